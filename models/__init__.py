@@ -1,0 +1,1 @@
+"""Pyomo formulations, one per file. They declare; they import no solver and nothing from the driver."""

@@ -1,0 +1,1 @@
+"""Find K cell-disjoint submatrices of maximum total weight, with a proven bound."""
