@@ -6,6 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: ``1 row``, ``2,000 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
     """Numbers and their labels.
@@ -27,3 +32,11 @@ class LabelledMatrix:
     column_labels: tuple[str, ...] | None = None
     source: str | None = None
     notes: tuple[str, ...] = ()
+
+    def first_place(self, mask: NDArray[np.bool_]) -> str:
+        """Name the first cell of ``mask`` for a message, counting from 1."""
+        row, column = divmod(int(mask.argmax()), mask.shape[1])
+        return ", ".join(
+            f"{axis} {index + 1}" + (f" ({labels[index]!r})" if labels else "")
+            for axis, index, labels in (("row", row, self.row_labels), ("column", column, self.column_labels))
+        )

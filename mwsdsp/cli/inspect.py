@@ -1,0 +1,93 @@
+"""``mwsdsp inspect``: show how a file is read."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
+from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.preparation import Prepared, prepare
+from mwsdsp.reading import read_matrix
+
+PREVIEW_SIZE = 5
+PREVIEW_WIDTH = 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("file", metavar="FILE", help="a matrix file, a 10x folder, or - for standard input")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, with all labels")
+    add_reading_arguments(parser)
+    add_preparation_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Read the file, describe it and return the exit status."""
+    preparation = preparation_from(args)
+    matrix = read_matrix(args.file, reading_from(args))
+    facts = _facts(matrix, prepare(matrix, preparation))
+    print(json.dumps(facts, allow_nan=False) if args.json else _describe(matrix, facts))
+    return 0
+
+
+def _facts(matrix: LabelledMatrix, prepared: Prepared) -> dict[str, Any]:
+    """The figures of the matrix as read. One that JSON cannot hold is None."""
+    values = matrix.values
+    present = np.isfinite(values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        figures = {
+            "sum": values.sum(where=present),
+            "min": values.min(where=present, initial=np.inf),
+            "max": values.max(where=present, initial=-np.inf),
+        }
+    return {
+        "source": matrix.source,
+        "shape": list(values.shape),
+        "missing": prepared.missing,
+        "forbidden": int(np.count_nonzero(values == -np.inf)),
+        **{name: float(value) if math.isfinite(value) else None for name, value in figures.items()},
+        "positive_weights": int(np.count_nonzero(prepared.weights > 0)),
+        "notes": matrix.notes,
+        "warnings": prepared.warnings,
+        "row_labels": matrix.row_labels,
+        "column_labels": matrix.column_labels,
+    }
+
+
+def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
+    rows, columns = facts["shape"]
+    figures = [f"{name} {facts[name]:.10g}" for name in ("min", "max", "sum") if facts[name] is not None]
+    return "\n".join(
+        [
+            f"{matrix.source}: {counted(rows, 'row')} x {counted(columns, 'column')}",
+            ", ".join([*figures, f"{facts['missing']:,} missing", f"{facts['forbidden']:,} forbidden"]),
+            f"{counted(facts['positive_weights'], 'cell')} of positive weight",
+            "",
+            *_preview(matrix),
+            "",
+            *matrix.notes,
+            *(f"Warning: {warning}" for warning in facts["warnings"]),
+        ]
+    ).rstrip()
+
+
+def _preview(matrix: LabelledMatrix) -> list[str]:
+    """The top left corner, as aligned lines."""
+    corner = matrix.values[:PREVIEW_SIZE, :PREVIEW_SIZE]
+    table = [[f"{value:.6g}" for value in row] for row in corner]
+    if matrix.row_labels:
+        table = [[_short(label), *row] for label, row in zip(matrix.row_labels, table, strict=False)]
+    if matrix.column_labels:
+        header = [_short(label) for label in matrix.column_labels[:PREVIEW_SIZE]]
+        table.insert(0, [""] * (len(table[0]) - len(header)) + header)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in table]
+
+
+def _short(label: str) -> str:
+    """A label cut to the preview's width, without characters that would steer the terminal."""
+    text = "".join(character if character.isprintable() else "?" for character in label)
+    return text if len(text) <= PREVIEW_WIDTH else text[: PREVIEW_WIDTH - 3] + "..."

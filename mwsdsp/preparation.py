@@ -1,0 +1,184 @@
+"""Turning measurements into signed weights."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mwsdsp.errors import InputError
+from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.reading.options import check_switch, flag, whole_number
+
+STANDARDIZE_CHOICES = ("rows", "columns")
+MISSING_CHOICES = ("zero", "forbid", "error")
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The steps from measurements to weights, listed in the order in which they are applied.
+
+    Attributes
+    ----------
+    log2
+        Replace x by log2(1 + x), and a negative x by -log2(1 - x).
+    top_rows
+        Keep this many rows, those of largest variance, and forbid the others.
+    standardize
+        Give each of the ``"rows"`` or ``"columns"`` mean 0 and standard deviation 1.
+    negate
+        Change the sign, to look for low values.
+    threshold, quantile
+        Subtract this value, or this quantile of the cells. At most one of the two.
+    missing
+        A missing cell weighs ``"zero"``, may not be chosen (``"forbid"``) or is an ``"error"``.
+    """
+
+    log2: bool = False
+    top_rows: int | None = None
+    standardize: str | None = None
+    negate: bool = False
+    threshold: float | None = None
+    quantile: float | None = None
+    missing: str = "zero"
+
+    def __post_init__(self) -> None:
+        check_switch("log2", self.log2)
+        check_switch("negate", self.negate)
+        if self.top_rows is not None:
+            object.__setattr__(self, "top_rows", whole_number("top_rows", self.top_rows, 1))
+        if self.standardize not in (None, *STANDARDIZE_CHOICES):
+            raise InputError(f"--standardize must be rows or columns, not {self.standardize!r}")
+        if self.missing not in MISSING_CHOICES:
+            raise InputError(f"--missing must be zero, forbid or error, not {self.missing!r}")
+        for field in ("threshold", "quantile"):
+            if (value := getattr(self, field)) is not None:
+                if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                    raise InputError(f"{flag(field)} must be a finite number, not {value!r}")
+                object.__setattr__(self, field, float(value))
+        if self.quantile is not None and not 0 <= self.quantile <= 1:
+            raise InputError(f"--quantile must be between 0 and 1, such as 0.9, not {self.quantile:g}")
+        if self.threshold is not None and self.quantile is not None:
+            raise InputError("--threshold and --quantile both set the level to subtract: give one of them")
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """What the solvers work on.
+
+    Attributes
+    ----------
+    weights
+        Of the shape of the matrix as read. Finite, or -inf where a cell may not be chosen.
+        It is the matrix's own array when no step changes it, so do not write to it.
+    missing
+        The number of missing cells in the matrix as read.
+    warnings
+        One-line remarks for the user.
+    """
+
+    weights: Floats
+    missing: int
+    warnings: tuple[str, ...]
+
+
+def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> Prepared:
+    """Apply ``preparation`` to ``matrix``. Missing and forbidden cells enter no statistic.
+
+    Raises
+    ------
+    InputError
+        If a cell is missing and that is an error, or if a weight overflows.
+    """
+    steps = preparation or Preparation()
+    values = matrix.values
+    absent = np.isnan(values)
+    missing = int(np.count_nonzero(absent))
+    warnings = []
+    if missing:
+        how_many = counted(missing, "missing cell")
+        if steps.missing == "error":
+            raise InputError(
+                f"{how_many}, the first at {matrix.first_place(absent)}; --missing zero or forbid accepts them"
+            )
+        warnings.append(
+            f"{how_many} given weight 0; --missing forbid or error changes that"
+            if steps.missing == "zero"
+            else f"{how_many} kept out of every submatrix"
+        )
+    present = np.isfinite(values)
+    if steps.log2 and (negative := np.count_nonzero(present & (values < 0))):
+        warnings.append(
+            f"--log2 met {counted(negative, 'negative cell')} and used -log2(1 - x) there; "
+            "leave it out if the data are logarithms already"
+        )
+    weights = values
+    if missing or steps != Preparation(missing=steps.missing):
+        weights, dropped = _transform(np.where(present, values, 0.0), present, steps)
+        if (overflowed := present & np.isinf(weights)).any():
+            raise InputError(f"the weight at {matrix.first_place(overflowed)} overflows; rescale the matrix")
+        weights[~present] = -np.inf
+        if steps.missing == "zero":
+            weights[absent] = 0.0
+        weights[dropped] = -np.inf
+    warnings += _sign_warnings(weights, present)
+    return Prepared(weights, missing, tuple(warnings))
+
+
+def _transform(
+    cells: Floats, present: NDArray[np.bool_], steps: Preparation
+) -> tuple[Floats, NDArray[np.intp]]:
+    """Transform ``cells`` in place; return them and the rows to drop, which leave ``present``."""
+    if steps.log2:
+        np.copysign(np.log1p(np.abs(cells)) / math.log(2), cells, out=cells)
+    dropped = np.empty(0, dtype=np.intp)
+    if steps.top_rows is not None:
+        spread = np.where(present.any(axis=1), _centre(cells.copy(), present, 1).ravel(), -1.0)
+        dropped = np.argsort(-spread, kind="stable")[steps.top_rows :]
+        present[dropped] = False
+    if steps.standardize is not None:
+        _centre(cells, present, 1 if steps.standardize == "rows" else 0)
+    if steps.negate:
+        np.negative(cells, out=cells)
+    with np.errstate(over="ignore"):
+        if steps.threshold is not None:
+            cells -= steps.threshold
+        elif steps.quantile is not None and present.any():
+            # Halving is exact, and keeps the interpolation between two cells finite.
+            cells -= 2 * np.quantile(cells[present] / 2, steps.quantile, overwrite_input=True)
+    return cells, dropped
+
+
+def _centre(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:
+    """Turn ``cells`` into z-scores along ``axis``, in place, and return the standard deviations."""
+    cells *= present
+    # Scaling keeps the squares in range, and makes a constant line exactly 1 or -1, so that it centres to 0.
+    scale = np.abs(cells).max(axis=axis, keepdims=True)
+    cells /= np.where(scale > 0, scale, 1.0)
+    count = np.maximum(present.sum(axis=axis, keepdims=True), 1)
+    cells -= cells.sum(axis=axis, keepdims=True) / count
+    cells *= present
+    deviation = np.sqrt(np.square(cells).sum(axis=axis, keepdims=True) / count)
+    cells /= np.where(deviation > 0, deviation, 1.0)
+    return deviation * scale
+
+
+def _sign_warnings(weights: Floats, present: NDArray[np.bool_]) -> list[str]:
+    """Say so if the weights are all on one side of 0, which makes the answer trivial."""
+    if weights.max() <= 0:
+        return [
+            "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold"
+        ]
+    if weights.min(where=present, initial=0) < 0:
+        return []
+    if np.all((weights == 0) | (weights == 1), where=present):
+        return [
+            "the cells are all 0 or 1, so covering a 0 costs nothing; use --threshold 0.5 to make it cost"
+        ]
+    return [
+        "no cell is negative, so the best answer takes all it can; "
+        "use --threshold VALUE, --quantile 0.9 or --standardize rows to get signed weights"
+    ]
