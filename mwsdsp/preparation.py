@@ -102,7 +102,7 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
         how_many = counted(missing, "missing cell")
         if steps.missing == "error":
             raise InputError(
-                f"{how_many}, the first at {matrix.first_place(absent)}; --missing zero or forbid accepts them"
+                f"{how_many}, the first at {matrix.first_place(absent)}; give --missing zero or forbid"
             )
         warnings.append(
             f"{how_many} given weight 0; --missing forbid or error changes that"

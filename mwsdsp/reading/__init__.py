@@ -1,21 +1,58 @@
-"""Reading a labelled matrix from a file or an object."""
+"""Reading a labelled matrix from a file or an object.
+
+`formats` picks a reader for a file and `objects` for anything else. Text and sheets become rows of cells,
+which `table` reads with the layout that `header` and `columns` find; the other sources become arrays, which
+`arrays` reads. `finishing` comes last for all. A heavy package is imported only by the reader that needs it.
+"""
 
 import os
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
-
+from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.finishing import finish
+from mwsdsp.reading.formats import read_file
+from mwsdsp.reading.objects import read_object
 from mwsdsp.reading.options import ReadOptions
 
 __all__ = ["ReadOptions", "read_matrix"]
 
 
 def read_matrix(source: object, options: ReadOptions | None = None) -> LabelledMatrix:
-    """Read an array or an all-numeric text file."""
-    if isinstance(source, LabelledMatrix):
-        return source
-    if isinstance(source, str | os.PathLike):
-        matrix = LabelledMatrix(np.loadtxt(source, ndmin=2), source=os.fspath(source))
-    else:
-        matrix = LabelledMatrix(np.asarray(source, dtype=np.float64))
-    return LabelledMatrix(matrix.values.T) if options and options.transpose else matrix
+    """Read a matrix and its labels.
+
+    Parameters
+    ----------
+    source
+        The path of a file or of a 10x folder, ``"-"`` for standard input, an array (dense, masked or sparse),
+        a list of rows, a DataFrame, an AnnData or a `LabelledMatrix`. It is never changed.
+    options
+        What the content does not settle.
+
+    Returns
+    -------
+    LabelledMatrix
+        Its values may share memory with ``source``. Its notes say what was decided.
+
+    Raises
+    ------
+    InputError
+        If the source is unreadable, ambiguous, empty or too large, or has a cell that is text or +inf.
+    """
+    options = options or ReadOptions()
+    if not isinstance(source, str | os.PathLike):
+        matrix = finish(read_object(source, options), options, from_file=False)
+        unchanged = isinstance(source, LabelledMatrix) and matrix.values is source.values
+        return source if unchanged and options == ReadOptions() else matrix  # type: ignore[return-value]
+    name = os.fsdecode(source)
+    if not name or "\0" in name:
+        raise InputError(f"{name!r} is not a file name")
+    path = None if source == "-" else Path(os.path.expanduser(name))
+    name = name if path else "standard input"
+    try:
+        return replace(finish(read_file(path, options), options, from_file=True), source=name)
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from error.__cause__
+    except MemoryError as error:
+        raise InputError(f"{name}: there is not enough memory to hold the matrix") from error

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from mwsdsp.errors import InputError
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+TEXT_FIELDS = ("skip_rows", "encoding", "separator", "decimal")
 
 
 def flag(field: str) -> str:
@@ -102,3 +103,9 @@ class ReadOptions:
                 raise InputError(
                     f"--encoding {self.encoding!r} is unknown; usual ones are utf-8, utf-16, cp1252 and gbk"
                 ) from error
+
+    def refuse(self, fields: Iterable[str], source: str) -> None:
+        """Raise `InputError` if one of ``fields`` is set, as it means nothing for this kind of ``source``."""
+        for field in fields:
+            if getattr(self, field) is not None:
+                raise InputError(f"{flag(field)} does not apply to {source}")

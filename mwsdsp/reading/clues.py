@@ -1,0 +1,72 @@
+"""What a name or a run of values says about being data."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+IDENTIFIER = re.compile(
+    r"(gene|probe|probeset|feature|transcript|protein|otu|asv|sample|subject|patient|cell|row|name|symbol"
+    r"|identifier|accession|barcode|entrez|entrezgene|idref|uid)s?(name|symbol|id)?s?"
+)
+ENDS_IN_ID = re.compile(r"(^|[\W_])(id|ID|Id)s?$|[a-z](ID|Id)s?$")
+METADATA = re.compile(
+    r"idx|index|no|nr|number|unnamed\d+|chr|chrom|chromosome|strand|pos|position|gweight|gorder"
+    r"|(gene|tx|chrom|transcript|exon)?(start|end|stop|length)|age|sex|batch|class|group|label|cluster"
+    r"|replicate|year|day|time"
+)
+TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
+# Fewer whole numbers than this are distinct, or in order, too often by chance.
+CONVINCING_COUNT = 6
+
+Floats = NDArray[np.float64]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def names_identifier(name: str) -> bool:
+    """Whether a column of this name identifies the rows, as ``gene`` or ``SampleID`` does."""
+    return bool(IDENTIFIER.fullmatch(_plain(name)) or ENDS_IN_ID.search(name))
+
+
+def names_metadata(name: str) -> bool:
+    """Whether a column of this name describes the rows, as ``Start`` or ``Idx`` does."""
+    return bool(METADATA.fullmatch(_plain(name)))
+
+
+def names_total(name: str) -> bool:
+    """Whether a row or column of this name sums the others."""
+    return bool(TOTAL.fullmatch(_plain(name)))
+
+
+def whole(values: Floats) -> bool:
+    """Whether no value has a fraction. Missing ones do not count."""
+    return not np.any(values > np.floor(values))
+
+
+def increasing(values: Floats) -> bool:
+    """Whether each value is above the one before."""
+    return bool(np.all(values[1:] > values[:-1]))
+
+
+def counter(values: Floats) -> bool:
+    """Whether the values count up from 0 or 1."""
+    return (
+        len(values) > 0 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+    )
+
+
+def could_identify(values: Floats) -> bool:
+    """Whether the values are distinct whole numbers, none negative."""
+    return whole(values) and bool(np.all(values >= 0)) and len(set(values.tolist())) == len(values)
+
+
+def stands_out(values: Floats, others: Floats) -> bool:
+    """Whether ``values`` look like identifiers beside the cells ``others``."""
+    if len(values) < 2 or not others.size or not could_identify(values):
+        return False
+    if len(values) < CONVINCING_COUNT:
+        return increasing(values) and (not whole(others) or (len(values) > 2 and counter(values)))
+    return increasing(values) or not whole(others) or not np.any(others >= values.min())

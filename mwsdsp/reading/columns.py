@@ -1,0 +1,120 @@
+"""Deciding which columns of a table are data, which one labels the rows, and which are left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mwsdsp.errors import InputError
+from mwsdsp.reading import clues
+from mwsdsp.reading.header import Header
+from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.sample import Sample
+from mwsdsp.reading.selection import positions
+from mwsdsp.reading.wording import quoted
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in the table, from 0.
+
+    Attributes
+    ----------
+    data
+        The columns of the matrix.
+    labels
+        The column that labels the rows, if any.
+    left_out
+        The other columns that are not blank.
+    """
+
+    data: list[int]
+    labels: int | None
+    left_out: list[int]
+
+
+def column_name(header: Header, column: int) -> str:
+    """A column as messages name it."""
+    name = header.names[column] if header.names else ""
+    return f"column {column + 1}" + (f" ({quoted(name)})" if name else "")
+
+
+def find_columns(sample: Sample, header: Header, options: ReadOptions) -> Columns:
+    """Sort the columns, or raise `InputError` if one could be data as well as metadata."""
+    width = sample.values.shape[1]
+    names = header.names or [""] * width
+    dropped = set(positions("drop_columns", options.drop_columns, header.names, width))
+    kept = [column for column in range(width) if column not in dropped]
+    if options.label_columns is None:
+        data = _guess_data(sample, header, names, kept)
+    else:
+        data = [column for column in kept if column >= options.label_columns]
+    if not data or data[0] >= sample.filled_width:
+        raise InputError("no column of numbers is left; --label-columns and --drop-columns say which are not")
+    filled = ~sample.blank[header.end :].all(axis=0)
+    others = sorted(set(np.flatnonzero(filled).tolist()) - set(data))
+    candidates = [
+        column
+        for column in others
+        if column not in dropped and (column < data[0] or sample.text[header.end :, column].any())
+    ]
+
+    def unfit(column: int) -> bool:
+        unnamed_counter = not names[column] and clues.counter(sample.values[header.end :, column])
+        return column < data[0] and (unnamed_counter or clues.names_metadata(names[column]))
+
+    labels = min(candidates, key=lambda column: (column > data[0], unfit(column)), default=None)
+    return Columns(data, labels, [column for column in others if column != labels])
+
+
+def _guess_data(sample: Sample, header: Header, names: list[str], kept: list[int]) -> list[int]:
+    """The one run of columns that lies between the labels and metadata on either side."""
+    values = sample.values[header.end :]
+    numbers, texts = sample.number[header.end :].sum(axis=0), sample.text[header.end :].sum(axis=0)
+    is_text = (texts > 0) & (numbers == 0)
+    first = next((column for column in kept if names[column] or numbers[column] or texts[column]), None)
+
+    def is_metadata(column: int) -> bool:
+        name = names[column]
+        if is_text[column] or (column == 0 and header.names and not name and numbers[0]):
+            return True
+        if column == first and (texts[column] > numbers[column] or clues.names_identifier(name)):
+            return True
+        if column == first and is_text[column + 1 : column + 2].any():
+            return clues.could_identify(values[:, column]) or clues.names_metadata(name)
+        known = clues.names_identifier(name) or clues.names_metadata(name)
+        return known and clues.whole(values[:, column])
+
+    def trimmed(columns: list[int]) -> list[int]:
+        start = 0
+        for index, column in enumerate(columns):
+            if is_metadata(column) or (clues.names_total(names[column]) and len(columns) > 2):
+                start = index + 1
+            elif numbers[column] or texts[column]:
+                break
+        return columns[start:]
+
+    data = trimmed(trimmed(kept)[::-1])[::-1]
+    for column in data:
+        if is_text[column]:
+            row = header.end + int(sample.text[header.end :, column].argmax())
+            last = max(column for column in data if is_text[column])
+            raise InputError(
+                f"line {sample.rows[row][0]}, {column_name(header, column)}: "
+                f"{quoted(sample.cells[row][column])} is text between columns of numbers; give "
+                f"--label-columns {last + 1} if the data start after the text, --drop-columns to leave it "
+                "out, or --na-values if it means missing"
+            )
+    if header.names and len(data) > 1 and data[0] == 0:
+        _check_first_column(values[:, data], header, [names[column] for column in data[:2]])
+    return data
+
+
+def _check_first_column(values: clues.Floats, header: Header, first_names: list[str]) -> None:
+    """Refuse a first column that has an unknown name, unlike the next one's, and looks like identifiers."""
+    stems = {name.rstrip("0123456789") for name in first_names}
+    convincing = len(values) >= clues.CONVINCING_COUNT and clues.stands_out(values[:, 0], values[:, 1:])
+    if convincing and len(stems) > 1:
+        raise InputError(
+            f"{column_name(header, 0)} holds distinct whole numbers, which may be identifiers; "
+            "give --label-columns 1 if they are, or --label-columns 0 if they are data"
+        )

@@ -1,0 +1,68 @@
+"""Turning bytes into numbered lines of text."""
+
+import codecs
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import IO
+
+from mwsdsp.errors import InputError
+from mwsdsp.reading.streams import peek
+
+LONGEST_LINE = 100_000_000
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+UNDECODED = re.compile("[\udc80-\udcff]")
+# Western words have an accent here and there; other scripts give runs of high bytes.
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
+CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+Line = tuple[int, str]
+
+
+def decoded_lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> Iterator[Line]:
+    """Yield each line with its number from 1. A guess at a legacy code page is added to ``notes``."""
+    named = encoding or _unicode_encoding(peek(stream))
+    text = io.TextIOWrapper(stream, named or "utf-8", "strict" if named else "surrogateescape")
+    guessed = False
+    try:
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), start=1):
+            if len(line) == LONGEST_LINE:
+                raise InputError(f"line {number} is over the limit of {LONGEST_LINE:,} characters")
+            if not line.isascii():
+                if UNDECODED.search(line):
+                    line = _as_western(number, line)
+                    if not guessed:
+                        notes.append(f"Line {number} is not UTF-8: read as cp1252; --encoding changes that.")
+                    guessed = True
+                line = unicodedata.normalize("NFC", line.lstrip("\ufeff"))
+            yield number, line
+    except UnicodeError as error:
+        raise InputError(f"the text is not valid {named}; name its encoding with --encoding") from error
+
+
+def _unicode_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show it."""
+    for encoding, marks in MARKS.items():
+        if head.startswith(marks):
+            return encoding
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return encoding
+    if len(CONTROL_BYTES.findall(head)) > 2 + len(head) / 20:
+        raise InputError("neither text nor xlsx, npy, npz or h5ad; export the matrix as CSV or TSV")
+    return None
+
+
+def _as_western(number: int, line: str) -> str:
+    if NOT_WESTERN.search(line.encode("utf-8", "surrogateescape")):
+        raise InputError(
+            f"line {number} is not UTF-8; name its encoding, as in --encoding gbk, shift_jis or cp1251"
+        )
+    return UNDECODED.sub(
+        lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), line
+    )

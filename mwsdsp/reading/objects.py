@@ -1,0 +1,77 @@
+"""Python objects: arrays, nested lists, DataFrames, sparse matrices and AnnData."""
+
+import sys
+from collections.abc import Sequence, Sized
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mwsdsp.errors import InputError
+from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.reading.annotated import read_anndata
+from mwsdsp.reading.arrays import read_array
+from mwsdsp.reading.doubts import doubts_about_names
+from mwsdsp.reading.limits import check_shape
+from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
+
+
+def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:
+    """Read an object without changing it."""
+    options.refuse(TEXT_FIELDS, "an object in memory")
+    if _is_a(source, "anndata", "AnnData"):
+        return read_anndata(source, options)
+    options.refuse(["sheet"], f"a {type(source).__name__}")
+    if isinstance(source, LabelledMatrix):
+        matrix = read_array(np.asanyarray(source.values), options, source.row_labels, source.column_labels)
+        return replace(matrix, source=source.source, notes=(*source.notes, *matrix.notes))
+    if _is_a(source, "pandas", "DataFrame"):
+        return _read_frame(source, options)
+    if isinstance(source, Sequence) and not isinstance(source, bytes | bytearray):
+        return read_array(_from_rows(source), options)
+    if not hasattr(source, "shape"):
+        raise InputError(
+            f"cannot read a {type(source).__name__}; "
+            "give a path, an array, a list of rows, a DataFrame, a sparse matrix or an AnnData"
+        )
+    return read_array(source, options)
+
+
+def _is_a(source: object, module: str, name: str) -> bool:
+    """``isinstance`` without an import: if a package is not loaded, none of its objects exists."""
+    return isinstance(source, getattr(sys.modules.get(module), name, ()))
+
+
+def _from_rows(rows: Sequence[Any]) -> np.ndarray:
+    lengths = [
+        len(row) if isinstance(row, Sized) and getattr(row, "ndim", None) != 0 else None for row in rows
+    ]
+    if not lengths or lengths[0] is None:
+        check_shape((len(rows),) if lengths else (0, 0))
+    for number, length in enumerate(lengths, start=1):
+        if length != lengths[0]:
+            found = "is no list" if length is None else f"has {counted(length, 'cell')}"
+            raise InputError(f"row {number} {found} but row 1 has {counted(lengths[0] or 0, 'cell')}")
+    check_shape((len(rows), lengths[0] or 0))
+    try:
+        cells = np.array(rows)
+        # One text would make text of every number.
+        return cells if cells.dtype.kind in "biuf" else np.array(rows, dtype=object)
+    except ValueError as error:
+        raise InputError("a matrix has 2 dimensions, but some of these cells are lists themselves") from error
+
+
+def _read_frame(frame: Any, options: ReadOptions) -> LabelledMatrix:
+    import pandas as pd
+
+    check_shape(frame.shape)
+    types = set(frame.dtypes)
+    if types == {np.dtype(np.float64)}:
+        cells = frame.to_numpy()
+    elif all(dtype.kind in "biuf" for dtype in types):
+        cells = frame.astype(np.float64).to_numpy()
+    else:
+        cells = np.where(frame.isna().to_numpy(), None, frame.to_numpy(dtype=object))  # type: ignore[call-overload]
+    rows, columns = (None if axis.equals(pd.RangeIndex(len(axis))) else axis for axis in frame.axes)
+    matrix = read_array(cells, options, rows, columns)
+    return replace(matrix, notes=(*matrix.notes, *doubts_about_names(matrix.column_labels)))

@@ -1,0 +1,56 @@
+"""Excel workbooks."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import IO, Any
+
+from mwsdsp.errors import InputError
+from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.sample import filled_length
+from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.streams import parsing
+from mwsdsp.reading.table import read_table
+from mwsdsp.reading.wording import listed, quoted
+
+
+def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
+    """Read the sheet that the options name, or else the first visible one."""
+    import openpyxl
+
+    # openpyxl warns of styles and extensions that it would lose on saving.
+    with (
+        parsing("xlsx workbook"),
+        warnings.catch_warnings(action="ignore"),
+        closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
+    ):
+        names = [sheet.title for sheet in book.worksheets]
+        if options.sheet is None:
+            name = min(names, key=lambda name: book[name].sheet_state != "visible")
+        else:
+            name = chosen_sheet(options.sheet, names)
+        others = [other for other in names if other != name]
+        advice = f"; --sheet chooses another: {listed(others)}" if others else ""
+        try:
+            matrix = read_table(_rows(book[name], options), options, sheet=True)
+        except InputError as error:
+            raise InputError(f"sheet {quoted(name)}: {error}{advice}") from error
+    return replace(matrix, notes=(f"Read sheet {quoted(name)}{advice}.", *matrix.notes))
+
+
+def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
+    # The dimensions that a sheet declares are often wrong.
+    sheet.reset_dimensions()
+    first = 1 + (options.skip_rows or 0)
+    for number, values in enumerate(sheet.iter_rows(min_row=first, values_only=True), start=first):
+        cells = [_text(value, options.decimal or ".") for value in values]
+        yield number, cells[: filled_length(cells)]
+
+
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal)
+    return "" if value is None else str(value).removesuffix(" 00:00:00")
