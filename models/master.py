@@ -1,0 +1,86 @@
+"""The restricted master problem: equations (6a)-(6d) of the paper, with the overlap groups of (8).
+
+========  ===========  ================================================================
+Paper     Here         Meaning
+========  ===========  ================================================================
+L'        CANDIDATES   the submatrices found so far
+S         MEMBERS[g]   the candidates that cover the cells of overlap group g
+w_l       weight       the weight of a candidate
+K         limit        the most submatrices allowed
+x_l       selects      whether candidate l is in the solution
+lambda                 the dual of group_used_once, spread over the group's cells
+theta                  the dual of within_limit
+========  ===========  ================================================================
+
+Departures from the paper: branch-and-price may require a cell to be covered. A shortfall at a price keeps
+that master feasible whatever the candidates are. Without branching, REQUIRED is empty and the model is
+the paper's. The relaxed x has no upper bound: (8) implies one, and an explicit bound would take dual
+value that pricing never sees.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyomo.environ as pyo
+
+
+@dataclass(frozen=True)
+class MasterData:
+    """The candidates by number, with their weights, rows and columns, and who covers what."""
+
+    k: int
+    weights: Sequence[float]
+    rows: Sequence[Sequence[int]]
+    columns: Sequence[Sequence[int]]
+    groups: Sequence[Sequence[int]]
+    required: Sequence[Sequence[int]] = ()
+    shortfall_price: float = 0.0
+
+
+def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
+    """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
+    m = pyo.ConcreteModel("Restricted master")
+
+    m.CANDIDATES = pyo.RangeSet(0, len(data.weights) - 1, doc="L': the submatrices found so far.")
+    m.GROUPS = pyo.RangeSet(0, len(data.groups) - 1, doc="(8) Cells with the same candidates form a group.")
+    m.REQUIRED = pyo.RangeSet(0, len(data.required) - 1, doc="The cells that branching wants covered.")
+    m.MEMBERS = pyo.Param(
+        m.GROUPS, initialize=dict(enumerate(data.groups)), within=pyo.Any, doc="S: a group's candidates."
+    )
+    m.COVERERS = pyo.Param(
+        m.REQUIRED,
+        initialize=dict(enumerate(data.required)),
+        within=pyo.Any,
+        doc="The candidates that cover a required cell.",
+    )
+
+    m.weight = pyo.Param(m.CANDIDATES, initialize=dict(enumerate(data.weights)), doc="w_l: its weight.")
+    m.limit = pyo.Param(initialize=data.k, doc="K: the most submatrices allowed.")
+    m.price = pyo.Param(initialize=data.shortfall_price, doc="The cost of leaving a required cell uncovered.")
+
+    m.selects = pyo.Var(
+        m.CANDIDATES,
+        domain=pyo.NonNegativeReals if relaxed else pyo.Binary,
+        doc="(6d) x_l: candidate l is in the solution.",
+    )
+    m.shortfall = pyo.Var(m.REQUIRED, domain=pyo.NonNegativeReals, doc="The uncovered part of a cell.")
+
+    @m.Objective(sense=pyo.maximize, doc="(6a) The weight of the selected candidates, less any shortfall.")
+    def total_weight(m):
+        return sum(m.weight[c] * m.selects[c] for c in m.CANDIDATES) - sum(
+            m.price * m.shortfall[r] for r in m.REQUIRED
+        )
+
+    @m.Constraint(m.GROUPS, doc="(6b), (8) No group of cells is covered twice.")
+    def group_used_once(m, g):
+        return sum(m.selects[c] for c in m.MEMBERS[g]) <= 1
+
+    @m.Constraint(doc="(6c) At most K candidates are selected.")
+    def within_limit(m):
+        return sum(m.selects[c] for c in m.CANDIDATES) <= m.limit
+
+    @m.Constraint(m.REQUIRED, doc="Branching: a required cell is covered.")
+    def required_covered(m, r):
+        return sum(m.selects[c] for c in m.COVERERS[r]) + m.shortfall[r] >= 1
+
+    return m
