@@ -1,1 +1,71 @@
 """Find K cell-disjoint submatrices of maximum total weight, with a proven bound."""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mwsdsp.blocks import Block
+    from mwsdsp.bounds.certificate import Certificate
+    from mwsdsp.bounds.standalone import upper_bound
+    from mwsdsp.config import Config
+    from mwsdsp.driver import solve
+    from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
+    from mwsdsp.instance import Instance
+    from mwsdsp.preparation import Preparation
+    from mwsdsp.pricing.problem import Priced, PricingProblem
+    from mwsdsp.reading import ReadOptions, read_matrix
+    from mwsdsp.result import Result, Submatrix
+    from mwsdsp.verification import verify
+
+__all__ = [
+    "Block",
+    "Certificate",
+    "Config",
+    "InputError",
+    "Instance",
+    "MwsdspError",
+    "Preparation",
+    "Priced",
+    "PricingProblem",
+    "ReadOptions",
+    "Result",
+    "SolverError",
+    "SolverUnavailableError",
+    "Submatrix",
+    "read_matrix",
+    "solve",
+    "upper_bound",
+    "verify",
+]
+
+# Names load on first use, so that the command line and the workers import only what they need.
+_MODULES = {
+    "blocks": ["Block"],
+    "bounds.certificate": ["Certificate"],
+    "bounds.standalone": ["upper_bound"],
+    "config": ["Config"],
+    "driver": ["solve"],
+    "errors": ["InputError", "MwsdspError", "SolverError", "SolverUnavailableError"],
+    "instance": ["Instance"],
+    "preparation": ["Preparation"],
+    "pricing.problem": ["Priced", "PricingProblem"],
+    "reading": ["ReadOptions", "read_matrix"],
+    "result": ["Result", "Submatrix"],
+    "verification": ["verify"],
+}
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *(name for names in _MODULES.values() for name in names)})

@@ -1,0 +1,6 @@
+"""``python -m mwsdsp``."""
+
+from mwsdsp.cli import console
+
+if __name__ == "__main__":
+    console()

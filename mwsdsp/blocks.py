@@ -1,0 +1,117 @@
+"""Submatrices as the methods pass them around, and the arithmetic on weights that all of them share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The cells where ``rows`` cross ``columns``. Any sequences of indices may be given."""
+
+    rows: Indices
+    columns: Indices
+
+    def __post_init__(self) -> None:
+        for side in ("rows", "columns"):
+            indices = np.asarray(getattr(self, side), dtype=np.intp)
+            if (indices[1:] <= indices[:-1]).any():
+                indices = np.unique(indices)
+            object.__setattr__(self, side, indices)
+
+    @classmethod
+    def where(cls, rows: NDArray[Any], columns: NDArray[Any]) -> "Block":
+        """The block of two membership vectors."""
+        return cls(np.flatnonzero(rows), np.flatnonzero(columns))
+
+    @property
+    def cells(self) -> tuple[Indices, Indices]:
+        """An index that selects the block in a matrix."""
+        return self.rows[:, None], self.columns
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+    @property
+    def key(self) -> tuple[bytes, bytes]:
+        """Equal for equal blocks."""
+        return self.rows.tobytes(), self.columns.tobytes()
+
+    def weight(self, weights: Floats) -> float:
+        return float(weights[self.cells].sum())
+
+    def transposed(self) -> "Block":
+        return Block(self.columns, self.rows)
+
+    def trimmed(self, weights: Floats) -> "Block":
+        """The block without the rows and columns that add nothing."""
+        rows, columns, inside = self.rows, self.columns, weights[self.cells]
+        while True:
+            if not (keep := inside.sum(axis=1) > 0).all():
+                rows, inside = rows[keep], inside[keep]
+            elif not (keep := inside.sum(axis=0) > 0).all():
+                columns, inside = columns[keep], inside[:, keep]
+            else:
+                return Block(rows, columns)
+
+
+def memberships(blocks: Sequence[Block], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
+    """For each block, which rows and which columns it holds."""
+    rows, columns = np.zeros((len(blocks), shape[0]), bool), np.zeros((len(blocks), shape[1]), bool)
+    for index, block in enumerate(blocks):
+        rows[index, block.rows] = columns[index, block.columns] = True
+    return rows, columns
+
+
+def overlaps(blocks: Sequence[Block], shape: tuple[int, ...]) -> Mask:
+    """For each pair of different blocks, whether they share a cell."""
+    rows, columns = (side.astype(np.float32) for side in memberships(blocks, shape))
+    shared = (rows @ rows.T > 0) & (columns @ columns.T > 0)
+    np.fill_diagonal(shared, False)
+    return shared
+
+
+def disjoint_subset(blocks: Sequence[Block], shape: tuple[int, ...], limit: int) -> list[Block]:
+    """Up to ``limit`` blocks, in their order, skipping each that meets one already taken."""
+    shared = overlaps(blocks, shape)
+    taken: list[int] = []
+    for index in range(len(blocks)):
+        if len(taken) < limit and not shared[index, taken].any():
+            taken.append(index)
+    return [blocks[index] for index in taken]
+
+
+def without(weights: Floats, blocks: Iterable[Block]) -> Floats:
+    """A copy of ``weights`` in which the cells of ``blocks`` are forbidden."""
+    rest = weights.copy()
+    for block in blocks:
+        rest[block.cells] = -np.inf
+    return rest
+
+
+def positive_sum(weights: Floats) -> float:
+    return float(np.maximum(weights, 0).sum(dtype=np.float64))
+
+
+def tame(weights: Floats) -> Floats:
+    """Raise forbidden and hugely negative cells to a finite value that no row can afford.
+
+    A row that holds such a cell sums to less than 0, so no optimal solution holds one and the optimum
+    is unchanged. No weight falls, so a bound for the result is a bound for ``weights``.
+    """
+    gains = np.maximum(weights, 0)
+    floor = -(gains.sum(axis=1, keepdims=True) + (gains.max(initial=0) or 1))
+    return np.maximum(weights, floor, out=gains)
+
+
+def rounding_error(shape: tuple[int, ...], magnitude: float) -> float:
+    """More than the error of adding up a matrix's cells, row by row, whose sizes total ``magnitude``."""
+    return 4 * float(np.finfo(float).eps) * (sum(shape) + 64) * magnitude

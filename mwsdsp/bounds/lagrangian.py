@@ -1,0 +1,16 @@
+"""The Lagrangian bound of the master."""
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, rounding_error
+
+
+def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:
+    """Bound every solution, given a proven bound on any block's weight less ``duals``.
+
+    A solution's weight is the profit of its at most K blocks plus the duals of the cells it covers. That
+    is at most ``sum(duals)`` more if the duals are negative only on cells that it must cover. Nothing else
+    is asked of them, so spreading and smoothing leave the bound valid.
+    """
+    profit = k * max(0.0, best_profit)
+    return float(duals.sum()) + profit + rounding_error(duals.shape, float(np.abs(duals).sum()) + profit)

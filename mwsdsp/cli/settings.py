@@ -1,0 +1,55 @@
+"""The flags that fill in a `Config`, shared by the commands that solve."""
+
+import argparse
+import tomllib
+from typing import Any
+
+from mwsdsp.config import FORMULATIONS, METHODS, PARTS, PRICING_MODELS, SETTINGS, STAGES, Config
+
+ROLES = {"lp": "the LP master", "mip": "the integer master and the MILP", "pricing": "pricing"}
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solving", "Flags override the --config file.").add_argument
+    add("--config", metavar="FILE.toml", help="read the settings from this file")
+    add("--method", choices=METHODS, help="default: auto")
+    add("--time-limit", type=float, metavar="S", help="seconds for everything; default: no limit")
+    add("--iterations", type=int, metavar="N", help="stop after N iterations, reproducibly")
+    add("--gap", type=float, help="the proven relative gap that counts as optimal; default: 1e-4")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--threads", type=int, metavar="N", help="default: all cores")
+    add("--formulation", choices=FORMULATIONS, help="the model of --method milp; default: big-m")
+    switch = argparse.BooleanOptionalAction
+    add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
+    add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
+    add("--parts", type=_items, metavar="A,B", help=f"what auto uses; default: {','.join(PARTS)}")
+    add = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.").add_argument
+    for role, job in ROLES.items():
+        add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")
+        add(f"--{role}-option", type=_option, action="append", metavar="NAME=VALUE", help="a native option")
+    add("--pricing-stages", type=_items, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
+    add("--pricing-model", choices=PRICING_MODELS, help="the MiniZinc model")
+    add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage; default: 12")
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    config = Config.load(args.config) if args.config else Config()
+    settings = {name: getattr(args, name, None) for name in SETTINGS}
+    for role in ROLES:
+        if given := getattr(args, f"{role}_option"):
+            settings[f"{role}_options"] = {**getattr(config, role).options, **dict(given)}
+    return config.updated(settings)

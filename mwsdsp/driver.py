@@ -1,0 +1,228 @@
+"""`solve`: from a matrix to a checked result, within one deadline."""
+
+import importlib
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mwsdsp import compiled
+from mwsdsp.answer import build_result
+from mwsdsp.backends.solvers import Solvers
+from mwsdsp.blocks import Block
+from mwsdsp.checking import blocks_of, layout_faults
+from mwsdsp.config import SETTINGS, Config, check_choice, whole_number
+from mwsdsp.deadline import Deadline
+from mwsdsp.errors import InputError, SolverError
+from mwsdsp.files import PathLike, check_writable
+from mwsdsp.instance import Instance
+from mwsdsp.layout import check_layout
+from mwsdsp.preparation import Preparation
+from mwsdsp.problem import Problem
+from mwsdsp.reading import ReadOptions
+from mwsdsp.result import Result, TracePoint
+from mwsdsp.run import Plugins, Run
+from mwsdsp.supervisor import Checkpoints, supervise
+
+if TYPE_CHECKING:
+    from mwsdsp.methods.cg import Round
+    from mwsdsp.pricing.problem import Pricer
+
+#: The function of each method in its module under `mwsdsp.methods`, imported only when it runs.
+ENTRY_POINTS = {
+    "auto": "auto",
+    "greedy": "greedy",
+    "cg": "column_generation",
+    "milp": "milp",
+    "bnp": "branch_and_price",
+}
+
+#: With a certificate wanted, this share of the time is kept for it after a method that makes none.
+CERTIFICATE_SHARE = 0.25
+
+
+def solve(
+    matrix: Any,
+    k: int,
+    *,
+    config: Config | PathLike | None = None,
+    reading: ReadOptions | None = None,
+    preparation: Preparation | None = None,
+    start: Result | PathLike | None = None,
+    output: PathLike | None = None,
+    certificate: PathLike | None = None,
+    progress: Callable[[TracePoint], None] | None = None,
+    pricer: "Pricer | None" = None,
+    master: Callable[..., Any] | None = None,
+    observer: "Callable[[Round], None] | None" = None,
+    started: float | None = None,
+    **settings: Any,
+) -> Result:
+    """Find at most ``k`` cell-disjoint submatrices of maximum total weight, and bound the optimum.
+
+    Parameters
+    ----------
+    matrix
+        An array, DataFrame, sparse matrix, AnnData object, `Instance`, or the path of a file.
+    config
+        A `Config` or a TOML file.
+    reading, preparation
+        How to read the matrix and turn it into signed weights. By default it is solved as given.
+    start
+        An earlier result for this matrix, or its file, to continue from. Its K may differ.
+    output
+        A JSON file that holds the best result so far during the run, and the final one after it.
+    certificate
+        A file for the multipliers of the low-rank bound, which `verify` can check.
+    progress
+        Called a few times a second with the state of the run.
+    pricer
+        A function from `PricingProblem` to `Priced`. Stages named in ``pricing_stages`` follow it.
+    master
+        A replacement for `mwsdsp.models.master.master_model`. It makes the method ``cg``.
+    observer
+        Called with each `Round` of the method ``cg``.
+    started
+        The `time.monotonic` moment from which the time limit counts; now by default.
+    **settings
+        Single fields of `Config`, `ReadOptions` or `Preparation`, which override those objects: for
+        example ``method``, ``time_limit``, ``seed``, ``mip_solver``, ``pricing_options``, ``quantile``.
+
+    Returns
+    -------
+    Result
+        Checked against the matrix. After Ctrl-C or SIGTERM it is the best so far.
+
+    Raises
+    ------
+    InputError
+        If the matrix, a setting or a solver's name cannot be used.
+    """
+    started = time.monotonic() if started is None else started
+    check_layout()
+    k = whole_number("K", k, 1)
+    config, reading, preparation = _apply(settings, config, reading, preparation)
+    plugins = Plugins(pricer, master, observer)
+    config = _resolve(config, plugins)
+    for path in (output, certificate):
+        if path is not None:
+            check_writable(path)
+    earlier = start if start is None or isinstance(start, Result) else Result.load(start)
+    deadline = Deadline(started + (config.time_limit or math.inf))
+
+    solvers = Solvers(config, deadline)
+    try:
+        instance = Instance.of(matrix, reading, preparation)
+        problem = Problem.of(instance.weights, k, bool(config.presolve))
+        run = Run(problem, config, solvers, plugins, started, deadline)
+        for message in (*instance.warnings, *([solvers.notice] if solvers.notice else [])):
+            run.warn(message)
+        _first_solutions(run, instance, earlier)
+        if config.method == "milp" and not run.closed:
+            importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
+        checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
+        with threadpool_limits(config.threads, "blas"):
+            reason = supervise(run, lambda: _work(run, certificate is not None), checkpoints, progress)
+    finally:
+        deadline.stop.set()
+        solvers.close()
+        compiled.stop_compiler()
+    with run.lock:
+        result, proof = build_result(run, instance, reason), run.certificate
+    if output is not None:
+        result.save(output)
+    if certificate is not None:
+        from mwsdsp.bounds.certificate import lifted
+
+        lifted(proof, problem).save(certificate)
+    return result
+
+
+def _apply(
+    settings: dict[str, Any],
+    config: Config | PathLike | None,
+    reading: ReadOptions | None,
+    preparation: Preparation | None,
+) -> tuple[Config, ReadOptions, Preparation]:
+    """Hand each keyword to the object that has such a field."""
+    names = [[each.name for each in fields(kind)] for kind in (ReadOptions, Preparation)]
+    for key in settings.keys() - {"lp", "mip", "pricing"}:
+        check_choice("setting", key, [*SETTINGS, *names[0], *names[1]])
+    read, prepare = ({key: settings.pop(key) for key in group if key in settings} for group in names)
+    if not isinstance(config, Config):
+        if not isinstance(config, str | os.PathLike | None):
+            raise InputError(f"config must be a Config or the path of a TOML file, not {config!r}")
+        config = Config() if config is None else Config.load(config)
+    return (
+        config.updated(settings),
+        replace(reading or ReadOptions(), **read),
+        replace(preparation or Preparation(), **prepare),
+    )
+
+
+def _resolve(config: Config, plugins: Plugins) -> Config:
+    """Settle what the user left open."""
+    method = config.method
+    if plugins.master or plugins.observer:
+        if method not in ("auto", "cg"):
+            raise InputError(f"a custom master or an observer needs the method cg, not {method}")
+        method = "cg"
+    elif plugins.pricer and method == "milp":
+        raise InputError("the method milp does no pricing, so it cannot use a custom pricer")
+    elif plugins.pricer and method == "auto":
+        method = "cg"
+    stages = config.pricing.stages
+    if stages is None and not plugins.pricer:
+        stages = ("core", "whole") if config.pricing.solver else ("alternation", "core", "whole")
+        if method in ("auto", "bnp") and not config.pricing.solver:
+            stages = ("alternation", "enumeration", "core", "whole")
+    presolve = config.presolve
+    if presolve is None:
+        presolve = method in ("auto", "bnp") and not plugins.pricer
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    settled = {"method": method, "pricing_stages": stages, "presolve": presolve}
+    return config.updated(settled | {"threads": config.threads or cores})
+
+
+def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> None:
+    """Offer the K best single lines, which are optimal if K reaches the short side, and the start."""
+    problem = run.problem
+    if earlier is not None:
+        instance.check_shape(earlier)
+        if faults := layout_faults(earlier.shape, earlier.submatrices):
+            raise InputError(f"the start is no solution: {faults[0]}")
+        blocks = [block.trimmed(instance.weights) for block in blocks_of(earlier.submatrices)]
+        blocks.sort(key=lambda block: -block.weight(instance.weights))
+        run.offer(problem.project(instance.weights, blocks[: problem.k]), "start")
+    if run.plugins.master:
+        return
+    for weights in (problem.weights, problem.weights.T):
+        richest = np.argsort(-weights.sum(axis=1, where=weights > 0), kind="stable")[: problem.k]
+        lines = [Block(np.array([line]), np.flatnonzero(weights[line] > 0)) for line in richest]
+        run.offer(lines if weights is problem.weights else map(Block.transposed, lines), "lines")
+
+
+def _work(run: Run, wants_certificate: bool) -> str:
+    method, whole = run.config.method, run.deadline
+    if wants_certificate and method != "auto":
+        run.deadline = whole.share(1 - CERTIFICATE_SHARE)
+    reason = "finished"
+    try:
+        if not run.over:
+            reason = getattr(importlib.import_module(f"mwsdsp.methods.{method}"), ENTRY_POINTS[method])(run)
+    except (SolverError, MemoryError) as error:
+        run.warn(str(error) or "the memory ran out")
+        reason = "solver_failed"
+    if reason == "finished" and run.deadline.expired():
+        reason = "time_limit"
+    run.deadline = whole
+    if wants_certificate:
+        from mwsdsp.bounds.low_rank import complete_certificate
+
+        complete_certificate(run)
+    return reason

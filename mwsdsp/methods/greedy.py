@@ -1,0 +1,41 @@
+"""The greedy method, section 2.2 of the paper: solve an MSSP, forbid its cells, and repeat."""
+
+import math
+
+import numpy as np
+
+from mwsdsp.blocks import Block, without
+from mwsdsp.deadline import Deadline
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.run import Run
+
+
+def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator) -> list[Block]:
+    """Find up to K blocks, giving each an even part of what is left of ``budget``.
+
+    The budget limits the search for a better block. As in the paper, a step that has none yet goes on.
+    """
+    problem = run.problem
+    blocks: list[Block] = []
+    while len(blocks) < problem.k and not run.over:
+        seconds = budget.remaining() / (problem.k - len(blocks))
+        step = budget.within(seconds if seconds < math.inf else PATIENCE_SECONDS)
+        profits = without(problem.weights, blocks)
+        priced = pricer.price(PricingProblem(profits, deadline=step, rng=rng), thorough=True)
+        if not priced.candidates and priced.bound == math.inf:
+            patience = run.deadline.within(2 * PATIENCE_SECONDS)
+            priced = pricer.price(PricingProblem(profits, deadline=patience, rng=rng))
+        if not blocks:
+            run.prove(problem.k * priced.bound, "lagrangian")
+        if not priced.candidates:
+            break
+        blocks.append(next(iter(priced.candidates)))
+        if not run.plugins.master:
+            run.offer(blocks, "greedy")
+    return blocks
+
+
+def greedy(run: Run) -> str:
+    greedy_blocks(run, StagedPricer(run), run.deadline.share(0.9), run.rng())
+    return "finished"

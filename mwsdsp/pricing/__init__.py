@@ -1,0 +1,1 @@
+"""Pricing: finding heavy submatrices in a matrix less the duals, and proving that none is heavier."""

@@ -1,0 +1,105 @@
+"""Pricing from cheap to exact, through the configured list of stages."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mwsdsp.blocks import Block, memberships, positive_sum, rounding_error
+from mwsdsp.errors import InputError, SolverError
+from mwsdsp.pricing.alternation import alternate
+from mwsdsp.pricing.core import fits_core, price_core
+from mwsdsp.pricing.enumeration import enumerate_columns
+from mwsdsp.pricing.problem import Priced, Pricer, PricingProblem, on_short_side
+from mwsdsp.pricing.solver_models import price_with_solver
+from mwsdsp.run import Run
+
+#: A stage whose solver has crashed this often is left out for the rest of the run.
+MOST_FAILURES = 3
+
+#: The seconds for one heuristic use of a solver when the run has no time limit.
+PATIENCE_SECONDS = 5.0
+
+#: A candidate must beat the threshold by this share of the largest weight.
+TOLERANCE = 1e-11
+
+
+class StagedPricer:
+    """Calls each stage in turn, checks its candidates in floating point, and records its figures."""
+
+    def __init__(self, run: Run, names: Sequence[str] | None = None) -> None:
+        self._run = run
+        settings = run.config.pricing
+        whole = partial(price_with_solver, run.solvers.pricing, settings.model)
+        known: dict[str, Pricer] = {
+            "alternation": alternate,
+            "enumeration": partial(on_short_side, enumerate_columns),
+            "core": partial(on_short_side, partial(price_core, whole, settings.core_size)),
+            "whole": partial(on_short_side, whole),
+        }
+        names = list(settings.stages or () if names is None else names)
+        if "whole" in names and fits_core(run.problem.shape, settings.core_size):
+            names = [name for name in names if name != "core"]
+        self._stages = {"custom": run.plugins.pricer} if run.plugins.pricer else {}
+        self._stages |= {name: known[name] for name in names}
+        self._failures = dict.fromkeys(self._stages, 0)
+        for name in self._stages:
+            run.count("pricing", name, calls=0, seconds=0, candidates=0)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether a stage has been given up."""
+        return MOST_FAILURES in self._failures.values()
+
+    def price(self, problem: PricingProblem, thorough: bool = False, first_only: bool = False) -> Priced:
+        """Return the improving candidates, best first, of the first stage that has any or proves none.
+
+        If ``thorough``, later stages try to beat them. With ``first_only`` no later stage is called.
+        """
+        candidates: list[Block] = []
+        bound = math.inf
+        for name, stage in self._stages.items():
+            if problem.deadline.expired():
+                break
+            if self._failures[name] == MOST_FAILURES:
+                continue
+            with self._run.timed("pricing", name):
+                priced = self._call(name, stage, problem)
+                better = self._improving(problem, list(priced.candidates))
+            self._run.count("pricing", name, candidates=len(better))
+            candidates = better + candidates
+            if priced.bound < math.inf:
+                error = rounding_error(problem.profits.shape, 2 * positive_sum(problem.profits))
+                best = candidates[0].weight(problem.profits) if candidates else 0.0
+                bound = max(priced.bound, best) + error
+            if bound < math.inf or first_only or (candidates and not thorough):
+                break
+            if better:
+                problem = replace(problem, threshold=better[0].weight(problem.profits), hints=better)
+        return Priced(candidates, bound)
+
+    def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
+        try:
+            priced = stage(problem)
+        except SolverError as error:
+            self._failures[name] += 1
+            self._run.warn(f"pricing stage {name}: {error}")
+            return Priced()
+        if not isinstance(priced, Priced):
+            raise InputError(f"a pricer must return mwsdsp.Priced, not {type(priced).__name__}")
+        return priced
+
+    def _improving(self, problem: PricingProblem, blocks: list[Block]) -> list[Block]:
+        shape = problem.profits.shape
+        for block in blocks:
+            sides = zip((block.rows, block.columns), shape, strict=True)
+            if any(len(lines) and not 0 <= lines[0] <= lines[-1] < count for lines, count in sides):
+                raise InputError(f"the pricer returned {block}, which is outside the {shape} matrix")
+        if problem.rules:
+            blocks = problem.completed(memberships(blocks, shape)[1])
+        blocks = list({block.key: block for block in blocks}.values())
+        profits = np.array([block.weight(problem.profits) for block in blocks])
+        least = problem.threshold + TOLERANCE * self._run.problem.largest
+        return [blocks[index] for index in np.argsort(-profits, kind="stable") if profits[index] > least]

@@ -1,0 +1,191 @@
+"""The immutable answer of a solve, and its JSON form."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike, write_text
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT_VERSION = 1
+
+#: Gaps below this are floating-point rounding, so they count as closed even when gap 0 is asked for.
+GAP_FLOOR = 1e-9
+
+
+def relative_gap(objective: float, upper_bound: float) -> float:
+    """How far the optimum can lie above ``objective``, as a share of it; 1 while nothing is found."""
+    if objective > 0:
+        return max(0.0, upper_bound - objective) / objective
+    return float(upper_bound > 0)
+
+
+def is_closed(objective: float, upper_bound: float, gap: float) -> bool:
+    """Whether ``upper_bound`` proves ``objective`` optimal to the relative ``gap``."""
+    return upper_bound <= objective * (1 + max(gap, GAP_FLOOR))
+
+
+class _ReadOnly(dict[str, Any]):
+    """A dict that cannot be changed, yet pickles and converts to JSON like any other."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("a Result is immutable; to_dict() gives a copy to change")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return _ReadOnly({key: _frozen(item) for key, item in value.items()})
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
+
+
+def _require_finite(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"{name} is {value!r}, not a finite number")
+
+
+@dataclass(frozen=True)
+class Submatrix:
+    """Rows and columns by 0-based index, their labels (the indices as text if none), and the weight."""
+
+    rows: tuple[int, ...]
+    columns: tuple[int, ...]
+    row_labels: tuple[str, ...]
+    column_labels: tuple[str, ...]
+    weight: float
+
+    def __post_init__(self) -> None:
+        _require_finite("weight", self.weight)
+        if not all(type(index) is int for index in (*self.rows, *self.columns)):
+            raise ValueError("rows and columns must be whole numbers")
+
+
+@dataclass(frozen=True)
+class TracePoint:
+    """The best objective and bound known ``time`` seconds into the run, and what improved one of them."""
+
+    time: float
+    objective: float
+    upper_bound: float
+    source: str
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A checked solution with a proven bound. docs/results.md describes each field."""
+
+    status: str
+    stop_reason: str
+    objective: float
+    upper_bound: float
+    gap: float
+    bound_source: str
+    k: int
+    shape: tuple[int, int]
+    seconds: float
+    submatrices: tuple[Submatrix, ...]
+    bounds: Mapping[str, float]
+    warnings: tuple[str, ...]
+    input: Mapping[str, Any]
+    config: Mapping[str, Any]
+    versions: Mapping[str, str]
+    statistics: Mapping[str, Any]
+    trace: tuple[TracePoint, ...]
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            object.__setattr__(self, each.name, _frozen(getattr(self, each.name)))
+        for name in ("objective", "upper_bound", "gap", "k", "seconds"):
+            _require_finite(name, getattr(self, name))
+        for name in ("bounds", "input", "config", "versions", "statistics"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise ValueError(f"{name} is not a table")
+        for source, bound in self.bounds.items():
+            _require_finite(f"the {source} bound", bound)
+        if len(self.shape) != 2:
+            raise ValueError("shape is not a pair of numbers")
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status!r}, objective={self.objective:.8g}, "
+            f"upper_bound={self.upper_bound:.8g}, gap={self.gap:.2%}, submatrices={len(self.submatrices)})"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``result.json``."""
+        return {"format_version": FORMAT_VERSION, **_plain(self)}
+
+    @classmethod
+    def from_dict(cls, content: Any, place: str = "the result") -> "Result":
+        """The inverse of `to_dict`; ``place`` names the content in errors."""
+        if not isinstance(content, Mapping) or "format_version" not in content:
+            raise InputError(f"{place} is not an mwsdsp result: it has no format_version")
+        if content["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{place} has format version {content['format_version']!r}, but this release reads "
+                f"version {FORMAT_VERSION}; upgrade mwsdsp"
+            )
+        try:
+            values = {each.name: content[each.name] for each in fields(cls)}
+            values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]
+            values["trace"] = [TracePoint(**each) for each in values["trace"]]
+            return cls(**values)
+        except KeyError as error:
+            raise InputError(f"{place} is damaged: it has no {error.args[0]}") from error
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{place} is damaged: {error}") from error
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON atomically, one field to a line."""
+        lines = (f'  "{key}": {json.dumps(value)}' for key, value in self.to_dict().items())
+        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Result":
+        """Read what `save` or ``--output`` wrote."""
+        try:
+            content = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from error
+        except ValueError as error:
+            raise InputError(f"{path} is not a JSON result: {error}") from error
+        return cls.from_dict(content, str(path))
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The membership table: one line for each row and each column of each submatrix."""
+        from mwsdsp.reports.tables import membership_frame
+
+        return membership_frame(self)
+
+    def plot(self, matrix: Any = None, path: PathLike | None = None) -> Any:
+        """Draw the reordered heatmap, and return the Matplotlib figure.
+
+        ``matrix`` is what was solved, in any form that `solve` takes; by default the recorded file is
+        read again. With ``path`` the picture is also saved as PNG, SVG or PDF.
+        """
+        from mwsdsp.reports.figures import plot_result
+
+        return plot_result(self, matrix, path)
+
+    def _repr_html_(self) -> str:
+        from mwsdsp.reports.notebook import result_html
+
+        return result_html(self)

@@ -1,0 +1,1 @@
+"""Joint local search over all K submatrices."""
