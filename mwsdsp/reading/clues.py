@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 IDENTIFIER = re.compile(
     r"(gene|probe|probeset|feature|transcript|protein|otu|asv|sample|subject|patient|cell|row|name|symbol"
-    r"|identifier|accession|barcode|entrez|entrezgene|idref|uid)s?(name|symbol|id)?s?"
+    r"|identifier|accession|barcode)s?(name|symbol|id)?s?"
 )
-ENDS_IN_ID = re.compile(r"(^|[\W_])(id|ID|Id)s?$|[a-z](ID|Id)s?$")
+CODE = re.compile(r"(?i:(^|[\W_]|^(gene|probe|sample|tax|u))ids?$|^entrez|^id_ref$)|[a-z]I[Dd]s?$")
 METADATA = re.compile(
     r"idx|index|no|nr|number|unnamed\d+|chr|chrom|chromosome|strand|pos|position|gweight|gorder"
     r"|(gene|tx|chrom|transcript|exon)?(start|end|stop|length)|age|sex|batch|class|group|label|cluster"
@@ -28,7 +28,12 @@ def _plain(name: str) -> str:
 
 def names_identifier(name: str) -> bool:
     """Whether a column of this name identifies the rows, as ``gene`` or ``SampleID`` does."""
-    return bool(IDENTIFIER.fullmatch(_plain(name)) or ENDS_IN_ID.search(name))
+    return bool(IDENTIFIER.fullmatch(_plain(name))) or names_code(name)
+
+
+def names_code(name: str) -> bool:
+    """Like `names_identifier`, for names that no measurement has: ``gene_id``, but not ``Sample``."""
+    return bool(CODE.search(name))
 
 
 def names_metadata(name: str) -> bool:

@@ -81,7 +81,7 @@ def _guess_data(sample: Sample, header: Header, names: list[str], kept: list[int
             return True
         if column == first and is_text[column + 1 : column + 2].any():
             return clues.could_identify(values[:, column]) or clues.names_metadata(name)
-        known = clues.names_identifier(name) or clues.names_metadata(name)
+        known = clues.names_code(name) or clues.names_metadata(name)
         return known and clues.whole(values[:, column])
 
     def trimmed(columns: list[int]) -> list[int]:

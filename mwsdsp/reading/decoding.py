@@ -43,6 +43,10 @@ def decoded_lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> 
             yield number, line
     except UnicodeError as error:
         raise InputError(f"the text is not valid {named}; name its encoding with --encoding") from error
+    finally:
+        # The stream is the caller's to close.
+        if not stream.closed:
+            text.detach()
 
 
 def _unicode_encoding(head: bytes) -> str | None:

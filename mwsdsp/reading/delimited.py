@@ -37,7 +37,10 @@ def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
     def texts() -> Iterator[str]:
         for number, text in lines:
             record.append(number)
-            yield text.strip().replace("\t", " ") if separator == " " else text
+            if separator == " ":
+                # The # before a header is no cell of its own.
+                text = re.sub("^# +", "#", text.strip().replace("\t", " "))
+            yield text
 
     try:
         for cells in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
@@ -53,18 +56,20 @@ def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
 
 
 def _detect_separator(head: list[Line]) -> str:
-    """The first mark that cuts numbers out of most lines, or else that cuts most lines at all."""
-    texts = [text for _, text in head if re.search(r"\w", text)]
+    """The first mark that cuts numbers out of most lines, or else the one that comes nearest."""
+    texts = [text for _, text in head if re.search(r"\d", text)]
     texts = [text for text in texts if not text.startswith("#")] or texts
-    texts = [text[:SNIFFED_CHARACTERS].rstrip("\n") for text in texts[len(texts) // 2 :]]
-    cutting = []
+    # The upper half may be a preamble.
+    texts = [text[:SNIFFED_CHARACTERS].rstrip("\n") for text in texts[(len(texts) - 1) // 2 :]]
+    scores = {}
     for mark in SEPARATORS:
         rows = [cells for text in texts for _, cells in _split([(0, text)], mark) if len(cells) > 1]
-        if 2 * len(rows) >= len(texts):
-            if 2 * sum(map(_holds_numbers, rows)) >= len(texts):
-                return mark
-            cutting.append(mark)
-    return (cutting or SEPARATORS)[0]
+        with_numbers = sum(map(_holds_numbers, rows))
+        if 2 * with_numbers > len(texts):
+            return mark
+        # Blanks between words show nothing.
+        scores[mark] = (with_numbers, 0 if mark == " " else len(rows))
+    return max(scores, key=scores.__getitem__)
 
 
 def _holds_numbers(cells: list[str]) -> bool:

@@ -185,5 +185,8 @@ class _Rows:
             return False
         if self.numbers[row]:
             return False
+        corner = sample.cells[row][0]
+        if self.texts[row] > self.half or (self.labelled and not corner):
+            return True
         # Below a header of several levels, pandas puts the name of the index on a row of its own.
-        return bool(self.texts[row] or (depth > 1 and clues.names_identifier(sample.cells[row][0])))
+        return depth > 1 and clues.names_identifier(corner)

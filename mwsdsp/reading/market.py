@@ -16,10 +16,7 @@ from mwsdsp.reading.streams import open_bytes, parsing
 from mwsdsp.reading.wording import listed
 
 # SciPy reads as much of a number as it can and ignores the rest: 1,5 would become 1.
-STRAY = {
-    "integer": re.compile(rb"[^-+\d\s]"),
-    "real": re.compile(rb"[^-+\d\s.eEnNaAiIfFtTyY]"),
-}
+STRAY = re.compile(rb"[^-+\d\s.eEnNaAiIfFtTyY]")
 COMMENTS = re.compile(rb"(?:[ \t\r]*(?:%[^\n]*)?\n)*")
 
 
@@ -39,13 +36,15 @@ def read_market(stream: IO[bytes], path: Path | None, options: ReadOptions) -> L
 
     with parsing("Matrix Market file"):
         # SciPy's reader aborts the process if its stream fails or closes, so it gets one of its own.
-        content = stream.read() + b"\n"
-        rows, columns, entries, _, field, _ = mminfo(io.BytesIO(content))
+        # Integers are read as reals, or a fraction among them would be cut off.
+        banner = re.sub(rb"(?i)(unsigned-)?integer", b"real", stream.readline())
+        content = b"".join([banner, stream.read(), b"\n"])
+        rows, columns, entries, *_ = mminfo(io.BytesIO(content))
         check_entries(entries, (rows, columns))
         comments = COMMENTS.match(content)
-        if stray := STRAY.get(field, STRAY["real"]).search(content, comments.end() if comments else 0):
+        if stray := STRAY.search(content, comments.end() if comments else 0):
             line = content.count(b"\n", 0, stray.start()) + 1
-            raise InputError(f"line {line}: {stray[0].decode('latin-1')!r} has no place among {field} values")
+            raise InputError(f"line {line}: {stray[0].decode('latin-1')!r} has no place in a number")
         cells = mmread(io.BytesIO(content))
     notes: list[str] = []
     row_labels = _labels(path, ("features", "genes"), rows, "Row", options, notes)

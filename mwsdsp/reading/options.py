@@ -1,6 +1,7 @@
 """The settings that say how a source is read."""
 
 import os
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -18,7 +19,7 @@ def flag(field: str) -> str:
 
 def whole_number(field: str, value: object, least: int) -> int:
     """Return a setting as a plain ``int``, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= sys.maxsize:
         raise InputError(f"{flag(field)} must be a whole number, {least} or more, not {value!r}")
     return int(value)
 

@@ -69,11 +69,7 @@ def _without_comments(head: list[Row], width: int) -> Iterator[Row]:
         (filled_length(cells[:width]) for _, cells in head if not starts_with_hash(cells)), default=0
     )
     for line, cells in head:
-        if not starts_with_hash(cells):
-            yield line, cells
-        elif cells[0] == "#" and filled_length(cells) == filled + 1:
-            yield line, ["#" + cells[1], *cells[2:]]
-        elif filled_length(cells) == (filled or width) > 1:
+        if not starts_with_hash(cells) or filled_length(cells) == (filled or width) > 1:
             yield line, cells
 
 
