@@ -119,6 +119,7 @@ def test_forms_of_one_bare_table(read, content):
         ("GENES,a,a,b\n007,1.5,-2,3\n007,4,5.25,-6\n", "007 007", "a a b"),
         ('"a" "b" "c"\n"1" 1.5 -2 3\n"2" 4 5.25 -6\n', "1 2", "a b c"),
         ("g,1_1,1_2,1_3\n2_1,1.5,-2,3\nNA,4,5.25,-6\n", "2_1 NA", "1_1 1_2 1_3"),
+        ("g,e\u0301,b,c\n" + BODY, "x y", "é b c"),
         ("g,a,b,c\n#1,1.5,-2,3\n#2,4,5.25,-6\n", "#1 #2", "a b c"),
         (
             "^DATASET = GDS1\n#ID_REF = id\n!dataset_table_begin\nID_REF\tIDENTIFIER\tGSM1\tGSM2\tGSM3\tGI\n"

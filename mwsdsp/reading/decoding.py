@@ -3,7 +3,6 @@
 import codecs
 import io
 import re
-import unicodedata
 from collections.abc import Iterator
 from typing import IO
 
@@ -39,7 +38,7 @@ def decoded_lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> 
                     if not guessed:
                         notes.append(f"Line {number} is not UTF-8: read as cp1252; --encoding changes that.")
                     guessed = True
-                line = unicodedata.normalize("NFC", line.lstrip("\ufeff"))
+                line = line.lstrip("\ufeff")
             yield number, line
     except UnicodeError as error:
         raise InputError(f"the text is not valid {named}; name its encoding with --encoding") from error

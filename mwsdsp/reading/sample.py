@@ -1,5 +1,6 @@
 """The first rows of a table, from which its layout is decided."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
@@ -15,8 +16,8 @@ ENOUGH_CELLS = 10_000
 
 
 def label(cell: str) -> str:
-    """A cell without its padding."""
-    return cell.replace("\0", "").strip()
+    """A cell without its padding, and with its accents composed."""
+    return unicodedata.normalize("NFC", cell.replace("\0", "").strip())
 
 
 def filled_length(cells: list[str]) -> int:
