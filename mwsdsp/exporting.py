@@ -1,0 +1,234 @@
+"""Writing the models as files that stand-alone solvers read. Lines are named by index, never by label."""
+
+import logging
+import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import psutil
+import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat
+
+from mwsdsp.config import Config, check_choice, whole_number
+from mwsdsp.driver import solve
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike, atomic_path, check_writable
+from mwsdsp.instance import Instance
+from mwsdsp.layout import MINIZINC, check_layout
+from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size
+from mwsdsp.preparation import Preparation
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.solver_models import minizinc_data, minizinc_model, mip_task
+from mwsdsp.problem import Problem
+from mwsdsp.reading import ReadOptions
+
+# The models are imported where they are used, after `check_layout` has found them.
+if TYPE_CHECKING:
+    from mwsdsp.methods.cg import Round
+
+MODELS = ("milp", "master", "integer-master", "pricing")
+
+#: The formats by suffix, and what starts a comment line in each.
+COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".mzn": "%"}
+
+
+@dataclass(frozen=True)
+class Export:
+    """The files that were written, and the sentences at their top that say how to read the values."""
+
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+
+def export(
+    matrix: Any,
+    k: int,
+    path: PathLike,
+    *,
+    model: str = "milp",
+    iteration: int | None = None,
+    config: Config | None = None,
+    reading: ReadOptions | None = None,
+    preparation: Preparation | None = None,
+) -> Export:
+    """Write one model for ``matrix`` and ``k``, in the units of the prepared weights.
+
+    Parameters
+    ----------
+    matrix, reading, preparation
+        As for `mwsdsp.solve`.
+    path
+        Its suffix sets the format: ``.lp``, ``.mps`` or, for pricing, ``.mzn`` with a ``.dzn`` beside it.
+    model
+        ``milp``, or the ``master``, ``integer-master`` or ``pricing`` problem of column generation.
+    iteration
+        The iteration of column generation to write; the first by default.
+    config
+        Chooses the MILP's formulation and the MiniZinc model, and steers column generation.
+
+    Returns
+    -------
+    Export
+
+    Raises
+    ------
+    InputError
+        If the request cannot be met, as when column generation ends before ``iteration``.
+    """
+    check_layout()
+    k, path, config = whole_number("K", k, 1), Path(path), config or Config()
+    _check_request(path, model, iteration, config)
+    instance = Instance.of(matrix, reading, preparation)
+    problem = Problem.of(instance.weights, k, presolve=False)
+    size = "a {} x {} matrix with K = {}".format(*problem.shape, k)
+    if model == "milp":
+        for message in instance.warnings:
+            logging.getLogger("mwsdsp").warning(message)
+        return _export_milp(path, problem, config, f"The {config.formulation} MILP for {size}.")
+    state = _reach(instance, k, iteration or 1, config)
+    title = f"The {model} problem at iteration {state.iteration} for {size}."
+    if model != "pricing":
+        return _export_master(path, state, problem.scale, model == "master", title)
+    theta = state.pricing.threshold * problem.scale
+    notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
+    if path.suffix == ".mzn":
+        return _export_minizinc(path, state.pricing, problem.scale, config.pricing.model, notes)
+    return _export_mssp(path, state.pricing, problem.scale, notes)
+
+
+def _check_request(path: Path, model: str, iteration: int | None, config: Config) -> None:
+    check_choice("model", model, MODELS)
+    if path.suffix not in COMMENT_MARKS:
+        raise InputError(f"cannot tell the format of {path}: its name must end in .lp, .mps or .mzn")
+    if path.suffix == ".mzn":
+        if model != "pricing":
+            raise InputError(f"only pricing has a MiniZinc model; write the {model} model as .lp or .mps")
+        check_writable(path.with_suffix(".dzn"))
+    check_writable(path)
+    if iteration is not None:
+        whole_number("iteration", iteration, 1)
+        if model == "milp":
+            raise InputError("the MILP has no iterations; choose the model master, integer-master or pricing")
+    method = "milp" if model == "milp" else "cg"
+    if config.method not in ("auto", method):
+        raise InputError(f"the {model} model belongs to the method {method}, not to {config.method}")
+    if config.presolve:
+        raise InputError("an export keeps the numbers of all rows and columns, so presolve must be off")
+
+
+def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round":
+    """Run column generation, and return the wanted iteration."""
+    last: Round | None = None
+
+    def keep(state: "Round") -> None:
+        nonlocal last
+        last = state
+
+    reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
+    if last is not None and last.iteration == iteration:
+        return last
+    if reason == "interrupted":
+        raise KeyboardInterrupt
+    end = f"with iteration {last.iteration}" if last else "before its first iteration"
+    raise InputError(f"there is no iteration {iteration}: column generation ended {end} ({reason})")
+
+
+def _export_milp(path: Path, problem: Problem, config: Config, title: str) -> Export:
+    from mwsdsp.models.big_m import big_m_model
+    from mwsdsp.models.tight import tight_model
+
+    check_size(problem, replace(config, time_limit=None))
+    notes = [title]
+    if (problem.finite != problem.weights).any():
+        notes.append("Forbidden and very negative cells are raised to a weight that no row can afford.")
+    build = big_m_model if config.formulation == "big-m" else tight_model
+    return _write_linear(path, build(problem.finite * problem.scale, problem.k), notes)
+
+
+def _export_master(path: Path, state: "Round", scale: float, relaxed: bool, title: str) -> Export:
+    from mwsdsp.models.master import master_model
+
+    data = replace(state.master, weights=[weight * scale for weight in state.master.weights])
+    if not data.weights:
+        raise InputError(f"the master at iteration {state.iteration} has no candidates; allow more time")
+    notes = [title]
+    if relaxed:
+        notes.append(f"Its maximum in the run was {state.relaxation.value * scale:.12g}.")
+    legend = [
+        f"selects({number}): rows {list(rows)}, columns {list(columns)}"
+        for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
+    ]
+    return _write_linear(path, master_model(data, relaxed), notes, legend)
+
+
+def _export_mssp(path: Path, pricing: PricingProblem, scale: float, notes: list[str]) -> Export:
+    constraints = pricing.profits.size + int((pricing.profits > 0).sum())
+    if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
+        raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
+    task = mip_task(pricing)
+    profits, *rules = task.arguments
+    return _write_linear(path, task.build(profits * scale, *rules), notes)
+
+
+def _comments(path: Path, sentences: Iterable[str]) -> str:
+    """Readers of these formats have short line buffers, so long sentences are wrapped."""
+    mark = COMMENT_MARKS[path.suffix]
+    return "".join(f"{mark} {line}\n" for sentence in sentences for line in textwrap.wrap(sentence, 100))
+
+
+def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str] = ()) -> Export:
+    kind, options = ProblemFormat.cpxlp, {"symbolic_solver_labels": True}
+    if path.suffix == ".mps":
+        # CBC ignores an OBJSENSE section and GLPK rejects it. Without one, every solver minimises.
+        objective = next(model.component_data_objects(pyo.Objective))
+        objective.set_value(-objective.expr)
+        objective.sense = pyo.minimize
+        kind, options["skip_objective_sense"] = ProblemFormat.mps, True
+        notes = [*notes, "The file minimises the negated objective: change the sign of a solver's value."]
+    with atomic_path(path) as scratch, TemporaryDirectory() as folder:
+        body = Path(folder, f"model{path.suffix}")
+        model.write(str(body), format=kind, io_options=options)
+        scratch.write_text(_comments(path, [*notes, *legend]) + body.read_text())
+    return Export((path,), tuple(notes))
+
+
+def _dzn(value: Any) -> str:
+    if isinstance(value, set):
+        return "{" + ", ".join(map(str, sorted(value))) + "}"
+    if not isinstance(value, list):
+        return str(value).lower()
+    if value and isinstance(value[0], list):
+        return "[|\n" + " |\n".join("  " + ", ".join(map(str, row)) for row in value) + " |]"
+    return "[" + ", ".join(map(_dzn, value)) + "]"
+
+
+def _export_minizinc(
+    path: Path, pricing: PricingProblem, scale: float, model: str, notes: list[str]
+) -> Export:
+    wide = pricing.profits.shape[0] < pricing.profits.shape[1]
+    data, factor = minizinc_data(
+        PricingProblem(pricing.profits.T, pricing.threshold) if wide else pricing, model
+    )
+    notes = [
+        *notes,
+        f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",
+        "Profits are rounded up and theta down, so UNSATISFIABLE proves that no candidate improves.",
+    ]
+    if wide:
+        notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")
+    source = re.sub(
+        r'^include "(mssp_\w+\.mzn)";$',
+        lambda include: (MINIZINC / include[1]).read_text(),
+        minizinc_model(model).read_text(),
+        flags=re.MULTILINE,
+    )
+    files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
+    with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
+        model_file.write_text(header + source)
+        data_file.write_text(header + "".join(f"{name} = {_dzn(value)};\n" for name, value in data.items()))
+    return Export(files, tuple(notes))

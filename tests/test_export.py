@@ -1,0 +1,203 @@
+import itertools
+import re
+import subprocess
+from fractions import Fraction
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyomo.environ as pyo
+import pytest
+
+import mwsdsp
+from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.cli import main
+from mwsdsp.exporting import export
+
+TINY = Path(__file__).parents[1] / "examples/tiny.csv"
+WEIGHTS = mwsdsp.read_matrix(TINY).values
+OPTIMUM = 33
+EXACT = mwsdsp.Config().updated({"pricing_stages": ["enumeration"], "pricing_solver": "highs"})
+SIGNS = {".lp": 1, ".mps": -1}
+
+
+@pytest.fixture
+def cbc(need):
+    """The maximum of an exported file, by the stand-alone program."""
+    need("cbc")
+
+    def maximum(path):
+        answer = path.with_suffix(".txt")
+        subprocess.run(["cbc", path, "solve", "solution", answer], capture_output=True, check=True)
+        return SIGNS[path.suffix] * float(re.match(r"Optimal - objective value (\S+)", answer.read_text())[1])
+
+    return maximum
+
+
+@pytest.fixture
+def gecode(need):
+    """What MiniZinc prints for an export, and the scale factor that its data file states."""
+    need("gecode")
+
+    def run(files):
+        command = [installations()["gecode"].executable, "--solver", "gecode", *files]
+        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        return output, Fraction(re.search(r"scale factor is ([\d/]+):", files[1].read_text())[1])
+
+    return run
+
+
+def rounds(weights):
+    seen = []
+    mwsdsp.solve(weights, 2, config=EXACT, iterations=9, observer=seen.append)
+    return seen
+
+
+def best_profit(profits):
+    sets = itertools.product([False, True], repeat=profits.shape[1])
+    return max(np.maximum(profits.sum(axis=1, where=columns), 0).sum() for columns in sets)
+
+
+@pytest.mark.parametrize("suffix", SIGNS)
+@pytest.mark.parametrize("formulation", ["big-m", "tight"])
+def test_cbc_and_glpk_solve_the_milp(formulation, suffix, cbc, need, tmp_path, capsys):
+    need("glpk")
+    path = tmp_path / f"model{suffix}"
+    assert main(["export", str(TINY), "-k", "2", "--formulation", formulation, "-o", str(path)]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith(f"The {formulation} MILP") and printed.endswith(f"Wrote {path}.\n")
+    assert ("change the sign" in printed) == (suffix == ".mps")
+    assert ("heaviest_first" in path.read_text()) == (formulation == "tight")
+    assert cbc(path) == pytest.approx(OPTIMUM)
+    command = ["glpsol", "--lp" if suffix == ".lp" else "--freemps", path, "-o", tmp_path / "glpk.txt"]
+    subprocess.run(command, capture_output=True, check=True)
+    assert f"total_weight = {SIGNS[suffix] * OPTIMUM} " in (tmp_path / "glpk.txt").read_text()
+
+
+@pytest.mark.parametrize("suffix", SIGNS)
+def test_cbc_gets_the_values_of_every_iteration(suffix, cbc, tmp_path):
+    path, states = tmp_path / f"model{suffix}", rounds(WEIGHTS)
+    assert len(states) > 1
+    for state in states:
+        values = {
+            "master": state.relaxation.value,
+            "integer-master": state.objective,
+            "pricing": best_profit(state.pricing.profits),
+        }
+        for model, value in values.items():
+            export(WEIGHTS, 2, path, model=model, iteration=state.iteration, config=EXACT)
+            assert cbc(path) == pytest.approx(value), (model, state.iteration)
+
+
+def test_only_the_integer_master_is_binary(tmp_path):
+    for model in ("master", "integer-master"):
+        text = export(WEIGHTS, 2, tmp_path / "m.lp", model=model, config=EXACT).files[0].read_text()
+        assert ("\nbinary\n" in text) == (model == "integer-master")
+        assert "\\ selects(0): rows [0, 1, 3], columns [1, 3]\n" in text
+
+
+@pytest.mark.parametrize("model", ["natural", "relaxed"])
+@pytest.mark.parametrize("wide", [False, True])
+def test_minizinc_gets_the_value_of_pricing(model, wide, gecode, tmp_path):
+    weights = np.column_stack([WEIGHTS, [-1, -np.inf, -2, -1]]) if wide else WEIGHTS
+    config = EXACT.updated({"pricing_model": model})
+    written = export(weights, 2, tmp_path / "p.mzn", model="pricing", config=config)
+    assert sorted(tmp_path.iterdir()) == sorted(written.files)
+    assert ("redundant_constraint" in written.files[0].read_text()) == (model == "relaxed")
+    assert any("transposed" in note for note in written.notes) == wide
+    output, factor = gecode(written.files)
+    assert "==========" in output
+    excess = (
+        int(re.search(r"total = (\d+);", output)[1])
+        - best_profit(rounds(weights)[0].pricing.profits) * factor
+    )
+    assert -1e-6 <= excess <= weights.size
+
+
+@pytest.mark.parametrize("scale", [2.0**30, 2.0**-30])
+def test_values_are_in_the_users_units_although_the_driver_rescales(scale, gecode, tmp_path):
+    weights, path = WEIGHTS * scale, tmp_path / "model.lp"
+    for model, term in (("milp", "takes_col(2_0)"), ("master", "selects(0)"), ("pricing", "covers(2_2)")):
+        export(weights, 2, path, model=model, config=EXACT)
+        factors = {
+            abs(float(each)) for each in re.findall(rf"^(\S+) {re.escape(term)}$", path.read_text(), re.M)
+        }
+        assert (22 if model == "master" else 8) * scale in factors
+    output, factor = gecode(export(weights, 2, tmp_path / "p.mzn", model="pricing", config=EXACT).files)
+    profit = int(re.search(r"total = (\d+);", output)[1]) / factor / scale
+    inner = rounds(weights)[0].pricing.profits  # No candidate covers the 8, so it shows the driver's unit.
+    assert profit == pytest.approx(best_profit(inner) * 8 / inner[2, 2], rel=1e-5)
+
+
+@pytest.mark.parametrize("suffix", SIGNS)
+@pytest.mark.parametrize("formulation", ["big-m", "tight"])
+@pytest.mark.parametrize(
+    ("weights", "optimum"), [([[2, -np.inf], [3, 4]], 9), ([[0, 0]], 0), ([[-1], [-2]], 0), ([[5]], 5)]
+)
+def test_the_milp_of_an_odd_matrix(weights, optimum, formulation, suffix, cbc, tmp_path):
+    path = tmp_path / f"model{suffix}"
+    export(np.array(weights, float), 2, path, config=mwsdsp.Config(formulation=formulation))
+    assert cbc(path) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(("model", "name"), [("milp", "m.lp"), ("master", "m.mps"), ("pricing", "m.mzn")])
+def test_labels_leave_no_trace(model, name, tmp_path):
+    labels = ["a b", "x <= 1;\nend", "基因", "*\\ %"]
+    texts = [
+        [each.read_text() for each in export(matrix, 2, tmp_path / name, model=model, config=EXACT).files]
+        for matrix in (WEIGHTS, pd.DataFrame(WEIGHTS, labels, labels))
+    ]
+    assert texts[0] == texts[1]
+
+
+def test_preparation_applies(cbc, tmp_path):
+    assert main(["export", str(TINY), "-k", "1", "--threshold", "8", "-o", str(tmp_path / "m.lp")]) == 0
+    assert cbc(tmp_path / "m.lp") == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-o m.txt", "m.txt: its name must end in .lp, .mps or .mzn"),
+        ("-o m.mzn", "only pricing has a MiniZinc model"),
+        ("-o absent/m.lp", "the folder absent does not exist"),
+        ("-o taken.mzn --model pricing", "taken.dzn: it is a folder"),
+        ("-o m.lp -k 0", "K must be a whole number"),
+        ("-o m.lp --iteration 2", "the MILP has no iterations"),
+        ("-o m.lp --model master --iteration 0", "iteration must be a whole number of at least 1"),
+        ("-o m.lp --model master --iterations 2", "name it with --iteration"),
+        ("-o m.lp --model master --method bnp", "belongs to the method cg, not to bnp"),
+        ("-o m.lp --presolve", "presolve must be off"),
+        ("-o m.lp --model master --iteration 99 --pricing-stages enumeration", "ended with iteration "),
+        ("-o m.lp --model pricing -k 4", "ended before its first iteration (gap_closed)"),
+    ],
+)
+def test_a_bad_request_gets_one_message_and_no_file(flags, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("taken.dzn").mkdir()
+    assert main(["export", str(TINY), "-k", "2", "--pricing-solver", "highs", *flags.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [each.name for each in tmp_path.iterdir()] == ["taken.dzn"]
+
+
+@pytest.mark.parametrize("model", ["milp", "pricing"])
+def test_a_model_too_large_for_the_memory_is_refused(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1000))
+    with pytest.raises(mwsdsp.InputError, match="memory"):
+        export(WEIGHTS, 2, tmp_path / "m.lp", model=model, config=EXACT)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def fill_the_disk(model, name, **options):
+        Path(name).write_text("half")
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "m.lp"
+    path.write_text("old")
+    monkeypatch.setattr(pyo.ConcreteModel, "write", fill_the_disk)
+    with pytest.raises(mwsdsp.InputError, match="No space left"):
+        export(WEIGHTS, 2, path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
