@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from mwsdsp.blocks import Block, Indices
+from mwsdsp.blocks import Block
 from mwsdsp.checking import solution_faults
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
@@ -10,18 +10,10 @@ from mwsdsp.result import Result, Submatrix, TracePoint, is_closed, relative_gap
 from mwsdsp.run import Run
 
 
-def _labels(labels: tuple[str, ...] | None, indices: Indices) -> tuple[str, ...]:
-    return tuple(labels[index] if labels else str(index) for index in indices.tolist())
-
-
 def _submatrix(block: Block, instance: Instance) -> Submatrix:
-    return Submatrix(
-        tuple(block.rows.tolist()),
-        tuple(block.columns.tolist()),
-        _labels(instance.matrix.row_labels, block.rows),
-        _labels(instance.matrix.column_labels, block.columns),
-        block.weight(instance.weights),
-    )
+    rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())
+    row_labels, column_labels = instance.labels(rows, columns)
+    return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.weights))
 
 
 def build_result(run: Run, instance: Instance, reason: str) -> Result:

@@ -106,7 +106,7 @@ def solve(
     started = time.monotonic() if started is None else started
     check_layout()
     k = whole_number("K", k, 1)
-    config, reading, preparation = _apply(settings, config, reading, preparation)
+    config, reading, preparation = split_settings(settings, config, reading, preparation)
     plugins = Plugins(pricer, master, observer)
     config = _resolve(config, plugins)
     for path in (output, certificate):
@@ -143,7 +143,7 @@ def solve(
     return result
 
 
-def _apply(
+def split_settings(
     settings: dict[str, Any],
     config: Config | PathLike | None,
     reading: ReadOptions | None,

@@ -1,6 +1,6 @@
 """A user's matrix on its way to signed weights, and the record that lets a result retrace it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -59,6 +59,11 @@ class Instance:
             source = cls.of(source, reading, preparation)
         source.check_shape(result)
         return source
+
+    def labels(self, rows: Sequence[int], columns: Sequence[int]) -> tuple[tuple[str, ...], ...]:
+        """The labels of these rows and columns; their indices as text where the matrix has none."""
+        sides = ((self.matrix.row_labels, rows), (self.matrix.column_labels, columns))
+        return tuple(tuple(names[i] if names else str(i) for i in indices) for names, indices in sides)
 
     def check_shape(self, result: Result) -> None:
         if self.weights.shape != result.shape:

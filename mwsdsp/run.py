@@ -38,6 +38,10 @@ class Plugins:
     observer: "Callable[[Round], None] | None" = None
 
 
+class _Credit(threading.local):
+    gain = 0.0
+
+
 class Run:
     """The state of one solve, in the units of its `Problem`. Any thread may call any method."""
 
@@ -57,6 +61,7 @@ class Run:
         self.objective = 0.0
         self.bounds = {"positive-sum": problem.safe_bound(problem.positive_sum)}
         self.certificate: Certificate | None = None
+        self._credit = _Credit()
         self.trace: list[TracePoint] = []
         self.warnings: list[str] = []
         self.statistics: dict[str, dict[str, dict[str, float]]] = {}
@@ -79,6 +84,11 @@ class Run:
         """Proving that no solution weighs more than this closes the gap."""
         gap, step = max(self.config.gap, GAP_FLOOR), self.problem.step
         return self.objective + 0.99 * max(self.objective * gap, step)
+
+    def take_gain(self) -> float:
+        """By how much the calling thread has narrowed the gap since it last asked."""
+        gain, self._credit.gain = self._credit.gain, 0.0
+        return gain
 
     def elapsed(self) -> float:
         return time.monotonic() - self.started
@@ -103,6 +113,7 @@ class Run:
         value = sum(block.weight(weights) for block in kept)
         with self.lock:
             if value > self.objective * (1 + IMPROVEMENT):
+                self._credit.gain += value - self.objective
                 self.solution, self.objective = kept, value
                 self._drop_refuted_bounds()
                 self._record(source)
@@ -115,6 +126,7 @@ class Run:
         bound = self.problem.safe_bound(float(bound))
         with self.lock:
             before = self.upper_bound
+            self._credit.gain += max(0.0, before - bound)
             self.bounds[source] = min(bound, self.bounds.get(source, bound))
             self._drop_refuted_bounds()
             if self.upper_bound < before:

@@ -1,10 +1,12 @@
-"""HiGHS, fed by Pyomo's matrix compiler.
+"""HiGHS, given a Pyomo model as one matrix.
 
 Pyomo's own HiGHS interface loads a model one constraint at a time, redirects the process's output and
-cannot be interrupted without losing the incumbent. Passing the compiled matrix has none of these faults.
+cannot be interrupted without losing the incumbent. Pyomo's matrix compiler would add a second of
+imports (all of scipy.stats) to every run.
 """
 
 import math
+from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -40,61 +42,86 @@ def configured(options: Mapping[str, Any]) -> highspy.Highs:
     return highs
 
 
-def _load(highs: highspy.Highs, form: Any, scale: float) -> bool:
-    """Pass the compiled model, and return whether it has integer variables."""
-    sides = np.array([int(row.bound_type) for row in form.rows])
-    limits = np.array(form.rhs, dtype=float)
-    ranges = np.array([column.bounds for column in form.columns], dtype=float).reshape(-1, 2)
-    integer = np.array([column.is_integer() for column in form.columns], dtype=np.int32)
-    matrix = form.A.tocsc()
-    status = highs.passModel(
-        len(form.columns),
-        len(form.rows),
-        matrix.nnz,
-        int(highspy.MatrixFormat.kColwise),
-        int(highspy.ObjSense.kMaximize),
-        float(form.c_offset[0]) * scale,
-        form.c.toarray()[0] * scale,
-        np.nan_to_num(ranges[:, 0], nan=-math.inf),
-        np.nan_to_num(ranges[:, 1], nan=math.inf),
-        np.where(sides > 0, -math.inf, limits),
-        np.where(sides < 0, math.inf, limits),
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data.astype(float),
-        integer,
-    )
-    if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS rejected the model")
-    return bool(integer.any())
+class _Matrix:
+    """A linear Pyomo model, row by row. ``column_of`` and ``row_of`` are keyed by a component's id."""
+
+    def __init__(self, model: Any) -> None:
+        from pyomo.core import Constraint, Objective, Var, maximize
+        from pyomo.repn import generate_standard_repn
+
+        self.variables = list(model.component_data_objects(Var))
+        self.column_of = {id(variable): index for index, variable in enumerate(self.variables)}
+        self.row_of: dict[int, int] = {}
+
+        def terms(expression: Any, owner: Any) -> tuple[list[int], Any, float]:
+            form = generate_standard_repn(expression, quadratic=False)
+            if not form.is_linear():
+                raise InputError(f"{owner.name} is not linear, so HiGHS cannot solve this model")
+            return [self.column_of[id(each)] for each in form.linear_vars], form.linear_coefs, form.constant
+
+        objective = next(model.component_data_objects(Objective, active=True))
+        if objective.sense != maximize:
+            raise InputError(f"the objective {objective.name} must be maximised")
+        columns, coefficients, self.offset = terms(objective.expr, objective)
+        self.costs = np.zeros(len(self.variables))
+        self.costs[columns] = coefficients
+        self.starts, self.columns, self.values, self.sides = [0], array("i"), array("d"), array("d")
+        for constraint in model.component_data_objects(Constraint, active=True):
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            columns, coefficients, constant = terms(body, constraint)
+            self.row_of[id(constraint)] = len(self.row_of)
+            self.columns.extend(columns)
+            self.values.extend(coefficients)
+            self.starts.append(len(self.columns))
+            self.sides.append(-math.inf if lower is None else lower - constant)
+            self.sides.append(math.inf if upper is None else upper - constant)
+
+    def load(self, highs: highspy.Highs, scale: float) -> bool:
+        """Pass the model, and return whether it has integer variables."""
+        ranges = np.array(
+            [(each.value,) * 2 if each.fixed else each.bounds for each in self.variables], float
+        )
+        integer = np.array([each.is_integer() for each in self.variables], np.int32)
+        status = highs.passModel(
+            len(self.variables),
+            len(self.row_of),
+            len(self.values),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMaximize),
+            self.offset * scale,
+            self.costs * scale,
+            np.where(np.isnan(ranges[:, 0]), -math.inf, ranges[:, 0]),
+            np.where(np.isnan(ranges[:, 1]), math.inf, ranges[:, 1]),
+            np.array(self.sides[::2]),
+            np.array(self.sides[1::2]),
+            np.array(self.starts, np.int32),
+            np.array(self.columns, np.int32),
+            np.array(self.values),
+            integer,
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS rejected the model")
+        return bool(integer.any())
 
 
 def solve_with_highs(
     task: Task, options: Mapping[str, Any], deadline: Deadline, report: Callable[[Outcome], None] | None
 ) -> Outcome:
     """Solve ``task``, and pass each better MIP solution to ``report`` as it is found."""
-    from pyomo.core import maximize
-    from pyomo.repn.plugins import standard_form
-
     model = task.model()
     if deadline.expired():
         return Outcome()
-    # Pyomo 6.11 replaced the switch mixed_form by a choice of formats.
-    formats = getattr(standard_form, "StandardFormFormat", None)
-    mixed = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
-    form = standard_form.LinearStandardFormCompiler().write(model, set_sense=maximize, **mixed)
+    matrix = _Matrix(model)
     ours = {"threads": task.threads, "random_seed": task.seed, "mip_rel_gap": task.gap, "mip_abs_gap": 0}
     highs = configured(ours | dict(options))
-    integer = _load(highs, form, task.scale)
+    integer = matrix.load(highs, task.scale)
     if (seconds := deadline.remaining()) == 0:
         return Outcome()
     highs.setOptionValue("time_limit", min(seconds, float(options.get("time_limit", math.inf))))
-    column_of = {id(column): index for index, column in enumerate(form.columns)}
     tolerance = highs.getOptionValue("mip_feasibility_tolerance")[1]
 
     def answer(objective: float, values: Any, bound: float) -> Outcome:
-        padded = [*values, 0.0]  # The compiler leaves out variables that nothing uses.
-        found = gather(model, task.variables, lambda variable: padded[column_of.get(id(variable), -1)])
+        found = gather(model, task.variables, lambda variable: values[matrix.column_of[id(variable)]])
         return Outcome(Termination.LIMIT, objective / task.scale, (bound + tolerance) / task.scale, found)
 
     def on_poll(event: Any) -> None:
@@ -111,8 +138,10 @@ def solve_with_highs(
         if report:
             highs.cbMipImprovingSolution.subscribe(on_solution)
         if task.start:
-            values = np.array([column.value or 0.0 for column in form.columns])
+            values = np.array([variable.value or 0.0 for variable in matrix.variables])
             highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+    else:
+        highs.cbSimplexInterrupt.subscribe(on_poll)
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
         highspy.Highs.resetGlobalScheduler(True)  # An earlier solve fixed another thread count.
         highs.run()
@@ -127,6 +156,5 @@ def solve_with_highs(
     if status != Status.kOptimal:
         return outcome
     sizes = np.abs(solution.row_dual) / task.scale
-    dual_of = {id(row.constraint): size for row, size in zip(form.rows, sizes.tolist(), strict=True)}
-    duals = gather(model, task.duals, lambda constraint: dual_of.get(id(constraint), 0.0))
+    duals = gather(model, task.duals, lambda constraint: sizes[matrix.row_of[id(constraint)]])
     return replace(outcome, termination=Termination.FINISHED, duals=duals)

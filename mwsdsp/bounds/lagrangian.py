@@ -1,8 +1,18 @@
 """The Lagrangian bound of the master."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mwsdsp.blocks import Floats, rounding_error
+
+
+@dataclass(frozen=True, eq=False)
+class Centre:
+    """Duals, and the best profit of any block under them: proven, or else estimated."""
+
+    duals: Floats
+    profit: float
 
 
 def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:

@@ -1,5 +1,78 @@
-"""The default method."""
+"""The default method: search, bounds, master and exact solving, side by side on one incumbent."""
 
-from mwsdsp.methods.cg import column_generation as auto
+import math
+from collections.abc import Iterator
 
-__all__ = ["auto"]
+from threadpoolctl import threadpool_limits
+
+from mwsdsp import compiled
+from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.errors import SolverError
+from mwsdsp.exact.proof import exact_slices, is_within_reach
+from mwsdsp.run import Run
+from mwsdsp.scheduling import Part, run_by_payoff, run_in_rounds
+from mwsdsp.search.searcher import Exchange, Searcher
+from mwsdsp.search.starts import starts
+
+#: A counted run always has this many searchers, so that its result does not depend on the machine.
+COUNTED_SEARCHERS = 2
+
+#: From this many cells on, NumPy spends its time outside the interpreter, and BLAS can use more cores.
+LARGE = 250_000
+
+#: The master holds arrays of the matrix's size, which past this many cells cost more than it gives.
+MOST_MASTER_CELLS = 2_000_000
+
+#: Importing Pyomo takes about this long, so the master waits until that is a small part of the run.
+MASTER_DELAY = 3.0
+
+#: The seconds that one exact pricing may take before the exact part gives up.
+PATIENCE = 3.0
+
+
+def _master(run: Run, exchange: Exchange) -> Iterator[None]:
+    from mwsdsp.master.recombination import recombination
+
+    yield from recombination(run, exchange)
+
+
+def _exact(run: Run) -> Iterator[None]:
+    try:
+        yield from exact_slices(run, math.inf if run.config.iterations else PATIENCE)
+    except SolverError as error:
+        run.warn(f"exact solving: {error}")
+
+
+def _parts(run: Run, searchers: int) -> list[Part]:
+    exchange, cells = Exchange(), run.problem.weights.size
+    small = cells < LARGE
+
+    def master_is_due() -> bool:
+        return run.elapsed() > MASTER_DELAY and run.deadline.remaining() > MASTER_DELAY
+
+    parts = [
+        Part("starts", starts(run, exchange), 0.1, small),
+        *(
+            Part("search", Searcher(run, exchange, number).slices(), 1.0, False, compiled.is_loaded)
+            for number in range(searchers)
+        ),
+        Part("low-rank", low_rank_bound(run), 2.0, small),
+    ]
+    if is_within_reach(run):
+        parts.append(Part("exact", _exact(run), 4.0, True))
+    if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:
+        parts.append(Part("master", _master(run, exchange), 0.3, True, master_is_due))
+    return [part for part in parts if part.name in run.config.parts]
+
+
+def auto(run: Run) -> str:
+    threads = run.config.threads or 1
+    if run.config.iterations:
+        if {"search", "exact"} & {*run.config.parts}:
+            compiled.load(run.deadline)
+        with threadpool_limits(1, "blas"):
+            return run_in_rounds(run, _parts(run, COUNTED_SEARCHERS), run.config.iterations)
+    blas = max(1, threads // 2) if run.problem.weights.size >= LARGE else 1
+    lanes = threads - blas + 1
+    with threadpool_limits(blas, "blas"):
+        return run_by_payoff(run, _parts(run, lanes), lanes)

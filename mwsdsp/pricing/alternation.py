@@ -65,7 +65,7 @@ def _shares(amounts: Floats) -> Floats:
     return amounts / amounts.sum()
 
 
-def _distinct(sets: Mask) -> Mask:
+def distinct(sets: Mask) -> Mask:
     return sets[list({row.tobytes(): index for index, row in enumerate(sets)}.values())]
 
 
@@ -80,14 +80,14 @@ def alternate(problem: PricingProblem) -> Priced:
     starts.append(matrix[[np.maximum(matrix, 0).sum(axis=1).argmax()]] > 0)
     if min(matrix.shape) > 2 * SINGULAR_VECTORS:
         starts.append(_faint_starts(profits / largest, max(STARTS[0], count // 4), rng, problem.deadline))
-    moving, settled = _distinct(np.vstack(starts)), []
+    moving, settled = distinct(np.vstack(starts)), []
     for _ in range(MOST_ROUNDS):
         following = _respond(matrix.T, _respond(matrix, moving))
         same = (following == moving).all(axis=1)
         settled.append(moving[same])
-        moving = _distinct(following[~same])
+        moving = distinct(following[~same])
         if not len(moving) or problem.deadline.expired():
             break
-    sets = _distinct(np.vstack([*settled, moving]))
+    sets = distinct(np.vstack([*settled, moving]))
     values = np.maximum(sets.astype(np.float32) @ matrix.T, 0).sum(axis=1)
     return Priced(problem.completed(sets[np.argsort(-values, kind="stable")[: problem.limit]]))

@@ -1,0 +1,115 @@
+"""The low-rank bound for given multipliers, in plain linear algebra. docs/bounds.md has the proof."""
+
+import math
+import zipfile
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike, atomic_path
+from mwsdsp.problem import Problem
+
+FORMAT_VERSION = 1
+CHUNK_CELLS = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Multipliers N, a and b for the listed ``rows`` and ``columns`` of a matrix divided by ``scale``.
+
+    Any values give a valid bound, for any K. Cells outside the listed lines count with their positive part.
+    """
+
+    rows: Indices
+    columns: Indices
+    n: Floats
+    a: Floats
+    b: Floats
+    scale: float
+
+    def bound(self, weights: Floats, k: int) -> float:
+        """A proven bound on the weight of ``k`` disjoint submatrices of ``weights``."""
+        self._check(weights.shape)
+        outside = weights > 0
+        outside[self.rows[:, None], self.columns] = False
+        rest = float(weights.sum(where=outside))
+        with np.errstate(all="ignore"):
+            inside = self._inner_bound(weights, k) * self.scale if self.n.size else 0.0
+        total = rest + inside
+        return total + rounding_error(weights.shape, total) if math.isfinite(total) else math.inf
+
+    def _inner_bound(self, weights: Floats, k: int) -> float:
+        rows, columns, n, a, b = self.rows, self.columns, self.n, self.a, self.b
+        if len(rows) < len(columns):
+            weights, rows, columns, n, a, b = weights.T, columns, rows, n.T, b, a
+        root_a, root_b = np.sqrt(a, dtype=float), np.sqrt(b, dtype=float)
+        excess, reach, gram = 0.0, 0.0, np.zeros((len(columns), len(columns)))
+        step = max(CHUNK_CELLS // len(columns), len(columns) // 4)
+        for first in range(0, len(rows), step):
+            part = slice(first, first + step)
+            cells = weights[rows[part]][:, columns] / self.scale
+            excess += positive_sum(cells - n[part])
+            reach += positive_sum(cells) + float(np.abs(n[part]).sum(dtype=float))
+            root_c = root_a[part, None] * root_b
+            x = n[part] / root_c + root_c
+            gram += x.T @ x
+        if not np.isfinite(gram).all():
+            return math.inf
+        # A full decomposition: an iterative one would under-estimate.
+        top = float(np.maximum(np.linalg.eigvalsh(gram)[-k:], 0).sum())
+        norm = math.sqrt(np.trace(gram)) + 2 * float(np.linalg.norm(root_a) * np.linalg.norm(root_b))
+        return excess + top / 4 + rounding_error(n.shape, reach + min(k, len(gram)) * norm * norm)
+
+    def _check(self, shape: tuple[int, ...]) -> None:
+        for name, lines, count in (("rows", self.rows, shape[0]), ("columns", self.columns, shape[1])):
+            ordered = lines.ndim == 1 and lines.dtype.kind == "i" and (np.diff(lines) > 0).all()
+            if not ordered or (len(lines) and not 0 <= lines[0] <= lines[-1] < count):
+                raise InputError(f"the certificate's {name} are not {name} of this matrix")
+        sizes = (len(self.rows), len(self.columns))
+        if (self.n.shape, self.a.shape, self.b.shape) != (sizes, sizes[:1], sizes[1:]):
+            raise InputError("the certificate's multipliers do not match its rows and columns")
+        if not all(each.dtype.kind == "f" and np.isfinite(each).all() for each in (self.n, self.a, self.b)):
+            raise InputError("the certificate's multipliers are not all finite numbers")
+        if not ((self.a > 0).all() and (self.b > 0).all() and 0 < self.scale < math.inf):
+            raise InputError("the certificate's a, b and scale are not all positive")
+
+    def save(self, path: PathLike) -> None:
+        """Write NumPy's npz format, under exactly this name."""
+        with atomic_path(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, format_version=FORMAT_VERSION, **vars(self))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Certificate":
+        try:
+            with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
+                version = int(content["format_version"])
+                if version == FORMAT_VERSION:
+                    arrays = {each.name: content[each.name] for each in fields(cls)}
+                    return cls(**arrays | {"scale": float(arrays["scale"])})
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from error
+        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is not a whole mwsdsp certificate: {error}") from error
+        raise InputError(f"{path} has format version {version}; upgrade mwsdsp to read it")
+
+
+def lifted(certificate: Certificate | None, problem: Problem) -> Certificate:
+    """The certificate for the user's matrix. Without multipliers it proves the sum of the positive cells.
+
+    Each of r merged lines gets 1/r of the multipliers, which leaves the singular values as they are.
+    """
+    if certificate is None:
+        nothing = np.zeros(0, np.intp)
+        return Certificate(nothing, nothing, np.zeros((0, 0)), np.zeros(0), np.zeros(0), 1.0)
+    n, a, b = certificate.n, certificate.a, certificate.b
+    if problem.transposed:
+        n, a, b = n.T, b, a
+    rows, columns = np.flatnonzero(problem.row_of >= 0), np.flatnonzero(problem.column_of >= 0)
+    row_of, column_of = problem.row_of[rows], problem.column_of[columns]
+    row_counts, column_counts = np.bincount(row_of)[row_of], np.bincount(column_of)[column_of]
+    if n.shape != (len(rows), len(columns)):
+        n = n[row_of[:, None], column_of] / row_counts[:, None] / column_counts
+    scale = certificate.scale * problem.scale
+    return Certificate(rows, columns, n, a[row_of] / row_counts, b[column_of] / column_counts, scale)

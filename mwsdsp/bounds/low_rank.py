@@ -1,0 +1,73 @@
+"""The low-rank bound within a run: descend, and prove what was reached from time to time."""
+
+import math
+import time
+from collections.abc import Iterator
+
+from mwsdsp.bounds.low_rank_descent import LowRankDescent
+from mwsdsp.run import Run
+
+SOURCE = "low-rank"
+
+#: Cells times steps in one slice, and what a step costs beyond its cells.
+SLICE_WORK = 1.5e6
+STEP_OVERHEAD = 2e4
+
+#: The descent has converged when half as many steps again gained less than this share of the gap.
+CONVERGED = 1.5e-3
+LEAST_STEPS, MOST_STEPS = 100, 20_000
+
+#: A cautious rate for the full decomposition, until one has been timed.
+FLOPS = 1e10
+
+
+def low_rank_bound(run: Run) -> Iterator[None]:
+    """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
+    problem = run.problem
+    short, long = sorted(problem.shape)
+    proof_seconds = (short * short * (long + 2 * short) + 300 * short * long) / FLOPS
+    if 2 * proof_seconds > run.deadline.remaining():
+        return
+    descent = LowRankDescent(problem.weights, problem.k, run.rng(1))
+    # A proof costs about this many steps; it is made often while that is cheap, and rarely otherwise.
+    spacing = 4 + short // 25
+    proven_at, mark = 0, (0, math.inf)
+    while True:
+        start = time.monotonic()
+        for _ in range(max(1, int(SLICE_WORK / (short * long + STEP_OVERHEAD)))):
+            descent.step()
+        last = run.deadline.remaining() < 1.5 * proof_seconds + 3 * (time.monotonic() - start)
+        if descent.steps >= max(LEAST_STEPS, 1.5 * mark[0]):
+            gap = max(descent.estimate - run.objective, 0.1 * run.config.gap * run.objective)
+            last |= abs(mark[1] - descent.estimate) < CONVERGED * gap or descent.steps >= MOST_STEPS
+            mark = descent.steps, descent.estimate
+        waited = descent.steps - proven_at
+        if last or waited >= 2 * spacing or (descent.estimate <= run.cutoff() and waited >= spacing / 2):
+            start, proven_at = time.monotonic(), descent.steps
+            _prove(run, descent)
+            proof_seconds = time.monotonic() - start
+        if last:
+            return
+        yield
+
+
+def _prove(run: Run, descent: LowRankDescent) -> None:
+    certificate = descent.certificate()
+    bound = certificate.bound(run.problem.weights, run.problem.k)
+    with run.lock:
+        if bound < run.bounds.get(SOURCE, run.problem.positive_sum):
+            run.certificate = certificate
+            run.prove(bound, SOURCE)
+
+
+def complete_certificate(run: Run) -> None:
+    """Spend what time is left on the low-rank bound, unless the run has made the most of it."""
+
+    def is_good_enough() -> bool:
+        return min(run.bounds.get(SOURCE, math.inf), run.bounds["positive-sum"]) <= run.cutoff()
+
+    overtaken = run.closed and min(run.bounds, key=run.bounds.__getitem__) != SOURCE
+    if (run.certificate is None or overtaken) and not is_good_enough():
+        for _ in low_rank_bound(run):
+            if is_good_enough():
+                break

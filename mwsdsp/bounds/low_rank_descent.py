@@ -1,0 +1,117 @@
+"""Minimising the low-rank bound over its multipliers. Nothing here needs to be exact: it only steers."""
+
+import numpy as np
+
+from mwsdsp.blocks import Floats
+from mwsdsp.bounds.certificate import Certificate
+from mwsdsp.bounds.smoothing import Adam, soft_top
+
+#: The first step on N as a share of 2c, its momentum, the first step on log a and log b, and the first
+#: temperature as a share of the K-th value. Steps and temperature halve after HALF_STEPS, and fall on.
+STEP, MOMENTUM, RATE, TEMPERATURE, HALF_STEPS = 0.3, 0.85, 0.1, 0.2, 30
+
+#: A singular vector with a smaller share is left out. While the last one has more, the basis widens.
+LEAST_SHARE = 2e-3
+
+#: Up to this many columns a full eigendecomposition is cheaper than subspace iteration.
+FULL_COLUMNS = 48
+CHUNK_CELLS = 2**16
+MOST_WIDTH = 100
+
+
+class LowRankDescent:
+    """Accelerated proximal steps on N and Adam steps on log a and log b, in single precision.
+
+    At the minimum the K-th singular value ties with the next ones, where the bound has a kink. So the
+    steps follow a soft choice of the top K, which hardens as they go on.
+
+    Attributes
+    ----------
+    estimate
+        About the bound at the multipliers before the last step.
+    """
+
+    def __init__(self, weights: Floats, k: int, rng: np.random.Generator) -> None:
+        self._turned = weights.shape[0] < weights.shape[1]
+        weights = weights.T if self._turned else weights
+        rows, columns = weights.shape
+        self._k, largest = min(k, columns), float(weights.max())
+        matrix = np.ascontiguousarray(np.maximum(weights / largest, -1e6), dtype=np.float32)
+        sizes = np.minimum(np.abs(matrix), 2 * float(matrix.mean(where=matrix > 0)) + np.maximum(matrix, 0))
+        mean = float(sizes.mean(dtype=float))
+        self._scale = largest * mean
+        matrix /= mean
+        self._matrix = matrix
+        means = np.concatenate([sizes.mean(axis=1), sizes.mean(axis=0)]) / mean
+        self._logs = np.log(means + 1e-3).astype(float)
+        self._adam = Adam(rows + columns, 0.8)
+        self._n = np.maximum(matrix, -sizes / np.float32(mean))
+        self._ahead = self._n.copy()
+        self._x = sizes
+        width = min(columns, self._k + 10 + self._k // 2)
+        self._basis = rng.standard_normal((columns, width), dtype=np.float32)
+        self._rng = rng
+        self.steps, self.estimate = 0, np.inf
+
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        """The leading squared singular values of X, and their right singular vectors."""
+        x = self._x
+        if x.shape[1] <= max(FULL_COLUMNS, 2 * self._basis.shape[1]):
+            values, vectors = np.linalg.eigh((x.T @ x).astype(float))
+            return values, vectors.astype(np.float32)
+        for _ in range(1 if self.steps else 4):
+            basis = np.linalg.qr(self._basis)[0]
+            image = x @ basis
+            self._basis = x.T @ image
+        values, turn = np.linalg.eigh((image.T @ image).astype(float))
+        turn = turn.astype(np.float32)
+        self._basis = self._basis @ turn
+        return values, basis @ turn
+
+    def step(self) -> None:
+        rows, columns = self._matrix.shape
+        roots = np.exp(self._logs / 2).astype(np.float32)
+        root_a, root_b = roots[:rows, None], roots[rows:]
+        height = CHUNK_CELLS // columns + 1  # Pieces that stay in the processor's cache.
+        parts = [slice(first, first + height) for first in range(0, rows, height)]
+        for part in parts:
+            root_c = root_a[part] * root_b
+            np.divide(self._ahead[part], root_c, out=self._x[part])
+            self._x[part] += root_c
+        values, vectors = self._spectrum()
+        decay = 1 / (1 + self.steps / HALF_STEPS)
+        shares = soft_top(values, self._k, TEMPERATURE * decay * max(values[-self._k], 1e-3 * values[-1]))
+        width = self._basis.shape[1]
+        if shares[0] > 2 * LEAST_SHARE and width == len(values) < min(columns, MOST_WIDTH + self._k):
+            more = self._rng.standard_normal((columns, 1 + width // 8), dtype=np.float32)
+            self._basis = np.hstack([self._basis, more])
+        vectors, shares = vectors[:, shares > LEAST_SHARE], shares[shares > LEAST_SHARE]
+        weighted = np.ascontiguousarray((vectors * shares.astype(np.float32)).T)
+
+        slopes, excess = np.zeros(rows + columns), 0.0
+        for part in parts:
+            x, root_c = self._x[part], root_a[part] * root_b
+            low_rank = (x @ vectors) @ weighted
+            pull = (2 * root_c - x) * low_rank  # A multiple of Zhat * (c - N).
+            slopes[:rows][part] = pull.sum(axis=1)
+            slopes[rows:] += pull.sum(axis=0)
+            excess += float(np.maximum(self._matrix[part] - self._ahead[part], 0).sum())
+            self._move(part, low_rank, root_c, STEP * decay)
+        self._logs = np.clip(self._logs - RATE * decay**0.75 * self._adam.direction(slopes), -14, 14)
+        self.estimate = (excess + float(values[-self._k :].sum()) / 4) * self._scale
+        self.steps += 1
+
+    def _move(self, part: slice, low_rank: Floats, root_c: Floats, length: float) -> None:
+        """Step N against Zhat by 2c * length, then up by as much again, but not past M."""
+        reach = length * root_c
+        lowered = self._ahead[part] - reach * low_rank
+        new = np.maximum(lowered, np.minimum(self._matrix[part], lowered + 2 * reach * root_c))
+        self._ahead[part] = new + min(MOMENTUM, self.steps / (self.steps + 3)) * (new - self._n[part])
+        self._n[part] = new
+
+    def certificate(self) -> Certificate:
+        """A copy of the present multipliers."""
+        rows = len(self._n)
+        n, a, b = self._n.copy(), np.exp(self._logs[:rows]), np.exp(self._logs[rows:])
+        n, a, b = (n.T, b, a) if self._turned else (n, a, b)
+        return Certificate(np.arange(len(a)), np.arange(len(b)), n, a, b, self._scale)

@@ -1,0 +1,27 @@
+"""``mwsdsp verify``. The exit status is 1 if the result is rejected."""
+
+import argparse
+import sys
+
+from mwsdsp.result import Result
+from mwsdsp.verification import verify
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("matrix", metavar="MATRIX", help="the file that was solved")
+    parser.add_argument("result", metavar="RESULT", help="what --output wrote")
+    parser.add_argument("--certificate", metavar="FILE", help="what --certificate wrote")
+
+
+def run(args: argparse.Namespace) -> int:
+    result = Result.load(args.result)
+    verdict = verify(args.matrix, result, args.certificate)
+    if not verdict:
+        print(f"mwsdsp: {args.result} is rejected: {'; '.join(verdict.faults)}", file=sys.stderr)
+        return 1
+    print(f"verified: {len(result.submatrices)} disjoint submatrices weigh {result.objective:.10g}")
+    print(f"verified: no solution weighs more than {verdict.verified_bound:.10g}")
+    if not verdict.bound_confirmed:
+        need = "its --certificate" if result.bound_source == "low-rank" else "solving again"
+        print(f"not verified: the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}")
+    return 0

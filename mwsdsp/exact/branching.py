@@ -1,0 +1,62 @@
+"""Choosing what to branch on.
+
+A branch is about two cells of one row, or about one cell: one candidate covers both, or none does. Rows
+stay independent of each other in pricing, so pricing stays an MSSP that can be enumerated.
+
+It is complete. If every such pair has the share 0 or 1, each row is split into whole column sets. Each
+set in use then has a total share of at least 1, so there are at most K, and merging the candidates with
+the same columns gives a solution that weighs as much as the LP.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.master.restricted import INTEGRALITY
+from mwsdsp.master.stabilised import Restrictions
+from mwsdsp.pricing.problem import Rule
+
+#: The fractional rows that are compared.
+ROWS_EXAMINED = 40
+
+
+def merged_by_columns(rows: Mask, columns: Mask, shares: Floats) -> tuple[Floats, Mask]:
+    """The distinct column sets, and each row's share in each."""
+    sets, which = np.unique(columns, axis=0, return_inverse=True)
+    row_shares = np.zeros((len(sets), rows.shape[1]))
+    np.add.at(row_shares, which.ravel(), rows * shares[:, None])
+    return row_shares, sets
+
+
+def rounded(row_shares: Floats, sets: Mask) -> list[Block]:
+    """Give each row the column sets that hold more than half of it. Those cannot overlap."""
+    return list(map(Block.where, row_shares > 0.5 + INTEGRALITY, sets))
+
+
+def choose_pair(weights: Floats, row_shares: Floats, sets: Mask) -> tuple[int, int, int] | None:
+    """The row and two columns, maybe the same, whose share is most in doubt and matters most."""
+    doubt = np.minimum(row_shares, 1 - row_shares) * (np.abs(sets @ weights.T) + 1e-9 * weights.max())
+    fractional = np.flatnonzero((np.minimum(row_shares, 1 - row_shares) > INTEGRALITY).any(axis=0))
+    best, choice = 0.0, None
+    for row in fractional[np.argsort(-doubt.sum(axis=0)[fractional], kind="stable")][:ROWS_EXAMINED]:
+        touched = np.flatnonzero(row_shares[:, row] @ sets)
+        shares = (sets[:, touched].T * row_shares[:, row]) @ sets[:, touched]
+        sizes = np.abs(weights[row, touched]) + 1e-6 * weights.max()
+        open_share = np.minimum(shares, 1 - shares)
+        scores = np.where(open_share > INTEGRALITY, open_share * np.minimum.outer(sizes, sizes), 0)
+        first, second = np.unravel_index(scores.argmax(), scores.shape)
+        if scores[first, second] > best:
+            best, choice = scores[first, second], (int(row), int(touched[first]), int(touched[second]))
+    return choice
+
+
+def children(parent: Restrictions, row: int, first: int, second: int) -> tuple[Restrictions, Restrictions]:
+    """The branch in which one candidate covers both cells, and the one in which none does."""
+    required = tuple(dict.fromkeys((*parent.required, (row, first))))
+    if first == second:
+        return replace(parent, required=required), replace(
+            parent, forbidden=(*parent.forbidden, (row, first))
+        )
+    together, apart = ((*parent.rules, Rule(row, first, second, kind)) for kind in (True, False))
+    return replace(parent, required=required, rules=together), replace(parent, rules=apart)

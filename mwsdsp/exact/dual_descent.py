@@ -1,0 +1,93 @@
+"""Near-optimal duals for the master without an LP, where pricing can be enumerated.
+
+The Lagrangian bound is a convex function of the duals. Descending on it over a working set of column
+sets costs two matrix products a step, and one exact pricing then proves what was reached.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, Mask, memberships, positive_sum, rounding_error
+from mwsdsp.bounds.lagrangian import Centre, lagrangian_bound
+from mwsdsp.bounds.smoothing import Adam
+from mwsdsp.pricing.alternation import alternate, distinct
+from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.run import Run
+
+P = dict(rate=0.1, t0=0.03, fall=0.03, every=10, keep=250, inertia=0.8, start=0.5, top=12)
+
+
+class DualDescent:
+    """Adam on the cell duals, against a soft maximum over the working set."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._rng = run, run.rng(5)
+        problem = run.problem
+        self._matrix = (problem.finite / problem.largest).astype(np.float32)
+        gains = np.maximum(self._matrix, 0)
+        self._duals = P["start"] * gains
+        self._reach = gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))
+        self._sets = np.eye(problem.shape[1], dtype=bool)
+        self._heat = 1.0
+        self.best: Centre | None = None
+        self.bound = np.inf
+
+    def _values(self, sets: Mask) -> Floats:
+        return np.maximum(sets.astype(np.float32) @ (self._matrix - self._duals).T, 0).sum(axis=1)
+
+    def _refresh(self, more: Mask) -> None:
+        """Take in ``more`` and the neighbours of the best sets, and drop the worst."""
+        columns = self._sets.shape[1]
+        sets = distinct(np.vstack([self._sets, more]))
+        leaders = np.argsort(-self._values(sets), kind="stable")
+        leaders = np.append(leaders[: P["top"] // 2], self._rng.choice(leaders, P["top"] // 2))
+        neighbours = (sets[leaders, None, :] ^ np.eye(columns, dtype=bool)).reshape(-1, columns)
+        sets = distinct(np.vstack([sets, neighbours]))
+        self._sets = sets[np.argsort(-self._values(sets), kind="stable")[: P["keep"]]]
+
+    def _pricing(self, threshold: float = 0.0) -> PricingProblem:
+        problem = self._run.problem
+        duals = self._duals.astype(float) * problem.largest
+        return PricingProblem(problem.weights - duals, threshold, 50, self._run.deadline, self._rng)
+
+    def _descend(self, steps: int) -> Generator[None, None, None]:
+        shape, k = self._matrix.shape, self._run.problem.k
+        adam, sets = Adam(shape, P["inertia"]), self._sets.astype(np.float32)
+        for step in range(steps):
+            if step % P["every"] == 0:
+                found = alternate(self._pricing()).candidates if step % (3 * P["every"]) == 0 else ()
+                self._refresh(memberships([*found, *self._run.solution], shape)[1])
+                sets = self._sets.astype(np.float32)
+                if step % max(P["every"], 10 * (3000 // shape[0])) == 0:
+                    yield
+            heat = self._heat * P["fall"] ** (step / steps)
+            sums = sets @ (self._matrix - self._duals).T
+            values = np.maximum(sums, 0).sum(axis=1)
+            top = float(values.max())
+            temperature = P["t0"] * heat * max(top, 0.1 * self._run.objective / k / self._run.problem.largest)
+            shares = np.exp((values - top) / temperature)
+            shares *= k / (shares.sum() + np.exp(-top / temperature))  # The empty block is a choice too.
+            used = shares > 1e-4
+            cover = (sums[used] > 0).T @ (shares[used, None] * sets[used])
+            self._duals -= P["rate"] * heat * self._reach * adam.direction(1 - cover)
+            np.maximum(self._duals, 0, out=self._duals)
+        self._heat *= 0.6
+
+    def improve(self, steps: int) -> Generator[None, None, None]:
+        """Descend for ``steps`` steps, then prove the bound of the duals reached."""
+        run = self._run
+        yield from self._descend(steps)
+        pricing = self._pricing()
+        pricing = self._pricing(float(pricing.gains(self._sets).sum(axis=1).max()))
+        duals = self._duals.astype(float) * run.problem.largest
+        enumeration = Enumeration(pricing)
+        for _ in enumeration.slices():
+            yield
+        error = rounding_error(duals.shape, 2 * positive_sum(pricing.profits))
+        profit = enumeration.priced().bound + error
+        self._sets = distinct(np.vstack([self._sets, enumeration.found()[0]]))
+        if (bound := lagrangian_bound(duals, run.problem.k, profit)) < self.bound:
+            self.best, self.bound = Centre(duals, profit), bound
+            run.prove(bound, "lagrangian")

@@ -1,0 +1,131 @@
+"""The branch-and-price tree, searched best bound first."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+
+from mwsdsp.blocks import Block, memberships
+from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.exact.branching import children, choose_pair, merged_by_columns, rounded
+from mwsdsp.master.pool import Pool
+from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
+from mwsdsp.master.stabilised import Generation, Restrictions
+from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.run import Run
+
+SOURCE = "branch-and-price"
+
+#: A node that cannot be pruned branches once its bound is this close to its LP, as a share of its gap.
+EARLY_BRANCHING = 0.3
+
+#: The candidates that a node keeps, and the nodes between two integer masters.
+POOL_SIZE = 300
+INTEGER_EVERY = 50
+
+#: The price of a shortfall starts at this many times the largest weight, and rises this much as needed.
+FIRST_PRICE, PRICE_RISE, MOST_RISES = 2.0, 4.0, 12
+
+
+@dataclass(order=True)
+class _Node:
+    rank: tuple[float, int]
+    restrictions: Restrictions = field(compare=False)
+    blocks: Sequence[Block] = field(compare=False)
+    centre: Centre | None = field(compare=False)
+
+    @property
+    def bound(self) -> float:
+        return -self.rank[0]
+
+
+class Tree:
+    """The open nodes. The global bound is the highest bound of a node, open or not."""
+
+    def __init__(self, run: Run, stages: Sequence[str], centre: Centre | None, patience: float) -> None:
+        """``patience`` is the seconds that one pricing may take; if that proves nothing, the search ends."""
+        self._run, self._pricer, self._rng = run, StagedPricer(run, stages), run.rng(6)
+        self._patience = patience
+        self._numbers = itertools.count(0, -1)
+        self._open = [_Node((-math.inf, 0), Restrictions(), run.solution, centre)]
+        self._settled = 0.0
+
+    def slices(self) -> Generator[None, None, str]:
+        """Search, yielding after each round of column generation, and return why it ended."""
+        run = self._run
+        for count in itertools.count():
+            if not self._open:
+                break
+            node = heapq.heappop(self._open)
+            if node.bound <= run.cutoff():
+                self._settled = max(self._settled, node.bound)
+                break
+            run.count("tree", "nodes", calls=1)
+            if not (yield from self._solve(node, count % INTEGER_EVERY == 0)):
+                return "solver_failed" if self._pricer.has_failed else "stalled"
+            self._publish(0.0)
+        self._publish(0.0)
+        return "finished"
+
+    def _publish(self, current: float) -> None:
+        waiting = self._open[0].bound if self._open else 0.0
+        self._run.prove(max(self._run.objective, self._settled, waiting, current), SOURCE)
+
+    def _solve(self, node: _Node, combine: bool) -> Generator[None, None, bool]:
+        """Prune the node or branch on it. Return False if neither could be done."""
+        run, problem = self._run, self._run.problem
+        pool = Pool(problem.weights, node.restrictions.imposed([*node.blocks, *run.solution], problem.shape))
+        price = FIRST_PRICE * problem.largest
+        generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
+        if node.centre:
+            point = Centre(node.centre.duals, 0.9 * node.centre.profit)
+            pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
+        rises = 0
+        while (bound := min(node.bound, generation.bound)) > run.cutoff():
+            self._publish(bound)
+            yield
+            if (relaxation := generation.master().relax(run.deadline)) is None:
+                return False
+            pair = self._examine(generation.pool, relaxation)
+            feasible = relaxation.shortfall <= INTEGRALITY
+            early = bound - relaxation.value < EARLY_BRANCHING * (bound - run.cutoff())
+            if not (pair and feasible and early):
+                if generation.pool.extend(generation.price(relaxation, run.deadline.within(self._patience))):
+                    if relaxation.value < run.cutoff() or pair:
+                        generation.age(relaxation, POOL_SIZE + len(relaxation.group_duals) // 2)
+                    continue
+                bound = min(bound, generation.bound)
+                if bound <= run.cutoff():
+                    break
+                if not generation.proven:
+                    return False
+                if not feasible and rises < MOST_RISES:
+                    generation.shortfall_price *= PRICE_RISE
+                    rises += 1
+                    continue
+                if not (pair and feasible):
+                    break  # The LP is solved by a solution. What is left above it is the solver's rounding.
+            if combine:
+                selected = Pool(problem.weights, relaxation.support(generation.pool))
+                Master(run, selected).combine(run.deadline.within(self._patience))
+            generation.age(relaxation, POOL_SIZE // 2)
+            for restrictions in children(node.restrictions, *pair):
+                child = _Node(
+                    (-bound, next(self._numbers)), restrictions, generation.pool.blocks, generation.centre
+                )
+                heapq.heappush(self._open, child)
+            return True
+        self._settled = max(self._settled, bound)
+        return True
+
+    def _examine(self, pool: Pool, relaxation: Relaxation) -> tuple[int, int, int] | None:
+        """Offer the rounded LP solution, and return what to branch on if it is fractional."""
+        problem, used = self._run.problem, relaxation.shares > 0
+        if not used.any():
+            return None
+        blocks = list(itertools.compress(pool.blocks, used))
+        row_shares, sets = merged_by_columns(*memberships(blocks, problem.shape), relaxation.shares[used])
+        solution = sorted(rounded(row_shares, sets), key=lambda block: -block.weight(problem.weights))
+        self._run.offer(solution[: problem.k], SOURCE)
+        return choose_pair(problem.finite, row_shares, sets)

@@ -1,0 +1,65 @@
+"""Closing the gap at the root, by enumerating the K-tuples of column sets that the duals leave open.
+
+Let v(J) be the best profit of a block with the columns J under the duals. A solution weighs at most
+``sum(duals)`` plus the v of its column sets. So one that beats a target uses only sets whose v is close
+to the best, and the rows for any tuple of sets follow directly.
+"""
+
+import itertools
+from collections.abc import Generator
+
+import numpy as np
+
+from mwsdsp import compiled
+from mwsdsp.blocks import Block, Floats, Mask, positive_sum, rounding_error
+from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.run import Run
+
+#: Limits on the submatrices, on the columns (a bit each), and on the sets times the rows.
+MOST_K, MOST_COLUMNS, MOST_CELLS = 8, 62, 10_000_000
+SLICE_WORK = 4e7
+
+
+def best_rows(weights: Floats, sets: Mask) -> list[Block]:
+    """The heaviest disjoint blocks with these column sets: each row takes its best disjoint subset."""
+    subsets = np.array(list(itertools.product((0, 1), repeat=len(sets))))
+    subsets = subsets[(subsets @ sets).max(axis=1) <= 1]
+    choice = (subsets @ (sets @ weights.T)).argmax(axis=0)
+    return list(map(Block.where, subsets[choice].T, sets))
+
+
+def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, bool]:
+    """Find every solution above ``target``, and prove the better of it and the best found as a bound.
+
+    Return False, having proven nothing, if there are too many column sets or the time ran out.
+    """
+    problem, kernels = run.problem, compiled.load(run.deadline)
+    (rows, columns), k = problem.shape, problem.k
+    profits, dual_sum = problem.finite - centre.duals, float(centre.duals.sum())
+    error = rounding_error(problem.shape, dual_sum + 2 * k * positive_sum(problem.weights))
+    floor = max(0.0, target - dual_sum - (k - 1) * centre.profit - error)
+    limit = min(MOST_CELLS // rows, 2**columns + 1)
+    listing = PricingProblem(profits, floor, limit, run.deadline)
+    enumeration = Enumeration(listing, best_only=False)
+    yield from enumeration.slices()
+    sets, values = enumeration.found()
+    if not (kernels and enumeration.complete) or len(sets) == limit:
+        return False
+    data = (sets @ (1 << np.arange(columns)), values, sets @ profits.T, sets @ problem.finite.T, dual_sum)
+    path, best = np.zeros((3, k + 1), np.int64), np.zeros((k + 3, rows))
+    path[1, 0] = 1
+    state = (*np.zeros((2, 2**k, rows)), np.zeros(2**k, np.int64), path, best)
+    while not run.deadline.expired():
+        target = max(target, run.cutoff())
+        length = kernels.search_tuples(*data, target - error, *state, SLICE_WORK)
+        if length < 0:
+            run.prove(target, "enumeration")
+            return True
+        if length:
+            value = run.offer(best_rows(problem.finite, sets[path[0, :length] - 1]), "enumeration")
+            target = max(target, value + 2 * error)
+        else:
+            yield
+    return False

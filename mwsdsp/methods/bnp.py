@@ -1,0 +1,26 @@
+"""Branch-and-price, from the incumbent of the default method's search."""
+
+import itertools
+import math
+
+from mwsdsp.exact.proof import exact_slices
+from mwsdsp.run import Run
+from mwsdsp.search.warm_start import warm_start
+
+WARM_START_SHARE = 0.3
+
+
+def branch_and_price(run: Run) -> str:
+    if "search" in run.config.parts:
+        warm_start(run, run.deadline.share(WARM_START_SHARE))
+    slices = exact_slices(run, patience=math.inf)
+    for count in itertools.count():
+        if run.over:
+            break
+        if count == run.config.iterations:
+            return "iteration_limit"
+        try:
+            next(slices)
+        except StopIteration as end:
+            return str(end.value)
+    return "time_limit"

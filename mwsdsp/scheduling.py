@@ -1,0 +1,133 @@
+"""Sharing time and cores among the parts of the default method."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from mwsdsp import compiled
+from mwsdsp.run import Run
+
+#: Narrowing the gap by this share of it counts as progress. So does any better solution.
+PROGRESS = 2e-3
+
+#: A part's claim on the time halves once it has gone without progress for this share of the run.
+PATIENCE_SHARE = 0.05
+
+#: With no time limit, the run ends after this long without progress, plus so much for each cell, plus
+#: the time it took to make the last progress.
+STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.8, 4e-6
+
+IDLE_SECONDS = 0.01
+
+
+@dataclass(eq=False)
+class Part:
+    """Work that comes in slices.
+
+    Attributes
+    ----------
+    weight
+        Its claim on the time while it pays off.
+    interpreted
+        Whether it mostly holds Python's lock, so that two such parts would only hinder each other.
+    """
+
+    name: str
+    slices: Iterator[None]
+    weight: float
+    interpreted: bool
+    is_ready: Callable[[], bool] = lambda: True
+    debt: float = 0.0
+    fruitless: float = 0.0
+    gain: float = 0.0
+    busy: bool = False
+    done: bool = False
+
+    def advance(self, run: Run) -> None:
+        with run.timed("parts", self.name):
+            self.done = next(self.slices, self) is self
+
+
+class _Scheduler:
+    """Each lane takes the free part with the least debt. A slice costs more the longer a part has not paid."""
+
+    def __init__(self, run: Run, parts: list[Part]) -> None:
+        self._run, self._parts, self._lock = run, parts, threading.Lock()
+        self._began = self._progressed = time.monotonic()
+        self._searches = any(part.name == "search" for part in parts)
+        self.reason: str | None = None
+
+    def _take(self) -> Part | None:
+        with self._lock:
+            self._check_progress()
+            blocked = any(part.busy and part.interpreted for part in self._parts)
+            ready = [part for part in self._parts if not part.done and part.is_ready()]
+            # A part that had to wait starts level with the others, not with all that time to its credit.
+            level = min((part.debt for part in ready), default=0.0)
+            for part in self._parts:
+                part.debt = part.debt if part in ready else max(part.debt, level)
+            free = [part for part in ready if not part.busy and not (blocked and part.interpreted)]
+            if chosen := min(free, key=lambda part: part.debt, default=None):
+                chosen.busy = True
+            return chosen
+
+    def _check_progress(self) -> None:
+        now, run = time.monotonic(), self._run
+        if self._searches and not compiled.is_loaded():
+            self._began = self._progressed = now
+        patience = STALL_SECONDS + STALL_SECONDS_PER_CELL * run.problem.weights.size
+        bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
+        stalled = now - self._progressed > patience + self._progressed - self._began and not bounding
+        if all(part.done for part in self._parts) or (stalled and run.config.time_limit is None):
+            self.reason = "stalled"
+
+    def _settle(self, part: Part, seconds: float, objective_before: float) -> None:
+        run = self._run
+        with self._lock:
+            gain = run.take_gain()
+            part.gain += gain
+            part.fruitless += seconds
+            improved = gain > 0 and run.objective > objective_before * (1 + 1e-5)
+            if improved or part.gain > PROGRESS * (run.upper_bound - run.objective):
+                part.gain = part.fruitless = 0.0
+                self._progressed = time.monotonic()
+            part.debt += seconds * (1 + part.fruitless / (PATIENCE_SHARE * run.elapsed() + 0.1)) / part.weight
+            part.busy = False
+
+    def lane(self) -> None:
+        run = self._run
+        try:
+            while not run.over and self.reason is None:
+                if (part := self._take()) is None:
+                    time.sleep(IDLE_SECONDS)
+                    continue
+                start, objective = time.monotonic(), run.objective
+                part.advance(run)
+                self._settle(part, time.monotonic() - start, objective)
+        except BaseException:
+            self.reason = "failed"
+            raise
+
+
+def run_by_payoff(run: Run, parts: list[Part], lanes: int) -> str:
+    """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
+    scheduler = _Scheduler(run, parts)
+    if any(part.name in ("search", "exact") for part in parts):
+        compiled.load(run.deadline.within(0))
+    with ThreadPoolExecutor(lanes) as threads:
+        for lane in [threads.submit(scheduler.lane) for _ in range(lanes)]:
+            lane.result()
+    return scheduler.reason or "time_limit"
+
+
+def run_in_rounds(run: Run, parts: list[Part], rounds: int) -> str:
+    """Give each part one slice a round, in a fixed order, so that the clock has no say in the result."""
+    for _ in range(rounds):
+        for part in parts:
+            if run.over:
+                return "time_limit"
+            if not part.done:
+                part.advance(run)
+    return "iteration_limit"

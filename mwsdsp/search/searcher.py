@@ -1,0 +1,102 @@
+"""Restarts and cooling schedules around the compiled search."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mwsdsp import compiled
+from mwsdsp.blocks import Block, Floats, memberships, without
+from mwsdsp.run import Run
+from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
+
+P = dict(lo=1e-2, hi=2e-1, first=40, grow=1.3, keep=0.3)
+
+#: Roughly the additions in one slice, some 30 ms.
+SLICE_WORK = 1e8
+
+#: How many submatrices are searched at a time when K is above MOST_SLOTS.
+WINDOW = 14
+
+
+@dataclass(eq=False)
+class Exchange:
+    """What the searchers and the master hand each other, and the matrix that the searchers share."""
+
+    seeds: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=8))
+    optima: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=40))
+    lines: tuple[Floats, Floats] | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+def _slice_rounds(shape: tuple[int, ...], slots: int) -> int:
+    return max(2, int(SLICE_WORK / (shape[0] * shape[1] + 8 * slots * slots * (sum(shape) + 100))))
+
+
+class Searcher:
+    """Anneals in ever longer episodes, each from a seed, from the best solution, or from nothing."""
+
+    def __init__(self, run: Run, exchange: Exchange, number: int) -> None:
+        self._run, self._exchange, self._rng = run, exchange, run.rng(2, number)
+
+    def slices(self) -> Iterator[None]:
+        """Search for ever. The kernels must be loaded."""
+        run, exchange, rng = self._run, self._exchange, self._rng
+        k = run.problem.k
+        while k > MOST_SLOTS:
+            yield from self._window()
+        with exchange.lock:
+            exchange.lines = exchange.lines or search_lines(run.problem.weights)
+        length = P["first"] * k
+        start = run.solution
+        while True:
+            blocks = yield from self._episode(exchange.lines, k, start, int(length), [])
+            exchange.optima.append(blocks)
+            length *= P["grow"] if length < 2000 * k else 1
+            start = run.solution if rng.random() < P["keep"] else []
+            with exchange.lock:
+                if exchange.seeds and rng.random() < 0.5:
+                    start = exchange.seeds.pop()[:k]
+
+    def _episode(
+        self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
+    ) -> Iterator[None]:
+        """Cool from a random heat to none over ``length`` rounds, and return the best blocks met."""
+        run, rng = self._run, self._rng
+        kernels = compiled.load(run.deadline)
+        assert kernels
+        walk = Walk(kernels, lines, slots, start, rng)
+        heat = math.exp(rng.uniform(math.log(P["lo"]), math.log(P["hi"])))
+        most = _slice_rounds(run.problem.shape, slots)
+        best: tuple[float, list[Block]] = (-1.0, [])
+        for done in range(0, length, most):
+            rounds = min(most, length - done)
+            blocks = walk.advance(rounds, heat * (1 - done / length), heat * (1 - (done + rounds) / length))
+            # Single precision could let a forbidden cell through; trimming takes it out.
+            blocks = [block.trimmed(run.problem.weights) for block in blocks]
+            if (value := run.offer([*fixed, *blocks], "search")) > best[0]:
+                best = value, blocks
+            yield
+        return best[1]
+
+    def _window(self) -> Iterator[None]:
+        """Search some related submatrices and some empty places, with the cells of the others forbidden."""
+        run, rng = self._run, self._rng
+        solution = run.solution
+        empty = min(run.problem.k - len(solution), WINDOW if not solution else WINDOW // 2)
+        order = []
+        if solution:
+            sides = memberships(solution, run.problem.shape)
+            side = sides[rng.integers(2)]
+            likeness = (side & side[rng.integers(len(side))]).sum(axis=1) / np.sqrt(side.sum(axis=1))
+            order = np.argsort(-(likeness + 0.1 * likeness.max()) * rng.exponential(size=len(side))).tolist()
+        free, fixed = (
+            [solution[i] for i in part] for part in (order[: WINDOW - empty], order[WINDOW - empty :])
+        )
+        slots = len(free) + empty
+        lines = search_lines(without(run.problem.weights, fixed))
+        blocks = yield from self._episode(lines, slots, free, 25 * slots, fixed)
+        self._exchange.optima.append(blocks)

@@ -1,0 +1,42 @@
+"""First solutions in NumPy alone, so that they are there before the compiled search is."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mwsdsp.blocks import Block, disjoint_subset, without
+from mwsdsp.pricing.alternation import alternate
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.run import Run
+from mwsdsp.search.searcher import Exchange
+
+#: Blocks from one batch of starts are taken together while they weigh this share of its best.
+CLOSE_ENOUGH = 0.8
+
+
+def construct(run: Run, kept: list[Block], rng: np.random.Generator) -> Iterator[None]:
+    """Add to ``kept`` the heaviest blocks among the free cells, until there are K; yield after each batch."""
+    problem = run.problem
+    while len(kept) < problem.k:
+        rest = without(problem.weights, kept)
+        pricing = PricingProblem(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
+        found = [block for block in alternate(pricing).candidates if block.weight(rest) > 0]
+        if not found:
+            return
+        heavy = [block for block in found if block.weight(rest) >= CLOSE_ENOUGH * found[0].weight(rest)]
+        kept += disjoint_subset(heavy, problem.shape, problem.k - len(kept))
+        run.offer(kept, "starts")
+        yield
+
+
+def starts(run: Run, exchange: Exchange) -> Iterator[None]:
+    """Build a solution greedily. Then, for ever, rebuild a random part of the best one."""
+    rng = run.rng(3)
+    kept: list[Block] = []
+    while True:
+        yield from construct(run, kept, rng)
+        exchange.seeds.append(kept)
+        exchange.optima.append(kept)
+        yield
+        share = rng.random()
+        kept = [block for block in run.solution if rng.random() < share]

@@ -1,0 +1,89 @@
+"""Re-checking a stored result with plain linear algebra and no solver."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mwsdsp.bounds.certificate import Certificate
+from mwsdsp.checking import solution_faults
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike
+from mwsdsp.instance import Instance
+from mwsdsp.problem import Problem
+from mwsdsp.result import Result, is_closed, relative_gap
+
+#: How far, relatively, a recomputed bound may lie above the stated one because of its rounding margin.
+BOUND_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found.
+
+    Attributes
+    ----------
+    faults
+        Empty if the result is accepted.
+    verified_bound
+        The best bound that was proven anew: the certificate's, or the sum of the positive cells.
+    bound_confirmed
+        Whether that covers the result's ``upper_bound``. A tighter bound from a solver or from
+        enumeration can only be checked by solving again.
+    """
+
+    faults: tuple[str, ...]
+    verified_bound: float
+    bound_confirmed: bool
+
+    def __bool__(self) -> bool:
+        return not self.faults
+
+
+def _claim_faults(result: Result) -> list[str]:
+    """Whether status, gap and bound follow from one another."""
+    objective, bound, faults = result.objective, result.upper_bound, []
+    if bound < objective:
+        faults.append(f"the upper bound {bound} is below the objective {objective}")
+    listed = result.bounds.get(result.bound_source)
+    if listed is None or bound != max(objective, listed):
+        faults.append(f"the upper bound {bound} is not the {result.bound_source} bound, which is {listed}")
+    if not math.isclose(result.gap, relative_gap(objective, bound), abs_tol=1e-12):
+        faults.append(f"the gap is said to be {result.gap}, but is {relative_gap(objective, bound)}")
+    gap = result.config.get("gap")
+    closed = isinstance(gap, int | float) and is_closed(objective, bound, gap)
+    if result.status not in ("feasible", "optimal" if closed else "feasible"):
+        faults.append(f"the status {result.status!r} does not follow from the bound")
+    return faults
+
+
+def _label_faults(result: Result, instance: Instance) -> list[str]:
+    return [
+        f"the labels of submatrix {number} are not those of its rows and columns"
+        for number, each in enumerate(result.submatrices, 1)
+        if (each.row_labels, each.column_labels) != instance.labels(each.rows, each.columns)
+    ]
+
+
+def verify(
+    matrix: Any, result: Result | PathLike, certificate: Certificate | PathLike | None = None
+) -> Verdict:
+    """Check disjointness, weights, labels and bounds against ``matrix``, read and prepared as recorded."""
+    result = result if isinstance(result, Result) else Result.load(result)
+    instance = Instance.replay(result, matrix)
+    faults = solution_faults(instance.weights, result.k, result.submatrices, result.objective)
+    faults = (faults or _label_faults(result, instance)) + _claim_faults(result)
+
+    problem = Problem.of(instance.weights, result.k, presolve=False)
+    proven = {"positive-sum": problem.safe_bound(problem.positive_sum) * problem.scale}
+    if certificate is not None:
+        certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
+        try:
+            bound = certificate.bound(instance.weights, result.k)
+            proven["low-rank"] = problem.safe_bound(bound / problem.scale) * problem.scale
+        except InputError as error:
+            faults.append(str(error))
+    for source, bound in proven.items():
+        if bound > (stated := result.bounds.get(source, proven["positive-sum"])) * (1 + BOUND_TOLERANCE):
+            faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
+    best = min(proven.values())
+    return Verdict(tuple(faults), best, best <= result.upper_bound * (1 + BOUND_TOLERANCE))
