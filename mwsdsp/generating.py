@@ -104,7 +104,7 @@ def _places(shape: tuple[int, int], k: int, family: str, layout: str | None, sca
     least = (TRAP_LINES, TRAP_LINES if layout == "zigzag" else 1) if family == "trap" else (1, 1)
     if height < least[0] or width < least[1]:
         raise InputError(
-            f"{shape[0]} x {shape[1]} with K={k} and scale {scale:g} gives submatrices of {height} x {width}, "
+            f"{shape[0]} x {shape[1]} with K={k} and scale {scale:g} gives blocks of {height} x {width}, "
             f"but they must be at least {least[0]} x {least[1]}; enlarge the matrix or the scale, or lower K"
         )
     own_rows, own_columns = (max(1, side - math.ceil(SHARED * side)) for side in (height, width))

@@ -1,0 +1,58 @@
+"""A run as its own process sees it: load the matrix, solve it, and check the answer."""
+
+import importlib
+from collections.abc import Callable
+
+from mwsdsp.bench.baselines import BASELINES, Contest
+from mwsdsp.bench.recovery import recovery
+from mwsdsp.bench.trials import Record, Trial
+from mwsdsp.checking import blocks_of, solution_faults
+from mwsdsp.errors import InputError, SolverError
+from mwsdsp.instance import Instance
+from mwsdsp.result import Submatrix
+
+
+def attempt(trial: Trial, start_clock: Callable[[], None]) -> Record:
+    """Return the answer. Loading the matrix and importing the tool come before ``start_clock``."""
+    case = trial.case
+    loaded = case.source.load()
+    if loaded.digest() != case.digest:
+        raise InputError("the instance is not the one that was read when the study started")
+    weights = loaded.instance.weights
+    if trial.baseline:
+        module, function, _ = BASELINES[trial.baseline.name]
+        tool = getattr(importlib.import_module(f"mwsdsp.bench.{module}"), function)
+        start_clock()
+        contest = Contest(weights, case.k, trial.config)
+        tool(contest, trial.baseline.options)
+        answer = contest.answer(trial.baseline.name)
+    else:
+        answer = _solve(trial, loaded.instance, start_clock)
+    if answer["status"] == "refused":
+        return answer
+    submatrices = [
+        Submatrix(tuple(each["rows"]), tuple(each["columns"]), (), (), each["weight"])
+        for each in answer["submatrices"]
+    ]
+    if faults := solution_faults(weights, case.k, submatrices, answer["objective"]):
+        raise SolverError(f"the answer failed its check: {'; '.join(faults)}")
+    if loaded.truth:
+        answer["truth_weight"] = sum(block.weight(weights) for block in loaded.truth)
+        answer |= recovery(blocks_of(submatrices), loaded.truth, weights.shape)
+    return answer
+
+
+def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) -> Record:
+    # Imported here, because the process of the baseline cp-sat must never load highspy.
+    from mwsdsp.driver import solve
+
+    start_clock()
+    try:
+        result = solve(instance, trial.case.k, config=trial.config)
+    except InputError as error:
+        if trial.config.method == "milp" and "is too large" in str(error):
+            return {"status": "refused", "message": str(error)}
+        raise
+    if result.stop_reason == "interrupted":
+        raise SolverError("a signal interrupted the run")
+    return result.to_dict() | {"message": "; ".join(result.warnings)}

@@ -1,0 +1,38 @@
+"""Doing the runs on a Dask cluster."""
+
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+
+from mwsdsp.bench.isolation import execute
+from mwsdsp.bench.trials import Record, Trial
+from mwsdsp.errors import InputError, SolverError
+from mwsdsp.extras import require
+
+distributed = require("distributed", "dask", "--scheduler")
+
+
+def _execute_on_worker(trial: Trial) -> Record:
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    # Dask cannot interrupt a task. It only marks the ones whose client has gone.
+    return execute(trial, lambda: task.state == "cancelled")
+
+
+def run_on_cluster(trials: Sequence[Trial], address: str) -> Generator[tuple[Trial, Record]]:
+    """Yield each run as it ends. Dask gives the run of a worker that died to another, a few times."""
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        futures = {client.submit(_execute_on_worker, trial, pure=False): trial for trial in trials}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                record = future.result()
+            except (CancelledError, distributed.comm.CommClosedError) as error:
+                raise SolverError(f"lost the Dask scheduler at {address}; run again to resume") from error
+            except distributed.KilledWorker:
+                record = {"status": "failed", "message": "every Dask worker that took the run died"}
+            except Exception as error:
+                record = {"status": "failed", "message": f"the Dask worker failed: {error!r}"}
+            yield futures.pop(future), record
