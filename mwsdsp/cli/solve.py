@@ -1,40 +1,71 @@
 """``mwsdsp solve``."""
 
 import argparse
+from typing import Any
 
 from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
+from mwsdsp.cli.outputs import add_output_arguments, check_outputs, with_time_to_draw, write_outputs
 from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status, summary
+from mwsdsp.config import whole_number
 from mwsdsp.driver import solve
+from mwsdsp.instance import Instance
+from mwsdsp.result import Result
+from mwsdsp.sweeping import Sweep, checked_ks, step_paths, sweep
+
+
+def _k(text: str) -> int | range:
+    first, dots, last = text.partition("..")
+    try:
+        k = range(int(first), int(last) + 1) if dots else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a whole number or a range like 1..10, not {text!r}"
+        ) from None
+    if dots and not k:
+        raise argparse.ArgumentTypeError(f"the range {text} is empty; put the smaller K first")
+    return k
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the matrix; - is standard input")
-    parser.add_argument("-k", type=int, required=True, metavar="K", help="the most submatrices to find")
-    parser.add_argument("--start", metavar="RESULT.json", help="continue from an earlier result")
-    add = parser.add_argument_group("output").add_argument
-    add("--output", "-o", metavar="FILE.json", help="the result, kept current during the run")
-    add("--certificate", metavar="FILE", help="the multipliers of the low-rank bound, for `mwsdsp verify`")
-    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the matrix; - is standard input")
+    add("-k", type=_k, required=True, metavar="K", help="the most submatrices to find; 1..10 sweeps a range")
+    add("--start", metavar="RESULT.json", help="continue from an earlier result")
+    add_output_arguments(parser)
     add_config_arguments(parser)
     add_reading_arguments(parser)
     add_preparation_arguments(parser)
 
 
+def _sweep_summary(results: Sweep) -> str:
+    lines = [f"{'K':>4} {'objective':>14} {'gain':>14} {'upper bound':>14} {'gap':>10}  status"]
+    for k, objective, gain, bound, gap, status in results.steps():
+        rise = "" if gain is None else f"{gain:.8g}"
+        lines.append(f"{k:>4} {objective:>14.8g} {rise:>14} {bound:>14.8g} {gap:>10.4%}  {status}")
+    return "\n".join([*lines, "", summary(results[-1])])
+
+
 def run(args: argparse.Namespace) -> int:
+    sweeps = isinstance(args.k, range)
+    k: Any = checked_ks(args.k) if sweeps else whole_number("K", args.k, 1)
+    check_outputs(args, step_paths(args.output, k).values() if sweeps else ())
+    config, matrix = config_from(args), args.file
+    options: dict[str, Any] = {"reading": reading_from(args), "preparation": preparation_from(args)}
+    if args.report or args.plot:
+        # Standard input can be read only once, and a large file should be.
+        matrix, options = Instance.of(matrix, **options), {}
+        config = with_time_to_draw(config, args, matrix)
+    options |= {name: getattr(args, name) for name in ("start", "output", "certificate", "started")}
     with live_status(args.quiet) as progress:
-        result = solve(
-            args.file,
-            args.k,
-            config=config_from(args),
-            reading=reading_from(args),
-            preparation=preparation_from(args),
-            start=args.start,
-            output=args.output,
-            certificate=args.certificate,
-            progress=progress,
-            started=args.started,
+        answer: Result | Sweep = (sweep if sweeps else solve)(
+            matrix, k, config=config, progress=progress, **options
         )
-    if not args.quiet:
-        print(summary(result))
+    # The files come first, since a closed pipe ends the program; the answer is shown even if they fail.
+    try:
+        with live_status(quiet=True):
+            write_outputs(args, answer, matrix)
+    finally:
+        if not args.quiet:
+            print(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer))
     return 0

@@ -1,0 +1,101 @@
+"""The files that ``mwsdsp solve`` writes: their flags, the checks before solving, and the writing."""
+
+import argparse
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from mwsdsp.config import Config
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike, check_writable, is_stream
+from mwsdsp.instance import Instance
+from mwsdsp.reports.suffixes import SUFFIXES, checked_format
+from mwsdsp.reports.tables import write_gmt, write_table
+from mwsdsp.result import Result
+from mwsdsp.sweeping import Sweep
+
+#: The files of a 10x folder.
+FOLDER_PARTS = ("*.mtx*", "*barcodes.tsv*", "*features.tsv*", "*genes.tsv*")
+
+#: Rough costs of drawing: loading Matplotlib, one plot, one report, and passing over one cell.
+LOADING_SECONDS, PLOT_SECONDS, REPORT_SECONDS, CELL_SECONDS = 1.0, 1.0, 1.0, 1e-8
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output", "After a sweep these describe the largest K.").add_argument
+    add("--output", "-o", metavar="FILE.json", help="the result, kept current during the run")
+    add("--report", metavar="FILE.html", help="a self-contained page with heatmaps, members and settings")
+    add("--plot", metavar="FILE", help="the heatmap, or weight against K for a sweep; .png, .svg or .pdf")
+    add("--table", metavar="FILE", help="the rows and columns of each submatrix; .csv or .tsv")
+    add("--gmt", metavar="FILE.gmt", help="the row labels of each submatrix, as gene sets")
+    add("--certificate", metavar="FILE", help="the multipliers of the low-rank bound, for `mwsdsp verify`")
+    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
+
+
+def _identity(path: PathLike) -> object:
+    """Equal for two names of one file, whether or not it exists."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _inputs(args: argparse.Namespace) -> dict[object, str]:
+    source = Path("/dev/stdin" if args.file == "-" else os.path.expanduser(args.file))
+    parts = (
+        [path for pattern in FOLDER_PARTS for path in source.glob(pattern)] if os.path.isdir(source) else []
+    )
+    taken = {_identity(path): "the input file" for path in (source, *parts)}
+    for flag in ("config", "start"):
+        if path := getattr(args, flag):
+            taken.setdefault(_identity(path), f"the --{flag} file")
+    return taken
+
+
+def check_outputs(args: argparse.Namespace, step_files: Iterable[Path]) -> None:
+    """Refuse a path that cannot be written, has the wrong suffix, or names an input or another output."""
+    wanted = [("output", path) for path in step_files]
+    wanted += [(flag, getattr(args, flag)) for flag in ("output", "certificate", *SUFFIXES)]
+    taken = _inputs(args)
+    for flag, path in wanted:
+        if path is None:
+            continue
+        owner = taken.get(_identity(path))
+        resumes = (flag, owner) == ("output", "the --start file")
+        if owner and not resumes and not is_stream(path):
+            raise InputError(f"--{flag} would overwrite {path}, which is {owner}; choose another name")
+        taken[_identity(path)] = f"the --{flag} file"
+        if flag in SUFFIXES:
+            checked_format(flag, path)
+        else:
+            check_writable(path)
+
+
+def with_time_to_draw(config: Config, args: argparse.Namespace, instance: Instance) -> Config:
+    """Shorten the time limit, by half at most, if drawing would end more than 10% plus 1 s after it."""
+    if (limit := config.time_limit) is None:
+        return config
+    passing = CELL_SECONDS * instance.weights.size
+    costs = [
+        cost + passing for path, cost in ((args.plot, PLOT_SECONDS), (args.report, REPORT_SECONDS)) if path
+    ]
+    excess = round(LOADING_SECONDS + sum(costs) - (0.1 * limit + 1), 1)
+    return config.updated({"time_limit": limit - min(max(excess, 0), limit / 2)})
+
+
+def write_outputs(args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str) -> None:
+    """Write what `solve` has not, the quickest first."""
+    result = answer[-1] if isinstance(answer, Sweep) else answer
+    if args.table:
+        write_table(result, args.table)
+    if args.gmt:
+        write_gmt(result, args.gmt)
+    if args.plot and isinstance(answer, Sweep):
+        answer.plot(args.plot)
+    elif args.plot:
+        result.plot(matrix, args.plot)
+    if args.report:
+        from mwsdsp.reports.page import write_report
+
+        write_report(answer, args.report, matrix)

@@ -1,0 +1,5 @@
+"""Results for people: tables, pictures, the HTML report and the notebook view.
+
+`arrangement` orders the matrix, `heatmap` and `curves` draw, `figures` saves, and `page` puts it all on one
+page. Matplotlib, Jinja2 and pandas load only with the modules that need them.
+"""

@@ -1,0 +1,111 @@
+"""The report: one HTML file that needs no other file and no network."""
+
+import base64
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+
+from mwsdsp.files import PathLike, write_text
+from mwsdsp.reports import colours
+from mwsdsp.reports.arrangement import Arrangement, arrange, spaced
+from mwsdsp.reports.canvas import render
+from mwsdsp.reports.curves import convergence_figure, sweep_figure
+from mwsdsp.reports.heatmap import heatmap_figure
+from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.templating import TEMPLATES
+from mwsdsp.reports.wording import printable
+from mwsdsp.result import Result
+from mwsdsp.sweeping import Sweep
+
+#: The most rows, and columns, in the heatmap of one submatrix.
+CLOSE_UP_LINES = 120
+
+
+def write_report(result: Result | Sweep, path: PathLike, matrix: Any = None) -> None:
+    """Write the report of a result.
+
+    Parameters
+    ----------
+    result
+        For a `Sweep`, the page describes the largest K and adds weight and bound against K.
+    path
+        A name that ends in ``.html``.
+    matrix
+        What was solved, in any form that `solve` takes. By default the recorded file is read again.
+
+    Raises
+    ------
+    InputError
+        If ``path`` cannot be written, or ``matrix`` is not what was solved.
+    """
+    checked_format("report", path)
+    swept, result = (result, result[-1]) if isinstance(result, Sweep) else (None, result)
+    layout = arrange(result, matrix)
+    source = result.input["source"]
+    page = TEMPLATES.get_template("report.html").render(
+        result=result,
+        name=PurePath(source).name or source if source else None,
+        layout=layout,
+        overview=_embedded_figure(heatmap_figure(layout)),
+        cards=list(_cards(result, layout)),
+        convergence=_embedded_figure(convergence_figure(result)),
+        steps=swept and swept.steps(),
+        sweep=swept and _embedded_figure(sweep_figure(swept)),
+        settings={
+            "Input": _settings(
+                {"source": source, "missing cells": result.input["missing"]}
+                | {**result.input["reading"], **result.input["preparation"]}
+            ),
+            "Solving": _settings({"K": result.k, **result.config}),
+            "Versions": _settings(result.versions),
+        },
+    )
+    write_text(path, page)
+
+
+def _embedded(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _embedded_figure(figure: Figure) -> str:
+    return _embedded(render(figure, "svg"), "svg+xml")
+
+
+def _cards(result: Result, layout: Arrangement) -> Iterator[dict[str, Any]]:
+    """Each submatrix's heatmap is a bare image that the page labels: 100 figures would take many seconds."""
+    limit = colours.colour_limit(layout.cells)
+    for index, each in enumerate(result.submatrices):
+        rows, columns = layout.rows.ranked[index], layout.columns.ranked[index]
+        cells = layout.weights[np.ix_(spaced(rows, CLOSE_UP_LINES), spaced(columns, CLOSE_UP_LINES))]
+        image = io.BytesIO()
+        imsave(image, colours.WEIGHTS(colours.shades(cells, limit), bytes=True), format="png", origin="upper")
+        yield {
+            "colour": colours.submatrix_colour(index),
+            "weight": each.weight,
+            "share": each.weight / result.objective,
+            "mean": each.weight / (len(rows) * len(columns)),
+            "image": _embedded(image.getvalue(), "png"),
+            "sampled": max(len(rows), len(columns)) > CLOSE_UP_LINES,
+            "rows": list(map(printable, layout.rows.labels(rows))),
+            "columns": list(map(printable, layout.columns.labels(columns))),
+        }
+
+
+def _settings(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """Names and values, flat, without what was left unset."""
+    pairs = []
+    for key, value in values.items():
+        name = prefix + key.replace("_", " ")
+        if isinstance(value, Mapping):
+            pairs += _settings(value, f"{name} ")
+        elif isinstance(value, bool):
+            pairs.append((name, "yes" if value else "no"))
+        elif value not in (None, ()):
+            items: Sequence[Any] = value if isinstance(value, tuple) else [value]
+            pairs.append((name, ", ".join(f"{x:.10g}" if isinstance(x, float) else str(x) for x in items)))
+    return pairs

@@ -1,0 +1,17 @@
+"""The Jinja2 environment. It escapes every value, so a label never becomes markup."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mwsdsp.reports import wording
+
+TEMPLATES = Environment(
+    loader=PackageLoader("mwsdsp.reports"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.globals.update(headline=wording.headline, size=wording.size, verdict=wording.verdict)
+TEMPLATES.filters.update(
+    number=wording.number, percent=wording.percent, printable=wording.printable, shortened=wording.shortened
+)

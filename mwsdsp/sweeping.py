@@ -1,0 +1,195 @@
+"""Solving for several values of K, each from the answer before it, to help choose one."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mwsdsp.config import Config, whole_number
+from mwsdsp.driver import _apply, solve
+from mwsdsp.errors import InputError
+from mwsdsp.files import PathLike, check_writable, is_stream
+from mwsdsp.instance import Instance
+from mwsdsp.preparation import Preparation
+from mwsdsp.reading import ReadOptions
+from mwsdsp.result import Result, TracePoint
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+logger = logging.getLogger("mwsdsp")
+
+MOST_STEPS = 1000
+
+#: A time limit must be above 0, so this is the limit of a solve that has no time.
+INSTANT = 1e-3
+
+
+class Step(NamedTuple):
+    """One K in figures. ``gain`` is the rise in weight since the K before it, or since K = 0 for K = 1."""
+
+    k: int
+    objective: float
+    gain: float | None
+    upper_bound: float
+    gap: float
+    status: str
+
+
+class Sweep(tuple[Result, ...]):
+    """The results of `sweep`, by rising K."""
+
+    __slots__ = ()
+
+    def steps(self) -> list[Step]:
+        steps: list[Step] = []
+        for each in self:
+            before = steps[-1].objective if steps else 0.0
+            gain = each.objective - before if steps or each.k == 1 else None
+            steps.append(Step(each.k, each.objective, gain, each.upper_bound, each.gap, each.status))
+        return steps
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The figures of each `Step`, indexed by K."""
+        import pandas
+
+        return pandas.DataFrame(self.steps()).set_index("k")
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw weight and bound against K. With ``path`` the picture is also saved as PNG, SVG or PDF."""
+        from mwsdsp.reports.figures import plot_sweep
+
+        return plot_sweep(self, path)
+
+
+def step_paths(output: PathLike | None, ks: Iterable[int]) -> dict[int, Path]:
+    """Where the result of each K goes: ``result.k3.json`` beside ``result.json``."""
+    if output is None or is_stream(output):
+        return {}
+    check_writable(output)
+    path = Path(output)
+    return {k: path.with_name(f"{path.stem}.k{k}{path.suffix}") for k in ks}
+
+
+def checked_ks(ks: Iterable[int]) -> list[int]:
+    """The distinct values of ``ks`` in rising order."""
+    if isinstance(ks, str) or not isinstance(ks, Iterable):
+        raise InputError(f"a sweep takes several values of K, such as range(1, 11), not {ks!r}")
+    values = [whole_number("K", k, 1) for k in islice(ks, MOST_STEPS + 1)]
+    if not 1 <= len(values) <= MOST_STEPS:
+        raise InputError(f"a sweep takes 1 to {MOST_STEPS:,} values of K, not {'more' if values else 'none'}")
+    return sorted(set(values))
+
+
+def sweep(
+    matrix: Any,
+    ks: Iterable[int],
+    *,
+    config: Config | PathLike | None = None,
+    reading: ReadOptions | None = None,
+    preparation: Preparation | None = None,
+    start: Result | PathLike | None = None,
+    output: PathLike | None = None,
+    certificate: PathLike | None = None,
+    progress: Callable[[TracePoint], None] | None = None,
+    started: float | None = None,
+    **settings: Any,
+) -> Sweep:
+    """Solve for each K in rising order, starting from the answer before it, so that weights never fall.
+
+    The parameters are those of `mwsdsp.solve`, with these differences.
+
+    Parameters
+    ----------
+    ks
+        The values of K, such as ``range(1, 11)``.
+    output
+        Holds the result of the largest K so far. Each K is also saved beside it, as ``result.k3.json``.
+    certificate
+        Is for the largest K.
+    **settings
+        ``time_limit`` covers the whole sweep: each K gets an even share of what is left. If none is left,
+        the sweep skips to the largest K. ``iterations`` applies to each K.
+
+    Returns
+    -------
+    Sweep
+        After Ctrl-C it ends with the K that was being solved.
+    """
+    started = time.monotonic() if started is None else started
+    ks = checked_ks(ks)
+    config, reading, preparation = _apply(settings, config, reading, preparation)
+    paths = step_paths(output, ks)
+    for path in [*paths.values(), *([certificate] if certificate else [])]:
+        check_writable(path)
+    given = [] if start is None else [start if isinstance(start, Result) else Result.load(start)]
+    instance = Instance.of(matrix, reading, preparation)
+
+    results: list[Result] = []
+    with _warning_once():
+        try:
+            for k, seconds in _schedule(ks, config.time_limit, started):
+                result = solve(
+                    instance,
+                    k,
+                    config=config,
+                    time_limit=seconds,
+                    start=_best_start([*results[-1:], *given], k),
+                    output=output if paths else None,
+                    certificate=certificate if k == ks[-1] else None,
+                    progress=progress,
+                )
+                results.append(result)
+                if paths:
+                    result.save(paths[k])
+                if result.stop_reason == "interrupted":
+                    break
+        except KeyboardInterrupt:
+            if not results:
+                raise
+    if results[-1].k < ks[-1]:
+        lost = ", so there is no certificate" if certificate else ""
+        logger.warning(f"the sweep was interrupted and ends at K = {results[-1].k}{lost}")
+    if output is not None:
+        results[-1].save(output)
+    return Sweep(results)
+
+
+def _schedule(ks: list[int], limit: float | None, started: float) -> Iterator[tuple[int, float | None]]:
+    """Each K with its time limit, worked out when its turn comes."""
+    for done, k in enumerate(ks):
+        if limit is None:
+            yield k, None
+        elif (left := started + limit - time.monotonic()) > 0:
+            yield k, max(INSTANT, left / (len(ks) - done))
+        else:
+            if k < ks[-1]:
+                logger.warning(f"the time ran out before K = {k}, so the sweep skips to K = {ks[-1]}")
+            yield ks[-1], INSTANT
+            return
+
+
+def _best_start(results: list[Result], k: int) -> Result | None:
+    """The result whose ``k`` heaviest submatrices weigh the most."""
+    return max(results, key=lambda result: sum(each.weight for each in result.submatrices[:k]), default=None)
+
+
+@contextmanager
+def _warning_once() -> Iterator[None]:
+    """Every K would repeat the warnings about the matrix."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in seen
+        seen.add(record.getMessage())
+        return new
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
