@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mwsdsp.config import Config, whole_number
-from mwsdsp.driver import _apply, solve
+from mwsdsp.driver import solve, split_settings
 from mwsdsp.errors import InputError
 from mwsdsp.files import PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
@@ -122,7 +122,7 @@ def sweep(
     """
     started = time.monotonic() if started is None else started
     ks = checked_ks(ks)
-    config, reading, preparation = _apply(settings, config, reading, preparation)
+    config, reading, preparation = split_settings(settings, config, reading, preparation)
     paths = step_paths(output, ks)
     for path in [*paths.values(), *([certificate] if certificate else [])]:
         check_writable(path)
