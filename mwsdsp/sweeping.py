@@ -8,7 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mwsdsp import compiled
 from mwsdsp.config import Config, whole_number
+from mwsdsp.deadline import Deadline
 from mwsdsp.driver import solve, split_settings
 from mwsdsp.errors import InputError
 from mwsdsp.files import PathLike, check_writable, is_stream
@@ -27,6 +29,9 @@ MOST_STEPS = 1000
 
 #: A time limit must be above 0, so this is the limit of a solve that has no time.
 INSTANT = 1e-3
+
+#: The share of the time limit that may go to loading the compiled kernels.
+LOADING_SHARE = 0.5
 
 
 class Step(NamedTuple):
@@ -132,6 +137,9 @@ def sweep(
     results: list[Result] = []
     with _warning_once():
         try:
+            if config.time_limit and config.method in ("auto", "bnp"):
+                # Otherwise the first values of K would spend their share waiting, and show a false plateau.
+                compiled.load(Deadline(started + LOADING_SHARE * config.time_limit))
             for k, seconds in _schedule(ks, config.time_limit, started):
                 result = solve(
                     instance,
@@ -149,6 +157,7 @@ def sweep(
                 if result.stop_reason == "interrupted":
                     break
         except KeyboardInterrupt:
+            compiled.stop_compiler()
             if not results:
                 raise
     if results[-1].k < ks[-1]:

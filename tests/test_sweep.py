@@ -55,6 +55,13 @@ def test_the_time_limit_is_shared_and_unused_time_passes_on(monkeypatch):
     assert [call["time_limit"] for call in calls] == pytest.approx([2000, 3000, 6000], rel=0.1)
 
 
+def test_the_kernels_load_before_the_time_is_shared(monkeypatch):
+    calls, started = spy(monkeypatch), time.monotonic()
+    monkeypatch.setattr(sweeping.compiled, "load", lambda deadline: calls.append(deadline.end))
+    sweep(MATRIX, [10], time_limit=6000, started=started)
+    assert calls[0] == started + 3000
+
+
 def test_with_no_time_left_the_sweep_skips_to_the_largest_k(caplog):
     results = sweep(MATRIX, range(1, 6), time_limit=1, started=time.monotonic() - 2, **QUICK)
     assert [(each.k, each.stop_reason) for each in results] == [(5, "time_limit")]
