@@ -54,7 +54,9 @@ def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
         doc="The candidates that cover a required cell.",
     )
 
-    m.weight = pyo.Param(m.CANDIDATES, initialize=dict(enumerate(data.weights)), doc="w_l: its weight.")
+    m.weight = pyo.Param(
+        m.CANDIDATES, initialize=dict(enumerate(data.weights)), doc="w_l: the weight of a candidate."
+    )
     m.limit = pyo.Param(initialize=data.k, doc="K: the most submatrices allowed.")
     m.price = pyo.Param(initialize=data.shortfall_price, doc="The cost of leaving a required cell uncovered.")
 

@@ -11,11 +11,14 @@ if TYPE_CHECKING:
     from mwsdsp.config import Config
     from mwsdsp.driver import solve
     from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
+    from mwsdsp.estimator import DisjointSubmatrices as DisjointSubmatrices
     from mwsdsp.instance import Instance
     from mwsdsp.preparation import Preparation
     from mwsdsp.pricing.problem import Priced, PricingProblem
     from mwsdsp.reading import ReadOptions, read_matrix
+    from mwsdsp.reports.page import write_report
     from mwsdsp.result import Result, Submatrix
+    from mwsdsp.sweeping import Sweep, sweep
     from mwsdsp.verification import verify
 
 __all__ = [
@@ -33,10 +36,13 @@ __all__ = [
     "SolverError",
     "SolverUnavailableError",
     "Submatrix",
+    "Sweep",
     "read_matrix",
     "solve",
+    "sweep",
     "upper_bound",
     "verify",
+    "write_report",
 ]
 
 # Names load on first use, so that the command line and the workers import only what they need.
@@ -51,6 +57,9 @@ _MODULES = {
     "preparation": ["Preparation"],
     "pricing.problem": ["Priced", "PricingProblem"],
     "reading": ["ReadOptions", "read_matrix"],
+    "reports.page": ["write_report"],
+    "sweeping": ["Sweep", "sweep"],
+    "estimator": ["DisjointSubmatrices"],  # Not in __all__, since it needs scikit-learn.
     "result": ["Result", "Submatrix"],
     "verification": ["verify"],
 }

@@ -29,6 +29,7 @@ class _NotCachedError(Exception):
 _loaded: Kernels | None = None
 _ready = threading.Event()
 _lock = threading.Lock()
+_import_lock = threading.Lock()
 _compiler: Worker | None = None
 
 
@@ -68,14 +69,17 @@ def _from_cache() -> Kernels | None:
 def _obtain(compiler: Worker) -> None:
     global _loaded, _compiler
     try:
-        if not (kernels := _from_cache()):
+        with _import_lock:
+            kernels = _from_cache()
+        if not kernels:
             try:
                 if not compiler.call(_fill_cache, (), Deadline(), None):
                     return
             except SolverError:
                 if compiler is not _compiler:
                     return
-            kernels = build()
+            with _import_lock:
+                kernels = build()
         _loaded = kernels
         _ready.set()
     finally:

@@ -48,7 +48,7 @@ class Instance:
     @classmethod
     def replay(cls, result: Result, source: Any = None) -> "Instance":
         """Read and prepare ``source``, by default the recorded file, as it was done for ``result``."""
-        if source is None and (source := result.input.get("source")) in (None, "-"):
+        if source is None and (source := result.input.get("source")) in (None, "standard input"):
             raise InputError("this result does not come from a file; pass the matrix that was solved")
         if not isinstance(source, Instance):
             try:

@@ -18,6 +18,9 @@ from mwsdsp.backends.linear import Outcome, Task, Termination, gather
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError
 
+#: Polling for Ctrl-C at every pivot would double the time of an LP smaller than this.
+LONG_LP_NONZEROS = 100_000
+
 Status = highspy.HighsModelStatus
 LIMITS = (
     Status.kTimeLimit,
@@ -140,7 +143,7 @@ def solve_with_highs(
         if task.start:
             values = np.array([variable.value or 0.0 for variable in matrix.variables])
             highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
-    else:
+    elif len(matrix.values) > LONG_LP_NONZEROS:
         highs.cbSimplexInterrupt.subscribe(on_poll)
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
         highspy.Highs.resetGlobalScheduler(True)  # An earlier solve fixed another thread count.

@@ -16,7 +16,14 @@ from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.run import Run
 
-P = dict(rate=0.1, t0=0.03, fall=0.03, every=10, keep=250, inertia=0.8, start=0.5, top=12)
+#: The first step as a share of a cell's size, and the first temperature as a share of the best profit.
+RATE, TEMPERATURE = 0.1, 0.03
+
+#: Both fall to this share within a descent, and the next descent starts this much lower.
+COOLING, RESTART = 0.03, 0.6
+
+#: The size of the working set, the steps between its renewals, and how many sets' neighbours join it.
+WORKING_SETS, RENEWAL_STEPS, LEADERS = 250, 10, 6
 
 
 class DualDescent:
@@ -27,7 +34,7 @@ class DualDescent:
         problem = run.problem
         self._matrix = (problem.finite / problem.largest).astype(np.float32)
         gains = np.maximum(self._matrix, 0)
-        self._duals = P["start"] * gains
+        self._duals = 0.5 * gains
         self._reach = gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))
         self._sets = np.eye(problem.shape[1], dtype=bool)
         self._heat = 1.0
@@ -42,10 +49,10 @@ class DualDescent:
         columns = self._sets.shape[1]
         sets = distinct(np.vstack([self._sets, more]))
         leaders = np.argsort(-self._values(sets), kind="stable")
-        leaders = np.append(leaders[: P["top"] // 2], self._rng.choice(leaders, P["top"] // 2))
+        leaders = np.append(leaders[:LEADERS], self._rng.choice(leaders, LEADERS))
         neighbours = (sets[leaders, None, :] ^ np.eye(columns, dtype=bool)).reshape(-1, columns)
         sets = distinct(np.vstack([sets, neighbours]))
-        self._sets = sets[np.argsort(-self._values(sets), kind="stable")[: P["keep"]]]
+        self._sets = sets[np.argsort(-self._values(sets), kind="stable")[:WORKING_SETS]]
 
     def _pricing(self, threshold: float = 0.0) -> PricingProblem:
         problem = self._run.problem
@@ -54,26 +61,27 @@ class DualDescent:
 
     def _descend(self, steps: int) -> Generator[None, None, None]:
         shape, k = self._matrix.shape, self._run.problem.k
-        adam, sets = Adam(shape, P["inertia"]), self._sets.astype(np.float32)
+        adam, sets = Adam(shape, 0.8), self._sets.astype(np.float32)
         for step in range(steps):
-            if step % P["every"] == 0:
-                found = alternate(self._pricing()).candidates if step % (3 * P["every"]) == 0 else ()
+            if step % RENEWAL_STEPS == 0:
+                found = alternate(self._pricing()).candidates if step % (3 * RENEWAL_STEPS) == 0 else ()
                 self._refresh(memberships([*found, *self._run.solution], shape)[1])
                 sets = self._sets.astype(np.float32)
-                if step % max(P["every"], 10 * (3000 // shape[0])) == 0:
-                    yield
-            heat = self._heat * P["fall"] ** (step / steps)
+                yield
+            heat = self._heat * COOLING ** (step / steps)
             sums = sets @ (self._matrix - self._duals).T
             values = np.maximum(sums, 0).sum(axis=1)
             top = float(values.max())
-            temperature = P["t0"] * heat * max(top, 0.1 * self._run.objective / k / self._run.problem.largest)
+            temperature = (
+                TEMPERATURE * heat * max(top, 0.1 * self._run.objective / k / self._run.problem.largest)
+            )
             shares = np.exp((values - top) / temperature)
             shares *= k / (shares.sum() + np.exp(-top / temperature))  # The empty block is a choice too.
             used = shares > 1e-4
             cover = (sums[used] > 0).T @ (shares[used, None] * sets[used])
-            self._duals -= P["rate"] * heat * self._reach * adam.direction(1 - cover)
+            self._duals -= RATE * heat * self._reach * adam.direction(1 - cover)
             np.maximum(self._duals, 0, out=self._duals)
-        self._heat *= 0.6
+        self._heat *= RESTART
 
     def improve(self, steps: int) -> Generator[None, None, None]:
         """Descend for ``steps`` steps, then prove the bound of the duals reached."""

@@ -6,27 +6,31 @@ from itertools import islice
 
 from mwsdsp import compiled
 from mwsdsp.blocks import rounding_error
+from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.deadline import Deadline
 from mwsdsp.exact import tuples
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.run import Run
 
 #: Up to this many columns, enumeration is the fastest exact pricing. Beyond, only K = 1 is in its reach.
 NARROW = 32
 
-#: The steps of the first dual descent, and how many follow, each twice as long, before the tree starts.
-FIRST_STEPS, DESCENTS = 60, 5
+#: The steps of the first dual descent. Each is twice as long as the last, until one gains less than
+#: this share of the gap.
+FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 60, 9, 0.03
 
 #: The slices of root enumeration before the tree starts, and then for each round of the tree.
-HEAD_START, SLICES_PER_ROUND = 100, 8
+HEAD_START, SLICES_PER_ROUND = 400, 20
 
 #: Each pass of root enumeration aims this many times further below the Lagrangian bound.
 DEEPENING = 1.3
 
-#: The slices of enumeration for K = 1 before a solver gets its first turn.
-SINGLE_SLICES = 200
+#: The slices of enumeration for K = 1 before the MIP solver gets a turn, its size limit and seconds.
+SINGLE_SLICES, MOST_MIP_CELLS, MIP_SECONDS = 50, 20_000, 10.0
 
 
 def _enumerates(run: Run) -> bool:
@@ -50,49 +54,56 @@ def _single(run: Run, patience: float) -> Generator[None, None, str]:
     """With K = 1 the problem is its own pricing problem."""
     problem = run.problem
 
-    def pricing(seconds: float) -> PricingProblem:
-        return PricingProblem(problem.weights, run.cutoff(), 1, run.deadline.within(seconds), run.rng(7))
+    def pricing(deadline: Deadline) -> PricingProblem:
+        return PricingProblem(problem.weights, run.cutoff(), 1, deadline, run.rng(7))
 
-    if _enumerates(run):
-        enumeration = Enumeration(pricing(math.inf))
-        yield from enumeration.slices()
-        priced = enumeration.priced()
-        bound = priced.bound + rounding_error(problem.shape, 2 * problem.positive_sum)
-    else:
-        priced = StagedPricer(run).price(pricing(patience), thorough=True)
-        bound = priced.bound
-    run.offer(islice(priced.candidates, 1), "pricing")
-    run.prove(bound, "lagrangian")
-    return "finished" if bound < math.inf else "stalled"
+    def take(priced: Priced) -> str:
+        run.offer(islice(priced.candidates, 1), "pricing")
+        run.prove(priced.bound + rounding_error(problem.shape, 2 * problem.positive_sum), "lagrangian")
+        return "finished" if priced.bound < math.inf else "stalled"
+
+    if not _enumerates(run):
+        return take(StagedPricer(run).price(pricing(run.deadline.within(patience)), thorough=True))
+    enumeration = Enumeration(pricing(run.deadline))
+    slices = enumeration.slices()
+    yield from islice(slices, SINGLE_SLICES)
+    if not enumeration.complete and problem.weights.size <= MOST_MIP_CELLS:
+        # Where one block dominates, the LP relaxation of the MIP model is often tight.
+        turn = run.deadline.share(0.5).within(MIP_SECONDS)
+        with run.timed("pricing", "mip"):
+            take(price_with_solver(run.solvers.mip, run.config.pricing.model, pricing(turn)))
+        yield
+    yield from slices
+    return take(enumeration.priced())
 
 
-def _deepen(run: Run, descent: DualDescent) -> Iterator[None]:
-    """Rule out ever lower targets. When a pass has cost more than a descent would, descend again."""
-    steps, depth, spent = FIRST_STEPS, 0.0, 0
-    enumerable = run.config.root_enumeration and run.problem.k <= tuples.MOST_K
-    for count in range(DESCENTS + 3):
-        cost = 0
-        for _ in descent.improve(steps):
-            cost += 1
+def _deepen(run: Run, centre: Centre, bound: float) -> Iterator[None]:
+    """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
+    while not run.closed:
+        depth = bound - run.upper_bound
+        depth = max(DEEPENING * depth, depth + (bound - run.cutoff()) / 20)
+        if not (yield from tuples.rule_out(run, centre, max(run.cutoff(), bound - depth))):
+            return
+        yield
+
+
+def _root(run: Run, descent: DualDescent) -> Iterator[None]:
+    """Descend on the duals and enumerate under them in turn, with equal work, until descending stops paying."""
+    enumerates = run.config.root_enumeration and run.problem.k <= tuples.MOST_K
+    for doublings in range(MOST_DESCENTS):
+        before, work = descent.bound, 0
+        for _ in descent.improve(FIRST_STEPS << doublings):
+            work += 1
             yield
-        steps *= 2
-        spent = 0
-        last = count == DESCENTS + 2
-        while enumerable and descent.best and compiled.is_loaded() and (last or spent <= cost):
-            gap = descent.bound - run.cutoff()
-            depth = max(
-                DEEPENING * (descent.bound - run.upper_bound), descent.bound - run.upper_bound + gap / 20
-            )
-            attempt = tuples.rule_out(run, descent.best, descent.bound - min(depth, gap))
-            try:
-                while last or spent <= 2 * cost:
-                    next(attempt)
-                    spent += 1
-                    yield
-            except StopIteration as end:
-                if not end.value:
-                    break
-                yield
+        yield
+        last = doublings > 1 and before - descent.bound < LEAST_GAIN * (before - run.objective)
+        last |= doublings == MOST_DESCENTS - 1
+        while enumerates and last and not compiled.load(run.deadline.within(0.02)):
+            yield
+        if enumerates and descent.best and compiled.is_loaded():
+            yield from islice(_deepen(run, descent.best, descent.bound), None if last else 20 + work)
+        if last:
+            return
 
 
 def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
@@ -105,8 +116,9 @@ def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
     root: Iterator[None] = iter(())
     stages, centre = _solver_stages(run), None
     if _enumerates(run) and (run.problem.shape[1] <= NARROW or "whole" not in stages):
+        compiled.load(run.deadline.within(0))
         descent = DualDescent(run)
-        root, stages = _deepen(run, descent), ["enumeration"]
+        root, stages = _root(run, descent), ["enumeration"]
         for count, _ in enumerate(root):
             yield
             if descent.best and count >= HEAD_START:

@@ -23,11 +23,6 @@ def _lists_all(shape: tuple[int, ...]) -> bool:
     return cells <= QUICK_CELLS or (cells <= MOST_CELLS and not compiled.is_loaded())
 
 
-def can_enumerate(shape: tuple[int, ...]) -> bool:
-    """Whether a matrix of this shape can be enumerated now, without waiting for the compiler."""
-    return _lists_all(shape) or compiled.is_loaded()
-
-
 class Enumeration:
     """The ``limit`` most profitable column sets above the threshold, found a slice of work at a time.
 

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +13,14 @@ from mwsdsp.blocks import Block, Floats, memberships, without
 from mwsdsp.run import Run
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 
-P = dict(lo=1e-2, hi=2e-1, first=40, grow=1.3, keep=0.3)
+#: The range of an episode's first temperature, as a share of the mean weight of a submatrix.
+HEAT = (0.01, 0.2)
+
+#: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
+FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 40, 2000, 1.3
+
+#: The share of episodes that start from the best solution, unless they take a seed.
+FROM_BEST = 0.4
 
 #: Roughly the additions in one slice, some 30 ms.
 SLICE_WORK = 1e8
@@ -50,26 +57,26 @@ class Searcher:
             yield from self._window()
         with exchange.lock:
             exchange.lines = exchange.lines or search_lines(run.problem.weights)
-        length = P["first"] * k
+        length = FIRST_ROUNDS * k
         start = run.solution
         while True:
             blocks = yield from self._episode(exchange.lines, k, start, int(length), [])
             exchange.optima.append(blocks)
-            length *= P["grow"] if length < 2000 * k else 1
-            start = run.solution if rng.random() < P["keep"] else []
+            length *= GROWTH if length < MOST_ROUNDS * k else 1
+            start = run.solution if rng.random() < FROM_BEST else []
             with exchange.lock:
                 if exchange.seeds and rng.random() < 0.5:
                     start = exchange.seeds.pop()[:k]
 
     def _episode(
         self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
-    ) -> Iterator[None]:
+    ) -> Generator[None, None, list[Block]]:
         """Cool from a random heat to none over ``length`` rounds, and return the best blocks met."""
         run, rng = self._run, self._rng
         kernels = compiled.load(run.deadline)
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng)
-        heat = math.exp(rng.uniform(math.log(P["lo"]), math.log(P["hi"])))
+        heat = math.exp(rng.uniform(*map(math.log, HEAT)))
         most = _slice_rounds(run.problem.shape, slots)
         best: tuple[float, list[Block]] = (-1.0, [])
         for done in range(0, length, most):
