@@ -16,7 +16,7 @@ SPECTRAL = ["spectral-biclustering", "spectral-coclustering"]
 
 @pytest.fixture
 def trial(tmp_path):
-    def make(baseline, instance="shape = [40, 20], k = 2", settings="time_limit = 600"):
+    def make(baseline, instance="shape = [40, 20], k = 2", settings="time_limit = 600\nthreads = 1"):
         pytest.importorskip("sklearn" if baseline in SPECTRAL else "ortools")
         if not isinstance(instance, str):
             np.save(tmp_path / "m.npy", instance)
@@ -50,7 +50,7 @@ def best_pair(matrix):
 def test_cp_sat_finds_the_optimum_and_bounds_it(trial, unit):
     matrix = np.random.default_rng(0).normal(0.3, 1, size=(6, 5)) * unit
     matrix[0, 0] = -np.inf
-    record, optimum = apart(trial("cp-sat", matrix)), best_pair(matrix)
+    record, optimum = apart(trial("cp-sat", matrix, "time_limit = 600")), best_pair(matrix)
     assert record["status"] == "optimal"
     assert record["objective"] == record["trace"][-1]["objective"] == pytest.approx(optimum, rel=1e-4, abs=0)
     assert optimum <= record["upper_bound"] < np.maximum(matrix, 0).sum()

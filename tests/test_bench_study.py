@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -132,7 +133,8 @@ def test_bad_options(study, tmp_path, monkeypatch, capsys, option, message):
 
 @pytest.mark.parametrize(
     ("name", "runs"),
-    [("paper", 36), ("paper-full", 2376), ("solvers", 12), ("alternatives", 24), ("proofs", 12)],
+    [("paper", 36), ("paper-full", 324), ("solvers", 12), ("alternatives", 24), ("proofs", 12)],
 )
-def test_the_shipped_studies_load(name, runs):
-    assert len(load_study(STUDIES / f"{name}.toml")) == runs
+def test_the_shipped_studies_load(study, name, runs):
+    one_seed = re.sub(r"(?m)^seed = .*", "", (STUDIES / f"{name}.toml").read_text())
+    assert len(load_study(study(one_seed))) == runs

@@ -1,5 +1,6 @@
 """Doing the runs on a Dask cluster."""
 
+import logging
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 
@@ -20,7 +21,11 @@ def _execute_on_worker(trial: Trial) -> Record:
 
 def run_on_cluster(trials: Sequence[Trial], address: str) -> Generator[tuple[Trial, Record]]:
     """Yield each run as it ends. Dask gives the run of a worker that died to another, a few times."""
+    # The client logs a traceback when it loses the scheduler, which is reported below in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        # A client that is given a malformed address hangs when it is closed.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error

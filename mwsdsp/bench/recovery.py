@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from mwsdsp.blocks import Block, memberships
 
@@ -15,6 +14,9 @@ def recovery(found: Sequence[Block], truth: Sequence[Block], shape: tuple[int, .
     cells add up to the most, and divide by the size of the larger set. ``cell_recovery`` is the Jaccard
     index of all the cells, however they are divided into blocks.
     """
+    # Imported here, so that it adds nothing to a run's start-up or to its memory while it solves.
+    from scipy.optimize import linear_sum_assignment
+
     shared = np.ones((len(found), len(truth)))
     for ours, theirs in zip(memberships(found, shape), memberships(truth, shape), strict=True):
         shared *= ours.astype(float) @ theirs.T

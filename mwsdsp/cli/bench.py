@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 
 from mwsdsp.bench.local import run_locally
-from mwsdsp.bench.outputs import write_outputs
 from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store
 from mwsdsp.bench.study import load_study
 from mwsdsp.bench.trials import Record, Trial
@@ -62,6 +61,9 @@ def run(args: argparse.Namespace) -> int:
             store.save(trial, record)
             records[trial.file_name] = record
             print(f"[{len(records)}/{len(trials)}] {trial}: {_outcome(record)}", file=sys.stderr)
+    # pandas and Matplotlib are slow to import, and a faulty study should be reported at once.
+    from mwsdsp.bench.outputs import write_outputs
+
     overview, beaten = write_outputs([(trial, records[trial.file_name]) for trial in trials], folder)
     print(overview, end="")
     print(f"the runs, tables and plot are in {folder}", file=sys.stderr)
