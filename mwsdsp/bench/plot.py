@@ -17,12 +17,16 @@ DASHES = ("-", "--", "-.", ":")
 #: The time axis is logarithmic, and starts at this share of its end.
 EARLIEST = 2e-3
 
+#: It goes on a little after its end, so that the frame does not hide a last rise.
+MARGIN = 1.2
+
 
 def plot_profile(profile: pd.DataFrame, end: float, path: Path) -> None:
     """One panel for each group and one curve for each configuration, up to ``end`` seconds."""
     groups = profile.groupby("group", sort=False)
-    across, down = min(len(groups), PANELS_ACROSS), math.ceil(len(groups) / PANELS_ACROSS)
-    start = min(0.1, EARLIEST * end)
+    down = math.ceil(len(groups) / PANELS_ACROSS)
+    across = math.ceil(len(groups) / down)
+    start, end = min(0.1, EARLIEST * end), MARGIN * end
     # The names are the user's, so a dollar sign starts no formula.
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure((PANEL_INCHES * across + 2, PANEL_INCHES * down), layout="constrained")
