@@ -30,15 +30,15 @@ def big_m_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     m.SUBMATRICES = pyo.Set(initialize=range(k), doc="K: the submatrices.")
 
     @m.Param(m.ROWS, m.COLS, doc="M_ij: the weight of a cell.")
-    def weight(m, i, j):
+    def weight(m: pyo.Model, i: int, j: int) -> float:
         return float(weights[i, j])
 
     @m.Param(m.ROWS, doc="M_i^-: the sum of the row's negative cells, enough to lift (9b) for an unused row.")
-    def least_sum(m, i):
+    def least_sum(m: pyo.Model, i: int) -> float:
         return sum(min(0, m.weight[i, j]) for j in m.COLS)
 
     @m.Param(m.ROWS, doc="M_i^+: the sum of the row's positive cells, enough to lift (9c) for a used row.")
-    def greatest_sum(m, i):
+    def greatest_sum(m: pyo.Model, i: int) -> float:
         return sum(max(0, m.weight[i, j]) for j in m.COLS)
 
     m.takes_row = pyo.Var(m.ROWS, m.SUBMATRICES, domain=pyo.Binary, doc="T_i^k: submatrix k takes row i.")
@@ -49,11 +49,11 @@ def big_m_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     m.row_gain = pyo.Var(m.ROWS, m.SUBMATRICES, domain=pyo.Reals, doc="r_i^k+: what row i adds to k.")
 
     @m.Objective(sense=pyo.maximize, doc="(9a) The total gain of all rows in all submatrices.")
-    def total_weight(m):
+    def total_weight(m: pyo.Model) -> pyo.Expression:
         return sum(m.row_gain[i, k] for i in m.ROWS for k in m.SUBMATRICES)
 
     @m.Constraint(m.ROWS, m.SUBMATRICES, doc="(9b) A taken row gains at most its sum over the taken columns.")
-    def gain_within_row_sum(m, i, k):
+    def gain_within_row_sum(m: pyo.Model, i: int, k: int) -> pyo.Expression:
         return (
             m.row_gain[i, k]
             <= sum(m.weight[i, j] * m.takes_col[j, k] for j in m.COLS)
@@ -61,19 +61,19 @@ def big_m_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
         )
 
     @m.Constraint(m.ROWS, m.SUBMATRICES, doc="(9c) A row that is not taken gains nothing.")
-    def gain_needs_row(m, i, k):
+    def gain_needs_row(m: pyo.Model, i: int, k: int) -> pyo.Expression:
         return m.row_gain[i, k] <= m.greatest_sum[i] * m.takes_row[i, k]
 
     @m.Constraint(m.ROWS, m.COLS, m.SUBMATRICES, doc="(9d) A covered cell has its row and column taken.")
-    def cover_needs_both(m, i, j, k):
+    def cover_needs_both(m: pyo.Model, i: int, j: int, k: int) -> pyo.Expression:
         return 2 * m.covers[i, j, k] <= m.takes_row[i, k] + m.takes_col[j, k]
 
     @m.Constraint(m.ROWS, m.COLS, m.SUBMATRICES, doc="(9e) A taken row and a taken column cover their cell.")
-    def both_force_cover(m, i, j, k):
+    def both_force_cover(m: pyo.Model, i: int, j: int, k: int) -> pyo.Expression:
         return m.takes_row[i, k] + m.takes_col[j, k] <= 1 + m.covers[i, j, k]
 
     @m.Constraint(m.ROWS, m.COLS, doc="(9f) No cell belongs to two submatrices.")
-    def cell_used_once(m, i, j):
+    def cell_used_once(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return sum(m.covers[i, j, k] for k in m.SUBMATRICES) <= 1
 
     return m

@@ -68,21 +68,21 @@ def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
     m.shortfall = pyo.Var(m.REQUIRED, domain=pyo.NonNegativeReals, doc="The uncovered part of a cell.")
 
     @m.Objective(sense=pyo.maximize, doc="(6a) The weight of the selected candidates, less any shortfall.")
-    def total_weight(m):
+    def total_weight(m: pyo.Model) -> pyo.Expression:
         return sum(m.weight[c] * m.selects[c] for c in m.CANDIDATES) - sum(
             m.price * m.shortfall[r] for r in m.REQUIRED
         )
 
     @m.Constraint(m.GROUPS, doc="(6b), (8) No group of cells is covered twice.")
-    def group_used_once(m, g):
+    def group_used_once(m: pyo.Model, g: int) -> pyo.Expression:
         return sum(m.selects[c] for c in m.MEMBERS[g]) <= 1
 
     @m.Constraint(doc="(6c) At most K candidates are selected.")
-    def within_limit(m):
+    def within_limit(m: pyo.Model) -> pyo.Expression:
         return sum(m.selects[c] for c in m.CANDIDATES) <= m.limit
 
     @m.Constraint(m.REQUIRED, doc="Branching: a required cell is covered.")
-    def required_covered(m, r):
+    def required_covered(m: pyo.Model, r: int) -> pyo.Expression:
         return sum(m.selects[c] for c in m.COVERERS[r]) + m.shortfall[r] >= 1
 
     return m

@@ -40,7 +40,7 @@ def mssp_model(profits: np.ndarray, together: CellPairs = (), apart: CellPairs =
     m.APART = pyo.Set(dimen=3, initialize=apart, doc="Cells (i, a), (i, b) that are not both covered.")
 
     @m.Param(m.CELLS, doc="M_ij - lambda_ij: the profit of a cell.")
-    def profit(m, i, j):
+    def profit(m: pyo.Model, i: int, j: int) -> float:
         return float(profits[i, j])
 
     m.takes_row = pyo.Var(m.ROWS, domain=pyo.Binary, doc="I: the submatrix takes row i.")
@@ -48,35 +48,35 @@ def mssp_model(profits: np.ndarray, together: CellPairs = (), apart: CellPairs =
     m.covers = pyo.Var(m.CELLS, domain=pyo.UnitInterval, doc="B: the submatrix covers cell (i, j).")
 
     @m.Objective(sense=pyo.maximize, doc="(1) The profit of the covered cells.")
-    def total_profit(m):
+    def total_profit(m: pyo.Model) -> pyo.Expression:
         return sum(m.profit[i, j] * m.covers[i, j] for i, j in m.CELLS)
 
     @m.Constraint(m.GAINS, doc="A gain counts only if its row is taken.")
-    def gain_needs_row(m, i, j):
+    def gain_needs_row(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return m.covers[i, j] <= m.takes_row[i]
 
     @m.Constraint(m.GAINS, doc="A gain counts only if its column is taken.")
-    def gain_needs_col(m, i, j):
+    def gain_needs_col(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return m.covers[i, j] <= m.takes_col[j]
 
     @m.Constraint(m.LOSSES, doc="A loss counts if its row and its column are taken.")
-    def loss_is_paid(m, i, j):
+    def loss_is_paid(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return m.takes_row[i] + m.takes_col[j] <= 1 + m.covers[i, j]
 
     @m.Constraint(m.FORBIDDEN, doc="A forbidden cell is not covered.")
-    def forbidden_avoided(m, i, j):
+    def forbidden_avoided(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return m.takes_row[i] + m.takes_col[j] <= 1
 
     @m.Constraint(m.TOGETHER, doc="Branching: with row i taken, column a brings column b.")
-    def first_brings_second(m, i, a, b):
+    def first_brings_second(m: pyo.Model, i: int, a: int, b: int) -> pyo.Expression:
         return m.takes_row[i] + m.takes_col[a] <= 1 + m.takes_col[b]
 
     @m.Constraint(m.TOGETHER, doc="Branching: with row i taken, column b brings column a.")
-    def second_brings_first(m, i, a, b):
+    def second_brings_first(m: pyo.Model, i: int, a: int, b: int) -> pyo.Expression:
         return m.takes_row[i] + m.takes_col[b] <= 1 + m.takes_col[a]
 
     @m.Constraint(m.APART, doc="Branching: row i and columns a and b are not all taken.")
-    def pair_kept_apart(m, i, a, b):
+    def pair_kept_apart(m: pyo.Model, i: int, a: int, b: int) -> pyo.Expression:
         return m.takes_row[i] + m.takes_col[a] + m.takes_col[b] <= 2
 
     return m

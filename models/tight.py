@@ -28,7 +28,7 @@ def tight_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     m.FOLLOWERS = pyo.Set(initialize=range(1, k), doc="The submatrices after the first.")
 
     @m.Param(m.ROWS, m.COLS, doc="M_ij: the weight of a cell.")
-    def weight(m, i, j):
+    def weight(m: pyo.Model, i: int, j: int) -> float:
         return float(weights[i, j])
 
     m.takes_row = pyo.Var(m.ROWS, m.SUBMATRICES, domain=pyo.Binary, doc="T_i^k: submatrix k takes row i.")
@@ -38,27 +38,27 @@ def tight_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     )
 
     @m.Objective(sense=pyo.maximize, doc="(2) The weight of all covered cells.")
-    def total_weight(m):
+    def total_weight(m: pyo.Model) -> pyo.Expression:
         return sum(m.weight[i, j] * m.covers[i, j, k] for i in m.ROWS for j in m.COLS for k in m.SUBMATRICES)
 
     @m.Constraint(m.ROWS, m.COLS, m.SUBMATRICES, doc="McCormick: a covered cell has its row taken.")
-    def cover_needs_row(m, i, j, k):
+    def cover_needs_row(m: pyo.Model, i: int, j: int, k: int) -> pyo.Expression:
         return m.covers[i, j, k] <= m.takes_row[i, k]
 
     @m.Constraint(m.ROWS, m.COLS, m.SUBMATRICES, doc="McCormick: a covered cell has its column taken.")
-    def cover_needs_col(m, i, j, k):
+    def cover_needs_col(m: pyo.Model, i: int, j: int, k: int) -> pyo.Expression:
         return m.covers[i, j, k] <= m.takes_col[j, k]
 
     @m.Constraint(m.ROWS, m.COLS, m.SUBMATRICES, doc="McCormick: a taken row and column cover their cell.")
-    def both_force_cover(m, i, j, k):
+    def both_force_cover(m: pyo.Model, i: int, j: int, k: int) -> pyo.Expression:
         return m.takes_row[i, k] + m.takes_col[j, k] <= 1 + m.covers[i, j, k]
 
     @m.Constraint(m.ROWS, m.COLS, doc="(3) No cell belongs to two submatrices.")
-    def cell_used_once(m, i, j):
+    def cell_used_once(m: pyo.Model, i: int, j: int) -> pyo.Expression:
         return sum(m.covers[i, j, k] for k in m.SUBMATRICES) <= 1
 
     @m.Constraint(m.FOLLOWERS, doc="Symmetry breaking: no submatrix outweighs the one before it.")
-    def heaviest_first(m, k):
+    def heaviest_first(m: pyo.Model, k: int) -> pyo.Expression:
         return sum(m.weight[i, j] * m.covers[i, j, k] for i in m.ROWS for j in m.COLS) <= sum(
             m.weight[i, j] * m.covers[i, j, k - 1] for i in m.ROWS for j in m.COLS
         )

@@ -1,16 +1,23 @@
 """Getting the compiled kernels without making a run wait for the compiler.
 
-Numba needs several seconds the first time after an installation. That happens in a worker process, which
+Numba needs some ten seconds the first time after an installation. That happens in a worker process, which
 fills Numba's cache function by function, while the run goes on with the parts that need no kernel.
 """
 
+import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.abc import MetaPathFinder
 from typing import Any
 
 from mwsdsp.backends.worker import Worker
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import SolverError
+
+#: The releases of Numba for which `_lean_numba` is known to be sound. Others load the usual way.
+LEAN_VERSIONS = ((0, 68),)
 
 
 @dataclass(frozen=True)
@@ -27,28 +34,66 @@ class _NotCachedError(Exception):
 
 
 _loaded: Kernels | None = None
-_ready = threading.Event()
-_lock = threading.Lock()
-_import_lock = threading.Lock()
-_compiler: Worker | None = None
+_lock = threading.RLock()
+_compiler: tuple[Worker, threading.Thread] | None = None
 
 
-def build(*_: Any) -> Kernels:
+def build() -> Kernels:
     """Load the kernels, compiling those that are not in the cache."""
+    global _loaded
     from mwsdsp.exact.tuple_kernel import search_tuples
     from mwsdsp.pricing.pruning_kernel import search_columns
     from mwsdsp.search.kernel import iterate
 
-    return Kernels(iterate, search_columns, search_tuples)
+    _loaded = Kernels(iterate, search_columns, search_tuples)
+    return _loaded
 
 
-def _fill_cache(*_: Any) -> bool:
-    return bool(build())
+@contextmanager
+def _scipy_hidden() -> Iterator[None]:
+    """Numba imports SciPy to look at its version. Pyomo would then spend a second on all of scipy.stats."""
+    this_thread = threading.get_ident()
+
+    class Hide(MetaPathFinder):
+        def find_spec(self, name: str, *_: Any, **__: Any) -> None:
+            if name == "scipy" and threading.get_ident() == this_thread:
+                raise ModuleNotFoundError(name)
+
+    finder = Hide()
+    sys.meta_path.insert(0, finder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
 
 
-def _from_cache() -> Kernels | None:
-    from numba.core import event
+@contextmanager
+def _lean_numba() -> Iterator[None]:
+    """Keep Numba from importing its whole compiler merely to load machine code, which halves the time.
 
+    Numba imports the rest when it next compiles something.
+    """
+    import numba
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    if tuple(numba.version_info[:2]) not in LEAN_VERSIONS:
+        yield
+        return
+    with global_compiler_lock:
+        context = cpu_target.target_context
+        rtsys.initialize(context)
+        context.refresh = lambda: None
+        try:
+            yield
+        finally:
+            del context.refresh
+
+
+def _load_if_cached() -> None:
+    with _scipy_hidden():
+        from numba.core import event
     this_thread = threading.get_ident()
 
     class Veto(event.Listener):
@@ -59,34 +104,24 @@ def _from_cache() -> Kernels | None:
         def on_end(self, _: Any) -> None:
             pass
 
-    try:
-        with event.install_listener("numba:compile", Veto()):
-            return build()
-    except _NotCachedError:
-        return None
+    with suppress(_NotCachedError), _lean_numba(), event.install_listener("numba:compile", Veto()):
+        build()
 
 
-def _obtain(compiler: Worker) -> None:
-    global _loaded, _compiler
+def _fill_cache(*_: Any) -> bool:
+    return bool(build())
+
+
+def _compile(worker: Worker) -> None:
+    """Have ``worker`` fill the cache. If it cannot, or nothing can be written, compile here."""
     try:
-        with _import_lock:
-            kernels = _from_cache()
-        if not kernels:
-            try:
-                if not compiler.call(_fill_cache, (), Deadline(), None):
-                    return
-            except SolverError:
-                if compiler is not _compiler:
-                    return
-            with _import_lock:
-                kernels = build()
-        _loaded = kernels
-        _ready.set()
+        if not worker.call(_fill_cache, (), Deadline(), None):
+            return
+    except SolverError:
+        pass
     finally:
-        compiler.close()
-        with _lock:
-            if _compiler is compiler:
-                _compiler = None
+        worker.close()
+    build()
 
 
 def is_loaded() -> bool:
@@ -94,14 +129,22 @@ def is_loaded() -> bool:
 
 
 def load(deadline: Deadline) -> Kernels | None:
-    """Start getting the kernels if nobody has, and wait for them until ``deadline``."""
+    """Load the kernels from the cache, or have them compiled and wait for that until ``deadline``."""
     global _compiler
     while _loaded is None and not deadline.stop.is_set():
         with _lock:
-            if _compiler is None and _loaded is None:
-                _compiler = Worker("Numba")
-                threading.Thread(target=_obtain, args=(_compiler,), daemon=True).start()
-        if not _ready.wait(min(0.05, deadline.remaining())) and deadline.expired():
+            if _compiler is None:
+                _load_if_cached()
+                if _loaded or deadline.stop.is_set():
+                    break
+                worker = Worker("Numba")
+                _compiler = worker, threading.Thread(target=_compile, args=(worker,), daemon=True)
+                _compiler[1].start()
+            thread = _compiler[1]
+        thread.join(min(0.05, deadline.remaining()))
+        if _loaded is None and not thread.is_alive() and _compiler and _compiler[1] is thread:
+            return build()  # The compiler failed; this shows why.
+        if deadline.expired():
             break
     return _loaded
 
@@ -109,7 +152,6 @@ def load(deadline: Deadline) -> Kernels | None:
 def stop_compiler() -> None:
     """End the compiling process, if there is one. What it has finished stays in the cache."""
     global _compiler
-    with _lock:
-        compiler, _compiler = _compiler, None
+    compiler, _compiler = _compiler, None
     if compiler:
-        compiler.close()
+        compiler[0].close()

@@ -9,7 +9,6 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mwsdsp import compiled
 from mwsdsp.answer import build_result
@@ -17,6 +16,7 @@ from mwsdsp.backends.solvers import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.checking import blocks_of, layout_faults
 from mwsdsp.config import SETTINGS, Config, check_choice, whole_number
+from mwsdsp.cores import available_cores, limit_blas
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.files import PathLike, check_writable
@@ -126,7 +126,7 @@ def solve(
         if config.method == "milp" and not run.closed:
             importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
         checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
-        with threadpool_limits(config.threads, "blas"):
+        with limit_blas(config, problem.weights.size):
             reason = supervise(run, lambda: _work(run, certificate is not None), checkpoints, progress)
     finally:
         deadline.stop.set()
@@ -184,9 +184,8 @@ def _resolve(config: Config, plugins: Plugins) -> Config:
     presolve = config.presolve
     if presolve is None:
         presolve = method in ("auto", "bnp") and not plugins.pricer
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     settled = {"method": method, "pricing_stages": stages, "presolve": presolve}
-    return config.updated(settled | {"threads": config.threads or cores})
+    return config.updated(settled | {"threads": config.threads or available_cores()})
 
 
 def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> None:

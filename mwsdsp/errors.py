@@ -13,5 +13,9 @@ class SolverUnavailableError(InputError):
     """A named solver or an optional package is unknown, not installed or unfit for its role."""
 
 
+class ModelTooLargeError(InputError):
+    """A MILP could not even be loaded within the time limit or the memory."""
+
+
 class SolverError(MwsdspError, RuntimeError):
     """A solver crashed or answered with nonsense."""

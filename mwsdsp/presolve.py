@@ -41,10 +41,10 @@ def merge_lines(weights: Floats) -> tuple[Floats, Indices, Indices]:
     Returns the smaller matrix, and for each original row and column its new index or -1.
     """
     positive = weights > 0
-    row_of = _classes(weights, positive.any(axis=1))
+    row_of = _classes(weights, np.any(positive, axis=1))
     rows, row_counts = representatives(row_of)
     kept = weights if len(rows) == len(weights) else weights[rows]
-    column_of = _classes(kept.T, positive.any(axis=0))
+    column_of = _classes(kept.T, np.any(positive, axis=0))
     columns, column_counts = representatives(column_of)
     if (len(rows), len(columns)) == weights.shape:
         return weights, row_of, column_of

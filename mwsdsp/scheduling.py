@@ -1,5 +1,6 @@
 """Sharing time and cores among the parts of the default method."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from mwsdsp import compiled
+from mwsdsp.cores import limit_blas
 from mwsdsp.run import Run
 
 #: Narrowing the gap by this share of it counts as progress. So does any better solution.
@@ -20,6 +22,9 @@ PATIENCE_SHARE = 0.05
 STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.8, 4e-6
 
 IDLE_SECONDS = 0.01
+
+#: NumPy gives up Python's lock at every call, and by default waits 5 ms for it while another lane runs.
+SWITCH_SECONDS = 2e-4
 
 
 @dataclass(eq=False)
@@ -51,7 +56,7 @@ class Part:
 
 
 class _Scheduler:
-    """Each lane takes the free part with the least debt. A slice costs more the longer a part has not paid."""
+    """Each lane takes the free part with the least debt. Fruitless parts run up debt faster."""
 
     def __init__(self, run: Run, parts: list[Part]) -> None:
         self._run, self._parts, self._lock = run, parts, threading.Lock()
@@ -114,11 +119,19 @@ class _Scheduler:
 def run_by_payoff(run: Run, parts: list[Part], lanes: int) -> str:
     """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
     scheduler = _Scheduler(run, parts)
-    if any(part.name in ("search", "exact") for part in parts):
-        compiled.load(run.deadline.within(0))
-    with ThreadPoolExecutor(lanes) as threads:
-        for lane in [threads.submit(scheduler.lane) for _ in range(lanes)]:
-            lane.result()
+
+    def work() -> None:
+        with limit_blas(run.config, run.problem.weights.size):
+            scheduler.lane()
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(min(interval, SWITCH_SECONDS))
+    try:
+        with ThreadPoolExecutor(lanes) as threads:
+            for lane in [threads.submit(work) for _ in range(lanes)]:
+                lane.result()
+    finally:
+        sys.setswitchinterval(interval)
     return scheduler.reason or "time_limit"
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 
+from mwsdsp.cores import limit_blas
 from mwsdsp.errors import InputError
 from mwsdsp.files import PathLike, is_stream
 from mwsdsp.result import Result, TracePoint
@@ -71,7 +72,9 @@ def supervise(
 
     def attempt() -> None:
         try:
-            outcome.set_result(work())
+            with limit_blas(run.config, run.problem.weights.size):
+                reason = work()
+            outcome.set_result(reason)
         except BaseException as error:
             outcome.set_exception(error)
 

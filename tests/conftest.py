@@ -1,13 +1,19 @@
 import functools
 import os
+import time
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 from mwsdsp import compiled
 from mwsdsp.backends import pyomo_solvers
 from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.backends.solvers import Solvers
+from mwsdsp.config import Config
 from mwsdsp.deadline import Deadline
+from mwsdsp.problem import Problem
+from mwsdsp.run import Plugins, Run
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -37,3 +43,19 @@ def need():
 @pytest.fixture(scope="session")
 def kernels():
     return compiled.load(Deadline())
+
+
+@pytest.fixture
+def make_run():
+    """Build the state of a solve, for testing one piece of a method."""
+    opened = []
+
+    def make(matrix, k, **settings):
+        config, deadline = Config().updated(settings), Deadline()
+        opened.append(Solvers(config, deadline))
+        problem = Problem.of(np.asarray(matrix, float), k, presolve=False)
+        return Run(problem, config, opened[-1], Plugins(), time.monotonic(), deadline)
+
+    yield make
+    for solvers in opened:
+        solvers.close()

@@ -121,7 +121,7 @@ def solve_with_highs(
     if (seconds := deadline.remaining()) == 0:
         return Outcome()
     highs.setOptionValue("time_limit", min(seconds, float(options.get("time_limit", math.inf))))
-    tolerance = highs.getOptionValue("mip_feasibility_tolerance")[1]
+    tolerance = float(highs.getOptionValue("mip_feasibility_tolerance")[1])
 
     def answer(objective: float, values: Any, bound: float) -> Outcome:
         found = gather(model, task.variables, lambda variable: values[matrix.column_of[id(variable)]])

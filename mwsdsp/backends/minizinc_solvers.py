@@ -1,6 +1,5 @@
 """Gecode, Chuffed and every other solver that MiniZinc knows by name."""
 
-import asyncio
 import functools
 import json
 import math
@@ -62,7 +61,10 @@ def _instance(installation: Installation, files: tuple[Path, ...]) -> Any:
     """Analysing a model costs a call to MiniZinc, so a worker does it once."""
     import minizinc
 
+    if installation.is_wasm:
+        wasm.start_server(installation.executable)
     driver = minizinc.Driver(installation.executable)
+    driver.make_default()  # A branch of an instance uses the default driver, not its parent's.
     solver = minizinc.Solver.lookup(installation.identifier, driver=driver)
     return minizinc.Instance(solver, minizinc.Model(list(files)), driver), solver.stdFlags
 
@@ -77,6 +79,8 @@ def solve_with_minizinc(
     report: Callable[[Mapping[str, Any]], None],
 ) -> bool:
     """Pass each better solution to ``report``, and return whether the search was completed."""
+    import asyncio
+
     from minizinc import Status
 
     base, flags = _instance(installation, files)

@@ -94,7 +94,9 @@ def _common_options(name: str, task: Task, seconds: float) -> dict[str, Any]:
     if family in WHOLE_SECONDS and math.isfinite(seconds):
         seconds = max(1, math.floor(seconds))
     values = (seconds, task.gap, task.threads, task.seed + 1)  # CBC takes the seed 0 from the clock.
-    options = {key: value for key, value in zip(SPELLINGS[family], values, strict=True) if key}
+    options: dict[str, Any] = {
+        key: value for key, value in zip(SPELLINGS[family], values, strict=True) if key
+    }
     if family == "cbc":
         options["timeMode"] = "elapsed"
     return {key: value for key, value in options.items() if value != math.inf}

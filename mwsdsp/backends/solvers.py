@@ -94,7 +94,7 @@ class ConstraintSolver:
             return
         sample = (MINIZINC / "mssp_natural.mzn", MINIZINC / "sample.dzn")
         try:
-            arguments = (self.installation, sample, {}, self._options, self._seed)
+            arguments: tuple[Any, ...] = (self.installation, sample, {}, self._options, self._seed)
             self.worker.call(solve_with_minizinc, arguments, deadline, None)
         except SolverError as error:
             raise InputError(f"the options {dict(self._options)} do not work: {error}") from error

@@ -92,7 +92,12 @@ class Worker:
             **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch),
         }
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({self._name!r})"],
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                f"from {__name__} import serve; serve({self._name!r}, {os.getpid()})",
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -158,13 +163,13 @@ def _kill_all(processes: list[psutil.Process]) -> None:
             process.kill()
 
 
-def serve(name: str) -> None:
+def serve(name: str, parent: int) -> None:
     """The child's main loop."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What solvers print must not mix with the replies.
     stop = threading.Event()
     signal.signal(signal.SIGINT, lambda *_: stop.set())
-    threading.Thread(target=_end_with_parent, args=(psutil.Process().parent(),), daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
 
     def reply(kind: str, content: Any) -> None:
         _send(replies, pickle.dumps((kind, content)))
@@ -182,8 +187,8 @@ def serve(name: str) -> None:
     _leave()
 
 
-def _end_with_parent(parent: psutil.Process | None) -> None:
-    while parent and os.getppid() == parent.pid and parent.is_running():
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
         time.sleep(0.2)
     _leave()
 

@@ -7,7 +7,7 @@ from mwsdsp.bench.baselines import BASELINES, Contest
 from mwsdsp.bench.recovery import recovery
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.checking import blocks_of, solution_faults
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Submatrix
 
@@ -49,10 +49,8 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
     start_clock()
     try:
         result = solve(instance, trial.case.k, config=trial.config)
-    except InputError as error:
-        if trial.config.method == "milp" and "is too large" in str(error):
-            return {"status": "refused", "message": str(error)}
-        raise
+    except ModelTooLargeError as error:
+        return {"status": "refused", "message": str(error)}
     if result.stop_reason == "interrupted":
         raise SolverError("a signal interrupted the run")
     return result.to_dict() | {"message": "; ".join(result.warnings)}

@@ -3,6 +3,7 @@
 import math
 import zipfile
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class Certificate:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
                 version = int(content["format_version"])
                 if version == FORMAT_VERSION:
-                    arrays = {each.name: content[each.name] for each in fields(cls)}
+                    arrays: dict[str, Any] = {each.name: content[each.name] for each in fields(cls)}
                     return cls(**arrays | {"scale": float(arrays["scale"])})
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error

@@ -10,7 +10,7 @@ from mwsdsp.run import Run
 SOURCE = "low-rank"
 
 #: Cells times steps in one slice, and what a step costs beyond its cells.
-SLICE_WORK = 1.5e6
+SLICE_WORK = 1e6
 STEP_OVERHEAD = 2e4
 
 #: The descent has converged when half as many steps again gained less than this share of the gap.

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _table() -> list[tuple[str, str, str]]:
     logging.getLogger("pyomo").setLevel(logging.CRITICAL)
-    versions = {"highs": highs.configured({}).version()}
+    versions: dict[str, str | None] = {"highs": highs.configured({}).version()}
     versions |= {name: pyomo_solvers.installed_version(name) for name in LINEAR_ROLES}
     versions |= dict.fromkeys(CONSTRAINT_SOLVERS)
     for name, installation in installations().items():

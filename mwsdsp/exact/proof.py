@@ -88,7 +88,7 @@ def _deepen(run: Run, centre: Centre, bound: float) -> Iterator[None]:
 
 
 def _root(run: Run, descent: DualDescent) -> Iterator[None]:
-    """Descend on the duals and enumerate under them in turn, with equal work, until descending stops paying."""
+    """Descend on the duals and enumerate under them, with equal work, until descending stops paying."""
     enumerates = run.config.root_enumeration and run.problem.k <= tuples.MOST_K
     for doublings in range(MOST_DESCENTS):
         before, work = descent.bound, 0

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mwsdsp.blocks import Block, Floats, Indices, memberships
 
@@ -23,7 +24,7 @@ class Pool:
         self.blocks: list[Block] = []
         self.weights: list[float] = []
         self._keys: set[tuple[bytes, bytes]] = set()
-        self.group_of = np.full(weights.shape, -1, np.int32)
+        self.group_of: NDArray[np.int32] = np.full(weights.shape, -1, np.int32)
         self.group_sizes: Indices = np.zeros(0, np.intp)
         self.extend(blocks)
 

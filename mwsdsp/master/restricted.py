@@ -75,7 +75,7 @@ class Master:
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""
         pool, required = self._pool, len(self.data.required)
-        duals = np.zeros(pool.group_of.shape)
+        duals: Floats = np.zeros(pool.group_of.shape)
         if not len(pool):
             price = self.data.shortfall_price
             duals[self._required] = -price

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from threadpoolctl import threadpool_limits
-
 from mwsdsp import compiled
 from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.cores import LARGE_CELLS, blas_threads
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.run import Run
@@ -17,17 +16,19 @@ from mwsdsp.search.starts import starts
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
 COUNTED_SEARCHERS = 2
 
-#: From this many cells on, NumPy spends its time outside the interpreter, and BLAS can use more cores.
-LARGE = 250_000
-
 #: The master holds arrays of the matrix's size, which past this many cells cost more than it gives.
-MOST_MASTER_CELLS = 2_000_000
+MOST_MASTER_CELLS = 500_000
 
 #: Importing Pyomo takes about this long, so the master waits until that is a small part of the run.
 MASTER_DELAY = 3.0
 
 #: The seconds that one exact pricing may take before the exact part gives up.
 PATIENCE = 3.0
+
+
+def _kernels(run: Run) -> Iterator[None]:
+    compiled.load(run.deadline.within(0))
+    yield from ()
 
 
 def _master(run: Run, exchange: Exchange) -> Iterator[None]:
@@ -43,9 +44,13 @@ def _exact(run: Run) -> Iterator[None]:
         run.warn(f"exact solving: {error}")
 
 
+def _needs_kernels(run: Run) -> bool:
+    return "search" in run.config.parts or "exact" in run.config.parts
+
+
 def _parts(run: Run, searchers: int) -> list[Part]:
     exchange, cells = Exchange(), run.problem.weights.size
-    small = cells < LARGE
+    small = cells < LARGE_CELLS
 
     def master_is_due() -> bool:
         return run.elapsed() > MASTER_DELAY and run.deadline.remaining() > MASTER_DELAY
@@ -62,17 +67,17 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         parts.append(Part("exact", _exact(run), 4.0, True))
     if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:
         parts.append(Part("master", _master(run, exchange), 0.3, True, master_is_due))
-    return [part for part in parts if part.name in run.config.parts]
+    parts = [part for part in parts if part.name in run.config.parts]
+    if _needs_kernels(run):  # After the first starts, which often leave little to do.
+        parts.insert(int("starts" in run.config.parts), Part("kernels", _kernels(run), 100.0, True))
+    return parts
 
 
 def auto(run: Run) -> str:
-    threads = run.config.threads or 1
-    if run.config.iterations:
-        if {"search", "exact"} & {*run.config.parts}:
+    config = run.config
+    if config.iterations:
+        if _needs_kernels(run):
             compiled.load(run.deadline)
-        with threadpool_limits(1, "blas"):
-            return run_in_rounds(run, _parts(run, COUNTED_SEARCHERS), run.config.iterations)
-    blas = max(1, threads // 2) if run.problem.weights.size >= LARGE else 1
-    lanes = threads - blas + 1
-    with threadpool_limits(blas, "blas"):
-        return run_by_payoff(run, _parts(run, lanes), lanes)
+        return run_in_rounds(run, _parts(run, COUNTED_SEARCHERS), config.iterations)
+    lanes = (config.threads or 1) - blas_threads(config, run.problem.weights.size) + 1
+    return run_by_payoff(run, _parts(run, lanes), lanes)

@@ -6,7 +6,7 @@ import psutil
 from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.config import Config
-from mwsdsp.errors import InputError
+from mwsdsp.errors import ModelTooLargeError
 from mwsdsp.problem import Problem
 from mwsdsp.run import Run
 
@@ -36,7 +36,7 @@ def check_size(problem: Problem, config: Config) -> None:
         obstacle = f"about {seconds:.0f} s just to load, and the time limit is {config.time_limit:g} s"
     else:
         return
-    raise InputError(
+    raise ModelTooLargeError(
         f"the {config.formulation} MILP for {rows} x {columns} with K={k} is too large: its {variables:,} "
         f"variables and {constraints:,} constraints need {obstacle}; use --method auto or --method cg"
     )

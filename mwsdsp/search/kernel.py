@@ -111,7 +111,7 @@ def _respond(
         for j in range(len(other_masks)):
             conflicts = np.int32(conflicts | other_masks[j] & -np.int32(other_masks[j] & bit != 0))
         stack[0, k] = conflicts
-        left |= conflicts
+        left |= int(conflicts)
     for i in range(count):
         wanted[i] = 0
     value, best = 0.0, len(sums) - 1

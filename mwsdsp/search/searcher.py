@@ -57,7 +57,7 @@ class Searcher:
             yield from self._window()
         with exchange.lock:
             exchange.lines = exchange.lines or search_lines(run.problem.weights)
-        length = FIRST_ROUNDS * k
+        length = float(FIRST_ROUNDS * k)
         start = run.solution
         while True:
             blocks = yield from self._episode(exchange.lines, k, start, int(length), [])
@@ -76,7 +76,7 @@ class Searcher:
         kernels = compiled.load(run.deadline)
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng)
-        heat = math.exp(rng.uniform(*map(math.log, HEAT)))
+        heat = math.exp(rng.uniform(math.log(HEAT[0]), math.log(HEAT[1])))
         most = _slice_rounds(run.problem.shape, slots)
         best: tuple[float, list[Block]] = (-1.0, [])
         for done in range(0, length, most):

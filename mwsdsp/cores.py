@@ -1,0 +1,28 @@
+"""Dividing the cores between BLAS and the package's own threads, so that they are not oversubscribed."""
+
+import os
+from contextlib import AbstractContextManager
+
+from threadpoolctl import threadpool_limits
+
+from mwsdsp.config import Config
+
+#: From this many cells on, NumPy spends its time outside the interpreter, and BLAS can use more cores.
+LARGE_CELLS = 250_000
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def blas_threads(config: Config, cells: int) -> int:
+    """One for a small matrix, and for a counted run, since the order of sums depends on the number."""
+    if cells < LARGE_CELLS or config.iterations:
+        return 1
+    threads = min(config.threads or 1, available_cores())
+    return max(1, threads // 2) if config.method == "auto" else threads
+
+
+def limit_blas(config: Config, cells: int) -> AbstractContextManager[object]:
+    """Enter this in the calling thread first, and in each new one: libraries differ in whom it binds."""
+    return threadpool_limits(blas_threads(config, cells), "blas")

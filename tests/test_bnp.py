@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from brute import check, optimum, small_case
+from hypothesis import given
+from strategies import ks, matrices
+
+from mwsdsp import Block, solve
+from mwsdsp.exact.branching import children, choose_pair
+from mwsdsp.master.stabilised import Restrictions
+from mwsdsp.problem import Problem
+
+pytestmark = pytest.mark.usefixtures("kernels")
+
+# With no search to start from, the exact method has to find the optimum itself.
+ALONE = {"method": "bnp", "parts": ["exact"]}
+
+
+def nodes(result):
+    return result.statistics.get("tree", {}).get("nodes", {}).get("calls", 0)
+
+
+@pytest.mark.parametrize("first", range(0, 320, 80))
+@pytest.mark.parametrize("root_enumeration", [True, False])
+def test_bnp_equals_brute_force(first, root_enumeration):
+    branched = enumerated = 0
+    for seed in range(first, first + 80):
+        matrix, k = small_case(seed)
+        best = optimum(matrix, k)
+        result = solve(matrix, k, gap=0, root_enumeration=root_enumeration, **ALONE)
+        check(matrix, k, result, best)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best)), seed
+        branched += nodes(result) > 1
+        enumerated += "enumeration" in result.bounds
+    assert enumerated if root_enumeration else branched
+
+
+@pytest.mark.parametrize(
+    ("solver", "seeds"), [("gecode", (22, 3, 1, 2)), ("chuffed", (22, 1, 2)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))]
+)
+def test_one_solver_as_the_only_pricer(need, solver, seeds):
+    need(solver)
+    branched = False
+    for seed in seeds:
+        matrix, k = small_case(seed, (4, 6), (4, 5))
+        result = solve(matrix, k, method="bnp", pricing_solver=solver)
+        check(matrix, k, result)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(matrix, k)))
+        assert list(result.statistics["pricing"]) == ["whole"]
+        branched |= nodes(result) > 1
+    assert branched
+
+
+@pytest.mark.parametrize("root_enumeration", [True, False])
+def test_stopped_early_the_bound_is_global(root_enumeration):
+    matrix, k = small_case(16, (6, 13), (5, 7))
+    best = optimum(matrix, k)
+    for iterations in (1, 10, 40, 80, 160):
+        result = solve(matrix, k, iterations=iterations, root_enumeration=root_enumeration, **ALONE)
+        check(matrix, k, result, best)
+        assert result.stop_reason in ("iteration_limit", "gap_closed")
+
+
+def test_an_odd_cycle_within_a_row_is_branched_on():
+    sets = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]], bool)
+    row, first, second = choose_pair(np.array([[1.0, 2, 3]]), np.full((3, 1), 0.5), sets)
+    assert (row, first, second) == (0, 1, 2)
+    blocks = [Block([0], np.flatnonzero(each)) for each in sets]
+    together, apart = children(Restrictions(), row, first, second)
+    assert [block.size for block in together.imposed(blocks, (1, 3))] == [0, 2, 0]
+    assert [block.size for block in apart.imposed(blocks, (1, 3))] == [2, 0, 2]
+    assert together.required == ((0, 1),)
+
+
+@given(matrices(), ks)
+def test_presolve_keeps_the_optimum(matrix, k):
+    problem = Problem.of(matrix, k, presolve=True)
+    assert optimum(problem.weights, k) * problem.scale == pytest.approx(optimum(matrix, k), rel=1e-12, abs=0)
+
+
+def test_presolve_drops_and_merges():
+    matrix = np.array([[1, 1, -1, -2], [1, 1, -1, -2], [-1, -1, -1, 0], [-3, -3, 2, -1.0]])
+    problem = Problem.of(matrix, 2, presolve=True)
+    assert problem.weights.tolist() == [[4, -2], [-6, 2]]
+    assert problem.lift(Block([0], [0])).key == Block([0, 1], [0, 1]).key
+
+
+@pytest.mark.parametrize(
+    ("cells", "bound", "rounded"),
+    [([4, -2, 6], 9.9, 8), ([0.25, -0.5], 0.7, 0.5), ([0.1, -0.3], 0.29, 0.2), ([np.pi, -1], 3.9, 3.9)],
+)
+def test_bounds_round_down_to_the_step_of_the_weights(cells, bound, rounded):
+    safe = Problem.of(np.array([cells], float), 1, presolve=False).safe_bound(bound)
+    assert rounded <= safe <= rounded + 1e-11

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mwsdsp import Block
+from mwsdsp.bounds.lagrangian import lagrangian_bound
+from mwsdsp.master.pool import Pool
+from mwsdsp.master.restricted import Master
+
+# Three candidates on two rows, each with two of the first three columns, which sum to 4, 6 and 8.
+MATRIX = np.array([[1.0, 2, 3, -1], [3, 4, 5, -1]])
+TRIANGLE = [Block([0, 1], columns) for columns in ([0, 1], [1, 2], [0, 2])]
+
+
+def test_groups_by_hand():
+    pool = Pool(MATRIX, TRIANGLE)
+    assert pool.weights == [10, 14, 12]
+    groups = pool.groups()
+    assert [groups[group] for group in pool.group_of[0, :3]] == [[0, 2], [0, 1], [1, 2]]
+    assert pool.group_sizes.tolist() == [2, 2, 2]
+    assert pool.group_of[:, 3].tolist() == [-1, -1]
+    assert pool.extend([Block([1, 0], [1, 0]), Block([], [1])]) == []
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "glpk"])
+def test_duals_by_hand(make_run, need, solver):
+    """Half of each candidate fills every column, so each group's dual is its column's sum."""
+    need(solver)
+    run = make_run(MATRIX, 2, lp_solver=solver, mip_solver=solver)
+    master = Master(run, Pool(MATRIX, TRIANGLE))
+    relaxation = master.relax(run.deadline)
+    assert relaxation.value == pytest.approx(18)
+    assert relaxation.shares == pytest.approx([0.5, 0.5, 0.5])
+    assert relaxation.theta == pytest.approx(0)
+    assert relaxation.duals == pytest.approx(np.array([[2, 3, 4, 0], [2, 3, 4, 0]]))
+    master.combine(run.deadline)
+    assert run.objective == 14
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "glpk"])
+def test_the_limit_has_a_positive_dual(make_run, need, solver):
+    """With K = 1, theta lies between the best candidate and the one left out."""
+    need(solver)
+    run = make_run(MATRIX, 1, lp_solver=solver)
+    relaxation = Master(run, Pool(MATRIX, [Block([0, 1], [1]), Block([0, 1], [2])])).relax(run.deadline)
+    assert 6 - 1e-6 <= relaxation.theta <= 8 + 1e-6
+    assert relaxation.theta + relaxation.duals.sum() == pytest.approx(8)
+
+
+def test_a_required_cell_keeps_the_master_feasible(make_run):
+    run = make_run(MATRIX, 2)
+    relaxation = Master(run, Pool(MATRIX, TRIANGLE), [(0, 3)], shortfall_price=50).relax(run.deadline)
+    assert (relaxation.value, relaxation.shortfall, relaxation.duals[0, 3]) == pytest.approx((-32, 1, -50))
+
+
+def test_the_lagrangian_bound_never_counts_a_negative_profit():
+    duals = np.array([[1.0, 2.0]])
+    assert lagrangian_bound(duals, 3, 2.0) == pytest.approx(9)
+    assert lagrangian_bound(duals, 3, -2.0) == pytest.approx(3)
+
+
+@given(st.lists(st.tuples(*[st.sets(st.integers(0, 4), min_size=1)] * 2), min_size=1, max_size=8))
+def test_refining_gives_the_groups_of_equation_8(sides):
+    pool = Pool(np.ones((5, 5)), [Block(sorted(rows), sorted(columns)) for rows, columns in sides])
+    groups = pool.groups()
+    assert len({tuple(group) for group in groups}) == len(groups)
+    for (i, j), group in np.ndenumerate(pool.group_of):
+        coverers = [at for at, block in enumerate(pool.blocks) if i in block.rows and j in block.columns]
+        assert coverers == (groups[group] if group >= 0 else [])
+    assert pool.spread(np.ones(len(groups))).sum() == pytest.approx(len(groups))

@@ -1,0 +1,122 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from brute import optimum
+from hypothesis import given
+from strategies import matrices
+
+from mwsdsp import Block, InputError, Priced, PricingProblem, solve
+from mwsdsp.blocks import tame
+from mwsdsp.pricing import enumeration
+from mwsdsp.pricing.problem import Rule
+from mwsdsp.pricing.solver_models import minizinc_data
+from mwsdsp.pricing.stages import StagedPricer
+
+
+def all_values(profits, rules):
+    """The best profit of every column set."""
+    for chosen in itertools.product((False, True), repeat=profits.shape[1]):
+        gains = np.maximum(profits[:, list(chosen)].sum(axis=1), 0)
+        for row, first, second, together in rules:
+            if chosen[first] + chosen[second] == (1 if together else 2):
+                gains[row] = 0
+        yield gains.sum()
+
+
+def random_problem(seed, shape=(7, 5), **fields):
+    rng = np.random.default_rng(seed)
+    profits = rng.normal(0.2, 1, shape) * [1, 1e-4, 1e4][seed % 3]
+    profits[rng.random(shape) < 0.1] = -np.inf
+    pairs = [rng.choice(shape[1], 2, replace=False).tolist() for _ in range(4 * (seed % 2))]
+    rules = [Rule(int(rng.integers(shape[0])), *pair, bool(at % 2)) for at, pair in enumerate(pairs)]
+    return PricingProblem(profits, rules=rules, **fields)
+
+
+@pytest.mark.parametrize(
+    ("solver", "model", "seeds"),
+    [
+        *((solver, "relaxed", 6) for solver in ("highs", "cbc", "glpk", "scip", "gecode")),
+        ("gecode", "natural", 6),
+        ("chuffed", "natural", 2),
+        ("chuffed", "relaxed", 2),
+    ],
+)
+def test_every_solver_prices_exactly(make_run, need, solver, model, seeds):
+    need(solver)
+    run = make_run(np.ones((7, 5)), 1, pricing_solver=solver, pricing_model=model)
+    pricer = StagedPricer(run, ["whole"])
+    for seed in range(seeds):
+        problem = random_problem(seed)
+        best = max(all_values(problem.profits, problem.rules))
+        priced = pricer.price(problem)
+        assert priced.candidates[0].weight(problem.profits) == pytest.approx(best, rel=1e-9)
+        assert best <= priced.bound <= best * (1 + 1e-4)
+    beaten = pricer.price(random_problem(seed, threshold=1.01 * best))
+    assert beaten.candidates == []
+    assert best <= beaten.bound <= 1.011 * best
+    assert run.warnings == []
+
+
+@pytest.mark.parametrize("solver", ["gecode", "chuffed", "highs"])
+def test_k_1_is_solved_by_the_named_solver(need, solver):
+    need(solver)
+    matrix = np.random.default_rng(1).normal(size=(5, 9))
+    result = solve(matrix, 1, method="greedy", pricing_solver=solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(matrix, 1)))
+    assert list(result.statistics["pricing"]) == ["whole"]
+    assert result.statistics["pricing"]["whole"]["calls"] == 1
+    assert solver in result.versions
+
+
+@pytest.mark.parametrize("pruned", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_enumeration_is_exact_either_way(kernels, monkeypatch, seed, pruned):
+    monkeypatch.setattr(enumeration, "QUICK_CELLS", 0 if pruned else 2**30)
+    monkeypatch.setattr(enumeration, "SLICE_WORK", 500.0)
+    monkeypatch.setattr(enumeration, "CHUNK_CELLS", 500)
+    problem = random_problem(seed, (12, 8))
+    values = sorted(all_values(problem.profits, problem.rules), reverse=True)
+    assert enumeration.enumerate_columns(problem).bound == pytest.approx(values[0], rel=1e-12)
+
+    floor = values[0] * 0.6
+    listing = enumeration.Enumeration(random_problem(seed, (12, 8), threshold=floor, limit=300), False)
+    list(listing.slices())
+    assert listing.found()[1] == pytest.approx([value for value in values if value > floor])
+
+
+def test_the_core_stage_finds_a_block_and_proves_nothing(make_run, need):
+    need("gecode")
+    profits = np.random.default_rng(0).normal(-1, 0.3, (80, 30))
+    profits[:60, :20] += 2
+    run = make_run(profits, 1, pricing_solver="gecode", pricing_core_size=5)
+    priced = StagedPricer(run, ["core"]).price(PricingProblem(profits))
+    assert priced.candidates[0].key == Block(range(60), range(20)).key
+    assert priced.bound == math.inf
+
+
+@given(matrices())
+def test_taming_keeps_the_optimum(matrix):
+    tamed = tame(matrix)
+    assert np.isfinite(tamed).all() and (tamed >= matrix).all()
+    assert optimum(tamed, 2) == optimum(matrix, 2)
+
+
+@given(matrices())
+def test_minizinc_data_fits_and_rounds_up(matrix):
+    data, factor = minizinc_data(PricingProblem(matrix), "relaxed")
+    profit = np.array(data["profit"])
+    assert 16 * max(np.maximum(profit, 0).sum(), -np.minimum(profit, 0).sum(axis=1).min()) < 5e8
+    assert (profit / factor >= matrix).all()
+
+
+def test_a_pricer_cannot_smuggle_in_a_wrong_answer():
+    matrix = np.random.default_rng(2).normal(size=(6, 5))
+    with pytest.raises(InputError, match="outside the"):
+        solve(matrix, 2, pricer=lambda problem: Priced([Block([0], [7])]))
+    with pytest.raises(InputError, match=r"must return mwsdsp\.Priced"):
+        solve(matrix, 2, pricer=lambda problem: [])
+    result = solve(matrix, 2, pricer=lambda problem: Priced(bound=0.0))
+    assert result.upper_bound >= optimum(matrix, 2)
+    assert any("beats the lagrangian bound" in warning for warning in result.warnings)
