@@ -65,7 +65,9 @@ array[ROWS] of var bool: allowed = [
 array[ROWS] of var bool: takes_row :: add_to_output = [allowed[i] /\ row_sum[i] > 0 | i in ROWS];
 array[ROWS] of var 0..max(greatest_sum): row_gain = [allowed[i] * max(0, row_sum[i]) | i in ROWS];
 
-var 0..sum(greatest_sum): total :: add_to_output = sum(row_gain);
+% Were total defined by this sum, MiniZinc would inline it, and no other bound would meet the incumbent.
+var 0..sum(greatest_sum): total :: add_to_output;
+constraint total = sum(row_gain);
 
 % Only an improving candidate is of use. If there is none, the threshold bounds the optimum.
 constraint total > threshold;
@@ -77,4 +79,6 @@ constraint forall(j in UNTIED where promise[j] = 0)(not takes_col[j]);
 constraint forall(j in UNTIED where promise[j] > 0 /\
                   forall(i in ROWS)(profit[i, j] >= 0 /\ not (j in forbidden[i])))(takes_col[j]);
 
-solve :: bool_search([takes_col[j] | j in richest_first], input_order, indomain_max) maximize total;
+% Chuffed fails on a bool_search over a column that dominance has fixed; int_search is safe.
+solve :: int_search([bool2int(takes_col[j]) | j in richest_first], input_order, indomain_max)
+  maximize total;

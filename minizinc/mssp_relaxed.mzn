@@ -1,16 +1,17 @@
 % Pricing with a stronger bound: mssp_natural.mzn and the per-row Big-M relaxation.
 %
-% The natural bound lets every row pick its own columns. The relaxation of (9b) and (9c) in the paper
-% replaces a row's gain max(0, s) by the chord over the range of its sum s. Chords are linear, so the
-% rows' wishes for a column cancel out before the column is decided.
+% The natural bound lets every row pick its own columns. Relaxing (9b) and (9c) of the paper replaces
+% a row's gain max(0, s) by the chord over the range that its sum s can still reach. Chords are linear,
+% so the rows' wishes for an open column cancel out before the column is decided.
 %
-%   Symbol   Here       Meaning
-%   alpha_i  slope      the slope of row i's chord, M_i^+ / (M_i^+ - M_i^-), in steps of 1 / STEPS
-%            pull       what a column adds along the chords of all rows
-%            excess     what a row gains beyond its slope: max(0, s) - alpha s
+%   Symbol   Here         Meaning
+%   d        CHECKPOINTS  the depths of the search at which the bound is stated
+%   M_i^+    rise         the most that the open columns can add to row i
+%   -M_i^-   fall         the most that they can take from it
+%   alpha_i  slope        the slope of the row's chord, in steps of 1 / STEPS
 %
-% Departure from the relaxation: the slopes are fixed at the root, since a model cannot restate them at
-% each node. Propagation still tightens each excess as the range of the row's sum shrinks.
+% Departure from the relaxation: it is stated at two depths of the fixed search order, not at every
+% node. Each depth costs as much to propagate as the rest of the model.
 %
 %   minizinc --solver gecode mssp_relaxed.mzn sample.dzn
 
@@ -19,12 +20,21 @@ include "mssp_natural.mzn";
 % Finer slopes would bound better, but every sum below grows with STEPS and must fit 32 bits.
 int: STEPS = 8;
 
-array[ROWS] of 0..STEPS: slope =
-  [STEPS * greatest_sum[i] div max(1, greatest_sum[i] - least_sum[i]) | i in ROWS];
-array[COLS] of int: pull = [sum(i in ROWS)(slope[i] * profit[i, j]) | j in COLS];
+% Earlier the chords are too long to prune, and later the natural bound does it alone.
+set of int: CHECKPOINTS = {n_cols * 6 div 10, n_cols * 7 div 10} diff {0};
 
-array[ROWS] of var 0..STEPS * max(greatest_sum): excess =
-  [max(-slope[i] * row_sum[i], (STEPS - slope[i]) * row_sum[i]) | i in ROWS];
+% STEPS times a bound on the total, exact in the first d columns. It holds for any slopes, since
+% max(0, s) - slope * s is convex and so largest at an end of the range. A row that is not allowed
+% only gains less.
+function var int: chord_bound(int: d) = let {
+  array[int] of COLS: decided = richest_first[1..d];
+  array[int] of COLS: open = richest_first[d + 1..n_cols];
+  array[ROWS] of int: rise = [sum(j in open)(max(0, profit[i, j])) | i in ROWS];
+  array[ROWS] of int: fall = [sum(j in open)(max(0, -profit[i, j])) | i in ROWS];
+  array[ROWS] of int: notch = [max(1, (rise[i] + fall[i]) div STEPS) | i in ROWS];
+  array[ROWS] of var int: top = [sum(j in decided)(profit[i, j] * takes_col[j]) + rise[i] | i in ROWS];
+  array[ROWS] of var 0..STEPS: slope = [min(STEPS, max(0, top[i] + notch[i] div 2) div notch[i]) | i in ROWS];
+} in sum(i in ROWS)(max(slope[i] * fall[i], STEPS * top[i] - slope[i] * rise[i]))
+   + sum(j in open)(max(0, sum(i in ROWS)(slope[i] * profit[i, j])));
 
-% For any slopes, STEPS * max(0, s) = slope * s + excess. A row that is not allowed gains less.
-constraint redundant_constraint(STEPS * total <= sum(j in COLS)(pull[j] * takes_col[j]) + sum(excess));
+constraint redundant_constraint(forall(d in CHECKPOINTS)(STEPS * total <= chord_bound(d)));

@@ -74,7 +74,7 @@ class Pricing(Role):
 
     solver: str | None = None
     stages: tuple[str, ...] | None = None
-    model: str = "relaxed"
+    model: str = "natural"
     core_size: int = 12
 
     def __post_init__(self) -> None:

@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from mwsdsp.config import Config
 
-#: From this many cells on, NumPy spends its time outside the interpreter, and BLAS can use more cores.
-LARGE_CELLS = 250_000
+#: Below this many cells, BLAS's threads lose more by waiting for each other than they gain.
+LARGE_CELLS = 2_000_000
 
 
 def available_cores() -> int:

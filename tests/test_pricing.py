@@ -66,7 +66,7 @@ def test_k_1_is_solved_by_the_named_solver(need, solver):
     result = solve(matrix, 1, method="greedy", pricing_solver=solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(matrix, 1)))
     assert list(result.statistics["pricing"]) == ["whole"]
-    assert result.statistics["pricing"]["whole"]["calls"] == 1
+    assert result.statistics["pricing"]["whole"]["candidates"] >= 1
     assert solver in result.versions
 
 

@@ -24,7 +24,6 @@ class Installation:
     executable: Path
     identifier: str
     version: str
-    is_wasm: bool
 
 
 @functools.cache
@@ -49,7 +48,7 @@ def installations() -> dict[str, Installation]:
             # MiniZinc also lists the commercial solvers whose library it did not find.
             if "unknown" not in solver["version"] and not solver.get("isGUIApplication"):
                 version = solver["version"] + (" (WebAssembly)" if is_wasm else "")
-                installation = Installation(executable, solver["id"], version, is_wasm)
+                installation = Installation(executable, solver["id"], version)
                 short = solver["id"].rpartition(".")[2].removesuffix("_presolver")
                 for name in (short, solver["id"]):
                     found.setdefault(name, installation)
@@ -61,8 +60,6 @@ def _instance(installation: Installation, files: tuple[Path, ...]) -> Any:
     """Analysing a model costs a call to MiniZinc, so a worker does it once."""
     import minizinc
 
-    if installation.is_wasm:
-        wasm.start_server(installation.executable)
     driver = minizinc.Driver(installation.executable)
     driver.make_default()  # A branch of an instance uses the default driver, not its parent's.
     solver = minizinc.Solver.lookup(installation.identifier, driver=driver)

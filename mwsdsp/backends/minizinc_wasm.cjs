@@ -4,9 +4,7 @@
 // thread feeds it files, prints its messages and keeps the time limit, which the build ignores.
 "use strict";
 const fs = require("node:fs");
-const net = require("node:net");
 const path = require("node:path");
-const readline = require("node:readline");
 const threads = require("node:worker_threads");
 
 const BUILD = path.join(__dirname, "node_modules", "minizinc", "dist");
@@ -56,36 +54,6 @@ function parse(words) {
   return { job, milliseconds };
 }
 
-// A fresh instance of the build, good for one job, so that no solver state carries over.
-function instantiate() {
-  const thread = new threads.Worker(__filename, { resourceLimits: { stackSizeMb: 64 } });
-  thread.postMessage({ wasmURL: path.join(BUILD, "minizinc.wasm"), dataURL: path.join(BUILD, "minizinc.data") });
-  return new Promise((resolve, reject) => thread.once("message", () => resolve(thread)).once("error", reject));
-}
-
-// Passes each message of the job to `deliver`. The last one has the type "exit".
-function execute(thread, job, deliver) {
-  thread.on("message", deliver).on("error", ({ message }) => deliver({ type: "exit", code: 1, message }));
-  thread.postMessage(job);
-}
-
-// Node.js compiles the build once per process and optimises it as it runs. A server keeps that work.
-function serve(address) {
-  let spare = instantiate();
-  const server = net.createServer((client) => {
-    client.on("error", () => {});
-    readline.createInterface(client).on("error", () => {}).once("line", async (line) => {
-      const mine = spare;
-      spare = instantiate();
-      const thread = await mine;
-      if (client.destroyed) return thread.terminate();
-      client.once("close", () => thread.terminate());
-      execute(thread, JSON.parse(line), (message) => client.write(`${JSON.stringify(message)}\n`));
-    });
-  });
-  server.listen(address, () => console.log("ready"));
-}
-
 function print(message) {
   if (message.type === "stdout" || message.type === "stderr") process[message.type].write(message.value);
   else if (message.type !== "exit") process.stdout.write(`${JSON.stringify(message)}\n`);
@@ -104,18 +72,13 @@ function command(words) {
   const { job, milliseconds } = parse(words);
   // Without a closing status the caller knows that nothing was proven.
   if (milliseconds > 0) setTimeout(finish, Math.max(0, milliseconds - 1000 * process.uptime()), 0);
-  const fail = ({ message }) => print({ type: "exit", code: 1, message });
-  if (process.env.MWSDSP_WASM_SERVER) {
-    const server = net.connect(process.env.MWSDSP_WASM_SERVER);
-    server.on("close", () => fail({ message: "the WebAssembly server has gone" }));
-    readline.createInterface(server).on("error", fail).on("line", (line) => print(JSON.parse(line)));
-    server.write(`${JSON.stringify(job)}\n`);
-  } else {
-    require("node:v8").setFlagsFromString("--liftoff-only"); // Optimising does not pay for a single job.
-    instantiate().then((thread) => execute(thread, job, print), fail);
-  }
+  // Optimising the build as it runs doubles the time of a typical call.
+  require("node:v8").setFlagsFromString("--liftoff-only");
+  const build = new threads.Worker(__filename, { resourceLimits: { stackSizeMb: 64 } });
+  build.on("message", (message) => (message.type === "ready" ? build.postMessage(job) : print(message)));
+  build.on("error", ({ message }) => print({ type: "exit", code: 1, message }));
+  build.postMessage({ wasmURL: path.join(BUILD, "minizinc.wasm"), dataURL: path.join(BUILD, "minizinc.data") });
 }
 
-if (!threads.isMainThread) imitateBrowserWorker();
-else if (process.argv[2] === "--serve") serve(process.argv[3]);
-else command(process.argv.slice(2));
+if (threads.isMainThread) command(process.argv.slice(2));
+else imitateBrowserWorker();

@@ -12,9 +12,10 @@ from mwsdsp.backends.linear import Outcome, Task, Termination, gather
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError, SolverUnavailableError
 
-#: How each family of solvers spells time, gap, threads and seed.
+#: How each family of solvers spells time, gap, threads and seed. CBC and GLPK get no gap, because
+#: after stopping at one they report no usable bound.
 SPELLINGS = {
-    "cbc": ("sec", "ratio", None, "randomCbcSeed"),
+    "cbc": ("sec", None, None, "randomCbcSeed"),
     "glpk": ("tmlim", None, None, "seed"),
     "scip": ("limits/time", "limits/gap", None, "randomization/randomseedshift"),
     "gurobi": ("TimeLimit", "MIPGap", "Threads", "Seed"),

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -59,7 +60,8 @@ class LinearSolver:
         self.version = version
         if self._options or needs_duals:
             arguments = ("check_solver", self.name, self._options, needs_duals)
-            self.worker.call(in_pyomo_solvers, arguments, deadline, None)
+            with suppress(SolverError):  # A crash is no reason to refuse the run; it is reported later.
+                self.worker.call(in_pyomo_solvers, arguments, deadline, None)
 
     def solve(
         self, task: Task, deadline: Deadline, report: Callable[[Outcome], None] | None = None

@@ -1,6 +1,5 @@
 """The WebAssembly build of MiniZinc, which has Chuffed and needs no root."""
 
-import functools
 import importlib.util
 import json
 import os
@@ -36,17 +35,6 @@ def launcher() -> Path | None:
 
 def solver_listing() -> list[dict[str, Any]]:
     return json.loads((home() / "solvers.json").read_text())
-
-
-@functools.cache
-def start_server(executable: Path) -> subprocess.Popen[bytes]:
-    """Make this process's calls share one warm Node.js. For a worker, which ends it with itself."""
-    address = os.path.join(tempfile.gettempdir(), "wasm")
-    command = [str(executable), "--serve", address]
-    server = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
-    if server.stdout and server.stdout.readline():  # Without a server, each call starts the build itself.
-        os.environ["MWSDSP_WASM_SERVER"] = address
-    return server
 
 
 def _call(*command: str | Path, purpose: str) -> str:

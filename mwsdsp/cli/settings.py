@@ -42,7 +42,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")
         add(f"--{role}-option", type=_option, action="append", metavar="NAME=VALUE", help="a native option")
     add("--pricing-stages", type=_items, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
-    add("--pricing-model", choices=PRICING_MODELS, help="the MiniZinc model")
+    add("--pricing-model", choices=PRICING_MODELS, help="the MiniZinc model; default: natural")
     add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage; default: 12")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mwsdsp import compiled
 from mwsdsp.bounds.low_rank import low_rank_bound
-from mwsdsp.cores import LARGE_CELLS, blas_threads
+from mwsdsp.cores import blas_threads
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.run import Run
@@ -15,6 +15,9 @@ from mwsdsp.search.starts import starts
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
 COUNTED_SEARCHERS = 2
+
+#: Below this many cells, a part in NumPy spends much of its time in the interpreter.
+INTERPRETED_CELLS = 250_000
 
 #: The master holds arrays of the matrix's size, which past this many cells cost more than it gives.
 MOST_MASTER_CELLS = 500_000
@@ -50,7 +53,7 @@ def _needs_kernels(run: Run) -> bool:
 
 def _parts(run: Run, searchers: int) -> list[Part]:
     exchange, cells = Exchange(), run.problem.weights.size
-    small = cells < LARGE_CELLS
+    small = cells < INTERPRETED_CELLS
 
     def master_is_due() -> bool:
         return run.elapsed() > MASTER_DELAY and run.deadline.remaining() > MASTER_DELAY

@@ -35,7 +35,11 @@ def minizinc_data(problem: PricingProblem, model: str) -> tuple[dict[str, Any], 
     """
     forbidden = np.isneginf(problem.profits)
     profits = np.where(forbidden, 0, problem.finite)
-    reach = max(positive_sum(profits), -np.minimum(profits, 0).sum(axis=1).min(), problem.threshold) or 1.0
+    losses = np.maximum(-profits, 0)
+    reach = (
+        max(positive_sum(profits), losses.sum(axis=0).max(), losses.sum(axis=1).max(), problem.threshold)
+        or 1.0
+    )
     room = LARGEST_INTEGER / HEADROOM[model] - profits.size
     factor = 2.0 ** math.floor(math.log2(room / reach))
     if factor > 1 and np.array_equal(profits, np.rint(profits)):
