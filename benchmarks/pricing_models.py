@@ -14,7 +14,7 @@ for rows, columns in SIZES:
         matrix = np.random.default_rng(0).normal(mean, 1, (rows, columns))
         cells = []
         for model in PRICING_MODELS:
-            solver = {"pricing_solver": "gecode", "pricing_model": model, "pricing_stages": ["whole"]}
-            result = mwsdsp.solve(matrix, 1, method="greedy", time_limit=LIMIT, gap=1e-3, **solver)
+            pricing = {"solver": "gecode", "model": model, "stages": ["whole"]}
+            result = mwsdsp.solve(matrix, 1, method="greedy", time_limit=LIMIT, gap=1e-3, pricing=pricing)
             cells.append(f"{result.seconds:.1f} s" if result.status == "optimal" else "no proof")
         print(f"| {rows} x {columns} | {mean} |", " | ".join(cells), "|", flush=True)

@@ -19,6 +19,11 @@ from mwsdsp.errors import SolverError
 #: The releases of Numba for which `_lean_numba` is known to be sound. Others load the usual way.
 LEAN_VERSIONS = ((0, 68),)
 
+STILL_COMPILING = (
+    "the search was still being compiled, as it is once after installing, so a second run will do better; "
+    "`mwsdsp solvers compile` finishes that now"
+)
+
 
 @dataclass(frozen=True)
 class Kernels:
@@ -34,6 +39,7 @@ class _NotCachedError(Exception):
 
 
 _loaded: Kernels | None = None
+_users: set[object] = set()
 _lock = threading.RLock()
 _compiler: tuple[Worker, threading.Thread] | None = None
 
@@ -149,9 +155,20 @@ def load(deadline: Deadline) -> Kernels | None:
     return _loaded
 
 
-def stop_compiler() -> None:
-    """End the compiling process, if there is one. What it has finished stays in the cache."""
+def is_compiling() -> bool:
+    return _loaded is None and _compiler is not None
+
+
+@contextmanager
+def in_use() -> Iterator[None]:
+    """When the last user leaves, the compiling process ends. What it has finished stays in the cache."""
     global _compiler
-    compiler, _compiler = _compiler, None
-    if compiler:
-        compiler[0].close()
+    user = object()
+    _users.add(user)
+    try:
+        yield
+    finally:
+        _users.remove(user)
+        if not _users and (compiler := _compiler):
+            _compiler = None
+            compiler[0].close()

@@ -118,20 +118,25 @@ def solve(
     solvers = Solvers(config, deadline)
     try:
         instance = Instance.of(matrix, reading, preparation)
-        problem = Problem.of(instance.weights, k, bool(config.presolve))
+        tall = config.method in ("auto", "bnp") and not pricer
+        problem = Problem.of(instance.weights, k, bool(config.presolve), tall)
         run = Run(problem, config, solvers, plugins, started, deadline)
         for message in (*instance.warnings, *([solvers.notice] if solvers.notice else [])):
             run.warn(message)
         _first_solutions(run, instance, earlier)
+        if deadline.expired() and not run.closed:
+            run.warn("the time limit ran out before the search began; reading the matrix counts too")
         if config.method == "milp" and not run.closed:
             importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
         checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
-        with limit_blas(config, problem.weights.size):
+        with limit_blas(config, problem.weights.size), compiled.in_use():
             reason = supervise(run, lambda: _work(run, certificate is not None), checkpoints, progress)
+            deadline.stop.set()
+            if compiled.is_compiling() and not run.closed:
+                run.warn(compiled.STILL_COMPILING)
     finally:
         deadline.stop.set()
         solvers.close()
-        compiled.stop_compiler()
     with run.lock:
         result, proof = build_result(run, instance, reason), run.certificate
     if output is not None:
@@ -171,6 +176,8 @@ def _resolve(config: Config, plugins: Plugins) -> Config:
     if plugins.master or plugins.observer:
         if method not in ("auto", "cg"):
             raise InputError(f"a custom master or an observer needs the method cg, not {method}")
+        if plugins.master and config.presolve:
+            raise InputError("presolve could break a custom master's constraints; leave it off")
         method = "cg"
     elif plugins.pricer and method == "milp":
         raise InputError("the method milp does no pricing, so it cannot use a custom pricer")
@@ -217,7 +224,7 @@ def _work(run: Run, wants_certificate: bool) -> str:
     except (SolverError, MemoryError) as error:
         run.warn(str(error) or "the memory ran out")
         reason = "solver_failed"
-    if reason == "finished" and run.deadline.expired():
+    if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"
     run.deadline = whole
     if wants_certificate:

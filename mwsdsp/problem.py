@@ -38,8 +38,8 @@ class Problem:
     step_error: float
 
     @classmethod
-    def of(cls, original: Floats, k: int, presolve: bool) -> "Problem":
-        """Rescale extreme weights; with ``presolve`` also drop and merge lines and turn the matrix tall."""
+    def of(cls, original: Floats, k: int, presolve: bool, tall: bool = False) -> "Problem":
+        """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``."""
         with np.errstate(over="ignore"):
             if not math.isfinite(2 * positive_sum(original)):
                 raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
@@ -50,7 +50,7 @@ class Problem:
             row_of, column_of = map(np.arange, weights.shape)
             if presolve and weights.max() > 0:
                 weights, row_of, column_of = merge_lines(weights)
-        transposed = presolve and weights.shape[0] < weights.shape[1]
+        transposed = tall and weights.shape[0] < weights.shape[1]
         weights = np.ascontiguousarray(weights.T if transposed else weights)
         step, error = weight_step(original)
         return cls(weights, k, scale, row_of, column_of, transposed, step / scale, error / scale)

@@ -135,7 +135,7 @@ def sweep(
     instance = Instance.of(matrix, reading, preparation)
 
     results: list[Result] = []
-    with _warning_once():
+    with _warning_once(), compiled.in_use():
         try:
             if config.time_limit and config.method in ("auto", "bnp"):
                 # Otherwise the first values of K would spend their share waiting, and show a false plateau.
@@ -157,7 +157,6 @@ def sweep(
                 if result.stop_reason == "interrupted":
                     break
         except KeyboardInterrupt:
-            compiled.stop_compiler()
             if not results:
                 raise
     if results[-1].k < ks[-1]:

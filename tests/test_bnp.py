@@ -5,7 +5,9 @@ from hypothesis import given
 from strategies import ks, matrices
 
 from mwsdsp import Block, solve
+from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.exact.branching import children, choose_pair
+from mwsdsp.exact.tuples import rule_out
 from mwsdsp.master.stabilised import Restrictions
 from mwsdsp.problem import Problem
 
@@ -59,6 +61,18 @@ def test_stopped_early_the_bound_is_global(root_enumeration):
         result = solve(matrix, k, iterations=iterations, root_enumeration=root_enumeration, **ALONE)
         check(matrix, k, result, best)
         assert result.stop_reason in ("iteration_limit", "gap_closed")
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize("seed", range(8))
+def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
+    """With the share 1 no column set has any profit, and none of them may be left out."""
+    matrix, k = small_case(seed)
+    run = make_run(matrix, k, gap=0)
+    duals = share * np.maximum(matrix, 0)
+    list(rule_out(run, Centre(duals, optimum(matrix - duals, 1)), 0.0))
+    assert run.closed
+    assert run.objective == pytest.approx(optimum(matrix, k))
 
 
 def test_an_odd_cycle_within_a_row_is_branched_on():

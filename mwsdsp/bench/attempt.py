@@ -3,10 +3,12 @@
 import importlib
 from collections.abc import Callable
 
+from mwsdsp import compiled
 from mwsdsp.bench.baselines import BASELINES, Contest
 from mwsdsp.bench.recovery import recovery
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.checking import blocks_of, solution_faults
+from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Submatrix
@@ -46,6 +48,8 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
     # Imported here, because the process of the baseline cp-sat must never load highspy.
     from mwsdsp.driver import solve
 
+    if trial.config.method in ("auto", "bnp") or trial.config.formulation == "tight":
+        compiled.load(Deadline())
     start_clock()
     try:
         result = solve(instance, trial.case.k, config=trial.config)

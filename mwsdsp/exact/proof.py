@@ -26,6 +26,9 @@ FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 60, 9, 0.03
 #: The slices of root enumeration before the tree starts, and then for each round of the tree.
 HEAD_START, SLICES_PER_ROUND = 400, 20
 
+#: The head start while the kernels are still being compiled, and only the descent can run.
+COLD_HEAD_START = 20
+
 #: Each pass of root enumeration aims this many times further below the Lagrangian bound.
 DEEPENING = 1.3
 
@@ -34,8 +37,7 @@ SINGLE_SLICES, MOST_MIP_CELLS, MIP_SECONDS = 50, 20_000, 10.0
 
 
 def _enumerates(run: Run) -> bool:
-    rows, columns = run.problem.shape
-    return "enumeration" in (run.config.pricing.stages or ()) and rows >= columns
+    return "enumeration" in (run.config.pricing.stages or ()) and not run.plugins.pricer
 
 
 def is_within_reach(run: Run) -> bool:
@@ -47,7 +49,9 @@ def is_within_reach(run: Run) -> bool:
 
 
 def _solver_stages(run: Run) -> list[str]:
-    return [name for name in run.config.pricing.stages or () if name != "enumeration"]
+    """Enumeration would never end on a wide matrix, so it is left out where a solver can prove."""
+    stages = run.config.pricing.stages or ()
+    return [name for name in stages if name != "enumeration" or "whole" not in stages]
 
 
 def _single(run: Run, patience: float) -> Generator[None, None, str]:
@@ -89,7 +93,7 @@ def _deepen(run: Run, centre: Centre, bound: float) -> Iterator[None]:
 
 def _root(run: Run, descent: DualDescent) -> Iterator[None]:
     """Descend on the duals and enumerate under them, with equal work, until descending stops paying."""
-    enumerates = run.config.root_enumeration and run.problem.k <= tuples.MOST_K
+    enumerates = run.config.root_enumeration and tuples.is_applicable(run.problem)
     for doublings in range(MOST_DESCENTS):
         before, work = descent.bound, 0
         for _ in descent.improve(FIRST_STEPS << doublings):
@@ -121,7 +125,7 @@ def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
         root, stages = _root(run, descent), ["enumeration"]
         for count, _ in enumerate(root):
             yield
-            if descent.best and count >= HEAD_START:
+            if descent.best and count >= (HEAD_START if compiled.is_loaded() else COLD_HEAD_START):
                 break
         centre = descent.best
 

@@ -15,11 +15,16 @@ from mwsdsp.blocks import Block, Floats, Mask, positive_sum, rounding_error
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.problem import Problem
 from mwsdsp.run import Run
 
 #: Limits on the submatrices, on the columns (a bit each), and on the sets times the rows.
 MOST_K, MOST_COLUMNS, MOST_CELLS = 8, 62, 10_000_000
 SLICE_WORK = 4e7
+
+
+def is_applicable(problem: Problem) -> bool:
+    return problem.k <= MOST_K and problem.shape[1] <= MOST_COLUMNS
 
 
 def best_rows(weights: Floats, sets: Mask) -> list[Block]:
@@ -39,7 +44,8 @@ def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, b
     (rows, columns), k = problem.shape, problem.k
     profits, dual_sum = problem.finite - centre.duals, float(centre.duals.sum())
     error = rounding_error(problem.shape, dual_sum + 2 * k * positive_sum(problem.weights))
-    floor = max(0.0, target - dual_sum - (k - 1) * centre.profit - error)
+    # This may be negative: a set with no profit under the duals can still be in the best solution.
+    floor = target - dual_sum - (k - 1) * centre.profit - error
     limit = min(MOST_CELLS // rows, 2**columns + 1)
     listing = PricingProblem(profits, floor, limit, run.deadline)
     enumeration = Enumeration(listing, best_only=False)

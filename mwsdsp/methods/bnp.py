@@ -3,7 +3,8 @@
 import itertools
 import math
 
-from mwsdsp.exact.proof import exact_slices
+from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.run import Run
 from mwsdsp.search.warm_start import warm_start
 
@@ -13,6 +14,11 @@ WARM_START_SHARE = 0.3
 def branch_and_price(run: Run) -> str:
     if "search" in run.config.parts:
         warm_start(run, run.deadline.share(WARM_START_SHARE))
+    if "low-rank" in run.config.parts and not is_within_reach(run):
+        # The root's pricing may never be proven, and the result should still have a useful bound.
+        for _ in low_rank_bound(run):
+            if run.over:
+                break
     slices = exact_slices(run, patience=math.inf)
     for count in itertools.count():
         if run.over:
