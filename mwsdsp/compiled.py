@@ -1,6 +1,6 @@
 """Getting the compiled kernels without making a run wait for the compiler.
 
-Numba needs some ten seconds the first time after an installation. That happens in a worker process, which
+Numba needs five seconds or more the first time after an installation. That happens in a worker process, which
 fills Numba's cache function by function, while the run goes on with the parts that need no kernel.
 """
 

@@ -1,5 +1,6 @@
 """Sharing time and cores among the parts of the default method."""
 
+import math
 import sys
 import threading
 import time
@@ -11,15 +12,15 @@ from mwsdsp import compiled
 from mwsdsp.cores import limit_blas
 from mwsdsp.run import Run
 
-#: Narrowing the gap by this share of it counts as progress. So does any better solution.
-PROGRESS = 2e-3
+#: A part has paid off when it narrows the gap by this share, or raises the objective by this share.
+PROGRESS, BETTER = 2e-3, 1e-5
 
 #: A part's claim on the time halves once it has gone without progress for this share of the run.
 PATIENCE_SHARE = 0.05
 
-#: With no time limit, the run ends after this long without progress, plus so much for each cell, plus
-#: the time it took to make the last progress.
-STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.8, 4e-6
+#: With no time limit, the run ends when the solution has not improved, nor the gap shrunk by this share,
+#: for this long, plus so much for each cell, plus half the time that it took to get there.
+STALL_SHARE, STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.03, 0.7, 4e-6
 
 IDLE_SECONDS = 0.01
 
@@ -61,6 +62,7 @@ class _Scheduler:
     def __init__(self, run: Run, parts: list[Part]) -> None:
         self._run, self._parts, self._lock = run, parts, threading.Lock()
         self._began = self._progressed = time.monotonic()
+        self._mark = (0.0, math.inf)
         self._searches = any(part.name == "search" for part in parts)
         self.reason: str | None = None
 
@@ -80,12 +82,17 @@ class _Scheduler:
 
     def _check_progress(self) -> None:
         now, run = time.monotonic(), self._run
+        objective, gap = run.objective, run.upper_bound - run.objective
         if self._searches and not compiled.is_loaded():
             self._began = self._progressed = now
+        if objective > self._mark[0] * (1 + BETTER) or gap < self._mark[1] * (1 - STALL_SHARE):
+            self._mark, self._progressed = (objective, gap), now
         patience = STALL_SECONDS + STALL_SECONDS_PER_CELL * run.problem.weights.size
+        stalled = now - self._progressed > patience + (self._progressed - self._began) / 2
+        # On a large matrix the first bound takes a while. Asked for alone, the bound runs to its end.
         bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
-        stalled = now - self._progressed > patience + self._progressed - self._began and not bounding
-        if all(part.done for part in self._parts) or (stalled and run.config.time_limit is None):
+        awaited = bounding and (run.certificate is None or len(self._parts) == 1)
+        if all(part.done for part in self._parts) or (stalled and not awaited and not run.config.time_limit):
             self.reason = "stalled"
 
     def _settle(self, part: Part, seconds: float, objective_before: float) -> None:
@@ -94,10 +101,9 @@ class _Scheduler:
             gain = run.take_gain()
             part.gain += gain
             part.fruitless += seconds
-            improved = gain > 0 and run.objective > objective_before * (1 + 1e-5)
+            improved = gain > 0 and run.objective > objective_before * (1 + BETTER)
             if improved or part.gain > PROGRESS * (run.upper_bound - run.objective):
                 part.gain = part.fruitless = 0.0
-                self._progressed = time.monotonic()
             part.debt += seconds * (1 + part.fruitless / (PATIENCE_SHARE * run.elapsed() + 0.1)) / part.weight
             part.busy = False
 

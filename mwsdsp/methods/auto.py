@@ -59,7 +59,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         return run.elapsed() > MASTER_DELAY and run.deadline.remaining() > MASTER_DELAY
 
     parts = [
-        Part("starts", starts(run, exchange), 0.1, small),
+        Part("starts", starts(run, exchange), 1.0, small),
         *(
             Part("search", Searcher(run, exchange, number).slices(), 1.0, False, compiled.is_loaded)
             for number in range(searchers)

@@ -14,10 +14,10 @@ from mwsdsp.run import Run
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 
 #: The range of an episode's first temperature, as a share of the mean weight of a submatrix.
-HEAT = (0.01, 0.2)
+HEAT = (0.005, 0.15)
 
 #: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
-FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 40, 2000, 1.3
+FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 60, 2000, 1.3
 
 #: The share of episodes that start from the best solution, unless they take a seed.
 FROM_BEST = 0.4

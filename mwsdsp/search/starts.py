@@ -1,4 +1,4 @@
-"""First solutions in NumPy alone, so that they are there before the compiled search is."""
+"""Solutions built greedily in NumPy alone, so that they are there before the compiled search is."""
 
 from collections.abc import Iterator
 
@@ -15,22 +15,26 @@ CLOSE_ENOUGH = 0.8
 
 
 def construct(run: Run, kept: list[Block], rng: np.random.Generator) -> Iterator[None]:
-    """Add to ``kept`` the heaviest blocks among the free cells, until there are K; yield after each batch."""
+    """Add to ``kept`` the heaviest blocks among the free cells, until there are K; yield after each batch.
+
+    The blocks of the best solution compete with each batch, so a lucky find is never lost again.
+    """
     problem = run.problem
     while len(kept) < problem.k:
         rest = without(problem.weights, kept)
         pricing = PricingProblem(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
-        found = [block for block in alternate(pricing).candidates if block.weight(rest) > 0]
-        if not found:
+        found = [(block.weight(rest), block) for block in (*alternate(pricing).candidates, *run.solution)]
+        found.sort(key=lambda pair: -pair[0])
+        if not found or found[0][0] <= 0:
             return
-        heavy = [block for block in found if block.weight(rest) >= CLOSE_ENOUGH * found[0].weight(rest)]
+        heavy = [block for weight, block in found if weight >= CLOSE_ENOUGH * found[0][0]]
         kept += disjoint_subset(heavy, problem.shape, problem.k - len(kept))
         run.offer(kept, "starts")
         yield
 
 
 def starts(run: Run, exchange: Exchange) -> Iterator[None]:
-    """Build a solution greedily. Then, for ever, rebuild a random part of the best one."""
+    """Build a solution greedily. Then, for ever, rebuild the lighter or a random part of the best one."""
     rng = run.rng(3)
     kept: list[Block] = []
     while True:
@@ -38,5 +42,7 @@ def starts(run: Run, exchange: Exchange) -> Iterator[None]:
         exchange.seeds.append(kept)
         exchange.optima.append(kept)
         yield
-        share = rng.random()
-        kept = [block for block in run.solution if rng.random() < share]
+        ranked = sorted(run.solution, key=lambda block: -block.weight(run.problem.weights))
+        if rng.random() < 0.3:
+            ranked = [ranked[index] for index in rng.permutation(len(ranked))]
+        kept = ranked[: rng.integers(max(1, len(ranked)))]
