@@ -83,7 +83,7 @@ class Run:
     def cutoff(self) -> float:
         """Proving that no solution weighs more than this closes the gap."""
         gap, step = max(self.config.gap, GAP_FLOOR), self.problem.step
-        return self.objective + 0.99 * max(self.objective * gap, step)
+        return self.objective + 0.9 * max(self.objective * gap, step)
 
     def take_gain(self) -> float:
         """By how much the calling thread has narrowed the gap since it last asked."""

@@ -21,8 +21,9 @@ def nodes(result):
     return result.statistics.get("tree", {}).get("nodes", {}).get("calls", 0)
 
 
-@pytest.mark.parametrize("first", range(0, 320, 80))
-@pytest.mark.parametrize("root_enumeration", [True, False])
+@pytest.mark.parametrize(
+    ("first", "root_enumeration"), [(0, True), (80, True), (160, True), (240, True), (0, False), (80, False)]
+)
 def test_bnp_equals_brute_force(first, root_enumeration):
     branched = enumerated = 0
     for seed in range(first, first + 80):

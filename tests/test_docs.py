@@ -69,7 +69,7 @@ def test_a_minizinc_page_explains_exactly_the_declared_names(model):
     source = (ROOT / f"minizinc/mssp_{model}.mzn").read_text("utf-8")
     page = (ROOT / f"docs/models/mssp-{model}.md").read_text("utf-8")
     symbols = page.partition("## Symbols")[2].partition("\n## ")[0]
-    declared = re.findall(r"^(?:int|set|array|var)\b[^:]*: (\w+)", source, re.M)
+    declared = re.findall(r"^ *(?:int|set|array|var)\b[^:]*: (\w+)", source, re.M)
     assert sorted(re.findall(r"`(\w+)`", symbols)) == sorted(declared)
 
 

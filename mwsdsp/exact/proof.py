@@ -83,10 +83,12 @@ def _single(run: Run, patience: float) -> Generator[None, None, str]:
 
 def _deepen(run: Run, centre: Centre, bound: float) -> Iterator[None]:
     """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
-    while not run.closed:
+    target = bound
+    while target > run.cutoff():
         depth = bound - run.upper_bound
         depth = max(DEEPENING * depth, depth + (bound - run.cutoff()) / 20)
-        if not (yield from tuples.rule_out(run, centre, max(run.cutoff(), bound - depth))):
+        target = max(run.cutoff(), bound - depth)
+        if not (yield from tuples.rule_out(run, centre, target)):
             return
         yield
 

@@ -74,13 +74,7 @@ class Tree:
 
     def _solve(self, node: _Node, combine: bool) -> Generator[None, None, bool]:
         """Prune the node or branch on it. Return False if neither could be done."""
-        run, problem = self._run, self._run.problem
-        pool = Pool(problem.weights, node.restrictions.imposed([*node.blocks, *run.solution], problem.shape))
-        price = FIRST_PRICE * problem.largest
-        generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
-        if node.centre:
-            point = Centre(node.centre.duals, 0.9 * node.centre.profit)
-            pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
+        run, generation = self._run, self._generation(node)
         rises = 0
         while (bound := min(node.bound, generation.bound)) > run.cutoff():
             self._publish(bound)
@@ -104,20 +98,31 @@ class Tree:
                     generation.shortfall_price *= PRICE_RISE
                     rises += 1
                     continue
-                if not (pair and feasible):
-                    break  # The LP is solved by a solution. What is left above it is the solver's rounding.
+            if not (pair and feasible):
+                break  # The LP is solved by a solution. What is left above it is the solver's rounding.
             if combine:
-                selected = Pool(problem.weights, relaxation.support(generation.pool))
+                selected = Pool(run.problem.weights, relaxation.support(generation.pool))
                 Master(run, selected).combine(run.deadline.within(self._patience))
             generation.age(relaxation, POOL_SIZE // 2)
             for restrictions in children(node.restrictions, *pair):
-                child = _Node(
-                    (-bound, next(self._numbers)), restrictions, generation.pool.blocks, generation.centre
+                rank = (-bound, next(self._numbers))
+                heapq.heappush(
+                    self._open, _Node(rank, restrictions, generation.pool.blocks, generation.centre)
                 )
-                heapq.heappush(self._open, child)
             return True
         self._settled = max(self._settled, bound)
         return True
+
+    def _generation(self, node: _Node) -> Generation:
+        """The node's master, with its parent's candidates and a first bound from its parent's duals."""
+        run, problem = self._run, self._run.problem
+        pool = Pool(problem.weights, node.restrictions.imposed([*node.blocks, *run.solution], problem.shape))
+        price = FIRST_PRICE * problem.largest
+        generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
+        if node.centre:
+            point = Centre(node.centre.duals, 0.9 * node.centre.profit)
+            pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
+        return generation
 
     def _examine(self, pool: Pool, relaxation: Relaxation) -> tuple[int, int, int] | None:
         """Offer the rounded LP solution, and return what to branch on if it is fractional."""

@@ -22,8 +22,9 @@ INTERPRETED_CELLS = 250_000
 #: The master holds arrays of the matrix's size, which past this many cells cost more than it gives.
 MOST_MASTER_CELLS = 500_000
 
-#: Importing Pyomo takes about this long, so the master waits until that is a small part of the run.
-MASTER_DELAY = 3.0
+#: Importing Pyomo stalls the bounds for a second, so the master waits this long, and stays out when the
+#: gap is so small that the bounds are about to close it.
+MASTER_DELAY, MASTER_GAP = 3.0, 0.01
 
 #: The seconds that one exact pricing may take before the exact part gives up.
 PATIENCE = 3.0
@@ -56,7 +57,8 @@ def _parts(run: Run, searchers: int) -> list[Part]:
     small = cells < INTERPRETED_CELLS
 
     def master_is_due() -> bool:
-        return run.elapsed() > MASTER_DELAY and run.deadline.remaining() > MASTER_DELAY
+        has_room = run.upper_bound > run.objective * (1 + MASTER_GAP)
+        return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
     parts = [
         Part("starts", starts(run, exchange), 1.0, small),
