@@ -18,7 +18,7 @@ from mwsdsp.sweeping import Sweep
 FOLDER_PARTS = ("*.mtx*", "*barcodes.tsv*", "*features.tsv*", "*genes.tsv*")
 
 #: Rough costs of drawing: loading Matplotlib, one plot, one report, and passing over one cell.
-LOADING_SECONDS, PLOT_SECONDS, REPORT_SECONDS, CELL_SECONDS = 1.0, 1.0, 1.0, 1e-8
+LOADING_SECONDS, PLOT_SECONDS, REPORT_SECONDS, CELL_SECONDS = 1.3, 1.3, 1.3, 1e-8
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:

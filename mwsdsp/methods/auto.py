@@ -61,7 +61,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
     parts = [
-        Part("starts", starts(run, exchange), 1.0, small),
+        Part("starts", starts(run, exchange), 2.0, small),
         *(
             Part("search", Searcher(run, exchange, number).slices(), 1.0, False, compiled.is_loaded)
             for number in range(searchers)

@@ -13,17 +13,24 @@ from mwsdsp.search.searcher import Exchange
 #: Blocks from one batch of starts are taken together while they weigh this share of its best.
 CLOSE_ENOUGH = 0.8
 
+#: How many blocks are remembered for each submatrix.
+KNOWN = 4
 
-def construct(run: Run, kept: list[Block], rng: np.random.Generator) -> Iterator[None]:
+
+def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Generator) -> Iterator[None]:
     """Add to ``kept`` the heaviest blocks among the free cells, until there are K; yield after each batch.
 
-    The blocks of the best solution compete with each batch, so a lucky find is never lost again.
+    The best solution's blocks and the ``known`` ones compete with each batch, so no lucky find is lost.
     """
     problem = run.problem
     while len(kept) < problem.k:
         rest = without(problem.weights, kept)
         pricing = PricingProblem(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
-        found = [(block.weight(rest), block) for block in (*alternate(pricing).candidates, *run.solution)]
+        blocks = {block.key: block for block in (*known, *run.solution, *alternate(pricing).candidates)}
+        known[:] = sorted(blocks.values(), key=lambda block: -block.weight(problem.weights))[
+            : KNOWN * problem.k
+        ]
+        found = [(block.weight(rest), block) for block in blocks.values()]
         found.sort(key=lambda pair: -pair[0])
         if not found or found[0][0] <= 0:
             return
@@ -37,8 +44,9 @@ def starts(run: Run, exchange: Exchange) -> Iterator[None]:
     """Build a solution greedily. Then, for ever, rebuild the lighter or a random part of the best one."""
     rng = run.rng(3)
     kept: list[Block] = []
+    known: list[Block] = []
     while True:
-        yield from construct(run, kept, rng)
+        yield from construct(run, kept, known, rng)
         exchange.seeds.append(kept)
         exchange.optima.append(kept)
         yield

@@ -16,7 +16,7 @@ LOAD_SECONDS = 4.0
 
 
 def warm_start(run: Run, deadline: Deadline) -> None:
-    for _ in construct(run, [], run.rng(3)):
+    for _ in construct(run, [], [], run.rng(3)):
         if run.over:
             return
     if compiled.load(deadline if run.config.iterations else deadline.within(LOAD_SECONDS)):
