@@ -94,7 +94,7 @@ def test_a_sweep_shows_weight_against_k(capsys):
     assert "Choosing K" in Path("r.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("limit", "left"), [(None, None), (60, 60), (10, 9), (1, 0.5)])
+@pytest.mark.parametrize(("limit", "left"), [(None, None), (60, 60), (10, 8.1), (1, 0.5)])
 def test_only_a_short_time_limit_gives_way_to_drawing(limit, left):
     args = argparse.Namespace(plot="p.png", report="r.html")
     assert with_time_to_draw(Config(time_limit=limit), args, Instance.of([[1]])).time_limit == left

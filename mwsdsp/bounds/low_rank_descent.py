@@ -7,8 +7,8 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.smoothing import Adam, soft_top
 
 #: The first step on N as a share of 2c, its momentum, the first step on log a and log b, and the first
-#: temperature as a share of the K-th value. Steps and temperature halve after HALF_STEPS, and fall on.
-STEP, MOMENTUM, RATE, TEMPERATURE, HALF_STEPS = 0.3, 0.85, 0.1, 0.2, 30
+#: temperature as a share of the K-th value. The first and last halve after HALF_STEPS, and fall on.
+STEP, MOMENTUM, RATE, TEMPERATURE, HALF_STEPS = 0.6, 0.85, 0.1, 0.2, 30
 
 #: A singular vector with a smaller share is left out. While the last one has more, the basis widens.
 LEAST_SHARE = 2e-3
@@ -97,7 +97,7 @@ class LowRankDescent:
             slopes[rows:] += pull.sum(axis=0)
             excess += float(np.maximum(self._matrix[part] - self._ahead[part], 0).sum())
             self._move(part, low_rank, root_c, STEP * decay)
-        self._logs = np.clip(self._logs - RATE * decay**0.75 * self._adam.direction(slopes), -14, 14)
+        self._logs = np.clip(self._logs - RATE * decay**0.5 * self._adam.direction(slopes), -14, 14)
         self.estimate = (excess + float(values[-self._k :].sum()) / 4) * self._scale
         self.steps += 1
 
