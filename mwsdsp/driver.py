@@ -2,21 +2,20 @@
 
 import importlib
 import math
-import os
 import time
 from collections.abc import Callable
-from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mwsdsp import compiled
 from mwsdsp.answer import build_result
+from mwsdsp.arguments import resolve, split_settings
 from mwsdsp.backends.solvers import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.checking import blocks_of, layout_faults
-from mwsdsp.config import SETTINGS, Config, check_choice, whole_number
-from mwsdsp.cores import available_cores, limit_blas
+from mwsdsp.config import Config, whole_number
+from mwsdsp.cores import limit_blas
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.files import PathLike, check_writable
@@ -108,7 +107,7 @@ def solve(
     k = whole_number("K", k, 1)
     config, reading, preparation = split_settings(settings, config, reading, preparation)
     plugins = Plugins(pricer, master, observer)
-    config = _resolve(config, plugins)
+    config = resolve(config, plugins)
     for path in (output, certificate):
         if path is not None:
             check_writable(path)
@@ -146,53 +145,6 @@ def solve(
 
         lifted(proof, problem).save(certificate)
     return result
-
-
-def split_settings(
-    settings: dict[str, Any],
-    config: Config | PathLike | None,
-    reading: ReadOptions | None,
-    preparation: Preparation | None,
-) -> tuple[Config, ReadOptions, Preparation]:
-    """Hand each keyword to the object that has such a field."""
-    names = [[each.name for each in fields(kind)] for kind in (ReadOptions, Preparation)]
-    for key in settings.keys() - {"lp", "mip", "pricing"}:
-        check_choice("setting", key, [*SETTINGS, *names[0], *names[1]])
-    read, prepare = ({key: settings.pop(key) for key in group if key in settings} for group in names)
-    if not isinstance(config, Config):
-        if not isinstance(config, str | os.PathLike | None):
-            raise InputError(f"config must be a Config or the path of a TOML file, not {config!r}")
-        config = Config() if config is None else Config.load(config)
-    return (
-        config.updated(settings),
-        replace(reading or ReadOptions(), **read),
-        replace(preparation or Preparation(), **prepare),
-    )
-
-
-def _resolve(config: Config, plugins: Plugins) -> Config:
-    """Settle what the user left open."""
-    method = config.method
-    if plugins.master or plugins.observer:
-        if method not in ("auto", "cg"):
-            raise InputError(f"a custom master or an observer needs the method cg, not {method}")
-        if plugins.master and config.presolve:
-            raise InputError("presolve could break a custom master's constraints; leave it off")
-        method = "cg"
-    elif plugins.pricer and method == "milp":
-        raise InputError("the method milp does no pricing, so it cannot use a custom pricer")
-    elif plugins.pricer and method == "auto":
-        method = "cg"
-    stages = config.pricing.stages
-    if stages is None and not plugins.pricer:
-        stages = ("core", "whole") if config.pricing.solver else ("alternation", "core", "whole")
-        if method in ("auto", "bnp") and not config.pricing.solver:
-            stages = ("alternation", "enumeration", "core", "whole")
-    presolve = config.presolve
-    if presolve is None:
-        presolve = method in ("auto", "bnp") and not plugins.pricer
-    settled = {"method": method, "pricing_stages": stages, "presolve": presolve}
-    return config.updated(settled | {"threads": config.threads or available_cores()})
 
 
 def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> None:

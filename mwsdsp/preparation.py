@@ -7,14 +7,13 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
+from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix, counted
 from mwsdsp.reading.options import check_switch, flag, whole_number
 
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mwsdsp import compiled
+from mwsdsp.arguments import split_settings
 from mwsdsp.config import Config, whole_number
 from mwsdsp.deadline import Deadline
-from mwsdsp.driver import solve, split_settings
+from mwsdsp.driver import solve
 from mwsdsp.errors import InputError
 from mwsdsp.files import PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance

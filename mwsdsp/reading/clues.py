@@ -3,7 +3,8 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
+
+from mwsdsp.blocks import Floats
 
 IDENTIFIER = re.compile(
     r"(gene|probe|probeset|feature|transcript|protein|otu|asv|sample|subject|patient|cell|row|name|symbol"
@@ -18,8 +19,6 @@ METADATA = re.compile(
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
 # Fewer whole numbers than this are distinct, or in order, too often by chance.
 CONVINCING_COUNT = 6
-
-Floats = NDArray[np.float64]
 
 
 def _plain(name: str) -> str:
