@@ -114,7 +114,7 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
             f"--log2 met {counted(negative, 'negative cell')} and used -log2(1 - x) there; "
             "leave it out if the data are logarithms already"
         )
-    weights = values
+    weights: Floats = values
     if missing or steps != Preparation(missing=steps.missing):
         weights, dropped = _transform(np.where(present, values, 0.0), present, steps)
         if (overflowed := present & np.isinf(weights)).any():
