@@ -88,6 +88,8 @@ class LowRankDescent:
         vectors, shares = vectors[:, shares > LEAST_SHARE], shares[shares > LEAST_SHARE]
         weighted = np.ascontiguousarray((vectors * shares.astype(np.float32)).T)
 
+        # On a wide matrix the basis trails the spectrum, and full steps would overshoot.
+        length = STEP * decay * (0.5 if columns > 2 * MOST_WIDTH else 1)
         slopes, excess = np.zeros(rows + columns), 0.0
         for part in parts:
             x, root_c = self._x[part], root_a[part] * root_b
@@ -96,8 +98,8 @@ class LowRankDescent:
             slopes[:rows][part] = pull.sum(axis=1)
             slopes[rows:] += pull.sum(axis=0)
             excess += float(np.maximum(self._matrix[part] - self._ahead[part], 0).sum())
-            self._move(part, low_rank, root_c, STEP * decay)
-        self._logs = np.clip(self._logs - RATE * decay**0.5 * self._adam.direction(slopes), -14, 14)
+            self._move(part, low_rank, root_c, length)
+        self._logs = np.clip(self._logs - RATE * decay**0.75 * self._adam.direction(slopes), -14, 14)
         self.estimate = (excess + float(values[-self._k :].sum()) / 4) * self._scale
         self.steps += 1
 

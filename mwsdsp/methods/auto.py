@@ -17,7 +17,7 @@ from mwsdsp.search.starts import starts
 COUNTED_SEARCHERS = 2
 
 #: Below this many cells, a part in NumPy spends much of its time in the interpreter.
-INTERPRETED_CELLS = 250_000
+INTERPRETED_CELLS = 500_000
 
 #: The master holds arrays of the matrix's size, which past this many cells cost more than it gives.
 MOST_MASTER_CELLS = 500_000
