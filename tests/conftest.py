@@ -21,6 +21,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Name file contents by position. An archive holds a time, and all workers must collect the same ids."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 60) else None
+
+
 @functools.cache
 def is_installed(name):
     if name in ("gecode", "chuffed"):

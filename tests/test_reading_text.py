@@ -82,7 +82,6 @@ def read(tmp_path_factory):
         "#1.3\n2\t3\t1\t1\nid\tdose\ta\tb\tc\nage\tna\t30\t40\t50\nx\t.1\t1.5\t-2\t3\ny\t.2\t4\t5.25\t-6\n",
         f'!Series_title\t"A"\n!series_matrix_table_begin\n{TABLE}!series_matrix_table_end\n',
     ],
-    ids=lambda content: ascii(content[:50]),
 )
 def test_forms_of_one_labelled_table(read, content):
     matrix = read(content)
@@ -102,7 +101,6 @@ def test_forms_of_one_labelled_table(read, content):
         "Weights\n" + BARE,
         "# two words\n1.5 -2 3\n# one two three\n4 5.25 -6\n",
     ],
-    ids=ascii,
 )
 def test_forms_of_one_bare_table(read, content):
     matrix = read(content)
@@ -196,7 +194,6 @@ def test_a_refusal_names_the_flag_that_settles_it(read, content, message, option
         (bytes(range(32)) * 9, "neither text"),
         (b"\xd0\xcf\x11\xe0", "Excel"),
     ],
-    ids=lambda value: ascii(value[:30]),
 )
 def test_bad_files_are_refused_with_their_place(read, content, message):
     with pytest.raises(InputError, match=f"table.dat: .*{message}"):
