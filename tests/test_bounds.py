@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from strategies import ks, matrices
 
 from mwsdsp import Certificate, InputError, Result, solve, upper_bound, verify
+from mwsdsp.bounds import low_rank
 from mwsdsp.cli import main
 
 
@@ -48,6 +49,18 @@ def test_the_bound_closes_on_planted_blocks():
     matrix[:30, :40], matrix[40:70, 60:100] = rng.normal(1, 0.5, (2, 30, 40))
     planted = matrix[:30, :40].sum() + matrix[40:70, 60:100].sum()
     assert planted <= upper_bound(matrix, 2).value <= 1.002 * planted
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "need"),
+    [("BYTES_PER_CELL", 1e15, "GB are free"), ("_expected_seconds", lambda *_: 1e6, "a time limit above")],
+)
+def test_a_bound_that_does_not_fit_is_left_out_with_a_warning(monkeypatch, name, value, need):
+    monkeypatch.setattr(low_rank, name, value)
+    matrix = np.random.default_rng(0).normal(size=(9, 6))
+    result = solve(matrix, 2, parts=["low-rank"], time_limit=600, pricing_solver="highs")
+    assert (result.bound_source, len(result.warnings)) == ("positive-sum", 1)
+    assert need in result.warnings[0]
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,11 @@
 
 import math
 import time
+import timeit
 from collections.abc import Iterator
+
+import numpy as np
+import psutil
 
 from mwsdsp.bounds.low_rank_descent import LowRankDescent
 from mwsdsp.run import Run
@@ -17,37 +21,64 @@ STEP_OVERHEAD = 2e4
 CONVERGED = 1.5e-3
 LEAST_STEPS, MOST_STEPS = 100, 20_000
 
-#: A cautious rate for the full decomposition, until one has been timed.
-FLOPS = 1e10
+#: A cautious rate for a proof; and for a long one, its speed as a share of a plain matrix product's.
+FLOPS, EFFICIENCY = 1e10, 0.6
+
+#: The descent's four arrays and two certificates, in single precision.
+BYTES_PER_CELL = 24
+
+
+def _expected_seconds(short: int, long: int) -> float:
+    """About how long one proof takes, until one has been timed."""
+    operations = short * short * (long + 2 * short) + 300 * short * long
+    if operations < FLOPS:
+        return operations / FLOPS
+    sample = np.ones((400, 400))
+    seconds = min(timeit.repeat(lambda: sample @ sample, number=1, repeat=3))
+    return operations / (EFFICIENCY * 2 * len(sample) ** 3 / seconds)
+
+
+def _is_affordable(run: Run, seconds: float) -> bool:
+    """Whether there is time and memory for one bound. If the matrix's size is the obstacle, say so."""
+    memory, free = BYTES_PER_CELL * run.problem.weights.size, psutil.virtual_memory().available
+    if memory > free:
+        need = f"{memory / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
+    elif seconds > max(run.deadline.remaining(), 1):
+        need = f"a time limit above {run.elapsed() + seconds:.0f} s"
+    else:
+        return seconds <= run.deadline.remaining()
+    run.warn(f"the low-rank bound was left out: at this size it needs {need}")
+    return False
 
 
 def low_rank_bound(run: Run) -> Iterator[None]:
     """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
     problem = run.problem
     short, long = sorted(problem.shape)
-    proof_seconds = (short * short * (long + 2 * short) + 300 * short * long) / FLOPS
-    if 2 * proof_seconds > run.deadline.remaining():
+    proof_seconds = _expected_seconds(short, long)
+    if not _is_affordable(run, 1.5 * proof_seconds):
         return
     descent = LowRankDescent(problem.weights, problem.k, run.rng(1))
     # A proof costs about this many steps; it is made often while that is cheap, and rarely otherwise.
     spacing = 4 + short // 25
-    proven_at, mark = 0, (0, math.inf)
+    proven_at, mark, converged = 0, (0, math.inf), False
     while True:
         start = time.monotonic()
         for _ in range(max(1, int(SLICE_WORK / (short * long + STEP_OVERHEAD)))):
             descent.step()
-        last = run.deadline.remaining() < 1.5 * proof_seconds + 3 * (time.monotonic() - start)
+        reserve = 3 * (time.monotonic() - start)
         if descent.steps >= max(LEAST_STEPS, 1.5 * mark[0]):
             gap = max(descent.estimate - run.objective, 0.1 * run.config.gap * run.objective)
-            last |= abs(mark[1] - descent.estimate) < CONVERGED * gap or descent.steps >= MOST_STEPS
+            converged = abs(mark[1] - descent.estimate) < CONVERGED * gap or descent.steps >= MOST_STEPS
             mark = descent.steps, descent.estimate
         waited = descent.steps - proven_at
-        if last or waited >= 2 * spacing or (descent.estimate <= run.cutoff() and waited >= spacing / 2):
+        due = waited >= 2 * spacing or (descent.estimate <= run.cutoff() and waited >= spacing / 2)
+        if due or converged or run.deadline.remaining() < 1.5 * proof_seconds + reserve:
             start, proven_at = time.monotonic(), descent.steps
             _prove(run, descent)
             proof_seconds = time.monotonic() - start
-        if last:
-            return
+            if converged or run.deadline.remaining() < 1.5 * proof_seconds + reserve:
+                return
         yield
 
 
