@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+SLAB_CELLS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,27 +91,45 @@ def disjoint_subset(blocks: Sequence[Block], shape: tuple[int, ...], limit: int)
     return [blocks[index] for index in taken]
 
 
-def without(weights: Floats, blocks: Iterable[Block]) -> Floats:
+def without(weights: Floats, blocks: Iterable[Block], dtype: DTypeLike = float) -> Floats:
     """A copy of ``weights`` in which the cells of ``blocks`` are forbidden."""
-    rest = weights.copy()
+    with np.errstate(over="ignore"):  # A cell too negative for single precision is as good as forbidden.
+        rest = weights.astype(dtype)
     for block in blocks:
         rest[block.cells] = -np.inf
     return rest
 
 
+def slabs(matrix: NDArray[Any]) -> list[slice]:
+    """Runs of rows that stay in the processor's cache, and spare a large matrix its temporary copies."""
+    height = SLAB_CELLS // max(1, matrix.shape[1]) + 1
+    return [slice(first, first + height) for first in range(0, len(matrix), height)]
+
+
+def positive_sums(weights: Floats) -> tuple[Floats, Floats]:
+    """The sum of the positive cells in each row, and in each column."""
+    if np.isfortran(weights):
+        return positive_sums(weights.T)[::-1]
+    by_row, by_column = map(np.zeros, weights.shape)
+    for part in slabs(weights):
+        gains = np.maximum(weights[part], 0)
+        by_row[part] = gains.sum(axis=1)
+        by_column += gains.sum(axis=0)
+    return by_row, by_column
+
+
 def positive_sum(weights: Floats) -> float:
-    return float(np.maximum(weights, 0).sum(dtype=np.float64))
+    return float(positive_sums(weights)[0].sum())
 
 
-def tame(weights: Floats) -> Floats:
+def tame(weights: Floats, dtype: DTypeLike | None = None) -> Floats:
     """Raise forbidden and hugely negative cells to a finite value that no row can afford.
 
     A row that holds such a cell sums to less than 0, so no optimal solution holds one and the optimum
     is unchanged. No weight falls, so a bound for the result is a bound for ``weights``.
     """
-    gains = np.maximum(weights, 0)
-    floor = -(gains.sum(axis=1, keepdims=True) + (gains.max(initial=0) or 1))
-    return np.maximum(weights, floor, out=gains)
+    floor = -(positive_sums(weights)[0] + (weights.max(initial=0) or 1))
+    return np.maximum(weights, floor[:, None].astype(weights.dtype), out=np.empty_like(weights, dtype))
 
 
 def rounding_error(shape: tuple[int, ...], magnitude: float) -> float:

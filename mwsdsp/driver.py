@@ -159,8 +159,8 @@ def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> No
         run.offer(problem.project(instance.weights, blocks[: problem.k]), "start")
     if run.plugins.master:
         return
-    for weights in (problem.weights, problem.weights.T):
-        richest = np.argsort(-weights.sum(axis=1, where=weights > 0), kind="stable")[: problem.k]
+    for weights, gains in zip((problem.weights, problem.weights.T), problem.line_gains, strict=True):
+        richest = np.argsort(-gains, kind="stable")[: problem.k]
         lines = [Block(np.array([line]), np.flatnonzero(weights[line] > 0)) for line in richest]
         run.offer(lines if weights is problem.weights else map(Block.transposed, lines), "lines")
 

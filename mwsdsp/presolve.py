@@ -6,27 +6,27 @@ cell chooses none, and identical rows may as well choose alike. The same holds f
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices, Mask, rounding_error
+from mwsdsp.blocks import Floats, Indices, positive_sum, positive_sums, rounding_error, slabs
 
 MOST_DECIMALS = 6
-SAMPLE_CELLS = 1000
 
 
-def _classes(lines: Floats, keep: Mask) -> Indices:
-    """Number the kept lines so that identical ones share a number; the others get -1."""
-    line_of = np.full(len(lines), -1, np.intp)
+def _classes(lines: Floats, gains: Floats) -> Indices:
+    """Number the lines with a positive cell so that identical ones share a number; the others get -1.
+
+    Only lines whose positive cells have equal sums, the ``gains``, need to be compared.
+    """
+    _, kind, counts = np.unique(gains, return_inverse=True, return_counts=True)
+    leader = np.arange(len(lines))
     firsts: dict[int, list[int]] = {}
-    count = 0
-    for index in np.flatnonzero(keep).tolist():
+    for index in np.flatnonzero((gains > 0) & (counts[kind] > 1)).tolist():
         line = lines[index]
         alike = firsts.setdefault(hash(line.tobytes()), [])
-        twin = next((other for other in alike if np.array_equal(lines[other], line)), None)
-        if twin is None:
+        leader[index] = next((other for other in alike if np.array_equal(lines[other], line)), index)
+        if leader[index] == index:
             alike.append(index)
-            line_of[index], count = count, count + 1
-        else:
-            line_of[index] = line_of[twin]
-    return line_of
+    leads = (leader == np.arange(len(lines))) & (gains > 0)
+    return np.where(gains > 0, np.cumsum(leads)[leader] - 1, -1)
 
 
 def representatives(line_of: Indices) -> tuple[Indices, Indices]:
@@ -40,15 +40,15 @@ def merge_lines(weights: Floats) -> tuple[Floats, Indices, Indices]:
 
     Returns the smaller matrix, and for each original row and column its new index or -1.
     """
-    positive = weights > 0
-    row_of = _classes(weights, np.any(positive, axis=1))
+    row_gains, column_gains = positive_sums(weights)
+    row_of = _classes(weights, row_gains)
     rows, row_counts = representatives(row_of)
     kept = weights if len(rows) == len(weights) else weights[rows]
-    column_of = _classes(kept.T, np.any(positive, axis=0))
+    column_of = _classes(kept.T, column_gains)
     columns, column_counts = representatives(column_of)
     if (len(rows), len(columns)) == weights.shape:
         return weights, row_of, column_of
-    merged = kept[:, columns]
+    merged = kept.take(columns, axis=1)
     merged *= row_counts[:, None]
     merged *= column_counts
     return merged, row_of, column_of
@@ -59,27 +59,29 @@ def weight_step(weights: Floats) -> tuple[float, float]:
 
     Whole numbers and binary fractions are exact multiples. Decimals are only near one in floating point.
     """
-    sample = weights.flat[:SAMPLE_CELLS]
     for decimals in range(MOST_DECIMALS + 1):
         power = 10.0**decimals
-        if _multiples(sample, power) is None or (multiples := _multiples(weights, power)) is None:
+        if (multiples := _multiples(weights, power)) is None:
             continue
-        divisor = int(np.gcd.reduce(multiples))
-        total = float(np.abs(multiples).sum(dtype=float)) / power
-        exact = divisor % 5**decimals == 0 and total * power < 2**53
-        return divisor / power, 0.0 if exact else rounding_error((), min(total, _reach(weights)))
+        divisor, total = multiples
+        if divisor % 5**decimals == 0 and total < 2**53:
+            return divisor / power, 0.0
+        # The sizes of a solution's cells total at most twice the positive cells, unless it weighs below 0.
+        return divisor / power, rounding_error((), min(total / power, 2 * positive_sum(weights)))
     return 0.0, 0.0
 
 
-def _reach(weights: Floats) -> float:
-    """The most that the sizes of a solution's cells total, if its weight is not negative."""
-    return 2 * float(weights.sum(where=weights > 0))
-
-
-def _multiples(weights: Floats, power: float) -> np.ndarray | None:
-    """The allowed cells as whole multiples of ``1 / power``, or None if they are not."""
-    cells = weights[np.isfinite(weights)]
-    if max(cells.max(initial=0), -cells.min(initial=0)) >= 2**52 / power:
-        return None
-    multiples = np.rint(cells * power)
-    return multiples.astype(np.int64) if np.array_equal(multiples / power, cells) else None
+def _multiples(weights: Floats, power: float) -> tuple[int, float] | None:
+    """If the allowed cells times ``power`` are whole, their greatest common divisor and total size."""
+    divisor, total = 0, 0.0
+    for part in slabs(weights):
+        cells = weights[part][np.isfinite(weights[part])]
+        if np.abs(cells).max(initial=0) >= 2**52 / power:
+            return None
+        multiples = np.rint(cells * power)
+        if not np.array_equal(multiples / power, cells):
+            return None
+        if divisor != 1:
+            divisor = int(np.gcd.reduce(multiples.astype(np.int64), initial=divisor))
+        total += float(np.abs(multiples).sum())
+    return divisor, total

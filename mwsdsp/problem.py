@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Indices, positive_sum, rounding_error, tame
+from mwsdsp.blocks import Block, Floats, Indices, positive_sums, rounding_error, tame
 from mwsdsp.errors import InputError
 from mwsdsp.presolve import merge_lines, weight_step
 
@@ -40,20 +40,21 @@ class Problem:
     @classmethod
     def of(cls, original: Floats, k: int, presolve: bool, tall: bool = False) -> "Problem":
         """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``."""
+        exponent = math.frexp(max(largest := original.max(), 0))[1]
+        exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
+        scale = math.ldexp(1, exponent)
         with np.errstate(over="ignore"):
-            if not math.isfinite(2 * positive_sum(original)):
-                raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
-            exponent = math.frexp(max(original.max(), 0))[1]
-            exponent = max(exponent, -1000) if abs(exponent) > SAFE_EXPONENT else 0
-            scale = math.ldexp(1, exponent)
-            weights = original / scale if exponent else original
+            weights = np.ascontiguousarray(original / scale if exponent else original)
             row_of, column_of = map(np.arange, weights.shape)
-            if presolve and weights.max() > 0:
+            if presolve and largest > 0:
                 weights, row_of, column_of = merge_lines(weights)
         transposed = tall and weights.shape[0] < weights.shape[1]
-        weights = np.ascontiguousarray(weights.T if transposed else weights)
         step, error = weight_step(original)
-        return cls(weights, k, scale, row_of, column_of, transposed, step / scale, error / scale)
+        weights = weights.T if transposed else weights
+        problem = cls(weights, k, scale, row_of, column_of, transposed, step / scale, error / scale)
+        if not math.isfinite(2 * problem.positive_sum * scale):
+            raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
+        return problem
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,8 +66,13 @@ class Problem:
         return tame(self.weights)
 
     @cached_property
+    def line_gains(self) -> tuple[Floats, Floats]:
+        """The sum of the positive cells in each row, and in each column."""
+        return positive_sums(self.weights)
+
+    @cached_property
     def positive_sum(self) -> float:
-        return positive_sum(self.weights)
+        return float(self.line_gains[0].sum())
 
     @cached_property
     def largest(self) -> float:

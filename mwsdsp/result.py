@@ -26,9 +26,14 @@ def relative_gap(objective: float, upper_bound: float) -> float:
     return float(upper_bound > 0)
 
 
+def allowance(objective: float, gap: float) -> float:
+    """How far above ``objective`` a bound may lie and still close the relative ``gap``."""
+    return objective * max(gap, GAP_FLOOR)
+
+
 def is_closed(objective: float, upper_bound: float, gap: float) -> bool:
     """Whether ``upper_bound`` proves ``objective`` optimal to the relative ``gap``."""
-    return upper_bound <= objective * (1 + max(gap, GAP_FLOOR))
+    return upper_bound - objective <= allowance(objective, gap)
 
 
 class _ReadOnly(dict[str, Any]):

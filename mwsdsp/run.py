@@ -16,7 +16,7 @@ from mwsdsp.config import Config
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import SolverError
 from mwsdsp.problem import Problem
-from mwsdsp.result import GAP_FLOOR, TracePoint, is_closed
+from mwsdsp.result import GAP_FLOOR, TracePoint, allowance, is_closed
 
 if TYPE_CHECKING:
     from mwsdsp.bounds.certificate import Certificate
@@ -82,8 +82,8 @@ class Run:
 
     def cutoff(self) -> float:
         """Proving that no solution weighs more than this closes the gap."""
-        gap, step = max(self.config.gap, GAP_FLOOR), self.problem.step
-        return self.objective + 0.9 * max(self.objective * gap, step)
+        objective = self.objective
+        return objective + 0.9 * max(allowance(objective, self.config.gap), self.problem.step)
 
     def take_gain(self) -> float:
         """By how much the calling thread has narrowed the gap since it last asked."""

@@ -40,13 +40,14 @@ def test_the_search_alone_finds_the_optimum(seed):
     assert result.objective == pytest.approx(optimum(matrix, 3))
 
 
-def test_starts_find_faint_blocks_in_a_large_matrix():
+@pytest.mark.parametrize(("shape", "size"), [((600, 500), (16, 16)), ((3000, 1000), (150, 50))])
+def test_starts_find_small_and_large_blocks_in_a_large_matrix(shape, size):
     rng = np.random.default_rng(1)
-    matrix = rng.normal(-1, 1, (600, 500))
-    blocks = [Block(np.arange(25) + 30 * at, np.arange(20) + 30 * at) for at in range(4)]
+    matrix = rng.normal(-1, 1, shape)
+    blocks = [Block(*(np.arange(count) + count * at for count in size)) for at in range(8)]
     for block in blocks:
-        matrix[block.cells] = rng.normal(1, 0.5, (25, 20))
-    result = solve(matrix, 4, parts=["starts"], iterations=4)
+        matrix[block.cells] = rng.normal(1, 0.5, size)
+    result = solve(matrix, 8, parts=["starts"], iterations=4)
     assert {Block(each.rows, each.columns).key for each in result.submatrices} == {b.key for b in blocks}
 
 

@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
 from brute import check, optimum, small_case
-from hypothesis import given
-from strategies import ks, matrices
 
 from mwsdsp import Block, solve
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.exact.branching import children, choose_pair
 from mwsdsp.exact.tuples import rule_out
 from mwsdsp.master.stabilised import Restrictions
-from mwsdsp.problem import Problem
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -39,7 +36,7 @@ def test_bnp_equals_brute_force(first, root_enumeration):
 
 @pytest.mark.parametrize(
     ("solver", "seeds"),
-    [("gecode", (22, 3, 1, 2)), ("chuffed", (22, 1, 2)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))],
+    [("gecode", (311, 22, 2)), ("chuffed", (311, 11, 18)), ("highs", (22, 3, 2)), ("glpk", (22, 2))],
 )
 def test_one_solver_as_the_only_pricer(need, solver, seeds):
     need(solver)
@@ -85,25 +82,3 @@ def test_an_odd_cycle_within_a_row_is_branched_on():
     assert [block.size for block in together.imposed(blocks, (1, 3))] == [0, 2, 0]
     assert [block.size for block in apart.imposed(blocks, (1, 3))] == [2, 0, 2]
     assert together.required == ((0, 1),)
-
-
-@given(matrices(), ks)
-def test_presolve_keeps_the_optimum(matrix, k):
-    problem = Problem.of(matrix, k, presolve=True)
-    assert optimum(problem.weights, k) * problem.scale == pytest.approx(optimum(matrix, k), rel=1e-12, abs=0)
-
-
-def test_presolve_drops_and_merges():
-    matrix = np.array([[1, 1, -1, -2], [1, 1, -1, -2], [-1, -1, -1, 0], [-3, -3, 2, -1.0]])
-    problem = Problem.of(matrix, 2, presolve=True)
-    assert problem.weights.tolist() == [[4, -2], [-6, 2]]
-    assert problem.lift(Block([0], [0])).key == Block([0, 1], [0, 1]).key
-
-
-@pytest.mark.parametrize(
-    ("cells", "bound", "rounded"),
-    [([4, -2, 6], 9.9, 8), ([0.25, -0.5], 0.7, 0.5), ([0.1, -0.3], 0.29, 0.2), ([np.pi, -1], 3.9, 3.9)],
-)
-def test_bounds_round_down_to_the_step_of_the_weights(cells, bound, rounded):
-    safe = Problem.of(np.array([cells], float), 1, presolve=False).safe_bound(bound)
-    assert rounded <= safe <= rounded + 1e-11

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mwsdsp.blocks import Floats
+from mwsdsp.blocks import Floats, positive_sum, slabs
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.smoothing import Adam, soft_top
 
@@ -15,7 +15,6 @@ LEAST_SHARE = 2e-3
 
 #: Up to this many columns a full eigendecomposition is cheaper than subspace iteration.
 FULL_COLUMNS = 48
-CHUNK_CELLS = 2**16
 MOST_WIDTH = 100
 
 
@@ -36,8 +35,10 @@ class LowRankDescent:
         weights = weights.T if self._turned else weights
         rows, columns = weights.shape
         self._k, largest = min(k, columns), float(weights.max())
-        matrix = np.ascontiguousarray(np.maximum(weights / largest, -1e6), dtype=np.float32)
-        sizes = np.minimum(np.abs(matrix), 2 * float(matrix.mean(where=matrix > 0)) + np.maximum(matrix, 0))
+        matrix = np.maximum(weights, -1e6 * largest, out=np.empty(weights.shape, np.float32))
+        matrix /= largest
+        sizes = np.maximum(matrix, -2 * positive_sum(matrix) / int(np.count_nonzero(matrix > 0)))
+        np.abs(sizes, out=sizes)
         mean = float(sizes.mean(dtype=float))
         self._scale = largest * mean
         matrix /= mean
@@ -45,7 +46,7 @@ class LowRankDescent:
         means = np.concatenate([sizes.mean(axis=1), sizes.mean(axis=0)]) / mean
         self._logs = np.log(means + 1e-3).astype(float)
         self._adam = Adam(rows + columns, 0.8)
-        self._n = np.maximum(matrix, -sizes / np.float32(mean))
+        self._n = np.maximum(matrix, np.divide(sizes, -mean, out=sizes))
         self._ahead = self._n.copy()
         self._x = sizes
         width = min(columns, self._k + 10 + self._k // 2)
@@ -72,8 +73,7 @@ class LowRankDescent:
         rows, columns = self._matrix.shape
         roots = np.exp(self._logs / 2).astype(np.float32)
         root_a, root_b = roots[:rows, None], roots[rows:]
-        height = CHUNK_CELLS // columns + 1  # Pieces that stay in the processor's cache.
-        parts = [slice(first, first + height) for first in range(0, rows, height)]
+        parts = slabs(self._matrix)
         for part in parts:
             root_c = root_a[part] * root_b
             np.divide(self._ahead[part], root_c, out=self._x[part])

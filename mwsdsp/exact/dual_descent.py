@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, memberships, positive_sum, rounding_error
+from mwsdsp.blocks import Floats, Mask, memberships
 from mwsdsp.bounds.lagrangian import Centre, lagrangian_bound
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.pricing.alternation import alternate, distinct
@@ -93,8 +93,7 @@ class DualDescent:
         enumeration = Enumeration(pricing)
         for _ in enumeration.slices():
             yield
-        error = rounding_error(duals.shape, 2 * positive_sum(pricing.profits))
-        profit = enumeration.priced().bound + error
+        profit = pricing.safe_bound(enumeration.priced().bound)
         self._sets = distinct(np.vstack([self._sets, enumeration.found()[0]]))
         if (bound := lagrangian_bound(duals, run.problem.k, profit)) < self.bound:
             self.best, self.bound = Centre(duals, profit), bound

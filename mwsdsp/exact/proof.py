@@ -1,17 +1,17 @@
 """Exact solving from start to end, as slices of work that `bnp` runs alone and `auto` among others."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 
 from mwsdsp import compiled
-from mwsdsp.blocks import rounding_error
+from mwsdsp.blocks import Block
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.deadline import Deadline
 from mwsdsp.exact import tuples
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.run import Run
@@ -61,24 +61,28 @@ def _single(run: Run, patience: float) -> Generator[None, None, str]:
     def pricing(deadline: Deadline) -> PricingProblem:
         return PricingProblem(problem.weights, run.cutoff(), 1, deadline, run.rng(7))
 
-    def take(priced: Priced) -> str:
-        run.offer(islice(priced.candidates, 1), "pricing")
-        run.prove(priced.bound + rounding_error(problem.shape, 2 * problem.positive_sum), "lagrangian")
-        return "finished" if priced.bound < math.inf else "stalled"
+    def take(candidates: Iterable[Block], bound: float) -> str:
+        run.offer(islice(candidates, 1), "pricing")
+        run.prove(bound, "lagrangian")
+        return "finished" if bound < math.inf else "stalled"
 
     if not _enumerates(run):
-        return take(StagedPricer(run).price(pricing(run.deadline.within(patience)), thorough=True))
-    enumeration = Enumeration(pricing(run.deadline))
+        priced = StagedPricer(run).price(pricing(run.deadline.within(patience)), thorough=True)
+        return take(priced.candidates, priced.bound)
+    whole = pricing(run.deadline)
+    enumeration = Enumeration(whole)
     slices = enumeration.slices()
     yield from islice(slices, SINGLE_SLICES)
     if not enumeration.complete and problem.weights.size <= MOST_MIP_CELLS:
         # Where one block dominates, the LP relaxation of the MIP model is often tight.
         turn = run.deadline.share(0.5).within(MIP_SECONDS)
         with run.timed("pricing", "mip"):
-            take(price_with_solver(run.solvers.mip, run.config.pricing.model, pricing(turn)))
+            priced = price_with_solver(run.solvers.mip, run.config.pricing.model, pricing(turn))
+        take(priced.candidates, whole.safe_bound(priced.bound))
         yield
     yield from slices
-    return take(enumeration.priced())
+    priced = enumeration.priced()
+    return take(priced.candidates, whole.safe_bound(priced.bound))
 
 
 def _deepen(run: Run, centre: Centre, bound: float) -> Iterator[None]:

@@ -11,7 +11,7 @@ from collections.abc import Generator
 import numpy as np
 
 from mwsdsp import compiled
-from mwsdsp.blocks import Block, Floats, Mask, positive_sum, rounding_error
+from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
@@ -43,7 +43,7 @@ def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, b
     problem, kernels = run.problem, compiled.load(run.deadline)
     (rows, columns), k = problem.shape, problem.k
     profits, dual_sum = problem.finite - centre.duals, float(centre.duals.sum())
-    error = rounding_error(problem.shape, dual_sum + 2 * k * positive_sum(problem.weights))
+    error = rounding_error(problem.shape, dual_sum + 2 * k * problem.positive_sum)
     # This may be negative: a set with no profit under the duals can still be in the best solution.
     floor = target - dual_sum - (k - 1) * centre.profit - error
     limit = min(MOST_CELLS // rows, 2**columns + 1)

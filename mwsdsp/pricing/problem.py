@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask, tame
+from mwsdsp.blocks import Block, Floats, Mask, positive_sum, rounding_error, tame
 from mwsdsp.deadline import Deadline
 
 
@@ -54,6 +54,10 @@ class PricingProblem:
     def finite(self) -> Floats:
         """The profits with no -inf, and the same optimum."""
         return tame(self.profits)
+
+    def safe_bound(self, bound: float) -> float:
+        """Add the rounding error of summing a block's profits to a bound that a pricer proved."""
+        return bound + rounding_error(self.profits.shape, 2 * positive_sum(self.profits))
 
     def gains(self, column_sets: Mask) -> Floats:
         """For each column set, what each row adds to it: 0 if the row is better or must be left out."""

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mwsdsp.blocks import Block, memberships, positive_sum, rounding_error
+from mwsdsp.blocks import Block, memberships
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.core import fits_core, price_core
@@ -71,9 +71,8 @@ class StagedPricer:
             self._run.count("pricing", name, candidates=len(better))
             candidates = better + candidates
             if priced.bound < math.inf:
-                error = rounding_error(problem.profits.shape, 2 * positive_sum(problem.profits))
                 best = candidates[0].weight(problem.profits) if candidates else 0.0
-                bound = max(priced.bound, best) + error
+                bound = problem.safe_bound(max(priced.bound, best))
             if bound < math.inf or first_only or (candidates and not thorough):
                 break
             if better:

@@ -104,6 +104,6 @@ class Searcher:
             [solution[i] for i in part] for part in (order[: WINDOW - empty], order[WINDOW - empty :])
         )
         slots = len(free) + empty
-        lines = search_lines(without(run.problem.weights, fixed))
+        lines = search_lines(without(run.problem.weights, fixed, np.float32))
         blocks = yield from self._episode(lines, slots, free, 25 * slots, fixed)
         self._exchange.optima.append(blocks)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp.blocks import Block, disjoint_subset, without
+from mwsdsp.blocks import Block, disjoint_subset, overlaps, without
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.run import Run
@@ -23,19 +23,21 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
     The best solution's blocks and the ``known`` ones compete with each batch, so no lucky find is lost.
     """
     problem = run.problem
+    rest = without(problem.weights, kept, np.float32)
     while len(kept) < problem.k:
-        rest = without(problem.weights, kept)
         pricing = PricingProblem(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
         blocks = {block.key: block for block in (*known, *run.solution, *alternate(pricing).candidates)}
-        known[:] = sorted(blocks.values(), key=lambda block: -block.weight(problem.weights))[
-            : KNOWN * problem.k
-        ]
-        found = [(block.weight(rest), block) for block in blocks.values()]
-        found.sort(key=lambda pair: -pair[0])
+        ranked = [(block.weight(problem.weights), block) for block in blocks.values()]
+        ranked.sort(key=lambda pair: -pair[0])
+        known[:] = [block for _, block in ranked[: KNOWN * problem.k]]
+        clashes = overlaps([*kept, *(block for _, block in ranked)], problem.shape)[: len(kept), len(kept) :]
+        found = [ranked[index] for index in np.flatnonzero(~clashes.any(axis=0))]
         if not found or found[0][0] <= 0:
             return
         heavy = [block for weight, block in found if weight >= CLOSE_ENOUGH * found[0][0]]
-        kept += disjoint_subset(heavy, problem.shape, problem.k - len(kept))
+        for block in disjoint_subset(heavy, problem.shape, problem.k - len(kept)):
+            kept.append(block)
+            rest[block.cells] = -np.inf
         run.offer(kept, "starts")
         yield
 

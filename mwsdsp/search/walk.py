@@ -13,8 +13,8 @@ MOST_SLOTS = 20
 
 def search_lines(weights: Floats) -> tuple[Floats, Floats]:
     """The matrix by rows and by columns, finite and in single precision."""
-    by_row = np.ascontiguousarray(tame(weights), dtype=np.float32)
-    return by_row, np.ascontiguousarray(by_row.T)
+    finite = tame(weights, np.float32)
+    return np.ascontiguousarray(finite), np.ascontiguousarray(finite.T)
 
 
 class Walk:
