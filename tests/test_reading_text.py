@@ -18,6 +18,7 @@ from numpy.testing import assert_array_equal
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions, decoding, limits, read_matrix
+from mwsdsp.reading.spelling import Spelling
 
 NAN = np.nan
 VALUES = [[1.5, -2, 3], [4, 5.25, -6]]
@@ -218,6 +219,42 @@ def test_bad_files_are_refused_with_their_place(read, content, message):
 )
 def test_doubts_and_omissions_are_noted(read, content, note):
     assert note in " ".join(read(content).notes)
+
+
+@pytest.mark.parametrize(
+    ("counts", "name", "column", "reason"),
+    [
+        (False, "padj", np.linspace(0, 1, 30), "named like metadata"),
+        (True, "bp", np.arange(30) % 7 * 100, "not numbered as the others are"),
+        (False, "v2", np.arange(30) % 3, "whole numbers among fractions"),
+        (True, "v2", np.linspace(40, 60, 30), "fractions among whole numbers"),
+        (True, "hg38", np.arange(30) % 7 * 10**6, "far larger or smaller than the others"),
+    ],
+)
+@pytest.mark.parametrize("place", [0, 5])
+def test_metadata_under_any_name_is_noted(read, counts, name, column, reason, place):
+    rng = np.random.default_rng(0)
+    values = rng.poisson(200, (30, 5)) if counts else rng.normal(size=(30, 5))
+    frame = pd.DataFrame(values, [f"g{row}" for row in range(30)], [f"s{each}" for each in range(5)])
+    assert not read_matrix(frame).notes
+    frame.insert(place, name, column)
+    note = f"Columns read as data, though {reason}: {name!r}; see --drop-columns."
+    assert read(frame.to_csv()).notes[2:] == read_matrix(frame).notes == (note,)
+
+
+def test_a_class_at_the_end_of_a_bare_table_is_noted(read):
+    text = "".join(f"{row % 3}.5,-{row % 4}.25,0.1,{row % 2 + 1}\n" for row in range(12))
+    assert "whole numbers among fractions: 4;" in read(text).notes[0]
+
+
+@SEEDED
+@given(
+    st.lists(st.sampled_from(["1", "2,5", "1.234", "1,2,3", "-1,0", "NA", "Na", "", " ", "x", "1_0", "1e3"])),
+    st.sampled_from([None, ".", ","]),
+)
+def test_a_row_is_read_as_its_cells_are(cells, decimal):
+    spelling = Spelling(decimal, frozenset({"x", "-1,0"}))
+    assert list(map(str, spelling.values(cells))) == [str(spelling.value(cell)) for cell in cells]
 
 
 def test_legacy_accents_and_grouped_thousands(read):

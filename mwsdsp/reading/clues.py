@@ -14,7 +14,7 @@ CODE = re.compile(r"(?i:(^|[\W_]|^(gene|probe|sample|tax|u))ids?$|^entrez|^id_re
 METADATA = re.compile(
     r"idx|index|no|nr|number|unnamed\d+|chr|chrom|chromosome|strand|pos|position|gweight|gorder"
     r"|(gene|tx|chrom|transcript|exon)?(start|end|stop|length)|age|sex|batch|class|group|label|cluster"
-    r"|replicate|year|day|time"
+    r"|replicate|year|day|time|(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?"
 )
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
 # Fewer whole numbers than this are distinct, or in order, too often by chance.

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.matrix import LabelledMatrix, counted
 from mwsdsp.reading import clues
 from mwsdsp.reading.wording import listed
@@ -12,18 +13,31 @@ ANNOTATION_ROWS = 5
 COMPARED_LINES = 20
 MISSING_CODES = (-1, -9, -99, -999, -9999)
 
-
-def doubts_about_edges(values: clues.Floats, *, row: bool, column: bool) -> Iterator[str]:
-    """Point out a first ``row`` or ``column`` that looks like identifiers."""
-    for wanted, lines, noun, option in (
-        (row, values, "row", "--header-rows"),
-        (column, values.T, "column", "--label-columns"),
-    ):
-        if wanted and _suspect(lines[0], lines[1:COMPARED_LINES]):
-            yield f"The first {noun} was read as data but looks like identifiers; if it is, give {option} 1."
+# Columns are compared on this many rows. A trait is odd if at most this share of them has it.
+COMPARED_ROWS, ODD_SHARE = 200, 1 / 3
+# An odd size is this many times the usual one, and this many times further off than sizes usually are.
+ODD_FACTOR, ODD_DISTANCE = 10, 8
 
 
-def _suspect(edge: clues.Floats, others: clues.Floats) -> bool:
+def doubts_about_first_row(values: Floats) -> Iterator[str]:
+    if _suspect(values[0], values[1:COMPARED_LINES]):
+        yield "The first row was read as data but looks like identifiers; if so, give --header-rows 1."
+
+
+def doubts_about_columns(values: Floats, names: Sequence[str] | None, places: Sequence[int]) -> Iterator[str]:
+    """Point out columns that look like identifiers or metadata. ``places`` are theirs in the source."""
+    noted = set()
+    if places[0] == 0 and _suspect(values[:, 0], values.T[1:COMPARED_LINES]):
+        noted.add(0)
+        yield "The first column was read as data but looks like identifiers; if so, give --label-columns 1."
+    for reason, suspects in _odd_columns(values, names or ()):
+        if fresh := [at for at in suspects if at not in noted]:
+            noted.update(fresh)
+            called = listed([(names and names[at]) or places[at] + 1 for at in fresh])
+            yield f"Columns read as data, though {reason}: {called}; see --drop-columns."
+
+
+def _suspect(edge: Floats, others: Floats) -> bool:
     # Identifiers may repeat or be missing, and then only the lack of fractions shows them.
     varied = len(edge) >= clues.CONVINCING_COUNT and np.fmin.reduce(edge) < np.fmax.reduce(edge)
     if varied and clues.whole(edge) and 2 * np.count_nonzero(others > np.floor(others)) > others.size:
@@ -33,11 +47,37 @@ def _suspect(edge: clues.Floats, others: clues.Floats) -> bool:
     return clues.stands_out(edge[skip:], others[:, skip:])
 
 
-def doubts_about_names(names: Sequence[str] | None) -> Iterator[str]:
-    """Point out columns of data that are named like metadata."""
+def _odd_columns(values: Floats, names: Sequence[str]) -> Iterator[tuple[str, list[int]]]:
+    """Reasons for doubt, each with the columns that it applies to."""
     tests = (clues.names_identifier, clues.names_metadata, clues.names_total)
-    if suspects := [name for name in names or () if any(test(name) for test in tests)]:
-        yield f"Columns read as data, though named like metadata: {listed(suspects)}; see --drop-columns."
+    yield "named like metadata", [at for at, name in enumerate(names) if any(test(name) for test in tests)]
+    numbered = np.array([any(map(str.isdigit, name)) for name in names], bool)
+    at_edge = np.logical_and.accumulate(~numbered) | np.logical_and.accumulate(~numbered[::-1])[::-1]
+    if np.array_equal(at_edge, ~numbered):
+        yield "not numbered as the others are", _few(np.arange(len(names)), at_edge)
+    if len(values) < clues.CONVINCING_COUNT:
+        return
+    cells = np.nan_to_num(values[:: len(values) // COMPARED_ROWS + 1], posinf=0, neginf=0)
+    # A sparse column has too few cells to tell its kind.
+    filled = np.count_nonzero(cells, axis=0)
+    telling = np.flatnonzero(filled >= max(len(cells) / 10, clues.CONVINCING_COUNT / 2))
+    if not len(telling):
+        return
+    cells = cells[:, telling]
+    fractions = np.count_nonzero(cells > np.floor(cells), axis=0) / filled[telling]
+    if np.median(fractions) > 0.5:
+        yield "whole numbers among fractions", _few(telling, fractions == 0)
+    elif np.median(fractions) == 0:
+        yield "fractions among whole numbers", _few(telling, fractions > 0.5)
+    sizes = np.log(np.abs(cells / len(cells)).sum(axis=0) + np.finfo(float).tiny)
+    distances = np.abs(sizes - np.median(sizes))
+    reach = max(np.log(ODD_FACTOR), ODD_DISTANCE * float(np.median(distances)))
+    yield "far larger or smaller than the others", _few(telling, distances > reach)
+
+
+def _few(columns: Indices, trait: Mask) -> list[int]:
+    """Those of the columns that have the trait, if they are the odd ones out."""
+    return columns[trait].tolist() if trait.sum() <= ODD_SHARE * len(columns) else []
 
 
 def doubts_about_content(matrix: LabelledMatrix) -> Iterator[str]:

@@ -11,7 +11,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix, counted
 from mwsdsp.reading.annotated import read_anndata
 from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.doubts import doubts_about_names
+from mwsdsp.reading.doubts import doubts_about_columns
 from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
 
@@ -74,4 +74,8 @@ def _read_frame(frame: Any, options: ReadOptions) -> LabelledMatrix:
         cells = np.where(frame.isna().to_numpy(), None, frame.to_numpy(dtype=object))  # type: ignore[call-overload]
     rows, columns = (None if axis.equals(pd.RangeIndex(len(axis))) else axis for axis in frame.axes)
     matrix = read_array(cells, options, rows, columns)
-    return replace(matrix, notes=(*matrix.notes, *doubts_about_names(matrix.column_labels)))
+    if columns is None:
+        return matrix
+    after_index = range(1, 1 + matrix.values.shape[1])
+    doubts = doubts_about_columns(matrix.values, matrix.column_labels, after_index)
+    return replace(matrix, notes=(*matrix.notes, *doubts))

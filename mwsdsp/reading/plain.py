@@ -9,7 +9,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.decoding import LONGEST_LINE
 from mwsdsp.reading.delimited import SEPARATORS
-from mwsdsp.reading.doubts import doubts_about_edges
+from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.limits import check_shape
 
 
@@ -22,7 +22,8 @@ def read_plain(stream: IO[bytes]) -> LabelledMatrix | None:
     except ValueError:
         stream.seek(0)
         return None
-    return LabelledMatrix(values, notes=tuple(doubts_about_edges(values, row=True, column=True)))
+    notes = (*doubts_about_first_row(values), *doubts_about_columns(values, None, range(values.shape[1])))
+    return LabelledMatrix(values, notes=notes)
 
 
 def _load(stream: IO[bytes]) -> np.ndarray:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.options import ReadOptions
@@ -72,7 +73,17 @@ class Spelling:
         if "_" not in joined and not (self.decimal == "," and "." in joined):
             with suppress(ValueError):
                 return list(map(float, cells))
+            texts = map(self._as_nan.get, cells, cells)
+            with suppress(ValueError):
+                if self.decimal == ",":
+                    return [float(text.replace(",", ".")) for text in texts]
+                return list(map(float, texts))
         return list(map(self.value, cells))
+
+    @cached_property
+    def _as_nan(self) -> dict[str, str]:
+        """The commonest ways to write a missing cell."""
+        return dict.fromkeys([*MISSING, *map(str.upper, MISSING), *self.na_values], "nan")
 
 
 def detect_decimal(rows: Iterable[tuple[int, list[str]]]) -> str | None:

@@ -11,7 +11,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix, counted
 from mwsdsp.reading.columns import Columns, column_name, find_columns
 from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.doubts import doubts_about_edges, doubts_about_names
+from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.header import Header, find_header
 from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import ReadOptions
@@ -49,13 +49,10 @@ def read_table(rows: Iterable[Row], options: ReadOptions, *, sheet: bool = False
         notes.append(f"Left out {counted(len(columns.data) - len(data), 'blank column')} at the edge.")
     if decimal == ",":
         notes.append("Commas were read as decimal marks.")
-    notes += doubts_about_edges(
-        values,
-        row=options.header_rows is None and not header.names,
-        column=options.label_columns is None and data[0] == 0,
-    )
+    if options.header_rows is None and not header.names:
+        notes += doubts_about_first_row(values)
     if options.label_columns is None:
-        notes += doubts_about_names(names)
+        notes += doubts_about_columns(values, names, data)
     return LabelledMatrix(values, tuple(body.labels) or None, names, notes=tuple(notes))
 
 
