@@ -20,6 +20,9 @@ from mwsdsp.pricing.problem import Rule
 #: The fractional rows that are compared.
 ROWS_EXAMINED = 40
 
+#: A row and two of its columns, maybe the same.
+Pair = tuple[int, int, int]
+
 
 def merged_by_columns(rows: Mask, columns: Mask, shares: Floats) -> tuple[Floats, Mask]:
     """The distinct column sets, and each row's share in each."""
@@ -34,8 +37,8 @@ def rounded(row_shares: Floats, sets: Mask) -> list[Block]:
     return list(map(Block.where, row_shares > 0.5 + INTEGRALITY, sets))
 
 
-def choose_pair(weights: Floats, row_shares: Floats, sets: Mask) -> tuple[int, int, int] | None:
-    """The row and two columns, maybe the same, whose share is most in doubt and matters most."""
+def choose_pair(weights: Floats, row_shares: Floats, sets: Mask) -> Pair | None:
+    """The pair whose share is most in doubt and matters most."""
     doubt = np.minimum(row_shares, 1 - row_shares) * (np.abs(sets @ weights.T) + 1e-9 * weights.max())
     fractional = np.flatnonzero((np.minimum(row_shares, 1 - row_shares) > INTEGRALITY).any(axis=0))
     best, choice = 0.0, None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.bounds.lagrangian import Centre
-from mwsdsp.exact.branching import children, choose_pair, merged_by_columns, rounded
+from mwsdsp.exact.branching import Pair, children, choose_pair, merged_by_columns, rounded
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
 from mwsdsp.master.stabilised import Generation, Restrictions
@@ -24,8 +24,8 @@ EARLY_BRANCHING = 0.3
 POOL_SIZE = 300
 INTEGER_EVERY = 50
 
-#: The price of a shortfall starts at this many times the largest weight, and rises this much as needed.
-FIRST_PRICE, PRICE_RISE, MOST_RISES = 2.0, 4.0, 12
+#: The price of a shortfall at first and at most, in largest weights, and how it rises when needed.
+FIRST_PRICE, HIGHEST_PRICE, PRICE_RISE = 2.0, 2.0**25, 4.0
 
 
 @dataclass(order=True)
@@ -75,7 +75,6 @@ class Tree:
     def _solve(self, node: _Node, combine: bool) -> Generator[None, None, bool]:
         """Prune the node or branch on it. Return False if neither could be done."""
         run, generation = self._run, self._generation(node)
-        rises = 0
         while (bound := min(node.bound, generation.bound)) > run.cutoff():
             self._publish(bound)
             yield
@@ -85,33 +84,46 @@ class Tree:
             feasible = relaxation.shortfall <= INTEGRALITY
             early = bound - relaxation.value < EARLY_BRANCHING * (bound - run.cutoff())
             if not (pair and feasible and early):
-                if generation.pool.extend(generation.price(relaxation, run.deadline.within(self._patience))):
-                    if relaxation.value < run.cutoff() or pair:
-                        generation.age(relaxation, POOL_SIZE + len(relaxation.group_duals) // 2)
+                if self._extend(generation, relaxation, bool(pair)) or generation.bound <= run.cutoff():
                     continue
-                bound = min(bound, generation.bound)
-                if bound <= run.cutoff():
-                    break
                 if not generation.proven:
                     return False
-                if not feasible and rises < MOST_RISES:
-                    generation.shortfall_price *= PRICE_RISE
-                    rises += 1
+                if not feasible and self._raise_price(generation):
                     continue
+                bound = min(bound, generation.bound)
             if not (pair and feasible):
                 break  # The LP is solved by a solution. What is left above it is the solver's rounding.
-            if combine:
-                selected = Pool(run.problem.weights, relaxation.support(generation.pool))
-                Master(run, selected).combine(run.deadline.within(self._patience))
-            generation.age(relaxation, POOL_SIZE // 2)
-            for restrictions in children(node.restrictions, *pair):
-                rank = (-bound, next(self._numbers))
-                heapq.heappush(
-                    self._open, _Node(rank, restrictions, generation.pool.blocks, generation.centre)
-                )
+            self._branch(generation, relaxation, pair, bound, combine)
             return True
         self._settled = max(self._settled, bound)
         return True
+
+    def _extend(self, generation: Generation, relaxation: Relaxation, fractional: bool) -> bool:
+        """Price, and return whether the pool gained a candidate."""
+        run = self._run
+        new = generation.pool.extend(generation.price(relaxation, run.deadline.within(self._patience)))
+        if new and (fractional or relaxation.value < run.cutoff()):
+            generation.age(relaxation, POOL_SIZE + len(relaxation.group_duals) // 2)
+        return bool(new)
+
+    def _raise_price(self, generation: Generation) -> bool:
+        """Make a shortfall dearer, unless it is as dear as it may be."""
+        if generation.shortfall_price >= HIGHEST_PRICE * self._run.problem.largest:
+            return False
+        generation.shortfall_price *= PRICE_RISE
+        return True
+
+    def _branch(
+        self, generation: Generation, relaxation: Relaxation, pair: Pair, bound: float, combine: bool
+    ) -> None:
+        run = self._run
+        if combine:
+            selected = Pool(run.problem.weights, relaxation.support(generation.pool))
+            Master(run, selected).combine(run.deadline.within(self._patience))
+        generation.age(relaxation, POOL_SIZE // 2)
+        for restrictions in children(generation.restrictions, *pair):
+            rank = (-bound, next(self._numbers))
+            heapq.heappush(self._open, _Node(rank, restrictions, generation.pool.blocks, generation.centre))
 
     def _generation(self, node: _Node) -> Generation:
         """The node's master, with its parent's candidates and a first bound from its parent's duals."""
@@ -124,7 +136,7 @@ class Tree:
             pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
         return generation
 
-    def _examine(self, pool: Pool, relaxation: Relaxation) -> tuple[int, int, int] | None:
+    def _examine(self, pool: Pool, relaxation: Relaxation) -> Pair | None:
         """Offer the rounded LP solution, and return what to branch on if it is fractional."""
         problem, used = self._run.problem, relaxation.shares > 0
         if not used.any():

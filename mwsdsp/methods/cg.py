@@ -1,6 +1,5 @@
 """Column generation as in section 2.3 of the paper."""
 
-import itertools
 import math
 import time
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Indices, disjoint_subset, without
 from mwsdsp.bounds.lagrangian import lagrangian_bound
+from mwsdsp.deadline import Deadline
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
 from mwsdsp.methods.greedy import greedy_blocks
@@ -74,45 +74,78 @@ class _IntegerMaster:
             self._seconds += time.monotonic() - start
 
 
-def column_generation(run: Run) -> str:
-    problem, config, rng = run.problem, run.config, run.rng()
-    pricer, integer = StagedPricer(run), _IntegerMaster(run)
-    pool = Pool(problem.weights, greedy_blocks(run, pricer, run.deadline.share(HOT_START_SHARE), rng))
-    best, best_iteration, idle_at = run.objective, 0, -1
-    for iteration in itertools.count(1):
-        master = Master(run, pool)
-        if run.over or (relaxation := master.relax(run.deadline)) is None:
-            break
-        if run.objective > best:
-            best, best_iteration = run.objective, iteration
+class _ColumnGeneration:
+    def __init__(self, run: Run) -> None:
+        self._run, self._rng, self._pricer = run, run.rng(), StagedPricer(run)
+        hot_start = greedy_blocks(run, self._pricer, run.deadline.share(HOT_START_SHARE), self._rng)
+        self._pool = Pool(run.problem.weights, hot_start)
+        self._best, self._best_iteration = run.objective, 0
+        self._idle_size = -1
+
+    def iterate(self) -> str:
+        run, pool, integer = self._run, self._pool, _IntegerMaster(self._run)
+        iteration = 0
+        while True:
+            iteration += 1
+            master = Master(run, pool)
+            if run.over or (relaxation := master.relax(run.deadline)) is None:
+                return "time_limit"
+            reason = self._limit_reached(iteration)
+            integer.update(master, pool, relaxation, last=bool(reason))
+            if reason:
+                return reason
+            budget = self._pricing_budget()
+            priced = self._price(iteration, master, relaxation, budget)
+            if not pool.extend(priced.candidates):
+                cut_short = budget.expired()
+                integer.update(master, pool, relaxation, last=True)
+                if reason := self._why_idle(priced, cut_short):
+                    return reason
+
+    def _limit_reached(self, iteration: int) -> str | None:
+        config = self._run.config
+        if self._run.objective > self._best:
+            self._best, self._best_iteration = self._run.objective, iteration
         if iteration > (config.iterations or math.inf):
-            integer.update(master, pool, relaxation, last=True)
             return "iteration_limit"
-        if not (config.iterations or config.time_limit) and iteration > best_iteration + STALL_ITERATIONS:
-            integer.update(master, pool, relaxation, last=True)
-            return "stalled"
-        integer.update(master, pool, relaxation)
+        unlimited = not (config.iterations or config.time_limit)
+        return "stalled" if unlimited and iteration > self._best_iteration + STALL_ITERATIONS else None
 
-        budget = run.deadline.share(1 if len(pool) == idle_at else CALL_SHARE)
-        budget = budget if config.time_limit else budget.within(2 * PATIENCE_SECONDS)
-        profits, hints = problem.weights - relaxation.duals, relaxation.support(pool)
-        pricing = PricingProblem(profits, relaxation.theta, iteration, budget, rng, hints=hints)
-        priced = price_greedily(pricer, pricing)
-        run.prove(lagrangian_bound(relaxation.duals, problem.k, priced.bound), "lagrangian")
+    def _pricing_budget(self) -> Deadline:
+        if not self._run.config.time_limit:
+            return self._run.deadline.within(2 * PATIENCE_SECONDS)
+        return self._run.deadline.share(1 if len(self._pool) == self._idle_size else CALL_SHARE)
 
-        new = [block for block in priced.candidates if block not in pool]
+    def _price(self, iteration: int, master: Master, relaxation: Relaxation, budget: Deadline) -> Priced:
+        """Price under the LP's duals, prove their bound, and show the round to the observer."""
+        run, pool = self._run, self._pool
+        profits, hints = run.problem.weights - relaxation.duals, relaxation.support(pool)
+        pricing = PricingProblem(profits, relaxation.theta, iteration, budget, self._rng, hints=hints)
+        priced = price_greedily(self._pricer, pricing)
+        run.prove(lagrangian_bound(relaxation.duals, run.problem.k, priced.bound), "lagrangian")
         if run.plugins.observer:
             groups = np.array(pool.group_of, np.intp)
+            new = [block for block in priced.candidates if block not in pool]
             state = (new, run.objective, run.upper_bound)
             run.plugins.observer(Round(iteration, master.data, groups, relaxation, pricing, *state))
-        if not pool.extend(new):
-            cut_short = budget.expired()
-            integer.update(master, pool, relaxation, last=True)
-            if pricer.has_failed:
-                return "solver_failed"
-            if priced.bound < math.inf and not cut_short:
-                return "converged"
-            if not config.time_limit or len(pool) == idle_at:
-                return "time_limit" if cut_short and config.time_limit else "stalled"
-            idle_at = len(pool)  # Other random starts get one more try, with all the time that is left.
-    return "time_limit"
+        return priced
+
+    def _why_idle(self, priced: Priced, cut_short: bool) -> str | None:
+        """Why to stop after a round with no new candidate.
+
+        None gives other random starts one more try, with all the time that is left.
+        """
+        if self._pricer.has_failed:
+            return "solver_failed"
+        if priced.bound < math.inf and not cut_short:
+            return "converged"
+        if not self._run.config.time_limit:
+            return "stalled"
+        if len(self._pool) == self._idle_size:
+            return "time_limit" if cut_short else "stalled"
+        self._idle_size = len(self._pool)
+        return None
+
+
+def column_generation(run: Run) -> str:
+    return _ColumnGeneration(run).iterate()
