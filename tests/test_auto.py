@@ -9,7 +9,7 @@ from brute import check, optimum
 from mwsdsp import Block, InputError, solve
 from mwsdsp.master.recombination import recombination
 from mwsdsp.problem import Problem
-from mwsdsp.search.searcher import Exchange
+from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -57,6 +57,17 @@ def test_k_100():
     check(matrix, 100, result, best=0)
     assert 90 <= len(result.submatrices) <= 100
     assert any(point.source == "search" for point in result.trace)
+
+
+@pytest.mark.parametrize("k", [8, 20])
+def test_windows_alone_fill_and_improve_a_solution(make_run, k):
+    run = make_run(noise(60, 40), k)
+    windows = Searcher(run, Exchange(), 0).windows()
+    while len(run.solution) < k:
+        next(windows)
+    filled = run.objective
+    list(itertools.islice(windows, 30))
+    assert run.objective > filled
 
 
 def test_the_master_recombines_local_optima_and_seeds_the_search(make_run):

@@ -10,8 +10,9 @@ from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.run import Run
 from mwsdsp.scheduling import Part, run_by_payoff, run_in_rounds
-from mwsdsp.search.searcher import Exchange, Searcher
+from mwsdsp.search.searcher import FIRST_WINDOWED_K, Exchange, Searcher
 from mwsdsp.search.starts import starts
+from mwsdsp.search.walk import MOST_SLOTS
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
 COUNTED_SEARCHERS = 2
@@ -68,6 +69,10 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         ),
         Part("low-rank", low_rank_bound(run), 2.0, small),
     ]
+    if FIRST_WINDOWED_K <= run.problem.k <= MOST_SLOTS:
+        parts.append(
+            Part("search", Searcher(run, exchange, searchers).windows(), 1.0, False, compiled.is_loaded)
+        )
     if is_within_reach(run):
         parts.append(Part("exact", _exact(run), 4.0, True))
     if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:

@@ -25,8 +25,11 @@ FROM_BEST = 0.4
 #: Roughly the additions in one slice, some 30 ms.
 SLICE_WORK = 1e8
 
-#: How many submatrices are searched at a time when K is above MOST_SLOTS.
-WINDOW = 14
+#: The range of the number of submatrices in a window, and its rounds for each of them.
+WINDOW, WINDOW_ROUNDS = (4, 12), 25
+
+#: From this K on, a step over all submatrices is so slow that windows pay beside it.
+FIRST_WINDOWED_K = 8
 
 
 @dataclass(eq=False)
@@ -53,8 +56,8 @@ class Searcher:
         """Search for ever. The kernels must be loaded."""
         run, exchange, rng = self._run, self._exchange, self._rng
         k = run.problem.k
-        while k > MOST_SLOTS:
-            yield from self._window()
+        if k > MOST_SLOTS:
+            yield from self.windows()
         with exchange.lock:
             exchange.lines = exchange.lines or search_lines(run.problem.weights)
         length = float(FIRST_ROUNDS * k)
@@ -67,6 +70,12 @@ class Searcher:
             with exchange.lock:
                 if exchange.seeds and rng.random() < 0.5:
                     start = exchange.seeds.pop()[:k]
+
+    def windows(self) -> Iterator[None]:
+        """For ever, search a few submatrices of the best solution, with the cells of the others forbidden."""
+        most = min(WINDOW[1], 2 * self._run.problem.k // 3)
+        while True:
+            yield from self._window(int(self._rng.integers(WINDOW[0], most + 1)))
 
     def _episode(
         self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
@@ -89,21 +98,19 @@ class Searcher:
             yield
         return best[1]
 
-    def _window(self) -> Iterator[None]:
-        """Search some related submatrices and some empty places, with the cells of the others forbidden."""
+    def _window(self, size: int) -> Iterator[None]:
+        """Search some related submatrices and some empty places."""
         run, rng = self._run, self._rng
         solution = run.solution
-        empty = min(run.problem.k - len(solution), WINDOW if not solution else WINDOW // 2)
+        empty = min(run.problem.k - len(solution), size // 2 if solution else size)
         order = []
         if solution:
             sides = memberships(solution, run.problem.shape)
             side = sides[rng.integers(2)]
             likeness = (side & side[rng.integers(len(side))]).sum(axis=1) / np.sqrt(side.sum(axis=1))
             order = np.argsort(-(likeness + 0.1 * likeness.max()) * rng.exponential(size=len(side))).tolist()
-        free, fixed = (
-            [solution[i] for i in part] for part in (order[: WINDOW - empty], order[WINDOW - empty :])
-        )
+        free, fixed = ([solution[i] for i in part] for part in (order[: size - empty], order[size - empty :]))
         slots = len(free) + empty
         lines = search_lines(without(run.problem.weights, fixed, np.float32))
-        blocks = yield from self._episode(lines, slots, free, 25 * slots, fixed)
+        blocks = yield from self._episode(lines, slots, free, WINDOW_ROUNDS * slots, fixed)
         self._exchange.optima.append(blocks)
