@@ -16,6 +16,7 @@ import pytest
 from brute import check
 
 from mwsdsp import Result, solve
+from mwsdsp.backends import solvers
 from mwsdsp.cli import main
 
 COMMAND = [sys.executable, "-m", "mwsdsp", "solve"]
@@ -119,6 +120,19 @@ def test_a_failure_inside_highs_costs_no_incumbent(monkeypatch):
     assert (result.stop_reason, result.trace[-2].source) == ("solver_failed", "greedy")
 
 
+def test_a_hard_crash_in_a_large_highs_master_costs_no_incumbent(monkeypatch):
+    def crash(*_):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    monkeypatch.setattr(solvers, "MOST_NONZEROS_IN_PROCESS", 0)
+    options = {"method": "cg", "pricing_stages": ["alternation"], "iterations": 5}
+    apart = solve(HARD[:12, :8], 3, **options)
+    monkeypatch.setattr(solvers.highs, "solve_with_highs", crash)
+    result = solve(HARD[:12, :8], 3, **options)
+    assert (apart.warnings, result.stop_reason) == ((), "solver_failed")
+    assert "highs crashed" in result.warnings[0] and 0 < result.objective <= apart.objective
+
+
 def test_a_solver_that_ignores_the_limit_is_killed(need, tmp_path, monkeypatch):
     need("cbc")
     fake(tmp_path, monkeypatch, "cbc", f"trap '' INT TERM; echo $$ > {tmp_path}/pid; exec sleep 900")
@@ -157,6 +171,15 @@ def test_the_first_run_does_not_wait_for_the_compiler(tmp_path, matrix_file):
     done = subprocess.run(call, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True)
     assert (done.returncode, b"Traceback" in done.stderr) == (0, False)
     assert Result.load(tmp_path / "r.json").objective > 0
+
+
+def test_the_kernels_load_the_usual_way_with_any_other_numba(kernels):
+    program = (
+        "import mwsdsp, mwsdsp.compiled as c; c.LEAN_VERSIONS = ()\n"
+        "matrix = [[1, -2, 3], [-1, 2, 2], [2, 2, -9]]\n"
+        "print(mwsdsp.solve(matrix, 2, parts=['search'], iterations=2).objective, c.is_loaded())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "10.0 True\n"
 
 
 @pytest.mark.parametrize(

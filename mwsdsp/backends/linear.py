@@ -30,6 +30,8 @@ class Task:
         A factor on the objective that suits the solver's tolerances; answers are scaled back.
     start
         A solution to begin from: values by variable name, in index order.
+    nonzeros
+        Roughly the size of the model.
     """
 
     build: Callable[..., Any]
@@ -41,6 +43,7 @@ class Task:
     threads: int = 1
     seed: int = 0
     start: Mapping[str, Floats] = field(default_factory=dict)
+    nonzeros: int = 0
 
     def model(self) -> Any:
         """Build the model, with the start as its variables' values."""

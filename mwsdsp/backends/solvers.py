@@ -32,6 +32,9 @@ NO_MINIZINC = (
 )
 SEED_RANGE = 2**31 - 2
 
+#: HiGHS solves models up to this size inside the process, since starting another takes longer than they do.
+MOST_NONZEROS_IN_PROCESS = 60_000
+
 
 def in_pyomo_solvers(function: str, *arguments: Any) -> Any:
     """Call into `pyomo_solvers` by name, so that only the worker pays for importing Pyomo's solvers."""
@@ -66,12 +69,12 @@ class LinearSolver:
     def solve(
         self, task: Task, deadline: Deadline, report: Callable[[Outcome], None] | None = None
     ) -> Outcome:
-        """Solve ``task``. One that reports interim solutions is a long one, and gets its own process."""
+        """Solve ``task``. One that is large or reports interim solutions goes to the worker."""
         task = replace(task, seed=self._seed)
         if self.name != "highs":
             arguments = ("solve_with_pyomo", self.name, task, self._options)
             return self.worker.call(in_pyomo_solvers, arguments, deadline, report) or Outcome()
-        if report:
+        if report or task.nonzeros > MOST_NONZEROS_IN_PROCESS:
             outcome = self.worker.call(highs.solve_with_highs, (task, self._options), deadline, report)
             return outcome or Outcome()
         try:

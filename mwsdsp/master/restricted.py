@@ -66,11 +66,9 @@ class Master:
             shortfall_price=shortfall_price,
         )
         scale = solver_scale(max([*pool.weights, run.problem.largest]))
-        self._task = Task(run.plugins.master or master_model, (), ("selects",), scale=scale)
-
-    @property
-    def nonzeros(self) -> int:
-        return sum(map(len, self.data.groups))
+        self.nonzeros = sum(map(len, self.data.groups))
+        build = run.plugins.master or master_model
+        self._task = Task(build, (), ("selects",), scale=scale, nonzeros=self.nonzeros)
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""

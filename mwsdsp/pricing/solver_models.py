@@ -69,7 +69,9 @@ def mip_task(problem: PricingProblem) -> Task:
         [rule[:3] for rule in problem.rules if rule.together == kind] for kind in (True, False)
     )
     scale = solver_scale(float(profits.max()))
-    return Task(mssp_model, (profits, together, apart), ("takes_col",), scale=scale)
+    return Task(
+        mssp_model, (profits, together, apart), ("takes_col",), scale=scale, nonzeros=3 * profits.size
+    )
 
 
 def price_with_solver(solver: LinearSolver | ConstraintSolver, model: str, problem: PricingProblem) -> Priced:
