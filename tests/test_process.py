@@ -67,7 +67,7 @@ def fake(tmp_path, monkeypatch, name, on_solve):
     ],
 )
 def test_a_signal_keeps_the_best_solution_and_leaves_no_child(
-    need, tmp_path, matrix_file, number, flags, child
+    need, kernels, tmp_path, matrix_file, number, flags, child
 ):
     need("gecode", "cbc")
     output = tmp_path / "r.json"
