@@ -34,8 +34,9 @@ def _expected_seconds(short: int, long: int) -> float:
     if operations < FLOPS:
         return operations / FLOPS
     sample = np.ones((400, 400))
-    seconds = min(timeit.repeat(lambda: sample @ sample, number=1, repeat=3))
-    return operations / (EFFICIENCY * 2 * len(sample) ** 3 / seconds)
+    # This thread's own clock leaves out the waits for Python's lock.
+    seconds = min(timeit.repeat(lambda: sample @ sample, timer=time.thread_time, number=10, repeat=2)) / 10
+    return seconds * operations / (EFFICIENCY * 2 * len(sample) ** 3)
 
 
 def _is_affordable(run: Run, seconds: float) -> bool:
