@@ -17,16 +17,17 @@ def _classes(lines: Floats, gains: Floats) -> Indices:
     Only lines whose positive cells have equal sums, the ``gains``, need to be compared.
     """
     _, kind, counts = np.unique(gains, return_inverse=True, return_counts=True)
-    leader = np.arange(len(lines))
+    leader, kept = np.arange(len(lines)), gains > 0
     firsts: dict[int, list[int]] = {}
-    for index in np.flatnonzero((gains > 0) & (counts[kind] > 1)).tolist():
+    for index in np.flatnonzero(kept & (counts[kind] > 1)).tolist():
         line = lines[index]
         alike = firsts.setdefault(hash(line.tobytes()), [])
         leader[index] = next((other for other in alike if np.array_equal(lines[other], line)), index)
         if leader[index] == index:
             alike.append(index)
-    leads = (leader == np.arange(len(lines))) & (gains > 0)
-    return np.where(gains > 0, np.cumsum(leads)[leader] - 1, -1)
+    line_of = np.full(len(lines), -1, np.intp)
+    line_of[kept] = np.unique(leader[kept], return_inverse=True)[1]
+    return line_of
 
 
 def representatives(line_of: Indices) -> tuple[Indices, Indices]:

@@ -24,6 +24,9 @@ LEAST_STEPS, MOST_STEPS = 100, 20_000
 #: A cautious rate for a proof; and for a long one, its speed as a share of a plain matrix product's.
 FLOPS, EFFICIENCY = 1e10, 0.6
 
+#: The time kept for a proof, as a multiple of what it is expected to take.
+PROOF_MARGIN = 1.5
+
 #: The descent's four arrays and two certificates, in single precision.
 BYTES_PER_CELL = 24
 
@@ -57,7 +60,7 @@ def low_rank_bound(run: Run) -> Iterator[None]:
     problem = run.problem
     short, long = sorted(problem.shape)
     proof_seconds = _expected_seconds(short, long)
-    if not _is_affordable(run, 1.5 * proof_seconds):
+    if not _is_affordable(run, PROOF_MARGIN * proof_seconds):
         return
     descent = LowRankDescent(problem.weights, problem.k, run.rng(1))
     # A proof costs about this many steps; it is made often while that is cheap, and rarely otherwise.
@@ -74,11 +77,11 @@ def low_rank_bound(run: Run) -> Iterator[None]:
             mark = descent.steps, descent.estimate
         waited = descent.steps - proven_at
         due = waited >= 2 * spacing or (descent.estimate <= run.cutoff() and waited >= spacing / 2)
-        if due or converged or run.deadline.remaining() < 1.5 * proof_seconds + reserve:
+        if due or converged or run.deadline.remaining() < PROOF_MARGIN * proof_seconds + reserve:
             start, proven_at = time.monotonic(), descent.steps
             _prove(run, descent)
             proof_seconds = time.monotonic() - start
-            if converged or run.deadline.remaining() < 1.5 * proof_seconds + reserve:
+            if converged or run.deadline.remaining() < PROOF_MARGIN * proof_seconds + reserve:
                 return
         yield
 

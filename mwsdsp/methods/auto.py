@@ -61,18 +61,16 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         has_room = run.upper_bound > run.objective * (1 + MASTER_GAP)
         return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
+    def search(slices: Iterator[None]) -> Part:
+        return Part("search", slices, 1.0, False, compiled.is_loaded)
+
     parts = [
         Part("starts", starts(run, exchange), 2.0, small),
-        *(
-            Part("search", Searcher(run, exchange, number).slices(), 1.0, False, compiled.is_loaded)
-            for number in range(searchers)
-        ),
+        *(search(Searcher(run, exchange, number).slices()) for number in range(searchers)),
         Part("low-rank", low_rank_bound(run), 2.0, small),
     ]
     if FIRST_WINDOWED_K <= run.problem.k <= MOST_SLOTS:
-        parts.append(
-            Part("search", Searcher(run, exchange, searchers).windows(), 1.0, False, compiled.is_loaded)
-        )
+        parts.append(search(Searcher(run, exchange, searchers).windows()))
     if is_within_reach(run):
         parts.append(Part("exact", _exact(run), 4.0, True))
     if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:

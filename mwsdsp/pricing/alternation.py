@@ -41,7 +41,7 @@ def alternate(problem: PricingProblem) -> Priced:
     starts = [_plain_starts(profits, count, rng), memberships(problem.hints, profits.shape)[1]]
     starts.append(profits[[positive_sums(profits)[0].argmax()]] > 0)
     if min(profits.shape) > 2 * SINGULAR_VECTORS:
-        starts.append(faint_starts(profits, max(STARTS[0], count // 4), rng, problem.deadline))
+        starts.append(faint_starts(profits, largest, max(STARTS[0], count // 4), rng, problem.deadline))
     matrix = problem.finite
     if matrix.dtype != np.float32:
         matrix = np.divide(matrix, largest, out=np.empty_like(matrix, np.float32))

@@ -20,12 +20,12 @@ MEAN_SHARES = np.linspace(0, 0.85, 7)
 DEVIATIONS = (1.0, 2.75)
 
 
-def _centred(profits: Floats) -> tuple[Floats, float]:
+def _centred(profits: Floats, largest: float) -> tuple[Floats, float]:
     """The profits over the largest, less their mean, with forbidden cells at 0; and that mean."""
     if np.isfortran(profits):
-        centred, mean = _centred(profits.T)
+        centred, mean = _centred(profits.T, largest)
         return centred.T, mean
-    centred, largest = np.empty(profits.shape, np.float32), profits.max()
+    centred = np.empty(profits.shape, np.float32)
     total = allowed = 0.0
     for part in slabs(profits):
         kept = profits[part] > -np.inf
@@ -47,9 +47,11 @@ def _spectral_sets(centred: Floats, count: int, rng: np.random.Generator) -> Mas
     return likeness > rng.uniform(0.1, 0.6, (count, 1)) * likeness.max(axis=1, keepdims=True)
 
 
-def faint_starts(profits: Floats, count: int, rng: np.random.Generator, deadline: Deadline) -> Mask:
-    """``count`` sets of columns."""
-    centred, mean = _centred(profits)
+def faint_starts(
+    profits: Floats, largest: float, count: int, rng: np.random.Generator, deadline: Deadline
+) -> Mask:
+    """``count`` sets of columns, for ``profits`` whose highest is ``largest``."""
+    centred, mean = _centred(profits, largest)
     sets = _spectral_sets(centred, count, rng)
     deviations = rng.uniform(*DEVIATIONS, (count, 1))
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mwsdsp.blocks import Floats
+from mwsdsp.blocks import Floats, Mask
 
 IDENTIFIER = re.compile(
     r"(gene|probe|probeset|feature|transcript|protein|otu|asv|sample|subject|patient|cell|row|name|symbol"
@@ -45,9 +45,14 @@ def names_total(name: str) -> bool:
     return bool(TOTAL.fullmatch(_plain(name)))
 
 
+def fractional(values: Floats) -> Mask:
+    """Which values have a fraction. Missing ones have none."""
+    return values > np.floor(values)
+
+
 def whole(values: Floats) -> bool:
-    """Whether no value has a fraction. Missing ones do not count."""
-    return not np.any(values > np.floor(values))
+    """Whether no value has a fraction."""
+    return not fractional(values).any()
 
 
 def increasing(values: Floats) -> bool:

@@ -40,7 +40,7 @@ def doubts_about_columns(values: Floats, names: Sequence[str] | None, places: Se
 def _suspect(edge: Floats, others: Floats) -> bool:
     # Identifiers may repeat or be missing, and then only the lack of fractions shows them.
     varied = len(edge) >= clues.CONVINCING_COUNT and np.fmin.reduce(edge) < np.fmax.reduce(edge)
-    if varied and clues.whole(edge) and 2 * np.count_nonzero(others > np.floor(others)) > others.size:
+    if varied and clues.whole(edge) and 2 * np.count_nonzero(clues.fractional(others)) > others.size:
         return True
     # The corner belongs to both edges, so it is no evidence against either.
     skip = int(len(edge) > clues.CONVINCING_COUNT or np.isnan(edge[0]))
@@ -64,7 +64,7 @@ def _odd_columns(values: Floats, names: Sequence[str]) -> Iterator[tuple[str, li
     if not len(telling):
         return
     cells = cells[:, telling]
-    fractions = np.count_nonzero(cells > np.floor(cells), axis=0) / filled[telling]
+    fractions = np.count_nonzero(clues.fractional(cells), axis=0) / filled[telling]
     if np.median(fractions) > 0.5:
         yield "whole numbers among fractions", _few(telling, fractions == 0)
     elif np.median(fractions) == 0:
