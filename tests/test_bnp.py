@@ -36,7 +36,7 @@ def test_bnp_equals_brute_force(first, root_enumeration):
 
 @pytest.mark.parametrize(
     ("solver", "seeds"),
-    [("gecode", (311, 22, 2)), ("chuffed", (311, 11, 18)), ("highs", (22, 3, 2)), ("glpk", (22, 2))],
+    [("gecode", (22, 3, 1, 2)), ("chuffed", (311, 11, 18)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))],
 )
 def test_one_solver_as_the_only_pricer(need, solver, seeds):
     need(solver)
