@@ -54,6 +54,8 @@ def test_frame_labels_and_metadata():
     assert matrix.column_labels == ("7",)
     assert "'Start'" in read_matrix(frame.set_index("gene")).notes[0]
     assert read_matrix(frame.set_index(["gene", "Start"])).row_labels == ("x / 5", "y / 9")
+    headed = pd.DataFrame([["a", "Start", "b"], [1, 2, 3]])
+    assert "'Start'" in read_matrix(headed, ReadOptions(header_rows=1)).notes[0]
 
 
 @pytest.mark.parametrize(

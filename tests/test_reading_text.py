@@ -242,6 +242,12 @@ def test_metadata_under_any_name_is_noted(read, counts, name, column, reason, pl
     assert read(frame.to_csv()).notes[2:] == read_matrix(frame).notes == (note,)
 
 
+def test_a_sample_named_like_a_statistic_stays_data(read):
+    matrix = read("gene,naive,memory,GC\nx,1,2,3\ny,4,5,6\n")
+    assert matrix.column_labels == ("naive", "memory", "GC")
+    assert "named like metadata: 'GC'" in matrix.notes[-1]
+
+
 def test_a_class_at_the_end_of_a_bare_table_is_noted(read):
     text = "".join(f"{row % 3}.5,-{row % 4}.25,0.1,{row % 2 + 1}\n" for row in range(12))
     assert "whole numbers among fractions: 4;" in read(text).notes[0]

@@ -14,8 +14,9 @@ CODE = re.compile(r"(?i:(^|[\W_]|^(gene|probe|sample|tax|u))ids?$|^entrez|^id_re
 METADATA = re.compile(
     r"idx|index|no|nr|number|unnamed\d+|chr|chrom|chromosome|strand|pos|position|gweight|gorder"
     r"|(gene|tx|chrom|transcript|exon)?(start|end|stop|length)|age|sex|batch|class|group|label|cluster"
-    r"|replicate|year|day|time|(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?"
+    r"|replicate|year|day|time"
 )
+STATISTIC = re.compile(r"(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?")
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
 # Fewer whole numbers than this are distinct, or in order, too often by chance.
 CONVINCING_COUNT = 6
@@ -38,6 +39,11 @@ def names_code(name: str) -> bool:
 def names_metadata(name: str) -> bool:
     """Whether a column of this name describes the rows, as ``Start`` or ``Idx`` does."""
     return bool(METADATA.fullmatch(_plain(name)))
+
+
+def names_statistic(name: str) -> bool:
+    """Whether a column of this name may be a statistic. It may also be a sample, as ``GC`` often is."""
+    return bool(STATISTIC.fullmatch(_plain(name)))
 
 
 def names_total(name: str) -> bool:

@@ -49,7 +49,7 @@ def _suspect(edge: Floats, others: Floats) -> bool:
 
 def _odd_columns(values: Floats, names: Sequence[str]) -> Iterator[tuple[str, list[int]]]:
     """Reasons for doubt, each with the columns that it applies to."""
-    tests = (clues.names_identifier, clues.names_metadata, clues.names_total)
+    tests = (clues.names_identifier, clues.names_metadata, clues.names_statistic, clues.names_total)
     yield "named like metadata", [at for at, name in enumerate(names) if any(test(name) for test in tests)]
     numbered = np.array([any(map(str.isdigit, name)) for name in names], bool)
     at_edge = np.logical_and.accumulate(~numbered) | np.logical_and.accumulate(~numbered[::-1])[::-1]

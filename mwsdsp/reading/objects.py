@@ -74,7 +74,7 @@ def _read_frame(frame: Any, options: ReadOptions) -> LabelledMatrix:
         cells = np.where(frame.isna().to_numpy(), None, frame.to_numpy(dtype=object))  # type: ignore[call-overload]
     rows, columns = (None if axis.equals(pd.RangeIndex(len(axis))) else axis for axis in frame.axes)
     matrix = read_array(cells, options, rows, columns)
-    if columns is None:
+    if matrix.column_labels is None:
         return matrix
     after_index = range(1, 1 + matrix.values.shape[1])
     doubts = doubts_about_columns(matrix.values, matrix.column_labels, after_index)
