@@ -14,7 +14,7 @@ from typing import Any
 
 from mwsdsp.backends.worker import Worker
 from mwsdsp.deadline import Deadline
-from mwsdsp.errors import SolverError
+from mwsdsp.errors import MwsdspError, SolverError
 
 #: The releases of Numba for which `_lean_numba` is known to be sound. Others load the usual way.
 LEAN_VERSIONS = ((0, 68),)
@@ -22,6 +22,11 @@ LEAN_VERSIONS = ((0, 68),)
 STILL_COMPILING = (
     "the search was still being compiled, as it is once after installing, so a second run will do better; "
     "`mwsdsp solvers compile` finishes that now"
+)
+NO_CACHE = (
+    "the compiled search cannot be kept, so every run is slow: Numba can write neither beside the package "
+    "nor in the home folder; set NUMBA_CACHE_DIR to a folder that you can write to, run "
+    "`mwsdsp solvers compile`, and keep that setting for later runs"
 )
 
 
@@ -53,6 +58,21 @@ def build() -> Kernels:
 
     _loaded = Kernels(iterate, search_columns, search_tuples)
     return _loaded
+
+
+def fill_cache() -> None:
+    """Compile the kernels for later runs, or raise if they cannot be kept."""
+    from mwsdsp.kernel import can_cache
+
+    if not (can_cache() and all(each.stats.cache_path for each in vars(build()).values())):
+        raise MwsdspError(NO_CACHE)
+
+
+def why_not_loaded() -> str:
+    """What to tell the user of a run that ended before its kernels were compiled."""
+    from mwsdsp.kernel import can_cache
+
+    return STILL_COMPILING if can_cache() else NO_CACHE
 
 
 @contextmanager

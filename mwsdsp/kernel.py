@@ -25,6 +25,15 @@ OPTIONS: dict[str, Any] = {
 }
 
 
+def can_cache() -> bool:
+    """Whether Numba finds a folder that it can write compiled code to."""
+    try:
+        numba.njit(cache=True)(can_cache)
+    except RuntimeError:
+        return False
+    return True
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile ``function`` with Numba now, or load it from Numba's cache."""
     *arguments, returned = (
@@ -34,6 +43,6 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Only Python calls a public kernel, so the others need no wrapper.
     options = OPTIONS | {"no_cpython_wrapper": function.__name__.startswith("_")}
     try:
-        return numba.njit(signature, cache=True, **options)(function)
-    except RuntimeError:  # No folder can be written.
+        return numba.njit(signature, cache=can_cache(), **options)(function)
+    except OSError:  # The disk is full.
         return numba.njit(signature, **options)(function)

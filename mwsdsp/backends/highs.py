@@ -22,14 +22,15 @@ from mwsdsp.errors import InputError, SolverError
 LONG_LP_NONZEROS = 100_000
 
 Status = highspy.HighsModelStatus
-LIMITS = (
-    Status.kTimeLimit,
-    Status.kIterationLimit,
-    Status.kSolutionLimit,
-    Status.kInterrupt,
-    Status.kObjectiveTarget,
-    Status.kObjectiveBound,
-)
+TERMINATIONS = {
+    Status.kOptimal: Termination.FINISHED,
+    Status.kTimeLimit: Termination.TIME_LIMIT,
+    Status.kInterrupt: Termination.TIME_LIMIT,
+    Status.kIterationLimit: Termination.OTHER_LIMIT,
+    Status.kSolutionLimit: Termination.OTHER_LIMIT,
+    Status.kObjectiveTarget: Termination.OTHER_LIMIT,
+    Status.kObjectiveBound: Termination.OTHER_LIMIT,
+}
 
 
 def configured(options: Mapping[str, Any]) -> highspy.Highs:
@@ -125,7 +126,7 @@ def solve_with_highs(
 
     def answer(objective: float, values: Any, bound: float) -> Outcome:
         found = gather(model, task.variables, lambda variable: values[matrix.column_of[id(variable)]])
-        return Outcome(Termination.LIMIT, objective / task.scale, (bound + tolerance) / task.scale, found)
+        return Outcome(objective=objective / task.scale, bound=(bound + tolerance) / task.scale, values=found)
 
     def on_poll(event: Any) -> None:
         if deadline.expired():
@@ -150,14 +151,15 @@ def solve_with_highs(
         highs.run()
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-    if status != Status.kOptimal and status not in LIMITS:
+    if status not in TERMINATIONS:
         raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
-    bound = info.mip_dual_bound if integer and info.valid and "objective_bound" not in options else math.inf
+    bound = info.mip_dual_bound if integer and info.valid else math.inf
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        return Outcome(bound=(bound + tolerance) / task.scale)
+        return Outcome(TERMINATIONS[status], bound=(bound + tolerance) / task.scale)
     outcome = answer(info.objective_function_value, solution.col_value, bound)
+    outcome = replace(outcome, termination=TERMINATIONS[status])
     if status != Status.kOptimal:
         return outcome
     sizes = np.abs(solution.row_dual) / task.scale
     duals = gather(model, task.duals, lambda constraint: sizes[matrix.row_of[id(constraint)]])
-    return replace(outcome, termination=Termination.FINISHED, duals=duals)
+    return replace(outcome, duals=duals)

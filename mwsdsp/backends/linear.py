@@ -15,7 +15,8 @@ class Termination(Enum):
     """Why a solver stopped. Whether it has a solution is a separate matter."""
 
     FINISHED = "finished"
-    LIMIT = "limit"
+    TIME_LIMIT = "time limit"
+    OTHER_LIMIT = "other limit"
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Outcome:
         What the solver proved about a MIP's optimum, with its tolerances added.
     """
 
-    termination: Termination = Termination.LIMIT
+    termination: Termination = Termination.TIME_LIMIT
     objective: float = -math.inf
     bound: float = math.inf
     values: Mapping[str, Floats] = field(default_factory=dict)

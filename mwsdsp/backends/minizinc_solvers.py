@@ -19,11 +19,12 @@ LISTING_SECONDS = 20
 
 @dataclass(frozen=True)
 class Installation:
-    """One solver of one MiniZinc."""
+    """One solver of one MiniZinc. A ``linearised`` one gets the model as a MIP in floating point."""
 
     executable: Path
     identifier: str
     version: str
+    linearised: bool
 
 
 @functools.cache
@@ -48,7 +49,8 @@ def installations() -> dict[str, Installation]:
             # MiniZinc also lists the commercial solvers whose library it did not find.
             if "unknown" not in solver["version"] and not solver.get("isGUIApplication"):
                 version = solver["version"] + (" (WebAssembly)" if is_wasm else "")
-                installation = Installation(executable, solver["id"], version)
+                linearised = "mip" in solver.get("tags", ()) or "linear" in solver.get("mznlib", "")
+                installation = Installation(executable, solver["id"], version, linearised)
                 short = solver["id"].rpartition(".")[2].removesuffix("_presolver")
                 for name in (short, solver["id"]):
                     found.setdefault(name, installation)

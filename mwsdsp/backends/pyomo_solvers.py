@@ -1,46 +1,32 @@
 """CBC, GLPK, SCIP and every other solver that Pyomo knows by name. All of this runs in a worker."""
 
-import importlib.util
 import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition as Condition
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from mwsdsp.backends.catalogue import SOLVERS, described
 from mwsdsp.backends.linear import Outcome, Task, Termination, gather
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError, SolverUnavailableError
-
-#: How each family of solvers spells time, gap, threads and seed. CBC and GLPK get no gap, because
-#: after stopping at one they report no usable bound.
-SPELLINGS = {
-    "cbc": ("sec", None, None, "randomCbcSeed"),
-    "glpk": ("tmlim", None, None, "seed"),
-    "scip": ("limits/time", "limits/gap", None, "randomization/randomseedshift"),
-    "gurobi": ("TimeLimit", "MIPGap", "Threads", "Seed"),
-    "cplex": ("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
-    "xpress": ("maxtime", "miprelstop", "threads", "randomseed"),
-}
-WHOLE_SECONDS = ("glpk", "xpress")
 
 #: Added to a bound, which may have been read from a log with few digits: relative and absolute.
 BOUND_TOLERANCE = (1e-6, 1e-3)
 
 FAILURES = (Condition.error, Condition.solverFailure, Condition.internalSolverError, Condition.unbounded)
 
+#: The share of the time that a solver is told of. The rest is for writing and reading its files.
+SOLVER_SHARE = 0.9
+
 
 def _interface(name: str) -> Any:
-    if name == "scip" and importlib.util.find_spec("pyscipopt"):
-        name = "scip_direct"
-    return pyo.SolverFactory(name)
-
-
-def _is_installed(name: str) -> bool:
-    try:
-        return bool(_interface(name).available(exception_flag=False))
-    except Exception:  # Each interface has its own way to complain about a missing library or licence.
-        return False
+    """A solver's plain name means its Python package where that is installed, and else its program."""
+    direct = name in SOLVERS and SOLVERS[name].route == "pyomo" and SOLVERS[name].has_package()
+    return pyo.SolverFactory(f"{name}_direct" if direct else name)
 
 
 def known_names() -> list[str]:
@@ -49,58 +35,89 @@ def known_names() -> list[str]:
 
 def installed_version(name: str, *_: Any) -> str | None:
     """The solver's version, or None if it is not installed."""
-    if not _is_installed(name):
+    try:
+        solver = _interface(name)
+        if not solver.available(exception_flag=False):
+            return None
+    except Exception:  # Each interface has its own way to complain about a missing library or licence.
         return None
-    version = getattr(_interface(name), "version", lambda: None)()
+    version = getattr(solver, "version", lambda: None)()
     return ".".join(map(str, version[:3])) if version else "unknown"
 
 
-def _probe_model() -> pyo.ConcreteModel:
-    """An LP whose constraints have the duals 1 and 2."""
+def _probe_model(integer: bool) -> pyo.ConcreteModel:
+    """As an LP it has the optimum 10 and the duals 1 and 2. In whole numbers the optimum is 8."""
     m = pyo.ConcreteModel()
-    m.x = pyo.Var([0, 1], domain=pyo.NonNegativeReals)
+    m.x = pyo.Var([0, 1], domain=pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals)
     m.value = pyo.Objective(expr=3 * m.x[0] + 5 * m.x[1], sense=pyo.maximize)
-    m.limit = pyo.Constraint([0, 1], rule=lambda m, i: m.x[0] + (i + 1) * m.x[1] <= 2 + i)
+    m.limit = pyo.Constraint([0, 1], rule=lambda m, i: m.x[0] + (i + 1) * m.x[1] <= 2.4 + 1.4 * i)
     return m
 
 
 def check_solver(
-    name: str, options: Mapping[str, Any], needs_duals: bool, deadline: Deadline, report: Any
-) -> None:
-    """Raise if the solver rejects its options, or gives no right duals when they are needed."""
-
-    def probe(native: Mapping[str, Any], duals: tuple[str, ...]) -> Outcome | None:
+    name: str, options: Mapping[str, Any], role: str, deadline: Deadline, report: Any
+) -> str | None:
+    """Try the solver on a small model of its role, and raise if it is unfit. Return any remark on it."""
+    is_lp = role == "lp"
+    task = Task(_probe_model, (not is_lp,), ("x",), ("limit",) if is_lp else ())
+    try:
+        outcome = solve_with_pyomo(name, task, {}, deadline, report)
+    except Exception as error:
+        if name in SOLVERS:
+            return None  # It is known to fit, so it has crashed, which is no reason to refuse the run.
+        raise _unfit(name, role, f"fails on a small model ({' '.join(str(error).split())[:200]})") from error
+    if deadline.expired() or outcome.termination is Termination.TIME_LIMIT:
+        return None
+    if is_lp and not (outcome.duals and outcome.duals["limit"].round(5).tolist() == [1, 2]):
+        raise _unfit(name, role, "returns no duals through Pyomo")
+    if not is_lp and not (math.isclose(outcome.objective, 8, abs_tol=1e-4) and outcome.bound >= 8):
+        raise _unfit(name, role, "does not solve a small integer model correctly")
+    if options:
         try:
-            return solve_with_pyomo(name, Task(_probe_model, (), ("x",), duals), native, deadline, report)
-        except Exception:
-            return None
+            solve_with_pyomo(name, task, options, deadline, report)
+        except Exception as error:
+            raise InputError(f"{name} rejects the options {dict(options)}") from error
+    if is_lp or outcome.bound < math.inf:
+        return None
+    return f"{name} reports no bound through Pyomo, so only its solutions are used"
 
-    # A solver that fails even without options has crashed, which is no reason to refuse the run.
-    if options and probe(options, ()) is None and probe({}, ()):
-        raise InputError(f"{name} rejects the options {dict(options)}")
-    if needs_duals:
-        outcome = probe({}, ("limit",))
-        right = outcome and outcome.duals and outcome.duals["limit"].round(6).tolist() == [1, 2]
-        if not right and probe({}, ()) and not deadline.expired():
-            raise SolverUnavailableError(
-                f"{name} returns no duals through Pyomo, so it cannot solve the LP master; "
-                "highs, cbc and glpk can"
-            )
+
+def _unfit(name: str, role: str, fault: str) -> SolverUnavailableError:
+    solver = described(name)
+    other = solver.name if solver else "highs, cbc or glpk"
+    return SolverUnavailableError(f"{name} {fault}, so it cannot be the {role} solver; use {other}")
 
 
 def _common_options(name: str, task: Task, seconds: float) -> dict[str, Any]:
-    family = next((each for each in SPELLINGS if each in name), None)
-    if family is None:
+    solver = described(name)
+    if solver is None or solver.spelling is None:
         return {}
-    if family in WHOLE_SECONDS and math.isfinite(seconds):
+    if solver.whole_seconds and math.isfinite(seconds):
         seconds = max(1, math.floor(seconds))
     values = (seconds, task.gap, task.threads, task.seed + 1)  # CBC takes the seed 0 from the clock.
-    options: dict[str, Any] = {
-        key: value for key, value in zip(SPELLINGS[family], values, strict=True) if key
-    }
-    if family == "cbc":
-        options["timeMode"] = "elapsed"
-    return {key: value for key, value in options.items() if value != math.inf}
+    pairs = zip(solver.spelling, values, strict=True)
+    return {key: value for key, value in pairs if key and value != math.inf} | dict(solver.presets)
+
+
+def _proven_minimum(name: str, results: Any) -> float:
+    """The solver's bound on the minimum, less its tolerances; -inf if it has none."""
+    condition = results.solver.termination_condition
+    lower, upper = (
+        float(value) if isinstance(value, int | float) and math.isfinite(value) else default
+        for value, default in (
+            (results.problem.lower_bound, -math.inf),
+            (results.problem.upper_bound, math.inf),
+        )
+    )
+    solver = described(name)
+    if condition in (Condition.infeasible, Condition.unbounded) or (condition in FAILURES and not solver):
+        return -math.inf
+    if condition == Condition.optimal:
+        if lower == -math.inf and upper < math.inf and solver and solver.spelling and not solver.spelling.gap:
+            lower = upper
+    elif lower >= upper:
+        return -math.inf  # Short of the optimum, some interfaces report the incumbent as if it were a bound.
+    return lower - BOUND_TOLERANCE[0] * abs(lower) - BOUND_TOLERANCE[1]
 
 
 def solve_with_pyomo(
@@ -115,32 +132,34 @@ def solve_with_pyomo(
     if task.duals:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     solver = _interface(name)
+    if isinstance(solver, PersistentSolver):
+        solver.set_instance(model)
     if (seconds := deadline.remaining()) == 0:
         return Outcome()
-    common = _common_options(name, task, 0.9 * seconds)
+    common = _common_options(name, task, SOLVER_SHARE * seconds)
     extras: dict[str, Any] = {}
     if not common and math.isfinite(seconds):
         extras["timelimit"] = max(1, math.floor(seconds))
     if task.start and getattr(solver, "warm_start_capable", lambda: False)():
         extras["warmstart"] = True
+    began = time.monotonic()
     results = solver.solve(model, options=common | dict(options), load_solutions=False, **extras)
 
     condition = results.solver.termination_condition
-    if condition in FAILURES and not deadline.expired():
+    # CPLEX's interface calls a node limit an error, so a solution that comes with one is kept.
+    if condition in FAILURES and len(results.solution) == 0 and not deadline.expired():
         raise SolverError(f"{name} ended with the status '{condition}'")
-    finished = condition == Condition.optimal
-    bound = math.inf
-    proven = results.problem.lower_bound
-    # Short of the optimum, some interfaces report the incumbent as if it were a bound.
-    if proven is not None and math.isfinite(proven) and (finished or proven < results.problem.upper_bound):
-        bound = (-proven + BOUND_TOLERANCE[0] * abs(proven) + BOUND_TOLERANCE[1]) / task.scale
+    # Interfaces disagree on what to call a time-out, so the clock is asked too.
+    late = condition == Condition.maxTimeLimit or time.monotonic() - began > seconds / 2 or deadline.expired()
+    termination = Termination.TIME_LIMIT if late else Termination.OTHER_LIMIT
+    bound = -_proven_minimum(name, results) / task.scale
     if len(results.solution) == 0 or condition in (Condition.intermediateNonInteger, Condition.infeasible):
-        return Outcome()
+        return Outcome(termination, bound=bound)
     results.solver.status = pyo.SolverStatus.ok  # Pyomo refuses to load a solution after a time-out.
     model.solutions.load_from(results)
     values = gather(model, task.variables, lambda variable: variable.value or 0.0)
     value = -(pyo.value(objective, exception=False) or 0.0) / task.scale
-    if not finished:
-        return Outcome(Termination.LIMIT, value, bound, values)
+    if condition != Condition.optimal:
+        return Outcome(termination, value, bound, values)
     duals = gather(model, task.duals, lambda constraint: abs(model.dual.get(constraint) or 0) / task.scale)
     return Outcome(Termination.FINISHED, value, bound, values, duals)

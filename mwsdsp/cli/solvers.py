@@ -2,20 +2,12 @@
 
 import argparse
 import logging
+import warnings
 
 from mwsdsp import compiled
 from mwsdsp.backends import highs, pyomo_solvers, wasm
+from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.backends.solvers import CONSTRAINT_SOLVERS, HOW_TO_GET
-
-LINEAR_ROLES = {
-    "cbc": "lp, mip, pricing",
-    "glpk": "lp, mip, pricing",
-    "scip": "mip, pricing",
-    "gurobi": "lp, mip, pricing",
-    "cplex": "lp, mip, pricing",
-    "xpress": "lp, mip, pricing",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,25 +20,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _version(solver: Solver) -> str | None:
+    if solver.route == "highspy":
+        return str(highs.configured({}).version())
+    if solver.route == "pyomo":
+        with warnings.catch_warnings(action="ignore"):  # Free editions remark on their licence.
+            return pyomo_solvers.installed_version(solver.name)
+    return found.version if (found := installations().get(solver.name)) else None
+
+
 def _table() -> list[tuple[str, str, str]]:
     logging.getLogger("pyomo").setLevel(logging.CRITICAL)
-    versions: dict[str, str | None] = {"highs": highs.configured({}).version()}
-    versions |= {name: pyomo_solvers.installed_version(name) for name in LINEAR_ROLES}
-    versions |= dict.fromkeys(CONSTRAINT_SOLVERS)
-    for name, installation in installations().items():
-        if "." not in name and name not in ("highs", *LINEAR_ROLES):
-            versions[name] = installation.version
-    roles = {"highs": "lp, mip, pricing", **LINEAR_ROLES}
-    return [
-        (name, roles.get(name, "pricing"), version or f"not installed; to get it: {HOW_TO_GET[name]}")
-        for name, version in versions.items()
-        if version or name in HOW_TO_GET
+    known = [
+        (name, ", ".join(solver.roles), _version(solver) or f"not installed; to get it: {solver.how_to_get}")
+        for name, solver in SOLVERS.items()
+    ]
+    others = installations().items()
+    return known + [
+        (name, "pricing", each.version) for name, each in others if name not in SOLVERS and "." not in name
     ]
 
 
 def run(args: argparse.Namespace) -> int:
     if args.action == "compile":
-        compiled.build()
+        compiled.fill_cache()
         print("The search kernels are compiled.")
         return 0
     if args.action == "install":

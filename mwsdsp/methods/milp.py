@@ -4,7 +4,7 @@ import numpy as np
 import psutil
 
 from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
-from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.blocks import Block, Floats, disjoint_subset, memberships
 from mwsdsp.config import Config
 from mwsdsp.errors import ModelTooLargeError
 from mwsdsp.problem import Problem
@@ -76,9 +76,11 @@ def milp(run: Run) -> str:
     def take(outcome: Outcome) -> None:
         if outcome.values:
             rows, columns = (outcome.values[name].reshape(-1, problem.k).T > 0.5 for name in task.variables)
-            run.offer(map(Block.where, rows, columns), "milp")
+            # A solver whose options relax the model can answer with overlapping submatrices.
+            blocks = [block.trimmed(problem.weights) for block in map(Block.where, rows, columns)]
+            run.offer(disjoint_subset(blocks, problem.shape, problem.k), "milp")
         run.prove(outcome.bound / scale, "milp")
 
     outcome = run.solvers.mip.solve(task, run.deadline, report=take)
     take(outcome)
-    return "finished" if outcome.termination is Termination.FINISHED else "time_limit"
+    return "time_limit" if outcome.termination is Termination.TIME_LIMIT else "finished"

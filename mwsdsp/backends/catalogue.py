@@ -1,0 +1,176 @@
+"""Each solver that mwsdsp knows, described once. To add one, add an entry to `SOLVERS`."""
+
+import importlib.util
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Any, Literal, NamedTuple
+
+#: A value that cannot pass for a further option on a solver's command line.
+PLAIN_VALUE = re.compile(r"(?!-\D)\S*")
+
+
+class Spelling(NamedTuple):
+    """A solver's own names for the settings that all solvers share. None leaves one unset."""
+
+    time: str
+    gap: str | None
+    threads: str | None
+    seed: str
+
+
+@dataclass(frozen=True)
+class Solver:
+    """What a solver can do, and how to talk to it.
+
+    Attributes
+    ----------
+    route
+        What carries a model to it: our own matrix interface, Pyomo's ``SolverFactory``, or MiniZinc.
+    program, package
+        Its executable and its Python package. Pyomo reaches the package as ``NAME_direct``.
+    spelling
+        For a Pyomo solver. One with no ``gap`` proves the optimum before it reports one.
+    presets
+        Native options that every call gets.
+    safe_options
+        Patterns for the native options that are known to keep its bound valid: limits, logging, and the
+        choice of cuts, heuristics and search. Tolerances, cutoffs and relaxations are not among them.
+    """
+
+    name: str
+    route: Literal["highspy", "pyomo", "minizinc"]
+    roles: tuple[str, ...] = ("lp", "mip", "pricing")
+    how_to_get: str = ""
+    program: str | None = None
+    package: str | None = None
+    spelling: Spelling | None = None
+    whole_seconds: bool = False
+    presets: Mapping[str, str] = field(default_factory=dict)
+    safe_options: str = ""
+
+    def is_absent(self) -> bool:
+        """Whether a look at the disk, which takes no time, shows that it is not installed."""
+        return not (self.has_package() or (self.program and shutil.which(self.program)))
+
+    def has_package(self) -> bool:
+        return bool(self.package and importlib.util.find_spec(self.package))
+
+
+_ENTRIES = (
+    Solver(
+        "highs",
+        "highspy",
+        package="highspy",
+        # Through Pyomo, a second number of threads in one process would make HiGHS fail.
+        spelling=Spelling("time_limit", "mip_rel_gap", None, "random_seed"),
+        safe_options="time_limit threads parallel random_seed presolve output_flag log_* mip_rel_gap "
+        "mip_abs_gap mip_max_* mip_heuristic_* mip_detect_symmetry mip_allow_* mip_pscost_minreliable "
+        "mip_lp_age_limit mip_pool_* mip_report_level mip_min_logging_interval simplex_*strategy",
+    ),
+    # CBC and GLPK get no gap, because after stopping at one they report their solution as the bound.
+    Solver(
+        "cbc",
+        "pyomo",
+        how_to_get="apt install coinor-cbc",
+        program="cbc",
+        spelling=Spelling("sec", None, None, "randomCbcSeed"),
+        presets={"timeMode": "elapsed"},
+        safe_options="sec seconds timemode threads randomcbcseed randomseed maxnodes maxsolutions presolve "
+        "preprocess cuts cutsonoff *cuts heuristics heuristicsonoff feasibilitypump rins rens "
+        "strongbranching nodestrategy",
+    ),
+    Solver(
+        "glpk",
+        "pyomo",
+        how_to_get="apt install glpk-utils",
+        program="glpsol",
+        spelling=Spelling("tmlim", None, None, "seed"),
+        whole_seconds=True,
+        safe_options="tmlim memlim seed cuts gomory mir cover clique fpump first last mostf drtom pcost "
+        "dfs bfs bestb bestp presol nopresol intopt nointopt",
+    ),
+    Solver(
+        "scip",
+        "pyomo",
+        roles=("mip", "pricing"),
+        how_to_get="pip install '.[scip]' in the mwsdsp checkout",
+        program="scip",
+        package="pyscipopt",
+        spelling=Spelling("limits/time", "limits/gap", None, "randomization/randomseedshift"),
+        safe_options="limits/time limits/*gap limits/*nodes limits/memory limits/solutions limits/bestsol "
+        "randomization/* display/* heuristics/* nodeselection/* branching/*/priority "
+        "separating/maxrounds* separating/*/freq presolving/maxrounds presolving/maxrestarts",
+    ),
+    Solver(
+        "gurobi",
+        "pyomo",
+        how_to_get="pip install gurobipy",
+        program="gurobi_cl",
+        package="gurobipy",
+        spelling=Spelling("TimeLimit", "MIPGap", "Threads", "Seed"),
+        safe_options="timelimit worklimit nodelimit solutionlimit mipgap mipgapabs threads seed outputflag "
+        "logfile logtoconsole presolve cuts *cuts heuristics mipfocus method symmetry varbranch numericfocus",
+    ),
+    Solver(
+        "cplex",
+        "pyomo",
+        how_to_get="pip install cplex",
+        program="cplex",
+        package="cplex",
+        spelling=Spelling("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
+        safe_options="timelimit dettimelimit threads parallel randomseed mip_tolerances_*mipgap mip_cuts_* "
+        "mip_limits_nodes mip_limits_solutions mip_strategy_* mip_display emphasis_* lpmethod "
+        "preprocessing_presolve preprocessing_symmetry",
+    ),
+    Solver(
+        "xpress",
+        "pyomo",
+        how_to_get="pip install xpress",
+        package="xpress",
+        spelling=Spelling("maxtime", "miprelstop", "threads", "randomseed"),
+        whole_seconds=True,
+        safe_options="maxtime timelimit maxnode maxmipsol miprelstop mipabsstop threads randomseed outputlog "
+        "presolve cutstrategy heuremphasis",
+    ),
+    Solver(
+        "gecode",
+        "minizinc",
+        roles=("pricing",),
+        how_to_get="mwsdsp solvers install, or apt install minizinc",
+        safe_options="c-d a-d decay node fail restart restart-base restart-scale nogoods nogoods-limit",
+    ),
+    Solver(
+        "chuffed",
+        "minizinc",
+        roles=("pricing",),
+        how_to_get="mwsdsp solvers install",
+        safe_options="vsids toggle-vsids switch-to-vsids-after restart restart-base restart-scale learn "
+        "branch-random sat-polarity prop-fifo n-of-learnts learnts-mlimit eager-limit sat-var-limit sbps",
+    ),
+)
+SOLVERS = {solver.name: solver for solver in _ENTRIES}
+
+#: MiniZinc's own flags that keep the bound of any solver behind it valid.
+SAFE_IN_MINIZINC = "p parallel f free-search r random-seed t time-limit solver-time-limit s statistics o[0-5]"
+
+
+def described(name: str) -> Solver | None:
+    """The entry for ``name``, which may be another interface to it, such as ``gurobi_direct``."""
+    return next((SOLVERS[word] for word in re.split(r"[_.]", name) if word in SOLVERS), None)
+
+
+def unsafe_options(name: str, options: Mapping[str, Any], in_minizinc: bool) -> list[str]:
+    """The ``options`` that are not known to keep the bound of the solver ``name`` valid."""
+    patterns = SAFE_IN_MINIZINC.split() if in_minizinc else []
+    if (solver := described(name)) and (solver.route == "minizinc") == in_minizinc:
+        patterns += solver.safe_options.split()
+    return [
+        option
+        for option, value in options.items()
+        if not PLAIN_VALUE.fullmatch(str(value))
+        or not re.fullmatch(r"[\w/-]+", option)
+        or not any(fnmatchcase(option.lower().lstrip("-"), pattern) for pattern in patterns)
+    ]
