@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mwsdsp.bounds.standalone import upper_bound
     from mwsdsp.config import Config
     from mwsdsp.driver import solve
-    from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
+    from mwsdsp.errors import InputError, MwsdspError, OutputError, SolverError, SolverUnavailableError
     from mwsdsp.estimator import DisjointSubmatrices as DisjointSubmatrices
     from mwsdsp.instance import Instance
     from mwsdsp.preparation import Preparation
@@ -28,6 +28,7 @@ __all__ = [
     "InputError",
     "Instance",
     "MwsdspError",
+    "OutputError",
     "Preparation",
     "Priced",
     "PricingProblem",
@@ -52,7 +53,7 @@ _MODULES = {
     "bounds.standalone": ["upper_bound"],
     "config": ["Config"],
     "driver": ["solve"],
-    "errors": ["InputError", "MwsdspError", "SolverError", "SolverUnavailableError"],
+    "errors": ["InputError", "MwsdspError", "OutputError", "SolverError", "SolverUnavailableError"],
     "instance": ["Instance"],
     "preparation": ["Preparation"],
     "pricing.problem": ["Priced", "PricingProblem"],

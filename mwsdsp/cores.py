@@ -1,9 +1,6 @@
 """Dividing the cores between BLAS and the package's own threads, so that they are not oversubscribed."""
 
 import os
-from contextlib import AbstractContextManager
-
-from threadpoolctl import threadpool_limits
 
 from mwsdsp.config import Config
 
@@ -21,8 +18,3 @@ def blas_threads(config: Config, cells: int) -> int:
         return 1
     threads = min(config.threads or 1, available_cores())
     return max(1, threads // 2) if config.method == "auto" else threads
-
-
-def limit_blas(config: Config, cells: int) -> AbstractContextManager[object]:
-    """Enter this in the calling thread first, and in each new one: libraries differ in whom it binds."""
-    return threadpool_limits(blas_threads(config, cells), "blas")

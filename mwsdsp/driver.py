@@ -4,6 +4,8 @@ import importlib
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +17,9 @@ from mwsdsp.backends.solvers import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.checking import blocks_of, layout_faults
 from mwsdsp.config import Config, whole_number
-from mwsdsp.cores import limit_blas
 from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError
-from mwsdsp.files import PathLike, check_writable
+from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
 from mwsdsp.layout import check_layout
 from mwsdsp.preparation import Preparation
@@ -26,7 +27,9 @@ from mwsdsp.problem import Problem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.run import Plugins, Run
+from mwsdsp.signals import held_back, signal_scope
 from mwsdsp.supervisor import Checkpoints, supervise
+from mwsdsp.tuning import tuned
 
 if TYPE_CHECKING:
     from mwsdsp.methods.cg import Round
@@ -95,12 +98,15 @@ def solve(
     Returns
     -------
     Result
-        Checked against the matrix. After Ctrl-C or SIGTERM it is the best so far.
+        Checked against the matrix. After Ctrl-C or SIGTERM it is the best so far. In a worker process,
+        SIGTERM ends the process instead, once the files are written.
 
     Raises
     ------
     InputError
         If the matrix, a setting or a solver's name cannot be used.
+    OutputError
+        If ``output`` or ``certificate`` cannot be written in the end. Its ``result`` is the result.
     """
     started = time.monotonic() if started is None else started
     check_layout()
@@ -114,37 +120,59 @@ def solve(
     earlier = start if start is None or isinstance(start, Result) else Result.load(start)
     deadline = Deadline(started + (config.time_limit or math.inf))
 
-    solvers = Solvers(config, deadline)
-    try:
-        instance = Instance.of(matrix, reading, preparation)
-        tall = config.method in ("auto", "bnp") and not pricer
-        problem = Problem.of(instance.weights, k, bool(config.presolve), tall)
-        run = Run(problem, config, solvers, plugins, started, deadline)
-        for message in (*instance.warnings, *([solvers.notice] if solvers.notice else [])):
-            run.warn(message)
-        _first_solutions(run, instance, earlier)
-        if deadline.expired() and not run.closed:
-            run.warn("the time limit ran out before the search began; reading the matrix counts too")
-        if config.method == "milp" and not run.closed:
-            importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
-        checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
-        with limit_blas(config, problem.weights.size), compiled.in_use():
-            reason = supervise(run, lambda: _work(run, certificate is not None), checkpoints, progress)
+    with signal_scope() as heard, ExitStack() as until_written:
+        called = time.monotonic()
+        solvers = Solvers(config, deadline)
+        try:
+            checking = time.monotonic() - called
+            instance = Instance.of(matrix, reading, preparation)
+            tall = config.method in ("auto", "bnp") and not pricer
+            problem = Problem.of(instance.weights, k, bool(config.presolve), tall)
+            run = Run(problem, config, solvers, plugins, started, deadline)
+            # Up to here there is no answer to save, and a signal must be able to stop a long read.
+            until_written.enter_context(held_back(heard))
+            for message in (*instance.warnings, *solvers.notices):
+                run.warn(message)
+            _first_solutions(run, instance, earlier)
+            if deadline.expired() and not run.closed:
+                # The time before the call went to reading if the caller brings the matrix ready.
+                _warn_of_no_search(run, 0.0 if instance is matrix else called - started, checking)
+            if config.method == "milp" and not run.closed:
+                importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
+            checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
+            with tuned(config, problem.weights.size), compiled.in_use():
+                work = partial(_work, run, certificate is not None)
+                reason = supervise(run, work, checkpoints, progress, heard)
+                deadline.stop.set()
+                if compiled.is_compiling() and not run.closed:
+                    run.warn(compiled.STILL_COMPILING)
+        finally:
             deadline.stop.set()
-            if compiled.is_compiling() and not run.closed:
-                run.warn(compiled.STILL_COMPILING)
-    finally:
-        deadline.stop.set()
-        solvers.close()
-    with run.lock:
-        result, proof = build_result(run, instance, reason), run.certificate
-    if output is not None:
-        result.save(output)
-    if certificate is not None:
-        from mwsdsp.bounds.certificate import lifted
+            solvers.close()
+        with run.lock:
+            result, proof = build_result(run, instance, "interrupted" if heard else reason), run.certificate
+        if any(path is not None and is_stream(path) for path in (output, certificate)):
+            until_written.close()  # A pipe can block for ever, and then only a signal helps.
+        delivery = Delivery()
+        delivery.attempt(output, result.save)
+        if certificate is not None:
+            from mwsdsp.bounds.certificate import lifted
 
-        lifted(proof, problem).save(certificate)
+            delivery.attempt(certificate, lifted(proof, problem).save)
+        delivery.finish(result)
     return result
+
+
+def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
+    """Name the step that took the most seconds."""
+    seconds = {
+        "starting up": starting,
+        "checking the solvers": checking,
+        "reading and preparing the matrix": run.elapsed() - starting - checking,
+    }
+    run.warn(
+        f"the time limit ran out before the search began; {max(seconds, key=seconds.__getitem__)} counts too"
+    )
 
 
 def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> None:

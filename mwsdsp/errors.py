@@ -1,5 +1,10 @@
 """The exceptions that users see. Each message names the cause and the place."""
 
+from collections.abc import Mapping
+from typing import Any
+
+MOST_FAILURES_SHOWN = 4
+
 
 class MwsdspError(Exception):
     """Base class. The command line prints the message alone and exits with status 2."""
@@ -15,6 +20,30 @@ class SolverUnavailableError(InputError):
 
 class ModelTooLargeError(InputError):
     """A MILP could not even be loaded within the time limit or the memory."""
+
+
+class OutputError(InputError):
+    """The solving is done, but files could not be written.
+
+    Attributes
+    ----------
+    failures
+        The message for each path.
+    result
+        What the call would have returned: a `Result`, or a `Sweep`.
+    """
+
+    def __init__(self, failures: Mapping[str, str], result: Any) -> None:
+        messages = list(failures.values())
+        if len(messages) > MOST_FAILURES_SHOWN:
+            messages[MOST_FAILURES_SHOWN - 1 :] = [
+                f"nor {len(messages) - MOST_FAILURES_SHOWN + 1} more files"
+            ]
+        super().__init__("; ".join(messages))
+        self.failures, self.result = dict(failures), result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.failures, self.result)
 
 
 class SolverError(MwsdspError, RuntimeError):

@@ -11,12 +11,38 @@ from mwsdsp.config import whole_number
 from mwsdsp.driver import solve
 from mwsdsp.errors import InputError
 from mwsdsp.extras import missing_extra
+from mwsdsp.result import Result
+from mwsdsp.signals import signal_scope
 
 try:
     from sklearn.base import BaseEstimator, BiclusterMixin
     from sklearn.utils import Tags, check_array, check_random_state
 except ImportError as error:
     raise missing_extra("scikit-learn", "sklearn", "the estimator") from error
+
+
+class CellTypeError(InputError, TypeError):
+    """A cell is no number. scikit-learn expects a TypeError for that."""
+
+
+def _solve(matrix: Any, k: int, settings: dict[str, Any]) -> Result:
+    """`solve`, which here refuses a matrix in the words that scikit-learn's users and checks look for."""
+    kind = getattr(getattr(matrix, "dtype", None), "kind", None)
+    shape = tuple(getattr(matrix, "shape", ()))
+    if kind == "c":
+        raise InputError("Complex data not supported: the cells must be real numbers")
+    if shape[1:] == (0,):
+        raise InputError(
+            f"the matrix is empty: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
+        )
+    try:
+        with signal_scope(hand_on=True):
+            return solve(matrix, k, **settings)
+    except InputError as error:
+        if kind == "O" and str(error).endswith("is not a real number"):
+            rule = "each cell of the argument must be a string among na_values, or a number"
+            raise CellTypeError(f"{error}; {rule}") from None
+        raise
 
 
 class DisjointSubmatrices(BiclusterMixin, BaseEstimator):
@@ -74,7 +100,11 @@ class DisjointSubmatrices(BiclusterMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the biclusters of ``X``, which may be anything that `mwsdsp.solve` takes. ``y`` is ignored."""
+        """Find the biclusters of ``X``, which may be anything that `mwsdsp.solve` takes. ``y`` is ignored.
+
+        After Ctrl-C or SIGTERM it sets no attribute, and hands the signal on to the program's handler. If
+        that returns, it raises KeyboardInterrupt or SystemExit.
+        """
         given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
         k = whole_number("n_clusters", given.pop("n_clusters", None), 1)
         settings = given.pop("settings", {})
@@ -82,7 +112,7 @@ class DisjointSubmatrices(BiclusterMixin, BaseEstimator):
             raise InputError(f"settings must be a dict of keywords for solve, not {settings!r}")
         if given.pop("random_state", None) is not None or "seed" not in settings:
             given["seed"] = self._seed()
-        self.result_ = solve(X, k, **{**settings, **given})
+        self.result_ = _solve(X, k, {**settings, **given})
         self.rows_, self.columns_ = memberships(blocks_of(self.result_.submatrices), self.result_.shape)
         self.weights_ = np.array([each.weight for each in self.result_.submatrices])
         self.n_features_in_ = self.result_.shape[1]

@@ -26,6 +26,7 @@ from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import minizinc_data, minizinc_model, mip_task
 from mwsdsp.problem import Problem
 from mwsdsp.reading import ReadOptions
+from mwsdsp.signals import signal_scope
 
 # The models are imported where they are used, after `check_layout` has found them.
 if TYPE_CHECKING:
@@ -129,11 +130,10 @@ def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round
         nonlocal last
         last = state
 
-    reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
+    with signal_scope(hand_on=True):
+        reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
     if last is not None and last.iteration == iteration:
         return last
-    if reason == "interrupted":
-        raise KeyboardInterrupt
     end = f"with iteration {last.iteration}" if last else "before its first iteration"
     raise InputError(f"there is no iteration {iteration}: column generation ended {end} ({reason})")
 

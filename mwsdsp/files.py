@@ -2,13 +2,15 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar, cast
 
-from mwsdsp.errors import InputError
+from mwsdsp.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
+Answer = TypeVar("Answer")
 
 
 def is_stream(path: PathLike) -> bool:
@@ -55,3 +57,34 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically, with its line ends unchanged."""
     with atomic_path(path) as scratch:
         scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
+
+
+class Delivery:
+    """The files of one answer. One that fails costs neither the other files nor the answer."""
+
+    def __init__(self) -> None:
+        self.failures: dict[str, str] = {}
+
+    def attempt(self, path: PathLike | None, write: Callable[[PathLike], object]) -> None:
+        """Write ``path``, if there is one. Only the last attempt at a path counts."""
+        if path is None:
+            return
+        try:
+            write(path)
+        except InputError as error:
+            self.failures[os.fspath(path)] = str(error)
+        else:
+            self.failures.pop(os.fspath(path), None)
+
+    def answer_of(self, call: Callable[[], Answer]) -> Answer:
+        """What ``call`` returns, or would have returned if it could have written its files."""
+        try:
+            return call()
+        except OutputError as error:
+            self.failures |= error.failures
+            return cast(Answer, error.result)
+
+    def finish(self, answer: object) -> None:
+        """Raise an `OutputError` that carries ``answer`` if a file is missing."""
+        if self.failures:
+            raise OutputError(self.failures, answer)

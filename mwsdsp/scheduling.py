@@ -1,7 +1,6 @@
 """Sharing time and cores among the parts of the default method."""
 
 import math
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from mwsdsp import compiled
-from mwsdsp.cores import limit_blas
 from mwsdsp.run import Run
+from mwsdsp.tuning import limit_new_thread
 
 #: A part has paid off when it narrows the gap by this share, or raises the objective by this share.
 PROGRESS, BETTER = 2e-3, 1e-5
@@ -22,10 +21,13 @@ PATIENCE_SHARE = 0.05
 #: for this long, plus so much for each cell, plus half the time that it took to get there.
 STALL_SHARE, STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.03, 0.7, 4e-6
 
-IDLE_SECONDS = 0.01
+#: A bound can go on shrinking the gap for many minutes, so it may prolong that wait by this much at most.
+PROOF_SECONDS = 8.0
 
-#: NumPy gives up Python's lock at every call, and by default waits 5 ms for it while another lane runs.
-SWITCH_SECONDS = 2e-4
+#: The parts that work on the bound until they can do no better.
+BOUNDING_PARTS = ("low-rank", "exact")
+
+IDLE_SECONDS = 0.01
 
 
 @dataclass(eq=False)
@@ -61,8 +63,8 @@ class _Scheduler:
 
     def __init__(self, run: Run, parts: list[Part]) -> None:
         self._run, self._parts, self._lock = run, parts, threading.Lock()
-        self._began = self._progressed = time.monotonic()
-        self._mark = (0.0, math.inf)
+        self._began = self._improved = self._progressed = self._tightened = time.monotonic()
+        self._objective, self._gap, self._bound = 0.0, math.inf, math.inf
         self._searches = any(part.name == "search" for part in parts)
         self.reason: str | None = None
 
@@ -82,18 +84,34 @@ class _Scheduler:
 
     def _check_progress(self) -> None:
         now, run = time.monotonic(), self._run
-        objective, gap = run.objective, run.upper_bound - run.objective
+        objective, bound = run.objective, run.upper_bound
         if self._searches and not compiled.is_loaded():
-            self._began = self._progressed = now
-        if objective > self._mark[0] * (1 + BETTER) or gap < self._mark[1] * (1 - STALL_SHARE):
-            self._mark, self._progressed = (objective, gap), now
-        patience = STALL_SECONDS + STALL_SECONDS_PER_CELL * run.problem.weights.size
-        stalled = now - self._progressed > patience + (self._progressed - self._began) / 2
+            self._began = self._improved = self._progressed = now
+        if improved := objective > self._objective * (1 + BETTER):
+            self._objective, self._improved = objective, now
+        if improved or bound - objective < self._gap * (1 - STALL_SHARE):
+            self._gap, self._progressed = bound - objective, now
+        if bound < self._bound:
+            self._bound, self._tightened = bound, now
+        stalled = now > min(
+            self._stalls_at(self._progressed), self._stalls_at(self._improved) + PROOF_SECONDS
+        )
         # On a large matrix the first bound takes a while. Asked for alone, the bound runs to its end.
         bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
         awaited = bounding and (run.certificate is None or len(self._parts) == 1)
         if all(part.done for part in self._parts) or (stalled and not awaited and not run.config.time_limit):
             self.reason = "stalled"
+
+    def _stalls_at(self, progressed: float) -> float:
+        patience = STALL_SECONDS + STALL_SECONDS_PER_CELL * self._run.problem.weights.size
+        return progressed + patience + (progressed - self._began) / 2
+
+    def note_tightening(self) -> None:
+        """If the bound fell in the second half of the run, mark the parts that had more to do on it."""
+        if self._tightened > (self._began + time.monotonic()) / 2:
+            for part in self._parts:
+                if part.name in BOUNDING_PARTS and not part.done:
+                    self._run.count("parts", part.name, calls=0, seconds=0, tightening=1)
 
     def _settle(self, part: Part, seconds: float, objective_before: float) -> None:
         run = self._run
@@ -125,19 +143,11 @@ class _Scheduler:
 def run_by_payoff(run: Run, parts: list[Part], lanes: int) -> str:
     """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
     scheduler = _Scheduler(run, parts)
-
-    def work() -> None:
-        with limit_blas(run.config, run.problem.weights.size):
-            scheduler.lane()
-
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(min(interval, SWITCH_SECONDS))
-    try:
-        with ThreadPoolExecutor(lanes) as threads:
-            for lane in [threads.submit(work) for _ in range(lanes)]:
-                lane.result()
-    finally:
-        sys.setswitchinterval(interval)
+    with ThreadPoolExecutor(lanes, initializer=limit_new_thread) as threads:
+        for lane in [threads.submit(scheduler.lane) for _ in range(lanes)]:
+            lane.result()
+    if scheduler.reason == "stalled":
+        scheduler.note_tightening()
     return scheduler.reason or "time_limit"
 
 

@@ -1,18 +1,16 @@
-"""Watching a method from the calling thread, which keeps the deadline and hears the signals."""
+"""Watching a method from the calling thread, which keeps the deadline and stops it after a signal."""
 
 import atexit
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 
-from mwsdsp.cores import limit_blas
 from mwsdsp.errors import InputError
 from mwsdsp.files import PathLike, is_stream
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.run import Run
+from mwsdsp.tuning import limit_new_thread
 
 TICK_SECONDS = 0.1
 CHECKPOINT_SECONDS = 1.0
@@ -39,24 +37,9 @@ class Checkpoints:
         try:
             self._snapshot().save(self._path)
         except InputError as error:
-            self._run.warn(str(error))
+            self._saved = -1
+            self._run.warn(f"{error}; the run goes on and will try again")
         self._due = start + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - start))
-
-
-@contextmanager
-def _signals_set(stop: threading.Event, heard: list[int]) -> Iterator[None]:
-    def handle(number: int, _: object) -> None:
-        heard.append(number)
-        stop.set()
-
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def supervise(
@@ -64,32 +47,37 @@ def supervise(
     work: Callable[[], str],
     checkpoints: Checkpoints,
     progress: Callable[[TracePoint], None] | None,
+    heard: list[int],
 ) -> str:
-    """Do ``work`` in a thread, and return its reason for stopping or the reason it was stopped."""
+    """Do ``work`` in a thread, and return its reason for stopping. A signal in ``heard`` stops it."""
     deadline = run.deadline
     outcome: Future[str] = Future()
-    heard: list[int] = []
 
     def attempt() -> None:
         try:
-            with limit_blas(run.config, run.problem.weights.size):
-                reason = work()
-            outcome.set_result(reason)
+            limit_new_thread()
+            outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
 
+    def is_over() -> bool:
+        # Not in the signal handler, which could find this thread holding the event's lock.
+        if heard:
+            deadline.stop.set()
+        return deadline.expired()
+
     thread = threading.Thread(target=attempt, name="mwsdsp", daemon=True)
-    with _signals_set(deadline.stop, heard):
-        thread.start()
-        while not deadline.expired() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
+    thread.start()
+    try:
+        while not is_over() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
             checkpoints.update()
             if progress:
                 progress(run.state("running"))
         thread.join(GRACE_SECONDS)
-    if thread.is_alive():
-        _left_behind.append(thread)
-    reason = outcome.result() if outcome.done() else "time_limit"
-    return "interrupted" if heard else reason
+    finally:
+        if thread.is_alive():
+            _left_behind.append(thread)
+    return outcome.result() if outcome.done() else "time_limit"
 
 
 @atexit.register

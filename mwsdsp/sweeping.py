@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,11 +15,12 @@ from mwsdsp.config import Config, whole_number
 from mwsdsp.deadline import Deadline
 from mwsdsp.driver import solve
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, check_writable, is_stream
+from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
+from mwsdsp.signals import signal_scope
 
 if TYPE_CHECKING:
     import pandas
@@ -124,7 +126,12 @@ def sweep(
     Returns
     -------
     Sweep
-        After Ctrl-C it ends with the K that was being solved.
+        After Ctrl-C or SIGTERM it ends with the K that was being solved.
+
+    Raises
+    ------
+    OutputError
+        At the end, if a file could not be written. Its ``result`` is the whole sweep.
     """
     started = time.monotonic() if started is None else started
     ks = checked_ks(ks)
@@ -136,13 +143,15 @@ def sweep(
     instance = Instance.of(matrix, reading, preparation)
 
     results: list[Result] = []
-    with _warning_once(), compiled.in_use():
+    delivery = Delivery()
+    with signal_scope() as heard, _warning_once(), compiled.in_use():
         try:
             if config.time_limit and config.method in ("auto", "bnp"):
                 # Otherwise the first values of K would spend their share waiting, and show a false plateau.
                 compiled.load(Deadline(started + LOADING_SHARE * config.time_limit))
             for k, seconds in _schedule(ks, config.time_limit, started):
-                result = solve(
+                step = partial(
+                    solve,
                     instance,
                     k,
                     config=config,
@@ -152,20 +161,20 @@ def sweep(
                     certificate=certificate if k == ks[-1] else None,
                     progress=progress,
                 )
-                results.append(result)
-                if paths:
-                    result.save(paths[k])
-                if result.stop_reason == "interrupted":
+                results.append(result := delivery.answer_of(step))
+                delivery.attempt(paths.get(k), result.save)
+                # A signal that comes as the gap closes does not show in the result.
+                if heard or result.stop_reason == "interrupted":
                     break
         except KeyboardInterrupt:
             if not results:
                 raise
-    if results[-1].k < ks[-1]:
-        lost = ", so there is no certificate" if certificate else ""
-        logger.warning(f"the sweep was interrupted and ends at K = {results[-1].k}{lost}")
-    if output is not None:
-        results[-1].save(output)
-    return Sweep(results)
+        if results[-1].k < ks[-1]:
+            lost = ", so there is no certificate" if certificate else ""
+            logger.warning(f"the sweep was interrupted and ends at K = {results[-1].k}{lost}")
+        delivery.attempt(output, results[-1].save)
+    delivery.finish(answer := Sweep(results))
+    return answer
 
 
 def _schedule(ks: list[int], limit: float | None, started: float) -> Iterator[tuple[int, float | None]]:

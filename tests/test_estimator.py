@@ -16,11 +16,22 @@ from sklearn.datasets import make_biclusters
 from sklearn.metrics import consensus_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 from mwsdsp.estimator import DisjointSubmatrices
 
 QUICK = DisjointSubmatrices(2, method="greedy", settings={"pricing_stages": ["alternation"], "threads": 1})
 MATRIX = np.array([[5.0, -9, 4], [-9, 2, -9], [3, -9, 3]])
+
+
+def test_scikit_learns_own_checks_pass():
+    check_estimator(QUICK, on_skip=None)
+
+
+@pytest.mark.parametrize("matrix", [np.array([[1j]]), np.array([[{}]]), np.empty((2, 0))])
+def test_a_bad_matrix_is_an_input_error(matrix):
+    with pytest.raises(InputError):
+        clone(QUICK).fit(matrix)
 
 
 def test_planted_biclusters_are_recovered():

@@ -12,6 +12,7 @@ from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Submatrix
+from mwsdsp.signals import signal_scope
 
 
 def attempt(trial: Trial, start_clock: Callable[[], None]) -> Record:
@@ -52,9 +53,10 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
         compiled.load(Deadline())
     start_clock()
     try:
-        result = solve(instance, trial.case.k, config=trial.config)
+        with signal_scope() as heard:
+            result = solve(instance, trial.case.k, config=trial.config)
     except ModelTooLargeError as error:
         return {"status": "refused", "message": str(error)}
-    if result.stop_reason == "interrupted":
+    if heard:
         raise SolverError("a signal interrupted the run")
     return result.to_dict() | {"message": "; ".join(result.warnings)}

@@ -7,6 +7,7 @@ from typing import Any
 
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.driver import solve
+from mwsdsp.signals import signal_scope
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,10 @@ def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
     """Prove a bound on the weight of any ``k`` disjoint submatrices of ``matrix``.
 
     It stops once the bound has converged, or at ``time_limit``. ``settings`` are as for `solve`.
+    A `Bound` cannot say that it was cut short, so Ctrl-C and SIGTERM go on to the program.
     """
     fixed = {"method": "auto", "parts": ["low-rank"], "pricing_solver": "highs"}
-    with tempfile.TemporaryDirectory() as folder:
+    with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "certificate.npz"
         result = solve(matrix, k, certificate=path, **settings | fixed)
         return Bound(result.upper_bound, Certificate.load(path))

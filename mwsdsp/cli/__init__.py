@@ -49,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as request:
         return int(request.code or 0)
     except (MwsdspError, MemoryError) as error:
-        print(f"mwsdsp: error: {str(error) or 'the memory ran out'}", file=sys.stderr)
+        with contextlib.suppress(OSError):  # Standard error may be on the disk that is full.
+            print(f"mwsdsp: error: {str(error) or 'the memory ran out'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("mwsdsp: interrupted", file=sys.stderr)
@@ -61,10 +62,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The ``mwsdsp`` program."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    solves = sys.argv[1:2] == ["solve"]
+    if solves:  # A script's background jobs start with SIGINT ignored, yet `kill -INT` asks for the answer.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     status = main()
-    if sys.argv[1:2] != ["solve"]:
+    if not solves:
         sys.exit(status)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):

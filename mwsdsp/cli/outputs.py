@@ -3,11 +3,12 @@
 import argparse
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from mwsdsp.config import Config
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, check_writable, is_stream
+from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
 from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
@@ -84,18 +85,15 @@ def with_time_to_draw(config: Config, args: argparse.Namespace, instance: Instan
     return config.updated({"time_limit": limit - min(max(excess, 0), limit / 2)})
 
 
-def write_outputs(args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str) -> None:
+def write_outputs(
+    args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str, delivery: Delivery
+) -> None:
     """Write what `solve` has not, the quickest first."""
     result = answer[-1] if isinstance(answer, Sweep) else answer
-    if args.table:
-        write_table(result, args.table)
-    if args.gmt:
-        write_gmt(result, args.gmt)
-    if args.plot and isinstance(answer, Sweep):
-        answer.plot(args.plot)
-    elif args.plot:
-        result.plot(matrix, args.plot)
+    delivery.attempt(args.table, partial(write_table, result))
+    delivery.attempt(args.gmt, partial(write_gmt, result))
+    delivery.attempt(args.plot, answer.plot if isinstance(answer, Sweep) else partial(result.plot, matrix))
     if args.report:
         from mwsdsp.reports.page import write_report
 
-        write_report(answer, args.report, matrix)
+        delivery.attempt(args.report, lambda path: write_report(answer, path, matrix))

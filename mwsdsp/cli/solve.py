@@ -9,6 +9,7 @@ from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status, summary
 from mwsdsp.config import whole_number
 from mwsdsp.driver import solve
+from mwsdsp.files import Delivery
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result
 from mwsdsp.sweeping import Sweep, checked_ks, step_paths, sweep
@@ -46,6 +47,15 @@ def _sweep_summary(results: Sweep) -> str:
     return "\n".join([*lines, "", summary(results[-1])])
 
 
+def _show(answer: Result | Sweep, delivery: Delivery) -> None:
+    try:
+        print(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer), flush=True)
+    except BrokenPipeError:
+        pass  # The reader has seen enough, which must not hide a file that failed.
+    except OSError as error:
+        delivery.failures["standard output"] = f"cannot write the summary: {error.strerror or error}"
+
+
 def run(args: argparse.Namespace) -> int:
     sweeps = isinstance(args.k, range)
     k: Any = checked_ks(args.k) if sweeps else whole_number("K", args.k, 1)
@@ -57,15 +67,17 @@ def run(args: argparse.Namespace) -> int:
         matrix, options = Instance.of(matrix, **options), {}
         config = with_time_to_draw(config, args, matrix)
     options |= {name: getattr(args, name) for name in ("start", "output", "certificate", "started")}
+    delivery = Delivery()
     with live_status(args.quiet) as progress:
-        answer: Result | Sweep = (sweep if sweeps else solve)(
-            matrix, k, config=config, progress=progress, **options
+        answer: Result | Sweep = delivery.answer_of(
+            lambda: (sweep if sweeps else solve)(matrix, k, config=config, progress=progress, **options)
         )
-    # The files come first, since a closed pipe ends the program; the answer is shown even if they fail.
+    # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
     try:
         with live_status(quiet=True):
-            write_outputs(args, answer, matrix)
+            write_outputs(args, answer, matrix, delivery)
     finally:
         if not args.quiet:
-            print(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer))
+            _show(answer, delivery)
+    delivery.finish(answer)
     return 0

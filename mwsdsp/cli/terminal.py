@@ -3,13 +3,17 @@
 import logging
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mwsdsp.result import Result, TracePoint, relative_gap
 
 ERASE_LINE = "\r\x1b[K"
 LABELS_SHOWN = 8
+
+#: In a log, the seconds before the first progress line. The wait then grows with the run, up to the second.
+FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 10.0, 60.0
 
 STOP_REASONS = {
     "gap_closed": "the gap is closed",
@@ -23,26 +27,42 @@ STOP_REASONS = {
 }
 
 
+def _tell(text: str) -> None:
+    with suppress(OSError):  # A log on a full disk must not cost the answer.
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def _progress(now: TracePoint) -> str:
+    gap = relative_gap(now.objective, now.upper_bound)
+    return f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}  time {now.time:.1f} s"
+
+
 @contextmanager
 def live_status(quiet: bool) -> Iterator[Callable[[TracePoint], None] | None]:
-    """Show warnings on standard error, and yield a function that redraws the line if that is a terminal."""
+    """Show warnings on standard error, and yield a function that shows the progress there."""
     live = sys.stderr.isatty() and not quiet
     erase = ERASE_LINE if live else ""
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{erase}mwsdsp: %(message)s"))
     logger = logging.getLogger("mwsdsp")
     logger.addHandler(handler)
+    began, due = time.monotonic(), FIRST_LINE_SECONDS
 
     def draw(now: TracePoint) -> None:
-        gap = relative_gap(now.objective, now.upper_bound)
-        line = f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}  time {now.time:.1f} s"
-        print(erase + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
+        _tell(erase + _progress(now)[: shutil.get_terminal_size().columns - 1])
+
+    def log(now: TracePoint) -> None:
+        nonlocal due
+        # The time of ``now`` starts anew with each K of a sweep.
+        if (elapsed := time.monotonic() - began) >= due:
+            due = elapsed + min(elapsed, MOST_LINE_SECONDS)
+            _tell(f"mwsdsp: {_progress(now)}\n")
 
     try:
-        yield draw if live else None
+        yield None if quiet else draw if live else log
     finally:
         logger.removeHandler(handler)
-        print(erase, end="", file=sys.stderr, flush=True)
+        _tell(erase)
 
 
 def _printable(text: str) -> str:
@@ -64,8 +84,14 @@ def summary(result: Result) -> str:
         f"objective    {result.objective:.10g}",
         f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",
         f"gap          {result.gap:.4%}",
-        f"method       {result.config['method']}, {result.seconds:.1f} s",
     ]
+    if result.stop_reason == "stalled" and any(
+        "tightening" in figures for figures in result.statistics.get("parts", {}).values()
+    ):
+        lines.append(
+            "             The bound was still improving; a time limit (--time-limit) would tighten it."
+        )
+    lines.append(f"method       {result.config['method']}, {result.seconds:.1f} s")
     solver = result.config["pricing"]["solver"]
     stages = [
         f"{name}{f' ({solver})' if name in ('core', 'whole') else ''} {figures['calls']}"
