@@ -5,7 +5,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from brute import optimum
 
 from mwsdsp.cli import main
 
@@ -26,6 +28,16 @@ def test_an_example_prints_what_its_page_says(example, page, solvers, need, caps
     assert f"```text\n{capsys.readouterr().out}```" in (ROOT / "docs/how-to" / f"{page}.md").read_text(
         "utf-8"
     )
+
+
+def test_the_example_of_the_readme(kernels, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    exec(block, names := {})
+    result = names["result"]
+    best = optimum(pd.read_csv(result.input["source"], index_col=0), result.k)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert result.submatrices[0].row_labels[0] in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("page", ["export", "worked-example", "how-to/swap-a-solver"])

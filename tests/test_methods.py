@@ -126,10 +126,3 @@ def test_a_milp_that_is_too_large_is_refused(k, limit, cause):
     matrix = np.random.default_rng(0).normal(size=(400, 100) if limit else (4000, 1000))
     with pytest.raises(InputError, match=f"constraints need .*{cause}.* use --method auto"):
         solve(matrix, k, method="milp", time_limit=limit)
-
-
-def test_the_example_of_the_readme():
-    matrix = pd.read_csv(TINY.with_name("modules.csv"), index_col=0)
-    result = solve(matrix, 3)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(matrix, 3)))
-    assert result.submatrices[0].column_labels == ("muscle_1", "muscle_2")

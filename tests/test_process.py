@@ -15,7 +15,7 @@ import psutil
 import pytest
 from brute import check
 
-from mwsdsp import Result, solve
+from mwsdsp import Result, compiled, solve
 from mwsdsp.backends import solvers
 from mwsdsp.cli import main
 
@@ -36,6 +36,16 @@ def wait_for(condition):
             return value
         time.sleep(0.05)
     pytest.fail("it never happened")
+
+
+def beats_the_lines(result, matrix):
+    """Whether it is better than the K best single rows or columns, with which every run begins."""
+    gains = [np.sort(np.maximum(matrix, 0).sum(axis))[-result.k :].sum() for axis in (0, 1)]
+    return result.objective > max(gains) + 1e-6
+
+
+def good_checkpoint(path):
+    return path.exists() and beats_the_lines(saved := Result.load(path), HARD) and saved
 
 
 def has_ended(process):
@@ -59,11 +69,15 @@ def fake(tmp_path, monkeypatch, name, on_solve):
 @pytest.mark.parametrize(
     ("number", "flags", "child"),
     [
-        (signal.SIGINT, ["--method", "cg", "--pricing-stages", "alternation,whole"], "fzn-gecode"),
-        (signal.SIGTERM, ["--method", "milp", "--mip-solver", "cbc"], "cbc"),
-        (signal.SIGINT, ["--method", "milp"], "python"),
+        (signal.SIGINT, ["--method", "cg", "--pricing-stages", "whole", "--start", "s.json"], "fzn-gecode"),
+        (signal.SIGTERM, ["--method", "milp", "--formulation", "tight", "--mip-solver", "cbc"], "cbc"),
+        (signal.SIGINT, ["--method", "milp", "--formulation", "tight"], "python"),
         (signal.SIGTERM, [], None),
-        (signal.SIGKILL, ["--method", "greedy", "--pricing-stages", "alternation,whole"], "fzn-gecode"),
+        (
+            signal.SIGKILL,
+            ["--method", "greedy", "--pricing-stages", "whole", "--start", "s.json"],
+            "fzn-gecode",
+        ),
     ],
 )
 def test_a_signal_keeps_the_best_solution_and_leaves_no_child(
@@ -71,25 +85,29 @@ def test_a_signal_keeps_the_best_solution_and_leaves_no_child(
 ):
     need("gecode", "cbc")
     output = tmp_path / "r.json"
-    call = [*COMMAND, matrix_file, "-k", "9", "--time-limit", "600", "--output", output, *flags]
-    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    if "--start" in flags:  # Gecode would take many seconds to find anything.
+        solve(HARD, 4, parts=["search"], iterations=1, output=tmp_path / "s.json")
+    call = [*COMMAND, matrix_file, "-k", "4", "--time-limit", "600", "-q", "--output", output, *flags]
+    with subprocess.Popen(
+        call, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         parent = psutil.Process(process.pid)
 
         def is_solving():
             names = [
                 each.info["name"] for each in psutil.process_iter(["name"]) if each in parent.children(True)
             ]
-            return output.exists() and (child is None or any(child in name for name in names))
+            return (child is None or any(child in name for name in names)) and good_checkpoint(output)
 
         try:
-            wait_for(is_solving)
+            before = wait_for(is_solving)
             children = parent.children(recursive=True)
         finally:
             process.send_signal(number)
         _, errors = process.communicate()
     result = Result.load(output)
-    check(HARD, 9, result, best=0)
-    assert result.objective > 0
+    check(HARD, 4, result, best=0)
+    assert result.objective >= before.objective
     killed = number == signal.SIGKILL
     assert (process.returncode, result.stop_reason) == ((-9, "running") if killed else (0, "interrupted"))
     assert errors == ""
@@ -102,15 +120,15 @@ def test_a_signal_keeps_the_best_solution_and_leaves_no_child(
         ("minizinc", {"method": "cg", "pricing_stages": ["alternation", "whole"], "iterations": 2}),
         ("minizinc", {"method": "bnp", "pricing_solver": "gecode"}),
         ("cbc", {"method": "cg", "lp_solver": "cbc", "pricing_stages": ["alternation"]}),
-        ("cbc", {"method": "milp", "mip_solver": "cbc"}),
+        ("cbc", {"method": "milp", "formulation": "tight", "mip_solver": "cbc"}),
     ],
 )
 @pytest.mark.parametrize("crash", ["kill -SEGV $$", "kill -KILL $PPID; exit"])
-def test_a_crash_costs_no_incumbent(need, tmp_path, monkeypatch, name, settings, crash):
+def test_a_crash_costs_no_incumbent(need, kernels, tmp_path, monkeypatch, name, settings, crash):
     need("gecode", "cbc")
     fake(tmp_path, monkeypatch, name, crash)
     result = solve(HARD[:12, :8], 3, **settings)
-    assert result.objective > 0 and result.status == "feasible"
+    assert beats_the_lines(result, HARD[:12, :8]) and result.status == "feasible"
     assert any("failed" in warning or "crashed" in warning for warning in result.warnings)
 
 
@@ -130,7 +148,8 @@ def test_a_hard_crash_in_a_large_highs_master_costs_no_incumbent(monkeypatch):
     monkeypatch.setattr(solvers.highs, "solve_with_highs", crash)
     result = solve(HARD[:12, :8], 3, **options)
     assert (apart.warnings, result.stop_reason) == ((), "solver_failed")
-    assert "highs crashed" in result.warnings[0] and 0 < result.objective <= apart.objective
+    assert "highs crashed" in result.warnings[0] and result.objective <= apart.objective
+    assert beats_the_lines(result, HARD[:12, :8])
 
 
 def test_a_solver_that_ignores_the_limit_is_killed(need, tmp_path, monkeypatch):
@@ -138,8 +157,8 @@ def test_a_solver_that_ignores_the_limit_is_killed(need, tmp_path, monkeypatch):
     fake(tmp_path, monkeypatch, "cbc", f"trap '' INT TERM; echo $$ > {tmp_path}/pid; exec sleep 900")
     result = solve(HARD[:6, :5], 2, method="milp", mip_solver="cbc", time_limit=6)
     assert result.stop_reason == "time_limit"
-    for pid in (int(path.read_text()) for path in tmp_path.glob("pid")):
-        wait_for(lambda pid=pid: not psutil.pid_exists(pid) or has_ended(psutil.Process(pid)))
+    pid = int((tmp_path / "pid").read_text())
+    wait_for(lambda: not psutil.pid_exists(pid) or has_ended(psutil.Process(pid)))
 
 
 def test_the_library_is_quiet_and_works_inside_an_event_loop(need, capfd):
@@ -167,10 +186,25 @@ def test_a_terminal_gets_a_live_line(matrix_file):
 
 
 def test_the_first_run_does_not_wait_for_the_compiler(tmp_path, matrix_file):
-    call = [*COMMAND, matrix_file, "-k", "3", "--time-limit", "3", "--output", tmp_path / "r.json"]
-    done = subprocess.run(call, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True)
-    assert (done.returncode, b"Traceback" in done.stderr) == (0, False)
-    assert Result.load(tmp_path / "r.json").objective > 0
+    output, stuck = tmp_path / "r.json", tmp_path / "stuck"
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys, time\n"
+        "if 'Numba' in sys.orig_argv[-1]:\n"
+        f"    open({str(stuck)!r}, 'w').close()\n"
+        "    time.sleep(900)\n"
+    )
+    call = [*COMMAND, matrix_file, "-k", "3", "--time-limit", "600", "--output", output]
+    environment = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "PYTHONPATH"), str(tmp_path))
+    with subprocess.Popen(call, env=environment) as process:
+        try:
+            wait_for(
+                lambda: (
+                    stuck.exists() and good_checkpoint(output) and "low-rank" in Result.load(output).bounds
+                )
+            )
+        finally:
+            process.terminate()
+    assert (process.returncode, Result.load(output).warnings) == (0, (compiled.STILL_COMPILING,))
 
 
 def test_the_kernels_load_the_usual_way_with_any_other_numba(kernels):
