@@ -145,7 +145,7 @@ def solve(
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
                 if compiled.is_compiling() and not run.closed:
-                    run.warn(compiled.STILL_COMPILING)
+                    run.warn(compiled.why_not_loaded())
         finally:
             deadline.stop.set()
             solvers.close()

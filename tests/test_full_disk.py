@@ -61,3 +61,13 @@ def test_a_summary_that_cannot_be_written_is_an_error():
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 2
     assert done.stderr == "mwsdsp: error: cannot write the summary: No space left on device\n"
+
+
+def test_a_solver_with_no_room_for_its_files_costs_no_incumbent(monkeypatch):
+    def full(**_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("tempfile.mkdtemp", full)
+    result = solve([[3, -4, 1], [-1, 2, -2], [2, -1, 1]], 1, method="milp")
+    assert (result.stop_reason, result.objective) == ("solver_failed", 5)
+    assert "No space left" in result.warnings[0]

@@ -48,7 +48,10 @@ class Worker:
             with self._life:
                 if self._closed or deadline.expired():
                     return None
-                process = self._process or self._start()
+                try:
+                    process = self._process or self._start()
+                except OSError as error:
+                    raise SolverError(f"{self._name} could not be started: {error}") from error
             # The child's monotonic clock is ours, so its start-up counts against the deadline too.
             message = cloudpickle.dumps((job, arguments, deadline.end))
             threading.Thread(target=_send, args=(process.stdin, message), daemon=True).start()
