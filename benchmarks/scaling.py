@@ -8,11 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import mwsdsp
-from mwsdsp import compiled
 from mwsdsp.bench.recovery import recovery
-from mwsdsp.checking import blocks_of
 from mwsdsp.generating import generate
+from mwsdsp.kernels import loading
 from mwsdsp.search.walk import Walk, search_lines
+from mwsdsp.support.checking import blocks_of
 
 COLUMNS, K, STEPS = 500, 10, 500
 
@@ -28,7 +28,7 @@ def measure(rows: int, seconds: float) -> str:
     jaccard = recovery(found, truth, matrix.shape)["cell_recovery"]
     reached = next(point.time for point in result.trace if point.objective >= 0.999 * result.objective)
 
-    walk = Walk(compiled.build(), search_lines(matrix), K, found, np.random.default_rng(0))
+    walk = Walk(loading.build(), search_lines(matrix), K, found, np.random.default_rng(0))
     start = time.perf_counter()
     walk.advance(STEPS)
     step = (time.perf_counter() - start) / STEPS

@@ -1,53 +1,24 @@
 """Settings: frozen dataclasses that TOML files, flags and Python arguments all fill in the same way."""
 
-import math
-import numbers
-import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from pathlib import Path
 from typing import Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike
+from mwsdsp.support.checks import (
+    check_choice,
+    check_switch,
+    finite_number,
+    positive_number,
+    some_of,
+    whole_number,
+)
+from mwsdsp.support.files import PathLike, read_toml
+from mwsdsp.support.registry import METHODS, STAGES
 
-METHODS = ("auto", "greedy", "cg", "milp", "bnp")
 FORMULATIONS = ("big-m", "tight")
-STAGES = ("alternation", "enumeration", "core", "whole")
 PRICING_MODELS = ("natural", "relaxed")
 PARTS = ("starts", "search", "low-rank", "master", "exact")
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """Return ``value`` as an int, or raise an `InputError` that names the setting."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
-    """Raise an `InputError` that lists the choices unless ``value`` is one of them."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"unknown {name} {value!r}; the choices are {', '.join(choices)}")
-
-
-def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number that is not negative, not {value!r}")
-    return float(value)
-
-
-def _names(name: str, values: Any, choices: Collection[str]) -> tuple[str, ...]:
-    if not isinstance(values, list | tuple) or not values:
-        raise InputError(f"expected a list of {name}s from {', '.join(choices)}, not {values!r}")
-    for value in values:
-        check_choice(name, value, choices)
-    return tuple(values)
-
-
-def _check_switch(name: str, value: Any) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -80,7 +51,7 @@ class Pricing(Role):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.stages is not None:
-            object.__setattr__(self, "stages", _names("pricing stage", self.stages, STAGES))
+            object.__setattr__(self, "stages", some_of("pricing stage", self.stages, STAGES))
         check_choice("pricing model", self.model, PRICING_MODELS)
         object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, 2))
 
@@ -106,21 +77,19 @@ class Config:
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("formulation", self.formulation, FORMULATIONS)
-        _check_switch("root_enumeration", self.root_enumeration)
+        check_switch("root_enumeration", self.root_enumeration)
         if self.presolve is not None:
-            _check_switch("presolve", self.presolve)
+            check_switch("presolve", self.presolve)
         checked: dict[str, Any] = {
-            "gap": _number("gap", self.gap),
+            "gap": finite_number("gap", self.gap),
             "seed": whole_number("seed", self.seed, 0),
-            "parts": _names("part", self.parts, PARTS),
+            "parts": some_of("part", self.parts, PARTS),
         }
         for name in ("iterations", "threads"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name), 1)
         if self.time_limit is not None:
-            checked["time_limit"] = _number("time_limit", self.time_limit)
-            if not self.time_limit:
-                raise InputError("time_limit must be above 0 seconds; leave it out for no limit")
+            checked["time_limit"] = positive_number("time_limit", self.time_limit)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -165,13 +134,3 @@ SETTINGS = (
     *(each.name for each in fields(Config) if each.name not in _ROLES),
     *(f"{role}_{each.name}" for role, kind in _ROLES.items() for each in fields(kind)),
 )
-
-
-def read_toml(path: PathLike) -> dict[str, Any]:
-    """Parse a TOML file, with or without a byte-order mark."""
-    try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid UTF-8 TOML: {error}") from error

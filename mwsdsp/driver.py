@@ -1,48 +1,46 @@
 """`solve`: from a matrix to a checked result, within one deadline."""
 
-import importlib
 import math
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mwsdsp import compiled
-from mwsdsp.answer import build_result
-from mwsdsp.arguments import resolve, split_settings
-from mwsdsp.backends.solvers import Solvers
+from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
-from mwsdsp.checking import blocks_of, layout_faults
-from mwsdsp.config import Config, whole_number
-from mwsdsp.deadline import Deadline
+from mwsdsp.bounds.certificate import Certificate, lifted
+from mwsdsp.bounds.low_rank import complete_certificate
+from mwsdsp.bounds.standalone import Bound
+from mwsdsp.config import Config
+from mwsdsp.engine.answer import build_result
+from mwsdsp.engine.arguments import resolve, split_settings
+from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.run import Plugins, Run
+from mwsdsp.engine.supervisor import Checkpoints, supervise
+from mwsdsp.engine.tuning import tuned
 from mwsdsp.errors import InputError, SolverError
-from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
-from mwsdsp.layout import check_layout
+from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
-from mwsdsp.problem import Problem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.run import Plugins, Run
-from mwsdsp.signals import held_back, signal_scope
-from mwsdsp.supervisor import Checkpoints, supervise
-from mwsdsp.tuning import tuned
+from mwsdsp.support.checking import blocks_of, layout_faults
+from mwsdsp.support.checks import whole_number
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.layout import check_layout
+from mwsdsp.support.registry import METHODS
+from mwsdsp.support.signals import held_back, signal_scope
 
 if TYPE_CHECKING:
     from mwsdsp.methods.cg import Round
     from mwsdsp.pricing.problem import Pricer
-
-#: The function of each method in its module under `mwsdsp.methods`, imported only when it runs.
-ENTRY_POINTS = {
-    "auto": "auto",
-    "greedy": "greedy",
-    "cg": "column_generation",
-    "milp": "milp",
-    "bnp": "branch_and_price",
-}
 
 #: With a certificate wanted, this share of the time is kept for it after a method that makes none.
 CERTIFICATE_SHARE = 0.25
@@ -114,6 +112,7 @@ def solve(
     config, reading, preparation = split_settings(settings, config, reading, preparation)
     plugins = Plugins(pricer, master, observer)
     config = resolve(config, plugins)
+    method = METHODS[config.method]
     for path in (output, certificate):
         if path is not None:
             check_writable(path)
@@ -126,7 +125,7 @@ def solve(
         try:
             checking = time.monotonic() - called
             instance = Instance.of(matrix, reading, preparation)
-            tall = config.method in ("auto", "bnp") and not pricer
+            tall = method.native and not pricer
             problem = Problem.of(instance.weights, k, bool(config.presolve), tall)
             run = Run(problem, config, solvers, plugins, started, deadline)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
@@ -137,15 +136,15 @@ def solve(
             if deadline.expired() and not run.closed:
                 # The time before the call went to reading if the caller brings the matrix ready.
                 _warn_of_no_search(run, 0.0 if instance is matrix else called - started, checking)
-            if config.method == "milp" and not run.closed:
-                importlib.import_module("mwsdsp.methods.milp").check_size(problem, config)
+            if method.check and not run.closed:
+                resolve_name(method.check)(problem, config)
             checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
-            with tuned(config, problem.weights.size), compiled.in_use():
+            with tuned(config, problem.weights.size), loading.in_use():
                 work = partial(_work, run, certificate is not None)
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
-                if compiled.is_compiling() and not run.closed:
-                    run.warn(compiled.why_not_loaded())
+                if loading.is_compiling() and not run.closed:
+                    run.warn(loading.why_not_loaded())
         finally:
             deadline.stop.set()
             solvers.close()
@@ -156,11 +155,22 @@ def solve(
         delivery = Delivery()
         delivery.attempt(output, result.save)
         if certificate is not None:
-            from mwsdsp.bounds.certificate import lifted
-
             delivery.attempt(certificate, lifted(proof, problem).save)
         delivery.finish(result)
     return result
+
+
+def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
+    """Prove a bound on the weight of any ``k`` disjoint submatrices of ``matrix``.
+
+    It stops once the bound has converged, or at ``time_limit``. ``settings`` are as for `solve`.
+    A `Bound` cannot say that it was cut short, so Ctrl-C and SIGTERM go on to the program.
+    """
+    fixed = {"method": "auto", "parts": ["low-rank"], "pricing_solver": "highs"}
+    with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "certificate.npz"
+        result = solve(matrix, k, certificate=path, **settings | fixed)
+        return Bound(result.upper_bound, Certificate.load(path))
 
 
 def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
@@ -194,13 +204,13 @@ def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> No
 
 
 def _work(run: Run, wants_certificate: bool) -> str:
-    method, whole = run.config.method, run.deadline
-    if wants_certificate and method != "auto":
+    method, whole = METHODS[run.config.method], run.deadline
+    if wants_certificate and not method.parallel:
         run.deadline = whole.share(1 - CERTIFICATE_SHARE)
     reason = "finished"
     try:
         if not run.over:
-            reason = getattr(importlib.import_module(f"mwsdsp.methods.{method}"), ENTRY_POINTS[method])(run)
+            reason = resolve_name(method.function)(run)
     except (SolverError, MemoryError) as error:
         run.warn(str(error) or "the memory ran out")
         reason = "solver_failed"
@@ -208,7 +218,5 @@ def _work(run: Run, wants_certificate: bool) -> str:
         reason = "time_limit"
     run.deadline = whole
     if wants_certificate:
-        from mwsdsp.bounds.low_rank import complete_certificate
-
         complete_certificate(run)
     return reason

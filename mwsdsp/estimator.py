@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from mwsdsp.blocks import memberships
-from mwsdsp.checking import blocks_of
-from mwsdsp.config import whole_number
 from mwsdsp.driver import solve
 from mwsdsp.errors import InputError
-from mwsdsp.extras import missing_extra
 from mwsdsp.result import Result
-from mwsdsp.signals import signal_scope
+from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.checks import whole_number
+from mwsdsp.support.extras import missing_extra
+from mwsdsp.support.signals import signal_scope
 
 try:
     from sklearn.base import BaseEstimator, BiclusterMixin

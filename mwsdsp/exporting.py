@@ -14,19 +14,20 @@ import psutil
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
 
-from mwsdsp.config import Config, check_choice, whole_number
+from mwsdsp.config import Config
 from mwsdsp.driver import solve
+from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, atomic_path, check_writable
 from mwsdsp.instance import Instance
-from mwsdsp.layout import MINIZINC, check_layout
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size
 from mwsdsp.preparation import Preparation
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import minizinc_data, minizinc_model, mip_task
-from mwsdsp.problem import Problem
 from mwsdsp.reading import ReadOptions
-from mwsdsp.signals import signal_scope
+from mwsdsp.support.checks import check_choice, whole_number
+from mwsdsp.support.files import PathLike, atomic_path, check_writable
+from mwsdsp.support.layout import MINIZINC, check_layout
+from mwsdsp.support.signals import signal_scope
 
 # The models are imported where they are used, after `check_layout` has found them.
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, overlaps
-from mwsdsp.config import check_choice, whole_number
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, write_text
+from mwsdsp.support.checks import check_choice, whole_number
+from mwsdsp.support.files import PathLike, write_text
 
 FAMILIES = ("planted", "trap", "noise")
 LAYOUTS = ("diagonal", "staircase", "comb", "zigzag")

@@ -2,14 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
-from mwsdsp.result import Result
+
+
+class Recorded(Protocol):
+    """What a result says about its matrix."""
+
+    @property
+    def input(self) -> Mapping[str, Any]: ...
+    @property
+    def shape(self) -> tuple[int, int]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class Instance:
         return cls(matrix, prepared.weights, record, prepared.warnings)
 
     @classmethod
-    def replay(cls, result: Result, source: Any = None) -> "Instance":
+    def replay(cls, result: Recorded, source: Any = None) -> "Instance":
         """Read and prepare ``source``, by default the recorded file, as it was done for ``result``."""
         if source is None and (source := result.input.get("source")) in (None, "standard input"):
             raise InputError("this result does not come from a file; pass the matrix that was solved")
@@ -65,7 +73,7 @@ class Instance:
         sides = ((self.matrix.row_labels, rows), (self.matrix.column_labels, columns))
         return tuple(tuple(names[i] if names else str(i) for i in indices) for names, indices in sides)
 
-    def check_shape(self, result: Result) -> None:
+    def check_shape(self, result: Recorded) -> None:
         if self.weights.shape != result.shape:
             raise InputError(
                 "the result is for a {} x {} matrix, but this one is {} x {}".format(

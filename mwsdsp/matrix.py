@@ -1,25 +1,11 @@
 """A matrix as it was read, with its labels."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-
-def counted(count: int | np.integer, noun: str) -> str:
-    """A count with its noun: ``1 row``, ``2,000 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def place(
-    row: int, column: int, row_labels: Sequence[str] | None, column_labels: Sequence[str] | None
-) -> str:
-    """Name a cell for a message, counting from 1."""
-    return ", ".join(
-        f"{axis} {index + 1}" + (f" ({labels[index]!r})" if labels else "")
-        for axis, index, labels in (("row", row, row_labels), ("column", column, column_labels))
-    )
+from mwsdsp.support.phrases import place
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
-from mwsdsp.matrix import LabelledMatrix, counted
-from mwsdsp.reading.options import check_switch, flag, whole_number
+from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.support.checks import check_switch, finite_number, flag, line_count
+from mwsdsp.support.phrases import counted
 
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
@@ -45,19 +45,17 @@ class Preparation:
     missing: str = "zero"
 
     def __post_init__(self) -> None:
-        check_switch("log2", self.log2)
-        check_switch("negate", self.negate)
+        check_switch("--log2", self.log2)
+        check_switch("--negate", self.negate)
         if self.top_rows is not None:
-            object.__setattr__(self, "top_rows", whole_number("top_rows", self.top_rows, 1))
+            object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
         if self.standardize not in (None, *STANDARDIZE_CHOICES):
             raise InputError(f"--standardize must be rows or columns, not {self.standardize!r}")
         if self.missing not in MISSING_CHOICES:
             raise InputError(f"--missing must be zero, forbid or error, not {self.missing!r}")
         for field in ("threshold", "quantile"):
             if (value := getattr(self, field)) is not None:
-                if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                    raise InputError(f"{flag(field)} must be a finite number, not {value!r}")
-                object.__setattr__(self, field, float(value))
+                object.__setattr__(self, field, finite_number(flag(field), value, signed=True))
         if self.quantile is not None and not 0 <= self.quantile <= 1:
             raise InputError(f"--quantile must be between 0 and 1, such as 0.9, not {self.quantile:g}")
         if self.threshold is not None and self.quantile is not None:

@@ -8,32 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, write_text
+from mwsdsp.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-
-#: Gaps below this are floating-point rounding, so they count as closed even when gap 0 is asked for.
-GAP_FLOOR = 1e-9
-
-
-def relative_gap(objective: float, upper_bound: float) -> float:
-    """How far the optimum can lie above ``objective``, as a share of it; 1 while nothing is found."""
-    if objective > 0:
-        return max(0.0, upper_bound - objective) / objective
-    return float(upper_bound > 0)
-
-
-def allowance(objective: float, gap: float) -> float:
-    """How far above ``objective`` a bound may lie and still close the relative ``gap``."""
-    return objective * max(gap, GAP_FLOOR)
-
-
-def is_closed(objective: float, upper_bound: float, gap: float) -> bool:
-    """Whether ``upper_bound`` proves ``objective`` optimal to the relative ``gap``."""
-    return upper_bound - objective <= allowance(objective, gap)
 
 
 class _ReadOnly(dict[str, Any]):

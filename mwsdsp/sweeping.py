@@ -9,18 +9,20 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mwsdsp import compiled
-from mwsdsp.arguments import split_settings
-from mwsdsp.config import Config, whole_number
-from mwsdsp.deadline import Deadline
+from mwsdsp.config import Config
 from mwsdsp.driver import solve
+from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import InputError
-from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
+from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.signals import signal_scope
+from mwsdsp.support.checks import whole_number
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.registry import METHODS
+from mwsdsp.support.signals import signal_scope
 
 if TYPE_CHECKING:
     import pandas
@@ -144,11 +146,11 @@ def sweep(
 
     results: list[Result] = []
     delivery = Delivery()
-    with signal_scope() as heard, _warning_once(), compiled.in_use():
+    with signal_scope() as heard, _warning_once(), loading.in_use():
         try:
-            if config.time_limit and config.method in ("auto", "bnp"):
+            if config.time_limit and METHODS[config.method].native:
                 # Otherwise the first values of K would spend their share waiting, and show a false plateau.
-                compiled.load(Deadline(started + LOADING_SHARE * config.time_limit))
+                loading.load(Deadline(started + LOADING_SHARE * config.time_limit))
             for k, seconds in _schedule(ks, config.time_limit, started):
                 step = partial(
                     solve,

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from mwsdsp.bounds.certificate import Certificate
-from mwsdsp.checking import solution_faults
+from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike
 from mwsdsp.instance import Instance
-from mwsdsp.problem import Problem
-from mwsdsp.result import Result, is_closed, relative_gap
+from mwsdsp.result import Result
+from mwsdsp.support.checking import solution_faults
+from mwsdsp.support.files import PathLike
+from mwsdsp.support.gaps import is_closed, relative_gap
 
 #: How far, relatively, a recomputed bound may lie above the stated one because of its rounding margin.
 BOUND_TOLERANCE = 1e-7

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mwsdsp import compiled
 from mwsdsp.backends import pyomo_solvers
 from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.backends.solvers import Solvers
+from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
-from mwsdsp.deadline import Deadline
-from mwsdsp.problem import Problem
-from mwsdsp.run import Plugins, Run
+from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.run import Plugins, Run
+from mwsdsp.kernels import loading
+from mwsdsp.support.deadline import Deadline
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -47,7 +47,7 @@ def need():
 
 @pytest.fixture(scope="session")
 def kernels():
-    return compiled.load(Deadline())
+    return loading.load(Deadline())
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from mwsdsp import MwsdspError, layout
+from mwsdsp import MwsdspError
+from mwsdsp.support import layout
 
 ROOT = Path(__file__).parent.parent
 

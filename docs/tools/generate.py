@@ -10,7 +10,7 @@ from pathlib import Path
 from mathematics import formulation
 from walkthrough import walkthrough
 
-from mwsdsp.files import write_text
+from mwsdsp.support.files import write_text
 
 ROOT = Path(__file__).resolve().parents[2]
 PART = re.compile(r"(<!-- generated: (\w+) (\S+) -->\n).*?(<!-- end generated -->)", re.DOTALL)

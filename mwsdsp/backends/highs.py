@@ -15,8 +15,8 @@ import highspy
 import numpy as np
 
 from mwsdsp.backends.linear import Outcome, Task, Termination, gather
-from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError
+from mwsdsp.support.deadline import Deadline
 
 #: Polling for Ctrl-C at every pivot would double the time of an LP smaller than this.
 LONG_LP_NONZEROS = 100_000

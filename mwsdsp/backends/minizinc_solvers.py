@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mwsdsp.backends import wasm
-from mwsdsp.deadline import Deadline
+from mwsdsp.support.deadline import Deadline
 
 LISTING_SECONDS = 20
 

@@ -11,8 +11,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from mwsdsp.backends.catalogue import SOLVERS, described
 from mwsdsp.backends.linear import Outcome, Task, Termination, gather
-from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, SolverError, SolverUnavailableError
+from mwsdsp.support.deadline import Deadline
 
 #: Added to a bound, which may have been read from a log with few digits: relative and absolute.
 BOUND_TOLERANCE = (1e-6, 1e-3)

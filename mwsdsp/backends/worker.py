@@ -17,8 +17,8 @@ from typing import IO, Any
 import cloudpickle
 import psutil
 
-from mwsdsp.deadline import Deadline
 from mwsdsp.errors import MwsdspError, SolverError
+from mwsdsp.support.deadline import Deadline
 
 POLL_SECONDS = 0.02
 

@@ -3,16 +3,17 @@
 import importlib
 from collections.abc import Callable
 
-from mwsdsp import compiled
 from mwsdsp.bench.baselines import BASELINES, Contest
 from mwsdsp.bench.recovery import recovery
 from mwsdsp.bench.trials import Record, Trial
-from mwsdsp.checking import blocks_of, solution_faults
-from mwsdsp.deadline import Deadline
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
+from mwsdsp.kernels import loading
 from mwsdsp.result import Submatrix
-from mwsdsp.signals import signal_scope
+from mwsdsp.support.checking import blocks_of, solution_faults
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.registry import METHODS
+from mwsdsp.support.signals import signal_scope
 
 
 def attempt(trial: Trial, start_clock: Callable[[], None]) -> Record:
@@ -49,8 +50,8 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
     # Imported here, because the process of the baseline cp-sat must never load highspy.
     from mwsdsp.driver import solve
 
-    if trial.config.method in ("auto", "bnp") or trial.config.formulation == "tight":
-        compiled.load(Deadline())
+    if METHODS[trial.config.method].native or trial.config.formulation == "tight":
+        loading.load(Deadline())
     start_clock()
     try:
         with signal_scope() as heard:

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from mwsdsp.bench.trials import Record
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.config import Config
-from mwsdsp.deadline import Deadline
-from mwsdsp.result import is_closed
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.gaps import is_closed
 
 #: For each baseline: its module in this package, its function there, and the distribution that it runs.
 BASELINES = {

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from mwsdsp.bench.isolation import execute
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.errors import InputError, SolverError
-from mwsdsp.extras import require
+from mwsdsp.support.extras import require
 
 distributed = require("distributed", "dask", "--scheduler")
 

@@ -15,7 +15,7 @@ import numpy as np
 from mwsdsp.bench.baselines import Contest
 from mwsdsp.blocks import Block, positive_sum, rounding_error, tame
 from mwsdsp.errors import InputError, SolverError
-from mwsdsp.extras import require
+from mwsdsp.support.extras import require
 
 cp_model = require("ortools.sat.python.cp_model", "cpsat", "the baseline cp-sat")
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import psutil
 
-from mwsdsp import compiled
 from mwsdsp.backends.worker import Job, Worker
 from mwsdsp.bench.attempt import attempt
 from mwsdsp.bench.trials import Record, Trial
-from mwsdsp.deadline import Deadline
 from mwsdsp.errors import MwsdspError, SolverError
+from mwsdsp.kernels import loading
+from mwsdsp.support.deadline import Deadline
 
 SAMPLE_SECONDS = 0.2
 
@@ -73,7 +73,7 @@ class _Child:
 
 
 def _compile(*_: Any) -> None:
-    compiled.build()
+    loading.build()
 
 
 def _attempt(trial: Trial, _: Deadline, report: Callable[[tuple[int, float]], None]) -> Record:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mwsdsp.bench.store import ANSWERED, UNANSWERED
 from mwsdsp.bench.trials import Record, Trial
-from mwsdsp.result import GAP_FLOOR, relative_gap
+from mwsdsp.support.gaps import GAP_FLOOR, relative_gap
 
 Runs = Sequence[tuple[Trial, Record]]
 

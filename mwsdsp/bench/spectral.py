@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from mwsdsp.bench.baselines import Contest
 from mwsdsp.blocks import Block, Floats, Indices
 from mwsdsp.errors import SolverError
-from mwsdsp.extras import require
+from mwsdsp.support.extras import require
 
 cluster = require("sklearn.cluster", "sklearn", "a spectral baseline")
 

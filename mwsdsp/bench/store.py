@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.errors import InputError
-from mwsdsp.files import check_writable, write_text
+from mwsdsp.support.files import check_writable, write_text
 
 ANSWERED = ("optimal", "feasible")
 UNANSWERED = ("failed", "refused")

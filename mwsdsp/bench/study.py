@@ -1,7 +1,6 @@
 """Reading a study's TOML file into its list of runs. Whatever is wrong is reported before any run."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
@@ -11,11 +10,12 @@ from typing import Any
 from mwsdsp.bench.baselines import BASELINES
 from mwsdsp.bench.cases import Case, FileSource, GeneratedSource
 from mwsdsp.bench.trials import Baseline, Limits, Trial
-from mwsdsp.config import Config, Role, check_choice, read_toml, whole_number
+from mwsdsp.config import Config, Role
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
+from mwsdsp.support.checks import check_choice, positive_number, whole_number
+from mwsdsp.support.files import PathLike, read_toml
 
 LIMIT_KEYS = tuple(each.name for each in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)
@@ -32,7 +32,7 @@ def load_study(path: PathLike, time_limit: float | None = None) -> list[Trial]:
     with _within(str(path)):
         for key in study:
             check_choice("key", key, STUDY_KEYS)
-        limits = Limits(**{key: _positive(key, study[key]) for key in LIMIT_KEYS if key in study})
+        limits = Limits(**{key: positive_number(key, study[key]) for key in LIMIT_KEYS if key in study})
         seeds = dict.fromkeys(whole_number("a seed", each, 0) for each in _values(study, "seeds", 0))
         with _within("[settings]"):
             shared = _updated(Config(), study.get("settings", {}))
@@ -62,12 +62,6 @@ def _text(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or not value.isprintable():
         raise InputError(f"{key} must be one line of text, not {value!r}")
     return value
-
-
-def _positive(key: str, value: Any) -> float:
-    if type(value) not in (int, float) or not 0 < value < math.inf:
-        raise InputError(f"{key} must be a finite number above 0, not {value!r}")
-    return float(value)
 
 
 def _values(table: Table, key: str, default: Any = None) -> list[Any]:

@@ -1,6 +1,7 @@
 """One run of a study: an instance, a named configuration and a seed."""
 
 import hashlib
+import importlib.metadata
 import json
 import re
 from collections.abc import Mapping
@@ -8,7 +9,6 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-import mwsdsp
 from mwsdsp.bench.cases import Case
 from mwsdsp.config import Config
 
@@ -52,7 +52,7 @@ class Trial:
         """Safe on any file system, and different as soon as anything that shapes the run is."""
         names = [self.case.name, self.configuration]
         settings = [asdict(each) for each in (self.config, self.baseline, self.limits) if each]
-        identity = [mwsdsp.__version__, names, self.case.digest, self.case.k, settings]
+        identity = [importlib.metadata.version("mwsdsp"), names, self.case.digest, self.case.k, settings]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         parts = [re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:NAME_CHARACTERS] for name in names]
         return "_".join([*parts, digest[:16]]) + ".json"

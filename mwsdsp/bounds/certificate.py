@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
+from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, atomic_path
-from mwsdsp.problem import Problem
+from mwsdsp.support.files import PathLike, atomic_path
 
 FORMAT_VERSION = 1
 CHUNK_CELLS = 2**21

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from mwsdsp.bounds.low_rank_descent import LowRankDescent
-from mwsdsp.run import Run
+from mwsdsp.engine.run import Run
 
 SOURCE = "low-rank"
 

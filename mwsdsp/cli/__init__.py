@@ -11,9 +11,9 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-import mwsdsp
 from mwsdsp.errors import MwsdspError
 
+DESCRIPTION = "Find K cell-disjoint submatrices of maximum total weight, with a proven bound."
 COMMANDS = {
     "solve": "find K disjoint submatrices and bound the optimum",
     "inspect": "show how a file is read",
@@ -34,8 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 2 for bad input or usage."""
     started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _Parser(prog="mwsdsp", description=mwsdsp.__doc__)
-    version = mwsdsp.__version__ if "--version" in words else ""
+    parser = _Parser(prog="mwsdsp", description=DESCRIPTION)
+    version = importlib.import_module("importlib.metadata").version("mwsdsp") if "--version" in words else ""
     parser.add_argument("--version", action="version", version=f"mwsdsp {version}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     try:

@@ -10,7 +10,7 @@ from mwsdsp.bench.local import run_locally
 from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store
 from mwsdsp.bench.study import load_study
 from mwsdsp.bench.trials import Record, Trial
-from mwsdsp.config import whole_number
+from mwsdsp.support.checks import whole_number
 
 #: For each value of ``--redo``, the statuses of the earlier runs that are kept.
 KEPT = {None: (*ANSWERED, *UNANSWERED), "failed": ANSWERED, "all": ()}
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
             records[trial.file_name] = record
             print(f"[{len(records)}/{len(trials)}] {trial}: {_outcome(record)}", file=sys.stderr)
     # pandas and Matplotlib are slow to import, and a faulty study should be reported at once.
-    from mwsdsp.bench.outputs import write_outputs
+    from mwsdsp.bench.summaries import write_outputs
 
     overview, beaten = write_outputs([(trial, records[trial.file_name]) for trial in trials], folder)
     print(overview, end="")

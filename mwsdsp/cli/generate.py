@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.files import atomic_path, check_writable
 from mwsdsp.generating import DECIMALS, FAMILIES, LAYOUTS, generate, save_truth
+from mwsdsp.support.files import atomic_path, check_writable
 
 DELIMITERS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
 ENDINGS = ".npy, or .tsv, .txt or .csv with or without .gz"

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
-from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Prepared, prepare
 from mwsdsp.reading import read_matrix
+from mwsdsp.support.phrases import counted
 
 PREVIEW_SIZE = 5
 PREVIEW_WIDTH = 16

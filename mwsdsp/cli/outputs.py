@@ -8,11 +8,11 @@ from pathlib import Path
 
 from mwsdsp.config import Config
 from mwsdsp.errors import InputError
-from mwsdsp.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.instance import Instance
 from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
+from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.sweeping import Sweep
 
 #: The files of a 10x folder.

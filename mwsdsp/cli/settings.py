@@ -4,7 +4,8 @@ import argparse
 import tomllib
 from typing import Any
 
-from mwsdsp.config import FORMULATIONS, METHODS, PARTS, PRICING_MODELS, SETTINGS, STAGES, Config
+from mwsdsp.config import FORMULATIONS, PARTS, PRICING_MODELS, SETTINGS, Config
+from mwsdsp.support.registry import METHODS, STAGES
 
 ROLES = {"lp": "the LP master", "mip": "the integer master and the MILP", "pricing": "pricing"}
 

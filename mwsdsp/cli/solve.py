@@ -7,11 +7,11 @@ from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, 
 from mwsdsp.cli.outputs import add_output_arguments, check_outputs, with_time_to_draw, write_outputs
 from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status, summary
-from mwsdsp.config import whole_number
 from mwsdsp.driver import solve
-from mwsdsp.files import Delivery
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result
+from mwsdsp.support.checks import whole_number
+from mwsdsp.support.files import Delivery
 from mwsdsp.sweeping import Sweep, checked_ks, step_paths, sweep
 
 

@@ -4,10 +4,10 @@ import argparse
 import logging
 import warnings
 
-from mwsdsp import compiled
 from mwsdsp.backends import highs, pyomo_solvers, wasm
 from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.kernels import loading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def _table() -> list[tuple[str, str, str]]:
 
 def run(args: argparse.Namespace) -> int:
     if args.action == "compile":
-        compiled.fill_cache()
+        loading.fill_cache()
         print("The search kernels are compiled.")
         return 0
     if args.action == "install":

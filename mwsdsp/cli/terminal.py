@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from mwsdsp.result import Result, TracePoint, relative_gap
+from mwsdsp.result import Result, TracePoint
+from mwsdsp.support.gaps import relative_gap
+from mwsdsp.support.registry import STAGES
 
 ERASE_LINE = "\r\x1b[K"
 LABELS_SHOWN = 8
@@ -94,7 +96,7 @@ def summary(result: Result) -> str:
     lines.append(f"method       {result.config['method']}, {result.seconds:.1f} s")
     solver = result.config["pricing"]["solver"]
     stages = [
-        f"{name}{f' ({solver})' if name in ('core', 'whole') else ''} {figures['calls']}"
+        f"{name}{f' ({solver})' if name in STAGES and STAGES[name].uses_solver else ''} {figures['calls']}"
         for name, figures in result.statistics.get("pricing", {}).items()
         if figures["calls"]
     ]

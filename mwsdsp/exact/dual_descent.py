@@ -11,10 +11,10 @@ import numpy as np
 from mwsdsp.blocks import Floats, Mask, memberships
 from mwsdsp.bounds.lagrangian import Centre, lagrangian_bound
 from mwsdsp.bounds.smoothing import Adam
+from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.run import Run
 
 #: The first step as a share of a cell's size, and the first temperature as a share of the best profit.
 RATE, TEMPERATURE = 0.1, 0.03

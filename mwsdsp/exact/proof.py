@@ -4,17 +4,17 @@ import math
 from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 
-from mwsdsp import compiled
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.lagrangian import Centre
-from mwsdsp.deadline import Deadline
+from mwsdsp.engine.run import Run
 from mwsdsp.exact import tuples
 from mwsdsp.exact.dual_descent import DualDescent
+from mwsdsp.kernels import loading
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.run import Run
+from mwsdsp.support.deadline import Deadline
 
 #: Up to this many columns, enumeration is the fastest exact pricing. Beyond, only K = 1 is in its reach.
 NARROW = 32
@@ -108,9 +108,9 @@ def _root(run: Run, descent: DualDescent) -> Iterator[None]:
         yield
         last = doublings > 1 and before - descent.bound < LEAST_GAIN * (before - run.objective)
         last |= doublings == MOST_DESCENTS - 1
-        while enumerates and last and not compiled.load(run.deadline.within(0.02)):
+        while enumerates and last and not loading.load(run.deadline.within(0.02)):
             yield
-        if enumerates and descent.best and compiled.is_loaded():
+        if enumerates and descent.best and loading.is_loaded():
             yield from islice(_deepen(run, descent.best, descent.bound), None if last else 20 + work)
         if last:
             return
@@ -126,12 +126,12 @@ def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
     root: Iterator[None] = iter(())
     stages, centre = _solver_stages(run), None
     if _enumerates(run) and (run.problem.shape[1] <= NARROW or "whole" not in stages):
-        compiled.load(run.deadline.within(0))
+        loading.load(run.deadline.within(0))
         descent = DualDescent(run)
         root, stages = _root(run, descent), ["enumeration"]
         for count, _ in enumerate(root):
             yield
-            if descent.best and count >= (HEAD_START if compiled.is_loaded() else COLD_HEAD_START):
+            if descent.best and count >= (HEAD_START if loading.is_loaded() else COLD_HEAD_START):
                 break
         centre = descent.best
 

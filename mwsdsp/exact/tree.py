@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.engine.run import Run
 from mwsdsp.exact.branching import Pair, children, choose_pair, merged_by_columns, rounded
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
 from mwsdsp.master.stabilised import Generation, Restrictions
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.run import Run
 
 SOURCE = "branch-and-price"
 

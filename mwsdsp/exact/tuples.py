@@ -10,13 +10,13 @@ from collections.abc import Generator
 
 import numpy as np
 
-from mwsdsp import compiled
 from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.problem import Problem
-from mwsdsp.run import Run
 
 #: Limits on the submatrices, on the columns (a bit each), and on the sets times the rows.
 MOST_K, MOST_COLUMNS, MOST_CELLS = 8, 62, 10_000_000
@@ -40,7 +40,7 @@ def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, b
 
     Return False, having proven nothing, if there are too many column sets or the time ran out.
     """
-    problem, kernels = run.problem, compiled.load(run.deadline)
+    problem, kernels = run.problem, loading.load(run.deadline)
     (rows, columns), k = problem.shape, problem.k
     profits, dual_sum = problem.finite - centre.duals, float(centre.duals.sum())
     error = rounding_error(problem.shape, dual_sum + 2 * k * problem.positive_sum)

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 
 from mwsdsp.blocks import Block, disjoint_subset
+from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
 from mwsdsp.master.stabilised import Generation
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.run import Run
 from mwsdsp.search.searcher import Exchange
+from mwsdsp.support.registry import STAGES
 
 #: The pool holds this many candidates, plus so many for each submatrix, while the model stays this small.
 POOL_SIZE, POOL_PER_SUBMATRIX, MOST_NONZEROS = 40, 4, 60_000
@@ -40,8 +41,11 @@ def recombination(run: Run, exchange: Exchange) -> Iterator[None]:
     """For ever: take in local optima, solve the master both ways, hand out seeds, and price."""
     problem, rng = run.problem, run.rng(4)
     # Exact pricing is left to the exact part. A solver on a clock would make counted runs differ.
-    unfit = ("enumeration", "whole", *(["core"] if run.config.iterations else []))
-    stages = [name for name in run.config.pricing.stages or () if name not in unfit]
+    stages = [
+        name
+        for name in run.config.pricing.stages or ()
+        if not STAGES[name].proves and not (STAGES[name].uses_solver and run.config.iterations)
+    ]
     generation = Generation(run, StagedPricer(run, stages), Pool(problem.weights), rng)
     size = POOL_SIZE + POOL_PER_SUBMATRIX * problem.k
     seconds = math.inf if run.config.iterations else CALL_SECONDS

@@ -7,11 +7,11 @@ import numpy as np
 
 from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Block, Floats
-from mwsdsp.deadline import Deadline
+from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData, master_model
-from mwsdsp.run import Run
+from mwsdsp.support.deadline import Deadline
 
 #: A variable within this of a whole number is taken to be one.
 INTEGRALITY = 1e-6

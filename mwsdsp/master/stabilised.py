@@ -8,12 +8,12 @@ import numpy as np
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.bounds.lagrangian import Centre, lagrangian_bound
-from mwsdsp.deadline import Deadline
+from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
 from mwsdsp.pricing.problem import PricingProblem, Rule
 from mwsdsp.pricing.stages import TOLERANCE, StagedPricer
-from mwsdsp.run import Run
+from mwsdsp.support.deadline import Deadline
 
 #: The weight of the centre in the duals that pricing sees: at first, and after each fruitless try.
 SMOOTHING = (0.8, 0.5, 0.0)

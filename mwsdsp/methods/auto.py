@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from mwsdsp import compiled
 from mwsdsp.bounds.low_rank import low_rank_bound
-from mwsdsp.cores import blas_threads
+from mwsdsp.engine.run import Run
+from mwsdsp.engine.scheduling import Part, run_by_payoff, run_in_rounds
+from mwsdsp.engine.tuning import blas_threads
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
-from mwsdsp.run import Run
-from mwsdsp.scheduling import Part, run_by_payoff, run_in_rounds
+from mwsdsp.kernels import loading
 from mwsdsp.search.searcher import FIRST_WINDOWED_K, Exchange, Searcher
 from mwsdsp.search.starts import starts
 from mwsdsp.search.walk import MOST_SLOTS
@@ -32,7 +32,7 @@ PATIENCE = 3.0
 
 
 def _kernels(run: Run) -> Iterator[None]:
-    compiled.load(run.deadline.within(0))
+    loading.load(run.deadline.within(0))
     yield from ()
 
 
@@ -62,7 +62,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
     def search(slices: Iterator[None]) -> Part:
-        return Part("search", slices, 1.0, False, compiled.is_loaded)
+        return Part("search", slices, 1.0, False, loading.is_loaded)
 
     parts = [
         Part("starts", starts(run, exchange), 2.0, small),
@@ -85,7 +85,7 @@ def auto(run: Run) -> str:
     config = run.config
     if config.iterations:
         if _needs_kernels(run):
-            compiled.load(run.deadline)
+            loading.load(run.deadline)
         return run_in_rounds(run, _parts(run, COUNTED_SEARCHERS), config.iterations)
     lanes = (config.threads or 1) - blas_threads(config, run.problem.weights.size) + 1
     return run_by_payoff(run, _parts(run, lanes), lanes)

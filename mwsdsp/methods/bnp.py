@@ -4,8 +4,8 @@ import itertools
 import math
 
 from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.engine.run import Run
 from mwsdsp.exact.proof import exact_slices, is_within_reach
-from mwsdsp.run import Run
 from mwsdsp.search.warm_start import warm_start
 
 WARM_START_SHARE = 0.3

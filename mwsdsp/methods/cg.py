@@ -8,14 +8,14 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Indices, disjoint_subset, without
 from mwsdsp.bounds.lagrangian import lagrangian_bound
-from mwsdsp.deadline import Deadline
+from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.master import MasterData
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
-from mwsdsp.run import Run
+from mwsdsp.support.deadline import Deadline
 
 #: Shares of the time: the hot start's, and the most for one call of pricing or of the integer master.
 HOT_START_SHARE = 0.1

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mwsdsp.blocks import Block, without
-from mwsdsp.deadline import Deadline
+from mwsdsp.engine.run import Run
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
-from mwsdsp.run import Run
+from mwsdsp.support.deadline import Deadline
 
 
 def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator) -> list[Block]:

@@ -6,9 +6,9 @@ import psutil
 from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, disjoint_subset, memberships
 from mwsdsp.config import Config
+from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.run import Run
 from mwsdsp.errors import ModelTooLargeError
-from mwsdsp.problem import Problem
-from mwsdsp.run import Run
 
 #: Measured cost of one constraint, from building the model to the solver's first node.
 SECONDS_PER_CONSTRAINT = 6e-5

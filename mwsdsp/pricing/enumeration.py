@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp import compiled
 from mwsdsp.blocks import Floats, Mask
+from mwsdsp.kernels import loading
 from mwsdsp.pricing.problem import Priced, PricingProblem
 
 #: Sets times rows that NumPy lists faster than the pruned search, and that it lists if it has to.
@@ -20,7 +20,7 @@ SLICE_WORK = 2e7
 
 def _lists_all(shape: tuple[int, ...]) -> bool:
     cells = shape[0] << shape[1]
-    return cells <= QUICK_CELLS or (cells <= MOST_CELLS and not compiled.is_loaded())
+    return cells <= QUICK_CELLS or (cells <= MOST_CELLS and not loading.is_loaded())
 
 
 class Enumeration:
@@ -67,7 +67,7 @@ class Enumeration:
 
     def _pruning(self) -> Iterator[None]:
         problem = self._problem
-        while not (kernels := compiled.load(problem.deadline.within(0.05))):
+        while not (kernels := loading.load(problem.deadline.within(0.05))):
             yield
         order = np.argsort(-np.maximum(problem.finite, 0).sum(axis=0), kind="stable")
         columns = np.ascontiguousarray(problem.finite.T[order])

@@ -7,7 +7,7 @@ by keeping the lines whose sums stand out, first among the other lines and in th
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, slabs
-from mwsdsp.deadline import Deadline
+from mwsdsp.support.deadline import Deadline
 
 SINGULAR_VECTORS = 12
 POWER_STEPS = 3

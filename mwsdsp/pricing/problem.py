@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Mask, positive_sum, rounding_error, tame
-from mwsdsp.deadline import Deadline
+from mwsdsp.support.deadline import Deadline
 
 
 class Rule(NamedTuple):

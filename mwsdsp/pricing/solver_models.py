@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.backends.linear import Task, solver_scale
-from mwsdsp.backends.solvers import ConstraintSolver, LinearSolver
+from mwsdsp.backends.roles import ConstraintSolver, LinearSolver
 from mwsdsp.blocks import Block, Floats, positive_sum
-from mwsdsp.layout import MINIZINC
+from mwsdsp.engine.run import Run
 from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.support.layout import MINIZINC
 
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
@@ -93,3 +94,8 @@ def price_with_solver(solver: LinearSolver | ConstraintSolver, model: str, probl
         bound = best / factor if complete else math.inf
     blocks: list[Block] = problem.completed(np.array(sets) > 0.5) if sets else []
     return Priced(blocks, bound)
+
+
+def price_whole(run: Run, problem: PricingProblem) -> Priced:
+    """The stage in which the run's pricing solver gets the whole problem."""
+    return price_with_solver(run.solvers.pricing, run.config.pricing.model, problem)

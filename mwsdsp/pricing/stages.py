@@ -4,17 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 
 import numpy as np
 
 from mwsdsp.blocks import Block, memberships
+from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError, SolverError
-from mwsdsp.pricing.alternation import alternate
-from mwsdsp.pricing.core import fits_core, price_core
-from mwsdsp.pricing.enumeration import enumerate_columns
+from mwsdsp.pricing.core import fits_core
 from mwsdsp.pricing.problem import Priced, Pricer, PricingProblem, on_short_side
-from mwsdsp.pricing.solver_models import price_with_solver
-from mwsdsp.run import Run
+from mwsdsp.support.registry import STAGES
 
 #: A stage whose solver has crashed this often is left out for the rest of the run.
 MOST_FAILURES = 3
@@ -26,24 +25,24 @@ PATIENCE_SECONDS = 5.0
 TOLERANCE = 1e-11
 
 
+def _stage(run: Run, name: str) -> Pricer:
+    stage = STAGES[name]
+    pricer = resolve_name(stage.function)
+    pricer = partial(pricer, run) if stage.uses_solver else pricer
+    return partial(on_short_side, pricer) if stage.short_side else pricer
+
+
 class StagedPricer:
     """Calls each stage in turn, checks its candidates in floating point, and records its figures."""
 
     def __init__(self, run: Run, names: Sequence[str] | None = None) -> None:
         self._run = run
         settings = run.config.pricing
-        whole = partial(price_with_solver, run.solvers.pricing, settings.model)
-        known: dict[str, Pricer] = {
-            "alternation": alternate,
-            "enumeration": partial(on_short_side, enumerate_columns),
-            "core": partial(on_short_side, partial(price_core, whole, settings.core_size)),
-            "whole": partial(on_short_side, whole),
-        }
         names = list(settings.stages or () if names is None else names)
         if "whole" in names and fits_core(run.problem.shape, settings.core_size):
             names = [name for name in names if name != "core"]
         self._stages = {"custom": run.plugins.pricer} if run.plugins.pricer else {}
-        self._stages |= {name: known[name] for name in names}
+        self._stages |= {name: _stage(run, name) for name in names}
         self._failures = dict.fromkeys(self._stages, 0)
         for name in self._stages:
             run.count("pricing", name, calls=0, seconds=0, candidates=0)

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import IO, Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.extras import require
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.arrays import read_array
 from mwsdsp.reading.limits import check_entries, check_shape
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_sheet
 from mwsdsp.reading.streams import parsing
-from mwsdsp.reading.wording import listed, quoted
+from mwsdsp.support.extras import require
+from mwsdsp.support.phrases import listed, quoted
 
 
 def read_anndata(data: Any, options: ReadOptions) -> LabelledMatrix:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.matrix import LabelledMatrix, counted, place
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import positions
-from mwsdsp.reading.wording import left_out, quoted
+from mwsdsp.support.phrases import counted, left_out, place, quoted
 
 Labels = tuple[str, ...] | None
 

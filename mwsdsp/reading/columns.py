@@ -10,7 +10,7 @@ from mwsdsp.reading.header import Header
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import Sample
 from mwsdsp.reading.selection import positions
-from mwsdsp.reading.wording import quoted
+from mwsdsp.support.phrases import quoted
 
 
 @dataclass(frozen=True)

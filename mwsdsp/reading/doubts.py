@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading import clues
-from mwsdsp.reading.wording import listed
+from mwsdsp.support.phrases import counted, listed
 
 ANNOTATION_ROWS = 5
 COMPARED_LINES = 20

@@ -13,7 +13,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import positions
 from mwsdsp.reading.spelling import missing_numbers
 from mwsdsp.reading.table import INFINITY_ADVICE
-from mwsdsp.reading.wording import left_out, quoted
+from mwsdsp.support.phrases import left_out, quoted
 
 # A total is often computed before its terms are rounded.
 TOTAL_TOLERANCE = 1e-3

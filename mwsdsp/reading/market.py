@@ -13,7 +13,7 @@ from mwsdsp.reading.decoding import decoded_lines
 from mwsdsp.reading.limits import check_entries
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import open_bytes, parsing
-from mwsdsp.reading.wording import listed
+from mwsdsp.support.phrases import listed
 
 # SciPy reads as much of a number as it can and ignores the rest: 1,5 would become 1.
 STRAY = re.compile(rb"[^-+\d\s.eEnNaAiIfFtTyY]")

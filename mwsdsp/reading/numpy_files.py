@@ -15,7 +15,7 @@ from mwsdsp.reading.limits import check_entries, check_shape
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_sheet
 from mwsdsp.reading.streams import parsing
-from mwsdsp.reading.wording import listed, quoted
+from mwsdsp.support.phrases import listed, quoted
 
 
 def read_npy(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.annotated import read_anndata
 from mwsdsp.reading.arrays import read_array
 from mwsdsp.reading.doubts import doubts_about_columns
 from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
+from mwsdsp.support.phrases import counted
 
 
 def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:

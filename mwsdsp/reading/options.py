@@ -1,33 +1,15 @@
 """The settings that say how a source is read."""
 
 import os
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 from mwsdsp.errors import InputError
+from mwsdsp.support.checks import check_switch, flag, line_count
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 TEXT_FIELDS = ("skip_rows", "encoding", "separator", "decimal")
-
-
-def flag(field: str) -> str:
-    """The command-line spelling of a setting."""
-    return "--" + field.replace("_", "-")
-
-
-def whole_number(field: str, value: object, least: int) -> int:
-    """Return a setting as a plain ``int``, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= sys.maxsize:
-        raise InputError(f"{flag(field)} must be a whole number, {least} or more, not {value!r}")
-    return int(value)
-
-
-def check_switch(field: str, value: object) -> None:
-    """Refuse a setting that is not a ``bool``."""
-    if not isinstance(value, bool):
-        raise InputError(f"{flag(field)} must be True or False, not {value!r}")
 
 
 def _text(field: str, value: object) -> str:
@@ -79,14 +61,14 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for field in ("header_rows", "label_columns", "skip_rows"):
             if (count := getattr(self, field)) is not None:
-                object.__setattr__(self, field, whole_number(field, count, 0))
+                object.__setattr__(self, field, line_count(flag(field), count, 0))
         for field in ("drop_columns", "drop_rows", "na_values"):
             given = getattr(self, field)
             items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
             object.__setattr__(self, field, tuple(_text(field, item) for item in items))
         if self.sheet is not None:
             object.__setattr__(self, "sheet", _text("sheet", self.sheet))
-        check_switch("transpose", self.transpose)
+        check_switch("--transpose", self.transpose)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , not {self.decimal!r}")
         if self.separator is not None:

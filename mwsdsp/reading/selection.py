@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.options import flag
-from mwsdsp.reading.wording import listed, quoted
+from mwsdsp.support.checks import flag
+from mwsdsp.support.phrases import listed, quoted
 
 
 def positions(field: str, wanted: Sequence[str], names: Sequence[str] | None, count: int) -> list[int]:

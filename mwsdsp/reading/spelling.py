@@ -9,7 +9,7 @@ from functools import cached_property
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.wording import quoted
+from mwsdsp.support.phrases import quoted
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "null", "none", "missing", "nd", "n.d.", "-", "--", ".", "?", "\\n"}

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.matrix import LabelledMatrix, counted
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.columns import Columns, column_name, find_columns
 from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
@@ -17,7 +17,7 @@ from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import Sample, filled_length, label, starts_with_hash, take_head, usual_width
 from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling, detect_decimal, missing_numbers
-from mwsdsp.reading.wording import left_out, quoted
+from mwsdsp.support.phrases import counted, left_out, quoted
 
 INFINITY_ADVICE = "is infinite, so no total is largest; correct it, or give --na-values inf"
 

@@ -14,7 +14,7 @@ from mwsdsp.reading.sample import filled_length
 from mwsdsp.reading.selection import chosen_sheet
 from mwsdsp.reading.streams import parsing
 from mwsdsp.reading.table import read_table
-from mwsdsp.reading.wording import listed, quoted
+from mwsdsp.support.phrases import listed, quoted
 
 
 def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
-from mwsdsp.checking import blocks_of, solution_faults
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.result import Result
+from mwsdsp.reports.views import Answer
+from mwsdsp.support.checking import blocks_of, solution_faults
 
 #: More lines than this would be thinner than a pixel.
 MOST_LINES = 600
@@ -64,7 +64,7 @@ def spaced(indices: Indices, count: int) -> Indices:
     return indices[np.linspace(0, len(indices) - 1, min(count, len(indices))).round().astype(np.intp)]
 
 
-def arrange(result: Result, matrix: Any) -> Arrangement:
+def arrange(result: Answer, matrix: Any) -> Arrangement:
     """Lay out ``matrix``, by default the recorded file, around the submatrices of ``result``."""
     instance = Instance.replay(result, matrix)
     weights, labelled = instance.weights, instance.matrix

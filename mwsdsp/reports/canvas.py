@@ -7,8 +7,8 @@ import warnings
 import matplotlib
 from matplotlib.figure import Figure
 
-from mwsdsp.files import PathLike, atomic_path
 from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.support.files import PathLike, atomic_path
 
 DOTS_PER_INCH = 150
 

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from mwsdsp.reports import colours
 from mwsdsp.reports.canvas import Picture
-from mwsdsp.result import Result, TracePoint
+from mwsdsp.reports.views import Answer, Figures
 
 
-def convergence_figure(result: Result) -> Figure:
+def convergence_figure(result: Answer) -> Figure:
     times = [point.time for point in result.trace]
     figure, axes = _band(times, result.trace, "post", markevery=[-1])
     axes.set_xlabel("seconds", color=colours.MUTED)
@@ -22,7 +22,7 @@ def convergence_figure(result: Result) -> Figure:
     return figure
 
 
-def sweep_figure(results: Sequence[Result]) -> Figure:
+def sweep_figure(results: Sequence[Answer]) -> Figure:
     figure, axes = _band([result.k for result in results], results, None)
     axes.set_xlabel("K, the most submatrices allowed", color=colours.MUTED)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -30,7 +30,7 @@ def sweep_figure(results: Sequence[Result]) -> Figure:
 
 
 def _band(
-    x: Sequence[float], states: Sequence[Result | TracePoint], step: Literal["post"] | None, **style: Any
+    x: Sequence[float], states: Sequence[Figures], step: Literal["post"] | None, **style: Any
 ) -> tuple[Figure, Axes]:
     values = np.array([(state.objective, state.upper_bound) for state in states]).T
     # Matplotlib's axes fail near the ends of the floating-point range.

@@ -9,11 +9,11 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.matrix import counted
 from mwsdsp.reports import colours
 from mwsdsp.reports.arrangement import Arrangement, Side
 from mwsdsp.reports.canvas import Picture
 from mwsdsp.reports.wording import shortened
+from mwsdsp.support.phrases import counted
 
 MOST_LABELS = 50
 LETTER_INCHES = 0.08

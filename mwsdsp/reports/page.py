@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from mwsdsp.files import PathLike, write_text
 from mwsdsp.reports import colours
 from mwsdsp.reports.arrangement import Arrangement, arrange, spaced
 from mwsdsp.reports.canvas import render
@@ -18,15 +17,15 @@ from mwsdsp.reports.curves import convergence_figure, sweep_figure
 from mwsdsp.reports.heatmap import heatmap_figure
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
+from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
-from mwsdsp.result import Result
-from mwsdsp.sweeping import Sweep
+from mwsdsp.support.files import PathLike, write_text
 
 #: The most rows, and columns, in the heatmap of one submatrix.
 CLOSE_UP_LINES = 120
 
 
-def write_report(result: Result | Sweep, path: PathLike, matrix: Any = None) -> None:
+def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any = None) -> None:
     """Write the report of a result.
 
     Parameters
@@ -44,7 +43,8 @@ def write_report(result: Result | Sweep, path: PathLike, matrix: Any = None) -> 
         If ``path`` cannot be written, or ``matrix`` is not what was solved.
     """
     checked_format("report", path)
-    swept, result = (result, result[-1]) if isinstance(result, Sweep) else (None, result)
+    swept: Any = result if isinstance(result, Sequence) else None
+    result = result[-1] if isinstance(result, Sequence) else result
     layout = arrange(result, matrix)
     source = result.input["source"]
     page = TEMPLATES.get_template("report.html").render(
@@ -76,7 +76,7 @@ def _embedded_figure(figure: Figure) -> str:
     return _embedded(render(figure, "svg"), "svg+xml")
 
 
-def _cards(result: Result, layout: Arrangement) -> Iterator[dict[str, Any]]:
+def _cards(result: Answer, layout: Arrangement) -> Iterator[dict[str, Any]]:
     """Each submatrix's heatmap is a bare image that the page labels: 100 figures would take many seconds."""
     limit = colours.colour_limit(layout.cells)
     for index, each in enumerate(result.submatrices):

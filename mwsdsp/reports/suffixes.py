@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mwsdsp.errors import InputError
-from mwsdsp.files import PathLike, check_writable, is_stream
+from mwsdsp.support.files import PathLike, check_writable, is_stream
 
 #: A pipe or a device has no suffix, and gets the first format.
 SUFFIXES = {

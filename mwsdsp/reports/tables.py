@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from mwsdsp.files import PathLike, write_text
 from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
-from mwsdsp.result import Result
+from mwsdsp.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
     import pandas
@@ -20,7 +20,7 @@ FIELDS = {"submatrix": "int64", "axis": object, "index": "int64", "label": objec
 FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
 
 
-def _members(result: Result) -> Iterator[tuple[int, str, int, str, float]]:
+def _members(result: Answer) -> Iterator[tuple[int, str, int, str, float]]:
     for number, each in enumerate(result.submatrices, 1):
         sides = ("row", each.rows, each.row_labels), ("column", each.columns, each.column_labels)
         for axis, indices, labels in sides:
@@ -28,14 +28,14 @@ def _members(result: Result) -> Iterator[tuple[int, str, int, str, float]]:
                 yield number, axis, index, label, each.weight
 
 
-def membership_frame(result: Result) -> "pandas.DataFrame":
+def membership_frame(result: Answer) -> "pandas.DataFrame":
     """One line for each row and each column of each submatrix, with the labels unchanged."""
     import pandas
 
     return pandas.DataFrame(_members(result), columns=list(FIELDS)).astype(FIELDS)
 
 
-def write_table(result: Result, path: PathLike) -> None:
+def write_table(result: Answer, path: PathLike) -> None:
     """Write the membership table as CSV or TSV, by the suffix of ``path``.
 
     A label that a spreadsheet would take for a formula gets an apostrophe in front.
@@ -52,7 +52,7 @@ def write_table(result: Result, path: PathLike) -> None:
     write_text(path, text.getvalue())
 
 
-def write_gmt(result: Result, path: PathLike) -> None:
+def write_gmt(result: Answer, path: PathLike) -> None:
     """Write one gene set for each submatrix: its name, a description, and its distinct row labels."""
     checked_format("gmt", path)
     lines = []

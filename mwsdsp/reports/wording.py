@@ -1,7 +1,8 @@
 """Numbers, labels and the proven gap as a reader sees them."""
 
-from mwsdsp.matrix import counted
-from mwsdsp.result import GAP_FLOOR, Result
+from mwsdsp.reports.views import Answer
+from mwsdsp.support.gaps import GAP_FLOOR
+from mwsdsp.support.phrases import counted
 
 
 def number(value: float) -> str:
@@ -33,7 +34,7 @@ def submatrices(count: int) -> str:
     return "1 submatrix" if count == 1 else f"{count:,} submatrices"
 
 
-def headline(result: Result) -> str:
+def headline(result: Answer) -> str:
     """What was found, in a few words."""
     if not result.submatrices:
         return "No submatrix of positive weight"
@@ -44,7 +45,7 @@ def size(rows: int, columns: int) -> str:
     return f"{counted(rows, 'row')} \N{MULTIPLICATION SIGN} {counted(columns, 'column')}"
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Answer) -> str:
     """What the bound proves, for a reader who knows no optimisation."""
     ceiling = f"No choice of up to {submatrices(result.k)} weighs more than {number(result.upper_bound)}"
     if not result.submatrices:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mwsdsp import compiled
 from mwsdsp.blocks import Block, Floats, memberships, without
-from mwsdsp.run import Run
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 
 #: The range of an episode's first temperature, as a share of the mean weight of a submatrix.
@@ -82,7 +82,7 @@ class Searcher:
     ) -> Generator[None, None, list[Block]]:
         """Cool from a random heat to none over ``length`` rounds, and return the best blocks met."""
         run, rng = self._run, self._rng
-        kernels = compiled.load(run.deadline)
+        kernels = loading.load(run.deadline)
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng)
         heat = math.exp(rng.uniform(math.log(HEAT[0]), math.log(HEAT[1])))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mwsdsp.blocks import Block, disjoint_subset, overlaps, without
+from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.run import Run
 from mwsdsp.search.searcher import Exchange
 
 #: Blocks from one batch of starts are taken together while they weigh this share of its best.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, tame
-from mwsdsp.compiled import Kernels
+from mwsdsp.kernels.loading import Kernels
 
 #: The most submatrices that are searched jointly. Their conflict graph has at most 1458 maximal sets.
 MOST_SLOTS = 20

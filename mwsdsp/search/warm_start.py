@@ -2,11 +2,11 @@
 
 from itertools import islice
 
-from mwsdsp import compiled
-from mwsdsp.deadline import Deadline
-from mwsdsp.run import Run
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.starts import construct
+from mwsdsp.support.deadline import Deadline
 
 #: Slices of search for each submatrix.
 SLICES = 4
@@ -19,7 +19,7 @@ def warm_start(run: Run, deadline: Deadline) -> None:
     for _ in construct(run, [], [], run.rng(3)):
         if run.over:
             return
-    if compiled.load(deadline if run.config.iterations else deadline.within(LOAD_SECONDS)):
+    if loading.load(deadline if run.config.iterations else deadline.within(LOAD_SECONDS)):
         for _ in islice(Searcher(run, Exchange(), 0).slices(), SLICES * run.problem.k):
             if deadline.expired() or run.closed:
                 return

@@ -1,0 +1,63 @@
+"""Turning the state of a run into a result for the user's matrix, checked from scratch."""
+
+from dataclasses import asdict
+
+from mwsdsp.blocks import Block
+from mwsdsp.engine.run import Run
+from mwsdsp.errors import SolverError
+from mwsdsp.instance import Instance
+from mwsdsp.result import Result, Submatrix, TracePoint
+from mwsdsp.support.checking import solution_faults
+from mwsdsp.support.gaps import is_closed, relative_gap
+
+
+def _submatrix(block: Block, instance: Instance) -> Submatrix:
+    rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())
+    row_labels, column_labels = instance.labels(rows, columns)
+    return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.weights))
+
+
+def build_result(run: Run, instance: Instance, reason: str) -> Result:
+    """The run's best solution and bound as they stand now."""
+    problem, config = run.problem, run.config
+    with run.lock:
+        solution, claimed = run.solution, run.objective * problem.scale
+        bounds = {source: bound * problem.scale for source, bound in run.bounds.items()}
+        trace, warnings = list(run.trace), tuple(run.warnings)
+        statistics = {
+            group: {name: dict(each) for name, each in table.items()}
+            for group, table in run.statistics.items()
+        }
+    submatrices = [_submatrix(problem.lift(block), instance) for block in solution]
+    submatrices.sort(key=lambda each: (-each.weight, each.rows, each.columns))
+    if faults := solution_faults(instance.weights, problem.k, submatrices, claimed):
+        raise SolverError(f"the solution failed its final check: {'; '.join(faults)}")
+    objective = float(sum(each.weight for each in submatrices))
+    source = min(bounds, key=bounds.__getitem__)
+    upper_bound = max(objective, bounds[source])
+    closed = is_closed(objective, upper_bound, config.gap)
+    seconds = round(run.elapsed(), 4)
+    # The run adds up cells in another order, so its figures can differ from these in the last digit.
+    trace = [
+        TracePoint(each.time, min(each.objective, objective), max(each.upper_bound, upper_bound), each.source)
+        for each in trace
+    ]
+    return Result(
+        status="optimal" if closed else "feasible",
+        stop_reason="gap_closed" if closed else reason,
+        objective=objective,
+        upper_bound=upper_bound,
+        gap=relative_gap(objective, upper_bound),
+        bound_source=source,
+        k=problem.k,
+        shape=(instance.weights.shape[0], instance.weights.shape[1]),
+        seconds=seconds,
+        submatrices=tuple(submatrices),
+        bounds=bounds,
+        warnings=warnings,
+        input=instance.record,
+        config=asdict(config.updated({"pricing_solver": run.solvers.pricing.name})),
+        versions=run.solvers.versions,
+        statistics=statistics,
+        trace=(*trace, TracePoint(seconds, objective, upper_bound, "end")),
+    )

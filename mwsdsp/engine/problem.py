@@ -1,0 +1,111 @@
+"""The matrix that the methods work on, and the way back to the user's."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, Indices, positive_sums, rounding_error, tame
+from mwsdsp.engine.presolve import merge_lines, weight_step
+from mwsdsp.errors import InputError
+
+#: Weights are rescaled when the largest lies outside 2 ** ±this, so that single precision can steer.
+SAFE_EXPONENT = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Find at most ``k`` disjoint blocks in ``weights``, where -inf is a forbidden cell.
+
+    Attributes
+    ----------
+    scale
+        The power of two that turns these weights into the user's.
+    row_of, column_of
+        For each of the user's rows and columns, the line that stands for it, or -1 if it was dropped.
+    transposed
+        Whether the user's rows are the columns of ``weights``.
+    """
+
+    weights: Floats
+    k: int
+    scale: float
+    row_of: Indices
+    column_of: Indices
+    transposed: bool
+    step: float
+    step_error: float
+
+    @classmethod
+    def of(cls, original: Floats, k: int, presolve: bool, tall: bool = False) -> "Problem":
+        """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``."""
+        exponent = math.frexp(max(largest := original.max(), 0))[1]
+        exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
+        scale = math.ldexp(1, exponent)
+        with np.errstate(over="ignore"):
+            weights = np.ascontiguousarray(original / scale if exponent else original)
+            row_of, column_of = map(np.arange, weights.shape)
+            if presolve and largest > 0:
+                weights, row_of, column_of = merge_lines(weights)
+        transposed = tall and weights.shape[0] < weights.shape[1]
+        step, error = weight_step(original)
+        weights = weights.T if transposed else weights
+        problem = cls(weights, k, scale, row_of, column_of, transposed, step / scale, error / scale)
+        if not math.isfinite(2 * problem.positive_sum * scale):
+            raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
+        return problem
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.weights.shape
+
+    @cached_property
+    def finite(self) -> Floats:
+        """The weights with no -inf, and the same optimum."""
+        return tame(self.weights)
+
+    @cached_property
+    def line_gains(self) -> tuple[Floats, Floats]:
+        """The sum of the positive cells in each row, and in each column."""
+        return positive_sums(self.weights)
+
+    @cached_property
+    def positive_sum(self) -> float:
+        return float(self.line_gains[0].sum())
+
+    @cached_property
+    def largest(self) -> float:
+        return float(self.weights.max())
+
+    def safe_bound(self, bound: float) -> float:
+        """Add the rounding error of presolve, then round down to a value that a solution can have."""
+        bound += rounding_error((len(self.row_of), len(self.column_of)), self.positive_sum)
+        if self.step and bound < self.step * 2**50:
+            steps = math.floor((bound + self.step_error) / self.step * (1 + 2**-50))
+            bound = min(bound, steps * self.step + self.step_error)
+        return bound
+
+    def lift(self, block: Block) -> Block:
+        """The user's rows and columns for a block of this problem."""
+        block = block.transposed() if self.transposed else block
+        return Block.where(np.isin(self.row_of, block.rows), np.isin(self.column_of, block.columns))
+
+    def project(self, original: Floats, blocks: list[Block]) -> list[Block]:
+        """Blocks of this problem that weigh at least as much as the user's disjoint ``blocks``.
+
+        Of the lines that were merged into one, the one that gains most sets the memberships of all.
+        """
+        for matrix, line_of in ((original, self.row_of), (original.T, self.column_of)):
+            gain = np.zeros(len(line_of))
+            for block in blocks:
+                gain[block.rows] += matrix[block.cells].sum(axis=1)
+            order = np.lexsort((-gain, line_of))
+            lines, first = np.unique(line_of[order], return_index=True)
+            leader = order[first][np.searchsorted(lines, line_of)]
+            blocks = [
+                Block(block.columns, np.flatnonzero(np.isin(leader, block.rows) & (line_of >= 0)))
+                for block in blocks
+            ]
+        blocks = [Block(self.row_of[block.rows], self.column_of[block.columns]) for block in blocks]
+        return [block.transposed() if self.transposed else block for block in blocks if block.size]

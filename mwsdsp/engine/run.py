@@ -1,0 +1,162 @@
+"""What the parts of one solve share: the best solution, the bounds, the clock and the records."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mwsdsp.backends.roles import Solvers
+from mwsdsp.blocks import Block, overlaps
+from mwsdsp.config import Config
+from mwsdsp.engine.problem import Problem
+from mwsdsp.errors import SolverError
+from mwsdsp.result import TracePoint
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
+
+logger = logging.getLogger("mwsdsp")
+
+#: Relative differences below this are not improvements.
+IMPROVEMENT = 1e-13
+
+
+@dataclass(frozen=True)
+class Plugins:
+    """A researcher's own code; see `mwsdsp.solve`."""
+
+    pricer: Callable[[Any], Any] | None = None
+    master: Callable[..., Any] | None = None
+    observer: Callable[[Any], None] | None = None
+
+
+class _Credit(threading.local):
+    gain = 0.0
+
+
+class Run:
+    """The state of one solve, in the units of its `Problem`. Any thread may call any method."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        config: Config,
+        solvers: Solvers,
+        plugins: Plugins,
+        started: float,
+        deadline: Deadline,
+    ) -> None:
+        self.problem, self.config, self.solvers, self.plugins = problem, config, solvers, plugins
+        self.started, self.deadline = started, deadline
+        self.lock = threading.RLock()
+        self.solution: list[Block] = []
+        self.objective = 0.0
+        self.bounds = {"positive-sum": problem.safe_bound(problem.positive_sum)}
+        self.certificate: Any = None  # What proves the low-rank bound, which only `bounds` reads.
+        self._credit = _Credit()
+        self.trace: list[TracePoint] = []
+        self.warnings: list[str] = []
+        self.statistics: dict[str, dict[str, dict[str, float]]] = {}
+
+    @property
+    def upper_bound(self) -> float:
+        with self.lock:
+            return max(self.objective, min(self.bounds.values()))
+
+    @property
+    def closed(self) -> bool:
+        return is_closed(self.objective, self.upper_bound, self.config.gap)
+
+    @property
+    def over(self) -> bool:
+        """Whether there is nothing left to gain, or no time left to gain it."""
+        return self.deadline.expired() or self.closed
+
+    def cutoff(self) -> float:
+        """Proving that no solution weighs more than this closes the gap."""
+        objective = self.objective
+        return objective + 0.9 * max(allowance(objective, self.config.gap), self.problem.step)
+
+    def take_gain(self) -> float:
+        """By how much the calling thread has narrowed the gap since it last asked."""
+        gain, self._credit.gain = self._credit.gain, 0.0
+        return gain
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def state(self, source: str) -> TracePoint:
+        """The objective and the bound now, in the user's units."""
+        scale = self.problem.scale
+        return TracePoint(round(self.elapsed(), 4), self.objective * scale, self.upper_bound * scale, source)
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and on ``stream`` alone."""
+        return np.random.default_rng([self.config.seed, *stream])
+
+    def offer(self, blocks: Iterable[Block], source: str) -> float:
+        """Keep ``blocks`` if they beat the best solution, and return their weight."""
+        weights = self.problem.weights
+        # A custom master may have rules of its own, which trimming could break.
+        kept = [block if self.plugins.master else block.trimmed(weights) for block in blocks]
+        kept = [block for block in kept if block.size]
+        if len(kept) > self.problem.k or overlaps(kept, weights.shape).any():
+            raise SolverError(f"{source} returned submatrices that overlap or are too many")
+        value = sum(block.weight(weights) for block in kept)
+        with self.lock:
+            if value > self.objective * (1 + IMPROVEMENT):
+                self._credit.gain += value - self.objective
+                self.solution, self.objective = kept, value
+                self._drop_refuted_bounds()
+                self._record(source)
+        return value
+
+    def prove(self, bound: float, source: str) -> None:
+        """Take note that no solution weighs more than ``bound``."""
+        if not np.isfinite(bound):
+            return
+        bound = self.problem.safe_bound(float(bound))
+        with self.lock:
+            before = self.upper_bound
+            self._credit.gain += max(0.0, before - bound)
+            self.bounds[source] = min(bound, self.bounds.get(source, bound))
+            self._drop_refuted_bounds()
+            if self.upper_bound < before:
+                self._record(source)
+
+    def warn(self, message: str) -> None:
+        with self.lock:
+            if message not in self.warnings:
+                self.warnings.append(message)
+                logger.warning(message)
+
+    def count(self, group: str, name: str, **amounts: float) -> None:
+        """Add to the figures that the result lists under ``statistics[group][name]``."""
+        with self.lock:
+            figures = self.statistics.setdefault(group, {}).setdefault(name, {})
+            for key, amount in amounts.items():
+                figures[key] = figures.get(key, 0) + amount
+
+    @contextmanager
+    def timed(self, group: str, name: str) -> Iterator[None]:
+        """Count one call and its seconds."""
+        start = time.monotonic()
+        self.count(group, name, calls=1, seconds=0)
+        try:
+            yield
+        finally:
+            self.count(group, name, seconds=time.monotonic() - start)
+
+    def _drop_refuted_bounds(self) -> None:
+        for source, bound in list(self.bounds.items()):
+            if bound < self.objective * (1 - GAP_FLOOR):
+                del self.bounds[source]
+                self.warn(f"a solution beats the {source} bound, so it is ignored; check that solver")
+
+    def _record(self, source: str) -> None:
+        self.trace.append(self.state(source))
+        logger.debug("%s", self.trace[-1])

@@ -1,0 +1,87 @@
+"""Watching a method from the calling thread, which keeps the deadline and stops it after a signal."""
+
+import atexit
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+
+from mwsdsp.engine.run import Run
+from mwsdsp.engine.tuning import limit_new_thread
+from mwsdsp.errors import InputError
+from mwsdsp.result import Result, TracePoint
+from mwsdsp.support.files import PathLike, is_stream
+
+TICK_SECONDS = 0.1
+CHECKPOINT_SECONDS = 1.0
+
+#: How long a method may take to wind up after its time. Then it is left behind, and ends on its own.
+GRACE_SECONDS = 0.8
+
+_left_behind: list[threading.Thread] = []
+
+
+class Checkpoints:
+    """Keeps the output file current, without letting that take much of the time."""
+
+    def __init__(self, run: Run, path: PathLike | None, snapshot: Callable[[], Result]) -> None:
+        self._run, self._snapshot = run, snapshot
+        self._path = None if path is None or is_stream(path) else path
+        self._saved, self._due = -1, time.monotonic() + CHECKPOINT_SECONDS
+
+    def update(self) -> None:
+        start = time.monotonic()
+        if self._path is None or start < self._due or len(self._run.trace) == self._saved:
+            return
+        self._saved = len(self._run.trace)
+        try:
+            self._snapshot().save(self._path)
+        except InputError as error:
+            self._saved = -1
+            self._run.warn(f"{error}; the run goes on and will try again")
+        self._due = start + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - start))
+
+
+def supervise(
+    run: Run,
+    work: Callable[[], str],
+    checkpoints: Checkpoints,
+    progress: Callable[[TracePoint], None] | None,
+    heard: list[int],
+) -> str:
+    """Do ``work`` in a thread, and return its reason for stopping. A signal in ``heard`` stops it."""
+    deadline = run.deadline
+    outcome: Future[str] = Future()
+
+    def attempt() -> None:
+        try:
+            limit_new_thread()
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    def is_over() -> bool:
+        # Not in the signal handler, which could find this thread holding the event's lock.
+        if heard:
+            deadline.stop.set()
+        return deadline.expired()
+
+    thread = threading.Thread(target=attempt, name="mwsdsp", daemon=True)
+    thread.start()
+    try:
+        while not is_over() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
+            checkpoints.update()
+            if progress:
+                progress(run.state("running"))
+        thread.join(GRACE_SECONDS)
+    finally:
+        if thread.is_alive():
+            _left_behind.append(thread)
+    return outcome.result() if outcome.done() else "time_limit"
+
+
+@atexit.register
+def _wait_for_stragglers() -> None:
+    """A thread that is inside a solver when the interpreter shuts down would abort the process."""
+    for thread in _left_behind:
+        thread.join()

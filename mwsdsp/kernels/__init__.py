@@ -1,0 +1,1 @@
+"""All Numba code, and its loading. Each kernel is a fast special case of a model."""

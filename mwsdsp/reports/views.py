@@ -1,0 +1,36 @@
+"""The plain data that reports draw. `Result` and `Sweep` fit these shapes, and call on the reports."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+
+class Figures(Protocol):
+    """A weight and its bound."""
+
+    @property
+    def objective(self) -> float: ...
+    @property
+    def upper_bound(self) -> float: ...
+
+
+class Answer(Figures, Protocol):
+    """The fields of a result."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def gap(self) -> float: ...
+    @property
+    def k(self) -> int: ...
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    @property
+    def submatrices(self) -> Sequence[Any]: ...
+    @property
+    def input(self) -> Mapping[str, Any]: ...
+    @property
+    def config(self) -> Mapping[str, Any]: ...
+    @property
+    def versions(self) -> Mapping[str, str]: ...
+    @property
+    def trace(self) -> Sequence[Any]: ...

@@ -1,0 +1,62 @@
+"""Checking a solution against the original matrix, with no model and no solver."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, overlaps
+
+#: The relative difference allowed between a stated weight and the sum of the cells.
+WEIGHT_TOLERANCE = 1e-9
+
+
+class Stated(Protocol):
+    """A submatrix as an answer states it."""
+
+    @property
+    def rows(self) -> Sequence[int]: ...
+    @property
+    def columns(self) -> Sequence[int]: ...
+    @property
+    def weight(self) -> float: ...
+
+
+def blocks_of(submatrices: Sequence[Stated]) -> list[Block]:
+    """The submatrices as blocks."""
+    return [Block(np.array(each.rows), np.array(each.columns)) for each in submatrices]
+
+
+def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated]) -> list[str]:
+    """What keeps ``submatrices`` from being disjoint, non-empty parts of a matrix of this shape."""
+    faults = []
+    for number, each in enumerate(submatrices, 1):
+        for name, indices, count in (("row", each.rows, shape[0]), ("column", each.columns, shape[1])):
+            if not indices:
+                faults.append(f"submatrix {number} has no {name}")
+            elif min(indices) < 0 or max(indices) >= count:
+                faults.append(f"submatrix {number} has a {name} outside 0..{count - 1}")
+            elif len(set(indices)) < len(indices):
+                faults.append(f"submatrix {number} lists a {name} twice")
+    if faults:
+        return faults
+    pairs = np.argwhere(np.triu(overlaps(blocks_of(submatrices), shape))) + 1
+    return [f"submatrices {first} and {second} share a cell" for first, second in pairs]
+
+
+def solution_faults(weights: Floats, k: int, submatrices: Sequence[Stated], objective: float) -> list[str]:
+    """Everything that is wrong with a claimed solution; an empty list if it is right."""
+    if faults := layout_faults(weights.shape, submatrices):
+        return faults
+    if len(submatrices) > k:
+        faults.append(f"there are {len(submatrices)} submatrices, but K is {k}")
+    sums = [block.weight(weights) for block in blocks_of(submatrices)]
+    for number, (each, weight) in enumerate(zip(submatrices, sums, strict=True), 1):
+        if weight == -math.inf:
+            faults.append(f"submatrix {number} holds a forbidden cell")
+        elif not math.isclose(weight, each.weight, rel_tol=WEIGHT_TOLERANCE):
+            faults.append(f"submatrix {number} is said to weigh {each.weight}, but its cells sum to {weight}")
+    if not math.isclose(sum(sums), objective, rel_tol=WEIGHT_TOLERANCE):
+        faults.append(f"the objective is said to be {objective}, but the cells sum to {sum(sums)}")
+    return faults

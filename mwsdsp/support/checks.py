@@ -1,0 +1,65 @@
+"""Checks of single settings. Each raises an `InputError` that names the setting and the value."""
+
+import math
+import sys
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+from mwsdsp.errors import InputError
+
+
+def flag(field: str) -> str:
+    """The command-line spelling of a setting."""
+    return "--" + field.replace("_", "-")
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """Return ``value`` as a plain int."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} must be a whole number of at most {most}, not {value!r}")
+    return int(value)
+
+
+def line_count(name: str, value: Any, least: int) -> int:
+    """Return a number of rows or columns, which must fit an index."""
+    return whole_number(name, value, least, sys.maxsize)
+
+
+def finite_number(name: str, value: Any, signed: bool = False) -> float:
+    """Return ``value`` as a float, which may be negative only if ``signed``."""
+    is_number = not isinstance(value, bool) and isinstance(value, Real)
+    if not (is_number and abs(value) <= sys.float_info.max and (signed or float(value) >= 0)):
+        kind = "a finite number" if signed else "a finite number that is not negative"
+        raise InputError(f"{name} must be {kind}, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return ``value`` as a float above 0."""
+    if (number := finite_number(name, value, signed=True)) <= 0:
+        raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+    return number
+
+
+def check_switch(name: str, value: Any) -> None:
+    """Refuse what is not a bool."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse what is not one of the ``choices``, and list them."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {value!r}; the choices are {', '.join(choices)}")
+
+
+def some_of(name: str, values: Any, choices: Collection[str]) -> tuple[str, ...]:
+    """Return a list of at least one of the ``choices`` as a tuple."""
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f"expected a list of {name}s from {', '.join(choices)}, not {values!r}")
+    for value in values:
+        check_choice(name, value, choices)
+    return tuple(values)

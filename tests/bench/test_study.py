@@ -1,0 +1,140 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from mwsdsp.bench.store import Store
+from mwsdsp.bench.study import load_study
+from mwsdsp.cli import main
+
+STUDIES = Path(__file__).parents[2] / "examples" / "studies"
+CONFIGURATION = "[configurations.a]\ntime_limit = 1\n"
+INSTANCE = "[[instances]]\nshape = [6, 6]\nk = 2\n"
+FILE = '[[instances]]\nfile = "m.csv"\nk = 1\n'
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "m.csv").write_text("1.5,-2\n-3,4\n")
+
+    def write(text):
+        (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+        return tmp_path / "study.toml"
+
+    return write
+
+
+def test_lists_multiply_and_settings_are_inherited(study):
+    trials = load_study(
+        study("""
+        seeds = [3, 4]
+        settings = { time_limit = 5, method = "cg" }
+        instances = [{ shape = [[6, 6], [8, 6]], k = [2, 3], seed = 7 }]
+        configurations = { a = {}, b = { method = "milp", time_limit = 9 } }
+        """)
+    )
+    assert len({trial.file_name for trial in trials}) == 16
+    assert str(trials[-1]) == "planted 8x6 K=3 #7 / b / seed 4"
+    assert {(each.config.method, each.config.time_limit) for each in trials} == {("cg", 5), ("milp", 9)}
+
+
+def test_a_file_is_found_beside_the_study_and_prepared(study):
+    (trial,) = load_study(study(CONFIGURATION + FILE + "threshold = 1"), time_limit=7)
+    assert trial.case.source.load().instance.weights.tolist() == [[0.5, -3], [-4, 3]]
+    assert trial.config.time_limit == 7
+
+
+def test_any_change_makes_a_new_run(study, tmp_path):
+    def name(text):
+        return load_study(study(text))[0].file_name
+
+    base = CONFIGURATION + FILE
+    assert name(base) == name("# remark\n" + base + INSTANCE + 'group = "other"')
+    variants = [
+        base,
+        base + "negate = true",
+        base.replace("k = 1", "k = 2"),
+        base.replace("limit = 1", "limit = 2"),
+        CONFIGURATION + 'baseline = "cp-sat"\n' + FILE,
+        CONFIGURATION + "mip_options = { presolve = 'off' }\n" + FILE,
+        "seeds = 1\n" + base,
+        "memory_limit = 1\n" + base,
+    ]
+    names = [name(text) for text in variants]
+    (tmp_path / "m.csv").write_text("1.5,-2\n-3,5\n")
+    assert len({*names, name(base)}) == len(variants) + 1
+
+
+def test_awkward_names_give_safe_distinct_files(study, tmp_path):
+    names = ["../a", "..:a", "A", "a", "é" * 300]
+    trials = load_study(study(INSTANCE + "".join(f'[configurations."{name}"]\n' for name in names)), 1)
+    store = Store(tmp_path / "out")
+    for trial in trials:
+        store.save(trial, {"status": "failed"})
+    assert len({path.name.lower() for path in (tmp_path / "out" / "runs").iterdir()}) == len(names)
+    assert [store.load(trial)["configuration"] for trial in trials] == names
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"status": "optimal"}', '{"status": "other"}'])
+def test_a_damaged_run_counts_as_not_done(study, tmp_path, content):
+    (trial,) = load_study(study(CONFIGURATION + INSTANCE))
+    store = Store(tmp_path)
+    (tmp_path / "runs" / trial.file_name).write_text(content)
+    assert store.load(trial) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seeds = [", "not valid UTF-8 TOML"),
+        ("seed = 1", "unknown key 'seed'"),
+        ("seeds = []", "seeds is an empty list"),
+        ("seeds = ['a']", "a seed must be a whole number"),
+        ("overtime = 0", "overtime must be a finite number above 0"),
+        ("settings = 3", "[settings]: expected a table"),
+        (INSTANCE, "at least one [configurations.NAME]"),
+        (CONFIGURATION, "at least one [[instances]]"),
+        ("[configurations.a]", "configuration 'a': it has no time_limit"),
+        ('[configurations.""]\ntime_limit = 1', "its name must be one line of text"),
+        (CONFIGURATION + "seed = 1", "give seeds"),
+        (CONFIGURATION + "method = 'best'", "configuration 'a': unknown method 'best'"),
+        (CONFIGURATION + "baseline = 'best'", "unknown baseline 'best'"),
+        (CONFIGURATION + "baseline = 'cp-sat'\nmethod = 'cg'", "unknown setting of a baseline"),
+        (CONFIGURATION + "[[instances]]\nk = 2", "table 1: it needs k, and either"),
+        (CONFIGURATION + "[[instances]]\nk = 2\nshape = 6", "a shape is [rows, columns]"),
+        (CONFIGURATION + INSTANCE + "size = 3", "unknown key 'size'"),
+        (CONFIGURATION + INSTANCE + "family = ['trap']", "unknown family"),
+        (CONFIGURATION + INSTANCE * 2, "table 2: there are two instances called"),
+        (CONFIGURATION + FILE.replace("m.csv", "gone.csv"), "gone.csv"),
+        (CONFIGURATION + FILE + "truth = 'gone.json'", "cannot read"),
+        (CONFIGURATION + FILE + "quantile = 2", "between 0 and 1"),
+    ],
+)
+def test_a_bad_study_gets_one_message_before_any_run(study, tmp_path, capsys, text, message):
+    assert main(["bench", str(study(text)), "-o", str(tmp_path / "out")]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "study.toml" in line and message in line
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--jobs=0", "--jobs must be"),
+        ("--time-limit=0", "above 0"),
+        ("--output=m.csv", "cannot make the folder"),
+    ],
+)
+def test_bad_options(study, tmp_path, monkeypatch, capsys, option, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["bench", str(study(CONFIGURATION + INSTANCE)), option]) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    [("paper", 36), ("paper-full", 324), ("solvers", 12), ("alternatives", 24), ("proofs", 12)],
+)
+def test_the_shipped_studies_load(study, name, runs):
+    one_seed = re.sub(r"(?m)^seed = .*", "", (STUDIES / f"{name}.toml").read_text())
+    assert len(load_study(study(one_seed))) == runs

@@ -1,0 +1,104 @@
+import ast
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mwsdsp.backends.roles import LinearSolver
+
+ROOT = Path(__file__).parents[2]
+sys.path.append(str(ROOT / "docs/tools"))
+
+import generate  # noqa: E402
+import mathematics  # noqa: E402
+import walkthrough  # noqa: E402
+
+WORKED = ROOT / "docs/worked-example.md"
+STALE = "the page is out of date; run python docs/tools/generate.py"
+
+
+@pytest.mark.parametrize("page", sorted({*generate.pages()} - {WORKED}), ids=lambda page: page.stem)
+def test_a_page_agrees_with_its_sources(page):
+    text = page.read_text("utf-8")
+    assert generate.refreshed(text) == text, STALE
+
+
+def use_the_duals_of(page, monkeypatch):
+    """A master has many optimal duals. Prove the page's optimal, and let the run go on with them."""
+    tables = re.findall(r"\| Dual \|\n.*?\n(.*?)\n\n", page, re.DOTALL)
+    printed = ([float(Fraction(dual)) for dual in re.findall(r"([\d/]+) \|$", each, re.M)] for each in tables)
+    solve = LinearSolver.solve
+
+    def solve_as_printed(self, task, *rest):
+        outcome = solve(self, task, *rest)
+        if not task.duals:
+            return outcome
+        data, (*duals, theta) = task.arguments[0], next(printed, [0.0])
+        assert len(duals) == len(data.groups), STALE
+        assert sum(duals) + data.k * theta == pytest.approx(outcome.objective), STALE
+        for candidate, weight in enumerate(data.weights):
+            paid = sum(dual for dual, members in zip(duals, data.groups, strict=True) if candidate in members)
+            assert paid + theta >= weight - 1e-9, STALE
+        return replace(outcome, duals={"group_used_once": np.array(duals), "within_limit": np.array([theta])})
+
+    monkeypatch.setattr(LinearSolver, "solve", solve_as_printed)
+
+
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+def test_the_worked_example_is_a_run_of_the_driver_on_any_lp_solver(solver, need, monkeypatch):
+    need(solver)
+    text = WORKED.read_text("utf-8")
+    use_the_duals_of(text, monkeypatch)
+    monkeypatch.setitem(walkthrough.SETTINGS, "lp_solver", solver)
+    assert generate.refreshed(text) == text, STALE
+
+
+def test_every_model_has_a_page():
+    shown = {part[3] for page in generate.pages() for part in generate.PART.finditer(page.read_text("utf-8"))}
+    models = [*ROOT.glob("models/[!_]*.py"), *ROOT.glob("minizinc/*.mzn")]
+    assert {path.relative_to(ROOT).as_posix() for path in models} <= shown
+
+
+@pytest.mark.parametrize("model", ["natural", "relaxed"])
+def test_a_minizinc_page_explains_exactly_the_declared_names(model):
+    source = (ROOT / f"minizinc/mssp_{model}.mzn").read_text("utf-8")
+    page = (ROOT / f"docs/models/mssp-{model}.md").read_text("utf-8")
+    symbols = page.partition("## Symbols")[2].partition("\n## ")[0]
+    declared = re.findall(r"^ *(?:int|set|array|var)\b[^:]*: (\w+)", source, re.M)
+    assert sorted(re.findall(r"`(\w+)`", symbols)) == sorted(declared)
+
+
+def latex(rule):
+    return mathematics.Printer({"x": "x_{<i>}", "ROWS": "R"}).expression(ast.parse(rule, mode="eval").body)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("a - (b - c) >= (a + b) * c", r"a - (b - c) \ge (a + b) \, c"),
+        ("sum(m.x[i] + 1 for i in m.ROWS) == m.x[k - 1]", r"\sum_{i \in R} (x_{i} + 1) = x_{k - 1}"),
+        ("m.new_name[i, j] <= 1", r"\text{new name}(i, j) \le 1"),
+    ],
+)
+def test_a_rule_keeps_its_meaning_in_latex(rule, expected):
+    assert latex(rule) == expected
+
+
+def test_a_rule_that_cannot_be_printed_is_refused():
+    with pytest.raises(ValueError, match="line 1: no LaTeX"):
+        latex("sum(m.x[i] for i in m.ROWS if i > 0)")
+
+
+def test_the_site_builds_with_its_mathematics(tmp_path):
+    pytest.importorskip("mkdocs")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    page = (tmp_path / "models/big-m/index.html").read_text("utf-8")
+    assert '<span class="arithmatex">\\(M_{i,j}\\)' in page
+    assert re.search(r'<div class="arithmatex">\\\[\s*\\text\{maximize\}', page)
