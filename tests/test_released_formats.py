@@ -1,0 +1,73 @@
+"""Files that an earlier release wrote must still open. released/write.py says how they were made."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from brute import optimum
+
+import mwsdsp
+from mwsdsp.cli import main
+
+
+@pytest.fixture(autouse=True)
+def among_the_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("released"), tmp_path / "released"))
+
+
+@pytest.fixture
+def weights():
+    return pd.read_csv("table.csv", index_col=0).to_numpy() - 4
+
+
+@pytest.fixture
+def pickled():
+    return pickle.loads(Path("objects.pickle").read_bytes())
+
+
+def test_a_result_loads_with_every_field():
+    stored = json.loads(Path("result.json").read_text("utf-8"))
+    assert stored.pop("format_version") == 1
+    loaded = mwsdsp.Result.load("result.json").to_dict()
+    assert {name: loaded[name] for name in stored} == stored
+
+
+def test_a_result_and_its_certificate_verify(weights):
+    verdict = mwsdsp.verify("table.csv", "result.json", "certificate.npz")
+    assert verdict.faults == ()
+    assert verdict.verified_bound == pytest.approx(mwsdsp.Result.load("result.json").bounds["low-rank"])
+    assert optimum(weights, 2) <= verdict.verified_bound < weights[weights > 0].sum()
+    assert main(["verify", "table.csv", "result.json", "--certificate", "certificate.npz"]) == 0
+
+
+def test_a_result_is_drawn_from_the_file_that_it_records():
+    mwsdsp.Result.load("result.json").plot(path="heatmap.svg")
+    assert "gamma" in Path("heatmap.svg").read_text("utf-8")
+
+
+def test_a_run_continues_from_a_result():
+    earlier = mwsdsp.Result.load("result.json")
+    result = mwsdsp.solve(
+        "table.csv", 3, threshold=4, start="result.json", method="cg", iterations=1, pricing_solver="highs"
+    )
+    assert ("start", earlier.objective) in [(point.source, point.objective) for point in result.trace]
+    assert result.objective > earlier.objective
+
+
+def test_pickled_answers_open(pickled):
+    result = mwsdsp.Result.load("result.json")
+    assert pickled["Result"] == result
+    assert pickled["Sweep"].to_frame().objective[2] == result.objective
+    verdict = mwsdsp.verify(pickled["Instance"], pickled["Result"], pickled["Certificate"])
+    assert verdict == mwsdsp.verify("table.csv", result, "certificate.npz")
+
+
+def test_a_pickled_instance_is_solved_with_a_pickled_config(pickled, weights):
+    np.testing.assert_array_equal(pickled["Instance"].weights, weights)
+    result = mwsdsp.solve(pickled["Instance"], 2, config=pickled["Config"])
+    assert (result.config["method"], result.config["seed"]) == ("greedy", 3)
+    assert result.submatrices == pickled["Result"].submatrices
