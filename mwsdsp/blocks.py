@@ -40,6 +40,7 @@ class Block:
 
     @property
     def size(self) -> int:
+        """The number of cells; 0 if it has no rows or no columns."""
         return len(self.rows) * len(self.columns)
 
     @property
@@ -48,9 +49,11 @@ class Block:
         return self.rows.tobytes(), self.columns.tobytes()
 
     def weight(self, weights: Floats) -> float:
+        """The sum of its cells in ``weights``."""
         return float(weights[self.cells].sum())
 
     def transposed(self) -> "Block":
+        """The same cells in the transposed matrix."""
         return Block(self.columns, self.rows)
 
     def trimmed(self, weights: Floats) -> "Block":
@@ -119,6 +122,7 @@ def positive_sums(weights: Floats) -> tuple[Floats, Floats]:
 
 
 def positive_sum(weights: Floats) -> float:
+    """The sum of the positive cells, which no solution can exceed."""
     return float(positive_sums(weights)[0].sum())
 
 

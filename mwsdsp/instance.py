@@ -15,9 +15,12 @@ class Recorded(Protocol):
     """What a result says about its matrix."""
 
     @property
-    def input(self) -> Mapping[str, Any]: ...
+    def input(self) -> Mapping[str, Any]:
+        """The source, and the options that it was read and prepared with."""
+
     @property
-    def shape(self) -> tuple[int, int]: ...
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of the matrix as read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,7 @@ class Instance:
         return tuple(tuple(names[i] if names else str(i) for i in indices) for names, indices in sides)
 
     def check_shape(self, result: Recorded) -> None:
+        """Raise `InputError` if ``result`` belongs to a matrix of another shape."""
         if self.weights.shape != result.shape:
             raise InputError(
                 "the result is for a {} x {} matrix, but this one is {} x {}".format(

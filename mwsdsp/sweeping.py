@@ -56,6 +56,7 @@ class Sweep(tuple[Result, ...]):
     __slots__ = ()
 
     def steps(self) -> list[Step]:
+        """The figures of each K, with what it gained over the K before it."""
         steps: list[Step] = []
         for each in self:
             before = steps[-1].objective if steps else 0.0

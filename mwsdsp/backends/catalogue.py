@@ -56,6 +56,7 @@ class Solver:
         return not (self.has_package() or (self.program and shutil.which(self.program)))
 
     def has_package(self) -> bool:
+        """Whether its Python package is installed. Nothing is imported."""
         return bool(self.package and importlib.util.find_spec(self.package))
 
 

@@ -30,6 +30,7 @@ def _interface(name: str) -> Any:
 
 
 def known_names() -> list[str]:
+    """The names that Pyomo has an interface for, whether or not the solver is installed."""
     return sorted(name for name in pyo.SolverFactory if not name.startswith("_") and "." not in name)
 
 

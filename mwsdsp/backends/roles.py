@@ -208,9 +208,11 @@ class Solvers:
 
     @cached_property
     def versions(self) -> dict[str, str]:
+        """The versions that a result records: of the packages that solve, and of each solver."""
         packages = {name: importlib.metadata.version(name) for name in ("mwsdsp", "numpy", "numba", "pyomo")}
         return packages | {solver.name: solver.version for solver in self._all}
 
     def close(self) -> None:
+        """End the child process of every solver."""
         for solver in self._all:
             solver.worker.close()

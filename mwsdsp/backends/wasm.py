@@ -34,6 +34,7 @@ def launcher() -> Path | None:
 
 
 def solver_listing() -> list[dict[str, Any]]:
+    """The solvers of the installed WebAssembly build, as MiniZinc describes them."""
     return json.loads((home() / "solvers.json").read_text())
 
 

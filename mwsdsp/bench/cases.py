@@ -23,6 +23,7 @@ class Loaded:
     truth: tuple[Block, ...]
 
     def digest(self) -> str:
+        """A hash of the weights and the ground truth, so that no stored run is reused for other data."""
         weights = np.ascontiguousarray(self.instance.weights)
         sides = [(block.rows.tolist(), block.columns.tolist()) for block in self.truth]
         content = hashlib.sha256(repr((weights.shape, sides)).encode())
@@ -37,6 +38,7 @@ class GeneratedSource:
     arguments: Mapping[str, Any]
 
     def load(self) -> Loaded:
+        """Generate the matrix, with its implanted submatrices as the ground truth."""
         matrix, truth = generate(**self.arguments)
         return Loaded(Instance.of(matrix), truth)
 
@@ -51,6 +53,7 @@ class FileSource:
     truth: Path | None
 
     def load(self) -> Loaded:
+        """Read and prepare the file, and its ground truth if the study names one."""
         instance = Instance.of(self.path, self.reading, self.preparation)
         return Loaded(instance, load_truth(self.truth, instance.weights.shape) if self.truth else ())
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
+from tabulate import tabulate
 
 from mwsdsp.bench.store import ANSWERED
 
@@ -19,13 +20,15 @@ FORMATS = {
 
 
 def _escaped(name: str) -> str:
-    return re.sub(r"([\\`*_\[\]|])", r"\\\1", name).replace("&", "&amp;").replace("<", "&lt;")
+    text = re.sub(r"([\\`*_\[\]])", r"\\\1", name)
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace("|", "&#124;")
 
 
 def _table(header: Sequence[str], lines: Iterable[Sequence[str]], names: int) -> str:
     """A table whose first ``names`` columns are aligned left, and the others right."""
-    rule = [":--"] * names + ["--:"] * (len(header) - names)
-    return "".join(f"| {' | '.join(map(_escaped, line))} |\n" for line in (header, rule, *lines))
+    sides = ["left"] * names + ["right"] * (len(header) - names)
+    cells = [list(map(_escaped, line)) for line in (header, *lines)]
+    return tabulate(cells, "firstrow", "pipe", colalign=sides, disable_numparse=True) + "\n"
 
 
 def by_configuration(summary: pd.DataFrame) -> str:

@@ -23,6 +23,7 @@ class Store:
         check_writable(self._folder / "run.json")
 
     def save(self, trial: Trial, record: Record) -> None:
+        """Write the record atomically, with the instance, configuration and seed that it belongs to."""
         names = {"instance": trial.case.name, "configuration": trial.configuration, "seed": trial.config.seed}
         write_text(self._folder / trial.file_name, json.dumps(names | record) + "\n")
 

@@ -83,6 +83,7 @@ class Certificate:
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":
+        """Read what `save` or ``--certificate`` wrote. A damaged or newer file is an `InputError`."""
         try:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
                 version = int(content["format_version"])

@@ -70,6 +70,7 @@ class LowRankDescent:
         return values, basis @ turn
 
     def step(self) -> None:
+        """Move the multipliers once: a proximal step on N, and an Adam step on log a and log b."""
         rows, columns = self._matrix.shape
         roots = np.exp(self._logs / 2).astype(np.float32)
         root_a, root_b = roots[:rows, None], roots[rows:]

@@ -25,6 +25,7 @@ class Adam:
         self._inertia, self._memory, self._steps = inertia, memory, 0
 
     def direction(self, slopes: Floats) -> Floats:
+        """Take in a gradient, and return the running mean over the running root mean square."""
         self._steps += 1
         self._mean += (1 - self._inertia) * (slopes - self._mean)
         self._square += (1 - self._memory) * (slopes * slopes - self._square)

@@ -17,6 +17,7 @@ KEPT = {None: (*ANSWERED, *UNANSWERED), "failed": ANSWERED, "all": ()}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the study file, and where and how its runs are done."""
     add = parser.add_argument
     add("study", metavar="STUDY.toml", help="the instances, configurations and seeds")
     add("--output", "-o", metavar="FOLDER", help="for runs, tables and plot; default: results/STUDY")
@@ -43,6 +44,7 @@ def _launch(trials: list[Trial], args: argparse.Namespace) -> Generator[tuple[Tr
 
 
 def run(args: argparse.Namespace) -> int:
+    """Do the runs that are not stored yet, write the summaries, and return the exit status."""
     whole_number("--jobs", args.jobs, 1)
     trials = load_study(args.study, args.time_limit)
     folder = Path(args.output or Path("results", Path(args.study).stem))

@@ -10,6 +10,7 @@ from mwsdsp.exporting import MODELS, export
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the model to write, beside the flags for reading and solving."""
     add = parser.add_argument
     add("file", metavar="FILE", help="the matrix; - is standard input")
     add("-k", type=int, required=True, metavar="K", help="the most submatrices to find")
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Write the model, and print its notes and the names of the files."""
     if args.iterations is not None:
         raise InputError("export writes one iteration; name it with --iteration, not --iterations")
     with live_status(quiet=True):

@@ -14,6 +14,7 @@ ENDINGS = ".npy, or .tsv, .txt or .csv with or without .gz"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the shape, family and layout of the matrix."""
     add = parser.add_argument
     add("file", metavar="FILE", help=f"{ENDINGS}; the ground truth goes to NAME.truth.json beside it")
     add("--rows", type=int, required=True, metavar="M")
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Write the matrix, and its ground truth beside it."""
     plain = Path(args.file.removesuffix(".gz"))
     if plain.suffix not in DELIMITERS and Path(args.file).suffix != ".npy":
         raise InputError(f"cannot write {args.file}: the name must end in {ENDINGS}")

@@ -18,7 +18,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         ("--drop-rows", "rows to leave out, by label or by number from 1"),
         ("--na-values", "further texts or numbers that mean a missing cell, as in --na-values=-1,absent"),
     ):
-        add(name, type=_items, action="extend", default=[], metavar="A,B", help=text)
+        add(name, type=comma_separated, action="extend", default=[], metavar="A,B", help=text)
     add("--transpose", action="store_true", help="swap rows and columns after reading")
     add("--skip-rows", type=int, metavar="N", help="number of lines to ignore at the top")
     add("--encoding", metavar="NAME", help="character encoding, such as cp1252 or gbk")
@@ -53,5 +53,6 @@ def preparation_from(args: argparse.Namespace) -> Preparation:
     return Preparation(**{field.name: getattr(args, field.name) for field in fields(Preparation)})
 
 
-def _items(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
+    """The items of a flag's value ``A,B``, without the spaces around them."""
     return [item.strip() for item in text.split(",")]

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from tabulate import tabulate
 
 from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
 from mwsdsp.matrix import LabelledMatrix
@@ -67,7 +68,7 @@ def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
             ", ".join([*figures, f"{facts['missing']:,} missing", f"{facts['forbidden']:,} forbidden"]),
             f"{counted(facts['positive_weights'], 'cell')} of positive weight",
             "",
-            *_preview(matrix),
+            _preview(matrix),
             "",
             *matrix.notes,
             *(f"Warning: {warning}" for warning in facts["warnings"]),
@@ -75,7 +76,7 @@ def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
     ).rstrip()
 
 
-def _preview(matrix: LabelledMatrix) -> list[str]:
+def _preview(matrix: LabelledMatrix) -> str:
     """The top left corner, as aligned lines."""
     corner = matrix.values[:PREVIEW_SIZE, :PREVIEW_SIZE]
     table = [[f"{value:.6g}" for value in row] for row in corner]
@@ -84,8 +85,7 @@ def _preview(matrix: LabelledMatrix) -> list[str]:
     if matrix.column_labels:
         header = [_short(label) for label in matrix.column_labels[:PREVIEW_SIZE]]
         table.insert(0, [""] * (len(table[0]) - len(header)) + header)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in table]
+    return tabulate(table, tablefmt="plain", stralign="right", disable_numparse=True)
 
 
 def _short(label: str) -> str:

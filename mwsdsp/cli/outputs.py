@@ -23,6 +23,7 @@ LOADING_SECONDS, PLOT_SECONDS, REPORT_SECONDS, CELL_SECONDS = 1.3, 1.3, 1.3, 1e-
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each file that a solve can write, and ``--quiet``."""
     add = parser.add_argument_group("output", "After a sweep these describe the largest K.").add_argument
     add("--output", "-o", metavar="FILE.json", help="the result, kept current during the run")
     add("--report", metavar="FILE.html", help="a self-contained page with heatmaps, members and settings")

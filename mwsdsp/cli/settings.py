@@ -4,6 +4,7 @@ import argparse
 import tomllib
 from typing import Any
 
+from mwsdsp.cli.inputs import comma_separated
 from mwsdsp.config import FORMULATIONS, PARTS, PRICING_MODELS, SETTINGS, Config
 from mwsdsp.support.registry import METHODS, STAGES
 
@@ -20,11 +21,8 @@ def _option(text: str) -> tuple[str, Any]:
         return name, value
 
 
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
 def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add ``--config``, and one flag per setting. A flag that is not given leaves its setting alone."""
     add = parser.add_argument_group("solving", "Flags override the --config file.").add_argument
     add("--config", metavar="FILE.toml", help="read the settings from this file")
     add("--method", choices=METHODS, help="default: auto")
@@ -37,17 +35,18 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
     add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
     add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
-    add("--parts", type=_items, metavar="A,B", help=f"what auto uses; default: {','.join(PARTS)}")
+    add("--parts", type=comma_separated, metavar="A,B", help=f"what auto uses; default: {','.join(PARTS)}")
     add = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.").add_argument
     for role, job in ROLES.items():
         add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")
         add(f"--{role}-option", type=_option, action="append", metavar="NAME=VALUE", help="a native option")
-    add("--pricing-stages", type=_items, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
+    add("--pricing-stages", type=comma_separated, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
     add("--pricing-model", choices=PRICING_MODELS, help="the MiniZinc model; default: natural")
     add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage; default: 12")
 
 
 def config_from(args: argparse.Namespace) -> Config:
+    """The ``--config`` file with the flags on top. Native options are merged one by one."""
     config = Config.load(args.config) if args.config else Config()
     settings = {name: getattr(args, name, None) for name in SETTINGS}
     for role in ROLES:

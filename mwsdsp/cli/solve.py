@@ -29,6 +29,7 @@ def _k(text: str) -> int | range:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the matrix, K and the start, and add the shared groups of flags."""
     add = parser.add_argument
     add("file", metavar="FILE", help="the matrix; - is standard input")
     add("-k", type=_k, required=True, metavar="K", help="the most submatrices to find; 1..10 sweeps a range")
@@ -40,11 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _sweep_summary(results: Sweep) -> str:
-    lines = [f"{'K':>4} {'objective':>14} {'gain':>14} {'upper bound':>14} {'gap':>10}  status"]
-    for k, objective, gain, bound, gap, status in results.steps():
-        rise = "" if gain is None else f"{gain:.8g}"
-        lines.append(f"{k:>4} {objective:>14.8g} {rise:>14} {bound:>14.8g} {gap:>10.4%}  {status}")
-    return "\n".join([*lines, "", summary(results[-1])])
+    from tabulate import tabulate  # A single solve should not wait for it.
+
+    header = ("K", "objective", "gain", "upper bound", "gap", "status")
+    table = tabulate(
+        results.steps(), header, "plain", floatfmt=("", ".8g", ".8g", ".8g", ".4%"), numalign="right"
+    )
+    return f"{table}\n\n{summary(results[-1])}"
 
 
 def _show(answer: Result | Sweep, delivery: Delivery) -> None:
@@ -57,6 +60,7 @@ def _show(answer: Result | Sweep, delivery: Delivery) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Solve or sweep, write the files and print the summary. Failed writes are raised last."""
     sweeps = isinstance(args.k, range)
     k: Any = checked_ks(args.k) if sweeps else whole_number("K", args.k, 1)
     check_outputs(args, step_paths(args.output, k).values() if sweeps else ())

@@ -4,6 +4,8 @@ import argparse
 import logging
 import warnings
 
+from tabulate import tabulate
+
 from mwsdsp.backends import highs, pyomo_solvers, wasm
 from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
@@ -11,6 +13,7 @@ from mwsdsp.kernels import loading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the action; with none, the solvers are listed."""
     parser.add_argument(
         "action",
         nargs="?",
@@ -42,13 +45,13 @@ def _table() -> list[tuple[str, str, str]]:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Compile the kernels, or list the solvers, after installing MiniZinc if that is asked for."""
     if args.action == "compile":
         loading.fill_cache()
         print("The search kernels are compiled.")
         return 0
     if args.action == "install":
         print(f"MiniZinc (WebAssembly) is installed as {wasm.install()}\n")
-    for name, roles, state in [("solver", "roles", "version"), *_table()]:
-        print(f"{name:10} {roles:18} {state}")
+    print(tabulate(_table(), ("solver", "roles", "version"), "plain", disable_numparse=True))
     print("\nAny other solver that Pyomo or MiniZinc knows can be named too.")
     return 0

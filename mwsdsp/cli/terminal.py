@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.registry import STAGES
@@ -67,21 +68,17 @@ def live_status(quiet: bool) -> Iterator[Callable[[TracePoint], None] | None]:
         _tell(erase)
 
 
-def _printable(text: str) -> str:
-    """A label must not move the cursor or break the line."""
-    return text if text.isprintable() else repr(text)
-
-
 def _some(labels: Sequence[str]) -> str:
     more = f", and {len(labels) - LABELS_SHOWN} more" if len(labels) > LABELS_SHOWN else ""
-    return ", ".join(map(_printable, labels[:LABELS_SHOWN])) + more
+    return ", ".join(map(printable, labels[:LABELS_SHOWN])) + more
 
 
 def summary(result: Result) -> str:
+    """The text printed after a solve: its figures, and the first labels of each submatrix."""
     rows, columns = result.shape
     lines = [
         f"matrix       {rows} x {columns}, K = {result.k}",
-        *(f"             {_printable(note)}" for note in result.input["notes"]),
+        *(f"             {printable(note)}" for note in result.input["notes"]),
         f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
         f"objective    {result.objective:.10g}",
         f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",

@@ -8,12 +8,14 @@ from mwsdsp.verification import verify
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the three files: matrix, result and certificate."""
     parser.add_argument("matrix", metavar="MATRIX", help="the file that was solved")
     parser.add_argument("result", metavar="RESULT", help="what --output wrote")
     parser.add_argument("--certificate", metavar="FILE", help="what --certificate wrote")
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print what could be verified. The exit status is 1 if the result is rejected."""
     result = Result.load(args.result)
     verdict = verify(args.matrix, result, args.certificate)
     if not verdict:

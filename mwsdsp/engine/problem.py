@@ -58,6 +58,7 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape after presolve and transposing, which may not be the user's."""
         return self.weights.shape
 
     @cached_property
@@ -72,10 +73,12 @@ class Problem:
 
     @cached_property
     def positive_sum(self) -> float:
+        """The sum of the positive cells: the first bound of every run."""
         return float(self.line_gains[0].sum())
 
     @cached_property
     def largest(self) -> float:
+        """The heaviest cell, the unit in which tolerances and prices are set."""
         return float(self.weights.max())
 
     def safe_bound(self, bound: float) -> float:

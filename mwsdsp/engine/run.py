@@ -64,11 +64,13 @@ class Run:
 
     @property
     def upper_bound(self) -> float:
+        """The least proven bound, and never less than the objective."""
         with self.lock:
             return max(self.objective, min(self.bounds.values()))
 
     @property
     def closed(self) -> bool:
+        """Whether the proven gap is within the configured one, so that the solution is optimal."""
         return is_closed(self.objective, self.upper_bound, self.config.gap)
 
     @property
@@ -87,6 +89,7 @@ class Run:
         return gain
 
     def elapsed(self) -> float:
+        """The seconds since the moment from which the time limit counts."""
         return time.monotonic() - self.started
 
     def state(self, source: str) -> TracePoint:
@@ -129,6 +132,7 @@ class Run:
                 self._record(source)
 
     def warn(self, message: str) -> None:
+        """Log the message and keep it for the result, once however often it comes."""
         with self.lock:
             if message not in self.warnings:
                 self.warnings.append(message)

@@ -30,6 +30,7 @@ class Checkpoints:
         self._saved, self._due = -1, time.monotonic() + CHECKPOINT_SECONDS
 
     def update(self) -> None:
+        """Rewrite the file if the run has improved and a write is due. A failure is only a warning."""
         start = time.monotonic()
         if self._path is None or start < self._due or len(self._run.trace) == self._saved:
             return

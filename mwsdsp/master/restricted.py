@@ -40,6 +40,7 @@ class Relaxation:
 
     @property
     def is_integral(self) -> bool:
+        """Whether every share is 0 or 1, so that the selected candidates are a solution."""
         return bool(np.abs(self.shares - self.shares.round()).max(initial=0) <= INTEGRALITY)
 
     def support(self, pool: Pool) -> list[Block]:

@@ -63,6 +63,7 @@ class Generation:
     proven: bool = False
 
     def master(self) -> Master:
+        """The master over the pool as it is now, with this node's required cells."""
         return Master(self.run, self.pool, self.restrictions.required, self.shortfall_price)
 
     def price(self, relaxation: Relaxation, deadline: Deadline) -> list[Block]:

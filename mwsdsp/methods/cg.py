@@ -148,4 +148,5 @@ class _ColumnGeneration:
 
 
 def column_generation(run: Run) -> str:
+    """Start greedily, alternate the LP master with pricing, and return the stop reason."""
     return _ColumnGeneration(run).iterate()

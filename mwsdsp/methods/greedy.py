@@ -37,5 +37,6 @@ def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.rand
 
 
 def greedy(run: Run) -> str:
+    """Take the heaviest submatrix that is left, K times, and return the stop reason."""
     greedy_blocks(run, StagedPricer(run), run.deadline.share(0.9), run.rng())
     return "finished"

@@ -51,6 +51,7 @@ def _start_values(run: Run) -> dict[str, Floats]:
 
 
 def milp(run: Run) -> str:
+    """Give the configured formulation to the ``mip`` solver, and return the stop reason."""
     problem, config = run.problem, run.config
     start = {}
     if config.formulation == "big-m":

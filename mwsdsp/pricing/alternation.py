@@ -29,6 +29,7 @@ def _plain_starts(matrix: Floats, count: int, rng: np.random.Generator) -> Mask:
 
 
 def distinct(sets: Mask) -> Mask:
+    """The sets, one to a line, without repeats and in order of first appearance."""
     return sets[list({row.tobytes(): index for index, row in enumerate(sets)}.values())]
 
 

@@ -26,6 +26,7 @@ MOST_CELLS = 200_000
 
 
 def minizinc_model(name: str) -> Path:
+    """The file that the setting ``pricing.model`` names."""
     return MINIZINC / f"mssp_{name}.mzn"
 
 

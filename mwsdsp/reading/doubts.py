@@ -20,6 +20,7 @@ ODD_FACTOR, ODD_DISTANCE = 10, 8
 
 
 def doubts_about_first_row(values: Floats) -> Iterator[str]:
+    """A note if the first row, which was read as data, looks like identifiers."""
     if _suspect(values[0], values[1:COMPARED_LINES]):
         yield "The first row was read as data but looks like identifiers; if so, give --header-rows 1."
 

@@ -43,6 +43,7 @@ class Side:
     names: tuple[str, ...] | None
 
     def labels(self, indices: Indices) -> list[str]:
+        """The names of these lines; their indices as text if the matrix has none."""
         return [self.names[index] if self.names else str(index) for index in indices.tolist()]
 
 
@@ -56,6 +57,7 @@ class Arrangement:
 
     @property
     def cells(self) -> Floats:
+        """The weights that are drawn, in the order in which they are drawn."""
         return self.weights[np.ix_(self.rows.shown, self.columns.shown)]
 
 

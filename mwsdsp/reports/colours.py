@@ -19,6 +19,7 @@ _SUBMATRICES = (
 
 
 def submatrix_colour(index: int) -> str:
+    """The colour of the submatrix with this 0-based index. The palette repeats."""
     return _SUBMATRICES[index % len(_SUBMATRICES)]
 
 

@@ -15,6 +15,7 @@ from mwsdsp.reports.views import Answer, Figures
 
 
 def convergence_figure(result: Answer) -> Figure:
+    """Weight and bound against time, from the result's trace."""
     times = [point.time for point in result.trace]
     figure, axes = _band(times, result.trace, "post", markevery=[-1])
     axes.set_xlabel("seconds", color=colours.MUTED)
@@ -23,6 +24,7 @@ def convergence_figure(result: Answer) -> Figure:
 
 
 def sweep_figure(results: Sequence[Answer]) -> Figure:
+    """Weight and bound against K."""
     figure, axes = _band([result.k for result in results], results, None)
     axes.set_xlabel("K, the most submatrices allowed", color=colours.MUTED)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

@@ -26,6 +26,7 @@ MOST_PIECES = 1500
 
 
 def heatmap_figure(layout: Arrangement) -> Figure:
+    """The reordered weights, beside a key to the submatrices."""
     rows, columns, cells = layout.rows, layout.columns, layout.cells
     row_labels, column_labels = _labels(rows), _labels(columns)
     longest = max(map(len, column_labels), default=0)

@@ -8,29 +8,49 @@ class Figures(Protocol):
     """A weight and its bound."""
 
     @property
-    def objective(self) -> float: ...
+    def objective(self) -> float:
+        """The total weight of the best solution known."""
+
     @property
-    def upper_bound(self) -> float: ...
+    def upper_bound(self) -> float:
+        """What no solution can exceed."""
 
 
 class Answer(Figures, Protocol):
     """The fields of a result."""
 
     @property
-    def status(self) -> str: ...
+    def status(self) -> str:
+        """``optimal`` or ``feasible``."""
+
     @property
-    def gap(self) -> float: ...
+    def gap(self) -> float:
+        """How far the bound lies above the objective, as a share of the objective."""
+
     @property
-    def k(self) -> int: ...
+    def k(self) -> int:
+        """The most submatrices allowed; there may be fewer."""
+
     @property
-    def shape(self) -> tuple[int, int]: ...
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of the matrix as read."""
+
     @property
-    def submatrices(self) -> Sequence[Any]: ...
+    def submatrices(self) -> Sequence[Any]:
+        """Heaviest first, each with its rows, columns, labels and weight."""
+
     @property
-    def input(self) -> Mapping[str, Any]: ...
+    def input(self) -> Mapping[str, Any]:
+        """The source, and the options that it was read and prepared with."""
+
     @property
-    def config(self) -> Mapping[str, Any]: ...
+    def config(self) -> Mapping[str, Any]:
+        """The settings as they were resolved."""
+
     @property
-    def versions(self) -> Mapping[str, str]: ...
+    def versions(self) -> Mapping[str, str]:
+        """The version of each solver and package, by name."""
+
     @property
-    def trace(self) -> Sequence[Any]: ...
+    def trace(self) -> Sequence[Any]:
+        """The `Figures` at each improvement, each with its ``time``."""

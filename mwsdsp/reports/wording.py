@@ -31,6 +31,7 @@ def shortened(label: str, length: int = 30) -> str:
 
 
 def submatrices(count: int) -> str:
+    """A count with the noun in its right number: ``1 submatrix``, ``2 submatrices``."""
     return "1 submatrix" if count == 1 else f"{count:,} submatrices"
 
 
@@ -42,6 +43,7 @@ def headline(result: Answer) -> str:
 
 
 def size(rows: int, columns: int) -> str:
+    """A shape in words, joined by a multiplication sign."""
     return f"{counted(rows, 'row')} \N{MULTIPLICATION SIGN} {counted(columns, 'column')}"
 
 

@@ -16,6 +16,7 @@ LOAD_SECONDS = 4.0
 
 
 def warm_start(run: Run, deadline: Deadline) -> None:
+    """Offer the greedy starts, then search briefly if the kernels load in time."""
     for _ in construct(run, [], [], run.rng(3)):
         if run.over:
             return

@@ -16,11 +16,16 @@ class Stated(Protocol):
     """A submatrix as an answer states it."""
 
     @property
-    def rows(self) -> Sequence[int]: ...
+    def rows(self) -> Sequence[int]:
+        """Indices from 0, not yet known to lie in the matrix."""
+
     @property
-    def columns(self) -> Sequence[int]: ...
+    def columns(self) -> Sequence[int]:
+        """Indices from 0, not yet known to lie in the matrix."""
+
     @property
-    def weight(self) -> float: ...
+    def weight(self) -> float:
+        """What its cells are said to add up to."""
 
 
 def blocks_of(submatrices: Sequence[Stated]) -> list[Block]:

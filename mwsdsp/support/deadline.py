@@ -19,6 +19,7 @@ class Deadline:
         return 0.0 if self.stop.is_set() else max(0.0, self.end - time.monotonic())
 
     def expired(self) -> bool:
+        """Whether the time is up, or the run has been told to stop."""
         return self.remaining() == 0
 
     def within(self, seconds: float) -> "Deadline":

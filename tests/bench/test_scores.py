@@ -55,10 +55,10 @@ def test_the_profile_is_equation_10_with_refusals_as_zero(bench, tmp_path):
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
     assert runs.configuration[1] == f"'{ODD}"
     assert (tmp_path / "summary.md").read_text().splitlines()[-4:] == [
-        r"| instance | a | =\_$\\x$\|&lt;b> |",
-        "| :-- | --: | --: |",
-        "| planted 4x4 K=1 | 10, gap 20.0% | 8 |",
-        "| planted 6x6 K=1 | 4, proved in 5.0 s | refused |",
+        r"| instance        |                  a |   =\_$\\x$&#124;&lt;b> |",
+        "|:----------------|-------------------:|-----------------------:|",
+        "| planted 4x4 K=1 |      10, gap 20.0% |                      8 |",
+        "| planted 6x6 K=1 | 4, proved in 5.0 s |                refused |",
     ]
 
 

@@ -37,3 +37,8 @@ def test_summary_shows_the_corner_notes_and_warnings(run):
     output = run("g,a,b\n\x1b[2Jx,1,2\ny,3,4\n")
     for part in ("2 rows x 2 columns", "?[2Jx  1  2", "Row labels come from", "Warning: no cell is negative"):
         assert part in output
+
+
+def test_labels_that_look_like_numbers_are_shown_as_written(run):
+    lines = run("g,1e3,2.50\n007,1,-2\n1.10,3,4\n", "--header-rows", "1", "--label-columns", "1").splitlines()
+    assert lines[4:7] == ["      1e3  2.50", " 007    1    -2", "1.10    3     4"]
