@@ -1,4 +1,3 @@
-# There is no nav: MkDocs lists every page under docs/ by its title.
 site_name: mwsdsp
 theme:
   name: readthedocs
@@ -6,6 +5,56 @@ exclude_docs: tools/
 
 validation:
   anchors: warn
+  omitted_files: warn
+
+nav:
+  - index.md
+  - Using it:
+      - tutorial.md
+      - input.md
+      - reports.md
+      - results.md
+      - configuration.md
+      - solvers.md
+  - How it solves:
+      - methods.md
+      - worked-example.md
+      - bounds.md
+  - Models:
+      - models/master.md
+      - models/mssp.md
+      - models/mssp-natural.md
+      - models/mssp-relaxed.md
+      - models/big-m.md
+      - models/tight.md
+      - export.md
+  - How-to:
+      - how-to/swap-a-solver.md
+      - how-to/write-a-pricer.md
+      - how-to/add-a-constraint.md
+  - Measuring:
+      - experiments.md
+      - benchmarks.md
+  - Reference:
+      - architecture.md
+      - api.md
+      - glossary.md
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            members_order: source
+            filters: ["!^_"]
+            separate_signature: true
+            show_signature_annotations: true
 
 # Git hosts render $...$ and ```math blocks themselves. Here MathJax does.
 markdown_extensions:

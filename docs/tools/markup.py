@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+from tabulate import tabulate
+
 
 def table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
     """A table with one line of headings."""
-    return "\n".join(f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *lines))
+    return tabulate(lines, header, "github", disable_numparse=True)

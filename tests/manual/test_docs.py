@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mwsdsp
 from mwsdsp.backends.roles import LinearSolver
 
 ROOT = Path(__file__).parents[2]
@@ -30,8 +31,10 @@ def test_a_page_agrees_with_its_sources(page):
 
 def use_the_duals_of(page, monkeypatch):
     """A master has many optimal duals. Prove the page's optimal, and let the run go on with them."""
-    tables = re.findall(r"\| Dual \|\n.*?\n(.*?)\n\n", page, re.DOTALL)
-    printed = ([float(Fraction(dual)) for dual in re.findall(r"([\d/]+) \|$", each, re.M)] for each in tables)
+    tables = re.findall(r"\| Dual +\|\n.*?\n(.*?)\n\n", page, re.DOTALL)
+    printed = (
+        [float(Fraction(dual)) for dual in re.findall(r"([\d/]+) +\|$", each, re.M)] for each in tables
+    )
     solve = LinearSolver.solve
 
     def solve_as_printed(self, task, *rest):
@@ -73,6 +76,11 @@ def test_a_minizinc_page_explains_exactly_the_declared_names(model):
     assert sorted(re.findall(r"`(\w+)`", symbols)) == sorted(declared)
 
 
+def test_the_api_page_lists_every_public_name():
+    listed = re.findall(r"^::: mwsdsp\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted([*mwsdsp.__all__, "DisjointSubmatrices"])
+
+
 def latex(rule):
     return mathematics.Printer({"x": "x_{<i>}", "ROWS": "R"}).expression(ast.parse(rule, mode="eval").body)
 
@@ -99,6 +107,7 @@ def test_the_site_builds_with_its_mathematics(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
+    assert "Checked against the matrix" in (tmp_path / "api/index.html").read_text("utf-8")
     page = (tmp_path / "models/big-m/index.html").read_text("utf-8")
     assert '<span class="arithmatex">\\(M_{i,j}\\)' in page
     assert re.search(r'<div class="arithmatex">\\\[\s*\\text\{maximize\}', page)
