@@ -46,14 +46,20 @@ class Part:
     slices: Iterator[None]
     weight: float
     interpreted: bool
-    is_ready: Callable[[], bool] = lambda: True
+    is_due: Callable[[], bool] = lambda: True
+    needs_kernels: bool = False
     debt: float = 0.0
     fruitless: float = 0.0
     gain: float = 0.0
     busy: bool = False
     done: bool = False
 
+    def is_ready(self) -> bool:
+        """Whether a slice could start without waiting."""
+        return self.is_due() and (loading.is_loaded() or not self.needs_kernels)
+
     def advance(self, run: Run) -> None:
+        """Do one slice."""
         with run.timed("parts", self.name):
             self.done = next(self.slices, self) is self
 
@@ -65,7 +71,7 @@ class _Scheduler:
         self._run, self._parts, self._lock = run, parts, threading.Lock()
         self._began = self._improved = self._progressed = self._tightened = time.monotonic()
         self._objective, self._gap, self._bound = 0.0, math.inf, math.inf
-        self._searches = any(part.name == "search" for part in parts)
+        self._needs_kernels = any(part.needs_kernels for part in parts)
         self.reason: str | None = None
 
     def _take(self) -> Part | None:
@@ -85,7 +91,7 @@ class _Scheduler:
     def _check_progress(self) -> None:
         now, run = time.monotonic(), self._run
         objective, bound = run.objective, run.upper_bound
-        if self._searches and not loading.is_loaded():
+        if self._needs_kernels and not loading.is_loaded():
             self._began = self._improved = self._progressed = now
         if improved := objective > self._objective * (1 + BETTER):
             self._objective, self._improved = objective, now

@@ -37,6 +37,7 @@ class _Node:
 
     @property
     def bound(self) -> float:
+        """No solution that keeps the restrictions weighs more."""
         return -self.rank[0]
 
 

@@ -15,6 +15,7 @@ from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import PricingProblem
 
@@ -24,6 +25,7 @@ SLICE_WORK = 4e7
 
 
 def is_applicable(problem: Problem) -> bool:
+    """Whether the kernel can hold this many submatrices and columns."""
     return problem.k <= MOST_K and problem.shape[1] <= MOST_COLUMNS
 
 
@@ -53,18 +55,17 @@ def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, b
     sets, values = enumeration.found()
     if not (kernels and enumeration.complete) or len(sets) == limit:
         return False
-    data = (sets @ (1 << np.arange(columns)), values, sets @ profits.T, sets @ problem.finite.T, dual_sum)
-    path, best = np.zeros((3, k + 1), np.int64), np.zeros((k + 3, rows))
-    path[1, 0] = 1
-    state = (*np.zeros((2, 2**k, rows)), np.zeros(2**k, np.int64), path, best)
+    codes = sets @ (1 << np.arange(columns))
+    listed = ColumnSets(codes, values, sets @ profits.T, sets @ problem.finite.T, dual_sum)
+    tree = TupleTree.root(k, rows)
     while not run.deadline.expired():
         target = max(target, run.cutoff())
-        length = kernels.search_tuples(*data, target - error, *state, SLICE_WORK)
-        if length < 0:
+        length = kernels.search_tuples(listed, tree, target - error, SLICE_WORK)
+        if length == EXHAUSTED:
             run.prove(target, "enumeration")
             return True
-        if length:
-            value = run.offer(best_rows(problem.finite, sets[path[0, :length] - 1]), "enumeration")
+        if length != PAUSED:
+            value = run.offer(best_rows(problem.finite, sets[tree.next_set[:length] - 1]), "enumeration")
             target = max(target, value + 2 * error)
         else:
             yield

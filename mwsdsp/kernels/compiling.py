@@ -1,20 +1,16 @@
 """How hot loops are compiled. A kernel's annotations are its signature, so each is compiled once."""
 
+import zlib
 from collections.abc import Callable
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
 import numba
-import numpy as np
 
-Singles2 = Annotated[np.ndarray, "f4[:,::1]"]
-Doubles = Annotated[np.ndarray, "f8[::1]"]
-Doubles2 = Annotated[np.ndarray, "f8[:,::1]"]
-Bits = Annotated[np.ndarray, "i4[::1]"]
-Integers = Annotated[np.ndarray, "i8[::1]"]
-Integers2 = Annotated[np.ndarray, "i8[:,::1]"]
-Flags2 = Annotated[np.ndarray, "b1[:,::1]"]
+SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 
-SCALARS = {int: "i8", float: "f8", bool: "b1", None: "void"}
+#: Numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
+SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 #: Sums may be reordered, so that they vectorise. The rounding margins hold for any order.
 OPTIONS: dict[str, Any] = {
@@ -22,6 +18,7 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "nnan"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # Kernels allocate nothing, so they need not count references to the arrays they pass on.
 }
 
 
@@ -34,13 +31,22 @@ def can_cache() -> bool:
     return True
 
 
+def _numba_type(kind: Any) -> Any:
+    """The type of a scalar, or of an array or a named tuple from `states`."""
+    if kind in SCALARS:
+        return SCALARS[kind]
+    if hasattr(kind, "_fields"):
+        return numba.types.BaseTuple.from_types(list(map(_numba_type, kind.__annotations__.values())), kind)
+    element, dimensions = kind.__metadata__
+    return numba.types.Array(getattr(numba, element), dimensions, "C")
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile ``function`` with Numba now, or load it from Numba's cache."""
-    *arguments, returned = (
-        SCALARS.get(kind) or kind.__metadata__[0] for kind in function.__annotations__.values()
-    )
-    signature = f"{returned}({', '.join(arguments)})"
-    # Only Python calls a public kernel, so the others need no wrapper.
+    *arguments, returned = map(_numba_type, function.__annotations__.values())
+    signature = returned(*arguments)
+    function.__qualname__ += f"_{SOURCES:x}"
+    # Python never calls a private kernel, so it needs no wrapper.
     options = OPTIONS | {"no_cpython_wrapper": function.__name__.startswith("_")}
     try:
         return numba.njit(signature, cache=can_cache(), **options)(function)

@@ -104,6 +104,7 @@ def _compile(worker: Worker) -> None:
 
 
 def is_loaded() -> bool:
+    """Whether `load` would return at once."""
     return _loaded is not None
 
 
@@ -129,6 +130,7 @@ def load(deadline: Deadline) -> Kernels | None:
 
 
 def is_compiling() -> bool:
+    """Whether a worker is still filling the cache."""
     return _loaded is None and _compiler is not None
 
 

@@ -62,7 +62,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
     def search(slices: Iterator[None]) -> Part:
-        return Part("search", slices, 1.0, False, loading.is_loaded)
+        return Part("search", slices, 1.0, False, needs_kernels=True)
 
     parts = [
         Part("starts", starts(run, exchange), 2.0, small),
@@ -72,7 +72,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
     if FIRST_WINDOWED_K <= run.problem.k <= MOST_SLOTS:
         parts.append(search(Searcher(run, exchange, searchers).windows()))
     if is_within_reach(run):
-        parts.append(Part("exact", _exact(run), 4.0, True))
+        parts.append(Part("exact", _exact(run), 4.0, True, needs_kernels=True))
     if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:
         parts.append(Part("master", _master(run, exchange), 0.3, True, master_is_due))
     parts = [part for part in parts if part.name in run.config.parts]
@@ -82,6 +82,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
 
 
 def auto(run: Run) -> str:
+    """Share the cores among the parts by their payoff, or give them equal turns in a counted run."""
     config = run.config
     if config.iterations:
         if _needs_kernels(run):

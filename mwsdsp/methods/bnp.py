@@ -12,6 +12,7 @@ WARM_START_SHARE = 0.3
 
 
 def branch_and_price(run: Run) -> str:
+    """Search briefly, then work on the proof until it is complete or a limit is reached."""
     if "search" in run.config.parts:
         warm_start(run, run.deadline.share(WARM_START_SHARE))
     if "low-rank" in run.config.parts and not is_within_reach(run):

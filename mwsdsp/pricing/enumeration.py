@@ -7,20 +7,15 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import ColumnTree, Finds, Pairs
 from mwsdsp.pricing.problem import Priced, PricingProblem
 
-#: Sets times rows that NumPy lists faster than the pruned search, and that it lists if it has to.
+#: Sets times rows that NumPy lists faster than the pruned search.
 QUICK_CELLS = 2**18
-MOST_CELLS = 2**25
 CHUNK_CELLS = 2**18
 
 #: Multiplications in one call of the compiled search, a few milliseconds' worth.
 SLICE_WORK = 2e7
-
-
-def _lists_all(shape: tuple[int, ...]) -> bool:
-    cells = shape[0] << shape[1]
-    return cells <= QUICK_CELLS or (cells <= MOST_CELLS and not loading.is_loaded())
 
 
 class Enumeration:
@@ -37,7 +32,8 @@ class Enumeration:
 
     def slices(self) -> Iterator[None]:
         """Work until done or out of time, yielding every few milliseconds."""
-        for _ in self._listing() if _lists_all(self._problem.profits.shape) else self._pruning():
+        rows, columns = self._problem.profits.shape
+        for _ in self._listing() if rows << columns <= QUICK_CELLS else self._pruning():
             if self._problem.deadline.expired():
                 return
             yield
@@ -50,6 +46,7 @@ class Enumeration:
         return self._sets[order], self._values[order]
 
     def priced(self) -> Priced:
+        """The blocks found, with a bound if the enumeration is complete."""
         bound = max(self._problem.threshold, self._values.max()) if self.complete else math.inf
         return Priced(self._problem.completed(self.found()[0]), bound)
 
@@ -67,8 +64,9 @@ class Enumeration:
 
     def _pruning(self) -> Iterator[None]:
         problem = self._problem
-        while not (kernels := loading.load(problem.deadline.within(0.05))):
-            yield
+        if not (kernels := loading.load(problem.deadline)):
+            yield  # The time is up.
+            return
         order = np.argsort(-np.maximum(problem.finite, 0).sum(axis=0), kind="stable")
         columns = np.ascontiguousarray(problem.finite.T[order])
         count, rows = columns.shape
@@ -76,16 +74,16 @@ class Enumeration:
         for side, part in enumerate((np.maximum(columns, 0), np.minimum(columns, 0))):
             rest[side, :count] = np.cumsum(part[::-1], axis=0)[::-1]
         position = np.argsort(order)
-        rules = [
-            (rule.row, position[rule.first], position[rule.second], rule.together) for rule in problem.rules
-        ]
-        sets = np.zeros_like(self._sets)
+        rules = np.array(problem.rules, np.int64).reshape(-1, 4).T.copy()
+        pairs = Pairs(rules[0], position[rules[1]], position[rules[2]], rules[3] > 0)
+        taken, tried = np.zeros((2, count + 1), np.int64)
+        sums, depth = np.zeros((count + 1, rows)), np.zeros(1, np.int64)
+        tree = ColumnTree(columns, rest[0], rest[1], sums, np.zeros(rows), taken, tried, depth)
         floor = np.array([problem.threshold], dtype=float)
-        state = (np.zeros((count + 2, rows)), np.zeros((2, count + 1), np.int64), np.zeros(2, np.int64))
-        data = (columns, rest[0], rest[1], np.array(rules, np.int64).reshape(-1, 4), self._best_only)
+        finds = Finds(floor, np.zeros_like(self._sets), self._values, np.zeros(1, np.int64))
         while True:
-            done = kernels.search_columns(*data, *state, floor, sets, self._values, SLICE_WORK)
-            self._sets = sets[:, position]
+            done = kernels.search_columns(tree, pairs, finds, self._best_only, SLICE_WORK)
+            self._sets = finds.sets[:, position]
             if done:
                 return
             yield

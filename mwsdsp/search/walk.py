@@ -6,6 +6,7 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, tame
 from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.states import Choosing, Side
 
 #: The most submatrices that are searched jointly. Their conflict graph has at most 1458 maximal sets.
 MOST_SLOTS = 20
@@ -30,23 +31,21 @@ class Walk:
     ) -> None:
         self._kernels, self._lines, self._slots = kernels, lines, slots
         self._state = rng.integers(2**63, size=1)
-        self._masks = self._new_masks()
+        self._masks = [np.zeros(len(side), np.int32) for side in lines]
         for slot, block in enumerate(start):
             self._masks[0][block.rows] |= 1 << slot
             self._masks[1][block.columns] |= 1 << slot
 
-    def _new_masks(self) -> tuple[np.ndarray, ...]:
-        return tuple(np.zeros(len(side), np.int32) for side in self._lines)
+    def _side(self, lines: Floats, kept: np.ndarray) -> Side:
+        masks, best_masks = np.zeros((2, len(lines)), np.int32)
+        scores, kept_scores = np.zeros((2, self._slots, len(lines)), np.float32)
+        return Side(lines, masks, scores, kept, kept_scores, best_masks)
 
     def advance(self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0) -> list[Block]:
         """Descend, then perturb and descend ``rounds`` times; return the best solution on the way."""
         slots, longest = self._slots, max(map(len, self._lines))
-        best = self._new_masks()
-        scores = [tuple(np.zeros((slots, len(side)), np.float32) for side in self._lines) for _ in range(2)]
-        stack, sums = np.zeros((5, slots + 1), np.int64), np.zeros((slots + 2, longest), np.float32)
-        scratch = (self._new_masks(), *scores, stack, sums, *np.zeros((2, longest), np.int32))
-        self._kernels.iterate(
-            self._lines, self._masks, best, *scratch, self._state, rounds, first_heat, last_heat
-        )
-        blocks = (Block.where(best[0] >> slot & 1, best[1] >> slot & 1) for slot in range(slots))
+        rows, columns = map(self._side, self._lines, self._masks)
+        room, wanted = Choosing.empty(slots, longest), np.zeros(longest, np.int32)
+        self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
+        blocks = (Block.where(rows.best_masks >> k & 1, columns.best_masks >> k & 1) for k in range(slots))
         return [block for block in blocks if block.size]

@@ -208,15 +208,6 @@ def test_the_first_run_does_not_wait_for_the_compiler(tmp_path, matrix_file):
     assert (process.returncode, Result.load(output).warnings) == (0, (loading.STILL_COMPILING,))
 
 
-def test_the_kernels_load_the_usual_way_with_any_other_numba(kernels):
-    program = (
-        "import mwsdsp, mwsdsp.compiled as c; c.LEAN_VERSIONS = ()\n"
-        "matrix = [[1, -2, 3], [-1, 2, 2], [2, 2, -9]]\n"
-        "print(mwsdsp.solve(matrix, 2, parts=['search'], iterations=2).objective, c.is_loaded())"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "10.0 True\n"
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -1,0 +1,187 @@
+"""What the kernels work on: named tuples of arrays, each annotated with its Numba type."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+Singles = Annotated[np.ndarray, "f4", 1]
+Singles2 = Annotated[np.ndarray, "f4", 2]
+Doubles = Annotated[np.ndarray, "f8", 1]
+Doubles2 = Annotated[np.ndarray, "f8", 2]
+Bits = Annotated[np.ndarray, "i4", 1]
+Integers = Annotated[np.ndarray, "i8", 1]
+Flags = Annotated[np.ndarray, "b1", 1]
+Flags2 = Annotated[np.ndarray, "b1", 2]
+
+#: A single number that a kernel changes is an array with one element.
+Counter = Integers
+Level = Doubles
+
+#: Why a search that works in slices has returned.
+PAUSED, EXHAUSTED = 0, -1
+
+
+class Side(NamedTuple):
+    """The rows, or the columns, in the local search. Bit k of a line's mask says that submatrix k holds it.
+
+    Attributes
+    ----------
+    lines
+        The weights of each line.
+    masks, scores
+        The solution being tried. ``scores[k, i]`` is what line i would add to submatrix k.
+    kept_masks, kept_scores
+        The last solution that was accepted.
+    best_masks
+        The heaviest solution met.
+    """
+
+    lines: Singles2
+    masks: Bits
+    scores: Singles2
+    kept_masks: Bits
+    kept_scores: Singles2
+    best_masks: Bits
+
+
+class Choosing(NamedTuple):
+    """Scratch space for listing the maximal sets of submatrices that one line can be in.
+
+    Attributes
+    ----------
+    conflicts
+        For each submatrix, those that it cannot share a line with, itself included.
+    chosen, possible, excluded, untried
+        For each depth of the listing, these sets of submatrices as masks.
+    sums
+        For each depth, what each line gains from the chosen submatrices.
+    choice, gain
+        Each line's best set so far, and what it gains from it.
+    """
+
+    conflicts: Integers
+    chosen: Integers
+    possible: Integers
+    excluded: Integers
+    untried: Integers
+    sums: Singles2
+    choice: Bits
+    gain: Singles
+
+    @classmethod
+    def empty(cls, slots: int, lines: int) -> "Choosing":
+        """Room for this many submatrices and lines."""
+        return cls(
+            conflicts=np.zeros(slots, np.int64),
+            chosen=np.zeros(slots + 1, np.int64),
+            possible=np.zeros(slots + 1, np.int64),
+            excluded=np.zeros(slots + 1, np.int64),
+            untried=np.zeros(slots + 1, np.int64),
+            sums=np.zeros((slots + 1, lines), np.float32),
+            choice=np.zeros(lines, np.int32),
+            gain=np.zeros(lines, np.float32),
+        )
+
+
+class Pairs(NamedTuple):
+    """Branching decisions: the cells ``(row, first)`` and ``(row, second)`` go ``together`` or stay apart."""
+
+    row: Integers
+    first: Integers
+    second: Integers
+    together: Flags
+
+
+class ColumnTree(NamedTuple):
+    """The search for the best sets of columns, which decides one column at each depth.
+
+    Attributes
+    ----------
+    columns
+        The profits of each column.
+    rise, fall
+        For each depth, each row's positive and negative sum over the columns from there on.
+    sums
+        For each depth, each row's sum over the columns taken before it.
+    slopes
+        Scratch space for the bound.
+    taken, tried
+        For each depth, whether its column is taken, and how many of its two branches were tried.
+    """
+
+    columns: Doubles2
+    rise: Doubles2
+    fall: Doubles2
+    sums: Doubles2
+    slopes: Doubles
+    taken: Integers
+    tried: Integers
+    depth: Counter
+
+
+class Finds(NamedTuple):
+    """The column ``sets`` whose ``values`` lie above the ``floor``, and how many were ``seen`` so far."""
+
+    floor: Level
+    sets: Flags2
+    values: Doubles
+    seen: Counter
+
+
+class ColumnSets(NamedTuple):
+    """Column sets by falling Lagrangian profit.
+
+    Attributes
+    ----------
+    codes, values
+        Each set as a bit mask, and its best profit under the duals.
+    profits, weights
+        For each set, each row's sum over it with the duals and without.
+    dual_sum
+        What a solution can weigh more than its profit.
+    """
+
+    codes: Integers
+    values: Doubles
+    profits: Doubles2
+    weights: Doubles2
+    dual_sum: float
+
+
+class TupleTree(NamedTuple):
+    """The search over tuples of column sets, which adds one set at each depth.
+
+    Attributes
+    ----------
+    unions, profits, weights
+        For each disjoint subset of the tuple so far, its columns and each row's two sums over them.
+    subset_count, next_set
+        For each depth, how many such subsets there are, and the set to try next.
+    best_profits
+        For each depth, each row's best profit from any of the subsets.
+    best_weights
+        Scratch space.
+    """
+
+    unions: Integers
+    profits: Doubles2
+    weights: Doubles2
+    subset_count: Integers
+    next_set: Integers
+    best_profits: Doubles2
+    best_weights: Doubles
+    depth: Counter
+
+    @classmethod
+    def root(cls, k: int, rows: int) -> "TupleTree":
+        """The empty tuple, whose one subset is empty too."""
+        return cls(
+            unions=np.zeros(2**k, np.int64),
+            profits=np.zeros((2**k, rows)),
+            weights=np.zeros((2**k, rows)),
+            subset_count=np.ones(k + 1, np.int64),
+            next_set=np.zeros(k + 1, np.int64),
+            best_profits=np.zeros((k + 1, rows)),
+            best_weights=np.zeros(rows),
+            depth=np.zeros(1, np.int64),
+        )
