@@ -16,10 +16,14 @@ Departures from the paper: branch-and-price may require a cell to be covered. A 
 that master feasible whatever the candidates are. Without branching, REQUIRED is empty and the model is
 the paper's. The relaxed x has no upper bound: (8) implies one, and an explicit bound would take dual
 value that pricing never sees.
+
+The expressions row_use, col_use, cell_use and n_selected are for constraints that a user adds. The dual of
+a constraint that is written in them alone becomes prices on rows, columns and cells, which pricing sees.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import pyomo.environ as pyo
 
@@ -40,13 +44,18 @@ class MasterData:
 def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
     """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
     m = pyo.ConcreteModel("Restricted master")
+    groups = {g: members for g, members in enumerate(data.groups) if members}
+
+    def selected(rows: Sequence[int], columns: Sequence[int]) -> pyo.Expression:
+        holds = (
+            set(rows).issubset(data.rows[c]) and set(columns).issubset(data.columns[c]) for c in m.selects
+        )
+        return sum(compress(m.selects.values(), holds))
 
     m.CANDIDATES = pyo.RangeSet(0, len(data.weights) - 1, doc="L': the submatrices found so far.")
-    m.GROUPS = pyo.RangeSet(0, len(data.groups) - 1, doc="(8) Cells with the same candidates form a group.")
+    m.GROUPS = pyo.Set(initialize=list(groups), doc="(8) Cells with the same candidates form a group.")
     m.REQUIRED = pyo.RangeSet(0, len(data.required) - 1, doc="The cells that branching wants covered.")
-    m.MEMBERS = pyo.Param(
-        m.GROUPS, initialize=dict(enumerate(data.groups)), within=pyo.Any, doc="S: a group's candidates."
-    )
+    m.MEMBERS = pyo.Param(m.GROUPS, initialize=groups, within=pyo.Any, doc="S: a group's candidates.")
     m.COVERERS = pyo.Param(
         m.REQUIRED,
         initialize=dict(enumerate(data.required)),
@@ -66,6 +75,19 @@ def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
         doc="(6d) x_l: candidate l is in the solution.",
     )
     m.shortfall = pyo.Var(m.REQUIRED, domain=pyo.NonNegativeReals, doc="The uncovered part of a cell.")
+
+    m.row_use = pyo.Expression(
+        pyo.Any, rule=lambda m, i: selected([i], []), doc="How many selected candidates hold row i."
+    )
+    m.col_use = pyo.Expression(
+        pyo.Any, rule=lambda m, j: selected([], [j]), doc="How many selected candidates hold column j."
+    )
+    m.cell_use = pyo.Expression(
+        pyo.Any,
+        rule=lambda m, i, j: selected([i], [j]),
+        doc="How many selected candidates cover cell (i, j).",
+    )
+    m.n_selected = pyo.Expression(expr=selected([], []), doc="How many candidates are selected.")
 
     @m.Objective(sense=pyo.maximize, doc="(6a) The weight of the selected candidates, less any shortfall.")
     def total_weight(m: pyo.Model) -> pyo.Expression:

@@ -13,11 +13,13 @@ from .instance import Instance as Instance
 from .preparation import Preparation as Preparation
 from .pricing.problem import Priced as Priced
 from .pricing.problem import PricingProblem as PricingProblem
+from .pricing.problem import restricting as restricting
 from .reading import ReadOptions as ReadOptions
 from .reading import read_matrix as read_matrix
 from .reports.page import write_report as write_report
 from .result import Result as Result
 from .result import Submatrix as Submatrix
+from .rules import Rules as Rules
 from .sweeping import Sweep as Sweep
 from .sweeping import sweep as sweep
 from .verification import verify as verify

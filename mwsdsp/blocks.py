@@ -1,6 +1,6 @@
 """Submatrices as the methods pass them around, and the arithmetic on weights that all of them share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,20 +52,40 @@ class Block:
         """The sum of its cells in ``weights``."""
         return float(weights[self.cells].sum())
 
+    def trimmed(
+        self, weights: Floats, costs: tuple[float, float] = (0, 0), least: tuple[int, int] = (0, 0)
+    ) -> "Block":
+        """The block without the rows and columns that do not pay their ``costs``, down to the ``least``."""
+        rows, columns, inside = self.rows, self.columns, weights[self.cells]
+
+        def paying(side: int) -> Mask:
+            gains = inside.sum(axis=1 - side) - costs[side]
+            return best_lines(gains[None], min(least[side], len(gains)), None)[0]
+
+        while True:
+            if not (keep := paying(0)).all():
+                rows, inside = rows[keep], inside[keep]
+            elif not (keep := paying(1)).all():
+                columns, inside = columns[keep], inside[:, keep]
+            else:
+                return Block(rows, columns)
+
     def transposed(self) -> "Block":
         """The same cells in the transposed matrix."""
         return Block(self.columns, self.rows)
 
-    def trimmed(self, weights: Floats) -> "Block":
-        """The block without the rows and columns that add nothing."""
-        rows, columns, inside = self.rows, self.columns, weights[self.cells]
-        while True:
-            if not (keep := inside.sum(axis=1) > 0).all():
-                rows, inside = rows[keep], inside[keep]
-            elif not (keep := inside.sum(axis=0) > 0).all():
-                columns, inside = columns[keep], inside[:, keep]
-            else:
-                return Block(rows, columns)
+
+def best_lines(gains: Floats, least: int, most: int | None) -> Mask:
+    """For each line of ``gains``, the ``least`` to ``most`` entries with the largest sum."""
+    taken = gains > 0
+    if least > 0 or most is not None:
+        counts = taken.sum(axis=1)
+        for count, wrong in ((least, counts < least), (most, counts > (most or np.inf))):
+            if count and wrong.any():
+                best = np.argpartition(-gains[wrong], count - 1, axis=1)[:, :count]
+                taken[wrong] = False
+                taken[np.flatnonzero(wrong)[:, None], best] = True
+    return taken
 
 
 def memberships(blocks: Sequence[Block], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
@@ -76,31 +96,24 @@ def memberships(blocks: Sequence[Block], shape: tuple[int, ...]) -> tuple[Mask, 
     return rows, columns
 
 
-def overlaps(blocks: Sequence[Block], shape: tuple[int, ...]) -> Mask:
-    """For each pair of different blocks, whether they share a cell."""
+def overlaps(
+    blocks: Sequence[Block], shape: tuple[int, ...], lines: tuple[bool, bool] = (False, False)
+) -> Mask:
+    """For each pair of different blocks, whether they share a cell; or a row or column, as ``lines`` say."""
     rows, columns = (side.astype(np.float32) for side in memberships(blocks, shape))
-    shared = (rows @ rows.T > 0) & (columns @ columns.T > 0)
+    share_row, share_column = rows @ rows.T > 0, columns @ columns.T > 0
+    shared = (share_row & share_column) | (share_row & lines[0]) | (share_column & lines[1])
     np.fill_diagonal(shared, False)
     return shared
 
 
-def disjoint_subset(blocks: Sequence[Block], shape: tuple[int, ...], limit: int) -> list[Block]:
-    """Up to ``limit`` blocks, in their order, skipping each that meets one already taken."""
-    shared = overlaps(blocks, shape)
+def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[Block]:
+    """Up to ``limit`` blocks, in their order, skipping each that clashes with one already taken."""
     taken: list[int] = []
     for index in range(len(blocks)):
-        if len(taken) < limit and not shared[index, taken].any():
+        if len(taken) < limit and not clashes[index, taken].any():
             taken.append(index)
     return [blocks[index] for index in taken]
-
-
-def without(weights: Floats, blocks: Iterable[Block], dtype: DTypeLike = float) -> Floats:
-    """A copy of ``weights`` in which the cells of ``blocks`` are forbidden."""
-    with np.errstate(over="ignore"):  # A cell too negative for single precision is as good as forbidden.
-        rest = weights.astype(dtype)
-    for block in blocks:
-        rest[block.cells] = -np.inf
-    return rest
 
 
 def slabs(matrix: NDArray[Any]) -> list[slice]:
@@ -126,13 +139,15 @@ def positive_sum(weights: Floats) -> float:
     return float(positive_sums(weights)[0].sum())
 
 
-def tame(weights: Floats, dtype: DTypeLike | None = None) -> Floats:
+def tame(weights: Floats, dtype: DTypeLike | None = None, deep: bool = False, bonus: float = 0.0) -> Floats:
     """Raise forbidden and hugely negative cells to a finite value that no row can afford.
 
     A row that holds such a cell sums to less than 0, so no optimal solution holds one and the optimum
-    is unchanged. No weight falls, so a bound for the result is a bound for ``weights``.
+    is unchanged. No weight falls, so a bound for the result is a bound for ``weights``. Where a rule can
+    force a row on a submatrix, ``deep`` makes the cell outweigh the whole matrix, and any ``bonus`` on top.
     """
-    floor = -(positive_sums(weights)[0] + (weights.max(initial=0) or 1))
+    gains = positive_sums(weights)[0]
+    floor = -((np.full_like(gains, gains.sum()) if deep else gains) + bonus + (weights.max(initial=0) or 1))
     return np.maximum(weights, floor[:, None].astype(weights.dtype), out=np.empty_like(weights, dtype))
 
 

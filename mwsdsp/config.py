@@ -1,10 +1,13 @@
 """Settings: frozen dataclasses that TOML files, flags and Python arguments all fill in the same way."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from mwsdsp.errors import InputError
+from mwsdsp.rules import Rules
 from mwsdsp.support.checks import (
     check_choice,
     check_switch,
@@ -18,7 +21,21 @@ from mwsdsp.support.registry import METHODS, STAGES
 
 FORMULATIONS = ("big-m", "tight")
 PRICING_MODELS = ("natural", "relaxed")
+STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 PARTS = ("starts", "search", "low-rank", "master", "exact")
+
+#: How a result records a model that was passed as a Python function.
+IN_MEMORY = "the Python function "
+
+
+def _model(name: str, value: Any, stock: tuple[str, ...], *files: str) -> str:
+    """One of the ``stock`` models, or the place of a user's. Nothing is read or run here."""
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    pattern = rf"{IN_MEMORY}.*|.+\.py:\w+" + (r"|.+\.mzn" if files else "")
+    if not (isinstance(value, str) and (value in stock or re.fullmatch(pattern, value))):
+        choices = ", ".join((*stock, *files, "FILE.py:function"))
+        raise InputError(f"unknown {name} {value!r}; the choices are {choices}")
+    return value
 
 
 @dataclass(frozen=True)
@@ -46,14 +63,15 @@ class Pricing(Role):
     solver: str | None = None
     stages: tuple[str, ...] | None = None
     model: str = "natural"
-    core_size: int = 12
+    core_size: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.stages is not None:
             object.__setattr__(self, "stages", some_of("pricing stage", self.stages, STAGES))
-        check_choice("pricing model", self.model, PRICING_MODELS)
-        object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, 2))
+        object.__setattr__(self, "model", _model("pricing model", self.model, PRICING_MODELS, "FILE.mzn"))
+        if self.core_size is not None:
+            object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, 2))
 
 
 @dataclass(frozen=True)
@@ -73,10 +91,19 @@ class Config:
     lp: Role = field(default_factory=Role)
     mip: Role = field(default_factory=Role)
     pricing: Pricing = field(default_factory=Pricing)
+    min_rows: int = 1
+    max_rows: int | None = None
+    min_columns: int = 1
+    max_columns: int | None = None
+    exclusive: str | None = None
+    row_cost: float = 0.0
+    column_cost: float = 0.0
+    master: str | None = None
+    log: str | None = None
+    verbose: int = 0
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
-        check_choice("formulation", self.formulation, FORMULATIONS)
         check_switch("root_enumeration", self.root_enumeration)
         if self.presolve is not None:
             check_switch("presolve", self.presolve)
@@ -84,7 +111,18 @@ class Config:
             "gap": finite_number("gap", self.gap),
             "seed": whole_number("seed", self.seed, 0),
             "parts": some_of("part", self.parts, PARTS),
+            "formulation": _model("formulation", self.formulation, FORMULATIONS),
+            "verbose": whole_number(
+                "verbose", int(self.verbose) if self.verbose in (0, 1) else self.verbose, 0
+            ),
+            **vars(self.rules),
         }
+        if self.master is not None:
+            checked["master"] = _model("master", self.master, ())
+        if self.log is not None:
+            if not isinstance(self.log, str | os.PathLike):
+                raise InputError(f"log must be the path of a CSV file, not {self.log!r}")
+            checked["log"] = os.fspath(self.log)
         for name in ("iterations", "threads"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name), 1)
@@ -92,6 +130,28 @@ class Config:
             checked["time_limit"] = positive_number("time_limit", self.time_limit)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def rules(self) -> Rules:
+        """The size limits, exclusivity and costs."""
+        return Rules.among(vars(self))
+
+    @property
+    def user_models(self) -> dict[str, str]:
+        """The user's own models, by the name of their setting."""
+        named = {"pricing_model": self.pricing.model, "master": self.master, "formulation": self.formulation}
+        return {key: name for key, name in named.items() if name and name not in STOCK_MODELS}
+
+    @property
+    def model_files(self) -> list[str]:
+        """The files that hold the user's own models."""
+        named = [name for name in self.user_models.values() if not name.startswith(IN_MEMORY)]
+        return [name if name.endswith(".mzn") else name.rpartition(":")[0] for name in named]
+
+    def beside(self, folder: PathLike) -> "Config":
+        """Return a copy in which the relative paths of the user's models start from ``folder``."""
+        files = {key: name for key, name in self.user_models.items() if not name.startswith(IN_MEMORY)}
+        return self.updated({key: os.path.join(folder, name) for key, name in files.items()})
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """Return a copy with ``settings`` applied; None leaves a setting as it is.
@@ -119,10 +179,10 @@ class Config:
 
     @classmethod
     def load(cls, path: PathLike) -> "Config":
-        """Read a TOML file."""
+        """Read a TOML file. The models that it names are looked for beside it."""
         settings = read_toml(path)
         try:
-            return cls().updated(settings)
+            return cls().updated(settings).beside(os.path.dirname(path))
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
 

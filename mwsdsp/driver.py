@@ -10,8 +10,6 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate, lifted
@@ -19,18 +17,21 @@ from mwsdsp.bounds.low_rank import complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.answer import build_result
-from mwsdsp.engine.arguments import resolve, split_settings
+from mwsdsp.engine.arguments import name_functions, resolve, split_settings
+from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
-from mwsdsp.engine.run import Plugins, Run
+from mwsdsp.engine.rounds import write_log
+from mwsdsp.engine.run import Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
 from mwsdsp.engine.tuning import tuned
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
+from mwsdsp.pricing.user_models import study_pricing_model
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.support.checking import blocks_of, layout_faults
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
@@ -58,7 +59,7 @@ def solve(
     certificate: PathLike | None = None,
     progress: Callable[[TracePoint], None] | None = None,
     pricer: "Pricer | None" = None,
-    master: Callable[..., Any] | None = None,
+    master: Callable[..., Any] | str | None = None,
     observer: "Callable[[Round], None] | None" = None,
     started: float | None = None,
     **settings: Any,
@@ -84,14 +85,15 @@ def solve(
     pricer
         A function from `PricingProblem` to `Priced`. Stages named in ``pricing_stages`` follow it.
     master
-        A replacement for `mwsdsp.models.master.master_model`. It makes the method ``cg``.
+        A replacement for `mwsdsp.models.master.master_model`, or its place as ``FILE.py:function``.
+        ``formulation`` and ``pricing_model`` among the settings take a function too.
     observer
         Called with each `Round` of the method ``cg``.
     started
         The `time.monotonic` moment from which the time limit counts; now by default.
     **settings
         Single fields of `Config`, `ReadOptions` or `Preparation`, which override those objects: for
-        example ``method``, ``time_limit``, ``seed``, ``mip_solver``, ``pricing_options``, ``quantile``.
+        example ``method``, ``time_limit``, ``seed``, ``mip_solver``, ``max_columns``, ``quantile``.
 
     Returns
     -------
@@ -109,11 +111,12 @@ def solve(
     started = time.monotonic() if started is None else started
     check_layout()
     k = whole_number("K", k, 1)
+    functions = name_functions(settings := settings | {"master": master})
     config, reading, preparation = split_settings(settings, config, reading, preparation)
-    plugins = Plugins(pricer, master, observer)
+    plugins = Plugins.of(config, functions | {"pricer": pricer, "observer": observer})
     config = resolve(config, plugins)
     method = METHODS[config.method]
-    for path in (output, certificate):
+    for path in (output, certificate, config.log):
         if path is not None:
             check_writable(path)
     earlier = start if start is None or isinstance(start, Result) else Result.load(start)
@@ -125,24 +128,34 @@ def solve(
         try:
             checking = time.monotonic() - called
             instance = Instance.of(matrix, reading, preparation)
-            tall = method.native and not pricer
-            problem = Problem.of(instance.weights, k, bool(config.presolve), tall)
+            config.rules.check_possible(instance.weights)
+            tall = method.native and not (pricer or plugins.decides)
+            problem = Problem.of(
+                instance.weights, k, bool(config.presolve), tall, config.rules, plugins.decides
+            )
             run = Run(problem, config, solvers, plugins, started, deadline)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
             for message in (*instance.warnings, *solvers.notices):
                 run.warn(message)
-            _first_solutions(run, instance, earlier)
+            suggested = first_solutions(run, instance, earlier)
             if deadline.expired() and not run.closed:
                 # The time before the call went to reading if the caller brings the matrix ready.
                 _warn_of_no_search(run, 0.0 if instance is matrix else called - started, checking)
             if method.check and not run.closed:
                 resolve_name(method.check)(problem, config)
-            checkpoints = Checkpoints(run, output, lambda: build_result(run, instance, "running"))
+            checkpoints = Checkpoints(
+                run,
+                [
+                    (output, lambda path: build_result(run, instance, "running").save(path)),
+                    (config.log, lambda path: write_log(list(run.rounds), path)),
+                ],
+            )
             with tuned(config, problem.weights.size), loading.in_use():
-                work = partial(_work, run, certificate is not None)
+                work = partial(_work, run, certificate is not None, suggested)
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
+                warn_of_bypassed_pricer(run)
                 if loading.is_compiling() and not run.closed:
                     run.warn(loading.why_not_loaded())
         finally:
@@ -150,10 +163,11 @@ def solve(
             solvers.close()
         with run.lock:
             result, proof = build_result(run, instance, "interrupted" if heard else reason), run.certificate
-        if any(path is not None and is_stream(path) for path in (output, certificate)):
+        if any(path is not None and is_stream(path) for path in (output, certificate, config.log)):
             until_written.close()  # A pipe can block for ever, and then only a signal helps.
         delivery = Delivery()
         delivery.attempt(output, result.save)
+        delivery.attempt(config.log, partial(write_log, list(run.rounds)))
         if certificate is not None:
             delivery.attempt(certificate, lifted(proof, problem).save)
         delivery.finish(result)
@@ -185,30 +199,18 @@ def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
     )
 
 
-def _first_solutions(run: Run, instance: Instance, earlier: Result | None) -> None:
-    """Offer the K best single lines, which are optimal if K reaches the short side, and the start."""
-    problem = run.problem
-    if earlier is not None:
-        instance.check_shape(earlier)
-        if faults := layout_faults(earlier.shape, earlier.submatrices):
-            raise InputError(f"the start is no solution: {faults[0]}")
-        blocks = [block.trimmed(instance.weights) for block in blocks_of(earlier.submatrices)]
-        blocks.sort(key=lambda block: -block.weight(instance.weights))
-        run.offer(problem.project(instance.weights, blocks[: problem.k]), "start")
-    if run.plugins.master:
-        return
-    for weights, gains in zip((problem.weights, problem.weights.T), problem.line_gains, strict=True):
-        richest = np.argsort(-gains, kind="stable")[: problem.k]
-        lines = [Block(np.array([line]), np.flatnonzero(weights[line] > 0)) for line in richest]
-        run.offer(lines if weights is problem.weights else map(Block.transposed, lines), "lines")
-
-
-def _work(run: Run, wants_certificate: bool) -> str:
+def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
     method, whole = METHODS[run.config.method], run.deadline
     if wants_certificate and not method.parallel:
         run.deadline = whole.share(1 - CERTIFICATE_SHARE)
     reason = "finished"
     try:
+        if run.plugins.has_pricing_model:
+            study_pricing_model(run)
+        if suggested and not run.over:
+            from mwsdsp.methods.adoption import adopt
+
+            adopt(run, suggested, "start")
         if not run.over:
             reason = resolve_name(method.function)(run)
     except (SolverError, MemoryError) as error:

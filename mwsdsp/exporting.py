@@ -1,7 +1,6 @@
 """Writing the models as files that stand-alone solvers read. Lines are named by index, never by label."""
 
 import logging
-import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,19 +13,22 @@ import psutil
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
 
+from mwsdsp.backends.minizinc_files import in_one_text
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
+from mwsdsp.engine.arguments import resolve
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size
+from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.preparation import Preparation
 from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.pricing.solver_models import minizinc_data, minizinc_model, mip_task
+from mwsdsp.pricing.solver_models import minizinc_data, mip_task
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, atomic_path, check_writable
-from mwsdsp.support.layout import MINIZINC, check_layout
+from mwsdsp.support.layout import check_layout
 from mwsdsp.support.signals import signal_scope
 
 # The models are imported where they are used, after `check_layout` has found them.
@@ -86,21 +88,26 @@ def export(
     k, path, config = whole_number("K", k, 1), Path(path), config or Config()
     _check_request(path, model, iteration, config)
     instance = Instance.of(matrix, reading, preparation)
-    problem = Problem.of(instance.weights, k, presolve=False)
-    size = "a {} x {} matrix with K = {}".format(*problem.shape, k)
+    plugins = Plugins.of(config, {})
+    resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
+    config.rules.check_possible(instance.weights)
+    problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
+    size = "a {} x {} matrix with K = {}".format(*problem.shape, k) + (
+        f" and {config.rules}" if config.rules else ""
+    )
     if model == "milp":
         for message in instance.warnings:
             logging.getLogger("mwsdsp").warning(message)
-        return _export_milp(path, problem, config, f"The {config.formulation} MILP for {size}.")
+        return _export_milp(path, problem, config, plugins, f"The {config.formulation} MILP for {size}.")
     state = _reach(instance, k, iteration or 1, config)
     title = f"The {model} problem at iteration {state.iteration} for {size}."
     if model != "pricing":
-        return _export_master(path, state, problem.scale, model == "master", title)
+        return _export_master(path, state, plugins, problem.scale, model == "master", title)
     theta = state.pricing.threshold * problem.scale
     notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
     if path.suffix == ".mzn":
-        return _export_minizinc(path, state.pricing, problem.scale, config.pricing.model, notes)
-    return _export_mssp(path, state.pricing, problem.scale, notes)
+        return _export_minizinc(path, state.pricing, plugins, problem.scale, config.pricing.model, notes)
+    return _export_mssp(path, state.pricing, plugins, problem.scale, notes)
 
 
 def _check_request(path: Path, model: str, iteration: int | None, config: Config) -> None:
@@ -112,6 +119,11 @@ def _check_request(path: Path, model: str, iteration: int | None, config: Config
             raise InputError(f"only pricing has a MiniZinc model; write the {model} model as .lp or .mps")
         check_writable(path.with_suffix(".dzn"))
     check_writable(path)
+    own = config.user_models.get("pricing_model")
+    if model == "pricing" and own and own.endswith(".mzn") != (path.suffix == ".mzn"):
+        raise InputError(
+            f"{own} cannot be written as {path.suffix}; a MiniZinc model takes .mzn, and only it"
+        )
     if iteration is not None:
         whole_number("iteration", iteration, 1)
         if model == "milp":
@@ -139,20 +151,21 @@ def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round
     raise InputError(f"there is no iteration {iteration}: column generation ended {end} ({reason})")
 
 
-def _export_milp(path: Path, problem: Problem, config: Config, title: str) -> Export:
-    from mwsdsp.models.big_m import big_m_model
-    from mwsdsp.models.tight import tight_model
-
+def _export_milp(path: Path, problem: Problem, config: Config, plugins: Plugins, title: str) -> Export:
     check_size(problem, replace(config, time_limit=None))
     notes = [title]
     if (problem.finite != problem.weights).any():
         notes.append("Forbidden and very negative cells are raised to a weight that no row can afford.")
-    build = big_m_model if config.formulation == "big-m" else tight_model
-    return _write_linear(path, build(problem.finite * problem.scale, problem.k), notes)
+    base, weights = plugins.formulation or config.formulation, problem.finite * problem.scale
+    return _write_linear(
+        path, milp_model(base, weights, problem.k, config.rules.within(problem.shape)), notes
+    )
 
 
-def _export_master(path: Path, state: "Round", scale: float, relaxed: bool, title: str) -> Export:
-    from mwsdsp.models.master import master_model
+def _export_master(
+    path: Path, state: "Round", plugins: Plugins, scale: float, relaxed: bool, title: str
+) -> Export:
+    from mwsdsp.master.added import build_master
 
     data = replace(state.master, weights=[weight * scale for weight in state.master.weights])
     if not data.weights:
@@ -164,16 +177,16 @@ def _export_master(path: Path, state: "Round", scale: float, relaxed: bool, titl
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
         for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
     ]
-    return _write_linear(path, master_model(data, relaxed), notes, legend)
+    return _write_linear(path, build_master(plugins.master, data, relaxed, state.holders), notes, legend)
 
 
-def _export_mssp(path: Path, pricing: PricingProblem, scale: float, notes: list[str]) -> Export:
+def _export_mssp(
+    path: Path, pricing: PricingProblem, plugins: Plugins, scale: float, notes: list[str]
+) -> Export:
     constraints = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
-    task = mip_task(pricing)
-    profits, *rules = task.arguments
-    return _write_linear(path, task.build(profits * scale, *rules), notes)
+    return _write_linear(path, mip_task(pricing, plugins.pricing_model, unit=scale).model(), notes)
 
 
 def _comments(path: Path, sentences: Iterable[str]) -> str:
@@ -186,7 +199,7 @@ def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str
     kind, options = ProblemFormat.cpxlp, {"symbolic_solver_labels": True}
     if path.suffix == ".mps":
         # CBC ignores an OBJSENSE section and GLPK rejects it. Without one, every solver minimises.
-        objective = next(model.component_data_objects(pyo.Objective))
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
         objective.set_value(-objective.expr)
         objective.sense = pyo.minimize
         kind, options["skip_objective_sense"] = ProblemFormat.mps, True
@@ -209,12 +222,10 @@ def _dzn(value: Any) -> str:
 
 
 def _export_minizinc(
-    path: Path, pricing: PricingProblem, scale: float, model: str, notes: list[str]
+    path: Path, pricing: PricingProblem, plugins: Plugins, scale: float, model: str, notes: list[str]
 ) -> Export:
-    wide = pricing.profits.shape[0] < pricing.profits.shape[1]
-    data, factor = minizinc_data(
-        PricingProblem(pricing.profits.T, pricing.threshold) if wide else pricing, model
-    )
+    wide = pricing.profits.shape[0] < pricing.profits.shape[1] and not plugins.minizinc
+    names, data, factor = minizinc_data(pricing.transposed() if wide else pricing, model)
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",
@@ -222,12 +233,7 @@ def _export_minizinc(
     ]
     if wide:
         notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")
-    source = re.sub(
-        r'^include "(mssp_\w+\.mzn)";$',
-        lambda include: (MINIZINC / include[1]).read_text(),
-        minizinc_model(model).read_text(),
-        flags=re.MULTILINE,
-    )
+    source = in_one_text(names, plugins.minizinc)
     files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
     with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
         model_file.write_text(header + source)

@@ -7,7 +7,9 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from mwsdsp.config import STOCK_MODELS
 from mwsdsp.errors import InputError
+from mwsdsp.rules import Rules
 from mwsdsp.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -73,6 +75,19 @@ class TracePoint:
     source: str
 
 
+@dataclass(frozen=True)
+class RoundRecord:
+    """One round of pricing: the LP's value if there was an LP, the run's state after it, and its yield."""
+
+    time: float
+    lp_value: float | None
+    upper_bound: float
+    objective: float
+    candidates: int
+    stage: str
+    node: int
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """A checked solution with a proven bound. docs/results.md describes each field."""
@@ -94,6 +109,7 @@ class Result:
     versions: Mapping[str, str]
     statistics: Mapping[str, Any]
     trace: tuple[TracePoint, ...]
+    rounds: tuple[RoundRecord, ...] = ()
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -114,6 +130,21 @@ class Result:
             f"upper_bound={self.upper_bound:.8g}, gap={self.gap:.2%}, submatrices={len(self.submatrices)})"
         )
 
+    @property
+    def rules(self) -> Rules:
+        """The size limits, exclusivity and costs that it was solved under."""
+        return Rules.among(self.config)
+
+    @property
+    def user_models(self) -> tuple[str, ...]:
+        """The names of the user's own models that it was solved with."""
+        named = (
+            self.config.get("pricing", {}).get("model"),
+            self.config.get("master"),
+            self.config.get("formulation"),
+        )
+        return tuple(str(name) for name in named if name and name not in STOCK_MODELS)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of ``result.json``."""
         return {"format_version": FORMAT_VERSION, **_plain(self)}
@@ -129,7 +160,9 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade mwsdsp"
             )
         try:
+            content = {"rounds": (), **content}
             values = {each.name: content[each.name] for each in fields(cls)}
+            values["rounds"] = [RoundRecord(**each) for each in values["rounds"]]
             values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]
             values["trace"] = [TracePoint(**each) for each in values["trace"]]
             return cls(**values)

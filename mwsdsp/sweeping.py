@@ -124,7 +124,8 @@ def sweep(
         Is for the largest K.
     **settings
         ``time_limit`` covers the whole sweep: each K gets an even share of what is left. If none is left,
-        the sweep skips to the largest K. ``iterations`` applies to each K.
+        the sweep skips to the largest K. ``iterations`` applies to each K. ``log`` is for the largest
+        K, and the others get one beside it.
 
     Returns
     -------
@@ -138,8 +139,9 @@ def sweep(
     """
     started = time.monotonic() if started is None else started
     ks = checked_ks(ks)
+    functions = {key: settings.pop(key) for key in [*settings] if callable(settings[key])}
     config, reading, preparation = split_settings(settings, config, reading, preparation)
-    paths = step_paths(output, ks)
+    paths, logs = step_paths(output, ks), step_paths(config.log, ks[:-1])
     for path in [*paths.values(), *([certificate] if certificate else [])]:
         check_writable(path)
     given = [] if start is None else [start if isinstance(start, Result) else Result.load(start)]
@@ -163,6 +165,8 @@ def sweep(
                     output=output if paths else None,
                     certificate=certificate if k == ks[-1] else None,
                     progress=progress,
+                    log=logs.get(k),
+                    **functions,
                 )
                 results.append(result := delivery.answer_of(step))
                 delivery.attempt(paths.get(k), result.save)
@@ -196,7 +200,13 @@ def _schedule(ks: list[int], limit: float | None, started: float) -> Iterator[tu
 
 def _best_start(results: list[Result], k: int) -> Result | None:
     """The result whose ``k`` heaviest submatrices weigh the most."""
-    return max(results, key=lambda result: sum(each.weight for each in result.submatrices[:k]), default=None)
+
+    def weight(result: Result) -> float:
+        return sum(
+            sorted((each.weight - result.rules.cost(each) for each in result.submatrices), reverse=True)[:k]
+        )
+
+    return max(results, key=weight, default=None)
 
 
 @contextmanager

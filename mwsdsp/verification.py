@@ -68,13 +68,16 @@ def _label_faults(result: Result, instance: Instance) -> list[str]:
 def verify(
     matrix: Any, result: Result | PathLike, certificate: Certificate | PathLike | None = None
 ) -> Verdict:
-    """Check disjointness, weights, labels and bounds against ``matrix``, read and prepared as recorded."""
+    """Check disjointness, rules, weights, labels and bounds against ``matrix``, read as recorded.
+
+    A model of the user's that the result names is never run, and so not checked.
+    """
     result = result if isinstance(result, Result) else Result.load(result)
-    instance = Instance.replay(result, matrix)
-    faults = solution_faults(instance.weights, result.k, result.submatrices, result.objective)
+    instance, rules = Instance.replay(result, matrix), result.rules
+    faults = solution_faults(instance.weights, result.k, result.submatrices, result.objective, rules)
     faults = (faults or _label_faults(result, instance)) + _claim_faults(result)
 
-    problem = Problem.of(instance.weights, result.k, presolve=False)
+    problem = Problem.of(instance.weights, result.k, presolve=False, rules=rules)
     proven = {"positive-sum": problem.safe_bound(problem.positive_sum) * problem.scale}
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)

@@ -10,8 +10,9 @@ from mwsdsp.backends import pyomo_solvers
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
-from mwsdsp.engine.run import Plugins, Run
+from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.support.deadline import Deadline
 
@@ -58,7 +59,7 @@ def make_run():
     def make(matrix, k, **settings):
         config, deadline = Config().updated(settings), Deadline()
         opened.append(Solvers(config, deadline))
-        problem = Problem.of(np.asarray(matrix, float), k, presolve=False)
+        problem = Problem.of(np.asarray(matrix, float), k, presolve=False, rules=config.rules)
         return Run(problem, config, opened[-1], Plugins(), time.monotonic(), deadline)
 
     yield make

@@ -35,6 +35,8 @@ class Solver:
         For a Pyomo solver. One with no ``gap`` proves the optimum before it reports one.
     presets
         Native options that every call gets.
+    core_size
+        The free columns of the pricing stage ``core`` that it solves in about a second.
     safe_options
         Patterns for the native options that are known to keep its bound valid: limits, logging, and the
         choice of cuts, heuristics and search. Tolerances, cutoffs and relaxations are not among them.
@@ -49,6 +51,7 @@ class Solver:
     spelling: Spelling | None = None
     whole_seconds: bool = False
     presets: Mapping[str, str] = field(default_factory=dict)
+    core_size: int = 12
     safe_options: str = ""
 
     def is_absent(self) -> bool:
@@ -147,7 +150,8 @@ _ENTRIES = (
         "chuffed",
         "minizinc",
         roles=("pricing",),
-        how_to_get="mwsdsp solvers install",
+        how_to_get="mwsdsp solvers install, or apt install chuffed-flatzinc",
+        core_size=7,
         safe_options="vsids toggle-vsids switch-to-vsids-after restart restart-base restart-scale learn "
         "branch-random sat-polarity prop-fifo n-of-learnts learnts-mlimit eager-limit sat-var-limit sbps",
     ),

@@ -6,7 +6,7 @@ imports (all of scipy.stats) to every run.
 """
 
 import math
-from array import array
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from mwsdsp.backends.linear import Outcome, Task, Termination, gather
+from mwsdsp.backends.highs_model import HighsModel
+from mwsdsp.backends.linear import Outcome, Task, Termination
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
 
@@ -46,86 +47,42 @@ def configured(options: Mapping[str, Any]) -> highspy.Highs:
     return highs
 
 
-class _Matrix:
-    """A linear Pyomo model, row by row. ``column_of`` and ``row_of`` are keyed by a component's id."""
+#: In a worker, the model of the last task that can be continued.
+_kept: list[HighsModel] = []
 
-    def __init__(self, model: Any) -> None:
-        from pyomo.core import Constraint, Objective, Var, maximize
-        from pyomo.repn import generate_standard_repn
 
-        self.variables = list(model.component_data_objects(Var))
-        self.column_of = {id(variable): index for index, variable in enumerate(self.variables)}
-        self.row_of: dict[int, int] = {}
-
-        def terms(expression: Any, owner: Any) -> tuple[list[int], Any, float]:
-            form = generate_standard_repn(expression, quadratic=False)
-            if not form.is_linear():
-                raise InputError(f"{owner.name} is not linear, so HiGHS cannot solve this model")
-            return [self.column_of[id(each)] for each in form.linear_vars], form.linear_coefs, form.constant
-
-        objective = next(model.component_data_objects(Objective, active=True))
-        if objective.sense != maximize:
-            raise InputError(f"the objective {objective.name} must be maximised")
-        columns, coefficients, self.offset = terms(objective.expr, objective)
-        self.costs = np.zeros(len(self.variables))
-        self.costs[columns] = coefficients
-        self.starts, self.columns, self.values, self.sides = [0], array("i"), array("d"), array("d")
-        for constraint in model.component_data_objects(Constraint, active=True):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            columns, coefficients, constant = terms(body, constraint)
-            self.row_of[id(constraint)] = len(self.row_of)
-            self.columns.extend(columns)
-            self.values.extend(coefficients)
-            self.starts.append(len(self.columns))
-            self.sides.append(-math.inf if lower is None else lower - constant)
-            self.sides.append(math.inf if upper is None else upper - constant)
-
-    def load(self, highs: highspy.Highs, scale: float) -> bool:
-        """Pass the model, and return whether it has integer variables."""
-        ranges = np.array(
-            [(each.value,) * 2 if each.fixed else each.bounds for each in self.variables], float
-        )
-        integer = np.array([each.is_integer() for each in self.variables], np.int32)
-        status = highs.passModel(
-            len(self.variables),
-            len(self.row_of),
-            len(self.values),
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMaximize),
-            self.offset * scale,
-            self.costs * scale,
-            np.where(np.isnan(ranges[:, 0]), -math.inf, ranges[:, 0]),
-            np.where(np.isnan(ranges[:, 1]), math.inf, ranges[:, 1]),
-            np.array(self.sides[::2]),
-            np.array(self.sides[1::2]),
-            np.array(self.starts, np.int32),
-            np.array(self.columns, np.int32),
-            np.array(self.values),
-            integer,
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS rejected the model")
-        return bool(integer.any())
+def _loaded(task: Task, options: Mapping[str, Any], kept: list[HighsModel]) -> tuple[HighsModel, Any]:
+    """A solver that holds the task's model, and the start. One that holds the step before is grown."""
+    if task.step and kept and (live := kept.pop()).key == task.step.after:
+        return live, live.take(task.build(*task.step.arguments), task.scale)
+    ours = {"threads": task.threads, "random_seed": task.seed, "mip_rel_gap": task.gap, "mip_abs_gap": 0}
+    live = HighsModel(configured(ours | dict(options)))
+    if task.echo:
+        live.highs.setOptionValue("output_flag", True)
+        live.highs.setOptionValue("log_to_console", False)
+        live.highs.cbLogging.subscribe(lambda event: print(event.message, end="", file=sys.stderr))
+    return live, live.take(task.model(), task.scale)
 
 
 def solve_with_highs(
-    task: Task, options: Mapping[str, Any], deadline: Deadline, report: Callable[[Outcome], None] | None
+    task: Task,
+    options: Mapping[str, Any],
+    deadline: Deadline,
+    report: Callable[[Outcome], object] | None,
+    kept: list[HighsModel] = _kept,
 ) -> Outcome:
     """Solve ``task``, and pass each better MIP solution to ``report`` as it is found."""
-    model = task.model()
-    if deadline.expired():
-        return Outcome()
-    matrix = _Matrix(model)
-    ours = {"threads": task.threads, "random_seed": task.seed, "mip_rel_gap": task.gap, "mip_abs_gap": 0}
-    highs = configured(ours | dict(options))
-    integer = matrix.load(highs, task.scale)
+    live, start = _loaded(task, options, kept)
+    highs = live.highs
     if (seconds := deadline.remaining()) == 0:
         return Outcome()
-    highs.setOptionValue("time_limit", min(seconds, float(options.get("time_limit", math.inf))))
+    # The clock of a solver that is kept runs on.
+    seconds = min(seconds, float(options.get("time_limit", math.inf)))
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
     tolerance = float(highs.getOptionValue("mip_feasibility_tolerance")[1])
 
     def answer(objective: float, values: Any, bound: float) -> Outcome:
-        found = gather(model, task.variables, lambda variable: values[matrix.column_of[id(variable)]])
+        found = live.variables.pick(task.variables, values)
         return Outcome(objective=objective / task.scale, bound=(bound + tolerance) / task.scale, values=found)
 
     def on_poll(event: Any) -> None:
@@ -137,29 +94,32 @@ def solve_with_highs(
         news = event.data_out
         report(answer(news.objective_function_value, news.mip_solution, math.inf))
 
-    if integer:
+    if live.is_integer:
         highs.cbMipInterrupt.subscribe(on_poll)
         if report:
             highs.cbMipImprovingSolution.subscribe(on_solution)
         if task.start:
-            values = np.array([variable.value or 0.0 for variable in matrix.variables])
-            highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
-    elif len(matrix.values) > LONG_LP_NONZEROS:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    elif highs.getNumNz() > LONG_LP_NONZEROS:
         highs.cbSimplexInterrupt.subscribe(on_poll)
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
         highspy.Highs.resetGlobalScheduler(True)  # An earlier solve fixed another thread count.
         highs.run()
+    highs.cbSimplexInterrupt.clear()
 
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if status == Status.kInfeasible:
+        return Outcome(Termination.INFEASIBLE, bound=-math.inf)
     if status not in TERMINATIONS:
         raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
-    bound = info.mip_dual_bound if integer and info.valid else math.inf
+    bound = info.mip_dual_bound if live.is_integer and info.valid else math.inf
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return Outcome(TERMINATIONS[status], bound=(bound + tolerance) / task.scale)
     outcome = answer(info.objective_function_value, solution.col_value, bound)
     outcome = replace(outcome, termination=TERMINATIONS[status])
     if status != Status.kOptimal:
         return outcome
+    if task.step:
+        live.key, kept[:] = task.step.key, [live]
     sizes = np.abs(solution.row_dual) / task.scale
-    duals = gather(model, task.duals, lambda constraint: sizes[matrix.row_of[id(constraint)]])
-    return replace(outcome, duals=duals)
+    return replace(outcome, duals=live.constraints.pick(task.duals, sizes, by_index=True))

@@ -1,10 +1,10 @@
 """What is asked of an LP or MIP solver, and what it answers."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,18 @@ class Termination(Enum):
     FINISHED = "finished"
     TIME_LIMIT = "time limit"
     OTHER_LIMIT = "other limit"
+    INFEASIBLE = "infeasible"
+
+
+class Step(NamedTuple):
+    """How an LP grows out of an earlier one, for a solver that still holds that.
+
+    ``arguments`` build a model with the same variables, which lacks only coefficients that the earlier had.
+    """
+
+    key: Hashable
+    after: Hashable
+    arguments: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -31,8 +43,12 @@ class Task:
         A factor on the objective that suits the solver's tolerances; answers are scaled back.
     start
         A solution to begin from: values by variable name, in index order.
+    fixed
+        Whether the start is binding.
     nonzeros
         Roughly the size of the model.
+    echo
+        Whether the solver's own output goes to standard error.
     """
 
     build: Callable[..., Any]
@@ -44,7 +60,10 @@ class Task:
     threads: int = 1
     seed: int = 0
     start: Mapping[str, Floats] = field(default_factory=dict)
+    fixed: bool = False
     nonzeros: int = 0
+    step: Step | None = None
+    echo: bool = False
 
     def model(self) -> Any:
         """Build the model, with the start as its variables' values."""
@@ -52,6 +71,7 @@ class Task:
         for name, values in self.start.items():
             for variable, value in zip(model.component(name).values(), values.ravel().tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
+                variable.fixed |= self.fixed
         return model
 
 

@@ -5,14 +5,19 @@ import json
 import math
 import shutil
 import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from mwsdsp.backends import wasm
+from mwsdsp.backends.minizinc_files import MiniZincFiles
+from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.layout import MINIZINC
 
 LISTING_SECONDS = 20
 
@@ -57,52 +62,119 @@ def installations() -> dict[str, Installation]:
     return found
 
 
+@dataclass(frozen=True)
+class Call:
+    """One run of MiniZinc.
+
+    Attributes
+    ----------
+    files
+        The names of our model and data files. The ``user``'s are added.
+    most
+        List up to this many solutions of a model with no objective.
+    """
+
+    installation: Installation
+    files: tuple[str, ...]
+    data: Mapping[str, Any]
+    user: MiniZincFiles | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    most: int | None = None
+    echo: bool = False
+
+
+@functools.cache
+def _folder() -> Path:
+    """A copy of our models in the worker's scratch space. Any MiniZinc finds includes within one folder."""
+    return Path(shutil.copytree(MINIZINC, Path(tempfile.mkdtemp(), "models")))
+
+
+def _prepared(call: Call) -> tuple[Path, ...]:
+    """Write the data and the user's files, and return the files to run."""
+    from minizinc.json import MZNJSONEncoder
+
+    texts = dict(call.user.texts if call.user else {})
+    models = [name for name in (*call.files, *texts) if name.endswith(".mzn")]
+    main = f"main_{'_'.join(models[:3])}"  # The WebAssembly build would read an include once for each file given.
+    texts |= {main: "".join(f'include "{name}";\n' for name in models)}
+    texts |= {"data.json": json.dumps(call.data, cls=MZNJSONEncoder)}
+    for name, text in texts.items():
+        (_folder() / name).write_text(text, encoding="utf-8")
+    return tuple(_folder() / name for name in (main, *{*call.files} - {*models}, "data.json"))
+
+
 @functools.cache
 def _instance(installation: Installation, files: tuple[Path, ...]) -> Any:
-    """Analysing a model costs a call to MiniZinc, so a worker does it once."""
+    """Analysing a model costs a start of MiniZinc, so an instance is kept, and only its data file changes."""
     import minizinc
 
     driver = minizinc.Driver(installation.executable)
-    driver.make_default()  # A branch of an instance uses the default driver, not its parent's.
     solver = minizinc.Solver.lookup(installation.identifier, driver=driver)
-    return minizinc.Instance(solver, minizinc.Model(list(files)), driver), solver.stdFlags
+    instance = minizinc.Instance(solver, driver=driver)
+    for file in files:
+        instance.add_file(file, parse_data=False)
+    return instance, solver.stdFlags
 
 
-def solve_with_minizinc(
-    installation: Installation,
-    files: tuple[Path, ...],
-    data: Mapping[str, Any],
-    options: Mapping[str, Any],
-    seed: int,
-    deadline: Deadline,
-    report: Callable[[Mapping[str, Any]], None],
-) -> bool:
-    """Pass each better solution to ``report``, and return whether the search was completed."""
+def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mapping[str, Any]], None]) -> bool:
+    """Pass each solution to ``report``, and return whether the search was completed."""
     import asyncio
 
     from minizinc import Status
 
-    base, flags = _instance(installation, files)
+    instance, flags = _instance(call.installation, _prepared(call))
     seconds = deadline.remaining()
     if seconds < 0.01:  # MiniZinc reads a limit under 1 ms as no limit.
         return False
-    arguments = {name: value if isinstance(value, bool) else str(value) for name, value in options.items()}
-    ours = {
-        "time_limit": timedelta(seconds=seconds) if math.isfinite(seconds) else None,
-        "random_seed": seed if "-r" in flags else None,
-        "intermediate_solutions": "-i" in flags or "-a" in flags,
+    arguments: dict[str, Any] = {
+        name if name.startswith("-") else f"--{name}": value if isinstance(value, bool) else str(value)
+        for name, value in call.options.items()
     }
+    arguments["time_limit"] = timedelta(seconds=seconds) if math.isfinite(seconds) else None
+    arguments["random_seed"] = call.seed if "-r" in flags else None
+    if call.most:
+        arguments |= {"nr_solutions": call.most} if "-n" in flags else {"all_solutions": True}
+    else:
+        arguments["intermediate_solutions"] = "-i" in flags or "-a" in flags
+    if call.echo:
+        arguments |= {"verbose": True, "debug_output": _folder() / "output.txt"}
 
     async def search() -> bool:
         complete = False
-        with base.branch() as instance:
-            for name, value in data.items():
-                instance[name] = value
-            native = {name if name.startswith("-") else f"--{name}": v for name, v in arguments.items()}
-            async for result in instance.solutions(**ours, **native):
-                if result.solution is not None:
-                    report(vars(result.solution))
-                complete = result.status in (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE)
+        async for result in instance.solutions(**arguments):
+            if result.solution is not None:
+                report({name: getattr(result.solution, name) for name in ("takes_row", "takes_col", "total")})
+            complete = result.status in (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE, Status.ALL_SOLUTIONS)
         return complete
 
-    return asyncio.run(search())
+    complete = asyncio.run(search())
+    if call.echo:
+        print(arguments["debug_output"].read_text(errors="replace"), file=sys.stderr, flush=True)
+    return complete
+
+
+def vet_user_model(call: Call, *_: Any) -> list[str]:
+    """Compile a user's model. Raise for an error in it, and return the warnings about it.
+
+    minizinc-python would drop the place of a warning, such as one about an index out of range.
+    """
+    assert call.user
+    paths, found = call.user.paths, call.installation
+    outputs = ("--output-fzn-to-stdout", "--no-output-ozn")
+    command = (found.executable, "--solver", found.identifier, "--json-stream", "-c", *outputs)
+    done = subprocess.run([*map(str, (*command, *_prepared(call)))], capture_output=True, text=True)
+    remarks = []
+    for message in (json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")):
+        places = [each["location"] for each in (*message.get("stack", ()), message) if "location" in each]
+        lines = [
+            f"{paths[name]}, line {place['firstLine']}"
+            for place in places
+            if (name := Path(place["filename"]).name) in paths
+        ]
+        text = " ".join(message.get("message", "").split())
+        if message["type"] == "error":
+            raise InputError(f"{lines[-1] if lines else paths[next(iter(paths))]}: {message['what']}: {text}")
+        if message["type"] == "warning" and lines:
+            remarks.append(f"{lines[-1]}: {text}")
+    return remarks

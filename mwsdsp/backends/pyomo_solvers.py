@@ -138,7 +138,7 @@ def solve_with_pyomo(
     if (seconds := deadline.remaining()) == 0:
         return Outcome()
     common = _common_options(name, task, SOLVER_SHARE * seconds)
-    extras: dict[str, Any] = {}
+    extras: dict[str, Any] = {"tee": True} if task.echo else {}
     if not common and math.isfinite(seconds):
         extras["timelimit"] = max(1, math.floor(seconds))
     if task.start and getattr(solver, "warm_start_capable", lambda: False)():
@@ -152,6 +152,8 @@ def solve_with_pyomo(
         raise SolverError(f"{name} ended with the status '{condition}'")
     # Interfaces disagree on what to call a time-out, so the clock is asked too.
     late = condition == Condition.maxTimeLimit or time.monotonic() - began > seconds / 2 or deadline.expired()
+    if condition == Condition.infeasible and not late:  # CBC also says so when the time cuts presolve short.
+        return Outcome(Termination.INFEASIBLE, bound=-math.inf)
     termination = Termination.TIME_LIMIT if late else Termination.OTHER_LIMIT
     bound = -_proven_minimum(name, results) / task.scale
     if len(results.solution) == 0 or condition in (Condition.intermediateNonInteger, Condition.infeasible):

@@ -7,18 +7,24 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from mwsdsp.backends import highs
-from mwsdsp.backends.catalogue import SOLVERS, described, unsafe_options
+from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
+from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
-from mwsdsp.backends.minizinc_solvers import Installation, installations, solve_with_minizinc
+from mwsdsp.backends.minizinc_files import MiniZincFiles
+from mwsdsp.backends.minizinc_solvers import (
+    Call,
+    Installation,
+    installations,
+    solve_with_minizinc,
+    vet_user_model,
+)
 from mwsdsp.backends.worker import Worker
-from mwsdsp.config import Config, Role
+from mwsdsp.config import PRICING_MODELS, Config, Role
 from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.layout import MINIZINC
 
 NO_MINIZINC = (
     "MiniZinc with Gecode was not found, so pricing uses NumPy and HiGHS; "
@@ -51,21 +57,23 @@ class _Backend:
         Why its bounds are dropped, if they are.
     """
 
-    def __init__(self, role: str, settings: Role, seed: int, in_minizinc: bool) -> None:
+    def __init__(self, role: str, settings: Role, config: Config, in_minizinc: bool) -> None:
         self.role, self.name = role, settings.solver or "highs"
-        self._options, self._seed = settings.options, seed % SEED_RANGE
+        self._options, self._seed = settings.options, config.seed % SEED_RANGE
+        self._echo = config.verbose > 1
         unsafe = unsafe_options(self.name, self._options, in_minizinc)
         given = ", ".join(f"{name}={self._options[name]}" for name in unsafe)
         self.doubt = f"is not known to give valid bounds with {given}" if unsafe else None
         self.version = "unknown"
-        self.worker = Worker(self.name)
+        self.worker = Worker(self.name, self._echo)
 
 
 class LinearSolver(_Backend):
     """An LP or MIP solver."""
 
-    def __init__(self, role: str, settings: Role, seed: int) -> None:
-        super().__init__(role, settings, seed, in_minizinc=False)
+    def __init__(self, role: str, settings: Role, config: Config) -> None:
+        super().__init__(role, settings, config, in_minizinc=False)
+        self._kept: list[HighsModel] = []
 
     def check(self, deadline: Deadline) -> str | None:
         """Raise unless the solver is installed, takes its options and can do the job; return any remark."""
@@ -87,14 +95,14 @@ class LinearSolver(_Backend):
         return None
 
     def solve(
-        self, task: Task, deadline: Deadline, report: Callable[[Outcome], None] | None = None
+        self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None = None
     ) -> Outcome:
         """Solve ``task``. One that is large or reports interim solutions goes to the worker."""
-        outcome = self._solve(replace(task, seed=self._seed), deadline, report) or Outcome()
+        outcome = self._solve(replace(task, seed=self._seed, echo=self._echo), deadline, report) or Outcome()
         return replace(outcome, bound=math.inf) if self.doubt else outcome
 
     def _solve(
-        self, task: Task, deadline: Deadline, report: Callable[[Outcome], None] | None
+        self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None
     ) -> Outcome | None:
         if self.name != "highs":
             arguments = ("solve_with_pyomo", self.name, task, self._options)
@@ -102,7 +110,7 @@ class LinearSolver(_Backend):
         if report or task.nonzeros > MOST_NONZEROS_IN_PROCESS:
             return self.worker.call(highs.solve_with_highs, (task, self._options), deadline, report)
         try:
-            return highs.solve_with_highs(task, self._options, deadline, None)
+            return highs.solve_with_highs(task, self._options, deadline, None, self._kept)
         except MwsdspError:
             raise
         except Exception as error:
@@ -112,8 +120,8 @@ class LinearSolver(_Backend):
 class ConstraintSolver(_Backend):
     """A solver behind MiniZinc."""
 
-    def __init__(self, settings: Role, seed: int, installation: Installation) -> None:
-        super().__init__("pricing", settings, seed, in_minizinc=True)
+    def __init__(self, settings: Role, config: Config, installation: Installation) -> None:
+        super().__init__("pricing", settings, config, in_minizinc=True)
         self.installation, self.version = installation, installation.version
         if installation.linearised and not self.doubt:
             self.doubt = "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
@@ -122,21 +130,29 @@ class ConstraintSolver(_Backend):
         """Raise if the solver rejects its options, as tried on the sample problem."""
         if not self._options:
             return
-        sample = (MINIZINC / "mssp_natural.mzn", MINIZINC / "sample.dzn")
         try:
-            arguments: tuple[Any, ...] = (self.installation, sample, {}, self._options, self._seed)
-            self.worker.call(solve_with_minizinc, arguments, deadline, None)
+            self.solve(("mssp_natural.mzn", "sample.dzn"), {}, deadline)
         except SolverError as error:
             raise InputError(f"the options {dict(self._options)} do not work: {error}") from error
 
     def solve(
-        self, model: Path, data: Mapping[str, Any], deadline: Deadline
+        self,
+        files: tuple[str, ...],
+        data: Mapping[str, Any],
+        deadline: Deadline,
+        user: MiniZincFiles | None = None,
+        most: int | None = None,
     ) -> tuple[list[Mapping[str, Any]], bool]:
-        """Return the solutions, best last, and whether they are proven to end with the best."""
+        """Return the solutions, best last, and whether it is proven that none is missing or better."""
         solutions: list[Mapping[str, Any]] = []
-        arguments = (self.installation, (model,), data, self._options, self._seed)
-        complete = self.worker.call(solve_with_minizinc, arguments, deadline, solutions.append)
+        call = Call(self.installation, files, data, user, self._options, self._seed, most, self._echo)
+        complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
         return solutions, bool(complete) and not self.doubt
+
+    def vet(self, user: MiniZincFiles, data: Mapping[str, Any], deadline: Deadline) -> list[str]:
+        """Raise for a mistake in the user's model, and return MiniZinc's warnings about it."""
+        call = Call(self.installation, ("mssp_rules.mzn",), data, user)
+        return self.worker.call(vet_user_model, (call,), deadline, None) or []
 
 
 def _version(name: str, *_: Any) -> str:
@@ -174,9 +190,11 @@ class Solvers:
 
     def __init__(self, config: Config, deadline: Deadline) -> None:
         self.notices: list[str] = []
-        self.lp = LinearSolver("lp", config.lp, config.seed)
-        self.mip = LinearSolver("mip", config.mip, config.seed)
+        self.lp = LinearSolver("lp", config.lp, config)
+        self.mip = LinearSolver("mip", config.mip, config)
         self.pricing = self._pricing(config)
+        known = described(self.pricing.name)
+        self.core_size = config.pricing.core_size or (known or Solver).core_size
         self._all = (self.lp, self.mip, self.pricing)
         # Each check mostly waits for its own process to start.
         with ThreadPoolExecutor(len(self._all)) as threads:
@@ -199,12 +217,21 @@ class Solvers:
         known = SOLVERS.get(role.solver or "gecode")
         # MiniZinc also offers MIP solvers, which price better on the Pyomo model.
         found = {} if known and known.route != "minizinc" else installations()
-        if role.solver is None:
+        model = role.model
+        if role.solver is None and model not in PRICING_MODELS:
+            role = replace(role, solver="gecode" if model.endswith(".mzn") else "highs")
+            found = found if model.endswith(".mzn") else {}
+        elif role.solver is None:
             role = replace(role, solver="gecode" if "gecode" in found else "highs")
             self.notices += [] if "gecode" in found else [NO_MINIZINC]
+        known = SOLVERS.get(str(role.solver))
+        in_minizinc = role.solver in found or (known and known.route == "minizinc")
+        if model not in PRICING_MODELS and model.endswith(".mzn") != bool(in_minizinc):
+            fit = "gecode or chuffed" if model.endswith(".mzn") else "highs, cbc or another MIP solver"
+            raise InputError(f"the pricing solver {role.solver} cannot run {model}; use {fit}")
         if role.solver in found:
-            return ConstraintSolver(role, config.seed, found[role.solver])
-        return LinearSolver("pricing", role, config.seed)
+            return ConstraintSolver(role, config, found[role.solver])
+        return LinearSolver("pricing", role, config)
 
     @cached_property
     def versions(self) -> dict[str, str]:

@@ -32,16 +32,19 @@ Job = Callable[..., Any]
 
 
 class Worker:
-    """Runs one job at a time. The process starts with the first job, and again after it was killed."""
+    """Runs one job at a time. The process starts with the first job, and again after it was killed.
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    With ``echo``, what it prints goes to our standard error.
+    """
+
+    def __init__(self, name: str, echo: bool = False) -> None:
+        self._name, self._echo = name, echo
         self._process: subprocess.Popen[bytes] | None = None
         self._busy, self._life = threading.Lock(), threading.RLock()
         self._closed = False
 
     def call(
-        self, job: Job, arguments: tuple[Any, ...], deadline: Deadline, report: Callable[[Any], None] | None
+        self, job: Job, arguments: tuple[Any, ...], deadline: Deadline, report: Callable[[Any], object] | None
     ) -> Any:
         """Return what ``job`` returns, or None if it had to be killed for being late."""
         with self._busy:
@@ -103,7 +106,7 @@ class Worker:
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=None if self._echo else subprocess.DEVNULL,
             env=os.environ | environment,
             start_new_session=True,
         )

@@ -39,7 +39,9 @@ def load_study(path: PathLike, time_limit: float | None = None) -> list[Trial]:
         configurations = _configurations(study.get("configurations"), shared, time_limit)
         cases = _cases(study.get("instances"), Path(path).absolute().parent)
     return [
-        Trial(case, name, config.updated({"seed": seed}), baseline, limits)
+        Trial(
+            case, name, config.updated({"seed": seed}).beside(Path(path).absolute().parent), baseline, limits
+        )
         for case, seed, (name, config, baseline) in itertools.product(cases, seeds, configurations)
     ]
 
@@ -94,6 +96,10 @@ def _configurations(
                     check_choice("setting of a baseline", key, BASELINE_KEYS)
                 baseline = Baseline(tool, Role(options=settings.pop("options", {})).options)
             config = _updated(shared, settings).updated({"time_limit": time_limit})
+            if baseline and (config.rules or config.user_models):
+                raise InputError(f"the baseline {tool} knows no rules and no models; give them elsewhere")
+            if config.log:
+                raise InputError("log names one file for all runs; each run's record holds its rounds")
             if config.time_limit is None:
                 raise InputError("it has no time_limit; give one here or under [settings]")
             configurations.append((_text("its name", name), config, baseline))

@@ -5,12 +5,16 @@ import importlib.metadata
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from mwsdsp.backends.catalogue import Solver
 from mwsdsp.bench.cases import Case
 from mwsdsp.config import Config
+from mwsdsp.rules import NO_RULES
 
 #: What a run leaves behind: its outcome and measurements and, if it gave an answer, the fields of that.
 Record = dict[str, Any]
@@ -34,6 +38,22 @@ class Limits:
     memory_limit: float | None = None
 
 
+def _identity(config: Config) -> dict[str, Any]:
+    """What tells one run's settings from another's, the text of the user's models included.
+
+    The later settings count only where they are given, so that runs stored without them keep their names.
+    """
+    settings, defaults = asdict(config), asdict(Config())
+    for name in (*asdict(NO_RULES), "master", "log", "verbose"):
+        if settings[name] == defaults[name]:
+            del settings[name]
+    settings["pricing"]["core_size"] = config.pricing.core_size or Solver.core_size
+    for file in config.model_files:
+        with suppress(OSError):  # The run reports a file that is missing.
+            settings[file] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    return settings
+
+
 @dataclass(frozen=True)
 class Trial:
     """Everything that a run depends on. ``config`` holds the seed and always has a time limit."""
@@ -51,7 +71,7 @@ class Trial:
     def file_name(self) -> str:
         """Safe on any file system, and different as soon as anything that shapes the run is."""
         names = [self.case.name, self.configuration]
-        settings = [asdict(each) for each in (self.config, self.baseline, self.limits) if each]
+        settings = [_identity(self.config), *(asdict(each) for each in (self.baseline, self.limits) if each)]
         identity = [importlib.metadata.version("mwsdsp"), names, self.case.digest, self.case.k, settings]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         parts = [re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:NAME_CHARACTERS] for name in names]

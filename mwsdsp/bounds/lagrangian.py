@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mwsdsp.blocks import Floats, rounding_error
+from mwsdsp.pricing.posing import NO_PRICES, Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +14,23 @@ class Centre:
 
     duals: Floats
     profit: float
+    prices: Prices = NO_PRICES
+
+    @property
+    def refund(self) -> float:
+        """The most that any solution pays under these duals."""
+        return float(self.duals.sum()) + self.prices.refund
+
+    def bound(self, k: int) -> float:
+        """The Lagrangian bound, if the profit is proven."""
+        prices = self.prices
+        error = rounding_error(self.duals.shape, k * prices.size)
+        return lagrangian_bound(self.duals, k, self.profit - prices.block) + prices.refund + error
+
+    def blend(self, other: "Centre", share: float) -> "Centre":
+        """The point between the two that has this ``share`` of these duals."""
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Centre(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
 
 
 def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:

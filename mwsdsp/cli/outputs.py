@@ -43,7 +43,7 @@ def _identity(path: PathLike) -> object:
     return status.st_dev, status.st_ino
 
 
-def _inputs(args: argparse.Namespace) -> dict[object, str]:
+def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
     source = Path("/dev/stdin" if args.file == "-" else os.path.expanduser(args.file))
     parts = (
         [path for pattern in FOLDER_PARTS for path in source.glob(pattern)] if os.path.isdir(source) else []
@@ -52,14 +52,15 @@ def _inputs(args: argparse.Namespace) -> dict[object, str]:
     for flag in ("config", "start"):
         if path := getattr(args, flag):
             taken.setdefault(_identity(path), f"the --{flag} file")
-    return taken
+    return taken | {_identity(path): "a model of yours" for path in config.model_files}
 
 
-def check_outputs(args: argparse.Namespace, step_files: Iterable[Path]) -> None:
+def check_outputs(args: argparse.Namespace, config: Config, step_files: Iterable[Path]) -> None:
     """Refuse a path that cannot be written, has the wrong suffix, or names an input or another output."""
-    wanted = [("output", path) for path in step_files]
+    wanted: list[tuple[str, PathLike | None]] = [("output", path) for path in step_files]
     wanted += [(flag, getattr(args, flag)) for flag in ("output", "certificate", *SUFFIXES)]
-    taken = _inputs(args)
+    wanted.append(("log", config.log))
+    taken = _inputs(args, config)
     for flag, path in wanted:
         if path is None:
             continue

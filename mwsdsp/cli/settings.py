@@ -5,7 +5,8 @@ import tomllib
 from typing import Any
 
 from mwsdsp.cli.inputs import comma_separated
-from mwsdsp.config import FORMULATIONS, PARTS, PRICING_MODELS, SETTINGS, Config
+from mwsdsp.config import PARTS, SETTINGS, Config
+from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.registry import METHODS, STAGES
 
 ROLES = {"lp": "the LP master", "mip": "the integer master and the MILP", "pricing": "pricing"}
@@ -31,7 +32,8 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=float, help="the proven relative gap that counts as optimal; default: 1e-4")
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")
-    add("--formulation", choices=FORMULATIONS, help="the model of --method milp; default: big-m")
+    add("--log", metavar="FILE.csv", help="write a line for each round of column generation")
+    add("--verbose", "-v", action="count", help="print each round; -vv also the solvers' own output")
     switch = argparse.BooleanOptionalAction
     add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
     add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
@@ -41,8 +43,19 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")
         add(f"--{role}-option", type=_option, action="append", metavar="NAME=VALUE", help="a native option")
     add("--pricing-stages", type=comma_separated, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
-    add("--pricing-model", choices=PRICING_MODELS, help="the MiniZinc model; default: natural")
-    add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage; default: 12")
+    add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage")
+    add = parser.add_argument_group("rules", "They hold for each submatrix.").add_argument
+    for line in ("row", "column"):
+        add(f"--min-{line}s", type=int, metavar="N", help=f"the fewest {line}s; default: 1")
+        add(f"--max-{line}s", type=int, metavar="N", help=f"the most {line}s")
+        add(f"--{line}-cost", type=float, metavar="C", help=f"what it pays for each {line}; default: 0")
+    add("--exclusive", choices=EXCLUSIVE_CHOICES, help="put no such line in two submatrices")
+    add = parser.add_argument_group("models", "Ours by name, or your own by file.").add_argument
+    add("--pricing-model", metavar="MODEL", help="natural (default), relaxed, FILE.mzn or FILE.py:function")
+    add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
+    add(
+        "--formulation", metavar="MODEL", help="for --method milp: big-m (default), tight or FILE.py:function"
+    )
 
 
 def config_from(args: argparse.Namespace) -> Config:

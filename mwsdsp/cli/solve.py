@@ -63,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
     """Solve or sweep, write the files and print the summary. Failed writes are raised last."""
     sweeps = isinstance(args.k, range)
     k: Any = checked_ks(args.k) if sweeps else whole_number("K", args.k, 1)
-    check_outputs(args, step_paths(args.output, k).values() if sweeps else ())
     config, matrix = config_from(args), args.file
+    check_outputs(args, config, step_paths(args.output, k).values() if sweeps else ())
     options: dict[str, Any] = {"reading": reading_from(args), "preparation": preparation_from(args)}
     if args.report or args.plot:
         # Standard input can be read only once, and a large file should be.
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         config = with_time_to_draw(config, args, matrix)
     options |= {name: getattr(args, name) for name in ("start", "output", "certificate", "started")}
     delivery = Delivery()
-    with live_status(args.quiet) as progress:
+    with live_status(args.quiet or config.verbose > 0) as progress:
         answer: Result | Sweep = delivery.answer_of(
             lambda: (sweep if sweeps else solve)(matrix, k, config=config, progress=progress, **options)
         )

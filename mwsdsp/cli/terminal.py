@@ -76,11 +76,15 @@ def _some(labels: Sequence[str]) -> str:
 def summary(result: Result) -> str:
     """The text printed after a solve: its figures, and the first labels of each submatrix."""
     rows, columns = result.shape
+    costs = sum(map(result.rules.cost, result.submatrices))
     lines = [
         f"matrix       {rows} x {columns}, K = {result.k}",
         *(f"             {printable(note)}" for note in result.input["notes"]),
+        *([f"rules        {result.rules}"] if result.rules else []),
+        *(f"model        {printable(name)}" for name in result.user_models),
         f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
-        f"objective    {result.objective:.10g}",
+        f"objective    {result.objective:.10g}"
+        + (f" (the weights less costs of {costs:.10g})" if costs else ""),
         f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",
         f"gap          {result.gap:.4%}",
     ]

@@ -3,6 +3,7 @@
 import argparse
 import sys
 
+from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result
 from mwsdsp.verification import verify
 
@@ -23,6 +24,10 @@ def run(args: argparse.Namespace) -> int:
         return 1
     print(f"verified: {len(result.submatrices)} disjoint submatrices weigh {result.objective:.10g}")
     print(f"verified: no solution weighs more than {verdict.verified_bound:.10g}")
+    if result.rules:
+        print(f"verified: they keep the rules {result.rules}, and their weight is net of any costs")
+    for name in result.user_models:
+        print(f"not verified: that they obey {printable(name)}, since verifying runs no model")
     if not verdict.bound_confirmed:
         need = "its --certificate" if result.bound_source == "low-rank" else "solving again"
         print(f"not verified: the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}")

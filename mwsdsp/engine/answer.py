@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from mwsdsp.blocks import Block
+from mwsdsp.engine.rounds import thinned
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
@@ -23,16 +24,16 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
     with run.lock:
         solution, claimed = run.solution, run.objective * problem.scale
         bounds = {source: bound * problem.scale for source, bound in run.bounds.items()}
-        trace, warnings = list(run.trace), tuple(run.warnings)
+        trace, warnings, rounds = list(run.trace), tuple(run.warnings), thinned(run.rounds)
         statistics = {
             group: {name: dict(each) for name, each in table.items()}
             for group, table in run.statistics.items()
         }
     submatrices = [_submatrix(problem.lift(block), instance) for block in solution]
     submatrices.sort(key=lambda each: (-each.weight, each.rows, each.columns))
-    if faults := solution_faults(instance.weights, problem.k, submatrices, claimed):
+    if faults := solution_faults(instance.weights, problem.k, submatrices, claimed, config.rules):
         raise SolverError(f"the solution failed its final check: {'; '.join(faults)}")
-    objective = float(sum(each.weight for each in submatrices))
+    objective = float(sum(each.weight - config.rules.cost(each) for each in submatrices))
     source = min(bounds, key=bounds.__getitem__)
     upper_bound = max(objective, bounds[source])
     closed = is_closed(objective, upper_bound, config.gap)
@@ -56,8 +57,13 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         bounds=bounds,
         warnings=warnings,
         input=instance.record,
-        config=asdict(config.updated({"pricing_solver": run.solvers.pricing.name})),
+        config=asdict(
+            config.updated(
+                {"pricing_solver": run.solvers.pricing.name, "pricing_core_size": run.solvers.core_size}
+            )
+        ),
         versions=run.solvers.versions,
         statistics=statistics,
         trace=(*trace, TracePoint(seconds, objective, upper_bound, "end")),
+        rounds=rounds,
     )

@@ -4,8 +4,8 @@ import os
 from dataclasses import fields, replace
 from typing import Any
 
-from mwsdsp.config import SETTINGS, Config
-from mwsdsp.engine.run import Plugins
+from mwsdsp.config import IN_MEMORY, SETTINGS, Config
+from mwsdsp.engine.plugins import NEEDS, Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
@@ -37,25 +37,60 @@ def split_settings(
     )
 
 
-def resolve(config: Config, plugins: Plugins) -> Config:
-    """Settle what the user left open."""
-    method = config.method
-    if plugins.master or plugins.observer:
-        if method not in ("auto", "cg"):
-            raise InputError(f"a custom master or an observer needs the method cg, not {method}")
-        if plugins.master and config.presolve:
-            raise InputError("presolve could break a custom master's constraints; leave it off")
-        method = "cg"
-    elif plugins.pricer and not METHODS[method].stages:
-        raise InputError(f"the method {method} does no pricing, so it cannot use a custom pricer")
-    elif plugins.pricer and method == "auto":
-        method = "cg"
+def name_functions(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the models that are Python functions out of ``settings``, and leave their names there."""
+    functions = {key: settings[key] for key in NEEDS if callable(settings.get(key))}
+    for key, function in functions.items():
+        settings[key] = IN_MEMORY + getattr(function, "__name__", type(function).__name__)
+    return functions
+
+
+def _method(config: Config, plugins: Plugins) -> str:
+    """The method that runs all that the user brought."""
+    wanted = {
+        "a formulation": (plugins.formulation, ("milp",)),
+        "an observer": (plugins.observer, ("cg",)),
+        "a custom master": (plugins.master, ("bnp", "cg")),
+        "a pricing model": (plugins.has_pricing_model, ("bnp", "cg", "greedy")),
+        "a restricting pricer": (plugins.pricer and plugins.restricts, ("bnp", "cg", "greedy")),
+        "a custom pricer": (plugins.pricer, ("cg", "bnp", "greedy")),
+    }
+    method, reason = config.method, ""
+    for what, (given, methods) in wanted.items():
+        if given and method == "auto":
+            method, reason = methods[0], f", which {what} needs"
+        if given and method not in methods:
+            raise InputError(f"{what} needs the method {' or '.join(methods)}, not {method}{reason}")
+    return method
+
+
+def _stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | None:
     stages = config.pricing.stages
+    if plugins.pricer and plugins.restricts and (stages or plugins.has_pricing_model):
+        raise InputError("a restricting pricer works alone: no pricing stage or model knows its restriction")
+    if plugins.pricer and plugins.has_pricing_model:
+        raise InputError("a custom pricer does not know the pricing model; give one of the two")
     if stages is None and not plugins.pricer:
         by_solver = tuple(name for name, stage in STAGES.items() if stage.uses_solver)
         stages = by_solver if config.pricing.solver else METHODS[method].stages or None
-    presolve = config.presolve
+        if plugins.has_pricing_model and not config.pricing.solver:
+            stages = tuple(name for name, stage in STAGES.items() if stage.obeys_models)
+    elif stages and plugins.has_pricing_model:
+        if deaf := [name for name in stages if not STAGES[name].obeys_models]:
+            raise InputError(
+                f"the pricing stage {deaf[0]} does not know {config.pricing.model}; leave it out"
+            )
+        if "whole" not in stages:
+            raise InputError(f"{config.pricing.model} needs the pricing stage whole")
+    return stages
+
+
+def resolve(config: Config, plugins: Plugins) -> Config:
+    """Settle what the user left open, and refuse what would leave a model of theirs unheard."""
+    method, presolve = _method(config, plugins), config.presolve
+    if presolve and plugins.decides:
+        raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
-        presolve = METHODS[method].native and not plugins.pricer
-    settled = {"method": method, "pricing_stages": stages, "presolve": presolve}
+        presolve = METHODS[method].native and not (plugins.pricer or plugins.decides)
+    settled = {"method": method, "pricing_stages": _stages(config, plugins, method), "presolve": presolve}
     return config.updated(settled | {"threads": config.threads or available_cores()})

@@ -1,12 +1,16 @@
 """Reductions that keep the optimum.
 
 Once the column sets are fixed, each row chooses its submatrices on its own. So a row with no positive
-cell chooses none, and identical rows may as well choose alike. The same holds for columns.
+cell chooses none, and identical rows may as well choose alike. The same holds for columns. Under rules
+nothing is merged, and a line with no positive cell stays if a minimum size may need it.
 """
+
+import math
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, positive_sum, positive_sums, rounding_error, slabs
+from mwsdsp.rules import Rules
 
 MOST_DECIMALS = 6
 
@@ -55,16 +59,25 @@ def merge_lines(weights: Floats) -> tuple[Floats, Indices, Indices]:
     return merged, row_of, column_of
 
 
-def weight_step(weights: Floats) -> tuple[float, float]:
+def drop_lines(weights: Floats, rules: Rules) -> tuple[Floats, Indices, Indices]:
+    """Like `merge_lines`, but only drop the lines that no submatrix under ``rules`` needs."""
+    sides = zip(positive_sums(weights), (rules.rows, rules.columns), strict=True)
+    rows, columns = ((gains > 0) | (side.least > 1) for gains, side in sides)
+    row_of, column_of = (np.where(kept, np.cumsum(kept) - 1, -1) for kept in (rows, columns))
+    return weights if rows.all() and columns.all() else weights[np.ix_(rows, columns)], row_of, column_of
+
+
+def weight_step(weights: Floats, costs: tuple[float, ...] = ()) -> tuple[float, float]:
     """A step that every solution's weight is a multiple of (0 if none), and how far off it can be.
 
     Whole numbers and binary fractions are exact multiples. Decimals are only near one in floating point.
     """
     for decimals in range(MOST_DECIMALS + 1):
         power = 10.0**decimals
-        if (multiples := _multiples(weights, power)) is None:
+        fees = _multiples(np.array([costs], float), power)
+        if fees is None or (multiples := _multiples(weights, power)) is None:
             continue
-        divisor, total = multiples
+        divisor, total = math.gcd(multiples[0], fees[0]), multiples[1] + fees[1] * weights.size
         if divisor % 5**decimals == 0 and total < 2**53:
             return divisor / power, 0.0
         # The sizes of a solution's cells total at most twice the positive cells, unless it weighs below 0.

@@ -1,14 +1,15 @@
 """The matrix that the methods work on, and the way back to the user's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Indices, positive_sums, rounding_error, tame
-from mwsdsp.engine.presolve import merge_lines, weight_step
+from mwsdsp.engine.presolve import drop_lines, merge_lines, weight_step
 from mwsdsp.errors import InputError
+from mwsdsp.rules import NO_RULES, Rules
 
 #: Weights are rescaled when the largest lies outside 2 ** ±this, so that single precision can steer.
 SAFE_EXPONENT = 20
@@ -26,6 +27,10 @@ class Problem:
         For each of the user's rows and columns, the line that stands for it, or -1 if it was dropped.
     transposed
         Whether the user's rows are the columns of ``weights``.
+    rules
+        For ``weights``, in its orientation and units.
+    forces_rows
+        Whether a rule or a user's model may keep a losing row in a submatrix.
     """
 
     weights: Floats
@@ -36,10 +41,23 @@ class Problem:
     transposed: bool
     step: float
     step_error: float
+    rules: Rules
+    forces_rows: bool
 
     @classmethod
-    def of(cls, original: Floats, k: int, presolve: bool, tall: bool = False) -> "Problem":
-        """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``."""
+    def of(
+        cls,
+        original: Floats,
+        k: int,
+        presolve: bool,
+        tall: bool = False,
+        rules: Rules = NO_RULES,
+        modelled: bool = False,
+    ) -> "Problem":
+        """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``.
+
+        ``modelled`` says that a model of the user's has a say.
+        """
         exponent = math.frexp(max(largest := original.max(), 0))[1]
         exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
         scale = math.ldexp(1, exponent)
@@ -47,11 +65,27 @@ class Problem:
             weights = np.ascontiguousarray(original / scale if exponent else original)
             row_of, column_of = map(np.arange, weights.shape)
             if presolve and largest > 0:
-                weights, row_of, column_of = merge_lines(weights)
+                weights, row_of, column_of = drop_lines(weights, rules) if rules else merge_lines(weights)
         transposed = tall and weights.shape[0] < weights.shape[1]
-        step, error = weight_step(original)
+        step, error = weight_step(original, (rules.row_cost, rules.column_cost))
+        # A cost above all the gains is as good as any higher one, which could overflow.
+        most = 2 * weights.size * max(largest / scale, 0) + 1
+        costs = {name: min(getattr(rules, name) / scale, most) for name in ("row_cost", "column_cost")}
+        rules = replace(rules.within(weights.shape), **costs)
+        rules = rules.transposed() if transposed else rules
         weights = weights.T if transposed else weights
-        problem = cls(weights, k, scale, row_of, column_of, transposed, step / scale, error / scale)
+        problem = cls(
+            weights,
+            k,
+            scale,
+            row_of,
+            column_of,
+            transposed,
+            step / scale,
+            error / scale,
+            rules,
+            modelled or rules.min_rows > 1,
+        )
         if not math.isfinite(2 * problem.positive_sum * scale):
             raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
         return problem
@@ -64,7 +98,7 @@ class Problem:
     @cached_property
     def finite(self) -> Floats:
         """The weights with no -inf, and the same optimum."""
-        return tame(self.weights)
+        return tame(self.weights, deep=self.forces_rows)
 
     @cached_property
     def line_gains(self) -> tuple[Floats, Floats]:
@@ -80,6 +114,10 @@ class Problem:
     def largest(self) -> float:
         """The heaviest cell, the unit in which tolerances and prices are set."""
         return float(self.weights.max())
+
+    def value(self, block: Block) -> float:
+        """A block's weight less its costs."""
+        return block.weight(self.weights) - self.rules.cost(block)
 
     def safe_bound(self, bound: float) -> float:
         """Add the rounding error of presolve, then round down to a value that a solution can have."""

@@ -3,19 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mwsdsp.backends.roles import Solvers
-from mwsdsp.blocks import Block, overlaps
+from mwsdsp.blocks import Block, Mask
 from mwsdsp.config import Config
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.rounds import show_round
 from mwsdsp.errors import SolverError
-from mwsdsp.result import TracePoint
+from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
 
@@ -25,21 +26,20 @@ logger = logging.getLogger("mwsdsp")
 IMPROVEMENT = 1e-13
 
 
-@dataclass(frozen=True)
-class Plugins:
-    """A researcher's own code; see `mwsdsp.solve`."""
-
-    pricer: Callable[[Any], Any] | None = None
-    master: Callable[..., Any] | None = None
-    observer: Callable[[Any], None] | None = None
-
-
 class _Credit(threading.local):
     gain = 0.0
 
 
 class Run:
-    """The state of one solve, in the units of its `Problem`. Any thread may call any method."""
+    """The state of one solve, in the units of its `Problem`. Any thread may call any method.
+
+    Attributes
+    ----------
+    ties_rows
+        Whether the user's pricing may say anything about the rows of a submatrix.
+    menu
+        All the column sets that the user's pricing model allows, if it ties no rows and they are few.
+    """
 
     def __init__(
         self,
@@ -59,6 +59,9 @@ class Run:
         self.certificate: Any = None  # What proves the low-rank bound, which only `bounds` reads.
         self._credit = _Credit()
         self.trace: list[TracePoint] = []
+        self.rounds: list[RoundRecord] = []
+        self.ties_rows = plugins.restricts
+        self.menu: Mask | None = None
         self.warnings: list[str] = []
         self.statistics: dict[str, dict[str, dict[str, float]]] = {}
 
@@ -103,13 +106,15 @@ class Run:
 
     def offer(self, blocks: Iterable[Block], source: str) -> float:
         """Keep ``blocks`` if they beat the best solution, and return their weight."""
-        weights = self.problem.weights
-        # A custom master may have rules of its own, which trimming could break.
-        kept = [block if self.plugins.master else block.trimmed(weights) for block in blocks]
-        kept = [block for block in kept if block.size]
-        if len(kept) > self.problem.k or overlaps(kept, weights.shape).any():
+        problem, rules = self.problem, self.problem.rules
+        # Trimming could break a constraint of the user's.
+        kept = [block if self.plugins.decides else rules.trimmed(block, problem.weights) for block in blocks]
+        valued = [(block, problem.value(block)) for block in kept if rules.admits(block)]
+        if not (self.plugins.master or self.plugins.formulation):
+            valued = [(block, value) for block, value in valued if value > 0]
+        kept, value = [block for block, _ in valued], sum(value for _, value in valued)
+        if len(kept) > problem.k or rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
-        value = sum(block.weight(weights) for block in kept)
         with self.lock:
             if value > self.objective * (1 + IMPROVEMENT):
                 self._credit.gain += value - self.objective
@@ -118,11 +123,11 @@ class Run:
                 self._record(source)
         return value
 
-    def prove(self, bound: float, source: str) -> None:
-        """Take note that no solution weighs more than ``bound``."""
+    def prove(self, bound: float, source: str, exact: bool = False) -> None:
+        """Take note that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin."""
         if not np.isfinite(bound):
             return
-        bound = self.problem.safe_bound(float(bound))
+        bound = self.problem.safe_bound(float(bound)) if bound > 0 or not exact else 0.0
         with self.lock:
             before = self.upper_bound
             self._credit.gain += max(0.0, before - bound)
@@ -130,6 +135,16 @@ class Run:
             self._drop_refuted_bounds()
             if self.upper_bound < before:
                 self._record(source)
+
+    def record_round(self, lp_value: float | None, candidates: int, stage: str, node: int = 0) -> None:
+        """Add a round to the log, with the state that it has left."""
+        with self.lock:
+            now, value = self.state(stage), None if lp_value is None else lp_value * self.problem.scale
+            self.rounds.append(
+                RoundRecord(now.time, value, now.upper_bound, now.objective, candidates, stage, node)
+            )
+            if self.config.verbose:
+                show_round(len(self.rounds), self.rounds[-1])
 
     def warn(self, message: str) -> None:
         """Log the message and keep it for the result, once however often it comes."""

@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.tuning import limit_new_thread
 from mwsdsp.errors import InputError
-from mwsdsp.result import Result, TracePoint
+from mwsdsp.result import TracePoint
 from mwsdsp.support.files import PathLike, is_stream
 
 TICK_SECONDS = 0.1
@@ -21,22 +21,28 @@ GRACE_SECONDS = 0.8
 _left_behind: list[threading.Thread] = []
 
 
-class Checkpoints:
-    """Keeps the output file current, without letting that take much of the time."""
+#: Paths, each with the function that writes the state of the run there.
+Writers = list[tuple[PathLike | None, Callable[[PathLike], None]]]
 
-    def __init__(self, run: Run, path: PathLike | None, snapshot: Callable[[], Result]) -> None:
-        self._run, self._snapshot = run, snapshot
-        self._path = None if path is None or is_stream(path) else path
+
+class Checkpoints:
+    """Keeps the output file and the log current, without letting that take much of the time."""
+
+    def __init__(self, run: Run, writers: Writers) -> None:
+        self._run = run
+        self._writers = [(path, write) for path, write in writers if path is not None and not is_stream(path)]
         self._saved, self._due = -1, time.monotonic() + CHECKPOINT_SECONDS
 
     def update(self) -> None:
         """Rewrite the file if the run has improved and a write is due. A failure is only a warning."""
         start = time.monotonic()
-        if self._path is None or start < self._due or len(self._run.trace) == self._saved:
+        events = len(self._run.trace) + len(self._run.rounds)
+        if start < self._due or events == self._saved:
             return
-        self._saved = len(self._run.trace)
+        self._saved = events
         try:
-            self._snapshot().save(self._path)
+            for path, write in self._writers:
+                write(path)
         except InputError as error:
             self._saved = -1
             self._run.warn(f"{error}; the run goes on and will try again")

@@ -6,8 +6,12 @@ stay independent of each other in pricing, so pricing stays an MSSP that can be 
 It is complete. If every such pair has the share 0 or 1, each row is split into whole column sets. Each
 set in use then has a total share of at least 1, so there are at most K, and merging the candidates with
 the same columns gives a solution that weighs as much as the LP.
+
+Row limits and a user's models can forbid that merging. Then two cells of different rows are tied as a last
+resort. If all pairs of cells have the share 0 or 1, the LP's solution is whole.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +19,13 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, Mask
 from mwsdsp.master.restricted import INTEGRALITY
 from mwsdsp.master.stabilised import Restrictions
-from mwsdsp.pricing.problem import Rule
+from mwsdsp.pricing.problem import Cell, Link, Rule
 
 #: The fractional rows that are compared.
 ROWS_EXAMINED = 40
 
-#: A row and two of its columns, maybe the same.
-Pair = tuple[int, int, int]
+#: Two cells, maybe the same.
+Pair = tuple[Cell, Cell]
 
 
 def merged_by_columns(rows: Mask, columns: Mask, shares: Floats) -> tuple[Floats, Mask]:
@@ -50,16 +54,33 @@ def choose_pair(weights: Floats, row_shares: Floats, sets: Mask) -> Pair | None:
         scores = np.where(open_share > INTEGRALITY, open_share * np.minimum.outer(sizes, sizes), 0)
         first, second = np.unravel_index(scores.argmax(), scores.shape)
         if scores[first, second] > best:
-            best, choice = scores[first, second], (int(row), int(touched[first]), int(touched[second]))
+            best, choice = (
+                scores[first, second],
+                ((int(row), int(touched[first])), (int(row), int(touched[second]))),
+            )
     return choice
 
 
-def children(parent: Restrictions, row: int, first: int, second: int) -> tuple[Restrictions, Restrictions]:
+def choose_link(rows: Mask, columns: Mask, shares: Floats) -> Pair | None:
+    """A cell that two fractional candidates share, and one that only one of them covers."""
+    fractional = np.flatnonzero(np.minimum(shares, 1 - shares) > INTEGRALITY)
+    for first, second in itertools.permutations(
+        fractional[np.argsort(-shares[fractional], kind="stable")], 2
+    ):
+        covered, also = (np.outer(rows[index], columns[index]) for index in (first, second))
+        shared, own = np.argwhere(covered & also).tolist(), np.argwhere(covered & ~also).tolist()
+        if shared and own:
+            return (shared[0][0], shared[0][1]), (own[0][0], own[0][1])
+    return None
+
+
+def children(parent: Restrictions, first: Cell, second: Cell) -> tuple[Restrictions, Restrictions]:
     """The branch in which one candidate covers both cells, and the one in which none does."""
-    required = tuple(dict.fromkeys((*parent.required, (row, first))))
+    covering = replace(parent, required=tuple(dict.fromkeys((*parent.required, first))))
     if first == second:
-        return replace(parent, required=required), replace(
-            parent, forbidden=(*parent.forbidden, (row, first))
-        )
-    together, apart = ((*parent.rules, Rule(row, first, second, kind)) for kind in (True, False))
-    return replace(parent, required=required, rules=together), replace(parent, rules=apart)
+        return covering, replace(parent, forbidden=(*parent.forbidden, first))
+    if first[0] == second[0]:
+        together, apart = ((*parent.rules, Rule(*first, second[1], kind)) for kind in (True, False))
+        return replace(covering, rules=together), replace(parent, rules=apart)
+    joined, parted = ((*parent.links, Link(first, second, kind)) for kind in (True, False))
+    return replace(covering, links=joined), replace(parent, links=parted)

@@ -8,6 +8,7 @@ from itertools import islice
 
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.dual_descent import DualDescent
+from mwsdsp.exact.prover import Prover, enumerates
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single import solve_single
 
@@ -16,11 +17,6 @@ NARROW = 32
 
 #: The slices of root enumeration before the tree starts, and then for each round of the tree.
 HEAD_START, SLICES_PER_ROUND = 400, 20
-
-
-def enumerates(run: Run) -> bool:
-    """Whether the compiled enumeration may price."""
-    return "enumeration" in (run.config.pricing.stages or ()) and not run.plugins.pricer
 
 
 def is_within_reach(run: Run) -> bool:
@@ -48,21 +44,28 @@ def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
 
     ``patience`` is the seconds that one pricing may take.
     """
-    if run.problem.k == 1:
-        return (yield from solve_single(run, enumerates(run), patience))
-    stages = list(run.config.pricing.stages or ())
+    plugins, is_single = run.plugins, run.problem.k == 1 and not run.plugins.master
+    if is_single or not run.objective:
+        reason = yield from solve_single(run, patience)
+        if is_single or run.closed:
+            return reason
+    stages, prover = list(run.config.pricing.stages or ()), Prover(run, patience)
     root: Iterator[None] = iter(())
     centre = None
-    if enumerates(run) and (run.problem.shape[1] <= NARROW or "whole" not in stages):
-        descent = DualDescent(run)
-        root = root_slices(run, descent)
+    is_narrow = run.problem.shape[1] <= NARROW or run.menu is not None or "whole" not in stages
+    if prover.is_compiled and not is_narrow:  # Enumeration would never end.
+        stages.remove("enumeration")
+    elif prover.is_compiled:
+        # The solver is asked only where cells of different rows are tied.
+        stages = ["enumeration", "whole"]
+    if prover.stage in stages and not (run.ties_rows or plugins.master or plugins.pricer):
+        descent = DualDescent(run, prover)
+        root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
             yield
             if descent.best and count >= HEAD_START:
                 break
-        stages, centre = ["enumeration"], descent.best
-    elif "whole" in stages:  # Enumeration would never end on a wide matrix.
-        stages = [name for name in stages if name != "enumeration"]
+        centre = descent.best
 
     from mwsdsp.exact.tree import Tree  # Most small matrices are done before Pyomo is needed.
 

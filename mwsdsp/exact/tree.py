@@ -4,12 +4,13 @@ import heapq
 import itertools
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.branching import Pair, children, choose_pair, merged_by_columns, rounded
+from mwsdsp.exact.all_blocks import close_with_all_blocks
+from mwsdsp.exact.branching import Pair, children, choose_link, choose_pair, merged_by_columns, rounded
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
 from mwsdsp.master.stabilised import Generation, Restrictions
@@ -23,6 +24,9 @@ EARLY_BRANCHING = 0.3
 #: The candidates that a node keeps, and the nodes between two integer masters.
 POOL_SIZE = 300
 INTEGER_EVERY = 50
+
+#: The seconds for an integer master over all the candidates of a node.
+COMBINING_SECONDS = 10.0
 
 #: The price of a shortfall at first and at most, in largest weights, and how it rises when needed.
 FIRST_PRICE, HIGHEST_PRICE, PRICE_RISE = 2.0, 2.0**25, 4.0
@@ -50,7 +54,8 @@ class Tree:
         self._patience = patience
         self._numbers = itertools.count(0, -1)
         self._open = [_Node((-math.inf, 0), Restrictions(), run.solution, centre)]
-        self._settled = 0.0
+        self._settled, self._number, self._root_rounds = 0.0, 0, 0
+        self._merges = not (run.problem.rules.rows.is_limited or run.ties_rows or run.plugins.master)
 
     def slices(self) -> Generator[None, None, str]:
         """Search, yielding after each round of column generation, and return why it ended."""
@@ -63,6 +68,7 @@ class Tree:
                 self._settled = max(self._settled, node.bound)
                 break
             run.count("tree", "nodes", calls=1)
+            self._number = count
             if not (yield from self._solve(node, count % INTEGER_EVERY == 0)):
                 return "solver_failed" if self._pricer.has_failed else "stalled"
             self._publish(0.0)
@@ -84,10 +90,13 @@ class Tree:
             pair = self._examine(generation.pool, relaxation)
             feasible = relaxation.shortfall <= INTEGRALITY
             early = bound - relaxation.value < EARLY_BRANCHING * (bound - run.cutoff())
-            if not (pair and feasible and early):
+            if pair and feasible and early:
+                run.record_round(relaxation.value, 0, "branching", self._number)
+            else:
                 if self._extend(generation, relaxation, bool(pair)) or generation.bound <= run.cutoff():
                     continue
                 if not generation.proven:
+                    generation.master().combine(run.deadline.within(COMBINING_SECONDS))
                     return False
                 if not feasible and self._raise_price(generation):
                     continue
@@ -103,6 +112,13 @@ class Tree:
         """Price, and return whether the pool gained a candidate."""
         run = self._run
         new = generation.pool.extend(generation.price(relaxation, run.deadline.within(self._patience)))
+        if not self._number:
+            self._publish(generation.bound)
+            self._root_rounds += 1
+            # With no search, solutions come from the integer master alone.
+            if run.plugins.decides and self._root_rounds.bit_count() == 1:
+                generation.master().combine(run.deadline.share(0.2).within(COMBINING_SECONDS))
+        run.record_round(relaxation.value, len(new), self._pricer.last_stage, self._number)
         if new and (fractional or relaxation.value < run.cutoff()):
             generation.age(relaxation, POOL_SIZE + len(relaxation.group_duals) // 2)
         return bool(new)
@@ -119,8 +135,15 @@ class Tree:
     ) -> None:
         run = self._run
         if combine:
-            selected = Pool(run.problem.weights, relaxation.support(generation.pool))
-            Master(run, selected).combine(run.deadline.within(self._patience))
+            blocks = generation.pool.blocks if run.plugins.decides else relaxation.support(generation.pool)
+            Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(self._patience))
+        if (
+            not self._number
+            and (run.ties_rows or run.plugins.master)
+            and generation.centre
+            and run.config.root_enumeration
+        ):
+            close_with_all_blocks(run, generation.centre)
         generation.age(relaxation, POOL_SIZE // 2)
         for restrictions in children(generation.restrictions, *pair):
             rank = (-bound, next(self._numbers))
@@ -129,11 +152,12 @@ class Tree:
     def _generation(self, node: _Node) -> Generation:
         """The node's master, with its parent's candidates and a first bound from its parent's duals."""
         run, problem = self._run, self._run.problem
-        pool = Pool(problem.weights, node.restrictions.imposed([*node.blocks, *run.solution], problem.shape))
+        blocks = node.restrictions.imposed([*node.blocks, *run.solution], problem.shape, not run.ties_rows)
+        pool = Pool(problem, filter(problem.rules.admits, blocks))
         price = FIRST_PRICE * problem.largest
         generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
         if node.centre:
-            point = Centre(node.centre.duals, 0.9 * node.centre.profit)
+            point = replace(node.centre, profit=node.centre.profit - 0.1 * abs(node.centre.profit))
             pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
         return generation
 
@@ -143,7 +167,16 @@ class Tree:
         if not used.any():
             return None
         blocks = list(itertools.compress(pool.blocks, used))
-        row_shares, sets = merged_by_columns(*memberships(blocks, problem.shape), relaxation.shares[used])
-        solution = sorted(rounded(row_shares, sets), key=lambda block: -block.weight(problem.weights))
-        self._run.offer(solution[: problem.k], SOURCE)
-        return choose_pair(problem.finite, row_shares, sets)
+        run, shares = self._run, relaxation.shares[used]
+        rows, columns = memberships(blocks, problem.shape)
+        row_shares, sets = merged_by_columns(rows, columns, shares)
+        solution = list(itertools.compress(blocks, shares > 0.5 + INTEGRALITY))
+        if not (run.ties_rows or run.plugins.master):
+            merged = sorted(rounded(row_shares, sets), key=lambda block: -problem.value(block))
+            run.offer(problem.rules.compatible(merged, problem.shape, problem.k), SOURCE)
+        if not (self._merges or run.plugins.master):
+            run.offer(sorted(solution, key=lambda block: -problem.value(block))[: problem.k], SOURCE)
+        elif run.plugins.master and sum(map(problem.value, solution)) > run.objective:
+            Master(run, Pool(problem, solution)).combine(run.deadline.within(self._patience))
+        pair = choose_pair(problem.finite, row_shares, sets)
+        return pair if pair or self._merges else choose_link(rows, columns, shares)

@@ -6,67 +6,123 @@ to the best, and the rows for any tuple of sets follow directly.
 """
 
 import itertools
+import math
 from collections.abc import Generator
 
 import numpy as np
 
+from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.bounds.lagrangian import Centre
-from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
+from mwsdsp.exact.prover import Prover
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
-from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import PricingProblem
 
-#: Limits on the submatrices, on the columns (a bit each), and on the sets times the rows.
-MOST_K, MOST_COLUMNS, MOST_CELLS = 8, 62, 10_000_000
+#: Limits on the submatrices, and on the sets times the rows.
+MOST_K, MOST_CELLS = 8, 10_000_000
 SLICE_WORK = 4e7
+SOURCE = "enumeration"
 
 
-def is_applicable(problem: Problem) -> bool:
-    """Whether the kernel can hold this many submatrices and columns."""
-    return problem.k <= MOST_K and problem.shape[1] <= MOST_COLUMNS
+def _conflicts(run: Run, sets: Mask) -> Mask:
+    """For each two of the column sets, whether no row can join both."""
+    return ((sets @ sets.T) | run.problem.rules.rows.exclusive) & ~np.eye(len(sets), dtype=bool)
 
 
-def best_rows(weights: Floats, sets: Mask) -> list[Block]:
-    """The heaviest disjoint blocks with these column sets: each row takes its best disjoint subset."""
-    subsets = np.array(list(itertools.product((0, 1), repeat=len(sets))))
-    subsets = subsets[(subsets @ sets).max(axis=1) <= 1]
-    choice = (subsets @ (sets @ weights.T)).argmax(axis=0)
-    return list(map(Block.where, subsets[choice].T, sets))
+def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, float]:
+    """The best rows under limits on their number, by the MIP solver, and its bound on their gain."""
+    from mwsdsp.models.assignment import assignment_model
+
+    pairs = [tuple(pair) for pair in np.argwhere(np.triu(conflicts)).tolist()]
+    arguments = (gains, pairs, *run.problem.rules.sizes(run.problem.shape)[:2])
+    scale = solver_scale(max(gains.max(), run.problem.largest))
+    task = Task(assignment_model, arguments, ("takes_row",), scale=scale, nonzeros=gains.size * len(gains))
+    with run.timed("master", "assignment"):
+        outcome = run.solvers.mip.solve(task, run.deadline)
+    rows = outcome.values["takes_row"].reshape(-1, len(gains)).T > 0.5 if outcome.values else None
+    return rows, outcome.bound
 
 
-def rule_out(run: Run, centre: Centre, target: float) -> Generator[None, None, bool]:
+def offer_best_rows(run: Run, sets: Mask) -> float:
+    """Offer the heaviest solution with these column sets, and return a bound on its weight."""
+    problem, rules = run.problem, run.problem.rules
+    gains, conflicts = sets @ problem.finite.T - rules.row_cost, _conflicts(run, sets)
+    subsets = np.array(list(itertools.product((False, True), repeat=len(sets))))
+    subsets = subsets[~((subsets @ conflicts) & subsets).any(axis=1)]
+    totals = subsets @ gains
+    rows = subsets[totals.argmax(axis=0)].T
+    bound = float(totals.max(axis=0).sum())
+    if rules.rows.is_limited and not rules.rows.admits(np.sum(rows, axis=1)).all():
+        rows, bound = _assigned(run, gains, conflicts)
+    if rows is not None:
+        run.offer(map(Block.where, rows, sets), SOURCE)
+    return bound - rules.column_cost * int(sets.sum())
+
+
+def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, dual_sum: float) -> ColumnSets:
+    """What the kernel needs to know of the sets. A price for each takes the place of any row limits."""
+    rules, sums = run.problem.rules, pricing.row_sums(sets)
+    prices, refunds = pricing.limit_prices(sums)
+    codes = np.packbits(np.pad(sets, ((0, 0), (0, -sets.shape[1] % 64))), axis=1).view(np.int64)
+    return ColumnSets(
+        codes=np.ascontiguousarray(codes),
+        values=values,
+        profits=np.ascontiguousarray(sums - prices[:, None]),
+        weights=np.ascontiguousarray(sets @ run.problem.finite.T - (rules.row_cost + prices[:, None])),
+        extra_profits=refunds - sets @ pricing.column_prices,
+        extra_weights=refunds - rules.column_cost * sets.sum(axis=1),
+        dual_sum=dual_sum,
+        exclusive_rows=rules.rows.exclusive,
+        exclusive_columns=rules.columns.exclusive,
+        repeats=rules.max_rows is not None,
+    )
+
+
+def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Generator[None, None, float]:
+    """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
+    problem, kernels = run.problem, loading.load(run.deadline)
+    pricing = posed(run, problem.finite - centre.duals, centre.prices)
+    values, error = pricing.values(sets), _error(run, centre)
+    order = np.argsort(-values, kind="stable")
+    sets = sets[order := order[np.isfinite(values[order])]]
+    listed = _described(run, pricing, sets, values[order], centre.refund)
+    tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
+    while kernels and not run.deadline.expired() and target < math.inf:
+        target = max(target, run.cutoff())
+        length = kernels.search_tuples(listed, tree, target - error, SLICE_WORK)
+        if length == EXHAUSTED:
+            return target
+        if length != PAUSED:
+            target = max(target, offer_best_rows(run, sets[tree.next_set[:length] - 1]) + 2 * error)
+        if length == PAUSED or problem.rules.rows.is_limited:
+            yield
+    return math.inf
+
+
+def _error(run: Run, centre: Centre) -> float:
+    problem = run.problem
+    # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
+    lines = problem.shape[0] if problem.rules.rows.is_limited else 1
+    return rounding_error(problem.shape, centre.refund + 2 * problem.k * lines * problem.positive_sum)
+
+
+def rule_out(run: Run, prover: Prover, centre: Centre, target: float) -> Generator[None, None, bool]:
     """Find every solution above ``target``, and prove the better of it and the best found as a bound.
 
     Return False, having proven nothing, if there are too many column sets or the time ran out.
     """
-    problem, kernels = run.problem, loading.load(run.deadline)
-    (rows, columns), k = problem.shape, problem.k
-    profits, dual_sum = problem.finite - centre.duals, float(centre.duals.sum())
-    error = rounding_error(problem.shape, dual_sum + 2 * k * problem.positive_sum)
+    problem = run.problem
+    rows, columns = problem.shape
     # This may be negative: a set with no profit under the duals can still be in the best solution.
-    floor = target - dual_sum - (k - 1) * centre.profit - error
+    floor = target - centre.refund - (problem.k - 1) * max(centre.profit, 0) - _error(run, centre)
     limit = min(MOST_CELLS // rows, 2**columns + 1)
-    listing = PricingProblem(profits, floor, limit, run.deadline)
-    enumeration = Enumeration(listing, best_only=False)
-    yield from enumeration.slices()
-    sets, values = enumeration.found()
-    if not (kernels and enumeration.complete) or len(sets) == limit:
+    listing = posed(run, problem.finite - centre.duals, centre.prices, threshold=floor, limit=limit)
+    if (sets := (yield from prover.list_sets(listing))) is None:
         return False
-    codes = sets @ (1 << np.arange(columns))
-    listed = ColumnSets(codes, values, sets @ profits.T, sets @ problem.finite.T, dual_sum)
-    tree = TupleTree.root(k, rows)
-    while not run.deadline.expired():
-        target = max(target, run.cutoff())
-        length = kernels.search_tuples(listed, tree, target - error, SLICE_WORK)
-        if length == EXHAUSTED:
-            run.prove(target, "enumeration")
-            return True
-        if length != PAUSED:
-            value = run.offer(best_rows(problem.finite, sets[tree.next_set[:length] - 1]), "enumeration")
-            target = max(target, value + 2 * error)
-        else:
-            yield
-    return False
+    bound = yield from search_tuples(run, centre, sets, target)
+    run.prove(bound, SOURCE)
+    run.record_round(None, len(sets), "listing")
+    return bound < math.inf

@@ -60,7 +60,7 @@ def _descend(side: Side, other: Side, room: Choosing, wanted: Bits, needed: floa
         if settled or hopeless or half == MOST_STEPS - 1:
             break
         side, other, before = other, side, value
-        value = respond(side, other.masks, room, wanted)
+        value = respond(side, other, room, wanted)
     return value
 
 

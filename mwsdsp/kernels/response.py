@@ -8,16 +8,20 @@ import numpy as np
 
 from mwsdsp.kernels.compiling import kernel
 from mwsdsp.kernels.draws import lowest
+from mwsdsp.kernels.limits import fill_shortage, net_weight, reject_surplus
 from mwsdsp.kernels.states import Bits, Choosing, Side, Singles2
+
+#: How often the lines that a full submatrix turned down may choose again.
+MOST_CHOICES = 3
 
 
 @kernel
-def _choose(component: int, scores: Singles2, room: Choosing) -> None:
+def _choose(component: int, scores: Singles2, count: int, room: Choosing) -> None:
     """Find each line's best maximal independent set within one component of the conflict graph.
 
     The sets are listed by the Bron-Kerbosch method with a pivot, and each is tried on all lines at once.
     """
-    count, sums, conflicts = scores.shape[1], room.sums, room.conflicts
+    sums, conflicts = room.sums, room.conflicts
     for i in range(count):
         room.gain[i] = 0
         room.choice[i] = 0
@@ -51,16 +55,24 @@ def _choose(component: int, scores: Singles2, room: Choosing) -> None:
 
 
 @kernel
-def respond(side: Side, other_masks: Bits, room: Choosing, wanted: Bits) -> float:
-    """Put the best masks for the lines of ``side`` in ``wanted``, and return the weight they give."""
-    slots, count = side.scores.shape
-    left = 0
+def _find_conflicts(side: Side, other_masks: Bits, room: Choosing) -> int:
+    """Fill in the conflicts, and return the submatrices that have a line on the other side."""
+    slots, alive = len(side.scores), 0
     for k in range(slots):
         bit, conflicts = np.int32(1 << k), np.int32(0)
         for j in range(len(other_masks)):
             conflicts = np.int32(conflicts | other_masks[j] & -np.int32(other_masks[j] & bit != 0))
         room.conflicts[k] = conflicts
-        left |= int(conflicts)
+        alive |= int(conflicts)
+    for k in range(slots):
+        if side.exclusive and room.conflicts[k]:
+            room.conflicts[k] = alive
+    return alive
+
+
+@kernel
+def _choose_freely(left: int, scores: Singles2, count: int, room: Choosing, wanted: Bits) -> float:
+    """Let each line choose among the submatrices ``left`` with no regard to their sizes."""
     for i in range(count):
         wanted[i] = 0
     value = 0.0
@@ -71,12 +83,39 @@ def respond(side: Side, other_masks: Bits, room: Choosing, wanted: Bits) -> floa
             known |= 1 << k
             component |= room.conflicts[k]
         left &= ~component
-        _choose(component, side.scores, room)
+        _choose(component, scores, count, room)
         for i in range(count):
             wanted[i] |= room.choice[i]
             value += room.gain[i]
-    for k in range(slots):
+    for k in range(len(scores)):
         bit = np.int32(1 << k)
         for i in range(count):
-            wanted[i] &= ~(bit & -np.int32(side.scores[k, i] <= 0))
+            wanted[i] &= ~(bit & -np.int32(scores[k, i] <= 0))
     return value
+
+
+@kernel
+def _has_rules(side: Side) -> bool:
+    return side.least > 1 or side.most < len(side.masks) or side.cost > 0
+
+
+@kernel
+def respond(side: Side, other: Side, room: Choosing, wanted: Bits) -> float:
+    """Put the best masks for the lines of ``side`` in ``wanted``, and return the weight they give.
+
+    They are the best unless a size limit binds. Then they are mended greedily.
+    """
+    slots, count = side.scores.shape
+    alive = _find_conflicts(side, other.masks, room)
+    if not (_has_rules(side) or _has_rules(other)):
+        return _choose_freely(alive, side.scores, count, room, wanted)
+    for k in range(slots):
+        for i in range(count):
+            room.offers[k, i] = side.scores[k, i] - np.float32(side.cost)
+    for _ in range(MOST_CHOICES):
+        _choose_freely(alive, room.offers, count, room, wanted)
+        if side.most >= count or not reject_surplus(side, room, wanted):
+            break
+    if side.least > 1 or side.cost > 0:  # A single line keeps a young submatrix alive until it pays.
+        fill_shortage(side, room, wanted)
+    return net_weight(side, other, wanted)

@@ -10,7 +10,7 @@ Doubles = Annotated[np.ndarray, "f8", 1]
 Doubles2 = Annotated[np.ndarray, "f8", 2]
 Bits = Annotated[np.ndarray, "i4", 1]
 Integers = Annotated[np.ndarray, "i8", 1]
-Flags = Annotated[np.ndarray, "b1", 1]
+Integers2 = Annotated[np.ndarray, "i8", 2]
 Flags2 = Annotated[np.ndarray, "b1", 2]
 
 #: A single number that a kernel changes is an array with one element.
@@ -34,6 +34,8 @@ class Side(NamedTuple):
         The last solution that was accepted.
     best_masks
         The heaviest solution met.
+    least, most, cost, exclusive
+        The rules for this side.
     """
 
     lines: Singles2
@@ -42,6 +44,10 @@ class Side(NamedTuple):
     kept_masks: Bits
     kept_scores: Singles2
     best_masks: Bits
+    least: int
+    most: int
+    cost: float
+    exclusive: bool
 
 
 class Choosing(NamedTuple):
@@ -55,6 +61,8 @@ class Choosing(NamedTuple):
         For each depth of the listing, these sets of submatrices as masks.
     sums
         For each depth, what each line gains from the chosen submatrices.
+    offers
+        Under rules, the scores less the cost, and 0 where a submatrix has turned a line down.
     choice, gain
         Each line's best set so far, and what it gains from it.
     """
@@ -65,6 +73,7 @@ class Choosing(NamedTuple):
     excluded: Integers
     untried: Integers
     sums: Singles2
+    offers: Singles2
     choice: Bits
     gain: Singles
 
@@ -77,19 +86,11 @@ class Choosing(NamedTuple):
             possible=np.zeros(slots + 1, np.int64),
             excluded=np.zeros(slots + 1, np.int64),
             untried=np.zeros(slots + 1, np.int64),
-            sums=np.zeros((slots + 1, lines), np.float32),
+            sums=np.zeros((slots + 2, lines), np.float32),
+            offers=np.zeros((slots, lines), np.float32),
             choice=np.zeros(lines, np.int32),
             gain=np.zeros(lines, np.float32),
         )
-
-
-class Pairs(NamedTuple):
-    """Branching decisions: the cells ``(row, first)`` and ``(row, second)`` go ``together`` or stay apart."""
-
-    row: Integers
-    first: Integers
-    second: Integers
-    together: Flags
 
 
 class ColumnTree(NamedTuple):
@@ -97,12 +98,12 @@ class ColumnTree(NamedTuple):
 
     Attributes
     ----------
-    columns
-        The profits of each column.
+    columns, prices, least, most
+        The profits and the price of each column, and the limits on the size of a set.
     rise, fall
         For each depth, each row's positive and negative sum over the columns from there on.
-    sums
-        For each depth, each row's sum over the columns taken before it.
+    sums, paid, sizes
+        For each depth, each row's sum over the columns taken before it, their price and their number.
     slopes
         Scratch space for the bound.
     taken, tried
@@ -110,9 +111,14 @@ class ColumnTree(NamedTuple):
     """
 
     columns: Doubles2
+    prices: Doubles
+    least: int
+    most: int
     rise: Doubles2
     fall: Doubles2
     sums: Doubles2
+    paid: Doubles
+    sizes: Integers
     slopes: Doubles
     taken: Integers
     tried: Integers
@@ -120,11 +126,10 @@ class ColumnTree(NamedTuple):
 
 
 class Finds(NamedTuple):
-    """The column ``sets`` whose ``values`` lie above the ``floor``, and how many were ``seen`` so far."""
+    """Room for the column ``sets`` that may lie above the ``floor``, and how many were ``seen``."""
 
     floor: Level
     sets: Flags2
-    values: Doubles
     seen: Counter
 
 
@@ -137,15 +142,24 @@ class ColumnSets(NamedTuple):
         Each set as a bit mask, and its best profit under the duals.
     profits, weights
         For each set, each row's sum over it with the duals and without.
+    extra_profits, extra_weights
+        What each set adds beyond its rows, with the duals and without.
+    repeats
+        Whether a set can be of use twice in one tuple.
     dual_sum
         What a solution can weigh more than its profit.
     """
 
-    codes: Integers
+    codes: Integers2
     values: Doubles
     profits: Doubles2
     weights: Doubles2
+    extra_profits: Doubles
+    extra_weights: Doubles
     dual_sum: float
+    exclusive_rows: bool
+    exclusive_columns: bool
+    repeats: bool
 
 
 class TupleTree(NamedTuple):
@@ -163,7 +177,7 @@ class TupleTree(NamedTuple):
         Scratch space.
     """
 
-    unions: Integers
+    unions: Integers2
     profits: Doubles2
     weights: Doubles2
     subset_count: Integers
@@ -173,10 +187,10 @@ class TupleTree(NamedTuple):
     depth: Counter
 
     @classmethod
-    def root(cls, k: int, rows: int) -> "TupleTree":
+    def root(cls, k: int, rows: int, words: int) -> "TupleTree":
         """The empty tuple, whose one subset is empty too."""
         return cls(
-            unions=np.zeros(2**k, np.int64),
+            unions=np.zeros((2**k, words), np.int64),
             profits=np.zeros((2**k, rows)),
             weights=np.zeros((2**k, rows)),
             subset_count=np.ones(k + 1, np.int64),

@@ -5,12 +5,21 @@ from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, Doubles, Double
 
 
 @kernel
-def _extend(table: Doubles2, unions: Integers, size: int, code: int, sums: Doubles) -> int:
-    """Append to the ``size`` subsets in ``table`` those that a set can join; return the new size."""
-    grown = size
-    for subset in range(size):
-        if not unions[subset] & code:
-            unions[grown] = unions[subset] | code
+def _meet(first: Integers, second: Integers) -> bool:
+    shared = 0
+    for word in range(len(first)):
+        shared |= first[word] & second[word]
+    return shared != 0
+
+
+@kernel
+def _extend(table: Doubles2, sums: Doubles, sets: ColumnSets, tree: TupleTree, size: int, index: int) -> int:
+    """Append to the ``size`` subsets in ``table`` those that set ``index`` can join; return the new size."""
+    grown, code = size, sets.codes[index]
+    for subset in range(1 if sets.exclusive_rows else size):
+        if not _meet(tree.unions[subset], code):
+            for word in range(len(code)):
+                tree.unions[grown, word] = tree.unions[subset, word] | code[word]
             for i in range(len(sums)):
                 table[grown, i] = table[subset, i] + sums[i]
             grown += 1
@@ -32,34 +41,52 @@ def _best_rows(table: Doubles2, first: int, last: int, before: Doubles, best: Do
 
 
 @kernel
+def _shares_a_column(sets: ColumnSets, tree: TupleTree, depth: int, index: int) -> bool:
+    shared = False
+    for earlier in range(depth):
+        shared |= _meet(sets.codes[tree.next_set[earlier] - 1], sets.codes[index])
+    return shared
+
+
+@kernel
 def search_tuples(sets: ColumnSets, tree: TupleTree, cutoff: float, work: float) -> int:
-    """Go on for about ``work`` additions. Return PAUSED, EXHAUSTED, or the length of a heavier tuple."""
-    k, rows = len(tree.next_set) - 1, sets.profits.shape[1]
+    """Go on for about ``work`` additions. Return PAUSED, EXHAUSTED, or the length of a tuple to weigh."""
+    k, rows, count = len(tree.next_set) - 1, sets.profits.shape[1], len(sets.codes)
     best, depth = tree.best_profits, tree.depth[0]
     while depth >= 0:
-        reached = sets.dual_sum
+        extra_profit, extra_weight, reached = sets.dual_sum, 0.0, 0.0
+        for earlier in range(depth):
+            extra_profit += sets.extra_profits[tree.next_set[earlier] - 1]
+            extra_weight += sets.extra_weights[tree.next_set[earlier] - 1]
         for i in range(rows):
             reached += best[depth, i]
         size, descended = tree.subset_count[depth], False
-        while depth < k and tree.next_set[depth] < len(sets.codes) and not descended:
+        while depth < k and tree.next_set[depth] < count and not descended:
             index = tree.next_set[depth]
-            if reached + (k - depth) * sets.values[index] <= cutoff:
+            value = sets.values[index]
+            if extra_profit + reached + value + (k - depth - 1) * max(value, 0.0) <= cutoff:
                 break
             if work <= 0:
                 tree.depth[0] = depth
                 return PAUSED
             tree.next_set[depth] += 1
-            grown = _extend(tree.profits, tree.unions, size, sets.codes[index], sets.profits[index])
-            total = sets.dual_sum + _best_rows(tree.profits, size, grown, best[depth], best[depth + 1])
+            work -= 20
+            if sets.exclusive_columns and _shares_a_column(sets, tree, depth, index):
+                continue
+            grown = _extend(tree.profits, sets.profits[index], sets, tree, size, index)
+            total = extra_profit + sets.extra_profits[index]
+            total += _best_rows(tree.profits, size, grown, best[depth], best[depth + 1])
             work -= 2 * (grown - size + 1) * (rows + 20)
-            following = sets.values[index + 1] if index + 1 < len(sets.codes) else 0.0
+            after = index if sets.repeats else index + 1
+            following = max(sets.values[after], 0.0) if after < count else 0.0
             if total + (k - depth - 1) * following <= cutoff:
                 continue
-            _extend(tree.weights, tree.unions, size, sets.codes[index], sets.weights[index])
-            tree.next_set[depth + 1], tree.subset_count[depth + 1] = index + 1, grown
+            _extend(tree.weights, sets.weights[index], sets, tree, size, index)
+            tree.next_set[depth + 1], tree.subset_count[depth + 1] = after, grown
             if total > cutoff:
                 work -= grown * (rows + 20)
-                if _best_rows(tree.weights, 0, grown, tree.weights[0], tree.best_weights) > cutoff:
+                weight = _best_rows(tree.weights, 0, grown, tree.weights[0], tree.best_weights)
+                if extra_weight + sets.extra_weights[index] + weight > cutoff:
                     tree.depth[0] = depth + 1
                     return depth + 1
             descended = depth + 1 < k

@@ -1,11 +1,13 @@
 """The master's candidates and their overlap groups, equation (8) of the paper."""
 
+import uuid
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.blocks import Block, Floats, Indices, memberships
+from mwsdsp.engine.problem import Problem
 
 
 class Pool:
@@ -15,16 +17,21 @@ class Pool:
     ----------
     group_of
         Each cell's group, numbered from 0, or -1 where no candidate covers it.
+    weights
+        Each candidate's weight less its costs.
+    identity, solved
+        What a solver knows this pool by, and the numbers of candidates and groups in its last LP.
     group_sizes
         The number of cells in each group.
     """
 
-    def __init__(self, weights: Floats, blocks: Iterable[Block] = ()) -> None:
-        self._weights = weights
+    def __init__(self, problem: Problem, blocks: Iterable[Block] = ()) -> None:
+        self._problem = problem
+        self.identity, self.solved = uuid.uuid4(), (0, 0)
         self.blocks: list[Block] = []
         self.weights: list[float] = []
         self._keys: set[tuple[bytes, bytes]] = set()
-        self.group_of: NDArray[np.int32] = np.full(weights.shape, -1, np.int32)
+        self.group_of: NDArray[np.int32] = np.full(problem.shape, -1, np.int32)
         self.group_sizes: Indices = np.zeros(0, np.intp)
         self.extend(blocks)
 
@@ -35,13 +42,13 @@ class Pool:
         return block.key in self._keys
 
     def extend(self, blocks: Iterable[Block]) -> list[Block]:
-        """Add the blocks that are new and not empty, and return them."""
+        """Add the blocks that are new, not empty and not forbidden, and return them."""
         before = len(self)
         for block in blocks:
-            if block.size and block not in self:
+            if block.size and block not in self and (value := self._problem.value(block)) > -np.inf:
                 self._keys.add(block.key)
                 self.blocks.append(block)
-                self.weights.append(block.weight(self._weights))
+                self.weights.append(value)
                 self._refine(block)
         return self.blocks[before:]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from mwsdsp.blocks import Block, disjoint_subset
+from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.master.pool import Pool
@@ -30,11 +30,13 @@ def _dive(run: Run, pool: Pool, relaxation: Relaxation) -> list[Block]:
             break
         fixed += [block for block in current.support(pool) if block not in fixed][:1]
         fits = (
-            block for block in pool.blocks if len(disjoint_subset([*fixed, block], shape, k + 1)) > len(fixed)
+            block
+            for block in pool.blocks
+            if len(run.problem.rules.compatible([*fixed, block], shape, k + 1)) > len(fixed)
         )
-        pool = Pool(run.problem.weights, [*fixed, *fits])
+        pool = Pool(run.problem, [*fixed, *fits])
         current = Master(run, pool).relax(run.deadline)
-    return disjoint_subset([*fixed, *(current.support(pool) if current else [])], shape, k)
+    return run.problem.rules.compatible([*fixed, *(current.support(pool) if current else [])], shape, k)
 
 
 def recombination(run: Run, exchange: Exchange) -> Iterator[None]:
@@ -46,7 +48,7 @@ def recombination(run: Run, exchange: Exchange) -> Iterator[None]:
         for name in run.config.pricing.stages or ()
         if not STAGES[name].proves and not (STAGES[name].uses_solver and run.config.iterations)
     ]
-    generation = Generation(run, StagedPricer(run, stages), Pool(problem.weights), rng)
+    generation = Generation(run, StagedPricer(run, stages), Pool(problem), rng)
     size = POOL_SIZE + POOL_PER_SUBMATRIX * problem.k
     seconds = math.inf if run.config.iterations else CALL_SECONDS
     while True:

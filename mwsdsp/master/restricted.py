@@ -1,16 +1,20 @@
 """Solving the restricted master over a pool."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mwsdsp.backends.linear import Task, solver_scale
-from mwsdsp.blocks import Block, Floats
+from mwsdsp.backends.linear import Step, Task, solver_scale
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
+from mwsdsp.master.added import Added, build_master
 from mwsdsp.master.pool import Pool
-from mwsdsp.models.master import MasterData, master_model
+from mwsdsp.models.master import MasterData
+from mwsdsp.pricing.posing import NO_PRICES, Prices
 from mwsdsp.support.deadline import Deadline
 
 #: A variable within this of a whole number is taken to be one.
@@ -26,9 +30,11 @@ class Relaxation:
     shares
         x: how much of each candidate is selected.
     group_duals, duals
-        lambda for each group, and spread over the cells. It is negative only on a required cell.
+        lambda for each group, and spread over the cells, with those of other constraints on single cells.
     theta
         The dual of the limit K.
+    prices
+        The duals on whole lines.
     """
 
     value: float
@@ -37,11 +43,17 @@ class Relaxation:
     group_duals: Floats
     duals: Floats
     theta: float
+    prices: Prices = NO_PRICES
 
     @property
     def is_integral(self) -> bool:
-        """Whether every share is 0 or 1, so that the selected candidates are a solution."""
+        """Whether each candidate is selected wholly or not at all."""
         return bool(np.abs(self.shares - self.shares.round()).max(initial=0) <= INTEGRALITY)
+
+    @property
+    def threshold(self) -> float:
+        """The profit that a candidate must beat to improve the LP."""
+        return self.theta + self.prices.block
 
     def support(self, pool: Pool) -> list[Block]:
         """The selected candidates, by falling share."""
@@ -57,54 +69,115 @@ class Master:
     ) -> None:
         self._run, self._pool = run, pool
         self._required = tuple(np.array(required, np.intp).reshape(-1, 2).T)
+        rules = run.problem.rules
         self.data = MasterData(
             k=run.problem.k,
             weights=list(pool.weights),
             rows=[block.rows.tolist() for block in pool.blocks],
             columns=[block.columns.tolist() for block in pool.blocks],
-            groups=pool.groups(),
+            groups=[] if rules.exclusive else pool.groups(),
             required=pool.coverers(*self._required),
             shortfall_price=shortfall_price,
         )
-        scale = solver_scale(max([*pool.weights, run.problem.largest]))
-        self.nonzeros = sum(map(len, self.data.groups))
-        build = run.plugins.master or master_model
-        self._task = Task(build, (), ("selects",), scale=scale, nonzeros=self.nonzeros)
+        self.holders = None
+        if rules.exclusive:
+            sides = zip(memberships(pool.blocks, run.problem.shape), (rules.rows, rules.columns), strict=True)
+            by_row, by_column = (
+                [np.flatnonzero(line).tolist() for line in members.T] if side.exclusive else []
+                for members, side in sides
+            )
+            self.holders = by_row, by_column
+        scale = solver_scale(max([*map(abs, pool.weights), run.problem.largest]))
+        self.nonzeros = sum(
+            len(each) for lists in (self.data.groups, *(self.holders or ())) for each in lists
+        )
+        self._task = Task(build_master, (), ("selects",), scale=scale, nonzeros=self.nonzeros)
+
+    @cached_property
+    def added(self) -> Added | None:
+        """What the user's master adds for these candidates, if there is one. A flaw in it is announced."""
+        run = self._run
+        if not run.plugins.master:
+            return None
+        added = Added.of(run.plugins.master, self.data)
+        if added.opaque:
+            run.warn(
+                f"pricing cannot see {', '.join(added.opaque)} of your master, so its best submatrices "
+                "may be missed and the gap may stay open; constraints that are written in row_use, col_use, "
+                "cell_use and n_selected alone reach pricing"
+            )
+        return added
+
+    def _step(self) -> Step | None:
+        """How this LP grows out of the pool's last one. A user's master may change in any way."""
+        pool, data = self._pool, self.data
+        if self._run.plugins.master:
+            return None
+        known, groups = before = pool.solved
+        pool.solved = len(data.weights), len(data.groups)
+        news = [
+            [c for c in members if c >= known] if g < groups else members
+            for g, members in enumerate(data.groups)
+        ]
+        arguments = (None, replace(data, groups=news), True, self.holders)
+        return Step((pool.identity, pool.solved), (pool.identity, before), arguments)
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""
-        pool, required = self._pool, len(self.data.required)
+        run, pool, required = self._run, self._pool, len(self.data.required)
         duals: Floats = np.zeros(pool.group_of.shape)
         if not len(pool):
             price = self.data.shortfall_price
             duals[self._required] = -price
             return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0)
+        wanted = ["group_used_once", "within_limit", *["required_covered"] * bool(required)]
+        wanted += ["row_held_once", "col_held_once"] * bool(self.holders) + ["added"] * bool(self.added)
         task = replace(
             self._task,
-            arguments=(self.data, True),
+            arguments=(run.plugins.master, self.data, True, self.holders),
             variables=("selects", "shortfall")[: 2 if required else 1],
-            duals=("group_used_once", "within_limit", "required_covered")[: 3 if required else 2],
+            duals=tuple(wanted),
+            step=self._step(),
         )
-        with self._run.timed("master", "lp"):
-            outcome = self._run.solvers.lp.solve(task, deadline)
+        with run.timed("master", "lp"):
+            outcome = run.solvers.lp.solve(task, deadline)
         if not outcome.duals:
             if deadline.remaining() > 2:
-                raise SolverError(f"{self._run.solvers.lp.name} did not solve the LP master to optimality")
+                raise SolverError(f"{run.solvers.lp.name} did not solve the LP master to optimality")
             return None
-        group_duals, shortfall = outcome.duals["group_used_once"], 0.0
-        duals = pool.spread(group_duals)
+        group_duals, shortfall, prices = outcome.duals["group_used_once"], 0.0, NO_PRICES
+        if self.holders:
+            rows, columns = map(np.zeros, duals.shape)
+            for line_duals, holders, name in zip((rows, columns), self.holders, ("row", "col"), strict=True):
+                line_duals[[line for line, each in enumerate(holders) if each]] = outcome.duals[
+                    f"{name}_held_once"
+                ]
+            prices = Prices.of_exclusive(rows, columns)
+        else:
+            duals = pool.spread(group_duals)
         if required:
             duals[self._required] -= outcome.duals["required_covered"]
             shortfall = float(outcome.values["shortfall"].sum())
+        if self.added:
+            prices += self.added.prices(outcome.duals["added"], duals)
         theta = float(outcome.duals["within_limit"][0])
-        return Relaxation(outcome.objective, outcome.values["selects"], shortfall, group_duals, duals, theta)
+        return Relaxation(
+            outcome.objective, outcome.values["selects"], shortfall, group_duals, duals, theta, prices
+        )
 
-    def combine(self, deadline: Deadline) -> None:
-        """Solve the ILP, starting from the best solution if the pool holds it, and offer the answer."""
+    def combine(self, deadline: Deadline) -> float:
+        """Solve the ILP and offer its answer. Return a bound on any solution made of these candidates.
+
+        It starts from the best solution if the pool holds it.
+        """
         run, blocks = self._run, self._pool.blocks[: len(self.data.weights)]
+        if not blocks:
+            return 0.0
         best = {block.key for block in run.solution}
         start = {"selects": np.array([block.key in best for block in blocks], float)}
-        task = replace(self._task, arguments=(self.data, False), start=start)
+        task = replace(
+            self._task, arguments=(run.plugins.master, self.data, False, self.holders), start=start
+        )
         try:
             with run.timed("master", "ilp"):
                 outcome = run.solvers.mip.solve(task, deadline)
@@ -113,3 +186,5 @@ class Master:
                 run.offer([blocks[index] for index in chosen], "master")
         except SolverError as error:
             run.warn(f"integer master: {error}")
+            return math.inf
+        return outcome.bound if outcome.bound >= 0 else math.inf

@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mwsdsp.blocks import Block, memberships
-from mwsdsp.bounds.lagrangian import Centre, lagrangian_bound
+from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
-from mwsdsp.pricing.problem import PricingProblem, Rule
+from mwsdsp.pricing.posing import posed
+from mwsdsp.pricing.problem import Cell, Link, Rule, keeps_pairs
 from mwsdsp.pricing.stages import TOLERANCE, StagedPricer
 from mwsdsp.support.deadline import Deadline
 
 #: The weight of the centre in the duals that pricing sees: at first, and after each fruitless try.
 SMOOTHING = (0.8, 0.5, 0.0)
 CANDIDATES_PER_ROUND = 25
-
-Cell = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,18 @@ class Restrictions:
     forbidden: tuple[Cell, ...] = ()
     required: tuple[Cell, ...] = ()
     rules: tuple[Rule, ...] = ()
+    links: tuple[Link, ...] = ()
 
-    def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...]) -> list[Block]:
-        """The blocks without the rows that break a restriction."""
-        rows, columns = memberships(blocks, shape)
+    def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...], mend: bool = True) -> list[Block]:
+        """The blocks that keep the restrictions; if ``mend``, also those that do without some rows."""
+        whole, columns = memberships(blocks, shape)
+        rows = whole.copy()
         for row, column in self.forbidden:
             rows[columns[:, column], row] = False
         for rule in self.rules:
             rows[rule.broken_by(columns), rule.row] = False
-        return list(map(Block.where, rows, columns))
+        kept = keeps_pairs(rows, columns, (), self.links) & (mend | (rows == whole).all(axis=1))
+        return list(map(Block.where, rows[kept], columns[kept]))
 
 
 @dataclass(eq=False)
@@ -68,24 +70,23 @@ class Generation:
 
     def price(self, relaxation: Relaxation, deadline: Deadline) -> list[Block]:
         """Return new candidates that improve the LP; none means that the LP's own duals yield none."""
-        weights = self.run.problem.weights
-        profits = weights - relaxation.duals
-        least = relaxation.theta + TOLERANCE * self.run.problem.largest
+        problem = self.run.problem
+        own = Centre(relaxation.duals, relaxation.threshold, relaxation.prices)
+        least = relaxation.threshold + TOLERANCE * problem.largest
         support = relaxation.support(self.pool)
         for smoothing in SMOOTHING if self.centre else (0.0,):
-            centre = self.centre or Centre(relaxation.duals, relaxation.theta)
-            point = Centre(
-                smoothing * centre.duals + (1 - smoothing) * relaxation.duals,
-                smoothing * centre.profit + (1 - smoothing) * relaxation.theta,
-            )
+            point = (self.centre or own).blend(own, smoothing)
             found = self.price_at(point, support, deadline)
             if better := [
-                block for block in found if block not in self.pool and block.weight(profits) > least
+                block for block in found if block not in self.pool and self._profit(block, own) > least
             ]:
                 return better
             if self.bound <= self.run.cutoff():
                 break
         return []
+
+    def _profit(self, block: Block, point: Centre) -> float:
+        return self.run.problem.value(block) - block.weight(point.duals) - point.prices.of_lines(block)
 
     def price_at(self, point: Centre, hints: Sequence[Block], deadline: Deadline) -> list[Block]:
         """Price under these duals. The centre moves to them if they bound better, or if nothing is proven."""
@@ -93,14 +94,16 @@ class Generation:
         profits = problem.weights - point.duals
         for cell in self.restrictions.forbidden:
             profits[cell] = -np.inf
-        rules = self.restrictions.rules
+        pairs = {"rules": self.restrictions.rules, "links": self.restrictions.links}
+        asked = {"threshold": point.profit, "limit": CANDIDATES_PER_ROUND, "hints": hints}
         priced = self.pricer.price(
-            PricingProblem(profits, point.profit, CANDIDATES_PER_ROUND, deadline, self.rng, rules, hints)
+            posed(self.run, profits, point.prices, deadline=deadline, rng=self.rng, **pairs, **asked)
         )
-        bound = lagrangian_bound(point.duals, problem.k, priced.bound)
+        proven = replace(point, profit=priced.bound)
+        bound = proven.bound(problem.k)
         self.proven = bound < math.inf
         if bound < self.bound:
-            self.bound, self.centre = bound, Centre(point.duals, priced.bound)
+            self.bound, self.centre = bound, proven
         elif not self.proven:
             self.centre = point
         return list(priced.candidates)
@@ -109,10 +112,12 @@ class Generation:
         """Once the pool has outgrown ``size``, keep the selected candidates and those closest to it."""
         if len(self.pool) <= size:
             return
-        weights, blocks = self.run.problem.weights, self.pool.blocks
-        duals = relaxation.duals if self.centre is None else (relaxation.duals + self.centre.duals) / 2
-        profits = np.array(self.pool.weights) - [block.weight(duals) for block in blocks]
+        blocks, own = self.pool.blocks, Centre(relaxation.duals, 0.0, relaxation.prices)
+        point = own.blend(self.centre or own, 0.5)
+        profits = np.array([self._profit(block, point) for block in blocks])
         profits[np.flatnonzero(relaxation.shares > INTEGRALITY)] = np.inf
         profits[len(relaxation.shares) :] = np.inf
         count = max(2 * size // 3, int(np.isinf(profits).sum()))
-        self.pool = Pool(weights, (blocks[index] for index in np.argsort(-profits, kind="stable")[:count]))
+        self.pool = Pool(
+            self.run.problem, (blocks[index] for index in np.argsort(-profits, kind="stable")[:count])
+        )

@@ -6,15 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Indices, disjoint_subset, without
-from mwsdsp.bounds.lagrangian import lagrangian_bound
+from mwsdsp.blocks import Block, Indices
+from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
+from mwsdsp.master.variations import variations
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.master import MasterData
+from mwsdsp.models.master_rules import Holders
+from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 
 #: Shares of the time: the hot start's, and the most for one call of pricing or of the integer master.
@@ -27,10 +31,16 @@ INTEGER_SHARE = 0.4
 #: With no limit on time or iterations, this many iterations without a better solution end the run.
 STALL_ITERATIONS = 25
 
+#: Variations are added while the pool has fewer candidates than this.
+MOST_VARIED = 1500
+
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One iteration, as an ``observer`` sees it. `Pool` explains ``group_of``."""
+    """One iteration, as an ``observer`` sees it. `Pool` explains ``group_of``.
+
+    ``holders`` lists the candidates of each exclusive row and column.
+    """
 
     iteration: int
     master: MasterData
@@ -40,17 +50,20 @@ class Round:
     candidates: list[Block]
     objective: float
     upper_bound: float
+    holders: tuple[Holders, Holders] | None = None
 
 
-def price_greedily(pricer: StagedPricer, problem: PricingProblem) -> Priced:
+def price_greedily(pricer: StagedPricer, problem: PricingProblem, rules: Rules) -> Priced:
     """Apply the greedy method to the priced matrix, for up to ``problem.limit`` disjoint candidates."""
     first = priced = pricer.price(problem)
     found: list[Block] = []
     while priced.candidates:
-        found = disjoint_subset([*found, *priced.candidates], problem.profits.shape, problem.limit)
+        found = rules.compatible([*found, *priced.candidates], problem.profits.shape, problem.limit)
         if len(found) == problem.limit:
             break
-        priced = pricer.price(replace(problem, profits=without(problem.profits, found)), first_only=True)
+        priced = pricer.price(
+            replace(problem, profits=rules.without(problem.profits, found)), first_only=True
+        )
     return Priced(found, first.bound)
 
 
@@ -78,7 +91,7 @@ class _ColumnGeneration:
     def __init__(self, run: Run) -> None:
         self._run, self._rng, self._pricer = run, run.rng(), StagedPricer(run)
         hot_start = greedy_blocks(run, self._pricer, run.deadline.share(HOT_START_SHARE), self._rng)
-        self._pool = Pool(run.problem.weights, hot_start)
+        self._pool = Pool(run.problem, [*hot_start, *run.solution] if run.plugins.decides else hot_start)
         self._best, self._best_iteration = run.objective, 0
         self._idle_size = -1
 
@@ -96,7 +109,9 @@ class _ColumnGeneration:
                 return reason
             budget = self._pricing_budget()
             priced = self._price(iteration, master, relaxation, budget)
-            if not pool.extend(priced.candidates):
+            new = pool.extend(priced.candidates)
+            run.record_round(relaxation.value, len(new), self._pricer.last_stage)
+            if not new:
                 cut_short = budget.expired()
                 integer.update(master, pool, relaxation, last=True)
                 if reason := self._why_idle(priced, cut_short):
@@ -120,13 +135,18 @@ class _ColumnGeneration:
         """Price under the LP's duals, prove their bound, and show the round to the observer."""
         run, pool = self._run, self._pool
         profits, hints = run.problem.weights - relaxation.duals, relaxation.support(pool)
-        pricing = PricingProblem(profits, relaxation.theta, iteration, budget, self._rng, hints=hints)
-        priced = price_greedily(self._pricer, pricing)
-        run.prove(lagrangian_bound(relaxation.duals, run.problem.k, priced.bound), "lagrangian")
+        asked = {"threshold": relaxation.threshold, "limit": iteration, "hints": hints}
+        pricing = posed(run, profits, relaxation.prices, deadline=budget, rng=self._rng, **asked)
+        priced = price_greedily(self._pricer, pricing, run.problem.rules)
+        run.prove(
+            Centre(relaxation.duals, priced.bound, relaxation.prices).bound(run.problem.k), "lagrangian"
+        )
+        if master.added and master.added.opaque and not run.plugins.restricts and len(pool) < MOST_VARIED:
+            priced = replace(priced, candidates=[*priced.candidates, *variations(pricing, pool)])
         if run.plugins.observer:
             groups = np.array(pool.group_of, np.intp)
             new = [block for block in priced.candidates if block not in pool]
-            state = (new, run.objective, run.upper_bound)
+            state = (new, run.objective, run.upper_bound, master.holders)
             run.plugins.observer(Round(iteration, master.data, groups, relaxation, pricing, *state))
         return priced
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mwsdsp.blocks import Block, without
+from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 from mwsdsp.support.deadline import Deadline
 
@@ -21,11 +21,11 @@ def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.rand
     while len(blocks) < problem.k and not run.over:
         seconds = budget.remaining() / (problem.k - len(blocks))
         step = budget.within(seconds if seconds < math.inf else PATIENCE_SECONDS)
-        profits = without(problem.weights, blocks)
-        priced = pricer.price(PricingProblem(profits, deadline=step, rng=rng), thorough=True)
+        profits = problem.rules.without(problem.weights, blocks)
+        priced = pricer.price(posed(run, profits, deadline=step, rng=rng), thorough=True)
         if not priced.candidates and priced.bound == math.inf:
             patience = run.deadline.within(2 * PATIENCE_SECONDS)
-            priced = pricer.price(PricingProblem(profits, deadline=patience, rng=rng))
+            priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
         if not blocks:
             run.prove(problem.k * priced.bound, "lagrangian")
         if not priced.candidates:

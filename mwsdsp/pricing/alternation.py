@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, memberships, positive_sums
+from mwsdsp.blocks import Floats, Mask, best_lines, memberships, positive_sums
 from mwsdsp.pricing.faint import SINGULAR_VECTORS, faint_starts
 from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.rules import LineRules
 
 #: Starts times cells for one call, and the range that the number of starts is kept in.
 WORK = 2e7
@@ -12,9 +13,14 @@ STARTS = (24, 192)
 MOST_ROUNDS = 12
 
 
-def _respond(matrix: Floats, sets: Mask) -> Mask:
-    """For each set of columns, the rows that gain from it."""
-    return sets.astype(np.float32) @ matrix.T > 0
+def _respond(matrix: Floats, sets: Mask, prices: Floats, side: LineRules) -> Mask:
+    """For each set of columns, the best rows. Under prices one is kept, so that a small start can grow."""
+    sums = sets.astype(np.float32) @ matrix.T
+    return (
+        best_lines(sums - prices, side.least, side.most)
+        if prices.any()
+        else best_lines(sums, side.forced, side.most)
+    )
 
 
 def _plain_starts(matrix: Floats, count: int, rng: np.random.Generator) -> Mask:
@@ -43,17 +49,25 @@ def alternate(problem: PricingProblem) -> Priced:
     starts.append(profits[[positive_sums(profits)[0].argmax()]] > 0)
     if min(profits.shape) > 2 * SINGULAR_VECTORS:
         starts.append(faint_starts(profits, largest, max(STARTS[0], count // 4), rng, problem.deadline))
-    matrix = problem.finite
+    matrix, unit = problem.finite, 1.0
     if matrix.dtype != np.float32:
-        matrix = np.divide(matrix, largest, out=np.empty_like(matrix, np.float32))
+        matrix, unit = np.divide(matrix, largest, out=np.empty_like(matrix, np.float32)), largest
+    rows = (problem.row_prices / unit).astype(np.float32), problem.sizes.rows
+    columns = (problem.column_prices / unit).astype(np.float32), problem.sizes.columns
     moving, settled = distinct(np.vstack(starts)), []
     for _ in range(MOST_ROUNDS):
-        following = _respond(matrix.T, _respond(matrix, moving))
+        following = _respond(matrix.T, _respond(matrix, moving, *rows), *columns)
         same = (following == moving).all(axis=1)
         settled.append(moving[same])
         moving = distinct(following[~same])
         if not len(moving) or problem.deadline.expired():
             break
     sets = distinct(np.vstack([*settled, moving]))
-    values = np.maximum(sets.astype(np.float32) @ matrix.T, 0).sum(axis=1)
+    sums = sets.astype(np.float32) @ matrix.T - rows[0]
+    values = (sums * problem.best_rows(sums)).sum(axis=1) - sets @ columns[0]
     return Priced(problem.completed(sets[np.argsort(-values, kind="stable")[: problem.limit]]))
+
+
+def price_by_alternation(_: object, problem: PricingProblem) -> Priced:
+    """The stage, which needs nothing of the run."""
+    return alternate(problem)

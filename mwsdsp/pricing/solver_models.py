@@ -1,23 +1,22 @@
 """Pricing by a solver: the MiniZinc models for constraint solvers, the Pyomo model for MIP solvers."""
 
 import math
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.backends.roles import ConstraintSolver, LinearSolver
-from mwsdsp.blocks import Block, Floats, positive_sum
+from mwsdsp.blocks import Block, Mask, positive_sum
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.problem import Priced, PricingProblem
-from mwsdsp.support.layout import MINIZINC
 
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
 
-#: How many times the profits' sums a model's own sums can be.
-HEADROOM = {"natural": 1, "relaxed": 16}
+#: How many times the profits' sums the sums of the relaxed model can be.
+HEADROOM = 16
 
 #: Measured seconds to start a solver and to hand it one cell, and the size past which memory runs short.
 SECONDS_PER_CALL = 0.2
@@ -25,29 +24,28 @@ SECONDS_PER_CELL = 1e-4
 MOST_CELLS = 200_000
 
 
-def minizinc_model(name: str) -> Path:
-    """The file that the setting ``pricing.model`` names."""
-    return MINIZINC / f"mssp_{name}.mzn"
+def minizinc_data(
+    problem: PricingProblem, model: str, listing: bool = False
+) -> tuple[tuple[str, ...], dict[str, Any], float]:
+    """The files to run for the setting ``model``, their data, and the factor on the profits in that.
 
-
-def minizinc_data(problem: PricingProblem, model: str) -> tuple[dict[str, Any], float]:
-    """The model's integer data, and the factor that the profits were multiplied by.
-
-    Profits are rounded up and the threshold down, so the integer optimum bounds the real one.
+    Profits are rounded up, and prices and the threshold down, so the integer optimum bounds the real one.
     """
     forbidden = np.isneginf(problem.profits)
     profits = np.where(forbidden, 0, problem.finite)
-    losses = np.maximum(-profits, 0)
-    reach = (
-        max(positive_sum(profits), losses.sum(axis=0).max(), losses.sum(axis=1).max(), problem.threshold)
-        or 1.0
-    )
-    room = LARGEST_INTEGER / HEADROOM[model] - profits.size
-    factor = 2.0 ** math.floor(math.log2(room / reach))
-    if factor > 1 and np.array_equal(profits, np.rint(profits)):
+    gains, losses = positive_sum(profits) + problem.bonus, np.maximum(-profits, 0)
+    # A higher price than this rules a line out all the same.
+    ceiling = 2 * (gains + abs(problem.threshold)) or 1.0
+    prices = [np.minimum(each, ceiling) for each in (problem.row_prices, problem.column_prices)]
+    row_losses = losses.sum(axis=1) + np.maximum(prices[0], 0)
+    lost = row_losses.max() if problem.rows_follow else row_losses.sum()
+    reach = max(gains, losses.sum(axis=0).max(), lost, abs(problem.threshold)) + np.abs(prices[1]).sum()
+    room = LARGEST_INTEGER / (HEADROOM if model == "relaxed" else 1) - profits.size - sum(profits.shape)
+    factor = 2.0 ** math.floor(math.log2(room / (reach or 1.0)))
+    if factor > 1 and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
         factor = 1.0
-    rules = problem.rules
-    return {
+    rules, links = problem.rules, problem.links
+    data = {
         "n_rows": profits.shape[0],
         "n_cols": profits.shape[1],
         "profit": np.ceil(profits * factor).astype(int).tolist(),
@@ -58,45 +56,118 @@ def minizinc_data(problem: PricingProblem, model: str) -> tuple[dict[str, Any], 
         "rule_first": [rule.first + 1 for rule in rules],
         "rule_second": [rule.second + 1 for rule in rules],
         "rule_together": [rule.together for rule in rules],
-    }, factor
+    }
+    is_stock = model in ("natural", "relaxed")
+    if is_stock and problem.is_bare and problem.threshold >= 0 and not listing:
+        return (f"mssp_{model}.mzn",), data, factor
+    data |= dict(zip(("min_rows", "max_rows", "min_cols", "max_cols"), _sizes(problem), strict=True))
+    data |= {
+        "row_price": np.floor(prices[0] * factor).astype(int).tolist(),
+        "col_price": np.floor(prices[1] * factor).astype(int).tolist(),
+        "rows_follow": problem.rows_follow,
+        "cols_follow": is_stock
+        and problem.rows_follow
+        and not (listing or problem.sizes.columns.is_limited or problem.threshold < 0),
+        "n_links": len(links),
+        "link_first_row": [link.first[0] + 1 for link in links],
+        "link_first_col": [link.first[1] + 1 for link in links],
+        "link_second_row": [link.second[0] + 1 for link in links],
+        "link_second_col": [link.second[1] + 1 for link in links],
+        "link_together": [link.together for link in links],
+    }
+    search = "mssp_listing.mzn" if listing else "mssp_rules.mzn"
+    return (search, "chords.mzn") if model == "relaxed" else (search,), data, factor
 
 
-def mip_task(problem: PricingProblem) -> Task:
-    """The pricing problem as a Pyomo model."""
+def _sizes(problem: PricingProblem) -> tuple[int, int, int, int]:
+    """The size limits. Where rows follow there may be none, so that every column set has its solution."""
+    least, *others = problem.sizes.sizes(problem.profits.shape)
+    return 0 if problem.rows_follow else least, *others  # type: ignore[return-value]
+
+
+def pricing_model(base: Callable[..., Any] | None, stock: tuple[Any, ...], rules: tuple[Any, ...]) -> Any:
+    """The user's ``base`` model or else ours, with any ``rules`` added."""
     from mwsdsp.models.mssp import mssp_model
+    from mwsdsp.models.mssp_rules import add_pricing_rules
 
-    # A cell that no row can afford is better stated as forbidden than by a huge coefficient.
+    model = (base or mssp_model)(*stock)
+    return add_pricing_rules(model, *rules) if rules else model
+
+
+def mip_task(
+    problem: PricingProblem,
+    base: Callable[..., Any] | None = None,
+    seen: Sequence[Mask] = (),
+    unit: float = 1.0,
+) -> Task:
+    """The pricing problem as a Pyomo model in multiples of ``unit``, without the column sets ``seen``."""
+    # A cell that no block above the threshold can afford is better forbidden than a huge coefficient.
     profits = np.where(problem.finite > problem.profits, -np.inf, problem.profits)
     together, apart = (
         [rule[:3] for rule in problem.rules if rule.together == kind] for kind in (True, False)
     )
-    scale = solver_scale(float(profits.max()))
-    return Task(
-        mssp_model, (profits, together, apart), ("takes_col",), scale=scale, nonzeros=3 * profits.size
+    rules: tuple[Any, ...] = ()
+    if base or seen or not problem.is_bare or problem.threshold < 0:
+        tied = [(*link.first, *link.second) for link in problem.links if link.together]
+        brings = [*tied, *((h, b, i, a) for i, a, h, b in tied)]
+        bars = [(*link.first, *link.second) for link in problem.links if not link.together]
+        rules = (
+            _sizes(problem),
+            (problem.row_prices * unit, problem.column_prices * unit),
+            brings,
+            bars,
+            seen,
+        )
+    scale = solver_scale(max(float(profits.max()), problem.bonus, -problem.threshold, 0) or 1.0)
+    arguments = (base, (profits * unit, together, apart), rules)
+    return Task(pricing_model, arguments, ("takes_row", "takes_col"), scale=scale, nonzeros=3 * profits.size)
+
+
+def is_affordable(problem: PricingProblem) -> bool:
+    """Whether there is the time and the memory to state the problem to a solver."""
+    cells = problem.profits.size
+    return cells <= MOST_CELLS and SECONDS_PER_CALL + cells * SECONDS_PER_CELL <= problem.deadline.remaining()
+
+
+def memberships_in(solutions: Sequence[Any], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
+    """The rows and the columns of a solver's solutions."""
+    rows, columns = (
+        np.array([each[name] for each in solutions], float).reshape(-1, count) > 0.5
+        for name, count in zip(("takes_row", "takes_col"), shape, strict=True)
+    )
+    return rows, columns
+
+
+def solve_model(run: Run, solver: LinearSolver | ConstraintSolver, problem: PricingProblem) -> Priced:
+    """Solve the pricing problem with the user's model, or else with ours."""
+    solutions: Sequence[Any]
+    if isinstance(solver, LinearSolver):
+        outcome = solver.solve(mip_task(problem, run.plugins.pricing_model), problem.deadline)
+        solutions, bound = [outcome.values] if outcome.values else [], outcome.bound
+        if (
+            not problem.rows_follow
+        ):  # The blocks with a cell that was forbidden for the solver lie below this.
+            bound = max(bound, min(problem.threshold, 0))
+    else:
+        files, data, factor = minizinc_data(problem, run.config.pricing.model)
+        solutions, complete = solver.solve(files, data, problem.deadline, run.plugins.minizinc)
+        best = solutions[-1]["total"] if solutions else data["threshold"]
+        solutions, bound = solutions[-problem.limit :], best / factor if complete else math.inf
+    rows, columns = memberships_in(solutions, problem.profits.shape)
+    return Priced(
+        problem.completed(columns) if problem.is_completable else list(map(Block.where, rows, columns)), bound
     )
 
 
-def price_with_solver(solver: LinearSolver | ConstraintSolver, model: str, problem: PricingProblem) -> Priced:
+def price_with_solver(run: Run, solver: LinearSolver | ConstraintSolver, problem: PricingProblem) -> Priced:
     """Solve the whole pricing problem, unless merely stating it would use up the time."""
-    cells = problem.profits.size
-    if problem.profits.max() <= 0:
+    if problem.profits.max() <= 0 and not problem.bonus and problem.threshold >= 0:
         return Priced(bound=0.0)
-    if cells > MOST_CELLS or SECONDS_PER_CALL + cells * SECONDS_PER_CELL > problem.deadline.remaining():
-        return Priced()
-    sets: list[Floats]
-    if isinstance(solver, LinearSolver):
-        outcome = solver.solve(mip_task(problem), problem.deadline)
-        sets, bound = list(outcome.values.values()), outcome.bound
-    else:
-        data, factor = minizinc_data(problem, model)
-        solutions, complete = solver.solve(minizinc_model(model), data, problem.deadline)
-        sets = [each["takes_col"] for each in solutions[-problem.limit :]]
-        best = solutions[-1]["total"] if solutions else data["threshold"]
-        bound = best / factor if complete else math.inf
-    blocks: list[Block] = problem.completed(np.array(sets) > 0.5) if sets else []
-    return Priced(blocks, bound)
+    if problem.profits.size > MOST_CELLS and run.ties_rows:
+        run.warn(f"a pricing model that constrains rows takes at most {MOST_CELLS:,} cells; use --top-rows")
+    return solve_model(run, solver, problem) if is_affordable(problem) else Priced()
 
 
 def price_whole(run: Run, problem: PricingProblem) -> Priced:
     """The stage in which the run's pricing solver gets the whole problem."""
-    return price_with_solver(run.solvers.pricing, run.config.pricing.model, problem)
+    return price_with_solver(run, run.solvers.pricing, problem)

@@ -12,7 +12,7 @@ from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.pricing.core import fits_core
-from mwsdsp.pricing.problem import Priced, Pricer, PricingProblem, on_short_side
+from mwsdsp.pricing.problem import Priced, Pricer, PricingProblem, keeps_pairs, on_short_side
 from mwsdsp.support.registry import STAGES
 
 #: A stage whose solver has crashed this often is left out for the rest of the run.
@@ -27,9 +27,9 @@ TOLERANCE = 1e-11
 
 def _stage(run: Run, name: str) -> Pricer:
     stage = STAGES[name]
-    pricer = resolve_name(stage.function)
-    pricer = partial(pricer, run) if stage.uses_solver else pricer
-    return partial(on_short_side, pricer) if stage.short_side else pricer
+    pricer = partial(resolve_name(stage.function), run)
+    # A user's model speaks of the rows and columns as they are.
+    return partial(on_short_side, pricer) if stage.short_side and not run.plugins.restricts else pricer
 
 
 class StagedPricer:
@@ -39,10 +39,11 @@ class StagedPricer:
         self._run = run
         settings = run.config.pricing
         names = list(settings.stages or () if names is None else names)
-        if "whole" in names and fits_core(run.problem.shape, settings.core_size):
+        if "whole" in names and fits_core(run.problem.shape, run.solvers.core_size):
             names = [name for name in names if name != "core"]
         self._stages = {"custom": run.plugins.pricer} if run.plugins.pricer else {}
         self._stages |= {name: _stage(run, name) for name in names}
+        self.last_stage = ""
         self._failures = dict.fromkeys(self._stages, 0)
         for name in self._stages:
             run.count("pricing", name, calls=0, seconds=0, candidates=0)
@@ -69,13 +70,15 @@ class StagedPricer:
                 better = self._improving(problem, list(priced.candidates))
             self._run.count("pricing", name, candidates=len(better))
             candidates = better + candidates
+            self.last_stage = name if better or not candidates else self.last_stage
             if priced.bound < math.inf:
-                best = candidates[0].weight(problem.profits) if candidates else 0.0
-                bound = problem.safe_bound(max(priced.bound, best))
+                best = problem.profit(candidates[0]) if candidates else min(problem.threshold, 0)
+                # A custom pricer may have ignored the prices.
+                bound = problem.safe_bound(max(priced.bound + problem.bonus * (name == "custom"), best))
             if bound < math.inf or first_only or (candidates and not thorough):
                 break
             if better:
-                problem = replace(problem, threshold=better[0].weight(problem.profits), hints=better)
+                problem = replace(problem, threshold=problem.profit(better[0]), hints=better)
         return Priced(candidates, bound)
 
     def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
@@ -95,9 +98,12 @@ class StagedPricer:
             sides = zip((block.rows, block.columns), shape, strict=True)
             if any(len(lines) and not 0 <= lines[0] <= lines[-1] < count for lines, count in sides):
                 raise InputError(f"the pricer returned {block}, which is outside the {shape} matrix")
-        if problem.rules:
-            blocks = problem.completed(memberships(blocks, shape)[1])
+        rows, columns = memberships(blocks, shape)
+        if problem.is_completable and (problem.rules or not problem.is_bare):
+            rows = problem.best_rows(problem.row_sums(columns))
+        kept = keeps_pairs(rows, columns, problem.rules, problem.links)
+        blocks = list(filter(problem.sizes.admits, map(Block.where, rows[kept], columns[kept])))
         blocks = list({block.key: block for block in blocks}.values())
-        profits = np.array([block.weight(problem.profits) for block in blocks])
+        profits = np.array([problem.profit(block) for block in blocks])
         least = problem.threshold + TOLERANCE * self._run.problem.largest
         return [blocks[index] for index in np.argsort(-profits, kind="stable") if profits[index] > least]

@@ -70,7 +70,7 @@ def arrange(result: Answer, matrix: Any) -> Arrangement:
     """Lay out ``matrix``, by default the recorded file, around the submatrices of ``result``."""
     instance = Instance.replay(result, matrix)
     weights, labelled = instance.weights, instance.matrix
-    if faults := solution_faults(weights, result.k, result.submatrices, result.objective):
+    if faults := solution_faults(weights, result.k, result.submatrices, result.objective, result.rules):
         raise InputError(f"this is not the matrix that was solved: {faults[0]}")
     blocks = blocks_of(result.submatrices)
     return Arrangement(

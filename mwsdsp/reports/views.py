@@ -52,5 +52,13 @@ class Answer(Figures, Protocol):
         """The version of each solver and package, by name."""
 
     @property
+    def rules(self) -> Any:
+        """The size limits, exclusivity and costs."""
+
+    @property
+    def rounds(self) -> Sequence[Any]:
+        """The rounds of column generation."""
+
+    @property
     def trace(self) -> Sequence[Any]:
         """The `Figures` at each improvement, each with its ``time``."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, memberships, without
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
@@ -59,7 +59,7 @@ class Searcher:
         if k > MOST_SLOTS:
             yield from self.windows()
         with exchange.lock:
-            exchange.lines = exchange.lines or search_lines(run.problem.weights)
+            exchange.lines = exchange.lines or search_lines(run.problem.weights, run.problem.rules)
         length = float(FIRST_ROUNDS * k)
         start = run.solution
         while True:
@@ -82,9 +82,10 @@ class Searcher:
     ) -> Generator[None, None, list[Block]]:
         """Cool from a random heat to none over ``length`` rounds, and return the best blocks met."""
         run, rng = self._run, self._rng
+        rules = run.problem.rules
         kernels = loading.load(run.deadline)
         assert kernels
-        walk = Walk(kernels, lines, slots, start, rng)
+        walk = Walk(kernels, lines, slots, start, rng, rules)
         heat = math.exp(rng.uniform(math.log(HEAT[0]), math.log(HEAT[1])))
         most = _slice_rounds(run.problem.shape, slots)
         best: tuple[float, list[Block]] = (-1.0, [])
@@ -92,7 +93,10 @@ class Searcher:
             rounds = min(most, length - done)
             blocks = walk.advance(rounds, heat * (1 - done / length), heat * (1 - (done + rounds) / length))
             # Single precision could let a forbidden cell through; trimming takes it out.
-            blocks = [block.trimmed(run.problem.weights) for block in blocks]
+            blocks = [rules.trimmed(block, run.problem.weights) for block in blocks]
+            if rules:  # A minimum can force a forbidden cell on a block.
+                blocks = [block for block in blocks if run.problem.value(block) > 0]
+                blocks = rules.compatible([*fixed, *blocks], run.problem.shape, run.problem.k)[len(fixed) :]
             if (value := run.offer([*fixed, *blocks], "search")) > best[0]:
                 best = value, blocks
             yield
@@ -111,6 +115,8 @@ class Searcher:
             order = np.argsort(-(likeness + 0.1 * likeness.max()) * rng.exponential(size=len(side))).tolist()
         free, fixed = ([solution[i] for i in part] for part in (order[: size - empty], order[size - empty :]))
         slots = len(free) + empty
-        lines = search_lines(without(run.problem.weights, fixed, np.float32))
+        lines = search_lines(
+            run.problem.rules.without(run.problem.weights, fixed, np.float32), run.problem.rules
+        )
         blocks = yield from self._episode(lines, slots, free, WINDOW_ROUNDS * slots, fixed)
         self._exchange.optima.append(blocks)

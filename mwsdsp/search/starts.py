@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp.blocks import Block, disjoint_subset, overlaps, without
+from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.posing import posed
 from mwsdsp.search.searcher import Exchange
 
 #: Blocks from one batch of starts are taken together while they weigh this share of its best.
@@ -22,22 +22,23 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
 
     The best solution's blocks and the ``known`` ones compete with each batch, so no lucky find is lost.
     """
-    problem = run.problem
-    rest = without(problem.weights, kept, np.float32)
+    problem, rules = run.problem, run.problem.rules
+    rest = rules.without(problem.weights, kept, np.float32)
     while len(kept) < problem.k:
-        pricing = PricingProblem(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
+        pricing = posed(run, rest, limit=4 * problem.k, rng=rng)
         blocks = {block.key: block for block in (*known, *run.solution, *alternate(pricing).candidates)}
-        ranked = [(block.weight(problem.weights), block) for block in blocks.values()]
+        ranked = [(problem.value(block), block) for block in blocks.values() if rules.admits(block)]
         ranked.sort(key=lambda pair: -pair[0])
         known[:] = [block for _, block in ranked[: KNOWN * problem.k]]
-        clashes = overlaps([*kept, *(block for _, block in ranked)], problem.shape)[: len(kept), len(kept) :]
+        clashes = rules.clashes([*kept, *(block for _, block in ranked)], problem.shape)[
+            : len(kept), len(kept) :
+        ]
         found = [ranked[index] for index in np.flatnonzero(~clashes.any(axis=0))]
         if not found or found[0][0] <= 0:
             return
         heavy = [block for weight, block in found if weight >= CLOSE_ENOUGH * found[0][0]]
-        for block in disjoint_subset(heavy, problem.shape, problem.k - len(kept)):
-            kept.append(block)
-            rest[block.cells] = -np.inf
+        kept += (new := rules.compatible(heavy, problem.shape, problem.k - len(kept)))
+        rules.forbid(rest, new)
         run.offer(kept, "starts")
         yield
 
@@ -52,7 +53,7 @@ def starts(run: Run, exchange: Exchange) -> Iterator[None]:
         exchange.seeds.append(kept)
         exchange.optima.append(kept)
         yield
-        ranked = sorted(run.solution, key=lambda block: -block.weight(run.problem.weights))
+        ranked = sorted(run.solution, key=lambda block: -run.problem.value(block))
         if rng.random() < 0.3:
             ranked = [ranked[index] for index in rng.permutation(len(ranked))]
         kept = ranked[: rng.integers(max(1, len(ranked)))]

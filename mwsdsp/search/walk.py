@@ -7,14 +7,15 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, tame
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import Choosing, Side
+from mwsdsp.rules import NO_RULES, LineRules, Rules
 
 #: The most submatrices that are searched jointly. Their conflict graph has at most 1458 maximal sets.
 MOST_SLOTS = 20
 
 
-def search_lines(weights: Floats) -> tuple[Floats, Floats]:
+def search_lines(weights: Floats, rules: Rules = NO_RULES) -> tuple[Floats, Floats]:
     """The matrix by rows and by columns, finite and in single precision."""
-    finite = tame(weights, np.float32)
+    finite = tame(weights, np.float32, deep=rules.min_rows > 1)
     return np.ascontiguousarray(finite), np.ascontiguousarray(finite.T)
 
 
@@ -28,23 +29,26 @@ class Walk:
         slots: int,
         start: Sequence[Block],
         rng: np.random.Generator,
+        rules: Rules = NO_RULES,
     ) -> None:
         self._kernels, self._lines, self._slots = kernels, lines, slots
+        self._rules = rules.rows, rules.columns
         self._state = rng.integers(2**63, size=1)
         self._masks = [np.zeros(len(side), np.int32) for side in lines]
         for slot, block in enumerate(start):
             self._masks[0][block.rows] |= 1 << slot
             self._masks[1][block.columns] |= 1 << slot
 
-    def _side(self, lines: Floats, kept: np.ndarray) -> Side:
+    def _side(self, lines: Floats, kept: np.ndarray, rules: LineRules) -> Side:
         masks, best_masks = np.zeros((2, len(lines)), np.int32)
         scores, kept_scores = np.zeros((2, self._slots, len(lines)), np.float32)
-        return Side(lines, masks, scores, kept, kept_scores, best_masks)
+        limits = rules.least, rules.most or len(lines), rules.cost, rules.exclusive
+        return Side(lines, masks, scores, kept, kept_scores, best_masks, *limits)
 
     def advance(self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0) -> list[Block]:
         """Descend, then perturb and descend ``rounds`` times; return the best solution on the way."""
         slots, longest = self._slots, max(map(len, self._lines))
-        rows, columns = map(self._side, self._lines, self._masks)
+        rows, columns = map(self._side, self._lines, self._masks, self._rules)
         room, wanted = Choosing.empty(slots, longest), np.zeros(longest, np.int32)
         self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
         blocks = (Block.where(rows.best_masks >> k & 1, columns.best_masks >> k & 1) for k in range(slots))

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, overlaps
+from mwsdsp.support.phrases import counted
 
 #: The relative difference allowed between a stated weight and the sum of the cells.
 WEIGHT_TOLERANCE = 1e-9
@@ -50,8 +51,26 @@ def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated]) -> list
     return [f"submatrices {first} and {second} share a cell" for first, second in pairs]
 
 
-def solution_faults(weights: Floats, k: int, submatrices: Sequence[Stated], objective: float) -> list[str]:
-    """Everything that is wrong with a claimed solution; an empty list if it is right."""
+def rule_faults(rules: Any, submatrices: Sequence[Stated]) -> list[str]:
+    """How ``submatrices`` break the `Rules`."""
+    faults = []
+    for name in ("rows", "columns"):
+        side, sets = getattr(rules, name), [getattr(each, name) for each in submatrices]
+        for number, lines in enumerate(sets, 1):
+            if not side.admits(len(lines)):
+                limit = (
+                    f"--min-{name} {side.least}" if len(lines) < side.least else f"--max-{name} {side.most}"
+                )
+                faults.append(f"submatrix {number} has {counted(len(lines), name[:-1])}, against {limit}")
+        if side.exclusive and len(set().union(*sets)) < sum(map(len, sets)):
+            faults.append(f"two submatrices share a {name[:-1]}, against --exclusive {rules.exclusive}")
+    return faults
+
+
+def solution_faults(
+    weights: Floats, k: int, submatrices: Sequence[Stated], objective: float, rules: Any
+) -> list[str]:
+    """Everything that is wrong with a claimed solution under the `Rules`; an empty list if it is right."""
     if faults := layout_faults(weights.shape, submatrices):
         return faults
     if len(submatrices) > k:
@@ -62,6 +81,8 @@ def solution_faults(weights: Floats, k: int, submatrices: Sequence[Stated], obje
             faults.append(f"submatrix {number} holds a forbidden cell")
         elif not math.isclose(weight, each.weight, rel_tol=WEIGHT_TOLERANCE):
             faults.append(f"submatrix {number} is said to weigh {each.weight}, but its cells sum to {weight}")
-    if not math.isclose(sum(sums), objective, rel_tol=WEIGHT_TOLERANCE):
-        faults.append(f"the objective is said to be {objective}, but the cells sum to {sum(sums)}")
-    return faults
+    costs = sum(map(rules.cost, submatrices))
+    if not math.isclose(sum(sums), objective + costs, rel_tol=WEIGHT_TOLERANCE):
+        net = f"the cells sum to {sum(sums)}" + (f" and the lines cost {costs}" if costs else "")
+        faults.append(f"the objective is said to be {objective}, but {net}")
+    return faults + rule_faults(rules, submatrices)

@@ -31,14 +31,16 @@ class Method:
 
 @dataclass(frozen=True)
 class Stage:
-    """A function from a `PricingProblem` to `Priced`.
+    """A function from the `Run` and a `PricingProblem` to `Priced`.
 
     Attributes
     ----------
     uses_solver
-        Whether it is a function of the `Run` too, and calls the pricing solver.
+        Whether it calls the pricing solver.
     proves
         Whether it can prove a bound.
+    obeys_models
+        Whether it keeps to a user's pricing model, if only by finding nothing.
     short_side
         Whether it wants the matrix turned so that the columns are the short side.
     """
@@ -46,11 +48,14 @@ class Stage:
     function: str
     uses_solver: bool = False
     proves: bool = False
+    obeys_models: bool = True
     short_side: bool = True
 
 
 STAGES = {
-    "alternation": Stage("mwsdsp.pricing.alternation:alternate", short_side=False),
+    "alternation": Stage(
+        "mwsdsp.pricing.alternation:price_by_alternation", obeys_models=False, short_side=False
+    ),
     "enumeration": Stage("mwsdsp.pricing.enumeration:enumerate_columns", proves=True),
     "core": Stage("mwsdsp.pricing.core:price_core", uses_solver=True),
     "whole": Stage("mwsdsp.pricing.solver_models:price_whole", uses_solver=True, proves=True),

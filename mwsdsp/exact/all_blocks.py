@@ -1,0 +1,93 @@
+"""Closing the gap under any model, by giving the integer master every block that the duals leave open.
+
+It is root enumeration for whole blocks. It asks nothing of the user's constraints, but blocks are many.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mwsdsp.backends.roles import ConstraintSolver
+from mwsdsp.blocks import Block, Floats, rounding_error
+from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.engine.run import Run
+from mwsdsp.exact.prover import enumerates
+from mwsdsp.master.pool import Pool
+from mwsdsp.master.restricted import Master
+from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.pricing.listing import list_with_minizinc
+from mwsdsp.pricing.posing import posed
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.solver_models import is_affordable
+
+#: The most blocks for the integer master, and the seconds for listing them and for solving it.
+MOST_BLOCKS, SECONDS = 3000, 10.0
+
+
+def _row_sets(sums: Floats, slack: float) -> Iterator[np.ndarray]:
+    """Every set of rows whose sum is less than ``slack`` below that of the positive ones."""
+    order = np.argsort(np.abs(sums), kind="stable")
+    losses = np.abs(sums[order]).tolist()
+    stack = [(0, slack, sums > 0)]
+    while stack:
+        first, left, rows = stack.pop()
+        yield rows
+        for place in range(first, len(losses)):
+            if losses[place] >= left:
+                break
+            flipped = rows.copy()
+            flipped[order[place]] ^= True
+            stack.append((place + 1, left - losses[place], flipped))
+
+
+def _listed_here(problem: PricingProblem) -> list[Block] | None:
+    enumeration = Enumeration(problem, best_only=False)
+    for _ in enumeration.slices():
+        pass
+    sets, _ = enumeration.found()
+    if not enumeration.complete or len(sets) == problem.limit:
+        return None
+    blocks, tries = [], 0
+    for columns, sums in zip(sets, problem.row_sums(sets), strict=True):
+        best = np.maximum(sums, 0).sum() - columns @ problem.column_prices
+        for rows in _row_sets(sums, best - problem.threshold):
+            if problem.sizes.admits(block := Block.where(rows, columns)):
+                blocks.append(block)
+            if len(blocks) > problem.limit or (tries := tries + 1) > 20 * problem.limit:
+                return None
+    return blocks
+
+
+def close_with_all_blocks(run: Run, centre: Centre) -> None:
+    """Prove the optimum if few enough blocks could be in a better solution."""
+    problem, cutoff = run.problem, run.cutoff()
+    size = float(np.abs(centre.duals).sum()) + centre.prices.size + problem.positive_sum
+    others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
+    floor = (
+        cutoff
+        - centre.refund
+        - others
+        + centre.prices.block
+        - rounding_error(problem.shape, 4 * problem.k * size)
+    )
+    deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(SECONDS)
+    fields = {"threshold": floor, "limit": MOST_BLOCKS, "deadline": deadline}
+    listing = posed(run, problem.weights - centre.duals, centre.prices, **fields)
+    listing, blocks = replace(listing, needs_row=True), None
+    if enumerates(run):
+        blocks = _listed_here(listing)
+    elif (
+        isinstance(run.solvers.pricing, ConstraintSolver)
+        and is_affordable(listing)
+        and not run.plugins.pricer
+    ):
+        with run.timed("pricing", "listing"):
+            rows, columns, complete = list_with_minizinc(run, listing)
+        blocks = list(map(Block.where, rows, columns)) if complete else None
+    if blocks is not None:
+        master = Master(run, Pool(problem, [*run.solution, *blocks]))
+        bound = master.combine(deadline)
+        if not blocks or master.added is None or master.added.same_objective:
+            run.prove(max(bound, cutoff), "enumeration")
+        run.record_round(None, len(blocks), "listing")
