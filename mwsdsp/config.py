@@ -23,6 +23,7 @@ FORMULATIONS = ("big-m", "tight")
 PRICING_MODELS = ("natural", "relaxed")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 PARTS = ("starts", "search", "low-rank", "master", "exact")
+DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")
 
 #: How a result records a model that was passed as a Python function.
 IN_MEMORY = "the Python function "
@@ -86,7 +87,7 @@ class Config:
     threads: int | None = None
     formulation: str = "big-m"
     presolve: bool | None = None
-    parts: tuple[str, ...] = PARTS
+    parts: tuple[str, ...] = DEFAULT_PARTS
     root_enumeration: bool = True
     lp: Role = field(default_factory=Role)
     mip: Role = field(default_factory=Role)

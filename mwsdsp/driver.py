@@ -33,8 +33,10 @@ from mwsdsp.pricing.user_models import study_pricing_model
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.checks import whole_number
+from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.layout import check_layout
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import held_back, signal_scope
@@ -156,6 +158,7 @@ def solve(
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
+                _advise_on_time(run)
                 if loading.is_compiling() and not run.closed:
                     run.warn(loading.why_not_loaded())
         finally:
@@ -199,6 +202,18 @@ def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
     )
 
 
+def _advise_on_time(run: Run) -> None:
+    """Say what time limit would close a good part of the gap, if one within a day would."""
+    if run.prospect and run.objective > 0 and not run.closed:
+        bound, seconds = run.prospect
+        gap, seconds = relative_gap(run.objective, bound), 2 * max(seconds, run.elapsed())
+        if gap < 0.7 * relative_gap(run.objective, run.upper_bound) and seconds < 86_400:
+            limit = float(f"{seconds:.1g}")
+            run.warn(
+                f"a time limit of roughly {limit:,.0f} s should bring the proven gap down to about {gap:.1%}"
+            )
+
+
 def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
     method, whole = METHODS[run.config.method], run.deadline
     if wants_certificate and not method.parallel:
@@ -212,7 +227,13 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
 
             adopt(run, suggested, "start")
         if not run.over:
-            reason = resolve_name(method.function)(run)
+            helpers = (
+                1
+                if method.parallel or run.config.iterations
+                else min(run.config.threads or 1, available_cores())
+            )
+            with run.crew.staffed(helpers, lambda: run.over):
+                reason = resolve_name(method.function)(run)
     except (SolverError, MemoryError) as error:
         run.warn(str(error) or "the memory ran out")
         reason = "solver_failed"

@@ -20,14 +20,24 @@ def soft_top(values: Floats, k: int, temperature: float) -> Floats:
 class Adam:
     """The step direction of Kingma and Ba: a running mean of slopes, over their running size."""
 
-    def __init__(self, shape: int | tuple[int, ...], inertia: float, memory: float = 0.99) -> None:
-        self._mean, self._square = np.zeros(shape), np.zeros(shape)
+    def __init__(
+        self, shape: int | tuple[int, ...], inertia: float, memory: float = 0.99, dtype: type = float
+    ) -> None:
+        self._mean, self._square, self._scratch = np.zeros((3, *np.atleast_1d(shape)), dtype)
         self._inertia, self._memory, self._steps = inertia, memory, 0
 
     def direction(self, slopes: Floats) -> Floats:
-        """Take in a gradient, and return the running mean over the running root mean square."""
+        """Take in the next ``slopes``, and return the direction, which the next call overwrites."""
         self._steps += 1
-        self._mean += (1 - self._inertia) * (slopes - self._mean)
-        self._square += (1 - self._memory) * (slopes * slopes - self._square)
-        size = np.sqrt(self._square / (1 - self._memory**self._steps)) + 1e-12
-        return self._mean / ((1 - self._inertia**self._steps) * size)
+        mean, square, scratch = self._mean, self._square, self._scratch
+        mean *= self._inertia
+        mean += slopes
+        square *= self._memory
+        square += np.multiply(slopes, slopes, out=scratch)
+        size = np.sqrt(square, out=scratch)
+        size += 1e-11
+        np.divide(mean, size, out=scratch)
+        # Both are plain decaying sums; this turns them into means.
+        lengths = [(1 - rate**self._steps) / (1 - rate) for rate in (self._inertia, self._memory)]
+        scratch *= lengths[1] ** 0.5 / lengths[0]
+        return scratch

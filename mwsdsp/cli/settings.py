@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from mwsdsp.cli.inputs import comma_separated
-from mwsdsp.config import PARTS, SETTINGS, Config
+from mwsdsp.config import DEFAULT_PARTS, SETTINGS, Config
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.registry import METHODS, STAGES
 
@@ -37,7 +37,12 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
     add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
     add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
-    add("--parts", type=comma_separated, metavar="A,B", help=f"what auto uses; default: {','.join(PARTS)}")
+    add(
+        "--parts",
+        type=comma_separated,
+        metavar="A,B",
+        help=f"what auto uses; default: {','.join(DEFAULT_PARTS)}; also master",
+    )
     add = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.").add_argument
     for role, job in ROLES.items():
         add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")

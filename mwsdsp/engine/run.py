@@ -12,6 +12,7 @@ import numpy as np
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block, Mask
 from mwsdsp.config import Config
+from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.rounds import show_round
@@ -37,6 +38,8 @@ class Run:
     ----------
     ties_rows
         Whether the user's pricing may say anything about the rows of a submatrix.
+    prospect
+        A bound that exact pricing had no time for, and about the seconds that the run would need for it.
     menu
         All the column sets that the user's pricing model allows, if it ties no rows and they are few.
     """
@@ -61,6 +64,8 @@ class Run:
         self.trace: list[TracePoint] = []
         self.rounds: list[RoundRecord] = []
         self.ties_rows = plugins.restricts
+        self.prospect: tuple[float, float] | None = None
+        self.crew = Crew()
         self.menu: Mask | None = None
         self.warnings: list[str] = []
         self.statistics: dict[str, dict[str, dict[str, float]]] = {}

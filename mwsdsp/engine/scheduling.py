@@ -27,6 +27,9 @@ PROOF_SECONDS = 8.0
 #: The parts that work on the bound until they can do no better.
 BOUNDING_PARTS = ("low-rank", "exact")
 
+#: Finding the solution comes first for this long. After that, a proof keeps its claim while it is fruitless.
+SEARCH_SECONDS = 10.0
+
 IDLE_SECONDS = 0.01
 
 
@@ -40,6 +43,10 @@ class Part:
         Its claim on the time while it pays off.
     interpreted
         Whether it mostly holds Python's lock, so that two such parts would only hinder each other.
+    is_help
+        Whether it only lends a hand to another part, and so is never done.
+    is_patient
+        Whether its payoff comes all at once, so that a long run does not hold the wait against it.
     """
 
     name: str
@@ -48,6 +55,8 @@ class Part:
     interpreted: bool
     is_due: Callable[[], bool] = lambda: True
     needs_kernels: bool = False
+    is_help: bool = False
+    is_patient: bool = False
     debt: float = 0.0
     fruitless: float = 0.0
     gain: float = 0.0
@@ -105,7 +114,9 @@ class _Scheduler:
         # On a large matrix the first bound takes a while. Asked for alone, the bound runs to its end.
         bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
         awaited = bounding and (run.certificate is None or len(self._parts) == 1)
-        if all(part.done for part in self._parts) or (stalled and not awaited and not run.config.time_limit):
+        if all(part.done or part.is_help for part in self._parts) or (
+            stalled and not awaited and not run.config.time_limit
+        ):
             self.reason = "stalled"
 
     def _stalls_at(self, progressed: float) -> float:
@@ -116,7 +127,7 @@ class _Scheduler:
         """If the bound fell in the second half of the run, mark the parts that had more to do on it."""
         if self._tightened > (self._began + time.monotonic()) / 2:
             for part in self._parts:
-                if part.name in BOUNDING_PARTS and not part.done:
+                if part.name in BOUNDING_PARTS and not (part.done or part.is_help):
                     self._run.count("parts", part.name, calls=0, seconds=0, tightening=1)
 
     def _settle(self, part: Part, seconds: float, objective_before: float) -> None:
@@ -126,7 +137,11 @@ class _Scheduler:
             part.gain += gain
             part.fruitless += seconds
             improved = gain > 0 and run.objective > objective_before * (1 + BETTER)
-            if improved or part.gain > PROGRESS * (run.upper_bound - run.objective):
+            if (
+                improved
+                or (part.is_patient and run.elapsed() > SEARCH_SECONDS)
+                or part.gain > PROGRESS * (run.upper_bound - run.objective)
+            ):
                 part.gain = part.fruitless = 0.0
             part.debt += seconds * (1 + part.fruitless / (PATIENCE_SHARE * run.elapsed() + 0.1)) / part.weight
             part.busy = False

@@ -3,6 +3,7 @@
 The root work of `root` gets a head start. If that leaves a gap, the tree joins, and the two take turns.
 """
 
+import math
 from collections.abc import Generator, Iterator
 from itertools import islice
 
@@ -11,20 +12,26 @@ from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.prover import Prover, enumerates
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single import solve_single
+from mwsdsp.pricing.dolls import least_work
 
-#: Up to this many columns, enumeration is the fastest exact pricing. Beyond, only K = 1 is in its reach.
-NARROW = 32
-
-#: The slices of root enumeration before the tree starts, and then for each round of the tree.
+#: The slices of root work before the tree starts, and then for each round of the tree.
 HEAD_START, SLICES_PER_ROUND = 400, 20
+
+#: Exact pricing is out of reach if even the most hopeful estimate of its work has more slices than this.
+MOST_SLICES = 1e5
+
+#: The cells up to which a solver prices exactly within seconds.
+MOST_SOLVER_CELLS = 1000
 
 
 def is_within_reach(run: Run) -> bool:
     """Whether exact solving may well improve the bound."""
     rows, columns = run.problem.shape
-    if run.problem.k == 1:
-        return columns <= 200 and rows * columns <= 200_000
-    return columns <= NARROW if enumerates(run) else rows * columns <= 1000
+    if run.problem.k == 1 and columns <= 200 and rows * columns <= 200_000:
+        return True  # If one block dominates, the chord bound or the MIP solver can prove it.
+    if not enumerates(run):
+        return rows * columns <= MOST_SOLVER_CELLS
+    return run.menu is not None or least_work(rows, columns, run.problem.rules.max_columns) <= MOST_SLICES
 
 
 def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generator[None, None, str]:
@@ -39,34 +46,40 @@ def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generato
         yield from islice(root, SLICES_PER_ROUND)
 
 
+def _tree_stages(run: Run, prover: Prover) -> list[str]:
+    """The stages that price in the tree. Where enumeration does, the solver sees only links between rows."""
+    stages = list(run.config.pricing.stages or ())
+    if not prover.is_compiled:
+        return stages
+    if not is_within_reach(run) and "whole" in stages:
+        return [name for name in stages if name != "enumeration"]
+    return ["alternation"] * (not prover.is_cheap and "alternation" in stages) + ["enumeration", "whole"]
+
+
 def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
     """Work towards a proof, and return why there is nothing more to do.
 
-    ``patience`` is the seconds that one pricing may take.
+    ``patience`` is the seconds that one pricing in the tree or by a solver may take.
     """
-    plugins, is_single = run.plugins, run.problem.k == 1 and not run.plugins.master
+    plugins, prover = run.plugins, Prover(run, patience)
+    is_single = run.problem.k == 1 and not plugins.master
     if is_single or not run.objective:
-        reason = yield from solve_single(run, patience)
+        reason = yield from solve_single(run, prover, patience)
         if is_single or run.closed:
             return reason
-    stages, prover = list(run.config.pricing.stages or ()), Prover(run, patience)
     root: Iterator[None] = iter(())
     centre = None
-    is_narrow = run.problem.shape[1] <= NARROW or run.menu is not None or "whole" not in stages
-    if prover.is_compiled and not is_narrow:  # Enumeration would never end.
-        stages.remove("enumeration")
-    elif prover.is_compiled:
-        # The solver is asked only where cells of different rows are tied.
-        stages = ["enumeration", "whole"]
-    if prover.stage in stages and not (run.ties_rows or plugins.master or plugins.pricer):
+    if prover.stage in _tree_stages(run, prover) and not (run.ties_rows or plugins.master or plugins.pricer):
         descent = DualDescent(run, prover)
         root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
             yield
-            if descent.best and count >= HEAD_START:
+            if descent.best and prover.is_cheap and count >= HEAD_START:
                 break
         centre = descent.best
+    if not prover.is_cheap and patience < math.inf:
+        return "stalled"  # A tree needs thousands of pricings.
 
     from mwsdsp.exact.tree import Tree  # Most small matrices are done before Pyomo is needed.
 
-    return (yield from _in_turn(Tree(run, stages, centre, patience).slices(), root))
+    return (yield from _in_turn(Tree(run, _tree_stages(run, prover), centre, patience).slices(), root))

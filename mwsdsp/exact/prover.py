@@ -1,18 +1,28 @@
 """Who makes the proofs at the root: the compiled enumeration, or the pricing solver."""
 
-from collections.abc import Generator
+import math
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
-from mwsdsp.blocks import Mask
+from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.listing import list_column_sets
-from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import is_affordable
 from mwsdsp.pricing.stages import StagedPricer
 
 #: A solver hands its solutions over one by one, so it lists no more than this.
 MOST_BY_SOLVER = 5000
+
+#: Exact pricing is cheap if it takes no more slices than this.
+CHEAP_SLICES = 8
+
+#: The share of the cores that a proof can count on, and how far its estimate of the work may fall short.
+CORE_SHARE, UNDERESTIMATE = 0.7, 2.0
+
+#: The seconds that the default method gives one proof when there is no time limit.
+UNLIMITED_SECONDS = 8.0
 
 
 def enumerates(run: Run) -> bool:
@@ -23,23 +33,75 @@ def enumerates(run: Run) -> bool:
 
 
 class Prover:
-    """Exact pricing and listing in slices, by the stage ``enumeration`` if it may, and else by ``whole``."""
+    """Exact pricing and listing in slices, by the stage ``enumeration`` if it may, and else by ``whole``.
+
+    Attributes
+    ----------
+    is_cheap, is_tight
+        Whether the last pricing took next to no time, and whether it proved the best profit itself.
+    seconds_needed
+        About how long it would have taken to be tight.
+    """
 
     def __init__(self, run: Run, patience: float) -> None:
-        """``patience`` is the seconds that one call of the solver may take."""
+        """``patience`` is the seconds that one call of the solver may take, and inf to wait for any proof."""
         self._run, self._patience = run, patience
         self.is_compiled = enumerates(run)
         self.stage = "enumeration" if self.is_compiled else "whole"
+        self.is_cheap = self.is_tight = True
+        self.seconds_needed = 0.0
 
-    def price(self, problem: PricingProblem) -> Generator[None, None, Priced]:
-        """The best candidates, and a bound that allows for rounding."""
-        if not self.is_compiled:
-            problem = replace(problem, deadline=problem.deadline.within(self._patience))
-            return StagedPricer(self._run, ["whole"]).price(problem)
-        enumeration = Enumeration(problem)
-        yield from enumeration.slices()
-        priced = enumeration.priced()
-        return replace(priced, bound=problem.safe_bound(priced.bound))
+    def _wall_seconds(self, slice_seconds: float) -> float:
+        """How long an estimated slice takes, with all threads on it."""
+        return UNDERESTIMATE * slice_seconds / (CORE_SHARE * self._run.crew.size)
+
+    def seconds_left(self) -> float:
+        """The time that a proof may still take."""
+        config, left = self._run.config, self._run.deadline.remaining()
+        if config.iterations:
+            return math.inf
+        return left if config.time_limit or self._patience == math.inf else min(left, UNLIMITED_SECONDS)
+
+    def enumeration(self, problem: PricingProblem, best_only: bool, slices: float = math.inf) -> Enumeration:
+        """An enumeration that fits itself to so many ``slices``, and to the time left."""
+
+        def allowance(slice_seconds: float, spent: float) -> float:
+            return min(slices - spent, self.seconds_left() / self._wall_seconds(slice_seconds or 1))
+
+        return Enumeration(problem, best_only, self._run.crew, allowance)
+
+    def follow(
+        self, enumeration: Enumeration, take: Callable[[float], object]
+    ) -> Generator[None, None, None]:
+        """Run an enumeration of the best set, and pass each bound that it proves to ``take``."""
+        count, bound = 0, math.inf
+        for _ in enumeration.slices():
+            count += 1
+            if enumeration.bound < bound:
+                take(bound := enumeration.bound)
+            self.seconds_needed = enumeration.work * self._wall_seconds(enumeration.slice_seconds)
+            yield
+        take(enumeration.bound)
+        self.is_tight = enumeration.complete
+        self.is_cheap = self.is_tight and count <= CHEAP_SLICES
+
+    def price(
+        self, problem: PricingProblem, take: Callable[[float], object], slices: float, ceiling: float
+    ) -> Generator[None, None, list[Block]]:
+        """Return the best candidates, and pass each bound on their profit to ``take``.
+
+        With too few ``slices`` for the best bound, only one below the ``ceiling`` is worth seeking.
+        """
+        if self.is_compiled:
+            enumeration = self.enumeration(problem, True, slices)
+            enumeration.ceiling = ceiling
+            yield from self.follow(enumeration, take)
+            return list(enumeration.priced().candidates)
+        problem = replace(problem, deadline=problem.deadline.within(self._patience))
+        priced = StagedPricer(self._run, ["whole"]).price(problem)
+        take(priced.bound)
+        self.is_tight = priced.bound < math.inf
+        return list(priced.candidates)
 
     def list_sets(self, problem: PricingProblem) -> Generator[None, None, Mask | None]:
         """All column sets above the threshold; None if they reach the limit or the time runs out."""
@@ -47,7 +109,7 @@ class Prover:
             deadline = problem.deadline.within(self._patience)
             problem = replace(problem, deadline=deadline, limit=min(problem.limit, MOST_BY_SOLVER))
             return (yield from list_column_sets(self._run, problem)) if is_affordable(problem) else None
-        enumeration = Enumeration(problem, best_only=False)
+        enumeration = self.enumeration(problem, best_only=False)
         yield from enumeration.slices()
         sets, _ = enumeration.found()
         return sets if enumeration.complete and len(sets) < problem.limit else None

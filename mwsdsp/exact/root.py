@@ -1,5 +1,6 @@
-"""Closing the gap without branching: descend on the duals, and enumerate under them."""
+"""Closing the gap without branching: descend on the duals, prove their bound, and enumerate under them."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 
@@ -11,19 +12,28 @@ from mwsdsp.exact.prover import Prover
 
 #: The steps of the first dual descent. Each is twice as long as the last, until one gains less than
 #: this share of the gap.
-FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 60, 9, 0.03
+FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 64, 9, 0.03
 
 #: Each pass of root enumeration aims this many times further below the Lagrangian bound, and at least
-#: this share of the gap further. A solver's passes are dear, so it takes long ones.
-DEEPENING, LEAST_DEPTH, LEAST_DEPTH_BY_SOLVER = 1.3, 0.05, 0.5
+#: this share of the gap further. Where passes are dear, they are long.
+DEEPENING, LEAST_DEPTH, LEAST_DEAR_DEPTH = 1.3, 0.05, 0.34
 
 #: The slices for combining the sets of a descent, where no search may look for solutions.
 COMBINING_SLICES = 20
 
+#: A proof between two descents may take as many slices as the descents so far, and these.
+TRIAL_SLICES = 20
+
+#: With a proof that needs this many times the time left, descending is of no use.
+HOPELESS = 20
+
+#: The full proof starts while it needs at most this share of the time left, or the next descent would not fit.
+PROOF_SHARE = 0.4
+
 
 def _deepen(run: Run, prover: Prover, centre: Centre, bound: float) -> Iterator[None]:
     """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
-    target, least = bound, LEAST_DEPTH if prover.is_compiled else LEAST_DEPTH_BY_SOLVER
+    target, least = bound, LEAST_DEPTH if prover.is_compiled and prover.is_cheap else LEAST_DEAR_DEPTH
     while target > run.cutoff():
         depth = bound - min(run.upper_bound, target)
         depth = max(DEEPENING * depth, depth + least * (bound - run.cutoff()))
@@ -33,23 +43,49 @@ def _deepen(run: Run, prover: Prover, centre: Centre, bound: float) -> Iterator[
         yield
 
 
+def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
+    """Note what more time would prove, for the case that the run ends without it."""
+    run.prospect = None if prover.is_tight else (descent.estimate, run.elapsed() + prover.seconds_needed)
+
+
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
-    """Descend on the duals and enumerate under them, with equal work, until descending stops paying."""
-    has_room = run.problem.k <= tuples.MOST_K
+    """Descend, prove and enumerate with about equal work, until descending stops paying."""
+    enumerates, work = run.problem.k <= tuples.MOST_K, 0
     for doublings in range(MOST_DESCENTS):
-        before, work = descent.bound, 0
-        for _ in descent.improve(FIRST_STEPS << doublings):
+        before, began = descent.estimate, run.elapsed()
+        for _ in descent.descend(FIRST_STEPS << doublings):
             work += 1
             yield
+        settled = doublings > 1 and before - descent.estimate < LEAST_GAIN * (before - run.objective)
+        hurried = 2 * (run.elapsed() - began) + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
+        hoped, is_full = (
+            descent.estimate,
+            settled or doublings == MOST_DESCENTS - 1 or (hurried and doublings > 1),
+        )
+        if prover.is_cheap or (hoped < run.upper_bound and (is_full or prover.is_tight or doublings == 2)):
+            yield from descent.prove(math.inf if is_full else TRIAL_SLICES + work // 2)
+            _advise(run, prover, descent)
         yield
-        if descent.best is None:
+        if not prover.is_tight and (
+            not prover.is_compiled or prover.seconds_needed > HOPELESS * prover.seconds_left()
+        ):
             return
-        if has_room and run.plugins.restricts:
-            yield from islice(tuples.search_tuples(run, descent.best, descent.sets, 0.0), COMBINING_SLICES)
-        last = doublings > 1 and before - descent.bound < LEAST_GAIN * (before - run.objective)
+        # If pricing found a much better set, the descent had settled too early.
+        last = (
+            settled and descent.estimate - hoped < LEAST_GAIN * max(hoped - run.objective, 0) + 1e-9 * hoped
+        )
         last |= doublings == MOST_DESCENTS - 1
-        # A solver's listing cannot be paused, so it waits for good duals.
-        if has_room and run.config.root_enumeration and (prover.is_compiled or last or doublings > 2):
-            yield from islice(_deepen(run, prover, descent.best, descent.bound), None if last else 20 + work)
+        if enumerates and descent.best and prover.is_tight:
+            if run.plugins.restricts:
+                yield from islice(
+                    tuples.search_tuples(run, descent.best, descent.working.sets, 0.0), COMBINING_SLICES
+                )
+            # A dear listing waits for good duals.
+            if run.config.root_enumeration and (
+                (prover.is_compiled and prover.is_cheap) or last or doublings > 2
+            ):
+                yield from islice(
+                    _deepen(run, prover, descent.best, descent.bound), None if last else 20 + work
+                )
         if last:
             return

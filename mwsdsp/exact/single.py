@@ -6,8 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.prover import enumerates
-from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.exact.prover import Prover
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
@@ -15,6 +14,9 @@ from mwsdsp.pricing.stages import StagedPricer
 
 #: The slices of enumeration before the MIP solver gets a turn, its size limit and seconds.
 SINGLE_SLICES, MOST_MIP_CELLS, MIP_SECONDS = 50, 20_000, 10.0
+
+#: A block dominates if some bound lies within this factor of it.
+DOMINANT = 1.03
 
 #: With no solution, a bound closes the gap only if it is 0, which margins for rounding would spoil. So
 #: rows are priced cheaper by this share of the largest weight: a bound below that leaves nothing that pays.
@@ -30,13 +32,16 @@ class _Single:
         )
         self.problem: PricingProblem = replace(plain, row_prices=plain.row_prices - self._discount)
 
-    def take(self, priced: Priced) -> str:
+    def prove(self, bound: float) -> None:
+        """Take note of a bound on the profit of any block."""
         run = self._run
-        if not (run.plugins.master or run.plugins.formulation):
-            run.offer(islice(priced.candidates, 1), "pricing")
-        run.prove(
-            run.problem.k * max(priced.bound - self._discount, 0), "lagrangian", exact=self._discount > 0
-        )
+        run.prove(run.problem.k * max(bound - self._discount, 0), "lagrangian", exact=self._discount > 0)
+
+    def take(self, priced: Priced) -> str:
+        """Offer the best block and prove the bound. Return the reason to stop with."""
+        if not (self._run.plugins.master or self._run.plugins.formulation):
+            self._run.offer(islice(priced.candidates, 1), "pricing")
+        self.prove(priced.bound)
         return "finished" if priced.bound < math.inf else "stalled"
 
     def by_mip(self) -> None:
@@ -52,32 +57,41 @@ def price_by_mip(run: Run) -> None:
     _Single(run).by_mip()
 
 
-def solve_single(run: Run, patience: float) -> Generator[None, None, str]:
+def solve_single(run: Run, prover: Prover, patience: float) -> Generator[None, None, str]:
     """Price until the best block is proven, and return why there is nothing more to do."""
     had_solution = run.objective > 0
-    reason = yield from _price(run, _Single(run), patience)
+    reason = yield from _price(run, prover, patience)
     if run.problem.k == 1 and run.objective > 0 and not (had_solution or run.over):
-        reason = yield from _price(run, _Single(run), patience)
+        reason = yield from _price(run, prover, patience)
     return reason
 
 
-def _price(run: Run, single: _Single, patience: float) -> Generator[None, None, str]:
+def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, str]:
+    single = _Single(run)
     problem = single.problem
-    if not enumerates(run):
+    if not prover.is_compiled:
         pricer = StagedPricer(run)
         reason = single.take(
             pricer.price(replace(problem, deadline=run.deadline.within(patience)), thorough=True)
         )
         run.record_round(None, 0, pricer.last_stage)
         return reason
-    enumeration = Enumeration(problem)
-    slices = enumeration.slices()
+    enumeration = prover.enumeration(problem, best_only=True)
+    slices = prover.follow(enumeration, single.prove)
     yield from islice(slices, SINGLE_SLICES)
-    if not (enumeration.complete or run.plugins.restricts) and problem.profits.size <= MOST_MIP_CELLS:
-        single.by_mip()  # Where one block dominates, the LP relaxation of the MIP model is often tight.
+    # Where one block dominates, the LP relaxation of the MIP model is often tight.
+    is_dominant = run.upper_bound < run.objective * DOMINANT or not run.objective or run.config.iterations
+    if (
+        not (enumeration.complete or run.plugins.restricts)
+        and is_dominant
+        and problem.profits.size <= MOST_MIP_CELLS
+    ):
+        single.by_mip()
         yield
-    yield from slices
-    priced = enumeration.priced()
-    reason = single.take(replace(priced, bound=problem.safe_bound(priced.bound)))
+    for _ in slices:
+        enumeration.raise_floor(run.cutoff() if run.objective and run.problem.k == 1 else 0.0)
+        yield
+    reason = single.take(enumeration.priced())
+    run.prospect = None if prover.is_tight else (run.objective, run.elapsed() + prover.seconds_needed)
     run.record_round(None, 0, "enumeration")
-    return reason
+    return reason if prover.is_tight else "stalled"

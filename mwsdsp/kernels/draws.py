@@ -1,6 +1,10 @@
 """What the searches share: random numbers from a state that the caller keeps, and bit masks."""
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from mwsdsp.kernels.compiling import kernel
 from mwsdsp.kernels.states import Integers
@@ -19,10 +23,11 @@ def below(rng: Integers, count: int) -> int:
     return int(uniform(rng) * count)
 
 
-@kernel
-def lowest(bits: int) -> int:
-    """The place of the lowest set bit."""
-    k = 0
-    while not bits >> k & 1:
-        k += 1
-    return k
+@intrinsic
+def lowest(_: Any, bits: Any) -> Any:
+    """The place of the lowest set bit, in one instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), generate

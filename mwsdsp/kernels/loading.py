@@ -29,8 +29,12 @@ NO_CACHE = (
 class Kernels:
     """The entry points."""
 
+    anneal: Any
+    anneal_sparse: Any
+    climb: Any
     iterate: Any
     search_columns: Any
+    search_dolls: Any
     search_tuples: Any
 
 
@@ -47,11 +51,15 @@ _compiler: tuple[Worker, threading.Thread] | None = None
 def build() -> Kernels:
     """Load the kernels, compiling those that are not in the cache."""
     global _loaded
+    from mwsdsp.kernels.annealing import anneal
+    from mwsdsp.kernels.climbing import climb
     from mwsdsp.kernels.column_search import search_columns
+    from mwsdsp.kernels.doll_search import search_dolls
     from mwsdsp.kernels.local_search import iterate
+    from mwsdsp.kernels.sparse_annealing import anneal_sparse
     from mwsdsp.kernels.tuple_search import search_tuples
 
-    _loaded = Kernels(iterate, search_columns, search_tuples)
+    _loaded = Kernels(anneal, anneal_sparse, climb, iterate, search_columns, search_dolls, search_tuples)
     return _loaded
 
 

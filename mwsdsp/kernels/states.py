@@ -6,8 +6,11 @@ import numpy as np
 
 Singles = Annotated[np.ndarray, "f4", 1]
 Singles2 = Annotated[np.ndarray, "f4", 2]
+Singles3 = Annotated[np.ndarray, "f4", 3]
 Doubles = Annotated[np.ndarray, "f8", 1]
 Doubles2 = Annotated[np.ndarray, "f8", 2]
+Shorts2 = Annotated[np.ndarray, "i2", 2]
+Flags = Annotated[np.ndarray, "b1", 1]
 Bits = Annotated[np.ndarray, "i4", 1]
 Integers = Annotated[np.ndarray, "i8", 1]
 Integers2 = Annotated[np.ndarray, "i8", 2]
@@ -19,6 +22,12 @@ Level = Doubles
 
 #: Why a search that works in slices has returned.
 PAUSED, EXHAUSTED = 0, -1
+
+#: The rows that the dolls take at a time, and a bound of theirs that prunes nothing.
+LANES, UNKNOWN = 16, 2**52
+
+#: The rows that annealing weighs at a time.
+CHUNK = 128
 
 
 class Side(NamedTuple):
@@ -93,6 +102,80 @@ class Choosing(NamedTuple):
         )
 
 
+class Annealing(NamedTuple):
+    """The memberships of the columns, and what follows from them for each chunk of rows.
+
+    Attributes
+    ----------
+    columns, spread
+        The weights of each column by chunk, and how much one row's gain varies when that column moves.
+    stretch, doubt
+        After each chunk, what scales a change up to all rows, and a spread up to the error of that.
+    least, most, column_cost, exclusive_rows, exclusive_columns
+        The rules.
+    masks, best_masks
+        For each column, bit k says that submatrix k holds it: now, and in the best solution met.
+    sizes, shared
+        The number of columns of each submatrix, and of those that two of them share.
+    sums, gains, trial
+        For each chunk, each row's sum in each submatrix, their best total, and that total under a move.
+    partial
+        Scratch space: a line for each depth of a plan, the first all 0, and one for the best set.
+    """
+
+    columns: Singles3
+    spread: Doubles
+    stretch: Doubles
+    doubt: Doubles
+    least: int
+    most: int
+    column_cost: float
+    exclusive_rows: bool
+    exclusive_columns: bool
+    masks: Bits
+    best_masks: Bits
+    sizes: Integers
+    shared: Integers2
+    sums: Singles3
+    gains: Doubles
+    trial: Doubles
+    partial: Singles2
+
+
+class Plan(NamedTuple):
+    """The maximal sets of submatrices without conflict, as the steps of a walk through their tree.
+
+    A step adds one ``slot`` to the set of its ``depth``. It may complete a set, and a part of the graph.
+    """
+
+    slot: Integers
+    depth: Integers
+    ends_set: Flags
+    ends_component: Flags
+
+    @classmethod
+    def empty(cls, steps: int) -> "Plan":
+        """Room for this many steps."""
+        return cls(
+            np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps, bool), np.zeros(steps, bool)
+        )
+
+
+class SparseBlock(NamedTuple):
+    """One submatrix of a matrix whose column j has ``cells`` in the ``rows`` from ``starts[j]`` on.
+
+    It has ``taken`` some columns, over which the rows have these ``sums``, less their cost.
+    """
+
+    starts: Integers
+    rows: Integers
+    cells: Doubles
+    column_cost: float
+    sums: Doubles
+    taken: Flags
+    best: Flags
+
+
 class ColumnTree(NamedTuple):
     """The search for the best sets of columns, which decides one column at each depth.
 
@@ -131,6 +214,98 @@ class Finds(NamedTuple):
     floor: Level
     sets: Flags2
     seen: Counter
+
+
+class Climb(NamedTuple):
+    """A pricing problem for the tabu search.
+
+    Attributes
+    ----------
+    columns, prices, start, least, most
+        The profits and the price of each column, each row's sum over no column, and the limits on a set.
+    sums, free_from
+        Scratch space: each row's sum, and the step from which each column may change again.
+    """
+
+    columns: Singles2
+    prices: Singles
+    start: Singles
+    least: int
+    most: int
+    sums: Singles
+    free_from: Integers
+
+
+class Dolls(NamedTuple):
+    """A pricing problem in integers, and the bounds on its last columns.
+
+    Attributes
+    ----------
+    columns, prices, least, most
+        The profits and the price of each column, and the limits on the size of a set.
+    floors
+        For each depth, minus the shift of each row.
+    plain
+        For each depth, a bound on the best set of the columns from there on.
+    shifted
+        The same with each row starting at its floor, plus the sum of the shifts.
+    slack
+        How far such a bound may lie above the truth.
+    """
+
+    columns: Shorts2
+    prices: Integers
+    floors: Shorts2
+    plain: Integers
+    shifted: Integers
+    least: int
+    most: int
+    slack: int
+
+
+class DollWalk(NamedTuple):
+    """A stack of open nodes. A node of depth d has decided the columns before d.
+
+    Attributes
+    ----------
+    sums
+        Each row's sum over the taken columns, kept at the depth just after the last of them.
+    taken
+        For each depth on the way to the present node, whether the column before it is taken.
+    depths, slots, bounds, values, paid, sizes
+        For each node: its depth, where its sums are, its bound, its value if known, and the price and the
+        number of its columns.
+    """
+
+    sums: Shorts2
+    taken: Flags
+    depths: Integers
+    slots: Integers
+    bounds: Integers
+    values: Integers
+    paid: Integers
+    sizes: Integers
+    height: Counter
+
+    @classmethod
+    def at(cls, depth: int, start: np.ndarray, count: int) -> "DollWalk":
+        """The search of the columns from ``depth`` to ``count``, for rows with these sums at the ``start``."""
+        sums = np.zeros((count + 1, len(start)), np.int16)
+        sums[0] = start
+        depths, slots, bounds, values, paid, sizes = np.zeros((6, count + 2), np.int64)
+        depths[0], bounds[0], values[0] = depth, UNKNOWN, np.maximum(start, 0).sum(dtype=np.int64)
+        return cls(
+            sums, np.zeros(count + 1, bool), depths, slots, bounds, values, paid, sizes, np.ones(1, np.int64)
+        )
+
+    def split(self) -> "DollWalk":
+        """Take the node at the bottom, which has the largest subtree, off the stack and into a new walk."""
+        other = DollWalk(*(each.copy() for each in self))
+        for stack in (self.depths, self.slots, self.bounds, self.values, self.paid, self.sizes):
+            stack[:-1] = stack[1:].copy()
+        self.height[0] -= 1
+        other.height[0] = 1
+        return other
 
 
 class ColumnSets(NamedTuple):

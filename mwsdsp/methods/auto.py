@@ -10,7 +10,10 @@ from mwsdsp.engine.tuning import blas_threads
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.kernels import loading
+from mwsdsp.search import annealer
+from mwsdsp.search.annealer import Annealer
 from mwsdsp.search.searcher import FIRST_WINDOWED_K, Exchange, Searcher
+from mwsdsp.search.sparse import is_sparse, sparse_search
 from mwsdsp.search.starts import starts
 from mwsdsp.search.walk import MOST_SLOTS
 
@@ -55,24 +58,35 @@ def _needs_kernels(run: Run) -> bool:
 
 def _parts(run: Run, searchers: int) -> list[Part]:
     exchange, cells = Exchange(), run.problem.weights.size
+    anneals = annealer.suits(run)
     small = cells < INTERPRETED_CELLS
 
     def master_is_due() -> bool:
         has_room = run.upper_bound > run.objective * (1 + MASTER_GAP)
         return has_room and min(run.elapsed(), run.deadline.remaining()) > MASTER_DELAY
 
-    def search(slices: Iterator[None]) -> Part:
-        return Part("search", slices, 1.0, False, needs_kernels=True)
+    def search(slices: Iterator[None], weight: float = 1.0) -> Part:
+        return Part("search", slices, weight, False, needs_kernels=True)
 
     parts = [
-        Part("starts", starts(run, exchange), 2.0, small),
+        Part("starts", starts(run, exchange), 0.3 if anneals else 2.0, small),
         *(search(Searcher(run, exchange, number).slices()) for number in range(searchers)),
-        Part("low-rank", low_rank_bound(run), 2.0, small),
+        Part("low-rank", low_rank_bound(run), 1.0 if anneals else 2.0, small),
     ]
     if FIRST_WINDOWED_K <= run.problem.k <= MOST_SLOTS:
         parts.append(search(Searcher(run, exchange, searchers).windows()))
+    if anneals:
+        parts += [search(Annealer(run, exchange, number).slices(), 2.0) for number in range(searchers)]
+    if is_sparse(run):
+        parts.append(search(sparse_search(run), 3.0))
     if is_within_reach(run):
-        parts.append(Part("exact", _exact(run), 4.0, True, needs_kernels=True))
+        parts.append(Part("exact", _exact(run), 4.0, True, needs_kernels=True, is_patient=True))
+        helpers = 0 if run.config.iterations else searchers - 1
+        parts += [
+            Part("exact", run.crew.slices(), 4.0, False, run.crew.is_wanted, is_help=True, is_patient=True)
+            for _ in range(helpers)
+        ]
+        run.crew.size = helpers + 1
     if run.problem.k > 1 and cells <= MOST_MASTER_CELLS:
         parts.append(Part("master", _master(run, exchange), 0.3, True, master_is_due))
     parts = [part for part in parts if part.name in run.config.parts]

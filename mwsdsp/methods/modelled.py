@@ -1,7 +1,8 @@
 """Branch-and-price under a user's models, where the compiled search stands aside."""
 
+import math
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.all_blocks import close_with_all_blocks
 from mwsdsp.exact.dual_descent import DualDescent
-from mwsdsp.exact.proof import NARROW
+from mwsdsp.exact.proof import is_within_reach
 from mwsdsp.exact.prover import Prover
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
@@ -75,9 +76,11 @@ def solve_blind(run: Run) -> str:
     """Branching cannot tighten a bound that ignores the user's constraints, but listing all blocks can."""
     whole, run.deadline = run.deadline, run.deadline.share(1 - START_SHARE)
     reason, run.deadline = column_generation(run), whole
-    if run.problem.shape[1] <= NARROW and not (run.over or run.ties_rows or run.plugins.pricer):
+    if is_within_reach(run) and not (run.over or run.ties_rows or run.plugins.pricer):
         descent = DualDescent(run, Prover(run, PATIENCE_SECONDS))
-        for _ in takewhile(lambda _: not run.over, descent.improve(DESCENT_STEPS)):
+        for _ in takewhile(
+            lambda _: not run.over, chain(descent.descend(DESCENT_STEPS), descent.prove(math.inf))
+        ):
             pass
         if descent.best:
             close_with_all_blocks(run, descent.best)

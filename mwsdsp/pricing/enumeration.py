@@ -5,15 +5,18 @@ double precision and under all the rules.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, memberships
+from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.chords import ChordSearch
+from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.relaxed import Relaxed
 
@@ -21,20 +24,50 @@ from mwsdsp.pricing.relaxed import Relaxed
 QUICK_CELLS = 2**18
 CHUNK_CELLS = 2**18
 
+#: The chord bound works alone on few columns. On more it has a head start, in slices, and then a turn after
+#: every so many slices of the dolls, for a while.
+FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 6, 100
+
+#: With too little time, the floor rises in steps that start at this share of it.
+FIRST_RISE = 0.01
+
+#: Another search is worth it if it closes this share of what the last one left open.
+LEAST_GAIN = 0.2
+
 
 class Enumeration:
     """The ``limit`` most profitable column sets above the threshold, found a slice of work at a time.
 
     With ``best_only`` the pruned search proves the best set alone; the others are what it met on the way.
     Otherwise it ends once it has found ``limit`` sets.
+
+    Attributes
+    ----------
+    complete
+        Whether all was searched. With too little time, the search for the best looks only above a higher floor.
+    bound
+        What is proven so far about the best profit, rounding included.
+    ceiling
+        The owner has no use for a bound above this.
+    work, slice_seconds
+        An estimate of the slices that a complete search needs, where the dolls made one, and the time of each.
     """
 
-    def __init__(self, problem: PricingProblem, best_only: bool = True) -> None:
+    def __init__(
+        self,
+        problem: PricingProblem,
+        best_only: bool = True,
+        crew: Crew | None = None,
+        allowance: Callable[[float, float], float] = lambda *_: math.inf,
+    ) -> None:
+        """``allowance`` gives the slices that there is still time for, from the seconds of one and the slices spent."""
         self._problem, self._best_only = problem, best_only
+        self._crew, self._allowance = crew or Crew(), allowance
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
         self._values: list[Floats] = [np.zeros(0)]
         self._floor, self._count = problem.threshold, 0
-        self.complete = False
+        self.complete, self.bound, self.ceiling = False, math.inf, math.inf
+        self.work = self.slice_seconds = 0.0
 
     def slices(self) -> Iterator[None]:
         """Work until done or out of time, yielding every few milliseconds."""
@@ -45,18 +78,27 @@ class Enumeration:
             if problem.deadline.expired() or (self._count >= problem.limit and not self._best_only):
                 return
             yield
-        self.complete = True
+
+    def raise_floor(self, floor: float) -> None:
+        """Look only for sets above ``floor`` from now on."""
+        self._floor = max(self._floor, floor)
+
+    def _finish(self, floor: float = -math.inf) -> None:
+        """Take note that all sets above ``floor`` have been weighed."""
+        self.complete = floor <= self._floor
+        if self._best_only:
+            self.bound = max(floor, self._floor) + 2 * self._problem.margin
 
     def found(self) -> tuple[Mask, Floats]:
         """The column sets and their profits, best first."""
-        values = np.concatenate(self._values)
-        order = np.argsort(-values, kind="stable")[: self._problem.limit]
-        return np.vstack(self._sets)[order], values[order]
+        sets, values = np.vstack(self._sets), np.concatenate(self._values)
+        firsts = np.sort(np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1])
+        order = firsts[np.argsort(-values[firsts], kind="stable")[: self._problem.limit]]
+        return sets[order], values[order]
 
     def priced(self) -> Priced:
-        """The blocks found, with a bound if the enumeration is complete."""
-        bound = self._floor + self._problem.margin if self.complete else math.inf
-        return Priced(self._problem.completed(self.found()[0]), bound)
+        """The blocks found, with the bound."""
+        return Priced(self._problem.completed(self.found()[0]), self.bound)
 
     def _weigh(self, sets: Mask) -> float:
         """Keep the sets that beat the threshold, and return the profit that the search must now beat."""
@@ -69,6 +111,9 @@ class Enumeration:
                 self._floor = max(self._floor, float(values.max()))
                 best, profits = self.found()
                 self._sets, self._values = [best], [profits]
+        return self._search_floor()
+
+    def _search_floor(self) -> float:
         # The margin keeps a kernel from reporting all the sets that tie with the best.
         return self._floor + self._problem.margin * (1 if self._best_only else -1)
 
@@ -82,23 +127,67 @@ class Enumeration:
             self._weigh(
                 (codes[:, None] >> np.arange(columns) & 1).astype(bool) if menu is None else menu[codes]
             )
+        self._finish()
 
     def _pruning(self) -> Iterator[None]:
         problem = self._problem
         if not (kernels := loading.load(problem.deadline)):
-            yield  # The time is up.
             return
         guesses = self._sets[0]
         if problem.limits_rows:
             blocks = alternate(problem).candidates
             guesses = distinct(memberships(list(blocks), problem.profits.shape)[1])
-        relaxed = Relaxed.of(problem, guesses[:1])
-        floor = self._weigh(guesses if self._best_only else guesses[:0])
-        search = ChordSearch(kernels, relaxed, 1 if self._best_only and problem.rows_follow else 64)
+        relaxed = Relaxed.of(problem, guesses[:1], self._best_only)
+        self._weigh(guesses if self._best_only else guesses[:0])
+        chords = self._by_chords(
+            ChordSearch(kernels, relaxed, 1 if self._best_only and problem.rows_follow else 64)
+        )
+        count, rows = relaxed.columns.shape
+        if count < FEWEST_FOR_DOLLS or rows > MOST_ROWS:
+            yield from chords
+            return
+        yield from islice(chords, CHORD_HEAD_START)
+        if self.complete:
+            return
+        # Whichever ends first has searched all.
+        for count, _ in enumerate(self._by_dolls(DollSearch(kernels, relaxed, self._floor, self._crew))):
+            if count % CHORD_EVERY == 0 and count < CHORD_EVERY * MOST_CHORD_TURNS:
+                next(chords, None)
+            if self.complete:
+                return
+            yield
+        if self.bound == math.inf and not self.complete:
+            yield from islice(chords, int(min(MOST_CHORD_TURNS, self._allowance(self.slice_seconds, 0))))
+
+    def _by_chords(self, search: ChordSearch) -> Iterator[None]:
         while not search.done:
-            floor = self._weigh(search.advance(floor))
+            self._weigh(search.advance(self._search_floor()))
             if search.is_due_to_pause():
                 yield
+        self._finish()
+
+    def _by_dolls(self, search: DollSearch) -> Iterator[None]:
+        for _ in search.build():
+            self.work, self.slice_seconds = search.projected_work(), search.slice_seconds
+            if self.work > self._allowance(self.slice_seconds, 0):
+                return
+            yield
+        built = search.spent()
+        while not self.complete:
+            self.slice_seconds, floor = search.slice_seconds, self._floor
+            if (allowed := self._allowance(self.slice_seconds, search.spent() - built)) < math.inf:
+                self.work = built + (needed := search.search_work(floor))
+                rise = FIRST_RISE * (abs(floor) or self._problem.profits.max())
+                useful = self._floor + (1 - LEAST_GAIN) * (min(self.bound, self.ceiling) - self._floor)
+                while needed > max(allowed, 1):
+                    floor, rise = floor + rise, 1.4 * rise
+                    if not self._best_only or floor > useful:
+                        return
+                    needed = search.search_work(floor)
+                    yield
+            yield from search.search(floor if floor > self._floor else self._search_floor(), self._weigh)
+            self._finish(floor)
+            yield
 
 
 def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
@@ -108,7 +197,7 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
     """
     if not problem.is_completable or (run.plugins.restricts and problem.menu is None):
         return Priced()
-    enumeration = Enumeration(problem)
+    enumeration = Enumeration(problem, crew=run.crew)
     for _ in enumeration.slices():
         pass
     return enumeration.priced()

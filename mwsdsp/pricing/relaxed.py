@@ -17,7 +17,7 @@ class Relaxed:
     Attributes
     ----------
     order
-        The place in the pricing problem of each of the ``columns``, the richest first.
+        The place in the pricing problem of each of the ``columns``, which has ``width`` in all.
     least, most
         The limits on the size of a set.
     """
@@ -29,18 +29,41 @@ class Relaxed:
     order: Indices
     least: int
     most: int
+    width: int
 
     @classmethod
-    def of(cls, problem: PricingProblem, guess: Mask) -> "Relaxed":
-        """Relax ``problem`` so that the bound is exact for the column set ``guess``, if there is one."""
+    def of(cls, problem: PricingProblem, guess: Mask, best_only: bool) -> "Relaxed":
+        """Relax ``problem`` so that the bound is exact for the column set ``guess``, if there is one.
+
+        For the ``best_only``, columns that can only lose are left out.
+        """
         price, refund = (float(each.sum()) for each in problem.limit_prices(problem.row_sums(guess)))
         start, gains = -problem.row_prices - price, np.maximum(problem.finite, 0)
-        order = np.argsort(problem.column_prices - gains.sum(axis=0), kind="stable")
         alive = gains.sum(axis=1) + start > 0
+        is_free = not (problem.rules or problem.bonus or problem.sizes.min_columns > 1)
+        spare = (problem.finite.max(axis=0) <= 0) & (best_only and is_free and problem.threshold >= 0)
+        useful = np.flatnonzero(~spare | spare.all())
+        order = useful[_most_shared_first(gains[alive][:, useful])]
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
-        return cls(columns, start[alive], problem.column_prices[order], refund, order, least, most)
+        return cls(
+            columns, start[alive], problem.column_prices[order], refund, order, least, most, len(spare)
+        )
 
     def restored(self, sets: Mask) -> Mask:
-        """The sets with their columns in the order of the pricing problem."""
-        return sets[:, np.argsort(self.order)]
+        """The sets with their columns in the places that they have in the pricing problem."""
+        whole = np.zeros((len(sets), self.width), bool)
+        whole[:, self.order] = sets
+        return whole
+
+
+def _most_shared_first(gains: Floats) -> Indices:
+    """Order the columns so that the later ones have the least gains in common, and so bound the lowest."""
+    scaled = gains / (gains.max(initial=0) or 1)
+    shared, order = scaled.T @ scaled, []
+    totals = shared.sum(axis=1)
+    for _ in range(len(shared)):
+        order.append(first := int(totals.argmax()))
+        totals -= shared[first]
+        totals[first] = -np.inf
+    return np.array(order, np.intp)

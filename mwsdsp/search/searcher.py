@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
@@ -38,8 +39,14 @@ class Exchange:
 
     seeds: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=8))
     optima: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=40))
-    lines: tuple[Floats, Floats] | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
+    _lines: tuple[Floats, Floats] | None = None
+
+    def lines(self, problem: Problem) -> tuple[Floats, Floats]:
+        """The matrix as `search_lines` gives it, made once."""
+        with self.lock:
+            self._lines = self._lines or search_lines(problem.weights, problem.rules)
+            return self._lines
 
 
 def _slice_rounds(shape: tuple[int, ...], slots: int) -> int:
@@ -58,12 +65,11 @@ class Searcher:
         k = run.problem.k
         if k > MOST_SLOTS:
             yield from self.windows()
-        with exchange.lock:
-            exchange.lines = exchange.lines or search_lines(run.problem.weights, run.problem.rules)
+        lines = exchange.lines(run.problem)
         length = float(FIRST_ROUNDS * k)
         start = run.solution
         while True:
-            blocks = yield from self._episode(exchange.lines, k, start, int(length), [])
+            blocks = yield from self._episode(lines, k, start, int(length), [])
             exchange.optima.append(blocks)
             length *= GROWTH if length < MOST_ROUNDS * k else 1
             start = run.solution if rng.random() < FROM_BEST else []

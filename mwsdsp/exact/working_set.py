@@ -1,0 +1,104 @@
+"""The column sets that the dual descent weighs its duals against, and how new ones are found."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, Mask, best_lines, memberships
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import Climb
+from mwsdsp.pricing.alternation import distinct
+from mwsdsp.pricing.enumeration import enumerate_columns
+from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.rules import Rules
+
+#: The most sets that are kept, and that are weighed in every step.
+MOST_KEPT, MOST_ACTIVE = 700, 250
+
+#: The climbs of one renewal that start from kept sets and from rows, and the steps of each.
+SHAKEN_STARTS, FRESH_STARTS, CLIMB_STEPS = 14, 8, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """A pricing problem in single precision, by columns. Nothing is proven with it."""
+
+    columns: Floats
+    row_prices: Floats
+    column_prices: Floats
+    rules: Rules
+
+    def gains(self, sets: Floats) -> Floats:
+        """For each set, what each row adds to it; 0 for a row that is left out."""
+        sums = sets @ self.columns
+        if self.row_prices.any():
+            sums -= self.row_prices
+        if self.rules.rows.is_limited:
+            return sums * best_lines(sums, self.rules.rows.forced, self.rules.max_rows)
+        return np.maximum(sums, 0, out=sums)
+
+    def values(self, sets: Floats, gains: Floats | None = None) -> Floats:
+        """The profit of each set."""
+        gains = self.gains(sets) if gains is None else gains
+        return gains @ np.ones(gains.shape[1], np.float32) - sets @ self.column_prices
+
+
+class WorkingSet:
+    """Good column sets, best first as of the last renewal. The user's model allows each."""
+
+    def __init__(self, run: Run, rng: np.random.Generator) -> None:
+        self._run, self._rng = run, rng
+        self.sets = np.eye(run.problem.shape[1], dtype=bool)[: 0 if run.plugins.restricts else None]
+        self.values: Floats = np.zeros(0)
+
+    def renew(self, steering: Steering, more: Mask) -> None:
+        """Take in ``more`` and the best solution's sets, weigh all, and drop the worst."""
+        sets = np.vstack([self.sets, more, memberships(self._run.solution, self._run.problem.shape)[1]])
+        sets = distinct(sets[steering.rules.columns.admits(sets.sum(axis=1))])
+        values = steering.values(sets.astype(np.float32))
+        order = np.argsort(-values, kind="stable")[:MOST_KEPT]
+        self.sets, self.values = sets[order], values[order]
+
+    def active(self, reach: float) -> Floats:
+        """The sets within ``reach`` of the best."""
+        count = int((self.values > self.values.max(initial=0) - reach).sum())
+        return self.sets[: min(max(count, MOST_ACTIVE // 8), MOST_ACTIVE)].astype(np.float32)
+
+    def climbed(self, steering: Steering) -> Mask:
+        """The best sets on the way of short tabu searches."""
+        rng, (count, rows) = self._rng, steering.columns.shape
+        fresh = (steering.columns[:, rng.integers(rows, size=FRESH_STARTS)] > 0).T
+        if not (kernels := loading.load(self._run.deadline)):
+            return fresh
+        starts = np.vstack([self.sets, fresh])[
+            rng.integers(min(len(self.sets), MOST_ACTIVE // 2) or 1, size=SHAKEN_STARTS)
+        ]
+        starts ^= rng.random(starts.shape) < rng.uniform(0, 0.12, (len(starts), 1))
+        least, most = steering.rules.sizes((rows, count))[2:]
+        for _ in range(2):  # Alternation takes a fresh start most of the way at little cost.
+            pulls = (steering.gains(fresh.astype(np.float32)) != 0).astype(np.float32) @ steering.columns.T
+            fresh = best_lines(pulls - steering.column_prices, least, most)
+        starts = np.vstack([starts, fresh])
+        # Under row limits, the price that suits the best set stands in for them.
+        start = -steering.row_prices
+        if steering.rules.rows.is_limited and len(self.sets):
+            gains = steering.gains(self.sets[:1].astype(np.float32))
+            start = start - min(gains[gains != 0], default=np.float32(0))
+        scratch = np.zeros(rows, np.float32), np.zeros(count, np.int64)
+        space = Climb(steering.columns, steering.column_prices, start, least, most, *scratch)
+        paths = np.zeros((len(starts), CLIMB_STEPS + 1, count), bool)
+        paths[:, 0], values = starts, np.zeros(paths.shape[:2], np.float32)
+        for path, found in zip(paths, values, strict=True):
+            kernels.climb(space, path, found)
+        return np.take_along_axis(paths, np.argsort(-values, axis=1)[:, :4, None], axis=1).reshape(-1, count)
+
+    def modelled(self, problem: PricingProblem) -> Mask:
+        """Good sets that the user's model allows: from its menu, or else from its solver."""
+        run = self._run
+        if run.menu is not None:
+            priced = enumerate_columns(run, problem)
+        else:
+            priced = StagedPricer(run).price(replace(problem, deadline=run.deadline.within(PATIENCE_SECONDS)))
+        return memberships(list(priced.candidates), run.problem.shape)[1]

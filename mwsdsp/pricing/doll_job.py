@@ -1,0 +1,72 @@
+"""One search with the Russian-doll bound, which threads share by taking branches from one another."""
+
+import threading
+import time
+from collections import deque
+
+import numpy as np
+
+from mwsdsp.blocks import Mask
+from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.states import Dolls, DollWalk, Finds
+
+#: Rows times nodes in one call of the kernel, some 10 ms, and what a node costs beyond its rows.
+SLICE_WORK, NODE_OVERHEAD = 1.5e8, 150
+
+#: The sets that one call may report, and the calls whose sets may wait to be weighed.
+BATCH, MOST_WAITING = 128, 16
+
+
+class DollJob:
+    """The walks that are left of a search.
+
+    Attributes
+    ----------
+    floor
+        No set outside the ``found`` ones is worth more, once the job ``is_done``. The owner may raise it.
+    nodes, seconds
+        How many nodes were expanded, and the time that took in all threads together.
+    """
+
+    def __init__(self, kernels: Kernels, dolls: Dolls, root: DollWalk, floor: int, solves_doll: bool) -> None:
+        self._kernels, self._dolls, self._solves_doll = kernels, dolls, solves_doll
+        self._waiting, self._busy, self._lock = [root], 0, threading.Lock()
+        self.floor, self.nodes, self.seconds = floor, 0, 0.0
+        self.found: deque[Mask] = deque()
+
+    def has_work(self) -> bool:
+        """Whether a walk is waiting for a thread."""
+        return bool(self._waiting) and len(self.found) < MOST_WAITING
+
+    def is_done(self) -> bool:
+        """Whether the whole tree has been searched."""
+        with self._lock:
+            return not (self._waiting or self._busy)
+
+    def raise_floor(self, floor: int) -> None:
+        """Prune against ``floor`` from now on, if that is higher."""
+        with self._lock:
+            self.floor = max(self.floor, floor)
+
+    def work(self) -> None:
+        """Continue a waiting walk for one slice. If no other is waiting then, split it."""
+        with self._lock:
+            if not self.has_work():
+                return
+            walk = self._waiting.pop()
+            self._busy += 1
+        count, rows = self._dolls.columns.shape
+        finds = Finds(np.array([self.floor], float), np.zeros((BATCH, count), bool), np.zeros(1, np.int64))
+        most = int(SLICE_WORK / (rows + NODE_OVERHEAD)) + 1
+        began = time.monotonic()
+        nodes = self._kernels.search_dolls(self._dolls, walk, finds, self._solves_doll, most)
+        with self._lock:
+            self.floor, self.nodes = max(self.floor, int(finds.floor[0])), self.nodes + nodes
+            self.seconds += time.monotonic() - began
+            if finds.seen[0]:
+                self.found.append(finds.sets[: finds.seen[0]])
+            if walk.height[0] > 1 and not self._waiting:
+                self._waiting.append(walk.split())
+            if walk.height[0]:
+                self._waiting.append(walk)
+            self._busy -= 1

@@ -1,0 +1,201 @@
+"""Exact pricing by Russian dolls: the best of the last columns bounds every subtree above them.
+
+docs/bounds.md has the proof. Profits are rounded up to 16-bit integers, so that all sums are exact.
+"""
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, Mask
+from mwsdsp.engine.crew import Crew
+from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk
+from mwsdsp.pricing.doll_job import NODE_OVERHEAD, SLICE_WORK, DollJob
+from mwsdsp.pricing.relaxed import Relaxed
+
+LEAST, MOST = np.iinfo(np.int16).min, np.iinfo(np.int16).max
+
+#: More rows could overflow a 32-bit total.
+MOST_ROWS = 500_000
+
+#: The mean shift of the rows as a share of their mean positive sum over the remaining columns.
+SHIFT = 0.15
+
+#: A doll is solved to within this share of the floor.
+SLACK = 0.003
+
+#: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
+NODES_PER_PREFIX = 1.0
+
+#: The sets that guess a doll's value, and the nodes of each depth that estimate the size of a tree.
+GUESSES, SAMPLE = 12, 128
+
+#: How the cost of a doll is taken to grow with each column at least, and the last search beside all dolls.
+LEAST_GROWTH, SEARCH_PER_DOLLS = 1.12, 3.0
+
+#: At that growth, a search has this many nodes before its first column.
+FIRST_NODES = 1000
+
+#: The seconds of a slice, until one has been timed.
+SLICE_SECONDS = 0.025
+
+
+def least_work(rows: int, columns: int, most: int | None) -> float:
+    """The slices that a search takes if its tree grows as slowly as it ever does, or holds all small sets."""
+    small = sum(math.comb(columns, size) for size in range(most + 1)) if most and most < 30 else math.inf
+    return min(FIRST_NODES * LEAST_GROWTH ** min(columns, 1000), small) * (rows + NODE_OVERHEAD) / SLICE_WORK
+
+
+def _from_each_depth(values: Floats) -> Floats:
+    return np.vstack([np.cumsum(values[::-1], axis=0)[::-1], np.zeros(values.shape[1])])
+
+
+def _shifts(columns: Floats) -> Floats:
+    """For each depth, about what each row gains from good columns after it: more if few of them lose."""
+    rise, fall = _from_each_depth(np.maximum(columns, 0)), _from_each_depth(np.maximum(-columns, 0))
+    shape = rise * rise / (rise + fall + 1)
+    level = SHIFT * rise.sum(axis=1, keepdims=True) / (shape.sum(axis=1, keepdims=True) + 1e-9)
+    return np.floor(np.minimum(rise, level * shape))
+
+
+class DollSearch:
+    """First `build` the dolls, then `search` above a floor that there is time for."""
+
+    def __init__(self, kernels: Kernels, relaxed: Relaxed, floor: float, crew: Crew) -> None:
+        self._kernels, self._relaxed, self._crew = kernels, relaxed, crew
+        count, rows = relaxed.columns.shape
+        highest = (np.maximum(relaxed.columns, 0).sum(axis=0) + np.maximum(relaxed.start, 0)).max(initial=0)
+        self._scale = (MOST - count - 1) / (max(highest, np.abs(relaxed.prices).max() * 1e-9) or 1.0)
+        if all(np.array_equal(each, np.rint(each)) for each in (relaxed.columns, relaxed.start)):
+            self._scale = 2.0 ** math.floor(math.log2(self._scale))  # Then no tie is broken by rounding.
+        cells = np.full((count + 1, rows + LANES - rows % LANES), float(LEAST))
+        with np.errstate(over="ignore"):
+            cells[:, :rows] = np.ceil(np.vstack([relaxed.columns, relaxed.start]) * self._scale).clip(LEAST)
+        cells[:count, rows:] = 0
+        self._start, self._shifts = cells[-1].astype(np.int16), _shifts(cells[:-1])
+        self._cells = cells[:-1].astype(np.float32)
+        plain, shifted = np.full((2, count + 1), UNKNOWN)
+        plain[count] = shifted[count] = 0
+        self._dolls = Dolls(
+            columns=cells[:-1].astype(np.int16),
+            prices=np.floor(relaxed.prices * self._scale).astype(np.int64),
+            floors=(-self._shifts).astype(np.int16),
+            plain=plain,
+            shifted=shifted,
+            least=relaxed.least,
+            most=relaxed.most,
+            slack=max(0, int(SLACK * self._whole(floor))),
+        )
+        self._rng = np.random.default_rng(0)
+        self._costs: list[int] = []
+        self._seconds, self._nodes = SLICE_SECONDS, 0
+        self.depth = count
+
+    def _whole(self, floor: float) -> int:
+        """The highest integer value that does not beat ``floor``."""
+        return math.floor(min(max((floor - self._relaxed.refund) * self._scale, -UNKNOWN), UNKNOWN))
+
+    def _run(self, job: DollJob, take: Callable[[Mask], float] | None = None) -> Iterator[None]:
+        """Work on ``job`` with the crew's help, and yield after each slice but the last."""
+        self._crew.job = job
+        try:
+            while True:
+                if job.has_work():
+                    job.work()
+                elif not job.found:
+                    time.sleep(1e-3)  # A helper holds the last walk.
+                done = job.is_done()
+                while take and job.found:
+                    job.raise_floor(self._whole(take(self._relaxed.restored(job.found.popleft()))))
+                if done:
+                    return
+                yield
+        finally:
+            self._crew.job = None
+            self._seconds, self._nodes = self._seconds + job.seconds, self._nodes + job.nodes
+
+    @property
+    def slice_seconds(self) -> float:
+        """How long one thread has taken for a slice."""
+        return self._seconds / (1 + self.spent())
+
+    def spent(self) -> float:
+        """The slices of all searches so far."""
+        return self.work_of(self._nodes)
+
+    def _guess(self, depth: int, shift: Floats, sets: Floats) -> int:
+        """Improve ``sets`` of the columns from ``depth`` on in place, and return about the best value."""
+        cells, prices, sets = self._cells[depth:], self._dolls.prices[depth:], sets[:, depth:]
+        sets[GUESSES // 2 :] = cells.T[self._rng.integers(cells.shape[1], size=GUESSES - GUESSES // 2)] > 0
+        for _ in range(3):
+            sets[:] = (sets @ cells > shift).astype(np.float32) @ cells.T > prices
+        values = np.maximum(sets @ cells - shift, 0).sum(axis=1) - sets @ prices
+        values[sets.sum(axis=1) > self._dolls.most] = 0
+        sets[:] = sets[np.argsort(-values, kind="stable")]
+        return max(0, int(values.max()))
+
+    def build(self) -> Iterator[None]:
+        """Solve the dolls from the last column up, while they cost less than they can save."""
+        dolls, rows = self._dolls, len(self._start)
+        guesses, unpaid = np.zeros((2, GUESSES, len(dolls.columns)), np.float32), 0.0
+        while self.depth > 1 and (
+            not self._costs or max(self._costs[-3:]) < NODES_PER_PREFIX * 2**self.depth
+        ):
+            depth, nodes = self.depth - 1, 0
+            for bounds, shift, sets in zip(
+                (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
+            ):
+                floor = self._guess(depth, shift.astype(np.float32), sets) + dolls.slack
+                root = DollWalk.at(depth, (-shift).astype(np.int16), len(dolls.columns))
+                job = DollJob(self._kernels, dolls, root, floor, solves_doll=True)
+                yield from self._run(job)
+                # The kernel totals max(sums, -shift), which is max(sums + shift, 0) less the shift.
+                bounds[depth], nodes = job.floor + int(shift.sum()), nodes + job.nodes
+            self.depth = depth
+            self._costs.append(nodes)
+            if (unpaid := unpaid + nodes * (rows + NODE_OVERHEAD)) > SLICE_WORK:
+                unpaid = 0.0
+                yield
+
+    def work_of(self, nodes: float) -> float:
+        """So many nodes in slices."""
+        return nodes * (len(self._start) + NODE_OVERHEAD) / SLICE_WORK
+
+    def projected_work(self) -> float:
+        """A rough and low estimate of the slices that are left, from how the last dolls grew."""
+        costs, total = self._costs, 0.0
+        if len(costs) < 12:
+            return total
+        cost, earlier = float(np.mean(costs[-4:])), float(np.mean(costs[-12:-8]))
+        growth = max(LEAST_GROWTH, (cost / (earlier + 1)) ** (1 / 8) * 0.95)
+        for depth in range(self.depth, 0, -1):
+            if cost >= NODES_PER_PREFIX * 2.0 ** min(depth, 200):
+                break
+            total, cost = total + cost, cost * growth
+        return self.work_of(total * (1 + SEARCH_PER_DOLLS))
+
+    def search_work(self, floor: float) -> float:
+        """Estimate the slices of a search above ``floor``, from a random sample of the nodes of each depth."""
+        dolls, whole = self._dolls, self._whole(floor)
+        sums, paid, sizes = self._start[None].astype(np.float32), np.zeros(1), np.zeros(1)
+        weight, nodes = 1.0, 0.0
+        for depth, column in enumerate(self._cells):
+            if len(sums) > SAMPLE:
+                weight *= len(sums) / SAMPLE
+                kept = self._rng.choice(len(sums), SAMPLE, replace=False)
+                sums, paid, sizes = sums[kept], paid[kept], sizes[kept]
+            nodes += weight * len(sums)
+            sums = np.vstack([sums, sums + column])
+            paid, sizes = np.append(paid, paid + dolls.prices[depth]), np.append(sizes, sizes + 1)
+            bounds = np.maximum(sums, dolls.floors[depth + 1]).sum(axis=1) - paid + dolls.shifted[depth + 1]
+            kept = np.flatnonzero((bounds > whole) & (sizes < dolls.most))
+            sums, paid, sizes = sums[kept], paid[kept], sizes[kept]
+        return self.work_of(nodes)
+
+    def search(self, floor: float, take: Callable[[Mask], float]) -> Generator[None, None, None]:
+        """Pass all sets that may lie above ``floor`` to ``take``, which returns the floor from then on."""
+        root = DollWalk.at(0, self._start, len(self._dolls.columns))
+        yield from self._run(DollJob(self._kernels, self._dolls, root, self._whole(floor), False), take)

@@ -1,0 +1,114 @@
+"""Restarts and cooling schedules around the compiled annealing of the short side."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Plan
+from mwsdsp.search.searcher import Exchange
+from mwsdsp.search.walk import MOST_SLOTS, Walk
+
+#: The range of an episode's first temperature, as a share of the mean weight of a column, and its last one.
+HEAT, LAST_HEAT = (0.05, 0.22), 0.018
+
+#: The moves of an episode for each membership: at first, and at most; and how fast they grow.
+FIRST_MOVES, MOST_MOVES, GROWTH = 150, 3000, 1.12
+
+#: The share of episodes that start from the best solution.
+FROM_BEST = 0.3
+
+#: Rows times submatrices times moves in one slice, some 30 ms, and the steps that a plan may have.
+SLICE_WORK, MOST_STEPS = 2e8, 400
+
+#: How much a move changes a row's gain, as a share of the size of the cell.
+SPREAD = 0.45
+
+#: With more columns than this, changing one at a time is too slow a way to move.
+MOST_COLUMNS = 256
+
+
+def suits(run: Run) -> bool:
+    """Whether rows choose alone, and are enough to make it pay that they always choose best."""
+    problem = run.problem
+    return (
+        1 < problem.k <= MOST_SLOTS and problem.shape[1] <= MOST_COLUMNS and not problem.rules.rows.is_limited
+    )
+
+
+class Annealer:
+    """Anneals in ever longer episodes, and lets the local search finish each."""
+
+    def __init__(self, run: Run, exchange: Exchange, number: int) -> None:
+        self._run, self._exchange, self._rng = run, exchange, run.rng(9, number)
+
+    def slices(self) -> Iterator[None]:
+        """Search for ever. The kernels must be loaded."""
+        run, rng = self._run, self._rng
+        lines = self._exchange.lines(run.problem)
+        (rows, count), k = run.problem.shape, run.problem.k
+        columns = np.zeros((count, -(-rows // CHUNK) * CHUNK), np.float32)
+        columns[:, :rows] = lines[1][:, rng.permutation(rows)]
+        length = float(FIRST_MOVES)
+        while True:
+            masks = np.zeros(count, np.int32)
+            if rng.random() < FROM_BEST or run.problem.rules.min_columns > 1:
+                for slot, block in enumerate(run.solution):
+                    masks[block.columns] |= 1 << slot
+            masks = yield from self._episode(
+                columns.reshape(count, -1, CHUNK), masks, int(length * count * k)
+            )
+            length *= GROWTH if length < MOST_MOVES else 1
+            start = [Block.where(np.zeros(rows), masks >> slot & 1) for slot in range(k)]
+            kernels = loading.load(run.deadline)
+            assert kernels
+            blocks = Walk(kernels, lines, k, start, rng, run.problem.rules).advance(0)
+            run.offer(blocks, "annealing")
+            self._exchange.seeds.append(blocks)
+            yield
+
+    def _episode(self, columns: Floats, masks: np.ndarray, moves: int) -> Generator[None, None, np.ndarray]:
+        """Cool from a random heat over so many ``moves``, and return the best masks met."""
+        run, rng = self._run, self._rng
+        problem, kernels = run.problem, loading.load(run.deadline)
+        assert kernels
+        heat, unit = math.exp(rng.uniform(*np.log(HEAT))), (run.objective or problem.largest) / len(columns)
+        most = int(SLICE_WORK / ((problem.shape[0] + 4 * CHUNK) * problem.k)) + 1
+        seed, best = rng.integers(2**63, size=1), (-math.inf, masks)
+        for done in range(0, moves, most):
+            state, count = self._state(columns, masks), min(most, moves - done)
+            heats = (unit * heat * (LAST_HEAT / heat) ** (each / moves) for each in (done, done + count))
+            value = kernels.anneal(
+                state, Choosing.empty(problem.k, 0), Plan.empty(MOST_STEPS), seed, count, *heats
+            )
+            best, masks = (value, state.best_masks) if value > best[0] else best, state.masks
+            yield
+        return best[1]
+
+    def _state(self, columns: Floats, masks: np.ndarray) -> Annealing:
+        problem, (count, chunks, _) = self._run.problem, columns.shape
+        (rows, _), k, rules = problem.shape, problem.k, problem.rules
+        seen = np.minimum(CHUNK * np.arange(1, chunks + 1), rows)
+        sample = np.clip(columns[:, 0, : seen[0]], -problem.largest, None)
+        return Annealing(
+            columns=columns,
+            spread=SPREAD * np.sqrt((sample.astype(float) ** 2).mean(axis=1)),
+            stretch=rows / seen,
+            doubt=np.sqrt(rows * (rows - seen) / seen),
+            least=rules.min_columns,
+            most=rules.max_columns or count,
+            column_cost=rules.column_cost,
+            exclusive_rows=rules.rows.exclusive,
+            exclusive_columns=rules.columns.exclusive,
+            masks=np.zeros(count, np.int32),
+            best_masks=masks.copy(),
+            sizes=np.zeros(k, np.int64),
+            shared=np.zeros((k, k), np.int64),
+            sums=np.full((chunks, k, CHUNK), -rules.row_cost, np.float32),
+            gains=np.zeros(chunks),
+            trial=np.zeros(chunks),
+            partial=np.zeros((k + 1, CHUNK), np.float32),
+        )

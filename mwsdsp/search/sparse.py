@@ -1,0 +1,57 @@
+"""Annealing one submatrix at a time, for matrices that are mostly 0."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mwsdsp.blocks import Block, tame
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import SparseBlock
+
+#: A matrix is sparse if at most this share of its cells is not 0.
+MOST_FILLED = 0.1
+
+#: The range of an episode's first temperature, and its last one, in median sizes of a cell.
+HEAT, LAST_HEAT = (0.3, 1.2), 0.08
+
+#: The sweeps of an episode: at first, and at most; and how fast they grow.
+FIRST_SWEEPS, MOST_SWEEPS, GROWTH = 200, 100_000, 1.5
+
+#: Cells times sweeps in one slice, some 30 ms.
+SLICE_WORK = 1e7
+
+
+def is_sparse(run: Run) -> bool:
+    """Whether the matrix is sparse, and lines may come and go freely."""
+    problem, rules = run.problem, run.problem.rules
+    is_free = not (rules.rows.is_limited or rules.columns.is_limited)
+    return is_free and np.count_nonzero(problem.weights) <= MOST_FILLED * problem.weights.size
+
+
+def sparse_search(run: Run) -> Iterator[None]:
+    """For ever, anneal one submatrix of the best solution, or a new one, with the others fixed."""
+    problem, rules, rng = run.problem, run.problem.rules, run.rng(10)
+    kernels = loading.load(run.deadline)
+    assert kernels
+    size = float(np.median(np.abs(problem.weights[np.isfinite(problem.weights) & (problem.weights != 0)])))
+    length = float(FIRST_SWEEPS)
+    while True:
+        others, chosen = list(run.solution), np.zeros(problem.shape[1], bool)
+        if (place := int(rng.integers(problem.k))) < len(others):
+            chosen[others.pop(place).columns] = True
+        rest = tame(rules.without(problem.weights, others))
+        columns, rows = map(np.ascontiguousarray, np.nonzero(rest.T))
+        starts = np.searchsorted(columns, np.arange(problem.shape[1] + 1))
+        sums = rest @ chosen - rules.row_cost
+        block = SparseBlock(starts, rows, rest[rows, columns], rules.column_cost, sums, chosen, chosen.copy())
+        heat, seed = math.exp(rng.uniform(*np.log(HEAT))), rng.integers(2**63, size=1)
+        most, sweeps = int(SLICE_WORK / (len(rows) + 4 * len(chosen))) + 1, int(length)
+        for done in range(0, sweeps, most):
+            count = min(most, sweeps - done)
+            heats = (size * (heat + (LAST_HEAT - heat) * each / sweeps) for each in (done, done + count))
+            kernels.anneal_sparse(block, seed, count, *heats)
+            run.offer([*others, Block.where(rest @ block.best > rules.row_cost, block.best)], "annealing")
+            yield
+        length = min(length * GROWTH, MOST_SWEEPS)
