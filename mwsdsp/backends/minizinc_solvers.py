@@ -21,6 +21,9 @@ from mwsdsp.support.layout import MINIZINC
 
 LISTING_SECONDS = 20
 
+#: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
+GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
+
 
 @dataclass(frozen=True)
 class Installation:
@@ -96,12 +99,14 @@ def _prepared(call: Call) -> tuple[Path, ...]:
 
     texts = dict(call.user.texts if call.user else {})
     models = [name for name in (*call.files, *texts) if name.endswith(".mzn")]
-    main = f"main_{'_'.join(models[:3])}"  # The WebAssembly build would read an include once for each file given.
+    # The WebAssembly build would read an include once for each file given.
+    main = f"main_{'_'.join(models[:3])}"
     texts |= {main: "".join(f'include "{name}";\n' for name in models)}
-    texts |= {"data.json": json.dumps(call.data, cls=MZNJSONEncoder)}
+    data = {"data.json": json.dumps(call.data, cls=MZNJSONEncoder)} if call.data else {}  # "{}" is refused.
+    texts |= data
     for name, text in texts.items():
         (_folder() / name).write_text(text, encoding="utf-8")
-    return tuple(_folder() / name for name in (main, *{*call.files} - {*models}, "data.json"))
+    return tuple(_folder() / name for name in (main, *{*call.files} - {*models}, *data))
 
 
 @functools.cache
@@ -174,6 +179,8 @@ def vet_user_model(call: Call, *_: Any) -> list[str]:
         ]
         text = " ".join(message.get("message", "").split())
         if message["type"] == "error":
+            if not lines and any('"globals.mzn"' in each for each in call.user.texts.values()):
+                text = f"{text[:120]} ... {GLOBALS_HINT}"
             raise InputError(f"{lines[-1] if lines else paths[next(iter(paths))]}: {message['what']}: {text}")
         if message["type"] == "warning" and lines:
             remarks.append(f"{lines[-1]}: {text}")
