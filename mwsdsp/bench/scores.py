@@ -26,6 +26,13 @@ FIGURES = (
 EVERYTHING = "all instances"
 
 
+def problems(runs: Runs) -> pd.Series:
+    """For each run, what it solves. Runs under different rules or models say nothing about each other."""
+    return pd.Series(
+        repr((trial.case.name, trial.config.rules, trial.config.user_models)) for trial, _ in runs
+    )
+
+
 def run_table(runs: Runs) -> pd.DataFrame:
     """One line for each run, in the order of ``runs``."""
     table = pd.DataFrame(
@@ -44,7 +51,7 @@ def run_table(runs: Runs) -> pd.DataFrame:
         for trial, record in runs
     ).astype(dict.fromkeys(FIGURES, float))
     answered = table.status.isin(ANSWERED)
-    best = table.objective.fillna(0).groupby(table.instance).transform("max")
+    best = table.objective.fillna(0).groupby(problems(runs)).transform("max")
     gaps = pd.Series(map(relative_gap, table.objective, table.upper_bound))
     has_truth = table.truth_weight.notna().groupby(table.instance).transform("any")
     table.loc[has_truth & ~answered, ["recovery", "cell_recovery"]] = 0.0

@@ -24,10 +24,11 @@ def write_outputs(runs: scores.Runs, folder: Path) -> tuple[str, list[str]]:
     overview = markdown.by_configuration(summary)
     write_text(folder / "summary.md", f"{overview}\n{markdown.by_instance(table)}")
     plot_profile(profile, max(table.time_limit.max(), profile.time.max()), folder / "profile.png")
-    winners = table[table.objective == table.best].groupby("instance").configuration.first()
+    problems = scores.problems(runs)
+    winners = table.configuration.where(table.objective == table.best).groupby(problems).first()
     beaten = [
         f"{runs[line.Index][0]} claims the bound {line.upper_bound:.10g}, "
-        f"but {winners[line.instance]} found {line.best:.10g}"
+        f"but {winners[problems[line.Index]]} found {line.best:.10g}"
         for line in table[table.bound_beaten].itertuples()
     ]
     return overview, beaten

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from mwsdsp.backends.catalogue import Solver
+from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.bench.cases import Case
 from mwsdsp.config import Config
+from mwsdsp.errors import InputError
 from mwsdsp.rules import NO_RULES
 
 #: What a run leaves behind: its outcome and measurements and, if it gave an answer, the fields of that.
@@ -38,6 +40,14 @@ class Limits:
     memory_limit: float | None = None
 
 
+def _content(model: str) -> list[str]:
+    """What a user's model says, wherever it lies."""
+    if model.endswith(".mzn"):
+        return list(MiniZincFiles.read(model).texts.values())
+    file, _, function = model.rpartition(":")
+    return [Path(file).read_bytes().hex(), function]
+
+
 def _identity(config: Config) -> dict[str, Any]:
     """What tells one run's settings from another's, the text of the user's models included.
 
@@ -48,9 +58,10 @@ def _identity(config: Config) -> dict[str, Any]:
         if settings[name] == defaults[name]:
             del settings[name]
     settings["pricing"]["core_size"] = config.pricing.core_size or Solver.core_size
-    for file in config.model_files:
-        with suppress(OSError):  # The run reports a file that is missing.
-            settings[file] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    for key, name in config.user_models.items():
+        table, entry = (settings["pricing"], "model") if key == "pricing_model" else (settings, key)
+        with suppress(OSError, InputError):  # The run reports a file that is missing or faulty.
+            table[entry] = _content(name)
     return settings
 
 

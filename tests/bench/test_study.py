@@ -1,6 +1,8 @@
 import re
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from mwsdsp.bench.store import Store
@@ -100,6 +102,9 @@ def test_a_damaged_run_counts_as_not_done(study, tmp_path, content):
         (CONFIGURATION + "method = 'best'", "configuration 'a': unknown method 'best'"),
         (CONFIGURATION + "baseline = 'best'", "unknown baseline 'best'"),
         (CONFIGURATION + "baseline = 'cp-sat'\nmethod = 'cg'", "unknown setting of a baseline"),
+        ("settings.max_rows = 2\n" + CONFIGURATION + "baseline = 'cp-sat'", "cp-sat knows no rules"),
+        ("settings.master = 'a.py:f'\n" + CONFIGURATION + "baseline = 'cp-sat'", "and no models"),
+        (CONFIGURATION + "log = 'log.csv'", "log names one file for all runs"),
         (CONFIGURATION + "[[instances]]\nk = 2", "table 1: it needs k, and either"),
         (CONFIGURATION + "[[instances]]\nk = 2\nshape = 6", "a shape is [rows, columns]"),
         (CONFIGURATION + INSTANCE + "size = 3", "unknown key 'size'"),
@@ -138,3 +143,40 @@ def test_bad_options(study, tmp_path, monkeypatch, capsys, option, message):
 def test_the_shipped_studies_load(study, name, runs):
     one_seed = re.sub(r"(?m)^seed = .*", "", (STUDIES / f"{name}.toml").read_text())
     assert len(load_study(study(one_seed))) == runs
+
+
+def test_a_run_is_known_by_its_rules_and_by_what_its_models_say(study, tmp_path):
+    def name(settings):
+        return load_study(study(CONFIGURATION + settings + FILE))[0].file_name
+
+    files = {"a.mzn": 'include "b.mzn";', "b.mzn": "int: n = 1;", "a.py": "f = g = 1"}
+    for file, text in files.items():
+        (tmp_path / file).write_text(text)
+    models = ['pricing_model = "a.mzn"\n', 'master = "a.py:f"\n']
+    names = list(map(name, ["", "max_rows = 1\n", "row_cost = 1\n", 'master = "a.py:g"\n', *models]))
+    moved = shutil.copytree(tmp_path, tmp_path / "moved")
+    assert load_study(moved / "study.toml")[0].file_name == names[-1]
+    for file, model in zip(files, [models[0], *models], strict=True):
+        (tmp_path / file).write_text(files[file] + "\nm = 2;")
+        names.append(name(model))
+    assert len(set(names)) == len(names)
+
+
+def test_a_study_keeps_rules_and_finds_its_models_beside_it(study, tmp_path, monkeypatch, kernels):
+    (tmp_path / "own.py").write_text(
+        "from mwsdsp.models.big_m import big_m_model\n"
+        "def f(weights, k):\n"
+        "    m = big_m_model(weights, k)\n"
+        "    m.takes_col[1, 0].setub(0)\n"
+        "    return m\n"
+    )
+    path = study(
+        FILE + "[settings]\ntime_limit = 60\nrow_cost = 0.5\n"
+        "[configurations]\nruled = {}\nown = { formulation = 'own.py:f' }\n"
+    )
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    assert main(["bench", "../study.toml", "-o", "out"]) == 0
+    records = map(Store(Path("out")).load, load_study(path))
+    assert [(each["status"], each["objective"]) for each in records] == [("optimal", 3.5), ("optimal", 1)]
+    assert pd.read_csv("out/runs.csv").best.tolist() == [3.5, 1]
