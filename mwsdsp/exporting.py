@@ -89,6 +89,9 @@ def export(
     _check_request(path, model, iteration, config)
     instance = Instance.of(matrix, reading, preparation)
     plugins = Plugins.of(config, {})
+    sources = plugins.minizinc.paths.values() if plugins.minizinc else ()
+    if path.exists() and any(map(path.samefile, sources)):
+        raise InputError(f"cannot write {path}, which is a model of yours")
     resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
     config.rules.check_possible(instance.weights)
     problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)

@@ -142,7 +142,7 @@ def sweep(
     functions = {key: settings.pop(key) for key in [*settings] if callable(settings[key])}
     config, reading, preparation = split_settings(settings, config, reading, preparation)
     paths, logs = step_paths(output, ks), step_paths(config.log, ks[:-1])
-    for path in [*paths.values(), *([certificate] if certificate else [])]:
+    for path in [*paths.values(), *logs.values(), *([certificate] if certificate else [])]:
         check_writable(path)
     given = [] if start is None else [start if isinstance(start, Result) else Result.load(start)]
     instance = Instance.of(matrix, reading, preparation)

@@ -10,6 +10,7 @@ import pandas as pd
 import psutil
 import pyomo.environ as pyo
 import pytest
+from brute import fits, optimum, ruled_optimum
 
 import mwsdsp
 from mwsdsp.backends.minizinc_solvers import installations
@@ -134,12 +135,12 @@ def test_values_are_in_the_users_units_although_the_driver_rescales(scale, gecod
 @pytest.mark.parametrize("suffix", SIGNS)
 @pytest.mark.parametrize("formulation", ["big-m", "tight"])
 @pytest.mark.parametrize(
-    ("weights", "optimum"), [([[2, -np.inf], [3, 4]], 9), ([[0, 0]], 0), ([[-1], [-2]], 0), ([[5]], 5)]
+    ("weights", "best"), [([[2, -np.inf], [3, 4]], 9), ([[0, 0]], 0), ([[-1], [-2]], 0), ([[5]], 5)]
 )
-def test_the_milp_of_an_odd_matrix(weights, optimum, formulation, suffix, cbc, tmp_path):
+def test_the_milp_of_an_odd_matrix(weights, best, formulation, suffix, cbc, tmp_path):
     path = tmp_path / f"model{suffix}"
     export(np.array(weights, float), 2, path, config=mwsdsp.Config(formulation=formulation))
-    assert cbc(path) == pytest.approx(optimum)
+    assert cbc(path) == pytest.approx(best)
 
 
 @pytest.mark.parametrize(("model", "name"), [("milp", "m.lp"), ("master", "m.mps"), ("pricing", "m.mzn")])
@@ -201,3 +202,129 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(mwsdsp.InputError, match="No space left"):
         export(WEIGHTS, 2, path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+NOISE = np.random.default_rng(2).normal(0.3, 1, (5, 4)).round(2)
+RULES = [
+    {"max_rows": 2, "min_columns": 2, "column_cost": 0.25},
+    {"exclusive": "rows", "min_rows": 2, "row_cost": 0.3},
+    {"exclusive": "both", "max_columns": 2},
+]
+OWN = """
+import pyomo.environ as pyo
+from mwsdsp.models.big_m import big_m_model
+from mwsdsp.models.master import master_model
+from mwsdsp.models.mssp import mssp_model
+
+def pricing(*arguments):
+    m = mssp_model(*arguments)
+    m.own = pyo.Constraint(expr=sum(m.takes_col.values()) == 1)
+    return m
+
+def master(data, relaxed):
+    m = master_model(data, relaxed)
+    m.own = pyo.Constraint(expr=m.n_selected <= 1)
+    return m
+
+def formulation(weights, k):
+    m = big_m_model(weights, k)
+    m.own = pyo.Constraint(m.SUBMATRICES, rule=lambda m, s: sum(m.takes_col[:, s]) <= 1)
+    return m
+"""
+
+
+@pytest.fixture
+def own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("own.py").write_text(OWN)
+    Path("own.mzn").write_text(
+        'include "submatrix.mzn";\ninclude "part.mzn";\nconstraint sum(takes_col) = n;'
+    )
+    Path("part.mzn").write_text("int: n = 1;")
+
+
+def first_round(weights, config):
+    seen = []
+    mwsdsp.solve(weights, 2, config=config, iterations=1, observer=seen.append)
+    return seen[0]
+
+
+def best_priced(pricing, rules):
+    sides = (itertools.product([False, True], repeat=count) for count in pricing.profits.shape)
+    blocks = (mwsdsp.Block.where(*map(np.array, each)) for each in itertools.product(*sides))
+    return max(pricing.profit(each) for each in blocks if fits(each.rows, each.columns, rules))
+
+
+def check_minizinc(gecode, written, pricing, best):
+    output, factor = gecode(written.files)
+    assert best > pricing.threshold and "==========" in output
+    assert int(re.search(r"total = (\d+);", output)[1]) / factor == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize(("formulation", "suffix"), [("big-m", ".lp"), ("tight", ".mps")])
+@pytest.mark.parametrize("rules", RULES, ids=str)
+def test_the_milp_keeps_the_rules(rules, formulation, suffix, cbc, tmp_path):
+    config = mwsdsp.Config(formulation=formulation, **rules)
+    written = export(NOISE, 2, tmp_path / f"m{suffix}", config=config)
+    assert cbc(written.files[0]) == pytest.approx(ruled_optimum(NOISE, 2, rules))
+    assert str(config.rules) in written.notes[0]
+
+
+@pytest.mark.parametrize("weights", [NOISE, NOISE.T], ids=["tall", "wide"])
+@pytest.mark.parametrize("rules", RULES, ids=str)
+def test_the_master_and_pricing_keep_the_rules(rules, weights, cbc, gecode, tmp_path):
+    state = first_round(weights, config := EXACT.updated(rules))
+    pool = set(zip(map(tuple, state.master.rows), map(tuple, state.master.columns), strict=True))
+    best = best_priced(state.pricing, rules)
+    values = {
+        "master": state.relaxation.value,
+        "integer-master": ruled_optimum(weights, 2, rules, lambda *block: block in pool),
+        "pricing": best,
+    }
+    for model, value in values.items():
+        (path,) = export(weights, 2, tmp_path / "m.lp", model=model, config=config).files
+        assert cbc(path) == pytest.approx(value), model
+        assert ("row_held_once" in path.read_text()) == ("exclusive" in rules and model != "pricing")
+    written = export(weights, 2, tmp_path / "p.mzn", model="pricing", config=config)
+    check_minizinc(gecode, written, state.pricing, best)
+
+
+def test_a_users_formulation_is_written_with_the_rules(own, cbc):
+    config = mwsdsp.Config(formulation="own.py:formulation", row_cost=0.2)
+    best = ruled_optimum(NOISE, 2, {"max_columns": 1, "row_cost": 0.2})
+    assert cbc(export(NOISE, 2, "m.lp", config=config).files[0]) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("model", ["master", "integer-master"])
+def test_a_users_master_is_written(own, cbc, model):
+    config = EXACT.updated({"master": "own.py:master"})
+    (path,) = export(NOISE, 2, "m.lp", model=model, config=config).files
+    assert "selects(1)" in path.read_text() and cbc(path) == pytest.approx(optimum(NOISE, 1))
+
+
+@pytest.mark.parametrize(("model", "name"), [("own.py:pricing", "p.lp"), ("own.mzn", "p.mzn")])
+def test_a_users_pricing_model_is_written(own, cbc, gecode, model, name):
+    config = mwsdsp.Config(row_cost=0.1).updated({"pricing_model": model})
+    pricing = first_round(NOISE.T, config).pricing
+    best = best_priced(pricing, {"max_columns": 1})
+    assert best < best_priced(pricing, {})
+    written = export(NOISE.T, 2, name, model="pricing", config=config)
+    Path("part.mzn").unlink()
+    if name == "p.lp":
+        assert cbc(written.files[0]) == pytest.approx(best)
+    else:
+        check_minizinc(gecode, written, pricing, best)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "message"),
+    [
+        ("own.mzn", "pricing", "which is a model of yours"),
+        ("part.mzn", "pricing", "which is a model of yours"),
+        ("p.lp", "pricing", "cannot be written as .lp"),
+        ("m.lp", "milp", "a pricing model needs the method"),
+    ],
+)
+def test_a_users_model_is_neither_left_out_nor_overwritten(own, name, model, message):
+    with pytest.raises(mwsdsp.InputError, match=message):
+        export(NOISE, 2, name, model=model, config=mwsdsp.Config().updated({"pricing_model": "own.mzn"}))

@@ -2,6 +2,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mwsdsp import InputError, Result, solve, sweeping
@@ -97,3 +98,13 @@ def test_a_warning_about_the_matrix_comes_once(caplog):
 def test_bad_values_of_k_are_refused(ks):
     with pytest.raises(InputError, match="K"):
         sweep(MATRIX, ks)
+
+
+def test_each_k_has_its_own_log(tmp_path):
+    settings = QUICK | {"method": "cg", "iterations": 3, "pricing_solver": "highs"}
+    results = sweep(MATRIX, [2, 3, 4], log=tmp_path / "log.csv", **settings)
+    names = ["log.k2.csv", "log.k3.csv", "log.csv"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names)
+    for name, result in zip(names, results, strict=True):
+        logged = pd.read_csv(tmp_path / name)["lp_value"].tolist()
+        assert logged and logged == pytest.approx([each.lp_value for each in result.rounds])

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
-from mwsdsp.sweeping import Sweep
+from mwsdsp.sweeping import Sweep, step_paths
 
 #: The files of a 10x folder.
 FOLDER_PARTS = ("*.mtx*", "*barcodes.tsv*", "*features.tsv*", "*genes.tsv*")
@@ -55,9 +55,15 @@ def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
     return taken | {_identity(path): "a model of yours" for path in config.model_files}
 
 
-def check_outputs(args: argparse.Namespace, config: Config, step_files: Iterable[Path]) -> None:
-    """Refuse a path that cannot be written, has the wrong suffix, or names an input or another output."""
-    wanted: list[tuple[str, PathLike | None]] = [("output", path) for path in step_files]
+def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -> None:
+    """Refuse a path that cannot be written, has the wrong suffix, or names an input or another output.
+
+    ``ks`` are the values of K in a sweep, each of which has files of its own.
+    """
+    wanted: list[tuple[str, PathLike | None]] = []
+    if ks:
+        wanted += [("output", path) for path in step_paths(args.output, ks).values()]
+        wanted += [("log", path) for path in step_paths(config.log, ks[:-1]).values()]
     wanted += [(flag, getattr(args, flag)) for flag in ("output", "certificate", *SUFFIXES)]
     wanted.append(("log", config.log))
     taken = _inputs(args, config)

@@ -12,7 +12,7 @@ from mwsdsp.instance import Instance
 from mwsdsp.result import Result
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.files import Delivery
-from mwsdsp.sweeping import Sweep, checked_ks, step_paths, sweep
+from mwsdsp.sweeping import Sweep, checked_ks, sweep
 
 
 def _k(text: str) -> int | range:
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     sweeps = isinstance(args.k, range)
     k: Any = checked_ks(args.k) if sweeps else whole_number("K", args.k, 1)
     config, matrix = config_from(args), args.file
-    check_outputs(args, config, step_paths(args.output, k).values() if sweeps else ())
+    check_outputs(args, config, k if sweeps else ())
     options: dict[str, Any] = {"reading": reading_from(args), "preparation": preparation_from(args)}
     if args.report or args.plot:
         # Standard input can be read only once, and a large file should be.

@@ -57,6 +57,8 @@ def test_a_solve_that_draws_nothing_loads_no_drawing_library():
         ("-k 2 --config c.toml -o c.toml", "which is the --config file"),
         ("-k 2 --start s.json --certificate s.json", "which is the --start file"),
         ("-k 1..2 -o r.json --certificate r.k2.json", "which is the --output file"),
+        ("-k 1..2 --log log.csv", "--log would overwrite log.k1.csv, which is the input file"),
+        ("-k 2 --master own.py:f --log own.py", "which is a model of yours"),
         ("-k 1..2 -o .", "it is a folder"),
         ("-k 3..1", "put the smaller K first"),
         ("-k 1..", "a range like 1..10"),
@@ -67,10 +69,12 @@ def test_a_solve_that_draws_nothing_loads_no_drawing_library():
 def test_bad_outputs_are_refused_before_the_matrix_is_read(capsys, flags, message):
     Path("m.csv").write_text("")
     os.link("m.csv", "link.csv")
+    os.link("m.csv", "log.k1.csv")
+    Path("c.toml").write_text("")
     assert run(flags) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-    assert sorted(os.listdir()) == ["link.csv", "m.csv"]
+    assert sorted(os.listdir()) == ["c.toml", "link.csv", "log.k1.csv", "m.csv"]
 
 
 def test_the_labels_of_a_10x_folder_are_not_overwritten(capsys):
