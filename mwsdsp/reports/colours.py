@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from mwsdsp.blocks import Floats
 
 INK, MUTED, FAINT, FORBIDDEN = "#1d2733", "#5d6b7a", "#eef1f4", "#9aa1a9"
-FOUND, BOUND = "#1f6f8b", "#c2571a"
+FOUND, BOUND, LP = "#1f6f8b", "#c2571a", "#6f56b3"
 
 #: Blue below 0 and red above.
 WEIGHTS = colormaps["RdBu_r"].with_extremes(bad=FORBIDDEN)

@@ -12,12 +12,14 @@ from matplotlib.ticker import MaxNLocator
 from mwsdsp.reports import colours
 from mwsdsp.reports.canvas import Picture
 from mwsdsp.reports.views import Answer, Figures
+from mwsdsp.reports.wording import measure
 
 
 def convergence_figure(result: Answer) -> Figure:
-    """Weight and bound against time, from the result's trace."""
+    """Weight and bound against time, from the result's trace, and the LP value of each round."""
     times = [point.time for point in result.trace]
-    figure, axes = _band(times, result.trace, "post", markevery=[-1])
+    dots = [(each.time, each.lp_value) for each in result.rounds if each.lp_value is not None]
+    figure, axes = _band(times, result.trace, measure(result), "post", dots, markevery=[-1])
     axes.set_xlabel("seconds", color=colours.MUTED)
     axes.set_xlim(left=0)
     return figure
@@ -25,14 +27,19 @@ def convergence_figure(result: Answer) -> Figure:
 
 def sweep_figure(results: Sequence[Answer]) -> Figure:
     """Weight and bound against K."""
-    figure, axes = _band([result.k for result in results], results, None)
+    figure, axes = _band([result.k for result in results], results, measure(results[-1]), None)
     axes.set_xlabel("K, the most submatrices allowed", color=colours.MUTED)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     return figure
 
 
 def _band(
-    x: Sequence[float], states: Sequence[Figures], step: Literal["post"] | None, **style: Any
+    x: Sequence[float],
+    states: Sequence[Figures],
+    name: str,
+    step: Literal["post"] | None,
+    lp_values: Sequence[tuple[float, float]] = (),
+    **style: Any,
 ) -> tuple[Figure, Axes]:
     values = np.array([(state.objective, state.upper_bound) for state in states]).T
     # Matplotlib's axes fail near the ends of the floating-point range.
@@ -45,11 +52,15 @@ def _band(
     axes = figure.add_axes((0.08, 0.14, 0.9, 0.75))
     style |= {"drawstyle": f"steps-{step}" if step else "default", "marker": "o", "ms": 4, "clip_on": False}
     axes.plot(x, bound, color=colours.BOUND, linestyle="--", label="proven upper bound", **style)
-    axes.plot(x, found, color=colours.FOUND, linewidth=2, label="weight found", **style)
+    axes.plot(x, found, color=colours.FOUND, linewidth=2, label=f"{name} found", **style)
     axes.fill_between(x, found, bound, step=step, color=colours.BOUND, alpha=0.1, lw=0, label="gap")
+    if lp_values:
+        # A shortfall's penalty can take an LP far below 0, and so out of the picture.
+        times, heights = np.array(lp_values).T
+        axes.plot(times, heights / 10.0**exponent, ".", color=colours.LP, ms=5, label="LP value")
     axes.set_ylim(0, 1.05 * bound.max() or 1)
-    axes.set_ylabel("total weight" + (f" / 1e{exponent}" if exponent else ""), color=colours.MUTED)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
+    axes.set_ylabel(f"total {name}" + (f" / 1e{exponent}" if exponent else ""), color=colours.MUTED)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
     axes.grid(axis="y", color=colours.FAINT)
     axes.set_axisbelow(True)
     axes.tick_params(length=0, labelsize=9)

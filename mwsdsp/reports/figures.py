@@ -1,5 +1,6 @@
 """The plots that a user asks for."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +11,23 @@ from mwsdsp.reports.canvas import save
 from mwsdsp.reports.curves import sweep_figure
 from mwsdsp.reports.heatmap import heatmap_figure
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import headline, percent
+from mwsdsp.reports.wording import conditions, headline, percent
 from mwsdsp.support.files import PathLike
+
+#: The letters in one line of a title.
+TITLE_LETTERS = 100
+
+
+def _conditions(result: Answer) -> list[str]:
+    return textwrap.wrap(conditions(result), TITLE_LETTERS, break_on_hyphens=False)
 
 
 def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None) -> Figure:
     """The reordered heatmap; see `Result.plot`."""
     figure = heatmap_figure(arrange(result, matrix))
     proof = "proven optimal" if result.status == "optimal" else f"proven gap {percent(result.gap)}"
-    figure.suptitle(f"{headline(result)}, {proof}", fontsize=12)
+    lines = [f"{headline(result)}, {proof}", *_conditions(result)]
+    figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
     if path is not None:
         save(figure, path)
     return figure
@@ -27,6 +36,10 @@ def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None
 def plot_sweep(results: Sequence[Answer], path: PathLike | None = None) -> Figure:
     """Weight and bound against K; see `Sweep.plot`."""
     figure = sweep_figure(results)
+    if lines := _conditions(results[-1]):
+        figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
+        left, bottom, width, height = figure.axes[0].get_position().bounds
+        figure.axes[0].set_position((left, bottom, width, height * 0.92 ** len(lines)))
     if path is not None:
         save(figure, path)
     return figure

@@ -19,6 +19,7 @@ from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
+from mwsdsp.rules import NO_RULES
 from mwsdsp.support.files import PathLike, write_text
 
 #: The most rows, and columns, in the heatmap of one submatrix.
@@ -54,6 +55,7 @@ def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any 
         overview=_embedded_figure(heatmap_figure(layout)),
         cards=list(_cards(result, layout)),
         convergence=_embedded_figure(convergence_figure(result)),
+        has_lp_values=any(each.lp_value is not None for each in result.rounds),
         steps=swept and swept.steps(),
         sweep=swept and _embedded_figure(sweep_figure(swept)),
         settings={
@@ -61,7 +63,7 @@ def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any 
                 {"source": source, "missing cells": result.input["missing"]}
                 | {**result.input["reading"], **result.input["preparation"]}
             ),
-            "Solving": _settings({"K": result.k, **result.config}),
+            "Solving": _settings({"K": result.k, **_in_force(result.config)}),
             "Versions": _settings(result.versions),
         },
     )
@@ -87,13 +89,20 @@ def _cards(result: Answer, layout: Arrangement) -> Iterator[dict[str, Any]]:
         yield {
             "colour": colours.submatrix_colour(index),
             "weight": each.weight,
-            "share": each.weight / result.objective,
+            "net": (net := each.weight - result.rules.cost(each)),
+            "share": net / (result.objective or 1),
             "mean": each.weight / (len(rows) * len(columns)),
             "image": _embedded(image.getvalue(), "png"),
             "sampled": max(len(rows), len(columns)) > CLOSE_UP_LINES,
             "rows": list(map(printable, layout.rows.labels(rows))),
             "columns": list(map(printable, layout.columns.labels(columns))),
         }
+
+
+def _in_force(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings without the rules that restrict nothing."""
+    idle = vars(NO_RULES) | {"verbose": 0}
+    return {key: value for key, value in config.items() if key not in idle or value != idle[key]}
 
 
 def _settings(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:

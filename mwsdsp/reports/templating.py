@@ -11,7 +11,15 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.globals.update(headline=wording.headline, size=wording.size, verdict=wording.verdict)
+TEMPLATES.globals.update(
+    conditions=wording.conditions,
+    costs=wording.costs,
+    has_costs=wording.has_costs,
+    headline=wording.headline,
+    measure=wording.measure,
+    size=wording.size,
+    verdict=wording.verdict,
+)
 TEMPLATES.filters.update(
     number=wording.number, percent=wording.percent, printable=wording.printable, shortened=wording.shortened
 )

@@ -56,6 +56,10 @@ class Answer(Figures, Protocol):
         """The size limits, exclusivity and costs."""
 
     @property
+    def user_models(self) -> Sequence[str]:
+        """The names of the user's own models."""
+
+    @property
     def rounds(self) -> Sequence[Any]:
         """The rounds of column generation."""
 

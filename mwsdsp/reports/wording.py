@@ -1,5 +1,6 @@
 """Numbers, labels and the proven gap as a reader sees them."""
 
+from mwsdsp.config import IN_MEMORY
 from mwsdsp.reports.views import Answer
 from mwsdsp.support.gaps import GAP_FLOOR
 from mwsdsp.support.phrases import counted
@@ -12,6 +13,8 @@ def number(value: float) -> str:
 
 def percent(share: float) -> str:
     """A share that is not 0 never reads as 0."""
+    if share < -GAP_FLOOR:  # A user's master can demand a submatrix that loses.
+        return f"-{percent(-share)}"
     if share <= GAP_FLOOR:
         return "0%"
     return f"{share:,.1%}" if 0.01 <= share < 1e4 else f"{100 * share:.2g}%"
@@ -35,11 +38,38 @@ def submatrices(count: int) -> str:
     return "1 submatrix" if count == 1 else f"{count:,} submatrices"
 
 
+def has_costs(result: Answer) -> bool:
+    """Whether submatrices pay for their lines, so that the objective is less than their weight."""
+    return bool(result.rules.row_cost or result.rules.column_cost)
+
+
+def measure(result: Answer) -> str:
+    """What the objective is called."""
+    return "net weight" if has_costs(result) else "weight"
+
+
+def conditions(result: Answer) -> str:
+    """The rules and the user's models that the answer keeps, as a sentence; empty if there are none."""
+    named = [f"the rules {result.rules}"] if result.rules else []
+    named += [
+        printable(name if name.startswith(IN_MEMORY) else f"the model {name}") for name in result.user_models
+    ]
+    return f"Solved under {' and '.join(named)}." if named else ""
+
+
+def costs(result: Answer) -> str:
+    """How the net weight comes about, as a sentence; empty if nothing is paid."""
+    if not (paid := sum(map(result.rules.cost, result.submatrices))):
+        return ""
+    gross = sum(each.weight for each in result.submatrices)
+    return f"The net weight is the cells' {number(gross)} less {number(paid)} in row and column costs."
+
+
 def headline(result: Answer) -> str:
     """What was found, in a few words."""
     if not result.submatrices:
-        return "No submatrix of positive weight"
-    return f"{submatrices(len(result.submatrices))} of total weight {number(result.objective)}"
+        return f"No {'allowed ' if conditions(result) else ''}submatrix of positive {measure(result)}"
+    return f"{submatrices(len(result.submatrices))} of total {measure(result)} {number(result.objective)}"
 
 
 def size(rows: int, columns: int) -> str:
@@ -49,8 +79,12 @@ def size(rows: int, columns: int) -> str:
 
 def verdict(result: Answer) -> str:
     """What the bound proves, for a reader who knows no optimisation."""
-    ceiling = f"No choice of up to {submatrices(result.k)} weighs more than {number(result.upper_bound)}"
+    allowed, net = "allowed " if conditions(result) else "", " net of costs" if has_costs(result) else ""
+    choice = f"{allowed}choice of up to {submatrices(result.k)}"
+    ceiling = f"No {choice} weighs more than {number(result.upper_bound)}{net}"
     if not result.submatrices:
+        if result.status == "optimal" and allowed:
+            return f"{ceiling}, so the best answer is to choose nothing."
         if result.status == "optimal":
             return "No cell has a positive weight, so the best answer is to choose nothing."
         return f"The run stopped before it found a submatrix. {ceiling}."

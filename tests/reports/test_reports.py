@@ -2,6 +2,7 @@ import base64
 import csv
 import re
 from dataclasses import replace
+from functools import partial
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mwsdsp import InputError, Result, solve
+from mwsdsp import InputError, Result, Sweep, solve
 from mwsdsp.reports import colours
 from mwsdsp.reports.arrangement import MOST_LINES, arrange
+from mwsdsp.reports.curves import convergence_figure
 from mwsdsp.reports.page import write_report
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.reports.wording import percent, verdict
@@ -203,3 +205,44 @@ def test_the_verdict_claims_only_what_is_proven(odd, changes, words):
 
 def test_only_a_closed_gap_reads_as_zero():
     assert [percent(gap) for gap in (1e-12, 2e-7, 0.0042, 1.5)] == ["0%", "2e-05%", "0.42%", "150.0%"]
+
+
+def test_under_costs_the_figures_are_net_and_the_shares_add_up(tmp_path):
+    matrix = np.array([[5.0, 4, -9], [-9, -9, 4]])
+    result = solve(matrix, 2, method="greedy", pricing_stages=["alternation"], column_cost=1, max_rows=1)
+    report(result, matrix, tmp_path)
+    page, rules = (tmp_path / "report.html").read_text("utf-8"), "the rules --max-rows 1 --column-cost 1."
+    assert re.findall(r"<td>([\d.]+)</td><td>([\d.]+)%</td>", page) == [("7", "70.0"), ("3", "30.0")]
+    for text in (page, result._repr_html_(), result.plot(matrix).get_suptitle()):
+        assert "2 submatrices of total net weight 10" in text and rules in text
+    assert "13 less 3 in row and column costs" in page and "<dt>min rows" not in page
+    figure = Sweep([result]).plot()
+    assert rules in figure.get_suptitle() and figure.axes[0].get_ylabel() == "total net weight"
+
+
+def test_an_empty_answer_under_rules_does_not_blame_the_cells():
+    text = solve([[5.0, -9], [-9, 4]], 2, method="milp", min_columns=2)._repr_html_()
+    assert "No allowed submatrix of positive weight" in text and "choose nothing" in text
+    assert "No cell" not in text
+
+
+def test_the_name_of_a_model_stays_text(odd, tmp_path):
+    result = replace(odd[1], config={**odd[1].config, "master": "<b>$\\frac$\n.py:f"})
+    assert "b" not in report(result, odd[0], tmp_path).tags
+    for text in ((tmp_path / "report.html").read_text("utf-8"), result._repr_html_()):
+        assert r"the model &lt;b&gt;$\frac$\n.py:f" in text
+    for draw in (partial(result.plot, odd[0]), Sweep([result]).plot):
+        draw(tmp_path / "p.svg")
+        assert r"<b>$\frac$\n.py:f" in "".join(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1, 1), (1e8, 1e9)])
+def test_the_lp_value_is_plotted_with_the_bound(odd, tmp_path, scale, unit):
+    matrix = np.random.default_rng(0).normal(size=(14, 9)) * scale
+    result = solve(matrix, 3, method="cg", iterations=4, pricing_stages=["enumeration"])
+    lines = {line.get_label(): line for line in convergence_figure(result).axes[0].lines}
+    expected = [(each.time, each.lp_value / unit) for each in result.rounds]
+    np.testing.assert_allclose(lines["LP value"].get_xydata(), expected)
+    assert len(expected) == 4 and "proven upper bound" in lines
+    assert "LP value" in report(result, matrix, tmp_path).drawings()[1].itertext()
+    assert len(convergence_figure(odd[1]).axes[0].lines) == 2
