@@ -12,6 +12,7 @@ nav:
   - Using it:
       - tutorial.md
       - input.md
+      - rules.md
       - reports.md
       - results.md
       - configuration.md
@@ -23,15 +24,19 @@ nav:
   - Models:
       - models/master.md
       - models/mssp.md
+      - models/submatrix.md
       - models/mssp-natural.md
       - models/mssp-relaxed.md
       - models/big-m.md
       - models/tight.md
+      - models/rules.md
+      - models/assignment.md
       - export.md
   - How-to:
-      - how-to/swap-a-solver.md
-      - how-to/write-a-pricer.md
       - how-to/add-a-constraint.md
+      - how-to/change-the-master.md
+      - how-to/write-a-pricer.md
+      - how-to/swap-a-solver.md
   - Measuring:
       - experiments.md
       - benchmarks.md

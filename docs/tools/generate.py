@@ -23,7 +23,12 @@ def source(path: Path) -> str:
     return f"`{path.relative_to(ROOT).as_posix()}`:\n\n```{LANGUAGES[path.suffix]}\n{text}```"
 
 
-WRITERS = {"source": source, "formulation": formulation, "walkthrough": walkthrough}
+def section(path: Path) -> str:
+    """A model's mathematics and its source, for a page that has several models."""
+    return f"{formulation(path, '###')}\n\n### Source\n\n{source(path)}"
+
+
+WRITERS = {"source": source, "formulation": formulation, "section": section, "walkthrough": walkthrough}
 
 
 def pages() -> list[Path]:

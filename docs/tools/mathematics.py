@@ -21,6 +21,14 @@ COMPACT = COMMON | {
     "takes_col": "U_{<j>}^{<k>}",
     "covers": "v_{<i>,<j>}^{<k>}",
 }
+SIZES = {
+    "min_rows": r"\underline m",
+    "max_rows": r"\overline m",
+    "min_cols": r"\underline n",
+    "max_cols": r"\overline n",
+}
+EXCLUSIVE = {"EXCLUSIVE_ROWS": r"R^\ast", "EXCLUSIVE_COLS": r"C^\ast"}
+SINGLE = COMMON | {"takes_row": "T_{<i>}", "takes_col": "U_{<j>}"}
 SYMBOLS = {
     "big_m": COMPACT | {"least_sum": "M_{<i>}^-", "greatest_sum": "M_{<i>}^+", "row_gain": "r_{<i>}^{<k>+}"},
     "tight": COMPACT | {"FOLLOWERS": r"\mathcal K'"},
@@ -36,8 +44,30 @@ SYMBOLS = {
         "price": r"\pi",
         "selects": "x_{<l>}",
         "shortfall": "s_{<r>}",
+        "row_use": "u^R_{<i>}",
+        "col_use": "u^C_{<j>}",
+        "cell_use": "u_{<i>,<j>}",
+        "n_selected": "u",
     },
-    "mssp": COMMON
+    "master_rules": EXCLUSIVE
+    | {"c": "l", "ROW_HOLDERS": "H_{<i>}", "COL_HOLDERS": "H'_{<j>}", "selects": "x_{<l>}"},
+    "milp_rules": COMPACT
+    | SIZES
+    | EXCLUSIVE
+    | {"row_cost": "c_R", "col_cost": "c_C", "used": "y^{<k>}", "gross_weight": "W"},
+    "mssp_rules": SINGLE
+    | SIZES
+    | {
+        "BRINGS": r"\mathcal T'",
+        "BARS": r"\mathcal A'",
+        "SEEN": r"\mathcal S",
+        "row_price": r"\pi_{<i>}",
+        "col_price": r"\rho_{<j>}",
+        "held": "h_{<s>,<j>}",
+        "gross_profit": "P",
+    },
+    "assignment": COMPACT | SIZES | {"CONFLICTS": r"\mathcal X", "gain": "g_{<i>}^{<k>}"},
+    "mssp": SINGLE
     | {
         "GAINS": "E^+",
         "LOSSES": "E^-",
@@ -46,8 +76,6 @@ SYMBOLS = {
         "TOGETHER": r"\mathcal T",
         "APART": r"\mathcal A",
         "profit": "p_{<i>,<j>}",
-        "takes_row": "T_{<i>}",
-        "takes_col": "U_{<j>}",
         "covers": "B_{<i>,<j>}",
     },
 }
@@ -55,6 +83,7 @@ KINDS = {
     "Set": "set",
     "RangeSet": "set",
     "Param": "data",
+    "Expression": "expression",
     "Binary": "binary variable",
     "Reals": "free variable",
     "NonNegativeReals": "variable from 0",
@@ -169,8 +198,8 @@ class Printer:
             return rf"\text{{{_last_name(component.options['sense'])}}} \quad {text}"
         if component.kind == "Param":
             text = f"{self.symbol(component.name, list(map(self.expression, indices)))} = {text}"
-        if len(indices) > len(sets):
-            indices = [ast.Tuple(indices)]
+        if len(indices) > len(sets):  # The last set holds tuples.
+            indices[len(sets) - 1 :] = [ast.Tuple(indices[len(sets) - 1 :])]
         ranges = r",\ ".join(self._member(*pair) for pair in zip(indices, sets, strict=True))
         return rf"{text} \qquad \forall {ranges}" if ranges else text
 
@@ -188,7 +217,7 @@ def _meaning(component: Component) -> str:
     return text[0].upper() + text[1:]
 
 
-def formulation(path: Path) -> str:
+def formulation(path: Path, heading: str = "##") -> str:
     """A table of the model's symbols, then each equation under its name and its ``doc=``."""
     printer = Printer(SYMBOLS.get(path.stem, {}))
     symbols, equations = [], []
@@ -201,4 +230,4 @@ def formulation(path: Path) -> str:
                 f"`{each.name}`{'' if is_symbol else f': {each.doc}'}\n\n```math\n{equation}\n```"
             )
     listing = table(["Symbol", "In the source", "Kind", "Meaning"], symbols)
-    return "\n\n".join(["## Symbols", listing, "## Equations", *equations])
+    return "\n\n".join([f"{heading} Symbols", listing, f"{heading} Equations", *equations])

@@ -41,7 +41,7 @@ def use_the_duals_of(page, monkeypatch):
         outcome = solve(self, task, *rest)
         if not task.duals:
             return outcome
-        data, (*duals, theta) = task.arguments[0], next(printed, [0.0])
+        data, (*duals, theta) = task.arguments[1], next(printed, [0.0])
         assert len(duals) == len(data.groups), STALE
         assert sum(duals) + data.k * theta == pytest.approx(outcome.objective), STALE
         for candidate, weight in enumerate(data.weights):
@@ -67,12 +67,12 @@ def test_every_model_has_a_page():
     assert {path.relative_to(ROOT).as_posix() for path in models} <= shown
 
 
-@pytest.mark.parametrize("model", ["natural", "relaxed"])
-def test_a_minizinc_page_explains_exactly_the_declared_names(model):
-    source = (ROOT / f"minizinc/mssp_{model}.mzn").read_text("utf-8")
-    page = (ROOT / f"docs/models/mssp-{model}.md").read_text("utf-8")
+@pytest.mark.parametrize("name", ["submatrix", "mssp-natural", "mssp-relaxed"])
+def test_a_minizinc_page_explains_exactly_the_declared_names(name):
+    page = (ROOT / f"docs/models/{name}.md").read_text("utf-8")
+    source = "".join((ROOT / part[3]).read_text("utf-8") for part in generate.PART.finditer(page))
     symbols = page.partition("## Symbols")[2].partition("\n## ")[0]
-    declared = re.findall(r"^ *(?:int|set|array|var)\b[^:]*: (\w+)", source, re.M)
+    declared = re.findall(r"^ *(?:int|bool|ann|set|array|var)\b[^:]*: (\w+)", source, re.M)
     assert sorted(re.findall(r"`(\w+)`", symbols)) == sorted(declared)
 
 
