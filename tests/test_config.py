@@ -65,7 +65,7 @@ def test_a_bad_config_names_the_file_and_the_cause(tmp_path, text, message):
         ({"lp_options": {"presolve": "maybe"}}, [], "does not take the value"),
         ({"mip_solver": "glpk", "mip_options": {"nonsense": 1}}, ["glpk"], "glpk rejects the options"),
         ({"pricing_solver": "gecode", "pricing_options": {"nonsense": 1}}, ["gecode"], "do not work"),
-        ({"method": "bnp", "master": print}, [], "needs the method cg"),
+        ({"method": "greedy", "master": print}, [], "needs the method bnp or cg"),
     ],
 )
 def test_wrong_solvers_and_options_are_refused(need, settings, needs, message):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from mwsdsp import InputError, read_matrix, solve
-from mwsdsp.blocks import Block, memberships, overlaps, without
+from mwsdsp.blocks import Block, memberships, overlaps
 from mwsdsp.cli import main
 from mwsdsp.generating import LAYOUTS, generate, load_truth
+from mwsdsp.rules import NO_RULES
 
 TRAPS = LAYOUTS[1:]
 
@@ -21,7 +22,7 @@ def exact_greedy(matrix, k):
     subsets = np.array(list(itertools.product([0, 1], repeat=matrix.shape[1])))
     blocks = []
     for _ in range(k):
-        sums = np.maximum(without(matrix, blocks), -1e6) @ subsets.T
+        sums = np.maximum(NO_RULES.without(matrix, blocks), -1e6) @ subsets.T
         best = np.maximum(sums, 0).sum(axis=0).argmax()
         blocks.append(Block.where(sums[:, best] > 0, subsets[best]))
     return sum(block.weight(matrix) for block in blocks)
@@ -66,7 +67,7 @@ def test_layouts_share_the_documented_lines(layout, rows, columns):
 )
 def test_distributions(family, inside, outside):
     matrix, truth = generate(400, 200, 2, family=family)
-    implanted = np.isinf(without(matrix, truth))
+    implanted = np.isinf(NO_RULES.without(matrix, truth))
     for cells, expected in ((matrix[implanted], inside), (matrix[~implanted], outside)):
         assert (cells.mean(), cells.std()) == pytest.approx(expected, abs=0.02)
 

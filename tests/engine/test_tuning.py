@@ -24,7 +24,7 @@ def gates(monkeypatch):
     """For each seed, the event that its method has begun and the one that lets it end."""
     events = [(threading.Event(), threading.Event()) for _ in range(2)]
 
-    def work(run, _):
+    def work(run, *_):
         begun, may_end = events[run.config.seed]
         begun.set()
         may_end.wait()

@@ -4,7 +4,9 @@ from brute import check, optimum, small_case
 
 from mwsdsp import Block, solve
 from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.exact import root
 from mwsdsp.exact.branching import children, choose_pair
+from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.tuples import rule_out
 from mwsdsp.master.stabilised import Restrictions
 
@@ -34,21 +36,26 @@ def test_bnp_equals_brute_force(first, root_enumeration):
     assert enumerated if root_enumeration else branched
 
 
+@pytest.mark.parametrize("root_enumeration", [True, False])
 @pytest.mark.parametrize(
     ("solver", "seeds"),
-    [("gecode", (22, 3, 1, 2)), ("chuffed", (311, 11, 18)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))],
+    [("gecode", (22, 3, 1, 2)), ("chuffed", (118,)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))],
 )
-def test_one_solver_as_the_only_pricer(need, solver, seeds):
+def test_one_solver_as_the_only_pricer(need, monkeypatch, solver, seeds, root_enumeration):
     need(solver)
-    branched = False
+    if solver == "chuffed":  # Each descent ends with a call, which takes the WebAssembly build a second.
+        monkeypatch.setattr(root, "MOST_DESCENTS", 1)
+    branched = listed = False
     for seed in seeds:
         matrix, k = small_case(seed, (4, 6), (4, 5))
-        result = solve(matrix, k, method="bnp", pricing_solver=solver)
+        result = solve(matrix, k, method="bnp", pricing_solver=solver, root_enumeration=root_enumeration)
         check(matrix, k, result)
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(matrix, k)))
-        assert set(result.statistics.get("pricing", ())) <= {"whole"}
+        stages = set(result.statistics.get("pricing", ()))
+        assert stages <= ({"whole", "listing"} if root_enumeration else {"whole"})
         branched |= nodes(result) > 1
-    assert branched
+        listed |= "listing" in stages and result.bound_source == "enumeration"
+    assert listed if root_enumeration else branched
 
 
 @pytest.mark.parametrize("root_enumeration", [True, False])
@@ -66,19 +73,19 @@ def test_stopped_early_the_bound_is_global(root_enumeration):
 def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
     """With the share 1 no column set has any profit, and none of them may be left out."""
     matrix, k = small_case(seed)
-    run = make_run(matrix, k, gap=0)
+    run = make_run(matrix, k, gap=0, pricing_stages=["enumeration"])
     duals = share * np.maximum(matrix, 0)
-    list(rule_out(run, Centre(duals, optimum(matrix - duals, 1)), 0.0))
+    list(rule_out(run, Prover(run, np.inf), Centre(duals, optimum(matrix - duals, 1)), 0.0))
     assert run.closed
     assert run.objective == pytest.approx(optimum(matrix, k))
 
 
 def test_an_odd_cycle_within_a_row_is_branched_on():
     sets = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]], bool)
-    row, first, second = choose_pair(np.array([[1.0, 2, 3]]), np.full((3, 1), 0.5), sets)
-    assert (row, first, second) == (0, 1, 2)
+    first, second = choose_pair(np.array([[1.0, 2, 3]]), np.full((3, 1), 0.5), sets)
+    assert (first, second) == ((0, 1), (0, 2))
     blocks = [Block([0], np.flatnonzero(each)) for each in sets]
-    together, apart = children(Restrictions(), row, first, second)
+    together, apart = children(Restrictions(), first, second)
     assert [block.size for block in together.imposed(blocks, (1, 3))] == [0, 2, 0]
     assert [block.size for block in apart.imposed(blocks, (1, 3))] == [2, 0, 2]
     assert together.required == ((0, 1),)

@@ -1,3 +1,4 @@
+import itertools
 import json
 import subprocess
 
@@ -6,9 +7,13 @@ import pyomo.environ as pyo
 import pytest
 
 from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.models.assignment import assignment_model
 from mwsdsp.models.big_m import big_m_model
 from mwsdsp.models.master import MasterData, master_model
+from mwsdsp.models.master_rules import add_master_rules
+from mwsdsp.models.milp_rules import add_milp_rules
 from mwsdsp.models.mssp import mssp_model
+from mwsdsp.models.mssp_rules import add_pricing_rules
 from mwsdsp.models.tight import tight_model
 from mwsdsp.support.layout import MINIZINC
 
@@ -26,7 +31,39 @@ CANDIDATES = MasterData(
     shortfall_price=10.0,
 )
 
+# The first two candidates share a row, and the last two a column.
+SHARING = MasterData(k=3, weights=[5.0, 4.0, 3.0], rows=[[0], [0], [1]], columns=[[0], [1], [1]], groups=[])
+
+
+def with_own_constraints_only(base, add, *rules):
+    """The cases of a base model are listed under its own name."""
+    known = [each.name for each in base.component_objects(pyo.Constraint)]
+    model = add(base, *rules)
+    model.inherited = known
+    return model
+
+
+def ruled_milp():
+    base = big_m_model(np.ones((4, 4)), 2)
+    return with_own_constraints_only(base, add_milp_rules, (1, 2, 1, 2), (True, True), (0.5, 0.25))
+
+
+def ruled_pricing():
+    base, prices = mssp_model(np.ones((5, 5))), (np.full(5, 0.5), np.full(5, 0.25))
+    pairs = [(1, 1, 2, 2)], [(0, 3, 3, 4)], [np.arange(5) == 4]
+    return with_own_constraints_only(base, add_pricing_rules, (1, 2, 1, 2), prices, *pairs)
+
+
+def ruled_master():
+    base = master_model(SHARING, relaxed=False)
+    return with_own_constraints_only(base, add_master_rules, [[0, 1], [2]], [[0], [1, 2]])
+
+
 MODELS = {
+    "milp_rules": ruled_milp,
+    "mssp_rules": ruled_pricing,
+    "master_rules": ruled_master,
+    "assignment": lambda: assignment_model(np.array([[4.0, 3, 2, 1], [-1, -2, -3, -4]]), [(0, 1)], 1, 2),
     "big_m": lambda: big_m_model(WEIGHTS, 2),
     "tight": lambda: tight_model(WEIGHTS, 2),
     "master": lambda: master_model(CANDIDATES, relaxed=False),
@@ -58,15 +95,35 @@ RULED_OUT = {
     ("mssp", "first_brings_second"): "takes_row[1] takes_col[0]",
     ("mssp", "second_brings_first"): "takes_row[1] takes_col[1]",
     ("mssp", "pair_kept_apart"): "takes_row[2] takes_col[0] takes_col[1]",
+    ("milp_rules", "enough_rows"): f"used[0] {COLUMN}",
+    ("milp_rules", "not_too_many_rows"): f"used[0] {COLUMN} {ROW} takes_row[1,0] takes_row[2,0]",
+    ("milp_rules", "enough_cols"): f"used[0] {ROW}",
+    ("milp_rules", "not_too_many_cols"): f"used[0] {ROW} {COLUMN} takes_col[1,0] takes_col[2,0]",
+    ("milp_rules", "row_taken_once"): f"used[0] used[1] {ROW} {COLUMN} takes_row[0,1] takes_col[1,1]",
+    ("milp_rules", "col_taken_once"): f"used[0] used[1] {ROW} {COLUMN} takes_row[1,1] takes_col[0,1]",
+    ("mssp_rules", "enough_rows"): "takes_col[0]",
+    ("mssp_rules", "not_too_many_rows"): "takes_row[0] takes_row[1] takes_row[2] takes_col[0]",
+    ("mssp_rules", "enough_cols"): "takes_row[0]",
+    ("mssp_rules", "not_too_many_cols"): "takes_row[0] takes_col[0] takes_col[1] takes_col[2]",
+    ("mssp_rules", "cell_brings_row"): "takes_row[1] takes_col[1] takes_col[2]",
+    ("mssp_rules", "cell_brings_col"): "takes_row[1] takes_col[1] takes_row[2]",
+    ("mssp_rules", "cells_kept_apart"): "takes_row[0] takes_col[3] takes_row[3] takes_col[4]",
+    ("mssp_rules", "columns_are_new"): "takes_row[0] takes_col[4]",
+    ("master_rules", "row_held_once"): "selects[0] selects[1]",
+    ("master_rules", "col_held_once"): "selects[1] selects[2]",
+    ("assignment", "conflict_avoided"): f"{ROW} takes_row[0,1]",
+    ("assignment", "enough_rows"): ROW,
+    ("assignment", "not_too_many_rows"): f"{ROW} takes_row[1,0] takes_row[2,0] takes_row[3,1]",
 }
 
 
+def own_constraints(model):
+    names = [each.name for each in model.component_objects(pyo.Constraint)]
+    return [name for name in names if name not in getattr(model, "inherited", ())]
+
+
 def constraints():
-    return [
-        (name, each.name)
-        for name, build in MODELS.items()
-        for each in build().component_objects(pyo.Constraint)
-    ]
+    return [(name, each) for name, build in MODELS.items() for each in own_constraints(build())]
 
 
 @pytest.mark.parametrize(("name", "constraint"), constraints())
@@ -81,37 +138,84 @@ def test_each_constraint_alone_rules_out_a_wrong_answer(name, constraint):
         for each in model.component_data_objects(pyo.Constraint)
         if each.slack() < 0
     }
-    assert broken == {constraint}
+    assert broken & set(own_constraints(model)) == {constraint}
 
 
 def test_no_constraint_has_gone():
     assert set(RULED_OUT) == set(constraints())
+    assert set(MODELS) == {path.stem for path in (MINIZINC.parent / "models").glob("[!_]*.py")}
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("big_m", 9), ("tight", 9), ("master", 8), ("mssp", 3)])
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [
+        ("big_m", 9),
+        ("tight", 9),
+        ("master", 8),
+        ("mssp", 3),
+        ("milp_rules", 5),
+        ("mssp_rules", 2.5),
+        ("master_rules", 8),
+        ("assignment", 4),
+    ],
+)
 def test_the_constraints_together_leave_the_optimum(name, optimum):
     model = MODELS[name]()
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
-    assert pyo.value(next(model.component_data_objects(pyo.Objective))) == pytest.approx(optimum)
+    assert pyo.value(next(model.component_data_objects(pyo.Objective, active=True))) == pytest.approx(optimum)
 
 
 def test_the_relaxed_master_has_no_upper_bound_to_take_dual_value():
     assert {each.bounds for each in master_model(CANDIDATES, relaxed=True).selects.values()} == {(0, None)}
 
 
-@pytest.mark.parametrize("solver", ["gecode", "chuffed"])
-@pytest.mark.parametrize("model", sorted(MINIZINC.glob("*.mzn")), ids=lambda path: path.stem)
-def test_a_minizinc_model_runs_alone_on_the_sample(model, solver, need):
-    need(solver)
+def run_alone(solver, *names):
+    """The final status and all solutions."""
     found = installations()[solver]
     command = [found.executable, "--solver", found.identifier, "--json-stream", "--output-mode", "json"]
-    output = subprocess.run(
-        [*command, model, MINIZINC / "sample.dzn"], capture_output=True, check=True
-    ).stdout
-    messages = {each["type"]: each for each in map(json.loads, output.splitlines())}
-    assert messages["status"]["status"] == "OPTIMAL_SOLUTION"
-    assert messages["solution"]["output"]["json"] == {
-        "takes_col": [True, True, False, False],
-        "takes_row": [True, True, False, True, False],
-        "total": 15,
-    }
+    output = subprocess.run([*command, *names], cwd=MINIZINC, capture_output=True, check=True).stdout
+    messages = list(map(json.loads, output.splitlines()))
+    (status,) = (each["status"] for each in messages if each["type"] == "status")
+    return status, [each["output"]["json"] for each in messages if each["type"] == "solution"]
+
+
+@pytest.mark.parametrize("solver", ["gecode", "chuffed"])
+@pytest.mark.parametrize(
+    ("files", "rows", "total"),
+    [
+        ("mssp_natural.mzn sample.dzn", [True, True, False, True, False], 15),
+        ("mssp_relaxed.mzn sample.dzn", [True, True, False, True, False], 15),
+        ("mssp_rules.mzn sample.dzn sample_rules.dzn", [True, True, False, False, False], 9),
+    ],
+)
+def test_a_minizinc_model_runs_alone_on_the_sample(files, rows, total, solver, need):
+    need(solver)
+    status, solutions = run_alone(solver, *files.split())
+    assert status == "OPTIMAL_SOLUTION"
+    assert solutions[-1] == {"takes_col": [True, True, False, False], "takes_row": rows, "total": total}
+
+
+def above_the_sample_threshold():
+    """What sample.dzn and sample_rules.dzn allow, from 0."""
+    profit = np.array([[3, 2, -4, 1], [4, 1, -2, -3], [-5, 2, 6, 2], [2, 3, -1, -2], [9, -2, 3, -1]])
+    for flags in itertools.product([False, True], repeat=9):
+        rows, columns = np.array(flags[:5]), np.array(flags[5:])
+        covers = np.outer(rows, columns)
+        total = profit[covers].sum() - rows[2:4].sum() - columns[0]
+        barred = covers[4, 0] or (covers[2, 2] and (covers[2, 3] or covers[4, 2]))
+        if total > 5 and not barred and 1 <= rows.sum() <= 2 and columns.sum() >= 2:
+            yield flags, total
+
+
+@pytest.mark.parametrize("solver", ["gecode", "chuffed"])
+def test_the_listing_model_runs_alone_and_lists_everything(solver, need):
+    need(solver)
+    files = ("mssp_listing.mzn", "sample.dzn", "sample_rules.dzn")
+    status, solutions = run_alone(solver, "--all-solutions", *files)
+    listed = [((*each["takes_row"], *each["takes_col"]), each["total"]) for each in solutions]
+    assert status == "ALL_SOLUTIONS" and sorted(listed) == list(above_the_sample_threshold()) != []
+
+
+def test_no_runnable_minizinc_model_is_left_out():
+    runnable = {path.stem for path in MINIZINC.glob("*.mzn") if "minizinc --solver" in path.read_text()}
+    assert runnable == {"mssp_natural", "mssp_relaxed", "mssp_rules", "mssp_listing"}
