@@ -1,14 +1,14 @@
-"""Time the two MiniZinc pricing models on Gecode: python benchmarks/pricing_models.py."""
+"""Time the MiniZinc pricing models on Gecode: python benchmarks/pricing_models.py."""
 
 import numpy as np
 
 import mwsdsp
 from mwsdsp.config import PRICING_MODELS
 
-SIZES = [(20, 10), (50, 15), (100, 20), (50, 24)]
+SIZES = [(50, 15), (100, 20), (50, 24)]
 LIMIT = 40
 
-print("| matrix | mean cell |", " | ".join(PRICING_MODELS), "|\n|---|---|---|---|")
+print("| matrix | mean cell |", " | ".join(PRICING_MODELS), "|\n|---|---|" + "---|" * len(PRICING_MODELS))
 for rows, columns in SIZES:
     for mean in (0.0, -0.3):
         matrix = np.random.default_rng(0).normal(mean, 1, (rows, columns))

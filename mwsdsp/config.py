@@ -20,7 +20,7 @@ from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, STAGES
 
 FORMULATIONS = ("big-m", "tight")
-PRICING_MODELS = ("natural", "relaxed")
+PRICING_MODELS = ("natural", "relaxed", "dolls")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 PARTS = ("starts", "search", "low-rank", "master", "exact")
 DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")

@@ -14,7 +14,7 @@ from typing import Any
 from mwsdsp.backends.catalogue import Solver
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.bench.cases import Case
-from mwsdsp.config import Config
+from mwsdsp.config import DEFAULT_PARTS, PARTS, Config
 from mwsdsp.errors import InputError
 from mwsdsp.rules import NO_RULES
 
@@ -57,6 +57,7 @@ def _identity(config: Config) -> dict[str, Any]:
     for name in (*asdict(NO_RULES), "master", "log", "verbose"):
         if settings[name] == defaults[name]:
             del settings[name]
+    settings["parts"] = PARTS if config.parts == DEFAULT_PARTS else config.parts
     settings["pricing"]["core_size"] = config.pricing.core_size or Solver.core_size
     for key, name in config.user_models.items():
         table, entry = (settings["pricing"], "model") if key == "pricing_model" else (settings, key)

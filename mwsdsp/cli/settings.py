@@ -56,7 +56,11 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{line}-cost", type=float, metavar="C", help=f"what it pays for each {line}; default: 0")
     add("--exclusive", choices=EXCLUSIVE_CHOICES, help="put no such line in two submatrices")
     add = parser.add_argument_group("models", "Ours by name, or your own by file.").add_argument
-    add("--pricing-model", metavar="MODEL", help="natural (default), relaxed, FILE.mzn or FILE.py:function")
+    add(
+        "--pricing-model",
+        metavar="MODEL",
+        help="natural, relaxed, dolls, FILE.mzn or FILE.py:function",
+    )
     add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
     add(
         "--formulation", metavar="MODEL", help="for --method milp: big-m (default), tight or FILE.py:function"

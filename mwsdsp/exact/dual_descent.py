@@ -82,7 +82,8 @@ class DualDescent:
             problem.rules,
         )
 
-    def _centre(self) -> Centre:
+    def centre(self) -> Centre:
+        """The present duals, with no profit."""
         problem = self._run.problem
         duals = {name: each.astype(float) * problem.largest for name, each in self._duals.items()}
         prices = Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
@@ -98,7 +99,7 @@ class DualDescent:
             working.renew(steering, working.climbed(steering))
         else:
             working.renew(
-                steering, working.modelled(self._pricing(self._centre())) if may_ask else working.sets
+                steering, working.modelled(self._pricing(self.centre())) if may_ask else working.sets
             )
 
     def _step(self, sets: Floats, heat: float, adams: dict[str, Adam]) -> None:
@@ -145,12 +146,12 @@ class DualDescent:
         for _ in range(1 if run.plugins.restricts else 3):
             self._renew(run.menu is not None)
         top = float(working.values.max(initial=0)) * run.problem.largest
-        self.estimate = replace(self._centre(), profit=top).bound(run.problem.k)
+        self.estimate = replace(self.centre(), profit=top).bound(run.problem.k)
 
     def prove(self, slices: float) -> Generator[None, None, None]:
         """Price exactly under the present duals, in about so many ``slices`` or else in the time left."""
         run, working = self._run, self.working
-        pricing = self._pricing(centre := self._centre())
+        pricing = self._pricing(centre := self.centre())
         pricing = replace(pricing, threshold=float(pricing.values(working.sets[:50]).max(initial=0)))
 
         def take(profit: float) -> None:

@@ -18,8 +18,8 @@ FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 64, 9, 0.03
 #: this share of the gap further. Where passes are dear, they are long.
 DEEPENING, LEAST_DEPTH, LEAST_DEAR_DEPTH = 1.3, 0.05, 0.34
 
-#: The slices for combining the sets of a descent, where no search may look for solutions.
-COMBINING_SLICES = 20
+#: How many of a descent's sets are combined into solutions, and in how many slices.
+COMBINED_SETS, COMBINING_SLICES = 40, 5
 
 #: A proof between two descents may take as many slices as the descents so far, and these.
 TRIAL_SLICES = 20
@@ -27,7 +27,7 @@ TRIAL_SLICES = 20
 #: With a proof that needs this many times the time left, descending is of no use.
 HOPELESS = 20
 
-#: The full proof starts while it needs at most this share of the time left, or the next descent would not fit.
+#: The full proof starts before it would need more than this share of the time left.
 PROOF_SHARE = 0.4
 
 
@@ -56,6 +56,9 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         for _ in descent.descend(FIRST_STEPS << doublings):
             work += 1
             yield
+        if enumerates:  # Where the LP is tight, its best sets make the best solution.
+            sets = descent.working.sets[: None if run.plugins.restricts else COMBINED_SETS]
+            yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
         settled = doublings > 1 and before - descent.estimate < LEAST_GAIN * (before - run.objective)
         hurried = 2 * (run.elapsed() - began) + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
         hoped, is_full = (
@@ -75,17 +78,9 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
             settled and descent.estimate - hoped < LEAST_GAIN * max(hoped - run.objective, 0) + 1e-9 * hoped
         )
         last |= doublings == MOST_DESCENTS - 1
-        if enumerates and descent.best and prover.is_tight:
-            if run.plugins.restricts:
-                yield from islice(
-                    tuples.search_tuples(run, descent.best, descent.working.sets, 0.0), COMBINING_SLICES
-                )
-            # A dear listing waits for good duals.
-            if run.config.root_enumeration and (
-                (prover.is_compiled and prover.is_cheap) or last or doublings > 2
-            ):
-                yield from islice(
-                    _deepen(run, prover, descent.best, descent.bound), None if last else 20 + work
-                )
+        # A dear listing waits for good duals.
+        is_due = (prover.is_compiled and prover.is_cheap) or last or doublings > 2
+        if enumerates and run.config.root_enumeration and descent.best and prover.is_tight and is_due:
+            yield from islice(_deepen(run, prover, descent.best, descent.bound), None if last else 20 + work)
         if last:
             return

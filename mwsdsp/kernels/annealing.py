@@ -136,7 +136,7 @@ def _weigh_chunk(state: Annealing, plan: Plan, steps: int, chunk: int, column: i
             for i in range(CHUNK):
                 total += best[i]
                 best[i] = 0
-    return total
+    return float(total)
 
 
 @kernel

@@ -14,7 +14,7 @@ def _value_with(sums: Singles, column: Singles, sign: float) -> float:
     total, factor = np.float32(0), np.float32(sign)
     for i in range(len(sums)):
         total += max(sums[i] + factor * column[i], np.float32(0))
-    return total
+    return float(total)
 
 
 @kernel

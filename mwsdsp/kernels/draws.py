@@ -23,11 +23,12 @@ def below(rng: Integers, count: int) -> int:
     return int(uniform(rng) * count)
 
 
-@intrinsic
-def lowest(_: Any, bits: Any) -> Any:
-    """The place of the lowest set bit, in one instruction."""
-
+def _trailing_zeros(_: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
 
     return types.int64(types.int64), generate
+
+
+#: ``lowest(bits)`` is the place of the lowest set bit, in one instruction.
+lowest: Any = intrinsic(_trailing_zeros)

@@ -289,7 +289,7 @@ class DollWalk(NamedTuple):
 
     @classmethod
     def at(cls, depth: int, start: np.ndarray, count: int) -> "DollWalk":
-        """The search of the columns from ``depth`` to ``count``, for rows with these sums at the ``start``."""
+        """The search of the columns from ``depth`` to ``count``, with these row sums at the ``start``."""
         sums = np.zeros((count + 1, len(start)), np.int16)
         sums[0] = start
         depths, slots, bounds, values, paid, sizes = np.zeros((6, count + 2), np.int64)

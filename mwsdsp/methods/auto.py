@@ -76,7 +76,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
     if FIRST_WINDOWED_K <= run.problem.k <= MOST_SLOTS:
         parts.append(search(Searcher(run, exchange, searchers).windows()))
     if anneals:
-        parts += [search(Annealer(run, exchange, number).slices(), 2.0) for number in range(searchers)]
+        parts += [search(Annealer(run, exchange, number).slices(), 1.5) for number in range(searchers)]
     if is_sparse(run):
         parts.append(search(sparse_search(run), 3.0))
     if is_within_reach(run):

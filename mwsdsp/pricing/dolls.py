@@ -137,13 +137,20 @@ class DollSearch:
         sets[:] = sets[np.argsort(-values, kind="stable")]
         return max(0, int(values.max()))
 
-    def build(self) -> Iterator[None]:
-        """Solve the dolls from the last column up, while they cost less than they can save."""
+    def _pays(self) -> bool:
+        """Whether the next doll will cost less than it can save."""
+        return not self._costs or max(self._costs[-3:]) < NODES_PER_PREFIX * 2 ** min(self.depth, 200)
+
+    def doll(self, depth: int) -> tuple[Floats, float]:
+        """The shifts and the value of a doll that is built, in the units of the profits."""
+        shifts = self._shifts[depth]
+        return shifts / self._scale, float(self._dolls.shifted[depth] - shifts.sum()) / self._scale
+
+    def build(self, until: int | None = None) -> Iterator[None]:
+        """Solve the dolls from the last column up: ``until`` a depth, or else while that pays."""
         dolls, rows = self._dolls, len(self._start)
         guesses, unpaid = np.zeros((2, GUESSES, len(dolls.columns)), np.float32), 0.0
-        while self.depth > 1 and (
-            not self._costs or max(self._costs[-3:]) < NODES_PER_PREFIX * 2**self.depth
-        ):
+        while self.depth > (until or 1) and (until or self._pays()):
             depth, nodes = self.depth - 1, 0
             for bounds, shift, sets in zip(
                 (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
@@ -178,7 +185,7 @@ class DollSearch:
         return self.work_of(total * (1 + SEARCH_PER_DOLLS))
 
     def search_work(self, floor: float) -> float:
-        """Estimate the slices of a search above ``floor``, from a random sample of the nodes of each depth."""
+        """Estimate the slices of a search above ``floor``, from a sample of the nodes of each depth."""
         dolls, whole = self._dolls, self._whole(floor)
         sums, paid, sizes = self._start[None].astype(np.float32), np.zeros(1), np.zeros(1)
         weight, nodes = 1.0, 0.0

@@ -44,13 +44,13 @@ class Enumeration:
     Attributes
     ----------
     complete
-        Whether all was searched. With too little time, the search for the best looks only above a higher floor.
+        Whether all was searched. With too little time, the best is sought only above a higher floor.
     bound
         What is proven so far about the best profit, rounding included.
     ceiling
         The owner has no use for a bound above this.
     work, slice_seconds
-        An estimate of the slices that a complete search needs, where the dolls made one, and the time of each.
+        An estimate of the slices of a complete search, where the dolls made one, and the time of each.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Enumeration:
         crew: Crew | None = None,
         allowance: Callable[[float, float], float] = lambda *_: math.inf,
     ) -> None:
-        """``allowance`` gives the slices that there is still time for, from the seconds of one and the slices spent."""
+        """``allowance`` gives the slices that are left, from the seconds of one and the slices spent."""
         self._problem, self._best_only = problem, best_only
         self._crew, self._allowance = crew or Crew(), allowance
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]

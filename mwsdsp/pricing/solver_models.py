@@ -9,14 +9,16 @@ import numpy as np
 from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.backends.roles import ConstraintSolver, LinearSolver
 from mwsdsp.blocks import Block, Mask, positive_sum
+from mwsdsp.config import PRICING_MODELS
 from mwsdsp.engine.run import Run
+from mwsdsp.pricing.doll_data import doll_data
 from mwsdsp.pricing.problem import Priced, PricingProblem
 
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
 
-#: How many times the profits' sums the sums of the relaxed model can be.
-HEADROOM = 16
+#: How many times the profits' sums the sums of a model can be.
+HEADROOM = {"relaxed": 16, "dolls": 4}
 
 #: Measured seconds to start a solver and to hand it one cell, and the size past which memory runs short.
 SECONDS_PER_CALL = 0.2
@@ -40,7 +42,7 @@ def minizinc_data(
     row_losses = losses.sum(axis=1) + np.maximum(prices[0], 0)
     lost = row_losses.max() if problem.rows_follow else row_losses.sum()
     reach = max(gains, losses.sum(axis=0).max(), lost, abs(problem.threshold)) + np.abs(prices[1]).sum()
-    room = LARGEST_INTEGER / (HEADROOM if model == "relaxed" else 1) - profits.size - sum(profits.shape)
+    room = LARGEST_INTEGER / HEADROOM.get(model, 1) - profits.size - sum(profits.shape)
     factor = 2.0 ** math.floor(math.log2(room / (reach or 1.0)))
     if factor > 1 and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
         factor = 1.0
@@ -57,8 +59,8 @@ def minizinc_data(
         "rule_second": [rule.second + 1 for rule in rules],
         "rule_together": [rule.together for rule in rules],
     }
-    is_stock = model in ("natural", "relaxed")
-    if is_stock and problem.is_bare and problem.threshold >= 0 and not listing:
+    is_stock = model in PRICING_MODELS
+    if model in ("natural", "relaxed") and problem.is_bare and problem.threshold >= 0 and not listing:
         return (f"mssp_{model}.mzn",), data, factor
     data |= dict(zip(("min_rows", "max_rows", "min_cols", "max_cols"), _sizes(problem), strict=True))
     data |= {
@@ -76,6 +78,8 @@ def minizinc_data(
         "link_together": [link.together for link in links],
     }
     search = "mssp_listing.mzn" if listing else "mssp_rules.mzn"
+    if model == "dolls" and (dolls := doll_data(data, problem.deadline.share(0.5))):
+        return (search, "dolls.mzn"), data | dolls, factor
     return (search, "chords.mzn") if model == "relaxed" else (search,), data, factor
 
 

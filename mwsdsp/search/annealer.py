@@ -8,6 +8,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Plan
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.search.walk import MOST_SLOTS, Walk
@@ -18,8 +19,9 @@ HEAT, LAST_HEAT = (0.05, 0.22), 0.018
 #: The moves of an episode for each membership: at first, and at most; and how fast they grow.
 FIRST_MOVES, MOST_MOVES, GROWTH = 150, 3000, 1.12
 
-#: The share of episodes that start from the best solution.
-FROM_BEST = 0.3
+#: The shares of episodes that start from the best solution and from nothing. The others start from a local
+#: search of this many rounds for each submatrix.
+FROM_BEST, FROM_NOTHING, START_ROUNDS = 0.2, 0.25, 15
 
 #: Rows times submatrices times moves in one slice, some 30 ms, and the steps that a plan may have.
 SLICE_WORK, MOST_STEPS = 2e8, 400
@@ -48,6 +50,8 @@ class Annealer:
     def slices(self) -> Iterator[None]:
         """Search for ever. The kernels must be loaded."""
         run, rng = self._run, self._rng
+        kernels = loading.load(run.deadline)
+        assert kernels
         lines = self._exchange.lines(run.problem)
         (rows, count), k = run.problem.shape, run.problem.k
         columns = np.zeros((count, -(-rows // CHUNK) * CHUNK), np.float32)
@@ -55,20 +59,26 @@ class Annealer:
         length = float(FIRST_MOVES)
         while True:
             masks = np.zeros(count, np.int32)
-            if rng.random() < FROM_BEST or run.problem.rules.min_columns > 1:
-                for slot, block in enumerate(run.solution):
-                    masks[block.columns] |= 1 << slot
+            for slot, block in enumerate(self._start(kernels, lines)):
+                masks[block.columns] |= 1 << slot
             masks = yield from self._episode(
                 columns.reshape(count, -1, CHUNK), masks, int(length * count * k)
             )
             length *= GROWTH if length < MOST_MOVES else 1
             start = [Block.where(np.zeros(rows), masks >> slot & 1) for slot in range(k)]
-            kernels = loading.load(run.deadline)
-            assert kernels
             blocks = Walk(kernels, lines, k, start, rng, run.problem.rules).advance(0)
             run.offer(blocks, "annealing")
             self._exchange.seeds.append(blocks)
             yield
+
+    def _start(self, kernels: Kernels, lines: tuple[Floats, Floats]) -> list[Block]:
+        """The best solution, a new local optimum, or nothing. Each suits some matrices."""
+        problem, draw = self._run.problem, self._rng.random()
+        if draw < FROM_BEST:
+            return self._run.solution
+        if draw < FROM_BEST + FROM_NOTHING and problem.rules.min_columns == 1:
+            return []
+        return Walk(kernels, lines, problem.k, [], self._rng, problem.rules).advance(START_ROUNDS * problem.k)
 
     def _episode(self, columns: Floats, masks: np.ndarray, moves: int) -> Generator[None, None, np.ndarray]:
         """Cool from a random heat over so many ``moves``, and return the best masks met."""

@@ -27,7 +27,7 @@ def is_sparse(run: Run) -> bool:
     """Whether the matrix is sparse, and lines may come and go freely."""
     problem, rules = run.problem, run.problem.rules
     is_free = not (rules.rows.is_limited or rules.columns.is_limited)
-    return is_free and np.count_nonzero(problem.weights) <= MOST_FILLED * problem.weights.size
+    return is_free and int(np.count_nonzero(problem.weights)) <= MOST_FILLED * problem.weights.size
 
 
 def sparse_search(run: Run) -> Iterator[None]:

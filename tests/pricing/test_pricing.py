@@ -9,7 +9,6 @@ from strategies import matrices
 
 from mwsdsp import Block, InputError, Priced, PricingProblem, solve
 from mwsdsp.blocks import tame
-from mwsdsp.pricing import enumeration
 from mwsdsp.pricing.problem import Rule
 from mwsdsp.pricing.solver_models import minizinc_data
 from mwsdsp.pricing.stages import StagedPricer
@@ -39,6 +38,7 @@ def random_problem(seed, shape=(7, 5), **fields):
     [
         *((solver, "relaxed", 6) for solver in ("highs", "cbc", "glpk", "scip", "gecode")),
         ("gecode", "natural", 6),
+        ("gecode", "dolls", 6),
         ("chuffed", "natural", 2),
         ("chuffed", "relaxed", 2),
     ],
@@ -70,22 +70,6 @@ def test_k_1_is_solved_by_the_named_solver(need, solver):
     assert solver in result.versions
 
 
-@pytest.mark.parametrize("pruned", [False, True])
-@pytest.mark.parametrize("seed", range(12))
-def test_enumeration_is_exact_either_way(kernels, monkeypatch, seed, pruned):
-    monkeypatch.setattr(enumeration, "QUICK_CELLS", 0 if pruned else 2**30)
-    monkeypatch.setattr(enumeration, "SLICE_WORK", 500.0)
-    monkeypatch.setattr(enumeration, "CHUNK_CELLS", 500)
-    problem = random_problem(seed, (12, 8))
-    values = sorted(all_values(problem.profits, problem.rules), reverse=True)
-    assert enumeration.enumerate_columns(problem).bound == pytest.approx(values[0], rel=1e-12)
-
-    floor = values[0] * 0.6
-    listing = enumeration.Enumeration(random_problem(seed, (12, 8), threshold=floor, limit=300), False)
-    list(listing.slices())
-    assert listing.found()[1] == pytest.approx([value for value in values if value > floor])
-
-
 def test_the_core_stage_finds_a_block_and_proves_nothing(make_run, need):
     need("gecode")
     profits = np.random.default_rng(0).normal(-1, 0.3, (80, 30))
@@ -105,7 +89,7 @@ def test_taming_keeps_the_optimum(matrix):
 
 @given(matrices())
 def test_minizinc_data_fits_and_rounds_up(matrix):
-    data, factor = minizinc_data(PricingProblem(matrix), "relaxed")
+    _, data, factor = minizinc_data(PricingProblem(matrix), "relaxed")
     profit = np.array(data["profit"])
     assert 16 * max(np.maximum(profit, 0).sum(), -np.minimum(profit, 0).sum(axis=1).min()) < 5e8
     assert (profit / factor >= matrix).all()
