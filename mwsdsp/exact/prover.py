@@ -19,7 +19,7 @@ MOST_BY_SOLVER = 5000
 CHEAP_SLICES = 8
 
 #: The share of the cores that a proof can count on, and how far its estimate of the work may fall short.
-CORE_SHARE, UNDERESTIMATE = 0.7, 2.0
+CORE_SHARE, UNDERESTIMATE = 0.8, 1.5
 
 #: The seconds that the default method gives one proof when there is no time limit.
 UNLIMITED_SECONDS = 8.0

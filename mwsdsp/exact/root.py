@@ -59,7 +59,9 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
             sets = descent.working.sets[: None if run.plugins.restricts else COMBINED_SETS]
             yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
-        settled = doublings > 1 and before - descent.estimate < LEAST_GAIN * (before - run.objective)
+        settled = doublings > (3 if prover.is_cheap else 1) and before - descent.estimate < LEAST_GAIN * (
+            before - run.objective
+        )
         hurried = 2 * (run.elapsed() - began) + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
         hoped, is_full = (
             descent.estimate,

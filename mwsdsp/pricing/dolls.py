@@ -30,8 +30,14 @@ SLACK = 0.003
 #: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
 NODES_PER_PREFIX = 1.0
 
-#: The sets that guess a doll's value, and the nodes of each depth that estimate the size of a tree.
-GUESSES, SAMPLE = 12, 128
+#: The sets that guess a doll's value.
+GUESSES = 12
+
+#: The nodes of each depth that estimate the size of a tree: their range, and their number times the rows.
+SAMPLE, SAMPLE_CELLS = (200, 8000), 6e5
+
+#: A subtree grows about with this power of the lead of its bound over the floor.
+LEAD_POWER = 2
 
 #: How the cost of a doll is taken to grow with each column at least, and the last search beside all dolls.
 LEAST_GROWTH, SEARCH_PER_DOLLS = 1.12, 3.0
@@ -188,18 +194,23 @@ class DollSearch:
         """Estimate the slices of a search above ``floor``, from a sample of the nodes of each depth."""
         dolls, whole = self._dolls, self._whole(floor)
         sums, paid, sizes = self._start[None].astype(np.float32), np.zeros(1), np.zeros(1)
-        weight, nodes = 1.0, 0.0
+        sample = np.clip(SAMPLE_CELLS / len(self._start), *SAMPLE)
+        weights, leads, nodes = np.ones(1), np.ones(1), 0.0
         for depth, column in enumerate(self._cells):
-            if len(sums) > SAMPLE:
-                weight *= len(sums) / SAMPLE
-                kept = self._rng.choice(len(sums), SAMPLE, replace=False)
-                sums, paid, sizes = sums[kept], paid[kept], sizes[kept]
-            nodes += weight * len(sums)
-            sums = np.vstack([sums, sums + column])
+            nodes += float(weights.sum())
+            if (
+                len(sums) > sample
+            ):  # A node far above the floor has a large subtree, so it is kept more often.
+                worth = weights * leads**LEAD_POWER
+                chances = np.minimum(1, sample * worth / worth.sum())
+                kept = self._rng.random(len(sums)) < chances
+                sums, paid, sizes, weights = sums[kept], paid[kept], sizes[kept], (weights / chances)[kept]
+            sums, weights = np.vstack([sums, sums + column]), np.tile(weights, 2)
             paid, sizes = np.append(paid, paid + dolls.prices[depth]), np.append(sizes, sizes + 1)
-            bounds = np.maximum(sums, dolls.floors[depth + 1]).sum(axis=1) - paid + dolls.shifted[depth + 1]
-            kept = np.flatnonzero((bounds > whole) & (sizes < dolls.most))
-            sums, paid, sizes = sums[kept], paid[kept], sizes[kept]
+            leads = np.maximum(sums, dolls.floors[depth + 1]).sum(axis=1) - paid - whole
+            leads += dolls.shifted[depth + 1]
+            kept = (leads > 0) & (sizes < dolls.most)
+            sums, paid, sizes, weights, leads = (each[kept] for each in (sums, paid, sizes, weights, leads))
         return self.work_of(nodes)
 
     def search(self, floor: float, take: Callable[[Mask], float]) -> Generator[None, None, None]:

@@ -11,7 +11,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Plan
 from mwsdsp.search.searcher import Exchange
-from mwsdsp.search.walk import MOST_SLOTS, Walk
+from mwsdsp.search.walk import Walk
 
 #: The range of an episode's first temperature, as a share of the mean weight of a column, and its last one.
 HEAT, LAST_HEAT = (0.05, 0.22), 0.018
@@ -29,16 +29,14 @@ SLICE_WORK, MOST_STEPS = 2e8, 400
 #: How much a move changes a row's gain, as a share of the size of the cell.
 SPREAD = 0.45
 
-#: With more columns than this, changing one at a time is too slow a way to move.
-MOST_COLUMNS = 256
+#: With more columns or submatrices than this, changing one membership at a time is too slow a way to move.
+MOST_COLUMNS, MOST_K = 128, 12
 
 
 def suits(run: Run) -> bool:
     """Whether rows choose alone, and are enough to make it pay that they always choose best."""
     problem = run.problem
-    return (
-        1 < problem.k <= MOST_SLOTS and problem.shape[1] <= MOST_COLUMNS and not problem.rules.rows.is_limited
-    )
+    return 1 < problem.k <= MOST_K and problem.shape[1] <= MOST_COLUMNS and not problem.rules.rows.is_limited
 
 
 class Annealer:

@@ -39,8 +39,8 @@ def sparse_search(run: Run) -> Iterator[None]:
     length = float(FIRST_SWEEPS)
     while True:
         others, chosen = list(run.solution), np.zeros(problem.shape[1], bool)
-        if (place := int(rng.integers(problem.k))) < len(others):
-            chosen[others.pop(place).columns] = True
+        if len(others) == problem.k or (others and rng.random() < 0.3):
+            chosen[others.pop(rng.integers(len(others))).columns] = True
         rest = tame(rules.without(problem.weights, others))
         columns, rows = map(np.ascontiguousarray, np.nonzero(rest.T))
         starts = np.searchsorted(columns, np.arange(problem.shape[1] + 1))
