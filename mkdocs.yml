@@ -27,6 +27,7 @@ nav:
       - models/submatrix.md
       - models/mssp-natural.md
       - models/mssp-relaxed.md
+      - models/mssp-dolls.md
       - models/big-m.md
       - models/tight.md
       - models/rules.md

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from mwsdsp.backends.minizinc_files import in_one_text
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.models.assignment import assignment_model
 from mwsdsp.models.big_m import big_m_model
@@ -19,6 +20,9 @@ from mwsdsp.support.layout import MINIZINC
 
 WEIGHTS = np.array([[3.0, -1.0], [2.0, 4.0]])
 PROFITS = np.array([[3.0, -1.0, -np.inf], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+
+# The profits of sample.dzn.
+SAMPLE = np.array([[3, 2, -4, 1], [4, 1, -2, -3], [-5, 2, 6, 2], [2, 3, -1, -2], [9, -2, 3, -1]])
 
 # Candidates 0 and 1 share a cell, which is required.
 CANDIDATES = MasterData(
@@ -195,13 +199,51 @@ def test_a_minizinc_model_runs_alone_on_the_sample(files, rows, total, solver, n
     assert solutions[-1] == {"takes_col": [True, True, False, False], "takes_row": rows, "total": total}
 
 
+def with_sample_dolls(model, folder, understated=0):
+    """Write ``model`` with a plain and a shifted doll for sample.dzn, valued by brute force."""
+    order, depths, shifts = np.array([1, 0, 3, 2]), [1, 2], np.array([[0, 0, 0, 0, 0], [1, 0, 2, 0, 1]])
+    values = [
+        max(
+            np.maximum(SAMPLE[:, order[depth:]] @ taken - shift, 0).sum()
+            for taken in itertools.product([0, 1], repeat=len(order) - depth)
+        )
+        for depth, shift in zip(depths, shifts, strict=True)
+    ]
+    path = folder / "with_dolls.mzn"
+    path.write_text(
+        in_one_text((model, "dolls.mzn"), None) + "\n"
+        f"doll_order = {(order + 1).tolist()}; n_dolls = 2; doll_depth = {depths};"
+        f"doll_shift = array2d(1..2, 1..5, {shifts.ravel().tolist()});"
+        f"doll_value = {[int(value) - understated for value in values]};"
+    )
+    return path
+
+
+@pytest.mark.parametrize("solver", ["gecode", "chuffed"])
+@pytest.mark.parametrize(
+    ("model", "data", "total"),
+    [("mssp_natural.mzn", "sample.dzn", 15), ("mssp_rules.mzn", "sample.dzn sample_rules.dzn", 9)],
+)
+def test_the_dolls_leave_the_optimum_of_the_sample(model, data, total, solver, need, tmp_path):
+    need(solver)
+    status, solutions = run_alone(solver, with_sample_dolls(model, tmp_path), *data.split())
+    assert (status, solutions[-1]["total"]) == ("OPTIMAL_SOLUTION", total)
+
+
+def test_a_doll_whose_value_is_too_low_cuts_the_optimum_off(need, tmp_path):
+    need("gecode")
+    model = with_sample_dolls("mssp_natural.mzn", tmp_path, understated=17)
+    status, solutions = run_alone("gecode", model, "sample.dzn")
+    assert status in ("OPTIMAL_SOLUTION", "UNSATISFIABLE")
+    assert all(each["total"] < 15 for each in solutions)
+
+
 def above_the_sample_threshold():
     """What sample.dzn and sample_rules.dzn allow, from 0."""
-    profit = np.array([[3, 2, -4, 1], [4, 1, -2, -3], [-5, 2, 6, 2], [2, 3, -1, -2], [9, -2, 3, -1]])
     for flags in itertools.product([False, True], repeat=9):
         rows, columns = np.array(flags[:5]), np.array(flags[5:])
         covers = np.outer(rows, columns)
-        total = profit[covers].sum() - rows[2:4].sum() - columns[0]
+        total = SAMPLE[covers].sum() - rows[2:4].sum() - columns[0]
         barred = covers[4, 0] or (covers[2, 2] and (covers[2, 3] or covers[4, 2]))
         if total > 5 and not barred and 1 <= rows.sum() <= 2 and columns.sum() >= 2:
             yield flags, total
