@@ -48,6 +48,16 @@ def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
     run.prospect = None if prover.is_tight else (descent.estimate, run.elapsed() + prover.seconds_needed)
 
 
+def _is_proof_due(run: Run, prover: Prover, estimate: float, descent_seconds: float) -> bool:
+    """Whether a full proof would close the gap, is cheap beside the work so far, or cannot wait any longer."""
+    if estimate <= run.cutoff():
+        return True
+    if run.config.iterations:
+        return False
+    is_late = 2 * descent_seconds + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
+    return is_late or prover.seconds_needed < PROOF_SHARE * run.elapsed()
+
+
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
     """Descend, prove and enumerate with about equal work, until descending stops paying."""
     enumerates, work = run.problem.k <= tuples.MOST_K, 0
@@ -56,33 +66,27 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         for _ in descent.descend(FIRST_STEPS << doublings):
             work += 1
             yield
+        hoped, is_final = descent.estimate, doublings == MOST_DESCENTS - 1
+        is_due = doublings > 1 and _is_proof_due(run, prover, hoped, run.elapsed() - began)
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
             sets = descent.working.sets[: None if run.plugins.restricts else COMBINED_SETS]
             yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
-        settled = doublings > (3 if prover.is_cheap else 1) and before - descent.estimate < LEAST_GAIN * (
-            before - run.objective
-        )
-        hurried = 2 * (run.elapsed() - began) + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
-        hoped, is_full = (
-            descent.estimate,
-            settled or doublings == MOST_DESCENTS - 1 or (hurried and doublings > 1),
-        )
+        is_mature = doublings > (3 if prover.is_cheap else 1)
+        settled = is_mature and before - hoped < LEAST_GAIN * (before - run.objective)
+        is_full = settled or is_final or is_due
         if prover.is_cheap or (hoped < run.upper_bound and (is_full or prover.is_tight or doublings == 2)):
             yield from descent.prove(math.inf if is_full else TRIAL_SLICES + work // 2)
             _advise(run, prover, descent)
         yield
-        if not prover.is_tight and (
-            not prover.is_compiled or prover.seconds_needed > HOPELESS * prover.seconds_left()
-        ):
+        is_hopeless = not prover.is_compiled or prover.seconds_needed > HOPELESS * prover.seconds_left()
+        if is_hopeless and not prover.is_tight:
             return
         # If pricing found a much better set, the descent had settled too early.
-        last = (
-            settled and descent.estimate - hoped < LEAST_GAIN * max(hoped - run.objective, 0) + 1e-9 * hoped
-        )
-        last |= doublings == MOST_DESCENTS - 1
+        surprise = descent.estimate - hoped * (1 + 1e-9)
+        last = is_final or (settled and surprise < LEAST_GAIN * max(hoped - run.objective, 0))
         # A dear listing waits for good duals.
-        is_due = (prover.is_compiled and prover.is_cheap) or last or doublings > 2
-        if enumerates and run.config.root_enumeration and descent.best and prover.is_tight and is_due:
+        may_list = (prover.is_compiled and prover.is_cheap) or last or doublings > 2
+        if enumerates and run.config.root_enumeration and descent.best and prover.is_tight and may_list:
             yield from islice(_deepen(run, prover, descent.best, descent.bound), None if last else 20 + work)
         if last:
             return

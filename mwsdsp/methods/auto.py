@@ -1,4 +1,4 @@
-"""The default method: search, bounds, master and exact solving, side by side on one incumbent."""
+"""The default method: search, bounds and exact solving side by side, and the master if it is asked for."""
 
 import math
 from collections.abc import Iterator

@@ -74,7 +74,7 @@ class DollSearch:
         self._kernels, self._relaxed, self._crew = kernels, relaxed, crew
         count, rows = relaxed.columns.shape
         highest = (np.maximum(relaxed.columns, 0).sum(axis=0) + np.maximum(relaxed.start, 0)).max(initial=0)
-        self._scale = (MOST - count - 1) / (max(highest, np.abs(relaxed.prices).max() * 1e-9) or 1.0)
+        self._scale = (MOST - count - 1) / (max(highest, np.abs(relaxed.prices).sum() * 1e-8) or 1.0)
         if all(np.array_equal(each, np.rint(each)) for each in (relaxed.columns, relaxed.start)):
             self._scale = 2.0 ** math.floor(math.log2(self._scale))  # Then no tie is broken by rounding.
         cells = np.full((count + 1, rows + LANES - rows % LANES), float(LEAST))

@@ -177,7 +177,7 @@ class Enumeration:
             self.slice_seconds, floor = search.slice_seconds, self._floor
             if (allowed := self._allowance(self.slice_seconds, search.spent() - built)) < math.inf:
                 self.work = built + (needed := search.search_work(floor))
-                rise = FIRST_RISE * (abs(floor) or self._problem.profits.max())
+                rise = FIRST_RISE * (abs(floor) or max(self._problem.profits.max(), self._problem.bonus))
                 useful = self._floor + (1 - LEAST_GAIN) * (min(self.bound, self.ceiling) - self._floor)
                 while needed > max(allowed, 1):
                     floor, rise = floor + rise, 1.4 * rise
