@@ -49,7 +49,7 @@ def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
 
 
 def _is_proof_due(run: Run, prover: Prover, estimate: float, descent_seconds: float) -> bool:
-    """Whether a full proof would close the gap, is cheap beside the work so far, or cannot wait any longer."""
+    """Whether a full proof would close the gap, is cheap beside the work so far, or cannot wait."""
     if estimate <= run.cutoff():
         return True
     if run.config.iterations:
