@@ -1,6 +1,7 @@
 from .blocks import Block as Block
 from .bounds.certificate import Certificate as Certificate
 from .config import Config as Config
+from .discovery.pipeline import discover as discover
 from .driver import solve as solve
 from .driver import upper_bound as upper_bound
 from .errors import InputError as InputError
@@ -23,5 +24,6 @@ from .rules import Rules as Rules
 from .sweeping import Sweep as Sweep
 from .sweeping import sweep as sweep
 from .verification import verify as verify
+from .weighing.recipe import Recipe as Recipe
 
 __version__: str

@@ -1,14 +1,20 @@
 """A user's matrix on its way to signed weights, and the record that lets a result retrace it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Protocol
+
+import numpy as np
 
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
+from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.phrases import counted
+from mwsdsp.weighing.recipe import Recipe
+from mwsdsp.weighing.weights import Weighed
 
 
 class Recorded(Protocol):
@@ -22,18 +28,35 @@ class Recorded(Protocol):
     def shape(self) -> tuple[int, int]:
         """The rows and columns of the matrix as read."""
 
+    @property
+    def submatrices(self) -> Sequence[Any]:
+        """Its submatrices, in which the genes of a discovery have their directions."""
+
+
+def _record(
+    matrix: LabelledMatrix, reading: ReadOptions, preparation: Preparation, missing: int
+) -> dict[str, Any]:
+    record = {"source": matrix.source, "reading": asdict(reading), "preparation": asdict(preparation)}
+    return (
+        record
+        | {"missing": missing, "notes": matrix.notes}
+        | ({"genes": matrix.genes} if matrix.genes else {})
+    )
+
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     """The matrix as read, its weights as prepared, and the ``input`` field of a result.
 
-    `mwsdsp.solve` accepts one in place of a matrix, so that several solves read a file once.
+    `mwsdsp.solve` accepts one in place of a matrix, so that several solves read a file once. Replayed
+    for a result of `mwsdsp.discover`, it has the scores in ``weighed``.
     """
 
     matrix: LabelledMatrix
     weights: Floats
     record: Mapping[str, Any]
     warnings: tuple[str, ...]
+    weighed: Weighed | None = None
 
     @classmethod
     def of(
@@ -47,14 +70,30 @@ class Instance:
             return source
         matrix = read_matrix(source, reading)
         prepared = prepare(matrix, preparation)
-        record = {
-            "source": matrix.source,
-            "reading": asdict(reading),
-            "preparation": asdict(preparation),
-            "missing": prepared.missing,
-            "notes": matrix.notes,
-        }
-        return cls(matrix, prepared.weights, record, prepared.warnings)
+        return cls(
+            matrix,
+            prepared.weights,
+            _record(matrix, reading, preparation, prepared.missing),
+            prepared.warnings,
+        )
+
+    @classmethod
+    def as_read(cls, source: Any, reading: ReadOptions | None = None) -> "Instance":
+        """Read a table for `mwsdsp.discover`, which makes its own weights. These are just its values."""
+        reading = reading or ReadOptions()
+        matrix = read_matrix(source, reading)
+        missing = int(np.count_nonzero(np.isnan(matrix.values)))
+        warnings = (f"{counted(missing, 'missing cell')} given weight 0",) * bool(missing)
+        return cls(matrix, matrix.values, _record(matrix, reading, Preparation(), missing), warnings)
+
+    def _under_recipe(self, result: Recorded) -> "Instance":
+        """The weights that a result of `mwsdsp.discover` has its submatrices in."""
+        try:
+            weighed = Weighed.of(self.matrix.values, Recipe(**result.input["recipe"]))
+            modules = list(zip(blocks_of(result.submatrices), result.input["down"], strict=True))
+            return replace(self, weights=weighed.table_weights(modules), weighed=weighed)
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise InputError(f"the result's record of its recipe is damaged: {error}") from error
 
     @classmethod
     def replay(cls, result: Recorded, source: Any = None) -> "Instance":
@@ -67,9 +106,13 @@ class Instance:
                 preparation = Preparation(**result.input["preparation"])
             except (KeyError, TypeError) as error:
                 raise InputError(f"the result's record of its input is damaged: {error}") from error
-            source = cls.of(source, reading, preparation)
+            source = (
+                cls.as_read(source, reading)
+                if "recipe" in result.input
+                else cls.of(source, reading, preparation)
+            )
         source.check_shape(result)
-        return source
+        return source._under_recipe(result) if "recipe" in result.input else source
 
     def labels(self, rows: Sequence[int], columns: Sequence[int]) -> tuple[tuple[str, ...], ...]:
         """The labels of these rows and columns; their indices as text where the matrix has none."""

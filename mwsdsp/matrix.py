@@ -22,6 +22,8 @@ class LabelledMatrix:
         The file's name, or None for an object in memory.
     notes
         Sentences that say what was taken as labels and what was left out.
+    genes
+        ``rows`` or ``columns``, if the format says which side holds the genes.
     """
 
     values: NDArray[np.float64]
@@ -29,6 +31,7 @@ class LabelledMatrix:
     column_labels: tuple[str, ...] | None = None
     source: str | None = None
     notes: tuple[str, ...] = ()
+    genes: str | None = None
 
     def first_place(self, mask: NDArray[np.bool_]) -> str:
         """Name the first cell that is set in ``mask``."""

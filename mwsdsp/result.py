@@ -110,6 +110,7 @@ class Result:
     statistics: Mapping[str, Any]
     trace: tuple[TracePoint, ...]
     rounds: tuple[RoundRecord, ...] = ()
+    discovery: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -160,7 +161,7 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade mwsdsp"
             )
         try:
-            content = {"rounds": (), **content}
+            content = {"rounds": (), "discovery": None, **content}
             values = {each.name: content[each.name] for each in fields(cls)}
             values["rounds"] = [RoundRecord(**each) for each in values["rounds"]]
             values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]

@@ -77,12 +77,16 @@ def verify(
     faults = solution_faults(instance.weights, result.k, result.submatrices, result.objective, rules)
     faults = (faults or _label_faults(result, instance)) + _claim_faults(result)
 
-    problem = Problem.of(instance.weights, result.k, presolve=False, rules=rules)
+    # The bound of a discovery is for all the directions that its genes could have taken.
+    searched = (
+        instance.weighed.oriented(instance.weighed.searched()) if instance.weighed else instance.weights
+    )
+    problem = Problem.of(searched, result.k, presolve=False, rules=rules)
     proven = {"positive-sum": problem.safe_bound(problem.positive_sum) * problem.scale}
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
         try:
-            bound = certificate.bound(instance.weights, result.k)
+            bound = certificate.bound(searched, result.k)
             proven["low-rank"] = problem.safe_bound(bound / problem.scale) * problem.scale
         except InputError as error:
             faults.append(str(error))

@@ -15,6 +15,7 @@ from mwsdsp.errors import MwsdspError
 
 DESCRIPTION = "Find K cell-disjoint submatrices of maximum total weight, with a proven bound."
 COMMANDS = {
+    "discover": "find the modules of an expression table, with nothing to set",
     "solve": "find K disjoint submatrices and bound the optimum",
     "inspect": "show how a file is read",
     "verify": "re-check a result and its certificate without a solver",
@@ -62,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> NoReturn:
     """The ``mwsdsp`` program."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    solves = sys.argv[1:2] == ["solve"]
+    solves = sys.argv[1:2] in (["solve"], ["discover"])
     if solves:  # A script's background jobs start with SIGINT ignored, yet `kill -INT` asks for the answer.
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -25,7 +25,7 @@ def read_anndata(data: Any, options: ReadOptions) -> LabelledMatrix:
     if hasattr(cells, "to_memory"):
         cells = cells.to_memory()
     matrix = read_array(cells, options, data.obs_names, data.var_names)
-    return replace(matrix, notes=(note, *matrix.notes))
+    return replace(matrix, notes=(note, *matrix.notes), genes="columns")
 
 
 def read_h5ad(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
@@ -47,7 +47,7 @@ def read_h5ad(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
             for axis in (file["obs"], file["var"])
         ]
         matrix = read_array(io.read_elem(element), options, *labels)
-    return replace(matrix, notes=(note, *matrix.notes))
+    return replace(matrix, notes=(note, *matrix.notes), genes="columns")
 
 
 def _choose(names: Sequence[str], options: ReadOptions) -> tuple[str, str]:

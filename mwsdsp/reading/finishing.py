@@ -36,7 +36,10 @@ def finish(matrix: LabelledMatrix, options: ReadOptions, *, from_file: bool) -> 
         matrix = replace(matrix, notes=(*matrix.notes, *doubts_about_content(matrix)))
     if options.transpose:
         notes = (*matrix.notes, "Rows and columns were then swapped.")
-        return LabelledMatrix(matrix.values.T, matrix.column_labels, matrix.row_labels, matrix.source, notes)
+        genes = {"rows": "columns", "columns": "rows"}.get(matrix.genes or "")
+        return LabelledMatrix(
+            matrix.values.T, matrix.column_labels, matrix.row_labels, matrix.source, notes, genes
+        )
     return matrix
 
 

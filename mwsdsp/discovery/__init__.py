@@ -1,0 +1,1 @@
+"""`discover`: from a raw expression table to modules, with a significance and a stability for each."""

@@ -1,0 +1,171 @@
+"""Short searches that the clock has no say in, by which the data choose the model and K."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, Indices
+from mwsdsp.config import Config
+from mwsdsp.discovery.choices import Model
+from mwsdsp.discovery.significance import RankTest
+from mwsdsp.driver import solve
+from mwsdsp.instance import Instance
+from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.rules import Rules
+from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.cores import available_cores
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.weighing.weights import Weighed
+
+Item = TypeVar("Item")
+
+#: The rounds of one search, and the most samples that it sees.
+ROUNDS, MOST_SAMPLES = 4, 1000
+
+#: A module is sharp if its genes shift by this many standard deviations within the groups.
+SHARP = 3.0
+
+#: Genes differ in scale if the deviation of the ninth decile is this many times that of the first. Scaling
+#: each is then tried too. It loses what the size of a change says, so it must show this much more evidence.
+UNEQUAL, SCALING_GAIN = 2.0, 2.0
+
+
+def bare_instance(weights: Floats) -> Instance:
+    """Weights that are ready to solve, and about which there is nothing to say."""
+    return Instance(LabelledMatrix(np.asarray(weights, float)), weights, {}, ())
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A model, the modules that it gave as lines and samples, and their log10 p-values."""
+
+    model: Model
+    weighed: Weighed
+    blocks: list[Block]
+    log10_ps: list[float]
+
+    def evidence(self, modules: int) -> float:
+        """How far so many of its best modules lie from chance. More could count the same genes again."""
+        return -sum(sorted(self.log10_ps)[:modules])
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether most of its cells' scores lie in sharp modules, which no gradient of the samples makes."""
+        sharp = total = 0.0
+        for block in self.blocks:
+            places, signs = (each[block.rows] for each in self.weighed.lines)
+            scores = np.nan_to_num(self.weighed.scores[places]) * signs[:, None]
+            inside, outside = scores[:, block.columns], np.delete(scores, block.columns, axis=1)
+            squares = sum(part.var(axis=1) * part.shape[1] for part in (inside, outside))
+            shifts = (inside.mean(axis=1) - outside.mean(axis=1)) / np.sqrt(squares / scores.shape[1] + 1e-12)
+            total += (mass := float(np.square(inside).sum()))
+            sharp += mass * (np.median(shifts) >= SHARP)
+        return sharp > total / 2
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether two modules split the samples, so that each one's falling genes are the other's rising."""
+        covered = sum(len(block.columns) for block in self.blocks)
+        is_split = len(self.blocks) == 2 and covered == self.weighed.values.shape[1]
+        return is_split and self.model.recipe.directions == "both"
+
+
+class Explorer:
+    """Searches one table, on several threads."""
+
+    def __init__(self, table: Floats, config: Config, deadline: Deadline, log10_alpha: float) -> None:
+        self._table, self.config, self._deadline, self._log10_alpha = table, config, deadline, log10_alpha
+        self._test: RankTest | None = None
+
+    def each(self, job: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
+        """Do ``job`` for all ``tasks``. After an error or Ctrl-C, those that have not begun are dropped."""
+        threads = ThreadPoolExecutor(self.config.threads or available_cores())
+        try:
+            return list(threads.map(job, tasks))
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def search(
+        self, weights: Floats, k: int, rules: Rules, seed: int, rounds: int, deadline: Deadline
+    ) -> list[Block]:
+        """The best blocks of a short search. The starts alone run if the time is up."""
+        rules = replace(
+            rules,
+            min_rows=min(rules.min_rows, len(weights)),
+            min_columns=min(rules.min_columns, weights.shape[1]),
+        )
+        limit = None if deadline.end == np.inf else max(deadline.remaining(), 0.1)
+        settings: dict[str, Any] = {
+            "parts": ("starts", "search"),
+            "iterations": rounds,
+            "seed": seed,
+            "time_limit": limit,
+        }
+        result = solve(bare_instance(weights), k, pricing_solver="highs", **settings, **asdict(rules))
+        return blocks_of(result.submatrices)
+
+    def log10_p(self, weighed: Weighed, block: Block) -> float:
+        """Test a module's genes, and those that would join it in the other direction if they could."""
+        assert self._test
+        genes = np.arange(len(weighed.scores))
+        opposite = weighed.cell_weights(genes, -weighed.scorer.signs, block.columns).sum(axis=1) > 0
+        places = np.union1d(weighed.lines[0][block.rows], genes[opposite])
+        return self._test.log10_p(weighed.scorer.genes[places], block.columns)
+
+    def significant(self, trial: Trial, blocks: Sequence[Block]) -> Trial:
+        """The trial with those of ``blocks`` that are significant."""
+        tested = [(block, self.log10_p(trial.weighed, block)) for block in blocks]
+        kept = [pair for pair in tested if pair[1] <= self._log10_alpha]
+        return replace(trial, blocks=[block for block, _ in kept], log10_ps=[each for _, each in kept])
+
+    def some_samples(self, count: int, share: float, rng: np.random.Generator) -> Indices:
+        """A ``share`` of the samples, and no more than a short search can take."""
+        return np.sort(rng.permutation(count)[: min(round(share * count), MOST_SAMPLES)])
+
+    def tried(self, models: Sequence[Model], k: int) -> list[Trial]:
+        """Search under each model. All keep the same genes, so one test serves them."""
+
+        def attempt(model: Model) -> tuple[Trial, list[Block]]:
+            weighed, seed = Weighed.of(self._table, model.recipe), self.config.seed
+            samples = self.some_samples(weighed.values.shape[1], 1, np.random.default_rng(seed))
+            blocks = []
+            if len(weighed.scores):
+                blocks = self.search(
+                    weighed.searched(samples), k, model.rules, seed, ROUNDS, self._deadline.share(0.3)
+                )
+            return Trial(model, weighed, [], []), [Block(each.rows, samples[each.columns]) for each in blocks]
+
+        found = self.each(attempt, models)
+        self._test = self._test or RankTest(found[0][0].weighed, self.config.seed)
+        return [self.significant(*pair) for pair in found]
+
+    def choose(self, models: Sequence[Model], k: int, is_open: Callable[[str], bool]) -> Trial:
+        """The model that the data speak for. ``is_open`` tells the steps of a recipe that may be changed."""
+
+        def with_steps(model: Model, **steps: Any) -> Model:
+            return replace(model, recipe=replace(model.recipe, **steps))
+
+        def common(trials: list[Trial]) -> int:
+            return min((len(trial.blocks) for trial in trials if trial.blocks), default=0)
+
+        def best_of(trials: list[Trial]) -> Trial:
+            sharp = [trial for trial in trials if trial.model.name == "markers" and trial.is_sharp]
+            return sharp[0] if sharp else max(trials, key=lambda trial: trial.evidence(common(trials)))
+
+        best = best_of(trials := self.tried(models, k))
+        deviations = np.nan_to_num(best.weighed.scores).std(axis=1)
+        if (
+            is_open("scale")
+            and len(deviations)
+            and np.quantile(deviations, 0.9) > UNEQUAL * np.quantile(deviations, 0.1)
+        ):
+            scaled = best_of(self.tried([with_steps(model, scale="each") for model in models], k))
+            if scaled.evidence(k) > SCALING_GAIN * max(each.evidence(k) for each in trials):
+                best = scaled
+        if is_open("directions") and best.is_mirrored:
+            (rising,) = self.tried([with_steps(best.model, directions="up")], k)
+            best = rising if len(rising.blocks) == 2 else best
+        return best

@@ -1,0 +1,1 @@
+"""From expression values to the weights of `mwsdsp.discover`: the recipe, and what it does."""

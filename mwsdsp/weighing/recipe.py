@@ -1,0 +1,53 @@
+"""The choices that turn an expression table into weights."""
+
+from dataclasses import dataclass
+
+from mwsdsp.support.checks import check_choice, check_switch, line_count, positive_number
+
+CHOICES = {
+    "genes": ("rows", "columns"),
+    "values": ("counts", "intensities", "logs"),
+    "centre": ("mean", "median"),
+    "scale": ("pooled", "each"),
+    "directions": ("up", "skew", "both"),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The steps, in the order in which they are applied. The same table always gets the same weights.
+
+    Attributes
+    ----------
+    genes
+        The side of the matrix that holds the genes. The other holds the samples.
+    values
+        ``counts`` are divided by their library size, and they and ``intensities`` replaced by logarithms.
+    top_rows
+        Keep this many genes, those of largest variance.
+    centre_samples
+        Remove each sample's mean deviation, such as a brighter array has.
+    centre, scale
+        A score is a value less its gene's ``mean`` or ``median``, over the gene's own standard deviation
+        (``each``) or the median of those (``pooled``).
+    shift
+        A cell with the score z weighs ``shift * (z - shift / 2)``: the log-likelihood ratio of that shift.
+    directions
+        Genes go ``up`` in a module, or each the way that its values ``skew``, or ``both`` ways.
+    """
+
+    genes: str = "rows"
+    values: str = "logs"
+    top_rows: int = 2500
+    centre_samples: bool = True
+    centre: str = "mean"
+    scale: str = "pooled"
+    shift: float = 1.0
+    directions: str = "up"
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            check_choice(f"--{name}", getattr(self, name), choices)
+        check_switch("--centre-samples", self.centre_samples)
+        object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
+        object.__setattr__(self, "shift", positive_number("--shift", self.shift))

@@ -1,0 +1,124 @@
+"""Scores: how far each value lies from its gene's usual level. Here genes are always the rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mwsdsp.blocks import Floats, Indices, slabs
+from mwsdsp.errors import InputError
+from mwsdsp.weighing.recipe import Recipe
+
+#: Scores are clipped here, so that no single value makes a module.
+LARGEST_SCORE = 4.0
+
+#: A gene goes down if its mean lies this many standard deviations below its median, beyond chance.
+SKEW = 0.1
+
+#: Centring the samples takes at least this many genes, or it would remove the modules themselves.
+FEWEST_FOR_CENTRING = 50
+
+
+def _present(values: Floats) -> Floats:
+    """A copy in which forbidden cells are missing too."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def library_sizes(counts: Floats) -> Floats:
+    """The total count of each sample."""
+    return np.sum(counts, axis=0, where=np.isfinite(counts))
+
+
+def _noise_floor(values: Floats) -> float:
+    """Negative intensities are noise, and so are positive ones of their usual size."""
+    negative = values[np.isfinite(values) & (values < 0)]
+    return float(-np.median(negative)) if len(negative) else 0.0
+
+
+def _moments(values: Floats) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of each row's present values; 0 for one with none."""
+    present = ~np.isnan(values)
+    count = np.maximum(present.sum(axis=1), 1)
+    highest, lowest = (
+        values.max(1, where=present, initial=-np.inf),
+        values.min(1, where=present, initial=np.inf),
+    )
+    means = values.sum(axis=1, where=present) / count
+    variances = np.square(values - means[:, None]).sum(axis=1, where=present) / count
+    return means, np.sqrt(variances) * (highest > lowest)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """What a recipe has learnt from one table, so that it can score other samples too.
+
+    Attributes
+    ----------
+    library, floor
+        The median library size of counts, and the level below which intensities are noise.
+    genes
+        The rows that are kept.
+    means, centres, spreads, signs
+        For each of those: its mean logarithm, what is subtracted, what that is divided by, and its direction.
+    """
+
+    recipe: Recipe
+    library: float
+    floor: float
+    genes: Indices
+    means: Floats
+    centres: Floats
+    spreads: Floats
+    signs: Floats
+
+    @classmethod
+    def fit(cls, values: Floats, recipe: Recipe) -> "Scorer":
+        """Learn from ``values``, in which NaN and -inf are missing."""
+        if recipe.values == "counts" and values.min(where=np.isfinite(values), initial=0) < 0:
+            raise InputError("counts cannot be negative; give --values intensities or logs")
+        sizes = library_sizes(values) if recipe.values == "counts" else np.ones(values.shape[1])
+        library = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+        floor = _noise_floor(values) if recipe.values == "intensities" else 0.0
+        nothing = np.zeros(0)
+        blank = cls(recipe, library, floor, np.zeros(0, np.intp), nothing, nothing, nothing, nothing)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [_moments(blank._logged(values[part], sizes)) for part in slabs(values)]
+        means, deviations = map(np.concatenate, zip(*parts, strict=True))
+        if not np.isfinite(deviations).all():
+            raise InputError("the values are too large to take their variance; rescale the matrix")
+        varying = np.argsort(-deviations, kind="stable")[: np.count_nonzero(deviations)]
+        genes = np.sort(varying[: recipe.top_rows])
+        blank = replace(blank, genes=genes, means=means[genes])
+        return blank._calibrated(blank._levelled(values), deviations[varying])
+
+    def _calibrated(self, levels: Floats, deviations: Floats) -> "Scorer":
+        recipe, (means, own) = self.recipe, _moments(levels)
+        medians = np.nanmedian(levels, axis=1) if len(levels) else means
+        # The kept genes vary most, so many of them are in modules. As many again dilute those.
+        pooled = float(np.median(deviations[: 2 * recipe.top_rows])) if len(deviations) else 1.0
+        spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.full(len(own), pooled)
+        falls = medians - means > own * (SKEW + 1 / np.sqrt(levels.shape[1]))
+        signs = np.where(falls & (recipe.directions == "skew"), -1.0, 1.0)
+        return replace(
+            self, centres=means if recipe.centre == "mean" else medians, spreads=spreads, signs=signs
+        )
+
+    def _logged(self, values: Floats, sizes: Floats) -> Floats:
+        values = _present(values)
+        if self.recipe.values == "counts":
+            values *= self.library / np.where(sizes > 0, sizes, np.nan)
+        return values if self.recipe.values == "logs" else np.log2(1 + np.maximum(values, self.floor))
+
+    def _levelled(self, values: Floats) -> Floats:
+        """The kept genes on a logarithmic scale, with any offset of the samples removed."""
+        sizes = library_sizes(values) if self.recipe.values == "counts" else np.ones(values.shape[1])
+        levels = self._logged(values[self.genes], sizes)
+        if self.recipe.centre_samples and len(levels) >= FEWEST_FOR_CENTRING:
+            levels -= _moments((levels - self.means[:, None]).T)[0]
+        return levels
+
+    def scores(self, values: Floats) -> Floats:
+        """The scores of the kept genes in the samples of ``values``, which has all genes; NaN if missing."""
+        scores = self._levelled(values)
+        scores -= self.centres[:, None]
+        scores /= self.spreads[:, None]
+        return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE, out=scores)
