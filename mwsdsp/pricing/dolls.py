@@ -27,6 +27,9 @@ SHIFT = 0.15
 #: A doll is solved to within this share of the floor.
 SLACK = 0.003
 
+#: The slack doubles each time that a doll has used this share of its neighbours' nodes, or at least so many.
+BUDGET, LEAST_BUDGET = 0.5, 50_000
+
 #: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
 NODES_PER_PREFIX = 1.0
 
@@ -158,13 +161,17 @@ class DollSearch:
         guesses, unpaid = np.zeros((2, GUESSES, len(dolls.columns)), np.float32), 0.0
         while self.depth > (until or 1) and (until or self._pays()):
             depth, nodes = self.depth - 1, 0
+            budget = max(LEAST_BUDGET, BUDGET * float(np.median([0, *self._costs[-6:]])))
             for bounds, shift, sets in zip(
                 (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
             ):
                 floor = self._guess(depth, shift.astype(np.float32), sets) + dolls.slack
                 root = DollWalk.at(depth, (-shift).astype(np.int16), len(dolls.columns))
                 job = DollJob(self._kernels, dolls, root, floor, solves_doll=True)
-                yield from self._run(job)
+                for _ in self._run(job):
+                    # A doll that costs far more than its neighbours is not worth knowing so well.
+                    job.raise_floor(floor + int((dolls.slack + 1) * (2 ** min(job.nodes / budget, 30) - 1)))
+                    yield
                 # The kernel totals max(sums, -shift), which is max(sums + shift, 0) less the shift.
                 bounds[depth], nodes = job.floor + int(shift.sum()), nodes + job.nodes
             self.depth = depth
@@ -178,16 +185,15 @@ class DollSearch:
         return nodes * (len(self._start) + NODE_OVERHEAD) / SLICE_WORK
 
     def projected_work(self) -> float:
-        """A rough and low estimate of the slices that are left, from how the last dolls grew."""
+        """A rough and low estimate of the slices that are left, from what the last dolls cost."""
         costs, total = self._costs, 0.0
         if len(costs) < 12:
             return total
-        cost, earlier = float(np.mean(costs[-4:])), float(np.mean(costs[-12:-8]))
-        growth = max(LEAST_GROWTH, (cost / (earlier + 1)) ** (1 / 8) * 0.95)
+        cost = float(np.median(costs[-8:]))
         for depth in range(self.depth, 0, -1):
             if cost >= NODES_PER_PREFIX * 2.0 ** min(depth, 200):
                 break
-            total, cost = total + cost, cost * growth
+            total, cost = total + cost, cost * LEAST_GROWTH
         return self.work_of(total * (1 + SEARCH_PER_DOLLS))
 
     def search_work(self, floor: float) -> float:

@@ -31,6 +31,9 @@ FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 6, 10
 #: With too little time, the floor rises in steps that start at this share of it.
 FIRST_RISE = 0.01
 
+#: Dolls differ widely in cost, so they are given up only if they seem to need this many times too long.
+DOUBT = 5
+
 #: Another search is worth it if it closes this share of what the last one left open.
 LEAST_GAIN = 0.2
 
@@ -169,7 +172,7 @@ class Enumeration:
     def _by_dolls(self, search: DollSearch) -> Iterator[None]:
         for _ in search.build():
             self.work, self.slice_seconds = search.projected_work(), search.slice_seconds
-            if self.work > self._allowance(self.slice_seconds, 0):
+            if self.work > DOUBT * self._allowance(self.slice_seconds, search.spent()):
                 return
             yield
         built = search.spent()
