@@ -14,6 +14,8 @@ from mwsdsp.engine.crew import Crew
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk
 from mwsdsp.pricing.doll_job import NODE_OVERHEAD, SLICE_WORK, DollJob
+from mwsdsp.pricing.doll_shifts import BestSets, fitted_shifts, guessed_shifts
+from mwsdsp.pricing.frontier import Frontier
 from mwsdsp.pricing.relaxed import Relaxed
 
 LEAST, MOST = np.iinfo(np.int16).min, np.iinfo(np.int16).max
@@ -21,11 +23,8 @@ LEAST, MOST = np.iinfo(np.int16).min, np.iinfo(np.int16).max
 #: More rows could overflow a 32-bit total.
 MOST_ROWS = 500_000
 
-#: The mean shift of the rows as a share of their mean positive sum over the remaining columns.
-SHIFT = 0.15
-
 #: A doll is solved to within this share of the floor.
-SLACK = 0.003
+SLACK = 0.007
 
 #: The slack doubles each time that a doll has used this share of its neighbours' nodes, or at least so many.
 BUDGET, LEAST_BUDGET = 0.5, 50_000
@@ -33,17 +32,14 @@ BUDGET, LEAST_BUDGET = 0.5, 50_000
 #: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
 NODES_PER_PREFIX = 1.0
 
-#: The sets that guess a doll's value.
-GUESSES = 12
-
 #: The nodes of each depth that estimate the size of a tree: their range, and their number times the rows.
 SAMPLE, SAMPLE_CELLS = (200, 8000), 6e5
 
-#: A subtree grows about with this power of the lead of its bound over the floor.
-LEAD_POWER = 2
+#: Fitting the shifts takes as long as this many nodes for each column.
+FITTING_NODES = 40_000
 
 #: How the cost of a doll is taken to grow with each column at least, and the last search beside all dolls.
-LEAST_GROWTH, SEARCH_PER_DOLLS = 1.12, 3.0
+LEAST_GROWTH, SEARCH_PER_DOLLS = 1.12, 1.5
 
 #: At that growth, a search has this many nodes before its first column.
 FIRST_NODES = 1000
@@ -58,20 +54,8 @@ def least_work(rows: int, columns: int, most: int | None) -> float:
     return min(FIRST_NODES * LEAST_GROWTH ** min(columns, 1000), small) * (rows + NODE_OVERHEAD) / SLICE_WORK
 
 
-def _from_each_depth(values: Floats) -> Floats:
-    return np.vstack([np.cumsum(values[::-1], axis=0)[::-1], np.zeros(values.shape[1])])
-
-
-def _shifts(columns: Floats) -> Floats:
-    """For each depth, about what each row gains from good columns after it: more if few of them lose."""
-    rise, fall = _from_each_depth(np.maximum(columns, 0)), _from_each_depth(np.maximum(-columns, 0))
-    shape = rise * rise / (rise + fall + 1)
-    level = SHIFT * rise.sum(axis=1, keepdims=True) / (shape.sum(axis=1, keepdims=True) + 1e-9)
-    return np.floor(np.minimum(rise, level * shape))
-
-
 class DollSearch:
-    """First `build` the dolls, then `search` above a floor that there is time for."""
+    """First `build` the dolls, then `search` above a floor. A long search pays for a `fit` before both."""
 
     def __init__(self, kernels: Kernels, relaxed: Relaxed, floor: float, crew: Crew) -> None:
         self._kernels, self._relaxed, self._crew = kernels, relaxed, crew
@@ -84,7 +68,7 @@ class DollSearch:
         with np.errstate(over="ignore"):
             cells[:, :rows] = np.ceil(np.vstack([relaxed.columns, relaxed.start]) * self._scale).clip(LEAST)
         cells[:count, rows:] = 0
-        self._start, self._shifts = cells[-1].astype(np.int16), _shifts(cells[:-1])
+        self._start, self._shifts = cells[-1].astype(np.int16), guessed_shifts(cells[:-1])
         self._cells = cells[:-1].astype(np.float32)
         plain, shifted = np.full((2, count + 1), UNKNOWN)
         plain[count] = shifted[count] = 0
@@ -135,16 +119,21 @@ class DollSearch:
         """The slices of all searches so far."""
         return self.work_of(self._nodes)
 
-    def _guess(self, depth: int, shift: Floats, sets: Floats) -> int:
-        """Improve ``sets`` of the columns from ``depth`` on in place, and return about the best value."""
-        cells, prices, sets = self._cells[depth:], self._dolls.prices[depth:], sets[:, depth:]
-        sets[GUESSES // 2 :] = cells.T[self._rng.integers(cells.shape[1], size=GUESSES - GUESSES // 2)] > 0
-        for _ in range(3):
-            sets[:] = (sets @ cells > shift).astype(np.float32) @ cells.T > prices
-        values = np.maximum(sets @ cells - shift, 0).sum(axis=1) - sets @ prices
-        values[sets.sum(axis=1) > self._dolls.most] = 0
-        sets[:] = sets[np.argsort(-values, kind="stable")]
-        return max(0, int(values.max()))
+    def fitting_work(self) -> float:
+        """The slices that `fit` takes."""
+        return self.work_of(FITTING_NODES * len(self._cells))
+
+    def fit(self, floor: float) -> Iterator[None]:
+        """Fit the shifts to a search above ``floor``. The dolls must then be built again."""
+        dolls, count = self._dolls, len(self._cells)
+        dolls.shifted[:count], self.depth, self._costs = UNKNOWN, count, []
+        aim = self._whole(floor) - dolls.slack
+        for depth, shifts in enumerate(
+            fitted_shifts(self._cells, self._start, dolls.prices, dolls.most, aim, self._rng), 1
+        ):
+            self._shifts[depth], dolls.floors[depth] = shifts, -shifts
+            if depth % math.ceil(1 / self.work_of(FITTING_NODES)) == 0:
+                yield
 
     def _pays(self) -> bool:
         """Whether the next doll will cost less than it can save."""
@@ -155,17 +144,22 @@ class DollSearch:
         shifts = self._shifts[depth]
         return shifts / self._scale, float(self._dolls.shifted[depth] - shifts.sum()) / self._scale
 
-    def build(self, until: int | None = None) -> Iterator[None]:
+    def build(self, until: int | None = None) -> Generator[None, None, None]:
         """Solve the dolls from the last column up: ``until`` a depth, or else while that pays."""
         dolls, rows = self._dolls, len(self._start)
-        guesses, unpaid = np.zeros((2, GUESSES, len(dolls.columns)), np.float32), 0.0
+        guesses = [BestSets(self._cells, dolls.prices, dolls.most, self._rng) for _ in range(2)]
+        unpaid = 0.0
         while self.depth > (until or 1) and (until or self._pays()):
             depth, nodes = self.depth - 1, 0
             budget = max(LEAST_BUDGET, BUDGET * float(np.median([0, *self._costs[-6:]])))
             for bounds, shift, sets in zip(
                 (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
             ):
-                floor = self._guess(depth, shift.astype(np.float32), sets) + dolls.slack
+                if bounds[depth] < UNKNOWN:
+                    continue
+                # The kernel weighs every set but the empty one.
+                guess = max(sets.renew(depth, shift.astype(np.float32)), np.maximum(-shift, 0).sum())
+                floor = int(guess) + dolls.slack
                 root = DollWalk.at(depth, (-shift).astype(np.int16), len(dolls.columns))
                 job = DollJob(self._kernels, dolls, root, floor, solves_doll=True)
                 for _ in self._run(job):
@@ -198,25 +192,14 @@ class DollSearch:
 
     def search_work(self, floor: float) -> float:
         """Estimate the slices of a search above ``floor``, from a sample of the nodes of each depth."""
-        dolls, whole = self._dolls, self._whole(floor)
-        sums, paid, sizes = self._start[None].astype(np.float32), np.zeros(1), np.zeros(1)
-        sample = np.clip(SAMPLE_CELLS / len(self._start), *SAMPLE)
-        weights, leads, nodes = np.ones(1), np.ones(1), 0.0
-        for depth, column in enumerate(self._cells):
-            nodes += float(weights.sum())
-            if (
-                len(sums) > sample
-            ):  # A node far above the floor has a large subtree, so it is kept more often.
-                worth = weights * leads**LEAD_POWER
-                chances = np.minimum(1, sample * worth / worth.sum())
-                kept = self._rng.random(len(sums)) < chances
-                sums, paid, sizes, weights = sums[kept], paid[kept], sizes[kept], (weights / chances)[kept]
-            sums, weights = np.vstack([sums, sums + column]), np.tile(weights, 2)
-            paid, sizes = np.append(paid, paid + dolls.prices[depth]), np.append(sizes, sizes + 1)
-            leads = np.maximum(sums, dolls.floors[depth + 1]).sum(axis=1) - paid - whole
-            leads += dolls.shifted[depth + 1]
-            kept = (leads > 0) & (sizes < dolls.most)
-            sums, paid, sizes, weights, leads = (each[kept] for each in (sums, paid, sizes, weights, leads))
+        dolls, whole, nodes = self._dolls, self._whole(floor), 0.0
+        sample = Frontier(self._start, int(np.clip(SAMPLE_CELLS / len(self._start), *SAMPLE)), self._rng)
+        for depth, (column, price) in enumerate(zip(self._cells, dolls.prices, strict=True), 1):
+            nodes += float(sample.weights.sum())
+            sample.branch(column, price)
+            shifts = self._shifts[depth]
+            leads = sample.shares(shifts) + (dolls.shifted[depth] - shifts.sum() - whole)
+            sample.prune(leads * (sample.sizes < dolls.most))
         return self.work_of(nodes)
 
     def search(self, floor: float, take: Callable[[Mask], float]) -> Generator[None, None, None]:

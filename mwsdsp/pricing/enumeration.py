@@ -5,7 +5,8 @@ double precision and under all the rules.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from itertools import islice
 
 import numpy as np
@@ -27,6 +28,18 @@ CHUNK_CELLS = 2**18
 #: The chord bound works alone on few columns. On more it has a head start, in slices, and then a turn after
 #: every so many slices of the dolls, for a while.
 FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 6, 100
+
+#: The slices that a search gets before its work is estimated.
+SHORT_SLICES = 3
+
+#: The shifts are fitted once the dolls, or the search, would cost this many times as much as that.
+DOLLS_PER_FIT, SEARCH_PER_FIT = 0.4, 2.5
+
+#: Where there is no time for a fit, a later search is expected to gain this factor by it.
+FITTING_GAIN = 50
+
+#: Estimates can fall short, so a first bound is sought in this share of the time that is left.
+FIRST_SHARE = 0.3
 
 #: With too little time, the floor rises in steps that start at this share of it.
 FIRST_RISE = 0.01
@@ -169,20 +182,47 @@ class Enumeration:
                 yield
         self._finish()
 
+    def _by_guessed_dolls(self, search: DollSearch) -> Generator[None, None, bool]:
+        """Build the dolls with guessed shifts, and try a short search. Return whether a fit would pay."""
+        with closing(search.build()) as building:
+            for _ in building:
+                if search.spent() > DOLLS_PER_FIT * search.fitting_work():
+                    return True
+                yield
+        with closing(search.search(self._search_floor(), self._weigh)) as searching:
+            for count, _ in enumerate(searching):
+                if count >= SHORT_SLICES:
+                    return search.search_work(self._floor) > SEARCH_PER_FIT * search.fitting_work()
+                yield
+        self._finish()
+        return False
+
     def _by_dolls(self, search: DollSearch) -> Iterator[None]:
+        needs_fit = yield from self._by_guessed_dolls(search)
+        if self.complete:
+            return
+        if needs_fit and search.fitting_work() < self._allowance(search.slice_seconds, 0):
+            yield from search.fit(self._floor)
+            needs_fit = False
+
+        def expect(work: float) -> None:
+            self.work = search.fitting_work() + work / FITTING_GAIN if needs_fit else work
+
         for _ in search.build():
-            self.work, self.slice_seconds = search.projected_work(), search.slice_seconds
-            if self.work > DOUBT * self._allowance(self.slice_seconds, search.spent()):
+            self.slice_seconds = search.slice_seconds
+            expect(projected := search.projected_work())
+            if projected > DOUBT * self._allowance(self.slice_seconds, search.spent()):
                 return
             yield
         built = search.spent()
         while not self.complete:
             self.slice_seconds, floor = search.slice_seconds, self._floor
             if (allowed := self._allowance(self.slice_seconds, search.spent() - built)) < math.inf:
-                self.work = built + (needed := search.search_work(floor))
+                expect(built + (needed := search.search_work(floor)))
                 rise = FIRST_RISE * (abs(floor) or max(self._problem.profits.max(), self._problem.bonus))
                 useful = self._floor + (1 - LEAST_GAIN) * (min(self.bound, self.ceiling) - self._floor)
-                while needed > max(allowed, 1):
+                share = FIRST_SHARE if self._best_only and self.bound == math.inf else 1
+                while needed > max(allowed * share, 1):
                     floor, rise = floor + rise, 1.4 * rise
                     if not self._best_only or floor > useful:
                         return

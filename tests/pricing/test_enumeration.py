@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -10,9 +11,12 @@ from hypothesis import strategies as st
 
 from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.engine.crew import Crew
+from mwsdsp.kernels import loading
 from mwsdsp.pricing import chords, doll_job, dolls, enumeration
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import Rule
+from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.support.deadline import Deadline
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -21,6 +25,7 @@ ROUTES = {
     "chords": {"QUICK_CELLS": 0, "FEWEST_FOR_DOLLS": 99},
     "dolls": {"QUICK_CELLS": 0, "FEWEST_FOR_DOLLS": 0, "CHORD_HEAD_START": 0, "MOST_CHORD_TURNS": 0},
 }
+ROUTES["fitted dolls"] = ROUTES["dolls"] | {"DOLLS_PER_FIT": -1}
 
 
 def force(patch, route):
@@ -30,6 +35,8 @@ def force(patch, route):
     patch.setattr(chords, "SLICE_WORK", 500.0)
     patch.setattr(doll_job, "SLICE_WORK", 2000)
     patch.setattr(dolls, "NODES_PER_PREFIX", 50)
+    if route == "fitted dolls":
+        patch.setattr(dolls, "SLICE_WORK", 1)
 
 
 def all_values(problem):
@@ -118,8 +125,17 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch):
     force(monkeypatch, "dolls")
     monkeypatch.setattr(dolls, "SLICE_WORK", 1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
-    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), allowance=lambda _, spent: 3 - spent))
-    assert not search.complete and best < search.bound < 2 * best and search.work > 3
+    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), allowance=lambda _, spent: 9 - spent))
+    assert not search.complete and best < search.bound < 2 * best and search.work > 9
+
+
+def test_fitted_shifts_make_a_smaller_tree():
+    problem = PricingProblem(np.random.default_rng(0).normal(size=(40, 40)))
+    relaxed, best = Relaxed.of(problem, np.zeros((0, 40), bool), True), finished(Enumeration(problem)).bound
+    guessed, fitted = (dolls.DollSearch(loading.load(Deadline()), relaxed, best, Crew()) for _ in range(2))
+    for _ in chain(guessed.build(), fitted.fit(best), fitted.build()):
+        pass
+    assert fitted.search_work(best) < guessed.search_work(best) / 2
 
 
 def planted(rows, columns):
@@ -137,7 +153,8 @@ def test_a_matrix_of_more_than_32_columns_is_proven():
 
 def test_a_run_that_lacked_the_time_says_how_much_would_do(monkeypatch):
     force(monkeypatch, "dolls")
+    monkeypatch.setattr(enumeration, "DOLLS_PER_FIT", -1)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 2e4)
-    result = solve(planted(150, 40), 3, iterations=30, parts=["search", "exact"])
+    result = solve(planted(150, 40), 3, iterations=40, parts=["search", "exact"])
     assert "lagrangian" not in result.bounds
     assert "should bring the proven gap down to about" in result.warnings[0]
