@@ -11,8 +11,8 @@ from mwsdsp.weighing.recipe import Recipe
 #: Scores are clipped here, so that no single value makes a module.
 LARGEST_SCORE = 4.0
 
-#: A gene goes down if its mean lies this many standard deviations below its median, beyond chance.
-SKEW = 0.1
+#: A gene goes down if its skewness lies this far below 0, and one standard error more.
+SKEW = 0.2
 
 #: Centring the samples takes at least this many genes, or it would remove the modules themselves.
 FEWEST_FOR_CENTRING = 50
@@ -96,7 +96,8 @@ class Scorer:
         # The kept genes vary most, so many of them are in modules. As many again dilute those.
         pooled = float(np.median(deviations[: 2 * recipe.top_rows])) if len(deviations) else 1.0
         spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.full(len(own), pooled)
-        falls = medians - means > own * (SKEW + 1 / np.sqrt(levels.shape[1]))
+        skewness = _moments(((levels - means[:, None]) / np.where(own > 0, own, 1)[:, None]) ** 3)[0]
+        falls = skewness < -SKEW - np.sqrt(6 / levels.shape[1])
         signs = np.where(falls & (recipe.directions == "skew"), -1.0, 1.0)
         return replace(
             self, centres=means if recipe.centre == "mean" else medians, spreads=spreads, signs=signs

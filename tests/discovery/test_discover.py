@@ -1,0 +1,148 @@
+"""What `discover` chooses and finds, and that `verify` can replay it."""
+
+import numpy as np
+import pytest
+
+from mwsdsp import InputError, Result, discover, verify
+from mwsdsp.discovery.choices import kind_of_values
+
+pytestmark = pytest.mark.usefixtures("kernels")
+
+QUICK = {"iterations": 2, "resamples": 0}
+
+
+def noise(genes=200, samples=40, seed=0):
+    return np.random.default_rng(seed).normal(size=(genes, samples))
+
+
+def modules(result):
+    return {(each.rows, each.columns) for each in result.submatrices}
+
+
+def span(first, last):
+    return tuple(range(first, last))
+
+
+@pytest.mark.parametrize(
+    ("make", "kind"),
+    [
+        (lambda z: z, "logs"),
+        (lambda z: 8 + 2 * z, "logs"),
+        (lambda z: 500 * z, "logs"),
+        (lambda z: np.log1p(np.rint(np.exp(2 * z - 3))), "logs"),
+        (lambda z: (z > 0).astype(float), "logs"),
+        (lambda z: np.rint(np.exp(2 * z)), "counts"),
+        (lambda z: np.exp(5 + z), "intensities"),
+        (lambda z: np.rint(np.maximum(np.exp(4 + z), 20)), "intensities"),
+        (lambda z: np.rint(np.exp(5 + z) - 50), "intensities"),
+    ],
+)
+def test_the_kind_of_the_values_is_told(make, kind):
+    assert kind_of_values(make(noise())) == kind
+
+
+def test_overlapping_groups_from_a_few_samples_to_half_with_rising_and_falling_genes():
+    table = noise(samples=60)
+    table[:12, :30] += 6
+    table[12:24, 26:32] += 6
+    table[24:30, 26:32] -= 6
+    result = discover(table, iterations=2, resamples=3)
+    assert result.discovery["model"] == "markers"
+    assert [each.columns for each in result.submatrices] == [span(0, 30), span(26, 32)]
+    assert set(result.submatrices[1].rows) >= set(range(12, 30))
+    assert [set(each) for each in result.input["down"]] == [set(), set(range(24, 30))]
+    assert all(each["log10_p"] < -10 and each["stability"] > 0.9 for each in result.discovery["modules"])
+    assert verify(table, result).faults == ()
+
+
+def subtypes():
+    table = noise(400, 45)
+    for group in range(3):
+        table[100 * group : 100 * group + 100, 15 * group : 15 * group + 15] += np.resize(
+            [1.6, -1.6], (100, 1)
+        )
+    return table
+
+
+def test_subtypes_have_genes_that_go_both_ways_and_k_is_found(tmp_path):
+    result = discover(subtypes(), output=tmp_path / "r.json", **QUICK)
+    assert {each.columns for each in result.submatrices} == {span(0, 15), span(15, 30), span(30, 45)}
+    assert (result.discovery["model"], result.k) == ("subtypes", 3)
+    for each, down in zip(result.submatrices, result.input["down"], strict=True):
+        own = [gene for gene in each.rows if gene // 100 == each.columns[0] // 15]
+        assert len(own) > 20 and all((gene in down) == gene % 2 for gene in own)
+    stored = Result.load(tmp_path / "r.json")
+    assert stored == result and verify(subtypes(), stored)
+    content = stored.to_dict()
+    content["input"]["down"][0] = []
+    assert "is said to weigh" in verify(subtypes(), Result.from_dict(content)).faults[0]
+
+
+def test_genes_may_be_the_columns():
+    upright, turned = discover(subtypes(), **QUICK), discover(subtypes().T, genes="columns", **QUICK)
+    assert {(columns, rows) for rows, columns in modules(turned)} == modules(upright)
+    assert turned.rules.exclusive == "rows" and verify(subtypes().T, turned)
+    limited = discover(subtypes().T, 3, genes="columns", max_rows=10, **QUICK)
+    assert [len(each.rows) for each in limited.submatrices] == [10, 10, 10]
+
+
+def test_library_sizes_make_no_module():
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(3, 1, (300, 1)) * np.ones(20)
+    sizes = np.resize([1, 6], 20)
+    assert not discover(rng.poisson(rates * sizes), **QUICK).submatrices
+    rates[:30, :6] *= 8
+    result = discover(rng.poisson(rates * sizes), **QUICK)
+    assert result.submatrices[0].columns == span(0, 6) and result.input["recipe"]["values"] == "counts"
+
+
+def test_a_module_among_quiet_genes_is_found():
+    table = noise() * np.repeat([0.1, 3], 100)[:, None]
+    table[:40, :8] += 0.5
+    result = discover(table, **QUICK)
+    assert (result.submatrices[0].columns, result.input["recipe"]["scale"]) == (span(0, 8), "each")
+
+
+def test_six_samples_are_enough():
+    table = np.rint(10 + 600 * np.kron(np.eye(2), np.ones((3, 3))) + 3 * noise(6, 6))
+    assert modules(discover(table, **QUICK)) == {(span(0, 3), span(0, 3)), (span(3, 6), span(3, 6))}
+
+
+@pytest.mark.parametrize("k", [None, 3])
+@pytest.mark.parametrize("table", [noise(), np.exp(2 * noise()), noise(5, 2), noise(1, 9)], ids=np.shape)
+def test_noise_has_no_module(table, k):
+    result = discover(table, k, **QUICK)
+    assert (result.submatrices, result.objective) == ((), 0) and verify(table, result)
+
+
+def test_missing_and_forbidden_cells():
+    table = subtypes()
+    table[::7, ::5], table[0, 1] = np.nan, -np.inf
+    result = discover(table, **QUICK)
+    assert len(result.submatrices) == 3 and verify(table, result) and "missing cells" in result.warnings[0]
+
+
+def test_each_choice_can_be_overridden():
+    steps = {"values": "logs", "top_rows": 150, "centre": "median", "scale": "each", "shift": 1.1}
+    steps |= {"directions": "up", "centre_samples": False, "genes": "rows"}
+    result = discover(subtypes(), 2, model="subtypes", row_cost=3, exclusive="none", **steps, **QUICK)
+    assert result.input["recipe"] == steps and len(result.submatrices) == 2
+    assert (result.rules.row_cost, result.rules.exclusive) == (3, None) and verify(subtypes(), result)
+
+
+@pytest.mark.parametrize(
+    ("table", "settings", "message"),
+    [
+        (noise(), {"values": "counts"}, "counts cannot be negative"),
+        (noise(), {"directions": "both", "exclusive": "none"}, "needs exclusive samples"),
+        (noise(), {"model": "best"}, "the choices are subtypes, markers"),
+        (noise(), {"alpha": 2}, "alpha must be at most 1"),
+        (noise(), {"min_columns": 99}, "no submatrix can meet"),
+        (noise(), {"log2": True}, "unknown setting 'log2'"),
+        (noise(), {"pricing_model": "own.mzn"}, "discover takes no --pricing-model"),
+        (np.ones((4, 6)), {}, "no gene varies"),
+    ],
+)
+def test_bad_input_to_discover(table, settings, message):
+    with pytest.raises(InputError, match=message):
+        discover(table, **settings)

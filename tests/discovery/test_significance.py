@@ -1,0 +1,53 @@
+"""The rank test against counting, and against tables with no structure."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from mwsdsp import Recipe
+from mwsdsp.discovery import significance
+from mwsdsp.discovery.significance import RankTest, log_tail
+from mwsdsp.weighing.weights import Weighed
+
+
+@pytest.mark.parametrize(("samples", "size"), [(6, 3), (9, 2), (12, 5)])
+def test_the_tail_of_a_rank_sum_is_counted_or_bounded(monkeypatch, samples, size):
+    sums = np.array([sum(each) for each in itertools.combinations(range(samples), size)])
+    excess = np.arange(size * (samples - size) // 2 + 1.0)
+    exact = np.log([(sums - sums.min() <= each).mean() for each in excess])
+    assert log_tail(excess, samples, size) == pytest.approx(exact)
+    monkeypatch.setattr(significance, "MOST_COUNTED", 0)
+    bound = log_tail(excess, samples, size)
+    assert (bound >= exact - 1e-9).all() and bound[0] == pytest.approx(exact[0], abs=1e-6)
+
+
+def test_a_binomial_tail_that_underflows_is_still_bounded_closely():
+    exact = math.log(math.comb(100, 40)) - 40 * 50
+    assert exact <= significance._log_binomial_tail(40, 100, -50.0) + 1e-9 < exact + 0.01
+
+
+def smallest_p(values, kind):
+    """The least p-value of any set of samples, which is what a perfect search would report."""
+    test, (genes, count) = RankTest(Weighed.of(values, Recipe(values=kind)), 0), values.shape
+    sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(count), size))
+    return 10 ** min(test.log10_p(np.flatnonzero(values.std(axis=1)), np.array(each)) for each in sets)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_set_of_samples_is_significant_without_structure(seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(rng.lognormal(0, 1.5, (300, 1)) * rng.lognormal(0, 0.7, 8)).astype(float)
+    floored = np.maximum(rng.normal(size=(300, 8)), 0.5)
+    gappy = np.where(rng.random((300, 8)) < np.linspace(0, 0.5, 8), np.nan, floored)
+    assert min(smallest_p(counts, "counts"), smallest_p(floored, "logs"), smallest_p(gappy, "logs")) > 0.05
+
+
+def test_the_p_value_of_two_clean_groups_is_the_hand_computed_one():
+    values = np.kron(np.eye(2), np.ones((3, 3))) + np.random.default_rng(0).random((6, 6)) / 10
+    # Each of 6 genes ranks a given set first or last with chance 2 / 20. There are 20 sets, 5 sizes, 2 levels.
+    expected = 0.1**6 * 20 * 5 * 2
+    assert 10 ** RankTest(Weighed.of(values, Recipe()), 0).log10_p(
+        np.arange(6), np.arange(3)
+    ) == pytest.approx(expected)
