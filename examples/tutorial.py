@@ -1,7 +1,7 @@
-"""Find groups of wines that are high in the same measurements. docs/tutorial.md explains each step.
+"""Find groups of wines that stand out in the same measurements. docs/tutorial.md explains each step.
 
 The data are the wine recognition data of Forina et al., from the UCI Machine Learning Repository, as
-scikit-learn ships them. The script writes wine.csv and tutorial.png in the current folder.
+scikit-learn ships them. The script writes wine.csv, kinds.csv and tutorial.png in the current folder.
 """
 
 import pandas as pd
@@ -10,14 +10,14 @@ from sklearn.datasets import load_wine
 import mwsdsp
 
 wine = load_wine(as_frame=True)
-table = wine.data.T
-table.columns = [f"{'ABC'[kind]}{number}" for number, kind in enumerate(wine.target, 1)]
+names = pd.Index([f"wine{number}" for number in range(1, len(wine.data) + 1)], name="wine")
+table = wine.data.set_axis(names).T
+kinds = pd.DataFrame({"kind": ["ABC"[kind] for kind in wine.target]}, index=names)
 table.to_csv("wine.csv")
+kinds.to_csv("kinds.csv")
 
-result = mwsdsp.solve(table, 3, standardize="rows", threshold=0.5, seed=0, iterations=20)
+result = mwsdsp.discover(table, scale="each", annotations=kinds, iterations=2)
 result.plot(table, "tutorial.png")
-print(f"{result.status}, weight {result.objective:.1f}")
 
-members = result.to_frame()
-wines = members[members["axis"] == "column"]
-print(pd.crosstab(wines["submatrix"], wines["label"].str[0].rename("kind")))
+members = result.to_frame().query("kind == 'sample'")
+print(pd.crosstab(members["submatrix"].rename("module"), members["label"].map(kinds["kind"]).rename("kind")))

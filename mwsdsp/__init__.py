@@ -9,8 +9,8 @@ import lazy_loader
 # __init__.pyi lists the names. They load on first use, so that a command imports only what it needs.
 _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 
-# The estimator needs scikit-learn, which `from mwsdsp import *` must not.
-__all__ = [name for name in _names if name != "DisjointSubmatrices"]
+# The estimators need scikit-learn, which `from mwsdsp import *` must not.
+__all__ = [name for name in _names if name not in ("DisjointSubmatrices", "ModuleFinder")]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

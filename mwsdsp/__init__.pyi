@@ -2,6 +2,7 @@ from .blocks import Block as Block
 from .bounds.certificate import Certificate as Certificate
 from .config import Config as Config
 from .discovery.pipeline import discover as discover
+from .discovery.writing_back import annotate as annotate
 from .driver import solve as solve
 from .driver import upper_bound as upper_bound
 from .errors import InputError as InputError
@@ -10,6 +11,7 @@ from .errors import OutputError as OutputError
 from .errors import SolverError as SolverError
 from .errors import SolverUnavailableError as SolverUnavailableError
 from .estimator import DisjointSubmatrices as DisjointSubmatrices
+from .estimator import ModuleFinder as ModuleFinder
 from .instance import Instance as Instance
 from .preparation import Preparation as Preparation
 from .pricing.problem import Priced as Priced
@@ -18,6 +20,7 @@ from .pricing.problem import restricting as restricting
 from .reading import ReadOptions as ReadOptions
 from .reading import read_matrix as read_matrix
 from .reports.page import write_report as write_report
+from .reports.tables import write_scores as write_scores
 from .result import Result as Result
 from .result import Submatrix as Submatrix
 from .rules import Rules as Rules

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,7 +17,7 @@ from mwsdsp.bounds.certificate import Certificate, lifted
 from mwsdsp.bounds.low_rank import complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
-from mwsdsp.engine.answer import build_result
+from mwsdsp.engine.answer import build_result, single_line_warning
 from mwsdsp.engine.arguments import name_functions, resolve, split_settings
 from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
 from mwsdsp.engine.plugins import Plugins
@@ -166,6 +167,9 @@ def solve(
             solvers.close()
         with run.lock:
             result, proof = build_result(run, instance, "interrupted" if heard else reason), run.certificate
+        if advice := single_line_warning(result):
+            run.warn(advice)
+            result = replace(result, warnings=(*result.warnings, advice))
         if any(path is not None and is_stream(path) for path in (output, certificate, config.log)):
             until_written.close()  # A pipe can block for ever, and then only a signal helps.
         delivery = Delivery()

@@ -1,13 +1,19 @@
-"""`solve` as a scikit-learn biclustering estimator."""
+"""`solve` and `discover` as scikit-learn biclustering estimators."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from mwsdsp.blocks import memberships
+from mwsdsp.blocks import Floats, memberships
+from mwsdsp.discovery.pipeline import discover
 from mwsdsp.driver import solve
 from mwsdsp.errors import InputError
+from mwsdsp.instance import Instance
+from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.preparation import Calibration, Preparation
+from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.result import Result
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.checks import whole_number
@@ -15,8 +21,9 @@ from mwsdsp.support.extras import missing_extra
 from mwsdsp.support.signals import signal_scope
 
 try:
-    from sklearn.base import BaseEstimator, BiclusterMixin
+    from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
     from sklearn.utils import Tags, check_array, check_random_state
+    from sklearn.utils.validation import check_is_fitted
 except ImportError as error:
     raise missing_extra("scikit-learn", "sklearn", "the estimator") from error
 
@@ -25,19 +32,25 @@ class CellTypeError(InputError, TypeError):
     """A cell is no number. scikit-learn expects a TypeError for that."""
 
 
-def _solve(matrix: Any, k: int, settings: dict[str, Any]) -> Result:
-    """`solve`, which here refuses a matrix in the words that scikit-learn's users and checks look for."""
+def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **settings: Any) -> Any:
+    """Call ``function``, and refuse a matrix in the words that scikit-learn's users and checks look for."""
+    if hasattr(matrix, "__array__") and not hasattr(matrix, "shape"):
+        matrix = np.asarray(matrix)
     kind = getattr(getattr(matrix, "dtype", None), "kind", None)
     shape = tuple(getattr(matrix, "shape", ()))
     if kind == "c":
         raise InputError("Complex data not supported: the cells must be real numbers")
+    if len(shape) == 1:
+        raise InputError(
+            "a matrix has 2 dimensions, not 1. Reshape your data with reshape(1, -1) for one sample"
+        )
     if shape[1:] == (0,):
         raise InputError(
             f"the matrix is empty: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
         )
     try:
         with signal_scope(hand_on=True):
-            return solve(matrix, k, **settings)
+            return function(matrix, *arguments, **settings)
     except InputError as error:
         if kind == "O" and str(error).endswith("is not a real number"):
             rule = "each cell of the argument must be a string among na_values, or a number"
@@ -45,7 +58,69 @@ def _solve(matrix: Any, k: int, settings: dict[str, Any]) -> Result:
         raise
 
 
-class DisjointSubmatrices(BiclusterMixin, BaseEstimator):
+class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
+    """What the two estimators share. Samples are rows, as everywhere in scikit-learn."""
+
+    random_state: int | np.random.RandomState | None
+
+    def _keywords(self) -> dict[str, Any]:
+        given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
+        given.pop("n_clusters", None)
+        settings = given.pop("settings", {})
+        if not isinstance(settings, Mapping):
+            raise InputError(f"settings must be a dict of keywords, not {settings!r}")
+        if given.pop("random_state", None) is not None or "seed" not in settings:
+            given["seed"] = self._seed()
+        return {**settings, **given}
+
+    def _keep(self, result: Result) -> Self:
+        self.result_ = result
+        self.rows_, self.columns_ = memberships(blocks_of(result.submatrices), result.shape)
+        self.weights_ = np.array([each.weight for each in result.submatrices])
+        self.n_features_in_ = result.shape[1]
+        return self
+
+    def _new_samples(self, X: Any) -> LabelledMatrix:
+        """Read ``X`` as in `fit`, but with all its samples, and check that it has the same features."""
+        check_is_fitted(self)
+        reading = ReadOptions(**self.result_.input["reading"])
+        reading = replace(reading, drop_columns=()) if reading.transpose else replace(reading, drop_rows=())
+        matrix: LabelledMatrix = (
+            _applied(read_matrix, X.matrix) if isinstance(X, Instance) else _applied(read_matrix, X, reading)
+        )
+        if (count := matrix.values.shape[1]) != self.n_features_in_:
+            raise InputError(
+                f"X has {count} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input"
+            )
+        for each in self.result_.submatrices if matrix.column_labels else ():
+            for column, label in zip(each.columns, each.column_labels, strict=True):
+                if matrix.column_labels and label not in (name := matrix.column_labels[column], str(column)):
+                    raise InputError(f"column {column + 1} of X is {name!r}, but in fit it was {label!r}")
+        return matrix
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The names of the columns that `transform` returns."""
+        check_is_fitted(self)
+        return np.array([f"module_{number + 1}" for number in range(len(self.rows_))], object)
+
+    def get_submatrix(self, i: int, data: Any) -> Any:
+        """The cells of ``data`` in bicluster ``i``. Missing and forbidden cells are allowed, as in `fit`."""
+        data = check_array(data, accept_sparse="csr", ensure_all_finite=False)
+        return data[np.ix_(*self.get_indices(i))]
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, np.random.RandomState | None):
+            return int(check_random_state(self.random_state).randint(2**31 - 1))
+        return whole_number("random_state", self.random_state, 0)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
+
+class DisjointSubmatrices(_Biclusters):
     """Biclusters that share no cell and have the largest total weight.
 
     Parameters
@@ -105,30 +180,87 @@ class DisjointSubmatrices(BiclusterMixin, BaseEstimator):
         After Ctrl-C or SIGTERM it sets no attribute, and hands the signal on to the program's handler. If
         that returns, it raises KeyboardInterrupt or SystemExit.
         """
-        given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
-        k = whole_number("n_clusters", given.pop("n_clusters", None), 1)
-        settings = given.pop("settings", {})
-        if not isinstance(settings, Mapping):
-            raise InputError(f"settings must be a dict of keywords for solve, not {settings!r}")
-        if given.pop("random_state", None) is not None or "seed" not in settings:
-            given["seed"] = self._seed()
-        self.result_ = _solve(X, k, {**settings, **given})
-        self.rows_, self.columns_ = memberships(blocks_of(self.result_.submatrices), self.result_.shape)
-        self.weights_ = np.array([each.weight for each in self.result_.submatrices])
-        self.n_features_in_ = self.result_.shape[1]
+        result = _applied(solve, X, whole_number("n_clusters", self.n_clusters, 1), **self._keywords())
+        steps, values = Preparation(**result.input["preparation"]), np.zeros((1, result.shape[1]))
+        if Calibration.needs_matrix(steps):
+            values = _applied(lambda matrix: Instance.replay(result, matrix), X).matrix.values
+        self.calibration_ = Calibration.fit(values, steps)
+        return self._keep(result)
+
+    def transform(self, X: Any) -> Floats:
+        """For each row of ``X`` and each bicluster, the row's mean weight in the bicluster's columns.
+
+        The columns' means and deviations, and the level of a quantile, are those of `fit`.
+        """
+        matrix = self._new_samples(X)
+        if (calibration := getattr(self, "calibration_", None)) is None:
+            if Calibration.needs_matrix(steps := Preparation(**self.result_.input["preparation"])):
+                raise InputError("this estimator was pickled before it learnt its scales; fit it again")
+            calibration = Calibration.fit(np.zeros((1, self.n_features_in_)), steps)
+        weights = calibration.weights(matrix)
+        means = [weights[:, columns].mean(axis=1) for columns in self.columns_]
+        return np.reshape(means, (len(means), len(weights))).T
+
+
+class ModuleFinder(_Biclusters):
+    """`mwsdsp.discover` for a table with samples as rows and genes as columns.
+
+    Parameters
+    ----------
+    n_clusters
+        The most modules. By default the data choose.
+    model, alpha, resamples, time_limit, iterations
+        As in `mwsdsp.discover`.
+    settings
+        Any other keywords of `mwsdsp.discover`, such as ``{"values": "counts"}``.
+    random_state
+        The seed, or a ``RandomState`` to draw it from. None draws it from NumPy's global state.
+
+    Attributes
+    ----------
+    rows_, columns_, biclusters_, weights_, result_, n_features_in_
+        As in `DisjointSubmatrices`. There may be no module.
+    directions_
+        For each module and gene, 1 if it goes up, -1 if it goes down, and 0 if it is no member.
+    scorer_
+        The library size and each gene's level and spread, as learnt in `fit`.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        model: str | None = None,
+        alpha: float | None = None,
+        resamples: int | None = None,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        settings: Mapping[str, Any] | None = None,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.model = model
+        self.alpha = alpha
+        self.resamples = resamples
+        self.time_limit = time_limit
+        self.iterations = iterations
+        self.settings = settings
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the modules of ``X``. ``y`` is ignored."""
+        k = None if self.n_clusters is None else whole_number("n_clusters", self.n_clusters, 1)
+        if (keywords := {"genes": "columns", **self._keywords()})["genes"] != "columns":
+            raise InputError("an estimator takes genes as columns; transpose the table")
+        result = _applied(discover, X, k, **keywords)
+        self.scorer_ = _applied(lambda matrix: Instance.replay(result, matrix), X).weighed.scorer
+        self.directions_ = self._keep(result).columns_.astype(int)
+        for directions, down in zip(self.directions_, result.input["down"], strict=True):
+            directions[list(down)] = -1
         return self
 
-    def get_submatrix(self, i: int, data: Any) -> Any:
-        """The cells of ``data`` in bicluster ``i``. Missing and forbidden cells are allowed, as in `fit`."""
-        data = check_array(data, accept_sparse="csr", ensure_all_finite=False)
-        return data[np.ix_(*self.get_indices(i))]
-
-    def _seed(self) -> int:
-        if isinstance(self.random_state, np.random.RandomState | None):
-            return int(check_random_state(self.random_state).randint(2**31 - 1))
-        return whole_number("random_state", self.random_state, 0)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        return tags
+    def transform(self, X: Any) -> Floats:
+        """For each sample of ``X`` and each module, the mean score of its genes, negated where they fall."""
+        values = self._new_samples(X).values
+        scores, directions = self.scorer_.scores(values.T), self.directions_[:, self.scorer_.genes]
+        return np.asarray(np.nan_to_num(scores).T @ directions.T / np.abs(directions).sum(axis=1))

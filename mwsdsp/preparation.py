@@ -1,7 +1,7 @@
 """Turning measurements into signed weights."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,6 +123,46 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
         weights[dropped] = -np.inf
     warnings += _sign_warnings(weights, present)
     return Prepared(weights, missing, tuple(warnings))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What a preparation has learnt from one matrix, so that it can weigh other rows alike.
+
+    A weight is ``slopes * x + offsets``, by column, where x has had the ``steps`` that need only its row.
+    """
+
+    steps: Preparation
+    slopes: Floats
+    offsets: Floats
+
+    @staticmethod
+    def needs_matrix(steps: Preparation) -> bool:
+        """Whether these steps learn anything."""
+        return steps.standardize == "columns" or steps.quantile is not None
+
+    @classmethod
+    def fit(cls, values: Floats, steps: Preparation) -> "Calibration":
+        """Learn each column's mean and deviation, and the level to subtract."""
+        present = np.isfinite(values)
+        own = Preparation(
+            steps.log2, None, "rows" if steps.standardize == "rows" else None, missing=steps.missing
+        )
+        cells = _transform(np.where(present, values, 0.0), present, replace(own, top_rows=steps.top_rows))[0]
+        slopes, means = np.full(cells.shape[1], -1.0 if steps.negate else 1.0), np.zeros(cells.shape[1])
+        if steps.standardize == "columns":
+            means = (cells / np.maximum(present.sum(axis=0), 1)).sum(axis=0, where=present)
+            deviations = _centre(cells.copy(), present, 0).ravel()
+            slopes = np.divide(slopes, deviations, out=np.zeros_like(slopes), where=deviations > 0)
+        level = steps.threshold or 0.0
+        if steps.quantile is not None and present.any():
+            level = 2 * float(np.quantile(((cells - means) * slopes)[present] / 2, steps.quantile))
+        return cls(own, slopes, -means * slopes - level)
+
+    def weights(self, matrix: LabelledMatrix) -> Floats:
+        """The weights of new rows. Missing and forbidden cells are treated as in `prepare`."""
+        cells, present = prepare(matrix, self.steps).weights, np.isfinite(matrix.values)
+        return np.where(present, np.where(present, cells, 0) * self.slopes + self.offsets, cells)
 
 
 def _transform(

@@ -1,25 +1,23 @@
 """``mwsdsp discover``."""
 
 import argparse
+from functools import partial
 
-from mwsdsp.cli.inputs import add_reading_arguments, reading_from
-from mwsdsp.cli.terminal import live_status
+from mwsdsp.cli.inputs import add_reading_arguments
+from mwsdsp.cli.module_summary import module_summary
+from mwsdsp.cli.outputs import check_outputs, with_time_to_draw, write_outputs
+from mwsdsp.cli.terminal import live_status, show
+from mwsdsp.config import SETTINGS
 from mwsdsp.discovery.choices import MODELS
-from mwsdsp.discovery.pipeline import RECIPE_KEYS, discover
-from mwsdsp.rules import EXCLUSIVE_CHOICES, NO_RULES
+from mwsdsp.discovery.pipeline import discover
+from mwsdsp.discovery.request import DEFAULTS, READING_KEYS, RECIPE_KEYS, Request
+from mwsdsp.discovery.writing_back import write_h5ad
+from mwsdsp.errors import InputError
+from mwsdsp.instance import Instance
+from mwsdsp.reports.tables import write_scores
+from mwsdsp.rules import EXCLUSIVE_CHOICES
+from mwsdsp.support.files import Delivery, is_stream
 from mwsdsp.weighing.recipe import CHOICES
-
-SETTINGS = (
-    *RECIPE_KEYS,
-    *vars(NO_RULES),
-    "model",
-    "alpha",
-    "resamples",
-    "time_limit",
-    "seed",
-    "threads",
-    "iterations",
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +25,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="counts, intensities or logarithms; - is standard input")
     add("-k", type=int, metavar="K", help="the most modules; default: the data choose")
+    add("--annotations", metavar="FILE", help="the samples' traits; CSV, TSV or xlsx; default: obs of h5ad")
+    add("--no-annotations", dest="annotations", action="store_const", const=False, help="ignore obs of h5ad")
+    add = parser.add_argument_group("output").add_argument
     add("--output", "-o", metavar="FILE.json", help="the result")
+    add("--report", metavar="FILE.html", help="a self-contained page with the modules, heatmap and choices")
+    add("--plot", metavar="FILE", help="the heatmap, with the samples' traits; .png, .svg or .pdf")
+    add("--table", metavar="FILE", help="each module's genes and samples, with their scores; .csv or .tsv")
+    add("--gmt", metavar="FILE.gmt", help="each module's genes up and down, as gene sets")
+    add("--scores", metavar="FILE", help="the scores behind the heatmap, genes as rows; .csv or .tsv")
+    add("--h5ad", metavar="FILE.h5ad", help="a copy of an h5ad input, with the modules in obs, var and uns")
+    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
     add = parser.add_argument_group("choices", "The data decide what is not given.").add_argument
     add("--genes", choices=CHOICES["genes"], help="the side that holds the genes")
     add("--values", choices=CHOICES["values"], help="what the values are")
@@ -46,24 +54,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("testing and solving").add_argument
     add("--alpha", type=float, metavar="P", help="the largest corrected p-value of a module; default: 0.05")
     add("--resamples", type=int, metavar="N", help="the searches behind each stability; default: 10")
-    add("--config", metavar="FILE.toml", help="the settings of the last solve")
+    add("--config", metavar="FILE.toml", help="read the settings from this file; flags override it")
     add("--time-limit", type=float, metavar="S", help="seconds for everything; the proof gets what is spare")
     add("--iterations", type=int, metavar="N", help="end the last solve after N rounds, reproducibly")
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")
+    add("--log", metavar="FILE.csv", help="write a line for each round of the last solve")
+    add("--verbose", "-v", action="count", help="print each round of the last solve")
     add_reading_arguments(parser)
+    parser.set_defaults(transpose=None)
 
 
 def run(args: argparse.Namespace) -> int:
-    """Discover, write the files and print the summary."""
-    settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
-    with live_status(quiet=False) as progress:
-        shared = {name: getattr(args, name) for name in ("config", "output", "started")}
-        result = discover(
-            args.file, args.k, reading=reading_from(args), progress=progress, **shared, **settings
-        )
-    assert result.discovery
-    print(*result.discovery["choices"], sep="\n")
-    for each, figures in zip(result.submatrices, result.discovery["modules"], strict=True):
-        print(len(each.rows), len(each.columns), figures["log10_p"], figures["stability"])
+    """Discover, write the files and print the summary. Failed writes are raised last."""
+    keys = (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS)
+    settings = {key: value for key in keys if (value := getattr(args, key, None)) not in (None, [])}
+    request = Request.of(settings, args.config)
+    args.annotations = request.annotations
+    check_outputs(args, request.config, ())
+    # Standard input can be read only once, and a large file should be.
+    table = Instance.as_read(args.file, request.reading)
+    if args.h5ad and (not table.matrix.genes or args.file == "-" or is_stream(args.file)):
+        raise InputError("--h5ad writes a copy of the input, which must be an h5ad file")
+    if args.report or args.plot:
+        settings["time_limit"] = with_time_to_draw(request.config, args, table).time_limit
+    settings |= {name: getattr(args, name) for name in ("config", "output", "started")}
+    delivery = Delivery()
+    with live_status(args.quiet or request.config.verbose > 0) as progress:
+        result = delivery.answer_of(lambda: discover(table, args.k, progress=progress, **settings))
+    # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
+    try:
+        with live_status(quiet=True):
+            write_outputs(args, result, table, delivery)
+            delivery.attempt(args.scores, partial(write_scores, result, matrix=table))
+            delivery.attempt(args.h5ad, partial(write_h5ad, result, args.file))
+    finally:
+        if not args.quiet:
+            show(module_summary(result), delivery)
+    delivery.finish(result)
     return 0

@@ -1,4 +1,4 @@
-"""The files that ``mwsdsp solve`` writes: their flags, the checks before solving, and the writing."""
+"""The files that ``solve`` and ``discover`` write: their flags, the checks before, and the writing."""
 
 import argparse
 import os
@@ -29,7 +29,7 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="a self-contained page with heatmaps, members and settings")
     add("--plot", metavar="FILE", help="the heatmap, or weight against K for a sweep; .png, .svg or .pdf")
     add("--table", metavar="FILE", help="the rows and columns of each submatrix; .csv or .tsv")
-    add("--gmt", metavar="FILE.gmt", help="the row labels of each submatrix, as gene sets")
+    add("--gmt", metavar="FILE.gmt", help="the genes of each submatrix: its rows, or var in h5ad")
     add("--certificate", metavar="FILE", help="the multipliers of the low-rank bound, for `mwsdsp verify`")
     add("--quiet", "-q", action="store_true", help="print only warnings and errors")
 
@@ -49,9 +49,9 @@ def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
         [path for pattern in FOLDER_PARTS for path in source.glob(pattern)] if os.path.isdir(source) else []
     )
     taken = {_identity(path): "the input file" for path in (source, *parts)}
-    for flag in ("config", "start"):
-        if path := getattr(args, flag):
-            taken.setdefault(_identity(path), f"the --{flag} file")
+    for flag in ("config", "start", "annotations"):
+        if isinstance(path := getattr(args, flag, None), str):
+            taken.setdefault(_identity(os.path.expanduser(path)), f"the --{flag} file")
     return taken | {_identity(path): "a model of yours" for path in config.model_files}
 
 
@@ -64,7 +64,7 @@ def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -
     if ks:
         wanted += [("output", path) for path in step_paths(args.output, ks).values()]
         wanted += [("log", path) for path in step_paths(config.log, ks[:-1]).values()]
-    wanted += [(flag, getattr(args, flag)) for flag in ("output", "certificate", *SUFFIXES)]
+    wanted += [(flag, getattr(args, flag, None)) for flag in ("output", "certificate", *SUFFIXES)]
     wanted.append(("log", config.log))
     taken = _inputs(args, config)
     for flag, path in wanted:

@@ -6,7 +6,7 @@ from typing import Any
 from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
 from mwsdsp.cli.outputs import add_output_arguments, check_outputs, with_time_to_draw, write_outputs
 from mwsdsp.cli.settings import add_config_arguments, config_from
-from mwsdsp.cli.terminal import live_status, summary
+from mwsdsp.cli.terminal import live_status, show, summary
 from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result
@@ -50,15 +50,6 @@ def _sweep_summary(results: Sweep) -> str:
     return f"{table}\n\n{summary(results[-1])}"
 
 
-def _show(answer: Result | Sweep, delivery: Delivery) -> None:
-    try:
-        print(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer), flush=True)
-    except BrokenPipeError:
-        pass  # The reader has seen enough, which must not hide a file that failed.
-    except OSError as error:
-        delivery.failures["standard output"] = f"cannot write the summary: {error.strerror or error}"
-
-
 def run(args: argparse.Namespace) -> int:
     """Solve or sweep, write the files and print the summary. Failed writes are raised last."""
     sweeps = isinstance(args.k, range)
@@ -82,6 +73,6 @@ def run(args: argparse.Namespace) -> int:
             write_outputs(args, answer, matrix, delivery)
     finally:
         if not args.quiet:
-            _show(answer, delivery)
+            show(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer), delivery)
     delivery.finish(answer)
     return 0

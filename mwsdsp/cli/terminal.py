@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result, TracePoint
+from mwsdsp.support.files import Delivery
 from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.registry import STAGES
 
@@ -68,9 +69,20 @@ def live_status(quiet: bool) -> Iterator[Callable[[TracePoint], None] | None]:
         _tell(erase)
 
 
-def _some(labels: Sequence[str]) -> str:
+def some_labels(labels: Sequence[str]) -> str:
+    """The first labels, and how many more there are."""
     more = f", and {len(labels) - LABELS_SHOWN} more" if len(labels) > LABELS_SHOWN else ""
     return ", ".join(map(printable, labels[:LABELS_SHOWN])) + more
+
+
+def show(text: str, delivery: Delivery) -> None:
+    """Print a summary. If that fails, it counts as a file that was not written."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        pass  # The reader has seen enough, which must not hide a file that failed.
+    except OSError as error:
+        delivery.failures["standard output"] = f"cannot write the summary: {error.strerror or error}"
 
 
 def summary(result: Result) -> str:
@@ -106,7 +118,7 @@ def summary(result: Result) -> str:
     for number, each in enumerate(result.submatrices, 1):
         lines += [
             f"\nsubmatrix {number}: {len(each.rows)} x {len(each.columns)}, weight {each.weight:.8g}",
-            f"  rows     {_some(each.row_labels)}",
-            f"  columns  {_some(each.column_labels)}",
+            f"  rows     {some_labels(each.row_labels)}",
+            f"  columns  {some_labels(each.column_labels)}",
         ]
     return "\n".join(lines)

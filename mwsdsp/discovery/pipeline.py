@@ -2,33 +2,39 @@
 
 import logging
 import math
+import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mwsdsp.blocks import Block
-from mwsdsp.config import SETTINGS, Config
+from mwsdsp.config import Config
+from mwsdsp.discovery.associations import with_associations
 from mwsdsp.discovery.choices import MODELS, Model, kind_of_values
 from mwsdsp.discovery.exploring import Explorer, Trial, bare_instance
 from mwsdsp.discovery.findings import choices_in_words, result_for_table
+from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
+from mwsdsp.discovery.traits import matched_traits, mismatches
 from mwsdsp.driver import solve
-from mwsdsp.engine.arguments import split_settings
+from mwsdsp.engine.rounds import write_log
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.reading import ReadOptions
+from mwsdsp.reading.sample_sheet import read_sample_sheet
 from mwsdsp.result import Result, Submatrix, TracePoint
-from mwsdsp.rules import NO_RULES, Rules
+from mwsdsp.rules import Rules
 from mwsdsp.support.checking import blocks_of
-from mwsdsp.support.checks import check_choice, flag, positive_number, whole_number
+from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.weighing.recipe import CHOICES, Recipe
+from mwsdsp.weighing.recipe import CHOICES
 
 #: The most modules that are sought if K is not given.
 MOST_MODULES = 12
@@ -40,16 +46,15 @@ SOLVE_SECONDS, SOLVE_SECONDS_PER_CELL = 2.5, 4e-7
 SWAPPED = {"min_rows": "min_columns", "max_rows": "max_columns", "row_cost": "column_cost"}
 SWAPPED |= {column: row for row, column in SWAPPED.items()}
 
-RECIPE_KEYS = tuple(each.name for each in fields(Recipe))
-
 
 def discover(
     matrix: Any,
     k: int | None = None,
     *,
     model: str | None = None,
-    alpha: float = 0.05,
-    resamples: int = 10,
+    alpha: float | None = None,
+    resamples: int | None = None,
+    annotations: Any = None,
     config: Config | PathLike | None = None,
     reading: ReadOptions | None = None,
     output: PathLike | None = None,
@@ -68,11 +73,14 @@ def discover(
     model
         ``subtypes`` or ``markers``. By default the data choose.
     alpha
-        A module is kept if its corrected p-value is at most this.
+        A module is kept if its corrected p-value is at most this; 0.05 by default.
     resamples
-        How often a part of the table is searched anew, for the stability of the modules.
+        How often a part of the table is searched anew, for the stability of the modules; 10 by default.
+    annotations
+        The samples' traits, to test each module against: a DataFrame, or a CSV, TSV or xlsx file, with the
+        samples' names in its index or any column. By default an AnnData's ``obs``; False for none.
     config, reading, output, progress, started
-        As for `solve`.
+        As for `solve`. A TOML file may hold the four arguments above, and any of ``settings``.
     **settings
         Fields of `Recipe`, which replace what would be chosen, and those of `Config` and `ReadOptions`.
         Rules refer to the rows and columns of ``matrix``, and ``exclusive`` may be ``"none"``.
@@ -85,15 +93,19 @@ def discover(
     """
     started = time.monotonic() if started is None else started
     k = None if k is None else whole_number("K", k, 1)
-    if positive_number("alpha", alpha) > 1:
-        raise InputError(f"alpha must be at most 1, not {alpha!r}")
-    resamples = whole_number("resamples", resamples, 0)
-    steps, rules, config, reading = _sorted_settings(settings, config, reading)
-    if output is not None:
-        check_writable(output)
-    table = matrix if isinstance(matrix, Instance) else Instance.as_read(matrix, reading)
+    own = {"model": model, "alpha": alpha, "resamples": resamples, "annotations": annotations}
+    request = Request.of(settings | own, config, reading)
+    steps, rules, config = request.steps, request.rules, request.config
+    model, alpha, resamples = request.model, request.alpha, request.resamples
+    for path in (output, config.log):
+        if path is not None:
+            check_writable(path)
+    table = matrix if isinstance(matrix, Instance) else Instance.as_read(matrix, request.reading)
+    if traits := _traits(request, matrix, table):
+        table = replace(table, warnings=(*table.warnings, *mismatches(traits)))
     for message in table.warnings:
         logging.getLogger("mwsdsp").warning(message)
+    delivery = Delivery()
     deadline = Deadline(started + (config.time_limit or math.inf))
 
     with signal_scope(hand_on=True), loading.in_use():
@@ -101,37 +113,42 @@ def discover(
         explorer = Explorer(table.matrix.values, config, deadline, math.log10(alpha))
         models = _models(table, model, steps, rules)
         trial = explorer.choose(models, k or MOST_MODULES, lambda step: step not in steps)
-        solved, blocks = _solve(trial, k or len(trial.blocks) or 1, config, deadline.share(0.5), progress)
+        solved, blocks = _solve(
+            trial, k or len(trial.blocks) or 1, config, deadline.share(0.5), progress, delivery
+        )
         trial = explorer.significant(trial, blocks)
         stable, done = stabilities(explorer, trial, solved.k, resamples, deadline.share(0.8))
     choices = choices_in_words(trial, solved.k, k is not None)
     summary = {"model": trial.model.name, "choices": choices, "alpha": alpha, "resamples": done}
     result = result_for_table(table, trial, solved, stable, summary)
+    result = with_associations(result, traits) if traits else result
     result = replace(result, seconds=round(time.monotonic() - started, 4))
-    delivery = Delivery()
     delivery.attempt(output, result.save)
     delivery.finish(result)
     return result
 
 
-def _sorted_settings(
-    settings: dict[str, Any], config: Config | PathLike | None, reading: ReadOptions | None
-) -> tuple[dict[str, Any], dict[str, Any], Config, ReadOptions]:
-    """The steps of a recipe and the rules that the user gave, and all the other settings."""
-    known = (*RECIPE_KEYS, *SETTINGS, *(each.name for each in fields(ReadOptions)))
-    given = {key: value for key, value in settings.items() if value is not None}
-    for key in given.keys() - {"lp", "mip", "pricing"}:
-        check_choice("setting", key, known)
-    steps = {key: given.pop(key) for key in RECIPE_KEYS if key in given}
-    rules = {key: given.pop(key) for key in vars(NO_RULES) if key in given}
-    Recipe(**steps)
-    config, reading, _ = split_settings(given, config, reading, None)
-    if config.user_models:
-        raise InputError(f"discover takes no {flag(next(iter(config.user_models)))}; solve does")
-    stored = {key: value for key, value in vars(config.rules).items() if value != getattr(NO_RULES, key)}
-    rules = stored | rules | ({"exclusive": None} if rules.get("exclusive") == "none" else {})
-    Rules(**rules)
-    return steps, rules, config, reading
+def _traits(request: Request, matrix: Any, table: Instance) -> dict[str, Any] | None:
+    """The annotations that were given, or else an AnnData's own, matched to the samples."""
+    read, source = table.matrix, request.annotations
+    genes = request.steps.get("genes", read.genes or "rows")
+    is_own = source is None or source is True
+    if is_own and genes == read.genes:
+        is_file = read.source is not None and os.path.isfile(os.path.expanduser(read.source))
+        source = read.source if is_file else getattr(matrix, "obs", None)
+    if source is None or isinstance(source, bool):
+        return None
+    rows, columns = read.values.shape
+    samples = table.labels(range(rows), range(columns))[genes == "rows"]
+    try:
+        traits = matched_traits(read_sample_sheet(source), samples)
+    except InputError as error:
+        if not is_own:
+            raise
+        logging.getLogger("mwsdsp").warning(f"obs is not used: {error}")
+        return None
+    # Samples that the user left out of their own AnnData are no surprise.
+    return (traits | {"only_in_annotations": []} if traits["traits"] else None) if is_own else traits
 
 
 def _models(
@@ -144,16 +161,19 @@ def _models(
     if steps["genes"] == "columns":
         sides = vars(Rules(**rules).transposed())
         rules = {key: sides[key] for key in (SWAPPED.get(key, key) for key in rules)}
-    if name is not None:
-        check_choice("model", name, MODELS)
-    elif steps.get("directions") == "both":
+    if name is None and steps.get("directions") == "both":
         name = "subtypes"
     samples = values.shape[steps["genes"] == "rows"]
     return [model.adapted(samples, steps, rules) for key, model in MODELS.items() if name in (None, key)]
 
 
 def _solve(
-    trial: Trial, k: int, config: Config, deadline: Deadline, progress: Callable[[TracePoint], None] | None
+    trial: Trial,
+    k: int,
+    config: Config,
+    deadline: Deadline,
+    progress: Callable[[TracePoint], None] | None,
+    delivery: Delivery,
 ) -> tuple[Result, list[Block]]:
     """Solve the chosen problem from the trial's modules. Return the result, and its lines and samples."""
     weighed = trial.weighed
@@ -173,10 +193,10 @@ def _solve(
     # A solve of one round makes a result that can carry the start.
     blank = solve(instance, k, pricing_solver="highs", parts=["starts"], iterations=1, **asdict(rules))
     if not trial.blocks:
+        delivery.attempt(config.log, partial(write_log, []))
         return blank, list(map(weighed.oriented, blocks_of(blank.submatrices)))
     own = map(weighed.oriented, trial.blocks)
     start = [Submatrix(tuple(each.rows.tolist()), tuple(each.columns.tolist()), (), (), 0.0) for each in own]
-    solved = solve(
-        instance, k, config=config, start=replace(blank, submatrices=tuple(start)), progress=progress
-    )
+    earlier = replace(blank, submatrices=tuple(start))
+    solved = delivery.answer_of(lambda: solve(instance, k, config=config, start=earlier, progress=progress))
     return solved, list(map(weighed.oriented, blocks_of(solved.submatrices)))

@@ -11,6 +11,26 @@ from mwsdsp.result import Result, Submatrix, TracePoint
 from mwsdsp.support.checking import solution_faults
 from mwsdsp.support.gaps import is_closed, relative_gap
 
+#: In a matrix with fewer cells than this, single lines are no surprise.
+FEWEST_CELLS = 200
+
+
+def single_line_warning(result: Result) -> str | None:
+    """Say so if each submatrix is one row or one column, unless the matrix or the user asked for that."""
+    rows, columns = result.shape
+    # The weights that `discover` solves have no record, and it chose their rules itself.
+    if not result.input or result.user_models or 1 in (result.rules.max_rows, result.rules.max_columns):
+        return None
+    if rows * columns < FEWEST_CELLS or min(rows, columns) <= max(result.k, 2):
+        return None
+    if {min(len(each.rows), len(each.columns)) for each in result.submatrices} != {1}:
+        return None
+    return (
+        "every submatrix is a single row or column, which just collects its own positive cells; "
+        "for expression data use `mwsdsp discover`, or else ask for more with --min-rows and --min-columns, "
+        "or charge for lines with --row-cost and --column-cost"
+    )
+
 
 def _submatrix(block: Block, instance: Instance) -> Submatrix:
     rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())

@@ -10,6 +10,10 @@ from mwsdsp.reports.arrangement import arrange
 from mwsdsp.reports.canvas import save
 from mwsdsp.reports.curves import sweep_figure
 from mwsdsp.reports.heatmap import heatmap_figure
+from mwsdsp.reports.members import modules_of
+from mwsdsp.reports.module_heatmap import module_figure
+from mwsdsp.reports.module_wording import found
+from mwsdsp.reports.scores import Scores
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import conditions, headline, percent
 from mwsdsp.support.files import PathLike
@@ -24,10 +28,15 @@ def _conditions(result: Answer) -> list[str]:
 
 def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None) -> Figure:
     """The reordered heatmap; see `Result.plot`."""
-    figure = heatmap_figure(arrange(result, matrix))
-    proof = "proven optimal" if result.status == "optimal" else f"proven gap {percent(result.gap)}"
-    lines = [f"{headline(result)}, {proof}", *_conditions(result)]
-    figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
+    if result.discovery:
+        figure = module_figure(
+            result, modules_of(result), Scores.of(result, matrix), found(result).capitalize()
+        )
+    else:
+        figure = heatmap_figure(arrange(result, matrix))
+        proof = "proven optimal" if result.status == "optimal" else f"proven gap {percent(result.gap)}"
+        lines = [f"{headline(result)}, {proof}", *_conditions(result)]
+        figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
     if path is not None:
         save(figure, path)
     return figure

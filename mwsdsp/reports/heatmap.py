@@ -59,7 +59,7 @@ def _draw_weights(figure: Figure, axes: Axes, cells: Floats) -> None:
         )
 
 
-def _runs(members: Mask) -> Floats:
+def runs(members: Mask) -> Floats:
     """The two edges of each stretch of members, in the coordinates of an image."""
     return np.flatnonzero(np.diff(members, prepend=False, append=False)).reshape(-1, 2) - 0.5
 
@@ -69,22 +69,23 @@ def _draw_submatrices(heat: Axes, key: Axes, rows: Side, columns: Side) -> None:
     pieces = []
     for index, (in_rows, in_columns) in enumerate(zip(rows.members, columns.members, strict=True)):
         owners[np.ix_(in_rows, in_columns)] = to_rgb(colours.submatrix_colour(index))
-        pieces.append((_runs(in_columns), _runs(in_rows)))
+        pieces.append((runs(in_columns), runs(in_rows)))
     key.imshow(owners, aspect="auto", interpolation="none")
 
     outlined = sum(len(across) * len(down) for across, down in pieces) <= MOST_PIECES
     for index, (across, down) in enumerate(pieces):
         if outlined:
-            _outline(heat, across, down, 1.2 if len(across) * len(down) <= 12 else 0.5)
+            outline(heat, across, down, 1.2 if len(across) * len(down) <= 12 else 0.5)
         if index < MOST_NUMBERS:
-            x, y = (float(runs[np.diff(runs).argmax()].mean()) for runs in (across, down))
+            x, y = (float(edges[np.diff(edges).argmax()].mean()) for edges in (across, down))
             badge = {"boxstyle": "circle,pad=0.25", "fc": colours.submatrix_colour(index), "ec": "white"}
             for axes in (heat, key):
                 text = axes.text(x, y, str(index + 1), ha="center", va="center_baseline", bbox=badge)
                 text.set(color="white", fontsize=8, fontweight="bold", in_layout=False)
 
 
-def _outline(axes: Axes, across: Floats, down: Floats, width: float) -> None:
+def outline(axes: Axes, across: Floats, down: Floats, width: float) -> None:
+    """Frame each piece that these stretches of columns and of rows make."""
     corners = [[(x0, y0), (x1, y0), (x1, y1), (x0, y1)] for x0, x1 in across for y0, y1 in down]
     path = Path.make_compound_path_from_polys(np.array(corners))
     axes.add_artist(PathPatch(path, fill=False, ec=colours.INK, lw=width, clip_on=False, in_layout=False))

@@ -15,8 +15,13 @@ from mwsdsp.reports.arrangement import Arrangement, arrange, spaced
 from mwsdsp.reports.canvas import render
 from mwsdsp.reports.curves import convergence_figure, sweep_figure
 from mwsdsp.reports.heatmap import heatmap_figure
+from mwsdsp.reports.members import Module, modules_of
+from mwsdsp.reports.module_heatmap import module_figure, score_colours
+from mwsdsp.reports.module_wording import associations, significant_tests, trait_name
+from mwsdsp.reports.scores import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
+from mwsdsp.reports.trait_tracks import MOST_TRAITS
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
 from mwsdsp.rules import NO_RULES
@@ -46,28 +51,60 @@ def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any 
     checked_format("report", path)
     swept: Any = result if isinstance(result, Sequence) else None
     result = result[-1] if isinstance(result, Sequence) else result
-    layout = arrange(result, matrix)
     source = result.input["source"]
-    page = TEMPLATES.get_template("report.html").render(
-        result=result,
-        name=PurePath(source).name or source if source else None,
-        layout=layout,
-        overview=_embedded_figure(heatmap_figure(layout)),
-        cards=list(_cards(result, layout)),
-        convergence=_embedded_figure(convergence_figure(result)),
-        has_lp_values=any(each.lp_value is not None for each in result.rounds),
-        steps=swept and swept.steps(),
-        sweep=swept and _embedded_figure(sweep_figure(swept)),
-        settings={
-            "Input": _settings(
-                {"source": source, "missing cells": result.input["missing"]}
-                | {**result.input["reading"], **result.input["preparation"]}
-            ),
-            "Solving": _settings({"K": result.k, **_in_force(result.config)}),
-            "Versions": _settings(result.versions),
-        },
-    )
-    write_text(path, page)
+    steps = result.input["recipe" if result.discovery else "preparation"]
+    settings = {
+        "Input": _settings(
+            {"source": source, "missing cells": result.input["missing"], **result.input["reading"], **steps}
+        ),
+        "Solving": _settings({"K": result.k, **_in_force(result.config)}),
+        "Versions": _settings(result.versions),
+    }
+    name = PurePath(source).name or source if source else None
+    template = TEMPLATES.get_template("discovery.html" if result.discovery else "report.html")
+    content = _discovered(result, matrix) if result.discovery else _solved(result, matrix, swept)
+    write_text(path, template.render(content, result=result, name=name, settings=settings))
+
+
+def _solved(result: Answer, matrix: Any, swept: Any) -> dict[str, Any]:
+    layout = arrange(result, matrix)
+    return {
+        "layout": layout,
+        "overview": _embedded_figure(heatmap_figure(layout)),
+        "cards": list(_cards(result, layout)),
+        "convergence": _embedded_figure(convergence_figure(result)),
+        "has_lp_values": any(each.lp_value is not None for each in result.rounds),
+        "steps": swept and swept.steps(),
+        "sweep": swept and _embedded_figure(sweep_figure(swept)),
+    }
+
+
+def _discovered(result: Answer, matrix: Any) -> dict[str, Any]:
+    modules, scores = modules_of(result), Scores.of(result, matrix)
+    cards = [
+        {
+            "module": module,
+            "colour": colours.submatrix_colour(number),
+            "image": _close_up(module, scores),
+            "traits": list(map(trait_name, significant_tests(result, number))),
+            "associations": associations(result, number),
+        }
+        for number, module in enumerate(modules)
+    ]
+    overview = _embedded_figure(module_figure(result, modules, scores))
+    return {"cards": cards, "overview": overview, "most_traits": MOST_TRAITS}
+
+
+def _close_up(module: Module, scores: Scores) -> str:
+    """A module's genes in its own samples, and after a gap in the others."""
+    genes = spaced(np.array([gene.position for gene in (*module.up, *module.down)]), CLOSE_UP_LINES)
+    inside = np.array([sample.position for sample in module.samples])
+    sides = inside, np.setdiff1d(np.arange(len(scores.samples)), inside)
+    own, others = (score_colours(scores.cells(genes, spaced(side, CLOSE_UP_LINES // 2))) for side in sides)
+    gap = np.full((len(genes), 1 + (own.shape[1] + others.shape[1]) // 40, 4), 255, np.uint8)
+    image = io.BytesIO()
+    imsave(image, np.hstack([own, gap, others]), format="png", origin="upper")
+    return _embedded(image.getvalue(), "png")
 
 
 def _embedded(content: bytes, kind: str) -> str:

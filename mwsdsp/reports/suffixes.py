@@ -11,6 +11,8 @@ SUFFIXES = {
     "plot": (".png", ".svg", ".pdf"),
     "table": (".tsv", ".csv"),
     "gmt": (".gmt",),
+    "scores": (".tsv", ".csv"),
+    "h5ad": (".h5ad",),
 }
 
 
@@ -22,4 +24,6 @@ def checked_format(kind: str, path: PathLike) -> str:
         return suffix[1:]
     if is_stream(path):
         return choices[0][1:]
-    raise InputError(f"cannot write {path}: the name of a {kind} file must end in {' or '.join(choices)}")
+    raise InputError(
+        f"cannot write {path}: the name of {'an' if kind == 'h5ad' else 'a'} {kind} file must end in {' or '.join(choices)}"
+    )

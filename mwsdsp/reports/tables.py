@@ -2,10 +2,15 @@
 
 import csv
 import io
+import itertools
+import math
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
+from mwsdsp.reports.members import genes_and_samples, members_of
+from mwsdsp.reports.module_wording import p_value
+from mwsdsp.reports.scores import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
@@ -16,23 +21,53 @@ if TYPE_CHECKING:
 
 FIELDS = {"submatrix": "int64", "axis": object, "index": "int64", "label": object, "weight": "float64"}
 
+#: What a discovery adds.
+MODULE_FIELDS = {
+    "kind": object,
+    "score": "float64",
+    "direction": object,
+    "log10_p": "float64",
+    "stability": "float64",
+}
+
 #: What a spreadsheet would run: a leading = + - or @, unless the label is just a signed number.
 FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
 
 
-def _members(result: Answer) -> Iterator[tuple[int, str, int, str, float]]:
-    for number, each in enumerate(result.submatrices, 1):
-        sides = ("row", each.rows, each.row_labels), ("column", each.columns, each.column_labels)
-        for axis, indices, labels in sides:
-            for index, label in zip(indices, labels, strict=True):
-                yield number, axis, index, label, each.weight
+def _fields(result: Answer) -> dict[str, Any]:
+    return FIELDS | MODULE_FIELDS if result.discovery else FIELDS
+
+
+def _members(result: Answer) -> Iterator[tuple[Any, ...]]:
+    for number, each in enumerate(result.submatrices):
+        for axis, members in zip(("row", "column"), members_of(result, number), strict=True):
+            for index, label, score, direction in members:
+                line: tuple[Any, ...] = (number + 1, axis, index, label, each.weight)
+                if result.discovery:
+                    figures = result.discovery["modules"][number]
+                    kind = "gene" if direction else "sample"
+                    line += (kind, score, direction, figures["log10_p"], figures["stability"])
+                yield line
 
 
 def membership_frame(result: Answer) -> "pandas.DataFrame":
     """One line for each row and each column of each submatrix, with the labels unchanged."""
     import pandas
 
-    return pandas.DataFrame(_members(result), columns=list(FIELDS)).astype(FIELDS)
+    return pandas.DataFrame(_members(result), columns=list(_fields(result))).astype(_fields(result))
+
+
+def _write_lines(kind: str, path: PathLike, lines: Iterable[Sequence[Any]]) -> None:
+    """Write CSV or TSV. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    delimiter = "," if checked_format(kind, path) == "csv" else "\t"
+    text = io.StringIO()
+    plain = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    # Some versions of Python quote a carriage return only if the line end holds one.
+    quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for line in lines:
+        inert = [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in line]
+        (quoting if any(isinstance(cell, str) and "\r" in cell for cell in line) else plain).writerow(inert)
+    write_text(path, text.getvalue())
 
 
 def write_table(result: Answer, path: PathLike) -> None:
@@ -40,24 +75,38 @@ def write_table(result: Answer, path: PathLike) -> None:
 
     A label that a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    delimiter = "," if checked_format("table", path) == "csv" else "\t"
-    text = io.StringIO()
-    plain = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    # Some versions of Python quote a carriage return only if the line end holds one.
-    quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    plain.writerow(FIELDS)
-    for number, axis, index, label, weight in _members(result):
-        inert = f"'{label}" if FORMULA.match(label) else label
-        (quoting if "\r" in label else plain).writerow((number, axis, index, inert, weight))
-    write_text(path, text.getvalue())
+    _write_lines("table", path, [list(_fields(result)), *_members(result)])
+
+
+def write_scores(result: Answer, path: PathLike, matrix: Any = None) -> None:
+    """Write a discovery's scores as CSV or TSV: a line for each gene searched, a column for each sample."""
+    scores = Scores.of(result, matrix)
+    lines = (
+        [scores.genes[gene], *(None if math.isnan(score) else score for score in values.round(4).tolist())]
+        for gene, values in zip(scores.kept, scores.values, strict=True)
+    )
+    _write_lines("scores", path, itertools.chain([["gene", *scores.samples]], lines))
 
 
 def write_gmt(result: Answer, path: PathLike) -> None:
-    """Write one gene set for each submatrix: its name, a description, and its distinct row labels."""
+    """Write each submatrix's distinct genes as a set, or as two if some of them fall.
+
+    The genes are the rows, unless the format or the recipe says otherwise.
+    """
     checked_format("gmt", path)
     lines = []
-    for number, each in enumerate(result.submatrices, 1):
-        description = f"{len(each.rows)} x {len(each.columns)}, weight {each.weight:.8g}"
-        genes = dict.fromkeys(printable(label) for label in each.row_labels if label.strip())
-        lines.append("\t".join([f"submatrix_{number}", description, *genes]) + "\n")
+    for number, each in enumerate(result.submatrices):
+        genes, samples = genes_and_samples(result, number)
+        name, about = (
+            f"submatrix_{number + 1}",
+            f"{len(each.rows)} x {len(each.columns)}, weight {each.weight:.8g}",
+        )
+        if result.discovery:
+            p = p_value(result.discovery["modules"][number]["log10_p"])
+            name, about = f"module_{number + 1}", f"{len(samples)} samples, p-value {p}"
+        ways = sorted({gene.direction for gene in genes}, reverse=True)
+        for way in ways:
+            labels = (printable(gene.label) for gene in genes if gene.direction == way and gene.label.strip())
+            title = f"{name}_{way}" if "down" in ways else name
+            lines.append("\t".join([title, about, *dict.fromkeys(labels)]) + "\n")
     write_text(path, "".join(lines))

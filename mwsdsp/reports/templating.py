@@ -2,7 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from mwsdsp.reports import wording
+from mwsdsp.reports import module_wording, wording
 
 TEMPLATES = Environment(
     loader=PackageLoader("mwsdsp.reports"),
@@ -19,6 +19,7 @@ TEMPLATES.globals.update(
     measure=wording.measure,
     size=wording.size,
     verdict=wording.verdict,
+    words=module_wording,
 )
 TEMPLATES.filters.update(
     number=wording.number, percent=wording.percent, printable=wording.printable, shortened=wording.shortened

@@ -78,7 +78,7 @@ def test_a_minizinc_page_explains_exactly_the_declared_names(name):
 
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"^::: mwsdsp\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-    assert sorted(listed) == sorted([*mwsdsp.__all__, "DisjointSubmatrices"])
+    assert sorted(listed) == sorted([*mwsdsp.__all__, "DisjointSubmatrices", "ModuleFinder"])
 
 
 def latex(rule):

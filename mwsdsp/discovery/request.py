@@ -1,0 +1,70 @@
+"""From the keywords and the TOML file of a discovery to checked settings."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from mwsdsp.config import SETTINGS, Config
+from mwsdsp.discovery.choices import MODELS
+from mwsdsp.engine.arguments import split_settings
+from mwsdsp.errors import InputError
+from mwsdsp.reading import ReadOptions
+from mwsdsp.rules import NO_RULES, Rules
+from mwsdsp.support.checks import check_choice, flag, positive_number, whole_number
+from mwsdsp.support.files import PathLike, read_toml
+from mwsdsp.weighing.recipe import Recipe
+
+RECIPE_KEYS = tuple(each.name for each in fields(Recipe))
+READING_KEYS = tuple(each.name for each in fields(ReadOptions))
+DEFAULTS = {"model": None, "alpha": 0.05, "resamples": 10, "annotations": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user asked for. ``steps`` and ``rules`` hold only what was given; the data choose the rest."""
+
+    steps: dict[str, Any]
+    rules: dict[str, Any]
+    config: Config
+    reading: ReadOptions
+    model: str | None
+    alpha: float
+    resamples: int
+    annotations: Any
+
+    @classmethod
+    def of(
+        cls, settings: Mapping[str, Any], config: Config | PathLike | None, reading: ReadOptions | None = None
+    ) -> "Request":
+        """Check ``settings``, which override a TOML file. None leaves a setting alone."""
+        given = {key: value for key, value in settings.items() if value is not None}
+        if isinstance(config, str | os.PathLike):
+            stored = read_toml(config)
+            if isinstance(sheet := stored.get("annotations"), str):
+                stored["annotations"] = os.path.join(os.path.dirname(config), os.path.expanduser(sheet))
+            try:
+                from_file = cls.of(stored, None)
+            except InputError as error:
+                raise InputError(f"{config}: {error}") from error
+            own = {key: getattr(from_file, key) for key in DEFAULTS}
+            given = own | from_file.steps | from_file.rules | given
+            config, reading = from_file.config, reading or from_file.reading
+        for key in given.keys() - {"lp", "mip", "pricing"}:
+            check_choice("setting", key, (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS))
+        model, alpha, resamples, annotations = (given.pop(key, usual) for key, usual in DEFAULTS.items())
+        if model is not None:
+            check_choice("model", model, MODELS)
+        if positive_number("alpha", alpha) > 1:
+            raise InputError(f"alpha must be at most 1, not {alpha!r}")
+        steps = {key: given.pop(key) for key in RECIPE_KEYS if key in given}
+        rules = {key: given.pop(key) for key in vars(NO_RULES) if key in given}
+        Recipe(**steps)
+        config, reading, _ = split_settings(given, config, reading, None)
+        if config.user_models:
+            raise InputError(f"discover takes no {flag(next(iter(config.user_models)))}; solve does")
+        kept = {key: value for key, value in vars(config.rules).items() if value != getattr(NO_RULES, key)}
+        rules = kept | rules | ({"exclusive": None} if rules.get("exclusive") == "none" else {})
+        Rules(**rules)
+        resamples = whole_number("resamples", resamples, 0)
+        return cls(steps, rules, config, reading, model, float(alpha), resamples, annotations)
