@@ -11,6 +11,7 @@ nav:
   - index.md
   - Using it:
       - tutorial.md
+      - discovery.md
       - input.md
       - rules.md
       - reports.md

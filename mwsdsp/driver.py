@@ -159,7 +159,8 @@ def solve(
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
-                _advise_on_time(run)
+                if instance.record:  # With none, the limit is only a part of that of `discover`.
+                    _advise_on_time(run)
                 if loading.is_compiling() and not run.closed:
                     run.warn(loading.why_not_loaded())
         finally:

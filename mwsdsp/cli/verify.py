@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
     for name in result.user_models:
         print(f"not verified: that they obey {printable(name)}, since verifying runs no model")
     if not verdict.bound_confirmed:
-        need = "its --certificate" if result.bound_source == "low-rank" else "solving again"
+        has_certificate = result.bound_source == "low-rank" and not result.discovery
+        need = "its --certificate" if has_certificate else "solving again"
         print(f"not verified: the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}")
     return 0

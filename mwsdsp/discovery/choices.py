@@ -50,12 +50,16 @@ def kind_of_values(values: Floats) -> str:
 
 @dataclass(frozen=True)
 class Model:
-    """One way of saying what a module is. Its ``rules`` have genes as rows, and its costs are log odds."""
+    """One way of saying what a module is. Its ``rules`` have genes as rows, and its costs are log odds.
+
+    The data choose between the shift of its ``recipe`` and the ``other_shifts``.
+    """
 
     name: str
     summary: str
     recipe: Recipe
     rules: Rules
+    other_shifts: tuple[float, ...] = ()
 
     def adapted(self, samples: int, recipe: Mapping[str, Any], rules: Mapping[str, Any]) -> "Model":
         """The model for a table with so many samples, and with the user's choices in place of its own."""
@@ -81,6 +85,7 @@ MODELS = {
             "groups of samples that do not overlap, each set apart by many genes",
             Recipe(centre="mean", shift=0.9, directions="both"),
             Rules(exclusive="columns", row_cost=5),
+            other_shifts=(0.6,),
         ),
         Model(
             "markers",

@@ -155,7 +155,8 @@ class Explorer:
             sharp = [trial for trial in trials if trial.model.name == "markers" and trial.is_sharp]
             return sharp[0] if sharp else max(trials, key=lambda trial: trial.evidence(common(trials)))
 
-        best = best_of(trials := self.tried(models, k))
+        others = [with_steps(model, shift=shift) for model in models for shift in model.other_shifts]
+        best = best_of(trials := self.tried([*models, *others * is_open("shift")], k))
         deviations = np.nan_to_num(best.weighed.scores).std(axis=1)
         if (
             is_open("scale")

@@ -41,10 +41,11 @@ def stability(value: float | None) -> str:
 def dropped(result: Answer) -> str:
     """The level of the test, and how many candidates failed it."""
     assert result.discovery
-    count, level = result.discovery["not_significant"], f"corrected p above {result.discovery['alpha']:g}"
-    if not result.submatrices and not count:
-        return f"No group of samples stands out from what chance gives ({level})."
-    return f"{counted(count, 'candidate') if count else 'No candidate'} dropped as not significant ({level})."
+    count, alpha = result.discovery["not_significant"], result.discovery["alpha"]
+    if not result.submatrices:
+        return f"No group of samples stands out from chance, with a corrected p-value of at most {alpha:g}."
+    others = f"; {counted(count, 'other candidate')} did not" * bool(count)
+    return f"Each has a corrected p-value of at most {alpha:g}{others}."
 
 
 def proof(result: Answer) -> str:
@@ -52,7 +53,8 @@ def proof(result: Answer) -> str:
     claim = f"no choice of up to {counted(result.k, 'module')} fits this model"
     if result.status == "optimal":
         return f"Proven optimal: {claim} better."
-    return f"Proven gap {percent(result.gap)}: {claim} better by more than that."
+    advice = " A --time-limit gives the proof more time." * (result.gap > 0.05)
+    return f"Proven gap {percent(result.gap)}: {claim} better by more than that.{advice}"
 
 
 def significant_tests(result: Answer, number: int) -> list[Mapping[str, Any]]:

@@ -24,6 +24,4 @@ def checked_format(kind: str, path: PathLike) -> str:
         return suffix[1:]
     if is_stream(path):
         return choices[0][1:]
-    raise InputError(
-        f"cannot write {path}: the name of {'an' if kind == 'h5ad' else 'a'} {kind} file must end in {' or '.join(choices)}"
-    )
+    raise InputError(f"cannot write {path}: the name of the {kind} file must end in {' or '.join(choices)}")

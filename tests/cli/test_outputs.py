@@ -47,7 +47,7 @@ def test_a_solve_that_draws_nothing_loads_no_drawing_library():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-k 2 --plot p.jpg", "p.jpg: the name of a plot file must end in .png or .svg or .pdf"),
+        ("-k 2 --plot p.jpg", "p.jpg: the name of the plot file must end in .png or .svg or .pdf"),
         ("-k 2 --table t.xlsx", "must end in .tsv or .csv"),
         ("-k 2 --report r", "must end in .html"),
         ("-k 2 --gmt none/s.gmt", "the folder none does not exist"),

@@ -30,7 +30,7 @@ def test_a_binomial_tail_that_underflows_is_still_bounded_closely():
 
 def smallest_p(values, kind):
     """The least p-value of any set of samples, which is what a perfect search would report."""
-    test, (genes, count) = RankTest(Weighed.of(values, Recipe(values=kind)), 0), values.shape
+    test, count = RankTest(Weighed.of(values, Recipe(values=kind)), 0), values.shape[1]
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(count), size))
     return 10 ** min(test.log10_p(np.flatnonzero(values.std(axis=1)), np.array(each)) for each in sets)
 
@@ -46,7 +46,7 @@ def test_no_set_of_samples_is_significant_without_structure(seed):
 
 def test_the_p_value_of_two_clean_groups_is_the_hand_computed_one():
     values = np.kron(np.eye(2), np.ones((3, 3))) + np.random.default_rng(0).random((6, 6)) / 10
-    # Each of 6 genes ranks a given set first or last with chance 2 / 20. There are 20 sets, 5 sizes, 2 levels.
+    # Each of 6 genes ranks a given set first or last with chance 2 / 20. Times 20 sets, 5 sizes, 2 levels.
     expected = 0.1**6 * 20 * 5 * 2
     assert 10 ** RankTest(Weighed.of(values, Recipe()), 0).log10_p(
         np.arange(6), np.arange(3)
