@@ -188,10 +188,10 @@ def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
     It stops once the bound has converged, or at ``time_limit``. ``settings`` are as for `solve`.
     A `Bound` cannot say that it was cut short, so Ctrl-C and SIGTERM go on to the program.
     """
-    fixed = {"method": "auto", "parts": ["low-rank"], "pricing_solver": "highs"}
+    settings.update(method="auto", parts=["low-rank"], pricing_solver="highs")
     with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "certificate.npz"
-        result = solve(matrix, k, certificate=path, **settings | fixed)
+        result = solve(matrix, k, certificate=path, **settings)
         return Bound(result.upper_bound, Certificate.load(path))
 
 

@@ -89,7 +89,7 @@ class Certificate:
                 version = int(content["format_version"])
                 if version == FORMAT_VERSION:
                     arrays: dict[str, Any] = {each.name: content[each.name] for each in fields(cls)}
-                    return cls(**arrays | {"scale": float(arrays["scale"])})
+                    return cls(scale=float(arrays.pop("scale")), **arrays)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:

@@ -56,7 +56,7 @@ class Trial:
         """Whether most of its cells' scores lie in sharp modules, which no gradient of the samples makes."""
         sharp = total = 0.0
         for block in self.blocks:
-            places, signs = (each[block.rows] for each in self.weighed.lines)
+            places, signs = self.weighed.lines_of(block)
             scores = np.nan_to_num(self.weighed.scores[places]) * signs[:, None]
             inside, outside = scores[:, block.columns], np.delete(scores, block.columns, axis=1)
             squares = sum(part.var(axis=1) * part.shape[1] for part in (inside, outside))

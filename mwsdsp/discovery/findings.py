@@ -58,7 +58,7 @@ def choices_in_words(trial: Trial, k: int, is_k_given: bool) -> list[str]:
 def _module(trial: Trial, block: Block) -> tuple[Block, list[int], dict[str, Any]]:
     """A block of lines in the table's indices, its falling genes, and each member's own score."""
     weighed = trial.weighed
-    places, signs = (each[block.rows] for each in weighed.lines)
+    places, signs = weighed.lines_of(block)
     order = np.argsort(places, kind="stable")
     genes, signs = weighed.scorer.genes[places[order]], signs[order]
     scores = np.nan_to_num(weighed.scores[places[order, None], block.columns])

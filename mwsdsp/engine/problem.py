@@ -70,8 +70,8 @@ class Problem:
         step, error = weight_step(original, (rules.row_cost, rules.column_cost))
         # A cost above all the gains is as good as any higher one, which could overflow.
         most = 2 * weights.size * max(largest / scale, 0) + 1
-        costs = {name: min(getattr(rules, name) / scale, most) for name in ("row_cost", "column_cost")}
-        rules = replace(rules.within(weights.shape), **costs)
+        row_cost, column_cost = (min(cost / scale, most) for cost in (rules.row_cost, rules.column_cost))
+        rules = replace(rules.within(weights.shape), row_cost=row_cost, column_cost=column_cost)
         rules = rules.transposed() if transposed else rules
         weights = weights.T if transposed else weights
         problem = cls(

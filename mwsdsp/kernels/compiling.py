@@ -47,7 +47,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     signature = returned(*arguments)
     function.__qualname__ += f"_{SOURCES:x}"
     # Python never calls a private kernel, so it needs no wrapper.
-    options = OPTIONS | {"no_cpython_wrapper": function.__name__.startswith("_")}
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
     try:
         return numba.njit(signature, cache=can_cache(), **options)(function)
     except OSError:  # The disk is full.

@@ -27,9 +27,8 @@ class Frontier:
         return np.asarray(np.maximum(self.sums, floors).sum(axis=1) - self.paid + shifts.sum(dtype=float))
 
     def _keep(self, places: Indices) -> None:
-        self.sums, self.paid, self.sizes, self.weights = (
-            each[places] for each in (self.sums, self.paid, self.sizes, self.weights)
-        )
+        self.sums, self.paid = self.sums[places], self.paid[places]
+        self.sizes, self.weights = self.sizes[places], self.weights[places]
 
     def prune(self, leads: Floats) -> None:
         """Drop the nodes with no lead, and thin the rest. One with a large subtree is kept more often."""

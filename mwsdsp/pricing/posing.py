@@ -55,9 +55,10 @@ def posed(run: Run, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) 
     """The problem of pricing ``profits``. ``fields`` are those of `PricingProblem`."""
     rules = run.problem.rules
     rows, columns = prices.rows + rules.row_cost, prices.columns + rules.column_cost
+    fields.setdefault("deadline", run.deadline)
     return PricingProblem(
         profits,
-        **{"deadline": run.deadline} | fields,
+        **fields,
         row_prices=rows,
         column_prices=columns,
         sizes=rules,

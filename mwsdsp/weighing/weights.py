@@ -47,6 +47,10 @@ class Weighed:
             else (places, signs)
         )
 
+    def lines_of(self, block: Block) -> tuple[Indices, Floats]:
+        """The `lines` that are the rows of a block."""
+        return self.lines[0][block.rows], self.lines[1][block.rows]
+
     def cell_weights(self, places: Indices, signs: Floats, samples: Any = slice(None)) -> Floats:
         """The weights of some kept genes, each in one direction. A missing cell weighs 0."""
         shift = self.recipe.shift
