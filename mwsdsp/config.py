@@ -181,7 +181,11 @@ class Config:
     @classmethod
     def load(cls, path: PathLike) -> "Config":
         """Read a TOML file. The models that it names are looked for beside it."""
-        settings = read_toml(path)
+        return cls.of_file(read_toml(path), path)
+
+    @classmethod
+    def of_file(cls, settings: Mapping[str, Any], path: PathLike) -> "Config":
+        """The ``settings`` that were read from ``path``."""
         try:
             return cls().updated(settings).beside(os.path.dirname(path))
         except InputError as error:

@@ -130,12 +130,12 @@ def solve(
         solvers = Solvers(config, deadline)
         try:
             checking = time.monotonic() - called
-            instance = Instance.of(matrix, reading, preparation)
-            config.rules.check_possible(instance.weights)
+            instance = Instance.of(matrix, reading, preparation, earlier)
+            config.rules.check_possible(instance.stored)
             tall = method.native and not (pricer or plugins.decides)
-            problem = Problem.of(
-                instance.weights, k, bool(config.presolve), tall, config.rules, plugins.decides
-            )
+            # What the user brought counts the rows as the user does, so it needs them all.
+            weights = instance.weights if pricer or observer or plugins.decides else instance.stored
+            problem = Problem.of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
             run = Run(problem, config, solvers, plugins, started, deadline)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))

@@ -19,6 +19,7 @@ from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.extras import missing_extra
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.weighing.weights import genes_as_rows
 
 try:
     from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
@@ -83,12 +84,16 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
     def _new_samples(self, X: Any) -> LabelledMatrix:
         """Read ``X`` as in `fit`, but with all its samples, and check that it has the same features."""
         check_is_fitted(self)
-        reading = ReadOptions(**self.result_.input["reading"])
-        reading = replace(reading, drop_columns=()) if reading.transpose else replace(reading, drop_rows=())
+        reading = ReadOptions.recorded(self.result_.input["reading"])
+        reading = (
+            replace(reading, drop_columns=(), keep_columns=())
+            if reading.transpose
+            else replace(reading, drop_rows=())
+        )
         matrix: LabelledMatrix = (
             _applied(read_matrix, X.matrix) if isinstance(X, Instance) else _applied(read_matrix, X, reading)
         )
-        if (count := matrix.values.shape[1]) != self.n_features_in_:
+        if (count := matrix.shape[1]) != self.n_features_in_:
             raise InputError(
                 f"X has {count} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input"
@@ -183,7 +188,7 @@ class DisjointSubmatrices(_Biclusters):
         result = _applied(solve, X, whole_number("n_clusters", self.n_clusters, 1), **self._keywords())
         steps, values = Preparation(**result.input["preparation"]), np.zeros((1, result.shape[1]))
         if Calibration.needs_matrix(steps):
-            values = _applied(lambda matrix: Instance.replay(result, matrix), X).matrix.values
+            values = _applied(lambda matrix: Instance.replay(result, matrix), X).matrix.stored
         self.calibration_ = Calibration.fit(values, steps)
         return self._keep(result)
 
@@ -261,6 +266,9 @@ class ModuleFinder(_Biclusters):
 
     def transform(self, X: Any) -> Floats:
         """For each sample of ``X`` and each module, the mean score of its genes, negated where they fall."""
-        values = self._new_samples(X).values
-        scores, directions = self.scorer_.scores(values.T), self.directions_[:, self.scorer_.genes]
+        values = self._new_samples(X).stored
+        scores, directions = (
+            self.scorer_.scores(genes_as_rows(values, "columns")),
+            self.directions_[:, self.scorer_.genes],
+        )
         return np.asarray(np.nan_to_num(scores).T @ directions.T / np.abs(directions).sum(axis=1))

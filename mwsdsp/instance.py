@@ -13,6 +13,7 @@ from mwsdsp.preparation import Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.phrases import counted
+from mwsdsp.support.storage import dense_on_demand, entries
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.weights import Weighed
 
@@ -44,6 +45,7 @@ def _record(
     )
 
 
+@dense_on_demand("weights")
 @dataclass(frozen=True, eq=False)
 class Instance:
     """The matrix as read, its weights as prepared, and the ``input`` field of a result.
@@ -58,21 +60,33 @@ class Instance:
     warnings: tuple[str, ...]
     weighed: Weighed | None = None
 
+    @property
+    def stored(self) -> Any:
+        """The weights as they are held. Reading ``weights`` fills in the rows that are out of play."""
+        return vars(self)["weights"]
+
     @classmethod
     def of(
-        cls, source: Any, reading: ReadOptions | None = None, preparation: Preparation | None = None
+        cls,
+        source: Any,
+        reading: ReadOptions | None = None,
+        preparation: Preparation | None = None,
+        start: Recorded | None = None,
     ) -> "Instance":
-        """Read and prepare a file or an object."""
+        """Read and prepare a file or an object, with the version of the reader that a ``start`` had."""
         reading, preparation = reading or ReadOptions(), preparation or Preparation()
         if isinstance(source, Instance):
             if (reading, preparation) != (ReadOptions(), Preparation()):
                 raise InputError("an Instance is read and prepared already; give the options to Instance.of")
             return source
+        if start and start.input.get("source") and "reading" in start.input:
+            version = start.input["reading"].get("reader_version", 1)
+            reading = replace(reading, reader_version=min(version, reading.reader_version))
         matrix = read_matrix(source, reading)
         prepared = prepare(matrix, preparation)
         return cls(
             matrix,
-            prepared.weights,
+            prepared.stored,
             _record(matrix, reading, preparation, prepared.missing),
             prepared.warnings,
         )
@@ -82,14 +96,14 @@ class Instance:
         """Read a table for `mwsdsp.discover`, which makes its own weights. These are just its values."""
         reading = reading or ReadOptions()
         matrix = read_matrix(source, reading)
-        missing = int(np.count_nonzero(np.isnan(matrix.values)))
+        missing = int(np.count_nonzero(np.isnan(entries(matrix.stored))))
         warnings = (f"{counted(missing, 'missing cell')} given weight 0",) * bool(missing)
-        return cls(matrix, matrix.values, _record(matrix, reading, Preparation(), missing), warnings)
+        return cls(matrix, matrix.stored, _record(matrix, reading, Preparation(), missing), warnings)
 
     def _under_recipe(self, result: Recorded) -> "Instance":
         """The weights that a result of `mwsdsp.discover` has its submatrices in."""
         try:
-            weighed = Weighed.of(self.matrix.values, Recipe(**result.input["recipe"]))
+            weighed = Weighed.of(self.matrix.stored, Recipe(**result.input["recipe"]))
             modules = list(zip(blocks_of(result.submatrices), result.input["down"], strict=True))
             return replace(self, weights=weighed.table_weights(modules), weighed=weighed)
         except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -102,7 +116,7 @@ class Instance:
             raise InputError("this result does not come from a file; pass the matrix that was solved")
         if not isinstance(source, Instance):
             try:
-                reading = ReadOptions(**result.input["reading"])
+                reading = ReadOptions.recorded(result.input["reading"])
                 preparation = Preparation(**result.input["preparation"])
             except (KeyError, TypeError) as error:
                 raise InputError(f"the result's record of its input is damaged: {error}") from error
@@ -121,9 +135,9 @@ class Instance:
 
     def check_shape(self, result: Recorded) -> None:
         """Raise `InputError` if ``result`` belongs to a matrix of another shape."""
-        if self.weights.shape != result.shape:
+        if self.matrix.shape != result.shape:
             raise InputError(
                 "the result is for a {} x {} matrix, but this one is {} x {}".format(
-                    *result.shape, *self.weights.shape
+                    *result.shape, *self.matrix.shape
                 )
             )

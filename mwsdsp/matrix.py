@@ -1,13 +1,17 @@
 """A matrix as it was read, with its labels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.support.phrases import place
+from mwsdsp.support.storage import dense_on_demand
 
 
+@dense_on_demand("values")
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
     """Numbers and their labels.
@@ -16,6 +20,7 @@ class LabelledMatrix:
     ----------
     values
         Two-dimensional and not empty. NaN is a missing cell and -inf a forbidden one; +inf never occurs.
+        A sparse source is made dense only when this is read.
     row_labels, column_labels
         One text per row and per column, or None where the source has none. They may repeat.
     source
@@ -33,7 +38,34 @@ class LabelledMatrix:
     notes: tuple[str, ...] = ()
     genes: str | None = None
 
+    @property
+    def stored(self) -> Any:
+        """The values as they are held: an array, or a SciPy matrix in the CSR format."""
+        return vars(self)["values"]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
+        rows, columns = self.stored.shape
+        return int(rows), int(columns)
+
+    def changed(self, **fields: Any) -> "LabelledMatrix":
+        """Like `dataclasses.replace`, but a sparse matrix stays sparse."""
+        return replace(self, **{"values": self.stored, **fields})
+
+    def noted(self, *last: str, first: Sequence[str] = ()) -> "LabelledMatrix":
+        """The matrix with more notes."""
+        return self.changed(notes=(*first, *self.notes, *last))
+
+    def transposed(self) -> "LabelledMatrix":
+        """The matrix with rows and columns swapped."""
+        values = self.stored.T if isinstance(self.stored, np.ndarray) else self.stored.T.tocsr()
+        genes = {"rows": "columns", "columns": "rows"}.get(self.genes or "")
+        return LabelledMatrix(values, self.column_labels, self.row_labels, self.source, self.notes, genes)
+
     def first_place(self, mask: NDArray[np.bool_]) -> str:
-        """Name the first cell that is set in ``mask``."""
-        row, column = divmod(int(mask.argmax()), mask.shape[1])
-        return place(row, column, self.row_labels, self.column_labels)
+        """Name the first cell that is set in ``mask``, which is for all cells or for the stored entries."""
+        row, column = divmod(first := int(mask.argmax()), self.shape[1])
+        if mask.ndim == 1:
+            row, column = int(self.stored.indptr.searchsorted(first, "right")) - 1, self.stored.indices[first]
+        return place(row, int(column), self.row_labels, self.column_labels)

@@ -1,16 +1,18 @@
 """Turning measurements into signed weights."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mwsdsp.blocks import Floats
+from mwsdsp.blocks import Floats, Indices, slabs
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.support.checks import check_switch, finite_number, flag, line_count
-from mwsdsp.support.phrases import counted
+from mwsdsp.support.phrases import counted, place
+from mwsdsp.support.storage import Cropped, dense, dense_on_demand, entries, is_sparse, sparse_deviations
 
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
@@ -62,6 +64,7 @@ class Preparation:
             raise InputError("--threshold and --quantile both set the level to subtract: give one of them")
 
 
+@dense_on_demand("weights")
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """What the solvers work on.
@@ -71,6 +74,7 @@ class Prepared:
     weights
         Of the shape of the matrix as read. Finite, or -inf where a cell may not be chosen.
         It is the matrix's own array when no step changes it, so do not write to it.
+        The rows that ``top_rows`` forbids take memory only when this is read.
     missing
         The number of missing cells in the matrix as read.
     warnings
@@ -80,6 +84,11 @@ class Prepared:
     weights: Floats
     missing: int
     warnings: tuple[str, ...]
+
+    @property
+    def stored(self) -> Any:
+        """The weights as they are held: an array, or `Cropped`."""
+        return vars(self)["weights"]
 
 
 def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> Prepared:
@@ -91,8 +100,8 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
         If a cell is missing and that is an error, or if a weight overflows.
     """
     steps = preparation or Preparation()
-    values = matrix.values
-    absent = np.isnan(values)
+    stored = entries(matrix.stored)
+    absent = np.isnan(stored)
     missing = int(np.count_nonzero(absent))
     warnings = []
     if missing:
@@ -106,23 +115,44 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
             if steps.missing == "zero"
             else f"{how_many} kept out of every submatrix"
         )
-    present = np.isfinite(values)
-    if steps.log2 and (negative := np.count_nonzero(present & (values < 0))):
+    if steps.log2 and (negative := np.count_nonzero(stored < 0) - np.count_nonzero(stored == -np.inf)):
         warnings.append(
             f"--log2 met {counted(negative, 'negative cell')} and used -log2(1 - x) there; "
             "leave it out if the data are logarithms already"
         )
-    weights: Floats = values
+    count, rows = matrix.shape[0], _top_rows(matrix.stored, steps)
+    weights = values = dense(matrix.stored if len(rows) == count else matrix.stored[rows])
+    present = np.isfinite(values)
     if missing or steps != Preparation(missing=steps.missing):
-        weights, dropped = _transform(np.where(present, values, 0.0), present, steps)
+        weights = _transform(np.where(present, values, 0.0), present, steps)
         if (overflowed := present & np.isinf(weights)).any():
-            raise InputError(f"the weight at {matrix.first_place(overflowed)} overflows; rescale the matrix")
+            row, column = divmod(int(overflowed.argmax()), values.shape[1])
+            cell = place(int(rows[row]), column, matrix.row_labels, matrix.column_labels)
+            raise InputError(f"the weight at {cell} overflows; rescale the matrix")
         weights[~present] = -np.inf
         if steps.missing == "zero":
-            weights[absent] = 0.0
-        weights[dropped] = -np.inf
+            weights[np.isnan(values)] = 0.0
     warnings += _sign_warnings(weights, present)
-    return Prepared(weights, missing, tuple(warnings))
+    kept: Any = weights if len(rows) == count else Cropped.of_rows(count, rows, weights)
+    return Prepared(kept, missing, tuple(warnings))
+
+
+def _top_rows(values: Any, steps: Preparation) -> Indices:
+    """The rows that stay in play, in their order. Only those that may be among them are made dense."""
+    count = values.shape[0]
+    if steps.top_rows is None or steps.top_rows >= count:
+        return np.arange(count)
+    spreads, doubtful = np.zeros(count), np.arange(count)
+    if is_sparse(values):
+        spreads = sparse_deviations(values, lambda cells, _: _logged(cells.copy(), steps), values.shape[1])[1]
+        # The sparse sums round differently, and may overflow, so near ties are settled as in a dense matrix.
+        is_near = ~(spreads < np.sort(np.nan_to_num(spreads, posinf=0))[-steps.top_rows] * (1 - 1e-6))
+        doubtful = np.flatnonzero(is_near & (np.diff(values.indptr) > 0))
+    for part in slabs(np.broadcast_to(0, (len(doubtful), values.shape[1]))):
+        present = np.isfinite(cells := dense(values[doubtful[part]]))
+        cells = _logged(np.ascontiguousarray(np.where(present, cells, 0.0)), steps)
+        spreads[doubtful[part]] = np.where(present.any(axis=1), _centre(cells, present, 1).ravel(), -1.0)
+    return np.sort(np.argsort(-spreads, kind="stable")[: steps.top_rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +172,13 @@ class Calibration:
         return steps.standardize == "columns" or steps.quantile is not None
 
     @classmethod
-    def fit(cls, values: Floats, steps: Preparation) -> "Calibration":
+    def fit(cls, values: Any, steps: Preparation) -> "Calibration":
         """Learn each column's mean and deviation, and the level to subtract."""
-        present = np.isfinite(values)
+        present = np.isfinite(values := dense(values[_top_rows(values, steps)]))
         own = Preparation(
             steps.log2, None, "rows" if steps.standardize == "rows" else None, missing=steps.missing
         )
-        cells = _transform(np.where(present, values, 0.0), present, replace(own, top_rows=steps.top_rows))[0]
+        cells = _transform(np.where(present, values, 0.0), present, own)
         slopes, means = np.full(cells.shape[1], -1.0 if steps.negate else 1.0), np.zeros(cells.shape[1])
         if steps.standardize == "columns":
             means = (cells / np.maximum(present.sum(axis=0), 1)).sum(axis=0, where=present)
@@ -165,17 +195,14 @@ class Calibration:
         return np.where(present, np.where(present, cells, 0) * self.slopes + self.offsets, cells)
 
 
-def _transform(
-    cells: Floats, present: NDArray[np.bool_], steps: Preparation
-) -> tuple[Floats, NDArray[np.intp]]:
-    """Transform ``cells`` in place; return them and the rows to drop, which leave ``present``."""
-    if steps.log2:
-        np.copysign(np.log1p(np.abs(cells)) / math.log(2), cells, out=cells)
-    dropped = np.empty(0, dtype=np.intp)
-    if steps.top_rows is not None:
-        spread = np.where(present.any(axis=1), _centre(cells.copy(), present, 1).ravel(), -1.0)
-        dropped = np.argsort(-spread, kind="stable")[steps.top_rows :]
-        present[dropped] = False
+def _logged(cells: Floats, steps: Preparation) -> Floats:
+    """Take logarithms in place, if that is a step."""
+    return np.copysign(np.log1p(np.abs(cells)) / math.log(2), cells, out=cells) if steps.log2 else cells
+
+
+def _transform(cells: Floats, present: NDArray[np.bool_], steps: Preparation) -> Floats:
+    """Transform the ``cells`` of the rows in play, in place."""
+    _logged(cells, steps)
     if steps.standardize is not None:
         _centre(cells, present, 1 if steps.standardize == "rows" else 0)
     if steps.negate:
@@ -186,7 +213,7 @@ def _transform(
         elif steps.quantile is not None and present.any():
             # Halving is exact, and keeps the interpolation between two cells finite.
             cells -= 2 * np.quantile(cells[present] / 2, steps.quantile, overwrite_input=True)
-    return cells, dropped
+    return cells
 
 
 def _centre(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from mwsdsp.blocks import Block, Floats, Mask, disjoint_subset, overlaps
 from mwsdsp.errors import InputError
 from mwsdsp.support.checks import check_choice, finite_number, flag, line_count
+from mwsdsp.support.storage import in_play
 
 EXCLUSIVE_CHOICES = ("rows", "columns", "both")
 
@@ -105,16 +106,20 @@ class Rules:
         """The least and the most rows, then columns, in a matrix of this shape."""
         return self.min_rows, self.max_rows or shape[0], self.min_columns, self.max_columns or shape[1]
 
-    def check_possible(self, weights: Floats) -> None:
-        """Raise an `InputError` if too few lines, or too few allowed cells in them, reach the minimums."""
+    def check_sizes(self, shape: tuple[int, ...]) -> None:
+        """Raise an `InputError` if a matrix of this shape has too few lines for the minimums."""
         for name, least, count in zip(
-            ("rows", "columns"), (self.min_rows, self.min_columns), weights.shape, strict=True
+            ("rows", "columns"), (self.min_rows, self.min_columns), shape, strict=True
         ):
             if least > count:
                 raise InputError(f"no submatrix can meet --min-{name} {least}: the matrix has {count} {name}")
+
+    def check_possible(self, weights: Floats) -> None:
+        """Raise an `InputError` if too few lines, or too few allowed cells in them, reach the minimums."""
+        self.check_sizes(weights.shape)
         if self.min_rows == self.min_columns == 1:
             return
-        allowed, shape = weights > -np.inf, None
+        allowed, shape = in_play(weights) > -np.inf, None
         while allowed.shape != shape:
             shape = allowed.shape
             allowed = allowed[allowed.sum(axis=1) >= self.min_columns]

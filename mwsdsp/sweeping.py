@@ -145,7 +145,7 @@ def sweep(
     for path in [*paths.values(), *logs.values(), *([certificate] if certificate else [])]:
         check_writable(path)
     given = [] if start is None else [start if isinstance(start, Result) else Result.load(start)]
-    instance = Instance.of(matrix, reading, preparation)
+    instance = Instance.of(matrix, reading, preparation, *given)
 
     results: list[Result] = []
     delivery = Delivery()

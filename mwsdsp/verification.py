@@ -74,13 +74,11 @@ def verify(
     """
     result = result if isinstance(result, Result) else Result.load(result)
     instance, rules = Instance.replay(result, matrix), result.rules
-    faults = solution_faults(instance.weights, result.k, result.submatrices, result.objective, rules)
+    faults = solution_faults(instance.stored, result.k, result.submatrices, result.objective, rules)
     faults = (faults or _label_faults(result, instance)) + _claim_faults(result)
 
     # The bound of a discovery is for all the directions that its genes could have taken.
-    searched = (
-        instance.weighed.oriented(instance.weighed.searched()) if instance.weighed else instance.weights
-    )
+    searched = instance.weighed.oriented(instance.weighed.searched()) if instance.weighed else instance.stored
     problem = Problem.of(searched, result.k, presolve=False, rules=rules)
     proven = {"positive-sum": problem.safe_bound(problem.positive_sum) * problem.scale}
     if certificate is not None:

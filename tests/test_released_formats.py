@@ -71,3 +71,16 @@ def test_a_pickled_instance_is_solved_with_a_pickled_config(pickled, weights):
     result = mwsdsp.solve(pickled["Instance"], 2, config=pickled["Config"])
     assert (result.config["method"], result.config["seed"]) == ("greedy", 3)
     assert result.submatrices == pickled["Result"].submatrices
+
+
+@pytest.mark.parametrize("name", ["summaries", "long"])
+def test_a_result_keeps_its_reading_of_a_file_that_is_now_read_differently(name):
+    earlier = mwsdsp.Result.load(f"{name}.json")
+    assert mwsdsp.read_matrix(f"{name}.csv").shape != earlier.shape
+    assert mwsdsp.verify(f"{name}.csv", earlier).faults == ()
+    earlier.plot(path="heatmap.svg")
+    flags = f"-k 2 --threshold 4 --start {name}.json --iterations 1 --plot p.svg -o again.json"
+    assert main(["solve", f"{name}.csv", *flags.split()]) == 0
+    assert (
+        mwsdsp.verify(f"{name}.csv", "again.json") and mwsdsp.Result.load("again.json").shape == earlier.shape
+    )

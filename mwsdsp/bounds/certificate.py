@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
 from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, atomic_path
+from mwsdsp.support.storage import Cropped, dense
 
 FORMAT_VERSION = 1
 CHUNK_CELLS = 2**21
@@ -30,9 +31,16 @@ class Certificate:
     b: Floats
     scale: float
 
-    def bound(self, weights: Floats, k: int) -> float:
+    def bound(self, weights: Floats | Cropped, k: int) -> float:
         """A proven bound on the weight of ``k`` disjoint submatrices of ``weights``."""
         self._check(weights.shape)
+        if isinstance(weights, Cropped):
+            rows, columns = (
+                at[own] for at, own in zip(weights.places(), (self.rows, self.columns), strict=True)
+            )
+            if (rows >= 0).all() and (columns >= 0).all():
+                return replace(self, rows=rows, columns=columns).bound(weights.cells, k)
+            weights = dense(weights)
         outside = weights > 0
         outside[self.rows[:, None], self.columns] = False
         rest = float(weights.sum(where=outside))

@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", metavar="FILE.csv", help="write a line for each round of the last solve")
     add("--verbose", "-v", action="count", help="print each round of the last solve")
     add_reading_arguments(parser)
-    parser.set_defaults(transpose=None)
+    parser.set_defaults(transpose=None, item_lists=None, keep_all=None)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,29 +1,47 @@
 """The flags that say how a matrix is read and prepared, shared by the commands."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
+from typing import Any
 
+from mwsdsp.config import Config
+from mwsdsp.engine.arguments import load_settings
 from mwsdsp.preparation import MISSING_CHOICES, STANDARDIZE_CHOICES, Preparation
 from mwsdsp.reading import ReadOptions
+from mwsdsp.reading.options import ABSENT_CHOICES, REPEAT_CHOICES
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add one flag per field of `ReadOptions`."""
     add = parser.add_argument_group("reading", "The content decides what is not given.").add_argument
-    add("--sheet", metavar="NAME", help="sheet of a workbook, array of an npz file or layer of an h5ad file")
+    add("--sheet", metavar="NAME", help="the sheet, array, layer or archive member to read")
+    add("--long", metavar="ROW,COLUMN[,VALUE]", help="each line is a cell; these columns, by name or number")
+    add("--item-lists", action="store_true", help="each line lists the items of one row")
+    add("--absent", choices=ABSENT_CHOICES, help="what a pair with no line is; default: zero")
+    add(
+        "--repeats", choices=REPEAT_CHOICES, help="what repeated pairs give; default: sum, or 1 with no value"
+    )
     add("--header-rows", type=int, metavar="N", help="number of rows that hold column labels")
     add("--label-columns", type=int, metavar="N", help="number of leading columns that hold row labels")
     for name, text in (
-        ("--drop-columns", "columns to leave out, by name or by number from 1"),
-        ("--drop-rows", "rows to leave out, by label or by number from 1"),
+        (
+            "--keep-columns",
+            "the columns of the matrix: names, numbers from 1, ranges (3-8), patterns ('LFQ*')",
+        ),
+        ("--drop-columns", "columns to leave out, given in the same ways"),
+        ("--drop-rows", "rows to leave out, given in the same ways"),
         ("--na-values", "further texts or numbers that mean a missing cell, as in --na-values=-1,absent"),
     ):
         add(name, type=comma_separated, action="extend", default=[], metavar="A,B", help=text)
+    add("--keep-all", action="store_true", help="keep totals, summary rows and numeric metadata as data")
     add("--transpose", action="store_true", help="swap rows and columns after reading")
     add("--skip-rows", type=int, metavar="N", help="number of lines to ignore at the top")
     add("--encoding", metavar="NAME", help="character encoding, such as cp1252 or gbk")
     add("--separator", metavar="MARK", help="tab, comma, semicolon, space or one character")
     add("--decimal", metavar="MARK", help="decimal mark, . or , (the other one may group thousands)")
+    add(
+        "--reader-version", type=int, metavar="N", help="1 reads files as results with no such entry had them"
+    )
 
 
 def add_preparation_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,19 +56,33 @@ def add_preparation_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--missing",
         choices=MISSING_CHOICES,
-        default=Preparation.missing,
         help="a missing cell weighs 0 (default), may not be chosen, or is an error",
     )
 
 
+def stored_settings(args: argparse.Namespace) -> tuple[Config, ReadOptions, Preparation]:
+    """What the ``--config`` file says. It is read once, since it may be a pipe."""
+    if not hasattr(args, "stored"):
+        path = getattr(args, "config", None)
+        args.stored = load_settings(path) if path else (Config(), ReadOptions(), Preparation())
+    return args.stored  # type: ignore[no-any-return]
+
+
+def _given(args: argparse.Namespace, kind: type) -> dict[str, Any]:
+    flags = {field.name: getattr(args, field.name) for field in fields(kind)}
+    return {
+        name: value for name, value in flags.items() if not (value is None or value is False or value == [])
+    }
+
+
 def reading_from(args: argparse.Namespace) -> ReadOptions:
-    """The options that the flags of `add_reading_arguments` ask for."""
-    return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+    """The options that the flags of `add_reading_arguments` ask for, on top of ``--config``."""
+    return replace(stored_settings(args)[1], **_given(args, ReadOptions))
 
 
 def preparation_from(args: argparse.Namespace) -> Preparation:
-    """The steps that the flags of `add_preparation_arguments` ask for."""
-    return Preparation(**{field.name: getattr(args, field.name) for field in fields(Preparation)})
+    """The steps that the flags of `add_preparation_arguments` ask for, on top of ``--config``."""
+    return replace(stored_settings(args)[2], **_given(args, Preparation))
 
 
 def comma_separated(text: str) -> list[str]:

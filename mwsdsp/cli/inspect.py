@@ -12,7 +12,9 @@ from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, 
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Prepared, prepare
 from mwsdsp.reading import read_matrix
+from mwsdsp.support import limits
 from mwsdsp.support.phrases import counted
+from mwsdsp.support.storage import dense, entries, in_play
 
 PREVIEW_SIZE = 5
 PREVIEW_WIDTH = 16
@@ -30,14 +32,23 @@ def run(args: argparse.Namespace) -> int:
     """Read the file, describe it and return the exit status."""
     preparation = preparation_from(args)
     matrix = read_matrix(args.file, reading_from(args))
-    facts = _facts(matrix, prepare(matrix, preparation))
+    rows, columns = matrix.shape
+    is_too_large = min(rows, preparation.top_rows or rows) * columns > limits.MAX_CELLS
+    facts = _facts(matrix, None if is_too_large else prepare(matrix, preparation))
     print(json.dumps(facts, allow_nan=False) if args.json else _describe(matrix, facts))
     return 0
 
 
-def _facts(matrix: LabelledMatrix, prepared: Prepared) -> dict[str, Any]:
+def _facts(matrix: LabelledMatrix, prepared: Prepared | None) -> dict[str, Any]:
     """The figures of the matrix as read. One that JSON cannot hold is None."""
-    values = matrix.values
+    cells, notes = matrix.stored, matrix.notes
+    missing = int(np.count_nonzero(np.isnan(entries(cells))))
+    if prepared and math.prod(matrix.shape) > limits.MAX_CELLS:
+        cells = cells[prepared.stored.rows]
+        notes += ("Only the rows that --top-rows keeps can be held, so the figures are theirs.",)
+    values = entries(cells)
+    values = np.append(values, 0.0) if values.size < math.prod(cells.shape) else values
+    too_large = f"over {limits.MAX_CELLS:,} cells cannot be solved at once; keep fewer rows with --top-rows"
     present = np.isfinite(values)
     with np.errstate(over="ignore", invalid="ignore"):
         figures = {
@@ -47,13 +58,13 @@ def _facts(matrix: LabelledMatrix, prepared: Prepared) -> dict[str, Any]:
         }
     return {
         "source": matrix.source,
-        "shape": list(values.shape),
-        "missing": prepared.missing,
+        "shape": list(matrix.shape),
+        "missing": missing,
         "forbidden": int(np.count_nonzero(values == -np.inf)),
         **{name: float(value) if math.isfinite(value) else None for name, value in figures.items()},
-        "positive_weights": int(np.count_nonzero(prepared.weights > 0)),
-        "notes": matrix.notes,
-        "warnings": prepared.warnings,
+        "positive_weights": prepared and int(np.count_nonzero(in_play(prepared.stored) > 0)),
+        "notes": notes,
+        "warnings": prepared.warnings if prepared else [too_large],
         "row_labels": matrix.row_labels,
         "column_labels": matrix.column_labels,
     }
@@ -66,11 +77,15 @@ def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
         [
             f"{matrix.source}: {counted(rows, 'row')} x {counted(columns, 'column')}",
             ", ".join([*figures, f"{facts['missing']:,} missing", f"{facts['forbidden']:,} forbidden"]),
-            f"{counted(facts['positive_weights'], 'cell')} of positive weight",
+            *(
+                f"{counted(count, 'cell')} of positive weight"
+                for count in [facts["positive_weights"]]
+                if count is not None
+            ),
             "",
             _preview(matrix),
             "",
-            *matrix.notes,
+            *facts["notes"],
             *(f"Warning: {warning}" for warning in facts["warnings"]),
         ]
     ).rstrip()
@@ -78,7 +93,7 @@ def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
 
 def _preview(matrix: LabelledMatrix) -> str:
     """The top left corner, as aligned lines."""
-    corner = matrix.values[:PREVIEW_SIZE, :PREVIEW_SIZE]
+    corner = dense(matrix.stored[:PREVIEW_SIZE, :PREVIEW_SIZE])
     table = [[f"{value:.6g}" for value in row] for row in corner]
     if matrix.row_labels:
         table = [[_short(label), *row] for label, row in zip(matrix.row_labels, table, strict=False)]

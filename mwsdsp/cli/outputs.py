@@ -13,6 +13,7 @@ from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.storage import in_play, is_sparse
 from mwsdsp.sweeping import Sweep, step_paths
 
 #: The files of a 10x folder.
@@ -85,7 +86,9 @@ def with_time_to_draw(config: Config, args: argparse.Namespace, instance: Instan
     """Shorten the time limit, by half at most, if drawing would end more than 10% plus 1 s after it."""
     if (limit := config.time_limit) is None:
         return config
-    passing = CELL_SECONDS * instance.weights.size
+    passing = CELL_SECONDS * (
+        instance.stored.size if is_sparse(instance.stored) else in_play(instance.stored).size
+    )
     costs = [
         cost + passing for path, cost in ((args.plot, PLOT_SECONDS), (args.report, REPORT_SECONDS)) if path
     ]

@@ -4,7 +4,7 @@ import argparse
 import tomllib
 from typing import Any
 
-from mwsdsp.cli.inputs import comma_separated
+from mwsdsp.cli.inputs import comma_separated, stored_settings
 from mwsdsp.config import DEFAULT_PARTS, SETTINGS, Config
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.registry import METHODS, STAGES
@@ -69,7 +69,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 
 def config_from(args: argparse.Namespace) -> Config:
     """The ``--config`` file with the flags on top. Native options are merged one by one."""
-    config = Config.load(args.config) if args.config else Config()
+    config = stored_settings(args)[0]
     settings = {name: getattr(args, name, None) for name in SETTINGS}
     for role in ROLES:
         if given := getattr(args, f"{role}_option"):

@@ -57,11 +57,12 @@ def run(args: argparse.Namespace) -> int:
     config, matrix = config_from(args), args.file
     check_outputs(args, config, k if sweeps else ())
     options: dict[str, Any] = {"reading": reading_from(args), "preparation": preparation_from(args)}
+    start = Result.load(args.start) if args.start else None
     if args.report or args.plot:
         # Standard input can be read only once, and a large file should be.
-        matrix, options = Instance.of(matrix, **options), {}
+        matrix, options = Instance.of(matrix, **options, start=start), {}
         config = with_time_to_draw(config, args, matrix)
-    options |= {name: getattr(args, name) for name in ("start", "output", "certificate", "started")}
+    options |= {"start": start} | {name: getattr(args, name) for name in ("output", "certificate", "started")}
     delivery = Delivery()
     with live_status(args.quiet or config.verbose > 0) as progress:
         answer: Result | Sweep = delivery.answer_of(

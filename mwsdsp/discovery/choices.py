@@ -1,14 +1,15 @@
 """What can be told from a table before any search, and the models that are then compared."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
+from mwsdsp.support.storage import entries
 from mwsdsp.weighing.recipe import Recipe
 
 #: The kind of the values is told from about this many of them.
@@ -27,14 +28,16 @@ FEWEST_SAMPLES = 3
 FULL_COST_SAMPLES = 40
 
 
-def kind_of_values(values: Floats) -> str:
+def kind_of_values(table: Any) -> str:
     """Whether the values are counts, raw intensities, or fit to be used as they are, like logarithms."""
+    values = entries(table)
+    zero = 0 if values.size < math.prod(table.shape) else np.inf
     sample = values[:: values.size // SAMPLE_CELLS + 1]
     sample = sample[np.isfinite(sample)]
     if not sample.size or (highest := values.max(where=np.isfinite(values), initial=0)) <= 1:
         return "logs"
     lowest, centred = (
-        values.min(where=np.isfinite(values), initial=highest),
+        values.min(where=np.isfinite(values), initial=min(highest, zero)),
         (sample - sample.mean()) / highest,
     )
     if 0 <= lowest < LEAST_FLOOR and np.array_equal(sample, np.rint(sample)):

@@ -18,12 +18,13 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.weighing.scores import Scorer
 from mwsdsp.weighing.weights import Weighed
 
 Item = TypeVar("Item")
 
-#: The rounds of one search, and the most samples that it sees.
-ROUNDS, MOST_SAMPLES = 4, 1000
+#: The rounds of one search. The most samples that it sees are one in so many, within this range.
+ROUNDS, SAMPLES_PER_SEEN, MOST_SAMPLES = 4, 10, (1000, 3000)
 
 #: A module is sharp if its genes shift by this many standard deviations within the groups.
 SHARP = 3.0
@@ -74,10 +75,12 @@ class Trial:
 
 
 class Explorer:
-    """Searches one table, on several threads."""
+    """Searches one table, with genes as rows, on several threads. Of very many samples it takes a part."""
 
-    def __init__(self, table: Floats, config: Config, deadline: Deadline, log10_alpha: float) -> None:
+    def __init__(self, table: Any, config: Config, deadline: Deadline, log10_alpha: float) -> None:
         self._table, self.config, self._deadline, self._log10_alpha = table, config, deadline, log10_alpha
+        self._samples = self.some_samples(table.shape[1], 1, np.random.default_rng(config.seed))
+        self._part = table if len(self._samples) == table.shape[1] else table[:, self._samples]
         self._test: RankTest | None = None
 
     def each(self, job: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
@@ -123,20 +126,20 @@ class Explorer:
 
     def some_samples(self, count: int, share: float, rng: np.random.Generator) -> Indices:
         """A ``share`` of the samples, and no more than a short search can take."""
-        return np.sort(rng.permutation(count)[: min(round(share * count), MOST_SAMPLES)])
+        most = np.clip(count // SAMPLES_PER_SEEN, *MOST_SAMPLES)
+        return np.sort(rng.permutation(count)[: min(round(share * count), most)])
 
     def tried(self, models: Sequence[Model], k: int) -> list[Trial]:
         """Search under each model. All keep the same genes, so one test serves them."""
 
         def attempt(model: Model) -> tuple[Trial, list[Block]]:
-            weighed, seed = Weighed.of(self._table, model.recipe), self.config.seed
-            samples = self.some_samples(weighed.values.shape[1], 1, np.random.default_rng(seed))
+            weighed, seed = Weighed.under(Scorer.fit(self._table, model.recipe), self._part), self.config.seed
             blocks = []
             if len(weighed.scores):
                 blocks = self.search(
-                    weighed.searched(samples), k, model.rules, seed, ROUNDS, self._deadline.share(0.3)
+                    weighed.searched(), k, model.rules, seed, ROUNDS, self._deadline.share(0.3)
                 )
-            return Trial(model, weighed, [], []), [Block(each.rows, samples[each.columns]) for each in blocks]
+            return Trial(model, weighed, [], []), blocks
 
         found = self.each(attempt, models)
         self._test = self._test or RankTest(found[0][0].weighed, self.config.seed)
@@ -169,4 +172,13 @@ class Explorer:
         if is_open("directions") and best.is_mirrored:
             (rising,) = self.tried([with_steps(best.model, directions="up")], k)
             best = rising if len(rising.blocks) == 2 else best
-        return best
+        return self._widened(best)
+
+    def _widened(self, trial: Trial) -> Trial:
+        """The trial in the whole table, which the test is for from now on."""
+        if self._part is self._table:
+            return trial
+        weighed = Weighed.under(trial.weighed.scorer, self._table)
+        self._test = RankTest(weighed, self.config.seed)
+        blocks = [Block(each.rows, self._samples[each.columns]) for each in trial.blocks]
+        return replace(trial, weighed=weighed, blocks=blocks)

@@ -98,7 +98,7 @@ def result_for_table(
         objective=objective,
         upper_bound=bound,
         gap=relative_gap(objective, bound),
-        shape=table.weights.shape,
+        shape=table.matrix.shape,
         submatrices=submatrices,
         warnings=(*table.warnings, *solved.warnings),
         input={**table.record, "recipe": asdict(trial.model.recipe), "down": [entry[1] for entry in entries]},

@@ -5,42 +5,34 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from mwsdsp.blocks import Block
 from mwsdsp.config import Config
 from mwsdsp.discovery.associations import with_associations
 from mwsdsp.discovery.choices import MODELS, Model, kind_of_values
-from mwsdsp.discovery.exploring import Explorer, Trial, bare_instance
+from mwsdsp.discovery.exploring import Explorer
 from mwsdsp.discovery.findings import choices_in_words, result_for_table
+from mwsdsp.discovery.last_solve import last_solve
 from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import matched_traits, mismatches
-from mwsdsp.driver import solve
-from mwsdsp.engine.rounds import write_log
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reading.sample_sheet import read_sample_sheet
-from mwsdsp.result import Result, Submatrix, TracePoint
+from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import Rules
-from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.weighing.recipe import CHOICES
+from mwsdsp.weighing.weights import genes_as_rows
 
 #: The most modules that are sought if K is not given.
 MOST_MODULES = 12
-
-#: With no limit, the last solve gets this many seconds, and so many more for each cell.
-SOLVE_SECONDS, SOLVE_SECONDS_PER_CELL = 2.5, 4e-7
 
 #: The rules that are about the rows, and their names for the columns.
 SWAPPED = {"min_rows": "min_columns", "max_rows": "max_columns", "row_cost": "column_cost"}
@@ -110,10 +102,12 @@ def discover(
 
     with signal_scope(hand_on=True), loading.in_use():
         loading.load(Deadline())
-        explorer = Explorer(table.matrix.values, config, deadline, math.log10(alpha))
         models = _models(table, model, steps, rules)
+        explorer = Explorer(
+            genes_as_rows(table.matrix.stored, models[0].recipe.genes), config, deadline, math.log10(alpha)
+        )
         trial = explorer.choose(models, k or MOST_MODULES, lambda step: step not in steps)
-        solved, blocks = _solve(
+        solved, blocks = last_solve(
             trial, k or len(trial.blocks) or 1, config, deadline.share(0.5), progress, delivery
         )
         trial = explorer.significant(trial, blocks)
@@ -138,7 +132,7 @@ def _traits(request: Request, matrix: Any, table: Instance) -> dict[str, Any] | 
         source = read.source if is_file else getattr(matrix, "obs", None)
     if source is None or isinstance(source, bool):
         return None
-    rows, columns = read.values.shape
+    rows, columns = read.shape
     samples = table.labels(range(rows), range(columns))[genes == "rows"]
     try:
         traits = matched_traits(read_sample_sheet(source), samples)
@@ -155,8 +149,8 @@ def _models(
     table: Instance, name: str | None, steps: Mapping[str, Any], rules: Mapping[str, Any]
 ) -> list[Model]:
     """The models to compare, with genes as rows."""
-    values = table.matrix.values
-    Rules(**rules).check_possible(np.where(np.isnan(values), 0, values) if rules else values)
+    values = table.matrix.stored
+    Rules(**rules).check_sizes(values.shape)
     steps = {"genes": table.matrix.genes or CHOICES["genes"][0], "values": kind_of_values(values), **steps}
     if steps["genes"] == "columns":
         sides = vars(Rules(**rules).transposed())
@@ -165,38 +159,3 @@ def _models(
         name = "subtypes"
     samples = values.shape[steps["genes"] == "rows"]
     return [model.adapted(samples, steps, rules) for key, model in MODELS.items() if name in (None, key)]
-
-
-def _solve(
-    trial: Trial,
-    k: int,
-    config: Config,
-    deadline: Deadline,
-    progress: Callable[[TracePoint], None] | None,
-    delivery: Delivery,
-) -> tuple[Result, list[Block]]:
-    """Solve the chosen problem from the trial's modules. Return the result, and its lines and samples."""
-    weighed = trial.weighed
-    weights = np.ascontiguousarray(weighed.oriented(weighed.searched()))
-    rules = weighed.oriented(trial.model.rules)
-    if not weights.size:
-        raise InputError("no gene varies between the samples, so there can be no module")
-    limit = (
-        max(deadline.remaining(), 0.1)
-        if config.time_limit
-        else SOLVE_SECONDS + SOLVE_SECONDS_PER_CELL * weights.size
-    )
-    config = replace(
-        config, time_limit=None if config.iterations and not config.time_limit else limit, **asdict(rules)
-    )
-    instance = bare_instance(weights)
-    # A solve of one round makes a result that can carry the start.
-    blank = solve(instance, k, pricing_solver="highs", parts=["starts"], iterations=1, **asdict(rules))
-    if not trial.blocks:
-        delivery.attempt(config.log, partial(write_log, []))
-        return blank, list(map(weighed.oriented, blocks_of(blank.submatrices)))
-    own = map(weighed.oriented, trial.blocks)
-    start = [Submatrix(tuple(each.rows.tolist()), tuple(each.columns.tolist()), (), (), 0.0) for each in own]
-    earlier = replace(blank, submatrices=tuple(start))
-    solved = delivery.answer_of(lambda: solve(instance, k, config=config, start=earlier, progress=progress))
-    return solved, list(map(weighed.oriented, blocks_of(solved.submatrices)))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from mwsdsp.blocks import Floats, Indices
+from mwsdsp.support.storage import dense
 from mwsdsp.weighing.scores import library_sizes
 from mwsdsp.weighing.weights import Weighed
 
@@ -76,7 +77,7 @@ class RankTest:
     def _gene_ranks(self, gene: int) -> Indices:
         """Missing cells get random ranks. Counts are ranked by their quantile at their library's size."""
         if gene not in self._ranks:
-            rng, values = np.random.default_rng([self._seed, gene]), self._weighed.values[gene]
+            rng, values = np.random.default_rng([self._seed, gene]), dense(self._weighed.values[[gene]])[0]
             present = np.isfinite(values)
             values = np.where(present, values, 0)
             keys = [rng.random(len(values)), values]

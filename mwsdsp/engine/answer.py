@@ -35,7 +35,7 @@ def single_line_warning(result: Result) -> str | None:
 def _submatrix(block: Block, instance: Instance) -> Submatrix:
     rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())
     row_labels, column_labels = instance.labels(rows, columns)
-    return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.weights))
+    return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.stored))
 
 
 def build_result(run: Run, instance: Instance, reason: str) -> Result:
@@ -51,7 +51,7 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         }
     submatrices = [_submatrix(problem.lift(block), instance) for block in solution]
     submatrices.sort(key=lambda each: (-each.weight, each.rows, each.columns))
-    if faults := solution_faults(instance.weights, problem.k, submatrices, claimed, config.rules):
+    if faults := solution_faults(instance.stored, problem.k, submatrices, claimed, config.rules):
         raise SolverError(f"the solution failed its final check: {'; '.join(faults)}")
     objective = float(sum(each.weight - config.rules.cost(each) for each in submatrices))
     source = min(bounds, key=bounds.__getitem__)
@@ -71,7 +71,7 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         gap=relative_gap(objective, upper_bound),
         bound_source=source,
         k=problem.k,
-        shape=(instance.weights.shape[0], instance.weights.shape[1]),
+        shape=instance.matrix.shape,
         seconds=seconds,
         submatrices=tuple(submatrices),
         bounds=bounds,

@@ -11,8 +11,22 @@ from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice
 from mwsdsp.support.cores import available_cores
-from mwsdsp.support.files import PathLike
+from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, STAGES
+
+
+def load_settings(path: PathLike) -> tuple[Config, ReadOptions, Preparation]:
+    """Read a TOML file, which may say how to read and prepare the matrix too."""
+    settings = read_toml(path)
+    read, prepare = (
+        {each.name: settings.pop(each.name) for each in fields(kind) if each.name in settings}
+        for kind in (ReadOptions, Preparation)
+    )
+    try:
+        steps = ReadOptions(**read), Preparation(**prepare)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return Config.of_file(settings, path), *steps
 
 
 def split_settings(
@@ -29,7 +43,8 @@ def split_settings(
     if not isinstance(config, Config):
         if not isinstance(config, str | os.PathLike | None):
             raise InputError(f"config must be a Config or the path of a TOML file, not {config!r}")
-        config = Config() if config is None else Config.load(config)
+        stored = (Config(), None, None) if config is None else load_settings(config)
+        config, reading, preparation = stored[0], reading or stored[1], preparation or stored[2]
     return (
         config.updated(settings),
         replace(reading or ReadOptions(), **read),

@@ -15,7 +15,7 @@ def _start(run: Run, instance: Instance, earlier: Result) -> list[Block]:
     instance.check_shape(earlier)
     if faults := layout_faults(earlier.shape, earlier.submatrices):
         raise InputError(f"the start is no solution: {faults[0]}")
-    rules, weights, blocks = run.config.rules, instance.weights, blocks_of(earlier.submatrices)
+    rules, weights, blocks = run.config.rules, instance.stored, blocks_of(earlier.submatrices)
     if faults := rule_faults(rules, earlier.submatrices):
         run.warn(f"the start is used only as far as it keeps the rules: {faults[0]}")
     if not run.plugins.decides:

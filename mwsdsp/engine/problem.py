@@ -10,6 +10,7 @@ from mwsdsp.blocks import Block, Floats, Indices, positive_sums, rounding_error,
 from mwsdsp.engine.presolve import drop_lines, merge_lines, weight_step
 from mwsdsp.errors import InputError
 from mwsdsp.rules import NO_RULES, Rules
+from mwsdsp.support.storage import Cropped
 
 #: Weights are rescaled when the largest lies outside 2 ** ±this, so that single precision can steer.
 SAFE_EXPONENT = 20
@@ -47,7 +48,7 @@ class Problem:
     @classmethod
     def of(
         cls,
-        original: Floats,
+        original: Floats | Cropped,
         k: int,
         presolve: bool,
         tall: bool = False,
@@ -58,6 +59,16 @@ class Problem:
 
         ``modelled`` says that a model of the user's has a say.
         """
+        if isinstance(original, Cropped):
+            inner, (rows, columns) = (
+                cls.of(original.cells, k, presolve, tall, rules, modelled),
+                original.places(),
+            )
+            return replace(
+                inner,
+                row_of=np.append(inner.row_of, -1)[rows],
+                column_of=np.append(inner.column_of, -1)[columns],
+            )
         exponent = math.frexp(max(largest := original.max(), 0))[1]
         exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
         scale = math.ldexp(1, exponent)

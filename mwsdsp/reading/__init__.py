@@ -1,12 +1,12 @@
 """Reading a labelled matrix from a file or an object.
 
-`formats` picks a reader for a file and `objects` for anything else. Text and sheets become rows of cells,
-which `table` reads with the layout that `header` and `columns` find; the other sources become arrays, which
-`arrays` reads. `finishing` comes last for all. A heavy package is imported only by the reader that needs it.
+`formats` picks a reader for a file and `objects` for anything else. Text, sheets and typed tables become rows
+of cells, which `table` reads with the layout that `header` and `columns` find, or hands to `lists`. The other
+sources become arrays, which `arrays` reads. `finishing` comes last for all. What is known about formats and
+tools is declared in `formats`, `hdf5` and `tools`. A heavy package is imported only where it is needed.
 """
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from mwsdsp.errors import InputError
@@ -43,7 +43,7 @@ def read_matrix(source: object, options: ReadOptions | None = None) -> LabelledM
     options = options or ReadOptions()
     if not isinstance(source, str | os.PathLike):
         matrix = finish(read_object(source, options), options, from_file=False)
-        unchanged = isinstance(source, LabelledMatrix) and matrix.values is source.values
+        unchanged = isinstance(source, LabelledMatrix) and matrix.stored is source.stored
         return source if unchanged and options == ReadOptions() else matrix  # type: ignore[return-value]
     name = os.fsdecode(source)
     if not name or "\0" in name:
@@ -51,7 +51,7 @@ def read_matrix(source: object, options: ReadOptions | None = None) -> LabelledM
     path = None if source == "-" else Path(os.path.expanduser(name))
     name = name if path else "standard input"
     try:
-        return replace(finish(read_file(path, options), options, from_file=True), source=name)
+        return finish(read_file(path, options), options, from_file=True).changed(source=name)
     except InputError as error:
         raise type(error)(f"{name}: {error}") from error.__cause__
     except MemoryError as error:

@@ -10,10 +10,11 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.limits import check_shape
-from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.options import LIST_FIELDS, ReadOptions
 from mwsdsp.reading.selection import positions
+from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, left_out, place, quoted
+from mwsdsp.support.storage import is_sparse
 
 Labels = tuple[str, ...] | None
 
@@ -24,9 +25,13 @@ def read_array(
     row_labels: Iterable[object] | None = None,
     column_labels: Iterable[object] | None = None,
 ) -> LabelledMatrix:
-    """Read a dense, masked or sparse array. A plain float64 one is not copied unless a part is left out."""
-    check_shape(cells.shape)
-    cells = _dense(cells)
+    """Read an array. A sparse one stays so, and one of float64 is not copied unless a part is left out."""
+    options.refuse(LIST_FIELDS, "a source that is a matrix already")
+    if is_sparse(cells):
+        cells = _checked_csr(cells)
+    if not is_sparse(cells) or cells.dtype != np.float64 or options.header_rows or options.label_columns:
+        check_shape(cells.shape)
+        cells = _dense(cells)
     rows = _labels(row_labels, cells.shape[0], "row")
     columns = _labels(column_labels, cells.shape[1], "column")
     top, left = options.header_rows or 0, options.label_columns or 0
@@ -35,28 +40,43 @@ def read_array(
     if left:
         rows = _labels(cells[:, 0], cells.shape[0], "row")
     rows = rows and rows[top:]
-    dropped = {*positions("drop_columns", options.drop_columns, columns, cells.shape[1])}
-    kept = [column for column in range(left, cells.shape[1]) if column not in dropped]
-    check_shape((max(0, cells.shape[0] - top), len(kept)))
+    is_kept = np.arange(cells.shape[1]) >= left
+    if options.keep_columns:
+        wanted = positions("keep_columns", options.keep_columns, columns, cells.shape[1])
+        is_kept &= np.isin(np.arange(cells.shape[1]), wanted)
+    is_kept[positions("drop_columns", options.drop_columns, columns, cells.shape[1])] = False
+    kept = np.flatnonzero(is_kept)
+    check_entries(0, (max(0, cells.shape[0] - top), len(kept)))
     notes = []
-    if gone := sorted(dropped.union(range(1, left))):
+    if gone := np.flatnonzero(~is_kept).tolist()[min(left, 1) :]:
         notes.append(f"{left_out('column', gone, columns)}.")
     if top or len(kept) < cells.shape[1]:
         cells = cells[top:, kept]
         columns = columns and tuple(columns[column] for column in kept)
-    return LabelledMatrix(_numbers(cells, rows, columns, options), rows, columns, notes=tuple(notes))
+    values = cells if is_sparse(cells) else _numbers(cells, rows, columns, options)
+    return LabelledMatrix(values, rows, columns, notes=tuple(notes))
+
+
+def _checked_csr(cells: Any) -> Any:
+    """A matrix of our own in the CSR format, of float64 if its cells are real."""
+    from scipy.sparse import csr_array
+
+    check_entries(0, cells.shape)
+    if hasattr(cells, "check_format"):
+        # SciPy writes out of bounds if an index is wrong. The check may alter its matrix.
+        cells = cells.copy()
+        try:
+            cells.check_format(full_check=True)
+        except ValueError as error:
+            raise InputError(f"the sparse matrix is damaged: {error}") from error
+    cells = csr_array(cells.astype(np.float64, copy=False) if cells.dtype.kind in "biuf" else cells)
+    cells.sum_duplicates()
+    return cells
 
 
 def _dense(cells: Any) -> np.ndarray:
     if hasattr(cells, "toarray"):
-        if hasattr(cells, "check_format"):
-            # SciPy writes out of bounds if an index is wrong. The check may alter its matrix.
-            cells = cells.copy()
-            try:
-                cells.check_format(full_check=True)
-            except ValueError as error:
-                raise InputError(f"the sparse matrix is damaged: {error}") from error
-        return np.asarray((cells.astype(np.float64) if cells.dtype.kind in "biuf" else cells).toarray())
+        return np.asarray(cells.toarray())
     if type(cells) is not np.ndarray and np.ma.is_masked(cells):
         return np.asarray(cells.astype(np.float64 if cells.dtype.kind in "biuf" else object).filled(np.nan))
     return np.asarray(cells)

@@ -18,6 +18,16 @@ METADATA = re.compile(
 )
 STATISTIC = re.compile(r"(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?")
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
+SUMMARY = re.compile(
+    r"(grand|rows?|col(umn)?s?|overall)?((total|sum|mean|average|median)s?|all|overall|margins?|avg|ave"
+    r"|sd|std|std?dev|stdevp?|standard(deviation|error)|sem?|stderr|var|variance|min|max|minimum|maximum|cv|count|n)"
+)
+KEY = re.compile(
+    r"(user|item|movie|product|customer|node|source|target|from|to|src|dst|row|col|column|doc|document|word"
+    r"|term|variable|year|day|time|week|month)(index|idx|node)?|(node|gene|protein|item)[12ab]|[ijuv]"
+)
+#: Two columns are the keys of a long table if at most this share of each differs, and that of their pairs.
+REPEATING, TELLING = 0.8, 0.9
 # Fewer whole numbers than this are distinct, or in order, too often by chance.
 CONVINCING_COUNT = 6
 
@@ -49,6 +59,16 @@ def names_statistic(name: str) -> bool:
 def names_total(name: str) -> bool:
     """Whether a row or column of this name sums the others."""
     return bool(TOTAL.fullmatch(_plain(name)))
+
+
+def names_summary(name: str) -> bool:
+    """Whether a row or column of this name may sum up the others, as ``Mean`` or ``All`` does."""
+    return len(name) < 30 and bool(SUMMARY.fullmatch(_plain(name)))
+
+
+def names_key(name: str) -> bool:
+    """Whether a column of this name may hold the rows or the columns of a long table."""
+    return names_identifier(name) or bool(KEY.fullmatch(_plain(name)))
 
 
 def fractional(values: Floats) -> Mask:

@@ -10,6 +10,7 @@ from mwsdsp.reading.header import Header
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import Sample
 from mwsdsp.reading.selection import positions
+from mwsdsp.reading.tools import Tool, matching, tool_of
 from mwsdsp.support.phrases import quoted
 
 
@@ -44,26 +45,51 @@ def find_columns(sample: Sample, header: Header, options: ReadOptions) -> Column
     names = header.names or [""] * width
     dropped = set(positions("drop_columns", options.drop_columns, header.names, width))
     kept = [column for column in range(width) if column not in dropped]
-    if options.label_columns is None:
-        data = _guess_data(sample, header, names, kept)
-    else:
+    tool = (options.reader_version > 1 and options.label_columns is None and tool_of(names)) or Tool("")
+    named, foreign = matching(tool.labels, names), matching(tool.columns, names)
+    if wanted := set(positions("keep_columns", options.keep_columns, header.names, width)):
+        data = [column for column in kept if column in wanted and column >= (options.label_columns or 0)]
+        below = slice(header.end, None)
+        if data and sample.text[below, data[0]].any() and not sample.number[below, data[0]].any():
+            del data[0]  # The column of labels may well be named among those to keep.
+    elif options.label_columns is not None:
         data = [column for column in kept if column >= options.label_columns]
+    elif options.keep_all:
+        data = _all_numbers(sample, header, [column for column in kept if column not in named])
+    elif declared := next(filter(None, (matching(pattern, names) for pattern in tool.data)), []):
+        data = [column for column in declared if column not in dropped]
+    else:
+        data = _guess_data(sample, header, names, [at for at in kept if at not in (*named, *foreign)])
     if not data or data[0] >= sample.filled_width:
-        raise InputError("no column of numbers is left; --label-columns and --drop-columns say which are not")
+        raise InputError(
+            "no column of numbers is left; --label-columns and --drop-columns say which are not, "
+            "and --long reads a list of pairs"
+        )
     filled = ~sample.blank[header.end :].all(axis=0)
     others = sorted(set(np.flatnonzero(filled).tolist()) - set(data))
+    barred = dropped.union(foreign)
     candidates = [
         column
         for column in others
-        if column not in dropped and (column < data[0] or sample.text[header.end :, column].any())
+        if column not in barred and (column < data[0] or sample.text[header.end :, column].any())
     ]
 
     def unfit(column: int) -> bool:
         unnamed_counter = not names[column] and clues.counter(sample.values[header.end :, column])
         return column < data[0] and (unnamed_counter or clues.names_metadata(names[column]))
 
-    labels = min(candidates, key=lambda column: (column > data[0], unfit(column)), default=None)
+    labels = min(
+        candidates, key=lambda at: (at not in named, at not in wanted, at > data[0], unfit(at)), default=None
+    )
     return Columns(data, labels, [column for column in others if column != labels])
+
+
+def _all_numbers(sample: Sample, header: Header, kept: list[int]) -> list[int]:
+    """Every column of numbers, except a first one that is all there is to label the rows."""
+    numbers, texts = sample.number[header.end :].sum(axis=0), sample.text[header.end :].sum(axis=0)
+    data = [column for column in kept if numbers[column] >= texts[column]]
+    has_labels = header.names and (not header.names[0] or clues.names_identifier(header.names[0]))
+    return data[1:] if has_labels and data[:1] == [0] else data
 
 
 def _guess_data(sample: Sample, header: Header, names: list[str], kept: list[int]) -> list[int]:
@@ -101,8 +127,8 @@ def _guess_data(sample: Sample, header: Header, names: list[str], kept: list[int
             raise InputError(
                 f"line {sample.rows[row][0]}, {column_name(header, column)}: "
                 f"{quoted(sample.cells[row][column])} is text between columns of numbers; give "
-                f"--label-columns {last + 1} if the data start after the text, --drop-columns to leave it "
-                "out, or --na-values if it means missing"
+                f"--label-columns {last + 1} if the data start after the text, --keep-columns or "
+                "--drop-columns to leave it out, or --na-values if it means missing"
             )
     if header.names and len(data) > 1 and data[0] == 0:
         _check_first_column(values[:, data], header, [names[column] for column in data[:2]])

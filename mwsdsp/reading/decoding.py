@@ -7,9 +7,16 @@ from collections.abc import Iterator
 from typing import IO
 
 from mwsdsp.errors import InputError
+from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import peek
 
-LONGEST_LINE = 100_000_000
+#: The characters of one line, by the version of the reader, and its cells.
+LONGEST_LINE, MOST_CELLS = {1: 100_000_000, 2: 30_000_000}, 2_000_000
+
+#: A file may have this many blank lines and comments, and two for each other line. A long one counts as many.
+MOST_IDLE_LINES, IDLE_CHARACTERS = 1_100_000, 100
+IDLE = re.compile(r'[\s,;|"]*+([#%!^`]|\Z)')
+
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -23,15 +30,22 @@ CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 Line = tuple[int, str]
 
 
-def decoded_lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> Iterator[Line]:
+def decoded_lines(stream: IO[bytes], options: ReadOptions, notes: list[str]) -> Iterator[Line]:
     """Yield each line with its number from 1. A guess at a legacy code page is added to ``notes``."""
-    named = encoding or _unicode_encoding(peek(stream))
+    named = options.encoding or _unicode_encoding(peek(stream))
     text = io.TextIOWrapper(stream, named or "utf-8", "strict" if named else "surrogateescape")
-    guessed = False
+    guessed, longest, idle = False, LONGEST_LINE[options.reader_version], 0
     try:
-        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), start=1):
-            if len(line) == LONGEST_LINE:
-                raise InputError(f"line {number} is over the limit of {LONGEST_LINE:,} characters")
+        for number, line in enumerate(iter(lambda: text.readline(longest), ""), start=1):
+            if len(line) == longest:
+                raise InputError(f"line {number} is over the limit of {longest:,} characters")
+            if options.reader_version > 1:
+                idle += 1 + len(line) // IDLE_CHARACTERS if IDLE.match(line) else -2
+                if idle > MOST_IDLE_LINES:
+                    limit = f"{MOST_IDLE_LINES:,} blank lines and comments"
+                    raise InputError(f"by line {number:,} it is over the limit of {limit}")
+                if has_too_many_cells(line):
+                    raise InputError(f"line {number} is over the limit of {MOST_CELLS:,} cells")
             if not line.isascii():
                 if UNDECODED.search(line):
                     line = _as_western(number, line)
@@ -48,6 +62,11 @@ def decoded_lines(stream: IO[bytes], encoding: str | None, notes: list[str]) -> 
             text.detach()
 
 
+def has_too_many_cells(line: str) -> bool:
+    """Whether any separator would cut this line into more cells than can be read."""
+    return len(line) > MOST_CELLS and max(map(line.count, "\t;,| ")) >= MOST_CELLS
+
+
 def _unicode_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, if the first bytes show it."""
     for encoding, marks in MARKS.items():
@@ -57,7 +76,7 @@ def _unicode_encoding(head: bytes) -> str | None:
         if high.count(0) > len(high) / 2 and 0 not in low:
             return encoding
     if len(CONTROL_BYTES.findall(head)) > 2 + len(head) / 20:
-        raise InputError("neither text nor xlsx, npy, npz or h5ad; export the matrix as CSV or TSV")
+        raise InputError("neither text nor a known format; export the matrix as CSV or TSV")
     return None
 
 

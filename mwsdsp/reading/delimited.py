@@ -7,6 +7,7 @@ from itertools import chain, islice
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.decoding import Line
+from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.spelling import NUMBER_LIKE
 
 # A mark that seldom occurs inside a cell goes first.
@@ -19,24 +20,45 @@ SEVERAL_NUMBERS = re.compile(r"[-+]?[\d.,]+( +[-+]?[\d.,]+)+")
 Row = tuple[int, list[str]]
 
 
-def split_rows(lines: Iterable[Line], separator: str | None) -> Iterator[Row]:
+def split_rows(lines: Iterable[Line], options: ReadOptions) -> Iterator[Row]:
     """Yield the cells of each record, with the number of its first line."""
-    lines = (line for line in lines if not line[1].startswith("```"))
+    separator = options.separator
+    lines = filter(lambda line: not line[1].startswith("```"), lines)
     head = list(islice(lines, SNIFFED_LINES))
     if head and (declared := SEPARATOR_LINE.fullmatch(head[0][1])):
         separator = separator or declared[1]
         del head[0]
     while head and head[-1][1].startswith("#") and (more := list(islice(lines, SNIFFED_LINES))):
         head += more
-    return _split(chain(head, lines), separator or _detect_separator(head))
+    lines = chain(head, lines)
+    if not (separator or options.is_wide) and (separator := _list_separator(head)) == "::":
+        lines, separator = ((number, text.replace("::", "\t")) for number, text in lines), "\t"
+    return _split(lines, separator or _detect_separator(head))
+
+
+def _list_separator(head: list[Line]) -> str:
+    """The first mark that is about as common as any. A list need hold no number to tell it by."""
+    texts = [text.strip() for _, text in head if not text.startswith(("#", "%"))]
+    counts = {mark: sum(mark in text for text in texts) for mark in ("\t", "::", *SEPARATORS[1:])}
+    return next(mark for mark, count in counts.items() if 2 * count >= max(counts.values()))
 
 
 def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
     record: list[int] = []
+    unsplit: list[str] = []
 
     def texts() -> Iterator[str]:
         for number, text in lines:
             record.append(number)
+            # The csv module limits a cell, for the whole program. A line with no quote can do without it.
+            if (
+                len(text) > csv.field_size_limit()
+                and len(record) == 1
+                and separator != " "
+                and '"' not in text
+            ):
+                unsplit.append(text.rstrip("\r\n"))
+                text = ""
             if separator == " ":
                 # The # before a header is no cell of its own.
                 text = re.sub("^# +", "#", text.strip().replace("\t", " "))
@@ -49,7 +71,7 @@ def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
                 "\n" in cell and cell.count(separator) >= max(1, len(cells) - 1) for cell in cells
             ):
                 raise InputError(f"line {record[0]} opens a quote that it does not close")
-            yield record[0], cells
+            yield record[0], unsplit.pop().split(separator) if unsplit else cells
             record.clear()
     except csv.Error as error:
         raise InputError(f"line {record[0]}: {error}; close its quote, or give --separator") from error

@@ -1,5 +1,6 @@
 """Notes on what was read as data but may not be."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,9 @@ from mwsdsp.support.phrases import counted, listed
 ANNOTATION_ROWS = 5
 COMPARED_LINES = 20
 MISSING_CODES = (-1, -9, -99, -999, -9999)
+
+# A table of numbers may be a long one if it has up to this many columns. So many of its rows tell.
+LONG_COLUMNS, LISTED_ROWS = 7, 200_000
 
 # Columns are compared on this many rows. A trait is odd if at most this share of them has it.
 COMPARED_ROWS, ODD_SHARE = 200, 1 / 3
@@ -65,15 +69,20 @@ def _odd_columns(values: Floats, names: Sequence[str]) -> Iterator[tuple[str, li
     if not len(telling):
         return
     cells = cells[:, telling]
-    fractions = np.count_nonzero(clues.fractional(cells), axis=0) / filled[telling]
-    if np.median(fractions) > 0.5:
-        yield "whole numbers among fractions", _few(telling, fractions == 0)
-    elif np.median(fractions) == 0:
-        yield "fractions among whole numbers", _few(telling, fractions > 0.5)
+    yield from _odd_fractions(cells, filled[telling], telling)
     sizes = np.log(np.abs(cells / len(cells)).sum(axis=0) + np.finfo(float).tiny)
     distances = np.abs(sizes - np.median(sizes))
     reach = max(np.log(ODD_FACTOR), ODD_DISTANCE * float(np.median(distances)))
     yield "far larger or smaller than the others", _few(telling, distances > reach)
+
+
+def _odd_fractions(cells: Floats, filled: Indices, places: Indices) -> Iterator[tuple[str, list[int]]]:
+    """The ``places`` of the few columns that have no fractions among those that do, or the reverse."""
+    fractions = np.count_nonzero(clues.fractional(cells), axis=0) / filled
+    if np.median(fractions) > 0.5:
+        yield "whole numbers among fractions", _few(places, fractions == 0)
+    elif np.median(fractions) == 0:
+        yield "fractions among whole numbers", _few(places, fractions > 0.5)
 
 
 def _few(columns: Indices, trait: Mask) -> list[int]:
@@ -81,16 +90,65 @@ def _few(columns: Indices, trait: Mask) -> list[int]:
     return columns[trait].tolist() if trait.sum() <= ODD_SHARE * len(columns) else []
 
 
-def doubts_about_content(matrix: LabelledMatrix) -> Iterator[str]:
-    """Point out rows named like metadata, and a lone negative value that looks like a code for missing."""
+def doubts_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
+    """Point out labels that repeat, and rows whose names say that they are no data, or hold other rows."""
+    for noun, labels in (("row", matrix.row_labels), ("column", matrix.column_labels)):
+        if repeats := [name for name, count in Counter(labels).items() if count > 1]:
+            is_long = noun == "row" and matrix.shape[1] <= 2
+            advice = "; if this is a long table, give --long" * is_long
+            yield f"Some {noun} labels repeat, and their {noun}s stay apart: {listed(repeats)}{advice}."
     labels = matrix.row_labels or ()
-    # HTSeq ends its counts with rows such as __no_feature, and Cluster starts with EWEIGHT.
     suspects = [name for name in labels if name.startswith(("__", "EWEIGHT"))]
-    suspects += filter(clues.names_total, labels[-1:])
+    suspects += [name for name in labels[-ANNOTATION_ROWS:] if len(name) > 3 and clues.names_summary(name)]
     suspects += [name for name in labels[:ANNOTATION_ROWS] if not name or clues.names_metadata(name)]
-    if suspects:
+    suspects += filter(clues.names_total, labels[:1] + labels[-1:])
+    if suspects := list(dict.fromkeys(suspects)):
         yield f"Rows read as data, though named like metadata: {listed(suspects)}; see --drop-rows."
-    values = matrix.values
+    if parents := sorted({name.rpartition("|")[0] for name in labels if "|" in name}.intersection(labels)):
+        yield f"Rows read as data, though other rows are parts of them: {listed(parents)}; see --drop-rows."
+
+
+def _odd_rows(values: Floats) -> Iterator[tuple[str, list[int]]]:
+    """Reasons for doubt, each with its rows. Genes differ widely, so only a few far from all others count."""
+    cells = np.nan_to_num(values[:, :: values.shape[1] // COMPARED_LINES + 1], posinf=0, neginf=0)
+    few = min(ANNOTATION_ROWS, int(ODD_SHARE * len(cells)))
+    sizes = np.abs(cells / cells.shape[1]).sum(axis=1)
+    order = np.argsort(-sizes, kind="stable")[: few + 1]
+    gaps = np.flatnonzero((sizes[order[:-1]] / ODD_FACTOR > sizes[order[1:]]) & (sizes[order[1:]] > 0))
+    yield "far larger than all the others", order[: gaps.max(initial=-1) + 1].tolist()
+    filled = np.count_nonzero(cells, axis=1)
+    telling = np.flatnonzero((filled >= clues.CONVINCING_COUNT / 2) & (cells.max(axis=1) > cells.min(axis=1)))
+    if cells.shape[1] >= clues.CONVINCING_COUNT and len(telling):
+        for reason, rows in _odd_fractions(cells[telling].T, filled[telling], telling):
+            yield reason, rows[: few * (len(rows) <= few)]
+
+
+def _doubts_about_lists(values: Floats) -> Iterator[str]:
+    """A note if numbers with no row labels look like the records of a long table, or like lists of items."""
+    values = values[:LISTED_ROWS]
+    if len(values) < 4 or values.shape[1] < 2 or not (clues.whole(keys := values[:, :2]) and keys.min() >= 0):
+        return
+    repeats = all(len(np.unique(side)) <= clues.REPEATING * len(values) for side in keys.T)
+    if (
+        values.shape[1] <= LONG_COLUMNS
+        and repeats
+        and len(np.unique(keys, axis=0)) >= clues.TELLING * len(keys)
+    ):
+        fields = "1,2,3" if values.shape[1] > 2 else "1,2"
+        yield f"It was read as it is, but looks like a long table; if so, give --long {fields}."
+    elif repeats and values.shape[1] > 2 and (values[:, 1:] > values[:, :-1]).all() and clues.whole(values):
+        yield "It was read as it is, but looks like lists of items; if so, give --item-lists."
+
+
+def doubts_about_content(matrix: LabelledMatrix, may_be_list: bool) -> Iterator[str]:
+    """Point out a list that was read as a matrix, odd rows, and what looks like a code for missing."""
+    values, labels = matrix.values, matrix.row_labels
+    if may_be_list and not labels:
+        yield from _doubts_about_lists(values)
+    for reason, rows in _odd_rows(values):
+        if rows:
+            called = listed([(labels and labels[at]) or at + 1 for at in rows])
+            yield f"Rows read as data, though {reason}: {called}; see --drop-rows."
     lowest = np.fmin.reduce(values, axis=None)
     if lowest in MISSING_CODES and np.fmax.reduce(values, axis=None) > 1:
         count = np.count_nonzero(values == lowest)

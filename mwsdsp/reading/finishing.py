@@ -1,66 +1,123 @@
 """The steps that every source goes through once it is a matrix."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.clues import names_total
-from mwsdsp.reading.doubts import doubts_about_content
-from mwsdsp.reading.limits import check_shape
+from mwsdsp.reading import clues
+from mwsdsp.reading.body import INFINITY_ADVICE
+from mwsdsp.reading.doubts import doubts_about_content, doubts_about_labels
+from mwsdsp.reading.margins import NAMED_TOLERANCE, summary_rows
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import positions
 from mwsdsp.reading.spelling import missing_numbers
-from mwsdsp.reading.table import INFINITY_ADVICE
-from mwsdsp.support.phrases import left_out, quoted
+from mwsdsp.reading.tools import added_rows
+from mwsdsp.support.limits import check_entries
+from mwsdsp.support.phrases import left_out, listed, quoted
+from mwsdsp.support.storage import dense, entries, is_sparse
 
-# A total is often computed before its terms are rounded.
-TOTAL_TOLERANCE = 1e-3
+#: A sparse file of up to this many cells is looked at as closely as a table.
+SMALL_CELLS = 2_000_000
+
+KEEPING = "--keep-all keeps everything"
 
 
 def finish(matrix: LabelledMatrix, options: ReadOptions, *, from_file: bool) -> LabelledMatrix:
-    """Drop rows, mark missing cells, check the values and transpose."""
+    """Drop rows, mark missing cells, check the values, leave out what is no data, and transpose."""
     labels = matrix.row_labels
-    if dropped := positions("drop_rows", options.drop_rows, labels, len(matrix.values)):
-        matrix = _without_rows(matrix, dropped, f"{left_out('row', dropped, labels)}.")
+    if dropped := positions("drop_rows", options.drop_rows, labels, matrix.shape[0]):
+        matrix = _without_rows(matrix, dropped).noted(f"{left_out('row', dropped, labels)}.")
     if codes := missing_numbers(options):
-        matrix = replace(matrix, values=np.where(np.isin(matrix.values, codes), np.nan, matrix.values))
-    highest = np.fmax.reduce(matrix.values, axis=None)
+        matrix = matrix.changed(values=_with_missing(matrix.stored, codes))
+    stored = entries(matrix.stored)
+    highest = np.fmax.reduce(stored, axis=None) if stored.size else 0
     if highest == np.inf:
-        raise InputError(f"{matrix.first_place(matrix.values == np.inf)}: the value {INFINITY_ADVICE}")
-    if np.isnan(highest):
+        raise InputError(f"{matrix.first_place(stored == np.inf)}: the value {INFINITY_ADVICE}")
+    if np.isnan(highest) and stored.size == matrix.shape[0] * matrix.shape[1]:
         raise InputError("every cell is missing")
     if from_file:
-        matrix = _without_total(matrix)
-        matrix = replace(matrix, notes=(*matrix.notes, *doubts_about_content(matrix)))
-    if options.transpose:
-        notes = (*matrix.notes, "Rows and columns were then swapped.")
-        genes = {"rows": "columns", "columns": "rows"}.get(matrix.genes or "")
-        return LabelledMatrix(
-            matrix.values.T, matrix.column_labels, matrix.row_labels, matrix.source, notes, genes
-        )
+        matrix = _tidied(matrix, options)
+    return matrix.transposed().noted("Rows and columns were then swapped.") if options.transpose else matrix
+
+
+def _with_missing(cells: Any, codes: list[float]) -> Any:
+    if is_sparse(cells) and 0 not in codes:
+        cells = cells.copy()
+        cells.data[np.isin(cells.data, codes)] = np.nan
+        return cells
+    return np.where(np.isin(cells := dense(cells), codes), np.nan, cells)
+
+
+def _without_rows(matrix: LabelledMatrix, rows: Collection[int]) -> LabelledMatrix:
+    kept = np.delete(np.arange(matrix.shape[0]), list(rows))
+    check_entries(0, (len(kept), matrix.shape[1]))
+    labels = matrix.row_labels and tuple(map(matrix.row_labels.__getitem__, kept.tolist()))
+    return matrix.changed(values=matrix.stored[kept], row_labels=labels)
+
+
+def _tidied(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
+    if matrix.shape[0] * matrix.shape[1] <= SMALL_CELLS:
+        matrix = matrix.changed(values=dense(matrix.stored))
+    is_dense = not is_sparse(matrix.stored)
+    if options.tidies:
+        # A total may count the rows that a tool adds, or not.
+        before = _without_margins(matrix, options) if is_dense else matrix
+        matrix = _without_added_rows(before) if before.row_labels else before
+        if is_dense and matrix.shape != before.shape:
+            matrix = _without_margins(matrix, options)
+    elif is_dense and not options.keep_all:
+        matrix = _without_last_total(matrix)
+    if is_dense:
+        matrix = matrix.noted(*doubts_about_content(matrix, may_be_list=options.is_wide))
+    return matrix.noted(*doubts_about_labels(matrix))
+
+
+def _without_added_rows(matrix: LabelledMatrix) -> LabelledMatrix:
+    labels, gone = matrix.row_labels or (), set[int]()
+    for tool, rows in added_rows(labels, clues.whole(dense(matrix.stored[:1]))):
+        if len(gone.union(rows)) < len(labels):
+            gone.update(rows)
+            matrix = matrix.noted(f"{left_out('row', rows, labels)}, which {tool.name} adds; {KEEPING}.")
+    return _without_rows(matrix, gone) if gone else matrix
+
+
+def _without_margins(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
+    """Leave out the summaries. Where the user named the columns, or all is numbers, only point them out."""
+    is_table = bool(matrix.row_labels or matrix.column_labels)
+    has_set_columns = bool(options.keep_columns) or options.label_columns is not None
+    # The corner where two summaries meet may fit only one of them, so the columns get a second turn.
+    is_changed = True
+    for noun in ("column", "row", "column"):
+        if noun == "column" and not is_changed:
+            break
+        turned = matrix.transposed() if noun == "column" else matrix
+        kinds, labels, is_changed = summary_rows(turned.values, turned.row_labels), turned.row_labels, False
+        if not kinds:
+            continue
+        lines, what = sorted(kinds), " and the ".join(dict.fromkeys(kinds[at] for at in sorted(kinds)))
+        if is_table and not (noun == "column" and has_set_columns):
+            note = f"{left_out(noun, lines, labels)}: the {what} of the others; {KEEPING}."
+            turned, is_changed = _without_rows(turned, lines).noted(note), True
+            matrix = turned.transposed() if noun == "column" else turned
+        else:
+            called = listed([(labels and labels[at]) or at + 1 for at in lines])
+            note = f"{noun.title()}s read as data, though the {what} of the others: {called}"
+            note += f"; see --drop-{noun}s."
+            matrix = matrix if note in matrix.notes else matrix.noted(note)
     return matrix
 
 
-def _without_rows(matrix: LabelledMatrix, rows: list[int], note: str) -> LabelledMatrix:
-    values = np.delete(matrix.values, rows, axis=0)
-    check_shape(values.shape)
-    gone = set(rows)
-    labels = matrix.row_labels and tuple(
-        name for row, name in enumerate(matrix.row_labels) if row not in gone
-    )
-    return replace(matrix, values=values, row_labels=labels, notes=(*matrix.notes, note))
-
-
-def _without_total(matrix: LabelledMatrix) -> LabelledMatrix:
-    """Leave out a last row that is both named as a total and equal to one."""
+def _without_last_total(matrix: LabelledMatrix) -> LabelledMatrix:
+    """Version 1 of the reader leaves out only a last row that is both named as a total and equal to one."""
     values, labels = matrix.values, matrix.row_labels
-    if not labels or len(labels) < 3 or not names_total(labels[-1]):
+    if not labels or len(labels) < 3 or not clues.names_total(labels[-1]):
         return matrix
     given = ~np.isnan(values[-1])
     with np.errstate(all="ignore"):
-        if not np.allclose(np.nansum(values[:-1, given], axis=0), values[-1, given], rtol=TOTAL_TOLERANCE):
+        if not np.allclose(np.nansum(values[:-1, given], axis=0), values[-1, given], rtol=NAMED_TOLERANCE):
             return matrix
     note = f"Left out the last row, {quoted(labels[-1])}, which sums the others."
-    return _without_rows(matrix, [len(labels) - 1], note)
+    return _without_rows(matrix, [len(labels) - 1]).noted(note)

@@ -1,30 +1,72 @@
 """Telling a file's format from its first bytes, whatever its name."""
 
 import lzma
+import re
 import zlib
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import IO
-from zipfile import ZipFile
+from zipfile import BadZipFile, ZipFile
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.annotated import read_h5ad
+from mwsdsp.reading.biom import read_biom
+from mwsdsp.reading.frames import read_arff, read_feather, read_parquet
+from mwsdsp.reading.hdf5 import read_hdf5
 from mwsdsp.reading.market import matrix_in_folder, read_market
+from mwsdsp.reading.matlab import read_matlab
 from mwsdsp.reading.numpy_files import read_npy, read_npz
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
-from mwsdsp.reading.streams import open_bytes, parsing, peek
+from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.streams import decompressed, open_bytes, parsing, peek
 from mwsdsp.reading.text import read_text
 from mwsdsp.reading.workbook import read_workbook
+from mwsdsp.support.phrases import listed, quoted
 
-UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1\x15": "a Parquet file",
-    b"MATLAB 5": "a MATLAB file",
-    b"X\n\0\0": "an R data file",
-    b"\x80\x04\x95": "a pickle",
-    b"\x80\x05\x95": "a pickle",
-    b"%PDF": "a PDF document",
-}
+HEAD_BYTES = 65_536
+NO_SHEET = ("sheet", *TEXT_FIELDS)
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a file starts, and the options that do not apply. ``read`` is its reader, or how to convert it."""
+
+    name: str
+    start: bytes
+    read: Callable[[IO[bytes], ReadOptions], LabelledMatrix] | str
+    refused: tuple[str, ...] = TEXT_FIELDS
+    since: int = 1
+
+
+FORMATS = (
+    Format("an HDF5 file", rb"\x89HDF", read_hdf5),
+    Format("an npy file", rb"\x93NUMPY", read_npy, NO_SHEET),
+    Format("a Parquet file", rb"PAR1[\x00-\x1f]", read_parquet, NO_SHEET),
+    Format("a Feather file", rb"ARROW1\0|FEA1\0", read_feather, NO_SHEET),
+    Format("a MATLAB file", rb"MATLAB 7\.3 MAT", partial(read_hdf5, matlab=True)),
+    Format("a MATLAB file", rb"MATLAB 5", read_matlab),
+    Format("an ARFF file", rb"(?i)(?:\s|%[^\n]*\n)*+@relation\s", read_arff, ("sheet", "separator"), since=2),
+    Format(
+        "a BIOM file", rb'(?s)\s*\{\s*".*(Biological Observation Matrix|"matrix_type")', read_biom, NO_SHEET
+    ),
+    Format("a JSON file", rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', "save the table as CSV", since=2),
+    Format("an old .xls or password-protected Excel file", rb"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
+    Format("an R .rds file", rb"[XAB]\n\0\0", "in R, run write.csv(as.matrix(readRDS(file)), 'matrix.csv')"),
+    Format("an R .RData file", rb"RD[XAB][23]\n", "in R, load(file) and save the matrix with write.csv"),
+    Format("a pickle", rb"\x80[\x04\x05]\x95", "load it in Python and pass the matrix to mwsdsp.solve"),
+    Format("a PDF document", rb"%PDF", "save the table as CSV"),
+    Format("a tar archive", rb"(?s).{257}ustar[\0 ]", "unpack it"),
+    Format("a 7z, rar or zstd archive", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "unpack it"),
+)
+
+#: A member that tells what a zip archive really is.
+OTHER_ARCHIVES = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "an xlsb workbook"}
+
+NO_TABLE = re.compile(
+    r"(?i)__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e|manifest)[^/]*|.*(/|\.(md|pdf|html?|png|docx))"
+)
 
 
 def read_file(path: Path | None, options: ReadOptions) -> LabelledMatrix:
@@ -34,32 +76,31 @@ def read_file(path: Path | None, options: ReadOptions) -> LabelledMatrix:
             path = matrix_in_folder(path)
         with open_bytes(path) as stream:
             return _read_stream(stream, path, options)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile) as error:
         raise InputError(getattr(error, "strerror", None) or f"damaged or cut short: {error}") from error
 
 
-def _read_stream(stream: IO[bytes], path: Path | None, options: ReadOptions) -> LabelledMatrix:
-    head = peek(stream)
-    for magic, kind in UNSUPPORTED.items():
-        if head.startswith(magic):
-            raise InputError(f"{kind} cannot be read; save the matrix as CSV, TSV, xlsx or npy")
+def _read_stream(
+    stream: IO[bytes], path: Path | None, options: ReadOptions, packed: bool = False
+) -> LabelledMatrix:
+    head = peek(stream, HEAD_BYTES)
     if head.startswith(b"PK\x03\x04"):
-        return _read_archive(stream, options)
-    if head.startswith(b"\x89HDF"):
-        options.refuse(TEXT_FIELDS, "an h5ad file")
-        return read_h5ad(stream, options)
-    if head.startswith(b"\x93NUMPY"):
-        options.refuse(["sheet", *TEXT_FIELDS], "an npy file")
-        return read_npy(stream, options)
+        return _read_archive(stream, options, packed)
     if head.lower().startswith(b"%%matrixmarket"):
         options.refuse(["sheet", "skip_rows", "separator", "decimal"], "a Matrix Market file")
         return read_market(stream, path, options)
+    for kind in FORMATS:
+        if kind.since <= options.reader_version and re.match(kind.start, head):
+            if isinstance(kind.read, str):
+                raise InputError(f"{kind.name} cannot be read; {kind.read}")
+            options.refuse(kind.refused, kind.name)
+            return kind.read(stream, options)
     options.refuse(["sheet"], "a text file")
     return read_text(stream, options)
 
 
-def _read_archive(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
-    with parsing("xlsx or npz file"), ZipFile(stream) as archive:
+def _read_archive(stream: IO[bytes], options: ReadOptions, packed: bool) -> LabelledMatrix:
+    with parsing("zip, xlsx or npz file"), ZipFile(stream) as archive:
         members = archive.namelist()
     if "xl/workbook.xml" in members:
         options.refuse(["encoding", "separator"], "a workbook")
@@ -67,4 +108,24 @@ def _read_archive(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
     if all(member.endswith(".npy") for member in members):
         options.refuse(TEXT_FIELDS, "an npz file")
         return read_npz(stream, options)
-    raise InputError("this archive is neither xlsx nor npz; unpack it, or save the sheet as xlsx or CSV")
+    for member, kind in OTHER_ARCHIVES.items():
+        if member in members:
+            raise InputError(f"{kind} cannot be read; save the sheet as xlsx or CSV")
+    tables = [member for member in members if not NO_TABLE.fullmatch(member)]
+    if packed or not tables or any("barcodes" in PurePosixPath(member).name for member in tables):
+        raise InputError("this archive is not one table; unpack it, and name a file or a 10x folder")
+    if len(tables) > 1:
+        if options.sheet is None:
+            raise InputError(f"this archive has several files; choose one of {listed(tables)} with --sheet")
+        tables, options = [chosen_sheet(options.sheet, tables)], replace(options, sheet=None)
+    try:
+        with (
+            parsing("zip file"),
+            ZipFile(stream) as archive,
+            archive.open(tables[0]) as content,
+            decompressed(content) as table,
+        ):
+            matrix = _read_stream(table, None, options, packed=True)
+    except InputError as error:
+        raise type(error)(f"{quoted(tables[0])}: {error}") from error
+    return matrix.noted(first=[f"Read {quoted(tables[0])} from the archive."])

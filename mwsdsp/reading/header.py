@@ -71,7 +71,8 @@ class _Rows:
         if not with_numbers.any():
             raise InputError(
                 f"no number was found from line {sample.rows[0][0]} to line {sample.rows[-1][0]}; "
-                "if there are some, give --separator or --skip-rows"
+                "if there are some, give --separator or --skip-rows; a list of pairs needs --long 1,2, "
+                "and lists of items need --item-lists"
             )
         # The first row with numbers may be a header, so it votes only when alone.
         voters = np.flatnonzero(with_numbers)

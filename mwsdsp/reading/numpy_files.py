@@ -1,7 +1,6 @@
 """NumPy's npy and npz files, and SciPy's sparse npz. Pickled content is never loaded."""
 
 import math
-from dataclasses import replace
 from typing import IO
 from zipfile import ZipFile
 
@@ -11,11 +10,11 @@ from numpy.lib import format as npy
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.limits import check_entries, check_shape
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.selection import chosen_matrix
 from mwsdsp.reading.streams import parsing
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.limits import check_entries, check_shape
+from mwsdsp.support.phrases import quoted
 
 
 def read_npy(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
@@ -41,12 +40,10 @@ def read_npz(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
             options.refuse(["sheet"], "a sparse npz file")
             return _read_sparse(stream, math.prod(shapes["data"]), options)
         matrices = [name for name, shape in shapes.items() if len(shape) == 2]
-        if options.sheet is None and len(matrices) > 1:
-            raise InputError(f"it holds several matrices; choose one of {listed(matrices)} with --sheet")
-        name = chosen_sheet(options.sheet or "1", matrices or list(shapes))
+        name = chosen_matrix(options.sheet, dict.fromkeys(matrices or shapes, ()))
         with archive.open(f"{name}.npy") as content:
             matrix = read_npy(content, options)
-    return replace(matrix, notes=(f"Read the array {quoted(name)}.", *matrix.notes))
+    return matrix.noted(first=[f"Read the array {quoted(name)}."])
 
 
 def _declared(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -1,8 +1,9 @@
 """Python objects: arrays, nested lists, DataFrames, sparse matrices and AnnData."""
 
 import sys
-from collections.abc import Sequence, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,14 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.annotated import read_anndata
 from mwsdsp.reading.arrays import read_array
+from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.doubts import doubts_about_columns
-from mwsdsp.reading.limits import check_shape
+from mwsdsp.reading.frames import cell_text, frame_rows
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
+from mwsdsp.reading.table import read_table
+from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted
+from mwsdsp.support.storage import is_sparse
 
 
 def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:
@@ -24,8 +29,11 @@ def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:
         return read_anndata(source, options)
     options.refuse(["sheet"], f"a {type(source).__name__}")
     if isinstance(source, LabelledMatrix):
-        matrix = read_array(np.asanyarray(source.values), options, source.row_labels, source.column_labels)
-        return replace(matrix, source=source.source, notes=(*source.notes, *matrix.notes))
+        cells = source.stored if is_sparse(source.stored) else np.asanyarray(source.stored)
+        matrix = read_array(cells, options, source.row_labels, source.column_labels)
+        return matrix.changed(source=source.source, genes=source.genes).noted(first=source.notes)
+    if not options.is_wide and (rows := _records(source, options)):
+        return read_table(rows, replace(options, header_rows=options.header_rows or 0))
     if _is_a(source, "pandas", "DataFrame"):
         return _read_frame(source, options)
     if isinstance(source, Sequence) and not isinstance(source, bytes | bytearray):
@@ -36,6 +44,19 @@ def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:
             "give a path, an array, a list of rows, a DataFrame, a sparse matrix or an AnnData"
         )
     return read_array(source, options)
+
+
+def _records(source: Any, options: ReadOptions) -> Iterator[Row] | None:
+    """A DataFrame, an array or a list as the lines of a long table or of item lists."""
+    if _is_a(source, "pandas", "DataFrame"):
+        rows = frame_rows(source)
+        is_by_name = not all(field.isdecimal() for field in options.long)
+        return rows if is_by_name else islice(rows, 1, None)
+    if isinstance(source, list | tuple | np.ndarray):
+        if any(isinstance(row, str | bytes) or not isinstance(row, Iterable) for row in source):
+            raise InputError("each record must be a list of its cells")
+        return enumerate(([*map(cell_text, row)] for row in source), 1)
+    return None
 
 
 def _is_a(source: object, module: str, name: str) -> bool:
@@ -79,4 +100,4 @@ def _read_frame(frame: Any, options: ReadOptions) -> LabelledMatrix:
         return matrix
     after_index = range(1, 1 + matrix.values.shape[1])
     doubts = doubts_about_columns(matrix.values, matrix.column_labels, after_index)
-    return replace(matrix, notes=(*matrix.notes, *doubts))
+    return matrix.noted(*doubts)

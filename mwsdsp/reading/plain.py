@@ -7,10 +7,14 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.decoding import LONGEST_LINE
+from mwsdsp.reading.decoding import LONGEST_LINE, has_too_many_cells
 from mwsdsp.reading.delimited import SEPARATORS
 from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
-from mwsdsp.reading.limits import check_shape
+from mwsdsp.reading.options import READER_VERSION
+from mwsdsp.support.limits import check_shape
+
+#: With more blank lines than this beyond one for each row, the general reader takes over, and counts them.
+MOST_BLANK_LINES = 1000
 
 
 def read_plain(stream: IO[bytes]) -> LabelledMatrix | None:
@@ -27,21 +31,23 @@ def read_plain(stream: IO[bytes]) -> LabelledMatrix | None:
 
 
 def _load(stream: IO[bytes]) -> np.ndarray:
-    first = stream.readline(LONGEST_LINE).decode("ascii")
+    longest = LONGEST_LINE[READER_VERSION]
+    if has_too_many_cells(first := stream.readline(longest).decode("ascii")):
+        raise ValueError("too many cells")
     separator = next((mark for mark in SEPARATORS.strip(" ") if mark in first), None)
     width = len(first.split(separator))
     if not first.strip():
         raise ValueError("a blank first line")
 
     def lines() -> Iterator[str]:
-        line, rows = first, 1
+        line, rows, count = first, 1, 1
         while line:
-            if len(line) == LONGEST_LINE:
-                raise ValueError("too long a line")
+            if len(line) == longest or has_too_many_cells(line) or count > 2 * rows + MOST_BLANK_LINES:
+                raise ValueError("too long a line, or too many blank ones")
             check_shape((rows, width))
             yield line
-            line = stream.readline(LONGEST_LINE).decode("ascii")
-            rows += not line.isspace()
+            line = stream.readline(longest).decode("ascii")
+            rows, count = rows + (not line.isspace()), count + 1
 
     values = np.loadtxt(lines(), delimiter=separator, comments=None, ndmin=2)
     if np.fmax.reduce(values, axis=None) == np.inf:

@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.decoding import decoded_lines
+from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import open_bytes, parsing, peek
 from mwsdsp.support.extras import require
 
@@ -73,7 +74,7 @@ def _from_file(path: Path) -> list[SheetColumn]:
 
 
 def _text_rows(stream: IO[bytes]) -> list[list[Any]]:
-    text = "".join(line for _, line in decoded_lines(stream, None, [])).lstrip("\n")
+    text = "".join(line for _, line in decoded_lines(stream, ReadOptions(), [])).lstrip("\n")
     heading = text.partition("\n")[0]
     separator = (
         "\t" if "\t" in heading else max(",;\t", key=(heading if set(heading) & set(",;") else text).count)

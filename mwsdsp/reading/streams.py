@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from mwsdsp.errors import InputError
+from mwsdsp.errors import InputError, MwsdspError
 
 DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -39,10 +39,24 @@ def open_bytes(path: Path | None) -> Iterator[IO[bytes]]:
             shutil.copyfileobj(stream, spool)
             spool.seek(0)
             stream = spool
+        yield stack.enter_context(decompressed(stream))
+
+
+@contextmanager
+def decompressed(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Yield the content of a stream that may be compressed."""
+    with ExitStack() as stack:
         for magic, decompress in DECOMPRESSORS.items():
             if peek(stream).startswith(magic):
                 stream = stack.enter_context(decompress(stream))
         yield stream
+
+
+def read_at_most(stream: IO[bytes], size: int, advice: str) -> bytes:
+    """All the content, unless it has more than ``size`` bytes."""
+    if len(content := stream.read(size + 1)) > size:
+        raise InputError(f"it is over the limit of {size:,} bytes; {advice}")
+    return content
 
 
 @contextmanager
@@ -50,7 +64,7 @@ def parsing(kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into an `InputError`."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (MwsdspError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"not a readable {kind}: {' '.join(str(error).split())}") from error

@@ -1,33 +1,47 @@
 """Building a matrix from rows of cells, whether they come from text or from a sheet."""
 
 import math
-from array import array
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.body import Body
 from mwsdsp.reading.columns import Columns, column_name, find_columns
 from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.header import Header, find_header
-from mwsdsp.reading.limits import check_shape
+from mwsdsp.reading.lists import read_item_lists, read_long
+from mwsdsp.reading.long_guess import long_fields
+from mwsdsp.reading.mending import mended_header
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import Sample, filled_length, label, starts_with_hash, take_head, usual_width
-from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling, detect_decimal, missing_numbers
+from mwsdsp.reading.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
+from mwsdsp.reading.spelling import Spelling, detect_decimal, missing_numbers
 from mwsdsp.support.phrases import counted, left_out, quoted
 
-INFINITY_ADVICE = "is infinite, so no total is largest; correct it, or give --na-values inf"
+#: Lines look like lists if no more than this share of them has the usual length.
+RAGGED = 0.7
+
+Whole = Callable[[Columns], tuple[np.ndarray, list[str]] | None]
 
 
-def read_table(rows: Iterable[Row], options: ReadOptions, *, sheet: bool = False) -> LabelledMatrix:
+def read_table(
+    rows: Iterable[Row], options: ReadOptions, *, sheet: bool = False, whole: Whole | None = None
+) -> LabelledMatrix:
     """Read rows one at a time, so that only the numbers and the labels are ever held.
 
-    In a ``sheet`` a row ends at its last cell, and the decimal mark is not in doubt.
+    In a ``sheet`` a row ends at its last cell, and the decimal mark is not in doubt. A source that has its
+    numbers at hand may give them ``whole``, with the labels, once the columns are known.
     """
-    rows = (row for row in rows if filled_length(row[1]))
+    rows = filter(lambda row: filled_length(row[1]), rows)
+    if options.item_lists:
+        return read_item_lists(rows, options)
+    if options.long:
+        return read_long(rows, options, sheet)
     head = take_head(rows, options.header_rows or 0)
     if not head:
         raise InputError("it is empty" + (f" below line {options.skip_rows}" if options.skip_rows else ""))
@@ -36,24 +50,60 @@ def read_table(rows: Iterable[Row], options: ReadOptions, *, sheet: bool = False
         head, rows = list(_padded(head, width)), _padded(rows, width)
     decimal = options.decimal or (None if sheet else detect_decimal(head))
     spelling = Spelling(decimal, frozenset(options.na_values))
+    if (
+        options.tidies
+        and options.label_columns is None
+        and not (options.keep_columns or options.drop_columns)
+    ):
+        fields, more = long_fields(head, rows, width, spelling)
+        rows = chain(more, rows)
+        if fields:
+            note = f"This is a long table, read as with --long {','.join(fields)}; --keep-all prevents that."
+            return read_long(chain(head, rows), replace(options, long=fields), sheet).noted(first=[note])
+    options.refuse(["absent", "repeats"], "a table that is read without --long or --item-lists")
+    try:
+        return _read_wide(head, rows, width, spelling, options, whole)
+    except InputError as error:
+        lengths = Counter(len(cells) for _, cells in head if not starts_with_hash(cells))
+        if len(lengths) < 3 or lengths[width] > RAGGED * lengths.total() or "--item-lists" in str(error):
+            raise
+        raise InputError(f"{error}; if each line is a list of items, give --item-lists") from None
+
+
+def _read_wide(
+    head: list[Row],
+    rows: Iterator[Row],
+    width: int,
+    spelling: Spelling,
+    options: ReadOptions,
+    whole: Whole | None,
+) -> LabelledMatrix:
+    is_mending = options.reader_version > 1
+    head, notes = mended_header(head, width) if is_mending else (head, [])
     sample = Sample(list(_without_comments(head, width)), width, spelling)
     header = find_header(sample, options)
     columns = find_columns(sample, header, options)
-    body = _Body(sample, header, columns, spelling)
-    for line, cells in chain(sample.rows[header.end :], rows):
-        body.add(line, cells)
-    values, data = body.finish(infinity_is_missing=math.inf in missing_numbers(options))
+    notes += _layout_notes(sample, header, columns, options)
+    if given := whole and whole(columns):
+        (values, labels), data = given, columns.data
+    else:
+        body = Body(sample, header, columns, spelling, is_mending)
+        for line, cells in chain(sample.rows[header.end :], rows):
+            body.offer(line, cells)
+        (values, data), labels = body.finish(math.inf in missing_numbers(options)), body.labels
+        notes += [
+            f"Skipped the text from line {line} on: {quoted(cells[0])}." for line, cells in body.remarks[:1]
+        ]
     names = tuple(header.names[column] for column in data) if header.names else None
-    notes = list(_layout_notes(sample, header, columns, options))
     if len(data) < len(columns.data):
         notes.append(f"Left out {counted(len(columns.data) - len(data), 'blank column')} at the edge.")
-    if decimal == ",":
+    if spelling.decimal == ",":
         notes.append("Commas were read as decimal marks.")
     if options.header_rows is None and not header.names:
         notes += doubts_about_first_row(values)
-    if options.label_columns is None:
+    if options.label_columns is None and not options.keep_columns:
         notes += doubts_about_columns(values, names, data)
-    return LabelledMatrix(values, tuple(body.labels) or None, names, notes=tuple(notes))
+    return LabelledMatrix(values, tuple(labels) or None, names, notes=tuple(notes))
 
 
 def _padded(rows: Iterable[Row], width: int) -> Iterator[Row]:
@@ -83,86 +133,7 @@ def _layout_notes(sample: Sample, header: Header, columns: Columns, options: Rea
     if columns.labels is not None:
         yield f"Row labels come from {column_name(header, columns.labels)}."
     if columns.left_out:
-        advice = "; --label-columns sets where the data start" * (options.label_columns is None)
-        yield f"{left_out('column', columns.left_out, header.names)}{advice}."
-
-
-class _Body:
-    """The rows of data, as they accumulate."""
-
-    def __init__(self, sample: Sample, header: Header, columns: Columns, spelling: Spelling) -> None:
-        self.sample, self.header, self.columns, self.spelling = sample, header, columns, spelling
-        self.width = sample.values.shape[1]
-        self.contiguous = columns.data[-1] - columns.data[0] + 1 == len(columns.data)
-        self.values: array[float] = array("d")
-        self.lines: list[int] = []
-        self.labels: list[str] = []
-
-    def add(self, line: int, cells: list[str]) -> None:
-        """Append one row, unless it is a comment."""
-        data = self.columns.data
-        if starts_with_hash(cells) and not self._is_record(cells):
-            return
-        if len(cells) != self.width:
-            if len(cells) < self.sample.filled_width or filled_length(cells) > self.width:
-                raise InputError(
-                    f"line {line} ({quoted(cells[0])}) has {counted(len(cells), 'cell')} but others have "
-                    f"{self.sample.filled_width}; correct it, or give --separator{self._top_advice(line)}"
-                )
-            cells = cells + [""] * (self.width - len(cells))
-        own = cells[data[0] : data[-1] + 1] if self.contiguous else [cells[column] for column in data]
-        values = self.spelling.values(own)
-        check_shape((len(self.lines) + 1, len(data)))
-        try:
-            self.values.fromlist(values)  # type: ignore[arg-type]  # None, for text, is the TypeError
-        except TypeError:
-            column = data[values.index(None)]
-            raise self._not_a_number(line, column, cells[column].strip()) from None
-        self.lines.append(line)
-        if self.columns.labels is not None:
-            self.labels.append(label(cells[self.columns.labels]))
-
-    def finish(self, infinity_is_missing: bool) -> tuple[np.ndarray, list[int]]:
-        """The numbers, and their columns, without the blank columns at either edge."""
-        data = self.columns.data
-        check_shape((len(self.lines), len(data)))
-        values = np.frombuffer(self.values).reshape(len(self.lines), len(data))
-        if not infinity_is_missing and np.fmax.reduce(values, axis=None) == np.inf:
-            row, index = divmod(int((values == np.inf).argmax()), len(data))
-            raise InputError(f"{self._place(self.lines[row], data[index])}: the value {INFINITY_ADVICE}")
-        blank = self.sample.blank[self.header.start :]
-        used = [
-            index
-            for index, column in enumerate(data)
-            if not blank[:, column].all()
-            or (self.header.names and self.header.names[column])
-            or not np.isnan(values[:, index]).all()
-        ]
-        kept = slice(used[0], used[-1] + 1) if used else slice(None)
-        return values[:, kept], data[kept]
-
-    def _is_record(self, cells: list[str]) -> bool:
-        """Whether a row that starts with # is data, its label being something like #12."""
-        if self.columns.data[0] == 0 or len(cells) < self.sample.filled_width:
-            return False
-        return any(NUMBER_LIKE.fullmatch(cell.strip()) for cell in cells[self.columns.data[0] :])
-
-    def _place(self, line: int, column: int) -> str:
-        return f"line {line}, {column_name(self.header, column)}"
-
-    def _top_advice(self, line: int) -> str:
-        if self.lines:
-            return ""
-        return f"; if line {line} is no data, give --header-rows or --skip-rows"
-
-    def _not_a_number(self, line: int, column: int, cell: str) -> InputError:
-        if NUMBER_LIKE.fullmatch(cell):
-            advice = "write it like -1234.5, or name the decimal mark with --decimal"
-        else:
-            leading = f"--label-columns {column + 1} or " if column == self.columns.data[0] else ""
-            advice = (
-                f"give --na-values if it means missing, or {leading}--drop-columns if the column is no data"
-            )
-        return InputError(
-            f"{self._place(line, column)}: {quoted(cell)} is not a number; {advice}{self._top_advice(line)}"
+        advice = "; --keep-columns chooses the columns" * (
+            options.label_columns is None and not options.keep_columns
         )
+        yield f"{left_out('column', columns.left_out, header.names)}{advice}."

@@ -10,10 +10,10 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.decoding import Line, decoded_lines
 from mwsdsp.reading.delimited import split_rows
-from mwsdsp.reading.limits import check_shape
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.plain import read_plain
 from mwsdsp.reading.table import read_table
+from mwsdsp.support.limits import check_shape
 
 GCT_START = re.compile(r'"?#1\.([23])"?[\s,;]*$')
 GEO_START = re.compile(r'"?(\^(DATABASE|DATASET|SERIES|SAMPLE|PLATFORM) *=|!(series|dataset|sample)_)', re.I)
@@ -22,19 +22,20 @@ GEO_MARKER = re.compile(r'"?!(\w+)_table_(begin|end)', re.I)
 
 def read_text(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
     """Read a text file, whose first line tells its format."""
-    if options == ReadOptions(transpose=options.transpose) and (plain := read_plain(stream)):
+    neutral = {name: getattr(options, name) for name in ("transpose", "keep_all", "reader_version")}
+    if options == ReadOptions(**neutral) and (plain := read_plain(stream)):
         return plain
     notes: list[str] = []
-    lines = islice(decoded_lines(stream, options.encoding, notes), options.skip_rows, None)
+    lines = islice(decoded_lines(stream, options, notes), options.skip_rows, None)
     rest = dropwhile(lambda line: not line[1].strip(), lines)
     first = next(rest, (1, ""))
-    if version := GCT_START.match(first[1]):
+    if options.is_wide and (version := GCT_START.match(first[1])):
         matrix = _read_gct(rest, version[1], options)
-    elif GEO_START.match(first[1]):
+    elif options.is_wide and GEO_START.match(first[1]):
         matrix = _read_geo(chain([first], rest), options)
     else:
-        matrix = read_table(split_rows(chain([first], rest), options.separator), options)
-    return replace(matrix, notes=(*notes, *matrix.notes))
+        matrix = read_table(split_rows(chain([first], rest), options), options)
+    return matrix.noted(first=notes)
 
 
 def _with_layout(options: ReadOptions, header_rows: int, label_columns: int) -> ReadOptions:
@@ -55,10 +56,12 @@ def _read_gct(lines: Iterator[Line], minor_version: str, options: ReadOptions) -
     rows, columns, row_fields, column_fields = (*sizes, 1, 0)[:4]
     check_shape((rows, columns))
     layout = _with_layout(options, 1 + column_fields, 1 + row_fields)
-    matrix = read_table(split_rows(lines, options.separator), layout)
-    found = matrix.values.shape
+    matrix = read_table(split_rows(lines, options), layout)
+    found = matrix.shape
     as_declared = options.header_rows is None and options.label_columns is None
-    if as_declared and (found[0] != rows or (found[1] != columns and not options.drop_columns)):
+    if as_declared and (
+        found[0] != rows or (found[1] != columns and not (options.drop_columns or options.keep_columns))
+    ):
         raise InputError(
             f"line {number} declares {rows} x {columns} but the table is {found[0]} x {found[1]}; "
             f"if it is complete, correct the line or give --skip-rows {number}"
@@ -67,7 +70,7 @@ def _read_gct(lines: Iterator[Line], minor_version: str, options: ReadOptions) -
 
 
 def _read_geo(lines: Iterator[Line], options: ReadOptions) -> LabelledMatrix:
-    rows = split_rows(_geo_table(lines), options.separator)
+    rows = split_rows(_geo_table(lines), options)
     head = list(islice(rows, 2))
     if len(head) < 2:
         raise InputError("this GEO record has no table of values; look among its supplementary files")

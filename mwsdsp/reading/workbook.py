@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
+from itertools import islice
 from typing import IO, Any
 
 from mwsdsp.errors import InputError
@@ -12,13 +12,17 @@ from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import filled_length
 from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.spelling import NUMBER_LIKE
 from mwsdsp.reading.streams import parsing
 from mwsdsp.reading.table import read_table
 from mwsdsp.support.phrases import listed, quoted
 
+#: The rows that tell a table from a cover.
+SAMPLED_ROWS = 60
+
 
 def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
-    """Read the sheet that the options name, or else the first visible one."""
+    """Read the sheet that the options name, or else the first visible one that is more than a cover."""
     import openpyxl
 
     # openpyxl warns of styles and extensions that it would lose on saving.
@@ -30,6 +34,9 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         names = [sheet.title for sheet in book.worksheets]
         if options.sheet is None:
             name = min(names, key=lambda name: book[name].sheet_state != "visible")
+            if options.reader_version > 1 and len(names) > 1:
+                visible = (name for name in names if book[name].sheet_state == "visible")
+                name = next((name for name in visible if _holds_table(book[name], options)), name)
         else:
             name = chosen_sheet(options.sheet, names)
         others = [other for other in names if other != name]
@@ -38,7 +45,14 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
             matrix = read_table(_rows(book[name], options), options, sheet=True)
         except InputError as error:
             raise InputError(f"sheet {quoted(name)}: {error}{advice}") from error
-    return replace(matrix, notes=(f"Read sheet {quoted(name)}{advice}.", *matrix.notes))
+    return matrix.noted(first=[f"Read sheet {quoted(name)}{advice}."])
+
+
+def _holds_table(sheet: Any, options: ReadOptions) -> bool:
+    """Whether several of its first rows have several numbers, or very many have one."""
+    rows = islice(_rows(sheet, options), SAMPLED_ROWS)
+    counts = [sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells) for _, cells in rows]
+    return sum(count > 1 for count in counts) > 1 or sum(map(bool, counts)) > SAMPLED_ROWS / 2
 
 
 def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:

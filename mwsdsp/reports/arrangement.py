@@ -69,7 +69,7 @@ def spaced(indices: Indices, count: int) -> Indices:
 def arrange(result: Answer, matrix: Any) -> Arrangement:
     """Lay out ``matrix``, by default the recorded file, around the submatrices of ``result``."""
     instance = Instance.replay(result, matrix)
-    weights, labelled = instance.weights, instance.matrix
+    weights, labelled = instance.stored, instance.matrix
     if faults := solution_faults(weights, result.k, result.submatrices, result.objective, result.rules):
         raise InputError(f"this is not the matrix that was solved: {faults[0]}")
     blocks = blocks_of(result.submatrices)
@@ -81,7 +81,7 @@ def arrange(result: Answer, matrix: Any) -> Arrangement:
 
 
 def _rows(weights: Floats, blocks: list[Block], names: tuple[str, ...] | None) -> Side:
-    total = len(weights)
+    total = weights.shape[0]
     members = memberships(blocks, weights.shape)[0]
     gains, ranked = np.zeros(total), []
     for block in blocks:

@@ -1,11 +1,17 @@
-"""Scores: how far each value lies from its gene's usual level. Here genes are always the rows."""
+"""Scores: how far each value lies from its gene's usual level. Here genes are always the rows.
+
+A table may be sparse. Only the genes that are kept are ever made dense.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, slabs
 from mwsdsp.errors import InputError
+from mwsdsp.support.limits import check_shape
+from mwsdsp.support.storage import dense, entries, is_sparse, sparse_deviations
 from mwsdsp.weighing.recipe import Recipe
 
 #: Scores are clipped here, so that no single value makes a module.
@@ -23,8 +29,11 @@ def _present(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def library_sizes(counts: Floats) -> Floats:
+def library_sizes(counts: Any) -> Floats:
     """The total count of each sample."""
+    if is_sparse(counts):
+        present = np.nan_to_num(counts.data, neginf=0)
+        return np.bincount(counts.indices, present, counts.shape[1]).astype(float)
     return np.sum(counts, axis=0, where=np.isfinite(counts))
 
 
@@ -71,18 +80,17 @@ class Scorer:
     signs: Floats
 
     @classmethod
-    def fit(cls, values: Floats, recipe: Recipe) -> "Scorer":
+    def fit(cls, values: Any, recipe: Recipe) -> "Scorer":
         """Learn from ``values``, in which NaN and -inf are missing."""
-        if recipe.values == "counts" and values.min(where=np.isfinite(values), initial=0) < 0:
+        stored = entries(values)
+        if recipe.values == "counts" and stored.min(where=np.isfinite(stored), initial=0) < 0:
             raise InputError("counts cannot be negative; give --values intensities or logs")
         sizes = library_sizes(values) if recipe.values == "counts" else np.ones(values.shape[1])
         library = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-        floor = _noise_floor(values) if recipe.values == "intensities" else 0.0
+        floor = _noise_floor(stored) if recipe.values == "intensities" else 0.0
         nothing = np.zeros(0)
         blank = cls(recipe, library, floor, np.zeros(0, np.intp), nothing, nothing, nothing, nothing)
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = [_moments(blank._logged(values[part], sizes)) for part in slabs(values)]
-        means, deviations = map(np.concatenate, zip(*parts, strict=True))
+        means, deviations = blank._all_moments(values, sizes)
         if not np.isfinite(deviations).all():
             raise InputError("the values are too large to take their variance; rescale the matrix")
         varying = np.argsort(-deviations, kind="stable")[: np.count_nonzero(deviations)]
@@ -90,18 +98,34 @@ class Scorer:
         blank = replace(blank, genes=genes, means=means[genes])
         return blank._calibrated(blank._levelled(values), deviations[varying])
 
+    def _all_moments(self, values: Any, sizes: Floats) -> tuple[Floats, ...]:
+        """The mean and the standard deviation of each gene's logarithms."""
+        if is_sparse(values):
+            zero = float(self._logged(np.zeros(1), np.ones(1))[0])
+            means, deviations = sparse_deviations(
+                values, lambda cells, at: self._logged(cells, sizes[at]), int(np.count_nonzero(sizes)), zero
+            )
+            return means, deviations * (deviations > 1e-12 * np.abs(means))
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [_moments(self._logged(values[part], sizes)) for part in slabs(values)]
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
     def _calibrated(self, levels: Floats, deviations: Floats) -> "Scorer":
-        recipe, (means, own) = self.recipe, _moments(levels)
-        medians = np.nanmedian(levels, axis=1) if len(levels) else means
+        recipe, (centres, own, skewness) = self.recipe, np.zeros((3, len(levels)))
+        for part in slabs(levels):
+            centres[part], own[part] = _moments(levels[part])
+            if recipe.directions == "skew":
+                standard = (levels[part] - centres[part, None]) / np.where(own[part] > 0, own[part], 1)[
+                    :, None
+                ]
+                skewness[part] = _moments(standard * standard * standard)[0]
+            if recipe.centre == "median":
+                centres[part] = np.nanmedian(levels[part], axis=1)
         # The kept genes vary most, so many of them are in modules. As many again dilute those.
         pooled = float(np.median(deviations[: 2 * recipe.top_rows])) if len(deviations) else 1.0
         spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.full(len(own), pooled)
-        skewness = _moments(((levels - means[:, None]) / np.where(own > 0, own, 1)[:, None]) ** 3)[0]
-        falls = skewness < -SKEW - np.sqrt(6 / levels.shape[1])
-        signs = np.where(falls & (recipe.directions == "skew"), -1.0, 1.0)
-        return replace(
-            self, centres=means if recipe.centre == "mean" else medians, spreads=spreads, signs=signs
-        )
+        signs = np.where(skewness < -SKEW - np.sqrt(6 / levels.shape[1]), -1.0, 1.0)
+        return replace(self, centres=centres, spreads=spreads, signs=signs)
 
     def _logged(self, values: Floats, sizes: Floats) -> Floats:
         values = _present(values)
@@ -109,15 +133,21 @@ class Scorer:
             values *= self.library / np.where(sizes > 0, sizes, np.nan)
         return values if self.recipe.values == "logs" else np.log2(1 + np.maximum(values, self.floor))
 
-    def _levelled(self, values: Floats) -> Floats:
+    def _levelled(self, values: Any) -> Floats:
         """The kept genes on a logarithmic scale, with any offset of the samples removed."""
         sizes = library_sizes(values) if self.recipe.values == "counts" else np.ones(values.shape[1])
-        levels = self._logged(values[self.genes], sizes)
+        check_shape((len(self.genes) or 1, len(sizes)), "keep fewer genes with --top-rows")
+        levels, (offsets, counts) = np.empty((len(self.genes), len(sizes))), np.zeros((2, len(sizes)))
+        for part in slabs(levels):
+            levels[part] = self._logged(dense(values[self.genes[part]]), sizes)
+            present = ~np.isnan(levels[part])
+            offsets += (levels[part] - self.means[part, None]).sum(axis=0, where=present)
+            counts += present.sum(axis=0)
         if self.recipe.centre_samples and len(levels) >= FEWEST_FOR_CENTRING:
-            levels -= _moments((levels - self.means[:, None]).T)[0]
+            levels -= offsets / np.maximum(counts, 1)
         return levels
 
-    def scores(self, values: Floats) -> Floats:
+    def scores(self, values: Any) -> Floats:
         """The scores of the kept genes in the samples of ``values``, which has all genes; NaN if missing."""
         scores = self._levelled(values)
         scores -= self.centres[:, None]

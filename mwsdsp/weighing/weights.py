@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Indices
+from mwsdsp.blocks import Block, Floats, Indices, slabs
 from mwsdsp.errors import InputError
+from mwsdsp.support.storage import Cropped, dense, entries, is_sparse
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.scores import Scorer
+
+
+def genes_as_rows(table: Any, genes: str) -> Any:
+    """A dense or sparse table whose ``genes`` are its ``rows`` or its ``columns``, with them as rows."""
+    return table if genes == "rows" else table.T.tocsr() if is_sparse(table) else table.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +27,19 @@ class Weighed:
     No module gains from both lines of a gene, and modules that share no sample share no cell of the table.
     """
 
-    values: Floats
+    values: Any
     scorer: Scorer
     scores: Floats
 
     @classmethod
-    def of(cls, table: Floats, recipe: Recipe) -> "Weighed":
+    def of(cls, table: Any, recipe: Recipe) -> "Weighed":
         """Apply ``recipe`` to a table as it was read."""
-        values = table if recipe.genes == "rows" else table.T
-        scorer = Scorer.fit(values, recipe)
+        values = genes_as_rows(table, recipe.genes)
+        return cls.under(Scorer.fit(values, recipe), values)
+
+    @classmethod
+    def under(cls, scorer: Scorer, values: Any) -> "Weighed":
+        """Score some samples, with genes as rows."""
         return cls(values, scorer, scorer.scores(values))
 
     @property
@@ -54,11 +64,17 @@ class Weighed:
     def cell_weights(self, places: Indices, signs: Floats, samples: Any = slice(None)) -> Floats:
         """The weights of some kept genes, each in one direction. A missing cell weighs 0."""
         shift = self.recipe.shift
-        weights = self.scores[:, samples][places] * (shift * signs[:, None])
-        weights -= shift * shift / 2
-        np.nan_to_num(weights, copy=False)
-        weights[np.isneginf(self.values[:, samples])[self.scorer.genes[places]]] = -np.inf
+        weights = self.scores[:, samples][places]
+        for part in slabs(weights):
+            weights[part] = np.nan_to_num(weights[part] * (shift * signs[part, None]) - shift * shift / 2)
+            if self._has_forbidden:
+                values = dense(self.values[self.scorer.genes[places[part]]])
+                weights[part][np.isneginf(values[:, samples])] = -np.inf
         return weights
+
+    @cached_property
+    def _has_forbidden(self) -> bool:
+        return bool(np.fmin.reduce(entries(self.values), axis=None, initial=0) == -np.inf)
 
     def searched(self, samples: Any = slice(None)) -> Floats:
         """The weights of the lines, as rows."""
@@ -68,18 +84,17 @@ class Weighed:
         """A matrix, block or `Rules` with genes as rows in the table's own orientation, or back."""
         if self.recipe.genes == "rows":
             return thing
-        return thing.T if isinstance(thing, np.ndarray) else thing.transposed()
+        return thing.T if isinstance(thing, np.ndarray | Cropped) else thing.transposed()
 
-    def table_weights(self, modules: Sequence[tuple[Block, Sequence[int]]]) -> Floats:
+    def table_weights(self, modules: Sequence[tuple[Block, Sequence[int]]]) -> Any:
         """The weights in the table's own shape, given each module in it and the genes that go down there."""
         genes, signs = self.scorer.genes, self.scorer.signs
-        weights = np.full(self.values.shape, -np.inf)
-        weights[genes] = self.cell_weights(np.arange(len(genes)), signs)
+        weights = self.cell_weights(np.arange(len(genes)), signs)
         for block, down in modules:
             block = self.oriented(block)
             members = np.flatnonzero(np.isin(genes, block.rows))
             stated = np.where(np.isin(genes[members], down), -1.0, 1.0)
             if self.recipe.directions != "both" and (stated != signs[members]).any():
                 raise InputError("the result is damaged: a gene goes a way that its recipe does not allow")
-            weights[genes[members, None], block.columns] = self.cell_weights(members, stated, block.columns)
-        return np.asarray(self.oriented(weights))
+            weights[members[:, None], block.columns] = self.cell_weights(members, stated, block.columns)
+        return self.oriented(Cropped.of_rows(self.values.shape[0], genes, weights))

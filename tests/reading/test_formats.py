@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import io, sparse
 
 from mwsdsp.errors import InputError
+from mwsdsp.preparation import prepare
 from mwsdsp.reading import ReadOptions, read_matrix
 
 VALUES = np.array([[0.1, 0, -2], [0, 4, 1 / 3]])
@@ -25,12 +26,12 @@ def test_workbook(tmp_path):
     for row in (["Study"], [], ["Idx", "name", "a", "b", "c"], [1, "x", 0.1, "NA", -2], [2, "y", "7", 4]):
         sheet.append([None, *row])
     book.save(path := tmp_path / "book.xlsx")
-    for name in ("Data", 2):
+    for name in ("Data", 2, None):
         matrix = read_matrix(path, ReadOptions(sheet=name))
         assert_array_equal(matrix.values, [[0.1, np.nan, -2], [7, 4, np.nan]])
         assert (matrix.row_labels, matrix.column_labels) == (("x", "y"), ("a", "b", "c"))
     with pytest.raises(InputError, match="--sheet chooses another: 'Data'"):
-        read_matrix(path)
+        read_matrix(path, ReadOptions(sheet=1))
     with pytest.raises(InputError, match="'Peak' matches nothing"):
         read_matrix(path, ReadOptions(sheet="Peak"))
 
@@ -129,7 +130,7 @@ def huge_h5ad(path):
 def test_a_huge_declared_shape_is_refused(tmp_path, write):
     write(path := tmp_path / "huge")
     with pytest.raises(InputError, match="1,000,000 x 1,000,000 is over the limit"):
-        read_matrix(path)
+        prepare(read_matrix(path))
 
 
 def test_a_huge_declared_count_of_entries_is_refused(tmp_path):
@@ -140,7 +141,7 @@ def test_a_huge_declared_count_of_entries_is_refused(tmp_path):
 
 def test_paths_without_a_matrix(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.writestr("a.csv", "1")
+        archive.writestr("barcodes.tsv", "1")
     for name, message in (("absent", "No such file"), (".", "no matrix.mtx"), ("a.zip", "unpack")):
         with pytest.raises(InputError, match=message):
             read_matrix(tmp_path / name)

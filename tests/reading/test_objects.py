@@ -76,7 +76,7 @@ def test_frame_labels_and_metadata():
         ([[1, np.inf]], "row 1, column 2: .*infinite"),
         ([[np.nan]], "every cell is missing"),
         (pd.DataFrame({"gene": ["x"], "a": [1]}), r"column 1 \('gene'\): 'x'.*label_columns"),
-        (sparse.coo_array((10**6, 10**6)), "over the limit"),
+        (sparse.coo_array((10**9, 10**6)), "over the limit"),
         (sparse.csr_array(([1.0], [7], [0, 1]), shape=(1, 2)), "damaged"),
         (LabelledMatrix(GAPPED, ("x",)), "1 row label for 2 rows"),
         (None, "cannot read a NoneType"),

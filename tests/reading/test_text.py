@@ -17,8 +17,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading import ReadOptions, decoding, limits, read_matrix
+from mwsdsp.reading import decoding, read_matrix
 from mwsdsp.reading.spelling import Spelling
+from mwsdsp.support import limits
 
 NAN = np.nan
 VALUES = [[1.5, -2, 3], [4, 5.25, -6]]
@@ -31,17 +32,6 @@ MATRICES = arrays(
     array_shapes(min_dims=2, max_dims=2, max_side=5),
     elements=st.floats(allow_nan=False, allow_infinity=False) | st.integers(-3, 3).map(float),
 )
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("text") / "table.dat"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_matrix(path, ReadOptions(**options))
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -210,7 +200,7 @@ def test_bad_files_are_refused_with_their_place(read, content, message):
         (BODY, "No header"),
         ("Idx,name,a\n1,x,.5\n2,y,.7\n", "Left out column 'Idx'"),
         ("g,a,Start,b\nx,1,2,3\n", "'Start'; see --drop-columns"),
-        (TABLE + "__no_feature,1,2,3\n", "'__no_feature'; see --drop-rows"),
+        (TABLE + "__unassigned,1,2,3\n", "'__unassigned'; see --drop-rows"),
         ("g,a,b,c\nbatch,1,1,2\n" + BODY, "'batch'; see --drop-rows"),
         (TABLE + "Total,1,1,1\n", "'Total'; see --drop-rows"),
         ("5 7\n" * 20 + "-1 7\n", "--na-values=-1"),
@@ -281,7 +271,7 @@ def test_size_limits_stop_the_reading(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         read(content)
-    monkeypatch.setattr(decoding, "LONGEST_LINE", 8)
+    monkeypatch.setitem(decoding.LONGEST_LINE, 2, 8)
     with pytest.raises(InputError, match="limit of 8 characters"):
         read(content, separator=",")
 

@@ -11,6 +11,10 @@ import mwsdsp
 config = mwsdsp.Config().updated({"method": "greedy", "pricing_solver": "highs", "seed": 3})
 preparation = mwsdsp.Preparation(threshold=4)
 options = {"config": config, "preparation": preparation}
+for name in ("summaries", "long"):
+    mwsdsp.solve(
+        f"{name}.csv", 1, threshold=4, method="greedy", pricing_solver="highs", output=f"{name}.json"
+    )
 objects = {
     "Result": mwsdsp.solve("table.csv", 2, output="result.json", certificate="certificate.npz", **options),
     "Sweep": mwsdsp.sweep("table.csv", [1, 2], **options),

@@ -1,0 +1,116 @@
+"""The rows of data below a table's header."""
+
+from array import array
+
+import numpy as np
+
+from mwsdsp.errors import InputError
+from mwsdsp.reading.columns import Columns, column_name
+from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.header import Header
+from mwsdsp.reading.mending import is_footnote
+from mwsdsp.reading.sample import Sample, filled_length, label, starts_with_hash
+from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
+from mwsdsp.support.limits import check_shape
+from mwsdsp.support.phrases import counted, quoted
+
+INFINITY_ADVICE = "is infinite, so no total is largest; correct it, or give --na-values inf"
+
+MOST_FOOTNOTES = 50
+
+
+class Body:
+    """The rows of data, as they accumulate."""
+
+    def __init__(
+        self, sample: Sample, header: Header, columns: Columns, spelling: Spelling, mends: bool
+    ) -> None:
+        """If it ``mends``, the last rows may be footnotes, and a first cell stands in for a blank label."""
+        self.mends = mends
+        self.remarks: list[Row] = []
+        self.sample, self.header, self.columns, self.spelling = sample, header, columns, spelling
+        self.width = sample.values.shape[1]
+        self.contiguous = columns.data[-1] - columns.data[0] + 1 == len(columns.data)
+        self.values: array[float] = array("d")
+        self.lines: list[int] = []
+        self.labels: list[str] = []
+
+    def offer(self, line: int, cells: list[str]) -> None:
+        """Append one row. One that may be a footnote waits among the ``remarks`` until data follow."""
+        if starts_with_hash(cells) and not self._is_record(cells):
+            return
+        self.remarks.append((line, cells))
+        may_wait = self.mends and self.lines and len(self.remarks) <= MOST_FOOTNOTES
+        if may_wait and is_footnote(cells, self.sample.filled_width, self.columns.data[0]):
+            return
+        for row in self.remarks:
+            self._add(*row)
+        self.remarks.clear()
+
+    def _add(self, line: int, cells: list[str]) -> None:
+        data = self.columns.data
+        if len(cells) != self.width:
+            if len(cells) < self.sample.filled_width or filled_length(cells) > self.width:
+                raise InputError(
+                    f"line {line} ({quoted(cells[0])}) has {counted(len(cells), 'cell')} but others have "
+                    f"{self.sample.filled_width}; correct it, or give --separator{self._top_advice(line)}"
+                )
+            cells = cells + [""] * (self.width - len(cells))
+        own = cells[data[0] : data[-1] + 1] if self.contiguous else [cells[column] for column in data]
+        values = self.spelling.values(own)
+        check_shape((len(self.lines) + 1, len(data)))
+        try:
+            self.values.fromlist(values)  # type: ignore[arg-type]  # None, for text, is the TypeError
+        except TypeError:
+            column = data[values.index(None)]
+            raise self._not_a_number(line, column, cells[column].strip()) from None
+        self.lines.append(line)
+        if self.columns.labels is not None:
+            self.labels.append(
+                label(cells[self.columns.labels]) or label(cells[0]) * (self.mends and data[0] > 0)
+            )
+
+    def finish(self, infinity_is_missing: bool) -> tuple[np.ndarray, list[int]]:
+        """The numbers, and their columns, without the blank columns at either edge."""
+        data = self.columns.data
+        check_shape((len(self.lines), len(data)))
+        values = np.frombuffer(self.values).reshape(len(self.lines), len(data))
+        if not infinity_is_missing and np.fmax.reduce(values, axis=None) == np.inf:
+            row, index = divmod(int((values == np.inf).argmax()), len(data))
+            raise InputError(f"{self._place(self.lines[row], data[index])}: the value {INFINITY_ADVICE}")
+        blank = self.sample.blank[self.header.start :]
+        used = [
+            index
+            for index, column in enumerate(data)
+            if not blank[:, column].all()
+            or (self.header.names and self.header.names[column])
+            or not np.isnan(values[:, index]).all()
+        ]
+        kept = slice(used[0], used[-1] + 1) if used else slice(None)
+        return values[:, kept], data[kept]
+
+    def _is_record(self, cells: list[str]) -> bool:
+        """Whether a row that starts with # is data, its label being something like #12."""
+        if self.columns.data[0] == 0 or len(cells) < self.sample.filled_width:
+            return False
+        return any(NUMBER_LIKE.fullmatch(cell.strip()) for cell in cells[self.columns.data[0] :])
+
+    def _place(self, line: int, column: int) -> str:
+        return f"line {line}, {column_name(self.header, column)}"
+
+    def _top_advice(self, line: int) -> str:
+        if self.lines:
+            return ""
+        return f"; if line {line} is no data, give --header-rows or --skip-rows"
+
+    def _not_a_number(self, line: int, column: int, cell: str) -> InputError:
+        if NUMBER_LIKE.fullmatch(cell):
+            advice = "write it like -1234.5, or name the decimal mark with --decimal"
+        else:
+            leading = f"--label-columns {column + 1} or " if column == self.columns.data[0] else ""
+            advice = (
+                f"give --na-values if it means missing, or {leading}--drop-columns if the column is no data"
+            )
+        return InputError(
+            f"{self._place(line, column)}: {quoted(cell)} is not a number; {advice}{self._top_advice(line)}"
+        )

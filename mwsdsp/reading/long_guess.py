@@ -1,0 +1,109 @@
+"""Telling a long table from a wide one, when no flag says which it is."""
+
+from collections.abc import Iterator
+from itertools import combinations, islice
+
+import numpy as np
+
+from mwsdsp.errors import InputError
+from mwsdsp.reading import clues
+from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.lists import is_comment
+from mwsdsp.reading.sample import label
+from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
+from mwsdsp.reading.tools import tool_of
+from mwsdsp.support.phrases import quoted
+
+#: A table with more columns of values than this is wide.
+MOST_VALUES = 5
+
+#: A table that is sorted by sample shows its second sample within this many cells.
+LOOKAHEAD_CELLS = 600_000
+
+
+def long_fields(
+    head: list[Row], rows: Iterator[Row], width: int, spelling: Spelling
+) -> tuple[tuple[str, ...], list[Row]]:
+    """The fields for ``--long`` if the table is plainly long, and the further ``rows`` that were looked at.
+
+    Raises
+    ------
+    InputError
+        If it is probably long, but its fields are in doubt.
+    """
+    records = [cells for _, cells in head if len(cells) in (width - 1, width) and not is_comment(cells)]
+    body = [cells for cells in records[1:] if len(cells) == width]
+    if len(body) < 3 or width < 2:
+        return (), []
+    top = [""] * (width - len(records[0])) + list(map(label, records[0]))
+    if tool_of(top):
+        return (), []
+    numbers = [_numbers(column, spelling) for column in zip(*body, strict=True)]
+    has_header = any(
+        own is not None and _numbers([name], spelling) is None for own, name in zip(numbers, top, strict=True)
+    )
+    names = top if has_header else [""] * width
+    keys, values = [], []
+    for at, (own, name) in enumerate(zip(numbers, names, strict=True)):
+        if own is None or (clues.names_key(name) and clues.whole(own)):
+            keys.append(at)
+        elif not (np.isnan(own).all() or (at == 0 and not name and clues.increasing(own))):
+            values.append(at)
+    are_samples = len(values) > 1 and all(names[at][-1:].isdigit() for at in values)
+    if len(keys) < 2 or len(values) > MOST_VALUES or are_samples or all(own is None for own in numbers):
+        return (), []
+    more = list(islice(rows, LOOKAHEAD_CELLS // width))
+    body += [cells for _, cells in more if len(cells) == width] + ([] if has_header else [top])
+    if not (pair := _crossing(body, keys, names, len(values))):
+        return (), more
+    (row, column), is_unique = pair
+    is_usable = has_header and all(
+        names[at] and not names[at].isdecimal() for at in (row, column, *values[:1])
+    )
+    fields = tuple(names[at] if is_usable else str(at + 1) for at in (row, column, *values[:1]))
+    if is_unique and (len(values) == 1 or width == 2):
+        return fields, more
+    first, second = (quoted(names[at]) if names[at] else f"column {at + 1}" for at in (row, column))
+    raise InputError(
+        f"this looks like a long table, as {first} and {second} repeat in pairs; give --long "
+        f"{','.join(fields)} (the columns of ROW,COLUMN,VALUE) to read it so, or --keep-columns with the "
+        "columns that are the matrix"
+    )
+
+
+def _numbers(cells: tuple[str, ...] | list[str], spelling: Spelling) -> clues.Floats | None:
+    """The cells as numbers, or None if they are mostly text. An oddly spelt number is missing here."""
+    values = np.array(spelling.values(cells), float)
+    unread = [
+        cell
+        for cell, value in zip(cells, values, strict=True)
+        if np.isnan(value) and spelling.value(cell) is None
+    ]
+    texts = sum(not NUMBER_LIKE.fullmatch(cell.strip()) for cell in unread)
+    return None if texts > np.isfinite(values).sum() + len(unread) - texts else values
+
+
+def _crossing(
+    body: list[list[str]], keys: list[int], names: list[str], value_count: int
+) -> tuple[tuple[int, int], bool] | None:
+    """Two columns whose names repeat but together tell the records apart, and whether they wholly do."""
+    columns = {at: [cells[at] for cells in body] for at in keys}
+    distinct = {at: len(set(cells)) for at, cells in columns.items()}
+    # Neither a constant nor a running number says anything.
+    counts_up = [
+        at for at in keys if distinct[at] == len(body) and columns[at][1:3] in (["1", "2"], ["2", "3"])
+    ]
+    keys = [at for at in keys if distinct[at] > 1 and at not in counts_up]
+    repeating = [at for at in keys if distinct[at] <= clues.REPEATING * len(body)]
+    has_labels = any(distinct[at] == len(body) and clues.names_identifier(names[at]) for at in keys)
+    if len(repeating) < 2 or (value_count > 1 and (has_labels or keys[0] not in repeating)):
+        return None
+    pairs = {
+        pair: len(set(zip(columns[pair[0]], columns[pair[1]], strict=True)))
+        for pair in combinations(repeating[:6], 2)
+    }
+    best = max(pairs, key=pairs.__getitem__)
+    crosses = pairs[best] * clues.REPEATING >= max(distinct[at] for at in best)
+    if pairs[best] >= clues.TELLING * len(body) or (crosses and value_count <= 1 and keys[0] in repeating):
+        return best, pairs[best] == len(body) and keys[0] in repeating
+    return None

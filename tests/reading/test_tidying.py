@@ -1,0 +1,150 @@
+"""Summary rows, margins, what known tools add, labels, and the choice of columns."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from mwsdsp import InputError
+from mwsdsp.reading import decoding
+from mwsdsp.reading.margins import summary_rows
+
+VALUES, BODY = [[7, 0, 2], [1, 30, 5]], "x,7,0,2\ny,1,30,5\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "g,a,b,c\nN_unmapped,900,800,70\nN_noFeature,50,60,70\n" + BODY,
+        "g,a,b,c\n" + BODY + "__no_feature,90,80,7\nalignment_not_unique,0,0,0\n",
+        "# Pathway,a,b,c\nUNMAPPED,90,80,7\nUNINTEGRATED|g__Bacteroides,1,2,3\n" + BODY,
+        "Sample,a,b,c\nClass,0,0,1\n" + BODY,
+        "UID,NAME,GWEIGHT,a,b,c\nEWEIGHT,,,1,1,1\nx,p,0.5,7,0,2\ny,q,1,1,30,5\n",
+        "GID,ORF,NAME,GWEIGHT,a,b,c\nAID,,,,A0X,A1X,A2X\nEWEIGHT,,,,1,1,1\nG1X,x,p,1,7,0,2\nG0X,y,q,1,1,30,5\n",
+        "label,Group,numOtus,a,b,c\n0.03,x,3,7,0,2\n0.03,y,3,1,30,5\n",
+        "g,a,b,c,Overall\nx,7,0,2,9\ny,1,30,5,36\nOverall,8,30,7,45\n\nSource: a survey, 2020\n* made up\n",
+        "g,avg,a,b,c,stdev\nx,3,7,0,2,3.6\ny,12,1,30,5,15.7\nAll figures are made up,,,,,\n",
+        "gene\ta b\tc\n" + BODY.replace(",", "\t"),
+        "gene a b c\n" + BODY.replace(",", "\t"),
+    ],
+)
+def test_what_is_no_data_is_left_out(read, content):
+    matrix = read(content)
+    assert (matrix.values.tolist(), matrix.row_labels) == (VALUES, ("x", "y"))
+    assert matrix.column_labels == ("a", "b", "c") and len(matrix.notes) > 2
+
+
+def test_one_flag_keeps_everything(read):
+    content = "g,Length,a,b,c,Total\nN_unmapped,1,1,1,1,3\nx,5,7,0,2,9\ny,6,1,30,5,36\nTotal,12,9,31,8,48\n"
+    assert read(content).values.tolist() == VALUES
+    assert read(content, keep_all=True).shape == (4, 5)
+
+
+STATISTICS = ["sum", "mean", "std", "var", "sem"]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_summaries_are_found_under_any_name_anywhere(read, seed):
+    rng = np.random.default_rng(seed)
+    frame = (
+        pd.DataFrame(rng.lognormal(3, 1, (rng.choice([6, 15, 300]), 8))).add_prefix("s").add_prefix("g", 0)
+    )
+    frame = frame.mask(rng.random(frame.shape) < 0.02 * (seed % 3 == 0))
+    kinds = rng.choice(STATISTICS[:3], 1) if seed % 2 else rng.choice(STATISTICS, 3, replace=False)
+    extra = frame.agg(list(kinds)).set_axis([f"Zeile {n}" for n in range(len(kinds))])
+    at = len(frame) // 2 if seed % 2 else len(frame)
+    table = pd.concat([frame[:at], extra, frame[at:]]).round(3)
+    for turn in (False, True):
+        matrix = read((table.T if turn else table).to_csv(), transpose=turn)
+        assert_array_equal(matrix.values, frame.round(3))
+
+
+def test_a_median_goes_with_the_mean_beside_it(read):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 5)).round(2), [*"abcdefghi"], [*"vwxyz"])
+    assert read(pd.concat([frame, frame.agg(["median", "mean", "max"])]).to_csv()).shape == (9, 5)
+
+
+def test_data_are_not_taken_for_summaries():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        shape = rng.integers(3, 14, 2)
+        centred = rng.normal(size=shape)
+        twins = np.vstack([rng.random(shape[1])] * 2 + [np.zeros(shape[1])])
+        for values in (
+            rng.integers(0, 2, shape),
+            rng.integers(-3, 9, shape),
+            rng.poisson(rng.lognormal(0, 2, (shape[0], 1)), shape),
+            np.vstack([centred - centred.mean(axis=0), np.zeros(shape[1])]),
+            np.arange(shape.prod()).reshape(shape) / 7,
+            twins,
+        ):
+            assert summary_rows(values.astype(float), None) == {}, values
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "shape", "note"),
+    [
+        ("1.25,20.5,3\n4,5.75,60\n9,1,0.5\n14.25,27.25,63.5\n", {}, (4, 3), "the total of the others: 4"),
+        ("g,a,b,Mean\nx,1,3,2\ny,2,8,5\n", {"label_columns": 1}, (2, 3), "the mean of the others: 'Mean'"),
+        (
+            "g,a,b,c\n" + BODY + "z,3,3,1\nspike,9000,8000,7000\n",
+            {},
+            (4, 3),
+            "larger than all the others: 'spike'",
+        ),
+        ("g,a,a,c\n" + BODY + "x,3,3,1\n", {}, (3, 3), "Some row labels repeat"),
+        ("g,a,a,c\n" + BODY, {}, (2, 3), "Some column labels repeat"),
+        ("g,a,b,c\n" + BODY + "y|part,1,3,1\n", {}, (3, 3), "other rows are parts of them: 'y'"),
+        ("day 1\tb\tc\n" + BODY.replace(",", "\t"), {}, (2, 3), "if its blanks separate names"),
+    ],
+)
+def test_doubts_are_noted(read, content, options, shape, note):
+    matrix = read(content, **options)
+    assert matrix.shape == shape and note in " ".join(matrix.notes)
+
+
+@pytest.mark.parametrize("end", ["z\n", "z,1\n", "a remark in the middle\nz,1,2,3\n"])
+def test_a_row_that_is_cut_short_is_no_footnote(read, end):
+    with pytest.raises(InputError, match="line 4"):
+        read("g,a,b,c\n" + BODY + end)
+
+
+PROTEINS = """Protein IDs,Score,Kind,Intensity a,LFQ intensity a,LFQ intensity b,id
+P1,9,MS,5,7,0,0
+P2,8,MS,6,1,30,1
+"""
+
+
+@pytest.mark.parametrize(
+    "kept", [(), "LFQ*", "5-6", "LFQ intensity a:LFQ intensity b", (5, "*y b"), ("Protein IDs", "LFQ*")]
+)
+def test_columns_are_kept_by_name_range_or_pattern(read, kept):
+    matrix = read(PROTEINS, keep_columns=kept)
+    assert (matrix.values.tolist(), matrix.row_labels) == ([[7, 0], [1, 30]], ("P1", "P2"))
+
+
+def test_a_name_goes_before_a_range_and_a_miss_is_refused(read):
+    assert read("g,2-3,b,c\n" + BODY, keep_columns="2-3").column_labels == ("2-3",)
+    assert read("g,a,b,c\n" + BODY, drop_columns="3-").column_labels == ("a",)
+    with pytest.raises(InputError, match=r"--keep-columns 'TMT\*' matches nothing"):
+        read(PROTEINS, keep_columns="TMT*")
+
+
+def test_a_very_long_cell_of_text_is_left_out(read):
+    assert read(f"g,a,b,c,ids\nx,7,0,2,{'p;' * 10**5}\ny,1,30,5,q\n").values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("start", ["", "1,2\n", "g,a\nx,1\n", "!Series_title\n"])
+@pytest.mark.parametrize("idle", ["\n", "# a\n", ",,\n"])
+def test_endless_blank_lines_are_refused(read, monkeypatch, start, idle):
+    monkeypatch.setattr(decoding, "MOST_IDLE_LINES", 500)
+    with pytest.raises(InputError, match="limit of 500 blank lines"):
+        read(gzip.compress((start + idle * 5000).encode()))
+
+
+def test_a_line_of_too_many_cells_is_refused(read, monkeypatch):
+    monkeypatch.setattr(decoding, "MOST_CELLS", 100)
+    with pytest.raises(InputError, match="line 1 is over the limit of 100 cells"):
+        read("1," * 100 + "1")
