@@ -26,6 +26,9 @@ Item = TypeVar("Item")
 #: The rounds of one search. The most samples that it sees are one in so many, within this range.
 ROUNDS, SAMPLES_PER_SEEN, MOST_SAMPLES = 4, 10, (1000, 3000)
 
+#: With more cells the compiled search gets little done in a round, so each module needs one of the starts.
+MANY_CELLS = 2_000_000
+
 #: A module is sharp if its genes shift by this many standard deviations within the groups.
 SHARP = 3.0
 
@@ -103,7 +106,7 @@ class Explorer:
         limit = None if deadline.end == np.inf else max(deadline.remaining(), 0.1)
         settings: dict[str, Any] = {
             "parts": ("starts", "search"),
-            "iterations": rounds,
+            "iterations": rounds + k * (weights.size > MANY_CELLS),
             "seed": seed,
             "time_limit": limit,
         }

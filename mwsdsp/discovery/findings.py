@@ -40,6 +40,8 @@ def choices_in_words(trial: Trial, k: int, is_k_given: bool) -> list[str]:
     deviation = (
         "its own standard deviation" if recipe.scale == "each" else "the genes' median standard deviation"
     )
+    if recipe.scale == "pooled" and len(set(weighed.scorer.spreads)) > 1:
+        deviation += ", or the usual one at the gene's level if that is larger"
     return [
         f"{counted(genes, 'gene')} as {recipe.genes}, and {counted(samples, 'sample')}. (--genes)",
         f"{VALUES[recipe.values]}{floor} (--values)",

@@ -24,7 +24,7 @@ class Recipe:
     values
         ``counts`` are divided by their library size, and they and ``intensities`` replaced by logarithms.
     top_rows
-        Keep this many genes, those of largest variance.
+        Keep this many genes, those of largest variance; in counts, half by their variance above the trend.
     centre_samples
         Remove each sample's mean deviation, such as a brighter array has.
     centre, scale

@@ -3,6 +3,7 @@
 A table may be sparse. Only the genes that are kept are ever made dense.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +20,9 @@ LARGEST_SCORE = 4.0
 
 #: A gene goes down if its skewness lies this far below 0, and one standard error more.
 SKEW = 0.2
+
+#: The genes of about one mean whose median deviation is the trend there.
+TREND_GENES = 200
 
 #: Centring the samples takes at least this many genes, or it would remove the modules themselves.
 FEWEST_FOR_CENTRING = 50
@@ -54,6 +58,22 @@ def _moments(values: Floats) -> tuple[Floats, Floats]:
     means = values.sum(axis=1, where=present) / count
     variances = np.square(values - means[:, None]).sum(axis=1, where=present) / count
     return means, np.sqrt(variances) * (highest > lowest)
+
+
+def _trend(means: Floats, deviations: Floats) -> Floats:
+    """For each gene, the usual standard deviation at its mean; 0 if the genes are too few to tell."""
+    varying = np.flatnonzero(deviations)
+    if len(varying) < 2 * TREND_GENES:
+        return np.zeros(len(means))
+    groups = np.array_split(varying[np.argsort(means[varying], kind="stable")], len(varying) // TREND_GENES)
+    return np.interp(means, *([np.median(each[group]) for group in groups] for each in (means, deviations)))
+
+
+def _most_varying(deviations: Floats, trend: Floats) -> Indices:
+    """The genes that vary: by turns those of largest variance, and those furthest above the ``trend``."""
+    order = np.argsort(-deviations, kind="stable")[: np.count_nonzero(deviations)]
+    ranks = np.argsort(np.argsort((np.square(trend) - np.square(deviations))[order], kind="stable"))
+    return order[np.argsort(np.minimum(ranks, np.arange(len(order))), kind="stable")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +113,13 @@ class Scorer:
         means, deviations = blank._all_moments(values, sizes)
         if not np.isfinite(deviations).all():
             raise InputError("the values are too large to take their variance; rescale the matrix")
-        varying = np.argsort(-deviations, kind="stable")[: np.count_nonzero(deviations)]
+        # In counts, and in what is made from them, a gene's noise follows its mean.
+        is_counted = recipe.values == "counts" or 2 * np.count_nonzero(stored) < math.prod(values.shape)
+        trend = _trend(means, deviations) if is_counted else np.zeros(len(means))
+        varying = _most_varying(deviations, trend)
         genes = np.sort(varying[: recipe.top_rows])
         blank = replace(blank, genes=genes, means=means[genes])
-        return blank._calibrated(blank._levelled(values), deviations[varying])
+        return blank._calibrated(blank._levelled(values), deviations[varying], trend[genes])
 
     def _all_moments(self, values: Any, sizes: Floats) -> tuple[Floats, ...]:
         """The mean and the standard deviation of each gene's logarithms."""
@@ -110,7 +133,7 @@ class Scorer:
             parts = [_moments(self._logged(values[part], sizes)) for part in slabs(values)]
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
-    def _calibrated(self, levels: Floats, deviations: Floats) -> "Scorer":
+    def _calibrated(self, levels: Floats, deviations: Floats, trend: Floats) -> "Scorer":
         recipe, (centres, own, skewness) = self.recipe, np.zeros((3, len(levels)))
         for part in slabs(levels):
             centres[part], own[part] = _moments(levels[part])
@@ -120,10 +143,13 @@ class Scorer:
                 ]
                 skewness[part] = _moments(standard * standard * standard)[0]
             if recipe.centre == "median":
-                centres[part] = np.nanmedian(levels[part], axis=1)
+                medians = np.nanmedian(levels[part], axis=1)
+                # The median of a gene that is mostly 0 is no level that its noise lies around.
+                is_floor = (trend[part] > 0) & (medians == np.nanmin(levels[part], axis=1))
+                centres[part] = np.where(is_floor, centres[part], medians)
         # The kept genes vary most, so many of them are in modules. As many again dilute those.
         pooled = float(np.median(deviations[: 2 * recipe.top_rows])) if len(deviations) else 1.0
-        spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.full(len(own), pooled)
+        spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.maximum(trend, pooled)
         signs = np.where(skewness < -SKEW - np.sqrt(6 / levels.shape[1]), -1.0, 1.0)
         return replace(self, centres=centres, spreads=spreads, signs=signs)
 
