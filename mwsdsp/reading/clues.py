@@ -19,7 +19,7 @@ METADATA = re.compile(
 STATISTIC = re.compile(r"(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?")
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
 SUMMARY = re.compile(
-    r"(grand|rows?|col(umn)?s?|overall)?((total|sum|mean|average|median)s?|all|overall|margins?|avg|ave"
+    r"(grand|base|rows?|col(umn)?s?|overall)?((total|sum|mean|average|median)s?|all|overall|margins?|avg|ave"
     r"|sd|std|std?dev|stdevp?|standard(deviation|error)|sem?|stderr|var|variance|min|max|minimum|maximum|cv|count|n)"
 )
 KEY = re.compile(

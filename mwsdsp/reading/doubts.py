@@ -10,6 +10,7 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading import clues
 from mwsdsp.support.phrases import counted, listed
 
+COLUMN_DOUBT = "Columns read as data, though"
 ANNOTATION_ROWS = 5
 COMPARED_LINES = 20
 MISSING_CODES = (-1, -9, -99, -999, -9999)
@@ -39,7 +40,17 @@ def doubts_about_columns(values: Floats, names: Sequence[str] | None, places: Se
         if fresh := [at for at in suspects if at not in noted]:
             noted.update(fresh)
             called = listed([(names and names[at]) or places[at] + 1 for at in fresh])
-            yield f"Columns read as data, though {reason}: {called}; see --drop-columns."
+            yield f"{COLUMN_DOUBT} {reason}: {called}; see --drop-columns."
+
+
+def with_renewed_doubts(matrix: LabelledMatrix) -> LabelledMatrix:
+    """After some columns were left out, doubt only those that remain."""
+    notes = tuple(note for note in matrix.notes if not note.startswith(COLUMN_DOUBT))
+    if notes != matrix.notes:
+        notes += tuple(
+            doubts_about_columns(matrix.values, matrix.column_labels, range(1, 1 + matrix.shape[1]))
+        )
+    return matrix.changed(notes=notes)
 
 
 def _suspect(edge: Floats, others: Floats) -> bool:

@@ -9,7 +9,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading import clues
 from mwsdsp.reading.body import INFINITY_ADVICE
-from mwsdsp.reading.doubts import doubts_about_content, doubts_about_labels
+from mwsdsp.reading.doubts import doubts_about_content, doubts_about_labels, with_renewed_doubts
 from mwsdsp.reading.margins import NAMED_TOLERANCE, summary_rows
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import positions
@@ -101,7 +101,7 @@ def _without_margins(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMa
         if is_table and not (noun == "column" and has_set_columns):
             note = f"{left_out(noun, lines, labels)}: the {what} of the others; {KEEPING}."
             turned, is_changed = _without_rows(turned, lines).noted(note), True
-            matrix = turned.transposed() if noun == "column" else turned
+            matrix = with_renewed_doubts(turned.transposed()) if noun == "column" else turned
         else:
             called = listed([(labels and labels[at]) or at + 1 for at in lines])
             note = f"{noun.title()}s read as data, though the {what} of the others: {called}"

@@ -137,3 +137,5 @@ def _layout_notes(sample: Sample, header: Header, columns: Columns, options: Rea
             options.label_columns is None and not options.keep_columns
         )
         yield f"{left_out('column', columns.left_out, header.names)}{advice}."
+        if len(columns.data) == 1 and advice:
+            yield "One column of values is left; if this is a long table, give --long."

@@ -61,6 +61,10 @@ def test_summaries_are_found_under_any_name_anywhere(read, seed):
         assert_array_equal(matrix.values, frame.round(3))
 
 
+def test_a_column_that_is_left_out_is_not_doubted_too(read):
+    assert "read as data" not in " ".join(read("g,s1,s2,baseMean\nx,1,3,2\ny,2,8,5\n").notes)
+
+
 def test_a_median_goes_with_the_mean_beside_it(read):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 5)).round(2), [*"abcdefghi"], [*"vwxyz"])
     assert read(pd.concat([frame, frame.agg(["median", "mean", "max"])]).to_csv()).shape == (9, 5)
@@ -95,6 +99,7 @@ def test_data_are_not_taken_for_summaries():
             "larger than all the others: 'spike'",
         ),
         ("g,a,a,c\n" + BODY + "x,3,3,1\n", {}, (3, 3), "Some row labels repeat"),
+        ("from,to,weight\na,b,1\nb,c,2\n", {}, (2, 1), "give --long"),
         ("g,a,a,c\n" + BODY, {}, (2, 3), "Some column labels repeat"),
         ("g,a,b,c\n" + BODY + "y|part,1,3,1\n", {}, (3, 3), "other rows are parts of them: 'y'"),
         ("day 1\tb\tc\n" + BODY.replace(",", "\t"), {}, (2, 3), "if its blanks separate names"),
