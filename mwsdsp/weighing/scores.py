@@ -66,7 +66,8 @@ def _trend(means: Floats, deviations: Floats) -> Floats:
     if len(varying) < 2 * TREND_GENES:
         return np.zeros(len(means))
     groups = np.array_split(varying[np.argsort(means[varying], kind="stable")], len(varying) // TREND_GENES)
-    return np.interp(means, *([np.median(each[group]) for group in groups] for each in (means, deviations)))
+    levels, usual = (np.array([np.median(each[group]) for group in groups]) for each in (means, deviations))
+    return np.interp(means, levels, usual)
 
 
 def _most_varying(deviations: Floats, trend: Floats) -> Indices:
