@@ -21,6 +21,9 @@ def single_line_warning(result: Result) -> str | None:
     # The weights that `discover` solves have no record, and it chose their rules itself.
     if not result.input or result.user_models or 1 in (result.rules.max_rows, result.rules.max_columns):
         return None
+    # A run that was cut short may hold no more than its first solution, the best single lines.
+    if result.stop_reason == "interrupted" or not (result.statistics or result.status == "optimal"):
+        return None
     if rows * columns < FEWEST_CELLS or min(rows, columns) <= max(result.k, 2):
         return None
     if {min(len(each.rows), len(each.columns)) for each in result.submatrices} != {1}:
