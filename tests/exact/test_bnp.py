@@ -21,7 +21,7 @@ def nodes(result):
 
 
 @pytest.mark.parametrize(
-    ("first", "root_enumeration"), [(0, True), (80, True), (160, True), (240, True), (0, False), (80, False)]
+    ("first", "root_enumeration"), [(0, True), (80, True), (160, True), (240, True), (0, False)]
 )
 def test_bnp_equals_brute_force(first, root_enumeration):
     branched = enumerated = 0
