@@ -6,17 +6,13 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.columns import Columns, column_name
-from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.header import Header
-from mwsdsp.reading.mending import is_footnote
 from mwsdsp.reading.sample import Sample, filled_length, label, starts_with_hash
 from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted, quoted
 
 INFINITY_ADVICE = "is infinite, so no total is largest; correct it, or give --na-values inf"
-
-MOST_FOOTNOTES = 50
 
 
 class Body:
@@ -25,9 +21,8 @@ class Body:
     def __init__(
         self, sample: Sample, header: Header, columns: Columns, spelling: Spelling, mends: bool
     ) -> None:
-        """If it ``mends``, the last rows may be footnotes, and a first cell stands in for a blank label."""
+        """If it ``mends``, a first cell stands in for a blank label."""
         self.mends = mends
-        self.remarks: list[Row] = []
         self.sample, self.header, self.columns, self.spelling = sample, header, columns, spelling
         self.width = sample.values.shape[1]
         self.contiguous = columns.data[-1] - columns.data[0] + 1 == len(columns.data)
@@ -35,19 +30,12 @@ class Body:
         self.lines: list[int] = []
         self.labels: list[str] = []
 
-    def offer(self, line: int, cells: list[str]) -> None:
-        """Append one row. One that may be a footnote waits among the ``remarks`` until data follow."""
-        if starts_with_hash(cells) and not self._is_record(cells):
-            return
-        self.remarks.append((line, cells))
-        may_wait = self.mends and self.lines and len(self.remarks) <= MOST_FOOTNOTES
-        if may_wait and is_footnote(cells, self.sample.filled_width, self.columns.data[0]):
-            return
-        for row in self.remarks:
-            self._add(*row)
-        self.remarks.clear()
+    def is_comment(self, cells: list[str]) -> bool:
+        """Whether a row starts with # and is no data."""
+        return starts_with_hash(cells) and not self._is_record(cells)
 
-    def _add(self, line: int, cells: list[str]) -> None:
+    def add(self, line: int, cells: list[str]) -> None:
+        """Append one row."""
         data = self.columns.data
         if len(cells) != self.width:
             if len(cells) < self.sample.filled_width or filled_length(cells) > self.width:

@@ -18,13 +18,22 @@ METADATA = re.compile(
 )
 STATISTIC = re.compile(r"(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?")
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
-SUMMARY = re.compile(
-    r"(grand|base|rows?|col(umn)?s?|overall)?((total|sum|mean|average|median)s?|all|overall|margins?|avg|ave"
-    r"|sd|std|std?dev|stdevp?|standard(deviation|error)|sem?|stderr|var|variance|min|max|minimum|maximum|cv|count|n)"
-)
+#: The names of each summary that arithmetic can confirm, and last of those that only go with one.
+SUMMARIES = {
+    "total": "(total|sum|margin)s?|all|overall",
+    "mean": "(mean|average|margin)s?|all|overall|avg|ave",
+    "standard deviation": "sd|std|std?dev|stdevp?|standarddeviation",
+    "variance": "var|variance",
+    "standard error": "sem?|stderr|standarderror",
+    "summary": "medians?|min|max|minimum|maximum|cv|count|n|q[13]|iqr|(25|50|75|total)?percent(age)?|share",
+}
+SCOPE = "(grand|base|rows?|col(umn)?s?|overall)?"
+SUMMARY = re.compile(f"{SCOPE}({'|'.join(SUMMARIES.values())})")
+VALUE = re.compile(r"values?|rating|score|weight|counts?|freq|expr(ession)?|abundance|tpm|[fr]pkm|timestamp")
+NO_LETTER = re.compile(r"[\W_]")
 KEY = re.compile(
     r"(user|item|movie|product|customer|node|source|target|from|to|src|dst|row|col|column|doc|document|word"
-    r"|term|variable|year|day|time|week|month)(index|idx|node)?|(node|gene|protein|item)[12ab]|[ijuv]"
+    r"|term|variable|year|day|time|week|month)(index|idx|node)?|(node|gene|protein|item)[12ab]"
 )
 #: Two columns are the keys of a long table if at most this share of each differs, and that of their pairs.
 REPEATING, TELLING = 0.8, 0.9
@@ -33,7 +42,7 @@ CONVINCING_COUNT = 6
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).lower()
+    return NO_LETTER.sub("", name).lower()
 
 
 def names_identifier(name: str) -> bool:
@@ -61,9 +70,15 @@ def names_total(name: str) -> bool:
     return bool(TOTAL.fullmatch(_plain(name)))
 
 
-def names_summary(name: str) -> bool:
-    """Whether a row or column of this name may sum up the others, as ``Mean`` or ``All`` does."""
-    return len(name) < 30 and bool(SUMMARY.fullmatch(_plain(name)))
+def names_summary(name: str, kind: str | None = None) -> bool:
+    """Whether a row or column of this name may sum up the others, or be that kind of `SUMMARIES`."""
+    name = _plain(name.replace("%", "percent"))
+    return bool(re.fullmatch(f"{SCOPE}({SUMMARIES[kind]})", name) if kind else SUMMARY.fullmatch(name))
+
+
+def names_value(name: str) -> bool:
+    """Whether a column of this name holds the values of a long table, as ``rating`` does."""
+    return bool(VALUE.fullmatch(_plain(name)))
 
 
 def names_key(name: str) -> bool:

@@ -47,6 +47,7 @@ def find_columns(sample: Sample, header: Header, options: ReadOptions) -> Column
     kept = [column for column in range(width) if column not in dropped]
     tool = (options.reader_version > 1 and options.label_columns is None and tool_of(names)) or Tool("")
     named, foreign = matching(tool.labels, names), matching(tool.columns, names)
+    last_foreign = max(named + foreign, default=-1)
     if wanted := set(positions("keep_columns", options.keep_columns, header.names, width)):
         data = [column for column in kept if column in wanted and column >= (options.label_columns or 0)]
         below = slice(header.end, None)
@@ -56,10 +57,12 @@ def find_columns(sample: Sample, header: Header, options: ReadOptions) -> Column
         data = [column for column in kept if column >= options.label_columns]
     elif options.keep_all:
         data = _all_numbers(sample, header, [column for column in kept if column not in named])
+        if tool.data:  # Its other columns may hold a number in one row and a list such as 3;2 in the next.
+            data = [column for column in data if not sample.text[header.end :, column].any()]
     elif declared := next(filter(None, (matching(pattern, names) for pattern in tool.data)), []):
         data = [column for column in declared if column not in dropped]
     else:
-        data = _guess_data(sample, header, names, [at for at in kept if at not in (*named, *foreign)])
+        data = _guess_data(sample, header, names, [at for at in kept if at > last_foreign])
     if not data or data[0] >= sample.filled_width:
         raise InputError(
             "no column of numbers is left; --label-columns and --drop-columns say which are not, "

@@ -37,10 +37,10 @@ def split_rows(lines: Iterable[Line], options: ReadOptions) -> Iterator[Row]:
 
 
 def _list_separator(head: list[Line]) -> str:
-    """The first mark that is about as common as any. A list need hold no number to tell it by."""
+    """The first mark that is not far rarer than any. A list need hold no number to tell it by."""
     texts = [text.strip() for _, text in head if not text.startswith(("#", "%"))]
     counts = {mark: sum(mark in text for text in texts) for mark in ("\t", "::", *SEPARATORS[1:])}
-    return next(mark for mark, count in counts.items() if 2 * count >= max(counts.values()))
+    return next(mark for mark, count in counts.items() if 5 * count >= max(counts.values()))
 
 
 def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:

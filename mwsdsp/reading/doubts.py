@@ -105,7 +105,7 @@ def doubts_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
     """Point out labels that repeat, and rows whose names say that they are no data, or hold other rows."""
     for noun, labels in (("row", matrix.row_labels), ("column", matrix.column_labels)):
         if repeats := [name for name, count in Counter(labels).items() if count > 1]:
-            is_long = noun == "row" and matrix.shape[1] <= 2
+            is_long = noun == "row" and matrix.shape[1] <= LONG_COLUMNS - 2
             advice = "; if this is a long table, give --long" * is_long
             yield f"Some {noun} labels repeat, and their {noun}s stay apart: {listed(repeats)}{advice}."
     labels = matrix.row_labels or ()
@@ -121,7 +121,8 @@ def doubts_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
 
 def _odd_rows(values: Floats) -> Iterator[tuple[str, list[int]]]:
     """Reasons for doubt, each with its rows. Genes differ widely, so only a few far from all others count."""
-    cells = np.nan_to_num(values[:, :: values.shape[1] // COMPARED_LINES + 1], posinf=0, neginf=0)
+    cells = values[:, :: values.shape[1] // COMPARED_LINES + 1]
+    cells = cells if (is_finite := np.isfinite(cells)).all() else np.where(is_finite, cells, 0)
     few = min(ANNOTATION_ROWS, int(ODD_SHARE * len(cells)))
     sizes = np.abs(cells / cells.shape[1]).sum(axis=1)
     order = np.argsort(-sizes, kind="stable")[: few + 1]
@@ -139,7 +140,9 @@ def _doubts_about_lists(values: Floats) -> Iterator[str]:
     values = values[:LISTED_ROWS]
     if len(values) < 4 or values.shape[1] < 2 or not (clues.whole(keys := values[:, :2]) and keys.min() >= 0):
         return
-    repeats = all(len(np.unique(side)) <= clues.REPEATING * len(values) for side in keys.T)
+    first, second = (len(np.unique(side)) / len(values) for side in keys.T)
+    is_sorted = keys[0, 0] < keys[-1, 0] and (np.diff(keys[:, 0]) >= 0).all()
+    repeats = first <= clues.REPEATING and (second <= clues.REPEATING or is_sorted)
     if (
         values.shape[1] <= LONG_COLUMNS
         and repeats

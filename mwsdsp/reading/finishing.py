@@ -62,14 +62,14 @@ def _tidied(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     if matrix.shape[0] * matrix.shape[1] <= SMALL_CELLS:
         matrix = matrix.changed(values=dense(matrix.stored))
     is_dense = not is_sparse(matrix.stored)
+    if not options.keep_all:
+        matrix = _without_last_total(matrix)
     if options.tidies:
         # A total may count the rows that a tool adds, or not.
         before = _without_margins(matrix, options) if is_dense else matrix
         matrix = _without_added_rows(before) if before.row_labels else before
         if is_dense and matrix.shape != before.shape:
             matrix = _without_margins(matrix, options)
-    elif is_dense and not options.keep_all:
-        matrix = _without_last_total(matrix)
     if is_dense:
         matrix = matrix.noted(*doubts_about_content(matrix, may_be_list=options.is_wide))
     return matrix.noted(*doubts_about_labels(matrix))
@@ -111,13 +111,17 @@ def _without_margins(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMa
 
 
 def _without_last_total(matrix: LabelledMatrix) -> LabelledMatrix:
-    """Version 1 of the reader leaves out only a last row that is both named as a total and equal to one."""
-    values, labels = matrix.values, matrix.row_labels
+    """Leave out a last row that is both named as a total and equal to one. Version 1 does no more."""
+    values, labels = matrix.stored, matrix.row_labels
     if not labels or len(labels) < 3 or not clues.names_total(labels[-1]):
         return matrix
-    given = ~np.isnan(values[-1])
+    given = ~np.isnan(last := dense(values[-1:])[0])
     with np.errstate(all="ignore"):
-        if not np.allclose(np.nansum(values[:-1, given], axis=0), values[-1, given], rtol=NAMED_TOLERANCE):
+        if is_sparse(others := values[:-1]):
+            totals = np.bincount(others.indices, np.where(np.isnan(others.data), 0, others.data), len(last))
+        else:
+            totals = np.nansum(others, axis=0)
+        if not np.allclose(totals[given], last[given], rtol=NAMED_TOLERANCE):
             return matrix
-    note = f"Left out the last row, {quoted(labels[-1])}, which sums the others."
+    note = f"Left out the last row, {quoted(labels[-1])}, which sums the others; {KEEPING}."
     return _without_rows(matrix, [len(labels) - 1]).noted(note)

@@ -43,21 +43,30 @@ class Format:
 FORMATS = (
     Format("an HDF5 file", rb"\x89HDF", read_hdf5),
     Format("an npy file", rb"\x93NUMPY", read_npy, NO_SHEET),
-    Format("a Parquet file", rb"PAR1[\x00-\x1f]", read_parquet, NO_SHEET),
+    Format("a Parquet file", rb"PAR1\x15", read_parquet, NO_SHEET),
     Format("a Feather file", rb"ARROW1\0|FEA1\0", read_feather, NO_SHEET),
     Format("a MATLAB file", rb"MATLAB 7\.3 MAT", partial(read_hdf5, matlab=True)),
     Format("a MATLAB file", rb"MATLAB 5", read_matlab),
     Format("an ARFF file", rb"(?i)(?:\s|%[^\n]*\n)*+@relation\s", read_arff, ("sheet", "separator"), since=2),
     Format(
-        "a BIOM file", rb'(?s)\s*\{\s*".*(Biological Observation Matrix|"matrix_type")', read_biom, NO_SHEET
+        "a BIOM file",
+        rb'(?s)\s*\{\s*".*(Biological Observation Matrix|"matrix_type")',
+        read_biom,
+        NO_SHEET,
+        since=2,
     ),
     Format("a JSON file", rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', "save the table as CSV", since=2),
     Format("an old .xls or password-protected Excel file", rb"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
     Format("an R .rds file", rb"[XAB]\n\0\0", "in R, run write.csv(as.matrix(readRDS(file)), 'matrix.csv')"),
-    Format("an R .RData file", rb"RD[XAB][23]\n", "in R, load(file) and save the matrix with write.csv"),
+    Format(
+        "an R .RData file",
+        rb"RD[XAB][23]\n[XAB]\n",
+        "in R, load(file) and save the matrix with write.csv",
+        since=2,
+    ),
     Format("a pickle", rb"\x80[\x04\x05]\x95", "load it in Python and pass the matrix to mwsdsp.solve"),
     Format("a PDF document", rb"%PDF", "save the table as CSV"),
-    Format("a tar archive", rb"(?s).{257}ustar[\0 ]", "unpack it"),
+    Format("a tar archive", rb"(?s).{257}ustar(  )?\0", "unpack it"),
     Format("a 7z, rar or zstd archive", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "unpack it"),
 )
 

@@ -48,7 +48,7 @@ def _read_typed(frame: Any, options: ReadOptions) -> LabelledMatrix:
     import pandas
 
     check_shape(frame.shape)
-    if not isinstance(frame.index, pandas.RangeIndex):
+    if frame.index.name or not frame.index.equals(pandas.RangeIndex(len(frame))):
         is_single = frame.index.nlevels == 1 and frame.index.dtype.kind in "iuf" and options.is_wide
         names = [""] if is_single else [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)

@@ -8,6 +8,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.reading import clues
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import Sample, filled_length, starts_with_hash
+from mwsdsp.reading.tools import tool_of
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class _Rows:
         if not with_numbers.any():
             raise InputError(
                 f"no number was found from line {sample.rows[0][0]} to line {sample.rows[-1][0]}; "
-                "if there are some, give --separator or --skip-rows; a list of pairs needs --long 1,2, "
+                "if there are some, give --separator or --skip-rows; a list of pairs needs --long 1,2[,3], "
                 "and lists of items need --item-lists"
             )
         # The first row with numbers may be a header, so it votes only when alone.
@@ -156,6 +157,8 @@ class _Rows:
             return bool(sample.text[row].any())
         if self.texts[row] + self.numbers[row] <= self.half:
             return False
+        if self.options.reader_version > 1 and tool_of(sample.cells[row]):
+            return True
         own = sample.values[row, 1:][sample.number[row, 1:]]
         if self.texts[row] > self.numbers[row] and clues.whole(own) and not np.isnan(own).any():
             return True

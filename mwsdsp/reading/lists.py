@@ -14,22 +14,24 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.arrays import read_array
 from mwsdsp.reading.clues import names_key
 from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.mending import without_footnotes
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import label, starts_with_hash
+from mwsdsp.reading.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.selection import one_position
 from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling, detect_decimal
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, quoted
 
 HEAD_ROWS = 200
+SPMF_REMARKS = ("@CONVERTED_FROM", "@ITEM=")
 REPEATS = {"sum": "are added up", "mean": "are averaged", "max": "keep their largest value"}
 
 
 def is_comment(cells: list[str]) -> bool:
     """Whether a line of a list starts with # or % as a remark does, and not as a name such as #12."""
     first = cells[0].strip()
-    return (starts_with_hash(cells) or first.startswith("%")) and (
-        len(cells) == 1 or not first[1:2].isalnum()
+    return first.startswith(SPMF_REMARKS) or (
+        (starts_with_hash(cells) or first.startswith("%")) and (len(cells) == 1 or not first[1:2].isalnum())
     )
 
 
@@ -56,8 +58,9 @@ class _Names:
 def _header_end(head: list[Row], options: ReadOptions) -> int:
     """How many of the first rows are no records. The last of them may have the names."""
     if named := {field for field in options.long if not field.isdecimal()}:
-        return next((at + 1 for at, row in enumerate(head) if named <= set(_names(row[1]))), 1)
-    start = next((at for at, row in enumerate(head) if not is_comment(row[1])), len(head))
+        return next((at + 1 for at, row in enumerate(head) if named <= set(header_names(row[1]))), 1)
+    records = [at for at, row in enumerate(head) if not is_comment(row[1])]
+    start = next((at for at in records if filled_length(head[at][1]) > 1), min(records, default=len(head)))
     if options.header_rows is not None or start + 1 >= len(head):
         return start + (options.header_rows or 0)
     first, second = head[start][1], head[start + 1][1]
@@ -68,11 +71,13 @@ def _header_end(head: list[Row], options: ReadOptions) -> int:
 
     tops = any(is_text(a) and NUMBER_LIKE.fullmatch(b.strip()) for a, b in zip(first, second, strict=False))
     below = {cell for _, cells in head[start + 1 :] for cell in cells}
-    names_keys = sum(map(names_key, _names(first))) > 1 and below.isdisjoint(first)
+    keys = list(filter(names_key, header_names(first)))
+    names_keys = (len(keys) > 1 or "".join(keys).isalpha()) and below.isdisjoint(first)
     return start + (tops or len(first) < len(second) or names_keys)
 
 
-def _names(cells: list[str]) -> list[str]:
+def header_names(cells: list[str]) -> list[str]:
+    """The names in a header, which may be written as a comment."""
     return [label(cells[0].lstrip("#% ")), *map(label, cells[1:])]
 
 
@@ -85,8 +90,8 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     end = _header_end(head, options)
     if not (body := [row for row in head[end:] if not is_comment(row[1])]):
         raise InputError("there is no record" + " below the header" * bool(end))
-    width, names = max(len(cells) for _, cells in body), _names(head[end - 1][1]) if end else None
-    if names and len(names) == width - 1 and not sheet:
+    width, names = max(len(cells) for _, cells in body), header_names(head[end - 1][1]) if end else None
+    if names and len(names) == max(filled_length(cells) for _, cells in body) - 1 and not sheet:
         names.insert(0, "")  # R gives its row numbers no heading.
     fields = [one_position("long", field, names, width) for field in options.long]
     if len(set(fields)) < len(fields):
@@ -94,7 +99,8 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     cells_of_values = [(line, cells[at : at + 1]) for at in fields[2:] for line, cells in body]
     spelling = Spelling(options.decimal or detect_decimal(cells_of_values), frozenset(options.na_values))
     sides, values, last = (_Names(), _Names()), array("d"), max(fields)
-    for line, cells in chain(body, rows):
+    skipped: list[str] = []
+    for line, cells in without_footnotes(chain(body, rows), last + 1, fields[-1], skipped):
         if cells[0].startswith(("#", "%")) and is_comment(cells):
             continue
         if len(cells) <= last:
@@ -120,6 +126,7 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     note = f"Read {count}: rows from {called[0]}, columns from {called[1]}, {cell}."
     notes = [
         note,
+        *skipped,
         *[f"No header was found; if line {body[0][0]} is one, give --header-rows 1."]
         * (not end and options.header_rows is None),
     ]

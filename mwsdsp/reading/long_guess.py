@@ -8,14 +8,15 @@ import numpy as np
 from mwsdsp.errors import InputError
 from mwsdsp.reading import clues
 from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.lists import is_comment
-from mwsdsp.reading.sample import label
+from mwsdsp.reading.lists import header_names, is_comment
 from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.reading.tools import tool_of
 from mwsdsp.support.phrases import quoted
 
-#: A table with more columns of values than this is wide.
-MOST_VALUES = 5
+#: A table with more columns of values than this is wide, and so is one with more columns in all.
+MOST_VALUES, MOST_COLUMNS = 5, 200
+
+INDEX_NAMES = (["i", "j"], ["u", "v"])
 
 #: A table that is sorted by sample shows its second sample within this many cells.
 LOOKAHEAD_CELLS = 600_000
@@ -35,28 +36,29 @@ def long_fields(
     body = [cells for cells in records[1:] if len(cells) == width]
     if len(body) < 3 or width < 2:
         return (), []
-    top = [""] * (width - len(records[0])) + list(map(label, records[0]))
+    top = [""] * (width - len(records[0])) + header_names(records[0])
     if tool_of(top):
+        return (), []
+    if len(body[0]) > MOST_COLUMNS:
         return (), []
     numbers = [_numbers(column, spelling) for column in zip(*body, strict=True)]
     has_header = any(
         own is not None and _numbers([name], spelling) is None for own, name in zip(numbers, top, strict=True)
     )
     names = top if has_header else [""] * width
-    keys, values = [], []
-    for at, (own, name) in enumerate(zip(numbers, names, strict=True)):
-        if own is None or (clues.names_key(name) and clues.whole(own)):
-            keys.append(at)
-        elif not (np.isnan(own).all() or (at == 0 and not name and clues.increasing(own))):
-            values.append(at)
+    keys, values = _keys_and_values(numbers, names, has_header)
     are_samples = len(values) > 1 and all(names[at][-1:].isdigit() for at in values)
     if len(keys) < 2 or len(values) > MOST_VALUES or are_samples or all(own is None for own in numbers):
         return (), []
     more = list(islice(rows, LOOKAHEAD_CELLS // width))
     body += [cells for _, cells in more if len(cells) == width] + ([] if has_header else [top])
-    if not (pair := _crossing(body, keys, names, len(values))):
+    is_declared = any(clues.names_value(names[at]) for at in values)
+    if not (pair := _crossing(body, keys, names, len(values), is_declared)):
         return (), more
     (row, column), is_unique = pair
+    are_keys = all(clues.names_key(names[at]) and not clues.names_metadata(names[at]) for at in (row, column))
+    if len(values) > 1 and has_header and not (is_declared or are_keys):
+        return (), more  # Several measurements of each subject and day, say.
     is_usable = has_header and all(
         names[at] and not names[at].isdecimal() for at in (row, column, *values[:1])
     )
@@ -69,6 +71,21 @@ def long_fields(
         f"{','.join(fields)} (the columns of ROW,COLUMN,VALUE) to read it so, or --keep-columns with the "
         "columns that are the matrix"
     )
+
+
+def _keys_and_values(
+    numbers: list[clues.Floats | None], names: list[str], has_header: bool
+) -> tuple[list[int], list[int]]:
+    """The columns that may name a record's row or column, and those that may hold its value."""
+    keys, values = [], []
+    for at, (own, name) in enumerate(zip(numbers, names, strict=True)):
+        # gene1 and gene2 are the ends of an edge, unless there is a gene3.
+        is_key = clues.names_key(name) and not (name[-1:] in "12" and f"{name[:-1]}3" in names)
+        if own is None or ((is_key or (at < 2 and names[:2] in INDEX_NAMES)) and clues.whole(own)):
+            keys.append(at)
+        elif not (np.isnan(own).all() or (at == 0 and not name and (has_header or clues.increasing(own)))):
+            values.append(at)
+    return keys, values
 
 
 def _numbers(cells: tuple[str, ...] | list[str], spelling: Spelling) -> clues.Floats | None:
@@ -84,7 +101,7 @@ def _numbers(cells: tuple[str, ...] | list[str], spelling: Spelling) -> clues.Fl
 
 
 def _crossing(
-    body: list[list[str]], keys: list[int], names: list[str], value_count: int
+    body: list[list[str]], keys: list[int], names: list[str], value_count: int, is_declared: bool
 ) -> tuple[tuple[int, int], bool] | None:
     """Two columns whose names repeat but together tell the records apart, and whether they wholly do."""
     columns = {at: [cells[at] for cells in body] for at in keys}
@@ -95,6 +112,9 @@ def _crossing(
     ]
     keys = [at for at in keys if distinct[at] > 1 and at not in counts_up]
     repeating = [at for at in keys if distinct[at] <= clues.REPEATING * len(body)]
+    if is_declared and repeating == keys[:1] and all(clues.names_key(names[at]) for at in keys[:2]):
+        # In a short list of ratings few items come twice.
+        repeating = [at for at in keys[:2] if distinct[at] < len(body)]
     has_labels = any(distinct[at] == len(body) and clues.names_identifier(names[at]) for at in keys)
     if len(repeating) < 2 or (value_count > 1 and (has_labels or keys[0] not in repeating)):
         return None

@@ -15,6 +15,9 @@ KINDS = ("total", "mean", "standard deviation", "standard deviation", "variance"
 #: The rows that may be summaries, and the columns on which all their subsets are tried.
 MOST_CANDIDATES, PROBES = 9, 16
 
+#: The candidates of a tall table are chosen on fewer columns, which have about this many cells.
+PROBED_CELLS = 1_000_000
+
 #: How far a summary may be off beyond its rounding, and one that is named as such.
 TOLERANCE, NAMED_TOLERANCE = 1e-5, 1e-3
 
@@ -37,8 +40,12 @@ def summary_rows(values: Floats, labels: Sequence[str] | None) -> dict[int, str]
         subsets = (np.arange(1, 2 ** len(rows))[:, None] >> np.arange(len(rows)) & 1).astype(bool)
         subsets = subsets[subsets.sum(axis=1) <= len(values) - 2]
         agrees, digits = _compare(probe, rows, subsets, is_named)
-        needed = np.where(is_named, 0, DIGITS + np.log10(len(values) * len(KINDS)))
-        agrees &= (digits >= needed) & (is_named | (not _is_patterned(probe)))
+        names = [labels[row] if labels else "" for row in rows]
+        # A name vouches only for its own kind. A short one may be a gene or an element, as AVE and Se are.
+        is_said = np.array([[[names_summary(name, kind) for name in names]] for kind in KINDS])
+        is_said = is_said & ((digits > 0) | np.array([len(name) > 3 for name in names]))
+        is_proven = agrees & ~is_said & (digits >= DIGITS + np.log10(len(values) * len(KINDS)))
+        agrees &= is_said | (is_proven & (is_proven.any() and not _is_patterned(probe)))
         shown = agrees.any(axis=0) & subsets
         # A median, say, is known by its name, and by the arithmetic of the others holding without it.
         fitting = np.flatnonzero(shown.any(axis=1) & (shown | is_named | ~subsets).all(axis=1))
@@ -61,13 +68,14 @@ def _is_patterned(probe: Floats) -> bool:
 def _candidates(probe: Floats, named: list[int]) -> Indices:
     """The rows with a telling name, those nearest to the statistics, and those at the edges."""
     filled = np.flatnonzero(np.isfinite(probe).any(axis=1))
-    cells = np.nan_to_num(probe[filled], posinf=0, neginf=0)
+    cells = probe[filled, : max(2, PROBED_CELLS // len(probe))]
+    cells[~np.isfinite(cells)] = 0
     largest = int(np.abs(cells).sum(axis=1).argmax())
     rest = np.delete(cells, largest, axis=0) if len(cells) > 1 else cells
     aims = (cells.sum(axis=0) / 2, rest.mean(axis=0), rest.std(axis=0))
     nearest = [filled[np.abs(cells - aim).sum(axis=1).argmin()] for aim in aims]
     edges = [*filled[:-4:-1], *filled[:2], filled[largest], *filled[: -MOST_CANDIDATES - 1 : -1]]
-    rows = dict.fromkeys([*np.intersect1d(named, filled)[: MOST_CANDIDATES - 2], *nearest, *edges])
+    rows = dict.fromkeys([*np.intersect1d(named, filled)[: MOST_CANDIDATES - 1], *nearest, *edges])
     return np.array([*rows][:MOST_CANDIDATES], np.intp)
 
 

@@ -1,12 +1,16 @@
 """The lines of a table that are not what their cells suggest: a header split by blanks, and footnotes."""
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from mwsdsp.reading.clues import names_identifier
 from mwsdsp.reading.delimited import Row
 from mwsdsp.reading.sample import filled_length, starts_with_hash
 from mwsdsp.reading.spelling import NUMBER_LIKE
+from mwsdsp.support.phrases import quoted
 
+MOST_FOOTNOTES = 50
 FOOTNOTE = re.compile(r"\s*([*†‡§(\[]|(data )?(source|note|footnote|legend|abbreviation)s?\b)", re.I)
 
 
@@ -30,7 +34,9 @@ def mended_header(head: list[Row], width: int) -> tuple[list[Row], list[str]]:
         return head, [
             f"Line {line} was read as a header with no corner; if its blanks separate names, correct it."
         ]
-    if len(names) in (width - (not has_corner), width) and (has_corner or (len(cells) > 1 and not is_short)):
+    # A title is told from a header of blanks alone by its words: samples are numbered.
+    is_header = not is_short and (len(cells) > 1 or all(re.search(r"\D\d", word) for word in words[1:]))
+    if len(names) in (width - (not has_corner), width) and (has_corner or is_header):
         head = [*head[: top[0]], (line, names), *head[top[0] + 1 :]]
         return head, [
             f"The header on line {line} was split at its blanks too, which gives each column a name."
@@ -38,10 +44,33 @@ def mended_header(head: list[Row], width: int) -> tuple[list[Row], list[str]]:
     return head, []
 
 
-def is_footnote(cells: list[str], width: int, first_data: int) -> bool:
+def _is_footnote(cells: list[str], width: int, first_data: int, follows_one: bool) -> bool:
     """Whether a row is a remark, given that no data follow it. A row that is merely cut short is none."""
-    filled = filled_length(cells)
-    if filled < width and FOOTNOTE.match(cells[0]):
-        return len(cells) < width or not _holds_numbers(cells[first_data:])
-    is_alone = filled == 1 or len(cells) < width
-    return is_alone and len(" ".join(cells).split()) >= filled + 2 and not _holds_numbers(cells)
+    if (filled := filled_length(cells)) >= width:
+        return False
+    is_marked = bool(FOOTNOTE.match(cells[0]))
+    if _holds_numbers(cells[max(first_data, 1) :]) or (first_data == 0 and _holds_numbers(cells[:1])):
+        return is_marked and len(cells) < width
+    is_alone = filled in (1, first_data + 1) or len(cells) < width
+    is_prose = len(cells[filled - 1].split()) > 1 and len(" ".join(cells).split()) >= filled + 2
+    return is_marked or follows_one or (is_alone and is_prose)
+
+
+def without_footnotes(rows: Iterator[Row], width: int, first_data: int, notes: list[str]) -> Iterator[Row]:
+    """All rows but the remarks after the last one of data, of which ``notes`` then tells."""
+    yield from islice(rows, 1)
+    waiting: list[Row] = []
+    for row in rows:
+        cells = row[1]
+        is_full = len(cells) >= width and cells[width - 1].strip()
+        if (
+            is_full
+            or len(waiting) >= MOST_FOOTNOTES
+            or not _is_footnote(cells, width, first_data, bool(waiting))
+        ):
+            yield from waiting
+            waiting.clear()
+            yield row
+        else:
+            waiting.append(row)
+    notes += [f"Skipped the text from line {line} on: {quoted(cells[0])}." for line, cells in waiting[:1]]

@@ -17,7 +17,7 @@ from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.header import Header, find_header
 from mwsdsp.reading.lists import read_item_lists, read_long
 from mwsdsp.reading.long_guess import long_fields
-from mwsdsp.reading.mending import mended_header
+from mwsdsp.reading.mending import mended_header, without_footnotes
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
 from mwsdsp.reading.spelling import Spelling, detect_decimal, missing_numbers
@@ -88,12 +88,12 @@ def _read_wide(
         (values, labels), data = given, columns.data
     else:
         body = Body(sample, header, columns, spelling, is_mending)
-        for line, cells in chain(sample.rows[header.end :], rows):
-            body.offer(line, cells)
+        rows = (row for row in chain(sample.rows[header.end :], rows) if not body.is_comment(row[1]))
+        if is_mending:
+            rows = without_footnotes(rows, sample.filled_width, columns.data[0], notes)
+        for line, cells in rows:
+            body.add(line, cells)
         (values, data), labels = body.finish(math.inf in missing_numbers(options)), body.labels
-        notes += [
-            f"Skipped the text from line {line} on: {quoted(cells[0])}." for line, cells in body.remarks[:1]
-        ]
     names = tuple(header.names[column] for column in data) if header.names else None
     if len(data) < len(columns.data):
         notes.append(f"Left out {counted(len(columns.data) - len(data), 'blank column')} at the edge.")

@@ -13,18 +13,21 @@ class Tool:
     ----------
     rows
         The labels of rows that hold no data.
+    beside
+        The same, but only beside one of ``rows``.
     codes
         The same, but only for a first row of whole numbers.
     heading
         How the header starts, with tabs between its names. The fields below apply only to such a table.
     columns, labels
-        The columns that hold no data, and the one that labels the rows.
+        The columns that hold no data and come before it, and the one that labels the rows.
     data
         The columns that hold the data, by the first of these that any column matches.
     """
 
     name: str
     rows: str | None = None
+    beside: str | None = None
     codes: str | None = None
     heading: str | None = None
     columns: str | None = None
@@ -34,12 +37,16 @@ class Tool:
 
 TOOLS = (
     Tool("STAR", rows="N_(unmapped|multimapping|noFeature|ambiguous)"),
-    Tool("HTSeq", rows="(__|X__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"),
+    Tool(
+        "HTSeq",
+        rows="(X?__)?(no_feature|too_low_aQual|alignment_not_unique)|X?__(ambiguous|not_aligned)",
+        beside="ambiguous|not_aligned",
+    ),
     Tool("HUMAnN", rows=r"(READS_)?(UNMAPPED|UNINTEGRATED|UNGROUPED)([|:].*)?"),
     Tool(
         "Cluster",
         rows="EWEIGHT|EORDER",
-        heading="GID\t|[^\t]*\t(NAME\t)?GWEIGHT\t",
+        heading="GID\t|([^\t]*\t){1,2}GWEIGHT\t",
         columns="GID|GWEIGHT|GORDER|[FB]GCOLOR",
     ),
     Tool(
@@ -73,4 +80,4 @@ def added_rows(labels: Sequence[str], starts_with_codes: bool) -> Iterator[tuple
     """Each tool that has added rows with these labels, and their positions."""
     for tool in TOOLS:
         if rows := matching(tool.rows, labels) + matching(tool.codes, labels[:starts_with_codes]):
-            yield tool, rows
+            yield tool, sorted(rows + matching(tool.beside, labels))

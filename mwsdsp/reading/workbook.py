@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import islice, pairwise
 from typing import IO, Any
 
 from mwsdsp.errors import InputError
@@ -35,8 +35,8 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         if options.sheet is None:
             name = min(names, key=lambda name: book[name].sheet_state != "visible")
             if options.reader_version > 1 and len(names) > 1:
-                visible = (name for name in names if book[name].sheet_state == "visible")
-                name = next((name for name in visible if _holds_table(book[name], options)), name)
+                visible = [name for name in names if book[name].sheet_state == "visible"]
+                name = max(visible, key=lambda name: _likeness(book[name], options), default=name)
         else:
             name = chosen_sheet(options.sheet, names)
         others = [other for other in names if other != name]
@@ -48,11 +48,12 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
     return matrix.noted(first=[f"Read sheet {quoted(name)}{advice}."])
 
 
-def _holds_table(sheet: Any, options: ReadOptions) -> bool:
-    """Whether several of its first rows have several numbers, or very many have one."""
+def _likeness(sheet: Any, options: ReadOptions) -> int:
+    """How many first rows have a number, up to a cap that any table with numbers side by side reaches."""
     rows = islice(_rows(sheet, options), SAMPLED_ROWS)
-    counts = [sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells) for _, cells in rows]
-    return sum(count > 1 for count in counts) > 1 or sum(map(bool, counts)) > SAMPLED_ROWS / 2
+    numbers = [[bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells] for _, cells in rows]
+    is_table = sum((True, True) in pairwise(row) for row in numbers) > 1
+    return SAMPLED_ROWS // 2 if is_table else min(SAMPLED_ROWS // 2, sum(map(any, numbers)))
 
 
 def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:

@@ -34,6 +34,11 @@ def lines(records, mark=","):
         ("gene,tissue,level\n" + lines((n, *each) for n, each in enumerate(RECORDS, 1)), ()),
         ("# made up\nwhat;where;level\n" + lines(RECORDS, ";").replace(".", ","), "what,where,level"),
         ("level,tissue,gene,unit\n" + lines((*each[::-1], "nM") for each in RECORDS), "gene,tissue,level"),
+        ("#gene,tissue,level\n" + lines(RECORDS), ()),
+        (",gene,tissue,level\n" + lines((9 - n, *each) for n, each in enumerate(RECORDS)), ()),
+        ("gene,tissue,level\n" + lines(RECORDS) + "Source: made up,,\nby us\n", ()),
+        ("gene,tissue,level\n" + lines((*each, "") for each in RECORDS), "gene,tissue,level"),
+        ("A title\ngene,tissue,level\n" + lines(RECORDS), "1,2,3"),
         ("% a remark\n" + lines(RECORDS, " "), "1,2,3"),
         ("a b c\n" + lines(RECORDS, " "), (1, 2, 3)),
         (lines((*each, 99) for each in RECORDS).replace(",", "::"), "1,2,3"),
@@ -76,6 +81,8 @@ def test_bare_numbers_are_read_as_they_are_with_a_note(read, content, flag):
     [
         "dose,day,g1,g2\n" + lines((a, b, 1.5, 2) for a in "xyz" for b in (1, 2)),
         "sample,dose,site,mass,volume\n" + lines((a + b, a, b, 1.5, 2) for a in "xyz" for b in "pq"),
+        "mouse,day,mass,volume\n" + lines((a, b, 1.5, 2) for a in "xyz" for b in (1, 2)),
+        "strain,diet,mass,volume\n" + lines((a, b, 1.5, 2) for a in "xyz" for b in "pq"),
         "kind,site,mass,volume\n" + lines((a, b, 1.5, n) for a in "xy" for b in "pq" for n in range(4)),
     ],
 )
@@ -96,7 +103,7 @@ def test_repeats_are_merged_as_pandas_does(records, repeats):
         assert_array_equal(matrix.values, expected)
 
 
-@pytest.mark.parametrize("header", ["", "source target\n", "# From To\n"])
+@pytest.mark.parametrize("header", ["", "source target\n", "TF target\n", "# From To\n"])
 def test_an_edge_list_gives_ones(read, header):
     content = header + "u1 v1\nu1 v2\nu2 v2\nu1 v1\n"
     with pytest.raises(InputError, match="--long"):
@@ -104,6 +111,26 @@ def test_an_edge_list_gives_ones(read, header):
     matrix = read(content, long="1,2")
     assert matrix.values.tolist() == [[1, 1], [0, 1]] and "count once" in " ".join(matrix.notes)
     assert read(content, long="1,2", repeats="sum").values[0, 0] == 2
+
+
+def test_columns_are_keys_by_their_company(read):
+    content = lines([(1, 1, 5), (1, 2, 3), (2, 1, 4), (2, 2, 1)])
+    assert read("item1,item2,item3\n" + content).shape == (4, 3)
+    for header in ("item1,item2,n\n", "i,j,v\n"):
+        assert read(header + content).values.tolist() == [[5, 3], [4, 1]]
+
+
+def test_ratings_are_told_though_few_items_come_twice(read):
+    content = lines((n // 4, 50 + n % 11, 1 + n % 5, 9e8 + n) for n in range(12))
+    assert "--long 1,2,3" in " ".join(read(content).notes)
+    with pytest.raises(InputError, match="--long userId,movieId,rating "):
+        read("userId,movieId,rating,timestamp\n" + content)
+
+
+@pytest.mark.parametrize("start", ["", "@CONVERTED_FROM_TEXT\n@ITEM=1=rye\n"])
+def test_items_with_blanks_stay_whole_where_most_lists_have_one_item(read, start):
+    matrix = read(start + "oat milk,rye bread\n" + "oat milk\n" * 2, item_lists=True)
+    assert matrix.values.tolist() == [[1, 1], [1, 0], [1, 0]]
 
 
 def test_item_lists(read):

@@ -1,14 +1,18 @@
 """Summary rows, margins, what known tools add, labels, and the choice of columns."""
 
 import gzip
+import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+import scipy.io
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
-from mwsdsp import InputError
-from mwsdsp.reading import decoding
+from mwsdsp import InputError, ReadOptions, read_matrix
+from mwsdsp.reading import decoding, finishing
 from mwsdsp.reading.margins import summary_rows
 
 VALUES, BODY = [[7, 0, 2], [1, 30, 5]], "x,7,0,2\ny,1,30,5\n"
@@ -27,6 +31,11 @@ VALUES, BODY = [[7, 0, 2], [1, 30, 5]], "x,7,0,2\ny,1,30,5\n"
         "g,a,b,c,Overall\nx,7,0,2,9\ny,1,30,5,36\nOverall,8,30,7,45\n\nSource: a survey, 2020\n* made up\n",
         "g,avg,a,b,c,stdev\nx,3,7,0,2,3.6\ny,12,1,30,5,15.7\nAll figures are made up,,,,,\n",
         "gene\ta b\tc\n" + BODY.replace(",", "\t"),
+        "GID,UID,NAME,GWEIGHT,a,b,c\nEWEIGHT,,,,1,1,1\nG1X,x,7,1,7,0,2\nG0X,y,9,1,1,30,5\n",
+        "UID,NAME,GWEIGHT,a,b,c\nEWEIGHT,,,1,1,1\nx,,1,7,0,2\ny,,1,1,30,5\n",
+        "g,a,b,c\n" + BODY + "no_feature,90,80,7\nambiguous,1,0,0\n",
+        "g,a,b,c\n" + BODY + "1,Figures are made up,,\nUpdated,March 2020,,\n",
+        "g,a,b,c,Total,%\nx,7,0,2,9,20\ny,1,30,5,36,80\n",
         "gene a b c\n" + BODY.replace(",", "\t"),
     ],
 )
@@ -153,3 +162,70 @@ def test_a_line_of_too_many_cells_is_refused(read, monkeypatch):
     monkeypatch.setattr(decoding, "MOST_CELLS", 100)
     with pytest.raises(InputError, match="line 1 is over the limit of 100 cells"):
         read("1," * 100 + "1")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "g,a,b,c\n" + BODY + "ambiguous,3,3,1\n",
+        "g,a,b,c\nx,1,0,1\ny,0,1,1\nAVE,1,0,1\n",
+        "g,a,b,c\n" + BODY + "MAX,4,15,3\n",
+        "g,P,K,Se\nx,1,0,1\ny,0,1,1\nz,1,1,0\n",
+        "g,U,V,I\nx,1,0,1\nx,0,1,1\ny,1,1,0\n",
+        "PAR1\t1\t5\t3\nx\t7\t0\t2\ny\t1\t30\t5\n",
+        "g" * 256 + " ustar ,a,b,c\n" + BODY + "z,3,3,1\n",
+        "id,name,a,b,c\nx,p,7,0,2\ny,q,1,30,5\nz,a long protein name,,,\n",
+    ],
+)
+def test_data_that_resemble_something_else_stay(read, content, version):
+    assert read(content, reader_version=version).shape == (3, 3)
+
+
+def test_all_that_describe_adds_is_left_out(read):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 5)).round(2), [*"abcdefghi"], [*"vwxyz"])
+    assert_array_equal(read(pd.concat([frame, frame.describe()]).to_csv()).values, frame)
+
+
+def test_the_total_of_constant_rows_is_left_out(read):
+    assert read("g,a,b\nx,0,0\ny,0,0\nTotal,0,0\n").row_labels == ("x", "y")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_last_total_of_a_large_sparse_file_is_left_out(tmp_path, monkeypatch, version):
+    monkeypatch.setattr(finishing, "SMALL_CELLS", 0)
+    scipy.io.mmwrite(tmp_path / "matrix.mtx", scipy.sparse.coo_array([*VALUES, [8, 30, 7]]))
+    (tmp_path / "genes.tsv").write_text("x\ny\nTotal\n")
+    assert read_matrix(tmp_path, ReadOptions(reader_version=version)).values.tolist() == VALUES
+
+
+def test_a_cluster_file_may_have_numbers_for_names(read):
+    matrix = read("GID,UID,NAME,GWEIGHT,0,30,60\nEWEIGHT,,,,1,1,1\nG1X,11,p,1,7,0,2\nG0X,12,q,1,1,30,5\n")
+    assert matrix.values.tolist() == VALUES
+    assert (matrix.row_labels, matrix.column_labels) == (("11", "12"), ("0", "30", "60"))
+
+
+def test_a_header_of_numbered_names_may_lack_its_corner_and_its_tabs(read):
+    assert read("s1 s2 s3\n" + BODY.replace(",", "\t")).column_labels == ("s1", "s2", "s3")
+
+
+def test_keeping_everything_passes_over_the_lists_of_maxquant(read):
+    content = "Protein IDs,Counts,Intensity a,Intensity b\nP1,3,5,7\nP2,4;1,6,1\n"
+    assert read(content, keep_all=True).values.tolist() == [[5, 7], [6, 1]]
+
+
+def test_a_numbered_list_of_contents_is_a_cover(read):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    sheets = {book.active: [[1, "Counts", 2020], [2, "Rates", 2021]], book.create_sheet(): VALUES}
+    for sheet, rows in sheets.items():
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    assert read(content.getvalue()).values.tolist() == VALUES
+
+
+def test_version_1_takes_biom_for_text(read):
+    content = (
+        '{"matrix_type": "dense", "rows": [{"id": "x"}], "columns": [{"id": "a"}], "data": [[7, 4, 5, 2]]}'
+    )
+    assert read(content, reader_version=1).values.tolist() == [[4, 5]]
