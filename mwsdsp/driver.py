@@ -137,12 +137,13 @@ def solve(
             weights = instance.weights if pricer or observer or plugins.decides else instance.stored
             problem = Problem.of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
             run = Run(problem, config, solvers, plugins, started, deadline)
+            run.has_whole_limit = bool(instance.record)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
             for message in (*instance.warnings, *solvers.notices):
                 run.warn(message)
             suggested = first_solutions(run, instance, earlier)
-            if deadline.expired() and not run.closed:
+            if deadline.expired() and not run.closed and run.has_whole_limit:
                 # The time before the call went to reading if the caller brings the matrix ready.
                 _warn_of_no_search(run, 0.0 if instance is matrix else called - started, checking)
             if method.check and not run.closed:
@@ -159,7 +160,7 @@ def solve(
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
-                if instance.record:  # With none, the limit is only a part of that of `discover`.
+                if run.has_whole_limit:
                     _advise_on_time(run)
                 if loading.is_compiling() and not run.closed:
                     run.warn(loading.why_not_loaded())

@@ -120,6 +120,10 @@ class Rules:
         if self.min_rows == self.min_columns == 1:
             return
         allowed, shape = in_play(weights) > -np.inf, None
+        if len(allowed) < self.min_rows:
+            raise InputError(
+                f"no submatrix can meet --min-rows {self.min_rows} and --top-rows {len(allowed)}"
+            )
         while allowed.shape != shape:
             shape = allowed.shape
             allowed = allowed[allowed.sum(axis=1) >= self.min_columns]

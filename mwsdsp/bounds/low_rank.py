@@ -47,7 +47,7 @@ def _is_affordable(run: Run, seconds: float) -> bool:
     memory, free = BYTES_PER_CELL * run.problem.weights.size, psutil.virtual_memory().available
     if memory > free:
         need = f"{memory / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
-    elif seconds > max(run.deadline.remaining(), 1):
+    elif seconds > max(run.deadline.remaining(), 1) and run.has_whole_limit:
         need = f"a time limit above {run.elapsed() + seconds:.0f} s"
     else:
         return seconds <= run.deadline.remaining()

@@ -21,6 +21,9 @@ LARGEST_LOG, LARGEST_USUAL_LOG, SKEWED = 100.0, 25.0, 2.0
 #: Whole numbers that all reach this have a floor, as intensities do and counts do not.
 LEAST_FLOOR = 10
 
+#: Estimated counts, as of Salmon or RSEM, reach 0 and are whole in this share of their positive values.
+WHOLE_SHARE = 0.3
+
 #: A module has at least this many samples, or half of them.
 FEWEST_SAMPLES = 3
 
@@ -42,6 +45,10 @@ def kind_of_values(table: Any) -> str:
     )
     if 0 <= lowest < LEAST_FLOOR and np.array_equal(sample, np.rint(sample)):
         return "counts"
+    if lowest == 0 and highest > LARGEST_LOG:
+        positive = sample[sample > 0]
+        if np.count_nonzero(positive == np.rint(positive)) > WHOLE_SHARE * len(positive):
+            return "counts"
     is_skewed = (centred**3).mean() > SKEWED * centred.std() ** 3
     if lowest >= 0:
         return (

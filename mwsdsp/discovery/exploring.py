@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Indices
+from mwsdsp.blocks import Block, Floats, Indices, memberships
 from mwsdsp.config import Config
 from mwsdsp.discovery.choices import Model
 from mwsdsp.discovery.significance import RankTest
@@ -77,14 +77,34 @@ class Trial:
         return is_split and self.model.recipe.directions == "both"
 
 
+def _joined(blocks: list[Block], weighed: Weighed, rules: Rules, newcomers: Indices) -> list[Block]:
+    """The blocks with those of the ``newcomers`` that pay, the best first, as far as the rules allow."""
+    gains = np.array(
+        [weighed.cell_weights(*weighed.lines_of(each)).sum(axis=0)[newcomers] for each in blocks]
+    )
+    lines, samples = memberships(blocks, (len(weighed.lines[0]), weighed.scores.shape[1]))
+    rivals = (lines @ lines.T) | (rules.exclusive in ("columns", "both"))
+    room = (rules.max_columns or samples.shape[1]) - samples.sum(axis=1)
+    paying = gains > rules.column_cost
+    for number, place in np.argwhere(paying)[np.argsort(-gains[paying], kind="stable")]:
+        if room[number] and not samples[rivals[number], newcomers[place]].any():
+            samples[number, newcomers[place]] = True
+            room[number] -= 1
+    return [Block(each.rows, np.flatnonzero(own)) for each, own in zip(blocks, samples, strict=True)]
+
+
 class Explorer:
-    """Searches one table, with genes as rows, on several threads. Of very many samples it takes a part."""
+    """Searches one table, with genes as rows, on several threads. Of very many samples it takes a part.
+
+    ``is_cut_short`` tells whether the deadline ended or prevented the search under some model.
+    """
 
     def __init__(self, table: Any, config: Config, deadline: Deadline, log10_alpha: float) -> None:
         self._table, self.config, self._deadline, self._log10_alpha = table, config, deadline, log10_alpha
         self._samples = self.some_samples(table.shape[1], 1, np.random.default_rng(config.seed))
         self._part = table if len(self._samples) == table.shape[1] else table[:, self._samples]
         self._test: RankTest | None = None
+        self.is_cut_short = False
 
     def each(self, job: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
         """Do ``job`` for all ``tasks``. After an error or Ctrl-C, those that have not begun are dropped."""
@@ -133,18 +153,21 @@ class Explorer:
         return np.sort(rng.permutation(count)[: min(round(share * count), most)])
 
     def tried(self, models: Sequence[Model], k: int) -> list[Trial]:
-        """Search under each model. All keep the same genes, so one test serves them."""
+        """Search under the first model, and the others if there is time. One test serves them all."""
 
-        def attempt(model: Model) -> tuple[Trial, list[Block]]:
+        def attempt(model: Model) -> tuple[Trial, list[Block]] | None:
+            if model is not models[0] and self._deadline.expired():
+                self.is_cut_short = True
+                return None
             weighed, seed = Weighed.under(Scorer.fit(self._table, model.recipe), self._part), self.config.seed
-            blocks = []
+            blocks, deadline = [], self._deadline.share(0.3)
             if len(weighed.scores):
-                blocks = self.search(
-                    weighed.searched(), k, model.rules, seed, ROUNDS, self._deadline.share(0.3)
-                )
+                blocks = self.search(weighed.searched(), k, model.rules, seed, ROUNDS, deadline)
+            if deadline.expired():
+                self.is_cut_short = True
             return Trial(model, weighed, [], []), blocks
 
-        found = self.each(attempt, models)
+        found = [pair for pair in self.each(attempt, models) if pair]
         self._test = self._test or RankTest(found[0][0].weighed, self.config.seed)
         return [self.significant(*pair) for pair in found]
 
@@ -184,4 +207,7 @@ class Explorer:
         weighed = Weighed.under(trial.weighed.scorer, self._table)
         self._test = RankTest(weighed, self.config.seed)
         blocks = [Block(each.rows, self._samples[each.columns]) for each in trial.blocks]
+        if blocks:  # The last solve may get no time to add the samples that the search did not see.
+            unseen = np.delete(np.arange(self._table.shape[1]), self._samples)
+            blocks = _joined(blocks, weighed, trial.model.rules, unseen)
         return replace(trial, weighed=weighed, blocks=blocks)

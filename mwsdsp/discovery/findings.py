@@ -18,7 +18,7 @@ from mwsdsp.weighing.scores import FEWEST_FOR_CENTRING
 
 VALUES = {
     "counts": "The values are counts: each sample is scaled to the median library size, then log2(1 + x).",
-    "intensities": "The values are raw intensities: log2(1 + x).",
+    "intensities": "The values are raw intensities: log2(1 + x), with no library sizes.",
     "logs": "The values are used as they are, like logarithms.",
 }
 DIRECTIONS = {
@@ -102,7 +102,6 @@ def result_for_table(
         gap=relative_gap(objective, bound),
         shape=table.matrix.shape,
         submatrices=submatrices,
-        warnings=(*table.warnings, *solved.warnings),
         input={**table.record, "recipe": asdict(trial.model.recipe), "down": [entry[1] for entry in entries]},
         trace=tuple(replace(each, objective=min(each.objective, objective)) for each in solved.trace),
         discovery={**summary, "not_significant": dropped, "modules": [entry[2] for entry in entries]},

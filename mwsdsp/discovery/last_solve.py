@@ -17,6 +17,7 @@ from mwsdsp.result import Result, Submatrix, TracePoint
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery
+from mwsdsp.support.phrases import counted
 
 #: With no limit, the solve gets this many seconds, and so many more for each cell.
 SOLVE_SECONDS, SOLVE_SECONDS_PER_CELL = 2.5, 4e-7
@@ -63,11 +64,15 @@ def last_solve(
     weighed, lines = trial.weighed, _lines_in_play(trial)
     if not len(lines):
         raise InputError("no gene varies between the samples, so there can be no module")
+    if (least := trial.model.rules.min_rows) > len(lines):
+        raise InputError(
+            f"no module can meet --min-{weighed.recipe.genes} {least}: the search has "
+            f"{counted(len(lines), 'gene')}, those that vary, up to --top-rows"
+        )
     weights = weighed.cell_weights(weighed.lines[0][lines], weighed.lines[1][lines])
     instance = bare_instance(np.ascontiguousarray(weighed.oriented(weights)))
     rules, is_whole = asdict(weighed.oriented(trial.model.rules)), len(lines) == len(weighed.lines[0])
-    # A solve of one round makes a result that can carry the start.
-    result = solve(instance, k, pricing_solver="highs", parts=["starts"], iterations=1, **rules)
+    one_round = partial(solve, k=k, pricing_solver="highs", parts=["starts"], iterations=1)
     if trial.blocks:
         own = [
             weighed.oriented(Block(np.flatnonzero(np.isin(lines, each.rows)), each.columns))
@@ -87,11 +92,15 @@ def last_solve(
                 config,
                 parts=tuple(part for part in config.parts if part not in BOUNDING_PARTS) or config.parts,
             )
-        earlier = replace(result, submatrices=tuple(start))
+        # Any result can carry the start.
+        earlier = replace(
+            one_round(bare_instance(np.zeros((1, 1)))), shape=instance.matrix.shape, submatrices=tuple(start)
+        )
         result = delivery.answer_of(
             lambda: solve(instance, k, config=config, start=earlier, progress=progress)
         )
     else:
+        result = one_round(instance, **rules)
         delivery.attempt(config.log, partial(write_log, []))
     blocks = [
         Block(lines[each.rows], each.columns) for each in map(weighed.oriented, blocks_of(result.submatrices))

@@ -8,15 +8,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mwsdsp.config import Config
 from mwsdsp.discovery.associations import with_associations
 from mwsdsp.discovery.choices import MODELS, Model, kind_of_values
-from mwsdsp.discovery.exploring import Explorer
+from mwsdsp.discovery.exploring import Explorer, Trial
 from mwsdsp.discovery.findings import choices_in_words, result_for_table
 from mwsdsp.discovery.last_solve import last_solve
 from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import matched_traits, mismatches
+from mwsdsp.discovery.writing_back import is_written
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
@@ -27,12 +30,18 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable
+from mwsdsp.support.phrases import counted, listed
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.weighing.recipe import CHOICES
 from mwsdsp.weighing.weights import genes_as_rows
 
 #: The most modules that are sought if K is not given.
 MOST_MODULES = 12
+
+#: What no deadline can shorten after the searches, for each cell of the kept genes: weighing and testing.
+FINISHING_SECONDS_PER_CELL = 4e-7
+
+CUT_SHORT = "the time limit cut the searches short, so modules may be missing; give a longer one, or none"
 
 #: The rules that are about the rows, and their names for the columns.
 SWAPPED = {"min_rows": "min_columns", "max_rows": "max_columns", "row_cost": "column_cost"}
@@ -93,33 +102,45 @@ def discover(
         if path is not None:
             check_writable(path)
     table = matrix if isinstance(matrix, Instance) else Instance.as_read(matrix, request.reading)
-    if traits := _traits(request, matrix, table):
-        table = replace(table, warnings=(*table.warnings, *mismatches(traits)))
-    for message in table.warnings:
+    traits = _traits(request, matrix, table)
+    warnings = [*table.warnings, *(mismatches(traits) if traits else ())]
+    for message in warnings:
         logging.getLogger("mwsdsp").warning(message)
     delivery = Delivery()
-    deadline = Deadline(started + (config.time_limit or math.inf))
 
     with signal_scope(hand_on=True), loading.in_use():
         loading.load(Deadline())
         models = _models(table, model, steps, rules)
-        explorer = Explorer(
-            genes_as_rows(table.matrix.stored, models[0].recipe.genes), config, deadline, math.log10(alpha)
-        )
+        values = genes_as_rows(table.matrix.stored, models[0].recipe.genes)
+        cells = min(values.shape[0], models[0].recipe.top_rows) * values.shape[1]
+        limit = config.time_limit or math.inf
+        deadline = Deadline(started + limit - min(FINISHING_SECONDS_PER_CELL * cells, limit / 2))
+        explorer = Explorer(values, config, deadline, math.log10(alpha))
         trial = explorer.choose(models, k or MOST_MODULES, lambda step: step not in steps)
         solved, blocks = last_solve(
             trial, k or len(trial.blocks) or 1, config, deadline.share(0.5), progress, delivery
         )
         trial = explorer.significant(trial, blocks)
         stable, done = stabilities(explorer, trial, solved.k, resamples, deadline.share(0.8))
+    doubts = _empty_samples(table, trial) + [CUT_SHORT] * explorer.is_cut_short
+    for message in doubts:
+        logging.getLogger("mwsdsp").warning(message)
     choices = choices_in_words(trial, solved.k, k is not None)
     summary = {"model": trial.model.name, "choices": choices, "alpha": alpha, "resamples": done}
     result = result_for_table(table, trial, solved, stable, summary)
     result = with_associations(result, traits) if traits else result
-    result = replace(result, seconds=round(time.monotonic() - started, 4))
+    warnings += [*doubts, *solved.warnings]
+    result = replace(result, warnings=tuple(warnings), seconds=round(time.monotonic() - started, 4))
     delivery.attempt(output, result.save)
     delivery.finish(result)
     return result
+
+
+def _empty_samples(table: Instance, trial: Trial) -> list[str]:
+    """A warning if some samples have no value to score, as those with no counts."""
+    empty = np.flatnonzero(np.isnan(np.fmax.reduce(trial.weighed.scores))).tolist()
+    names = table.labels([], empty)[1] if trial.model.recipe.genes == "rows" else table.labels(empty, [])[0]
+    return [f"{counted(len(names), 'empty sample')} given weight 0: {listed(names)}"] if names else []
 
 
 def _traits(request: Request, matrix: Any, table: Instance) -> dict[str, Any] | None:
@@ -135,7 +156,9 @@ def _traits(request: Request, matrix: Any, table: Instance) -> dict[str, Any] | 
     rows, columns = read.shape
     samples = table.labels(range(rows), range(columns))[genes == "rows"]
     try:
-        traits = matched_traits(read_sample_sheet(source), samples)
+        # The modules of an earlier run would only confirm themselves.
+        sheet = [each for each in read_sample_sheet(source) if not (is_own and is_written(each.name))]
+        traits = matched_traits(sheet, samples)
     except InputError as error:
         if not is_own:
             raise

@@ -34,7 +34,9 @@ def stabilities(
         shrunk = replace(
             rules, min_columns=max(1, int(KEPT * rules.min_columns)), row_cost=KEPT * rules.row_cost
         )
-        found = explorer.search(weights, k, shrunk, int(rng.integers(2**31)), ROUNDS, Deadline())
+        found = explorer.search(weights, k, shrunk, int(rng.integers(2**31)), ROUNDS, deadline)
+        if deadline.expired():
+            return None
         ours, theirs = members[:, None, samples], memberships(found, weights.shape)[1]
         jaccard = (ours & theirs).sum(axis=2) / np.maximum((ours | theirs).sum(axis=2), 1)
         return np.where(ours.any(axis=(1, 2)), jaccard.max(axis=1, initial=0), np.nan)

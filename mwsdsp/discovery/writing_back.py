@@ -21,6 +21,11 @@ from mwsdsp.support.files import PathLike, atomic_path
 from mwsdsp.support.phrases import quoted
 
 
+def is_written(name: object, key: str = "mwsdsp") -> bool:
+    """Whether `annotate` writes a column of this name."""
+    return bool(re.fullmatch(rf"{re.escape(key)}(_\d+)?", str(name)))
+
+
 def annotate(data: Any, result: Result, key: str = "mwsdsp") -> None:
     """Write the modules of ``result`` into the AnnData ``data``, in place, matching by name.
 
@@ -44,9 +49,7 @@ def annotate(data: Any, result: Result, key: str = "mwsdsp") -> None:
     filled = {}
     for part, side in zip(("obs", "var"), sides, strict=True):
         frame = getattr(data, part)
-        frame = frame.drop(
-            columns=[name for name in frame if re.fullmatch(rf"{re.escape(key)}(_\d+)?", str(name))]
-        )
+        frame = frame.drop(columns=[name for name in frame if is_written(name, key)])
         names, first, scores = list(map(str, frame.index)), np.full(len(frame), len(members)), {}
         for number, both in enumerate(members):
             places = _places(both[side], names, part)

@@ -40,6 +40,8 @@ class Run:
         Whether the user's pricing may say anything about the rows of a submatrix.
     prospect
         A bound that exact pricing had no time for, and about the seconds that the run would need for it.
+    has_whole_limit
+        Whether the time limit is the user's to change, and not a part of that of `discover`.
     menu
         All the column sets that the user's pricing model allows, if it ties no rows and they are few.
     """
@@ -65,6 +67,7 @@ class Run:
         self.rounds: list[RoundRecord] = []
         self.ties_rows = plugins.restricts
         self.prospect: tuple[float, float] | None = None
+        self.has_whole_limit = True
         self.crew = Crew()
         self.menu: Mask | None = None
         self.warnings: list[str] = []

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import warnings
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,6 +17,12 @@ from mwsdsp.reading.streams import open_bytes, parsing, peek
 from mwsdsp.support.extras import require
 
 MISSING = frozenset(("", "na", "n/a", "nan", "null", "#n/a", "<na>", "nat"))
+
+#: Blank lines and comments above the headings. A line such as ``#SampleID,group`` is no comment.
+PREAMBLE = re.compile(r"\A(?:(?:##.*|#[^\t,;\n]*)?\n)+")
+
+#: A number in a file whose separator is the semicolon.
+DECIMAL_COMMA = re.compile(r"\A(-?\d+),(\d+)\Z")
 
 
 @dataclass(frozen=True)
@@ -74,12 +81,17 @@ def _from_file(path: Path) -> list[SheetColumn]:
 
 
 def _text_rows(stream: IO[bytes]) -> list[list[Any]]:
-    text = "".join(line for _, line in decoded_lines(stream, ReadOptions(), [])).lstrip("\n")
+    text = "".join(line for _, line in decoded_lines(stream, ReadOptions(), []))
+    text = PREAMBLE.sub("", text)
     heading = text.partition("\n")[0]
+    marks = ",;\t" if set(text) & set(",;\t") else " "
     separator = (
-        "\t" if "\t" in heading else max(",;\t", key=(heading if set(heading) & set(",;") else text).count)
+        "\t" if "\t" in heading else max(marks, key=(heading if set(heading) & set(",;") else text).count)
     )
-    return list(csv.reader(io.StringIO(text), delimiter=separator))
+    rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    if separator != ";":
+        return list(rows)
+    return [[DECIMAL_COMMA.sub(r"\1.\2", cell) for cell in row] for row in rows]
 
 
 def _workbook_rows(stream: IO[bytes]) -> list[list[Any]]:

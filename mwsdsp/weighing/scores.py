@@ -35,6 +35,8 @@ def _present(values: Floats) -> Floats:
 
 def library_sizes(counts: Any) -> Floats:
     """The total count of each sample."""
+    if (stored := entries(counts)).min(where=np.isfinite(stored), initial=0) < 0:
+        raise InputError("counts cannot be negative; give --values intensities or logs")
     if is_sparse(counts):
         present = np.nan_to_num(counts.data, neginf=0)
         return np.bincount(counts.indices, present, counts.shape[1]).astype(float)
@@ -104,8 +106,6 @@ class Scorer:
     def fit(cls, values: Any, recipe: Recipe) -> "Scorer":
         """Learn from ``values``, in which NaN and -inf are missing."""
         stored = entries(values)
-        if recipe.values == "counts" and stored.min(where=np.isfinite(stored), initial=0) < 0:
-            raise InputError("counts cannot be negative; give --values intensities or logs")
         sizes = library_sizes(values) if recipe.values == "counts" else np.ones(values.shape[1])
         library = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
         floor = _noise_floor(stored) if recipe.values == "intensities" else 0.0

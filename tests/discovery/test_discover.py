@@ -32,6 +32,8 @@ def span(first, last):
         (lambda z: np.log1p(np.rint(np.exp(2 * z - 3))), "logs"),
         (lambda z: (z > 0).astype(float), "logs"),
         (lambda z: np.rint(np.exp(2 * z)), "counts"),
+        (lambda z: np.rint(np.exp(2 * z)) * np.resize([1, 1.013], 40), "counts"),
+        (lambda z: np.round(np.exp(2 * z), 1), "intensities"),
         (lambda z: np.exp(5 + z), "intensities"),
         (lambda z: np.rint(np.maximum(np.exp(4 + z), 20)), "intensities"),
         (lambda z: np.rint(np.exp(5 + z) - 50), "intensities"),
@@ -122,6 +124,23 @@ def test_missing_and_forbidden_cells():
     assert len(result.submatrices) == 3 and verify(table, result) and "missing cells" in result.warnings[0]
 
 
+def test_a_sample_with_no_counts_is_named():
+    counts = np.random.default_rng(0).poisson(5, (30, 8)) * (np.arange(8) != 6)
+    assert discover(counts, **QUICK).warnings == ("1 empty sample given weight 0: '6'",)
+
+
+@pytest.mark.parametrize(
+    ("rules", "most"), [({}, 600), ({"max_columns": 500}, 500), ({"model": "markers", "row_cost": 50}, 600)]
+)
+def test_with_no_time_a_module_still_has_the_samples_that_the_search_did_not_see(rules, most):
+    table = noise(40, 2000)
+    table[:10, :600] += 6
+    result = discover(table, 1, time_limit=0.001, threads=1, **rules)
+    (samples,) = (each.columns for each in result.submatrices)
+    assert len(samples) == most and max(samples) < 600 and verify(table, result)
+    assert [warning[:37] for warning in result.warnings] == ["the time limit cut the searches short"]
+
+
 def test_each_choice_can_be_overridden():
     steps = {"values": "logs", "top_rows": 150, "centre": "median", "scale": "each", "shift": 1.1}
     steps |= {"directions": "up", "centre_samples": False, "genes": "rows"}
@@ -138,6 +157,8 @@ def test_each_choice_can_be_overridden():
         (noise(), {"model": "best"}, "the choices are subtypes, markers"),
         (noise(), {"alpha": 2}, "alpha must be at most 1"),
         (noise(), {"min_columns": 99}, "no submatrix can meet"),
+        (noise(), {"min_rows": 9, "top_rows": 5}, "--min-rows 9: the search has 5 genes"),
+        (noise().T, {"genes": "columns", "min_columns": 9, "top_rows": 5}, "--min-columns 9: the search has"),
         (noise(), {"log2": True}, "unknown setting 'log2'"),
         (noise(), {"pricing_model": "own.mzn"}, "discover takes no --pricing-model"),
         (np.ones((4, 6)), {}, "no gene varies"),

@@ -134,6 +134,9 @@ def test_traits_get_the_stated_tests(found):
         lambda path: SHEET.to_excel(path, engine="openpyxl"),
         lambda path: SHEET.to_csv(path, sep="\t", index_label=False),
         lambda path: SHEET.reset_index().iloc[:, [1, 0, 2, 3]].to_csv(path, sep=";", index=False),
+        lambda path: SHEET.to_csv(path, sep=";", decimal=","),
+        lambda path: SHEET.to_csv(path, sep=" "),
+        lambda path: path.write_text("# my samples\n\n#" + SHEET.to_csv()),
     ],
 )
 def test_a_sheet_is_read_in_any_layout(write, tmp_path):
@@ -163,6 +166,8 @@ def test_an_h5ad_file_brings_its_traits_and_gets_its_modules(cells, folder, caps
     copy = anndata.read_h5ad("y.h5ad")
     assert copy.obs["mwsdsp"].tolist() == ["1"] * 8 + ["none"] * 16 and (copy.X == cells.X).all()
     assert copy.var.loc["g9", "mwsdsp_1"] < 0 and copy.uns["mwsdsp"]["log10_p"][0] < -2
+    again = mwsdsp.discover(copy, 1, **QUICK).discovery["annotations"]
+    assert [trait["name"] for trait in again["traits"]] == ["kind", "age"]
 
 
 def test_modules_are_written_back_by_name(cells, found):
@@ -199,6 +204,9 @@ def test_the_module_finder_scores_new_samples_one_by_one():
     assert model.transform(expression(seed=1).T[:1]) == pytest.approx(new[:1])
     with pytest.raises(mwsdsp.InputError, match="in fit it was"):
         model.transform(expression().T.iloc[:, ::-1])
+    model.set_params(settings={"values": "counts"}).fit(expression().T.abs())
+    with pytest.raises(mwsdsp.InputError, match="counts cannot be negative"):
+        model.transform(expression().T - 8)
 
 
 @pytest.mark.parametrize("standardize", [None, "rows", "columns"])

@@ -41,6 +41,8 @@ def test_a_matrix_too_large_to_be_dense_is_solved_verified_and_drawn_in_its_own_
     assert (result.submatrices[0].rows, result.submatrices[0].columns) == ((9, 70_000), (4, 8000))
     assert result.objective == 22 and mwsdsp.verify(cells, result, tmp_path / "c")
     assert mwsdsp.solve(cells, 2, start=result, min_rows=2, **steps).objective == 22
+    with pytest.raises(mwsdsp.InputError, match="--min-rows 3 and --top-rows 2"):
+        mwsdsp.solve(cells, 1, min_rows=3, **steps)
     result.plot(cells, tmp_path / "p.png")
 
 
