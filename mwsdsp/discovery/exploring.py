@@ -29,6 +29,9 @@ ROUNDS, SAMPLES_PER_SEEN, MOST_SAMPLES = 4, 10, (1000, 3000)
 #: With more cells the compiled search gets little done in a round, so each module needs one of the starts.
 MANY_CELLS = 2_000_000
 
+#: The least share that a module must hold of the genes that would pay in it in either direction.
+OWN_SHARE = 1 / 3
+
 #: A module is sharp if its genes shift by this many standard deviations within the groups.
 SHARP = 3.0
 
@@ -55,6 +58,18 @@ class Trial:
         """How far so many of its best modules lie from chance. More could count the same genes again."""
         return -sum(sorted(self.log10_ps)[:modules])
 
+    def opposite_gains(self, block: Block) -> Floats:
+        """What each kept gene would add to a module if it went the other way."""
+        genes, signs = np.arange(len(self.weighed.scores)), self.weighed.scorer.signs
+        return np.asarray(self.weighed.cell_weights(genes, -signs, block.columns).sum(axis=1))
+
+    def lacks_most(self, block: Block) -> bool:
+        """Whether most genes that would pay in a module are barred from it by their direction."""
+        if self.model.recipe.directions == "both":
+            return False
+        barred = np.count_nonzero(self.opposite_gains(block) > self.model.rules.row_cost)
+        return bool(len(block.rows) < OWN_SHARE * (len(block.rows) + barred))
+
     @property
     def is_sharp(self) -> bool:
         """Whether most of its cells' scores lie in sharp modules, which no gradient of the samples makes."""
@@ -66,7 +81,8 @@ class Trial:
             squares = sum(part.var(axis=1) * part.shape[1] for part in (inside, outside))
             shifts = (inside.mean(axis=1) - outside.mean(axis=1)) / np.sqrt(squares / scores.shape[1] + 1e-12)
             total += (mass := float(np.square(inside).sum()))
-            sharp += mass * (np.median(shifts) >= SHARP)
+            if np.median(shifts) >= SHARP and not self.lacks_most(block):
+                sharp += mass
         return sharp > total / 2
 
     @property
@@ -133,17 +149,16 @@ class Explorer:
         result = solve(bare_instance(weights), k, pricing_solver="highs", **settings, **asdict(rules))
         return blocks_of(result.submatrices)
 
-    def log10_p(self, weighed: Weighed, block: Block) -> float:
-        """Test a module's genes, and those that would join it in the other direction if they could."""
+    def log10_p(self, trial: Trial, block: Block) -> float:
+        """Test the genes that set a module's samples apart, or only its own if it lacks most of them."""
         assert self._test
-        genes = np.arange(len(weighed.scores))
-        opposite = weighed.cell_weights(genes, -weighed.scorer.signs, block.columns).sum(axis=1) > 0
-        places = np.union1d(weighed.lines[0][block.rows], genes[opposite])
-        return self._test.log10_p(weighed.scorer.genes[places], block.columns)
+        others = (trial.opposite_gains(block) > 0) & (not trial.lacks_most(block))
+        places = np.union1d(trial.weighed.lines_of(block)[0], np.flatnonzero(others))
+        return self._test.log10_p(trial.weighed.scorer.genes[places], block.columns)
 
     def significant(self, trial: Trial, blocks: Sequence[Block]) -> Trial:
         """The trial with those of ``blocks`` that are significant."""
-        tested = [(block, self.log10_p(trial.weighed, block)) for block in blocks]
+        tested = [(block, self.log10_p(trial, block)) for block in blocks]
         kept = [pair for pair in tested if pair[1] <= self._log10_alpha]
         return replace(trial, blocks=[block for block, _ in kept], log10_ps=[each for _, each in kept])
 

@@ -13,7 +13,6 @@ from scipy import special
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.support.storage import dense
-from mwsdsp.weighing.scores import library_sizes
 from mwsdsp.weighing.weights import Weighed
 
 #: Up to this many samples the rank sum's distribution is counted. Beyond, a Chernoff bound stands in.
@@ -71,7 +70,7 @@ class RankTest:
 
     def __init__(self, weighed: Weighed, seed: int) -> None:
         self._weighed, self._seed = weighed, seed
-        self._sizes = library_sizes(weighed.values) if weighed.recipe.values == "counts" else None
+        self._sizes = weighed.scorer.sizes(weighed.values) if weighed.recipe.values == "counts" else None
         self._ranks: dict[int, Indices] = {}
 
     def _gene_ranks(self, gene: int) -> Indices:

@@ -59,16 +59,18 @@ def _without_rows(matrix: LabelledMatrix, rows: Collection[int]) -> LabelledMatr
 
 
 def _tidied(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
-    if matrix.shape[0] * matrix.shape[1] <= SMALL_CELLS:
+    if not (is_large := matrix.shape[0] * matrix.shape[1] > SMALL_CELLS):
         matrix = matrix.changed(values=dense(matrix.stored))
     is_dense = not is_sparse(matrix.stored)
+    # A large matrix of bare numbers would get no more than a note for the time that a close look takes.
+    has_margins = is_dense and bool(matrix.row_labels or matrix.column_labels or not is_large)
     if not options.keep_all:
         matrix = _without_last_total(matrix)
     if options.tidies:
         # A total may count the rows that a tool adds, or not.
-        before = _without_margins(matrix, options) if is_dense else matrix
+        before = _without_margins(matrix, options) if has_margins else matrix
         matrix = _without_added_rows(before) if before.row_labels else before
-        if is_dense and matrix.shape != before.shape:
+        if has_margins and matrix.shape != before.shape:
             matrix = _without_margins(matrix, options)
     if is_dense:
         matrix = matrix.noted(*doubts_about_content(matrix, may_be_list=options.is_wide))

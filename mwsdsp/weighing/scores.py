@@ -24,6 +24,9 @@ SKEW = 0.2
 #: The genes of about one mean whose median deviation is the trend there.
 TREND_GENES = 200
 
+#: Among so many genes, one with this share of a library of at least this size counts for no library's size.
+FEWEST_FOR_DOMINANCE, DOMINANT_SHARE, LEAST_LIBRARY = 200, 0.05, 1000
+
 #: Centring the samples takes at least this many genes, or it would remove the modules themselves.
 FEWEST_FOR_CENTRING = 50
 
@@ -41,6 +44,19 @@ def library_sizes(counts: Any) -> Floats:
         present = np.nan_to_num(counts.data, neginf=0)
         return np.bincount(counts.indices, present, counts.shape[1]).astype(float)
     return np.sum(counts, axis=0, where=np.isfinite(counts))
+
+
+def _dominant_genes(counts: Any) -> Indices:
+    """The genes that take so much of some library that their change would seem one of all the others."""
+    if counts.shape[0] < FEWEST_FOR_DOMINANCE:
+        return np.zeros(0, np.intp)
+    sizes = library_sizes(counts)
+    most = np.where(sizes >= LEAST_LIBRARY, DOMINANT_SHARE * sizes, np.inf)
+    if not is_sparse(counts):
+        return np.flatnonzero((counts > most).any(axis=1))
+    large = np.flatnonzero(counts.data > most.min())
+    large = large[counts.data[large] > most[counts.indices[large]]]
+    return np.unique(counts.indptr.searchsorted(large, "right") - 1)
 
 
 def _noise_floor(values: Floats) -> float:
@@ -87,8 +103,8 @@ class Scorer:
     ----------
     library, floor
         The median library size of counts, and the level below which intensities are noise.
-    genes
-        The rows that are kept.
+    dominant, genes
+        The rows that count for no library's size, and those that are kept.
     means, centres, spreads, signs
         For each of those: its mean logarithm, what is subtracted, what that is divided by, and its direction.
     """
@@ -96,6 +112,7 @@ class Scorer:
     recipe: Recipe
     library: float
     floor: float
+    dominant: Indices
     genes: Indices
     means: Floats
     centres: Floats
@@ -106,11 +123,12 @@ class Scorer:
     def fit(cls, values: Any, recipe: Recipe) -> "Scorer":
         """Learn from ``values``, in which NaN and -inf are missing."""
         stored = entries(values)
-        sizes = library_sizes(values) if recipe.values == "counts" else np.ones(values.shape[1])
-        library = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
         floor = _noise_floor(stored) if recipe.values == "intensities" else 0.0
-        nothing = np.zeros(0)
-        blank = cls(recipe, library, floor, np.zeros(0, np.intp), nothing, nothing, nothing, nothing)
+        none, nothing = np.zeros(0, np.intp), np.zeros(0)
+        dominant = _dominant_genes(values) if recipe.values == "counts" else none
+        blank = cls(recipe, 1.0, floor, dominant, none, nothing, nothing, nothing, nothing)
+        if (sizes := blank.sizes(values)).any():
+            blank = replace(blank, library=float(np.median(sizes[sizes > 0])))
         means, deviations = blank._all_moments(values, sizes)
         if not np.isfinite(deviations).all():
             raise InputError("the values are too large to take their variance; rescale the matrix")
@@ -121,6 +139,12 @@ class Scorer:
         genes = np.sort(varying[: recipe.top_rows])
         blank = replace(blank, genes=genes, means=means[genes])
         return blank._calibrated(blank._levelled(values), deviations[varying], trend[genes])
+
+    def sizes(self, values: Any) -> Floats:
+        """Each sample's library size without the dominant genes; 1 if the values are no counts."""
+        if self.recipe.values != "counts":
+            return np.ones(values.shape[1])
+        return np.maximum(library_sizes(values) - library_sizes(values[self.dominant]), 0)
 
     def _all_moments(self, values: Any, sizes: Floats) -> tuple[Floats, ...]:
         """The mean and the standard deviation of each gene's logarithms."""
@@ -162,7 +186,7 @@ class Scorer:
 
     def _levelled(self, values: Any) -> Floats:
         """The kept genes on a logarithmic scale, with any offset of the samples removed."""
-        sizes = library_sizes(values) if self.recipe.values == "counts" else np.ones(values.shape[1])
+        sizes = self.sizes(values)
         check_shape((len(self.genes) or 1, len(sizes)), "keep fewer genes with --top-rows")
         levels, (offsets, counts) = np.empty((len(self.genes), len(sizes))), np.zeros((2, len(sizes)))
         for part in slabs(levels):

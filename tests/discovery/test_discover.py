@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from mwsdsp import InputError, Result, discover, verify
 from mwsdsp.discovery.choices import kind_of_values
@@ -96,6 +97,23 @@ def test_library_sizes_make_no_module():
     rates[:30, :6] *= 8
     result = discover(rng.poisson(rates * sizes), **QUICK)
     assert result.submatrices[0].columns == span(0, 6) and result.input["recipe"]["values"] == "counts"
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_one_gene_that_takes_half_of_some_libraries_makes_no_module_of_the_others(store):
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(5, 1, (400, 1)) * np.ones(20)
+    rates[7, :8] = rates[:, 0].sum()
+    assert not discover(store(rng.poisson(rates)), **QUICK).submatrices
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_group_that_only_falling_genes_set_apart_has_those_genes(seed):
+    table = noise(300, 30, seed)
+    table[:30, :10] -= 3
+    result = discover(table, **QUICK)
+    (number,) = (at for at, each in enumerate(result.submatrices) if each.columns == span(0, 10))
+    assert len(set(result.input["down"][number]) & set(range(30))) >= 25
 
 
 def test_a_module_among_quiet_genes_is_found():
