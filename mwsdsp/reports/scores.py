@@ -29,7 +29,7 @@ class Scores:
         if instance.weighed is None:
             raise InputError("only a result of discover has scores")
         if faults := solution_faults(
-            instance.weights, result.k, result.submatrices, result.objective, result.rules
+            instance.stored, result.k, result.submatrices, result.objective, result.rules
         ):
             raise InputError(f"this is not the matrix that was solved: {faults[0]}")
         labels = instance.labels(range(result.shape[0]), range(result.shape[1]))

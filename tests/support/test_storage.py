@@ -47,7 +47,9 @@ def test_a_matrix_too_large_to_be_dense_is_solved_verified_and_drawn_in_its_own_
 
 
 @pytest.mark.parametrize("genes", ["rows", "columns"])
-def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(genes, monkeypatch, kernels):
+def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(
+    genes, monkeypatch, kernels, tmp_path
+):
     rng = np.random.default_rng(0)
     rates = np.full((600, 400), 0.2)
     rates[500:530, 100:160] = rates[40:70, 300:340] = 6
@@ -63,3 +65,5 @@ def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(genes
     assert set(found[0][0]) >= set(range(500, 530)) and result.bound_source == "positive-sum"
     verdict = mwsdsp.verify(table, result)
     assert verdict and verdict.bound_confirmed
+    mwsdsp.write_report(result, tmp_path / "r.html", table)
+    assert "2 modules found" in (tmp_path / "r.html").read_text("utf-8")
