@@ -108,12 +108,12 @@ class _Scheduler:
             self._gap, self._progressed = bound - objective, now
         if bound < self._bound:
             self._bound, self._tightened = bound, now
-        stalled = now > min(
-            self._stalls_at(self._progressed), self._stalls_at(self._improved) + PROOF_SECONDS
-        )
-        # On a large matrix the first bound takes a while. Asked for alone, the bound runs to its end.
+        is_overdue = now > self._stalls_at(self._improved) + PROOF_SECONDS
+        stalled = is_overdue or now > self._stalls_at(self._progressed)
+        # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
+        # Asked for alone, the bound runs to its end.
         bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
-        awaited = bounding and (run.certificate is None or len(self._parts) == 1)
+        awaited = bounding and ((run.certificate is None and not is_overdue) or len(self._parts) == 1)
         if all(part.done or part.is_help for part in self._parts) or (
             stalled and not awaited and not run.config.time_limit
         ):

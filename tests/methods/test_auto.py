@@ -1,6 +1,7 @@
 """The default method: its search, its parts, and continuing a result."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -115,3 +116,17 @@ def test_a_start_survives_presolve():
     problem = Problem.of(matrix, 2, presolve=True)
     blocks = problem.project(matrix, [Block([0, 2], [0]), Block([1], [0, 1])])
     assert [problem.lift(block).key for block in blocks] == [Block([0, 1], [0, 1]).key]
+
+
+def test_a_run_with_no_limit_does_not_wait_for_a_bound_that_never_comes(monkeypatch):
+    ended = []
+
+    def fruitless(run):
+        while run.elapsed() < 60:
+            time.sleep(0.01)
+            yield
+        ended.append(True)
+
+    monkeypatch.setattr("mwsdsp.methods.auto.low_rank_bound", fruitless)
+    monkeypatch.setattr("mwsdsp.engine.scheduling.PROOF_SECONDS", 0.1)
+    assert solve(noise(30, 20), 3, parts=["starts", "low-rank"]).stop_reason == "stalled" and not ended
