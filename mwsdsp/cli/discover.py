@@ -76,9 +76,9 @@ def run(args: argparse.Namespace) -> int:
     table = Instance.as_read(args.file, request.reading)
     if args.h5ad and (not table.matrix.genes or args.file == "-" or is_stream(args.file)):
         raise InputError("--h5ad writes a copy of the input, which must be an h5ad file")
-    if args.report or args.plot:
-        settings["time_limit"] = with_time_to_draw(request.config, args, table).time_limit
-    settings |= {name: getattr(args, name) for name in ("config", "output", "started")}
+    config = with_time_to_draw(request.config, args, table) if args.report or args.plot else request.config
+    # The --config file is not passed on, since a pipe can be read only once.
+    settings = request.settings() | {"config": config, "output": args.output, "started": args.started}
     delivery = Delivery()
     with live_status(args.quiet or request.config.verbose > 0) as progress:
         result = delivery.answer_of(lambda: discover(table, args.k, progress=progress, **settings))

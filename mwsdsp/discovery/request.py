@@ -33,6 +33,13 @@ class Request:
     resamples: int
     annotations: Any
 
+    def settings(self) -> dict[str, Any]:
+        """The keywords that make this request again, beside its ``config`` and ``reading``."""
+        rules = self.rules | (
+            {"exclusive": self.rules["exclusive"] or "none"} if "exclusive" in self.rules else {}
+        )
+        return {key: getattr(self, key) for key in DEFAULTS} | self.steps | rules
+
     @classmethod
     def of(
         cls, settings: Mapping[str, Any], config: Config | PathLike | None, reading: ReadOptions | None = None
@@ -47,8 +54,7 @@ class Request:
                 from_file = cls.of(stored, None)
             except InputError as error:
                 raise InputError(f"{config}: {error}") from error
-            own = {key: getattr(from_file, key) for key in DEFAULTS}
-            given = own | from_file.steps | from_file.rules | given
+            given = from_file.settings() | given
             config, reading = from_file.config, reading or from_file.reading
         for key in given.keys() - {"lp", "mip", "pricing"}:
             check_choice("setting", key, (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS))

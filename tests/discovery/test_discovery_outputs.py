@@ -1,4 +1,5 @@
 import csv
+import os
 import pickle
 from pathlib import Path
 
@@ -102,6 +103,17 @@ def test_a_full_disk_costs_neither_the_summary_nor_the_other_files(folder, capsy
     assert main(["discover", "x.csv", *FLAGS, "--log", "/dev/full", "--scores", "z.csv"]) == 2
     out, err = capsys.readouterr()
     assert "module 1" in out and "cannot write /dev/full" in err and Path("z.csv").exists()
+
+
+@pytest.mark.skipif(not Path("/dev/fd").exists(), reason="needs a name for a pipe")
+def test_a_config_that_comes_through_a_pipe_is_obeyed(folder):
+    source, sink = os.pipe()
+    os.write(sink, b'shift = 1.25\nexclusive = "none"\nseed = 3')
+    os.close(sink)
+    assert main(["discover", "x.csv", *FLAGS, "--config", f"/dev/fd/{source}", "-q", "-o", "r.json"]) == 0
+    os.close(source)
+    result = mwsdsp.Result.load("r.json")
+    assert (result.input["recipe"]["shift"], result.rules.exclusive, result.config["seed"]) == (1.25, None, 3)
 
 
 def test_keywords_override_the_toml_file(tmp_path):
