@@ -98,9 +98,11 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
                 f"X has {count} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input"
             )
-        for each in self.result_.submatrices if matrix.column_labels else ():
+        if not (names := matrix.column_labels):
+            return matrix
+        for each in self.result_.submatrices:
             for column, label in zip(each.columns, each.column_labels, strict=True):
-                if matrix.column_labels and label not in (name := matrix.column_labels[column], str(column)):
+                if label not in (name := names[column], str(column)):
                     raise InputError(f"column {column + 1} of X is {name!r}, but in fit it was {label!r}")
         return matrix
 

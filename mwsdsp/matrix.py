@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.support.phrases import place
-from mwsdsp.support.storage import dense_on_demand
+from mwsdsp.support.storage import dense_on_demand, transpose
 
 
 @dense_on_demand("values")
@@ -59,7 +59,7 @@ class LabelledMatrix:
 
     def transposed(self) -> "LabelledMatrix":
         """The matrix with rows and columns swapped."""
-        values = self.stored.T if isinstance(self.stored, np.ndarray) else self.stored.T.tocsr()
+        values = transpose(self.stored)
         genes = {"rows": "columns", "columns": "rows"}.get(self.genes or "")
         return LabelledMatrix(values, self.column_labels, self.row_labels, self.source, self.notes, genes)
 

@@ -5,7 +5,6 @@ from dataclasses import fields, replace
 from typing import Any
 
 from mwsdsp.config import Config
-from mwsdsp.engine.arguments import load_settings
 from mwsdsp.preparation import MISSING_CHOICES, STANDARDIZE_CHOICES, Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reading.options import ABSENT_CHOICES, REPEAT_CHOICES
@@ -63,8 +62,11 @@ def add_preparation_arguments(parser: argparse.ArgumentParser) -> None:
 def stored_settings(args: argparse.Namespace) -> tuple[Config, ReadOptions, Preparation]:
     """What the ``--config`` file says. It is read once, since it may be a pipe."""
     if not hasattr(args, "stored"):
-        path = getattr(args, "config", None)
-        args.stored = load_settings(path) if path else (Config(), ReadOptions(), Preparation())
+        if not (path := getattr(args, "config", None)):
+            return Config(), ReadOptions(), Preparation()
+        from mwsdsp.engine.arguments import load_settings  # `inspect` should not wait for the engine.
+
+        args.stored = load_settings(path)
     return args.stored  # type: ignore[no-any-return]
 
 

@@ -71,17 +71,13 @@ def _facts(matrix: LabelledMatrix, prepared: Prepared | None) -> dict[str, Any]:
 
 
 def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
-    rows, columns = facts["shape"]
+    (rows, columns), positive = facts["shape"], facts["positive_weights"]
     figures = [f"{name} {facts[name]:.10g}" for name in ("min", "max", "sum") if facts[name] is not None]
     return "\n".join(
         [
             f"{matrix.source}: {counted(rows, 'row')} x {counted(columns, 'column')}",
             ", ".join([*figures, f"{facts['missing']:,} missing", f"{facts['forbidden']:,} forbidden"]),
-            *(
-                f"{counted(count, 'cell')} of positive weight"
-                for count in [facts["positive_weights"]]
-                if count is not None
-            ),
+            *([] if positive is None else [f"{counted(positive, 'cell')} of positive weight"]),
             "",
             _preview(matrix),
             "",

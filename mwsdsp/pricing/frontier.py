@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices
+from mwsdsp.blocks import Floats
 
 #: A subtree grows about with this power of the lead of its bound over the floor.
 LEAD_POWER = 2
@@ -26,10 +26,6 @@ class Frontier:
         floors = -shifts.astype(np.float32)
         return np.asarray(np.maximum(self.sums, floors).sum(axis=1) - self.paid + shifts.sum(dtype=float))
 
-    def _keep(self, places: Indices) -> None:
-        self.sums, self.paid = self.sums[places], self.paid[places]
-        self.sizes, self.weights = self.sizes[places], self.weights[places]
-
     def prune(self, leads: Floats) -> None:
         """Drop the nodes with no lead, and thin the rest. One with a large subtree is kept more often."""
         places = np.flatnonzero(leads > 0)
@@ -40,4 +36,5 @@ class Frontier:
             self.weights[places] /= chances
             # Even steps through the sorted nodes vary less than a draw for each.
             places = places[np.diff(np.floor(np.cumsum(chances) + self._rng.random()), prepend=0) > 0]
-        self._keep(places)
+        self.sums, self.paid = self.sums[places], self.paid[places]
+        self.sizes, self.weights = self.sizes[places], self.weights[places]

@@ -34,12 +34,10 @@ def long_fields(
     """
     records = [cells for _, cells in head if len(cells) in (width - 1, width) and not is_comment(cells)]
     body = [cells for cells in records[1:] if len(cells) == width]
-    if len(body) < 3 or width < 2:
+    if len(body) < 3 or not 2 <= width <= MOST_COLUMNS:
         return (), []
     top = [""] * (width - len(records[0])) + header_names(records[0])
     if tool_of(top):
-        return (), []
-    if len(body[0]) > MOST_COLUMNS:
         return (), []
     numbers = [_numbers(column, spelling) for column in zip(*body, strict=True)]
     has_header = any(

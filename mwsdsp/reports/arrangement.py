@@ -66,12 +66,20 @@ def spaced(indices: Indices, count: int) -> Indices:
     return indices[np.linspace(0, len(indices) - 1, min(count, len(indices))).round().astype(np.intp)]
 
 
+def solved_instance(result: Answer, matrix: Any) -> Instance:
+    """Replay ``matrix``, by default the recorded file, and refuse it if ``result`` does not fit it."""
+    instance = Instance.replay(result, matrix)
+    if faults := solution_faults(
+        instance.stored, result.k, result.submatrices, result.objective, result.rules
+    ):
+        raise InputError(f"this is not the matrix that was solved: {faults[0]}")
+    return instance
+
+
 def arrange(result: Answer, matrix: Any) -> Arrangement:
     """Lay out ``matrix``, by default the recorded file, around the submatrices of ``result``."""
-    instance = Instance.replay(result, matrix)
+    instance = solved_instance(result, matrix)
     weights, labelled = instance.stored, instance.matrix
-    if faults := solution_faults(weights, result.k, result.submatrices, result.objective, result.rules):
-        raise InputError(f"this is not the matrix that was solved: {faults[0]}")
     blocks = blocks_of(result.submatrices)
     return Arrangement(
         weights,

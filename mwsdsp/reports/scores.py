@@ -7,10 +7,9 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError
-from mwsdsp.instance import Instance
+from mwsdsp.reports.arrangement import solved_instance
 from mwsdsp.reports.members import genes_side
 from mwsdsp.reports.views import Answer
-from mwsdsp.support.checking import solution_faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +24,9 @@ class Scores:
     @classmethod
     def of(cls, result: Answer, matrix: Any = None) -> "Scores":
         """Score ``matrix``, by default the recorded file, as was done for ``result``."""
-        instance = Instance.replay(result, matrix)
+        instance = solved_instance(result, matrix)
         if instance.weighed is None:
             raise InputError("only a result of discover has scores")
-        if faults := solution_faults(
-            instance.stored, result.k, result.submatrices, result.objective, result.rules
-        ):
-            raise InputError(f"this is not the matrix that was solved: {faults[0]}")
         labels = instance.labels(range(result.shape[0]), range(result.shape[1]))
         genes, samples = labels if genes_side(result) == "rows" else labels[::-1]
         return cls(genes, samples, instance.weighed.scorer.genes, instance.weighed.scores)

@@ -34,6 +34,11 @@ def dense(cells: Any) -> Floats:
     return np.asarray(cells.toarray())
 
 
+def transpose(cells: Any) -> Any:
+    """An array transposed, or a sparse matrix transposed and in the CSR format."""
+    return cells.T.tocsr() if is_sparse(cells) else cells.T
+
+
 def sparse_deviations(
     cells: Any, change: Callable[[Floats, Indices], Floats], count: int, zero: float = 0.0
 ) -> tuple[Floats, Floats]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Indices, slabs
 from mwsdsp.errors import InputError
-from mwsdsp.support.storage import Cropped, dense, entries, is_sparse
+from mwsdsp.support.storage import Cropped, dense, entries, transpose
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.scores import Scorer
 
 
 def genes_as_rows(table: Any, genes: str) -> Any:
     """A dense or sparse table whose ``genes`` are its ``rows`` or its ``columns``, with them as rows."""
-    return table if genes == "rows" else table.T.tocsr() if is_sparse(table) else table.T
+    return table if genes == "rows" else transpose(table)
 
 
 @dataclass(frozen=True, eq=False)
