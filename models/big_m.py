@@ -20,7 +20,10 @@ Departures from the paper: none. It gives no domain for r, so r is a free variab
 import numpy as np
 import pyomo.environ as pyo
 
+from mwsdsp.support.interception import extensible
 
+
+@extensible
 def big_m_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     """State the problem for a matrix of finite ``weights`` and ``k`` submatrices."""
     m = pyo.ConcreteModel("Big-M MILP")

@@ -17,8 +17,8 @@ that master feasible whatever the candidates are. Without branching, REQUIRED is
 the paper's. The relaxed x has no upper bound: (8) implies one, and an explicit bound would take dual
 value that pricing never sees.
 
-The expressions row_use, col_use, cell_use and n_selected are for constraints that a user adds. The dual of
-a constraint that is written in them alone becomes prices on rows, columns and cells, which pricing sees.
+The expressions row_use, col_use, cell_use and n_selected are for what a user adds. A term of the objective
+in them, or the dual of a constraint in them, becomes prices on rows, columns and cells, which pricing sees.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,8 @@ from dataclasses import dataclass
 from itertools import compress
 
 import pyomo.environ as pyo
+
+from mwsdsp.support.interception import extensible
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,15 @@ class MasterData:
     shortfall_price: float = 0.0
 
 
+@extensible
 def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
     """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
     m = pyo.ConcreteModel("Restricted master")
     groups = {g: members for g, members in enumerate(data.groups) if members}
+    lines = [(set(rows), set(columns)) for rows, columns in zip(data.rows, data.columns, strict=True)]
 
     def selected(rows: Sequence[int], columns: Sequence[int]) -> pyo.Expression:
-        holds = (
-            set(rows).issubset(data.rows[c]) and set(columns).issubset(data.columns[c]) for c in m.selects
-        )
+        holds = (its_rows.issuperset(rows) and its_cols.issuperset(columns) for its_rows, its_cols in lines)
         return sum(compress(m.selects.values(), holds))
 
     m.CANDIDATES = pyo.RangeSet(0, len(data.weights) - 1, doc="L': the submatrices found so far.")

@@ -19,9 +19,12 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 
+from mwsdsp.support.interception import extensible
+
 CellPairs = Sequence[tuple[int, int, int]]
 
 
+@extensible
 def mssp_model(profits: np.ndarray, together: CellPairs = (), apart: CellPairs = ()) -> pyo.ConcreteModel:
     """State pricing for ``profits``, in which -inf is a forbidden cell; a pair is (row, column, column)."""
     m = pyo.ConcreteModel("Max-sum submatrix")

@@ -17,7 +17,10 @@ v can be continuous. And the submatrices are sorted by weight, which leaves one 
 import numpy as np
 import pyomo.environ as pyo
 
+from mwsdsp.support.interception import extensible
 
+
+@extensible
 def tight_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
     """State the problem for a matrix of finite ``weights`` and ``k`` submatrices."""
     m = pyo.ConcreteModel("Tight MILP")

@@ -25,8 +25,9 @@ STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 PARTS = ("starts", "search", "low-rank", "master", "exact")
 DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")
 
-#: How a result records a model that was passed as a Python function.
+#: How a result records a model that was passed as a Python function, and data passed as a mapping.
 IN_MEMORY = "the Python function "
+IN_MEMORY_DATA = "a Python mapping"
 
 
 def _model(name: str, value: Any, stock: tuple[str, ...], *files: str) -> str:
@@ -102,10 +103,13 @@ class Config:
     master: str | None = None
     log: str | None = None
     verbose: int = 0
+    data: str | None = None
+    stabilise: bool = True
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_switch("root_enumeration", self.root_enumeration)
+        check_switch("stabilise", self.stabilise)
         if self.presolve is not None:
             check_switch("presolve", self.presolve)
         checked: dict[str, Any] = {
@@ -120,10 +124,11 @@ class Config:
         }
         if self.master is not None:
             checked["master"] = _model("master", self.master, ())
-        if self.log is not None:
-            if not isinstance(self.log, str | os.PathLike):
-                raise InputError(f"log must be the path of a CSV file, not {self.log!r}")
-            checked["log"] = os.fspath(self.log)
+        for name, kind in (("log", "a CSV file"), ("data", "a file")):
+            if (path := getattr(self, name)) is not None:
+                if not isinstance(path, str | os.PathLike):
+                    raise InputError(f"{name} must be the path of {kind}, not {path!r}")
+                checked[name] = os.fspath(path)
         for name in ("iterations", "threads"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name), 1)
@@ -145,14 +150,21 @@ class Config:
 
     @property
     def model_files(self) -> list[str]:
-        """The files that hold the user's own models."""
-        named = [name for name in self.user_models.values() if not name.startswith(IN_MEMORY)]
-        return [name if name.endswith(".mzn") else name.rpartition(":")[0] for name in named]
+        """The files that hold the user's own models and their data."""
+        places = self._places.items()
+        return [
+            name if key == "data" or name.endswith(".mzn") else name.rpartition(":")[0]
+            for key, name in places
+        ]
+
+    @property
+    def _places(self) -> dict[str, str]:
+        places = {key: name for key, name in self.user_models.items() if not name.startswith(IN_MEMORY)}
+        return places | ({"data": self.data} if self.data and self.data != IN_MEMORY_DATA else {})
 
     def beside(self, folder: PathLike) -> "Config":
-        """Return a copy in which the relative paths of the user's models start from ``folder``."""
-        files = {key: name for key, name in self.user_models.items() if not name.startswith(IN_MEMORY)}
-        return self.updated({key: os.path.join(folder, name) for key, name in files.items()})
+        """Return a copy in which the relative paths of the user's models and data start from ``folder``."""
+        return self.updated({key: os.path.join(folder, name) for key, name in self._places.items()})
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """Return a copy with ``settings`` applied; None leaves a setting as it is.

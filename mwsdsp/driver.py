@@ -18,7 +18,7 @@ from mwsdsp.bounds.low_rank import complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.answer import build_result, single_line_warning
-from mwsdsp.engine.arguments import name_functions, resolve, split_settings
+from mwsdsp.engine.arguments import name_objects, resolve, split_settings
 from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
@@ -30,7 +30,6 @@ from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
-from mwsdsp.pricing.user_models import study_pricing_model
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.checks import whole_number
@@ -89,7 +88,7 @@ def solve(
         A function from `PricingProblem` to `Priced`. Stages named in ``pricing_stages`` follow it.
     master
         A replacement for `mwsdsp.models.master.master_model`, or its place as ``FILE.py:function``.
-        ``formulation`` and ``pricing_model`` among the settings take a function too.
+        ``formulation`` and ``pricing_model`` among the settings take a function too, and ``data`` a mapping.
     observer
         Called with each `Round` of the method ``cg``.
     started
@@ -114,9 +113,9 @@ def solve(
     started = time.monotonic() if started is None else started
     check_layout()
     k = whole_number("K", k, 1)
-    functions = name_functions(settings := settings | {"master": master})
+    objects = name_objects(settings := settings | {"master": master})
     config, reading, preparation = split_settings(settings, config, reading, preparation)
-    plugins = Plugins.of(config, functions | {"pricer": pricer, "observer": observer})
+    plugins = Plugins.of(config, objects | {"pricer": pricer, "observer": observer})
     config = resolve(config, plugins)
     method = METHODS[config.method]
     for path in (output, certificate, config.log):
@@ -138,6 +137,12 @@ def solve(
             problem = Problem.of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
             run = Run(problem, config, solvers, plugins, started, deadline)
             run.has_whole_limit = bool(instance.record)
+            if plugins.decides:
+                if method.check:
+                    resolve_name(method.check)(problem, config)
+                from mwsdsp.engine import modelled_run
+
+                modelled_run.take_in_models(run, instance)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
             for message in (*instance.warnings, *solvers.notices):
@@ -169,6 +174,8 @@ def solve(
             solvers.close()
         with run.lock:
             result, proof = build_result(run, instance, "interrupted" if heard else reason), run.certificate
+        if plugins.decides:
+            result = modelled_run.confirmed(run, result)
         if advice := single_line_warning(result):
             run.warn(advice)
             result = replace(result, warnings=(*result.warnings, advice))
@@ -178,7 +185,7 @@ def solve(
         delivery.attempt(output, result.save)
         delivery.attempt(config.log, partial(write_log, list(run.rounds)))
         if certificate is not None:
-            delivery.attempt(certificate, lifted(proof, problem).save)
+            delivery.attempt(certificate, lifted(proof, run.problem).save)
         delivery.finish(result)
     return result
 
@@ -210,7 +217,7 @@ def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
 
 def _advise_on_time(run: Run) -> None:
     """Say what time limit would close a good part of the gap, if one within a day would."""
-    if run.prospect and run.objective > 0 and not run.closed:
+    if run.prospect and not run.conditions and run.objective > 0 and not run.closed:
         bound, seconds = run.prospect
         gap, seconds = relative_gap(run.objective, bound), 2 * max(seconds, run.elapsed())
         if gap < 0.7 * relative_gap(run.objective, run.upper_bound) and seconds < 86_400:
@@ -226,8 +233,6 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
         run.deadline = whole.share(1 - CERTIFICATE_SHARE)
     reason = "finished"
     try:
-        if run.plugins.has_pricing_model:
-            study_pricing_model(run)
         if suggested and not run.over:
             from mwsdsp.methods.adoption import adopt
 
@@ -235,13 +240,13 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
         if not run.over:
             helpers = (
                 1
-                if method.parallel or run.config.iterations
+                if method.parallel or run.conditions or run.config.iterations
                 else min(run.config.threads or 1, available_cores())
             )
             with run.crew.staffed(helpers, lambda: run.over):
                 reason = resolve_name(method.function)(run)
     except (SolverError, MemoryError) as error:
-        run.warn(str(error) or "the memory ran out")
+        run.fail(str(error) or "the memory ran out")
         reason = "solver_failed"
     if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"

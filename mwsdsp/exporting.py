@@ -1,5 +1,6 @@
 """Writing the models as files that stand-alone solvers read. Lines are named by index, never by label."""
 
+import json
 import logging
 import textwrap
 from collections.abc import Iterable
@@ -13,7 +14,8 @@ import psutil
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
 
-from mwsdsp.backends.minizinc_files import in_one_text
+from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
+from mwsdsp.blocks import Block
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
@@ -22,12 +24,13 @@ from mwsdsp.engine.problem import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
+from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.preparation import Preparation
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import minizinc_data, mip_task
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice, whole_number
-from mwsdsp.support.files import PathLike, atomic_path, check_writable
+from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text
 from mwsdsp.support.layout import check_layout
 from mwsdsp.support.signals import signal_scope
 
@@ -89,28 +92,33 @@ def export(
     _check_request(path, model, iteration, config)
     instance = Instance.of(matrix, reading, preparation)
     plugins = Plugins.of(config, {})
-    sources = plugins.minizinc.paths.values() if plugins.minizinc else ()
-    if path.exists() and any(map(path.samefile, sources)):
-        raise InputError(f"cannot write {path}, which is a model of yours")
+    sources = [*config.model_files, *(plugins.minizinc.paths.values() if plugins.minizinc else ())]
+    for target in (path, path.with_suffix(".dzn"), path.with_suffix(".json"))[
+        : 3 if path.suffix == ".mzn" else 1
+    ]:
+        if target.resolve() in {Path(each).resolve() for each in sources}:
+            raise InputError(f"cannot write {target}, which is a model of yours or its data")
     resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
     config.rules.check_possible(instance.weights)
     problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
+    own = plugins.bound_to(instance, k, config.rules, None)
     size = "a {} x {} matrix with K = {}".format(*problem.shape, k) + (
         f" and {config.rules}" if config.rules else ""
     )
     if model == "milp":
         for message in instance.warnings:
             logging.getLogger("mwsdsp").warning(message)
-        return _export_milp(path, problem, config, plugins, f"The {config.formulation} MILP for {size}.")
+        return _export_milp(path, problem, config, own, f"The {config.formulation} MILP for {size}.")
     state = _reach(instance, k, iteration or 1, config)
     title = f"The {model} problem at iteration {state.iteration} for {size}."
     if model != "pricing":
-        return _export_master(path, state, plugins, problem.scale, model == "master", title)
+        return _export_master(path, state, own, problem.scale, model == "master", title)
     theta = state.pricing.threshold * problem.scale
     notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
     if path.suffix == ".mzn":
-        return _export_minizinc(path, state.pricing, plugins, problem.scale, config.pricing.model, notes)
-    return _export_mssp(path, state.pricing, plugins, problem.scale, notes)
+        user = plugins.minizinc and plugins.minizinc_for(own.inputs)
+        return _export_minizinc(path, state.pricing, user, problem.scale, config.pricing.model, notes)
+    return _export_mssp(path, state.pricing, own, problem.scale, notes)
 
 
 def _check_request(path: Path, model: str, iteration: int | None, config: Config) -> None:
@@ -154,21 +162,23 @@ def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round
     raise InputError(f"there is no iteration {iteration}: column generation ended {end} ({reason})")
 
 
-def _export_milp(path: Path, problem: Problem, config: Config, plugins: Plugins, title: str) -> Export:
+def _export_milp(path: Path, problem: Problem, config: Config, own: OwnModels, title: str) -> Export:
     check_size(problem, replace(config, time_limit=None))
     notes = [title]
+    if own.formulation:
+        return _write_linear(path, own.formulation.linear(), notes)
     if (problem.finite != problem.weights).any():
         notes.append("Forbidden and very negative cells are raised to a weight that no row can afford.")
-    base, weights = plugins.formulation or config.formulation, problem.finite * problem.scale
+    base, weights = config.formulation, problem.finite * problem.scale
     return _write_linear(
         path, milp_model(base, weights, problem.k, config.rules.within(problem.shape)), notes
     )
 
 
 def _export_master(
-    path: Path, state: "Round", plugins: Plugins, scale: float, relaxed: bool, title: str
+    path: Path, state: "Round", own: OwnModels, scale: float, relaxed: bool, title: str
 ) -> Export:
-    from mwsdsp.master.added import build_master
+    from mwsdsp.master.added import build_master, build_users_master
 
     data = replace(state.master, weights=[weight * scale for weight in state.master.weights])
     if not data.weights:
@@ -180,16 +190,32 @@ def _export_master(
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
         for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
     ]
-    return _write_linear(path, build_master(plugins.master, data, relaxed, state.holders), notes, legend)
+    if not own.master:
+        return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
+    blocks, (constraints, terms, _) = list(map(Block, data.rows, data.columns)), own.master.read()
+    if relaxed:
+        notes[1:] = (
+            []
+            if constraints is None
+            else [f"Its maximum in the run was {state.relaxation.value * scale - terms.limits[0]:.12g}."]
+        )
+    return _write_linear(
+        path, build_users_master(own.master, terms, blocks, relaxed, state.holders), notes, legend
+    )
 
 
 def _export_mssp(
-    path: Path, pricing: PricingProblem, plugins: Plugins, scale: float, notes: list[str]
+    path: Path, pricing: PricingProblem, own: OwnModels, scale: float, notes: list[str]
 ) -> Export:
     constraints = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
-    return _write_linear(path, mip_task(pricing, plugins.pricing_model, unit=scale).model(), notes)
+    from mwsdsp.modelling.pyomo_pricing import read_pricing
+
+    demands = read_pricing(own.pricing, own.inputs) if own.pricing else None
+    names = dict.fromkeys(demands.names) if demands else ()
+    notes = [*notes, f"The constraints named demands are yours: {', '.join(names)}."] if names else notes
+    return _write_linear(path, mip_task(pricing, demands, unit=scale).model(), notes)
 
 
 def _comments(path: Path, sentences: Iterable[str]) -> str:
@@ -225,9 +251,14 @@ def _dzn(value: Any) -> str:
 
 
 def _export_minizinc(
-    path: Path, pricing: PricingProblem, plugins: Plugins, scale: float, model: str, notes: list[str]
+    path: Path,
+    pricing: PricingProblem,
+    user: MiniZincFiles | None,
+    scale: float,
+    model: str,
+    notes: list[str],
 ) -> Export:
-    wide = pricing.profits.shape[0] < pricing.profits.shape[1] and not plugins.minizinc
+    wide = pricing.profits.shape[0] < pricing.profits.shape[1] and not user
     names, data, factor = minizinc_data(pricing.transposed() if wide else pricing, model)
     notes = [
         *notes,
@@ -236,9 +267,12 @@ def _export_minizinc(
     ]
     if wide:
         notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")
-    source = in_one_text(names, plugins.minizinc)
+    source = in_one_text(names, user)
     files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
     with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
         model_file.write_text(header + source)
         data_file.write_text(header + "".join(f"{name} = {_dzn(value)};\n" for name, value in data.items()))
-    return Export(files, tuple(notes))
+    if not (user and user.data):
+        return Export(files, tuple(notes))
+    write_text(path.with_suffix(".json"), json.dumps(user.data, ensure_ascii=False))
+    return Export((*files, path.with_suffix(".json")), tuple(notes))

@@ -111,12 +111,15 @@ class Result:
     trace: tuple[TracePoint, ...]
     rounds: tuple[RoundRecord, ...] = ()
     discovery: Mapping[str, Any] | None = None
+    bonus: float | None = None
 
     def __post_init__(self) -> None:
         for each in fields(self):
             object.__setattr__(self, each.name, _frozen(getattr(self, each.name)))
         for name in ("objective", "upper_bound", "gap", "k", "seconds"):
             _require_finite(name, getattr(self, name))
+        if self.bonus is not None:
+            _require_finite("bonus", self.bonus)
         for name in ("bounds", "input", "config", "versions", "statistics"):
             if not isinstance(getattr(self, name), Mapping):
                 raise ValueError(f"{name} is not a table")
@@ -161,7 +164,7 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade mwsdsp"
             )
         try:
-            content = {"rounds": (), "discovery": None, **content}
+            content = {"rounds": (), "discovery": None, "bonus": None, **content}
             values = {each.name: content[each.name] for each in fields(cls)}
             values["rounds"] = [RoundRecord(**each) for each in values["rounds"]]
             values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]

@@ -139,7 +139,7 @@ def sweep(
     """
     started = time.monotonic() if started is None else started
     ks = checked_ks(ks)
-    functions = {key: settings.pop(key) for key in [*settings] if callable(settings[key])}
+    functions = {key: settings.pop(key) for key in [*settings] if callable(settings[key]) or key == "data"}
     config, reading, preparation = split_settings(settings, config, reading, preparation)
     paths, logs = step_paths(output, ks), step_paths(config.log, ks[:-1])
     for path in [*paths.values(), *logs.values(), *([certificate] if certificate else [])]:

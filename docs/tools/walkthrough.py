@@ -15,7 +15,13 @@ from mwsdsp.methods.cg import Round
 K = 2
 
 #: Exact pricing and a count of iterations leave nothing to chance or to the clock.
-SETTINGS = {"method": "cg", "iterations": 5, "pricing_stages": ["enumeration"], "pricing_solver": "highs"}
+SETTINGS = {
+    "method": "cg",
+    "stabilise": False,
+    "iterations": 5,
+    "pricing_stages": ["enumeration"],
+    "pricing_solver": "highs",
+}
 
 
 def _exact(value: float) -> str:

@@ -16,6 +16,7 @@ import numpy as np
 
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task, Termination
+from mwsdsp.backends.program import program_model
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
 
@@ -61,6 +62,8 @@ def _loaded(task: Task, options: Mapping[str, Any], kept: list[HighsModel]) -> t
         live.highs.setOptionValue("output_flag", True)
         live.highs.setOptionValue("log_to_console", False)
         live.highs.cbLogging.subscribe(lambda event: print(event.message, end="", file=sys.stderr))
+    if task.build is program_model:
+        return live, live.take_program(task.arguments[0], task.scale)
     return live, live.take(task.model(), task.scale)
 
 
@@ -80,6 +83,10 @@ def solve_with_highs(
     seconds = min(seconds, float(options.get("time_limit", math.inf)))
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
     tolerance = float(highs.getOptionValue("mip_feasibility_tolerance")[1])
+    # A reduced cost within its tolerance counts as 0, so each variable and slack may hide that much.
+    tolerance += float(highs.getOptionValue("dual_feasibility_tolerance")[1]) * (
+        highs.getNumCol() + highs.getNumRow()
+    )
 
     def answer(objective: float, values: Any, bound: float) -> Outcome:
         found = live.variables.pick(task.variables, values)

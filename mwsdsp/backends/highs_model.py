@@ -3,11 +3,13 @@
 import math
 from array import array
 from collections.abc import Hashable
+from itertools import chain
 from typing import Any
 
 import highspy
 import numpy as np
 
+from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError, SolverError
 
@@ -29,6 +31,10 @@ class _Places:
             places.append(known.setdefault(item.index(), self.count))
             self.count += places[-1] == self.count
         return np.array(places, np.intp)
+
+    def hold(self, name: str, count: int) -> None:
+        """Have a single component, indexed from 0."""
+        self.count, self._places = count, {name: dict(enumerate(range(count)))}
 
     def pick(self, names: tuple[str, ...], values: Any, by_index: bool = False) -> dict[str, Floats]:
         """One array of ``values`` for each named component, in the order of arrival or of the indices."""
@@ -62,6 +68,29 @@ class HighsModel:
         self.variables, self.constraints = _Places(), _Places()
         self.is_integer = False
 
+    def take_program(self, program: Program, scale: float) -> Floats:
+        """Hold ``program``, under the names of its Pyomo model."""
+        matrix, (rows, columns) = program.matrix, program.matrix.shape
+        self.variables.hold("x", columns)
+        self.constraints.hold("within", rows)
+        self.is_integer = bool(program.whole.any())
+        status = self.highs.passModel(
+            *(
+                columns,
+                rows,
+                matrix.nnz,
+                int(highspy.MatrixFormat.kRowwise),
+                int(highspy.ObjSense.kMaximize),
+                0,
+            ),
+            *(program.gains * scale, program.low, program.high, np.full(rows, -math.inf), program.limits),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            program.whole.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS rejected the model")
+        return np.zeros(columns)
+
     def take(self, model: Any, scale: float) -> Floats:
         """Add what is new in ``model``, set its objective, and return the values of its variables.
 
@@ -69,21 +98,26 @@ class HighsModel:
         """
         from pyomo.core import Constraint, Objective, Var, maximize
 
-        variables = list(model.component_data_objects(Var))
         constraints = list(model.component_data_objects(Constraint, active=True))
-        old_columns, old_rows = self.variables.count, self.constraints.count
-        places, row_places = self.variables.of(variables), self.constraints.of(constraints)
-        column_of = dict(zip(map(id, variables), places.tolist(), strict=True))
-
-        lengths, entries, coefficients, sides = [], array("q"), array("d"), []
+        objective = next(model.component_data_objects(Objective, active=True))
+        if objective.sense != maximize:
+            raise InputError(f"the objective {objective.name} must be maximised")
+        gains, lengths, used, coefficients, sides = _terms(objective.expr, objective), [], [], array("d"), []
         for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             form = _terms(body, constraint)
             lengths.append(len(form.linear_vars))
-            entries.extend([column_of[id(each)] for each in form.linear_vars])
+            used.extend(form.linear_vars)
             coefficients.extend(form.linear_coefs)
             sides.append([None if side is None else side - form.constant for side in (lower, upper)])
-        rows, columns, values = np.repeat(row_places, lengths), np.array(entries), np.array(coefficients)
+        # A variable in use may lie in a block that is switched off.
+        found = chain(model.component_data_objects(Var), used, gains.linear_vars)
+        variables = list({id(each): each for each in found}.values())
+        old_columns, old_rows = self.variables.count, self.constraints.count
+        places, row_places = self.variables.of(variables), self.constraints.of(constraints)
+        column_of = dict(zip(map(id, variables), places.tolist(), strict=True))
+        columns = np.array([column_of[id(each)] for each in used], np.intp)
+        rows, values = np.repeat(row_places, lengths), np.array(coefficients)
 
         ranges = [(each.value,) * 2 if each.fixed else each.bounds for each in variables]
         low, high = _limits(ranges, places >= old_columns)
@@ -94,16 +128,13 @@ class HighsModel:
         by_row = _compressed(rows[tall] - old_rows, columns[tall], values[tall], len(low))
         statuses.append(self.highs.addRows(len(low), low, high, *by_row))
 
-        objective = next(model.component_data_objects(Objective, active=True))
-        if objective.sense != maximize:
-            raise InputError(f"the objective {objective.name} must be maximised")
-        form, costs = _terms(objective.expr, objective), np.zeros(self.variables.count)
-        costs[[column_of[id(each)] for each in form.linear_vars]] = form.linear_coefs
+        costs = np.zeros(self.variables.count)
+        costs[[column_of[id(each)] for each in gains.linear_vars]] = gains.linear_coefs
         statuses.append(
             self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs * scale)
         )
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self.highs.changeObjectiveOffset(form.constant * scale)
+        self.highs.changeObjectiveOffset(gains.constant * scale)
         whole = places[[each.is_integer() for each in variables]].astype(np.int32)
         if len(whole):
             self.is_integer = True

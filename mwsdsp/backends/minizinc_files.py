@@ -1,9 +1,11 @@
 """A user's MiniZinc file with the files that it includes, and what can be told about it by reading."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.support.layout import MINIZINC
@@ -16,6 +18,9 @@ INCLUDE = re.compile(r'\binclude(\s*)"([^"\n]*)"')
 STABLE_NAMES = {"n_rows", "n_cols", "ROWS", "COLS", "takes_row", "takes_col"}
 DECLARATION = re.compile(r"^(?:int|bool|ann|set|array|var)\b[^:]*: (\w+)", re.MULTILINE)
 
+#: The file that a user includes to read the weights and the labels.
+INPUTS = "mwsdsp_inputs.mzn"
+
 
 @dataclass(frozen=True)
 class MiniZincFiles:
@@ -23,36 +28,60 @@ class MiniZincFiles:
 
     Attributes
     ----------
-    ties_rows
-        Whether they mention the rows that a submatrix takes.
+    data
+        The values of the user's parameters by name, as JSON takes them.
     """
 
     texts: Mapping[str, str]
     paths: Mapping[str, str]
-    ties_rows: bool
+    data: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: str) -> "MiniZincFiles":
-        """Read ``path``, and refuse what could not be a constraint on a submatrix."""
+    def read(cls, path: str, dzn: str | None = None) -> "MiniZincFiles":
+        """Read ``path`` and any ``dzn`` file, and refuse what could not be a constraint on a submatrix."""
         texts: dict[str, str] = {}
         paths: dict[str, str] = {}
-        _gather(Path(path), texts, paths)
-        ours = {name for file in MINIZINC.glob("*.mzn") for name in DECLARATION.findall(file.read_text())}
-        words = set()
+        first = _gather(Path(path), texts, paths)
+        if dzn:  # Assignments are items of a model too.
+            include = f'include "{_gather(Path(dzn), texts, paths)}"; '
+            texts[first] = include + texts[first]
         for name, text in texts.items():
             for number, line in enumerate(text.split("\n"), 1):
-                # A string can hold an expression, as in "\(total)", but that constrains nothing.
-                found = set(re.findall(r"\w+", STRING_OR_COMMENT.sub("", line)))
-                if unstable := sorted(found & (ours - STABLE_NAMES)):
+                if unstable := sorted((found := _words(line)) & _unstable_names()):
                     raise InputError(
                         f"{paths[name]}, line {number}: {unstable[0]} belongs to mwsdsp's models, where it "
-                        "changes with the duals; constrain takes_row and takes_col, and name your own "
-                        "variables otherwise"
+                        f'changes with the duals; constrain takes_row and takes_col, include "{INPUTS}" for '
+                        "the weights, and name your own variables otherwise"
                     )
                 if "solve" in found:
                     raise InputError(f"{paths[name]}, line {number}: remove the solve item; mwsdsp adds it")
-                words |= found
-        return cls(texts, paths, "takes_row" in words)
+        return cls(texts, paths)
+
+    @property
+    def name(self) -> str:
+        """The path that the user gave."""
+        return next(iter(self.paths.values()))
+
+    @property
+    def reads_inputs(self) -> bool:
+        """Whether the weights and the labels must be supplied."""
+        return any(found[2] == INPUTS for text in self.texts.values() for found in INCLUDE.finditer(text))
+
+    def among(self, data: Mapping[str, Any]) -> dict[str, Any]:
+        """The part of ``data`` whose names the model mentions."""
+        words = set().union(*map(_words, self.texts.values())) - STABLE_NAMES
+        return {name: value for name, value in data.items() if name in words}
+
+
+def _words(text: str) -> set[str]:
+    """A string can hold an expression, as in "\\(total)", but that constrains nothing."""
+    return set(re.findall(r"\w+", STRING_OR_COMMENT.sub("", text)))
+
+
+@functools.cache
+def _unstable_names() -> set[str]:
+    files = (file for file in MINIZINC.glob("*.mzn") if file.name != INPUTS)
+    return {name for file in files for name in DECLARATION.findall(file.read_text())} - STABLE_NAMES
 
 
 def _gather(path: Path, texts: dict[str, str], paths: dict[str, str]) -> str:
@@ -74,8 +103,11 @@ def _gather(path: Path, texts: dict[str, str], paths: dict[str, str]) -> str:
         if (stock := MINIZINC / target.name).is_file():
             if target.is_file() and target.read_bytes() != stock.read_bytes():
                 raise InputError(f"{target} differs from mwsdsp's file of that name; give it another name")
-            return f'include{include[1]}"submatrix.mzn"'  # The search is added for each call.
-        return f'include{include[1]}"{_gather(target, texts, paths)}"' if target.is_file() else include[0]
+            # The search is added for each call.
+            return f'include{include[1]}"{INPUTS if target.name == INPUTS else "submatrix.mzn"}"'
+        # A file that includes its own name means the library's file.
+        is_local = target.is_file() and not target.samefile(path)
+        return f'include{include[1]}"{_gather(target, texts, paths)}"' if is_local else include[0]
 
     text = STRING_OR_COMMENT.sub(lambda part: part[1] or " " + "\n" * part[0].count("\n"), text)
     texts[name] = INCLUDE.sub(renamed, text)

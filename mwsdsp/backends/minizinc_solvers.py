@@ -15,14 +15,13 @@ from typing import Any
 
 from mwsdsp.backends import wasm
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.layout import MINIZINC
 
 LISTING_SECONDS = 20
 
-#: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
-GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
+#: A call that fails this close to its deadline has run out of time.
+LATE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,9 @@ def _prepared(call: Call) -> tuple[Path, ...]:
     # The WebAssembly build would read an include once for each file given.
     main = f"main_{'_'.join(models[:3])}"
     texts |= {main: "".join(f'include "{name}";\n' for name in models)}
-    data = {"data.json": json.dumps(call.data, cls=MZNJSONEncoder)} if call.data else {}  # "{}" is refused.
+    values = {**call.data, **(call.user.data if call.user else {})}
+    # MiniZinc refuses "{}", and old versions do not read escaped letters.
+    data = {"data.json": json.dumps(values, cls=MZNJSONEncoder, ensure_ascii=False)} if values else {}
     texts |= data
     for name, text in texts.items():
         (_folder() / name).write_text(text, encoding="utf-8")
@@ -126,7 +127,7 @@ def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mappin
     """Pass each solution to ``report``, and return whether the search was completed."""
     import asyncio
 
-    from minizinc import Status
+    from minizinc import MiniZincError, Status
 
     instance, flags = _instance(call.installation, _prepared(call))
     seconds = deadline.remaining()
@@ -153,35 +154,12 @@ def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mappin
             complete = result.status in (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE, Status.ALL_SOLUTIONS)
         return complete
 
-    complete = asyncio.run(search())
+    try:
+        complete = asyncio.run(search())
+    except MiniZincError:
+        if deadline.remaining() > LATE_SECONDS:
+            raise
+        return False  # A solver that MiniZinc has to kill at its limit is reported as an error.
     if call.echo:
         print(arguments["debug_output"].read_text(errors="replace"), file=sys.stderr, flush=True)
     return complete
-
-
-def vet_user_model(call: Call, *_: Any) -> list[str]:
-    """Compile a user's model. Raise for an error in it, and return the warnings about it.
-
-    minizinc-python would drop the place of a warning, such as one about an index out of range.
-    """
-    assert call.user
-    paths, found = call.user.paths, call.installation
-    outputs = ("--output-fzn-to-stdout", "--no-output-ozn")
-    command = (found.executable, "--solver", found.identifier, "--json-stream", "-c", *outputs)
-    done = subprocess.run([*map(str, (*command, *_prepared(call)))], capture_output=True, text=True)
-    remarks = []
-    for message in (json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")):
-        places = [each["location"] for each in (*message.get("stack", ()), message) if "location" in each]
-        lines = [
-            f"{paths[name]}, line {place['firstLine']}"
-            for place in places
-            if (name := Path(place["filename"]).name) in paths
-        ]
-        text = " ".join(message.get("message", "").split())
-        if message["type"] == "error":
-            if not lines and any('"globals.mzn"' in each for each in call.user.texts.values()):
-                text = f"{text[:120]} ... {GLOBALS_HINT}"
-            raise InputError(f"{lines[-1] if lines else paths[next(iter(paths))]}: {message['what']}: {text}")
-        if message["type"] == "warning" and lines:
-            remarks.append(f"{lines[-1]}: {text}")
-    return remarks

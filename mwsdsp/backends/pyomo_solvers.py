@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.opt import TerminationCondition as Condition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -16,6 +17,9 @@ from mwsdsp.support.deadline import Deadline
 
 #: Added to a bound, which may have been read from a log with few digits: relative and absolute.
 BOUND_TOLERANCE = (1e-6, 1e-3)
+
+#: Added for each variable and each constraint, since a reduced cost within a solver's tolerance counts as 0.
+TERM_TOLERANCE = 1e-6
 
 FAILURES = (Condition.error, Condition.solverFailure, Condition.internalSolverError, Condition.unbounded)
 
@@ -128,7 +132,10 @@ def solve_with_pyomo(
     model = task.model()
     # Interfaces have mixed up the two bounds of a maximisation, so they get a minimisation.
     objective = next(model.component_data_objects(pyo.Objective, active=True))
-    objective.set_value(-task.scale * objective.expr)
+    # Some also return no solution if the objective is a constant, so it gets a variable that stays 0.
+    model.add_component(unique_component_name(model, "zero"), zero := pyo.Var(bounds=(0, 0)))
+    model.add_component(unique_component_name(model, "zero_is_used"), pyo.Constraint(expr=zero >= 0))
+    objective.set_value(zero - task.scale * objective.expr)
     objective.sense = pyo.minimize
     if task.duals:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -155,7 +162,8 @@ def solve_with_pyomo(
     if condition == Condition.infeasible and not late:  # CBC also says so when the time cuts presolve short.
         return Outcome(Termination.INFEASIBLE, bound=-math.inf)
     termination = Termination.TIME_LIMIT if late else Termination.OTHER_LIMIT
-    bound = -_proven_minimum(name, results) / task.scale
+    hidden = TERM_TOLERANCE * (model.nvariables() + model.nconstraints())
+    bound = (hidden - _proven_minimum(name, results)) / task.scale
     if len(results.solution) == 0 or condition in (Condition.intermediateNonInteger, Condition.infeasible):
         return Outcome(termination, bound=bound)
     results.solver.status = pyo.SolverStatus.ok  # Pyomo refuses to load a solution after a time-out.

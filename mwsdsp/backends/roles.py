@@ -14,13 +14,7 @@ from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.backends.minizinc_solvers import (
-    Call,
-    Installation,
-    installations,
-    solve_with_minizinc,
-    vet_user_model,
-)
+from mwsdsp.backends.minizinc_solvers import Call, Installation, installations, solve_with_minizinc
 from mwsdsp.backends.worker import Worker
 from mwsdsp.config import PRICING_MODELS, Config, Role
 from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
@@ -148,11 +142,6 @@ class ConstraintSolver(_Backend):
         call = Call(self.installation, files, data, user, self._options, self._seed, most, self._echo)
         complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
         return solutions, bool(complete) and not self.doubt
-
-    def vet(self, user: MiniZincFiles, data: Mapping[str, Any], deadline: Deadline) -> list[str]:
-        """Raise for a mistake in the user's model, and return MiniZinc's warnings about it."""
-        call = Call(self.installation, ("mssp_rules.mzn",), data, user)
-        return self.worker.call(vet_user_model, (call,), deadline, None) or []
 
 
 def _version(name: str, *_: Any) -> str:

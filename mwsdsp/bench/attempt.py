@@ -38,7 +38,8 @@ def attempt(trial: Trial, start_clock: Callable[[], None]) -> Record:
         Submatrix(tuple(each["rows"]), tuple(each["columns"]), (), (), each["weight"])
         for each in answer["submatrices"]
     ]
-    if faults := solution_faults(weights, case.k, submatrices, answer["objective"], trial.config.rules):
+    stated = answer["objective"], trial.config.rules, answer.get("bonus")
+    if faults := solution_faults(weights, case.k, submatrices, *stated):
         raise SolverError(f"the answer failed its check: {'; '.join(faults)}")
     if loaded.truth:
         answer["truth_weight"] = sum(block.weight(weights) for block in loaded.truth)

@@ -29,7 +29,8 @@ EVERYTHING = "all instances"
 def problems(runs: Runs) -> pd.Series:
     """For each run, what it solves. Runs under different rules or models say nothing about each other."""
     return pd.Series(
-        repr((trial.case.name, trial.config.rules, trial.config.user_models)) for trial, _ in runs
+        repr((trial.case.name, trial.config.rules, trial.config.user_models, trial.config.data))
+        for trial, _ in runs
     )
 
 

@@ -54,7 +54,7 @@ def _identity(config: Config) -> dict[str, Any]:
     The later settings count only where they are given, so that runs stored without them keep their names.
     """
     settings, defaults = asdict(config), asdict(Config())
-    for name in (*asdict(NO_RULES), "master", "log", "verbose"):
+    for name in (*asdict(NO_RULES), "master", "log", "verbose", "data", "stabilise"):
         if settings[name] == defaults[name]:
             del settings[name]
     settings["parts"] = PARTS if config.parts == DEFAULT_PARTS else config.parts
@@ -63,6 +63,9 @@ def _identity(config: Config) -> dict[str, Any]:
         table, entry = (settings["pricing"], "model") if key == "pricing_model" else (settings, key)
         with suppress(OSError, InputError):  # The run reports a file that is missing or faulty.
             table[entry] = _content(name)
+    if config.data:
+        with suppress(OSError):
+            settings["data"] = hashlib.sha256(Path(config.data).read_bytes()).hexdigest()
     return settings
 
 

@@ -58,6 +58,8 @@ def _is_affordable(run: Run, seconds: float) -> bool:
 def low_rank_bound(run: Run) -> Iterator[None]:
     """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
     problem = run.problem
+    if problem.positive_sum <= 0 or "positive-sum" not in run.bounds:  # The weights bound nothing more.
+        return
     short, long = sorted(problem.shape)
     proof_seconds = _expected_seconds(short, long)
     if not _is_affordable(run, PROOF_MARGIN * proof_seconds):
@@ -88,9 +90,9 @@ def low_rank_bound(run: Run) -> Iterator[None]:
 
 def _prove(run: Run, descent: LowRankDescent) -> None:
     certificate = descent.certificate()
-    bound = certificate.bound(run.problem.weights, run.problem.k)
+    bound = certificate.bound(run.problem.weights, run.problem.k) + run.problem.most_bonus
     with run.lock:
-        if bound < run.bounds.get(SOURCE, run.problem.positive_sum):
+        if bound < run.bounds.get(SOURCE, run.problem.positive_sum + run.problem.most_bonus):
             run.certificate = certificate
             run.prove(bound, SOURCE)
 
@@ -99,7 +101,7 @@ def complete_certificate(run: Run) -> None:
     """Spend what time is left on the low-rank bound, unless the run has made the most of it."""
 
     def is_good_enough() -> bool:
-        return min(run.bounds.get(SOURCE, math.inf), run.bounds["positive-sum"]) <= run.cutoff()
+        return min(run.bounds.get(SOURCE, math.inf), run.bounds.get("positive-sum", 0)) <= run.cutoff()
 
     overtaken = run.closed and min(run.bounds, key=run.bounds.__getitem__) != SOURCE
     if (run.certificate is None or overtaken) and not is_good_enough():

@@ -18,7 +18,7 @@ COMMANDS = {
     "discover": "find the modules of an expression table, with nothing to set",
     "solve": "find K disjoint submatrices and bound the optimum",
     "inspect": "show how a file is read",
-    "verify": "re-check a result and its certificate without a solver",
+    "verify": "re-check a result and its certificate",
     "solvers": "list the solvers, or install MiniZinc with Gecode and Chuffed",
     "generate": "make a matrix with implanted submatrices",
     "bench": "run a study of instances, configurations and seeds",
@@ -32,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status: 2 for bad input or usage."""
+    """Run one command and return its exit status: 2 for bad input or usage, 3 if a failure left no answer."""
     started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="mwsdsp", description=DESCRIPTION)

@@ -53,7 +53,7 @@ def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
     for flag in ("config", "start", "annotations"):
         if isinstance(path := getattr(args, flag, None), str):
             taken.setdefault(_identity(os.path.expanduser(path)), f"the --{flag} file")
-    return taken | {_identity(path): "a model of yours" for path in config.model_files}
+    return taken | {_identity(path): "a model of yours or its data" for path in config.model_files}
 
 
 def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -> None:

@@ -37,6 +37,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
     add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
     add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
+    add("--stabilise", action=switch, help="steady the duals of cg; --no-stabilise is the paper's loop")
     add(
         "--parts",
         type=comma_separated,
@@ -61,6 +62,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="natural, relaxed, dolls, FILE.mzn or FILE.py:function",
     )
+    add("--data", metavar="FILE", help="data for your model: .json, .toml, .csv, .tsv or .dzn")
     add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
     add(
         "--formulation", metavar="MODEL", help="for --method milp: big-m (default), tight or FILE.py:function"

@@ -14,6 +14,9 @@ from mwsdsp.support.checks import whole_number
 from mwsdsp.support.files import Delivery
 from mwsdsp.sweeping import Sweep, checked_ks, sweep
 
+#: The exit status if a solver failed and nothing was found.
+SOLVER_FAILED = 3
+
 
 def _k(text: str) -> int | range:
     first, dots, last = text.partition("..")
@@ -76,4 +79,5 @@ def run(args: argparse.Namespace) -> int:
         if not args.quiet:
             show(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer), delivery)
     delivery.finish(answer)
-    return 0
+    last = answer[-1] if isinstance(answer, Sweep) else answer
+    return SOLVER_FAILED if last.stop_reason == "solver_failed" and not last.submatrices else 0

@@ -89,6 +89,8 @@ def summary(result: Result) -> str:
     """The text printed after a solve: its figures, and the first labels of each submatrix."""
     rows, columns = result.shape
     costs = sum(map(result.rules.cost, result.submatrices))
+    changes = [f"less costs of {costs:.10g}"] if costs else []
+    changes += [f"with {result.bonus:+.10g} from your model"] if result.bonus else []
     lines = [
         f"matrix       {rows} x {columns}, K = {result.k}",
         *(f"             {printable(note)}" for note in result.input["notes"]),
@@ -96,7 +98,7 @@ def summary(result: Result) -> str:
         *(f"model        {printable(name)}" for name in result.user_models),
         f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
         f"objective    {result.objective:.10g}"
-        + (f" (the weights less costs of {costs:.10g})" if costs else ""),
+        + (f" (the weights {' and '.join(changes)})" if changes else ""),
         f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",
         f"gap          {result.gap:.4%}",
     ]

@@ -67,8 +67,8 @@ class Request:
         rules = {key: given.pop(key) for key in vars(NO_RULES) if key in given}
         Recipe(**steps)
         config, reading, _ = split_settings(given, config, reading, None)
-        if config.user_models:
-            raise InputError(f"discover takes no {flag(next(iter(config.user_models)))}; solve does")
+        if config.user_models or config.data:
+            raise InputError(f"discover takes no {flag(next(iter(config.user_models), 'data'))}; solve does")
         kept = {key: value for key, value in vars(config.rules).items() if value != getattr(NO_RULES, key)}
         rules = kept | rules | ({"exclusive": None} if rules.get("exclusive") == "none" else {})
         Rules(**rules)

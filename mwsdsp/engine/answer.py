@@ -41,22 +41,33 @@ def _submatrix(block: Block, instance: Instance) -> Submatrix:
     return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.stored))
 
 
+def _bonus(run: Run, blocks: list[Block]) -> float | None:
+    """What the user's models add to the objective for these ``blocks`` of the user's matrix."""
+    if not run.has_own_objective:
+        return None
+    terms = run.terms
+    return (
+        run.bonus * run.problem.scale if terms is None else float(terms.usage(blocks).sum() - terms.limits[0])
+    )
+
+
 def build_result(run: Run, instance: Instance, reason: str) -> Result:
     """The run's best solution and bound as they stand now."""
     problem, config = run.problem, run.config
     with run.lock:
-        solution, claimed = run.solution, run.objective * problem.scale
-        bounds = {source: bound * problem.scale for source, bound in run.bounds.items()}
+        solution, claimed = list(map(problem.lift, run.solution)), problem.in_user_units(run.objective)
+        bounds = {source: problem.in_user_units(bound) for source, bound in run.bounds.items()}
+        bonus = _bonus(run, solution)
         trace, warnings, rounds = list(run.trace), tuple(run.warnings), thinned(run.rounds)
         statistics = {
             group: {name: dict(each) for name, each in table.items()}
             for group, table in run.statistics.items()
         }
-    submatrices = [_submatrix(problem.lift(block), instance) for block in solution]
+    submatrices = [_submatrix(block, instance) for block in solution]
     submatrices.sort(key=lambda each: (-each.weight, each.rows, each.columns))
-    if faults := solution_faults(instance.stored, problem.k, submatrices, claimed, config.rules):
+    if faults := solution_faults(instance.stored, problem.k, submatrices, claimed, config.rules, bonus):
         raise SolverError(f"the solution failed its final check: {'; '.join(faults)}")
-    objective = float(sum(each.weight - config.rules.cost(each) for each in submatrices))
+    objective = float(sum(each.weight - config.rules.cost(each) for each in submatrices)) + (bonus or 0)
     source = min(bounds, key=bounds.__getitem__)
     upper_bound = max(objective, bounds[source])
     closed = is_closed(objective, upper_bound, config.gap)
@@ -66,6 +77,8 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         TracePoint(each.time, min(each.objective, objective), max(each.upper_bound, upper_bound), each.source)
         for each in trace
     ]
+    if run.has_failed and not submatrices and reason != "interrupted":
+        reason = "solver_failed"
     return Result(
         status="optimal" if closed else "feasible",
         stop_reason="gap_closed" if closed else reason,
@@ -89,4 +102,5 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         statistics=statistics,
         trace=(*trace, TracePoint(seconds, objective, upper_bound, "end")),
         rounds=rounds,
+        bonus=bonus,
     )

@@ -1,12 +1,14 @@
 """From the keyword arguments of a solve to settings with nothing left open."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from mwsdsp.config import IN_MEMORY, SETTINGS, Config
-from mwsdsp.engine.plugins import NEEDS, Plugins
+from mwsdsp.config import IN_MEMORY, IN_MEMORY_DATA, SETTINGS, Config
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
+from mwsdsp.modelling.functions import NEEDS
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice
@@ -52,12 +54,14 @@ def split_settings(
     )
 
 
-def name_functions(settings: dict[str, Any]) -> dict[str, Any]:
-    """Take the models that are Python functions out of ``settings``, and leave their names there."""
-    functions = {key: settings[key] for key in NEEDS if callable(settings.get(key))}
-    for key, function in functions.items():
+def name_objects(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the models and data that are Python objects out of ``settings``, and leave their names there."""
+    objects = {key: settings[key] for key in NEEDS if callable(settings.get(key))}
+    for key, function in objects.items():
         settings[key] = IN_MEMORY + getattr(function, "__name__", type(function).__name__)
-    return functions
+    if isinstance(settings.get("data"), Mapping):
+        objects["data"], settings["data"] = settings["data"], IN_MEMORY_DATA
+    return objects
 
 
 def _method(config: Config, plugins: Plugins) -> str:
@@ -65,10 +69,10 @@ def _method(config: Config, plugins: Plugins) -> str:
     wanted = {
         "a formulation": (plugins.formulation, ("milp",)),
         "an observer": (plugins.observer, ("cg",)),
-        "a custom master": (plugins.master, ("bnp", "cg")),
-        "a pricing model": (plugins.has_pricing_model, ("bnp", "cg", "greedy")),
         "a restricting pricer": (plugins.pricer and plugins.restricts, ("bnp", "cg", "greedy")),
-        "a custom pricer": (plugins.pricer, ("cg", "bnp", "greedy")),
+        "a custom pricer": (plugins.pricer, ("bnp", "cg") if plugins.master else ("cg", "bnp", "greedy")),
+        "a custom master": (plugins.master, ("auto", "bnp", "cg")),
+        "a pricing model": (plugins.has_pricing_model, ("auto", "bnp", "cg", "greedy")),
     }
     method, reason = config.method, ""
     for what, (given, methods) in wanted.items():
@@ -87,7 +91,9 @@ def _stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | 
         raise InputError("a custom pricer does not know the pricing model; give one of the two")
     if stages is None and not plugins.pricer:
         by_solver = tuple(name for name, stage in STAGES.items() if stage.uses_solver)
-        stages = by_solver if config.pricing.solver else METHODS[method].stages or None
+        # The steadied loop of cg calls a solver only if the cheap stages find nothing.
+        is_steadied = method == "cg" and config.stabilise and not plugins.has_pricing_model
+        stages = by_solver if config.pricing.solver and not is_steadied else METHODS[method].stages or None
         if plugins.has_pricing_model and not config.pricing.solver:
             stages = tuple(name for name, stage in STAGES.items() if stage.obeys_models)
     elif stages and plugins.has_pricing_model:

@@ -1,79 +1,21 @@
-"""A researcher's own models and code: finding them, calling them, and reporting their mistakes."""
+"""A researcher's own models and code, as the settings name them."""
 
-import sys
-import traceback
-import types
-import uuid
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.config import IN_MEMORY, Config
-from mwsdsp.errors import InputError, MwsdspError
-
-
-class UserModel:
-    """A function that builds a Pyomo model with the components that mwsdsp ``needs``.
-
-    One that is named as ``FILE.py:function`` is loaded anew in each process that calls it.
-    """
-
-    def __init__(self, name: str, function: Callable[..., Any] | None, needs: tuple[str, ...]) -> None:
-        if function is None and name.startswith(IN_MEMORY):
-            raise InputError(f"these settings were used with {name}; pass that function again")
-        self.name, self._needs = name, needs
-        self._given = self._function = function
-        self._file = getattr(getattr(function, "__code__", None), "co_filename", name.rpartition(":")[0])
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_function": self._given}
-
-    def __call__(self, *arguments: Any) -> Any:
-        """Build the model. A mistake is an `InputError` with the file, the line and the message."""
-        try:
-            self._function = self._function or self._load()
-            model = self._function(*arguments)
-        except MwsdspError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise InputError(self._explained(error)) from error
-        if not hasattr(model, "component_data_objects"):
-            raise InputError(f"{self.name} must return a Pyomo model, not {type(model).__name__}")
-        if missing := [name for name in self._needs if model.component(name) is None]:
-            raise InputError(
-                f"the model of {self.name} has no {missing[0]}; it needs {', '.join(self._needs)}"
-            )
-        return model
-
-    def _load(self) -> Any:
-        try:
-            source = Path(self._file).read_bytes()
-        except OSError as error:
-            raise InputError(f"cannot read {self._file}: {error.strerror}") from error
-        module = types.ModuleType(f"user_model_{uuid.uuid4().hex}")
-        module.__file__, folder = self._file, str(Path(self._file).absolute().parent)
-        # As for a script: dataclasses look their module up, and the file may import its neighbours.
-        sys.modules[module.__name__] = module
-        sys.path.append(folder)
-        try:
-            exec(compile(source, self._file, "exec"), vars(module))
-        finally:
-            sys.path.remove(folder)
-            del sys.modules[module.__name__]
-        if not callable(function := getattr(module, name := self.name.rpartition(":")[2], None)):
-            raise InputError(f"{self._file} has no function {name}")
-        return function
-
-    def _explained(self, error: BaseException) -> str:
-        lines = [
-            each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == self._file
-        ]
-        text = " ".join(str(error).split())[:400]
-        if isinstance(error, SyntaxError) and error.filename == self._file:
-            lines, text = [error.lineno], error.msg
-        return f"{f'{self._file}, line {lines[-1]}' if lines else self.name}: {type(error).__name__}: {text}"
+from mwsdsp.backends.minizinc_solvers import Installation
+from mwsdsp.config import IN_MEMORY_DATA, Config
+from mwsdsp.errors import InputError
+from mwsdsp.instance import Instance
+from mwsdsp.modelling.functions import UserModel
+from mwsdsp.modelling.inputs import ModelInputs, read_data
+from mwsdsp.modelling.own_models import OwnModels
+from mwsdsp.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -86,17 +28,62 @@ class Plugins:
     formulation: UserModel | None = None
     pricing_model: UserModel | None = None
     minizinc: MiniZincFiles | None = None
+    data: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, config: Config, functions: dict[str, Any]) -> "Plugins":
-        """Gather the models that ``config`` names. ``functions`` holds those that were passed directly."""
-        found: dict[str, Any] = {name: functions.get(name) for name in ("pricer", "observer")}
+    def of(cls, config: Config, objects: dict[str, Any]) -> "Plugins":
+        """Gather the models and the data that ``config`` names. ``objects`` were passed directly."""
+        found: dict[str, Any] = {name: objects.get(name) for name in ("pricer", "observer")}
+        dzn = config.data if config.data and config.data.endswith(".dzn") else None
         for key, name in config.user_models.items():
-            if name.endswith(".mzn") and key not in functions:
-                found["minizinc"] = MiniZincFiles.read(name)
+            if name.endswith(".mzn") and key not in objects:
+                found["minizinc"] = MiniZincFiles.read(name, dzn)
             else:
-                found[key] = UserModel(name, functions.get(key), NEEDS[key])
-        return cls(**found)
+                found[key] = UserModel(key, name, objects.get(key))
+        plugins = cls(**found)
+        return plugins._with_data(config.data, objects.get("data")) if config.data else plugins
+
+    def _with_data(self, name: str, data: Mapping[str, Any] | None) -> "Plugins":
+        if name.endswith(".dzn"):
+            if not self.minizinc:
+                raise InputError(f"{name} is for a MiniZinc model; give a Pyomo model JSON, TOML or CSV")
+            return self
+        if data is None and name == IN_MEMORY_DATA:
+            raise InputError(f"these settings were used with {name} as data; pass that again")
+        data = read_data(name) if data is None else data
+        minizinc = self.minizinc and replace(self.minizinc, data=self.minizinc.among(data))
+        functions = filter(None, (self.master, self.formulation, self.pricing_model))
+        if not ((minizinc and minizinc.data) or any(each.takes_inputs for each in functions)):
+            raise InputError(
+                f"no model reads the data in {name}; a MiniZinc model declares its names as parameters, "
+                "and the function of a Pyomo model takes a parameter named inputs"
+            )
+        return replace(self, minizinc=minizinc, data=data)
+
+    def minizinc_for(self, inputs: ModelInputs) -> MiniZincFiles:
+        """The MiniZinc model, with the weights and the labels among its data if it asks for them."""
+        assert self.minizinc
+        if not self.minizinc.reads_inputs:
+            return self.minizinc
+        weights = np.where(np.isfinite(inputs.weights), inputs.weights, 0).tolist()
+        labels = {"row_labels": inputs.row_labels, "column_labels": inputs.column_labels}
+        return replace(self.minizinc, data={**self.minizinc.data, **labels, "weights": weights})
+
+    def bound_to(self, instance: Instance, k: int, rules: Rules, solver: Installation | None) -> OwnModels:
+        """The models for one matrix. A MiniZinc model is for that ``solver``."""
+        inputs = ModelInputs.of(instance, self.data)
+        own = OwnModels(inputs, k, rules.within(inputs.weights.shape), pricing=self.pricing_model)
+        if self.minizinc and solver:
+            own = replace(own, minizinc=Alone(solver, self.minizinc_for(inputs), inputs.weights.shape))
+        if self.master:
+            from mwsdsp.modelling.pyomo_master import UserMaster
+
+            own = replace(own, master=UserMaster(self.master, inputs, k, own.rules))
+        if self.formulation:
+            from mwsdsp.modelling.formulations import UserFormulation
+
+            own = replace(own, formulation=UserFormulation(self.formulation, inputs, k, own.rules))
+        return own
 
     @property
     def has_pricing_model(self) -> bool:
@@ -105,18 +92,10 @@ class Plugins:
 
     @property
     def restricts(self) -> bool:
-        """Whether only the user's pricing knows which submatrices are allowed."""
+        """Whether the user's pricing says which submatrices are allowed."""
         return self.has_pricing_model or bool(getattr(self.pricer, "restricts", False))
 
     @property
     def decides(self) -> bool:
-        """Whether a solution may come only from the user's models, and must be left as it is."""
+        """Whether a solution must obey the user's models, and so must be left as it is."""
         return self.restricts or bool(self.master or self.formulation)
-
-
-#: The components that mwsdsp reads in each kind of model.
-NEEDS = {
-    "master": ("selects", "group_used_once", "within_limit"),
-    "formulation": ("takes_row", "takes_col"),
-    "pricing_model": ("ROWS", "COLS", "takes_row", "takes_col"),
-}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from mwsdsp.support.storage import Cropped
 
 #: Weights are rescaled when the largest lies outside 2 ** ±this, so that single precision can steer.
 SAFE_EXPONENT = 20
+
+
+class Fees(NamedTuple):
+    """What the objective of a user's master charges for each row, each column, and being a block at all."""
+
+    rows: Any = 0.0
+    columns: Any = 0.0
+    block: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,8 @@ class Problem:
         For ``weights``, in its orientation and units.
     forces_rows
         Whether a rule or a user's model may keep a losing row in a submatrix.
+    offset
+        The constant in the objective of a user's master. Only the answer counts it.
     """
 
     weights: Floats
@@ -44,6 +55,8 @@ class Problem:
     step_error: float
     rules: Rules
     forces_rows: bool
+    fees: Fees = Fees()  # noqa: RUF009
+    offset: float = 0.0
 
     @classmethod
     def of(
@@ -109,7 +122,7 @@ class Problem:
     @cached_property
     def finite(self) -> Floats:
         """The weights with no -inf, and the same optimum."""
-        return tame(self.weights, deep=self.forces_rows)
+        return tame(self.weights, deep=self.forces_rows, bonus=self.most_bonus)
 
     @cached_property
     def line_gains(self) -> tuple[Floats, Floats]:
@@ -122,21 +135,44 @@ class Problem:
         return float(self.line_gains[0].sum())
 
     @cached_property
+    def most_bonus(self) -> float:
+        """The most that negative fees can add to a solution. A bound on the weights alone needs it."""
+        return self.k * sum(float(np.maximum(-np.asarray(each), 0).sum()) for each in self.fees)
+
+    @cached_property
     def largest(self) -> float:
-        """The heaviest cell, the unit in which tolerances and prices are set."""
-        return float(self.weights.max())
+        """The heaviest cell or bonus, the unit in which tolerances and prices are set."""
+        return float(max(self.weights.max(), *(-np.min(each) for each in self.fees)))
+
+    @cached_property
+    def line_costs(self) -> tuple[Floats, Floats]:
+        """What a block pays for each row, and for each column."""
+        rows, columns = map(np.zeros, self.shape)
+        return (
+            rows + self.rules.row_cost + self.fees.rows,
+            columns + self.rules.column_cost + self.fees.columns,
+        )
 
     def value(self, block: Block) -> float:
-        """A block's weight less its costs."""
-        return block.weight(self.weights) - self.rules.cost(block)
+        """A block's weight less its costs and fees."""
+        value, (rows, columns, each) = block.weight(self.weights) - self.rules.cost(block), self.fees
+        return (
+            value - float(rows[block.rows].sum() + columns[block.columns].sum() + each)
+            if np.ndim(rows)
+            else value
+        )
 
     def safe_bound(self, bound: float) -> float:
         """Add the rounding error of presolve, then round down to a value that a solution can have."""
-        bound += rounding_error((len(self.row_of), len(self.column_of)), self.positive_sum)
+        bound += rounding_error((len(self.row_of), len(self.column_of)), self.positive_sum + self.most_bonus)
         if self.step and bound < self.step * 2**50:
             steps = math.floor((bound + self.step_error) / self.step * (1 + 2**-50))
             bound = min(bound, steps * self.step + self.step_error)
         return bound
+
+    def in_user_units(self, value: float) -> float:
+        """The user's objective for a solution of this value."""
+        return (value + self.offset) * self.scale
 
     def lift(self, block: Block) -> Block:
         """The user's rows and columns for a block of this problem."""

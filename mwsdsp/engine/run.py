@@ -3,9 +3,10 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,9 +18,14 @@ from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.rounds import show_round
 from mwsdsp.errors import SolverError
+from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.conditions import Conditions
+    from mwsdsp.modelling.system import System
 
 logger = logging.getLogger("mwsdsp")
 
@@ -36,14 +42,22 @@ class Run:
 
     Attributes
     ----------
-    ties_rows
-        Whether the user's pricing may say anything about the rows of a submatrix.
+    own, conditions, terms
+        The user's models, what they ask, and what their master adds to the objective.
+    has_own_objective, bonus
+        Whether those models change the objective, and what a formulation adds to that of the ``solution``.
+    has_solution
+        False while not even the empty answer is known to be allowed.
+    suggestions
+        Good blocks that the user's models may not allow as they are.
+    has_failed
+        Whether a solver has crashed.
     prospect
         A bound that exact pricing had no time for, and about the seconds that the run would need for it.
     has_whole_limit
         Whether the time limit is the user's to change, and not a part of that of `discover`.
     menu
-        All the column sets that the user's pricing model allows, if it ties no rows and they are few.
+        All the column sets that the user's pricing model may allow, if they are few.
     """
 
     def __init__(
@@ -55,17 +69,21 @@ class Run:
         started: float,
         deadline: Deadline,
     ) -> None:
-        self.problem, self.config, self.solvers, self.plugins = problem, config, solvers, plugins
+        self.config, self.solvers, self.plugins = config, solvers, plugins
         self.started, self.deadline = started, deadline
         self.lock = threading.RLock()
         self.solution: list[Block] = []
-        self.objective = 0.0
-        self.bounds = {"positive-sum": problem.safe_bound(problem.positive_sum)}
+        self.objective = self.bonus = 0.0
+        self.pose(problem)
         self.certificate: Any = None  # What proves the low-rank bound, which only `bounds` reads.
         self._credit = _Credit()
         self.trace: list[TracePoint] = []
         self.rounds: list[RoundRecord] = []
-        self.ties_rows = plugins.restricts
+        self.own: OwnModels | None = None
+        self.conditions: Conditions | None = None
+        self.terms: System | None = None
+        self.has_own_objective, self.has_solution, self.has_failed = False, True, False
+        self.suggestions: deque[list[Block]] = deque(maxlen=8)
         self.prospect: tuple[float, float] | None = None
         self.has_whole_limit = True
         self.crew = Crew()
@@ -73,16 +91,29 @@ class Run:
         self.warnings: list[str] = []
         self.statistics: dict[str, dict[str, dict[str, float]]] = {}
 
+    def pose(self, problem: Problem) -> None:
+        """Set the problem, before any work is done."""
+        self.problem = problem
+        self.bounds = {"positive-sum": problem.safe_bound(problem.positive_sum + problem.most_bonus)}
+
+    @property
+    def ties_rows(self) -> bool:
+        """Whether the user's pricing may say anything about the rows of a submatrix."""
+        return bool(self.conditions and self.conditions.ties_rows)
+
     @property
     def upper_bound(self) -> float:
         """The least proven bound, and never less than the objective."""
         with self.lock:
-            return max(self.objective, min(self.bounds.values()))
+            return max(self.objective if self.has_solution else -np.inf, min(self.bounds.values()))
 
     @property
     def closed(self) -> bool:
         """Whether the proven gap is within the configured one, so that the solution is optimal."""
-        return is_closed(self.objective, self.upper_bound, self.config.gap)
+        offset = self.problem.offset
+        return self.has_solution and is_closed(
+            self.objective + offset, self.upper_bound + offset, self.config.gap
+        )
 
     @property
     def over(self) -> bool:
@@ -92,7 +123,9 @@ class Run:
     def cutoff(self) -> float:
         """Proving that no solution weighs more than this closes the gap."""
         objective = self.objective
-        return objective + 0.9 * max(allowance(objective, self.config.gap), self.problem.step)
+        return objective + 0.9 * max(
+            allowance(objective + self.problem.offset, self.config.gap), self.problem.step
+        )
 
     def take_gain(self) -> float:
         """By how much the calling thread has narrowed the gap since it last asked."""
@@ -105,31 +138,42 @@ class Run:
 
     def state(self, source: str) -> TracePoint:
         """The objective and the bound now, in the user's units."""
-        scale = self.problem.scale
-        return TracePoint(round(self.elapsed(), 4), self.objective * scale, self.upper_bound * scale, source)
+        objective, bound = map(self.problem.in_user_units, (self.objective, self.upper_bound))
+        return TracePoint(round(self.elapsed(), 4), objective, bound, source)
 
     def rng(self, *stream: int) -> np.random.Generator:
         """Random numbers that depend on the seed and on ``stream`` alone."""
         return np.random.default_rng([self.config.seed, *stream])
 
-    def offer(self, blocks: Iterable[Block], source: str) -> float:
-        """Keep ``blocks`` if they beat the best solution, and return their weight."""
+    def offer(self, blocks: Iterable[Block], source: str, bonus: float | None = None) -> float:
+        """Keep ``blocks`` if they beat the best solution and are allowed, and return their value.
+
+        A solution of the user's own master or formulation comes with the ``bonus`` that only that model knows.
+        """
         problem, rules = self.problem, self.problem.rules
         # Trimming could break a constraint of the user's.
         kept = [block if self.plugins.decides else rules.trimmed(block, problem.weights) for block in blocks]
         valued = [(block, problem.value(block)) for block in kept if rules.admits(block)]
         if not (self.plugins.master or self.plugins.formulation):
             valued = [(block, value) for block, value in valued if value > 0]
-        kept, value = [block for block, _ in valued], sum(value for _, value in valued)
+        kept, value = [block for block, _ in valued], sum(value for _, value in valued) + (bonus or 0)
         if len(kept) > problem.k or rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
+        if self._is_better(value) and (conditions := self.conditions) and bonus is None:
+            allowed = list(filter(conditions.allows, kept))
+            if len(allowed) < len(kept) or not conditions.allows_together(kept):
+                self.suggestions.append(kept)
+                return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
         with self.lock:
-            if value > self.objective * (1 + IMPROVEMENT):
+            if self._is_better(value):
                 self._credit.gain += value - self.objective
-                self.solution, self.objective = kept, value
+                self.solution, self.objective, self.bonus, self.has_solution = kept, value, bonus or 0.0, True
                 self._drop_refuted_bounds()
                 self._record(source)
         return value
+
+    def _is_better(self, value: float) -> bool:
+        return value > (self.objective + abs(self.objective) * IMPROVEMENT if self.has_solution else -np.inf)
 
     def prove(self, bound: float, source: str, exact: bool = False) -> None:
         """Take note that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin."""
@@ -147,7 +191,7 @@ class Run:
     def record_round(self, lp_value: float | None, candidates: int, stage: str, node: int = 0) -> None:
         """Add a round to the log, with the state that it has left."""
         with self.lock:
-            now, value = self.state(stage), None if lp_value is None else lp_value * self.problem.scale
+            now, value = self.state(stage), None if lp_value is None else self.problem.in_user_units(lp_value)
             self.rounds.append(
                 RoundRecord(now.time, value, now.upper_bound, now.objective, candidates, stage, node)
             )
@@ -160,6 +204,11 @@ class Run:
             if message not in self.warnings:
                 self.warnings.append(message)
                 logger.warning(message)
+
+    def fail(self, message: str) -> None:
+        """Warn that a solver has crashed."""
+        self.has_failed = True
+        self.warn(message)
 
     def count(self, group: str, name: str, **amounts: float) -> None:
         """Add to the figures that the result lists under ``statistics[group][name]``."""
@@ -180,7 +229,7 @@ class Run:
 
     def _drop_refuted_bounds(self) -> None:
         for source, bound in list(self.bounds.items()):
-            if bound < self.objective * (1 - GAP_FLOOR):
+            if self.has_solution and bound < self.objective - abs(self.objective) * GAP_FLOOR:
                 del self.bounds[source]
                 self.warn(f"a solution beats the {source} bound, so it is ignored; check that solver")
 

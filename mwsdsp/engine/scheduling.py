@@ -47,6 +47,8 @@ class Part:
         Whether it only lends a hand to another part, and so is never done.
     is_patient
         Whether its payoff comes all at once, so that a long run does not hold the wait against it.
+    is_awaited
+        Whether a run with no limit goes on until it is done.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Part:
     needs_kernels: bool = False
     is_help: bool = False
     is_patient: bool = False
+    is_awaited: bool = False
     debt: float = 0.0
     fruitless: float = 0.0
     gain: float = 0.0
@@ -114,6 +117,7 @@ class _Scheduler:
         # Asked for alone, the bound runs to its end.
         bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
         awaited = bounding and ((run.certificate is None and not is_overdue) or len(self._parts) == 1)
+        awaited = awaited or any(part.is_awaited and not part.done for part in self._parts)
         if all(part.done or part.is_help for part in self._parts) or (
             stalled and not awaited and not run.config.time_limit
         ):

@@ -37,7 +37,7 @@ class Checkpoints:
         """Rewrite the file if the run has improved and a write is due. A failure is only a warning."""
         start = time.monotonic()
         events = len(self._run.trace) + len(self._run.rounds)
-        if start < self._due or events == self._saved:
+        if start < self._due or events == self._saved or not self._run.has_solution:
             return
         self._saved = events
         try:

@@ -16,10 +16,9 @@ from mwsdsp.exact.prover import enumerates
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.listing import list_with_minizinc
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.pricing.solver_models import is_affordable
+from mwsdsp.pricing.solver_models import ask_minizinc, is_affordable
 
 #: The most blocks for the integer master, and the seconds for listing them and for solving it.
 MOST_BLOCKS, SECONDS = 3000, 10.0
@@ -62,7 +61,7 @@ def _listed_here(problem: PricingProblem) -> list[Block] | None:
 def close_with_all_blocks(run: Run, centre: Centre) -> None:
     """Prove the optimum if few enough blocks could be in a better solution."""
     problem, cutoff = run.problem, run.cutoff()
-    size = float(np.abs(centre.duals).sum()) + centre.prices.size + problem.positive_sum
+    size = float(np.abs(centre.duals).sum()) + centre.prices.size + problem.positive_sum + problem.most_bonus
     others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
     floor = (
         cutoff
@@ -75,19 +74,22 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
     fields = {"threshold": floor, "limit": MOST_BLOCKS, "deadline": deadline}
     listing = posed(run, problem.weights - centre.duals, centre.prices, **fields)
     listing, blocks = replace(listing, needs_row=True), None
-    if enumerates(run):
+    conditions = run.conditions
+    if enumerates(run) and (not conditions or conditions.knows_each):
         blocks = _listed_here(listing)
+        if blocks and conditions:  # One that cannot be judged in time stays, and so keeps the bound valid.
+            blocks = [block for block in blocks if conditions.verdict(block) is not False]
     elif (
         isinstance(run.solvers.pricing, ConstraintSolver)
         and is_affordable(listing)
         and not run.plugins.pricer
     ):
         with run.timed("pricing", "listing"):
-            rows, columns, complete = list_with_minizinc(run, listing)
-        blocks = list(map(Block.where, rows, columns)) if complete else None
+            rows, columns, bound = ask_minizinc(run, listing, listing=True)
+        blocks = list(map(Block.where, rows, columns)) if bound < np.inf else None
+        if blocks and conditions:
+            conditions.vouch(blocks)
     if blocks is not None:
         master = Master(run, Pool(problem, [*run.solution, *blocks]))
-        bound = master.combine(deadline)
-        if not blocks or master.added is None or master.added.same_objective:
-            run.prove(max(bound, cutoff), "enumeration")
+        run.prove(max(master.combine(deadline), cutoff), "enumeration")
         run.record_round(None, len(blocks), "listing")

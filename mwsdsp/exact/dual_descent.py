@@ -7,6 +7,7 @@ sets costs two matrix products a step, and one exact pricing then proves what wa
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,8 +17,11 @@ from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.working_set import Steering, WorkingSet
-from mwsdsp.pricing.posing import Prices, posed
+from mwsdsp.pricing.posing import Prices, base_prices, posed
 from mwsdsp.pricing.problem import PricingProblem
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.system import System
 
 #: The first step as a share of a cell's size, and the first temperature as a share of the best profit.
 RATE, TEMPERATURE = 0.1, 0.03
@@ -28,14 +32,26 @@ COOLING, RESTART = 0.03, 0.6
 #: The steps between two renewals of the working set, and the temperatures within which a set counts.
 RENEWAL_STEPS, REACH = 8, 25
 
-#: Where each renewal is a call of the user's model, a descent has no more than this many.
-MOST_CALLS = 12
+
+def _natural_sizes(system: "System", gains: Floats, k: int) -> Floats:
+    """For each inequality, the dual at which its terms cost about what they gain. ``gains`` is by columns."""
+    by_row, by_column = gains.sum(axis=0), gains.sum(axis=1)
+    worth = ([by_row.sum() / (4 * k)], (by_row + by_row.mean()) / 4, (by_column + by_column.mean()) / 4)
+    parts = zip(system.parts[1:4], (*worth[1:], np.full(gains.size, gains.mean())), strict=True)
+    reach, size = np.sum(
+        [(abs(each) @ gain, each.multiply(each).sum(axis=1)) for each, gain in parts], axis=0
+    )
+    counts = np.abs(system.parts.blocks @ np.ones(1))
+    return np.where(size > 0, reach, counts * worth[0][0]) / np.where(
+        size > 0, size, np.maximum(counts**2, 1e-300)
+    )
 
 
 class DualDescent:
     """Adam on the duals, against a soft maximum over the working set.
 
-    The duals are those of the exclusive lines if there are any, and else those of the cells.
+    The duals are those of the exclusive lines if there are any, and else those of the cells. The
+    inequalities of a user's models have theirs too.
 
     Attributes
     ----------
@@ -59,6 +75,10 @@ class DualDescent:
         else:
             self._reach = {"cells": gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))}
             self._duals = {"cells": 0.5 * gains}
+        self._system = run.conditions.priceable if run.conditions else None
+        if self._system:
+            self._reach["models"] = _natural_sizes(self._system, gains, problem.k)
+            self._duals["models"] = np.zeros(len(self._system), np.float32)
         self.working = WorkingSet(run, self._rng)
         self._heat = 1.0
         self.best: Centre | None = None
@@ -67,40 +87,42 @@ class DualDescent:
     def _steering(self) -> Steering:
         problem, duals = self._run.problem, self._duals
         rows, columns = (
-            np.full(count, cost / problem.largest, np.float32) + duals.get(name, 0)
-            for name, count, cost in zip(
-                ("rows", "columns"),
-                problem.shape,
-                (problem.rules.row_cost, problem.rules.column_cost),
-                strict=True,
+            (costs / problem.largest).astype(np.float32) + duals.get(name, 0)
+            for name, costs in zip(("rows", "columns"), problem.line_costs, strict=True)
+        )
+        cells = self._columns - duals["cells"] if "cells" in duals else self._columns
+        block = problem.fees.block / problem.largest
+        if self._system:
+            paid = self._system.priced(duals["models"])
+            rows, columns = (rows + paid.rows).astype(np.float32), (columns + paid.columns).astype(np.float32)
+            cells = (
+                np.subtract(cells, paid.cells.T, dtype=np.float32, order="C")
+                if np.ndim(paid.cells)
+                else cells
             )
-        )
-        return Steering(
-            self._columns - duals["cells"] if "cells" in duals else self._columns,
-            rows,
-            columns,
-            problem.rules,
-        )
+            block += paid.blocks
+        return Steering(cells, rows, columns, problem.rules, block)
 
     def centre(self) -> Centre:
         """The present duals, with no profit."""
         problem = self._run.problem
         duals = {name: each.astype(float) * problem.largest for name, each in self._duals.items()}
-        prices = Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
-        return Centre(duals["cells"].T if "cells" in duals else np.zeros(problem.shape), 0.0, prices)
+        prices = base_prices(self._run) + Prices.of_exclusive(
+            duals.get("rows", 0.0), duals.get("columns", 0.0)
+        )
+        cells = duals["cells"].T if "cells" in duals else np.zeros(problem.shape)
+        if self._system:
+            added, on_cells = Prices.of_system(self._system, duals["models"], problem.k)
+            prices, cells = prices + added, cells + on_cells
+        return Centre(cells, 0.0, prices)
 
     def _pricing(self, centre: Centre) -> PricingProblem:
         run = self._run
         return posed(run, run.problem.weights - centre.duals, centre.prices, limit=50, rng=self._rng)
 
-    def _renew(self, may_ask: bool) -> None:
-        steering, working = self._steering(), self.working
-        if not self._run.plugins.restricts:
-            working.renew(steering, working.climbed(steering))
-        else:
-            working.renew(
-                steering, working.modelled(self._pricing(self.centre())) if may_ask else working.sets
-            )
+    def _renew(self) -> None:
+        steering = self._steering()
+        self.working.renew(steering, self.working.climbed(steering))
 
     def _step(self, sets: Floats, heat: float, adams: dict[str, Adam]) -> None:
         steering = self._steering()
@@ -115,10 +137,17 @@ class DualDescent:
         used = shares > 1e-4
         taken, shares, sets = (gains[used] != 0).astype(np.float32), shares[used], sets[used]
         for name, duals in self._duals.items():
-            cover = (
-                (sets.T * shares) @ taken if name == "cells" else shares @ (taken if name == "rows" else sets)
-            )
-            step = adams[name].direction(np.subtract(1, cover, out=cover))
+            if name == "models":
+                assert self._system
+                slack = self._system.slack_of(shares, taken, sets).astype(np.float32)
+            else:
+                cover = (
+                    (sets.T * shares) @ taken
+                    if name == "cells"
+                    else shares @ (taken if name == "rows" else sets)
+                )
+                slack = np.subtract(1, cover, out=cover)
+            step = adams[name].direction(slack)
             step *= self._reach[name]
             duals -= np.float32(RATE * heat) * step
             np.maximum(duals, 0, out=duals)
@@ -134,25 +163,26 @@ class DualDescent:
         run, working = self._run, self.working
         adams = {name: Adam(each.shape, 0.8, dtype=np.float32) for name, each in self._duals.items()}
         renewals = math.ceil(steps / RENEWAL_STEPS)
-        spacing = 3 if run.menu is not None else math.ceil(renewals / MOST_CALLS)
         for renewal in range(renewals):
-            self._renew(renewal % spacing == 0)
+            self._renew()
             heat = self._heat * COOLING ** (renewal / renewals)
             sets = working.active(REACH * self._temperature(float(working.values.max(initial=0)), heat))
             for _ in range(RENEWAL_STEPS):
                 self._step(sets, heat, adams)
             yield
         self._heat *= RESTART
-        for _ in range(1 if run.plugins.restricts else 3):
-            self._renew(run.menu is not None)
-        top = float(working.values.max(initial=0)) * run.problem.largest
-        self.estimate = replace(self.centre(), profit=top).bound(run.problem.k)
+        for _ in range(3):
+            self._renew()
+        centre, top = self.centre(), float(working.values.max(initial=0)) * run.problem.largest
+        self.estimate = replace(centre, profit=top + centre.prices.block).bound(run.problem.k)
 
     def prove(self, slices: float) -> Generator[None, None, None]:
         """Price exactly under the present duals, in about so many ``slices`` or else in the time left."""
         run, working = self._run, self.working
         pricing = self._pricing(centre := self.centre())
-        pricing = replace(pricing, threshold=float(pricing.values(working.sets[:50]).max(initial=0)))
+        pricing = replace(
+            pricing, threshold=float(pricing.values(working.sets[:50]).max(initial=centre.prices.block))
+        )
 
         def take(profit: float) -> None:
             if (bound := (proven := replace(centre, profit=profit)).bound(run.problem.k)) < self.bound:
@@ -160,7 +190,7 @@ class DualDescent:
                 run.prove(bound, "lagrangian")
 
         blocks = yield from self._prover.price(
-            pricing, take, slices, (run.upper_bound - centre.refund) / run.problem.k
+            pricing, take, slices, (run.upper_bound - centre.refund) / run.problem.k + centre.prices.block
         )
         working.renew(self._steering(), memberships(blocks, run.problem.shape)[1])
         best = max([pricing.threshold, *map(pricing.profit, blocks)])

@@ -9,7 +9,7 @@ from itertools import islice
 
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.dual_descent import DualDescent
-from mwsdsp.exact.prover import Prover, enumerates
+from mwsdsp.exact.prover import MOST_SOLVER_CELLS, Prover, enumerates
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single import solve_single
 from mwsdsp.pricing.dolls import least_work
@@ -19,9 +19,6 @@ HEAD_START, SLICES_PER_ROUND = 400, 20
 
 #: Exact pricing is out of reach if even the most hopeful estimate of its work has more slices than this.
 MOST_SLICES = 1e5
-
-#: The cells up to which a solver prices exactly within seconds.
-MOST_SOLVER_CELLS = 1000
 
 
 def is_within_reach(run: Run) -> bool:
@@ -56,28 +53,38 @@ def _tree_stages(run: Run, prover: Prover) -> list[str]:
     return ["alternation"] * (not prover.is_cheap and "alternation" in stages) + ["enumeration", "whole"]
 
 
-def exact_slices(run: Run, patience: float) -> Generator[None, None, str]:
+def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[None, None, str]:
     """Work towards a proof, and return why there is nothing more to do.
 
     ``patience`` is the seconds that one pricing in the tree or by a solver may take.
     """
     plugins, prover = run.plugins, Prover(run, patience)
-    is_single = run.problem.k == 1 and not plugins.master
+    is_single = run.problem.k == 1 and not (plugins.master or (run.ties_rows and prover.is_compiled))
     if is_single or not run.objective:
         reason = yield from solve_single(run, prover, patience)
         if is_single or run.closed:
             return reason
+    is_blind = bool(run.conditions and not run.conditions.knows_together)
+    # A tree cannot tighten what ignores the master, and needs a solver for what ties rows.
+    is_priceable = not run.ties_rows or plugins.pricer or run.problem.weights.size <= MOST_SOLVER_CELLS
+    branches = (
+        branches and not is_blind and bool(is_priceable or not (run.conditions and run.conditions.knows_each))
+    )
     root: Iterator[None] = iter(())
     centre = None
-    if prover.stage in _tree_stages(run, prover) and not (run.ties_rows or plugins.master or plugins.pricer):
+    if prover.stage in _tree_stages(run, prover) and not plugins.pricer:
         descent = DualDescent(run, prover)
         root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
             yield
-            if descent.best and prover.is_cheap and count >= HEAD_START:
+            if branches and descent.best and prover.is_cheap and count >= HEAD_START:
                 break
         centre = descent.best
-    if not prover.is_cheap and patience < math.inf:
+    if is_blind and centre:
+        from mwsdsp.exact.all_blocks import close_with_all_blocks
+
+        close_with_all_blocks(run, centre)
+    if not branches or (not prover.is_cheap and patience < math.inf):
         return "stalled"  # A tree needs thousands of pricings.
 
     from mwsdsp.exact.tree import Tree  # Most small matrices are done before Pyomo is needed.

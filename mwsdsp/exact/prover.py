@@ -15,6 +15,9 @@ from mwsdsp.pricing.stages import StagedPricer
 #: A solver hands its solutions over one by one, so it lists no more than this.
 MOST_BY_SOLVER = 5000
 
+#: The cells up to which a solver prices exactly within seconds.
+MOST_SOLVER_CELLS = 1000
+
 #: Exact pricing is cheap if it takes no more slices than this.
 CHEAP_SLICES = 8
 
@@ -27,9 +30,7 @@ UNLIMITED_SECONDS = 8.0
 
 def enumerates(run: Run) -> bool:
     """Whether the compiled enumeration may price."""
-    plugins = run.plugins
-    knows_model = run.menu is not None or not plugins.restricts
-    return "enumeration" in (run.config.pricing.stages or ()) and knows_model and not plugins.pricer
+    return "enumeration" in (run.config.pricing.stages or ()) and not run.plugins.pricer
 
 
 class Prover:

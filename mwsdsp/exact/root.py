@@ -69,7 +69,7 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         hoped, is_final = descent.estimate, doublings == MOST_DESCENTS - 1
         is_due = doublings > 1 and _is_proof_due(run, prover, hoped, run.elapsed() - began)
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
-            sets = descent.working.sets[: None if run.plugins.restricts else COMBINED_SETS]
+            sets = descent.working.sets[:COMBINED_SETS]
             yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
         is_mature = doublings > (3 if prover.is_cheap else 1)
         settled = is_mature and before - hoped < LEAST_GAIN * (before - run.objective)

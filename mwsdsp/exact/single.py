@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.prover import Prover
+from mwsdsp.exact.prover import MOST_SOLVER_CELLS, Prover
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
@@ -30,16 +30,25 @@ class _Single:
         plain = posed(
             run, run.problem.weights, threshold=max(run.cutoff(), 0) * (run.objective > 0), rng=run.rng(7)
         )
+        plain = replace(
+            plain,
+            threshold=plain.threshold + run.problem.fees.block,
+            needs_row=plain.needs_row or run.problem.fees.block < 0,
+        )
         self.problem: PricingProblem = replace(plain, row_prices=plain.row_prices - self._discount)
 
     def prove(self, bound: float) -> None:
         """Take note of a bound on the profit of any block."""
         run = self._run
-        run.prove(run.problem.k * max(bound - self._discount, 0), "lagrangian", exact=self._discount > 0)
+        run.prove(
+            run.problem.k * max(bound - self._discount - run.problem.fees.block, 0),
+            "lagrangian",
+            exact=self._discount > 0,
+        )
 
     def take(self, priced: Priced) -> str:
         """Offer the best block and prove the bound. Return the reason to stop with."""
-        if not (self._run.plugins.master or self._run.plugins.formulation):
+        if not self._run.plugins.formulation:
             self._run.offer(islice(priced.candidates, 1), "pricing")
         self.prove(priced.bound)
         return "finished" if priced.bound < math.inf else "stalled"
@@ -69,7 +78,7 @@ def solve_single(run: Run, prover: Prover, patience: float) -> Generator[None, N
 def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, str]:
     single = _Single(run)
     problem = single.problem
-    if not prover.is_compiled:
+    if not prover.is_compiled or (run.ties_rows and problem.profits.size <= MOST_SOLVER_CELLS):
         pricer = StagedPricer(run)
         reason = single.take(
             pricer.price(replace(problem, deadline=run.deadline.within(patience)), thorough=True)
@@ -89,7 +98,9 @@ def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, s
         single.by_mip()
         yield
     for _ in slices:
-        enumeration.raise_floor(run.cutoff() if run.objective and run.problem.k == 1 else 0.0)
+        enumeration.raise_floor(
+            (run.cutoff() if run.objective and run.problem.k == 1 else 0.0) + run.problem.fees.block
+        )
         yield
     reason = single.take(enumeration.priced())
     run.prospect = None if prover.is_tight else (run.objective, run.elapsed() + prover.seconds_needed)

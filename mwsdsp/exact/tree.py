@@ -174,9 +174,7 @@ class Tree:
         if not (run.ties_rows or run.plugins.master):
             merged = sorted(rounded(row_shares, sets), key=lambda block: -problem.value(block))
             run.offer(problem.rules.compatible(merged, problem.shape, problem.k), SOURCE)
-        if not (self._merges or run.plugins.master):
+        if not self._merges:
             run.offer(sorted(solution, key=lambda block: -problem.value(block))[: problem.k], SOURCE)
-        elif run.plugins.master and sum(map(problem.value, solution)) > run.objective:
-            Master(run, Pool(problem, solution)).combine(run.deadline.within(self._patience))
         pair = choose_pair(problem.finite, row_shares, sets)
         return pair if pair or self._merges else choose_link(rows, columns, shares)

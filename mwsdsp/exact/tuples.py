@@ -18,13 +18,16 @@ from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
-from mwsdsp.pricing.posing import posed
+from mwsdsp.pricing.posing import posed, repair_of
 from mwsdsp.pricing.problem import PricingProblem
 
 #: Limits on the submatrices, and on the sets times the rows.
 MOST_K, MOST_CELLS = 8, 10_000_000
 SLICE_WORK = 4e7
 SOURCE = "enumeration"
+
+#: The seconds for choosing the rows of one tuple under a user's models.
+ASSIGNING_SECONDS = 3.0
 
 
 def _conflicts(run: Run, sets: Mask) -> Mask:
@@ -49,6 +52,14 @@ def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, fl
 def offer_best_rows(run: Run, sets: Mask) -> float:
     """Offer the heaviest solution with these column sets, and return a bound on its weight."""
     problem, rules = run.problem, run.problem.rules
+    if conditions := run.conditions:
+        with run.timed("master", "assignment"):
+            deadline = run.deadline.within(math.inf if run.config.iterations else ASSIGNING_SECONDS)
+            filled = repair_of(run).rows_for(run.solvers.mip, sets, deadline, run.config.gap / 2)
+        if conditions.knows_each:
+            conditions.vouch(filled.blocks)
+        run.offer(filled.blocks, SOURCE)
+        return filled.bound
     gains, conflicts = sets @ problem.finite.T - rules.row_cost, _conflicts(run, sets)
     subsets = np.array(list(itertools.product((False, True), repeat=len(sets))))
     subsets = subsets[~((subsets @ conflicts) & subsets).any(axis=1)]
@@ -62,22 +73,23 @@ def offer_best_rows(run: Run, sets: Mask) -> float:
     return bound - rules.column_cost * int(sets.sum())
 
 
-def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, dual_sum: float) -> ColumnSets:
+def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, centre: Centre) -> ColumnSets:
     """What the kernel needs to know of the sets. A price for each takes the place of any row limits."""
     rules, sums = run.problem.rules, pricing.row_sums(sets)
     prices, refunds = pricing.limit_prices(sums)
+    row_costs, column_costs = run.problem.line_costs
     codes = np.packbits(np.pad(sets, ((0, 0), (0, -sets.shape[1] % 64))), axis=1).view(np.int64)
     return ColumnSets(
         codes=np.ascontiguousarray(codes),
-        values=values,
+        values=values - centre.prices.block,
         profits=np.ascontiguousarray(sums - prices[:, None]),
-        weights=np.ascontiguousarray(sets @ run.problem.finite.T - (rules.row_cost + prices[:, None])),
-        extra_profits=refunds - sets @ pricing.column_prices,
-        extra_weights=refunds - rules.column_cost * sets.sum(axis=1),
-        dual_sum=dual_sum,
+        weights=np.ascontiguousarray(sets @ run.problem.finite.T - (row_costs + prices[:, None])),
+        extra_profits=refunds - sets @ pricing.column_prices - centre.prices.block,
+        extra_weights=refunds - sets @ column_costs - run.problem.fees.block,
+        dual_sum=centre.refund,
         exclusive_rows=rules.rows.exclusive,
         exclusive_columns=rules.columns.exclusive,
-        repeats=rules.max_rows is not None,
+        repeats=rules.max_rows is not None or run.ties_rows or bool(run.plugins.master),
     )
 
 
@@ -88,7 +100,7 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
     values, error = pricing.values(sets), _error(run, centre)
     order = np.argsort(-values, kind="stable")
     sets = sets[order := order[np.isfinite(values[order])]]
-    listed = _described(run, pricing, sets, values[order], centre.refund)
+    listed = _described(run, pricing, sets, values[order], centre)
     tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
@@ -97,7 +109,7 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
             return target
         if length != PAUSED:
             target = max(target, offer_best_rows(run, sets[tree.next_set[:length] - 1]) + 2 * error)
-        if length == PAUSED or problem.rules.rows.is_limited:
+        if length == PAUSED or problem.rules.rows.is_limited or run.conditions:
             yield
     return math.inf
 
@@ -105,8 +117,9 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
 def _error(run: Run, centre: Centre) -> float:
     problem = run.problem
     # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
-    lines = problem.shape[0] if problem.rules.rows.is_limited else 1
-    return rounding_error(problem.shape, centre.refund + 2 * problem.k * lines * problem.positive_sum)
+    lines = problem.shape[0] if problem.rules.rows.is_limited or run.conditions else 1
+    gains = problem.positive_sum + problem.most_bonus + (centre.prices.size if run.conditions else 0)
+    return rounding_error(problem.shape, abs(centre.refund) + 2 * problem.k * lines * gains)
 
 
 def rule_out(run: Run, prover: Prover, centre: Centre, target: float) -> Generator[None, None, bool]:
@@ -117,7 +130,8 @@ def rule_out(run: Run, prover: Prover, centre: Centre, target: float) -> Generat
     problem = run.problem
     rows, columns = problem.shape
     # This may be negative: a set with no profit under the duals can still be in the best solution.
-    floor = target - centre.refund - (problem.k - 1) * max(centre.profit, 0) - _error(run, centre)
+    others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
+    floor = target - centre.refund - others + centre.prices.block - _error(run, centre)
     limit = min(MOST_CELLS // rows, 2**columns + 1)
     listing = posed(run, problem.finite - centre.duals, centre.prices, threshold=floor, limit=limit)
     if (sets := (yield from prover.list_sets(listing))) is None:

@@ -1,17 +1,14 @@
 """The column sets that the dual descent weighs its duals against, and how new ones are found."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, best_lines, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import Climb
+from mwsdsp.kernels.states import Climb, Guard, Ranges
 from mwsdsp.pricing.alternation import distinct
-from mwsdsp.pricing.enumeration import enumerate_columns
-from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 from mwsdsp.rules import Rules
 
 #: The most sets that are kept, and that are weighed in every step.
@@ -29,6 +26,7 @@ class Steering:
     row_prices: Floats
     column_prices: Floats
     rules: Rules
+    block_price: float
 
     def gains(self, sets: Floats) -> Floats:
         """For each set, what each row adds to it; 0 for a row that is left out."""
@@ -42,19 +40,25 @@ class Steering:
     def values(self, sets: Floats, gains: Floats | None = None) -> Floats:
         """The profit of each set."""
         gains = self.gains(sets) if gains is None else gains
-        return gains @ np.ones(gains.shape[1], np.float32) - sets @ self.column_prices
+        return (
+            gains @ np.ones(gains.shape[1], np.float32)
+            - sets @ self.column_prices
+            - np.float32(self.block_price)
+        )
 
 
 class WorkingSet:
-    """Good column sets, best first as of the last renewal. The user's model allows each."""
+    """Good column sets, best first as of the last renewal."""
 
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
         self._run, self._rng = run, rng
-        self.sets = np.eye(run.problem.shape[1], dtype=bool)[: 0 if run.plugins.restricts else None]
+        self._propagator = run.conditions and run.conditions.on_columns
+        self.sets = np.eye(run.problem.shape[1], dtype=bool)[: 0 if self._propagator else None]
         self.values: Floats = np.zeros(0)
 
     def renew(self, steering: Steering, more: Mask) -> None:
         """Take in ``more`` and the best solution's sets, weigh all, and drop the worst."""
+        more = more[self._propagator.passes(more)] if self._propagator else more
         sets = np.vstack([self.sets, more, memberships(self._run.solution, self._run.problem.shape)[1]])
         sets = distinct(sets[steering.rules.columns.admits(sets.sum(axis=1))])
         values = steering.values(sets.astype(np.float32))
@@ -86,19 +90,21 @@ class WorkingSet:
         if steering.rules.rows.is_limited and len(self.sets):
             gains = steering.gains(self.sets[:1].astype(np.float32))
             start = start - min(gains[gains != 0], default=np.float32(0))
-        scratch = np.zeros(rows, np.float32), np.zeros(count, np.int64)
+        scratch = (
+            np.zeros(rows, np.float32),
+            np.zeros(count, np.int64),
+            np.zeros(count, bool),
+            np.zeros(rows, np.float32),
+        )
+        guard = self._propagator.guard if self._propagator else Guard.none(count)
+        guarding = (
+            guard,
+            Ranges.of(guard),
+            rng.integers(2**63, size=1) if self._propagator else np.zeros(1, np.int64),
+        )
         space = Climb(steering.columns, steering.column_prices, start, least, most, *scratch)
         paths = np.zeros((len(starts), CLIMB_STEPS + 1, count), bool)
         paths[:, 0], values = starts, np.zeros(paths.shape[:2], np.float32)
         for path, found in zip(paths, values, strict=True):
-            kernels.climb(space, path, found)
+            kernels.climb(space, *guarding, path, found)
         return np.take_along_axis(paths, np.argsort(-values, axis=1)[:, :4, None], axis=1).reshape(-1, count)
-
-    def modelled(self, problem: PricingProblem) -> Mask:
-        """Good sets that the user's model allows: from its menu, or else from its solver."""
-        run = self._run
-        if run.menu is not None:
-            priced = enumerate_columns(run, problem)
-        else:
-            priced = StagedPricer(run).price(replace(problem, deadline=run.deadline.within(PATIENCE_SECONDS)))
-        return memberships(list(priced.candidates), run.problem.shape)[1]

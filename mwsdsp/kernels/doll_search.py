@@ -1,7 +1,8 @@
 """Compiled depth-first search over sets of columns with the Russian-doll bound; see docs/bounds.md."""
 
 from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.states import UNKNOWN, Dolls, DollWalk, Finds
+from mwsdsp.kernels.propagating import assign, copy_level, settle
+from mwsdsp.kernels.states import UNKNOWN, Dolls, DollWalk, Finds, Guard, Ranges
 from mwsdsp.kernels.vectors import fork, fork_with_value
 
 
@@ -15,13 +16,23 @@ def _push(
 
 
 @kernel
-def search_dolls(dolls: Dolls, walk: DollWalk, finds: Finds, solves_doll: bool, nodes: int) -> int:
+def _may_be_allowed(guard: Guard, ranges: Ranges, depth: int, column: int, is_taken: bool) -> bool:
+    copy_level(ranges, depth - 1, depth)
+    return assign(guard, ranges, depth, column, is_taken) and settle(guard, ranges, depth)
+
+
+@kernel
+def search_dolls(
+    dolls: Dolls, walk: DollWalk, guard: Guard, ranges: Ranges, finds: Finds, solves_doll: bool, nodes: int
+) -> int:
     """Expand up to ``nodes`` nodes, or until the stack is empty or ``finds`` is full. Return how many.
 
-    To solve a doll, raise ``finds.floor`` to the best value plus the slack. Else report the sets above it.
+    To solve a doll, raise ``finds.floor`` to the best value plus the slack. Else report the sets above it
+    that the ``guard`` may allow. The ``ranges`` have a level for each depth on the way to the present node.
     """
     count, top, floor = len(dolls.columns), walk.height[0], int(finds.floor[0])
     least, weighs, done = 0 if solves_doll else dolls.least, solves_doll or dolls.most < count, 0
+    guarded = 0 if solves_doll else len(dolls.guarded)
     while top and done < nodes and finds.seen[0] < len(finds.sets):
         top -= 1
         depth, slot, value, paid, size = (
@@ -32,6 +43,10 @@ def search_dolls(dolls: Dolls, walk: DollWalk, finds: Finds, solves_doll: bool, 
             walk.sizes[top],
         )
         if walk.bounds[top] <= floor or size + count - depth < least:
+            continue
+        if 0 < depth <= guarded and not _may_be_allowed(
+            guard, ranges, depth, dolls.guarded[depth - 1], slot == depth
+        ):
             continue
         walk.taken[depth] = slot == depth
         if depth == count or size == dolls.most:

@@ -30,9 +30,11 @@ class Kernels:
     """The entry points."""
 
     anneal: Any
+    anneal_sets: Any
     anneal_sparse: Any
     climb: Any
     iterate: Any
+    screen: Any
     search_columns: Any
     search_dolls: Any
     search_tuples: Any
@@ -56,10 +58,22 @@ def build() -> Kernels:
     from mwsdsp.kernels.column_search import search_columns
     from mwsdsp.kernels.doll_search import search_dolls
     from mwsdsp.kernels.local_search import iterate
+    from mwsdsp.kernels.propagating import screen
+    from mwsdsp.kernels.set_annealing import anneal_sets
     from mwsdsp.kernels.sparse_annealing import anneal_sparse
     from mwsdsp.kernels.tuple_search import search_tuples
 
-    _loaded = Kernels(anneal, anneal_sparse, climb, iterate, search_columns, search_dolls, search_tuples)
+    _loaded = Kernels(
+        anneal,
+        anneal_sets,
+        anneal_sparse,
+        climb,
+        iterate,
+        screen,
+        search_columns,
+        search_dolls,
+        search_tuples,
+    )
     return _loaded
 
 

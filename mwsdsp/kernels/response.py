@@ -71,7 +71,7 @@ def _find_conflicts(side: Side, other_masks: Bits, room: Choosing) -> int:
 
 
 @kernel
-def _choose_freely(left: int, scores: Singles2, count: int, room: Choosing, wanted: Bits) -> float:
+def choose_freely(left: int, scores: Singles2, count: int, room: Choosing, wanted: Bits) -> float:
     """Let each line choose among the submatrices ``left`` with no regard to their sizes."""
     for i in range(count):
         wanted[i] = 0
@@ -108,12 +108,12 @@ def respond(side: Side, other: Side, room: Choosing, wanted: Bits) -> float:
     slots, count = side.scores.shape
     alive = _find_conflicts(side, other.masks, room)
     if not (_has_rules(side) or _has_rules(other)):
-        return _choose_freely(alive, side.scores, count, room, wanted)
+        return choose_freely(alive, side.scores, count, room, wanted)
     for k in range(slots):
         for i in range(count):
             room.offers[k, i] = side.scores[k, i] - np.float32(side.cost)
     for _ in range(MOST_CHOICES):
-        _choose_freely(alive, room.offers, count, room, wanted)
+        choose_freely(alive, room.offers, count, room, wanted)
         if side.most >= count or not reject_surplus(side, room, wanted):
             break
     if side.least > 1 or side.cost > 0:  # A single line keeps a young submatrix alive until it pays.

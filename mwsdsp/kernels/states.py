@@ -216,6 +216,92 @@ class Finds(NamedTuple):
     seen: Counter
 
 
+class Guard(NamedTuple):
+    """Inequalities ``factors @ variables <= limits``. The first variables are the columns of one submatrix.
+
+    Attributes
+    ----------
+    starts
+        Where each inequality's terms begin.
+    first_uses, uses
+        For each variable, the inequalities that have it, and where they begin.
+    low, high, whole
+        Each variable's range, and whether it is an integer.
+    """
+
+    starts: Integers
+    variables: Integers
+    factors: Doubles
+    limits: Doubles
+    first_uses: Integers
+    uses: Integers
+    low: Doubles
+    high: Doubles
+    whole: Flags
+
+    @classmethod
+    def none(cls, columns: int) -> "Guard":
+        """The guard that allows everything."""
+        places, numbers, ends = np.zeros(0, np.int64), np.zeros(0), np.zeros(columns + 1, np.int64)
+        ranges = np.zeros(columns), np.ones(columns), np.ones(columns, bool)
+        return cls(ends[:1], places, numbers, numbers, ends, places, *ranges)
+
+
+class Ranges(NamedTuple):
+    """What is left to a guard's variables at each level of a search, and a stack of inequalities to visit."""
+
+    low: Doubles2
+    high: Doubles2
+    waiting: Integers
+    is_waiting: Flags
+    height: Counter
+
+    @classmethod
+    def of(cls, guard: Guard, levels: int = 3) -> "Ranges":
+        """Room for so many levels."""
+        count, low, high = (
+            len(guard.limits),
+            np.tile(guard.low, (levels, 1)),
+            np.tile(guard.high, (levels, 1)),
+        )
+        return cls(low, high, np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(1, np.int64))
+
+
+class SetAnnealing(NamedTuple):
+    """A set of columns for each slot, under prices that stand in for what a model asks of the rows.
+
+    Attributes
+    ----------
+    columns
+        The profits of each column: for each slot, or once for all.
+    starts, prices, fees
+        For each slot: each row's sum over no column, each column's price, and the price of being used.
+    shared, limits
+        What the master asks of the columns. The last coefficient of a line is for each slot in use.
+    sets, sums, kept_sets, kept_sums
+        The sets being tried with each row's sum in them, and the last that were accepted.
+    best_sets, record
+        The best sets met, and their value.
+    wanted
+        Scratch space.
+    """
+
+    columns: Singles3
+    starts: Singles2
+    prices: Doubles2
+    fees: Doubles
+    exclusive_rows: bool
+    shared: Doubles2
+    limits: Doubles
+    sets: Flags2
+    sums: Singles2
+    kept_sets: Flags2
+    kept_sums: Singles2
+    best_sets: Flags2
+    record: Level
+    wanted: Bits
+
+
 class Climb(NamedTuple):
     """A pricing problem for the tabu search.
 
@@ -223,8 +309,8 @@ class Climb(NamedTuple):
     ----------
     columns, prices, start, least, most
         The profits and the price of each column, each row's sum over no column, and the limits on a set.
-    sums, free_from
-        Scratch space: each row's sum, and the step from which each column may change again.
+    sums, free_from, trial, trial_sums
+        Scratch space: each row's sum, the step from which each column may change again, and a set to try.
     """
 
     columns: Singles2
@@ -234,6 +320,8 @@ class Climb(NamedTuple):
     most: int
     sums: Singles
     free_from: Integers
+    trial: Flags
+    trial_sums: Singles
 
 
 class Dolls(NamedTuple):
@@ -251,6 +339,8 @@ class Dolls(NamedTuple):
         The same with each row starting at its floor, plus the sum of the shifts.
     slack
         How far such a bound may lie above the truth.
+    guarded
+        For each of the first columns, its variable in the guard of a user's model. The others are not in it.
     """
 
     columns: Shorts2
@@ -261,6 +351,7 @@ class Dolls(NamedTuple):
     least: int
     most: int
     slack: int
+    guarded: Integers
 
 
 class DollWalk(NamedTuple):

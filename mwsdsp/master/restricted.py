@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from mwsdsp.backends.linear import Step, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
-from mwsdsp.master.added import Added, build_master
+from mwsdsp.master.added import build_master, build_users_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
-from mwsdsp.pricing.posing import NO_PRICES, Prices
+from mwsdsp.pricing.posing import NO_PRICES, Prices, base_prices
 from mwsdsp.support.deadline import Deadline
 
 #: A variable within this of a whole number is taken to be one.
@@ -94,24 +95,19 @@ class Master:
         self._task = Task(build_master, (), ("selects",), scale=scale, nonzeros=self.nonzeros)
 
     @cached_property
-    def added(self) -> Added | None:
-        """What the user's master adds for these candidates, if there is one. A flaw in it is announced."""
-        run = self._run
-        if not run.plugins.master:
+    def _added(self) -> Any:
+        """The constraints of a user's master with their coefficients for these candidates, if it has any."""
+        if not (self._run.conditions and (system := self._run.conditions.together)):
             return None
-        added = Added.of(run.plugins.master, self.data)
-        if added.opaque:
-            run.warn(
-                f"pricing cannot see {', '.join(added.opaque)} of your master, so its best submatrices "
-                "may be missed and the gap may stay open; constraints that are written in row_use, col_use, "
-                "cell_use and n_selected alone reach pricing"
-            )
-        return added
+        from scipy import sparse
+
+        usage = system.usage(self._pool.blocks[: len(self.data.weights)])
+        return system, sparse.hstack([sparse.csr_array(usage), system.parts.own], "csr")
 
     def _step(self) -> Step | None:
-        """How this LP grows out of the pool's last one. A user's master may change in any way."""
+        """How this LP grows out of the pool's last one. What a user adds is stated anew."""
         pool, data = self._pool, self.data
-        if self._run.plugins.master:
+        if self._added:
             return None
         known, groups = before = pool.solved
         pool.solved = len(data.weights), len(data.groups)
@@ -126,15 +122,16 @@ class Master:
         """Solve the LP. Return None if it was not solved in time."""
         run, pool, required = self._run, self._pool, len(self.data.required)
         duals: Floats = np.zeros(pool.group_of.shape)
+        prices = base_prices(run)
         if not len(pool):
             price = self.data.shortfall_price
             duals[self._required] = -price
-            return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0)
+            return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0, prices)
         wanted = ["group_used_once", "within_limit", *["required_covered"] * bool(required)]
-        wanted += ["row_held_once", "col_held_once"] * bool(self.holders) + ["added"] * bool(self.added)
+        wanted += ["row_held_once", "col_held_once"] * bool(self.holders) + ["added"] * bool(self._added)
         task = replace(
             self._task,
-            arguments=(run.plugins.master, self.data, True, self.holders),
+            arguments=(self._added, self.data, True, self.holders),
             variables=("selects", "shortfall")[: 2 if required else 1],
             duals=tuple(wanted),
             step=self._step(),
@@ -145,21 +142,22 @@ class Master:
             if deadline.remaining() > 2:
                 raise SolverError(f"{run.solvers.lp.name} did not solve the LP master to optimality")
             return None
-        group_duals, shortfall, prices = outcome.duals["group_used_once"], 0.0, NO_PRICES
+        group_duals, shortfall = outcome.duals["group_used_once"], 0.0
         if self.holders:
             rows, columns = map(np.zeros, duals.shape)
             for line_duals, holders, name in zip((rows, columns), self.holders, ("row", "col"), strict=True):
                 line_duals[[line for line, each in enumerate(holders) if each]] = outcome.duals[
                     f"{name}_held_once"
                 ]
-            prices = Prices.of_exclusive(rows, columns)
+            prices += Prices.of_exclusive(rows, columns)
         else:
             duals = pool.spread(group_duals)
         if required:
             duals[self._required] -= outcome.duals["required_covered"]
             shortfall = float(outcome.values["shortfall"].sum())
-        if self.added:
-            prices += self.added.prices(outcome.duals["added"], duals)
+        if self._added:
+            added, cells = Prices.of_system(self._added[0], outcome.duals["added"], run.problem.k)
+            prices, duals = prices + added, duals + cells
         theta = float(outcome.duals["within_limit"][0])
         return Relaxation(
             outcome.objective, outcome.values["selects"], shortfall, group_duals, duals, theta, prices
@@ -175,16 +173,21 @@ class Master:
             return 0.0
         best = {block.key for block in run.solution}
         start = {"selects": np.array([block.key in best for block in blocks], float)}
-        task = replace(
-            self._task, arguments=(run.plugins.master, self.data, False, self.holders), start=start
-        )
+        task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
+        offset, unit, bonus = 0.0, 1.0, None
+        if run.conditions and not run.conditions.knows_together:
+            assert run.own
+            offset, unit, bonus = run.problem.offset, run.problem.scale, 0.0
+            arguments = (run.own.master, run.terms, list(map(run.problem.lift, blocks)), False, self.holders)
+            task = replace(self._task, build=build_users_master, arguments=arguments, scale=task.scale / unit)
         try:
             with run.timed("master", "ilp"):
                 outcome = run.solvers.mip.solve(task, deadline)
             if outcome.values:
-                chosen = np.flatnonzero(outcome.values["selects"] > 0.5)
-                run.offer([blocks[index] for index in chosen], "master")
+                chosen = np.flatnonzero(outcome.values["selects"][: len(blocks)] > 0.5)
+                run.offer([blocks[index] for index in chosen], "master", bonus)
         except SolverError as error:
-            run.warn(f"integer master: {error}")
+            run.fail(f"integer master: {error}")
             return math.inf
-        return outcome.bound if outcome.bound >= 0 else math.inf
+        bound = outcome.bound / unit - offset
+        return bound if bound >= 0 else math.inf

@@ -86,7 +86,14 @@ class Generation:
         return []
 
     def _profit(self, block: Block, point: Centre) -> float:
-        return self.run.problem.value(block) - block.weight(point.duals) - point.prices.of_lines(block)
+        """As pricing counts it: the price of being a block at all is in the threshold."""
+        problem = self.run.problem
+        return (
+            problem.value(block)
+            + problem.fees.block
+            - block.weight(point.duals)
+            - point.prices.of_lines(block)
+        )
 
     def price_at(self, point: Centre, hints: Sequence[Block], deadline: Deadline) -> list[Block]:
         """Price under these duals. The centre moves to them if they bound better, or if nothing is proven."""

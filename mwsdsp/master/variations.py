@@ -1,30 +1,59 @@
-"""Other candidates for a master that turns down those of pricing, for reasons that pricing cannot see."""
+"""Searching under a master that turns submatrices down for reasons that pricing cannot see."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mwsdsp.blocks import Block, best_lines, memberships
+from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.master.restricted import Master
+from mwsdsp.pricing.posing import posed
 
-#: The variations that are tried in one round, and the most that are kept.
-TRIES, KEPT = 400, 40
+#: The variations in one round, the earlier suggestions that they may come from, and the seconds for choosing.
+TRIES, REMEMBERED, SECONDS = 60, 40, 5.0
 
 
-def variations(problem: PricingProblem, pool: Pool) -> list[Block]:
-    """New blocks above the threshold: candidates with a few lines changed, and the other side chosen anew."""
-    rng, shape = problem.rng, problem.profits.shape
-    parents = [pool.blocks[index] for index in rng.integers(len(pool), size=TRIES // 2)] if len(pool) else []
-    rows, columns = memberships(parents, shape)
+def _variations(
+    run: Run, parents: Sequence[Block], kept: Sequence[Block], rng: np.random.Generator
+) -> list[Block]:
+    """The ``parents`` with a few lines changed and the other side chosen anew, among the cells not ``kept``."""
+    problem = run.problem
+    pricing = posed(run, problem.rules.without(problem.weights, kept))
+    rows, columns = memberships([parents[at] for at in rng.integers(len(parents), size=TRIES)], problem.shape)
 
     def varied(members: np.ndarray) -> np.ndarray:
-        kept = rng.random(members.shape) < rng.uniform(0.4, 1, (len(members), 1))
-        return members & kept | (rng.random(members.shape) < 0.5 / members.shape[1])
+        stays = rng.random(members.shape) < rng.choice([0.3, 0.7, 0.95, 1], (len(members), 1))
+        return (members & stays) ^ (rng.random(members.shape) < 0.7 / members.shape[1])
 
-    found, rows = problem.completed(varied(columns)), varied(rows)
-    if problem.menu is None:
-        sums = rows @ problem.finite - problem.column_prices
-        found += map(
-            Block.where, rows, best_lines(sums, problem.sizes.min_columns, problem.sizes.max_columns)
+    sizes = problem.rules.min_columns, problem.rules.max_columns
+    answering = best_lines(varied(rows) @ pricing.finite - pricing.column_prices, *sizes)
+    found = []
+    for one, parent in zip(
+        np.where(rng.random((TRIES, 1)) < 0.75, varied(columns), answering), rows, strict=True
+    ):
+        # The master may limit the size, so some take only the best rows: about as many as their parent.
+        sums, most = pricing.row_sums(one[None]), parent.sum() * 2 ** rng.normal(0, rng.choice([0, 0.1, 1.5]))
+        limit = min(max(round(most), problem.rules.min_rows), problem.rules.max_rows or problem.shape[0])
+        taken = (
+            best_lines(sums, problem.rules.min_rows, limit) if rng.random() < 0.6 else pricing.best_rows(sums)
         )
-    new = [block for block in found if problem.sizes.admits(block) and block not in pool]
-    return [block for block in new if problem.profit(block) > problem.threshold][:KEPT]
+        found.append(Block.where(taken[0], one))
+    return [block for block in found if problem.rules.admits(block)]
+
+
+def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
+    """For ever, let the user's master choose among the best solution, the suggestions, and their variations."""
+    assert run.conditions
+    rng, parents = run.rng(11), deque(known, REMEMBERED)
+    while True:
+        suggested = list(run.suggestions.pop()) if run.suggestions else []
+        parents.extend(suggested)
+        solution = run.solution
+        kept = [solution[at] for at in rng.permutation(len(solution))[rng.integers(1, 3) :]]
+        freed = [block for block in solution if block not in kept]
+        if sources := [*parents, *freed * (1 + len(parents) // max(1, len(freed)))]:
+            blocks = filter(run.conditions.allows, [*suggested, *_variations(run, sources, kept, rng)])
+            Master(run, Pool(run.problem, [*solution, *blocks])).combine(run.deadline.within(SECONDS))
+        yield

@@ -1,4 +1,6 @@
-"""Starting from an earlier solution, as far as the user's models allow it."""
+"""Taking over solutions that were found without the user's models, as far as those allow them."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,24 +13,35 @@ from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 
 
-def _is_allowed(run: Run, pricer: StagedPricer, block: Block) -> bool:
-    """Price a matrix in which nothing but ``block`` itself beats the threshold."""
-    profits, deadline = np.full(run.problem.shape, -np.inf), run.deadline.within(PATIENCE_SECONDS)
-    each = run.problem.largest + 2 * (run.problem.rules.row_cost + run.problem.rules.column_cost)
+def _ask_pricing(run: Run, block: Block) -> None:
+    """Price a matrix in which nothing but ``block`` itself beats the threshold, so that it is vouched for."""
+    problem, deadline = run.problem, run.deadline.within(PATIENCE_SECONDS)
+    each = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
+    profits = np.full(problem.shape, -np.inf)
     profits[block.cells] = each
-    threshold = each * block.size - run.problem.rules.cost(block) - run.problem.largest / 2
-    found = pricer.price(posed(run, profits, threshold=threshold, deadline=deadline)).candidates
-    return any(other.key == block.key for other in found)
+    threshold = posed(run, profits).profit(block) - problem.largest / 2
+    stages = None if run.plugins.pricer else ["whole"]
+    StagedPricer(run, stages).price(posed(run, profits, threshold=threshold, deadline=deadline))
 
 
 def adopt(run: Run, blocks: list[Block], source: str) -> None:
     """Offer those of the ``blocks`` that the user's models allow, which keep the rules together."""
-    if run.plugins.restricts:
-        pricer = StagedPricer(run)
-        blocks = [block for block in blocks if _is_allowed(run, pricer, block)]
-    if run.plugins.formulation:
+    if not (conditions := run.conditions):
         offer_if_feasible(run, blocks, source)
-    elif run.plugins.master:
-        Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(PATIENCE_SECONDS))
-    else:
+        return
+    for block in () if conditions.knows_each else blocks:
+        if not conditions.allows(block):
+            _ask_pricing(run, block)
+    blocks = list(filter(conditions.allows, blocks))
+    if conditions.allows_together(blocks):
         run.offer(blocks, source)
+    else:
+        Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(PATIENCE_SECONDS))
+
+
+def adopt_suggestions(run: Run) -> Iterator[None]:
+    """For ever, adopt the latest suggestion."""
+    while True:
+        if run.suggestions:
+            adopt(run, run.suggestions.pop(), "repair")
+        yield

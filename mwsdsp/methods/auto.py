@@ -49,7 +49,7 @@ def _exact(run: Run) -> Iterator[None]:
     try:
         yield from exact_slices(run, math.inf if run.config.iterations else PATIENCE)
     except SolverError as error:
-        run.warn(f"exact solving: {error}")
+        run.fail(f"exact solving: {error}")
 
 
 def _needs_kernels(run: Run) -> bool:
@@ -98,6 +98,10 @@ def _parts(run: Run, searchers: int) -> list[Part]:
 def auto(run: Run) -> str:
     """Share the cores among the parts by their payoff, or give them equal turns in a counted run."""
     config = run.config
+    if run.conditions:
+        from mwsdsp.methods.modelled import under_models
+
+        return under_models(run, PATIENCE)
     if config.iterations:
         if _needs_kernels(run):
             loading.load(run.deadline)

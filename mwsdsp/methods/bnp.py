@@ -13,21 +13,17 @@ WARM_START_SHARE = 0.3
 
 def branch_and_price(run: Run) -> str:
     """Search briefly, then work on the proof until it is complete or a limit is reached."""
-    is_blind = False
-    if run.plugins.decides:
-        from mwsdsp.methods import modelled  # Only here is Pyomo needed at once.
+    if run.conditions:
+        from mwsdsp.methods.modelled import under_models
 
-        is_blind = bool(run.plugins.master) and modelled.is_opaque(run)
-        modelled.start_under_models(run)
-    elif "search" in run.config.parts:
+        return under_models(run, patience=math.inf)
+    if "search" in run.config.parts:
         warm_start(run, run.deadline.share(WARM_START_SHARE))
     if "low-rank" in run.config.parts and not is_within_reach(run):
         # The root's pricing may never be proven, and the result should still have a useful bound.
         for _ in low_rank_bound(run):
             if run.over:
                 break
-    if is_blind and not run.over:
-        return modelled.solve_blind(run)
     slices = exact_slices(run, patience=math.inf)
     for count in itertools.count():
         if run.over:

@@ -1,8 +1,9 @@
-"""Column generation as in section 2.3 of the paper."""
+"""Column generation: section 2.3 of the paper, with steadied duals unless the paper's loop is asked for."""
 
 import math
 import time
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
-from mwsdsp.master.variations import variations
+from mwsdsp.master.stabilised import CANDIDATES_PER_ROUND, Generation
+from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
@@ -20,6 +22,7 @@ from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.registry import STAGES
 
 #: Shares of the time: the hot start's, and the most for one call of pricing or of the integer master.
 HOT_START_SHARE = 0.1
@@ -31,8 +34,8 @@ INTEGER_SHARE = 0.4
 #: With no limit on time or iterations, this many iterations without a better solution end the run.
 STALL_ITERATIONS = 25
 
-#: Variations are added while the pool has fewer candidates than this.
-MOST_VARIED = 1500
+#: The rounds of variations at the end, for a master that pricing cannot see into.
+VARYING_ROUNDS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +78,9 @@ class _IntegerMaster:
 
     def update(self, master: Master, pool: Pool, relaxation: Relaxation, last: bool = False) -> None:
         run = self._run
-        if relaxation.is_integral and not run.plugins.master:
+        if relaxation.is_integral:
             run.offer(relaxation.support(pool), "master")
-        elif relaxation.value > run.objective:
+        if relaxation.value > run.objective and (run.plugins.master or not relaxation.is_integral):
             hurried = run.config.iterations is None and not last
             if hurried and self._seconds > INTEGER_SHARE * run.elapsed():
                 return
@@ -90,13 +93,27 @@ class _IntegerMaster:
 class _ColumnGeneration:
     def __init__(self, run: Run) -> None:
         self._run, self._rng, self._pricer = run, run.rng(), StagedPricer(run)
-        hot_start = greedy_blocks(run, self._pricer, run.deadline.share(HOT_START_SHARE), self._rng)
-        self._pool = Pool(run.problem, [*hot_start, *run.solution] if run.plugins.decides else hot_start)
+        hot_start = greedy_blocks(
+            run, self._pricer, run.deadline.share(HOT_START_SHARE), self._rng, run.config.stabilise
+        )
+        self.pool = Pool(run.problem, [*hot_start, *run.solution] if run.plugins.decides else hot_start)
         self._best, self._best_iteration = run.objective, 0
         self._idle_size = -1
+        stages = run.config.pricing.stages or ()
+        # Under a user's model, the stage core needs the pricing solver no more than alternation does.
+        cheap = [
+            name
+            for name in stages
+            if not STAGES[name].uses_solver or (name == "core" and run.plugins.minizinc)
+        ]
+        is_steadied = run.config.stabilise and cheap and not run.plugins.pricer
+        self._steadied = (
+            Generation(run, StagedPricer(run, cheap), self.pool, self._rng) if is_steadied else None
+        )
+        self._stage = ""
 
     def iterate(self) -> str:
-        run, pool, integer = self._run, self._pool, _IntegerMaster(self._run)
+        run, pool, integer = self._run, self.pool, _IntegerMaster(self._run)
         iteration = 0
         while True:
             iteration += 1
@@ -110,7 +127,7 @@ class _ColumnGeneration:
             budget = self._pricing_budget()
             priced = self._price(iteration, master, relaxation, budget)
             new = pool.extend(priced.candidates)
-            run.record_round(relaxation.value, len(new), self._pricer.last_stage)
+            run.record_round(relaxation.value, len(new), self._stage)
             if not new:
                 cut_short = budget.expired()
                 integer.update(master, pool, relaxation, last=True)
@@ -129,25 +146,39 @@ class _ColumnGeneration:
     def _pricing_budget(self) -> Deadline:
         if not self._run.config.time_limit:
             return self._run.deadline.within(2 * PATIENCE_SECONDS)
-        return self._run.deadline.share(1 if len(self._pool) == self._idle_size else CALL_SHARE)
+        return self._run.deadline.share(1 if len(self.pool) == self._idle_size else CALL_SHARE)
 
     def _price(self, iteration: int, master: Master, relaxation: Relaxation, budget: Deadline) -> Priced:
-        """Price under the LP's duals, prove their bound, and show the round to the observer."""
-        run, pool = self._run, self._pool
+        """Price, prove the bound of the duals, and show the round to the observer."""
+        run, pool = self._run, self.pool
         profits, hints = run.problem.weights - relaxation.duals, relaxation.support(pool)
         asked = {"threshold": relaxation.threshold, "limit": iteration, "hints": hints}
         pricing = posed(run, profits, relaxation.prices, deadline=budget, rng=self._rng, **asked)
-        priced = price_greedily(self._pricer, pricing, run.problem.rules)
+        priced = self._candidates(pricing, relaxation)
         run.prove(
             Centre(relaxation.duals, priced.bound, relaxation.prices).bound(run.problem.k), "lagrangian"
         )
-        if master.added and master.added.opaque and not run.plugins.restricts and len(pool) < MOST_VARIED:
-            priced = replace(priced, candidates=[*priced.candidates, *variations(pricing, pool)])
         if run.plugins.observer:
             groups = np.array(pool.group_of, np.intp)
             new = [block for block in priced.candidates if block not in pool]
             state = (new, run.objective, run.upper_bound, master.holders)
             run.plugins.observer(Round(iteration, master.data, groups, relaxation, pricing, *state))
+        return priced
+
+    def _candidates(self, pricing: PricingProblem, relaxation: Relaxation) -> Priced:
+        """Try the cheap stages under steadied duals. Only if they find nothing are the LP's own priced."""
+        run = self._run
+        if steadied := self._steadied:
+            found = steadied.price(relaxation, pricing.deadline)
+            run.prove(steadied.bound, "lagrangian")
+            self._stage = steadied.pricer.last_stage
+            if found:
+                return Priced(found)
+        if run.config.stabilise:
+            priced = self._pricer.price(replace(pricing, limit=CANDIDATES_PER_ROUND))
+        else:
+            priced = price_greedily(self._pricer, pricing, run.problem.rules)
+        self._stage = self._pricer.last_stage
         return priced
 
     def _why_idle(self, priced: Priced, cut_short: bool) -> str | None:
@@ -161,12 +192,18 @@ class _ColumnGeneration:
             return "converged"
         if not self._run.config.time_limit:
             return "stalled"
-        if len(self._pool) == self._idle_size:
+        if len(self.pool) == self._idle_size:
             return "time_limit" if cut_short else "stalled"
-        self._idle_size = len(self._pool)
+        self._idle_size = len(self.pool)
         return None
 
 
 def column_generation(run: Run) -> str:
     """Start greedily, alternate the LP master with pricing, and return the stop reason."""
-    return _ColumnGeneration(run).iterate()
+    generation = _ColumnGeneration(run)
+    reason = generation.iterate()
+    if run.conditions and not run.conditions.knows_together:
+        for _ in islice(vary(run, generation.pool.blocks), VARYING_ROUNDS):
+            if run.over:
+                break
+    return reason

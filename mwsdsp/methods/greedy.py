@@ -11,10 +11,13 @@ from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 from mwsdsp.support.deadline import Deadline
 
 
-def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator) -> list[Block]:
+def greedy_blocks(
+    run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator, is_hasty: bool = False
+) -> list[Block]:
     """Find up to K blocks, giving each an even part of what is left of ``budget``.
 
     The budget limits the search for a better block. As in the paper, a step that has none yet goes on.
+    If ``is_hasty``, only the first step, which gives a bound, tries to beat what the first stage finds.
     """
     problem = run.problem
     blocks: list[Block] = []
@@ -22,17 +25,16 @@ def greedy_blocks(run: Run, pricer: StagedPricer, budget: Deadline, rng: np.rand
         seconds = budget.remaining() / (problem.k - len(blocks))
         step = budget.within(seconds if seconds < math.inf else PATIENCE_SECONDS)
         profits = problem.rules.without(problem.weights, blocks)
-        priced = pricer.price(posed(run, profits, deadline=step, rng=rng), thorough=True)
+        priced = pricer.price(posed(run, profits, deadline=step, rng=rng), thorough=not (is_hasty and blocks))
         if not priced.candidates and priced.bound == math.inf:
             patience = run.deadline.within(2 * PATIENCE_SECONDS)
             priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
         if not blocks:
-            run.prove(problem.k * priced.bound, "lagrangian")
+            run.prove(problem.k * max(priced.bound - problem.fees.block, 0), "lagrangian")
         if not priced.candidates:
             break
         blocks.append(next(iter(priced.candidates)))
-        if not run.plugins.master:
-            run.offer(blocks, "greedy")
+        run.offer(blocks, "greedy")
     return blocks
 
 

@@ -1,8 +1,6 @@
 """The compact MILPs: section 2.4 of the paper, and the tight formulation."""
 
-import itertools
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -29,6 +27,12 @@ QUICK_SECONDS = 1.0
 #: The most time for the warm start of the tight formulation.
 WARM_START_SHARE = 0.2
 
+#: A solver can take a coefficient for 0 if it is below the first, or below that share of the largest.
+FAINT, FAINT_SHARE = 1e-5, 1e-8
+
+#: A solver's value for a solution is its weight if the two differ by less than this share.
+SAME_VALUE = 1e-7
+
 
 def check_size(problem: Problem, config: Config) -> None:
     """Refuse a model that could not even be loaded within the time limit or the memory."""
@@ -51,18 +55,13 @@ def check_size(problem: Problem, config: Config) -> None:
     )
 
 
-def milp_model(base: Callable[..., Any] | str, weights: Floats, k: int, rules: Rules) -> Any:
-    """The stock formulation of that name or the user's, with the rules added."""
+def milp_model(name: str, weights: Floats, k: int, rules: Rules) -> Any:
+    """The stock formulation of that name, with the rules added."""
     from mwsdsp.models.big_m import big_m_model
     from mwsdsp.models.milp_rules import add_milp_rules
     from mwsdsp.models.tight import tight_model
 
-    model = ({"big-m": big_m_model, "tight": tight_model}[base] if isinstance(base, str) else base)(
-        weights, k
-    )
-    for name, count in zip(("takes_row", "takes_col"), weights.shape, strict=True):
-        if list(model.component(name)) != list(itertools.product(range(count), range(k))):
-            raise InputError(f"the formulation must index {name} by line and submatrix, both from 0")
+    model = {"big-m": big_m_model, "tight": tight_model}[name](weights, k)
     if not rules:
         return model
     exclusive = rules.rows.exclusive, rules.columns.exclusive
@@ -71,19 +70,25 @@ def milp_model(base: Callable[..., Any] | str, weights: Floats, k: int, rules: R
 
 def _task(run: Run) -> tuple[Task, float]:
     """The MILP, and its objective for a weight of 1. A user's formulation gets the user's own units."""
-    problem, config, user = run.problem, run.config, run.plugins.formulation
-    scale = solver_scale(problem.largest)
-    unit = problem.scale if user else scale
+    problem, config = run.problem, run.config
+    scale, variables = solver_scale(problem.largest if problem.largest > 0 else 1), ("takes_row", "takes_col")
+    settings: dict[str, Any] = {"gap": 0.9 * config.gap, "threads": config.threads or 1}
+    if run.own and run.own.formulation:
+        task = Task(run.own.formulation.linear, (), variables, scale=scale / problem.scale, **settings)
+        return task, problem.scale
     rules = replace(
-        problem.rules, row_cost=problem.rules.row_cost * unit, column_cost=problem.rules.column_cost * unit
+        problem.rules, row_cost=problem.rules.row_cost * scale, column_cost=problem.rules.column_cost * scale
     )
-    arguments = (user or config.formulation, problem.finite * unit, problem.k, rules)
-    settings: dict[str, Any] = {
-        "scale": scale / unit,
-        "gap": 0.9 * config.gap,
-        "threads": config.threads or 1,
-    }
-    return Task(milp_model, arguments, ("takes_row", "takes_col"), **settings), unit
+    arguments = (config.formulation, problem.finite * scale, problem.k, rules)
+    return Task(milp_model, arguments, variables, **settings), scale
+
+
+def _hidden(run: Run, unit: float) -> float:
+    """The weight that a solver may overlook, since the weights are coefficients of constraints too."""
+    sizes = np.abs(run.problem.weights[np.isfinite(run.problem.weights)])
+    return run.problem.k * float(
+        sizes.sum(where=sizes < max(FAINT / unit, FAINT_SHARE * run.problem.largest))
+    )
 
 
 def _start_values(run: Run, blocks: list[Block]) -> dict[str, Floats]:
@@ -99,22 +104,33 @@ def _start_values(run: Run, blocks: list[Block]) -> dict[str, Floats]:
 
 def offer_if_feasible(run: Run, blocks: list[Block], source: str) -> None:
     """Offer ``blocks`` if the user's formulation allows them, heaviest first."""
-    task = replace(_task(run)[0], start=_start_values(run, blocks), fixed=True)
+    task, unit = _task(run)
+    _offer_completed(run, replace(task, start=_start_values(run, blocks)), unit, source)
+
+
+def _offer_completed(run: Run, task: Task, unit: float, source: str) -> None:
+    """Fix the start of the ``task``, and let the solver find the best values for all else."""
     with suppress(SolverError):  # Some interfaces fail on a constraint that the fixed values alone break.
-        if run.solvers.mip.solve(task, run.deadline.share(WARM_START_SHARE)).values:
-            run.offer(blocks, source)
+        outcome = run.solvers.mip.solve(
+            replace(task, fixed=True, gap=0), run.deadline.share(WARM_START_SHARE)
+        )
+        if outcome.values:
+            _offer(run, outcome, unit, source)
 
 
-def _offer(run: Run, outcome: Outcome) -> float:
+def _offer(run: Run, outcome: Outcome, unit: float, source: str = "milp") -> None:
     problem = run.problem
     rows, columns = (
         outcome.values[name].reshape(-1, problem.k).T > 0.5 for name in ("takes_row", "takes_col")
     )
-    blocks = list(map(Block.where, rows, columns))
+    blocks = [block for block in map(Block.where, rows, columns) if block.size]
     if not run.plugins.formulation:  # A solver whose options relax the model can answer with overlaps.
         blocks = [problem.rules.trimmed(block, problem.weights) for block in blocks]
         blocks = problem.rules.compatible(blocks, problem.shape, problem.k)
-    return run.offer(blocks, "milp")
+    weight, bonus = sum(map(problem.value, blocks)), 0.0
+    if run.has_own_objective and not math.isclose(outcome.objective / unit, weight, rel_tol=SAME_VALUE):
+        bonus = outcome.objective / unit - weight
+    run.offer(blocks, source, bonus)
 
 
 def milp(run: Run) -> str:
@@ -127,17 +143,19 @@ def milp(run: Run) -> str:
         task = replace(task, start=_start_values(run, run.solution))
     if run.over:
         return "finished"
-    outcome = run.solvers.mip.solve(task, run.deadline, report=lambda interim: _offer(run, interim))
-    value, user = _offer(run, outcome) if outcome.values else -math.inf, run.plugins.formulation
-    if user and outcome.termination is Termination.INFEASIBLE:
+    outcome = run.solvers.mip.solve(task, run.deadline, report=lambda interim: _offer(run, interim, unit))
+    if outcome.values:
+        _offer(run, outcome, unit)
+        if run.has_own_objective:  # The variables that only count may still have slack.
+            start = {name: values.round() for name, values in outcome.values.items()}
+            _offer_completed(run, replace(task, start=start), unit, "milp")
+    if (user := run.plugins.formulation) and outcome.termination is Termination.INFEASIBLE:
         raise InputError(
             f"{user.name} has no solution{f' with {run.config.rules}' if run.config.rules else ''}"
         )
-    tolerance = 1e-5 * max(abs(value), run.problem.largest) + run.config.gap * abs(value)
-    if user and value > -math.inf and value > outcome.bound / unit + tolerance:
-        run.warn(f"the objective of {user.name} is not the weight, so its bound is dropped")
-    else:
-        run.prove(outcome.bound / unit, "milp")
-    if outcome.termination is Termination.FINISHED and not run.objective and not run.over:
+    run.prove(outcome.bound / unit + _hidden(run, unit), "milp")
+    if outcome.termination is Termination.FINISHED and not (
+        run.objective or run.over or run.has_own_objective
+    ):
         price_by_mip(run)
     return "time_limit" if outcome.termination is Termination.TIME_LIMIT else "finished"

@@ -1,87 +1,143 @@
-"""Branch-and-price under a user's models, where the compiled search stands aside."""
+"""The parts of `auto` and `bnp` under a user's models: relax, repair, improve, and prove."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain, takewhile
+from itertools import islice
+from typing import Any
 
-import numpy as np
-
-from mwsdsp.blocks import Block
+from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.all_blocks import close_with_all_blocks
-from mwsdsp.exact.dual_descent import DualDescent
-from mwsdsp.exact.proof import is_within_reach
-from mwsdsp.exact.prover import Prover
-from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master
-from mwsdsp.methods.adoption import adopt
-from mwsdsp.methods.auto import auto
-from mwsdsp.methods.cg import column_generation
+from mwsdsp.engine.scheduling import Part, run_by_payoff, run_in_rounds
+from mwsdsp.errors import SolverError
+from mwsdsp.exact.proof import exact_slices, is_within_reach
+from mwsdsp.exact.prover import MOST_SOLVER_CELLS
+from mwsdsp.kernels import loading
 from mwsdsp.methods.greedy import greedy_blocks
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import MOST_FAILURES, StagedPricer
+from mwsdsp.search.repairing import Repairer
+from mwsdsp.search.searcher import Exchange, Searcher
+from mwsdsp.search.starts import construct
+from mwsdsp.search.warm_start import SLICES
 
-#: The share of the time for a first solution, and for the problem without the user's master.
+#: The share of the time for a first solution from the user's pricing, where nothing else knows it.
 START_SHARE = 0.2
 
-#: The rounds of the default method on that problem in a counted run.
-COUNTED_ROUNDS = 20
-
-#: The steps of the dual descent before all blocks are listed.
-DESCENT_STEPS = 300
+#: The most column sets in a menu.
+MENU_SIZE = 20_000
 
 
-def _solve_without_master(run: Run) -> None:
-    """Added constraints only remove solutions. So the stock problem's bound holds, and its answer may."""
-    problem, config = run.problem, run.config
-    stock = Problem.of(problem.weights, problem.k, True, True, problem.rules)
-    config = replace(
-        config, method="auto", time_limit=None, verbose=0, iterations=config.iterations and COUNTED_ROUNDS
-    )
-    inner = Run(stock, config, run.solvers, Plugins(), run.started, run.deadline.share(START_SHARE))
-    auto(inner)
-    for source, bound in inner.bounds.items():
-        if source != "low-rank":  # That one comes with a certificate, which is for the inner matrix.
-            run.prove(bound * stock.scale, source)
-    adopt(run, [stock.lift(block) for block in inner.solution], "search")
+def _bare_run(run: Run) -> Run:
+    """The run of the problem without the models' constraints. It uses no solver that the user named."""
+    problem = Problem.of(run.problem.weights, run.problem.k, True, True, run.problem.rules)
+    config = replace(run.config, verbose=0).updated({"pricing_stages": ("alternation", "enumeration")})
+    bare = Run(problem, config, run.solvers, Plugins(), run.started, run.deadline)
+    bare.crew = run.crew
+    return bare
 
 
-def start_under_models(run: Run) -> None:
-    """Find a first solution that the user's models allow."""
-    if run.plugins.restricts:
-        blocks = greedy_blocks(run, StagedPricer(run), run.deadline.share(START_SHARE), run.rng(3))
-        if run.plugins.master:
-            Master(run, Pool(run.problem, blocks)).combine(run.deadline.share(START_SHARE))
-    elif not run.plugins.pricer and "search" in run.config.parts:
-        _solve_without_master(run)
+def _bare_search(bare: Run) -> Iterator[None]:
+    yield from construct(bare, [], [], bare.rng(3))
+    if "search" in bare.config.parts and loading.load(bare.deadline):
+        yield from islice(Searcher(bare, Exchange(), 0).slices(), SLICES * bare.problem.k)
 
 
-def is_opaque(run: Run) -> bool:
-    """Whether the user's master has constraints that pricing cannot see, as tried on blocks of all sizes."""
-    rng, (rows, columns) = run.rng(8), run.problem.shape
-    shares = np.linspace(0, 1, 12)
-    blocks = [
-        Block(
-            rng.permutation(rows)[: max(1, round(tall * rows))],
-            rng.permutation(columns)[: max(1, round(wide * columns))],
-        )
-        for tall, wide in (*zip(shares, shares, strict=True), *zip(shares, shares[::-1], strict=True))
+def _relax(run: Run, patience: float) -> Iterator[None]:
+    """Constraints only remove solutions. So the bare problem's bounds hold, and its answers are suggestions."""
+    if run.problem.positive_sum <= 0:
+        return
+    bare, best = _bare_run(run), 0.0
+    proves = "exact" in run.config.parts and "enumeration" in (run.config.pricing.stages or ())
+    proof = exact_slices(bare, patience, branches=False) if proves and is_within_reach(bare) else iter(())
+    for slices in (_bare_search(bare), proof):
+        for _ in slices:
+            scale, bonus = bare.problem.scale, run.problem.most_bonus
+            if bare.objective > best:
+                best, blocks = bare.objective, list(map(bare.problem.lift, bare.solution))
+                run.suggestions.append(blocks)
+                run.offer(blocks, "search")
+            run.prove(bare.upper_bound * scale + bonus, "bare-problem")
+            if slices is proof and (bare.closed or run.upper_bound < best * scale + bonus):
+                return
+            yield
+    run.prove(bare.upper_bound * bare.problem.scale + run.problem.most_bonus, "bare-problem")
+
+
+def _prove(run: Run, patience: float) -> Iterator[None]:
+    assert run.conditions
+    if not run.conditions.knows_each:
+        greedy_blocks(run, StagedPricer(run), run.deadline.share(START_SHARE), run.rng(3))
+        yield
+    if propagator := run.conditions.on_columns:
+        run.menu = propagator.menu(MENU_SIZE)
+    if patience == math.inf or is_within_reach(run):
+        yield from exact_slices(run, patience)
+
+
+def _surviving(run: Run, name: str, start: Callable[[int], Iterator[None]]) -> Iterator[None]:
+    """A part in which a solver fails starts again, a few times."""
+    for attempt in range(MOST_FAILURES):
+        try:
+            yield from start(attempt)
+            return
+        except SolverError as error:
+            run.fail(f"{name}: {error}")
+            yield
+
+
+def _load(run: Run) -> Iterator[None]:
+    loading.load(run.deadline.within(0))
+    yield from ()
+
+
+def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
+    conditions, wanted = run.conditions, run.config.parts
+    assert conditions
+    is_alone = bool(run.plugins.pricer)  # A user's pricer need not expect two threads.
+    is_small = run.problem.weights.size <= MOST_SOLVER_CELLS
+    patience = math.inf if is_small or not conditions.knows_each else patience
+
+    def part(name: str, start: Callable[[int], Iterator[None]], weight: float, **more: Any) -> Part:
+        return Part(name, _surviving(run, name, start), weight, is_alone, **more)
+
+    def can_start() -> bool:
+        return bool(run.suggestions) or loading.is_loaded()
+
+    parts = [
+        part("bare", lambda _: _relax(run, patience), 3.0, is_patient=True),
+        Part("kernels", _load(run), 100.0, True),
     ]
-    added = Master(run, Pool(replace(run.problem, weights=run.problem.finite), blocks)).added
-    return bool(added and added.opaque)
+    if "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
+        parts.append(part("search", lambda attempt: Repairer(run, attempt).slices(), 4.0, is_due=can_start))
+        if not conditions.knows_each:
+            from mwsdsp.methods.adoption import adopt_suggestions
+
+            parts.append(
+                part("adoption", lambda _: adopt_suggestions(run), 1.0, is_due=lambda: bool(run.suggestions))
+            )
+    if not conditions.knows_together:
+        from mwsdsp.master.variations import vary
+
+        parts.append(part("variations", lambda _: vary(run), 4.0))
+    if "low-rank" in wanted:
+        parts.append(Part("low-rank", low_rank_bound(run), 0.5, is_alone))
+    if "exact" in wanted or run.config.method == "bnp":
+        settings = {"is_patient": True, "is_awaited": patience == math.inf, "needs_kernels": True}
+        parts.append(part("exact", lambda _: _prove(run, patience), 4.0, **settings))
+    run.crew.size = lanes
+    helpers = (
+        Part("exact", run.crew.slices(), 4.0, False, run.crew.is_wanted, is_help=True)
+        for _ in range(lanes - 1)
+    )
+    return [*parts, *helpers]
 
 
-def solve_blind(run: Run) -> str:
-    """Branching cannot tighten a bound that ignores the user's constraints, but listing all blocks can."""
-    whole, run.deadline = run.deadline, run.deadline.share(1 - START_SHARE)
-    reason, run.deadline = column_generation(run), whole
-    if is_within_reach(run) and not (run.over or run.ties_rows or run.plugins.pricer):
-        descent = DualDescent(run, Prover(run, PATIENCE_SECONDS))
-        for _ in takewhile(
-            lambda _: not run.over, chain(descent.descend(DESCENT_STEPS), descent.prove(math.inf))
-        ):
-            pass
-        if descent.best:
-            close_with_all_blocks(run, descent.best)
-    return reason
+def under_models(run: Run, patience: float) -> str:
+    """Share the cores among the parts. With no end to ``patience``, the proof is worked on until it ends."""
+    if rounds := run.config.iterations:
+        loading.load(run.deadline)
+        return run_in_rounds(run, _parts(run, math.inf, 1), rounds)
+    lanes = run.config.threads or 1
+    return run_by_payoff(run, _parts(run, patience, lanes), lanes)

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Block, Floats, Indices, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
+from mwsdsp.pricing.posing import repair_of
 from mwsdsp.pricing.problem import Priced, PricingProblem
-from mwsdsp.pricing.solver_models import price_whole, solve_model
-from mwsdsp.rules import Rules
+from mwsdsp.pricing.solver_models import price_whole
 
 ROWS_PER_COLUMN = 4
 
-#: How often a user's model chooses the columns for the rows, which then follow.
-MODEL_STEPS = 3
+#: How often a user's model chooses the columns for the rows, which then follow; in all, and to what gap.
+MODEL_STEPS, MODEL_SECONDS, MODEL_GAP = 3, 5.0, 1e-4
 
 
 def fits_core(shape: tuple[int, ...], size: int) -> bool:
@@ -53,27 +54,22 @@ def _merged_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block
 
 
 def _modelled_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block]:
-    """A user's model needs every column in its place. With the rows fixed, the columns have only prices."""
-    found: list[Block] = []
-    sizes = Rules(min_columns=problem.sizes.min_columns, max_columns=problem.sizes.max_columns)
+    """Under a user's model, a MIP solver chooses the rows for the columns, and the columns for the rows."""
+    solver = run.solvers.pricing if isinstance(run.solvers.pricing, LinearSolver) else run.solvers.mip
+    repair, deadline = repair_of(run, problem), problem.deadline.share(0.5).within(MODEL_SECONDS)
+    found = [repair.mended(solver, [centre], deadline, MODEL_GAP)]
     for _ in range(MODEL_STEPS):
-        prices = problem.column_prices - problem.finite[centre.rows].sum(axis=0)
-        choice = PricingProblem(
-            np.zeros(problem.profits.shape), -2 * np.abs(prices).sum(), 1, problem.deadline
-        )
-        blocks = solve_model(
-            run, run.solvers.pricing, replace(choice, column_prices=prices, sizes=sizes)
-        ).candidates
-        completed = problem.completed(memberships(list(blocks), problem.profits.shape)[1])
-        if not completed or (found and completed[0].key == centre.key):
+        turned = repair.columns_for(solver, found[-1].blocks, deadline, MODEL_GAP)
+        if turned.value <= found[-1].value * (1 + MODEL_GAP):
             break
-        found.append(centre := completed[0])
-    return found
+        sets = memberships(turned.blocks, problem.profits.shape)[1]
+        found += [turned, repair.rows_for(solver, sets, deadline, MODEL_GAP)]
+    return [block for each in found for block in each.blocks]
 
 
 def price_core(run: Run, problem: PricingProblem) -> Priced:
     """Let the pricing solver search the neighbourhood of a local optimum. It proves nothing."""
-    if not problem.is_completable:
+    if not (problem.is_completable or run.plugins.has_pricing_model):
         return Priced()
     centre = next(iter(alternate(replace(problem, limit=1)).candidates), None)
     if centre is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mwsdsp.blocks import Mask
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import Dolls, DollWalk, Finds
+from mwsdsp.kernels.states import Dolls, DollWalk, Finds, Guard, Ranges
 
 #: Rows times nodes in one call of the kernel, some 10 ms, and what a node costs beyond its rows.
 SLICE_WORK, NODE_OVERHEAD = 1.5e8, 150
@@ -28,9 +28,12 @@ class DollJob:
         How many nodes were expanded, and the time that took in all threads together.
     """
 
-    def __init__(self, kernels: Kernels, dolls: Dolls, root: DollWalk, floor: int, solves_doll: bool) -> None:
-        self._kernels, self._dolls, self._solves_doll = kernels, dolls, solves_doll
-        self._waiting, self._busy, self._lock = [root], 0, threading.Lock()
+    def __init__(
+        self, kernels: Kernels, dolls: Dolls, guard: Guard, root: DollWalk, floor: int, solves_doll: bool
+    ) -> None:
+        self._kernels, self._dolls, self._guard, self._solves_doll = kernels, dolls, guard, solves_doll
+        self._waiting = [(root, Ranges.of(guard, len(dolls.guarded) + 1))]
+        self._busy, self._lock = 0, threading.Lock()
         self.floor, self.nodes, self.seconds = floor, 0, 0.0
         self.found: deque[Mask] = deque()
 
@@ -53,20 +56,22 @@ class DollJob:
         with self._lock:
             if not self.has_work():
                 return
-            walk = self._waiting.pop()
+            walk, ranges = self._waiting.pop()
             self._busy += 1
         count, rows = self._dolls.columns.shape
         finds = Finds(np.array([self.floor], float), np.zeros((BATCH, count), bool), np.zeros(1, np.int64))
         most = int(SLICE_WORK / (rows + NODE_OVERHEAD)) + 1
         began = time.monotonic()
-        nodes = self._kernels.search_dolls(self._dolls, walk, finds, self._solves_doll, most)
+        nodes = self._kernels.search_dolls(
+            self._dolls, walk, self._guard, ranges, finds, self._solves_doll, most
+        )
         with self._lock:
             self.floor, self.nodes = max(self.floor, int(finds.floor[0])), self.nodes + nodes
             self.seconds += time.monotonic() - began
             if finds.seen[0]:
                 self.found.append(finds.sets[: finds.seen[0]])
             if walk.height[0] > 1 and not self._waiting:
-                self._waiting.append(walk.split())
+                self._waiting.append((walk.split(), Ranges(*(each.copy() for each in ranges))))
             if walk.height[0]:
-                self._waiting.append(walk)
+                self._waiting.append((walk, ranges))
             self._busy -= 1

@@ -12,7 +12,7 @@ import numpy as np
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.engine.crew import Crew
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk
+from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk, Guard
 from mwsdsp.pricing.doll_job import NODE_OVERHEAD, SLICE_WORK, DollJob
 from mwsdsp.pricing.doll_shifts import BestSets, fitted_shifts, guessed_shifts
 from mwsdsp.pricing.frontier import Frontier
@@ -81,7 +81,9 @@ class DollSearch:
             least=relaxed.least,
             most=relaxed.most,
             slack=max(0, int(SLACK * self._whole(floor))),
+            guarded=relaxed.order[: relaxed.guarded].astype(np.int64),
         )
+        self._guard = relaxed.propagator.guard if relaxed.propagator else Guard.none(0)
         self._rng = np.random.default_rng(0)
         self._costs: list[int] = []
         self._seconds, self._nodes = SLICE_SECONDS, 0
@@ -161,7 +163,7 @@ class DollSearch:
                 guess = max(sets.renew(depth, shift.astype(np.float32)), np.maximum(-shift, 0).sum())
                 floor = int(guess) + dolls.slack
                 root = DollWalk.at(depth, (-shift).astype(np.int16), len(dolls.columns))
-                job = DollJob(self._kernels, dolls, root, floor, solves_doll=True)
+                job = DollJob(self._kernels, dolls, self._guard, root, floor, solves_doll=True)
                 for _ in self._run(job):
                     # A doll that costs far more than its neighbours is not worth knowing so well.
                     job.raise_floor(floor + int((dolls.slack + 1) * (2 ** min(job.nodes / budget, 30) - 1)))
@@ -199,10 +201,13 @@ class DollSearch:
             sample.branch(column, price)
             shifts = self._shifts[depth]
             leads = sample.shares(shifts) + (dolls.shifted[depth] - shifts.sum() - whole)
+            if depth <= len(dolls.guarded) and (propagator := self._relaxed.propagator):
+                leads *= propagator.passes(sample.taken, dolls.guarded[:depth])
             sample.prune(leads * (sample.sizes < dolls.most))
         return self.work_of(nodes)
 
     def search(self, floor: float, take: Callable[[Mask], float]) -> Generator[None, None, None]:
         """Pass all sets that may lie above ``floor`` to ``take``, which returns the floor from then on."""
         root = DollWalk.at(0, self._start, len(self._dolls.columns))
-        yield from self._run(DollJob(self._kernels, self._dolls, root, self._whole(floor), False), take)
+        job = DollJob(self._kernels, self._dolls, self._guard, root, self._whole(floor), solves_doll=False)
+        yield from self._run(job, take)

@@ -156,7 +156,11 @@ class Enumeration:
         relaxed = Relaxed.of(problem, guesses[:1], self._best_only)
         self._weigh(guesses if self._best_only else guesses[:0])
         chords = self._by_chords(
-            ChordSearch(kernels, relaxed, 1 if self._best_only and problem.rows_follow else 64)
+            ChordSearch(
+                kernels,
+                relaxed,
+                1 if self._best_only and problem.rows_follow and not problem.propagator else 64,
+            )
         )
         count, rows = relaxed.columns.shape
         if count < FEWEST_FOR_DOLLS or rows > MOST_ROWS:
@@ -238,7 +242,7 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
 
     It stands aside for what only a model can state.
     """
-    if not problem.is_completable or (run.plugins.restricts and problem.menu is None):
+    if not problem.is_completable:
         return Priced()
     enumeration = Enumeration(problem, crew=run.crew)
     for _ in enumeration.slices():

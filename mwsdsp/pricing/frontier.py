@@ -9,17 +9,23 @@ LEAD_POWER = 2
 
 
 class Frontier:
-    """For each node: its row ``sums``, what it has ``paid``, its size, and how many nodes it stands for."""
+    """For each node: its row ``sums``, what it has ``paid``, the columns ``taken``, and how many it stands for."""
 
     def __init__(self, start: Floats, sample: int, rng: np.random.Generator) -> None:
         self._sample, self._rng = sample, rng
         self.sums = start[None].astype(np.float32)
-        self.paid, self.sizes, self.weights = np.zeros(1), np.zeros(1), np.ones(1)
+        self.paid, self.taken, self.weights = np.zeros(1), np.zeros((1, 0), bool), np.ones(1)
+
+    @property
+    def sizes(self) -> Floats:
+        """How many columns each node has taken."""
+        return np.asarray(self.taken.sum(axis=1))
 
     def branch(self, column: Floats, price: float) -> None:
         """Replace each node by its two children."""
         self.sums, self.weights = np.vstack([self.sums, self.sums + column]), np.tile(self.weights, 2)
-        self.paid, self.sizes = np.append(self.paid, self.paid + price), np.append(self.sizes, self.sizes + 1)
+        self.taken = np.column_stack([np.tile(self.taken, (2, 1)), np.repeat([False, True], len(self.paid))])
+        self.paid = np.append(self.paid, self.paid + price)
 
     def shares(self, shifts: Floats) -> Floats:
         """What each node adds to its bound beside the doll with these shifts."""
@@ -37,4 +43,4 @@ class Frontier:
             # Even steps through the sorted nodes vary less than a draw for each.
             places = places[np.diff(np.floor(np.cumsum(chances) + self._rng.random()), prepend=0) > 0]
         self.sums, self.paid = self.sums[places], self.paid[places]
-        self.sizes, self.weights = self.sizes[places], self.weights[places]
+        self.taken, self.weights = self.taken[places], self.weights[places]

@@ -4,13 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Mask, best_lines, positive_sum, rounding_error, tame
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.deadline import Deadline
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.propagation import Propagator
 
 Cell = tuple[int, int]
 
@@ -73,8 +76,8 @@ class PricingProblem:
         The size limits.
     needs_row
         Whether a block with no rows could seem to pay, and so must be ruled out.
-    ties_rows, menu
-        As in the run: what is known of the user's pricing model.
+    ties_rows, menu, propagator
+        What is known of the user's pricing model. The first two are as in the run.
     """
 
     profits: Floats
@@ -91,6 +94,7 @@ class PricingProblem:
     needs_row: bool = False
     ties_rows: bool = False
     menu: Mask | None = None
+    propagator: "Propagator | None" = None
 
     def __post_init__(self) -> None:
         for name, count in zip(("row_prices", "column_prices"), self.profits.shape, strict=True):
@@ -165,9 +169,12 @@ class PricingProblem:
         return np.where(self.best_rows(sums), sums, 0) if self.limits_rows else np.maximum(sums, 0, out=sums)
 
     def values(self, column_sets: Mask) -> Floats:
-        """The best profit of each column set; -inf for one of the wrong size."""
+        """The best profit of each column set; -inf for one of the wrong size, or that a model rules out."""
         values = self.gains(column_sets).sum(axis=1) - column_sets @ self.column_prices
-        return np.where(self.sizes.columns.admits(column_sets.sum(axis=1)), values, -np.inf)
+        is_fit = self.sizes.columns.admits(column_sets.sum(axis=1))
+        return np.where(
+            is_fit & self.propagator.passes(column_sets) if self.propagator else is_fit, values, -np.inf
+        )
 
     def limit_prices(self, sums: Floats) -> tuple[Floats, Floats]:
         """For each line of `row_sums`, the price on every row that takes the place of the row limits.
@@ -185,9 +192,14 @@ class PricingProblem:
         return list(map(Block.where, self.best_rows(self.row_sums(column_sets)), column_sets))
 
     def transposed(self) -> "PricingProblem":
-        """The same problem for the transposed matrix. It must have no pairs of cells."""
+        """The same problem for the transposed matrix, with nothing known of a user's model."""
+        pairs = [Link((row, first), (row, second), kind) for row, first, second, kind in self.rules]
         return replace(
             self,
+            rules=(),
+            links=[Link(first[::-1], second[::-1], kind) for first, second, kind in (*pairs, *self.links)],
+            menu=None,
+            propagator=None,
             profits=self.profits.T,
             hints=[hint.transposed() for hint in self.hints],
             row_prices=self.column_prices,

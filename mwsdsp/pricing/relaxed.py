@@ -1,11 +1,15 @@
 """A pricing problem as the compiled searches take it: ordered columns, and rows that choose alone."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.pricing.problem import PricingProblem
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.propagation import Propagator
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Relaxed:
         The place in the pricing problem of each of the ``columns``, which has ``width`` in all.
     least, most
         The limits on the size of a set.
+    propagator, guarded
+        What a user's model asks of the columns, and how many it involves. Those come first.
     """
 
     columns: Floats
@@ -30,6 +36,8 @@ class Relaxed:
     least: int
     most: int
     width: int
+    propagator: "Propagator | None" = None
+    guarded: int = 0
 
     @classmethod
     def of(cls, problem: PricingProblem, guess: Mask, best_only: bool) -> "Relaxed":
@@ -42,13 +50,14 @@ class Relaxed:
         alive = gains.sum(axis=1) + start > 0
         is_free = not (problem.rules or problem.bonus or problem.sizes.min_columns > 1)
         spare = (problem.finite.max(axis=0) <= 0) & (best_only and is_free and problem.threshold >= 0)
-        useful = np.flatnonzero(~spare | spare.all())
+        involved = problem.propagator.involved if problem.propagator else np.zeros(len(spare), bool)
+        useful = np.flatnonzero(~spare | spare.all() | involved)
         order = useful[_most_shared_first(gains[alive][:, useful])]
+        order = order[np.argsort(~involved[order], kind="stable")]
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
-        return cls(
-            columns, start[alive], problem.column_prices[order], refund, order, least, most, len(spare)
-        )
+        prices, guarding = problem.column_prices[order], (problem.propagator, int(involved.sum()))
+        return cls(columns, start[alive], prices, refund, order, least, most, len(spare), *guarding)
 
     def restored(self, sets: Mask) -> Mask:
         """The sets with their columns in the places that they have in the pricing problem."""

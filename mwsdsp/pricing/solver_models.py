@@ -1,8 +1,9 @@
 """Pricing by a solver: the MiniZinc models for constraint solvers, the Pyomo model for MIP solvers."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from mwsdsp.config import PRICING_MODELS
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.doll_data import doll_data
 from mwsdsp.pricing.problem import Priced, PricingProblem
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.system import System
 
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
@@ -89,18 +93,22 @@ def _sizes(problem: PricingProblem) -> tuple[int, int, int, int]:
     return 0 if problem.rows_follow else least, *others  # type: ignore[return-value]
 
 
-def pricing_model(base: Callable[..., Any] | None, stock: tuple[Any, ...], rules: tuple[Any, ...]) -> Any:
-    """The user's ``base`` model or else ours, with any ``rules`` added."""
+def pricing_model(demands: "System | None", stock: tuple[Any, ...], rules: tuple[Any, ...]) -> Any:
+    """Our model, with any ``rules`` and the ``demands`` of a user's model added."""
     from mwsdsp.models.mssp import mssp_model
     from mwsdsp.models.mssp_rules import add_pricing_rules
 
-    model = (base or mssp_model)(*stock)
+    model = mssp_model(*stock)
+    if demands:
+        from mwsdsp.modelling.restating import add_demands
+
+        add_demands(model, demands)
     return add_pricing_rules(model, *rules) if rules else model
 
 
 def mip_task(
     problem: PricingProblem,
-    base: Callable[..., Any] | None = None,
+    demands: "System | None" = None,
     seen: Sequence[Mask] = (),
     unit: float = 1.0,
 ) -> Task:
@@ -111,7 +119,7 @@ def mip_task(
         [rule[:3] for rule in problem.rules if rule.together == kind] for kind in (True, False)
     )
     rules: tuple[Any, ...] = ()
-    if base or seen or not problem.is_bare or problem.threshold < 0:
+    if demands or seen or not problem.is_bare or problem.threshold < 0:
         tied = [(*link.first, *link.second) for link in problem.links if link.together]
         brings = [*tied, *((h, b, i, a) for i, a, h, b in tied)]
         bars = [(*link.first, *link.second) for link in problem.links if not link.together]
@@ -123,7 +131,7 @@ def mip_task(
             seen,
         )
     scale = solver_scale(max(float(profits.max()), problem.bonus, -problem.threshold, 0) or 1.0)
-    arguments = (base, (profits * unit, together, apart), rules)
+    arguments = (demands, (profits * unit, together, apart), rules)
     return Task(pricing_model, arguments, ("takes_row", "takes_col"), scale=scale, nonzeros=3 * profits.size)
 
 
@@ -142,22 +150,37 @@ def memberships_in(solutions: Sequence[Any], shape: tuple[int, ...]) -> tuple[Ma
     return rows, columns
 
 
+def demands_of(run: Run) -> "System | None":
+    """What the user's Pyomo model asks of each submatrix."""
+    return run.conditions.each if run.conditions and run.plugins.pricing_model else None
+
+
+def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
+    """The rows and columns of the solutions, best last, and a bound; inf unless the search was complete."""
+    solver, user = run.solvers.pricing, run.own and run.own.minizinc and run.own.minizinc.user
+    assert isinstance(solver, ConstraintSolver)
+    # A user's model speaks of the rows and columns as the user has them.
+    if is_turned := bool(user and run.problem.transposed):
+        problem = replace(problem.transposed(), ties_rows=True)
+    files, data, factor = minizinc_data(problem, run.config.pricing.model, listing)
+    solutions, complete = solver.solve(
+        files, data, problem.deadline, user, problem.limit if listing else None
+    )
+    best = max((each["total"] for each in solutions), default=data["threshold"])
+    rows, columns = memberships_in(solutions[-problem.limit :], problem.profits.shape)
+    bound = best / factor if complete else math.inf
+    return (columns, rows, bound) if is_turned else (rows, columns, bound)
+
+
 def solve_model(run: Run, solver: LinearSolver | ConstraintSolver, problem: PricingProblem) -> Priced:
     """Solve the pricing problem with the user's model, or else with ours."""
-    solutions: Sequence[Any]
     if isinstance(solver, LinearSolver):
-        outcome = solver.solve(mip_task(problem, run.plugins.pricing_model), problem.deadline)
-        solutions, bound = [outcome.values] if outcome.values else [], outcome.bound
-        if (
-            not problem.rows_follow
-        ):  # The blocks with a cell that was forbidden for the solver lie below this.
-            bound = max(bound, min(problem.threshold, 0))
+        outcome = solver.solve(mip_task(problem, demands_of(run)), problem.deadline)
+        rows, columns = memberships_in([outcome.values] if outcome.values else [], problem.profits.shape)
+        # The blocks with a cell that was forbidden for the solver lie below the threshold, and below 0.
+        bound = outcome.bound if problem.rows_follow else max(outcome.bound, min(problem.threshold, 0))
     else:
-        files, data, factor = minizinc_data(problem, run.config.pricing.model)
-        solutions, complete = solver.solve(files, data, problem.deadline, run.plugins.minizinc)
-        best = solutions[-1]["total"] if solutions else data["threshold"]
-        solutions, bound = solutions[-problem.limit :], best / factor if complete else math.inf
-    rows, columns = memberships_in(solutions, problem.profits.shape)
+        rows, columns, bound = ask_minizinc(run, problem)
     return Priced(
         problem.completed(columns) if problem.is_completable else list(map(Block.where, rows, columns)), bound
     )
@@ -167,8 +190,6 @@ def price_with_solver(run: Run, solver: LinearSolver | ConstraintSolver, problem
     """Solve the whole pricing problem, unless merely stating it would use up the time."""
     if problem.profits.max() <= 0 and not problem.bonus and problem.threshold >= 0:
         return Priced(bound=0.0)
-    if problem.profits.size > MOST_CELLS and run.ties_rows:
-        run.warn(f"a pricing model that constrains rows takes at most {MOST_CELLS:,} cells; use --top-rows")
     return solve_model(run, solver, problem) if is_affordable(problem) else Priced()
 
 

@@ -67,26 +67,41 @@ class StagedPricer:
                 continue
             with self._run.timed("pricing", name):
                 priced = self._call(name, stage, problem)
-                better = self._improving(problem, list(priced.candidates))
+                found = self._improving(problem, list(priced.candidates))
+                better = self._allowed(name, found)
             self._run.count("pricing", name, candidates=len(better))
             candidates = better + candidates
             self.last_stage = name if better or not candidates else self.last_stage
             if priced.bound < math.inf:
                 best = problem.profit(candidates[0]) if candidates else min(problem.threshold, 0)
                 # A custom pricer may have ignored the prices.
-                bound = problem.safe_bound(max(priced.bound + problem.bonus * (name == "custom"), best))
-            if bound < math.inf or first_only or (candidates and not thorough):
+                proven = priced.bound + (problem.bonus if name == "custom" else 0)
+                bound = min(bound, problem.safe_bound(max(proven, best)))
+            # A stage whose finds the user's model turns down has not found the best allowed block.
+            if (
+                (priced.bound < math.inf and found[:1] == better[:1])
+                or first_only
+                or (candidates and not thorough)
+            ):
                 break
             if better:
                 problem = replace(problem, threshold=problem.profit(better[0]), hints=better)
         return Priced(candidates, bound)
+
+    def _allowed(self, name: str, blocks: list[Block]) -> list[Block]:
+        """Those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
+        if not (conditions := self._run.conditions):
+            return blocks
+        if name in ("custom", "whole"):
+            conditions.vouch(blocks)
+        return list(filter(conditions.allows, blocks))
 
     def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
         try:
             priced = stage(problem)
         except SolverError as error:
             self._failures[name] += 1
-            self._run.warn(f"pricing stage {name}: {error}")
+            self._run.fail(f"pricing stage {name}: {error}")
             return Priced()
         if not isinstance(priced, Priced):
             raise InputError(f"a pricer must return mwsdsp.Priced, not {type(priced).__name__}")

@@ -60,6 +60,10 @@ class Answer(Figures, Protocol):
         """The names of the user's own models."""
 
     @property
+    def bonus(self) -> float | None:
+        """What those models add to the objective; None if they leave it as it is."""
+
+    @property
     def discovery(self) -> Mapping[str, Any] | None:
         """The choices of `mwsdsp.discover` and each module's figures; None for a result of `solve`."""
 

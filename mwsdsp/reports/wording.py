@@ -45,7 +45,7 @@ def has_costs(result: Answer) -> bool:
 
 def measure(result: Answer) -> str:
     """What the objective is called."""
-    return "net weight" if has_costs(result) else "weight"
+    return "net weight" if has_costs(result) or result.bonus is not None else "weight"
 
 
 def conditions(result: Answer) -> str:
@@ -59,10 +59,14 @@ def conditions(result: Answer) -> str:
 
 def costs(result: Answer) -> str:
     """How the net weight comes about, as a sentence; empty if nothing is paid."""
-    if not (paid := sum(map(result.rules.cost, result.submatrices))):
-        return ""
-    gross = sum(each.weight for each in result.submatrices)
-    return f"The net weight is the cells' {number(gross)} less {number(paid)} in row and column costs."
+    paid, gross = (
+        sum(map(result.rules.cost, result.submatrices)),
+        sum(each.weight for each in result.submatrices),
+    )
+    changes = [f"less {number(paid)} in row and column costs"] if paid else []
+    if bonus := result.bonus:
+        changes.append(f"{'plus' if bonus > 0 else 'less'} {number(abs(bonus))} from the model's objective")
+    return f"The net weight is the cells' {number(gross)} {' and '.join(changes)}." if changes else ""
 
 
 def headline(result: Answer) -> str:

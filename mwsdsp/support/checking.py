@@ -68,9 +68,17 @@ def rule_faults(rules: Any, submatrices: Sequence[Stated]) -> list[str]:
 
 
 def solution_faults(
-    weights: Floats, k: int, submatrices: Sequence[Stated], objective: float, rules: Any
+    weights: Floats,
+    k: int,
+    submatrices: Sequence[Stated],
+    objective: float,
+    rules: Any,
+    bonus: float | None = None,
 ) -> list[str]:
-    """Everything that is wrong with a claimed solution under the `Rules`; an empty list if it is right."""
+    """Everything that is wrong with a claimed solution under the `Rules`; an empty list if it is right.
+
+    The ``bonus`` is what a user's model is said to add to the objective.
+    """
     if faults := layout_faults(weights.shape, submatrices):
         return faults
     if len(submatrices) > k:
@@ -82,7 +90,9 @@ def solution_faults(
         elif not math.isclose(weight, each.weight, rel_tol=WEIGHT_TOLERANCE):
             faults.append(f"submatrix {number} is said to weigh {each.weight}, but its cells sum to {weight}")
     costs = sum(map(rules.cost, submatrices))
-    if not math.isclose(sum(sums), objective + costs, rel_tol=WEIGHT_TOLERANCE):
+    slack = WEIGHT_TOLERANCE * (abs(bonus or 0) + costs + sum(abs(each) for each in sums if each > -math.inf))
+    if not abs(sum(sums) - costs + (bonus or 0) - objective) <= slack:
         net = f"the cells sum to {sum(sums)}" + (f" and the lines cost {costs}" if costs else "")
+        net += f" and the model adds {bonus}" if bonus else ""
         faults.append(f"the objective is said to be {objective}, but {net}")
     return faults + rule_faults(rules, submatrices)

@@ -6,14 +6,14 @@ GAP_FLOOR = 1e-9
 
 def relative_gap(objective: float, upper_bound: float) -> float:
     """How far the optimum can lie above ``objective``, as a share of it; 1 while nothing is found."""
-    if objective > 0:
-        return max(0.0, upper_bound - objective) / objective
+    if objective:
+        return max(0.0, upper_bound - objective) / abs(objective)
     return float(upper_bound > 0)
 
 
 def allowance(objective: float, gap: float) -> float:
     """How far above ``objective`` a bound may lie and still close the relative ``gap``."""
-    return objective * max(gap, GAP_FLOOR)
+    return abs(objective) * max(gap, GAP_FLOOR)
 
 
 def is_closed(objective: float, upper_bound: float, gap: float) -> bool:

@@ -1,0 +1,104 @@
+"""Fitting the problem to the user's models: its objective, its orientation, and what they rule out."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mwsdsp.blocks import Floats
+from mwsdsp.engine.presolve import weight_step
+from mwsdsp.engine.problem import Fees, Problem
+from mwsdsp.modelling.reading_models import ModelReading
+from mwsdsp.modelling.system import SLACK, System
+from mwsdsp.rules import LineRules
+
+#: Exact pricing can search the subsets of about this many lines.
+SEARCHABLE = 64
+
+
+def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tuple[Problem, System, System]:
+    """The problem with the master's objective, and the two systems in its orientation.
+
+    Every submatrix that the models allow keeps its value. For compiled code the problem may be turned.
+    """
+    each, together = reading.each.well_scaled(), reading.together.well_scaled()
+    if reading.terms is not None:
+        problem = _with_terms(problem, reading.terms)
+    if not is_compiled:
+        return problem, each, together
+    weights = _forbidding(problem.weights, each, together)
+    weights = _gathered(weights, each, problem.rules.rows)
+    weights = _gathered(weights.T, turned := each.transposed(), problem.rules.columns).T
+    problem = replace(problem, weights=weights)
+    if not _is_better_turned(each, turned):
+        return problem, each, together
+    rows, columns, block = problem.fees
+    changes = {"weights": weights.T, "rules": problem.rules.transposed(), "fees": Fees(columns, rows, block)}
+    return replace(problem, transposed=True, **changes), turned, together.transposed()  # type: ignore[arg-type]
+
+
+def _is_better_turned(each: System, turned: System) -> bool:
+    """The columns are searched. They should be few, or the only side that the model speaks of."""
+    rows, columns = each.shape
+    is_one_sided = bool(each) and not (each.about_rows.any() and turned.about_rows.any())
+    if is_one_sided and max(rows, columns) <= max(SEARCHABLE, 2 * min(rows, columns)):
+        return bool(each.about_rows.any())
+    return rows < columns
+
+
+def _with_terms(problem: Problem, terms: System) -> Problem:
+    scale, rules, gains = problem.scale, problem.rules, terms.priced(np.ones(1))
+    steps = (rules.row_cost * scale, rules.column_cost * scale, *np.unique(terms.matrix.data))
+    step, error = weight_step(problem.weights * scale, steps)
+    return replace(
+        problem,
+        weights=problem.weights + gains.cells / scale,
+        fees=Fees(-gains.rows / scale, -gains.columns / scale, -gains.blocks / scale),
+        offset=float(-terms.limits[0] / scale),
+        step=step / scale,
+        step_error=error / scale,
+    )
+
+
+def _forbidding(weights: Floats, each: System, together: System) -> Floats:
+    """Forbid the cells that one inequality rules out, by itself, or by its row and its column."""
+    weights = weights.copy()
+    for system, is_single in ((each, True), (together, False)):
+        system = system.only(~system.mentions.own)
+        parts, others = system.parts, system.matrix[:, int(is_single) :]
+        # One submatrix has each variable at most 1. Several may have any number, so no term may be negative.
+        least = others.minimum(0).sum(axis=1)
+        room = system.limits - parts.blocks @ np.ones(1) - least + SLACK * abs(system.matrix).sum(axis=1)
+        room = np.where(is_single | (least == 0), room, np.inf)
+        rows, columns, cells = (side.maximum(0).tocoo() for side in parts[1:4])
+        weights[rows.col[rows.data > room[rows.row]]] = -np.inf
+        weights[:, columns.col[columns.data > room[columns.row]]] = -np.inf
+        weights.flat[cells.col[cells.data > room[cells.row]]] = -np.inf
+        # A term above half the room cannot stand beside another one.
+        rows, columns = (_above(side, room / 2) for side in (rows, columns))
+        weights[(rows.T @ columns).nonzero()] = -np.inf
+    return weights
+
+
+def _above(terms: sparse.coo_array, levels: Floats) -> sparse.coo_array:
+    return sparse.coo_array((1.0 * (terms.data > levels[terms.row]), (terms.row, terms.col)), terms.shape)
+
+
+def _gathered(weights: Floats, each: System, rules: LineRules) -> Floats:
+    """Rows that are taken all or none hand their weights to the first of them, where every search sees it."""
+    parts, mentions = each.parts, each.mentions
+    is_pair = (np.diff(parts.rows.indptr) == 2) & ~(mentions.columns | mentions.cells | mentions.own)
+    if rules.cost or rules.most or not is_pair.any():
+        return weights
+    pairs, room = parts.rows[np.flatnonzero(is_pair)], -(parts.blocks @ np.ones(1))[is_pair]
+    lines, factors = pairs.indices.reshape(-1, 2), pairs.data.reshape(-1, 2)
+    # A row brings the other one if it breaks the inequality alone. Rows that bring each other go together.
+    brings = factors > room[:, None] + SLACK * np.abs(factors).sum(axis=1, keepdims=True)
+    graph = sparse.coo_array(
+        (np.ones(brings.sum()), (lines[brings], lines[:, ::-1][brings])), (len(weights),) * 2
+    )
+    groups = connected_components(graph, connection="strong")[1]
+    gathered = np.zeros(weights.shape)
+    np.add.at(gathered, np.unique(groups, return_index=True)[1][groups], weights)
+    return np.where(np.isneginf(weights), -np.inf, gathered)

@@ -1,0 +1,148 @@
+"""Compiled propagation of bounds through a user's linear inequalities.
+
+A level of the `Ranges` holds what is left to each variable. Nothing that the inequalities allow is lost.
+"""
+
+import math
+
+from mwsdsp.kernels.compiling import kernel
+from mwsdsp.kernels.draws import below
+from mwsdsp.kernels.states import Flags, Flags2, Guard, Integers, Ranges
+
+#: An inequality is stretched by this much and by this share of its terms, which covers rounding.
+STRETCH, RELATIVE_STRETCH = 2e-6, 1e-8
+
+#: A real variable's range must shrink by this much to count, and each inequality is visited about so often.
+LEAST_CHANGE, MOST_VISITS = 1e-3, 20
+
+
+@kernel
+def _wake(guard: Guard, ranges: Ranges, variable: int) -> None:
+    for use in range(guard.first_uses[variable], guard.first_uses[variable + 1]):
+        line = guard.uses[use]
+        if not ranges.is_waiting[line]:
+            ranges.is_waiting[line], ranges.waiting[ranges.height[0]] = True, line
+            ranges.height[0] += 1
+
+
+@kernel
+def _tighten(guard: Guard, ranges: Ranges, level: int, line: int) -> bool:
+    """Narrow the ranges by one inequality, and return whether it can still hold."""
+    low, high = ranges.low[level], ranges.high[level]
+    room, size, unbounded = guard.limits[line], abs(guard.limits[line]), 0
+    for term in range(guard.starts[line], guard.starts[line + 1]):
+        factor, variable = guard.factors[term], guard.variables[term]
+        least = factor * (low[variable] if factor > 0 else high[variable])
+        if least == -math.inf:
+            unbounded += 1
+        else:
+            room, size = room - least, size + abs(least)
+    room += STRETCH + RELATIVE_STRETCH * size
+    if unbounded > 1 or (room < 0 and not unbounded):
+        return unbounded > 1
+    for term in range(guard.starts[line], guard.starts[line + 1]):
+        factor, variable = guard.factors[term], guard.variables[term]
+        cheapest = low[variable] if factor > 0 else high[variable]
+        if low[variable] == high[variable] or (unbounded and abs(cheapest) < math.inf):
+            continue
+        end = room / factor + (0.0 if unbounded else cheapest)
+        if factor > 0 and end < high[variable] - LEAST_CHANGE:
+            high[variable] = end // 1 if guard.whole[variable] else end
+        elif factor < 0 and end > low[variable] + LEAST_CHANGE:
+            low[variable] = -(-end // 1) if guard.whole[variable] else end
+        else:
+            continue
+        _wake(guard, ranges, variable)
+    return True
+
+
+@kernel
+def settle(guard: Guard, ranges: Ranges, level: int) -> bool:
+    """Visit the waiting inequalities until none is left. Return whether all can still hold."""
+    holds, visits = True, MOST_VISITS * len(guard.limits)
+    while ranges.height[0]:
+        ranges.height[0] -= 1
+        line = ranges.waiting[ranges.height[0]]
+        if holds and visits > 0:
+            holds, visits = _tighten(guard, ranges, level, line), visits - 1
+        ranges.is_waiting[line] = False
+    return holds
+
+
+@kernel
+def copy_level(ranges: Ranges, source: int, target: int) -> None:
+    """Start one level from another."""
+    for variable in range(ranges.low.shape[1]):
+        ranges.low[target, variable] = ranges.low[source, variable]
+        ranges.high[target, variable] = ranges.high[source, variable]
+
+
+@kernel
+def assign(guard: Guard, ranges: Ranges, level: int, column: int, is_taken: bool) -> bool:
+    """Decide a column, if its range allows that. `settle` must follow."""
+    value = 1.0 if is_taken else 0.0
+    if ranges.low[level, column] == ranges.high[level, column]:
+        return ranges.low[level, column] == value
+    ranges.low[level, column] = ranges.high[level, column] = value
+    _wake(guard, ranges, column)
+    return True
+
+
+@kernel
+def open_root(guard: Guard, ranges: Ranges) -> bool:
+    """Put in level 0 what holds before any decision, and return whether anything is allowed."""
+    for variable in range(len(guard.low)):
+        ranges.low[0, variable], ranges.high[0, variable] = guard.low[variable], guard.high[variable]
+    for line in range(len(guard.limits)):
+        ranges.is_waiting[line], ranges.waiting[line] = True, line
+    ranges.height[0] = len(guard.limits)
+    return settle(guard, ranges, 0)
+
+
+@kernel
+def admits(guard: Guard, ranges: Ranges, taken: Flags) -> bool:
+    """Decide all columns in level 1, and return whether that may be allowed."""
+    copy_level(ranges, 0, 1)
+    holds = True
+    for column in range(len(taken)):
+        holds &= assign(guard, ranges, 1, column, taken[column])
+    return settle(guard, ranges, 1) and holds
+
+
+@kernel
+def screen(guard: Guard, ranges: Ranges, order: Integers, sets: Flags2, verdicts: Flags) -> None:
+    """For each set, whose entries are for the columns in ``order``, note whether it may be allowed."""
+    is_possible = open_root(guard, ranges)
+    for number in range(len(sets)):
+        copy_level(ranges, 0, 1)
+        holds = is_possible
+        for place in range(len(order)):
+            holds &= assign(guard, ranges, 1, order[place], sets[number, place])
+        verdicts[number] = settle(guard, ranges, 1) and holds
+
+
+@kernel
+def mend(guard: Guard, ranges: Ranges, taken: Flags, kept: int, rng: Integers) -> bool:
+    """Change ``taken`` as far as the guard forces, but not the column ``kept``; -1 is none.
+
+    The columns keep their values in turn, from a random one on. Return whether that led to a set.
+    """
+    is_free = kept >= 0 and guard.first_uses[kept] == guard.first_uses[kept + 1]
+    if is_free or admits(guard, ranges, taken):
+        return True
+    copy_level(ranges, 0, 1)
+    if kept >= 0 and not (assign(guard, ranges, 1, kept, taken[kept]) and settle(guard, ranges, 1)):
+        return False
+    count, first = len(taken), below(rng, len(taken))
+    for turn in range(count):
+        column = (first + turn) % count
+        if guard.first_uses[column] == guard.first_uses[column + 1]:
+            continue
+        if ranges.low[1, column] < ranges.high[1, column]:
+            copy_level(ranges, 1, 2)
+            if not (assign(guard, ranges, 1, column, taken[column]) and settle(guard, ranges, 1)):
+                copy_level(ranges, 2, 1)
+                if not (assign(guard, ranges, 1, column, not taken[column]) and settle(guard, ranges, 1)):
+                    return False
+        taken[column] = ranges.low[1, column] > 0
+    return True

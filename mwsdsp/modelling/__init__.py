@@ -1,0 +1,1 @@
+"""Users' own models: reading each one whole, and checking an answer against it."""

@@ -1,0 +1,94 @@
+"""What is known of the user's models during a run, and the judge of every solution."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mwsdsp.backends.linear import Termination
+from mwsdsp.backends.program import Program
+from mwsdsp.backends.roles import LinearSolver
+from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.errors import SolverError
+from mwsdsp.modelling.propagation import Propagator
+from mwsdsp.modelling.system import System
+from mwsdsp.support.deadline import Deadline
+
+#: The seconds for finding values for a model's own variables.
+DECIDING_SECONDS = 5.0
+
+#: The verdicts on single submatrices that are remembered.
+MOST_VERDICTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The inequalities on ``each`` submatrix and on all ``together``, in the orientation of the run.
+
+    Attributes
+    ----------
+    knows_each, knows_together
+        Whether they are all that the pricing and the master ask. If not, they are a relaxation, and only
+        the user's pricing or master can vouch for a solution.
+    """
+
+    each: System
+    together: System
+    knows_each: bool
+    knows_together: bool
+    solver: LinearSolver
+    deadline: Deadline
+    _verdicts: dict[tuple[bytes, bytes], bool | None] = field(default_factory=dict)
+
+    @cached_property
+    def ties_rows(self) -> bool:
+        """Whether the best rows for a set of columns may not be allowed."""
+        return not self.knows_each or bool(self.each.about_rows.any())
+
+    @cached_property
+    def on_columns(self) -> Propagator | None:
+        """Rules out sets of columns, if anything is asked of the columns alone."""
+        system = self.each.only(~self.each.about_rows)
+        return Propagator(system) if len(system) else None
+
+    @cached_property
+    def priceable(self) -> System:
+        """The inequalities that only prices can carry into compiled pricing. All hold for a whole solution."""
+        each, together = self.each, self.together
+        return each.only(each.about_rows & ~each.mentions.own).joined(together.only(~together.mentions.own))
+
+    def vouch(self, blocks: Iterable[Block]) -> None:
+        """Take note that these ``blocks`` are allowed."""
+        if len(self._verdicts) > MOST_VERDICTS and self.knows_each:
+            self._verdicts.clear()
+        self._verdicts.update((block.key, True) for block in blocks)
+
+    def verdict(self, block: Block) -> bool | None:
+        """Whether ``block`` is allowed; None if that is not known."""
+        if (verdict := self._verdicts.get(block.key)) is None and self.knows_each:
+            verdict = self._verdicts[block.key] = self._holds(self.each, self.each.room([block]))
+        return verdict
+
+    def allows(self, block: Block) -> bool:
+        """Whether ``block`` is known to be allowed."""
+        return bool(self.verdict(block))
+
+    def allows_together(self, blocks: Sequence[Block]) -> bool:
+        """Whether the master is known to allow these ``blocks``."""
+        return self.knows_together and bool(self._holds(self.together, self.together.room(blocks)))
+
+    def _holds(self, system: System, room: Floats) -> bool | None:
+        """Whether the own variables have values that fit in the ``room`` of each inequality."""
+        is_open: Mask = system.mentions.own
+        if (room[~is_open] < 0).any() or not is_open.any():
+            return bool((room[~is_open] >= 0).all())
+        matrix = system.parts.own[np.flatnonzero(is_open)]
+        program = Program(
+            np.zeros(len(system.low)), matrix, room[is_open], system.low, system.high, system.whole
+        )
+        try:
+            outcome = self.solver.solve(program.task(), self.deadline.within(DECIDING_SECONDS))
+        except SolverError:
+            return None
+        return True if outcome.values else False if outcome.termination is Termination.INFEASIBLE else None

@@ -1,0 +1,169 @@
+"""Reading FlatZinc into a `System`, as far as it is linear in the lines, the cells and its own variables."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+from mwsdsp.backends.minizinc_alone import LINES
+from mwsdsp.modelling.system import COUNT, System, SystemBuilder, places
+
+ARRAY = re.compile(r"^array \[[^\]]*\] of [^:]*: (\w+)[^=\n]*= *(\[.*\]);$", re.MULTILINE)
+VARIABLE = re.compile(r"^var ([^:]+): (\w+)[^=\n]*?(?:= *([^;\n]+))?;$", re.MULTILINE)
+CONSTRAINT = re.compile(r"^constraint (\w+)\(([^()]*)\)(?:.*defines_var\((\w+)\))?", re.MULTILINE)
+ARGUMENT = re.compile(r"\[[^\]]*\]|\{[^}]*\}|[^,]+")
+NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
+
+#: A sum of terms, by the place of each variable. The constant is the coefficient of the count.
+Sum = dict[int, float]
+
+
+class _NotLinearError(Exception):
+    pass
+
+
+def _added(terms: Iterable[tuple[float, Sum]]) -> Sum:
+    total: Sum = defaultdict(float)
+    for factor, each in terms:
+        for place, coefficient in each.items():
+            total[place] += factor * coefficient
+    return total
+
+
+def _negated(truth: Sum) -> Sum:
+    return _added([(1, {COUNT: 1}), (-1, truth)])
+
+
+class _Reader:
+    """A variable that is a linear function of others, or a row times columns, is replaced by that."""
+
+    def __init__(self, text: str, shape: tuple[int, ...], name: str) -> None:
+        self.builder, self.is_whole, self._name = SystemBuilder(shape, for_each=True), True, name
+        self._first_own = places(shape).own.start
+        self._arrays = dict(ARRAY.findall(text))
+        variables = VARIABLE.findall(text)
+        self._domains = {variable: domain for domain, variable, _ in variables}
+        self._sums: dict[str, Sum] = {"true": {COUNT: 1}, "false": {}}
+        self._aliases: dict[str, str] = {}
+        self._own: set[str] = set()
+        self._constraints = [("int_eq", [variable, value], "") for _, variable, value in variables if value]
+        for kind, listed, defined in CONSTRAINT.findall(text):
+            arguments: list[Any] = list(map(self._argument, ARGUMENT.findall(listed)))
+            is_cast = kind in ("bool2int", "int2float")
+            if is_cast and arguments[1] in self._domains and arguments[1] not in self._aliases:
+                self._aliases[arguments[1]] = arguments[0]
+            else:
+                self._constraints.append((kind, arguments, defined))
+
+    def _argument(self, text: str) -> str | list[str]:
+        text = self._arrays.get(text.strip(), text.strip())
+        return re.findall(r"[^,\s]+", text[1:-1]) if text.startswith("[") else text
+
+    def _root(self, name: str) -> str:
+        while name in self._aliases:
+            name = self._aliases[name]
+        return name
+
+    def _is_open(self, name: str) -> bool:
+        return (root := self._root(name)) in self._domains and root not in self._sums
+
+    def _sum(self, name: str) -> Sum:
+        if self._is_open(name := self._root(name)):
+            self._sums[name] = {self.builder.own(*self._range(name)): 1.0}
+            self._own.add(name)
+        if name not in self._sums and not NUMBER.fullmatch(name):
+            raise _NotLinearError
+        return self._sums[name] if name in self._sums else {COUNT: float(name)}
+
+    def _range(self, name: str) -> tuple[float, float, bool]:
+        """The ends of a variable's domain, and whether it is of integers."""
+        domain = self._domains[name]
+        if domain in ("bool", "int", "float"):
+            return (0, 1, True) if domain == "bool" else (-math.inf, math.inf, domain == "int")
+        low, dots, high = domain.partition("..")
+        if not (dots and NUMBER.fullmatch(low) and NUMBER.fullmatch(high)):
+            self.is_whole = False  # A set, or a domain with holes.
+            return -math.inf, math.inf, False
+        return float(low), float(high), not re.search(r"[.eE]", low + high)
+
+    def _product(self, first: Sum, second: Sum) -> Sum:
+        total: Sum = defaultdict(float)
+        for place, factor in first.items():
+            for other, coefficient in second.items():
+                if (product := self.builder.product(place, other)) is None:
+                    raise _NotLinearError
+                total[product] += factor * coefficient
+        return total
+
+    def _equate(self, name: str, value: Sum) -> None:
+        if self._is_open(name):
+            self._sums[self._root(name)] = value
+        else:
+            self._require([(1, self._sum(name)), (-1, value)], 0, 0)
+
+    def _require(self, terms: Iterable[tuple[float, Sum]], lower: float, upper: float) -> None:
+        self.builder.require(_added(terms), lower, upper, self._name)
+
+    def _take(self, kind: str, arguments: list[Any], defined: str) -> None:
+        match kind.split("_"), arguments:
+            case ["int" | "float" | "bool", "lin", "le" | "eq" as sense], [factors, names, limit]:
+                terms = [*zip(map(float, factors), names, strict=True), (-1.0, limit)]
+                sign = sum(factor for factor, name in terms if name == defined)
+                if sense == "eq" and abs(sign) == 1 and self._is_open(defined):
+                    rest = [(-sign * factor, self._sum(name)) for factor, name in terms if name != defined]
+                    self._equate(defined, _added(rest))
+                else:
+                    sums = [(factor, self._sum(name)) for factor, name in terms]
+                    self._require(sums, 0 if sense == "eq" else -math.inf, 0)
+            case (["int" | "float" | "bool", "eq"] | ["bool2int"] | ["int2float"], [first, second]):
+                self._require([(1, self._sum(first)), (-1, self._sum(second))], 0, 0)
+            case ["int" | "float" | "bool", "le"], [first, second]:
+                self._require([(1, self._sum(first)), (-1, self._sum(second))], -math.inf, 0)
+            case ["int" | "float", "times"], [first, second, product]:
+                self._equate(product, self._product(self._sum(first), self._sum(second)))
+            case ["array", "bool", "and"], [names, truth]:
+                self._equate(truth, reduce(self._product, map(self._sum, names), self._sum("true")))
+            case ["bool", "not"], [name, opposite]:
+                self._equate(opposite, _negated(self._sum(name)))
+            case ["array", "bool", "or"], [names, "true"]:
+                self._take("bool_clause", [names, []], "")
+            case ["bool", "clause"], [names, denied]:
+                truths = [*map(self._sum, names), *map(_negated, map(self._sum, denied))]
+                self._require([(1, each) for each in truths], 1, math.inf)
+            case _:
+                raise _NotLinearError
+
+    def _keep_domain(self, name: str) -> None:
+        """MiniZinc states many a constraint as nothing but the domain of a variable."""
+        terms = self._sum(name)
+        low, high, _ = self._range(name)
+        if max(terms, default=0) < self._first_own:
+            constant, factors = terms.get(COUNT, 0), [each for place, each in terms.items() if place != COUNT]
+            low = -math.inf if constant + sum(each for each in factors if each < 0) >= low else low
+            high = math.inf if constant + sum(each for each in factors if each > 0) <= high else high
+        self.builder.require(terms, low, high, self._name)
+
+    def read(self) -> None:
+        """Take in the lines, then the definitions in their order, then all else."""
+        for kind, arguments, _ in self._constraints:
+            for place, name in enumerate(arguments[0] if kind == LINES else ()):
+                self._equate(name, {self.builder.row(0) + place: 1.0})
+        for kind, arguments, defined in sorted(self._constraints, key=lambda each: not each[2]):
+            try:
+                if kind != LINES:
+                    self._take(kind, arguments, defined)
+            except _NotLinearError:
+                self.is_whole = False
+        for name in self._domains:
+            self._sum(name)
+            if name not in self._own:
+                self._keep_domain(name)
+
+
+def read_flatzinc(text: str, shape: tuple[int, ...], name: str) -> tuple[System, bool]:
+    """What the FlatZinc of the model ``name`` asks of each submatrix, and whether that is all it asks."""
+    reader = _Reader(text, shape, name)
+    reader.read()
+    return reader.builder.system(), reader.is_whole

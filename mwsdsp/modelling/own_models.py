@@ -1,0 +1,26 @@
+"""The user's models, bound to one matrix and its data."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mwsdsp.backends.minizinc_alone import Alone
+from mwsdsp.modelling.functions import UserModel
+from mwsdsp.modelling.inputs import ModelInputs
+from mwsdsp.rules import Rules
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.formulations import UserFormulation
+    from mwsdsp.modelling.pyomo_master import UserMaster
+
+
+@dataclass(frozen=True, eq=False)
+class OwnModels:
+    """All is in the user's orientation and units."""
+
+    inputs: ModelInputs
+    k: int
+    rules: Rules
+    minizinc: Alone | None = None
+    pricing: UserModel | None = None
+    master: "UserMaster | None" = None
+    formulation: "UserFormulation | None" = None

@@ -1,0 +1,264 @@
+"""Linear inequalities about submatrices: the one form that every model of a user's is read into."""
+
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
+
+#: An inequality may be broken by this share of the size of its terms, which is rounding.
+SLACK = 1e-9
+
+#: The place of the count among the variables.
+COUNT = 0
+
+
+class Parts(NamedTuple):
+    """One value for each kind of variable in a `System`."""
+
+    blocks: Any
+    rows: Any
+    columns: Any
+    cells: Any
+    own: Any
+
+
+def places(shape: tuple[int, ...]) -> Parts:
+    """Where each kind of variable lies, as a slice."""
+    ends = np.cumsum([0, 1, *shape, shape[0] * shape[1]]).tolist()
+    return Parts(*map(slice, ends, [*ends[1:], None]))
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """``matrix @ x <= limits``, for one submatrix or for several together.
+
+    x counts the submatrices, then those that hold each row, each column and each cell. The model's own
+    variables come last.
+
+    Attributes
+    ----------
+    names
+        What the user calls each inequality.
+    low, high, whole
+        The range of each own variable, and whether it is an integer.
+    """
+
+    shape: tuple[int, ...]
+    matrix: Any
+    limits: Floats
+    names: np.ndarray
+    low: Floats
+    high: Floats
+    whole: Mask
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The coefficients of each kind of variable."""
+        return Parts(*(self.matrix[:, each] for each in places(self.shape)))
+
+    @cached_property
+    def mentions(self) -> Parts:
+        """For each kind of variable, which inequalities have one."""
+        return Parts(*(np.diff(each.indptr) > 0 for each in self.parts))
+
+    def only(self, kept: Mask) -> "System":
+        """Some of the inequalities, with the own variables that they have. That is a relaxation."""
+        matrix, first = self.matrix[np.flatnonzero(kept)], places(self.shape).own.start
+        is_own = matrix.indices >= first
+        used, renumbered = np.unique(matrix.indices[is_own] - first, return_inverse=True)
+        matrix.indices[is_own] = first + renumbered
+        matrix.resize(matrix.shape[0], first + len(used))
+        own = (each[used] for each in (self.low, self.high, self.whole))
+        return System(self.shape, matrix, self.limits[kept], self.names[kept], *own)
+
+    def joined(self, other: "System") -> "System":
+        """The inequalities of both, each with its own variables."""
+        first = places(self.shape).own.start
+        shared = sparse.vstack([self.matrix[:, :first], other.matrix[:, :first]])
+        matrix = sparse.hstack([shared, sparse.block_diag([self.parts.own, other.parts.own])], "csr")
+        rest = ("limits", "names", "low", "high", "whole")
+        return System(
+            self.shape,
+            sparse.csr_array(matrix),
+            *(np.concatenate([getattr(self, name), getattr(other, name)]) for name in rest),
+        )
+
+    def transposed(self) -> "System":
+        """The same for the transposed matrix."""
+        (rows, columns), parts = self.shape, self.parts
+        cells = parts.cells.copy()
+        row, column = np.divmod(cells.indices, columns)
+        cells.indices, cells.has_sorted_indices = column * rows + row, False
+        matrix = sparse.hstack([parts.blocks, parts.columns, parts.rows, cells, parts.own], "csr")
+        return replace(self, shape=(columns, rows), matrix=matrix)
+
+    def well_scaled(self) -> "System":
+        """The same with no inequality whose coefficients are all tiny or all huge, as solvers need it."""
+        factors, sizes = np.ones(len(self)), np.abs(self.matrix.data)
+        if (filled := np.diff(self.matrix.indptr) > 0).any():
+            starts = self.matrix.indptr[:-1][filled]
+            nearest = np.clip(1, np.minimum.reduceat(sizes, starts), np.maximum.reduceat(sizes, starts))
+            factors[filled] = 2.0 ** -np.round(np.log2(nearest))
+        matrix = self.matrix.copy()
+        matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+        return replace(self, matrix=matrix, limits=self.limits * factors)
+
+    def spread(self, marked: Mask) -> Mask:
+        """The ``marked`` inequalities, and all that own variables connect to one."""
+        if not len(self.low):
+            return marked
+        from scipy.sparse.csgraph import connected_components
+
+        graph = sparse.block_array([[None, self.parts.own], [self.parts.own.T, None]])
+        groups = connected_components(graph, directed=False)[1][: len(self)]
+        return np.isin(groups, groups[marked])
+
+    @cached_property
+    def about_rows(self) -> Mask:
+        """Which inequalities bear on the rows that are taken."""
+        return self.spread(self.mentions.rows | self.mentions.cells)
+
+    def given_columns(self, columns: Mask) -> tuple[Any, Floats]:
+        """For one submatrix with these ``columns``: the coefficient of each row, and the constant rest."""
+        parts, cells = self.parts, self.parts.cells.tocoo()
+        row, column = np.divmod(cells.col, self.shape[1])
+        by_row = sparse.csr_array((cells.data * columns[column], (cells.row, row)), parts.rows.shape)
+        return parts.rows + by_row, parts.blocks @ np.ones(1) + parts.columns @ columns
+
+    def of_one(self) -> tuple[Any, Floats]:
+        """For one submatrix: the coefficients of the rows, columns and own variables, and their limits."""
+        parts = self.parts
+        return sparse.hstack(
+            [parts.rows, parts.columns, parts.own], "csr"
+        ), self.limits - parts.blocks @ np.ones(1)
+
+    def usage(self, blocks: Sequence[Block]) -> Floats:
+        """What each block adds to each inequality, with one column to a block."""
+        parts, (rows, columns) = self.parts, memberships(blocks, self.shape)
+        usage = parts.blocks.toarray() + parts.rows @ rows.T + parts.columns @ columns.T
+        if parts.cells.nnz:
+            for place, (in_rows, in_columns) in enumerate(zip(rows, columns, strict=True)):
+                usage[:, place] += parts.cells @ np.outer(in_rows, in_columns).ravel()
+        return usage
+
+    def slack_of(self, shares: Floats, rows: Floats, columns: Floats) -> Floats:
+        """How far each inequality is from being broken by these ``shares`` of blocks with those memberships."""
+        parts = self.parts
+        used = (
+            parts.blocks @ shares.sum(keepdims=True)
+            + parts.rows @ (shares @ rows)
+            + parts.columns @ (shares @ columns)
+        )
+        return (
+            self.limits
+            - used
+            - (parts.cells @ ((rows.T * shares) @ columns).ravel() if parts.cells.nnz else 0)
+        )
+
+    def room(self, blocks: Sequence[Block]) -> Floats:
+        """How far each inequality is from being broken by ``blocks``, with the own variables at 0."""
+        return self.limits - self.usage(blocks).sum(axis=1) + SLACK * self._sizes
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        largest = abs(self.matrix).max(axis=1).toarray().ravel() if len(self) else 0
+        return np.abs(self.limits) + largest
+
+    def priced(self, multipliers: Floats) -> Parts:
+        """What each variable pays under these ``multipliers`` of the inequalities."""
+        count, rows, columns, own = (each @ multipliers for each in self._by_variable)
+        cells = (multipliers @ self.parts.cells).reshape(self.shape) if self.parts.cells.nnz else 0.0
+        return Parts(float(count[0]), rows, columns, cells, own)
+
+    @cached_property
+    def _by_variable(self) -> list[Any]:
+        return [each.T.tocsr() for each in (*self.parts[:3], self.parts.own)]
+
+
+class SystemBuilder:
+    """Gathers a `System`. One that is ``for_each`` submatrix has its limits as coefficients of the count.
+
+    It then also holds for several submatrices together, and for none.
+    """
+
+    def __init__(self, shape: tuple[int, ...], for_each: bool) -> None:
+        self._shape, self._for_each, self._places = shape, for_each, places(shape)
+        self._ends, self._variables, self._coefficients = array("q", [0]), array("q"), array("d")
+        self._limits: list[float] = []
+        self._names: list[str] = []
+        self._own: list[tuple[float, float, bool]] = []
+
+    def row(self, row: int) -> int:
+        """The variable of a row."""
+        return int(self._places.rows.start + row)
+
+    def column(self, column: int) -> int:
+        """The variable of a column."""
+        return int(self._places.columns.start + column)
+
+    def cell(self, row: Indices | int, column: Indices | int) -> Any:
+        """The variable of a cell, or those of several."""
+        return self._places.cells.start + row * self._shape[1] + column
+
+    def product(self, first: int, second: int) -> int | None:
+        """The variable that is the product of two for a single submatrix, if there is one."""
+        (first, second), (_, rows, columns, cells, _) = sorted((first, second)), self._places
+        if first == COUNT or first == second < cells.stop:
+            return second
+        if first < rows.stop <= second < columns.stop:
+            return int(self.cell(first - rows.start, second - columns.start))
+        return None
+
+    def own(self, low: float, high: float, whole: bool) -> int:
+        """A new variable of the model's own."""
+        self._own.append(
+            (np.ceil(low - SLACK), np.floor(high + SLACK), whole) if whole else (low, high, whole)
+        )
+        return int(self._places.own.start + len(self._own) - 1)
+
+    def require(self, terms: Mapping[int, float], lower: float, upper: float, name: str) -> None:
+        """Have the sum of the ``terms`` lie between ``lower`` and ``upper``, which may be infinite."""
+        for sign, limit in ((1, upper), (-1, -lower)):
+            if limit == np.inf:
+                continue
+            self._variables.extend([*terms, COUNT])
+            self._coefficients.extend([sign * each for each in terms.values()])
+            self._coefficients.append(-limit if self._for_each else 0)
+            self._ends.append(len(self._variables))
+            self._limits.append(0 if self._for_each else limit)
+            self._names.append(name)
+
+    def system(self) -> System:
+        """All that has been required."""
+        low, high, whole = np.array(self._own, float).reshape(-1, 3).T
+        arrays = (np.array(each) for each in (self._coefficients, self._variables, self._ends))
+        matrix = sparse.csr_array(tuple(arrays), (len(self._limits), self._places.own.start + len(low)))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        names = np.array(self._names, object)
+        return System(self._shape, matrix, np.array(self._limits, float), names, low, high, whole > 0)
+
+
+def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> System:
+    """The least and the most rows, then columns, of each submatrix; left out where they say nothing."""
+    builder = SystemBuilder(shape, for_each=True)
+    for place, count, (least, most) in zip(
+        (builder.row, builder.column), shape, (sizes[:2], sizes[2:]), strict=True
+    ):
+        ends = least or -np.inf, most if most < count else np.inf
+        builder.require(dict.fromkeys(map(place, range(count)), 1.0), *ends, "the size limits")
+    return builder.system()
+
+
+def unconstrained(shape: tuple[int, ...]) -> System:
+    """The system with no inequality."""
+    return SystemBuilder(shape, for_each=False).system()
