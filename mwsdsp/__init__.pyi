@@ -13,6 +13,7 @@ from .errors import SolverUnavailableError as SolverUnavailableError
 from .estimator import DisjointSubmatrices as DisjointSubmatrices
 from .estimator import ModuleFinder as ModuleFinder
 from .instance import Instance as Instance
+from .modelling.inputs import ModelInputs as ModelInputs
 from .preparation import Preparation as Preparation
 from .pricing.problem import Priced as Priced
 from .pricing.problem import PricingProblem as PricingProblem

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import psutil
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
@@ -192,7 +193,10 @@ def _export_master(
     ]
     if not own.master:
         return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
-    blocks, (constraints, terms, _) = list(map(Block, data.rows, data.columns)), own.master.read()
+    blocks, (constraints, terms, _) = (
+        [Block(*map(np.array, each)) for each in zip(data.rows, data.columns, strict=True)],
+        own.master.read(),
+    )
     if relaxed:
         notes[1:] = (
             []

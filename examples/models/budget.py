@@ -2,12 +2,11 @@
 
 import pyomo.environ as pyo
 
+from mwsdsp import ModelInputs
 from mwsdsp.models.master import MasterData, master_model
 
-N_COLUMNS = 6
 
-
-def master(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
+def master(data: MasterData, relaxed: bool, inputs: ModelInputs) -> pyo.ConcreteModel:
     m = master_model(data, relaxed)
-    m.within_budget = pyo.Constraint(expr=sum(m.col_use[j] for j in range(N_COLUMNS)) <= 5)
+    m.within_budget = pyo.Constraint(expr=sum(m.col_use[j] for j in range(len(inputs.column_labels))) <= 5)
     return m

@@ -1,7 +1,10 @@
-% A submatrix of modules.csv has at least one liver sample and at least one muscle sample.
-include "submatrix.mzn";
+% A submatrix has at least one liver sample and at least one muscle sample.
+include "mwsdsp_inputs.mzn";
 
-set of COLS: LIVER = {1, 2};
-set of COLS: MUSCLE = {3, 4};
+array[int] of string: sample;
+array[int] of string: tissue;
 
-constraint exists(j in LIVER)(takes_col[j]) /\ exists(j in MUSCLE)(takes_col[j]);
+predicate has(string: wanted) =
+  exists(j in COLS, s in index_set(sample) where sample[s] = column_labels[j] /\ tissue[s] = wanted)(takes_col[j]);
+
+constraint has("liver") /\ has("muscle");

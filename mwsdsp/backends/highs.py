@@ -56,7 +56,14 @@ def _loaded(task: Task, options: Mapping[str, Any], kept: list[HighsModel]) -> t
     """A solver that holds the task's model, and the start. One that holds the step before is grown."""
     if task.step and kept and (live := kept.pop()).key == task.step.after:
         return live, live.take(task.build(*task.step.arguments), task.scale)
-    ours = {"threads": task.threads, "random_seed": task.seed, "mip_rel_gap": task.gap, "mip_abs_gap": 0}
+    ours: dict[str, Any] = {
+        "threads": task.threads,
+        "random_seed": task.seed,
+        "mip_rel_gap": task.gap,
+        "mip_abs_gap": 0,
+    }
+    if task.build is program_model and task.duals:  # On long inequalities it takes longer than the simplex.
+        ours["presolve"] = "off"
     live = HighsModel(configured(ours | dict(options)))
     if task.echo:
         live.highs.setOptionValue("output_flag", True)

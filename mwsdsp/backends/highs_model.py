@@ -74,7 +74,8 @@ class HighsModel:
         self.variables.hold("x", columns)
         self.constraints.hold("within", rows)
         self.is_integer = bool(program.whole.any())
-        status = self.highs.passModel(
+        load: Any = self.highs.passModel
+        status = load(
             *(
                 columns,
                 rows,

@@ -6,11 +6,15 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mwsdsp.backends.minizinc_files import INPUTS, MiniZincFiles
 from mwsdsp.backends.minizinc_solvers import Installation
+from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError, SolverError
+from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.layout import MINIZINC
 
 #: All that a user's model may know of submatrix.mzn.
@@ -24,11 +28,37 @@ MARKER = f"""predicate {LINES}(array[int] of var int: taken);
 constraint {LINES}([bool2int(taken) | taken in takes_row ++ takes_col]);
 """
 
+SATISFY = "solve satisfy;\n"
+
+#: One side is fixed. Of the other, some lines are free, and the rest are left out.
+CHOOSING = """{other} = {fixed};
+{side} = {free};
+array[int] of int: mwsdsp_gain = {gains};
+array[int] of var bool: mwsdsp_taken :: add_to_output = {side};
+constraint sum({side}) in {least}..{most};
+solve :: int_search([bool2int({side}[line]) | line in {order}], input_order, indomain_max)
+  maximize sum(line in index_set({side}))(mwsdsp_gain[line] * {side}[line]);
+"""
+
+#: The gains of a choice are rounded to whole numbers whose sizes total this.
+GAIN_SCALE = 1e6
+
 COMPILING = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
 LIBRARIES = {"std": ("-G", "std"), "linear": ("-G", "linear", "-D", "fMIPdomains=false")}
 
 #: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
 GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
+
+
+class Choice(NamedTuple):
+    """Take ``least`` to ``most`` free lines of one side for the most gain, with the other side fixed."""
+
+    is_of_rows: bool
+    fixed: Mask
+    is_free: Mask
+    gains: Floats
+    least: int
+    most: int
 
 
 @dataclass(frozen=True)
@@ -39,7 +69,9 @@ class Alone:
     user: MiniZincFiles
     shape: tuple[int, ...]
 
-    def _run(self, texts: Mapping[str, str], *flags: str) -> tuple[str, list[dict[str, Any]]]:
+    def _run(
+        self, texts: Mapping[str, str], *flags: str, seconds: float | None = None
+    ) -> tuple[str, list[dict[str, Any]]]:
         """What MiniZinc prints as plain text, and its messages. The first of the ``texts`` is the model."""
         found = self.installation
         with tempfile.TemporaryDirectory() as folder:
@@ -48,7 +80,7 @@ class Alone:
             files = [name for place, name in enumerate(texts) if not place or name.endswith(".json")]
             command = [str(found.executable), "--solver", found.identifier, "--json-stream", *flags, *files]
             done = subprocess.run(
-                command, capture_output=True, cwd=folder, encoding="utf-8", errors="replace"
+                command, capture_output=True, cwd=folder, encoding="utf-8", errors="replace", timeout=seconds
             )
         lines = done.stdout.splitlines()
         messages = [json.loads(line, strict=False) for line in lines if line.startswith("{")]
@@ -56,16 +88,18 @@ class Alone:
             raise SolverError(f"MiniZinc failed: {' '.join(done.stderr.split())[:300] or done.returncode}")
         return "\n".join(line for line in lines if not line.startswith("{")), messages
 
-    def _with(self, items: str, *flags: str) -> tuple[str, list[dict[str, Any]]]:
+    def _with(
+        self, items: str, *flags: str, seconds: float | None = None
+    ) -> tuple[str, list[dict[str, Any]]]:
         user = self.user
         texts = {
-            "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}solve satisfy;\n',
+            "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}',
             "submatrix.mzn": OUTLINE.format(*self.shape),
             INPUTS: (MINIZINC / INPUTS).read_text(),
             **user.texts,
             **({"data.json": json.dumps(user.data, ensure_ascii=False)} if user.data else {}),
         }
-        return self._run(texts, *flags)
+        return self._run(texts, *flags, seconds=seconds)
 
     def _remarks(self, messages: list[dict[str, Any]]) -> list[str]:
         """Raise for an error in the model, and return the warnings about it, each with its place."""
@@ -86,15 +120,15 @@ class Alone:
                 remarks.append(f"{lines[-1]}: {text}")
         return list(dict.fromkeys(remarks))
 
-    def flattened(self, library: str) -> tuple[str, list[str]]:
-        """The FlatZinc under one of the `LIBRARIES`, and MiniZinc's warnings."""
-        text, messages = self._with(MARKER, *COMPILING, *LIBRARIES[library])
-        return text, self._remarks(messages)
+    def flattened(self, library: str, seconds: float) -> str:
+        """The FlatZinc under one of the `LIBRARIES`. Raise `TimeoutExpired` if it is late."""
+        text, messages = self._with(MARKER + SATISFY, *COMPILING, *LIBRARIES[library], seconds=seconds)
+        self._remarks(messages)
+        return text
 
     def vet(self) -> list[str]:
-        """Raise if the solver's own library cannot compile the model. Name the files that hide a library's."""
-        self._remarks(self._with("", *COMPILING)[1])
-        return [
+        """Raise if the model does not compile. Return the warnings, and name files that hide others."""
+        return self._remarks(self._with(SATISFY, *COMPILING)[1]) + [
             f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
             for path in list(self.user.paths.values())[1:]
             if (name := Path(path).name).endswith(".mzn") and self._is_in_library(name)
@@ -104,10 +138,42 @@ class Alone:
         _, messages = self._run({"mwsdsp_probe.mzn": f'include "{name}";\nsolve satisfy;\n'}, *COMPILING)
         return not any(each.get("what") == "include error" for each in messages)
 
+    def choose(
+        self, choice: Choice, options: Mapping[str, Any], deadline: Deadline, _: Any
+    ) -> tuple[Mask | None, bool]:
+        """A worker's job: the best lines that the solver finds, and whether its search was complete."""
+        gains = np.rint(choice.gains * GAIN_SCALE / (np.abs(choice.gains).sum() or 1)).astype(int)
+        side, other = ("takes_row", "takes_col") if choice.is_of_rows else ("takes_col", "takes_row")
+        items = CHOOSING.format(
+            side=side,
+            other=other,
+            fixed=json.dumps(choice.fixed.tolist()),
+            free=f"[{', '.join('_' if each else 'false' for each in choice.is_free)}]",
+            gains=gains.tolist(),
+            order=(np.argsort(-gains, kind="stable")[: max(1, (gains > 0).sum())] + 1).tolist(),
+            least=choice.least,
+            most=choice.most,
+        )
+        flags = [
+            "--output-mode",
+            "json",
+            "-i",
+            "-f",
+            "--time-limit",
+            str(max(1, int(1000 * deadline.remaining()))),
+        ]
+        for name, value in options.items():
+            flag = name if name.startswith("-") else f"--{name}"
+            flags += [flag] if value is True else [] if value is False else [flag, str(value)]
+        _, messages = self._with(items, *flags)
+        found = [each["output"]["json"]["mwsdsp_taken"] for each in messages if each["type"] == "solution"]
+        is_complete = any(each.get("status") in ("OPTIMAL_SOLUTION", "UNSATISFIABLE") for each in messages)
+        return np.array(found[-1], bool) if found else None, is_complete
+
     def allows(self, rows: list[bool], columns: list[bool], seconds: float) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""
         fixed = f"takes_row = {json.dumps(rows)};\ntakes_col = {json.dumps(columns)};\n"
-        _, messages = self._with(fixed, "--time-limit", str(max(1, int(1000 * seconds))))
+        _, messages = self._with(fixed + SATISFY, "--time-limit", str(max(1, int(1000 * seconds))))
         self._remarks(messages)
         if any(each["type"] == "solution" for each in messages):
             return True

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.backends.linear import Task, solver_scale
-from mwsdsp.blocks import Floats, Mask
+from mwsdsp.blocks import Floats, Indices, Mask, rounding_error
+
+#: HiGHS can overrun its time on many integers. Each counts as so many nonzeros, so that a worker takes those.
+INTEGER_SIZE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +32,34 @@ class Program:
         """Ask for x, and for the duals if there is no integer."""
         scale = solver_scale(float(np.abs(self.gains).max(initial=0)) or 1.0)
         duals = () if self.whole.any() else ("within",)
-        size = self.matrix.nnz + len(self.gains)
+        size = self.matrix.nnz + INTEGER_SIZE * int(self.whole.sum()) if self.whole.any() else 0
         return Task(program_model, (self,), ("x",), duals, scale, nonzeros=size, **settings)
+
+    def bound(self, duals: Floats) -> float:
+        """What any ``duals`` of at least 0 prove about the optimum, with no trust in the solver."""
+        gains = self.gains - duals @ self.matrix
+        ends = np.where(gains > 0, self.high, self.low)[gains != 0]
+        sizes = (np.abs(self.gains) + duals @ abs(self.matrix))[gains != 0] @ np.maximum(np.abs(ends), 1)
+        error = rounding_error(self.matrix.shape, float(sizes + duals @ np.abs(self.limits)))
+        return float(duals @ self.limits + gains[gains != 0] @ ends) + error
+
+    def tied(self, follows: Indices) -> "tuple[Program, Any]":
+        """The program in which each variable equals the one that it ``follows``, or is 0 if that is -1.
+
+        Also return the matrix that turns its solutions into those of this one.
+        """
+        from scipy import sparse
+
+        kept, tied = np.flatnonzero(follows == np.arange(len(follows))), np.flatnonzero(follows >= 0)
+        entries = np.ones(len(tied)), (tied, np.searchsorted(kept, follows[tied]))
+        expansion = sparse.csr_array(entries, (len(follows), len(kept)))
+        matrix, low, high = self.matrix @ expansion, self.low[kept], self.high[kept]
+        can_bind = matrix.maximum(0) @ high + matrix.minimum(0) @ low > self.limits
+        binding = np.flatnonzero(can_bind)
+        core = Program(
+            self.gains @ expansion, matrix[binding], self.limits[binding], low, high, self.whole[kept]
+        )
+        return core, expansion
 
 
 def variables_like(low: Floats, high: Floats, whole: Mask) -> Any:
@@ -44,7 +73,7 @@ def variables_like(low: Floats, high: Floats, whole: Mask) -> Any:
     return pyo.Var(range(len(low)), domain=lambda _, i: domains[i], bounds=lambda _, i: ranges[i])
 
 
-def constraints_like(matrix: Any, limits: Floats, variables: Sequence[Any] | dict[int, Any]) -> Any:
+def constraints_like(matrix: Any, limits: Floats, variables: Sequence[Any]) -> Any:
     """Pyomo constraints that say ``matrix @ variables <= limits``."""
     import pyomo.environ as pyo
 
@@ -52,7 +81,12 @@ def constraints_like(matrix: Any, limits: Floats, variables: Sequence[Any] | dic
 
     def rule(_: Any, line: int) -> Any:
         terms = (factors[at] * variables[places[at]] for at in range(ends[line], ends[line + 1]))
-        return None, pyo.quicksum(terms), float(limits[line])
+        # Pyomo takes no constraint without a variable.
+        return (
+            None,
+            pyo.quicksum(terms) if ends[line] < ends[line + 1] else 0 * variables[0],
+            float(limits[line]),
+        )
 
     return pyo.Constraint(range(len(limits)), rule=rule)
 

@@ -13,9 +13,11 @@ from mwsdsp.backends import highs
 from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
+from mwsdsp.backends.minizinc_alone import Alone, Choice
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_solvers import Call, Installation, installations, solve_with_minizinc
 from mwsdsp.backends.worker import Worker
+from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Role
 from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
 from mwsdsp.support.deadline import Deadline
@@ -142,6 +144,10 @@ class ConstraintSolver(_Backend):
         call = Call(self.installation, files, data, user, self._options, self._seed, most, self._echo)
         complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
         return solutions, bool(complete) and not self.doubt
+
+    def choose(self, model: Alone, choice: Choice, deadline: Deadline) -> tuple[Mask | None, bool]:
+        """The best lines of one side under the user's model alone, and whether none is better."""
+        return self.worker.call(model.choose, (choice, self._options), deadline, None) or (None, False)
 
 
 def _version(name: str, *_: Any) -> str:

@@ -29,20 +29,17 @@ def run(args: argparse.Namespace) -> int:
     if not verdict:
         print(f"mwsdsp: {args.result} is rejected: {'; '.join(verdict.faults)}", file=sys.stderr)
         return 1
-    print(
-        f"verified: {len(result.submatrices)} disjoint submatrices weigh {result.objective - (result.bonus or 0):.10g}"
-    )
+    weight = result.objective - (result.bonus or 0)
+    print(f"verified: {len(result.submatrices)} disjoint submatrices weigh {weight:.10g}")
     print(f"verified: no solution weighs more than {verdict.verified_bound:.10g}")
     if result.rules:
         print(f"verified: they keep the rules {result.rules}, and their weight is net of any costs")
     for name in verdict.models:
         print(f"verified: they obey {printable(name)}")
     if len(verdict.models) < len(result.user_models):
-        names = tuple(printable(name) for name in result.user_models if name not in verdict.models)
+        others = tuple(printable(name) for name in result.user_models if name not in verdict.models)
         worth = "" if result.bonus is None else f" and are worth {result.objective:.10g} there"
-        print(
-            f"not verified: that they obey {' and '.join(names)}{worth}; verify runs only a model that you name"
-        )
+        print(f"not verified: that they obey {' and '.join(others)}{worth}; that needs the model as a flag")
     if not verdict.bound_confirmed:
         has_certificate = result.bound_source == "low-rank" and not result.discovery
         need = "its --certificate" if has_certificate else "solving again"

@@ -14,7 +14,7 @@ from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.registry import METHODS, STAGES
+from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES
 
 
 def load_settings(path: PathLike) -> tuple[Config, ReadOptions, Preparation]:
@@ -79,7 +79,8 @@ def _method(config: Config, plugins: Plugins) -> str:
         if given and method == "auto":
             method, reason = methods[0], f", which {what} needs"
         if given and method not in methods:
-            raise InputError(f"{what} needs the method {' or '.join(methods)}, not {method}{reason}")
+            named = " or ".join(each for each in methods if each != "auto")
+            raise InputError(f"{what} needs the method {named}, not {method}{reason}")
     return method
 
 
@@ -95,7 +96,7 @@ def _stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | 
         is_steadied = method == "cg" and config.stabilise and not plugins.has_pricing_model
         stages = by_solver if config.pricing.solver and not is_steadied else METHODS[method].stages or None
         if plugins.has_pricing_model and not config.pricing.solver:
-            stages = tuple(name for name, stage in STAGES.items() if stage.obeys_models)
+            stages = MODEL_STAGES
     elif stages and plugins.has_pricing_model:
         if deaf := [name for name in stages if not STAGES[name].obeys_models]:
             raise InputError(

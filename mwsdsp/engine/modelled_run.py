@@ -23,7 +23,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
 
 #: Checking takes about as long as reading. That is kept back from the search, up to this share of the time.
-MOST_KEPT_BACK = 0.2
+MOST_KEPT_BACK = 0.05
 
 #: The check may overrun a time limit by this share of it and these seconds. With no limit it gets the last.
 LATE_SHARE, LATE_SECONDS, UNLIMITED_SECONDS = 0.1, 1.5, 120.0
@@ -74,7 +74,8 @@ def _allows_nothing(run: Run) -> bool:
         np.append(lines, system.high),
         np.append(lines > 0, system.whole),
     )
-    program = Program(np.zeros(len(ranges[0])), *system.of_one(), *ranges)
+    matrix, limits = system.of_one()
+    program = Program(np.zeros(len(ranges[0])), matrix, limits, *ranges)
     try:
         outcome = run.solvers.mip.solve(program.task(), run.deadline.share(0.05).within(1.0))
     except SolverError:

@@ -148,7 +148,7 @@ class Run:
     def offer(self, blocks: Iterable[Block], source: str, bonus: float | None = None) -> float:
         """Keep ``blocks`` if they beat the best solution and are allowed, and return their value.
 
-        A solution of the user's own master or formulation comes with the ``bonus`` that only that model knows.
+        A solution of the user's own master or formulation is trusted, and comes with any ``bonus``.
         """
         problem, rules = self.problem, self.problem.rules
         # Trimming could break a constraint of the user's.

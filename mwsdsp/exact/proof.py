@@ -67,9 +67,7 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
     is_blind = bool(run.conditions and not run.conditions.knows_together)
     # A tree cannot tighten what ignores the master, and needs a solver for what ties rows.
     is_priceable = not run.ties_rows or plugins.pricer or run.problem.weights.size <= MOST_SOLVER_CELLS
-    branches = (
-        branches and not is_blind and bool(is_priceable or not (run.conditions and run.conditions.knows_each))
-    )
+    branches = branches and not is_blind and bool(is_priceable)
     root: Iterator[None] = iter(())
     centre = None
     if prover.stage in _tree_stages(run, prover) and not plugins.pricer:

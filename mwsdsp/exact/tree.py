@@ -102,7 +102,10 @@ class Tree:
                     continue
                 bound = min(bound, generation.bound)
             if not (pair and feasible):
-                break  # The LP is solved by a solution. What is left above it is the solver's rounding.
+                # What is left above this solution is rounding, or is due to a master's own variables.
+                if run.plugins.master:
+                    generation.master().combine(run.deadline.within(COMBINING_SECONDS))
+                break
             self._branch(generation, relaxation, pair, bound, combine)
             return True
         self._settled = max(self._settled, bound)

@@ -49,17 +49,30 @@ def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, fl
     return rows, outcome.bound
 
 
+def _offer_allowed_rows(run: Run, sets: Mask, target: float) -> float:
+    """Offer a heavy solution that the user's models allow, and return a bound on all that use every set.
+
+    The whole MILP is solved only if a ``target`` is to be proven, and the LP lies above it.
+    """
+    assert run.conditions
+    repair, solver, gap = repair_of(run), run.solvers.mip, run.config.gap / 2
+    deadline = run.deadline.within(math.inf if run.config.iterations else ASSIGNING_SECONDS)
+    relaxed = repair.relaxation(solver, sets, deadline, uses_all=True)
+    bound = relaxed.bound
+    for solve in (repair.rounded, repair.exactly)[: 2 if target else 1]:
+        if bound > max(target, run.cutoff()):
+            filled = solve(solver, relaxed, deadline, gap)
+            run.conditions.vouch(filled.blocks if run.conditions.knows_each else ())
+            run.offer(filled.blocks, SOURCE)
+            bound = min(bound, filled.bound)
+            if filled.bound < math.inf:
+                break
+    return bound
+
+
 def offer_best_rows(run: Run, sets: Mask) -> float:
     """Offer the heaviest solution with these column sets, and return a bound on its weight."""
     problem, rules = run.problem, run.problem.rules
-    if conditions := run.conditions:
-        with run.timed("master", "assignment"):
-            deadline = run.deadline.within(math.inf if run.config.iterations else ASSIGNING_SECONDS)
-            filled = repair_of(run).rows_for(run.solvers.mip, sets, deadline, run.config.gap / 2)
-        if conditions.knows_each:
-            conditions.vouch(filled.blocks)
-        run.offer(filled.blocks, SOURCE)
-        return filled.bound
     gains, conflicts = sets @ problem.finite.T - rules.row_cost, _conflicts(run, sets)
     subsets = np.array(list(itertools.product((False, True), repeat=len(sets))))
     subsets = subsets[~((subsets @ conflicts) & subsets).any(axis=1)]
@@ -102,13 +115,20 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
     sets = sets[order := order[np.isfinite(values[order])]]
     listed = _described(run, pricing, sets, values[order], centre)
     tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
+    aim = target
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
         length = kernels.search_tuples(listed, tree, target - error, SLICE_WORK)
         if length == EXHAUSTED:
             return target
         if length != PAUSED:
-            target = max(target, offer_best_rows(run, sets[tree.next_set[:length] - 1]) + 2 * error)
+            chosen = sets[tree.next_set[:length] - 1]
+            bound = (
+                _offer_allowed_rows(run, chosen, aim and target)
+                if run.conditions
+                else offer_best_rows(run, chosen)
+            )
+            target = max(target, bound + 2 * error)
         if length == PAUSED or problem.rules.rows.is_limited or run.conditions:
             yield
     return math.inf

@@ -70,6 +70,24 @@ def settle(guard: Guard, ranges: Ranges, level: int) -> bool:
 
 
 @kernel
+def strain(guard: Guard, ranges: Ranges) -> float:
+    """By how much the ranges of level 0 break the inequalities, as each in turn narrows them if it can.
+
+    Each excess counts in units of the inequality's largest coefficient.
+    """
+    total = 0.0
+    for line in range(len(guard.limits)):
+        if not _tighten(guard, ranges, 0, line):
+            excess, unit = -guard.limits[line], 1e-300
+            for term in range(guard.starts[line], guard.starts[line + 1]):
+                factor, variable = guard.factors[term], guard.variables[term]
+                excess += factor * (ranges.low[0, variable] if factor > 0 else ranges.high[0, variable])
+                unit = max(unit, abs(factor))
+            total += excess / unit
+    return total
+
+
+@kernel
 def copy_level(ranges: Ranges, source: int, target: int) -> None:
     """Start one level from another."""
     for variable in range(ranges.low.shape[1]):
@@ -100,7 +118,7 @@ def open_root(guard: Guard, ranges: Ranges) -> bool:
 
 
 @kernel
-def admits(guard: Guard, ranges: Ranges, taken: Flags) -> bool:
+def _admits(guard: Guard, ranges: Ranges, taken: Flags) -> bool:
     """Decide all columns in level 1, and return whether that may be allowed."""
     copy_level(ranges, 0, 1)
     holds = True
@@ -128,7 +146,7 @@ def mend(guard: Guard, ranges: Ranges, taken: Flags, kept: int, rng: Integers) -
     The columns keep their values in turn, from a random one on. Return whether that led to a set.
     """
     is_free = kept >= 0 and guard.first_uses[kept] == guard.first_uses[kept + 1]
-    if is_free or admits(guard, ranges, taken):
+    if is_free or _admits(guard, ranges, taken):
         return True
     copy_level(ranges, 0, 1)
     if kept >= 0 and not (assign(guard, ranges, 1, kept, taken[kept]) and settle(guard, ranges, 1)):

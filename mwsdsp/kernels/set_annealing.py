@@ -6,7 +6,7 @@ import numpy as np
 
 from mwsdsp.kernels.compiling import kernel
 from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.propagating import admits, mend, open_root
+from mwsdsp.kernels.propagating import mend, open_root, strain
 from mwsdsp.kernels.response import choose_freely
 from mwsdsp.kernels.states import Choosing, Guard, Integers, Ranges, SetAnnealing
 
@@ -30,20 +30,12 @@ def _add_column(state: SetAnnealing, slot: int, column: int, sign: float) -> Non
 
 
 @kernel
-def _sum_anew(state: SetAnnealing, slot: int, across: Guard, ranges: Ranges) -> bool:
-    """Add up the rows of a set. Return False if the inequalities ``across`` both sides rule it out."""
-    count, sums = state.sets.shape[1], state.sums[slot]
-    for row in range(len(sums)):
-        sums[row] = state.starts[slot, row]
-    for column in range(count):
-        if state.sets[slot, column]:
-            _add_column(state, slot, column, 1.0)
-    if not (len(across.limits) and _is_used(state, slot)):
-        return True
-    is_allowed = admits(across, ranges, state.sets[slot])
-    for row in range(len(sums)):
-        sums[row] = sums[row] if ranges.high[1, count + row] > 0 else BARRED
-    return is_allowed
+def _score(state: SetAnnealing, slot: int) -> None:
+    sums, scores, rows = state.sums[slot], state.scores[slot], state.scores.shape[1]
+    for row in range(rows):
+        scores[row] = sums[row]
+    for guard in range(len(state.guarded_rows)):
+        scores[state.guarded_rows[guard]] += BARRED * np.float32(sums[rows + guard] > 0)
 
 
 @kernel
@@ -63,24 +55,26 @@ def _value(state: SetAnnealing, room: Choosing) -> float:
                 value -= state.prices[slot, column]
     for slot in range(slots):
         if used >> slot & 1:
+            _score(state, slot)
             value -= state.fees[slot]
             room.conflicts[slot] |= used if state.exclusive_rows else 0
-    return value + choose_freely(used, state.sums, state.sums.shape[1], room, state.wanted)
+    return value + choose_freely(used, state.scores, state.scores.shape[1], room, state.wanted)
 
 
 @kernel
-def _excess(state: SetAnnealing) -> float:
-    """By how much the sets together break what the master asks of the columns."""
+def _excess(state: SetAnnealing, master: Guard, uses: Ranges) -> float:
+    """How far the sets are from what the ``master`` asks of the columns' uses and of their number."""
     slots, count = state.sets.shape
-    excess = 0.0
-    for line in range(len(state.limits)):
-        total = -state.limits[line]
+    if not len(master.limits):
+        return 0.0
+    for variable in range(len(master.low)):
+        uses.low[0, variable], uses.high[0, variable] = master.low[variable], master.high[variable]
+    for column in range(count + 1):
+        use = 0
         for slot in range(slots):
-            total += state.shared[line, count] * _is_used(state, slot)
-            for column in range(count):
-                total += state.shared[line, column] * state.sets[slot, column]
-        excess += total if total > 1e-9 else 0.0
-    return excess
+            use += state.sets[slot, column] if column < count else _is_used(state, slot)
+        uses.low[0, column] = uses.high[0, column] = use
+    return strain(master, uses)
 
 
 @kernel
@@ -116,8 +110,8 @@ def anneal_sets(
     room: Choosing,
     guard: Guard,
     ranges: Ranges,
-    across: Guard,
-    across_ranges: Ranges,
+    master: Guard,
+    uses: Ranges,
     rng: Integers,
     moves: int,
     heat: float,
@@ -128,14 +122,16 @@ def anneal_sets(
     The best sets with no excess are kept, if they beat the ``record``.
     """
     slots, count = state.sets.shape
-    if not (open_root(guard, ranges) and open_root(across, across_ranges)):
+    if not open_root(guard, ranges):
         return
     for slot in range(slots):
         is_allowed = _is_used(state, slot) and mend(guard, ranges, state.sets[slot], -1, rng)
-        if not (is_allowed and _sum_anew(state, slot, across, across_ranges)):
-            for column in range(count):
-                state.sets[slot, column] = False
-            _sum_anew(state, slot, across, across_ranges)
+        for row in range(state.sums.shape[1]):
+            state.sums[slot, row] = state.starts[slot, row]
+        for column in range(count):
+            state.sets[slot, column] &= is_allowed
+            if state.sets[slot, column]:
+                _add_column(state, slot, column, 1.0)
     _copy_slots(state, -1, True)
     worth = -math.inf
     for move in range(moves + 1):
@@ -144,22 +140,16 @@ def anneal_sets(
         for slot in range(slots):
             if not (is_allowed and changed >> slot & 1):
                 continue
-            # An unused slot is no submatrix, so its empty set may well break the guard.
-            kept = (
-                column
-                if _is_used(state, slot) or guard.first_uses[column] < guard.first_uses[column + 1]
-                else -1
-            )
+            # An unused slot is no submatrix, so its empty set may break the guard anywhere.
+            is_new = not _is_used(state, slot) and guard.first_uses[column] == guard.first_uses[column + 1]
             state.sets[slot, column] = not state.sets[slot, column]
-            is_allowed = not _is_used(state, slot) or mend(guard, ranges, state.sets[slot], kept, rng)
-            if is_allowed and len(across.limits):
-                is_allowed = _sum_anew(state, slot, across, across_ranges)
-            elif is_allowed:
-                for each in range(count):
-                    if state.sets[slot, each] != state.kept_sets[slot, each]:
-                        _add_column(state, slot, each, 1.0 if state.sets[slot, each] else -1.0)
+            if _is_used(state, slot):
+                is_allowed = mend(guard, ranges, state.sets[slot], -1 if is_new else column, rng)
+            for each in range(count):
+                if is_allowed and state.sets[slot, each] != state.kept_sets[slot, each]:
+                    _add_column(state, slot, each, 1.0 if state.sets[slot, each] else -1.0)
         if is_allowed and (changed or not move):
-            value, excess = _value(state, room), _excess(state)
+            value, excess = _value(state, room), _excess(state, master, uses)
             is_allowed = value - fine * excess >= worth + heat * math.log(1 - uniform(rng))
             if is_allowed:
                 worth = value - fine * excess

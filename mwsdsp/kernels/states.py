@@ -276,13 +276,14 @@ class SetAnnealing(NamedTuple):
         The profits of each column: for each slot, or once for all.
     starts, prices, fees
         For each slot: each row's sum over no column, each column's price, and the price of being used.
-    shared, limits
-        What the master asks of the columns. The last coefficient of a line is for each slot in use.
+    guarded_rows
+        The row of each row guard. The guards follow the rows in the ``columns``, the ``starts`` and the
+        ``sums``, and one whose sum is above 0 bars its row.
     sets, sums, kept_sets, kept_sums
         The sets being tried with each row's sum in them, and the last that were accepted.
     best_sets, record
         The best sets met, and their value.
-    wanted
+    scores, wanted
         Scratch space.
     """
 
@@ -291,14 +292,14 @@ class SetAnnealing(NamedTuple):
     prices: Doubles2
     fees: Doubles
     exclusive_rows: bool
-    shared: Doubles2
-    limits: Doubles
+    guarded_rows: Integers
     sets: Flags2
     sums: Singles2
     kept_sets: Flags2
     kept_sums: Singles2
     best_sets: Flags2
     record: Level
+    scores: Singles2
     wanted: Bits
 
 

@@ -18,7 +18,7 @@ TRIES, REMEMBERED, SECONDS = 60, 40, 5.0
 def _variations(
     run: Run, parents: Sequence[Block], kept: Sequence[Block], rng: np.random.Generator
 ) -> list[Block]:
-    """The ``parents`` with a few lines changed and the other side chosen anew, among the cells not ``kept``."""
+    """The ``parents`` with a few lines changed and the other side chosen anew, beside the ``kept``."""
     problem = run.problem
     pricing = posed(run, problem.rules.without(problem.weights, kept))
     rows, columns = memberships([parents[at] for at in rng.integers(len(parents), size=TRIES)], problem.shape)
@@ -43,10 +43,26 @@ def _variations(
     return [block for block in found if problem.rules.admits(block)]
 
 
+def _try_all(run: Run) -> None:
+    """On a tiny matrix the master can choose among all submatrices, which proves the optimum."""
+    assert run.own and run.own.master and run.conditions
+    if run.own.master.samples_all and run.conditions.knows_each:
+        blocks = [
+            block.transposed() if run.problem.transposed else block for block in run.own.master.samples()
+        ]
+        blocks = [
+            each
+            for each in blocks
+            if run.problem.rules.admits(each) and run.conditions.verdict(each) is not False
+        ]
+        run.prove(Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(SECONDS)), "enumeration")
+
+
 def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
-    """For ever, let the user's master choose among the best solution, the suggestions, and their variations."""
+    """For ever, let the user's master choose among the solution, the suggestions, and their variations."""
     assert run.conditions
     rng, parents = run.rng(11), deque(known, REMEMBERED)
+    _try_all(run)
     while True:
         suggested = list(run.suggestions.pop()) if run.suggestions else []
         parents.extend(suggested)

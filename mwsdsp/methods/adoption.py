@@ -1,7 +1,5 @@
 """Taking over solutions that were found without the user's models, as far as those allow them."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mwsdsp.blocks import Block
@@ -37,11 +35,3 @@ def adopt(run: Run, blocks: list[Block], source: str) -> None:
         run.offer(blocks, source)
     else:
         Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(PATIENCE_SECONDS))
-
-
-def adopt_suggestions(run: Run) -> Iterator[None]:
-    """For ever, adopt the latest suggestion."""
-    while True:
-        if run.suggestions:
-            adopt(run, run.suggestions.pop(), "repair")
-        yield

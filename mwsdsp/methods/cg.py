@@ -100,12 +100,9 @@ class _ColumnGeneration:
         self._best, self._best_iteration = run.objective, 0
         self._idle_size = -1
         stages = run.config.pricing.stages or ()
-        # Under a user's model, the stage core needs the pricing solver no more than alternation does.
-        cheap = [
-            name
-            for name in stages
-            if not STAGES[name].uses_solver or (name == "core" and run.plugins.minizinc)
-        ]
+        cheap = [name for name in stages if not (STAGES[name].uses_solver or STAGES[name].proves)]
+        if run.plugins.has_pricing_model:  # Then core takes the place of alternation.
+            cheap = [name for name in stages if name == "core"]
         is_steadied = run.config.stabilise and cheap and not run.plugins.pricer
         self._steadied = (
             Generation(run, StagedPricer(run, cheap), self.pool, self._rng) if is_steadied else None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -19,10 +20,11 @@ from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.pricing.stages import MOST_FAILURES, StagedPricer
 from mwsdsp.search.repairing import Repairer
 from mwsdsp.search.searcher import Exchange, Searcher
+from mwsdsp.search.solver_repair import SolverRepairer
 from mwsdsp.search.starts import construct
 from mwsdsp.search.warm_start import SLICES
 
-#: The share of the time for a first solution from the user's pricing, where nothing else knows it.
+#: The share of the time for a first solution from a restricting pricer.
 START_SHARE = 0.2
 
 #: The most column sets in a menu.
@@ -45,11 +47,11 @@ def _bare_search(bare: Run) -> Iterator[None]:
 
 
 def _relax(run: Run, patience: float) -> Iterator[None]:
-    """Constraints only remove solutions. So the bare problem's bounds hold, and its answers are suggestions."""
+    """Constraints only remove solutions. So the bare problem's bounds hold, and its answers may."""
     if run.problem.positive_sum <= 0:
         return
     bare, best = _bare_run(run), 0.0
-    proves = "exact" in run.config.parts and "enumeration" in (run.config.pricing.stages or ())
+    proves = "exact" in run.config.parts
     proof = exact_slices(bare, patience, branches=False) if proves and is_within_reach(bare) else iter(())
     for slices in (_bare_search(bare), proof):
         for _ in slices:
@@ -67,7 +69,7 @@ def _relax(run: Run, patience: float) -> Iterator[None]:
 
 def _prove(run: Run, patience: float) -> Iterator[None]:
     assert run.conditions
-    if not run.conditions.knows_each:
+    if run.plugins.pricer and run.plugins.restricts:
         greedy_blocks(run, StagedPricer(run), run.deadline.share(START_SHARE), run.rng(3))
         yield
     if propagator := run.conditions.on_columns:
@@ -87,6 +89,10 @@ def _surviving(run: Run, name: str, start: Callable[[int], Iterator[None]]) -> I
             yield
 
 
+def _search(run: Run, lane: int, attempt: int) -> Iterator[None]:
+    return Repairer(run, lane * MOST_FAILURES + attempt).slices()
+
+
 def _load(run: Run) -> Iterator[None]:
     loading.load(run.deadline.within(0))
     yield from ()
@@ -96,11 +102,17 @@ def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
     conditions, wanted = run.conditions, run.config.parts
     assert conditions
     is_alone = bool(run.plugins.pricer)  # A user's pricer need not expect two threads.
+    began = run.elapsed()
     is_small = run.problem.weights.size <= MOST_SOLVER_CELLS
-    patience = math.inf if is_small or not conditions.knows_each else patience
+    patience = math.inf if is_small or run.plugins.pricer else patience
 
     def part(name: str, start: Callable[[int], Iterator[None]], weight: float, **more: Any) -> Part:
         return Part(name, _surviving(run, name, start), weight, is_alone, **more)
+
+    def has_searched() -> bool:
+        return len(run.suggestions) == run.suggestions.maxlen or bool(
+            run.suggestions and run.elapsed() > began + 1
+        )
 
     def can_start() -> bool:
         return bool(run.suggestions) or loading.is_loaded()
@@ -110,13 +122,14 @@ def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
         Part("kernels", _load(run), 100.0, True),
     ]
     if "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
-        parts.append(part("search", lambda attempt: Repairer(run, attempt).slices(), 4.0, is_due=can_start))
-        if not conditions.knows_each:
-            from mwsdsp.methods.adoption import adopt_suggestions
-
-            parts.append(
-                part("adoption", lambda _: adopt_suggestions(run), 1.0, is_due=lambda: bool(run.suggestions))
-            )
+        parts += [
+            part("search", partial(_search, run, lane), 1.0 if lane else 4.0, is_due=can_start)
+            for lane in range(lanes)
+        ]
+    if run.plugins.minizinc and not conditions.knows_each:
+        parts.append(
+            part("solver", lambda _: SolverRepairer(run).slices(), 8.0, is_due=has_searched, is_patient=True)
+        )
     if not conditions.knows_together:
         from mwsdsp.master.variations import vary
 

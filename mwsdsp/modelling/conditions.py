@@ -12,6 +12,7 @@ from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Block, Floats, Mask
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.propagation import Propagator
+from mwsdsp.modelling.row_guards import RowGuards, only_row, row_guards
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
 
@@ -53,10 +54,18 @@ class Conditions:
         return Propagator(system) if len(system) else None
 
     @cached_property
+    def row_guards(self) -> RowGuards:
+        """What is asked of the columns for the sake of single rows."""
+        return row_guards(self.each)
+
+    @cached_property
     def priceable(self) -> System:
-        """The inequalities that only prices can carry into compiled pricing. All hold for a whole solution."""
+        """The inequalities that prices carry into compiled pricing. All hold for a whole solution."""
         each, together = self.each, self.together
-        return each.only(each.about_rows & ~each.mentions.own).joined(together.only(~together.mentions.own))
+        across = each.only(each.about_rows & ~each.mentions.own & (only_row(each) < 0))
+        return across.joined(self.row_guards.as_system(each.shape)).joined(
+            together.only(~together.mentions.own)
+        )
 
     def vouch(self, blocks: Iterable[Block]) -> None:
         """Take note that these ``blocks`` are allowed."""

@@ -181,7 +181,8 @@ def _broken(model: Any, deadline: Deadline) -> str | None:
     from pyomo.repn import generate_standard_repn
 
     rest = pyo.ConcreteModel()
-    rest.holds, names = pyo.ConstraintList(), {}
+    rest.holds = pyo.ConstraintList()
+    names: dict[str, None] = {}
     for each in model.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = each.to_bounded_expression(evaluate_bounds=True)
         if not (form := generate_standard_repn(body)).is_constant():

@@ -1,14 +1,19 @@
 """A user's MiniZinc pricing model, which MiniZinc itself turns into linear constraints."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from subprocess import TimeoutExpired
 from typing import NamedTuple
 
 from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.modelling.flatzinc import read_flatzinc
-from mwsdsp.modelling.system import System
+from mwsdsp.modelling.system import System, unconstrained
 from mwsdsp.support.deadline import Deadline
+
+#: Each library may take this many times as long to compile a model as the solver's own, or these seconds.
+PATIENCE, LEAST_SECONDS = 4.0, 6.0
 
 
 class PricingReading(NamedTuple):
@@ -25,11 +30,14 @@ def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], 
     The standard library keeps products of rows and columns, which can be priced. The linear library hides
     them behind large constants, but it can state almost anything.
     """
-    text, remarks = model.flattened("std")
-    system, is_whole = read_flatzinc(text, model.shape, model.user.name)
-    report(PricingReading(system, is_whole, remarks := remarks + model.vet()))
-    if not is_whole:
-        with suppress(InputError, SolverError):
-            linear, is_whole = read_flatzinc(model.flattened("linear")[0], model.shape, model.user.name)
+    began, remarks = time.monotonic(), model.vet()
+    # A solver may have a propagator for a global constraint whose decomposition takes for ever.
+    seconds = max(LEAST_SECONDS, PATIENCE * (time.monotonic() - began))
+    report(PricingReading(unconstrained(model.shape), False, remarks))
+    with suppress(InputError, SolverError, TimeoutExpired):
+        system, is_whole = read_flatzinc(model.flattened("std", seconds), model.shape, model.user.name)
+        report(PricingReading(system, is_whole, remarks))
+        if not is_whole:
+            linear, is_whole = read_flatzinc(model.flattened("linear", seconds), model.shape, model.user.name)
             products = system.only(system.mentions.cells & ~system.mentions.own)
             report(PricingReading(linear.joined(products), is_whole, remarks))

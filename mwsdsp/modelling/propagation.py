@@ -1,45 +1,47 @@
-"""Handing a `System` to the compiled code, which rules out columns and rows by propagating bounds."""
+"""Handing a `System` to the compiled code, which rules out sets of columns by propagating bounds."""
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mwsdsp.blocks import Mask
+from mwsdsp.blocks import Floats, Mask
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import Guard, Ranges
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
 
 
-class Propagator:
-    """The inequalities of one submatrix with no cell in them. It never rules out what they allow.
+def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
+    """Inequalities in counts from 0 to ``most``, and in the own variables of ``system``."""
+    by_line, count = sparse.hstack([lines, system.parts.own], "csr"), lines.shape[1]
+    # Those that only define an own variable go first.
+    order = np.argsort(np.diff(system.parts.own.indptr), kind="stable")
+    by_line = by_line[order]
+    by_variable = by_line.tocsc()
+    return Guard(
+        starts=by_line.indptr.astype(np.int64),
+        variables=by_line.indices.astype(np.int64),
+        factors=by_line.data.astype(float),
+        limits=limits[order],
+        first_uses=by_variable.indptr.astype(np.int64),
+        uses=by_variable.indices.astype(np.int64),
+        low=np.append(np.zeros(count), system.low),
+        high=np.append(np.full(count, float(most)), system.high),
+        whole=np.append(np.ones(count, bool), system.whole),
+    )
 
-    Attributes
-    ----------
-    guard
-        For the kernels. Its variables are the columns, then the rows if any is mentioned, then the own ones.
-    """
+
+class Propagator:
+    """Inequalities in the columns of one submatrix. It never rules out a set that they allow."""
 
     def __init__(self, system: System) -> None:
-        system = system.only(~system.mentions.cells)
         parts = system.parts
-        lines = [parts.columns, parts.rows] if parts.rows.nnz else [parts.columns]
-        by_line, count = sparse.hstack([*lines, parts.own], "csr"), sum(each.shape[1] for each in lines)
-        by_variable = by_line.tocsc()
-        self.guard = Guard(
-            starts=by_line.indptr.astype(np.int64),
-            variables=by_line.indices.astype(np.int64),
-            factors=by_line.data.astype(float),
-            limits=system.limits - parts.blocks @ np.ones(1),
-            first_uses=by_variable.indptr.astype(np.int64),
-            uses=by_variable.indices.astype(np.int64),
-            low=np.append(np.zeros(count), system.low),
-            high=np.append(np.ones(count), system.high),
-            whole=np.append(np.ones(count, bool), system.whole),
-        )
-        self.involved: Mask = np.diff(by_variable.indptr)[: system.shape[1]] > 0
+        self.guard = guard_of(parts.columns, 1, system.limits - parts.blocks @ np.ones(1), system)
+        self.involved: Mask = np.diff(self.guard.first_uses)[: system.shape[1]] > 0
 
     def passes(self, sets: Mask, decided: np.ndarray | None = None) -> Mask:
-        """For each set, whether it may be allowed. Its entries are for the ``decided`` columns, or for all."""
+        """For each set, whether it may be allowed. It lists the ``decided`` columns, or all."""
         order = np.arange(sets.shape[1]) if decided is None else decided
         verdicts, ranges = np.ones(len(sets), bool), Ranges.of(self.guard, 2)
         if kernels := loading.load(Deadline(0)):

@@ -80,10 +80,16 @@ class UserMaster:
             groups=[list(members) for members in sorted(groups) if members],
         )
 
+    @property
+    def samples_all(self) -> bool:
+        """Whether the `samples` are all the submatrices that there are."""
+        shape = self.inputs.weights.shape
+        return sum(shape) < MOST_SAMPLES and math.prod(2**count - 1 for count in shape) <= MOST_SAMPLES
+
     def samples(self) -> list[Block]:
         """Submatrices of all sizes that hold no forbidden cell."""
         shape, rng = self.inputs.weights.shape, np.random.default_rng(0)
-        if sum(shape) < 20 and math.prod(2**count - 1 for count in shape) <= MOST_SAMPLES:
+        if self.samples_all:
             sides = [list(map(np.flatnonzero, itertools.product((0, 1), repeat=n)))[1:] for n in shape]
         else:
             sizes = (np.unique(np.geomspace(1, count, SAMPLED_SIZES).round().astype(int)) for count in shape)
@@ -191,8 +197,9 @@ class UserMaster:
         return None
 
     def _read_uses(self, reader: PyomoReader, model: Any) -> tuple[str, ...]:
-        """Put a variable of known meaning in the place of each use. Return remarks on lines that are absent."""
-        shape, builder, remarks = self.inputs.weights.shape, reader.builder, {}
+        """Put a variable of known meaning in the place of each use. Return remarks on absent lines."""
+        shape, builder = self.inputs.weights.shape, reader.builder
+        remarks: dict[str, str] = {}
         variable_of: dict[str, Any] = dict(
             zip(USES, (builder.row, builder.column, builder.cell), strict=False)
         )
@@ -205,7 +212,9 @@ class UserMaster:
                 continue
             for index, use in uses.items():
                 lines = () if index is None else index if isinstance(index, tuple) else (index,)
-                if len(lines) != len(sides) or not all(isinstance(at, Integral) and at >= 0 for at in lines):
+                if len(lines) != len(sides) or not all(
+                    isinstance(at, Integral) and int(at) >= 0 for at in lines
+                ):
                     raise InputError(f"{self.user.name}: {use.name} names no line; lines are counted from 0")
                 if any(line >= shape[side] for line, side in zip(lines, sides, strict=True)):
                     remarks.setdefault(name, f"{self.user.name}: {use.name} is outside the matrix, and so 0")

@@ -75,7 +75,8 @@ class PyomoReader:
                 if each.active:
                     lower, body, upper = each.to_bounded_expression(evaluate_bounds=True)
                     terms, constant = self.terms(body, name)
-                    self.builder.require(terms, *(end - constant for end in _range(lower, upper)), name)
+                    lower, upper = _range(lower, upper)
+                    self.builder.require(terms, lower - constant, upper - constant, name)
         for variable in active(model, pyo.Var):
             low, high = _range(*variable.bounds)
             is_whole = variable.is_integer() and math.isfinite(low)

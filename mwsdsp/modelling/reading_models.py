@@ -12,7 +12,7 @@ from mwsdsp.modelling.system import System, unconstrained
 from mwsdsp.support.deadline import Deadline
 
 #: The share of the time, and the seconds, that MiniZinc may take to compile a model.
-COMPILING_SHARE, COMPILING_SECONDS = 0.7, 120.0
+COMPILING_SHARE, COMPILING_SECONDS = 0.5, 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelRead
         each, is_whole, remarks = _compiled(own, worker, deadline) or (nothing, False, [])
         if not is_whole:
             remarks.append(
-                f"{own.minizinc.user.name} could not be made linear, or not in time, so only the pricing "
-                "solver can tell what it allows; that is slow on a large matrix"
+                f"{own.minizinc.user.name} could not be made linear, or not in time, so the bound ignores "
+                "it and each submatrix costs a call of the pricing solver; chuffed is best on graphs"
             )
         reading = replace(reading, each=each, knows_each=is_whole, remarks=tuple(remarks))
     return _with_master(reading, own) if own.master else reading
@@ -64,12 +64,13 @@ def _with_master(reading: ModelReading, own: OwnModels) -> ModelReading:
     assert own.master
     name, (together, terms, remarks) = own.master.user.name, own.master.read()
     if faults := confirm(own, [], -terms.limits[0], Deadline()).faults:
-        raise InputError(f"{name}: selecting nothing must stay feasible, but then {faults[0]}")
+        broken = faults[0].replace("the submatrices break", "breaks")
+        raise InputError(f"selecting nothing must stay feasible, but {broken}")
     if together is None:
         remarks += (
-            f"{name} looks at the candidates, so pricing cannot see its constraints: its best submatrices may "
-            "be missed and the gap may stay open; a master that uses only row_use, col_use, cell_use and "
-            "n_selected reaches pricing",
+            f"{name} looks at the candidates, so pricing cannot see its constraints: its best submatrices "
+            "may be missed and the gap may stay open; a master that uses only row_use, col_use, cell_use "
+            "and n_selected reaches pricing",
         )
     return replace(
         reading,

@@ -1,22 +1,28 @@
 """With one side of each submatrix fixed, the user's models are a small MILP in the other side."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
-from mwsdsp.blocks import Block, Floats, Mask, memberships
+from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
+from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import SLACK, Parts, System, unconstrained
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 
 #: By how much a solver's values for a model's own variables may miss an inequality.
 FEASIBILITY = 1e-6
+
+#: The rows of all sets that a MILP decides, beside those that are fractional in its LP.
+CORE_ROWS = 200
 
 
 class Filled(NamedTuple):
@@ -25,6 +31,16 @@ class Filled(NamedTuple):
     blocks: list[Block]
     value: float
     bound: float
+
+
+class RowProblem(NamedTuple):
+    """The MILP for some ``sets``, and the proven bound, the ``values`` and the ``duals`` of its LP."""
+
+    sets: Mask
+    program: Program
+    bound: float
+    values: Any
+    duals: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +82,8 @@ class Repair:
         """For each set, what each row would add to it."""
         return sets @ self.finite.T - self.row_prices
 
-    def program(self, sets: Mask, relaxed: bool = False, fixed: Floats | None = None) -> Program:
-        """For each set: whether it is used, its rows, and own variables. The master's own come last.
-
-        ``fixed`` has 0 or 1 for each row of each set that is decided, and NaN for the others.
-        """
+    def program(self, sets: Mask) -> Program:
+        """For each set: whether it is used, its rows, and own variables. The master's own come last."""
         (count, _), rows, each, together = sets.shape, len(self.weights), self.each, self.together
         alone = [sparse.vstack([self._stated(each, one, True), self._limits]) for one in sets]
         shared = sparse.hstack([self._stated(together, one, False) for one in sets])
@@ -86,8 +99,6 @@ class Repair:
         gains[:, 0], gains[:, lines] = -(sets @ self.column_prices) - self.block_price, self.gains(sets)
         high[:, 0] = self.rules.columns.admits(sets.sum(axis=1))
         high[:, lines] = [(self.weights[:, one] > -np.inf).all(axis=1) for one in sets]
-        if fixed is not None:
-            low[:, lines], high[:, lines] = fixed == 1, np.fmin(fixed, high[:, lines])
         gains[high == 0] = 0
         low[:, lines.stop :], high[:, lines.stop :] = np.minimum(each.low, 0), np.maximum(each.high, 0)
         whole = np.append(np.tile(np.append(np.ones(1 + rows, bool), each.whole), count), together.whole)
@@ -97,7 +108,7 @@ class Repair:
             limits,
             np.append(low, together.low),
             np.append(high, together.high),
-            whole & (not relaxed),
+            whole,
         )
 
     def _stated(self, system: System, columns: Mask, has_own: bool) -> Any:
@@ -128,27 +139,78 @@ class Repair:
         of_use, of_rows = sparse.eye_array(1, width), sparse.eye_array(rows, width, k=1)
         return sparse.vstack([sparse.kron(by_use, of_use, "coo"), sparse.kron(by_row, of_rows, "coo")])
 
-    def rows_for(
-        self, solver: LinearSolver, sets: Mask, deadline: Deadline, gap: float, fixed: Floats | None = None
+    def relaxation(self, solver: LinearSolver, sets: Mask, deadline: Deadline, uses_all: bool) -> RowProblem:
+        """Solve the LP of the `program`, if ``uses_all`` with every set in use."""
+        program = self.program(sets)
+        low = program.low.copy()
+        low[self._uses(len(sets))] = program.high[self._uses(len(sets))] * uses_all
+        outcome = solver.solve(replace(program, low=low, whole=program.whole & False).task(), deadline)
+        if not outcome.duals:
+            bound = (
+                -math.inf if outcome.termination is Termination.INFEASIBLE and not solver.doubt else math.inf
+            )
+            return RowProblem(sets, program, bound, None, None)
+        duals = outcome.duals["within"]
+        return RowProblem(sets, program, replace(program, low=low).bound(duals), outcome.values["x"], duals)
+
+    def _uses(self, count: int) -> Indices:
+        """The places of the variables that say whether a set is used."""
+        return np.arange(count) * (1 + len(self.weights) + len(self.each.low))
+
+    def rounded(self, solver: LinearSolver, relaxed: RowProblem, deadline: Deadline, gap: float) -> Filled:
+        """Let the MILP decide the rows that the LP leaves in doubt, and those closest to changing sides."""
+        program, count, rows = relaxed.program, len(relaxed.sets), len(self.weights)
+        if relaxed.values is None or count * rows <= CORE_ROWS:
+            return self.exactly(solver, relaxed, deadline, gap)
+        uses = self._uses(count)
+        places = (uses[:, None] + 1 + np.arange(rows)).ravel()
+        values, margins = (
+            relaxed.values[places],
+            np.abs(program.gains - relaxed.duals @ program.matrix)[places],
+        )
+        is_open = np.abs(values - values.round()) > FEASIBILITY
+        is_open[np.argsort(np.where(program.high[places] > 0, margins, np.inf))[:CORE_ROWS]] = True
+        # A row that is settled to be taken comes and goes with its set.
+        follows = np.arange(len(program.gains))
+        follows[places] = np.where(is_open, places, np.where(values > 0.5, np.repeat(uses, rows), -1))
+        return self._solved(solver, relaxed, follows, deadline, gap)._replace(bound=math.inf)
+
+    def exactly(self, solver: LinearSolver, relaxed: RowProblem, deadline: Deadline, gap: float) -> Filled:
+        """Solve the whole MILP."""
+        return self._solved(solver, relaxed, np.arange(len(relaxed.program.gains)), deadline, gap)
+
+    def _solved(
+        self, solver: LinearSolver, relaxed: RowProblem, follows: Indices, deadline: Deadline, gap: float
     ) -> Filled:
-        """Solve the `program`. A solution that leans on the solver's tolerances is left out."""
-        if not len(sets):
-            return Filled([], 0.0, 0.0)
-        program = self.program(sets, fixed=fixed)
-        outcome = solver.solve(program.task(gap=gap), deadline)
+        """A solution that leans on the solver's tolerances is left out."""
+        program, (core, expansion) = relaxed.program, relaxed.program.tied(follows)
+        outcome = solver.solve(core.task(gap=gap), deadline)
         if not outcome.values:
             return Filled([], 0.0, outcome.bound)
-        values = np.clip(outcome.values["x"], program.low, program.high)
+        values = expansion @ np.clip(outcome.values["x"], core.low, core.high)
         values = np.where(program.whole, values.round(), values)
         sizes = abs(program.matrix)
         slack = SLACK * (sizes @ np.abs(values)) + FEASIBILITY * (sizes @ ~program.whole > 0)
         if (program.matrix @ values > program.limits + slack).any():
             return Filled([], 0.0, outcome.bound)
-        taken = values[: len(values) - len(self.together.low)].reshape(len(sets), -1)[
-            :, 1 : 1 + len(self.weights)
-        ]
-        blocks = [block for block in map(Block.where, taken, sets) if block.size]
+        taken = values[self._uses(len(relaxed.sets))[:, None] + 1 + np.arange(len(self.weights))]
+        blocks = [block for block in map(Block.where, taken, relaxed.sets) if block.size]
         return Filled(blocks, float(program.gains @ values), outcome.bound)
+
+    def best_relaxation(self, solver: LinearSolver, sets: Mask, deadline: Deadline) -> RowProblem:
+        """The LP that uses all sets, which is the tighter one; or if there is none, the one that need not."""
+        relaxed = self.relaxation(solver, sets, deadline, uses_all=True)
+        return self.relaxation(solver, sets, deadline, uses_all=False) if relaxed.values is None else relaxed
+
+    def rows_for(self, solver: LinearSolver, sets: Mask, deadline: Deadline, gap: float) -> Filled:
+        """Good rows for these ``sets``, and the best if there are few."""
+        if not len(sets):
+            return Filled([], 0.0, 0.0)
+        if len(sets) * len(self.weights) <= CORE_ROWS:
+            return self.exactly(
+                solver, RowProblem(sets, self.program(sets), math.inf, None, None), deadline, gap
+            )
+        return self.rounded(solver, self.best_relaxation(solver, sets, deadline), deadline, gap)
 
     def columns_for(
         self,
@@ -169,21 +231,16 @@ class Repair:
             blocks = self.columns_for(solver, blocks, deadline, gap, alone=True).blocks
         return self.rows_for(solver, memberships(blocks, self.weights.shape)[1], deadline, gap)
 
-    def prices_for(
-        self, solver: LinearSolver, sets: Mask, deadline: Deadline
-    ) -> tuple[float, list[Parts]] | None:
-        """The value of the LP, and for each set the prices that its duals put on lines and cells."""
-        outcome = solver.solve(self.program(sets, relaxed=True).task(), deadline)
-        if not outcome.duals:
-            return None
-        duals, each, together = outcome.duals["within"], self.each, self.together
+    def prices(self, relaxed: RowProblem) -> list[Parts]:
+        """For each set, the prices that the duals of a solved LP put on lines and cells."""
+        duals, sets, each, together = relaxed.duals, relaxed.sets, self.each, self.together
         end = len(sets) * (len(each) + self._limits.shape[0])
         shared = together.priced(duals[end : end + len(together)] * together.about_rows)
-        prices = []
+        # With the columns fixed, the duals of what is asked of them, or of them and one row, mean nothing.
+        prices, is_priced = [], each.about_rows & ~each.mentions.own & (only_row(each) < 0)
         for own in duals[:end].reshape(len(sets), -1):
-            # With the columns fixed, the duals of what is asked of them alone mean nothing.
-            paid = each.priced(own[: len(each)] * (each.about_rows & ~each.mentions.own))
+            paid = each.priced(own[: len(each)] * is_priced)
             by_size = own[len(each)] - own[len(each) + 1]
             sums = (ours + theirs for ours, theirs in zip(paid[:4], shared[:4], strict=True))
-            prices.append((total := Parts(*sums, None))._replace(rows=total.rows + by_size))
-        return outcome.objective, prices
+            prices.append((total := Parts(*sums))._replace(rows=total.rows + by_size))
+        return prices

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 
@@ -25,7 +26,7 @@ class Parts(NamedTuple):
     rows: Any
     columns: Any
     cells: Any
-    own: Any
+    own: Any = None
 
 
 def places(shape: tuple[int, ...]) -> Parts:
@@ -112,20 +113,18 @@ class System:
         matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
         return replace(self, matrix=matrix, limits=self.limits * factors)
 
-    def spread(self, marked: Mask) -> Mask:
-        """The ``marked`` inequalities, and all that own variables connect to one."""
+    @cached_property
+    def groups(self) -> Indices:
+        """A number for each inequality, which those share that own variables connect."""
         if not len(self.low):
-            return marked
-        from scipy.sparse.csgraph import connected_components
-
+            return np.arange(len(self))
         graph = sparse.block_array([[None, self.parts.own], [self.parts.own.T, None]])
-        groups = connected_components(graph, directed=False)[1][: len(self)]
-        return np.isin(groups, groups[marked])
+        return np.asarray(connected_components(graph, directed=False)[1][: len(self)])
 
     @cached_property
     def about_rows(self) -> Mask:
         """Which inequalities bear on the rows that are taken."""
-        return self.spread(self.mentions.rows | self.mentions.cells)
+        return np.isin(self.groups, self.groups[self.mentions.rows | self.mentions.cells])
 
     def given_columns(self, columns: Mask) -> tuple[Any, Floats]:
         """For one submatrix with these ``columns``: the coefficient of each row, and the constant rest."""
@@ -151,7 +150,7 @@ class System:
         return usage
 
     def slack_of(self, shares: Floats, rows: Floats, columns: Floats) -> Floats:
-        """How far each inequality is from being broken by these ``shares`` of blocks with those memberships."""
+        """The room in each inequality for these ``shares`` of blocks with those memberships."""
         parts = self.parts
         used = (
             parts.blocks @ shares.sum(keepdims=True)

@@ -9,7 +9,7 @@ LEAD_POWER = 2
 
 
 class Frontier:
-    """For each node: its row ``sums``, what it has ``paid``, the columns ``taken``, and how many it stands for."""
+    """For each node: its row ``sums``, what it has ``paid`` and ``taken``, and how many it stands for."""
 
     def __init__(self, start: Floats, sample: int, rng: np.random.Generator) -> None:
         self._sample, self._rng = sample, rng

@@ -88,7 +88,7 @@ def posed(run: Run, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) 
         needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0),
         ties_rows=run.ties_rows,
         menu=run.menu,
-        propagator=run.conditions and run.conditions.on_columns,
+        propagator=run.conditions.on_columns if run.conditions else None,
     )
 
 

@@ -157,7 +157,7 @@ def demands_of(run: Run) -> "System | None":
 
 def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
     """The rows and columns of the solutions, best last, and a bound; inf unless the search was complete."""
-    solver, user = run.solvers.pricing, run.own and run.own.minizinc and run.own.minizinc.user
+    solver, user = run.solvers.pricing, run.own.minizinc.user if run.own and run.own.minizinc else None
     assert isinstance(solver, ConstraintSolver)
     # A user's model speaks of the rows and columns as the user has them.
     if is_turned := bool(user and run.problem.transposed):

@@ -1,12 +1,14 @@
-"""The search under a user's models: anneal the columns under prices, then let a MILP choose the rows."""
+"""The search under a user's models: anneal the columns under prices, and let a MILP choose the rows."""
 
 import math
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Mask, memberships
 from mwsdsp.engine.run import Run
+from mwsdsp.engine.scheduling import IDLE_SECONDS
 from mwsdsp.kernels import loading
 from mwsdsp.modelling.repair import Filled
 from mwsdsp.modelling.system import Parts
@@ -14,48 +16,59 @@ from mwsdsp.pricing.posing import repair_of
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 
-#: The range of an episode's first temperature, as a share of the mean weight of a column.
-HEAT = (0.02, 0.3)
+#: The range of the first temperature of a jump, and that of a step, as shares of the mean weight of a column.
+JUMP_HEAT, STEP_HEAT = (0.04, 0.3), 0.025
 
-#: The moves of an episode for each membership: at first, and at most; and how fast they grow.
-FIRST_MOVES, MOST_MOVES, GROWTH = 40, 300, 1.05
+#: The moves of a jump for each membership: at first, at most, and their growth. Then those of a step.
+FIRST_MOVES, MOST_MOVES, GROWTH, STEP_MOVES = 40, 400, 1.1, 12
 
-#: The shares of episodes that start from the best solution, and from nothing. The rest go on from the last.
-FROM_BEST, FROM_NOTHING = 0.4, 0.2
+#: A jump may start where the last descent ended, if that is worth more than this share of the best.
+LEAST_START = 0.85
+
+#: The factors on the prices in a jump.
+PRICE_FACTORS = (0.3, 0.55, 0.75, 1.0, 1.0, 1.3, 1.8)
+
+#: A step's first price for changing a membership, in the same unit; and the failed steps that end a descent.
+FIRST_TETHER, MOST_FAILURES = 0.01, 4
 
 #: The most submatrices that are annealed together.
 WINDOW = 8
 
-#: Sets of columns get a MILP if their LP comes this close to the best solution.
-CLOSE_ENOUGH = 0.99
-
-#: The seconds and the relative gap for one MILP.
+#: The seconds and the relative gap for one LP or MILP.
 CALL_SECONDS, GAP = 2.0, 2e-5
 
-FREE = Parts(0.0, 0.0, 0.0, 0.0, None)
+FREE = Parts(0.0, 0.0, 0.0, 0.0)
 
 
-def _blended(old: Parts, new: Parts, share: float) -> Parts:
-    return Parts(
-        *((1 - share) * ours + share * theirs for ours, theirs in zip(old[:4], new[:4], strict=True)), None
-    )
+class Point(NamedTuple):
+    """A set of columns for each slot, the value of their LP, and the prices that its duals give each slot."""
+
+    sets: Mask
+    value: float
+    prices: list[Parts]
+
+
+def _mixed(prices: list[Parts], factor: float) -> Parts:
+    """The mean of the ``prices``, times ``factor``."""
+    kinds = list(zip(*prices, strict=True))[:4]
+    return Parts(*(factor * sum(each) / len(prices) for each in kinds))
 
 
 class Repairer:
-    """Episodes of annealing, each finished by exact choices of rows and of columns in turn."""
+    """Jumps to new sets of columns, and descends from there in steps, each with the prices of the last."""
 
     def __init__(self, run: Run, number: int) -> None:
         assert run.conditions
         self._run, self._rng, self._conditions = run, run.rng(12, number), run.conditions
         self._repair, self._solver = repair_of(run), run.solvers.mip
-        self._tried: dict[bytes, list[Parts] | None] = {}
         self._blocks: list[Block] = []
-        self._value = 0.0
+        self._value, self._suggested = 0.0, run.problem.largest
 
     def _turn(self) -> Deadline:
         return self._run.deadline.within(CALL_SECONDS)
 
     def _offer(self, filled: Filled) -> None:
+        """Keep the best here too, since a model that is not wholly known may turn it down."""
         if self._conditions.knows_each:
             self._conditions.vouch(filled.blocks)
         if filled.value > self._value:
@@ -63,78 +76,90 @@ class Repairer:
         self._run.offer(filled.blocks, "repair")
 
     def slices(self) -> Iterator[None]:
-        """Search for ever."""
-        run, rng = self._run, self._rng
-        (_, count), k = run.problem.shape, run.problem.k
-        unit = run.problem.largest
-        while not (self._blocks and loading.is_loaded()):
-            if run.suggestions:
-                blocks = run.suggestions[-1]
-                unit = max(unit, sum(map(run.problem.value, blocks)))
+        """Search for ever. Until the kernels are there, mend what is suggested."""
+        run, rng, mended = self._run, self._rng, None
+        while True:
+            if (blocks := [None, *run.suggestions][-1]) and blocks is not mended:
+                self._suggested, mended = max(self._suggested, sum(map(run.problem.value, blocks))), blocks
                 self._offer(self._repair.mended(self._solver, blocks, self._turn(), GAP))
-            yield
-            if loading.is_loaded():
+            if kernels := loading.load(run.deadline.within(IDLE_SECONDS)):
                 break
-        kernels = loading.load(run.deadline)
-        assert kernels
-        annealer, length = SteeredAnnealer(run, kernels, rng), float(FIRST_MOVES)
-        sets, prices = self._padded(self._blocks), [FREE] * k
+            yield
+        self._annealer, moves = SteeredAnnealer(run, kernels, rng), float(FIRST_MOVES)
+        best = point = Point(self._padded([]), 0.0, [FREE] * run.problem.k)
         while True:
             if run.objective > self._value:
                 self._blocks, self._value = run.solution, run.objective
-            draw, best = rng.random(), self._padded(self._blocks)
-            if draw < FROM_BEST or k > WINDOW:
-                sets = best
-                prices = (yield from self._finish(sets)) or prices
-            elif draw < FROM_BEST + FROM_NOTHING:
-                sets = np.zeros_like(sets)
-            window = np.sort(rng.permutation(k)[:WINDOW])
-            others = [block for slot, block in enumerate(self._blocks) if slot not in window]
-            heat, moves = math.exp(rng.uniform(*np.log(HEAT))), int(length * len(window) * min(count, 200))
-            steering = self._steering([prices[slot] for slot in window])
-            sets = sets.copy()
-            sets[window] = yield from annealer.anneal(
-                sets[window], others, steering, heat, moves, (self._value or unit) / count
-            )
-            if new := (yield from self._finish(sets)):
-                prices = [_blended(old, each, 0.5) for old, each in zip(prices, new, strict=True)]
-            length = min(length * GROWTH, MOST_MOVES)
-            yield
+            if self._value > best.value:
+                best = yield from self._weighed(self._padded(self._blocks), best)
+                best = best._replace(value=max(best.value, self._value))
+            start = point if point.value > rng.uniform(LEAST_START, 1) * best.value else best
+            point = yield from self._descended((yield from self._jumped(start, moves)))
+            best, moves = max(best, point, key=lambda each: each.value), min(moves * GROWTH, MOST_MOVES)
 
     def _padded(self, blocks: list[Block]) -> Mask:
         """The column sets, with an empty one for each slot that is not used."""
         problem = self._run.problem
         return np.pad(memberships(blocks, problem.shape)[1], ((0, problem.k - len(blocks)), (0, 0)))
 
-    def _steering(self, prices: list[Parts]) -> list[Parts]:
-        """The prices as they are, or their mean for every slot; both made a little higher or lower."""
-        if self._rng.random() < 0.5:
-            mean = Parts(*(sum(each) / len(prices) for each in list(zip(*prices, strict=True))[:4]), None)
-            prices = [mean] * len(prices)
-        factor = self._rng.choice([0.5, 0.8, 1.0, 1.0, 1.2])
-        return [_blended(FREE, each, factor) for each in prices]
+    def _jumped(self, start: Point, moves: float) -> Generator[None, None, Point]:
+        """Empty none, one or all of the slots, and anneal under prices that are a little off."""
+        rng, slots, factor = self._rng, len(start.sets), self._rng.choice(PRICE_FACTORS)
+        sets = start.sets.copy()
+        sets[rng.permutation(slots)[: rng.choice([0, 1, 1, min(slots, WINDOW)])]] = False
+        shared = _mixed(start.prices, factor)
+        prices = [
+            _mixed([own], factor) if one.any() else shared
+            for own, one in zip(start.prices, sets, strict=True)
+        ]
+        heat = math.exp(rng.uniform(*np.log(JUMP_HEAT)))
+        return (yield from self._weighed((yield from self._annealed(sets, prices, heat, moves, 0.0)), start))
 
-    def _finish(self, sets: Mask) -> Generator[None, None, list[Parts] | None]:
-        """Choose rows and columns in turn while that gains, and return the prices that suit the ``sets``."""
-        used = sets.any(axis=1)
-        if (key := sets.tobytes()) in self._tried or not used.any():
-            return self._tried.get(key)
-        if len(self._tried) > WINDOW:
-            del self._tried[next(iter(self._tried))]
-        hope, found = self._repair.prices_for(self._run.solvers.lp, sets[used], self._turn()) or (
-            math.inf,
-            [],
-        )
-        rest = iter(found)
-        self._tried[key] = prices = [next(rest) if each else found[0] for each in used] if found else None
-        reached, sets = -math.inf, sets[used]
-        while hope > CLOSE_ENOUGH * self._value:
-            yield
-            self._offer(filled := self._repair.rows_for(self._solver, sets, self._turn(), GAP))
-            if filled.value <= reached:
-                break
-            self._offer(better := self._repair.columns_for(self._solver, filled.blocks, self._turn(), GAP))
-            if better.value <= filled.value * (1 + GAP):
-                break
-            reached, sets = better.value, memberships(better.blocks, self._run.problem.shape)[1]
-        return prices
+    def _descended(self, point: Point) -> Generator[None, None, Point]:
+        """Prices hold only near the sets that they come from, so straying has a price, which adapts."""
+        tether, failures = FIRST_TETHER, 0
+        while failures < MOST_FAILURES:
+            sets = yield from self._annealed(point.sets, point.prices, STEP_HEAT, STEP_MOVES, tether)
+            has_moved = not np.array_equal(sets, point.sets)
+            trial = (yield from self._weighed(sets, point)) if has_moved else point
+            if trial.value > point.value + GAP * abs(point.value):
+                point, failures = trial, 0
+            else:
+                tether, failures = tether * (3 if has_moved else 0.25), failures + 1
+        return point
+
+    def _annealed(
+        self, sets: Mask, prices: list[Parts], heat: float, moves: float, tether: float
+    ) -> Generator[None, None, Mask]:
+        """Anneal a window of the slots, the empty ones first. The cells of the others are forbidden."""
+        problem, (slots, count) = self._run.problem, sets.shape
+        order = np.argsort(sets.any(axis=1) + self._rng.random(slots))
+        window, rest = np.sort(order[:WINDOW]), {one.tobytes() for one in sets[order[WINDOW:]]}
+        known = zip(self._blocks, memberships(self._blocks, problem.shape)[1], strict=True)
+        others = [block for block, one in known if one.tobytes() in rest]
+        unit = (self._value or self._suggested) / count
+        pulls = np.where(sets, -tether * unit, tether * unit)
+        steering = [prices[slot]._replace(columns=prices[slot].columns + pulls[slot]) for slot in window]
+        sets, moves = sets.copy(), int(moves * len(window) * min(count, 200))
+        sets[window] = yield from self._annealer.anneal(sets[window], others, steering, heat, moves, unit)
+        return sets
+
+    def _weighed(self, sets: Mask, before: Point) -> Generator[None, None, Point]:
+        """Solve the LP of the ``sets``. If that beats the best solution, choose rows and columns in turn."""
+        yield
+        repair, solver, used = self._repair, self._solver, np.asarray(sets.any(axis=1))
+        if not used.any():
+            return before._replace(sets=sets, value=0.0)
+        relaxed = repair.best_relaxation(solver, sets[used], self._turn())
+        if relaxed.duals is None:
+            return before._replace(sets=sets, value=0.0)
+        found, value = repair.prices(relaxed), float(relaxed.program.gains @ relaxed.values)
+        rest, shared = iter(found), _mixed(found, 1.0)
+        prices = [next(rest) if each else shared for each in used]
+        if value > self._value * (1 + GAP):
+            self._offer(filled := repair.rounded(solver, relaxed, self._turn(), GAP))
+            value = filled.value  # The LP may promise far more than there is.
+            if filled.blocks and filled.value >= self._value:
+                yield
+                self._offer(repair.columns_for(solver, filled.blocks, self._turn(), GAP))
+        return Point(sets, value, prices)

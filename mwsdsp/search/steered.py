@@ -4,13 +4,14 @@ import math
 from collections.abc import Generator, Sequence
 
 import numpy as np
+from scipy import sparse
 
-from mwsdsp.blocks import Block, Mask, memberships, tame
+from mwsdsp.blocks import Block, Mask, tame
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import Choosing, Guard, Ranges, SetAnnealing
-from mwsdsp.modelling.propagation import Propagator
-from mwsdsp.modelling.system import Parts, size_limits
+from mwsdsp.kernels.states import Choosing, Ranges, SetAnnealing
+from mwsdsp.modelling.propagation import Propagator, guard_of
+from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
 
 #: An episode's last temperature, as a share of the mean weight of a column.
 LAST_HEAT = 0.012
@@ -34,12 +35,13 @@ class SteeredAnnealer:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
             of_columns = of_columns.joined(size_limits(problem.shape, sizes))
         self._guard = Propagator(of_columns).guard
-        # Only an inequality with a row, a column and no cell can bar a row for the sake of the columns.
-        across = each.only(
-            each.spread(each.mentions.columns) & each.about_rows & ~each.spread(each.mentions.cells)
-        )
-        self._across = Propagator(across).guard if len(across) else Guard.none(problem.shape[1])
-        self._master = together.only(~(together.about_rows | together.mentions.own))
+        self._row_guards = run.conditions.row_guards
+        self._master = together.only(~together.about_rows)
+        if problem.rules.columns.exclusive:
+            builder = SystemBuilder(problem.shape, for_each=False)
+            for column in range(problem.shape[1]):
+                builder.require({builder.column(column): 1.0}, -math.inf, 1, "exclusive columns")
+            self._master = self._master.joined(builder.system())
 
     def anneal(
         self,
@@ -52,9 +54,11 @@ class SteeredAnnealer:
     ) -> Generator[None, None, Mask]:
         """Cool from ``heat`` beside the ``others``, which stay as they are, and return the best sets met."""
         state, rng = self._state(sets, others, prices), self._rng
-        guards = [part for guard in (self._guard, self._across) for part in (guard, Ranges.of(guard))]
-        room, seed = Choosing.empty(*state.sums.shape), rng.integers(2**63, size=1)
-        work = 4 * state.sums.size + 60 * len(self._guard.factors) + 10 * len(self._across.factors)
+        master, limits = self._master, self._master.limits - self._master.usage(others).sum(axis=1)
+        uses = guard_of(sparse.hstack([master.parts.columns, master.parts.blocks]), len(sets), limits, master)
+        guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
+        room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
+        work = 4 * state.sums.size + 60 * len(self._guard.factors) + 20 * len(uses.factors)
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))
         fine, steps = math.exp(rng.uniform(*np.log(FINE))), max(COOLING_STEPS, int(moves * work / SLICE_WORK))
         for step, now in enumerate(np.geomspace(heat, LAST_HEAT, steps), 1):
@@ -70,29 +74,25 @@ class SteeredAnnealer:
         problem, (slots, count) = self._run.problem, sets.shape
         free = problem.rules.without(problem.weights, others)
         cells = [each.cells for each in prices] if any(np.any(each.cells) for each in prices) else [0.0]
-        columns = [tame(free - each, np.float32, deep=True, bonus=problem.most_bonus).T for each in cells]
-        row_costs, column_costs = problem.line_costs
-        master = self._master
-        shared = np.hstack([master.parts.columns.toarray(), master.parts.blocks.toarray()])
-        limits = master.limits - master.usage(others).sum(axis=1)
-        if problem.rules.columns.exclusive:
-            shared = np.vstack([shared, np.eye(count, count + 1)])
-            limits = np.append(limits, 1 - memberships(others, problem.shape)[1].sum(axis=0))
-        sizes = np.abs(shared).max(axis=1, initial=1e-300)
-        sums, kept_sums = np.zeros((2, slots, problem.shape[0]), np.float32)
+        (row_costs, column_costs), guards = problem.line_costs, self._row_guards
+        tamed = (tame(free - each, np.float32, deep=True, bonus=problem.most_bonus) for each in cells)
+        columns = [np.vstack([each, guards.loads.toarray()], dtype=np.float32).T for each in tamed]
+        # A margin keeps single precision from barring a row whose guard is just met.
+        limits = guards.limits + 1e-4 * abs(guards.loads).sum(axis=1) / count
+        sums, kept_sums = np.zeros((2, slots, problem.shape[0] + len(limits)), np.float32)
         return SetAnnealing(
             columns=np.ascontiguousarray(columns),
-            starts=-np.array([row_costs + each.rows for each in prices], np.float32),
+            starts=-np.array([np.append(row_costs + each.rows, limits) for each in prices], np.float32),
             prices=np.array([column_costs + each.columns for each in prices]),
             fees=np.array([problem.fees.block + each.blocks for each in prices], float),
             exclusive_rows=problem.rules.rows.exclusive,
-            shared=shared / sizes[:, None],
-            limits=limits / sizes,
+            guarded_rows=guards.rows.astype(np.int64),
             sets=sets.copy(),
             sums=sums,
             kept_sets=sets.copy(),
             kept_sums=kept_sums,
             best_sets=np.zeros_like(sets),
             record=np.array([-math.inf]),
+            scores=np.zeros((slots, problem.shape[0]), np.float32),
             wanted=np.zeros(problem.shape[0], np.int32),
         )

@@ -63,6 +63,9 @@ STAGES = {
 
 _PAPER_STAGES = ("alternation", "core", "whole")
 
+#: The stages under a pricing model of the user's, unless a solver is named.
+MODEL_STAGES = ("core", "enumeration", "whole")
+
 METHODS = {
     "auto": Method("mwsdsp.methods.auto:auto", tuple(STAGES), native=True, parallel=True),
     "greedy": Method("mwsdsp.methods.greedy:greedy", _PAPER_STAGES),

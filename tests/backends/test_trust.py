@@ -19,6 +19,8 @@ from mwsdsp.backends import minizinc_solvers, pyomo_solvers, worker
 from mwsdsp.backends.catalogue import unsafe_options
 from mwsdsp.backends.linear import Task
 from mwsdsp.backends.roles import Solvers
+from mwsdsp.models.big_m import big_m_model
+from mwsdsp.models.mssp import mssp_model
 from mwsdsp.support.deadline import Deadline
 
 SMALL = np.random.default_rng(4).normal(size=(5, 4))
@@ -179,3 +181,32 @@ def test_compiling_with_nowhere_to_write_says_what_to_set(tmp_path):
     done = subprocess.run(call, env=os.environ | nowhere, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert "set NUMBA_CACHE_DIR" in done.stderr
+
+
+def badly_scaled(seed):
+    """Small weights beside a huge one that no two columns can afford, and the optimum for K = 1."""
+    matrix = np.random.default_rng(seed).normal(size=(12, 5)) * 0.03
+    matrix[0], matrix[0, 0] = -2e9, 1e9
+    sets = np.arange(1, 32)[:, None] >> np.arange(5) & 1
+    return matrix, np.maximum(sets[sets.sum(axis=1) >= 2] @ matrix.T, 0).sum(axis=1).max()
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "glpk"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "greedy"},
+        {"method": "milp"},
+        {"formulation": "tight", "method": "milp"},
+        {"formulation": big_m_model},
+        {"method": "bnp", "min_rows": 2, "pricing_model": mssp_model, "iterations": 60},
+    ],
+    ids=["pricing", "big-m", "tight", "own formulation", "own pricing"],
+)
+def test_no_tolerance_of_a_solver_becomes_a_bound(need, solver, settings):
+    need(solver)
+    for seed in range(2):
+        matrix, best = badly_scaled(seed)
+        result = solve(matrix, 1, min_columns=2, pricing_solver=solver, mip_solver=solver, **settings)
+        assert min(result.bounds.values()) >= best * (1 - 1e-9)
+        assert not any("beats" in warning for warning in result.warnings)

@@ -56,16 +56,25 @@ def test_no_bound_is_below_the_optimum(method, matrix, k):
 def test_cg_beats_greedy(need, solver):
     need(solver)
     assert solve(TINY, 2, method="greedy", **QUICK).objective == 31
-    result = solve(TINY, 2, method="cg", pricing_solver=solver)
+    result = solve(TINY, 2, method="cg", pricing_solver=solver, stabilise=False)
     assert (result.status, result.objective) == ("optimal", 33)
     assert list(result.statistics["pricing"]) == ["whole"]
     assert result.statistics["pricing"]["whole"]["candidates"] > 2
 
 
+def test_steadied_cg_reaches_the_same_bound_with_few_calls_of_the_solver(need):
+    need("gecode")
+    matrix = np.random.default_rng(1).normal(size=(6, 6))
+    steadied = solve(matrix, 3, method="cg", pricing_solver="gecode", gap=0)
+    printed = solve(matrix, 3, method="cg", stabilise=False, gap=0, **QUICK)
+    assert steadied.upper_bound == pytest.approx(printed.upper_bound, rel=1e-6)
+    assert steadied.statistics["pricing"]["whole"]["calls"] <= 4 < len(printed.rounds)
+
+
 def test_cg_adds_up_to_p_improving_candidates_at_iteration_p():
     rounds = []
     matrix = np.random.default_rng(0).normal(size=(14, 9))
-    result = solve(matrix, 3, method="cg", iterations=6, observer=rounds.append, **QUICK)
+    result = solve(matrix, 3, method="cg", stabilise=False, iterations=6, observer=rounds.append, **QUICK)
     assert result.stop_reason == "iteration_limit"
     assert [each.iteration for each in rounds] == [1, 2, 3, 4, 5, 6]
     assert max(len(each.candidates) for each in rounds) > 1

@@ -167,7 +167,7 @@ def test_a_constraint_that_pricing_cannot_see_is_named_and_still_met(method, exa
     result = solve(TALL, 2, master="own.py:narrow", method=method)
     check_allowed(TALL, 2, {}, result, lambda rows, columns: len(columns) == 1, exact)
     assert result.objective == pytest.approx(ruled_optimum(TALL, 2, {"max_columns": 1}))
-    assert "pricing cannot see own of your master" in result.warnings[0]
+    assert "own.py:narrow looks at the candidates, so pricing cannot see" in result.warnings[0]
 
 
 @pytest.mark.parametrize("rules", [{}, {"max_rows": 3, "row_cost": 0.1}], ids=str)
@@ -266,7 +266,8 @@ def test_a_stored_result_never_runs_the_model_it_names(folder, capsys):
 
 
 @pytest.mark.parametrize(
-    "flags", [["--method", "cg"], ["--method", "bnp", "--no-root-enumeration", "--gap", "0"]]
+    "flags",
+    [["--method", "cg", "--no-stabilise"], ["--method", "bnp", "--no-root-enumeration", "--gap", "0"]],
 )
 def test_each_round_is_printed_logged_and_kept(capfd, flags):
     np.savetxt("m.tsv", np.random.default_rng(1).normal(size=(9, 7)))

@@ -1,0 +1,70 @@
+"""The search under a MiniZinc model that cannot be made linear: its solver chooses one side at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mwsdsp.backends.minizinc_alone import Choice
+from mwsdsp.backends.roles import ConstraintSolver
+from mwsdsp.blocks import Block, Floats, best_lines, memberships
+from mwsdsp.engine.run import Run
+from mwsdsp.pricing.posing import posed
+from mwsdsp.pricing.problem import PricingProblem
+
+#: The seconds for one call.
+CALL_SECONDS = 4.0
+
+#: The lines that the solver may choose from, for each that gains; and how that changes after a call.
+FIRST_BREADTH, WIDENING, NARROWING = 0.8, 1.1, 0.4
+
+
+class SolverRepairer:
+    """Takes a solution that ignores the model, and mends one submatrix after another."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._rng, self._breadth = run, run.rng(13), FIRST_BREADTH
+
+    def _choose(self, pricing: PricingProblem, block: Block, side: int) -> Block | None:
+        """The best rows, or for ``side`` 1 columns, that the solver finds for the other side of ``block``."""
+        run, solver = self._run, self._run.solvers.pricing
+        assert run.own and run.own.minizinc and run.conditions and isinstance(solver, ConstraintSolver)
+        fixed = memberships([block], pricing.profits.shape)[1 - side][0]
+        cells = pricing.profits[:, fixed] if side == 0 else pricing.profits[fixed].T
+        gains: Floats = cells.sum(axis=1) - (pricing.row_prices, pricing.column_prices)[side]
+        least, most = run.problem.rules.sizes(pricing.profits.shape)[2 * side :][:2]
+        count = max(least, round(self._breadth * (gains > 0).sum()), min(len(gains), 64))
+        is_free = best_lines(gains[None], min(count, len(gains)), count)[0] & np.isfinite(gains)
+        is_rows = (side == 0) != run.problem.transposed
+        choice = Choice(is_rows, fixed, is_free, np.where(is_free, gains, 0), least, most)
+        with run.timed("pricing", "repair"):
+            lines, is_complete = solver.choose(run.own.minizinc, choice, run.deadline.within(CALL_SECONDS))
+        self._breadth *= WIDENING if is_complete else NARROWING if lines is None else 1 / WIDENING
+        if lines is None:
+            return None
+        run.conditions.vouch([found := Block.where(lines, fixed) if side == 0 else Block.where(fixed, lines)])
+        return found
+
+    def _varied(self, pricing: PricingProblem, block: Block) -> Block:
+        """The block with the best columns for its rows, or if it has those, with a doubtful one changed."""
+        margins = pricing.finite[block.rows].sum(axis=0) - pricing.column_prices
+        columns = margins > 0
+        if np.array_equal(np.flatnonzero(columns), block.columns):
+            columns[(np.abs(margins) * self._rng.exponential(size=len(margins))).argmin()] ^= True
+        return Block(block.rows, np.flatnonzero(columns))
+
+    def slices(self) -> Iterator[None]:
+        """Search for ever. There must be a suggestion."""
+        run, problem = self._run, self._run.problem
+        assert run.conditions
+        blocks = list(max(list(run.suggestions), key=lambda each: sum(map(problem.value, each))))
+        while True:
+            for slot in np.argsort([-problem.value(block) for block in blocks]):
+                old, others = blocks[slot], blocks[:slot] + blocks[slot + 1 :]
+                pricing = posed(run, problem.rules.without(problem.weights, others))
+                is_allowed = run.conditions.allows(old)
+                start = self._varied(pricing, old) if is_allowed else old
+                new = self._choose(pricing, start, 0) or self._choose(pricing, start, 1)
+                if new and (not is_allowed or problem.value(new) > problem.value(old)):
+                    blocks[slot] = new
+                    run.offer(blocks, "repair")
+                yield

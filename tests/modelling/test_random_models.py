@@ -1,0 +1,68 @@
+"""Random models of each role, against brute force."""
+
+import numpy as np
+import pytest
+import random_models as models
+
+from mwsdsp import InputError, solve, verify
+
+pytestmark = pytest.mark.usefixtures("kernels")
+
+
+def check(matrix, k, rules, drawn, exact=True, **settings):
+    optimum, allowed = models.brute_force(matrix, k, rules, drawn)
+    try:
+        result = solve(matrix, k, **rules, **drawn.settings, **settings)
+    except InputError as error:
+        assert (not allowed and "no submatrix can meet" in str(error)) or optimum == -np.inf, error
+        return
+    blocks = [(each.rows, each.columns) for each in result.submatrices]
+    assert models.worth(matrix, rules, drawn, blocks) == pytest.approx(result.objective, abs=1e-6)
+    assert min(result.bounds.values()) >= optimum - 1e-9
+    assert not any("beats" in warning or "fail" in warning for warning in result.warnings)
+    # The tree does not branch on a master's own variables.
+    if (exact and not (drawn.has_own and "root_enumeration" in settings)) or result.status == "optimal":
+        assert result.objective == pytest.approx(optimum, rel=2e-4, abs=1e-6)
+        assert result.status == "optimal" or result.upper_bound < optimum + 1e-4
+    return result
+
+
+def settings_of(seed):
+    """Mostly the default, which must prove the optimum."""
+    return [{}, {}, {"method": "bnp", "root_enumeration": False}, {"method": "cg", "exact": False}][seed % 4]
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_a_pyomo_pricing_model(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([1, seed]))
+    check(matrix, k, rules, models.draw_pyomo_pricing(rng, matrix), **settings_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_minizinc_pricing_model(seed, need, tmp_path):
+    need("gecode")
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([2, seed]))
+    check(matrix, k, rules, models.draw_minizinc(rng, matrix, tmp_path / "m.mzn"), **settings_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_a_master(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([3, seed]))
+    drawn = models.draw_master(rng, matrix)
+    settings = settings_of(seed) | {"pricing_solver": None if seed % 3 else "highs"}
+    result = check(matrix, k, rules, drawn, **settings)
+    assert verify(matrix, result) and verify(matrix, result, **drawn.settings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_master_beside_a_pricing_model(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([4, seed]))
+    pricing, master = models.draw_pyomo_pricing(rng, matrix), models.draw_master(rng, matrix)
+    both = master._replace(settings=master.settings | pricing.settings, each=pricing.each)
+    check(matrix, k, rules, both, **settings_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_formulation(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([5, seed]))
+    check(matrix, k, rules, models.draw_formulation(rng, matrix))

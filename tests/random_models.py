@@ -1,0 +1,261 @@
+"""Random models of each role. Each is drawn with its meaning in plain Python, for brute force."""
+
+import itertools
+from collections import namedtuple
+
+import numpy as np
+import pyomo.environ as pyo
+from brute import clash, fits, net
+from pyomo.gdp import Disjunction
+
+from mwsdsp.models.big_m import big_m_model
+from mwsdsp.models.master import master_model
+from mwsdsp.models.mssp import mssp_model
+from mwsdsp.models.tight import tight_model
+
+#: Whole coefficients on the rows, the columns, the cells and the submatrix itself, and a limit.
+Form = namedtuple("Form", "rows columns cells count limit")
+
+#: The settings of a solve, and what they mean for one block, for all blocks, and for the objective.
+Drawn = namedtuple(
+    "Drawn",
+    "settings each together bonus has_own",
+    defaults=[lambda *_: True, lambda _: True, lambda _: 0, False],
+)
+
+RULES = [{}, {}, {}, {"row_cost": 0.5}, {"exclusive": "rows"}, {"exclusive": "columns"}, {"min_rows": 2}]
+RULES += [{"max_columns": 2, "column_cost": 1}]
+
+
+def draw_case(rng):
+    matrix = rng.normal(1, 3, [(3, 4), (4, 3), (3, 3)][rng.integers(3)]).round(rng.choice([0, 1, 9]))
+    if rng.random() < 0.2:
+        matrix[0, 1] = -np.inf
+    return matrix, int(rng.choice([1, 2, 2, 2])), RULES[rng.integers(len(RULES))]
+
+
+def draw_form(rng, shape, kinds=None):
+    kinds = kinds or ["rows", "columns", "rows columns", "cells", "rows columns cells"][rng.integers(5)]
+    sizes = {"rows": shape[0], "columns": shape[1], "cells": shape}
+    parts = [
+        rng.integers(-1, 3, size) * (name in kinds) * (rng.random(size) < 0.7) for name, size in sizes.items()
+    ]
+    return Form(*parts, int(rng.integers(-1, 2)), int(rng.integers(0, 4)))
+
+
+def used(form, rows, columns):
+    cells = form.cells[np.ix_(rows, columns)].sum()
+    return form.rows[list(rows)].sum() + form.columns[list(columns)].sum() + cells + form.count
+
+
+def stated(form, row, column, cell, count=1):
+    """The form in any terms that can be added. The first keeps it from being a bare number."""
+    terms = [0 * row(0), form.count * count]
+    terms += [int(a) * row(i) for i, a in enumerate(form.rows) if a]
+    terms += [int(a) * column(j) for j, a in enumerate(form.columns) if a]
+    return sum([*terms, *(int(a) * cell(*at) for at, a in np.ndenumerate(form.cells) if a)])
+
+
+def draw_pyomo_pricing(rng, matrix):
+    first, second = draw_form(rng, matrix.shape), draw_form(rng, matrix.shape, "rows columns")
+    third, kind = draw_form(rng, matrix.shape, "columns"), rng.integers(8)
+
+    def model(*arguments):
+        m = mssp_model(*arguments)
+
+        def of(form):
+            row, column = m.takes_row.__getitem__, m.takes_col.__getitem__
+            return stated(form, row, column, lambda i, j: row(i) * column(j))
+
+        match kind:
+            case 0:
+                m.max_cols = pyo.Constraint(expr=of(first) <= first.limit)
+            case 1:
+                m.mine = Disjunction(expr=[[of(second) <= second.limit], [of(third) >= third.limit]])
+            case 2:
+                m.half = pyo.Var(domain=pyo.Integers)
+                m.mine = pyo.Constraint(expr=of(second) == 2 * m.half)
+            case 3:
+                m.mine = pyo.SOSConstraint(var=m.takes_col, sos=2)
+            case 4:
+                m.inner = pyo.Block()
+                m.inner.mine = pyo.Constraint(expr=m.takes_row[0] == m.takes_row[2])
+                m.takes_col[1].fix(first.limit % 2)
+            case 5:
+                m.mine = pyo.Constraint(
+                    expr=sum(m.covers[cell] for cell in m.LOSSES) + 0 * m.takes_row[0] <= 0
+                )
+                m.more = pyo.Constraint(expr=of(third) <= third.limit)
+            case 6:
+                m.mine = pyo.LogicalConstraint(expr=pyo.lor(*(truth(m, j) for j in (0, 2))))
+            case 7:
+                m.mine = pyo.Constraint(expr=m.total_profit.expr <= 6.25)
+        return m
+
+    def truth(m, j):
+        m.add_component(f"truth{j}", boolean := pyo.BooleanVar())
+        boolean.associate_binary_var(m.takes_col[j])
+        return boolean
+
+    meanings = [
+        lambda r, c: used(first, r, c) <= first.limit,
+        lambda r, c: used(second, r, c) <= second.limit or used(third, r, c) >= third.limit,
+        lambda r, c: used(second, r, c) % 2 == 0,
+        lambda r, c: c[-1] - c[0] <= 1,
+        lambda r, c: (0 in r) == (2 in r) and (1 in c) == first.limit % 2,
+        lambda r, c: matrix[np.ix_(r, c)].min() >= 0 and used(third, r, c) <= third.limit,
+        lambda r, c: 0 in c or 2 in c,
+        lambda r, c: matrix[np.ix_(r, c)].sum() <= 6.25,
+    ]
+    return Drawn({"pricing_model": model}, each=meanings[kind])
+
+
+def draw_minizinc(rng, matrix, path):
+    first, second = draw_form(rng, matrix.shape), draw_form(rng, matrix.shape)
+
+    def of(form):
+        terms = [str(form.count), *(f"({a}) * takes_row[{i + 1}]" for i, a in enumerate(form.rows) if a)]
+        terms += [f"({a}) * takes_col[{j + 1}]" for j, a in enumerate(form.columns) if a]
+        cells = (
+            f"({a}) * (takes_row[{i + 1}] {'*' if form is first else '/' + chr(92)} takes_col[{j + 1}])"
+            for (i, j), a in np.ndenumerate(form.cells)
+            if a
+        )
+        return f"({' + '.join([*terms, *cells])})"
+
+    def a(rows, columns):
+        return used(first, rows, columns)
+
+    def b(rows, columns):
+        return used(second, rows, columns)
+
+    text, meaning = [
+        (f"{of(first)} <= {first.limit}", lambda r, c: a(r, c) <= first.limit),
+        (f"{of(first)} = {of(second)}", lambda r, c: a(r, c) == b(r, c)),
+        (f"{of(first)} > 1 -> {of(second)} != 2", lambda r, c: a(r, c) <= 1 or b(r, c) != 2),
+        (f"{of(first)} in {{0, 2, 5}}", lambda r, c: a(r, c) in (0, 2, 5)),
+        (f"abs({of(first)}) mod 2 = 1", lambda r, c: a(r, c) % 2 == 1),
+        (
+            f"max({of(first)}, {of(second)}) <= 2 xor takes_col[1]",
+            lambda r, c: (max(a(r, c), b(r, c)) <= 2) != (0 in c),
+        ),
+        (
+            "let {var 1..2: n} in sum(takes_row) * n = sum(takes_col)",
+            lambda r, c: len(c) in (len(r), 2 * len(r)),
+        ),
+        (
+            "forall(i in ROWS)(takes_row[i] -> sum(j in COLS where weights[i, j] < 1)(takes_col[j]) <= 1)",
+            lambda r, c: ((matrix[np.ix_(r, c)] < 1).sum(axis=1) <= 1).all(),
+        ),
+        (
+            "sum(i in ROWS, j in COLS)(weights[i, j] * takes_row[i] * takes_col[j]) <= 6.25",
+            lambda r, c: matrix[np.ix_(r, c)].sum() <= 6.25,
+        ),
+    ][rng.integers(9)]
+    path.write_text(f'include "submatrix.mzn";\ninclude "mwsdsp_inputs.mzn";\nconstraint {text};\n')
+    return Drawn({"pricing_model": str(path)}, each=meaning)
+
+
+def draw_master(rng, matrix):
+    first, terms, kind = draw_form(rng, matrix.shape), draw_form(rng, matrix.shape), rng.integers(6)
+    factor, constant = rng.choice([0, 0, -1.5, 2]), rng.choice([0, 0, 3, -40])
+
+    def total(form, blocks):
+        return sum(used(form, *block) for block in blocks)
+
+    def model(data, relaxed):
+        m = master_model(data, relaxed)
+
+        def of(form):
+            uses = m.row_use.__getitem__, m.col_use.__getitem__, lambda *cell: m.cell_use[cell]
+            return stated(form, *uses, m.n_selected)
+
+        m.total_weight.expr += float(factor) * of(terms) + float(constant)
+        match kind:
+            case 0:
+                m.added = pyo.Constraint(expr=of(first) <= first.limit)
+            case 1:
+                m.mine = pyo.Constraint(expr=of(first) == 0)
+            case 2:
+                m.is_used = pyo.Var(range(matrix.shape[1]), domain=pyo.Binary)
+                m.tied = pyo.Constraint(
+                    m.is_used.index_set(), rule=lambda m, j: m.col_use[j] <= data.k * m.is_used[j]
+                )
+                m.mine = pyo.Constraint(expr=sum(m.is_used.values()) <= 2)
+            case 3:
+                m.mine = Disjunction(expr=[[of(first) <= 0], [m.n_selected >= 2]])
+            case 4:
+                good = [c for c in m.CANDIDATES if used(first, data.rows[c], data.columns[c]) == first.limit]
+                m.mine = pyo.Constraint(expr=sum(m.selects[c] for c in good) >= m.n_selected)
+            case 5:
+                wide = [c for c in m.CANDIDATES if len(data.columns[c]) > 1]
+                m.mine = pyo.Constraint(expr=sum(m.selects[c] for c in wide) <= 1)
+        return m
+
+    meanings = [
+        lambda blocks: total(first, blocks) <= first.limit,
+        lambda blocks: total(first, blocks) == 0,
+        lambda blocks: len({j for _, columns in blocks for j in columns}) <= 2,
+        lambda blocks: total(first, blocks) <= 0 or len(blocks) >= 2,
+        lambda blocks: all(used(first, *block) == first.limit for block in blocks),
+        lambda blocks: sum(len(columns) > 1 for _, columns in blocks) <= 1,
+    ]
+    return Drawn(
+        {"master": model},
+        together=meanings[kind],
+        bonus=lambda blocks: factor * total(terms, blocks) + constant,
+        has_own=kind in (2, 3),
+    )
+
+
+def draw_formulation(rng, matrix):
+    first, terms = draw_form(rng, matrix.shape), draw_form(rng, matrix.shape, "cells")._replace(count=0)
+    base, factor, is_needed = (
+        [tight_model, big_m_model][rng.integers(2)],
+        rng.choice([0, -3, 2]),
+        rng.random() < 0.3,
+    )
+    first = first._replace(count=0)
+
+    def model(weights, k):
+        m = base(weights, k)
+
+        def of(form, s):
+            lines = lambda i: m.takes_row[i, s], lambda j: m.takes_col[j, s]
+            return stated(form, *lines, lambda i, j: m.covers[i, j, s])
+
+        m.max_rows = pyo.ConstraintList()
+        for s in m.SUBMATRICES:
+            m.max_rows.add(of(first, s) <= first.limit)
+        if is_needed:
+            m.used = pyo.Constraint(expr=sum(m.covers[2, 2, s] for s in m.SUBMATRICES) >= 1)
+        if factor:
+            m.total_weight.expr += float(factor) * sum(of(terms, s) for s in m.SUBMATRICES)
+        return m
+
+    return Drawn(
+        {"formulation": model},
+        each=lambda r, c: used(first, r, c) <= first.limit,
+        together=lambda blocks: not is_needed or any(2 in r and 2 in c for r, c in blocks),
+        bonus=lambda blocks: factor * sum(used(terms, *block) for block in blocks),
+    )
+
+
+def worth(matrix, rules, drawn, blocks):
+    """The objective of ``blocks``, or -inf if they are no solution."""
+    is_allowed = all(fits(*block, rules) and drawn.each(*block) for block in blocks) and drawn.together(
+        blocks
+    )
+    if not is_allowed or any(clash(*pair, rules) for pair in itertools.combinations(blocks, 2)):
+        return -np.inf
+    return sum(net(matrix, *block, rules) for block in blocks) + drawn.bonus(blocks)
+
+
+def brute_force(matrix, k, rules, drawn):
+    """The optimum over every set of blocks, and how many single blocks are allowed."""
+    sides = [
+        [c for size in range(n) for c in itertools.combinations(range(n), size + 1)] for n in matrix.shape
+    ]
+    blocks = [block for block in itertools.product(*sides) if fits(*block, rules) and drawn.each(*block)]
+    answers = itertools.chain(*(itertools.combinations(blocks, size) for size in range(k + 1)))
+    return max(worth(matrix, rules, drawn, answer) for answer in answers), len(blocks)
