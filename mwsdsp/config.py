@@ -22,6 +22,8 @@ from mwsdsp.support.registry import METHODS, STAGES
 FORMULATIONS = ("big-m", "tight")
 PRICING_MODELS = ("natural", "relaxed", "dolls")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
+
+#: The part master does nothing. Its name stays, since stored settings have it.
 PARTS = ("starts", "search", "low-rank", "master", "exact")
 DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")
 

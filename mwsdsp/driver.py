@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
-from mwsdsp.bounds.certificate import Certificate, lifted
-from mwsdsp.bounds.low_rank import complete_certificate
+from mwsdsp.bounds.certificate import Certificate
+from mwsdsp.bounds.certifying import certificate_of, complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.answer import build_result, single_line_warning
@@ -81,7 +81,7 @@ def solve(
     output
         A JSON file that holds the best result so far during the run, and the final one after it.
     certificate
-        A file for the multipliers of the low-rank bound, which `verify` can check.
+        A file for what proves the low-rank and the Lagrangian bound, which `verify` can check.
     progress
         Called a few times a second with the state of the run.
     pricer
@@ -173,7 +173,8 @@ def solve(
             deadline.stop.set()
             solvers.close()
         with run.lock:
-            result, proof = build_result(run, instance, "interrupted" if heard else reason), run.certificate
+            result = build_result(run, instance, "interrupted" if heard else reason)
+            proofs = run.certificate, run.prices
         if plugins.decides:
             result = modelled_run.confirmed(run, result)
         if advice := single_line_warning(result):
@@ -185,7 +186,8 @@ def solve(
         delivery.attempt(output, result.save)
         delivery.attempt(config.log, partial(write_log, list(run.rounds)))
         if certificate is not None:
-            delivery.attempt(certificate, lifted(proof, run.problem).save)
+            proof = replace(certificate_of(*proofs, run.problem), k=k, upper_bound=result.upper_bound)
+            delivery.attempt(certificate, proof.save)
         delivery.finish(result)
     return result
 

@@ -17,6 +17,7 @@ from pyomo.opt import ProblemFormat
 
 from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
 from mwsdsp.blocks import Block
+from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
@@ -63,6 +64,7 @@ def export(
     config: Config | None = None,
     reading: ReadOptions | None = None,
     preparation: Preparation | None = None,
+    certificate: Certificate | PathLike | None = None,
 ) -> Export:
     """Write one model for ``matrix`` and ``k``, in the units of the prepared weights.
 
@@ -78,6 +80,8 @@ def export(
         The iteration of column generation to write; the first by default.
     config
         Chooses the MILP's formulation and the MiniZinc model, and steers column generation.
+    certificate
+        For ``pricing``: take the prices of this certificate, so that any solver can confirm its bound.
 
     Returns
     -------
@@ -91,6 +95,8 @@ def export(
     check_layout()
     k, path, config = whole_number("K", k, 1), Path(path), config or Config()
     _check_request(path, model, iteration, config)
+    if certificate is not None and (model != "pricing" or iteration or config.user_models):
+        raise InputError("a certificate gives one pricing problem, with no iteration and no model of yours")
     instance = Instance.of(matrix, reading, preparation)
     plugins = Plugins.of(config, {})
     sources = [*config.model_files, *(plugins.minizinc.paths.values() if plugins.minizinc else ())]
@@ -110,6 +116,11 @@ def export(
         for message in instance.warnings:
             logging.getLogger("mwsdsp").warning(message)
         return _export_milp(path, problem, config, own, f"The {config.formulation} MILP for {size}.")
+    if certificate is not None:
+        pricing, notes = _certified_pricing(certificate, instance, problem, config, size)
+        if path.suffix == ".mzn":
+            return _export_minizinc(path, pricing, None, problem.scale, config.pricing.model, notes)
+        return _export_mssp(path, pricing, own, problem.scale, notes)
     state = _reach(instance, k, iteration or 1, config)
     title = f"The {model} problem at iteration {state.iteration} for {size}."
     if model != "pricing":
@@ -145,6 +156,34 @@ def _check_request(path: Path, model: str, iteration: int | None, config: Config
         raise InputError(f"the {model} model belongs to the method {method}, not to {config.method}")
     if config.presolve:
         raise InputError("an export keeps the numbers of all rows and columns, so presolve must be off")
+
+
+def _certified_pricing(
+    certificate: Certificate | PathLike, instance: Instance, problem: Problem, config: Config, size: str
+) -> tuple[PricingProblem, list[str]]:
+    """The pricing problem under a certificate's prices, on all lines of the matrix, and what it proves."""
+    prices = (certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)).prices
+    if prices is None:
+        raise InputError("the certificate has no prices, since its run proved no Lagrangian bound")
+    prices.cut_from(instance.weights, config.rules)
+    cells = np.zeros(problem.shape)
+    rows, columns = map(np.zeros, problem.shape)
+    turned = (cells.T, columns, rows) if prices.is_turned else (cells, rows, columns)
+    turned[0][prices.rows[:, None], prices.columns] = prices.cell_prices
+    turned[1][prices.rows], turned[2][prices.columns] = prices.row_prices, prices.column_prices
+    rules, scale, profit = problem.rules, problem.scale, max(prices.profit, 0)
+    pricing = PricingProblem(
+        problem.weights - cells / scale,
+        profit / scale,
+        row_prices=rows / scale + rules.row_cost,
+        column_prices=columns / scale + rules.column_cost,
+        sizes=rules,
+    )
+    return pricing, [
+        f"The pricing problem of a certificate for {size}.",
+        f"If its maximum is p, no solution weighs more than {prices.total:.12g} + {problem.k} max(0, p).",
+        f"The certificate claims that p is at most theta = {profit:.12g}, which gives {prices.claim(problem.k):.12g}.",
+    ]
 
 
 def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round":
@@ -267,7 +306,7 @@ def _export_minizinc(
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",
-        "Profits are rounded up and theta down, so UNSATISFIABLE proves that no candidate improves.",
+        "Profits are rounded up and theta down, so UNSATISFIABLE proves that no profit exceeds theta.",
     ]
     if wide:
         notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")

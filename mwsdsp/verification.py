@@ -1,12 +1,14 @@
-"""Re-checking a stored result with plain linear algebra, and in the user's models if they are given."""
+"""Re-checking a stored result: its submatrices, the user's models if they are given, and its bounds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import unavailable
 from mwsdsp.bounds.certificate import Certificate
+from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import STOCK_MODELS, Config
 from mwsdsp.engine.arguments import name_objects
 from mwsdsp.engine.plugins import Plugins
@@ -16,15 +18,16 @@ from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm
 from mwsdsp.result import Result
 from mwsdsp.support.checking import blocks_of, solution_faults
+from mwsdsp.support.checks import positive_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import is_closed, relative_gap
 
 #: How far, relatively, a recomputed bound may lie above the stated one because of its rounding margin.
-BOUND_TOLERANCE = 1e-7
+BOUND_TOLERANCE, CHECKER_TOLERANCE = 1e-7, 1e-6
 
-#: The seconds for holding an answer against the user's models.
-MODEL_SECONDS = 600.0
+#: The seconds for the models and the exact pricing, unless the caller gives a limit.
+DEFAULT_SECONDS = 100.0
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,26 @@ class Verdict:
     ----------
     faults
         Empty if the result is accepted.
-    verified_bound
-        The best bound that was proven anew: the certificate's, or the sum of the positive cells.
+    verified_bound, verified_by
+        The best bound on the weight that was proven anew, and which kind it is.
     bound_confirmed
-        Whether that covers the result's ``upper_bound``. A tighter bound from a solver or from
-        enumeration can only be checked by solving again.
+        Whether that covers the result's ``upper_bound``. A tighter bound from a solver, from enumeration
+        or from a user's model can only be checked by solving again.
+    optimality_confirmed
+        Whether it shows the result to be optimal, within the gap that the result allows itself.
     models
         The user's models that were given, and that the answer was found to obey.
+    ran_out_of_time
+        Whether the certificate's exact pricing was cut short.
     """
 
     faults: tuple[str, ...]
     verified_bound: float
     bound_confirmed: bool
     models: tuple[str, ...] = ()
+    verified_by: str = "positive-sum"
+    optimality_confirmed: bool = False
+    ran_out_of_time: bool = False
 
     def __bool__(self) -> bool:
         return not self.faults
@@ -67,6 +77,9 @@ def _claim_faults(result: Result) -> list[str]:
     closed = isinstance(gap, int | float) and is_closed(objective, bound, gap)
     if result.status not in ("feasible", "optimal" if closed else "feasible"):
         faults.append(f"the status {result.status!r} does not follow from the bound")
+    may_add = result.config.get("master") or result.config.get("formulation") not in STOCK_MODELS
+    if result.bonus is not None and not may_add:
+        faults.append("the objective has a bonus, but no model that could give one is named")
     return faults
 
 
@@ -79,7 +92,7 @@ def _label_faults(result: Result, instance: Instance) -> list[str]:
 
 
 def _in_models(
-    result: Result, instance: Instance, settings: dict[str, Any]
+    result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline
 ) -> tuple[list[str], tuple[str, ...]]:
     """The faults of the answer in the models among the ``settings``, and the names of those."""
     objects = name_objects(settings)
@@ -91,8 +104,66 @@ def _in_models(
     if plugins.minizinc and not (solver := installations().get(name := config.pricing.solver or "gecode")):
         raise unavailable(name)
     own = plugins.bound_to(instance, result.k, result.rules, solver)
-    found = confirm(own, blocks_of(result.submatrices), result.objective, Deadline().within(MODEL_SECONDS))
+    found = confirm(own, blocks_of(result.submatrices), result.objective, deadline)
     return found.faults + found.doubts, tuple(config.user_models.values())
+
+
+class _Proofs:
+    """The bounds that were proven anew, and where they contradict the result."""
+
+    def __init__(self, result: Result, instance: Instance) -> None:
+        # The bound of a discovery is for all the directions that its genes could have taken.
+        weighed = instance.weighed
+        self._weights = weighed.oriented(weighed.searched()) if weighed else instance.stored
+        self._result, self._problem = result, Problem.of(self._weights, result.k, False, rules=result.rules)
+        self.bounds = {"positive-sum": self._rounded(self._problem.positive_sum * self._problem.scale)}
+        self.faults: list[str] = []
+        self.is_cut_short = False
+        self._compare("positive-sum", self.bounds["positive-sum"])
+
+    def _rounded(self, bound: float) -> float:
+        return self._problem.safe_bound(bound / self._problem.scale) * self._problem.scale
+
+    def _compare(self, source: str, bound: float) -> None:
+        """A model can forbid cells and add to the objective, so its bounds are not those of the matrix alone."""
+        stated = self._result.bounds.get(
+            source, self.bounds["positive-sum"] if source != "lagrangian" else math.inf
+        )
+        if bound > stated * (1 + BOUND_TOLERANCE) and not self._result.user_models:
+            self.faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
+
+    def check(self, certificate: Certificate, deadline: Deadline, progress: Callable[[str], object]) -> None:
+        """Prove what the certificate allows."""
+        result = self._result
+        self.bounds["low-rank"] = self._rounded(certificate.bound(self._weights, result.k))
+        self._compare("low-rank", self.bounds["low-rank"])
+        if certificate.k == result.k and result.upper_bound < certificate.upper_bound - BOUND_TOLERANCE * abs(
+            certificate.upper_bound
+        ):
+            self.faults.append(
+                f"the upper bound is said to be {result.upper_bound}, but the run that wrote the certificate "
+                f"reached only {certificate.upper_bound}"
+            )
+        if certificate.prices:
+            self._check_prices(certificate.prices, deadline, progress)
+
+    def _check_prices(
+        self, prices: PriceCertificate, deadline: Deadline, progress: Callable[[str], object]
+    ) -> None:
+        from mwsdsp.bounds.checker import proven_bounds
+
+        weights, rules = prices.cut_from(self._weights, self._result.rules)
+        claim = prices.claim(self._result.k)
+        self._compare("lagrangian", claim and min(claim, self._rounded(claim)))
+        if self.faults or claim >= min(self.bounds.values()):
+            return
+        steps = 0
+        for bound, is_as_claimed in proven_bounds(weights, self._result.k, rules, prices, deadline, progress):
+            self.bounds["lagrangian"], steps = self._rounded(bound), steps + 1
+            if not is_as_claimed:
+                self.faults.append(f"a submatrix beats the certificate's profit of {prices.profit}")
+                return
+        self.is_cut_short = steps < 2
 
 
 def verify(
@@ -105,43 +176,51 @@ def verify(
     formulation: Any = None,
     data: Any = None,
     pricing_solver: str | None = None,
+    time_limit: float = DEFAULT_SECONDS,
+    progress: Callable[[str], object] | None = None,
 ) -> Verdict:
     """Check disjointness, rules, weights, labels and bounds against ``matrix``, read as recorded.
 
-    The answer is also held against the models that are given here, as they are to `mwsdsp.solve`. A model
-    that only the result names is never run.
+    Parameters
+    ----------
+    pricing_model, master, formulation, data, pricing_solver
+        As for `mwsdsp.solve`. The answer is held against these models. One that only the result names
+        is never run.
+    time_limit
+        The seconds for the models and for the certificate's exact pricing.
+    progress
+        Called a few times a second with the step that the exact pricing is at.
     """
+    deadline = Deadline().within(positive_number("time_limit", time_limit))
     result = result if isinstance(result, Result) else Result.load(result)
-    instance, rules = Instance.replay(result, matrix), result.rules
-    faults = solution_faults(
-        instance.stored, result.k, result.submatrices, result.objective, rules, result.bonus
-    )
+    instance, stated = Instance.replay(result, matrix), (result.objective, result.rules, result.bonus)
+    faults = solution_faults(instance.stored, result.k, result.submatrices, *stated)
     given = {"pricing_model": pricing_model, "master": master, "formulation": formulation, "data": data}
     models: tuple[str, ...] = ()
     if not faults:
-        faults, models = _in_models(result, instance, given | {"pricing_solver": pricing_solver})
+        faults, models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
         faults += _label_faults(result, instance)
-    if result.bonus is not None and not (
-        result.config.get("master") or result.config.get("formulation") not in STOCK_MODELS
-    ):
-        faults.append("the objective has a bonus, but no model that could give one is named")
     faults += _claim_faults(result)
-
-    # The bound of a discovery is for all the directions that its genes could have taken.
-    searched = instance.weighed.oriented(instance.weighed.searched()) if instance.weighed else instance.stored
-    problem = Problem.of(searched, result.k, presolve=False, rules=rules)
-    proven = {"positive-sum": problem.safe_bound(problem.positive_sum) * problem.scale}
+    proofs = _Proofs(result, instance)
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
         try:
-            bound = certificate.bound(searched, result.k)
-            proven["low-rank"] = problem.safe_bound(bound / problem.scale) * problem.scale
+            proofs.check(certificate, Deadline(0) if faults else deadline, progress or (lambda _: None))
         except InputError as error:
             faults.append(str(error))
-    # A model can forbid cells and add to the objective, so its bounds are not those of the matrix alone.
-    for source, bound in {}.items() if result.user_models else proven.items():
-        if bound > (stated := result.bounds.get(source, proven["positive-sum"])) * (1 + BOUND_TOLERANCE):
-            faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
-    best = min(proven.values())
-    is_confirmed = result.bonus is None and best <= result.upper_bound * (1 + BOUND_TOLERANCE)
-    return Verdict(tuple(faults), best, is_confirmed, models)
+    faults += proofs.faults
+    source, best = min(proofs.bounds.items(), key=lambda item: item[1])
+    is_sound, tolerance = (
+        not faults and result.bonus is None,
+        CHECKER_TOLERANCE if source == "lagrangian" else BOUND_TOLERANCE,
+    )
+    return Verdict(
+        faults=tuple(faults),
+        verified_bound=best,
+        bound_confirmed=is_sound and best <= result.upper_bound * (1 + tolerance),
+        models=models,
+        verified_by=source,
+        optimality_confirmed=is_sound
+        and is_closed(result.objective, best / (1 + tolerance), result.config.get("gap", 0)),
+        ran_out_of_time=proofs.is_cut_short,
+    )

@@ -1,4 +1,4 @@
-"""The low-rank bound for given multipliers, in plain linear algebra. docs/bounds.md has the proof."""
+"""A certificate and its file, and the low-rank bound for its multipliers. docs/bounds.md has the proof."""
 
 import math
 import zipfile
@@ -8,13 +8,25 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
-from mwsdsp.engine.problem import Problem
+from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, atomic_path
 from mwsdsp.support.storage import Cropped, dense
 
-FORMAT_VERSION = 1
+#: Format 1 has only the multipliers.
+FORMAT_VERSION = 2
 CHUNK_CELLS = 2**21
+
+#: What the names of the arrays of a `PriceCertificate` start with in the file.
+PRICES = "lagrangian_"
+
+
+def _arrays(content: Any, kind: Any, prefix: str, but: tuple[str, ...]) -> dict[str, Any]:
+    """The fields of a dataclass from a file. A number is stored as an array with no dimension."""
+    stored = ((each, content[prefix + each.name]) for each in fields(kind) if each.name not in but)
+    return {
+        each.name: each.type(array) if each.type in (bool, int, float) else array for each, array in stored
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +34,13 @@ class Certificate:
     """Multipliers N, a and b for the listed ``rows`` and ``columns`` of a matrix divided by ``scale``.
 
     Any values give a valid bound, for any K. Cells outside the listed lines count with their positive part.
+
+    Attributes
+    ----------
+    prices
+        Those of the best Lagrangian bound, if there was one.
+    k, upper_bound
+        What the run that wrote it was for, and reached. A ``k`` of 0 is unknown.
     """
 
     rows: Indices
@@ -30,9 +49,12 @@ class Certificate:
     a: Floats
     b: Floats
     scale: float
+    prices: PriceCertificate | None = None
+    k: int = 0
+    upper_bound: float = 0.0
 
     def bound(self, weights: Floats | Cropped, k: int) -> float:
-        """A proven bound on the weight of ``k`` disjoint submatrices of ``weights``."""
+        """The low-rank bound on the weight of ``k`` disjoint submatrices of ``weights``."""
         self._check(weights.shape)
         if isinstance(weights, Cropped):
             rows, columns = (
@@ -86,8 +108,10 @@ class Certificate:
 
     def save(self, path: PathLike) -> None:
         """Write NumPy's npz format, under exactly this name."""
+        arrays = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "prices"}
+        arrays |= {PRICES + name: value for name, value in (vars(self.prices) if self.prices else {}).items()}
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, **vars(self))
+            np.savez(file, format_version=FORMAT_VERSION, **arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":
@@ -95,31 +119,14 @@ class Certificate:
         try:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
                 version = int(content["format_version"])
-                if version == FORMAT_VERSION:
-                    arrays: dict[str, Any] = {each.name: content[each.name] for each in fields(cls)}
-                    return cls(scale=float(arrays.pop("scale")), **arrays)
+                if 1 <= version <= FORMAT_VERSION:
+                    later = ("prices", "k", "upper_bound")
+                    arrays = _arrays(content, cls, "", later if version == 1 else later[:1])
+                    if any(name.startswith(PRICES) for name in content):
+                        arrays["prices"] = PriceCertificate(**_arrays(content, PriceCertificate, PRICES, ()))
+                    return cls(**arrays)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is not a whole mwsdsp certificate: {error}") from error
         raise InputError(f"{path} has format version {version}; upgrade mwsdsp to read it")
-
-
-def lifted(certificate: Certificate | None, problem: Problem) -> Certificate:
-    """The certificate for the user's matrix. Without multipliers it proves the sum of the positive cells.
-
-    Each of r merged lines gets 1/r of the multipliers, which leaves the singular values as they are.
-    """
-    if certificate is None:
-        nothing = np.zeros(0, np.intp)
-        return Certificate(nothing, nothing, np.zeros((0, 0)), np.zeros(0), np.zeros(0), 1.0)
-    n, a, b = certificate.n, certificate.a, certificate.b
-    if problem.transposed:
-        n, a, b = n.T, b, a
-    rows, columns = np.flatnonzero(problem.row_of >= 0), np.flatnonzero(problem.column_of >= 0)
-    row_of, column_of = problem.row_of[rows], problem.column_of[columns]
-    row_counts, column_counts = np.bincount(row_of)[row_of], np.bincount(column_of)[column_of]
-    if n.shape != (len(rows), len(columns)):
-        n = n[row_of[:, None], column_of] / row_counts[:, None] / column_counts
-    scale = certificate.scale * problem.scale
-    return Certificate(rows, columns, n, a[row_of] / row_counts, b[column_of] / column_counts, scale)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mwsdsp.blocks import Floats, rounding_error
+from mwsdsp.engine.run import Run
+from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.posing import NO_PRICES, Prices
 
 
@@ -31,6 +33,20 @@ class Centre:
         """The point between the two that has this ``share`` of these duals."""
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
         return Centre(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
+
+
+def keep_prices(run: Run, centre: Centre, dolls: DollSearch | None) -> None:
+    """Keep the duals of the best bound for the certificate. Those of a user's models are not for it."""
+    bound, k = centre.bound(run.problem.k), run.problem.k
+    with run.lock:
+        if not run.plugins.decides and bound < (run.prices[0].bound(k) if run.prices else np.inf):
+            run.prices = centre, dolls
+
+
+def prove_by_prices(run: Run, centre: Centre, dolls: DollSearch | None = None) -> None:
+    """Prove the bound of duals whose profit is proven, perhaps by these ``dolls``."""
+    keep_prices(run, centre, dolls)
+    run.prove(centre.bound(run.problem.k), "lagrangian")
 
 
 def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:

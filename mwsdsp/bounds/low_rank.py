@@ -95,16 +95,3 @@ def _prove(run: Run, descent: LowRankDescent) -> None:
         if bound < run.bounds.get(SOURCE, run.problem.positive_sum + run.problem.most_bonus):
             run.certificate = certificate
             run.prove(bound, SOURCE)
-
-
-def complete_certificate(run: Run) -> None:
-    """Spend what time is left on the low-rank bound, unless the run has made the most of it."""
-
-    def is_good_enough() -> bool:
-        return min(run.bounds.get(SOURCE, math.inf), run.bounds.get("positive-sum", 0)) <= run.cutoff()
-
-    overtaken = run.closed and min(run.bounds, key=run.bounds.__getitem__) != SOURCE
-    if (run.certificate is None or overtaken) and not is_good_enough():
-        for _ in low_rank_bound(run):
-            if is_good_enough():
-                break

@@ -15,8 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="the matrix; - is standard input")
     add("-k", type=int, required=True, metavar="K", help="the most submatrices to find")
     add("--output", "-o", required=True, metavar="FILE", help="ends in .lp, .mps or, for pricing, .mzn")
-    add("--model", choices=MODELS, default="milp", help="default: milp, in the given --formulation")
+    add("--model", choices=MODELS, help="default: milp, in the given --formulation")
     add("--iteration", type=int, metavar="N", help="the iteration of column generation; default: 1")
+    add("--certificate", metavar="FILE", help="write the pricing problem behind its Lagrangian bound")
     add_config_arguments(parser)
     add_reading_arguments(parser)
     add_preparation_arguments(parser)
@@ -31,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
             args.file,
             args.k,
             args.output,
-            model=args.model,
+            model=args.model or ("pricing" if args.certificate else "milp"),
+            certificate=args.certificate,
             iteration=args.iteration,
             config=config_from(args),
             reading=reading_from(args),

@@ -42,7 +42,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         "--parts",
         type=comma_separated,
         metavar="A,B",
-        help=f"what auto uses; default: {','.join(DEFAULT_PARTS)}; also master",
+        help=f"what auto uses; default: {','.join(DEFAULT_PARTS)}",
     )
     add = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.").add_argument
     for role, job in ROLES.items():

@@ -2,17 +2,32 @@
 
 import argparse
 import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
 
+from mwsdsp.preparation import Preparation
+from mwsdsp.reading import ReadOptions
 from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result
-from mwsdsp.verification import verify
+from mwsdsp.support.checks import flag
+from mwsdsp.support.gaps import relative_gap
+from mwsdsp.verification import DEFAULT_SECONDS, Verdict, verify
+
+#: The seconds between two lines of progress.
+PROGRESS_SECONDS = 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the three files: matrix, result and certificate."""
-    parser.add_argument("matrix", metavar="MATRIX", help="the file that was solved")
-    parser.add_argument("result", metavar="RESULT", help="what --output wrote")
-    parser.add_argument("--certificate", metavar="FILE", help="what --certificate wrote")
+    """Declare the three files, the limit, and the user's models."""
+    add = parser.add_argument
+    add("matrix", metavar="MATRIX", help="the file that was solved")
+    add("result", metavar="RESULT", help="what --output wrote")
+    add("--certificate", metavar="FILE", help="what --certificate wrote")
+    add(
+        "--time-limit", type=float, default=DEFAULT_SECONDS, metavar="S", help=f"default: {DEFAULT_SECONDS:g}"
+    )
+    add("--strict", action="store_true", help="reject a result that states anything which is not verified")
     add = parser.add_argument_group("models", "Also hold the answer against your own models.").add_argument
     add("--pricing-model", metavar="MODEL", help="FILE.mzn or FILE.py:function")
     add("--master", metavar="FILE.py:function", help="as for solve")
@@ -21,27 +36,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pricing-solver", metavar="NAME", help="the solver of a MiniZinc model; default: gecode")
 
 
+def _progress() -> Callable[[str], None]:
+    began = shown = time.monotonic()
+
+    def show(step: str) -> None:
+        nonlocal shown
+        if (now := time.monotonic()) > shown + PROGRESS_SECONDS:
+            shown = now
+            print(f"mwsdsp: checking {step}, time {now - began:.0f} s", file=sys.stderr, flush=True)
+
+    return show
+
+
+def _flags(recorded: dict[str, object], defaults: dict[str, object]) -> Iterator[str]:
+    for name, value in recorded.items():
+        if name != "reader_version" and value != defaults.get(name):
+            values = " ".join(map(str, value)) if isinstance(value, tuple) else value
+            yield flag(name) if value is True else f"{flag(name)} {values}"
+
+
+def _assumed(result: Result) -> Iterator[str]:
+    """What the result itself says about its problem. A bound means nothing without it."""
+    record = result.input
+    read, prepared = (
+        " ".join(_flags(dict(record.get(key, {})), asdict(kind())))
+        for key, kind in (("reading", ReadOptions), ("preparation", Preparation))
+    )
+    yield "the matrix is {} x {}".format(*result.shape) + (f", as read with {read}" if read else ", as read")
+    yield from record.get("notes", ())
+    if "recipe" in record:
+        yield "the weights are those that discover made of it"
+    else:
+        yield f"the weights are its cells after {prepared}" if prepared else "the weights are its cells"
+    if top := record.get("preparation", {}).get("top_rows"):
+        yield f"only the {min(top, result.shape[0])} rows of largest variance may be used"
+    yield f"K is {result.k}, " + (f"and the rules are {result.rules}" if result.rules else "with no rules")
+    yield f"a gap of up to {100 * result.config.get('gap', 0):g}% counts as optimal"
+
+
+def _verified(result: Result, verdict: Verdict) -> Iterator[str]:
+    weight = result.objective - (result.bonus or 0)
+    yield f"{len(result.submatrices)} disjoint submatrices weigh {weight:.10g}"
+    if result.rules:
+        yield "they keep the rules, and their weight is net of any costs"
+    yield from (f"they obey {name}" for name in verdict.models)
+    gap = relative_gap(weight, verdict.verified_bound)
+    yield f"no solution weighs more than {verdict.verified_bound:.10g} ({verdict.verified_by}), a gap of {gap:.4%}"
+    if verdict.optimality_confirmed:
+        yield "they are optimal"
+
+
+def _open(result: Result, verdict: Verdict, has_certificate: bool) -> Iterator[str]:
+    if len(verdict.models) < len(result.user_models):
+        others = " and ".join(name for name in result.user_models if name not in verdict.models)
+        worth = "" if result.bonus is None else f" and are worth {result.objective:.10g} there"
+        yield f"that they obey {others}{worth}; that needs the model as a flag"
+    if not verdict.bound_confirmed:
+        is_certified = result.bound_source in ("low-rank", "lagrangian") and not (
+            result.discovery or result.user_models
+        )
+        need = "its --certificate" if is_certified and not has_certificate else "solving again"
+        need = "a longer --time-limit" if is_certified and verdict.ran_out_of_time else need
+        yield f"the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}"
+    if result.status == "optimal" and not verdict.optimality_confirmed:
+        yield "that they are optimal"
+
+
 def run(args: argparse.Namespace) -> int:
-    """Print what could be verified. The exit status is 1 if the result is rejected."""
+    """Print what was assumed, what was verified, and what was not."""
     result = Result.load(args.result)
-    names = ("pricing_model", "master", "formulation", "data", "pricing_solver")
-    verdict = verify(args.matrix, result, args.certificate, **{name: getattr(args, name) for name in names})
+    names = ("pricing_model", "master", "formulation", "data", "pricing_solver", "time_limit")
+    settings = {name: getattr(args, name) for name in names}
+    verdict = verify(args.matrix, result, args.certificate, progress=_progress(), **settings)
     if not verdict:
         print(f"mwsdsp: {args.result} is rejected: {'; '.join(verdict.faults)}", file=sys.stderr)
         return 1
-    weight = result.objective - (result.bonus or 0)
-    print(f"verified: {len(result.submatrices)} disjoint submatrices weigh {weight:.10g}")
-    print(f"verified: no solution weighs more than {verdict.verified_bound:.10g}")
-    if result.rules:
-        print(f"verified: they keep the rules {result.rules}, and their weight is net of any costs")
-    for name in verdict.models:
-        print(f"verified: they obey {printable(name)}")
-    if len(verdict.models) < len(result.user_models):
-        others = tuple(printable(name) for name in result.user_models if name not in verdict.models)
-        worth = "" if result.bonus is None else f" and are worth {result.objective:.10g} there"
-        print(f"not verified: that they obey {' and '.join(others)}{worth}; that needs the model as a flag")
-    if not verdict.bound_confirmed:
-        has_certificate = result.bound_source == "low-rank" and not result.discovery
-        need = "its --certificate" if has_certificate else "solving again"
-        print(f"not verified: the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}")
-    return 0
+    unproven = list(_open(result, verdict, args.certificate is not None))
+    for kind, lines in (
+        ("assumed", _assumed(result)),
+        ("verified", _verified(result, verdict)),
+        ("not verified", unproven),
+    ):
+        for line in lines:
+            print(f"{kind}: {printable(line)}")
+    return int(args.strict and bool(unproven))

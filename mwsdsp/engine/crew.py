@@ -1,6 +1,8 @@
 """Letting idle threads lend a hand with one large piece of work."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
@@ -8,6 +10,9 @@ from typing import Protocol
 from mwsdsp.engine.tuning import limit_new_thread
 
 IDLE_SECONDS = 0.01
+
+#: Jobs come in series. A helper waits this long for the next, and looks for it so often.
+LINGER_SECONDS, LOOK_SECONDS = 0.015, 3e-4
 
 
 class Job(Protocol):
@@ -25,17 +30,20 @@ class Crew:
 
     def __init__(self) -> None:
         self.job: Job | None = None
-        self.size = 1
+        self.size, self._helped = 1, -math.inf
 
     def is_wanted(self) -> bool:
-        """Whether a helper would find something to do."""
-        return bool((job := self.job) and job.has_work())
+        """Whether a helper would find something to do, now or in a moment."""
+        return bool((job := self.job) and job.has_work()) or time.monotonic() < self._helped + LINGER_SECONDS
 
     def slices(self) -> Iterator[None]:
         """Help for ever."""
         while True:
-            if job := self.job:
+            if (job := self.job) and job.has_work():
                 job.work()
+                self._helped = time.monotonic()
+            else:
+                time.sleep(LOOK_SECONDS)
             yield
 
     @contextmanager

@@ -33,10 +33,6 @@ logger = logging.getLogger("mwsdsp")
 IMPROVEMENT = 1e-13
 
 
-class _Credit(threading.local):
-    gain = 0.0
-
-
 class Run:
     """The state of one solve, in the units of its `Problem`. Any thread may call any method.
 
@@ -75,8 +71,9 @@ class Run:
         self.solution: list[Block] = []
         self.objective = self.bonus = 0.0
         self.pose(problem)
-        self.certificate: Any = None  # What proves the low-rank bound, which only `bounds` reads.
-        self._credit = _Credit()
+        # What proves the low-rank bound and the Lagrangian one. Only `bounds` reads them.
+        self.certificate: Any = None
+        self.prices: Any = None
         self.trace: list[TracePoint] = []
         self.rounds: list[RoundRecord] = []
         self.own: OwnModels | None = None
@@ -127,11 +124,6 @@ class Run:
             allowance(objective + self.problem.offset, self.config.gap), self.problem.step
         )
 
-    def take_gain(self) -> float:
-        """By how much the calling thread has narrowed the gap since it last asked."""
-        gain, self._credit.gain = self._credit.gain, 0.0
-        return gain
-
     def elapsed(self) -> float:
         """The seconds since the moment from which the time limit counts."""
         return time.monotonic() - self.started
@@ -166,7 +158,6 @@ class Run:
                 return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
         with self.lock:
             if self._is_better(value):
-                self._credit.gain += value - self.objective
                 self.solution, self.objective, self.bonus, self.has_solution = kept, value, bonus or 0.0, True
                 self._drop_refuted_bounds()
                 self._record(source)
@@ -182,7 +173,6 @@ class Run:
         bound = self.problem.safe_bound(float(bound)) if bound > 0 or not exact else 0.0
         with self.lock:
             before = self.upper_bound
-            self._credit.gain += max(0.0, before - bound)
             self.bounds[source] = min(bound, self.bounds.get(source, bound))
             self._drop_refuted_bounds()
             if self.upper_bound < before:

@@ -1,34 +1,18 @@
-"""Sharing time and cores among the parts of the default method."""
+"""Running the parts of a method, a slice at a time. `mwsdsp.engine.policy` says how they share the time."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from mwsdsp.engine.policy import TIMING, Aim, Progress
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.tuning import limit_new_thread
 from mwsdsp.kernels import loading
 
-#: A part has paid off when it narrows the gap by this share, or raises the objective by this share.
-PROGRESS, BETTER = 2e-3, 1e-5
-
-#: A part's claim on the time halves once it has gone without progress for this share of the run.
-PATIENCE_SHARE = 0.05
-
-#: With no time limit, the run ends when the solution has not improved, nor the gap shrunk by this share,
-#: for this long, plus so much for each cell, plus half the time that it took to get there.
-STALL_SHARE, STALL_SECONDS, STALL_SECONDS_PER_CELL = 0.03, 0.7, 4e-6
-
-#: A bound can go on shrinking the gap for many minutes, so it may prolong that wait by this much at most.
-PROOF_SECONDS = 8.0
-
 #: The parts that work on the bound until they can do no better.
 BOUNDING_PARTS = ("low-rank", "exact")
-
-#: Finding the solution comes first for this long. After that, a proof keeps its claim while it is fruitless.
-SEARCH_SECONDS = 10.0
 
 IDLE_SECONDS = 0.01
 
@@ -40,29 +24,24 @@ class Part:
     Attributes
     ----------
     weight
-        Its claim on the time while it pays off.
-    interpreted
-        Whether it mostly holds Python's lock, so that two such parts would only hinder each other.
-    is_help
-        Whether it only lends a hand to another part, and so is never done.
-    is_patient
-        Whether its payoff comes all at once, so that a long run does not hold the wait against it.
+        Its share of the time, beside the weights of the other parts.
     is_awaited
         Whether a run with no limit goes on until it is done.
+    runs_alone
+        Whether it holds Python's lock so much that parts beside it would only slow it down.
+    used
+        Its seconds so far, each divided by its claim at the time.
     """
 
     name: str
     slices: Iterator[None]
+    aim: Aim
     weight: float
-    interpreted: bool
     is_due: Callable[[], bool] = lambda: True
     needs_kernels: bool = False
-    is_help: bool = False
-    is_patient: bool = False
     is_awaited: bool = False
-    debt: float = 0.0
-    fruitless: float = 0.0
-    gain: float = 0.0
+    runs_alone: bool = False
+    used: float = 0.0
     busy: bool = False
     done: bool = False
 
@@ -76,103 +55,81 @@ class Part:
             self.done = next(self.slices, self) is self
 
 
+def loading_part(run: Run) -> Part:
+    """The part that loads the kernels, or has them compiled."""
+
+    def load() -> Iterator[None]:
+        loading.load(run.deadline.within(0))
+        yield from ()
+
+    return Part("kernels", load(), Aim.BOUND, 100.0, runs_alone=True)
+
+
+def helping_parts(run: Run, lanes: int, weight: float) -> list[Part]:
+    """The parts by which the other lanes lend a hand with exact pricing."""
+    run.crew.size = lanes
+    return [Part("exact", run.crew.slices(), Aim.HELP, weight, run.crew.is_wanted) for _ in range(lanes - 1)]
+
+
 class _Scheduler:
-    """Each lane takes the free part with the least debt. Fruitless parts run up debt faster."""
+    """Each lane takes the free part that has used the least of its share."""
 
     def __init__(self, run: Run, parts: list[Part]) -> None:
         self._run, self._parts, self._lock = run, parts, threading.Lock()
-        self._began = self._improved = self._progressed = self._tightened = time.monotonic()
-        self._objective, self._gap, self._bound = 0.0, math.inf, math.inf
-        self._needs_kernels = any(part.needs_kernels for part in parts)
+        self.progress = Progress(run)
         self.reason: str | None = None
 
     def _take(self) -> Part | None:
         with self._lock:
-            self._check_progress()
-            blocked = any(part.busy and part.interpreted for part in self._parts)
-            ready = [part for part in self._parts if not part.done and part.is_ready()]
-            # A part that had to wait starts level with the others, not with all that time to its credit.
-            level = min((part.debt for part in ready), default=0.0)
-            for part in self._parts:
-                part.debt = part.debt if part in ready else max(part.debt, level)
-            free = [part for part in ready if not part.busy and not (blocked and part.interpreted)]
-            if chosen := min(free, key=lambda part: part.debt, default=None):
+            left = [part for part in self._parts if not part.done]
+            self._watch(left)
+            if any(part.busy and part.runs_alone for part in left):
+                return None
+            ready = [part for part in left if part.is_ready()]
+            chosen = min((part for part in ready if not part.busy), key=lambda part: part.used, default=None)
+            if chosen:
                 chosen.busy = True
+                # A part that waits, or wants more than one lane can give, saves up little time for later.
+                for part in left:
+                    part.used = max(part.used, chosen.used - TIMING.credit)
             return chosen
 
-    def _check_progress(self) -> None:
-        now, run = time.monotonic(), self._run
-        objective, bound = run.objective, run.upper_bound
-        if self._needs_kernels and not loading.is_loaded():
-            self._began = self._improved = self._progressed = now
-        if improved := objective > self._objective * (1 + BETTER):
-            self._objective, self._improved = objective, now
-        if improved or bound - objective < self._gap * (1 - STALL_SHARE):
-            self._gap, self._progressed = bound - objective, now
-        if bound < self._bound:
-            self._bound, self._tightened = bound, now
-        is_overdue = now > self._stalls_at(self._improved) + PROOF_SECONDS
-        stalled = is_overdue or now > self._stalls_at(self._progressed)
+    def _watch(self, left: list[Part]) -> None:
+        if any(part.needs_kernels for part in left) and not loading.is_loaded():
+            self.progress.restart()
+        self.progress.observe()
         # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
-        # Asked for alone, the bound runs to its end.
-        bounding = any(part.name == "low-rank" and not part.done for part in self._parts)
-        awaited = bounding and ((run.certificate is None and not is_overdue) or len(self._parts) == 1)
-        awaited = awaited or any(part.is_awaited and not part.done for part in self._parts)
-        if all(part.done or part.is_help for part in self._parts) or (
-            stalled and not awaited and not run.config.time_limit
-        ):
+        awaits_bound = self._run.certificate is None and any(part.name == "low-rank" for part in left)
+        has_stalled = self.progress.has_stalled(awaits_bound) and not any(part.is_awaited for part in left)
+        if has_stalled or all(part.aim is Aim.HELP for part in left):
             self.reason = "stalled"
 
-    def _stalls_at(self, progressed: float) -> float:
-        patience = STALL_SECONDS + STALL_SECONDS_PER_CELL * self._run.problem.weights.size
-        return progressed + patience + (progressed - self._began) / 2
-
-    def note_tightening(self) -> None:
-        """If the bound fell in the second half of the run, mark the parts that had more to do on it."""
-        if self._tightened > (self._began + time.monotonic()) / 2:
-            for part in self._parts:
-                if part.name in BOUNDING_PARTS and not (part.done or part.is_help):
-                    self._run.count("parts", part.name, calls=0, seconds=0, tightening=1)
-
-    def _settle(self, part: Part, seconds: float, objective_before: float) -> None:
-        run = self._run
-        with self._lock:
-            gain = run.take_gain()
-            part.gain += gain
-            part.fruitless += seconds
-            improved = gain > 0 and run.objective > objective_before * (1 + BETTER)
-            if (
-                improved
-                or (part.is_patient and run.elapsed() > SEARCH_SECONDS)
-                or part.gain > PROGRESS * (run.upper_bound - run.objective)
-            ):
-                part.gain = part.fruitless = 0.0
-            part.debt += seconds * (1 + part.fruitless / (PATIENCE_SHARE * run.elapsed() + 0.1)) / part.weight
-            part.busy = False
-
     def lane(self) -> None:
-        run = self._run
         try:
-            while not run.over and self.reason is None:
+            while not self._run.over and self.reason is None:
                 if (part := self._take()) is None:
                     time.sleep(IDLE_SECONDS)
                     continue
-                start, objective = time.monotonic(), run.objective
-                part.advance(run)
-                self._settle(part, time.monotonic() - start, objective)
+                start = time.monotonic()
+                part.advance(self._run)
+                with self._lock:
+                    part.used += (time.monotonic() - start) / self.progress.claim(part.aim, part.weight)
+                    part.busy = False
         except BaseException:
             self.reason = "failed"
             raise
 
 
-def run_by_payoff(run: Run, parts: list[Part], lanes: int) -> str:
+def run_in_lanes(run: Run, parts: list[Part], lanes: int) -> str:
     """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
     scheduler = _Scheduler(run, parts)
     with ThreadPoolExecutor(lanes, initializer=limit_new_thread) as threads:
         for lane in [threads.submit(scheduler.lane) for _ in range(lanes)]:
             lane.result()
-    if scheduler.reason == "stalled":
-        scheduler.note_tightening()
+    if scheduler.reason == "stalled" and scheduler.progress.is_tightening:
+        for part in parts:
+            if part.name in BOUNDING_PARTS and part.aim is Aim.BOUND and not part.done:
+                run.count("parts", part.name, calls=0, seconds=0, tightening=1)
     return scheduler.reason or "time_limit"
 
 

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mwsdsp.blocks import Floats, memberships
-from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.working_set import Steering, WorkingSet
+from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.posing import Prices, base_prices, posed
 from mwsdsp.pricing.problem import PricingProblem
 
@@ -184,10 +185,10 @@ class DualDescent:
             pricing, threshold=float(pricing.values(working.sets[:50]).max(initial=centre.prices.block))
         )
 
-        def take(profit: float) -> None:
+        def take(profit: float, dolls: DollSearch | None) -> None:
             if (bound := (proven := replace(centre, profit=profit)).bound(run.problem.k)) < self.bound:
                 self.best, self.bound = proven, bound
-                run.prove(bound, "lagrangian")
+                prove_by_prices(run, proven, dolls)
 
         blocks = yield from self._prover.price(
             pricing, take, slices, (run.upper_bound - centre.refund) / run.problem.k + centre.prices.block

@@ -5,7 +5,9 @@ from collections.abc import Callable, Generator
 from dataclasses import replace
 
 from mwsdsp.blocks import Block, Mask
+from mwsdsp.engine.policy import Pace
 from mwsdsp.engine.run import Run
+from mwsdsp.pricing.dolls import DollSearch, fitting_work, least_work
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.listing import list_column_sets
 from mwsdsp.pricing.problem import PricingProblem
@@ -21,11 +23,8 @@ MOST_SOLVER_CELLS = 1000
 #: Exact pricing is cheap if it takes no more slices than this.
 CHEAP_SLICES = 8
 
-#: The share of the cores that a proof can count on, and how far its estimate of the work may fall short.
-CORE_SHARE, UNDERESTIMATE = 0.8, 1.5
-
-#: The seconds that the default method gives one proof when there is no time limit.
-UNLIMITED_SECONDS = 8.0
+#: Takes a bound on the profit, and any dolls behind it.
+Take = Callable[[float, DollSearch | None], object]
 
 
 def enumerates(run: Run) -> bool:
@@ -40,8 +39,8 @@ class Prover:
     ----------
     is_cheap, is_tight
         Whether the last pricing took next to no time, and whether it proved the best profit itself.
-    seconds_needed
-        About how long it would have taken to be tight.
+    pace
+        That of the last pricing, which knows how long it would have taken to be tight.
     """
 
     def __init__(self, run: Run, patience: float) -> None:
@@ -50,57 +49,47 @@ class Prover:
         self.is_compiled = enumerates(run)
         self.stage = "enumeration" if self.is_compiled else "whole"
         self.is_cheap = self.is_tight = True
-        self.seconds_needed = 0.0
+        self.pace = Pace(run, patience == math.inf)
+        if self.is_compiled and run.menu is None:
+            rows, columns = run.problem.shape
+            self.pace.expect_at_least(
+                least_work(rows, columns, run.problem.rules.max_columns), fitting_work(rows, columns)
+            )
 
-    def _wall_seconds(self, slice_seconds: float) -> float:
-        """How long an estimated slice takes, with all threads on it."""
-        return UNDERESTIMATE * slice_seconds / (CORE_SHARE * self._run.crew.size)
-
-    def seconds_left(self) -> float:
-        """The time that a proof may still take."""
-        config, left = self._run.config, self._run.deadline.remaining()
-        if config.iterations:
-            return math.inf
-        return left if config.time_limit or self._patience == math.inf else min(left, UNLIMITED_SECONDS)
-
-    def enumeration(self, problem: PricingProblem, best_only: bool, slices: float = math.inf) -> Enumeration:
+    def enumeration(
+        self, problem: PricingProblem, best_only: bool, slices: float = math.inf, ceiling: float = math.inf
+    ) -> Enumeration:
         """An enumeration that fits itself to so many ``slices``, and to the time left."""
+        pace = self.pace.next(slices, ceiling)
+        self.pace = pace if best_only else self.pace
+        return Enumeration(problem, best_only, self._run.crew, pace)
 
-        def allowance(slice_seconds: float, spent: float) -> float:
-            return min(slices - spent, self.seconds_left() / self._wall_seconds(slice_seconds or 1))
-
-        return Enumeration(problem, best_only, self._run.crew, allowance)
-
-    def follow(
-        self, enumeration: Enumeration, take: Callable[[float], object]
-    ) -> Generator[None, None, None]:
+    def follow(self, enumeration: Enumeration, take: Take) -> Generator[None, None, None]:
         """Run an enumeration of the best set, and pass each bound that it proves to ``take``."""
         count, bound = 0, math.inf
         for _ in enumeration.slices():
             count += 1
             if enumeration.bound < bound:
-                take(bound := enumeration.bound)
-            self.seconds_needed = enumeration.work * self._wall_seconds(enumeration.slice_seconds)
+                take(bound := enumeration.bound, enumeration.dolls)
             yield
-        take(enumeration.bound)
+        take(enumeration.bound, enumeration.dolls)
         self.is_tight = enumeration.complete
         self.is_cheap = self.is_tight and count <= CHEAP_SLICES
 
     def price(
-        self, problem: PricingProblem, take: Callable[[float], object], slices: float, ceiling: float
+        self, problem: PricingProblem, take: Take, slices: float, ceiling: float
     ) -> Generator[None, None, list[Block]]:
         """Return the best candidates, and pass each bound on their profit to ``take``.
 
         With too few ``slices`` for the best bound, only one below the ``ceiling`` is worth seeking.
         """
         if self.is_compiled:
-            enumeration = self.enumeration(problem, True, slices)
-            enumeration.ceiling = ceiling
+            enumeration = self.enumeration(problem, True, slices, ceiling)
             yield from self.follow(enumeration, take)
             return list(enumeration.priced().candidates)
         problem = replace(problem, deadline=problem.deadline.within(self._patience))
         priced = StagedPricer(self._run, ["whole"]).price(problem)
-        take(priced.bound)
+        take(priced.bound, None)
         self.is_tight = priced.bound < math.inf
         return list(priced.candidates)
 

@@ -24,12 +24,6 @@ COMBINED_SETS, COMBINING_SLICES = 40, 5
 #: A proof between two descents may take as many slices as the descents so far, and these.
 TRIAL_SLICES = 20
 
-#: With a proof that needs this many times the time left, descending is of no use.
-HOPELESS = 20
-
-#: The full proof starts before it would need more than this share of the time left.
-PROOF_SHARE = 0.4
-
 
 def _deepen(run: Run, prover: Prover, centre: Centre, bound: float) -> Iterator[None]:
     """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
@@ -45,17 +39,7 @@ def _deepen(run: Run, prover: Prover, centre: Centre, bound: float) -> Iterator[
 
 def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
     """Note what more time would prove, for the case that the run ends without it."""
-    run.prospect = None if prover.is_tight else (descent.estimate, run.elapsed() + prover.seconds_needed)
-
-
-def _is_proof_due(run: Run, prover: Prover, estimate: float, descent_seconds: float) -> bool:
-    """Whether a full proof would close the gap, is cheap beside the work so far, or cannot wait."""
-    if estimate <= run.cutoff():
-        return True
-    if run.config.iterations:
-        return False
-    is_late = 2 * descent_seconds + prover.seconds_needed / PROOF_SHARE > prover.seconds_left()
-    return is_late or prover.seconds_needed < PROOF_SHARE * run.elapsed()
+    run.prospect = None if prover.is_tight else (descent.estimate, run.elapsed() + prover.pace.seconds_needed)
 
 
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
@@ -67,7 +51,9 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
             work += 1
             yield
         hoped, is_final = descent.estimate, doublings == MOST_DESCENTS - 1
-        is_due = doublings > 1 and _is_proof_due(run, prover, hoped, run.elapsed() - began)
+        is_due = (hoped <= run.cutoff() and doublings > 0) or prover.pace.is_proof_due(
+            run.elapsed() - began, doublings > 1
+        )
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
             sets = descent.working.sets[:COMBINED_SETS]
             yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
@@ -78,8 +64,7 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
             yield from descent.prove(math.inf if is_full else TRIAL_SLICES + work // 2)
             _advise(run, prover, descent)
         yield
-        is_hopeless = not prover.is_compiled or prover.seconds_needed > HOPELESS * prover.seconds_left()
-        if is_hopeless and not prover.is_tight:
+        if not prover.is_tight and (prover.pace.is_hopeless or not prover.is_compiled):
             return
         # If pricing found a much better set, the descent had settled too early.
         surprise = descent.estimate - hoped * (1 + 1e-9)

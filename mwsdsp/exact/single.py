@@ -5,8 +5,12 @@ from collections.abc import Generator
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
+from mwsdsp.bounds.lagrangian import Centre, keep_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import MOST_SOLVER_CELLS, Prover
+from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
@@ -37,9 +41,10 @@ class _Single:
         )
         self.problem: PricingProblem = replace(plain, row_prices=plain.row_prices - self._discount)
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, dolls: DollSearch | None = None) -> None:
         """Take note of a bound on the profit of any block."""
         run = self._run
+        keep_prices(run, Centre(np.zeros(run.problem.shape), bound - self._discount), dolls)
         run.prove(
             run.problem.k * max(bound - self._discount - run.problem.fees.block, 0),
             "lagrangian",
@@ -103,6 +108,6 @@ def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, s
         )
         yield
     reason = single.take(enumeration.priced())
-    run.prospect = None if prover.is_tight else (run.objective, run.elapsed() + prover.seconds_needed)
+    run.prospect = None if prover.is_tight else (run.objective, run.elapsed() + prover.pace.seconds_needed)
     run.record_round(None, 0, "enumeration")
     return reason if prover.is_tight else "stalled"

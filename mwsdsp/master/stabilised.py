@@ -1,4 +1,4 @@
-"""Column generation with smoothed duals, for the default method and for branch-and-price."""
+"""Column generation with smoothed duals, for `cg` and for branch-and-price."""
 
 import math
 from collections.abc import Sequence

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from mwsdsp.blocks import Block, Indices
-from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
@@ -152,9 +152,7 @@ class _ColumnGeneration:
         asked = {"threshold": relaxation.threshold, "limit": iteration, "hints": hints}
         pricing = posed(run, profits, relaxation.prices, deadline=budget, rng=self._rng, **asked)
         priced = self._candidates(pricing, relaxation)
-        run.prove(
-            Centre(relaxation.duals, priced.bound, relaxation.prices).bound(run.problem.k), "lagrangian"
-        )
+        prove_by_prices(run, Centre(relaxation.duals, priced.bound, relaxation.prices))
         if run.plugins.observer:
             groups = np.array(pool.group_of, np.intp)
             new = [block for block in priced.candidates if block not in pool]
@@ -167,7 +165,6 @@ class _ColumnGeneration:
         run = self._run
         if steadied := self._steadied:
             found = steadied.price(relaxation, pricing.deadline)
-            run.prove(steadied.bound, "lagrangian")
             self._stage = steadied.pricer.last_stage
             if found:
                 return Priced(found)

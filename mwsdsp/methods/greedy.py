@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from mwsdsp.blocks import Block
+from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.posing import posed
+from mwsdsp.pricing.posing import base_prices, posed
 from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
 from mwsdsp.support.deadline import Deadline
 
@@ -30,7 +31,7 @@ def greedy_blocks(
             patience = run.deadline.within(2 * PATIENCE_SECONDS)
             priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
         if not blocks:
-            run.prove(problem.k * max(priced.bound - problem.fees.block, 0), "lagrangian")
+            prove_by_prices(run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, base_prices(run)))
         if not priced.candidates:
             break
         blocks.append(next(iter(priced.candidates)))

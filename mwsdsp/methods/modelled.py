@@ -9,9 +9,10 @@ from typing import Any
 
 from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.plugins import Plugins
+from mwsdsp.engine.policy import Aim
 from mwsdsp.engine.problem import Problem
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.scheduling import Part, run_by_payoff, run_in_rounds
+from mwsdsp.engine.scheduling import Part, helping_parts, loading_part, run_in_lanes, run_in_rounds
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.exact.prover import MOST_SOLVER_CELLS
@@ -26,6 +27,9 @@ from mwsdsp.search.warm_start import SLICES
 
 #: The share of the time for a first solution from a restricting pricer.
 START_SHARE = 0.2
+
+#: The seconds of search for a good start, before a solver that is slow to call gets to mend it.
+SEARCH_SECONDS = 1.5
 
 #: The most column sets in a menu.
 MENU_SIZE = 20_000
@@ -93,58 +97,49 @@ def _search(run: Run, lane: int, attempt: int) -> Iterator[None]:
     return Repairer(run, lane * MOST_FAILURES + attempt).slices()
 
 
-def _load(run: Run) -> Iterator[None]:
-    loading.load(run.deadline.within(0))
-    yield from ()
-
-
 def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
-    conditions, wanted = run.conditions, run.config.parts
+    conditions, wanted, began = run.conditions, run.config.parts, run.elapsed()
     assert conditions
-    is_alone = bool(run.plugins.pricer)  # A user's pricer need not expect two threads.
-    began = run.elapsed()
-    is_small = run.problem.weights.size <= MOST_SOLVER_CELLS
-    patience = math.inf if is_small or run.plugins.pricer else patience
+    if run.problem.weights.size <= MOST_SOLVER_CELLS or run.plugins.pricer:
+        patience = math.inf
 
-    def part(name: str, start: Callable[[int], Iterator[None]], weight: float, **more: Any) -> Part:
-        return Part(name, _surviving(run, name, start), weight, is_alone, **more)
-
-    def has_searched() -> bool:
-        return len(run.suggestions) == run.suggestions.maxlen or bool(
-            run.suggestions and run.elapsed() > began + 1
-        )
+    def part(name: str, start: Callable[[int], Iterator[None]], aim: Aim, weight: float, **more: Any) -> Part:
+        return Part(name, _surviving(run, name, start), aim, weight, **more)
 
     def can_start() -> bool:
         return bool(run.suggestions) or loading.is_loaded()
 
-    parts = [
-        part("bare", lambda _: _relax(run, patience), 3.0, is_patient=True),
-        Part("kernels", _load(run), 100.0, True),
-    ]
+    def has_searched() -> bool:
+        return bool(run.suggestions) and (
+            bool(run.config.iterations) or run.elapsed() > began + SEARCH_SECONDS
+        )
+
+    parts = [part("bare", lambda _: _relax(run, patience), Aim.BOUND, 4.0), loading_part(run)]
     if "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
-        parts += [
-            part("search", partial(_search, run, lane), 1.0 if lane else 4.0, is_due=can_start)
-            for lane in range(lanes)
-        ]
+        for lane in range(lanes):
+            parts.append(
+                part(
+                    "search",
+                    partial(_search, run, lane),
+                    Aim.SOLUTION,
+                    0.3 if lane else 4.0,
+                    is_due=can_start,
+                )
+            )
     if run.plugins.minizinc and not conditions.knows_each:
         parts.append(
-            part("solver", lambda _: SolverRepairer(run).slices(), 8.0, is_due=has_searched, is_patient=True)
+            part("solver", lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, 16.0, is_due=has_searched)
         )
     if not conditions.knows_together:
         from mwsdsp.master.variations import vary
 
-        parts.append(part("variations", lambda _: vary(run), 4.0))
+        parts.append(part("variations", lambda _: vary(run), Aim.SOLUTION, 16.0))
     if "low-rank" in wanted:
-        parts.append(Part("low-rank", low_rank_bound(run), 0.5, is_alone))
+        parts.append(Part("low-rank", low_rank_bound(run), Aim.BOUND, 0.5))
     if "exact" in wanted or run.config.method == "bnp":
-        settings = {"is_patient": True, "is_awaited": patience == math.inf, "needs_kernels": True}
-        parts.append(part("exact", lambda _: _prove(run, patience), 4.0, **settings))
-    run.crew.size = lanes
-    helpers = (
-        Part("exact", run.crew.slices(), 4.0, False, run.crew.is_wanted, is_help=True)
-        for _ in range(lanes - 1)
-    )
-    return [*parts, *helpers]
+        settings = {"is_awaited": patience == math.inf, "needs_kernels": True}
+        parts.append(part("exact", lambda _: _prove(run, patience), Aim.BOUND, 6.0, **settings))
+    return [*parts, *helping_parts(run, lanes, 6.0)]
 
 
 def under_models(run: Run, patience: float) -> str:
@@ -152,5 +147,7 @@ def under_models(run: Run, patience: float) -> str:
     if rounds := run.config.iterations:
         loading.load(run.deadline)
         return run_in_rounds(run, _parts(run, math.inf, 1), rounds)
-    lanes = run.config.threads or 1
-    return run_by_payoff(run, _parts(run, patience, lanes), lanes)
+    lanes = (
+        1 if run.plugins.pricer else run.config.threads or 1
+    )  # A user's pricer need not expect two threads.
+    return run_in_lanes(run, _parts(run, patience, lanes), lanes)

@@ -24,9 +24,10 @@ def doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any]:
     # The order of the model's own search.
     order = np.argsort(np.array(data.get("col_price", 0)) - np.maximum(profits, 0).sum(axis=0), kind="stable")
     columns = np.ascontiguousarray(profits.T[order])
-    search = DollSearch(
-        kernels, Relaxed(columns, np.zeros(rows), np.zeros(count), 0, order, 1, count, count), 0, Crew()
+    relaxed = Relaxed(
+        columns, np.zeros(rows), np.zeros(count), 0, order, 1, count, count, np.ones(rows, bool)
     )
+    search = DollSearch(kernels, relaxed, 0, Crew())
     for _ in search.build(until=depths[0]):
         if deadline.expired():
             break

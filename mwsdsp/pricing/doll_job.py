@@ -13,6 +13,9 @@ from mwsdsp.kernels.states import Dolls, DollWalk, Finds, Guard, Ranges
 #: Rows times nodes in one call of the kernel, some 10 ms, and what a node costs beyond its rows.
 SLICE_WORK, NODE_OVERHEAD = 1.5e8, 150
 
+#: A branch may turn out to be tiny, so several are kept ready for other threads.
+SPARE_WALKS, BURSTS_PER_SLICE = 4, 4
+
 #: The sets that one call may report, and the calls whose sets may wait to be weighed.
 BATCH, MOST_WAITING = 128, 16
 
@@ -52,15 +55,21 @@ class DollJob:
             self.floor = max(self.floor, floor)
 
     def work(self) -> None:
-        """Continue a waiting walk for one slice. If no other is waiting then, split it."""
+        """Work for one slice, in bursts, so that a thread with nothing to do soon gets a branch."""
+        for _ in range(BURSTS_PER_SLICE):
+            self._walk(
+                int(SLICE_WORK / BURSTS_PER_SLICE / (self._dolls.columns.shape[1] + NODE_OVERHEAD)) + 1
+            )
+
+    def _walk(self, most: int) -> None:
+        """Continue a waiting walk for up to ``most`` nodes. Split it if few others are waiting."""
         with self._lock:
             if not self.has_work():
                 return
             walk, ranges = self._waiting.pop()
             self._busy += 1
-        count, rows = self._dolls.columns.shape
+        count = len(self._dolls.columns)
         finds = Finds(np.array([self.floor], float), np.zeros((BATCH, count), bool), np.zeros(1, np.int64))
-        most = int(SLICE_WORK / (rows + NODE_OVERHEAD)) + 1
         began = time.monotonic()
         nodes = self._kernels.search_dolls(
             self._dolls, walk, self._guard, ranges, finds, self._solves_doll, most
@@ -70,7 +79,7 @@ class DollJob:
             self.seconds += time.monotonic() - began
             if finds.seen[0]:
                 self.found.append(finds.sets[: finds.seen[0]])
-            if walk.height[0] > 1 and not self._waiting:
+            while walk.height[0] > 1 and len(self._waiting) < SPARE_WALKS:
                 self._waiting.append((walk.split(), Ranges(*(each.copy() for each in ranges))))
             if walk.height[0]:
                 self._waiting.append((walk, ranges))

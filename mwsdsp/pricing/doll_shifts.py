@@ -13,14 +13,17 @@ from mwsdsp.pricing.frontier import Frontier
 #: The mean guessed shift as a share of the rows' mean positive sum over the remaining columns.
 SHIFT = 0.15
 
-#: The steps at each depth, each as a share of a row's deviation, and how often new sets are sought.
-STEPS, RATE, RENEWAL_STEPS = 8, 0.3, 4
+#: A step as a share of a row's deviation, and how often new sets are sought.
+RATE, RENEWAL_STEPS = 0.3, 4
 
 #: The temperature of the soft maximum over the sets, and a lead that every node is given, by the floor.
 TEMPERATURE, LEAST_LEAD = 0.02, 0.005
 
 #: The nodes that are followed, those that give the slope, and the fewest that go on to the next depth.
 NODES, BATCH, FEWEST_NODES = 250, 128, 20
+
+#: A search that is worth a fit has no use for dolls above this depth, where all nodes can be followed.
+FIRST_DEPTH = 8
 
 #: The best sets that are kept, those that are made anew, and the columns that change in a shaken one.
 KEPT_SETS, NEW_SETS, SHAKEN = 48, 32, 2.5
@@ -69,7 +72,13 @@ class BestSets:
 
 
 def fitted_shifts(
-    columns: Floats, start: Floats, prices: Floats, most: int, floor: float, rng: np.random.Generator
+    columns: Floats,
+    start: Floats,
+    prices: Floats,
+    most: int,
+    floor: float,
+    steps: int,
+    rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Yield the shifts of each depth from 1 on, for a search above ``floor``.
 
@@ -86,10 +95,13 @@ def fitted_shifts(
     for depth in range(1, len(columns)):
         nodes.branch(columns[depth - 1], prices[depth - 1])
         shifts = guessed[depth] + change
+        if depth < FIRST_DEPTH:
+            yield guessed[depth]
+            continue
         leads = nodes.shares(shifts) + best.renew(depth, shifts) - floor
         worth = nodes.weights * (np.maximum(leads, 0) + LEAST_LEAD * unit)
         batch = nodes.sums[rng.choice(len(worth), BATCH, p=worth / worth.sum())]
-        for step in range(1, STEPS + 1):
+        for step in range(1, steps + 1):
             values = best.values(shifts)
             shares = np.exp((values - values.max()) / (TEMPERATURE * unit))
             slope = np.count_nonzero(batch > -shifts, axis=0) / BATCH

@@ -9,8 +9,9 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask
-from mwsdsp.engine.crew import Crew
+from mwsdsp.blocks import Floats, Indices, Mask
+from mwsdsp.engine.crew import LOOK_SECONDS, Crew
+from mwsdsp.engine.policy import TIMING, Care
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk, Guard
 from mwsdsp.pricing.doll_job import NODE_OVERHEAD, SLICE_WORK, DollJob
@@ -23,11 +24,8 @@ LEAST, MOST = np.iinfo(np.int16).min, np.iinfo(np.int16).max
 #: More rows could overflow a 32-bit total.
 MOST_ROWS = 500_000
 
-#: A doll is solved to within this share of the floor.
-SLACK = 0.007
-
-#: The slack doubles each time that a doll has used this share of its neighbours' nodes, or at least so many.
-BUDGET, LEAST_BUDGET = 0.5, 50_000
+#: A doll's slack does not double before this many nodes.
+LEAST_BUDGET = 50_000
 
 #: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
 NODES_PER_PREFIX = 1.0
@@ -39,13 +37,10 @@ SAMPLE, SAMPLE_CELLS = (200, 8000), 6e5
 FITTING_NODES = 40_000
 
 #: How the cost of a doll is taken to grow with each column at least, and the last search beside all dolls.
-LEAST_GROWTH, SEARCH_PER_DOLLS = 1.12, 1.5
+DOLL_GROWTH, SEARCH_PER_DOLLS = 1.08, 1.5
 
-#: At that growth, a search has this many nodes before its first column.
-FIRST_NODES = 1000
-
-#: The seconds of a slice, until one has been timed.
-SLICE_SECONDS = 0.025
+#: A whole search has at least this many nodes, times this for each column.
+FIRST_NODES, LEAST_GROWTH = 1000, 1.12
 
 
 def least_work(rows: int, columns: int, most: int | None) -> float:
@@ -54,11 +49,19 @@ def least_work(rows: int, columns: int, most: int | None) -> float:
     return min(FIRST_NODES * LEAST_GROWTH ** min(columns, 1000), small) * (rows + NODE_OVERHEAD) / SLICE_WORK
 
 
+def fitting_work(rows: int, columns: int) -> float:
+    """The slices that fitting the shifts takes."""
+    return FITTING_NODES * columns * (rows + NODE_OVERHEAD) / SLICE_WORK
+
+
 class DollSearch:
     """First `build` the dolls, then `search` above a floor. A long search pays for a `fit` before both."""
 
-    def __init__(self, kernels: Kernels, relaxed: Relaxed, floor: float, crew: Crew) -> None:
-        self._kernels, self._relaxed, self._crew = kernels, relaxed, crew
+    def __init__(
+        self, kernels: Kernels, relaxed: Relaxed, floor: float, crew: Crew, care: Care = TIMING.care
+    ) -> None:
+        self._care = care
+        self._kernels, self.relaxed, self._crew = kernels, relaxed, crew
         count, rows = relaxed.columns.shape
         highest = (np.maximum(relaxed.columns, 0).sum(axis=0) + np.maximum(relaxed.start, 0)).max(initial=0)
         self._scale = (MOST - count - 1) / (max(highest, np.abs(relaxed.prices).sum() * 1e-8) or 1.0)
@@ -80,18 +83,18 @@ class DollSearch:
             shifted=shifted,
             least=relaxed.least,
             most=relaxed.most,
-            slack=max(0, int(SLACK * self._whole(floor))),
+            slack=max(0, int(care.slack * self._whole(floor))),
             guarded=relaxed.order[: relaxed.guarded].astype(np.int64),
         )
         self._guard = relaxed.propagator.guard if relaxed.propagator else Guard.none(0)
         self._rng = np.random.default_rng(0)
         self._costs: list[int] = []
-        self._seconds, self._nodes = SLICE_SECONDS, 0
+        self._seconds, self._nodes = TIMING.slice_seconds, 0
         self.depth = count
 
     def _whole(self, floor: float) -> int:
         """The highest integer value that does not beat ``floor``."""
-        return math.floor(min(max((floor - self._relaxed.refund) * self._scale, -UNKNOWN), UNKNOWN))
+        return math.floor(min(max((floor - self.relaxed.refund) * self._scale, -UNKNOWN), UNKNOWN))
 
     def _run(self, job: DollJob, take: Callable[[Mask], float] | None = None) -> Iterator[None]:
         """Work on ``job`` with the crew's help, and yield after each slice but the last."""
@@ -101,10 +104,10 @@ class DollSearch:
                 if job.has_work():
                     job.work()
                 elif not job.found:
-                    time.sleep(1e-3)  # A helper holds the last walk.
+                    time.sleep(LOOK_SECONDS)  # A helper holds the last walk.
                 done = job.is_done()
                 while take and job.found:
-                    job.raise_floor(self._whole(take(self._relaxed.restored(job.found.popleft()))))
+                    job.raise_floor(self._whole(take(self.relaxed.restored(job.found.popleft()))))
                 if done:
                     return
                 yield
@@ -123,7 +126,7 @@ class DollSearch:
 
     def fitting_work(self) -> float:
         """The slices that `fit` takes."""
-        return self.work_of(FITTING_NODES * len(self._cells))
+        return fitting_work(len(self._start), len(self._cells))
 
     def fit(self, floor: float) -> Iterator[None]:
         """Fit the shifts to a search above ``floor``. The dolls must then be built again."""
@@ -131,7 +134,10 @@ class DollSearch:
         dolls.shifted[:count], self.depth, self._costs = UNKNOWN, count, []
         aim = self._whole(floor) - dolls.slack
         for depth, shifts in enumerate(
-            fitted_shifts(self._cells, self._start, dolls.prices, dolls.most, aim, self._rng), 1
+            fitted_shifts(
+                self._cells, self._start, dolls.prices, dolls.most, aim, self._care.fitting_steps, self._rng
+            ),
+            1,
         ):
             self._shifts[depth], dolls.floors[depth] = shifts, -shifts
             if depth % math.ceil(1 / self.work_of(FITTING_NODES)) == 0:
@@ -146,6 +152,18 @@ class DollSearch:
         shifts = self._shifts[depth]
         return shifts / self._scale, float(self._dolls.shifted[depth] - shifts.sum()) / self._scale
 
+    def solved(self) -> tuple[Indices, Floats, Floats]:
+        """The depths of all dolls that are built, their shifts on every row, and their two values."""
+        depths, alive = np.arange(self.depth, len(self._cells)), self.relaxed.alive
+        shifts, values = np.zeros((len(depths), len(alive))), np.zeros((len(depths), 2))
+        for place, depth in enumerate(depths):
+            own, value = self.doll(depth)
+            shifts[place, alive], values[place] = (
+                own[: alive.sum()],
+                (self._dolls.plain[depth] / self._scale, value),
+            )
+        return depths, shifts, values
+
     def build(self, until: int | None = None) -> Generator[None, None, None]:
         """Solve the dolls from the last column up: ``until`` a depth, or else while that pays."""
         dolls, rows = self._dolls, len(self._start)
@@ -153,7 +171,7 @@ class DollSearch:
         unpaid = 0.0
         while self.depth > (until or 1) and (until or self._pays()):
             depth, nodes = self.depth - 1, 0
-            budget = max(LEAST_BUDGET, BUDGET * float(np.median([0, *self._costs[-6:]])))
+            budget = max(LEAST_BUDGET, self._care.budget * float(np.median([0, *self._costs[-6:]])))
             for bounds, shift, sets in zip(
                 (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
             ):
@@ -189,7 +207,7 @@ class DollSearch:
         for depth in range(self.depth, 0, -1):
             if cost >= NODES_PER_PREFIX * 2.0 ** min(depth, 200):
                 break
-            total, cost = total + cost, cost * LEAST_GROWTH
+            total, cost = total + cost, cost * DOLL_GROWTH
         return self.work_of(total * (1 + SEARCH_PER_DOLLS))
 
     def search_work(self, floor: float) -> float:
@@ -201,7 +219,7 @@ class DollSearch:
             sample.branch(column, price)
             shifts = self._shifts[depth]
             leads = sample.shares(shifts) + (dolls.shifted[depth] - shifts.sum() - whole)
-            if depth <= len(dolls.guarded) and (propagator := self._relaxed.propagator):
+            if depth <= len(dolls.guarded) and (propagator := self.relaxed.propagator):
                 leads *= propagator.passes(sample.taken, dolls.guarded[:depth])
             sample.prune(leads * (sample.sizes < dolls.most))
         return self.work_of(nodes)

@@ -5,7 +5,7 @@ double precision and under all the rules.
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import islice
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, memberships
 from mwsdsp.engine.crew import Crew
+from mwsdsp.engine.policy import Pace
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.alternation import alternate, distinct
@@ -27,28 +28,13 @@ CHUNK_CELLS = 2**18
 
 #: The chord bound works alone on few columns. On more it has a head start, in slices, and then a turn after
 #: every so many slices of the dolls, for a while.
-FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 6, 100
+FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 12, 30
 
 #: The slices that a search gets before its work is estimated.
 SHORT_SLICES = 3
 
 #: The shifts are fitted once the dolls, or the search, would cost this many times as much as that.
 DOLLS_PER_FIT, SEARCH_PER_FIT = 0.4, 2.5
-
-#: Where there is no time for a fit, a later search is expected to gain this factor by it.
-FITTING_GAIN = 50
-
-#: Estimates can fall short, so a first bound is sought in this share of the time that is left.
-FIRST_SHARE = 0.3
-
-#: With too little time, the floor rises in steps that start at this share of it.
-FIRST_RISE = 0.01
-
-#: Dolls differ widely in cost, so they are given up only if they seem to need this many times too long.
-DOUBT = 5
-
-#: Another search is worth it if it closes this share of what the last one left open.
-LEAST_GAIN = 0.2
 
 
 class Enumeration:
@@ -63,10 +49,8 @@ class Enumeration:
         Whether all was searched. With too little time, the best is sought only above a higher floor.
     bound
         What is proven so far about the best profit, rounding included.
-    ceiling
-        The owner has no use for a bound above this.
-    work, slice_seconds
-        An estimate of the slices of a complete search, where the dolls made one, and the time of each.
+    dolls
+        The search with dolls, if it came to one.
     """
 
     def __init__(
@@ -74,16 +58,15 @@ class Enumeration:
         problem: PricingProblem,
         best_only: bool = True,
         crew: Crew | None = None,
-        allowance: Callable[[float, float], float] = lambda *_: math.inf,
+        pace: Pace | None = None,
     ) -> None:
-        """``allowance`` gives the slices that are left, from the seconds of one and the slices spent."""
         self._problem, self._best_only = problem, best_only
-        self._crew, self._allowance = crew or Crew(), allowance
+        self._crew, self._pace = crew or Crew(), pace or Pace()
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
         self._values: list[Floats] = [np.zeros(0)]
         self._floor, self._count = problem.threshold, 0
-        self.complete, self.bound, self.ceiling = False, math.inf, math.inf
-        self.work = self.slice_seconds = 0.0
+        self.complete, self.bound = False, math.inf
+        self.dolls: DollSearch | None = None
 
     def slices(self) -> Iterator[None]:
         """Work until done or out of time, yielding every few milliseconds."""
@@ -170,14 +153,13 @@ class Enumeration:
         if self.complete:
             return
         # Whichever ends first has searched all.
-        for count, _ in enumerate(self._by_dolls(DollSearch(kernels, relaxed, self._floor, self._crew))):
+        self.dolls = DollSearch(kernels, relaxed, self._floor, self._crew, self._pace.care)
+        for count, _ in enumerate(self._by_dolls(self.dolls)):
             if count % CHORD_EVERY == 0 and count < CHORD_EVERY * MOST_CHORD_TURNS:
                 next(chords, None)
             if self.complete:
                 return
             yield
-        if self.bound == math.inf and not self.complete:
-            yield from islice(chords, int(min(MOST_CHORD_TURNS, self._allowance(self.slice_seconds, 0))))
 
     def _by_chords(self, search: ChordSearch) -> Iterator[None]:
         while not search.done:
@@ -202,36 +184,20 @@ class Enumeration:
         return False
 
     def _by_dolls(self, search: DollSearch) -> Iterator[None]:
-        needs_fit = yield from self._by_guessed_dolls(search)
+        needs_fit = self._pace.needs_fit or (yield from self._by_guessed_dolls(search))
         if self.complete:
             return
-        if needs_fit and search.fitting_work() < self._allowance(search.slice_seconds, 0):
+        if needs_fit and self._pace.allows_fit(search):
             yield from search.fit(self._floor)
-            needs_fit = False
-
-        def expect(work: float) -> None:
-            self.work = search.fitting_work() + work / FITTING_GAIN if needs_fit else work
-
         for _ in search.build():
-            self.slice_seconds = search.slice_seconds
-            expect(projected := search.projected_work())
-            if projected > DOUBT * self._allowance(self.slice_seconds, search.spent()):
+            if not self._pace.allows_dolls(search):
                 return
             yield
-        built = search.spent()
+        unit = abs(self._floor) or max(self._problem.profits.max(), self._problem.bonus)
+        reach = unit if self._best_only else 0.0  # A listing from a higher floor would not be whole.
         while not self.complete:
-            self.slice_seconds, floor = search.slice_seconds, self._floor
-            if (allowed := self._allowance(self.slice_seconds, search.spent() - built)) < math.inf:
-                expect(built + (needed := search.search_work(floor)))
-                rise = FIRST_RISE * (abs(floor) or max(self._problem.profits.max(), self._problem.bonus))
-                useful = self._floor + (1 - LEAST_GAIN) * (min(self.bound, self.ceiling) - self._floor)
-                share = FIRST_SHARE if self._best_only and self.bound == math.inf else 1
-                while needed > max(allowed * share, 1):
-                    floor, rise = floor + rise, 1.4 * rise
-                    if not self._best_only or floor > useful:
-                        return
-                    needed = search.search_work(floor)
-                    yield
+            if (floor := self._pace.floor_for(search, self._floor, self.bound, reach)) is None:
+                return
             yield from search.search(floor if floor > self._floor else self._search_floor(), self._weigh)
             self._finish(floor)
             yield

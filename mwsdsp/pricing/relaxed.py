@@ -24,6 +24,8 @@ class Relaxed:
         The place in the pricing problem of each of the ``columns``, which has ``width`` in all.
     least, most
         The limits on the size of a set.
+    alive, limit_price
+        Which rows of the pricing problem can gain, and so are kept; and the price for the row limits.
     propagator, guarded
         What a user's model asks of the columns, and how many it involves. Those come first.
     """
@@ -36,6 +38,8 @@ class Relaxed:
     least: int
     most: int
     width: int
+    alive: Mask
+    limit_price: float = 0.0
     propagator: "Propagator | None" = None
     guarded: int = 0
 
@@ -57,7 +61,9 @@ class Relaxed:
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
         prices, guarding = problem.column_prices[order], (problem.propagator, int(involved.sum()))
-        return cls(columns, start[alive], prices, refund, order, least, most, len(spare), *guarding)
+        return cls(
+            columns, start[alive], prices, refund, order, least, most, len(spare), alive, price, *guarding
+        )
 
     def restored(self, sets: Mask) -> Mask:
         """The sets with their columns in the places that they have in the pricing problem."""

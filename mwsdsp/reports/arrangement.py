@@ -70,7 +70,7 @@ def solved_instance(result: Answer, matrix: Any) -> Instance:
     """Replay ``matrix``, by default the recorded file, and refuse it if ``result`` does not fit it."""
     instance = Instance.replay(result, matrix)
     if faults := solution_faults(
-        instance.stored, result.k, result.submatrices, result.objective, result.rules
+        instance.stored, result.k, result.submatrices, result.objective, result.rules, result.bonus
     ):
         raise InputError(f"this is not the matrix that was solved: {faults[0]}")
     return instance

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,10 +35,9 @@ FIRST_WINDOWED_K = 8
 
 @dataclass(eq=False)
 class Exchange:
-    """What the searchers and the master hand each other, and the matrix that the searchers share."""
+    """The solutions that the searchers hand each other, and the matrix that they share."""
 
     seeds: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=8))
-    optima: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=40))
     lock: threading.Lock = field(default_factory=threading.Lock)
     _lines: tuple[Floats, Floats] | None = None
 
@@ -69,8 +68,7 @@ class Searcher:
         length = float(FIRST_ROUNDS * k)
         start = run.solution
         while True:
-            blocks = yield from self._episode(lines, k, start, int(length), [])
-            exchange.optima.append(blocks)
+            yield from self._episode(lines, k, start, int(length), [])
             length *= GROWTH if length < MOST_ROUNDS * k else 1
             start = run.solution if rng.random() < FROM_BEST else []
             with exchange.lock:
@@ -85,8 +83,8 @@ class Searcher:
 
     def _episode(
         self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
-    ) -> Generator[None, None, list[Block]]:
-        """Cool from a random heat to none over ``length`` rounds, and return the best blocks met."""
+    ) -> Iterator[None]:
+        """Cool from a random heat to none over ``length`` rounds, and offer the best of each slice."""
         run, rng = self._run, self._rng
         rules = run.problem.rules
         kernels = loading.load(run.deadline)
@@ -94,7 +92,6 @@ class Searcher:
         walk = Walk(kernels, lines, slots, start, rng, rules)
         heat = math.exp(rng.uniform(math.log(HEAT[0]), math.log(HEAT[1])))
         most = _slice_rounds(run.problem.shape, slots)
-        best: tuple[float, list[Block]] = (-1.0, [])
         for done in range(0, length, most):
             rounds = min(most, length - done)
             blocks = walk.advance(rounds, heat * (1 - done / length), heat * (1 - (done + rounds) / length))
@@ -103,10 +100,8 @@ class Searcher:
             if rules:  # A minimum can force a forbidden cell on a block.
                 blocks = [block for block in blocks if run.problem.value(block) > 0]
                 blocks = rules.compatible([*fixed, *blocks], run.problem.shape, run.problem.k)[len(fixed) :]
-            if (value := run.offer([*fixed, *blocks], "search")) > best[0]:
-                best = value, blocks
+            run.offer([*fixed, *blocks], "search")
             yield
-        return best[1]
 
     def _window(self, size: int) -> Iterator[None]:
         """Search some related submatrices and some empty places."""
@@ -124,5 +119,4 @@ class Searcher:
         lines = search_lines(
             run.problem.rules.without(run.problem.weights, fixed, np.float32), run.problem.rules
         )
-        blocks = yield from self._episode(lines, slots, free, WINDOW_ROUNDS * slots, fixed)
-        self._exchange.optima.append(blocks)
+        yield from self._episode(lines, slots, free, WINDOW_ROUNDS * slots, fixed)

@@ -53,9 +53,11 @@ class SolverRepairer:
         return Block(block.rows, np.flatnonzero(columns))
 
     def slices(self) -> Iterator[None]:
-        """Search for ever. There must be a suggestion."""
+        """Search for ever."""
         run, problem = self._run, self._run.problem
         assert run.conditions
+        while not run.suggestions:
+            yield
         blocks = list(max(list(run.suggestions), key=lambda each: sum(map(problem.value, each))))
         while True:
             for slot in np.argsort([-problem.value(block) for block in blocks]):

@@ -51,7 +51,6 @@ def starts(run: Run, exchange: Exchange) -> Iterator[None]:
     while True:
         yield from construct(run, kept, known, rng)
         exchange.seeds.append(kept)
-        exchange.optima.append(kept)
         yield
         ranked = sorted(run.solution, key=lambda block: -run.problem.value(block))
         if rng.random() < 0.3:

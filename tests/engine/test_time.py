@@ -1,5 +1,6 @@
 """When a run ends and what it says about its time, on a clock that the tests move."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -8,8 +9,10 @@ import pytest
 
 from mwsdsp import Block, Instance, driver, solve
 from mwsdsp.cli.terminal import live_status, summary
-from mwsdsp.engine.scheduling import PROOF_SECONDS, Part, run_by_payoff
+from mwsdsp.engine.policy import TIMING, Aim
+from mwsdsp.engine.scheduling import Part, run_in_lanes
 from mwsdsp.result import TracePoint
+from mwsdsp.support.deadline import Deadline
 
 MATRIX = np.random.default_rng(0).normal(size=(12, 8))
 
@@ -33,15 +36,35 @@ def tighten(run, clock, factor, closes_at=np.inf):
             )
             yield
 
-    return run_by_payoff(run, [Part("exact", slices(), 1.0, True)], 1)
+    return run_in_lanes(run, [Part("exact", slices(), Aim.BOUND, 1.0)], 1)
 
 
 def test_a_bound_that_keeps_improving_does_not_keep_the_run_going(make_run, clock):
     run = make_run(MATRIX, 2)
     assert tighten(run, clock, 0.9) == "stalled"
-    assert PROOF_SECONDS < clock[0] < PROOF_SECONDS + 3
+    assert TIMING.proof_seconds < clock[0] < TIMING.proof_seconds + 3
     result = replace(solve([[1]], 1), stop_reason="stalled", statistics=run.statistics)
     assert "a time limit (--time-limit) would tighten it" in summary(result)
+
+
+def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, clock):
+    def slices(run, improves):
+        for step in itertools.count(1):
+            clock[0] += 1
+            run.objective += improves * step * 1e-4
+            yield
+
+    shares = []
+    for improves in (False, True):
+        run, clock[0] = make_run(MATRIX, 2, time_limit=400), 0.0
+        run.deadline = Deadline(400)
+        parts = [
+            Part("search", slices(run, improves), Aim.SOLUTION, 1),
+            Part("exact", slices(run, False), Aim.BOUND, 3),
+        ]
+        run_in_lanes(run, parts, 1)
+        shares.append(run.statistics["parts"]["search"]["calls"] / 400)
+    assert shares == pytest.approx([1 / 4, TIMING.fresh_claim / (TIMING.fresh_claim + 3)], abs=0.02)
 
 
 def test_a_bound_that_stands_still_promises_nothing(make_run, clock):

@@ -8,8 +8,8 @@ import pytest
 from brute import check, optimum
 
 from mwsdsp import Block, InputError, solve
+from mwsdsp.engine.policy import Timing
 from mwsdsp.engine.problem import Problem
-from mwsdsp.master.recombination import recombination
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
 
@@ -71,13 +71,9 @@ def test_windows_alone_fill_and_improve_a_solution(make_run, k):
     assert run.objective > filled
 
 
-def test_the_master_recombines_local_optima_and_seeds_the_search(make_run):
-    matrix = np.diag([5.0, 4, 3, 2, 1]) * 2 - 1
-    run, exchange = make_run(matrix, 2, pricing_stages=["alternation"]), Exchange()
-    exchange.optima.extend([[Block([0], [0]), Block([4], [4])], [Block([1], [1]), Block([3], [3])]])
-    list(itertools.islice(recombination(run, exchange), 3))
-    assert (run.objective, run.trace[-1].source) == (16, "master")
-    assert len(exchange.seeds) == 1
+def test_the_name_of_the_part_master_is_still_accepted():
+    result = solve(np.diag([5.0, 4, 3, 2, 1]) * 2 - 1, 2, parts=["master", "exact"])
+    assert (result.status, result.objective) == ("optimal", 16) and "master" not in result.statistics["parts"]
 
 
 def test_a_seed_and_iterations_fix_the_result():
@@ -128,5 +124,5 @@ def test_a_run_with_no_limit_does_not_wait_for_a_bound_that_never_comes(monkeypa
         ended.append(True)
 
     monkeypatch.setattr("mwsdsp.methods.auto.low_rank_bound", fruitless)
-    monkeypatch.setattr("mwsdsp.engine.scheduling.PROOF_SECONDS", 0.1)
+    monkeypatch.setattr("mwsdsp.engine.policy.TIMING", Timing(proof_seconds=0.1))
     assert solve(noise(30, 20), 3, parts=["starts", "low-rank"]).stop_reason == "stalled" and not ended

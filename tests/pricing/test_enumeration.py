@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.engine.crew import Crew
+from mwsdsp.engine.policy import Pace
 from mwsdsp.kernels import loading
 from mwsdsp.pricing import chords, doll_job, dolls, enumeration
 from mwsdsp.pricing.enumeration import Enumeration
@@ -125,7 +126,7 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch):
     force(monkeypatch, "dolls")
     monkeypatch.setattr(dolls, "SLICE_WORK", 1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
-    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), allowance=lambda _, spent: 9 - spent))
+    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), pace=Pace(slices=9)))
     assert not search.complete and best < search.bound < 2 * best and search.work > 9
 
 

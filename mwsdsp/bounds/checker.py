@@ -1,0 +1,182 @@
+"""Checking a Lagrangian bound, in whole numbers and with none of the code that proved it.
+
+The claim: under the certificate's prices, no submatrix has a profit above ``profit``. Then no solution weighs
+more than all prices together plus K times that. docs/bounds.md proves this, and the inequality of the dolls.
+
+Weights are rounded up and costs down, so every figure here is at least the true one. The order of the columns,
+the shifts and the dolls' values only save time. Nothing in the certificate is trusted.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mwsdsp.bounds.price_certificate import PriceCertificate
+from mwsdsp.rules import Rules
+from mwsdsp.support.cores import available_cores
+from mwsdsp.support.deadline import Deadline
+
+#: All gains and prices together are scaled to less than this, divided by the number of lines. A loss is cut off
+#: at twice as much, so that no sum can overflow.
+ROOM = 2**59
+
+#: The threads share out the sets by their first so many columns.
+SHARED_COLUMNS = 12
+
+#: A first search proves a bound that is weaker by this share, in case the time runs out for the second.
+FIRST_SLACK = 0.007
+
+
+class Pricing(NamedTuple):
+    """The most profitable submatrix, with one line of ``profits`` for each column.
+
+    For the bounds, one price on every row stands in for the row limits, and is refunded. ``gains`` and
+    ``starts`` are for the rows that can still gain then.
+    """
+
+    profits: np.ndarray
+    row_prices: np.ndarray
+    column_prices: np.ndarray
+    sizes: tuple[int, int, int, int]
+    gains: np.ndarray
+    starts: np.ndarray
+    refund: int
+    shifts: np.ndarray
+    plain_dolls: np.ndarray
+    shifted_dolls: np.ndarray
+
+
+@njit(nogil=True)
+def profit_of(pricing: Pricing, taken: np.ndarray) -> int:
+    """The profit of the best submatrix with these columns, under all size limits."""
+    least_rows, most_rows, least_columns, _ = pricing.sizes
+    sums, profit = -pricing.row_prices, 0
+    for column in np.flatnonzero(taken):
+        sums, profit = sums + pricing.profits[column], profit - pricing.column_prices[column]
+    for place, loss in enumerate(np.sort(-sums)[:most_rows]):
+        profit -= min(loss, 2 * ROOM // len(sums)) if place < least_rows or loss < 0 else 0
+    return profit if taken.sum() >= least_columns else 0
+
+
+@njit(nogil=True)
+def search(pricing, first, depth, size, paid, sums, room, taken, best, share, stop):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN201
+    """Return the larger of ``best`` and the value of each set that has ``taken`` these columns before ``depth``.
+
+    The rows have these ``sums``. From a ``first`` column above 0 on, this solves a doll.
+    """
+    if stop[0] or (depth == first + SHARED_COLUMNS and not share[_number(taken[first:depth])]):
+        return best
+    plain = shifted = (0 if first else pricing.refund) - paid
+    shifts = pricing.shifts[depth]
+    for row in range(len(sums)):
+        plain += max(sums[row], 0)
+        shifted += max(sums[row] + shifts[row], 0)
+    if min(plain + pricing.plain_dolls[depth], shifted + pricing.shifted_dolls[depth]) <= best:
+        return best
+    if depth == len(taken) or size == pricing.sizes[3]:
+        return max(best, plain if first else profit_of(pricing, taken)) if plain > best else best
+    best = search(pricing, first, depth + 1, size, paid, sums, room, taken, best, share, stop)
+    more, gains = room[depth], pricing.gains[depth]
+    for row in range(len(sums)):
+        more[row] = sums[row] + gains[row]
+    taken[depth], paid = True, paid + pricing.column_prices[depth]
+    best = search(pricing, first, depth + 1, size + 1, paid, more, room, taken, best, share, stop)
+    taken[depth] = False
+    return best
+
+
+@njit(nogil=True)
+def _number(bits: np.ndarray) -> int:
+    return int((bits * 2 ** np.arange(len(bits))).sum())
+
+
+def _maximum(pricing: Pricing, first: int, sums: np.ndarray, floor: int, goes_on: Callable[[], bool]) -> int:
+    """Run `search` on all cores. Raise `TimeoutError` once ``goes_on`` says no."""
+    count, stop = available_cores(), np.zeros(1, bool)
+    owners = np.random.default_rng(0).integers(count, size=2**SHARED_COLUMNS)
+
+    def one_share(thread: int) -> int:
+        room, taken = np.empty_like(pricing.gains), np.zeros(len(pricing.gains), bool)
+        return int(search(pricing, first, first, 0, 0, sums, room, taken, floor, owners == thread, stop))
+
+    with ThreadPoolExecutor(count) as threads:
+        try:
+            shares = [threads.submit(one_share, thread) for thread in range(count)]
+            while wait(shares, 0.1).not_done:
+                if not goes_on():
+                    raise TimeoutError
+        finally:
+            stop[0] = True
+    return max(each.result() for each in shares)
+
+
+def proven_bounds(
+    weights: np.ndarray,
+    k: int,
+    rules: Rules,
+    given: PriceCertificate,
+    deadline: Deadline,
+    tell: Callable[[str], object],
+) -> Iterator[tuple[float, bool]]:
+    """Yield ever better bounds, each with whether the claim still stands. ``tell`` gets the progress.
+
+    The ``weights`` and the ``rules`` are for the certificate's lines, in its order.
+    """
+    prices = (given.cell_prices, given.row_prices, given.column_prices)
+    total = (
+        np.maximum(weights, 0).sum()
+        + sum(each.sum() for each in prices)
+        + abs(given.limit_price) * len(weights)
+    )
+    most = ROOM // sum(weights.shape)
+    scale = Fraction(2) ** math.floor(math.log2(most) - math.log2(total or 1))
+
+    def whole(
+        values: np.ndarray | float, rounded: Callable[[np.ndarray], np.ndarray] = np.rint
+    ) -> np.ndarray:
+        scaled = np.ldexp(np.asarray(values, float), int(math.log2(scale)))  # A power of two loses no digit.
+        return np.ascontiguousarray(rounded(scaled).clip(-2 * most, 2 * most), np.int64).reshape(scaled.shape)
+
+    cells, rows, columns = map(whole, prices)
+    paid_for_all = int(cells.sum() + rows.sum() + columns.sum())
+    profits = np.ascontiguousarray((whole(weights, np.ceil) - cells).T)
+    rows, columns = rows + whole(rules.row_cost, np.floor), columns + whole(rules.column_cost, np.floor)
+    sizes, limit_price = rules.sizes(weights.shape), int(whole(given.limit_price))
+    refund = limit_price * (min(sizes[1], len(weights)) if limit_price > 0 else sizes[0])
+    can_gain = np.maximum(profits, 0).sum(axis=0) > rows + limit_price
+    gains, starts = np.ascontiguousarray(profits[:, can_gain]), -(rows + limit_price)[can_gain]
+    # Until a doll is solved, all the gains of its columns bound it. A doll with no shifts is no help.
+    plain = np.append(np.cumsum(np.maximum(gains, 0).sum(axis=1)[::-1])[::-1], 0)
+    shifts, shifted = np.zeros((len(gains) + 1, len(starts)), np.int64), plain.copy()
+    pricing = Pricing(profits, rows, columns, sizes, gains, starts, refund, shifts, plain, shifted)
+    rounding = 2 * (weights.size + sum(weights.shape))
+
+    def maximum(step: str, first: int, sums: np.ndarray, claim: float) -> int:
+        def goes_on() -> bool:
+            tell(step)
+            return not deadline.expired()
+
+        return _maximum(pricing, first, sums, max(int(whole(claim)), 0) + rounding, goes_on)
+
+    try:
+        for number, place in enumerate(np.argsort(-given.depths), 1):
+            depth, step = int(given.depths[place]), f"doll {number} of {len(given.depths)}"
+            own_shifts, (plain_claim, shifted_claim) = (
+                whole(given.shifts[place, can_gain]),
+                given.dolls[place],
+            )
+            plain[depth] = maximum(step, depth, np.zeros_like(starts), plain_claim)
+            shifted[depth] = maximum(step, depth, -own_shifts, shifted_claim)
+            shifts[depth] = own_shifts
+        bound = paid_for_all / scale + k * max(given.profit, 0)
+        for step, slack in (("a first bound", FIRST_SLACK * bound / k), ("the stated bound", 0)):
+            best = maximum(step, 0, starts, claim := given.profit + slack)
+            is_as_claimed = best <= max(int(whole(claim)), 0) + rounding
+            yield math.nextafter(float((paid_for_all + k * best) / scale), math.inf), is_as_claimed
+    except TimeoutError:
+        return
