@@ -17,6 +17,7 @@ import numpy as np
 from numba import njit
 
 from mwsdsp.bounds.price_certificate import PriceCertificate
+from mwsdsp.kernels.compiling import can_cache
 from mwsdsp.rules import Rules
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
@@ -51,15 +52,15 @@ class Pricing(NamedTuple):
     shifted_dolls: np.ndarray
 
 
-@njit(nogil=True)
+@njit(nogil=True, cache=can_cache())
 def profit_of(pricing: Pricing, taken: np.ndarray) -> int:
     """The profit of the best submatrix with these columns, under all size limits."""
     least_rows, most_rows, least_columns, _ = pricing.sizes
-    sums, profit = -pricing.row_prices, 0
+    losses, profit = pricing.row_prices, 0
     for column in np.flatnonzero(taken):
-        sums, profit = sums + pricing.profits[column], profit - pricing.column_prices[column]
-    for place, loss in enumerate(np.sort(-sums)[:most_rows]):
-        profit -= min(loss, 2 * ROOM // len(sums)) if place < least_rows or loss < 0 else 0
+        losses, profit = losses - pricing.profits[column], profit - pricing.column_prices[column]
+    for place, loss in enumerate(np.sort(losses)[:most_rows]):
+        profit -= min(loss, 2 * ROOM // len(losses)) if place < least_rows or loss < 0 else 0
     return profit if taken.sum() >= least_columns else 0
 
 
@@ -90,7 +91,7 @@ def search(pricing, first, depth, size, paid, sums, room, taken, best, share, st
     return best
 
 
-@njit(nogil=True)
+@njit(nogil=True, cache=can_cache())
 def _number(bits: np.ndarray) -> int:
     return int((bits * 2 ** np.arange(len(bits))).sum())
 

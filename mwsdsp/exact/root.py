@@ -51,9 +51,9 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
             work += 1
             yield
         hoped, is_final = descent.estimate, doublings == MOST_DESCENTS - 1
-        is_due = (hoped <= run.cutoff() and doublings > 0) or prover.pace.is_proof_due(
-            run.elapsed() - began, doublings > 1
-        )
+        # A first bound is worth having at once. Later ones wait for good duals.
+        is_due = prover.pace.is_proof_due(run.elapsed() - began, doublings > 1 or not descent.best)
+        is_due = is_due or (hoped <= run.cutoff() and doublings > 0)
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
             sets = descent.working.sets[:COMBINED_SETS]
             yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)

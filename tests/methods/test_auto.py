@@ -72,7 +72,7 @@ def test_windows_alone_fill_and_improve_a_solution(make_run, k):
 
 
 def test_the_name_of_the_part_master_is_still_accepted():
-    result = solve(np.diag([5.0, 4, 3, 2, 1]) * 2 - 1, 2, parts=["master", "exact"])
+    result = solve(np.diag([18.0, 16, 14, 12, 10]) - 9, 2, parts=["master", "exact"])
     assert (result.status, result.objective) == ("optimal", 16) and "master" not in result.statistics["parts"]
 
 

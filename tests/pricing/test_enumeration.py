@@ -126,8 +126,12 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch):
     force(monkeypatch, "dolls")
     monkeypatch.setattr(dolls, "SLICE_WORK", 1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
-    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), pace=Pace(slices=9)))
-    assert not search.complete and best < search.bound < 2 * best and search.work > 9
+    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), pace=(pace := Pace(slices=9))))
+    assert (
+        not search.complete
+        and best < search.bound < 2 * best
+        and pace.seconds_needed > 9 * search.dolls.slice_seconds
+    )
 
 
 def test_fitted_shifts_make_a_smaller_tree():
