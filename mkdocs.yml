@@ -31,6 +31,8 @@ nav:
       - models/mssp-dolls.md
       - models/big-m.md
       - models/tight.md
+      - models/coverage.md
+      - models/covering-master.md
       - models/rules.md
       - models/assignment.md
       - export.md
@@ -39,6 +41,7 @@ nav:
       - how-to/change-the-master.md
       - how-to/write-a-pricer.md
       - how-to/swap-a-solver.md
+      - how-to/factorise-a-binary-table.md
   - Measuring:
       - experiments.md
       - benchmarks.md

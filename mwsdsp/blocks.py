@@ -1,6 +1,6 @@
 """Submatrices as the methods pass them around, and the arithmetic on weights that all of them share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,6 +105,23 @@ def overlaps(
     shared = (share_row & share_column) | (share_row & lines[0]) | (share_column & lines[1])
     np.fill_diagonal(shared, False)
     return shared
+
+
+def covers(
+    blocks: Sequence[Block], shape: tuple[int, ...]
+) -> Iterator[tuple[tuple[Indices, Indices], Floats]]:
+    """For runs of the rows in use: their cells in the columns in use, and how often each is covered."""
+    rows, columns = memberships(blocks, shape)
+    in_rows, in_columns = np.flatnonzero(rows.any(axis=0)), np.flatnonzero(columns.any(axis=0))
+    held, height = columns[:, in_columns].astype(np.float32), SLAB_CELLS // max(1, len(in_columns)) + 1
+    for first in range(0, len(in_rows), height):
+        part = in_rows[first : first + height]
+        yield (part[:, None], in_columns), rows[:, part].T.astype(np.float32) @ held
+
+
+def covered_weight(weights: Floats, blocks: Sequence[Block]) -> float:
+    """The sum of the cells that at least one of the ``blocks`` covers."""
+    return float(sum(weights[cells].sum(where=counts > 0) for cells, counts in covers(blocks, weights.shape)))
 
 
 def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[Block]:

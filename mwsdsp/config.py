@@ -19,7 +19,7 @@ from mwsdsp.support.checks import (
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, STAGES
 
-FORMULATIONS = ("big-m", "tight")
+FORMULATIONS = ("big-m", "tight", "coverage")
 PRICING_MODELS = ("natural", "relaxed", "dolls")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 
@@ -107,6 +107,7 @@ class Config:
     verbose: int = 0
     data: str | None = None
     stabilise: bool = True
+    overlap: bool = False
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

@@ -128,13 +128,13 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
 
 
 class DisjointSubmatrices(_Biclusters):
-    """Biclusters that share no cell and have the largest total weight.
+    """Biclusters that share no cell, unless they may ``overlap``, and have the largest total weight.
 
     Parameters
     ----------
     n_clusters
         K, the most biclusters to find.
-    method, time_limit, iterations
+    method, time_limit, iterations, overlap
         As in `mwsdsp.Config`.
     standardize, threshold, quantile
         As in `mwsdsp.Preparation`. By default the matrix is solved as given.
@@ -158,6 +158,9 @@ class DisjointSubmatrices(_Biclusters):
         The number of columns.
     """
 
+    #: An estimator that was pickled before there was this parameter has no such attribute.
+    overlap: bool | None = None
+
     def __init__(
         self,
         n_clusters: int = 3,
@@ -170,8 +173,10 @@ class DisjointSubmatrices(_Biclusters):
         quantile: float | None = None,
         settings: Mapping[str, Any] | None = None,
         random_state: int | np.random.RandomState | None = None,
+        overlap: bool | None = None,
     ) -> None:
         self.n_clusters = n_clusters
+        self.overlap = overlap
         self.method = method
         self.time_limit = time_limit
         self.iterations = iterations

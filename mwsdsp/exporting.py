@@ -105,7 +105,8 @@ def export(
     ]:
         if target.resolve() in {Path(each).resolve() for each in sources}:
             raise InputError(f"cannot write {target}, which is a model of yours or its data")
-    resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
+    settled = resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
+    config = config.updated({"formulation": settled.formulation})
     config.rules.check_possible(instance.weights)
     problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
     own = plugins.bound_to(instance, k, config.rules, None)
@@ -173,7 +174,7 @@ def _certified_pricing(
     turned[1][prices.rows], turned[2][prices.columns] = prices.row_prices, prices.column_prices
     rules, scale, profit = problem.rules, problem.scale, max(prices.profit, 0)
     pricing = PricingProblem(
-        problem.weights - cells / scale,
+        problem.shared - cells / scale,
         profit / scale,
         row_prices=rows / scale + rules.row_cost,
         column_prices=columns / scale + rules.column_cost,
@@ -182,7 +183,8 @@ def _certified_pricing(
     return pricing, [
         f"The pricing problem of a certificate for {size}.",
         f"If its maximum is p, no solution weighs more than {prices.total:.12g} + {problem.k} max(0, p).",
-        f"The certificate claims that p is at most theta = {profit:.12g}, which gives {prices.claim(problem.k):.12g}.",
+        f"The certificate claims that p is at most theta = {profit:.12g}, "
+        f"which gives {prices.claim(problem.k):.12g}.",
     ]
 
 
@@ -219,9 +221,12 @@ def _export_master(
     path: Path, state: "Round", own: OwnModels, scale: float, relaxed: bool, title: str
 ) -> Export:
     from mwsdsp.master.added import build_master, build_users_master
+    from mwsdsp.models.covering_master import covering_master_model
 
-    data = replace(state.master, weights=[weight * scale for weight in state.master.weights])
-    if not data.weights:
+    scaled = ("costs", "gains", "losses") if own.rules.overlap else ("weights",)
+    data: Any = state.master
+    data = replace(data, **{name: [each * scale for each in getattr(data, name)] for name in scaled})
+    if not data.rows:
         raise InputError(f"the master at iteration {state.iteration} has no candidates; allow more time")
     notes = [title]
     if relaxed:
@@ -230,6 +235,8 @@ def _export_master(
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
         for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
     ]
+    if own.rules.overlap:
+        return _write_linear(path, covering_master_model(data, relaxed), notes, legend)
     if not own.master:
         return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
     blocks, (constraints, terms, _) = (

@@ -236,7 +236,8 @@ def _sign_warnings(weights: Floats, present: NDArray[np.bool_]) -> list[str]:
         return [
             "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold"
         ]
-    if weights.min(where=present, initial=0) < 0:
+    is_tiling = weights.min() == -np.inf and np.all(weights == 1, where=present)
+    if is_tiling or weights.min(where=present, initial=0) < 0:
         return []
     if np.all((weights == 0) | (weights == 1), where=present):
         return [

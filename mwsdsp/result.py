@@ -7,9 +7,11 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from mwsdsp.blocks import Mask, memberships
 from mwsdsp.config import STOCK_MODELS
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
+from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.files import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -112,6 +114,7 @@ class Result:
     rounds: tuple[RoundRecord, ...] = ()
     discovery: Mapping[str, Any] | None = None
     bonus: float | None = None
+    wrong_cells: int | None = None
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -164,7 +167,7 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade mwsdsp"
             )
         try:
-            content = {"rounds": (), "discovery": None, "bonus": None, **content}
+            content = {"rounds": (), "discovery": None, "bonus": None, "wrong_cells": None, **content}
             values = {each.name: content[each.name] for each in fields(cls)}
             values["rounds"] = [RoundRecord(**each) for each in values["rounds"]]
             values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]
@@ -190,6 +193,14 @@ class Result:
         except ValueError as error:
             raise InputError(f"{path} is not a JSON result: {error}") from error
         return cls.from_dict(content, str(path))
+
+    def factors(self) -> tuple[Mask, Mask]:
+        """The Boolean matrices of rows by submatrices, and of submatrices by columns.
+
+        Their Boolean product, ``left @ right`` in NumPy, marks the covered cells.
+        """
+        rows, columns = memberships(blocks_of(self.submatrices), self.shape)
+        return rows.T, columns
 
     def to_frame(self) -> "pandas.DataFrame":
         """The membership table: one line for each row and each column of each submatrix."""

@@ -1,4 +1,4 @@
-"""The rules that a solution can be asked to keep, beyond sharing no cell."""
+"""The rules that a solution can be asked to keep."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mwsdsp.blocks import Block, Floats, Mask, disjoint_subset, overlaps
+from mwsdsp.blocks import Block, Floats, Mask, covered_weight, disjoint_subset, overlaps
 from mwsdsp.errors import InputError
-from mwsdsp.support.checks import check_choice, finite_number, flag, line_count
+from mwsdsp.support.checks import check_choice, check_switch, finite_number, flag, line_count
 from mwsdsp.support.storage import in_play
 
 EXCLUSIVE_CHOICES = ("rows", "columns", "both")
@@ -40,7 +40,8 @@ class LineRules(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """Limits on each submatrix's size, lines that no two may share, and what each pays for a line.
+    """Limits on each submatrix's size, lines that no two may share, what each pays for a line, and
+    whether they may overlap.
 
     They are settings of `Config`, and docs/rules.md describes them.
     """
@@ -52,6 +53,7 @@ class Rules:
     exclusive: str | None = None
     row_cost: float = 0.0
     column_cost: float = 0.0
+    overlap: bool = False
 
     def __post_init__(self) -> None:
         for line in ("row", "column"):
@@ -64,6 +66,11 @@ class Rules:
                     raise InputError(f"no submatrix can meet {flag(low)} {least} and {flag(high)} {most}")
         if self.exclusive is not None:
             check_choice("exclusive side", self.exclusive, EXCLUSIVE_CHOICES)
+        check_switch("overlap", self.overlap)
+        if self.overlap and self.exclusive:
+            raise InputError(
+                f"--overlap cannot go with --exclusive {self.exclusive}, under which no cell is shared"
+            )
 
     @classmethod
     def among(cls, settings: Mapping[str, Any]) -> "Rules":
@@ -73,9 +80,16 @@ class Rules:
     def __bool__(self) -> bool:
         return self != NO_RULES
 
+    @property
+    def binds_lines(self) -> bool:
+        """Whether there is a limit, a cost or an exclusive side."""
+        return bool(replace(self, overlap=False))
+
     def __str__(self) -> str:
         given = [(name, value) for name, value in vars(self).items() if value != getattr(NO_RULES, name)]
-        return " ".join(f"{flag(name)} {value}".removesuffix(".0") for name, value in given)
+        return " ".join(
+            f"{flag(name)} {value}".removesuffix(".0").removesuffix(" True") for name, value in given
+        )
 
     @property
     def rows(self) -> LineRules:
@@ -92,7 +106,7 @@ class Rules:
         """The same rules for the transposed matrix."""
         exclusive = {"rows": "columns", "columns": "rows"}.get(self.exclusive or "", self.exclusive)
         sizes = (self.min_columns, self.max_columns, self.min_rows, self.max_rows)
-        return Rules(*sizes, exclusive, self.column_cost, self.row_cost)
+        return Rules(*sizes, exclusive, self.column_cost, self.row_cost, self.overlap)
 
     def within(self, shape: tuple[int, ...]) -> "Rules":
         """The rules without a maximum that a matrix of this shape cannot exceed."""
@@ -138,12 +152,20 @@ class Rules:
         """What a block or a submatrix pays for its rows and columns."""
         return self.row_cost * len(block.rows) + self.column_cost * len(block.columns)
 
+    def net_weight(self, weights: Floats, blocks: Sequence[Block]) -> float:
+        """The objective of a solution: the weight of its cells, each counted once, less its costs."""
+        if self.overlap:
+            return covered_weight(weights, blocks) - sum(map(self.cost, blocks))
+        return float(sum(block.weight(weights) - self.cost(block) for block in blocks))
+
     def admits(self, block: Any) -> bool:
         """Whether a block or a submatrix keeps the size limits."""
         return bool(self.rows.admits(len(block.rows)) and self.columns.admits(len(block.columns)))
 
     def clashes(self, blocks: Sequence[Block], shape: tuple[int, ...]) -> Mask:
         """For each pair of different blocks, whether they cannot both be in a solution."""
+        if self.overlap:
+            return np.zeros((len(blocks), len(blocks)), bool)
         return overlaps(blocks, shape, (self.rows.exclusive, self.columns.exclusive))
 
     def compatible(self, blocks: Sequence[Block], shape: tuple[int, ...], limit: int) -> list[Block]:
@@ -152,14 +174,14 @@ class Rules:
         return disjoint_subset(blocks, self.clashes(blocks, shape), limit)
 
     def without(self, weights: Floats, blocks: Sequence[Block], dtype: DTypeLike = float) -> Floats:
-        """A copy of ``weights`` in which the cells that ``blocks`` leave to no other block are forbidden."""
+        """The ``weights`` for a further block: the cells of ``blocks`` are forbidden, or with overlap 0."""
         with np.errstate(over="ignore"):  # A cell too negative for single precision is as good as forbidden.
             return self.forbid(weights.astype(dtype), blocks)
 
     def forbid(self, weights: Floats, blocks: Sequence[Block]) -> Floats:
         """The same in place."""
         for block in blocks:
-            weights[block.cells] = -np.inf
+            weights[block.cells] = 0 if self.overlap else -np.inf
             if self.rows.exclusive:
                 weights[block.rows] = -np.inf
             if self.columns.exclusive:
@@ -168,6 +190,8 @@ class Rules:
 
     def trimmed(self, block: Block, weights: Floats) -> Block:
         """The block without the lines that do not pay their cost, as far as the minimums allow."""
+        if self.overlap:  # What a line adds depends on the other blocks.
+            return block
         return block.trimmed(
             weights, (self.row_cost, self.column_cost), (self.rows.forced, self.columns.forced)
         )

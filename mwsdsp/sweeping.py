@@ -202,6 +202,8 @@ def _best_start(results: list[Result], k: int) -> Result | None:
     """The result whose ``k`` heaviest submatrices weigh the most."""
 
     def weight(result: Result) -> float:
+        if len(result.submatrices) <= k:
+            return result.objective
         return sum(
             sorted((each.weight - result.rules.cost(each) for each in result.submatrices), reverse=True)[:k]
         )

@@ -17,7 +17,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm
 from mwsdsp.result import Result
-from mwsdsp.support.checking import blocks_of, solution_faults
+from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.checks import positive_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike
@@ -125,7 +125,7 @@ class _Proofs:
         return self._problem.safe_bound(bound / self._problem.scale) * self._problem.scale
 
     def _compare(self, source: str, bound: float) -> None:
-        """A model can forbid cells and add to the objective, so its bounds are not those of the matrix alone."""
+        """A model can forbid cells and add to the objective, so its bounds are not the bare matrix's."""
         stated = self._result.bounds.get(
             source, self.bounds["positive-sum"] if source != "lagrangian" else math.inf
         )
@@ -135,7 +135,7 @@ class _Proofs:
     def check(self, certificate: Certificate, deadline: Deadline, progress: Callable[[str], object]) -> None:
         """Prove what the certificate allows."""
         result = self._result
-        self.bounds["low-rank"] = self._rounded(certificate.bound(self._weights, result.k))
+        self.bounds["low-rank"] = self._rounded(certificate.bound(self._weights, self._problem.rank))
         self._compare("low-rank", self.bounds["low-rank"])
         if certificate.k == result.k and result.upper_bound < certificate.upper_bound - BOUND_TOLERANCE * abs(
             certificate.upper_bound
@@ -201,6 +201,11 @@ def verify(
         faults, models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
         faults += _label_faults(result, instance)
     faults += _claim_faults(result)
+    if not faults and result.wrong_cells not in (
+        None,
+        wrong := wrong_cells(instance.stored, result.submatrices),
+    ):
+        faults.append(f"{result.wrong_cells} cells are said to be wrong, but {wrong} are")
     proofs = _Proofs(result, instance)
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)

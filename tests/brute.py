@@ -125,3 +125,32 @@ def ruled_case(seed, most=(5, 4)):
         if rules.get(f"min_{side}", 1) > rules.get(f"max_{side}", 9):
             del rules[f"min_{side}"]
     return matrix, 1 if rng.random() < 0.15 else k, rules or {"max_rows": 2}
+
+
+def covered(matrix, blocks, rules):
+    """The objective where submatrices may overlap."""
+    cells = np.zeros(np.shape(matrix), bool)
+    for rows, columns in blocks:
+        cells[np.ix_(rows, columns)] = True
+    return np.asarray(matrix, float)[cells].sum() + sum(net(np.zeros(cells.shape), *b, rules) for b in blocks)
+
+
+def overlap_optimum(matrix, k, rules, allows=lambda rows, columns: True):
+    """Grow every union of up to K blocks, as a bit mask of its cells, at its least cost."""
+    count, width = np.shape(matrix)
+
+    def subsets(lines):
+        return [each for size in range(1, lines + 1) for each in itertools.combinations(range(lines), size)]
+
+    blocks = [b for b in itertools.product(subsets(count), subsets(width)) if fits(*b, rules) and allows(*b)]
+    codes = np.arange(2 ** (count * width))
+    paid = np.where(codes, -np.inf, 0)
+    for _ in range(k):
+        reached = np.flatnonzero(np.isfinite(paid))
+        before = paid[reached]
+        for rows, columns in blocks:
+            code = sum(1 << i * width + j for i in rows for j in columns)
+            np.maximum.at(paid, reached | code, before + net(np.zeros((count, width)), rows, columns, rules))
+    reached = np.flatnonzero(np.isfinite(paid))
+    cells = reached[:, None] >> np.arange(count * width) & 1
+    return float((np.where(cells, np.ravel(matrix), 0).sum(axis=1) + paid[reached]).max())

@@ -32,6 +32,20 @@ SINGLE = COMMON | {"takes_row": "T_{<i>}", "takes_col": "U_{<j>}"}
 SYMBOLS = {
     "big_m": COMPACT | {"least_sum": "M_{<i>}^-", "greatest_sum": "M_{<i>}^+", "row_gain": "r_{<i>}^{<k>+}"},
     "tight": COMPACT | {"FOLLOWERS": r"\mathcal K'"},
+    "coverage": COMPACT | {"FOLLOWERS": r"\mathcal K'", "covered": "z_{<i>,<j>}"},
+    "covering_master": {
+        "c": "l",
+        "CANDIDATES": "L'",
+        "GROUPS": "G",
+        "MEMBERS": "S_{<g>}",
+        "gain": "P_{<g>}",
+        "loss": "N_{<g>}",
+        "cost": "c_{<l>}",
+        "limit": "K",
+        "selects": "x_{<l>}",
+        "earns": "y_{<g>}",
+        "pays": "z_{<g>}",
+    },
     "master": {
         "c": "l",
         "CANDIDATES": "L'",

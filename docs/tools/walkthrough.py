@@ -11,6 +11,7 @@ import mwsdsp
 from mwsdsp.blocks import Floats
 from mwsdsp.bounds.lagrangian import lagrangian_bound
 from mwsdsp.methods.cg import Round
+from mwsdsp.models.master import MasterData
 
 K = 2
 
@@ -40,6 +41,7 @@ def _grid(title: str, cells: Floats) -> str:
 
 def _master(state: Round) -> list[str]:
     data, relaxation = state.master, state.relaxation
+    assert isinstance(data, MasterData)
     candidates = [
         [f"x{index}", _names("r", rows), _names("c", columns), _exact(weight), _exact(share)]
         for index, (rows, columns, weight, share) in enumerate(
@@ -69,7 +71,7 @@ def _pricing(state: Round) -> list[str]:
     found = [
         f"- x{index}: rows {_names('r', block.rows)}, columns {_names('c', block.columns)}, "
         f"profit {_exact(block.weight(profits))}"
-        for index, block in enumerate(state.candidates, len(state.master.weights))
+        for index, block in enumerate(state.candidates, len(state.master.rows))
     ]
     best = max([theta, *(block.weight(profits) for block in state.candidates)])
     question = f"Pricing looks for a profit above θ = {_exact(theta)} and finds"

@@ -41,7 +41,7 @@ def _build_dolls(run: Run) -> None:
     deadline = run.deadline.share(0.5).within(DOLL_SECONDS)
     if dolls or not FEW_COLUMNS < columns <= rows <= MOST_ROWS or not (kernels := loading.load(deadline)):
         return
-    pricing = posed(run, run.problem.weights - centre.duals, centre.prices)
+    pricing = posed(run, run.problem.shared - centre.duals, centre.prices)
     dolls = DollSearch(
         kernels, Relaxed.of(pricing, np.zeros((0, columns), bool), True), centre.profit, run.crew
     )
@@ -95,7 +95,8 @@ def _lifted_prices(centre: Centre, search: DollSearch | None, problem: Problem) 
     if is_wide := not search and duals.shape[0] < duals.shape[1]:
         duals, by_line, sides = duals.T, by_line[::-1], sides[::-1]
     order, depths = np.arange(duals.shape[1]), np.zeros(0, np.intp)
-    shifts, dolls = np.zeros((0, len(duals))), np.zeros((0, 2))
+    shifts: Floats = np.zeros((0, len(duals)))
+    dolls: Floats = np.zeros((0, 2))
     if search:
         order = np.append(search.relaxed.order, np.setdiff1d(order, search.relaxed.order))
         depths, shifts, dolls = search.solved()

@@ -3,8 +3,8 @@
 The claim: under the certificate's prices, no submatrix has a profit above ``profit``. Then no solution weighs
 more than all prices together plus K times that. docs/bounds.md proves this, and the inequality of the dolls.
 
-Weights are rounded up and costs down, so every figure here is at least the true one. The order of the columns,
-the shifts and the dolls' values only save time. Nothing in the certificate is trusted.
+Weights are rounded up and costs down, so every figure here is at least the true one. The order of the
+columns, the shifts and the dolls' values only save time. Nothing in the certificate is trusted.
 """
 
 import math
@@ -22,8 +22,8 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 
-#: All gains and prices together are scaled to less than this, divided by the number of lines. A loss is cut off
-#: at twice as much, so that no sum can overflow.
+#: All gains and prices together are scaled to less than this, divided by the number of lines. A loss is cut
+#: off at twice as much, so that no sum can overflow.
 ROOM = 2**59
 
 #: The threads share out the sets by their first so many columns.
@@ -66,7 +66,7 @@ def profit_of(pricing: Pricing, taken: np.ndarray) -> int:
 
 @njit(nogil=True)
 def search(pricing, first, depth, size, paid, sums, room, taken, best, share, stop):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN201
-    """Return the larger of ``best`` and the value of each set that has ``taken`` these columns before ``depth``.
+    """Return the larger of ``best`` and the value of each set with these columns ``taken`` to ``depth``.
 
     The rows have these ``sums``. From a ``first`` column above 0 on, this solves a doll.
     """
@@ -135,7 +135,7 @@ def proven_bounds(
         + abs(given.limit_price) * len(weights)
     )
     most = ROOM // sum(weights.shape)
-    scale = Fraction(2) ** math.floor(math.log2(most) - math.log2(total or 1))
+    scale = Fraction(2) ** math.floor(math.log2(most) - math.log2((total or 1) * (k if rules.overlap else 1)))
 
     def whole(
         values: np.ndarray | float, rounded: Callable[[np.ndarray], np.ndarray] = np.rint
@@ -144,8 +144,16 @@ def proven_bounds(
         return np.ascontiguousarray(rounded(scaled).clip(-2 * most, 2 * most), np.int64).reshape(scaled.shape)
 
     cells, rows, columns = map(whole, prices)
-    paid_for_all = int(cells.sum() + rows.sum() + columns.sum())
-    profits = np.ascontiguousarray((whole(weights, np.ceil) - cells).T)
+    counted = whole(weights, np.ceil)
+    if rules.overlap:  # K submatrices may share one loss, and a gain may be priced only up to its size.
+        counted, cells = (
+            np.where(counted < 0, -(-counted // k), counted),
+            np.minimum(cells, np.maximum(counted, 0)),
+        )
+    profits, paid_for_all = (
+        np.ascontiguousarray((counted - cells).T),
+        int(cells.sum() + rows.sum() + columns.sum()),
+    )
     rows, columns = rows + whole(rules.row_cost, np.floor), columns + whole(rules.column_cost, np.floor)
     sizes, limit_price = rules.sizes(weights.shape), int(whole(given.limit_price))
     refund = limit_price * (min(sizes[1], len(weights)) if limit_price > 0 else sizes[0])

@@ -58,13 +58,17 @@ def _is_affordable(run: Run, seconds: float) -> bool:
 def low_rank_bound(run: Run) -> Iterator[None]:
     """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
     problem = run.problem
-    if problem.positive_sum <= 0 or "positive-sum" not in run.bounds:  # The weights bound nothing more.
+    if (
+        problem.positive_sum <= 0
+        or (problem.rules.overlap and problem.rank >= min(problem.shape))
+        or "positive-sum" not in run.bounds
+    ):  # The weights bound nothing more.
         return
     short, long = sorted(problem.shape)
     proof_seconds = _expected_seconds(short, long)
     if not _is_affordable(run, PROOF_MARGIN * proof_seconds):
         return
-    descent = LowRankDescent(problem.weights, problem.k, run.rng(1))
+    descent = LowRankDescent(problem.weights, problem.rank, run.rng(1))
     # A proof costs about this many steps; it is made often while that is cheap, and rarely otherwise.
     spacing = 4 + short // 25
     proven_at, mark, converged = 0, (0, math.inf), False
@@ -90,7 +94,7 @@ def low_rank_bound(run: Run) -> Iterator[None]:
 
 def _prove(run: Run, descent: LowRankDescent) -> None:
     certificate = descent.certificate()
-    bound = certificate.bound(run.problem.weights, run.problem.k) + run.problem.most_bonus
+    bound = certificate.bound(run.problem.weights, run.problem.rank) + run.problem.most_bonus
     with run.lock:
         if bound < run.bounds.get(SOURCE, run.problem.positive_sum + run.problem.most_bonus):
             run.certificate = certificate

@@ -66,7 +66,12 @@ class PriceCertificate:
                 raise InputError(f"the certificate leaves out {name} that a solution may need")
             if prices.any() and not side.exclusive:
                 raise InputError(f"the certificate has prices on {name} that are not exclusive")
-        return np.asarray(weights[self.rows[:, None], self.columns]), rules
+        cells = np.asarray(weights[self.rows[:, None], self.columns])
+        if rules.overlap and (self.cell_prices > np.maximum(cells, 0) * (1 + 1e-12)).any():
+            raise InputError(
+                "the certificate prices a cell above its gain, which gives no bound with overlap"
+            )
+        return cells, rules
 
     def _check_form(self) -> None:
         indices, prices = (

@@ -55,6 +55,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--min-{line}s", type=int, metavar="N", help=f"the fewest {line}s; default: 1")
         add(f"--max-{line}s", type=int, metavar="N", help=f"the most {line}s")
         add(f"--{line}-cost", type=float, metavar="C", help=f"what it pays for each {line}; default: 0")
+    add("--overlap", action=switch, help="let submatrices share cells, and count each covered cell once")
     add("--exclusive", choices=EXCLUSIVE_CHOICES, help="put no such line in two submatrices")
     add = parser.add_argument_group("models", "Ours by name, or your own by file.").add_argument
     add(
@@ -65,7 +66,9 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     add("--data", metavar="FILE", help="data for your model: .json, .toml, .csv, .tsv or .dzn")
     add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
     add(
-        "--formulation", metavar="MODEL", help="for --method milp: big-m (default), tight or FILE.py:function"
+        "--formulation",
+        metavar="MODEL",
+        help="for --method milp: big-m (default), tight, coverage or FILE.py:function",
     )
 
 

@@ -98,10 +98,16 @@ def summary(result: Result) -> str:
         *(f"model        {printable(name)}" for name in result.user_models),
         f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
         f"objective    {result.objective:.10g}"
-        + (f" (the weights {' and '.join(changes)})" if changes else ""),
+        + (
+            f" (the {'covered cells' if result.rules.overlap else 'weights'} {' and '.join(changes)})"
+            if changes
+            else ""
+        ),
         f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",
         f"gap          {result.gap:.4%}",
     ]
+    if result.wrong_cells is not None:
+        lines.append(f"wrong cells  {result.wrong_cells} (ones that are not covered, and zeros that are)")
     if result.stop_reason == "stalled" and any(
         "tightening" in figures for figures in result.statistics.get("parts", {}).values()
     ):

@@ -76,12 +76,14 @@ def _assumed(result: Result) -> Iterator[str]:
 
 def _verified(result: Result, verdict: Verdict) -> Iterator[str]:
     weight = result.objective - (result.bonus or 0)
-    yield f"{len(result.submatrices)} disjoint submatrices weigh {weight:.10g}"
+    what = "submatrices cover cells that" if result.rules.overlap else "disjoint submatrices"
+    yield f"{len(result.submatrices)} {what} weigh {weight:.10g}"
     if result.rules:
         yield "they keep the rules, and their weight is net of any costs"
     yield from (f"they obey {name}" for name in verdict.models)
     gap = relative_gap(weight, verdict.verified_bound)
-    yield f"no solution weighs more than {verdict.verified_bound:.10g} ({verdict.verified_by}), a gap of {gap:.4%}"
+    bound = f"{verdict.verified_bound:.10g} ({verdict.verified_by})"
+    yield f"no solution weighs more than {bound}, a gap of {gap:.4%}"
     if verdict.optimality_confirmed:
         yield "they are optimal"
 

@@ -71,6 +71,7 @@ class Request:
             raise InputError(f"discover takes no {flag(next(iter(config.user_models), 'data'))}; solve does")
         kept = {key: value for key, value in vars(config.rules).items() if value != getattr(NO_RULES, key)}
         rules = kept | rules | ({"exclusive": None} if rules.get("exclusive") == "none" else {})
-        Rules(**rules)
+        if Rules(**rules).overlap:
+            raise InputError("discover takes no --overlap; solve does")
         resamples = whole_number("resamples", resamples, 0)
         return cls(steps, rules, config, reading, model, float(alpha), resamples, annotations)

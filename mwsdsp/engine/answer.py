@@ -8,7 +8,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result, Submatrix, TracePoint
-from mwsdsp.support.checking import solution_faults
+from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.gaps import is_closed, relative_gap
 
 #: In a matrix with fewer cells than this, single lines are no surprise.
@@ -19,7 +19,12 @@ def single_line_warning(result: Result) -> str | None:
     """Say so if each submatrix is one row or one column, unless the matrix or the user asked for that."""
     rows, columns = result.shape
     # The weights that `discover` solves have no record, and it chose their rules itself.
-    if not result.input or result.user_models or 1 in (result.rules.max_rows, result.rules.max_columns):
+    if (
+        not result.input
+        or result.user_models
+        or result.rules.overlap
+        or 1 in (result.rules.max_rows, result.rules.max_columns)
+    ):
         return None
     # A run that was cut short may hold no more than its first solution, the best single lines.
     if result.stop_reason == "interrupted" or not (result.statistics or result.status == "optimal"):
@@ -67,7 +72,7 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
     submatrices.sort(key=lambda each: (-each.weight, each.rows, each.columns))
     if faults := solution_faults(instance.stored, problem.k, submatrices, claimed, config.rules, bonus):
         raise SolverError(f"the solution failed its final check: {'; '.join(faults)}")
-    objective = float(sum(each.weight - config.rules.cost(each) for each in submatrices)) + (bonus or 0)
+    objective = config.rules.net_weight(instance.stored, blocks_of(submatrices)) + (bonus or 0)
     source = min(bounds, key=bounds.__getitem__)
     upper_bound = max(objective, bounds[source])
     closed = is_closed(objective, upper_bound, config.gap)
@@ -103,4 +108,5 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
         trace=(*trace, TracePoint(seconds, objective, upper_bound, "end")),
         rounds=rounds,
         bonus=bonus,
+        wrong_cells=wrong_cells(instance.stored, submatrices) if config.overlap else None,
     )

@@ -114,5 +114,14 @@ def resolve(config: Config, plugins: Plugins) -> Config:
         raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
         presolve = METHODS[method].native and not (plugins.pricer or plugins.decides)
+    if config.overlap and plugins.master:
+        raise InputError(
+            "--overlap cannot go with --master, whose model is for disjoint submatrices; "
+            "give a --pricing-model or a --formulation"
+        )
+    if config.formulation == "coverage" and not config.overlap:
+        raise InputError("the formulation coverage lets submatrices share cells, so it needs --overlap")
+    if config.overlap and not plugins.formulation:
+        config = config.updated({"formulation": "coverage"})
     settled = {"method": method, "pricing_stages": _stages(config, plugins, method), "presolve": presolve}
     return config.updated(settled | {"threads": config.threads or available_cores()})

@@ -13,10 +13,12 @@ from mwsdsp.support.checking import blocks_of, layout_faults, rule_faults
 def _start(run: Run, instance: Instance, earlier: Result) -> list[Block]:
     """The heaviest submatrices of ``earlier`` that keep the rules together, for the run's matrix."""
     instance.check_shape(earlier)
-    if faults := layout_faults(earlier.shape, earlier.submatrices):
+    if faults := layout_faults(earlier.shape, earlier.submatrices, earlier.rules.overlap):
         raise InputError(f"the start is no solution: {faults[0]}")
     rules, weights, blocks = run.config.rules, instance.stored, blocks_of(earlier.submatrices)
-    if faults := rule_faults(rules, earlier.submatrices):
+    if faults := rule_faults(rules, earlier.submatrices) + layout_faults(
+        earlier.shape, earlier.submatrices, rules.overlap
+    ):
         run.warn(f"the start is used only as far as it keeps the rules: {faults[0]}")
     if not run.plugins.decides:
         blocks = [rules.trimmed(block, weights) for block in blocks]

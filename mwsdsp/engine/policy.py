@@ -122,13 +122,13 @@ class Progress:
             self._bound, self._tightened = bound, now
 
     def claim(self, aim: Aim, weight: float) -> float:
-        """A part's claim on the time. The search gets more for as long as it keeps finding better solutions."""
+        """A part's claim on the time. The search gets more while it keeps finding better solutions."""
         now = time.monotonic()
         is_fresh = now - self._improved < TIMING.fresh_share * (now - self._began)
         return weight * TIMING.fresh_claim if aim is Aim.SOLUTION and is_fresh else weight
 
     def has_stalled(self, awaits_bound: bool) -> bool:
-        """Whether a run with no limit should end. A first bound that it ``awaits`` gets the time of a proof."""
+        """Whether a run with no limit should end. A first bound that it awaits gets a proof's time."""
         now = time.monotonic()
         is_overdue = now > self._stalls_at(self._improved) + TIMING.proof_seconds
         has_stalled = is_overdue or (now > self._stalls_at(self._progressed) and not awaits_bound)
@@ -230,7 +230,7 @@ class Pace:
         return not self._lacks_fit
 
     def allows_dolls(self, search: Effort) -> bool:
-        """Whether to go on building dolls. They differ widely in cost, so they get the benefit of the doubt."""
+        """Whether to go on building dolls. Their costs differ widely, so they get the benefit of the doubt."""
         self._expect(search, projected := search.projected_work())
         self._built = search.spent()
         return projected <= TIMING.dolls_overrun * self._allowed(search, self._built)

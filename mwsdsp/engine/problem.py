@@ -1,6 +1,7 @@
 """The matrix that the methods work on, and the way back to the user's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ class Fees(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Find at most ``k`` disjoint blocks in ``weights``, where -inf is a forbidden cell.
+    """Find at most ``k`` blocks in ``weights``, where -inf is a forbidden cell.
 
     Attributes
     ----------
@@ -89,7 +90,9 @@ class Problem:
             weights = np.ascontiguousarray(original / scale if exponent else original)
             row_of, column_of = map(np.arange, weights.shape)
             if presolve and largest > 0:
-                weights, row_of, column_of = drop_lines(weights, rules) if rules else merge_lines(weights)
+                weights, row_of, column_of = (
+                    drop_lines(weights, rules) if rules.binds_lines else merge_lines(weights)
+                )
         transposed = tall and weights.shape[0] < weights.shape[1]
         step, error = weight_step(original, (rules.row_cost, rules.column_cost))
         # A cost above all the gains is as good as any higher one, which could overflow.
@@ -152,6 +155,47 @@ class Problem:
             rows + self.rules.row_cost + self.fees.rows,
             columns + self.rules.column_cost + self.fees.columns,
         )
+
+    @property
+    def rank(self) -> int:
+        """The most that the rank of a solution's 0/1 matrix can be."""
+        return 2 ** min(self.k, 30) - 1 if self.rules.overlap else self.k
+
+    def as_shared(self, weights: Floats) -> Floats:
+        """What a cell can count for each block that covers it. With overlap, K blocks may share one loss."""
+        return np.where(weights < 0, weights / self.k, weights) if self.rules.overlap else weights
+
+    @cached_property
+    def shared(self) -> Floats:
+        """The weights that a Lagrangian bound prices."""
+        return self.as_shared(self.weights)
+
+    def counted(self, block: Block) -> float:
+        """A block's `value` in those."""
+        return block.weight(self.shared) - self.rules.cost(block) if self.rules.overlap else self.value(block)
+
+    def total(self, blocks: Sequence[Block]) -> float:
+        """The objective of a solution."""
+        return (
+            self.rules.net_weight(self.weights, blocks)
+            if self.rules.overlap
+            else sum(map(self.value, blocks))
+        )
+
+    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+        """The ``blocks`` without those that add nothing to the others."""
+        if not self.rules.overlap:
+            return [block for block in blocks if self.value(block) > 0]
+        counts, kept = np.zeros(self.shape, np.int32), []
+        for block in blocks:
+            counts[block.cells] += 1
+        for block in blocks:
+            cells = self.weights[block.cells]
+            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.rules.cost(block):
+                kept.append(block)
+            else:
+                counts[block.cells] -= 1
+        return kept
 
     def value(self, block: Block) -> float:
         """A block's weight less its costs and fees."""

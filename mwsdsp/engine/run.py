@@ -145,10 +145,10 @@ class Run:
         problem, rules = self.problem, self.problem.rules
         # Trimming could break a constraint of the user's.
         kept = [block if self.plugins.decides else rules.trimmed(block, problem.weights) for block in blocks]
-        valued = [(block, problem.value(block)) for block in kept if rules.admits(block)]
+        kept = list(filter(rules.admits, kept))
         if not (self.plugins.master or self.plugins.formulation):
-            valued = [(block, value) for block, value in valued if value > 0]
-        kept, value = [block for block, _ in valued], sum(value for _, value in valued) + (bonus or 0)
+            kept = problem.needed(kept)
+        value = problem.total(kept) + (bonus or 0)
         if len(kept) > problem.k or rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
         if self._is_better(value) and (conditions := self.conditions) and bonus is None:

@@ -13,8 +13,8 @@ from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import enumerates
+from mwsdsp.master.covering import master_of
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import PricingProblem
@@ -72,7 +72,7 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
     )
     deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(SECONDS)
     fields = {"threshold": floor, "limit": MOST_BLOCKS, "deadline": deadline}
-    listing = posed(run, problem.weights - centre.duals, centre.prices, **fields)
+    listing = posed(run, problem.shared - centre.duals, centre.prices, **fields)
     listing, blocks = replace(listing, needs_row=True), None
     conditions = run.conditions
     if enumerates(run) and (not conditions or conditions.knows_each):
@@ -90,6 +90,6 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
         if blocks and conditions:
             conditions.vouch(blocks)
     if blocks is not None:
-        master = Master(run, Pool(problem, [*run.solution, *blocks]))
+        master = master_of(run, Pool(problem, [*run.solution, *blocks]))
         run.prove(max(master.combine(deadline), cutoff), "enumeration")
         run.record_round(None, len(blocks), "listing")

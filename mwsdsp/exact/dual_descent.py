@@ -65,7 +65,9 @@ class DualDescent:
     def __init__(self, run: Run, prover: Prover) -> None:
         self._run, self._prover, self._rng = run, prover, run.rng(5)
         problem, rules = run.problem, run.problem.rules
-        self._columns = np.ascontiguousarray(problem.finite.T / problem.largest, np.float32)
+        self._columns = np.ascontiguousarray(
+            problem.as_shared(problem.finite).T / problem.largest, np.float32
+        )
         gains = np.maximum(self._columns, 0)
         if rules.exclusive:
             sides = {"rows": (rules.rows, gains.sum(axis=0)), "columns": (rules.columns, gains.sum(axis=1))}
@@ -112,6 +114,8 @@ class DualDescent:
             duals.get("rows", 0.0), duals.get("columns", 0.0)
         )
         cells = duals["cells"].T if "cells" in duals else np.zeros(problem.shape)
+        if problem.rules.overlap:
+            cells = np.minimum(cells, np.maximum(problem.weights, 0))
         if self._system:
             added, on_cells = Prices.of_system(self._system, duals["models"], problem.k)
             prices, cells = prices + added, cells + on_cells
@@ -119,7 +123,7 @@ class DualDescent:
 
     def _pricing(self, centre: Centre) -> PricingProblem:
         run = self._run
-        return posed(run, run.problem.weights - centre.duals, centre.prices, limit=50, rng=self._rng)
+        return posed(run, run.problem.shared - centre.duals, centre.prices, limit=50, rng=self._rng)
 
     def _renew(self) -> None:
         steering = self._steering()
@@ -152,6 +156,10 @@ class DualDescent:
             step *= self._reach[name]
             duals -= np.float32(RATE * heat) * step
             np.maximum(duals, 0, out=duals)
+        if (
+            self._run.problem.rules.overlap
+        ):  # A second cover of a cell gains nothing, but it loses nothing either.
+            np.minimum(self._duals["cells"], np.maximum(self._columns, 0), out=self._duals["cells"])
 
     def _temperature(self, top: float, heat: float) -> float:
         run = self._run

@@ -20,6 +20,9 @@ HEAD_START, SLICES_PER_ROUND = 400, 20
 #: Exact pricing is out of reach if even the most hopeful estimate of its work has more slices than this.
 MOST_SLICES = 1e5
 
+#: Where submatrices may overlap, prices leave few enough of them only in a matrix up to this size.
+MOST_COVERED_CELLS = 150
+
 
 def is_within_reach(run: Run) -> bool:
     """Whether exact solving may well improve the bound."""
@@ -64,8 +67,8 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
         reason = yield from solve_single(run, prover, patience)
         if is_single or run.closed:
             return reason
-    is_blind = bool(run.conditions and not run.conditions.knows_together)
-    # A tree cannot tighten what ignores the master, and needs a solver for what ties rows.
+    is_blind = run.problem.rules.overlap or bool(run.conditions and not run.conditions.knows_together)
+    # The tree knows neither overlap nor an unread master, and it needs a solver for what ties rows.
     is_priceable = not run.ties_rows or plugins.pricer or run.problem.weights.size <= MOST_SOLVER_CELLS
     branches = branches and not is_blind and bool(is_priceable)
     root: Iterator[None] = iter(())
@@ -78,7 +81,11 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
             if branches and descent.best and prover.is_cheap and count >= HEAD_START:
                 break
         centre = descent.best
-    if is_blind and centre:
+    if (
+        is_blind
+        and centre
+        and (run.problem.weights.size <= MOST_COVERED_CELLS or not run.problem.rules.overlap)
+    ):
         from mwsdsp.exact.all_blocks import close_with_all_blocks
 
         close_with_all_blocks(run, centre)

@@ -44,7 +44,7 @@ def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
 
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
     """Descend, prove and enumerate with about equal work, until descending stops paying."""
-    enumerates, work = run.problem.k <= tuples.MOST_K, 0
+    enumerates, work = run.problem.k <= tuples.MOST_K and not run.problem.rules.overlap, 0
     for doublings in range(MOST_DESCENTS):
         before, began = descent.estimate, run.elapsed()
         for _ in descent.descend(FIRST_STEPS << doublings):

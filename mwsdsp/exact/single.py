@@ -32,7 +32,7 @@ class _Single:
         self._run = run
         self._discount = 0.0 if run.objective else DISCOUNT * run.problem.largest
         plain = posed(
-            run, run.problem.weights, threshold=max(run.cutoff(), 0) * (run.objective > 0), rng=run.rng(7)
+            run, run.problem.shared, threshold=max(run.cutoff(), 0) * (run.objective > 0), rng=run.rng(7)
         )
         plain = replace(
             plain,

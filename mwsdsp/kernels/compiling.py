@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,13 +43,27 @@ def _numba_type(kind: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` with Numba now, or load it from Numba's cache."""
+    """Mark ``function`` for Numba. It is compiled or loaded by its `prepare`, or when a caller is compiled.
+
+    A cached kernel holds those that it calls, so a run loads only the entry points.
+    """
     *arguments, returned = map(_numba_type, function.__annotations__.values())
-    signature = returned(*arguments)
     function.__qualname__ += f"_{SOURCES:x}"
     # Python never calls a private kernel, so it needs no wrapper.
     options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
-    try:
-        return numba.njit(signature, cache=can_cache(), **options)(function)
-    except OSError:  # The disk is full.
-        return numba.njit(signature, **options)(function)
+    dispatcher: Any = numba.njit(cache=can_cache(), **options)(function)
+    resolve = dispatcher.get_call_template
+
+    def prepare() -> Any:
+        if not dispatcher.signatures:
+            with suppress(OSError):  # The disk is full, and the compiled code is only in memory.
+                dispatcher.compile(returned(*arguments))
+            dispatcher.disable_compile()
+        return dispatcher
+
+    def resolve_prepared(*call: Any) -> Any:
+        prepare()
+        return resolve(*call)
+
+    dispatcher.prepare, dispatcher.get_call_template = prepare, resolve_prepared
+    return dispatcher

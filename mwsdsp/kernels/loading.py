@@ -33,9 +33,11 @@ class Kernels:
     anneal_sets: Any
     anneal_sparse: Any
     climb: Any
+    cover: Any
     iterate: Any
     screen: Any
     search_columns: Any
+    search_covers: Any
     search_dolls: Any
     search_tuples: Any
 
@@ -56,6 +58,8 @@ def build() -> Kernels:
     from mwsdsp.kernels.annealing import anneal
     from mwsdsp.kernels.climbing import climb
     from mwsdsp.kernels.column_search import search_columns
+    from mwsdsp.kernels.cover_search import search_covers
+    from mwsdsp.kernels.covering import cover
     from mwsdsp.kernels.doll_search import search_dolls
     from mwsdsp.kernels.local_search import iterate
     from mwsdsp.kernels.propagating import screen
@@ -63,17 +67,20 @@ def build() -> Kernels:
     from mwsdsp.kernels.sparse_annealing import anneal_sparse
     from mwsdsp.kernels.tuple_search import search_tuples
 
-    _loaded = Kernels(
+    entries = (
         anneal,
         anneal_sets,
         anneal_sparse,
         climb,
+        cover,
         iterate,
         screen,
         search_columns,
+        search_covers,
         search_dolls,
         search_tuples,
     )
+    _loaded = Kernels(*(each.prepare() for each in entries))
     return _loaded
 
 

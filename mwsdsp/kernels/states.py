@@ -12,6 +12,7 @@ Doubles2 = Annotated[np.ndarray, "f8", 2]
 Shorts2 = Annotated[np.ndarray, "i2", 2]
 Flags = Annotated[np.ndarray, "b1", 1]
 Bits = Annotated[np.ndarray, "i4", 1]
+Counts2 = Annotated[np.ndarray, "i4", 2]
 Integers = Annotated[np.ndarray, "i8", 1]
 Integers2 = Annotated[np.ndarray, "i8", 2]
 Flags2 = Annotated[np.ndarray, "b1", 2]
@@ -25,6 +26,9 @@ PAUSED, EXHAUSTED = 0, -1
 
 #: The rows that the dolls take at a time, and a bound of theirs that prunes nothing.
 LANES, UNKNOWN = 16, 2**52
+
+#: The most overlapping submatrices in an exact search.
+MOST_COVERS = 4
 
 #: The rows that annealing weighs at a time.
 CHUNK = 128
@@ -159,6 +163,109 @@ class Plan(NamedTuple):
         return cls(
             np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps, bool), np.zeros(steps, bool)
         )
+
+
+class CoverSide(NamedTuple):
+    """The rows, or the columns, of submatrices that may overlap.
+
+    Attributes
+    ----------
+    cells, covers
+        For each line across, the weight of its cell in each line of this side, and how many cover that.
+    takes, kept, best
+        For each submatrix, 1 for each of its lines: now, as last accepted, and in the best solution met.
+    least, most, cost
+        The rules for this side.
+    """
+
+    cells: Singles2
+    covers: Counts2
+    takes: Counts2
+    kept: Counts2
+    best: Counts2
+    least: int
+    most: int
+    cost: float
+
+
+class CoverRoom(NamedTuple):
+    """What else the annealing of overlapping submatrices needs.
+
+    Attributes
+    ----------
+    value
+        The objective now, and the best one met.
+    hottest, coldest, most_in_window
+        The range of temperatures, and about the most submatrices that are cooled together.
+    noise
+        Logistic random numbers, of which each draw takes a run.
+    gains, wishes, members, window, likeness
+        Scratch space: for each line what it adds, with noise, and a list of lines; a list of the slots, and
+        a number for each.
+    """
+
+    value: Doubles
+    hottest: float
+    coldest: float
+    most_in_window: int
+    noise: Singles
+    gains: Singles
+    wishes: Singles
+    members: Integers
+    window: Integers
+    likeness: Doubles
+
+
+class CoverTree(NamedTuple):
+    """The exact search for submatrices that may overlap. A mask is a set of them, as bits.
+
+    Attributes
+    ----------
+    columns, dolls
+        For each depth, a column in integers, the first all 0, and a bound on what the later ones can add.
+    sums
+        For each depth, each row's sum over the earlier columns, if it takes the submatrices of each mask.
+    values, masks
+        For each depth, the value with each mask that is still to be tried for its column, and the last tried.
+    ties
+        For each depth, bit k says that submatrices k and k + 1 are equal so far, so that k must go first.
+    """
+
+    columns: Shorts2
+    dolls: Integers
+    sums: Shorts2
+    values: Integers2
+    masks: Integers
+    ties: Integers
+    depth: Counter
+    floor: Counter
+
+    @classmethod
+    def root(cls, columns: np.ndarray, dolls: list[int], k: int, floor: int) -> "CoverTree":
+        """The search of the ``columns`` for values above ``floor``."""
+        depths = len(columns) + 1
+        values = np.full((depths, 2**k), -2 * UNKNOWN)
+        values[0, 0] = 0
+        return cls(
+            columns=np.pad(columns, ((1, 0), (0, 0))),
+            dolls=np.array([UNKNOWN, *dolls]),
+            sums=np.zeros((depths, (2**k - 1) * columns.shape[1]), np.int16),
+            values=values,
+            masks=np.zeros(depths, np.int64),
+            ties=np.full(depths, 2 ** (k - 1) - 1),
+            depth=np.zeros(1, np.int64),
+            floor=np.array([floor]),
+        )
+
+    def split(self) -> "CoverTree | None":
+        """Take the open mask nearest the root, which has the largest subtree, into a new tree."""
+        depth = int((self.values.max(axis=1) + self.dolls > self.floor[0]).argmax())
+        if not 0 < depth < self.depth[0]:
+            return None
+        other, mask = CoverTree(*(each.copy() for each in self)), self.values[depth].argmax()
+        other.values[: depth + 1], other.depth[0] = -2 * UNKNOWN, depth
+        other.values[depth, mask], self.values[depth, mask] = self.values[depth, mask], -2 * UNKNOWN
+        return other
 
 
 class SparseBlock(NamedTuple):

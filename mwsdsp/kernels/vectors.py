@@ -1,9 +1,10 @@
-"""The inner loop of the Russian dolls, on 16 rows at a time.
+"""The inner loops of the Russian dolls, on 16 rows at a time.
 
-Numba widens 16-bit arithmetic to 64 bits, so the loop is written with LLVM's vector types. They are generic,
-and compile to whatever the processor has.
+Numba widens 16-bit arithmetic to 64 bits, so the loops are written with LLVM's vector types. They are
+generic, and compile to whatever the processor has.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -11,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mwsdsp.kernels.states import LANES
+from mwsdsp.kernels.states import LANES, MOST_COVERS
 
 SHORTS = ir.VectorType(ir.IntType(16), LANES)
 PAIR_SUMS = ir.VectorType(ir.IntType(32), LANES // 2)
@@ -29,6 +30,19 @@ def _add_pairs(builder: Any, total: Any, shorts: Any) -> None:
     builder.store(builder.add(builder.load(total), builder.add(*halves)), total)
 
 
+def _total(builder: Any, pair_sums: Any) -> Any:
+    longs = builder.sext(builder.load(pair_sums), ir.VectorType(ir.IntType(64), LANES // 2))
+    return _call(builder, f"llvm.vector.reduce.add.v{LANES // 2}i64", ir.IntType(64), longs)
+
+
+def _add(builder: Any, first: Any, second: Any) -> Any:
+    return _call(builder, f"llvm.sadd.sat.v{LANES}i16", SHORTS, first, second)
+
+
+def _largest(builder: Any, shorts: Any) -> Any:
+    return reduce(lambda *pair: _call(builder, f"llvm.smax.v{LANES}i16", SHORTS, *pair), shorts)
+
+
 def _fork(with_value: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         arrays = [
@@ -41,17 +55,12 @@ def _fork(with_value: bool) -> Any:
             old, added, floor = (
                 builder.load(builder.gep(each, [loop.index]), align=2) for each in (sums, column, floors)
             )
-            new = _call(builder, f"llvm.sadd.sat.v{LANES}i16", SHORTS, old, added)
+            new = _add(builder, old, added)
             builder.store(new, builder.gep(child, [loop.index]), align=2)
             pairs = ((old, floor), (new, floor), (new, SHORTS(None)))[: 2 + with_value]
             for total, pair in zip(totals, pairs, strict=False):
-                _add_pairs(builder, total, _call(builder, f"llvm.smax.v{LANES}i16", SHORTS, *pair))
-        longs = (
-            builder.sext(builder.load(each), ir.VectorType(ir.IntType(64), LANES // 2)) for each in totals
-        )
-        results = [
-            _call(builder, f"llvm.vector.reduce.add.v{LANES // 2}i64", ir.IntType(64), each) for each in longs
-        ]
+                _add_pairs(builder, total, _largest(builder, pair))
+        results = [_total(builder, each) for each in totals]
         return context.make_tuple(builder, signature.return_type, results)
 
     def typed(_: Any, sums: Any, column: Any, floors: Any, child: Any) -> Any:
@@ -66,3 +75,47 @@ fork = _fork(with_value=False)
 
 #: The same with the total of ``max(child, 0)`` in the last place.
 fork_with_value = _fork(with_value=True)
+
+
+def _grow_masks(builder: Any, arrays: list[Any], mask: Any, width: int) -> None:
+    """The body of `grow` for ``width`` masks, unrolled. The sums of 16 rows for all masks lie together."""
+    sums, column, child, following = (builder.bitcast(each.data, SHORTS.as_pointer()) for each in arrays[:4])
+    whole, zero, masks = mask.type, SHORTS(None), range(1, width)
+    meets = {own: builder.icmp_signed("!=", builder.and_(mask, whole(own)), whole(0)) for own in masks}
+    keeps = {own: builder.select(meets[own], SHORTS([-1] * LANES), zero) for own in masks}
+    totals = {given: cgutils.alloca_once_value(builder, PAIR_SUMS(None)) for given in masks}
+    with cgutils.for_range(builder, builder.udiv(arrays[1].nitems, whole(LANES))) as loop:
+        added, cells = (
+            builder.load(builder.gep(each, [loop.index]), align=2) for each in (column, following)
+        )
+        new = {0: zero}
+        for own in masks:
+            place = [builder.add(builder.mul(loop.index, whole(width - 1)), whole(own - 1))]
+            old = builder.load(builder.gep(sums, place), align=2)
+            new[own] = _add(builder, old, builder.and_(added, keeps[own]))
+            builder.store(new[own], builder.gep(child, place), align=2)
+        for given, total in totals.items():
+            taking = _add(builder, _largest(builder, [new[own] for own in new if own & given]), cells)
+            _add_pairs(
+                builder, total, _largest(builder, [taking, *(new[own] for own in new if not own & given)])
+            )
+    for given, total in totals.items():
+        builder.store(_total(builder, total), builder.gep(arrays[4].data, [whole(given)]))
+
+
+def _grow(_: Any, sums: Any, column: Any, child: Any, following: Any, values: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(signature.args[:-1], arguments, strict=False)
+        arrays = [context.make_array(kind)(context, builder, each) for kind, each in pairs]
+        for k in range(2, MOST_COVERS + 1):
+            with builder.if_then(builder.icmp_signed("==", arrays[4].nitems, arrays[4].nitems.type(2**k))):
+                _grow_masks(builder, arrays, arguments[-1], 2**k)
+        return context.get_dummy_value()
+
+    return types.void(sums, column, child, following, values, types.int64), generate
+
+
+#: ``grow(sums, column, child, following, values, mask)`` sets ``child`` to the ``sums`` after the submatrices
+#: in ``mask`` took the ``column``, and ``values`` to the value with each mask but 0 for the
+#: ``following`` one.
+grow: Any = intrinsic(_grow)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.backends.linear import Step, Task, solver_scale
+from mwsdsp.backends.linear import Outcome, Step, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
@@ -60,6 +60,31 @@ class Relaxation:
         """The selected candidates, by falling share."""
         order = np.argsort(-self.shares, kind="stable")
         return [pool.blocks[index] for index in order if self.shares[index] > INTEGRALITY]
+
+
+def solved_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
+    """The optimum of an LP master with its duals; None if there was no time for it."""
+    with run.timed("master", "lp"):
+        outcome = run.solvers.lp.solve(task, deadline)
+    if not outcome.duals and deadline.remaining() > 2:
+        raise SolverError(f"{run.solvers.lp.name} did not solve the LP master to optimality")
+    return outcome if outcome.duals else None
+
+
+def chosen_by(
+    run: Run, task: Task, blocks: Sequence[Block], deadline: Deadline, bonus: float | None = None
+) -> float:
+    """Solve an integer master over ``blocks``, offer what it selects, and return the solver's bound."""
+    try:
+        with run.timed("master", "ilp"):
+            outcome = run.solvers.mip.solve(task, deadline)
+        if outcome.values:
+            chosen = np.flatnonzero(outcome.values["selects"][: len(blocks)] > 0.5)
+            run.offer([blocks[int(index)] for index in chosen], "master", bonus)
+    except SolverError as error:
+        run.fail(f"integer master: {error}")
+        return math.inf
+    return outcome.bound
 
 
 class Master:
@@ -136,11 +161,7 @@ class Master:
             duals=tuple(wanted),
             step=self._step(),
         )
-        with run.timed("master", "lp"):
-            outcome = run.solvers.lp.solve(task, deadline)
-        if not outcome.duals:
-            if deadline.remaining() > 2:
-                raise SolverError(f"{run.solvers.lp.name} did not solve the LP master to optimality")
+        if (outcome := solved_lp(run, task, deadline)) is None:
             return None
         group_duals, shortfall = outcome.duals["group_used_once"], 0.0
         if self.holders:
@@ -180,14 +201,5 @@ class Master:
             offset, unit, bonus = run.problem.offset, run.problem.scale, 0.0
             arguments = (run.own.master, run.terms, list(map(run.problem.lift, blocks)), False, self.holders)
             task = replace(self._task, build=build_users_master, arguments=arguments, scale=task.scale / unit)
-        try:
-            with run.timed("master", "ilp"):
-                outcome = run.solvers.mip.solve(task, deadline)
-            if outcome.values:
-                chosen = np.flatnonzero(outcome.values["selects"][: len(blocks)] > 0.5)
-                run.offer([blocks[index] for index in chosen], "master", bonus)
-        except SolverError as error:
-            run.fail(f"integer master: {error}")
-            return math.inf
-        bound = outcome.bound / unit - offset
+        bound = chosen_by(run, task, blocks, deadline, bonus) / unit - offset
         return bound if bound >= 0 else math.inf

@@ -89,7 +89,7 @@ class Generation:
         """As pricing counts it: the price of being a block at all is in the threshold."""
         problem = self.run.problem
         return (
-            problem.value(block)
+            problem.counted(block)
             + problem.fees.block
             - block.weight(point.duals)
             - point.prices.of_lines(block)
@@ -98,7 +98,7 @@ class Generation:
     def price_at(self, point: Centre, hints: Sequence[Block], deadline: Deadline) -> list[Block]:
         """Price under these duals. The centre moves to them if they bound better, or if nothing is proven."""
         problem = self.run.problem
-        profits = problem.weights - point.duals
+        profits = problem.shared - point.duals
         for cell in self.restrictions.forbidden:
             profits[cell] = -np.inf
         pairs = {"rules": self.restrictions.rules, "links": self.restrictions.links}

@@ -11,6 +11,7 @@ from mwsdsp.engine.tuning import blas_threads
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.kernels import loading
+from mwsdsp.methods.overlapping import overlapping_parts
 from mwsdsp.search import annealer
 from mwsdsp.search.annealer import Annealer
 from mwsdsp.search.searcher import FIRST_WINDOWED_K, Exchange, Searcher
@@ -45,6 +46,8 @@ def _parts(run: Run, searchers: int) -> list[Part]:
     def search(slices: Iterator[None], weight: float = 1.0) -> Part:
         return Part("search", slices, Aim.SOLUTION, weight, needs_kernels=True)
 
+    if run.problem.rules.overlap:
+        return overlapping_parts(run, searchers, math.inf if run.config.method == "bnp" else PATIENCE)
     is_alone = run.config.parts == ("low-rank",)
     parts = [
         Part("starts", starts(run, exchange), Aim.SOLUTION, 0.2 if anneals else 0.7),

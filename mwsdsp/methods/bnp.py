@@ -6,6 +6,7 @@ import math
 from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.proof import exact_slices, is_within_reach
+from mwsdsp.methods.auto import auto
 from mwsdsp.search.warm_start import warm_start
 
 WARM_START_SHARE = 0.3
@@ -17,6 +18,8 @@ def branch_and_price(run: Run) -> str:
         from mwsdsp.methods.modelled import under_models
 
         return under_models(run, patience=math.inf)
+    if run.problem.rules.overlap:  # Its tree branches on cells that one submatrix owns.
+        return auto(run)
     if "search" in run.config.parts:
         warm_start(run, run.deadline.share(WARM_START_SHARE))
     if "low-rank" in run.config.parts and not is_within_reach(run):

@@ -10,11 +10,13 @@ import numpy as np
 from mwsdsp.blocks import Block, Indices
 from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
 from mwsdsp.engine.run import Run
+from mwsdsp.master.covering import CoveringMaster, master_of
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
 from mwsdsp.master.stabilised import CANDIDATES_PER_ROUND, Generation
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
+from mwsdsp.models.covering_master import CoveringData
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
 from mwsdsp.pricing.posing import posed
@@ -46,7 +48,7 @@ class Round:
     """
 
     iteration: int
-    master: MasterData
+    master: MasterData | CoveringData
     group_of: Indices
     relaxation: Relaxation
     pricing: PricingProblem
@@ -76,11 +78,15 @@ class _IntegerMaster:
     def __init__(self, run: Run) -> None:
         self._run, self._seconds = run, 0.0
 
-    def update(self, master: Master, pool: Pool, relaxation: Relaxation, last: bool = False) -> None:
+    def update(
+        self, master: Master | CoveringMaster, pool: Pool, relaxation: Relaxation, last: bool = False
+    ) -> None:
         run = self._run
         if relaxation.is_integral:
             run.offer(relaxation.support(pool), "master")
-        if relaxation.value > run.objective and (run.plugins.master or not relaxation.is_integral):
+        if relaxation.value > run.objective and (
+            run.plugins.master or run.problem.rules.overlap or not relaxation.is_integral
+        ):
             hurried = run.config.iterations is None and not last
             if hurried and self._seconds > INTEGER_SHARE * run.elapsed():
                 return
@@ -114,7 +120,7 @@ class _ColumnGeneration:
         iteration = 0
         while True:
             iteration += 1
-            master = Master(run, pool)
+            master = master_of(run, pool)
             if run.over or (relaxation := master.relax(run.deadline)) is None:
                 return "time_limit"
             reason = self._limit_reached(iteration)
@@ -145,10 +151,12 @@ class _ColumnGeneration:
             return self._run.deadline.within(2 * PATIENCE_SECONDS)
         return self._run.deadline.share(1 if len(self.pool) == self._idle_size else CALL_SHARE)
 
-    def _price(self, iteration: int, master: Master, relaxation: Relaxation, budget: Deadline) -> Priced:
+    def _price(
+        self, iteration: int, master: Master | CoveringMaster, relaxation: Relaxation, budget: Deadline
+    ) -> Priced:
         """Price, prove the bound of the duals, and show the round to the observer."""
         run, pool = self._run, self.pool
-        profits, hints = run.problem.weights - relaxation.duals, relaxation.support(pool)
+        profits, hints = run.problem.shared - relaxation.duals, relaxation.support(pool)
         asked = {"threshold": relaxation.threshold, "limit": iteration, "hints": hints}
         pricing = posed(run, profits, relaxation.prices, deadline=budget, rng=self._rng, **asked)
         priced = self._candidates(pricing, relaxation)

@@ -30,7 +30,7 @@ def greedy_blocks(
         if not priced.candidates and priced.bound == math.inf:
             patience = run.deadline.within(2 * PATIENCE_SECONDS)
             priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
-        if not blocks:
+        if not (blocks or (problem.rules.overlap and problem.k > 1)):  # Several blocks can share one loss.
             prove_by_prices(run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, base_prices(run)))
         if not priced.candidates:
             break

@@ -38,7 +38,9 @@ def check_size(problem: Problem, config: Config) -> None:
     """Refuse a model that could not even be loaded within the time limit or the memory."""
     (rows, columns), k = problem.shape, problem.k
     cells = rows * columns
-    if config.formulation != "tight":
+    if config.formulation == "coverage":
+        variables, constraints = cells + k * (cells + rows + columns), cells + 4 * k * cells + k - 1
+    elif config.formulation != "tight":
         variables, constraints = k * (cells + 2 * rows + columns), cells + 2 * k * (cells + rows)
     else:
         variables, constraints = k * (cells + rows + columns), cells + 3 * k * cells + k - 1
@@ -58,11 +60,12 @@ def check_size(problem: Problem, config: Config) -> None:
 def milp_model(name: str, weights: Floats, k: int, rules: Rules) -> Any:
     """The stock formulation of that name, with the rules added."""
     from mwsdsp.models.big_m import big_m_model
+    from mwsdsp.models.coverage import coverage_model
     from mwsdsp.models.milp_rules import add_milp_rules
     from mwsdsp.models.tight import tight_model
 
-    model = {"big-m": big_m_model, "tight": tight_model}[name](weights, k)
-    if not rules:
+    model = {"big-m": big_m_model, "tight": tight_model, "coverage": coverage_model}[name](weights, k)
+    if not rules.binds_lines:
         return model
     exclusive = rules.rows.exclusive, rules.columns.exclusive
     return add_milp_rules(model, rules.sizes(weights.shape), exclusive, (rules.row_cost, rules.column_cost))
@@ -93,7 +96,10 @@ def _hidden(run: Run, unit: float) -> float:
 
 def _start_values(run: Run, blocks: list[Block]) -> dict[str, Floats]:
     problem = run.problem
-    blocks = sorted(blocks, key=lambda block: -block.weight(problem.weights))
+    blocks = sorted(
+        blocks,
+        key=lambda block: -(len(block.columns) if problem.rules.overlap else block.weight(problem.weights)),
+    )
     blocks += [Block(np.zeros(0, int), np.zeros(0, int))] * (problem.k - len(blocks))
     rows, columns = (side.T.astype(float) for side in memberships(blocks, problem.shape))
     start = {"takes_row": rows, "takes_col": columns}
@@ -127,7 +133,7 @@ def _offer(run: Run, outcome: Outcome, unit: float, source: str = "milp") -> Non
     if not run.plugins.formulation:  # A solver whose options relax the model can answer with overlaps.
         blocks = [problem.rules.trimmed(block, problem.weights) for block in blocks]
         blocks = problem.rules.compatible(blocks, problem.shape, problem.k)
-    weight, bonus = sum(map(problem.value, blocks)), 0.0
+    weight, bonus = problem.total(blocks), 0.0
     if run.has_own_objective and not math.isclose(outcome.objective / unit, weight, rel_tol=SAME_VALUE):
         bonus = outcome.objective / unit - weight
     run.offer(blocks, source, bonus)

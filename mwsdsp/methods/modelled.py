@@ -18,7 +18,9 @@ from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.exact.prover import MOST_SOLVER_CELLS
 from mwsdsp.kernels import loading
 from mwsdsp.methods.greedy import greedy_blocks
-from mwsdsp.pricing.stages import MOST_FAILURES, StagedPricer
+from mwsdsp.methods.overlapping import proving_parts, reprice
+from mwsdsp.pricing.stages import MOST_FAILURES, PATIENCE_SECONDS, StagedPricer
+from mwsdsp.search.coverer import Coverer
 from mwsdsp.search.repairing import Repairer
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.solver_repair import SolverRepairer
@@ -47,7 +49,8 @@ def _bare_run(run: Run) -> Run:
 def _bare_search(bare: Run) -> Iterator[None]:
     yield from construct(bare, [], [], bare.rng(3))
     if "search" in bare.config.parts and loading.load(bare.deadline):
-        yield from islice(Searcher(bare, Exchange(), 0).slices(), SLICES * bare.problem.k)
+        search = (Coverer if bare.problem.rules.overlap else Searcher)(bare, Exchange(), 0)
+        yield from islice(search.slices(), SLICES * bare.problem.k)
 
 
 def _relax(run: Run, patience: float) -> Iterator[None]:
@@ -115,7 +118,12 @@ def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
         )
 
     parts = [part("bare", lambda _: _relax(run, patience), Aim.BOUND, 4.0), loading_part(run)]
-    if "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
+    if overlap := run.problem.rules.overlap:
+        parts += [
+            part("search", lambda _: reprice(run), Aim.SOLUTION, 6.0),
+            *proving_parts(run, 1, PATIENCE_SECONDS),
+        ]
+    elif "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
         for lane in range(lanes):
             parts.append(
                 part(
@@ -126,7 +134,7 @@ def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
                     is_due=can_start,
                 )
             )
-    if run.plugins.minizinc and not conditions.knows_each:
+    if run.plugins.minizinc and not (conditions.knows_each or overlap):
         parts.append(
             part("solver", lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, 16.0, is_due=has_searched)
         )

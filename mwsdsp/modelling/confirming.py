@@ -147,7 +147,7 @@ def _in_formulation(
         for (line, s), variable in takes.items():
             seated = sum(seating.sits[n, s] for n in numbers if members[n, line])
             seating.holds.add(variable >= seated)
-            seating.holds.add(variable <= seated + (0 if own.rules else seating.spares[side, s]))
+            seating.holds.add(variable <= seated + (0 if own.rules.binds_lines else seating.spares[side, s]))
     holds = _solved(model, deadline)
     found.note(holds, f"the submatrices are no solution of {name}", name)
     if holds:

@@ -20,7 +20,7 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.interception import intercepted
 
 #: The stock constraints without which the objective is still the weight.
-OPTIONAL = ("heaviest_first",)
+OPTIONAL = ("heaviest_first", "widest_first")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +66,11 @@ class UserFormulation:
         ours.kept_apart = pyo.ConstraintList()
         for (i, j), s in itertools.product(np.argwhere(np.isneginf(self.inputs.weights)).tolist(), range(k)):
             ours.kept_apart.add(rows[i, s] + columns[j, s] <= 1)
-        if not model._is_weight:  # The model may have lost that no cell is covered twice.
+        is_disjoint = model._is_weight and "cell_used_once" in stock_parts(model)
+        if not (is_disjoint or self.rules.overlap):  # The model may have lost that no cell is covered twice.
             for (i, j), (s, t) in itertools.product(np.ndindex(shape), itertools.combinations(range(k), 2)):
                 ours.kept_apart.add(rows[i, s] + columns[j, s] + rows[i, t] + columns[j, t] <= 3)
-        if self.rules:
+        if self.rules.binds_lines:
             base, rules = objective_of(model, self.user.name), self.rules
             ours.ROWS, ours.COLS, ours.SUBMATRICES = (pyo.Set(initialize=range(n)) for n in (*shape, k))
             ours.takes_row, ours.takes_col = pyo.Reference(rows), pyo.Reference(columns)

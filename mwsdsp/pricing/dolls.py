@@ -157,7 +157,7 @@ class DollSearch:
         depths, alive = np.arange(self.depth, len(self._cells)), self.relaxed.alive
         shifts, values = np.zeros((len(depths), len(alive))), np.zeros((len(depths), 2))
         for place, depth in enumerate(depths):
-            own, value = self.doll(depth)
+            own, value = self.doll(int(depth))
             shifts[place, alive], values[place] = (
                 own[: alive.sum()],
                 (self._dolls.plain[depth] / self._scale, value),

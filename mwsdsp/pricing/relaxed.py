@@ -56,7 +56,7 @@ class Relaxed:
         spare = (problem.finite.max(axis=0) <= 0) & (best_only and is_free and problem.threshold >= 0)
         involved = problem.propagator.involved if problem.propagator else np.zeros(len(spare), bool)
         useful = np.flatnonzero(~spare | spare.all() | involved)
-        order = useful[_most_shared_first(gains[alive][:, useful])]
+        order = useful[most_shared_first(gains[alive][:, useful])]
         order = order[np.argsort(~involved[order], kind="stable")]
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
@@ -72,7 +72,7 @@ class Relaxed:
         return whole
 
 
-def _most_shared_first(gains: Floats) -> Indices:
+def most_shared_first(gains: Floats) -> Indices:
     """Order the columns so that the later ones have the least gains in common, and so bound the lowest."""
     scaled = gains / (gains.max(initial=0) or 1)
     shared, order = scaled.T @ scaled, []

@@ -59,14 +59,15 @@ def conditions(result: Answer) -> str:
 
 def costs(result: Answer) -> str:
     """How the net weight comes about, as a sentence; empty if nothing is paid."""
-    paid, gross = (
-        sum(map(result.rules.cost, result.submatrices)),
-        sum(each.weight for each in result.submatrices),
-    )
+    paid = sum(map(result.rules.cost, result.submatrices))
+    gross = result.objective + paid - (result.bonus or 0)
     changes = [f"less {number(paid)} in row and column costs"] if paid else []
     if bonus := result.bonus:
         changes.append(f"{'plus' if bonus > 0 else 'less'} {number(abs(bonus))} from the model's objective")
-    return f"The net weight is the cells' {number(gross)} {' and '.join(changes)}." if changes else ""
+    once = ["A cell that several submatrices cover counts once in the total."] if result.rules.overlap else []
+    return " ".join(
+        [*once, f"The net weight is the cells' {number(gross)} {' and '.join(changes)}."] if changes else once
+    )
 
 
 def headline(result: Answer) -> str:

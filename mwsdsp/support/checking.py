@@ -6,8 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, overlaps
+from mwsdsp.blocks import Block, Floats, covered_weight, covers, overlaps
 from mwsdsp.support.phrases import counted
+from mwsdsp.support.storage import in_play
 
 #: The relative difference allowed between a stated weight and the sum of the cells.
 WEIGHT_TOLERANCE = 1e-9
@@ -34,8 +35,8 @@ def blocks_of(submatrices: Sequence[Stated]) -> list[Block]:
     return [Block(np.array(each.rows), np.array(each.columns)) for each in submatrices]
 
 
-def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated]) -> list[str]:
-    """What keeps ``submatrices`` from being disjoint, non-empty parts of a matrix of this shape."""
+def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated], overlap: bool = False) -> list[str]:
+    """What keeps ``submatrices`` from being non-empty parts of such a matrix, disjoint if need be."""
     faults = []
     for number, each in enumerate(submatrices, 1):
         for name, indices, count in (("row", each.rows, shape[0]), ("column", each.columns, shape[1])):
@@ -45,7 +46,7 @@ def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated]) -> list
                 faults.append(f"submatrix {number} has a {name} outside 0..{count - 1}")
             elif len(set(indices)) < len(indices):
                 faults.append(f"submatrix {number} lists a {name} twice")
-    if faults:
+    if faults or overlap:
         return faults
     pairs = np.argwhere(np.triu(overlaps(blocks_of(submatrices), shape))) + 1
     return [f"submatrices {first} and {second} share a cell" for first, second in pairs]
@@ -67,6 +68,21 @@ def rule_faults(rules: Any, submatrices: Sequence[Stated]) -> list[str]:
     return faults
 
 
+def wrong_cells(weights: Floats, submatrices: Sequence[Stated]) -> int | None:
+    """For the weights of a 0/1 table, the ones that are not covered and the zeros that are; else None."""
+    cells = in_play(weights)
+    signs = (cells > 0, (cells < 0) & (cells > -np.inf))
+    if any(
+        sign.any() and cells.max(where=sign, initial=-np.inf) > cells.min(where=sign, initial=np.inf)
+        for sign in signs
+    ):
+        return None
+    covered = (
+        np.sign(weights[at][counts > 0]).sum() for at, counts in covers(blocks_of(submatrices), weights.shape)
+    )
+    return int(signs[0].sum() - sum(covered))
+
+
 def solution_faults(
     weights: Floats,
     k: int,
@@ -79,7 +95,7 @@ def solution_faults(
 
     The ``bonus`` is what a user's model is said to add to the objective.
     """
-    if faults := layout_faults(weights.shape, submatrices):
+    if faults := layout_faults(weights.shape, submatrices, rules.overlap):
         return faults
     if len(submatrices) > k:
         faults.append(f"there are {len(submatrices)} submatrices, but K is {k}")
@@ -89,6 +105,8 @@ def solution_faults(
             faults.append(f"submatrix {number} holds a forbidden cell")
         elif not math.isclose(weight, each.weight, rel_tol=WEIGHT_TOLERANCE):
             faults.append(f"submatrix {number} is said to weigh {each.weight}, but its cells sum to {weight}")
+    if rules.overlap:
+        sums = [covered_weight(weights, blocks_of(submatrices))]
     costs = sum(map(rules.cost, submatrices))
     slack = WEIGHT_TOLERANCE * (abs(bonus or 0) + costs + sum(abs(each) for each in sums if each > -math.inf))
     if not abs(sum(sums) - costs + (bonus or 0) - objective) <= slack:

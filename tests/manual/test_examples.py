@@ -44,7 +44,10 @@ def test_the_example_of_the_readme(kernels, monkeypatch, capsys):
     assert result.submatrices[0].row_labels[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["export", "worked-example", "how-to/swap-a-solver", "configuration"])
+@pytest.mark.parametrize(
+    "page",
+    ["export", "worked-example", "how-to/swap-a-solver", "how-to/factorise-a-binary-table", "configuration"],
+)
 def test_the_commands_of_a_page_run(page, need, tmp_path, monkeypatch):
     need("cbc", "glpk", "gecode")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

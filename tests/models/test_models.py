@@ -10,6 +10,8 @@ from mwsdsp.backends.minizinc_files import in_one_text
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.models.assignment import assignment_model
 from mwsdsp.models.big_m import big_m_model
+from mwsdsp.models.coverage import coverage_model
+from mwsdsp.models.covering_master import CoveringData, covering_master_model
 from mwsdsp.models.master import MasterData, master_model
 from mwsdsp.models.master_rules import add_master_rules
 from mwsdsp.models.milp_rules import add_milp_rules
@@ -37,6 +39,8 @@ CANDIDATES = MasterData(
 
 # The first two candidates share a row, and the last two a column.
 SHARING = MasterData(k=3, weights=[5.0, 4.0, 3.0], rows=[[0], [0], [1]], columns=[[0], [1], [1]], groups=[])
+
+COVERING = CoveringData(1, [0, 0], [[0], [1]], [[0], [0]], groups=[[0], [1]], gains=[2, 3], losses=[1, 1])
 
 
 def with_own_constraints_only(base, add, *rules):
@@ -70,6 +74,8 @@ MODELS = {
     "assignment": lambda: assignment_model(np.array([[4.0, 3, 2, 1], [-1, -2, -3, -4]]), [(0, 1)], 1, 2),
     "big_m": lambda: big_m_model(WEIGHTS, 2),
     "tight": lambda: tight_model(WEIGHTS, 2),
+    "coverage": lambda: coverage_model(WEIGHTS, 2),
+    "covering_master": lambda: covering_master_model(COVERING, relaxed=False),
     "master": lambda: master_model(CANDIDATES, relaxed=False),
     "mssp": lambda: mssp_model(PROFITS, together=[(1, 0, 1)], apart=[(2, 0, 1)]),
 }
@@ -89,6 +95,15 @@ RULED_OUT = {
     ("tight", "both_force_cover"): f"{ROW} {COLUMN}",
     ("tight", "cell_used_once"): f"{ROW} {COLUMN} {CELL} {CELL_AGAIN}",
     ("tight", "heaviest_first"): CELL_AGAIN,
+    ("coverage", "cover_needs_row"): f"{COLUMN} {CELL} covered[0,0]",
+    ("coverage", "cover_needs_col"): f"{ROW} {CELL} covered[0,0]",
+    ("coverage", "both_force_cover"): f"{ROW} {COLUMN}",
+    ("coverage", "count_needs_cover"): "covered[0,0]",
+    ("coverage", "cover_counts"): f"{ROW} {COLUMN} {CELL}",
+    ("coverage", "widest_first"): "takes_col[0,1]",
+    ("covering_master", "gain_needs_cover"): "earns[0]",
+    ("covering_master", "loss_is_paid"): "selects[0]",
+    ("covering_master", "within_limit"): "selects[0] selects[1] pays[0] pays[1]",
     ("master", "group_used_once"): "selects[0] selects[1]",
     ("master", "within_limit"): "selects[0] selects[2] selects[3]",
     ("master", "required_covered"): "selects[2] selects[3]",

@@ -1,0 +1,142 @@
+"""Proofs for a few submatrices that may overlap.
+
+Once the columns are given out, each row takes its best set of submatrices. So the value of two groups of
+columns is at most the sum of their values. That prunes the search by Russian dolls, and it makes the optima
+of groups add up to a bound. Limits, costs and models are left out, which can only raise the bound.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Mask
+from mwsdsp.engine.crew import LOOK_SECONDS
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import LANES, MOST_COVERS, UNKNOWN, CoverTree
+from mwsdsp.pricing.relaxed import most_shared_first
+
+#: The most columns, and the most rows, whose totals must fit into 32 bits.
+MOST_COLUMNS, MOST_ROWS = 1000, 200_000
+
+#: The nodes after which a group takes no further column, at first, and how that grows from pass to pass.
+FIRST_NODES, GROWTH = 3000, 12
+
+#: Sums that are updated in one slice, some 20 ms.
+SLICE_WORK = 2e8
+
+#: What a row's gains may add up to, in 16 bits, before they are rounded up.
+LARGEST = 30_000
+
+
+def can_prove_covers(run: Run) -> bool:
+    """Whether `CoverProof` applies."""
+    problem = run.problem
+    is_small = min(problem.shape) <= MOST_COLUMNS and max(problem.shape) <= MOST_ROWS
+    return problem.rules.overlap and 1 < problem.k <= MOST_COVERS and is_small
+
+
+class CoverProof:
+    """The search, on weights rounded up to whole units. Other threads may `work` on its last step."""
+
+    def __init__(self, run: Run, lanes: int) -> None:
+        self._run, self._lanes, self._lock = run, lanes, threading.Lock()
+        self._waiting: list[CoverTree] = []
+        self._open = self._floor = 0
+
+    def _round_up(self) -> None:
+        problem = self._run.problem
+        self._is_wide = problem.shape[0] < problem.shape[1]
+        weights = problem.weights.T if self._is_wide else problem.weights
+        self._order = most_shared_first(gains := np.maximum(weights, 0))
+        self._unit = 2.0 ** math.ceil(math.log2(gains.sum(axis=1).max() / LARGEST))
+        self._weights = weights[:, self._order]
+        units = np.ceil(np.maximum(self._weights, -LARGEST * self._unit) / self._unit)
+        self._columns = np.pad(units.T, ((0, 0), (0, -len(units) % LANES))).astype(np.int16, order="C")
+        self._slice = int(SLICE_WORK / (self._columns.shape[1] + 100) / 2**problem.k) + 1
+
+    def _advance(self, tree: CoverTree, shows_leaves: bool = False) -> int:
+        kernels = loading.load(self._run.deadline)
+        return int(kernels.search_covers(tree, shows_leaves, self._slice)) if kernels else 0
+
+    def _tree(self, end: int, dolls: list[int], floor: int) -> CoverTree:
+        return CoverTree.root(self._columns[end - len(dolls) : end], dolls, self._run.problem.k, floor)
+
+    def _extend(self, end: int, dolls: list[int], most_nodes: int) -> Generator[None, None, bool]:
+        """Put the optima of ever more columns before ``end`` in front of the ``dolls``, until that is dear.
+
+        Return whether a doll has come to cost more than trying all that the columns before it allow.
+        """
+        while len(dolls) <= end:
+            tree, nodes = self._tree(end, dolls, dolls[0]), 0
+            while tree.depth[0] >= 0:
+                nodes += self._advance(tree)
+                yield
+            dolls.insert(0, int(tree.floor[0]))
+            if nodes >> self._run.problem.k * (end + 1 - len(dolls)) > 2:
+                return True
+            if nodes > most_nodes:
+                return False
+        return True
+
+    def slices(self) -> Iterator[None]:
+        """Prove bounds from ever larger groups, until one search of all columns is the cheapest way on."""
+        self._round_up()
+        count, dolls, most_nodes = len(self._columns), [0], FIRST_NODES
+        while not (yield from self._extend(count, dolls, most_nodes)):
+            end, bound = count + 1 - len(dolls), dolls[0]
+            while end:
+                yield from self._extend(end, group := [0], most_nodes)
+                end, bound = end + 1 - len(group), bound + group[0]
+            self._run.prove(bound * self._unit, "enumeration")
+            most_nodes *= GROWTH
+        yield from self._finish(([UNKNOWN] * count + dolls)[-count:])
+
+    def _finish(self, dolls: list[int]) -> Iterator[None]:
+        """Search all columns for anything above the incumbent."""
+        self._post(self._tree(len(dolls), dolls, 0))
+        while self._open:
+            self.work()
+            yield
+        self._run.prove(max(self._run.cutoff(), self._floor * self._unit), "enumeration")
+
+    def _post(self, tree: CoverTree) -> None:
+        with self._lock:
+            self._open += 1
+            self._waiting.append(tree)
+
+    def has_work(self) -> bool:
+        """Whether a part of the last search is waiting for a thread."""
+        return bool(self._waiting)
+
+    def work(self) -> None:
+        """Do a slice of the last search, and leave a part of it for another thread."""
+        run = self._run
+        with self._lock:
+            tree = self._waiting.pop() if self._waiting else None
+        if tree is None:
+            time.sleep(LOOK_SECONDS)
+            return
+        if self._open < self._lanes and (other := tree.split()):
+            self._post(other)
+        tree.floor[0] = max(self._floor, math.floor(run.cutoff() / self._unit))
+        self._advance(tree, shows_leaves=not (run.problem.rules.binds_lines or run.conditions))
+        if tree.depth[0] == len(tree.masks):
+            sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0
+            run.offer(self._completed(sets), "enumeration")
+        with self._lock:
+            self._floor = max(self._floor, int(tree.floor[0]))
+            if tree.depth[0] < 0:
+                self._open -= 1
+            else:
+                self._waiting.append(tree)
+
+    def _completed(self, sets: Mask) -> list[Block]:
+        """The best solution with these sets of columns."""
+        choices = np.arange(2 ** len(sets))[:, None] >> np.arange(len(sets)) & 1 > 0
+        chosen = np.argmax([self._weights[:, union].sum(axis=1) for union in choices @ sets], axis=0)
+        blocks = map(Block.where, choices[chosen].T, sets[:, np.argsort(self._order)])
+        return [block.transposed() if self._is_wide else block for block in blocks if block.size]

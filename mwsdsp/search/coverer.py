@@ -1,0 +1,113 @@
+"""Restarts and recombination around the compiled annealing of submatrices that may overlap."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.engine.run import Run
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.states import CoverRoom, CoverSide
+from mwsdsp.rules import LineRules
+from mwsdsp.search.searcher import Exchange
+
+#: The range of temperatures of a cooling, in mean sizes of a cell.
+HOTTEST, COLDEST = 1.2, 0.08
+
+#: The range of the loss that an episode accepts at first, as a share of the mean weight of a submatrix.
+TOLERANCE = (0.003, 0.05)
+
+#: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
+FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 15, 400, 1.15
+
+#: About the most submatrices that are cooled together, and the solutions that are kept to start from.
+WINDOW, KEPT = 8, 6
+
+#: Cells times rounds in one slice, some 30 ms, and the steps in which an episode's tolerance falls.
+SLICE_WORK, STEPS = 4e6, 5
+
+
+class Coverer:
+    """Episodes that start from nothing, from a kept solution, or from a mix of two."""
+
+    def __init__(self, run: Run, exchange: Exchange, number: int) -> None:
+        self._run, self._exchange, self._rng = run, exchange, run.rng(14, number)
+
+    def slices(self) -> Iterator[None]:
+        """Search for ever. The kernels must be loaded."""
+        run, rng = self._run, self._rng
+        kept: dict[float, list[Block]] = {}
+        length, start = float(FIRST_ROUNDS), run.solution
+        while True:
+            blocks = yield from self._episode(start, int(length * run.problem.k))
+            kept[run.problem.total(blocks)] = blocks
+            kept = dict(sorted(kept.items(), key=lambda item: -item[0])[:KEPT])
+            length, draw = min(length * GROWTH, MOST_ROUNDS), rng.random()
+            first, second = (list(kept.values())[at] for at in rng.integers(len(kept), size=2))
+            start = [] if draw < 0.35 else run.solution if draw < 0.55 else self._mixed(first, second)
+
+    def _mixed(self, first: list[Block], second: list[Block]) -> list[Block]:
+        """The submatrices of one solution that are nearest to some column, and the farthest of another."""
+        problem, column = self._run.problem, self._rng.integers(self._run.problem.shape[1])
+        rich = problem.weights[:, column] > 0
+
+        def nearest_first(blocks: list[Block]) -> list[Block]:
+            return sorted(blocks, key=lambda block: -rich[block.rows].mean())
+
+        count = int(self._rng.integers(problem.k + 1))
+        return nearest_first(first)[:count] + nearest_first(second)[count:]
+
+    def _episode(self, start: Sequence[Block], rounds: int) -> Generator[None, None, list[Block]]:
+        run, rng, problem = self._run, self._rng, self._run.problem
+        kernels, (by_row, by_column) = loading.load(run.deadline), self._exchange.lines(problem)
+        assert kernels
+        rules, slots, held = (
+            problem.rules,
+            min(problem.k, max(problem.shape)),
+            memberships(start, problem.shape),
+        )
+        rows, columns = map(_side, (by_column, by_row), held, (rules.rows, rules.columns), (slots, slots))
+        room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
+        tolerance = math.exp(rng.uniform(*np.log(TOLERANCE))) * max(run.objective, problem.largest) / slots
+        most, best = min(int(SLICE_WORK / (by_row.size + 20_000)), rounds // STEPS) + 1, list(start)
+        for done in range(0, rounds, most):
+            before = room.value[1]
+            kernels.cover(
+                rows, columns, room, seed, min(most, rounds - done), tolerance * (1 - done / rounds)
+            )
+            if room.value[1] > before:
+                best = [block for block in map(Block.where, rows.best, columns.best) if block.size]
+                if room.value[1] > run.objective * (1 - 1e-5):
+                    run.offer(best, "annealing")
+            yield
+        return best
+
+
+def _side(cells: Floats, held: np.ndarray, rules: LineRules, slots: int) -> CoverSide:
+    takes, kept, best = np.zeros((3, slots, cells.shape[1]), np.int32)
+    kept[: len(held)] = held[:slots]
+    limits = rules.least, rules.most or cells.shape[1], rules.cost
+    return CoverSide(cells, np.zeros(cells.shape, np.int32), takes, kept, best, *limits)
+
+
+def _room(cells: Floats, slots: int, rng: np.random.Generator) -> CoverRoom:
+    sample, longest = cells[rng.integers(len(cells), size=200)], max(cells.shape)
+    unit = (
+        float(np.abs(sample[(sample != 0) & (sample >= -cells.max())]).mean())
+        if (sample > 0).any()
+        else cells.max()
+    )
+    gains, wishes = np.zeros((2, longest), np.float32)
+    return CoverRoom(
+        value=np.zeros(2),
+        hottest=HOTTEST * float(unit),
+        coldest=COLDEST * float(unit),
+        most_in_window=WINDOW,
+        noise=rng.logistic(size=2 * longest + 4096).astype(np.float32),
+        gains=gains,
+        wishes=wishes,
+        members=np.zeros(longest + 1, np.int64),
+        window=np.arange(slots),
+        likeness=np.zeros(slots),
+    )
