@@ -50,7 +50,7 @@ def _parts(run: Run, searchers: int) -> list[Part]:
         return overlapping_parts(run, searchers, math.inf if run.config.method == "bnp" else PATIENCE)
     is_alone = run.config.parts == ("low-rank",)
     parts = [
-        Part("starts", starts(run, exchange), Aim.SOLUTION, 0.2 if anneals else 0.7),
+        Part("starts", starts(run, exchange), Aim.SOLUTION, 0.2),
         *(search(Searcher(run, exchange, number).slices()) for number in range(searchers)),
         Part("low-rank", low_rank_bound(run), Aim.BOUND, 3.0 if anneals else 5.0, is_awaited=is_alone),
     ]

@@ -20,8 +20,8 @@ HEAT = (0.005, 0.15)
 #: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
 FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 60, 2000, 1.3
 
-#: The share of episodes that start from the best solution, unless they take a seed.
-FROM_BEST = 0.4
+#: The share of episodes that start from a seed, and of the others that start from the best solution.
+FROM_SEED, FROM_BEST = 0.15, 0.4
 
 #: Roughly the additions in one slice, some 30 ms.
 SLICE_WORK = 1e8
@@ -72,7 +72,7 @@ class Searcher:
             length *= GROWTH if length < MOST_ROUNDS * k else 1
             start = run.solution if rng.random() < FROM_BEST else []
             with exchange.lock:
-                if exchange.seeds and rng.random() < 0.5:
+                if exchange.seeds and rng.random() < FROM_SEED:
                     start = exchange.seeds.pop()[:k]
 
     def windows(self) -> Iterator[None]:
