@@ -170,6 +170,10 @@ class Alone:
         is_complete = any(each.get("status") in ("OPTIMAL_SOLUTION", "UNSATISFIABLE") for each in messages)
         return np.array(found[-1], bool) if found else None, is_complete
 
+    def confirm(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any) -> bool | None:
+        """A worker's job: `allows`."""
+        return self.allows(rows.tolist(), columns.tolist(), deadline.remaining())
+
     def allows(self, rows: list[bool], columns: list[bool], seconds: float) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""
         fixed = f"takes_row = {json.dumps(rows)};\ntakes_col = {json.dumps(columns)};\n"

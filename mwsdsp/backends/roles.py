@@ -149,6 +149,10 @@ class ConstraintSolver(_Backend):
         """The best lines of one side under the user's model alone, and whether none is better."""
         return self.worker.call(model.choose, (choice, self._options), deadline, None) or (None, False)
 
+    def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
+        """Whether the user's model holds with this submatrix fixed in it; None if that is not known."""
+        return self.worker.call(model.confirm, (rows, columns), deadline, None)
+
 
 def _version(name: str, *_: Any) -> str:
     """The worker's job of finding a Pyomo solver."""

@@ -41,8 +41,16 @@ class SolverRepairer:
         self._breadth *= WIDENING if is_complete else NARROWING if lines is None else 1 / WIDENING
         if lines is None:
             return None
-        run.conditions.vouch([found := Block.where(lines, fixed) if side == 0 else Block.where(fixed, lines)])
-        return found
+        return Block.where(lines, fixed) if side == 0 else Block.where(fixed, lines)
+
+    def _holds(self, block: Block) -> bool:
+        """Ask again with all lines fixed. In a search, Chuffed has called rows connected that were not."""
+        run, solver = self._run, self._run.solvers.pricing
+        assert run.own and run.own.minizinc and run.conditions and isinstance(solver, ConstraintSolver)
+        rows, columns = memberships([run.problem.lift(block)], run.own.minizinc.shape)
+        if solver.allows(run.own.minizinc, rows[0], columns[0], run.deadline.within(CALL_SECONDS)):
+            run.conditions.vouch([block])
+        return run.conditions.allows(block)
 
     def _varied(self, pricing: PricingProblem, block: Block) -> Block:
         """The block with the best columns for its rows, or if it has those, with a doubtful one changed."""
@@ -66,7 +74,7 @@ class SolverRepairer:
                 is_allowed = run.conditions.allows(old)
                 start = self._varied(pricing, old) if is_allowed else old
                 new = self._choose(pricing, start, 0) or self._choose(pricing, start, 1)
-                if new and (not is_allowed or problem.value(new) > problem.value(old)):
+                if new and (not is_allowed or problem.value(new) > problem.value(old)) and self._holds(new):
                     blocks[slot] = new
                     run.offer(blocks, "repair")
                 yield
