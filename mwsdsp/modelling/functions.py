@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import threading
 import traceback
 import types
 import uuid
@@ -20,6 +21,9 @@ NEEDS = {
     "formulation": ("takes_row", "takes_col"),
     "pricing_model": ("takes_row", "takes_col"),
 }
+
+#: Neither a user's function nor Pyomo's interception of logs need expect two threads.
+_CALLING = threading.RLock()
 
 
 class UserModel:
@@ -65,7 +69,7 @@ class UserModel:
         from pyomo.common.log import LoggingIntercept
 
         try:
-            with LoggingIntercept(module="pyomo.core"):
+            with _CALLING, LoggingIntercept(module="pyomo.core"):
                 yield
         except MwsdspError:
             raise
