@@ -32,7 +32,7 @@ SATISFY = "solve satisfy;\n"
 
 #: One side is fixed. Of the other, some lines are free, and the rest are left out.
 CHOOSING = """{other} = {fixed};
-{side} = {free};
+{free}
 array[int] of int: mwsdsp_gain = {gains};
 array[int] of var bool: mwsdsp_taken :: add_to_output = {side};
 constraint sum({side}) in {least}..{most};
@@ -144,11 +144,12 @@ class Alone:
         """A worker's job: the best lines that the solver finds, and whether its search was complete."""
         gains = np.rint(choice.gains * GAIN_SCALE / (np.abs(choice.gains).sum() or 1)).astype(int)
         side, other = ("takes_row", "takes_col") if choice.is_of_rows else ("takes_col", "takes_row")
+        free = ", ".join("_" if each else "false" for each in choice.is_free)
         items = CHOOSING.format(
             side=side,
             other=other,
             fixed=json.dumps(choice.fixed.tolist()),
-            free=f"[{', '.join('_' if each else 'false' for each in choice.is_free)}]",
+            free="" if choice.is_free.all() else f"{side} = [{free}];",  # MiniZinc refuses an array of all _.
             gains=gains.tolist(),
             order=(np.argsort(-gains, kind="stable")[: max(1, (gains > 0).sum())] + 1).tolist(),
             least=choice.least,
@@ -166,6 +167,8 @@ class Alone:
             flag = name if name.startswith("-") else f"--{name}"
             flags += [flag] if value is True else [] if value is False else [flag, str(value)]
         _, messages = self._with(items, *flags)
+        if error := next((each for each in messages if each["type"] == "error"), None):
+            raise SolverError(f"MiniZinc failed: {error.get('message')}")
         found = [each["output"]["json"]["mwsdsp_taken"] for each in messages if each["type"] == "solution"]
         is_complete = any(each.get("status") in ("OPTIMAL_SOLUTION", "UNSATISFIABLE") for each in messages)
         return np.array(found[-1], bool) if found else None, is_complete

@@ -23,7 +23,7 @@ NEEDS = {
 }
 
 #: Neither a user's function nor Pyomo's interception of logs need expect two threads.
-_CALLING = threading.RLock()
+CALLING = threading.RLock()
 
 
 class UserModel:
@@ -69,7 +69,7 @@ class UserModel:
         from pyomo.common.log import LoggingIntercept
 
         try:
-            with _CALLING, LoggingIntercept(module="pyomo.core"):
+            with CALLING, LoggingIntercept(module="pyomo.core"):
                 yield
         except MwsdspError:
             raise

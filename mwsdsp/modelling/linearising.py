@@ -9,6 +9,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.gdp import Disjunct, Disjunction
 
 from mwsdsp.errors import InputError
+from mwsdsp.modelling.functions import CALLING
 
 #: The components that say nothing by themselves, and those that any solver takes as they are.
 PLAIN = (
@@ -42,7 +43,7 @@ def linearise(model: Any, name: str) -> None:
     """Restate logical constraints, disjunctions and special ordered sets in place. Refuse all else."""
     inside = (pyo.Block, Disjunct)
     try:
-        with LoggingIntercept(module="pyomo"):
+        with CALLING, LoggingIntercept(module="pyomo"):
             if model.collect_ctypes(active=True, descend_into=inside) & {
                 pyo.BooleanVar,
                 pyo.LogicalConstraint,
