@@ -61,6 +61,10 @@ class Choice(NamedTuple):
     most: int
 
 
+def _time_limit(deadline: Deadline) -> tuple[str, str]:
+    return "--time-limit", str(max(1, int(1000 * deadline.remaining())))
+
+
 @dataclass(frozen=True)
 class Alone:
     """A user's model for a matrix of this ``shape``."""
@@ -155,14 +159,7 @@ class Alone:
             least=choice.least,
             most=choice.most,
         )
-        flags = [
-            "--output-mode",
-            "json",
-            "-i",
-            "-f",
-            "--time-limit",
-            str(max(1, int(1000 * deadline.remaining()))),
-        ]
+        flags = ["--output-mode", "json", "-i", "-f", *_time_limit(deadline)]
         for name, value in options.items():
             flag = name if name.startswith("-") else f"--{name}"
             flags += [flag] if value is True else [] if value is False else [flag, str(value)]
@@ -173,14 +170,10 @@ class Alone:
         is_complete = any(each.get("status") in ("OPTIMAL_SOLUTION", "UNSATISFIABLE") for each in messages)
         return np.array(found[-1], bool) if found else None, is_complete
 
-    def confirm(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any) -> bool | None:
-        """A worker's job: `allows`."""
-        return self.allows(rows.tolist(), columns.tolist(), deadline.remaining())
-
-    def allows(self, rows: list[bool], columns: list[bool], seconds: float) -> bool | None:
+    def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""
-        fixed = f"takes_row = {json.dumps(rows)};\ntakes_col = {json.dumps(columns)};\n"
-        _, messages = self._with(fixed + SATISFY, "--time-limit", str(max(1, int(1000 * seconds))))
+        fixed = f"takes_row = {json.dumps(rows.tolist())};\ntakes_col = {json.dumps(columns.tolist())};\n"
+        _, messages = self._with(fixed + SATISFY, *_time_limit(deadline))
         self._remarks(messages)
         if any(each["type"] == "solution" for each in messages):
             return True

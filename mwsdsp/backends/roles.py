@@ -151,7 +151,7 @@ class ConstraintSolver(_Backend):
 
     def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
         """Whether the user's model holds with this submatrix fixed in it; None if that is not known."""
-        return self.worker.call(model.confirm, (rows, columns), deadline, None)
+        return self.worker.call(model.allows, (rows, columns), deadline, None)
 
 
 def _version(name: str, *_: Any) -> str:

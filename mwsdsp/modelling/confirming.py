@@ -57,7 +57,7 @@ def confirm(own: OwnModels, blocks: Sequence[Block], objective: float, deadline:
 
 def _ask_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
     def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, bool | None]:
-        return number, model.allows(rows.tolist(), columns.tolist(), deadline.remaining())
+        return number, model.allows(rows, columns, deadline)
 
     with ThreadPoolExecutor(available_cores()) as threads:
         for verdict in threads.map(ask, itertools.count(1), *memberships(blocks, model.shape)):
