@@ -201,11 +201,10 @@ def verify(
         faults, models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
         faults += _label_faults(result, instance)
     faults += _claim_faults(result)
-    if not faults and result.wrong_cells not in (
-        None,
-        wrong := wrong_cells(instance.stored, result.submatrices),
-    ):
-        faults.append(f"{result.wrong_cells} cells are said to be wrong, but {wrong} are")
+    if not faults and result.wrong_cells is not None:
+        wrong = wrong_cells(instance.stored, result.submatrices)
+        if wrong != result.wrong_cells:
+            faults.append(f"{result.wrong_cells} cells are said to be wrong, but {wrong} are")
     proofs = _Proofs(result, instance)
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
