@@ -1,6 +1,7 @@
 from .blocks import Block as Block
 from .bounds.certificate import Certificate as Certificate
 from .config import Config as Config
+from .discovery.gene_lists import gene_table as gene_table
 from .discovery.pipeline import discover as discover
 from .discovery.writing_back import annotate as annotate
 from .driver import solve as solve

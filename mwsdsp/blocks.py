@@ -135,8 +135,13 @@ def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[
 
 def slabs(matrix: NDArray[Any]) -> list[slice]:
     """Runs of rows that stay in the processor's cache, and spare a large matrix its temporary copies."""
-    height = SLAB_CELLS // max(1, matrix.shape[1]) + 1
-    return [slice(first, first + height) for first in range(0, len(matrix), height)]
+    return row_runs(*matrix.shape)
+
+
+def row_runs(count: int, width: int) -> list[slice]:
+    """The `slabs` of a matrix of this shape."""
+    height = SLAB_CELLS // max(1, width) + 1
+    return [slice(first, first + height) for first in range(0, count, height)]
 
 
 def positive_sums(weights: Floats) -> tuple[Floats, Floats]:

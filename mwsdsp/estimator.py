@@ -274,8 +274,7 @@ class ModuleFinder(_Biclusters):
     def transform(self, X: Any) -> Floats:
         """For each sample of ``X`` and each module, the mean score of its genes, negated where they fall."""
         values = self._new_samples(X).stored
-        scores, directions = (
-            self.scorer_.scores(genes_as_rows(values, "columns")),
-            self.directions_[:, self.scorer_.genes],
-        )
+        directions = self.directions_[:, self.scorer_.genes]
+        directions = directions[:, members := np.flatnonzero(directions.any(axis=0))]
+        scores = self.scorer_.scores(genes_as_rows(values, "columns"), members)
         return np.asarray(np.nan_to_num(scores).T @ directions.T / np.abs(directions).sum(axis=1))

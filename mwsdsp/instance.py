@@ -1,8 +1,9 @@
 """A user's matrix on its way to signed weights, and the record that lets a result retrace it."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.phrases import counted
 from mwsdsp.support.storage import dense_on_demand, entries
 from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.weights import Weighed
+from mwsdsp.weighing.weights import ModuleWeights, Weighed
 
 
 class Recorded(Protocol):
@@ -100,12 +101,21 @@ class Instance:
         warnings = (f"{counted(missing, 'missing cell')} given weight 0",) * bool(missing)
         return cls(matrix, matrix.stored, _record(matrix, reading, Preparation(), missing), warnings)
 
+    def weighing(self, recipe: Recipe, adjusted: Sequence[Mapping[str, Any]] = ()) -> Weighed:
+        """The table under a recipe. The last one is kept, so that all outputs of a discovery share it."""
+        adjusted = json.loads(json.dumps(adjusted))
+        kept = vars(self).setdefault("_weighings", [])
+        if not (kept and (kept[0].recipe, kept[0].adjusted) == (recipe, adjusted)):
+            kept[:] = [Weighed(self.matrix.stored, recipe, adjusted)]
+        return cast(Weighed, kept[0])
+
     def _under_recipe(self, result: Recorded) -> "Instance":
         """The weights that a result of `mwsdsp.discover` has its submatrices in."""
         try:
-            weighed = Weighed.of(self.matrix.stored, Recipe(**result.input["recipe"]))
+            weighed = self.weighing(Recipe(**result.input["recipe"]), result.input.get("adjusted", ()))
             modules = list(zip(blocks_of(result.submatrices), result.input["down"], strict=True))
-            return replace(self, weights=weighed.table_weights(modules), weighed=weighed)
+            weights: Any = ModuleWeights(weighed, modules)
+            return replace(self, weights=weights, weighed=weighed)
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise InputError(f"the result's record of its recipe is damaged: {error}") from error
 
@@ -132,6 +142,11 @@ class Instance:
         """The labels of these rows and columns; their indices as text where the matrix has none."""
         sides = ((self.matrix.row_labels, rows), (self.matrix.column_labels, columns))
         return tuple(tuple(names[i] if names else str(i) for i in indices) for names, indices in sides)
+
+    def genes_and_samples(self, genes: str) -> tuple[tuple[str, ...], ...]:
+        """The labels of all genes and of all samples. ``genes`` is ``rows`` or ``columns``."""
+        rows, columns = self.labels(*map(range, self.matrix.shape))
+        return (rows, columns) if genes == "rows" else (columns, rows)
 
     def check_shape(self, result: Recorded) -> None:
         """Raise `InputError` if ``result`` belongs to a matrix of another shape."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mwsdsp.blocks import Floats, Indices, slabs
+from mwsdsp.blocks import Floats, Indices, row_runs
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.support.checks import check_switch, finite_number, flag, line_count
@@ -148,7 +148,7 @@ def _top_rows(values: Any, steps: Preparation) -> Indices:
         # The sparse sums round differently, and may overflow, so near ties are settled as in a dense matrix.
         is_near = ~(spreads < np.sort(np.nan_to_num(spreads, posinf=0))[-steps.top_rows] * (1 - 1e-6))
         doubtful = np.flatnonzero(is_near & (np.diff(values.indptr) > 0))
-    for part in slabs(np.broadcast_to(0, (len(doubtful), values.shape[1]))):
+    for part in row_runs(len(doubtful), values.shape[1]):
         present = np.isfinite(cells := dense(values[doubtful[part]]))
         cells = _logged(np.ascontiguousarray(np.where(present, cells, 0.0)), steps)
         spreads[doubtful[part]] = np.where(present.any(axis=1), _centre(cells, present, 1).ravel(), -1.0)

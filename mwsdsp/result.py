@@ -132,6 +132,8 @@ class Result:
             raise ValueError("shape is not a pair of numbers")
 
     def __repr__(self) -> str:
+        if self.discovery:
+            return f"Result(model={self.discovery['model']!r}, modules={len(self.submatrices)})"
         return (
             f"Result(status={self.status!r}, objective={self.objective:.8g}, "
             f"upper_bound={self.upper_bound:.8g}, gap={self.gap:.2%}, submatrices={len(self.submatrices)})"

@@ -112,11 +112,12 @@ class _Proofs:
     """The bounds that were proven anew, and where they contradict the result."""
 
     def __init__(self, result: Result, instance: Instance) -> None:
-        # The bound of a discovery is for all the directions that its genes could have taken.
-        weighed = instance.weighed
-        self._weights = weighed.oriented(weighed.searched()) if weighed else instance.stored
-        self._result, self._problem = result, Problem.of(self._weights, result.k, False, rules=result.rules)
-        self.bounds = {"positive-sum": self._rounded(self._problem.positive_sum * self._problem.scale)}
+        self._result, self._weights = result, instance.stored
+        if instance.weighed:
+            self.bounds = {"positive-sum": instance.weighed.positive_sum}
+        else:
+            self._problem = Problem.of(self._weights, result.k, False, rules=result.rules)
+            self.bounds = {"positive-sum": self._rounded(self._problem.positive_sum * self._problem.scale)}
         self.faults: list[str] = []
         self.is_cut_short = False
         self._compare("positive-sum", self.bounds["positive-sum"])
@@ -206,6 +207,8 @@ def verify(
         if wrong != result.wrong_cells:
             faults.append(f"{result.wrong_cells} cells are said to be wrong, but {wrong} are")
     proofs = _Proofs(result, instance)
+    if certificate is not None and instance.weighed:
+        raise InputError("a result of discover has no certificate")
     if certificate is not None:
         certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
         try:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from mwsdsp.cli.terminal import some_labels
 from mwsdsp.reports import module_wording as words
-from mwsdsp.reports.members import modules_of
+from mwsdsp.reports.members import Module, modules_of
 from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result
 
-WIDTH, TRAITS_SHOWN = 110, 3
+WIDTH, LINES_SHOWN = 110, 3
 
 
 def _entry(title: str, texts: Sequence[str]) -> list[str]:
@@ -21,24 +21,35 @@ def _entry(title: str, texts: Sequence[str]) -> list[str]:
     return [f"{'' if number else title:11}{line}" for number, line in enumerate(lines)]
 
 
+def _some(lines: list[str], otherwise: str) -> list[str]:
+    more = len(lines) - LINES_SHOWN
+    return [*lines[:LINES_SHOWN], f"and {more} more"] if more > 0 else lines or [otherwise]
+
+
+def _module(result: Result, number: int, module: Module) -> list[str]:
+    if module.mirror_of:
+        lines, sides = [f"module {number + 1}: {words.extent(module)}"], {"samples": module.samples}
+    else:
+        lines = [f"module {number + 1}: {words.extent(module)}; {words.figures(module)}"]
+        sides = {"up": module.up, "down": module.down, "samples": module.samples}
+    for title, side in sides.items():
+        lines += _entry(f"  {title}", [some_labels([member.label for member in side])])
+    if words.annotated(result):
+        lines += _entry("  traits", _some(words.associations(result, number), "none is associated"))
+    if words.gene_sets(result) and not module.mirror_of:
+        lines += _entry("  sets", _some(words.enrichments(result, number), "none is enriched"))
+    return lines
+
+
 def module_summary(result: Result) -> str:
-    """What was chosen, each module with its best genes and samples, and the verdict last."""
+    """What was chosen, each factor with its modules' best genes and samples, and the verdict last."""
     assert result.discovery
     lines = _entry("read", result.input["notes"]) + _entry("chosen", result.discovery["choices"])
-    lines += _entry("traits", [traits := words.annotated(result)])
-    for number, module in enumerate(modules_of(result)):
-        figures = f"p-value {words.p_value(module.log10_p)}, stability {words.stability(module.stability)}"
-        lines.append(f"\nmodule {number + 1}: {words.extent(module)}; {figures}")
-        for title, side in (("up", module.up), ("down", module.down), ("samples", module.samples)):
-            lines += _entry(f"  {title}", [some_labels([member.label for member in side])])
-        if traits:
-            associated = words.associations(result, number) or ["none is associated"]
-            more = len(associated) - TRAITS_SHOWN
-            lines += _entry("  traits", associated[:TRAITS_SHOWN] + [f"and {more} more"] * (more > 0))
-    lines += [f"\n{words.found(result)}, in {result.seconds:.1f} s.", words.dropped(result)]
-    if result.submatrices:
-        lines += [
-            words.proof(result),
-            "A p-value says that a module is not noise. A batch effect is not noise either.",
-        ]
-    return "\n".join(lines)
+    lines += _entry("traits", [words.annotated(result)]) + _entry("sets", [words.gene_sets(result)])
+    modules = modules_of(result)
+    for number, factor in enumerate(result.discovery["factors"], 1):
+        lines += ["", *_entry(f"FACTOR {number}", words.factor(result, number))]
+        for each in factor["modules"]:
+            lines += _module(result, each - 1, modules[each - 1])
+    lines += [f"\n{words.found(result)}, in {result.seconds:.1f} s.", words.level(result)]
+    return "\n".join([*lines, *words.CAUTIONS] if modules else lines)

@@ -12,6 +12,7 @@ from mwsdsp.instance import Instance
 from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
+from mwsdsp.support.checks import flag as spelt
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.support.storage import in_play, is_sparse
 from mwsdsp.sweeping import Sweep, step_paths
@@ -50,9 +51,9 @@ def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
         [path for pattern in FOLDER_PARTS for path in source.glob(pattern)] if os.path.isdir(source) else []
     )
     taken = {_identity(path): "the input file" for path in (source, *parts)}
-    for flag in ("config", "start", "annotations"):
+    for flag in ("config", "start", "annotations", "gene_sets"):
         if isinstance(path := getattr(args, flag, None), str):
-            taken.setdefault(_identity(os.path.expanduser(path)), f"the --{flag} file")
+            taken.setdefault(_identity(os.path.expanduser(path)), f"the {spelt(flag)} file")
     return taken | {_identity(path): "a model of yours or its data" for path in config.model_files}
 
 
@@ -74,8 +75,8 @@ def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -
         owner = taken.get(_identity(path))
         resumes = (flag, owner) == ("output", "the --start file")
         if owner and not resumes and not is_stream(path):
-            raise InputError(f"--{flag} would overwrite {path}, which is {owner}; choose another name")
-        taken[_identity(path)] = f"the --{flag} file"
+            raise InputError(f"{spelt(flag)} would overwrite {path}, which is {owner}; choose another name")
+        taken[_identity(path)] = f"the {spelt(flag)} file"
         if flag in SUFFIXES:
             checked_format(flag, path)
         else:

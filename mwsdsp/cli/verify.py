@@ -83,7 +83,8 @@ def _verified(result: Result, verdict: Verdict) -> Iterator[str]:
     yield from (f"they obey {name}" for name in verdict.models)
     gap = relative_gap(weight, verdict.verified_bound)
     bound = f"{verdict.verified_bound:.10g} ({verdict.verified_by})"
-    yield f"no solution weighs more than {bound}, a gap of {gap:.4%}"
+    # The modules of a discovery are chosen by tests, so how far they lie from the heaviest says nothing.
+    yield f"no solution weighs more than {bound}" + ("" if result.discovery else f", a gap of {gap:.4%}")
     if verdict.optimality_confirmed:
         yield "they are optimal"
 

@@ -1,15 +1,12 @@
-"""What can be told from a table before any search, and the models that are then compared."""
+"""What can be told from a table before any search, and the models that may be asked for."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mwsdsp.errors import InputError
-from mwsdsp.rules import Rules
-from mwsdsp.support.storage import entries
+from mwsdsp.support.storage import dense, entries
 from mwsdsp.weighing.recipe import Recipe
 
 #: The kind of the values is told from about this many of them.
@@ -24,16 +21,33 @@ LEAST_FLOOR = 10
 #: Estimated counts, as of Salmon or RSEM, reach 0 and are whole in this share of their positive values.
 WHOLE_SHARE = 0.3
 
-#: A module has at least this many samples, or half of them.
-FEWEST_SAMPLES = 3
-
-#: With fewer samples than this, a gene cannot earn its full cost, so the cost falls in proportion.
-FULL_COST_SAMPLES = 40
+#: Zeros stand for missing values if the others start this many of their standard deviations above 0.
+GAP_ABOVE_ZERO = 3.0
 
 
-def kind_of_values(table: Any) -> str:
+def zeros_are_missing(table: Any, genes: str) -> bool:
+    """Whether the values of a table stay far above its zeros, as intensities do.
+
+    Counts that were scaled can do so too, but then a sample's smallest value occurs again and again.
+    """
+    step = max(1, math.prod(table.shape) // SAMPLE_CELLS)
+    part = dense(table[:, ::step]) if genes == "rows" else dense(table[::step]).T
+    values = part[np.isfinite(part)]
+    if values.min(initial=1) != 0 or len(positive := values[values > 0]) < len(part):
+        return False
+    logs = np.log2(1 + positive) if positive.max() > LARGEST_LOG else positive
+    lowest = part.min(axis=0, where=part > 0, initial=np.inf)
+    return bool(
+        np.median((part == lowest).sum(axis=0)) <= 2
+        and np.quantile(logs, 0.001) > GAP_ABOVE_ZERO * logs.std()
+    )
+
+
+def kind_of_values(table: Any, zeros: str = "values") -> str:
     """Whether the values are counts, raw intensities, or fit to be used as they are, like logarithms."""
     values = entries(table)
+    if zeros == "missing":
+        return "intensities" if values.max(where=np.isfinite(values), initial=0) > LARGEST_LOG else "logs"
     zero = 0 if values.size < math.prod(table.shape) else np.inf
     sample = values[:: values.size // SAMPLE_CELLS + 1]
     sample = sample[np.isfinite(sample)]
@@ -60,48 +74,19 @@ def kind_of_values(table: Any) -> str:
 
 @dataclass(frozen=True)
 class Model:
-    """One way of saying what a module is. Its ``rules`` have genes as rows, and its costs are log odds.
+    """One way of saying what a module is, and the recipe that it has unless the user changes a step."""
 
-    The data choose between the shift of its ``recipe`` and the ``other_shifts``.
-    """
-
-    name: str
     summary: str
     recipe: Recipe
-    rules: Rules
-    other_shifts: tuple[float, ...] = ()
 
-    def adapted(self, samples: int, recipe: Mapping[str, Any], rules: Mapping[str, Any]) -> "Model":
-        """The model for a table with so many samples, and with the user's choices in place of its own."""
-        least = max(1, min(FEWEST_SAMPLES, samples // 2, rules.get("max_columns", samples)))
-        cost = round(self.rules.row_cost * min(1, samples / FULL_COST_SAMPLES), 2)
-        ours = replace(self.rules, **{"min_columns": least, "row_cost": cost, **rules})
-        steps = replace(self.recipe, **recipe)
-        # Otherwise the two lines of a gene could meet in one cell, or count as two genes.
-        if steps.directions == "both" and (ours.exclusive != "columns" or ours.min_rows > 1):
-            if "directions" in recipe:
-                raise InputError(
-                    "--directions both needs exclusive samples, shared genes and no least number of genes"
-                )
-            steps = replace(steps, directions="skew")
-        return replace(self, recipe=steps, rules=ours)
 
+_FREE = Recipe(shift=None, directions="both", scored="expressed")
 
 MODELS = {
-    model.name: model
-    for model in (
-        Model(
-            "subtypes",
-            "groups of samples that do not overlap, each set apart by many genes",
-            Recipe(centre="mean", shift=0.9, directions="both"),
-            Rules(exclusive="columns", row_cost=5),
-            other_shifts=(0.6,),
-        ),
-        Model(
-            "markers",
-            "groups of samples that may overlap, each with genes that shift strongly",
-            Recipe(centre="median", shift=2.0, directions="skew", centre_samples=False),
-            Rules(row_cost=8, column_cost=2),
-        ),
-    )
+    "both": Model("groups that many genes set apart, and groups that a few genes mark sharply", _FREE),
+    "subtypes": Model("groups that many genes set apart, with each sample in one", _FREE),
+    "markers": Model(
+        "groups that may overlap, each with genes that shift strongly",
+        Recipe(centre="median", shift=2.0, directions="skew", centre_samples=False, scored="expressed"),
+    ),
 }

@@ -1,108 +1,121 @@
-"""Turning the modules of a search into a result for the user's table, checked from scratch."""
+"""Turning factors and their genes into a result for the user's table, checked from scratch."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+import importlib.metadata
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block
-from mwsdsp.discovery.exploring import Trial
+from mwsdsp.blocks import Block, Indices, row_runs
+from mwsdsp.config import Config
+from mwsdsp.discovery.factors import Factor
+from mwsdsp.discovery.membership import Listed
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.result import Result, Submatrix
+from mwsdsp.result import Result, Submatrix, TracePoint
 from mwsdsp.support.checking import solution_faults
 from mwsdsp.support.gaps import is_closed, relative_gap
-from mwsdsp.support.phrases import counted
-from mwsdsp.weighing.scores import FEWEST_FOR_CENTRING
-
-VALUES = {
-    "counts": "The values are counts: each sample is scaled to the median library size, then log2(1 + x).",
-    "intensities": "The values are raw intensities: log2(1 + x), with no library sizes.",
-    "logs": "The values are used as they are, like logarithms.",
-}
-DIRECTIONS = {
-    "up": "Genes go up in a module.",
-    "skew": "A gene goes up in a module, or down if its values have a long lower tail.",
-    "both": "A gene may go up in one module and down in another.",
-}
+from mwsdsp.weighing.weights import ModuleWeights, Weighed
 
 
-def choices_in_words(trial: Trial, k: int, is_k_given: bool) -> list[str]:
-    """What was chosen, each with the flags that change it."""
-    weighed, model = trial.weighed, trial.model
-    recipe, (genes, samples) = model.recipe, weighed.values.shape
-    floor = f" Those below the noise, {weighed.scorer.floor:.4g}, are raised to it." * (
-        weighed.scorer.floor > 0
-    )
-    kept = len(weighed.scores)
-    centred = "Each sample's offset is removed. " * (recipe.centre_samples and kept >= FEWEST_FOR_CENTRING)
-    deviation = (
-        "its own standard deviation" if recipe.scale == "each" else "the genes' median standard deviation"
-    )
-    if recipe.scale == "pooled" and len(set(weighed.scorer.spreads)) > 1:
-        deviation += ", or the usual one at the gene's level if that is larger"
+def _own_scores(weighed: Weighed, module: Listed) -> dict[str, list[float]]:
+    """Each gene's mean score in the module, and each sample's, with those of falling genes negated."""
+    by_gene, by_sample = np.zeros(len(module.places)), np.zeros(len(module.samples))
+    for part in row_runs(len(module.places), weighed.samples):
+        scores = np.nan_to_num(weighed.levels.scores(module.places[part])[:, module.samples])
+        by_gene[part] = scores.mean(axis=1)
+        by_sample += module.signs[part] @ scores / len(module.places)
+    rows, columns = (by_gene, by_sample) if weighed.recipe.genes == "rows" else (by_sample, by_gene)
+    return {"row_scores": rows.round(4).tolist(), "column_scores": columns.round(4).tolist()}
+
+
+def factor_records(
+    factors: Sequence[Factor], labels: Sequence[Indices], groups: Sequence[tuple[int, int]]
+) -> list[dict[str, Any]]:
+    """What a result says of each factor. ``groups`` has the factor and the label of each module."""
     return [
-        f"{counted(genes, 'gene')} as {recipe.genes}, and {counted(samples, 'sample')}. (--genes)",
-        f"{VALUES[recipe.values]}{floor} (--values)",
-        *[f"The {counted(kept, 'gene')} that vary most are searched. (--top-rows)"] * (kept < genes),
-        f"{centred}A score is a value less its gene's {recipe.centre}, over {deviation}. (--centre, --scale)",
-        f"The model is {model.name}: {model.summary}. (--model)",
-        f"A module shifts its genes by {recipe.shift:g} standard deviations. {DIRECTIONS[recipe.directions]} "
-        "(--shift, --directions)",
-        f"The rules are {weighed.oriented(model.rules) or 'none'}.",
-        f"K is {k}, as given."
-        if is_k_given
-        else f"K is {k}, from the modules that paid and were significant. (-k)",
+        {
+            "kind": factor.kind,
+            "groups": own.tolist(),
+            "modules": [place + 1 for place, group in enumerate(groups) if group[0] == number],
+            "rivals": list(factor.rivals),
+        }
+        for number, (factor, own) in enumerate(zip(factors, labels, strict=True))
     ]
 
 
-def _module(trial: Trial, block: Block) -> tuple[Block, list[int], dict[str, Any]]:
-    """A block of lines in the table's indices, its falling genes, and each member's own score."""
-    weighed = trial.weighed
-    places, signs = weighed.lines_of(block)
-    order = np.argsort(places, kind="stable")
-    genes, signs = weighed.scorer.genes[places[order]], signs[order]
-    scores = np.nan_to_num(weighed.scores[places[order, None], block.columns])
-    sides = [scores.mean(axis=1), signs @ scores / len(genes)][:: 1 if weighed.recipe.genes == "rows" else -1]
-    own = dict(zip(("row_scores", "column_scores"), (each.round(4).tolist() for each in sides), strict=True))
-    return weighed.oriented(Block(genes, block.columns)), genes[signs < 0].tolist(), own
+def module_records(
+    weighed: Weighed,
+    modules: Sequence[Listed],
+    factors: Sequence[Factor],
+    groups: Sequence[tuple[int, int]],
+    stabilities: Sequence[Sequence[float | None]],
+) -> list[dict[str, Any]]:
+    """What a result says of each module. ``groups`` has the factor and the label of each."""
+    records = []
+    for place, (module, (number, label)) in enumerate(zip(modules, groups, strict=True)):
+        factor = factors[number]
+        is_mirror = factor.count == 2 and (number, 0) in groups[:place]
+        records.append(
+            {
+                "factor": number + 1,
+                "group": label,
+                "mirror_of": place if is_mirror else None,
+                "log10_p": round(factor.log10_ps[label], 3),
+                "stability": stabilities[number][label],
+                "separation": round(float(factor.separations[label].min()), 2),
+                "distinct": bool(factor.distinct[label]),
+                **_own_scores(weighed, module),
+            }
+        )
+    return records
 
 
-def result_for_table(
-    table: Instance, trial: Trial, solved: Result, stabilities: list[float | None], summary: Mapping[str, Any]
+def checked_result(
+    table: Instance,
+    weighed: Weighed,
+    modules: Sequence[Listed],
+    k: int,
+    config: Config,
+    discovery: Mapping[str, Any],
+    solved: Result | None,
 ) -> Result:
-    """The ``solved`` result with the modules of ``trial`` alone, in the indices of the ``table``."""
-    modules = [_module(trial, block) for block in trial.blocks]
-    weights = trial.weighed.table_weights([(block, down) for block, down, _ in modules])
-    entries = []
-    for (block, down, own), log10_p, stability in zip(modules, trial.log10_ps, stabilities, strict=True):
+    """The result, with the versions and the rounds of the search for markers if there was one."""
+    genes, rules = weighed.scorer.genes, config.rules
+    blocks = [weighed.oriented(Block(genes[each.places], each.samples)) for each in modules]
+    down = [genes[each.places[each.signs < 0]].tolist() for each in modules]
+    submatrices = []
+    for block, module in zip(blocks, modules, strict=True):
         rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())
         row_labels, column_labels = table.labels(rows, columns)
-        submatrix = Submatrix(rows, columns, row_labels, column_labels, block.weight(weights))
-        entries.append((submatrix, down, {"log10_p": round(log10_p, 3), "stability": stability, **own}))
-    entries.sort(key=lambda entry: -entry[0].weight)
-    submatrices, rules = tuple(entry[0] for entry in entries), solved.rules
+        submatrices.append(Submatrix(rows, columns, row_labels, column_labels, module.weight))
     objective = float(sum(each.weight - rules.cost(each) for each in submatrices))
-    searched = trial.weighed.searched
-    claimed = sum(
-        searched(each.columns)[each.rows].sum() - trial.model.rules.cost(each) for each in trial.blocks
-    )
-    if faults := solution_faults(weights, solved.k, submatrices, float(claimed), rules):
+    weights: Any = ModuleWeights(weighed, list(zip(blocks, down, strict=True)))
+    if faults := solution_faults(weights, k, submatrices, objective, rules):
         raise SolverError(f"the modules failed their final check: {'; '.join(faults)}")
-    bound = max(objective, solved.bounds[solved.bound_source])
-    closed = is_closed(objective, bound, solved.config["gap"])
-    dropped = len(solved.submatrices) - len(submatrices)
-    return replace(
-        solved,
+    bound = max(objective, weighed.positive_sum)
+    closed = is_closed(objective, bound, config.gap)
+    adjusted = {"adjusted": list(weighed.adjusted)} if weighed.adjusted else {}
+    return Result(
         status="optimal" if closed else "feasible",
-        stop_reason="finished" if solved.stop_reason == "gap_closed" and not closed else solved.stop_reason,
+        stop_reason="gap_closed" if closed else "finished",
         objective=objective,
         upper_bound=bound,
         gap=relative_gap(objective, bound),
+        bound_source="positive-sum",
+        k=k,
         shape=table.matrix.shape,
-        submatrices=submatrices,
-        input={**table.record, "recipe": asdict(trial.model.recipe), "down": [entry[1] for entry in entries]},
-        trace=tuple(replace(each, objective=min(each.objective, objective)) for each in solved.trace),
-        discovery={**summary, "not_significant": dropped, "modules": [entry[2] for entry in entries]},
+        seconds=0.0,
+        submatrices=tuple(submatrices),
+        bounds={"positive-sum": weighed.positive_sum},
+        warnings=(),
+        input={**table.record, "recipe": asdict(weighed.recipe), "down": down, **adjusted},
+        config=asdict(config),
+        versions=solved.versions
+        if solved
+        else {name: importlib.metadata.version(name) for name in ("mwsdsp", "numpy")},
+        statistics={},
+        trace=(TracePoint(0.0, objective, bound, "end"),),
+        discovery=discovery,
     )

@@ -15,9 +15,10 @@ from mwsdsp.support.checks import check_choice, flag, positive_number, whole_num
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.weighing.recipe import Recipe
 
-RECIPE_KEYS = tuple(each.name for each in fields(Recipe))
+RECIPE_KEYS = tuple(each.name for each in fields(Recipe) if each.name != "scored")
 READING_KEYS = tuple(each.name for each in fields(ReadOptions))
-DEFAULTS = {"model": None, "alpha": 0.05, "resamples": 10, "annotations": None}
+DEFAULTS: dict[str, Any] = {"model": None, "alpha": 0.05, "resamples": 10, "annotations": None}
+DEFAULTS |= {"adjust": (), "gene_sets": None, "gene_table": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,9 @@ class Request:
     alpha: float
     resamples: int
     annotations: Any
+    adjust: tuple[str, ...]
+    gene_sets: Any
+    gene_table: PathLike | None
 
     def settings(self) -> dict[str, Any]:
         """The keywords that make this request again, beside its ``config`` and ``reading``."""
@@ -48,8 +52,9 @@ class Request:
         given = {key: value for key, value in settings.items() if value is not None}
         if isinstance(config, str | os.PathLike):
             stored = read_toml(config)
-            if isinstance(sheet := stored.get("annotations"), str):
-                stored["annotations"] = os.path.join(os.path.dirname(config), os.path.expanduser(sheet))
+            for key in ("annotations", "gene_sets"):
+                if isinstance(path := stored.get(key), str):
+                    stored[key] = os.path.join(os.path.dirname(config), os.path.expanduser(path))
             try:
                 from_file = cls.of(stored, None)
             except InputError as error:
@@ -58,11 +63,7 @@ class Request:
             config, reading = from_file.config, reading or from_file.reading
         for key in given.keys() - {"lp", "mip", "pricing"}:
             check_choice("setting", key, (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS))
-        model, alpha, resamples, annotations = (given.pop(key, usual) for key, usual in DEFAULTS.items())
-        if model is not None:
-            check_choice("model", model, MODELS)
-        if positive_number("alpha", alpha) > 1:
-            raise InputError(f"alpha must be at most 1, not {alpha!r}")
+        own = _checked({key: given.pop(key, usual) for key, usual in DEFAULTS.items()})
         steps = {key: given.pop(key) for key in RECIPE_KEYS if key in given}
         rules = {key: given.pop(key) for key in vars(NO_RULES) if key in given}
         Recipe(**steps)
@@ -73,5 +74,25 @@ class Request:
         rules = kept | rules | ({"exclusive": None} if rules.get("exclusive") == "none" else {})
         if Rules(**rules).overlap:
             raise InputError("discover takes no --overlap; solve does")
-        resamples = whole_number("resamples", resamples, 0)
-        return cls(steps, rules, config, reading, model, float(alpha), resamples, annotations)
+        return cls(steps, rules, config, reading, **own)
+
+
+def _checked(own: dict[str, Any]) -> dict[str, Any]:
+    """The settings that only `discover` has."""
+    if own["model"] is not None:
+        check_choice("model", own["model"], MODELS)
+    if (alpha := positive_number("alpha", own["alpha"])) > 1:
+        raise InputError(f"alpha must be at most 1, not {own['alpha']!r}")
+    names = own["adjust"].split(",") if isinstance(own["adjust"], str) else own["adjust"]
+    if not isinstance(names, list | tuple) or not all(
+        isinstance(name, str) and name.strip() for name in names
+    ):
+        raise InputError(f"adjust must name traits, as in batch,donor, not {own['adjust']!r}")
+    if not isinstance(own["gene_table"], str | os.PathLike | None):
+        raise InputError(f"gene_table must be the path of a file, not {own['gene_table']!r}")
+    adjust = tuple(dict.fromkeys(name.strip() for name in names))
+    return own | {
+        "alpha": alpha,
+        "resamples": whole_number("resamples", own["resamples"], 0),
+        "adjust": adjust,
+    }

@@ -5,14 +5,15 @@ distribution, and the number of genes that are extreme in the set is binomial. A
 samples then covers whatever a search could have found.
 """
 
+import copy
 import math
 from functools import cache
 
 import numpy as np
 from scipy import special
 
-from mwsdsp.blocks import Floats, Indices
-from mwsdsp.support.storage import dense
+from mwsdsp.blocks import Floats, Indices, Mask, row_runs
+from mwsdsp.weighing.designs import basis
 from mwsdsp.weighing.weights import Weighed
 
 #: Up to this many samples the rank sum's distribution is counted. Beyond, a Chernoff bound stands in.
@@ -41,10 +42,11 @@ def log_tail(excess: Floats, samples: int, size: int) -> Floats:
     # The generating function of the excess is the Gaussian binomial coefficient.
     rates, steps = np.geomspace(0.02 / samples**1.5, 20, 300)[:, None], np.arange(1, size + 1)
     factors = np.log(np.expm1(-rates * (samples - size + steps)) / np.expm1(-rates * steps)).sum(axis=1)
-    return np.minimum((factors[:, None] + rates * excess).min(axis=0) - _log_choose(samples, size), 0)
+    return np.minimum((factors[:, None] + rates * excess).min(axis=0) - log_choose(samples, size), 0)
 
 
-def _log_choose(count: int, size: int) -> float:
+def log_choose(count: int, size: int) -> float:
+    """The logarithm of the number of sets of this size."""
     return math.lgamma(count + 1) - math.lgamma(size + 1) - math.lgamma(count - size + 1)
 
 
@@ -58,53 +60,89 @@ def _log_binomial_tail(hits: int, trials: int, log_chance: float) -> float:
     # The terms fall at least as fast as a geometric series.
     ratio = (trials - hits) * chance / ((hits + 1) * (1 - chance))
     return (
-        _log_choose(trials, hits)
+        log_choose(trials, hits)
         + hits * log_chance
         + (trials - hits) * math.log1p(-chance)
         - math.log1p(-ratio)
     )
 
 
+def _ranks(values: Floats, sizes: Floats | None, rng: np.random.Generator) -> Indices:
+    """Missing cells get random ranks. Counts are ranked by their quantile at their library's size."""
+    present = np.isfinite(values)
+    values = np.where(present, values, 0)
+    keys = [rng.random(len(values)), values]
+    if sizes is not None:
+        means = sizes * (values.sum() / max(sizes[present].sum(), 1e-300))
+        # The negative binomial with the gene's own dispersion, which in the limit is Poisson's.
+        excess = (np.square(values - means) - means)[present].sum() / max(
+            np.square(means[present]).sum(), 1e-300
+        )
+        shape = 1 / max(excess, 1e-6)
+        below, up_to = (
+            special.betainc(shape, values + step, shape / (shape + means)) for step in (1e-300, 1)
+        )
+        quantiles = np.where(values > 0, below, 0) * (1 - keys[0]) + up_to * keys[0]
+        keys = [keys[0], values / (means + 1e-300), quantiles]
+    order = np.lexsort(keys)
+    ranks = rng.permutation(len(values))
+    ranks[order[present[order]]] = np.sort(ranks[present])
+    return ranks
+
+
+def _refilled(levels: Floats, known: Floats, rng: np.random.Generator) -> Floats:
+    """Levels with noise in the place of what ``known`` explains, which makes samples interchangeable."""
+    filled = np.where(np.isnan(levels), np.nanmean(levels, axis=1, keepdims=True), levels)
+    noise = rng.normal(size=levels.shape)
+    left, own = filled - filled @ known @ known.T, noise @ known @ known.T
+    sizes = np.linalg.norm(left, axis=1) / np.maximum(np.linalg.norm(noise - own, axis=1), 1e-300)
+    return np.where(np.isnan(levels), np.nan, left + own * sizes[:, None])
+
+
 class RankTest:
-    """The test for one table. Ties are broken at random, so that ranks are exactly a random draw."""
+    """The test for the searched genes in the ``seen`` samples. Ties are broken at random."""
 
-    def __init__(self, weighed: Weighed, seed: int) -> None:
-        self._weighed, self._seed = weighed, seed
-        self._sizes = weighed.scorer.sizes(weighed.values) if weighed.recipe.values == "counts" else None
-        self._ranks: dict[int, Indices] = {}
+    def __init__(self, weighed: Weighed, seen: Indices, seed: int) -> None:
+        table, places, rng = weighed.levels, weighed.scorer.searched_places, np.random.default_rng(seed)
+        is_counts = weighed.recipe.values == "counts" and not weighed.adjusted
+        known, sizes = basis(len(seen), [weighed.known[seen]]), table.sizes[seen] if is_counts else None
+        self._ranks = np.empty((len(places), len(seen)), np.intp)
+        for part in row_runs(len(places), weighed.samples):
+            if weighed.adjusted:
+                values = _refilled(table.logged(places[part])[:, seen], known, rng)
+            else:
+                values = table.raw(places[part])[:, seen]
+            self._ranks[part] = [_ranks(each, sizes, rng) for each in values]
 
-    def _gene_ranks(self, gene: int) -> Indices:
-        """Missing cells get random ranks. Counts are ranked by their quantile at their library's size."""
-        if gene not in self._ranks:
-            rng, values = np.random.default_rng([self._seed, gene]), dense(self._weighed.values[[gene]])[0]
-            present = np.isfinite(values)
-            values = np.where(present, values, 0)
-            keys = [rng.random(len(values)), values]
-            if self._sizes is not None:
-                means = self._sizes * (values.sum() / self._sizes[present].sum())
-                below = np.where(values >= 1, special.pdtr(np.maximum(values - 1, 0), means), 0)
-                quantiles = below + keys[0] * (special.pdtr(values, means) - below)
-                keys = [keys[0], values / (means + 1e-300), quantiles]
-            order = np.lexsort(keys)
-            ranks = rng.permutation(len(values))
-            ranks[order[present[order]]] = np.sort(ranks[present])
-            self._ranks[gene] = ranks
-        return self._ranks[gene]
+    def apart_from(self, trait: Floats, seed: int) -> "RankTest":
+        """The test of what the ranks show beside a straight trend in a ``trait`` of the samples."""
+        test, known = copy.copy(self), basis(len(trait), [trait[:, None]])
+        refilled = _refilled(self._ranks.astype(float), known, np.random.default_rng([seed, 1]))
+        test._ranks = refilled.argsort(axis=1).argsort(axis=1)
+        return test
 
-    def log10_p(self, genes: Indices, samples: Indices) -> float:
-        """The corrected p-value of the ``genes`` that stand out in ``samples``, as its logarithm."""
-        count, size = self._weighed.values.shape[1], len(samples)
-        if not len(genes) or size in (0, count):
+    def log10_p(self, samples: Mask, genes: Indices | None = None, among: Mask | None = None) -> float:
+        """The logarithm of the corrected p-value of the genes that stand out in ``samples``.
+
+        Only the ``genes`` at these places count, and only the samples ``among`` these, if they are given.
+        """
+        ranks, inside = self._ranks if genes is None else self._ranks[genes], samples
+        if among is not None:
+            ranks, inside = (
+                ranks[:, among].argsort(axis=1).argsort(axis=1),
+                inside[among],
+            )
+        count, size = len(inside), int(inside.sum())
+        if not len(ranks) or size in (0, count):
             return 0.0
-        sums = np.array([self._gene_ranks(gene)[samples].sum() for gene in genes.tolist()], float)
-        excess = sums - size * (size - 1) / 2
-        smaller, sets = min(size, count - size), _log_choose(count, size)
+        excess = ranks[:, inside].sum(axis=1, dtype=float) - size * (size - 1) / 2
+        smaller, sets = min(size, count - size), log_choose(count, size)
         chances = math.log(2) + log_tail(np.minimum(excess, size * (count - size) - excess), count, smaller)
         # A gene cannot be more extreme than to rank the set first or last.
         deepest = sets - math.log(2)
         steps = math.ceil(math.log(max(deepest / FIRST_LEVEL, 1)) / math.log(LEVEL_GROWTH))
         levels = [*(FIRST_LEVEL * LEVEL_GROWTH**step for step in range(steps)), deepest]
-        trials = len(self._weighed.scores)
+        trials = len(self._ranks)
         best = min(
             _log_binomial_tail(int((chances <= 1e-9 - level).sum()), trials, -level) for level in levels
         )

@@ -1,50 +1,85 @@
-"""How well each module is found again in a part of the table, by a search that has not seen it."""
+"""How well each group is found again in a part of the table, by a search that has not seen it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from mwsdsp.blocks import memberships
-from mwsdsp.discovery.exploring import Explorer, Trial
+from mwsdsp.blocks import Floats
+from mwsdsp.discovery.criteria import CRITERIA
+from mwsdsp.discovery.factors import Factor, left_by, spanned
+from mwsdsp.discovery.finder import Finder
+from mwsdsp.discovery.markers import Sharpener
+from mwsdsp.discovery.subtypes import Partitions
+from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.weighing.designs import basis, indicators
 
-#: The share of the genes and of the samples that each resample keeps, and the rounds of its search.
-KEPT, ROUNDS = 0.8, 2
+
+def _overlaps(ours: Floats, theirs: Floats) -> Floats:
+    """For each column of ``ours``, its best Jaccard index with a column of ``theirs``; NaN if it is empty."""
+    shared = ours.T @ theirs
+    best = (shared / np.maximum(ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - shared, 1)).max(
+        axis=1, initial=0
+    )
+    return np.where(ours.any(axis=0), best, np.nan)
+
+
+def _resampled(
+    finder: Finder, factors: Sequence[Factor], number: int, deadline: Deadline
+) -> list[Floats] | None:
+    """For each factor, how well its groups are found in one part. None if the time ran out."""
+    if deadline.expired():
+        return None
+    rng = np.random.default_rng([finder.config.seed, 1, number])
+    genes, samples = (
+        np.sort(rng.permutation(lines)[: max(1, round(CRITERIA.resampled * lines))])
+        for lines in finder.scores.shape
+    )
+    scores, overlaps, proposed = finder.scores[genes[:, None], samples], [], []
+    # A group of the least size must stay possible.
+    least = max(1, int(CRITERIA.resampled * finder.least_group))
+    if any(factor.kind == "markers" for factor in factors):
+        proposed = finder.proposer.all_in(scores, deadline, seed=int(rng.integers(2**31)), verbose=0)
+    for place, factor in enumerate(factors):
+        known = basis(len(samples), [spanned(finder.known, factors[:place])[samples]])
+        if factor.kind == "subtypes":
+            partitions = Partitions(left_by(scores, known), least, factor.count)
+            found = [
+                indicators(labels)
+                for labels in partitions.labels.values()
+                if labels.max() + 1 == max(partitions.labels)
+            ]
+        else:
+            sharpener = Sharpener(scores, known, least)
+            sides = [sharpener.settled(each.samples) for each in proposed]
+            found = [np.column_stack([each, ~each]) for each in sides]
+        ours = (factor.labels[samples, None] == np.arange(factor.count)).astype(float)
+        overlaps.append(_overlaps(ours, np.hstack([np.zeros((len(samples), 0)), *found])))
+    return None if deadline.expired() else overlaps
 
 
 def stabilities(
-    explorer: Explorer, trial: Trial, k: int, resamples: int, deadline: Deadline
-) -> tuple[list[float | None], int]:
-    """For each module, the mean Jaccard index of its kept samples with the closest module of a resample.
+    finder: Finder, factors: Sequence[Factor], resamples: int, deadline: Deadline
+) -> tuple[list[list[float | None]], int]:
+    """For each group of each factor, the mean Jaccard index with the closest group of a resample.
 
     Also return how many resamples there was time for.
     """
-    weighed, rules = trial.weighed, trial.model.rules
-    count = weighed.values.shape[1]
-    members = memberships(trial.blocks, (len(weighed.lines[0]), count))[1]
-
-    def resample(number: int) -> np.ndarray | None:
-        if deadline.expired():
-            return None
-        rng = np.random.default_rng([explorer.config.seed, 1, number])
-        samples = explorer.some_samples(count, KEPT, rng)
-        genes = rng.permutation(len(weighed.scores)) < KEPT * len(weighed.scores)
-        weights = weighed.searched(samples)[genes[weighed.lines[0]]]
-        # A module of the least size must stay possible, and a gene's cost within its reach.
-        shrunk = replace(
-            rules, min_columns=max(1, int(KEPT * rules.min_columns)), row_cost=KEPT * rules.row_cost
+    threads = ThreadPoolExecutor(finder.config.threads or available_cores())
+    try:
+        with threadpool_limits(1):
+            numbers = range(resamples if factors else 0)
+            done = list(
+                filter(None, threads.map(lambda n: _resampled(finder, factors, n, deadline), numbers))
+            )
+    finally:  # After an error or Ctrl-C, those that have not begun are dropped.
+        threads.shutdown(cancel_futures=True)
+    means = []
+    for place, factor in enumerate(factors):
+        by_group = np.array([each[place] for each in done]).reshape(-1, factor.count).T
+        means.append(
+            [round(float(np.nanmean(each)), 3) if np.isfinite(each).any() else None for each in by_group]
         )
-        found = explorer.search(weights, k, shrunk, int(rng.integers(2**31)), ROUNDS, deadline)
-        if deadline.expired():
-            return None
-        ours, theirs = members[:, None, samples], memberships(found, weights.shape)[1]
-        jaccard = (ours & theirs).sum(axis=2) / np.maximum((ours | theirs).sum(axis=2), 1)
-        return np.where(ours.any(axis=(1, 2)), jaccard.max(axis=1, initial=0), np.nan)
-
-    done = [
-        each for each in explorer.each(resample, range(resamples * bool(trial.blocks))) if each is not None
-    ]
-    columns = np.array(done).reshape(len(done), len(trial.blocks)).T
-    return [round(float(np.nanmean(each)), 3) if np.isfinite(each).any() else None for each in columns], len(
-        done
-    )
+    return means, len(done)

@@ -16,8 +16,13 @@ MOST_LEVELS = 100
 IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?id|index|barcode")
 
 
-def matched_traits(sheet: Sequence[SheetColumn], samples: Sequence[str]) -> dict[str, Any]:
-    """The ``annotations`` of a discovery. The column that names the most samples is the key."""
+def matched_traits(
+    sheet: Sequence[SheetColumn], samples: Sequence[str], adjust: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The ``annotations`` of a discovery. The column that names the most samples is the key.
+
+    The traits to ``adjust`` for must be among the others, and known for every sample.
+    """
     names = [name.strip() for name in samples]
     known = set(names)
     key = max(sheet, key=lambda column: len(known.intersection(column.cells)))
@@ -33,10 +38,13 @@ def matched_traits(sheet: Sequence[SheetColumn], samples: Sequence[str]) -> dict
         earlier = line if name is None else lines.setdefault(name, line)
         if name in known and any(column.cells[line] != column.cells[earlier] for column in others):
             raise InputError(f"the annotations have two different lines for the sample {quoted(name)}")
-    traits = [
-        _trait(column, [column.cells[lines[name]] if name in lines else None for name in names])
-        for column in others
-    ]
+    if unknown := [name for name in adjust if name not in (column.name for column in others)]:
+        has = listed([column.name for column in others]) or "none"
+        raise InputError(f"--adjust names {quoted(unknown[0])}, but the traits of the annotations are {has}")
+    traits = []
+    for column in others:
+        cells = [column.cells[lines[name]] if name in lines else None for name in names]
+        traits.append(_adjusted(column, cells, names) if column.name in adjust else _trait(column, cells))
     return {
         "matched": sum(name in lines for name in names),
         "only_in_table": [name for name in names if name not in lines],
@@ -75,6 +83,32 @@ def _trait(column: SheetColumn, cells: list[str | None]) -> dict[str, Any] | Non
         return {"name": column.name, "levels": None, "values": numbers}
     if is_unique or len(counts) > min(MOST_LEVELS, max(3, 0.5 * counts.total())):
         return None
-    levels = sorted(counts, key=lambda level: (len(level) if level.isdecimal() else math.inf, level))
+    return _category(column.name, cells)
+
+
+def _adjusted(column: SheetColumn, cells: list[str | None], samples: Sequence[str]) -> dict[str, Any]:
+    """Whole numbers that each occur more than once are taken for the names of batches."""
+    counts, what = Counter(cells), f"cannot adjust for {quoted(column.name)}"
+    if lacking := [name for name, cell in zip(samples, cells, strict=True) if cell is None]:
+        raise InputError(
+            f"{what}: it is missing for {listed(lacking)}; fill it in, or leave those samples out"
+        )
+    numbers = None if column.is_categorical else _numbers(cells)
+    if len(counts) < 2 or (numbers and len(set(numbers)) < 2):
+        raise InputError(f"{what}: it is the same in all samples")
+    if (
+        numbers
+        and None not in numbers
+        and (min(counts.values()) == 1 or any(each % 1 for each in numbers if each))
+    ):
+        return {"name": column.name, "levels": None, "values": numbers}
+    if len(counts) == len(cells):
+        raise InputError(f"{what}: no two samples share a level, so nothing would be left")
+    return _category(column.name, cells)
+
+
+def _category(name: str, cells: list[str | None]) -> dict[str, Any]:
+    given = {cell for cell in cells if cell is not None}
+    levels = sorted(given, key=lambda level: (len(level) if level.isdecimal() else math.inf, level))
     codes: dict[str | None, int] = {level: code for code, level in enumerate(levels)}
-    return {"name": column.name, "levels": levels, "values": list(map(codes.get, cells))}
+    return {"name": name, "levels": levels, "values": list(map(codes.get, cells))}

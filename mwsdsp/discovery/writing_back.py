@@ -79,8 +79,8 @@ def _figures(result: Result) -> dict[str, Any]:
         "gap": result.gap,
     }
     if found := result.discovery:
-        for name in ("log10_p", "stability"):
-            figures[name] = np.array([module[name] for module in found["modules"]], float)
+        for name in ("log10_p", "stability", "factor", "separation"):
+            figures[name] = np.array([module.get(name) for module in found["modules"]], float)
         traits = ["; ".join(associations(result, number)) for number in range(len(result.submatrices))]
         figures |= {"traits": traits, "model": found["model"], "choices": list(found["choices"])}
     return figures

@@ -15,6 +15,7 @@ WEIGHTS = colormaps["RdBu_r"].with_extremes(bad=FORBIDDEN)
 _SUBMATRICES = (
     *("#12866f", "#c97a0a", "#6f56b3", "#c73e7d", "#3a7dc4"),
     *("#6b8a1e", "#8a5a3c", "#27476e", "#d1543a", "#5f6b76"),
+    *("#0b7f9e", "#8f2d56", "#3d6b35", "#9a6fb0", "#a08400", "#404040"),
 )
 
 

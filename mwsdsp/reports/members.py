@@ -1,6 +1,7 @@
 """The members of a result's submatrices, and a discovery's as genes and samples."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from mwsdsp.errors import InputError
@@ -18,13 +19,26 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Module:
-    """A discovery's submatrix. Its genes and its samples go from the best score to the worst."""
+    """A discovery's submatrix. Its genes and its samples go from the best score to the worst.
+
+    Modules and factors count from 1. The second of just two groups is the ``mirror_of`` the first.
+    A result that records no factors has None in the last four.
+    """
 
     up: list[Member]
     down: list[Member]
     samples: list[Member]
     log10_p: float
     stability: float | None
+    factor: int | None = None
+    separation: float | None = None
+    distinct: bool | None = None
+    mirror_of: int | None = None
+
+    @property
+    def best_genes(self) -> list[Member]:
+        """The genes that rise and those that fall by turns, those that shift most first."""
+        return [gene for pair in zip_longest(self.up, self.down) for gene in pair if gene]
 
 
 def genes_side(result: Answer) -> str:
@@ -70,5 +84,6 @@ def modules_of(result: Answer) -> list[Module]:
     for number, figures in enumerate(result.discovery["modules"]):
         genes, samples = genes_and_samples(result, number)
         up, down = ([gene for gene in genes if gene.direction == way] for way in ("up", "down"))
-        modules.append(Module(up, down, samples, figures["log10_p"], figures["stability"]))
+        own = {name: figures.get(name) for name in ("factor", "separation", "distinct", "mirror_of")}
+        modules.append(Module(up, down, samples, figures["log10_p"], figures["stability"], **own))
     return modules

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from mwsdsp.blocks import Floats, Indices
@@ -19,14 +20,14 @@ from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import shortened
 from mwsdsp.support.phrases import counted
 
-#: The genes and samples that are drawn at most, and the genes that each direction of a module keeps.
-MOST_GENES, MOST_SAMPLES, FEWEST_GENES = 360, 1200, 9
+#: The genes and samples that are drawn if there is room, and the genes that each direction of a module keeps.
+MOST_GENES, MOST_SAMPLES, FEWEST_GENES = 84, 1200, 2
 
 #: The score that gets the deepest colour.
 DEEPEST = 3.0
 
 #: The layout, in inches.
-WIDTH, LEFT, TRACK, SPACE = 10.5, 1.5, 0.17, 0.08
+WIDTH, LEFT, TRACK, SPACE, GENE = 10.5, 1.5, 0.17, 0.08, 0.115
 
 
 def score_colours(scores: Floats) -> Any:
@@ -35,15 +36,15 @@ def score_colours(scores: Floats) -> Any:
 
 
 def _bands(modules: Sequence[Module]) -> list[tuple[int, str, Indices]]:
-    """For each module and direction, the genes to draw. Modules get equal room if there is too little."""
-    bands = []
-    for number, module in enumerate(modules):
-        share = MOST_GENES / len(modules) / (len(module.up) + len(module.down))
-        for way, genes in (("up", module.up), ("down", module.down)):
-            if genes:
-                count = max(FEWEST_GENES, round(share * len(genes)))
-                bands.append((number, way, spaced(np.array([gene.position for gene in genes]), count)))
-    return bands
+    """For each module that is no mirror image and each direction, its best genes. All get equal room."""
+    sides = [
+        (number, way, [gene.position for gene in genes])
+        for number, module in enumerate(modules)
+        for way, genes in (("up", module.up), ("down", module.down))
+        if genes and not module.mirror_of
+    ]
+    room = max(FEWEST_GENES, MOST_GENES // max(1, len(sides)))
+    return [(number, way, np.array(genes[:room])) for number, way, genes in sides]
 
 
 def _sample_order(modules: Sequence[Module], count: int) -> tuple[Indices, Any]:
@@ -60,17 +61,28 @@ def _sample_order(modules: Sequence[Module], count: int) -> tuple[Indices, Any]:
     return order, members[:, order]
 
 
+def _factor_tracks(modules: Sequence[Module], members: Any) -> list[tuple[str, Floats]]:
+    """For each factor, the colour of each sample's module."""
+    tracks: dict[str, Floats] = {}
+    for number, (module, held) in enumerate(zip(modules, members, strict=True)):
+        if module.factor:
+            track = tracks.setdefault(f"factor {module.factor}", np.ones((len(held), 4)))
+            track[held] = to_rgba(colours.submatrix_colour(number))
+    return list(tracks.items())
+
+
 def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, title: str = "") -> Figure:
     """One band of genes for each module and direction; with no module, the genes that vary most."""
     bands, (samples, members) = _bands(modules), _sample_order(modules, len(scores.samples))
-    genes = np.concatenate([band for *_, band in bands]) if bands else scores.most_varying(MOST_GENES // 3)
+    genes = np.concatenate([band for *_, band in bands]) if bands else scores.most_varying(MOST_GENES // 2)
     traits = shown_traits(result)
-    gene_labels = [shortened(scores.genes[i], 20) for i in genes] if len(genes) <= MOST_LABELS else []
+    gene_labels = [shortened(scores.genes[i], 20) for i in genes]
     sample_labels = [shortened(scores.samples[j], 22) for j in samples] if len(samples) <= MOST_LABELS else []
     width = WIDTH - LEFT - 0.2 - LETTER_INCHES * max(map(len, gene_labels), default=0)
-    heat_height = float(np.clip(0.2 * len(genes), 1.6, 5.4 + 0.12 * len(bands)))
+    heat_height = max(GENE * len(genes), min(2 * GENE * len(genes), 4), 1.6)
     foot = 0.45 + 0.8 * LETTER_INCHES * max(map(len, sample_labels), default=0)
     tracks = [(shortened(trait["name"], 20), track_colours(trait, samples)) for trait in traits]
+    tracks += _factor_tracks(modules, members)
     height = (
         0.15 + 0.35 * bool(title) + TRACK * len(tracks) + SPACE + heat_height + foot + legend_inches(traits)
     )
@@ -89,7 +101,7 @@ def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, tit
     for name, track in tracks:
         panel(track[None], top, TRACK - 0.03).set_yticks([0], [name], parse_math=False)
         top -= TRACK
-    heat = panel(score_colours(scores.cells(genes, samples)), top - SPACE, heat_height)
+    heat = panel(score_colours(scores.of_genes(genes)[:, samples]), top - SPACE, heat_height)
     _mark(heat, bands, members)
     heat.yaxis.tick_right()
     heat.set_yticks(range(len(gene_labels)), gene_labels, parse_math=False, fontsize=7)
@@ -97,8 +109,8 @@ def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, tit
     caption = f"{len(samples):,} of " * (len(samples) < len(scores.samples)) + counted(
         len(scores.samples), "sample"
     )
-    if len(genes) < sum(len(module.up) + len(module.down) for module in modules):
-        caption += "; genes are evenly spaced from each module's best to its weakest"
+    if len(genes) < sum(len(each.up) + len(each.down) for each in modules if not each.mirror_of):
+        caption += "; the genes that shift most in each module"
     heat.set_xlabel(
         caption if bands else f"{caption}; the genes that vary most", fontsize=9, color=colours.MUTED
     )

@@ -6,20 +6,79 @@ from typing import Any
 
 from mwsdsp.reports.members import Module, genes_side
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import percent, shortened
+from mwsdsp.reports.wording import shortened
 from mwsdsp.support.phrases import counted, listed
 
 
 def found(result: Answer) -> str:
-    """How many modules, in a table of what size."""
+    """How many factors, or modules if the result has none, in a table of what size."""
+    assert result.discovery
     genes, samples = result.shape[:: 1 if genes_side(result) == "rows" else -1]
     table = f"{counted(genes, 'gene')} and {counted(samples, 'sample')}"
-    modules = counted(len(result.submatrices), "module") if result.submatrices else "no module"
-    return f"{modules} found in {table}"
+    if not result.submatrices:
+        return f"no module found in {table}"
+    factors = {module.get("factor") for module in result.discovery["modules"]}
+    what = counted(len(result.submatrices), "module") if None in factors else counted(len(factors), "factor")
+    return f"{what} found in {table}"
+
+
+def _home(result: Answer, number: int) -> int | None:
+    """A module of an earlier factor that holds all samples of this factor's first group."""
+    assert result.discovery
+    factors = result.discovery["factors"]
+    inside = [sample for sample, label in enumerate(factors[number - 1]["groups"]) if label == 0]
+    for place, module in enumerate(result.discovery["modules"][: factors[number - 1]["modules"][0] - 1], 1):
+        if all(factors[module["factor"] - 1]["groups"][sample] == module["group"] for sample in inside):
+            return place
+    return None
+
+
+def factor(result: Answer, number: int) -> list[str]:
+    """What the factor with this number from 1 is, and then what a reader should know of it."""
+    assert result.discovery
+    record = result.discovery["factors"][number - 1]
+    own = [result.discovery["modules"][each - 1] for each in record["modules"]]
+    count, unclear = max(record["groups"]) + 1, [each for each in own if not each["distinct"]]
+    nearest = f"{min(each['separation'] for each in own):.1f} standard deviations apart"
+    if not unclear:
+        lines = [f"{count} distinct groups, {'at least ' if count > 2 else ''}{nearest}"]
+    elif len(unclear) == len(own):
+        lines = [f"{count} groups with no clear gap between them, {nearest}"]
+        lines.append("They may be the ends or parts of a gradient, and then their borders are arbitrary.")
+    else:
+        lines = [f"{count} groups, {len(own) - len(unclear)} of them distinct"]
+        lines.append(
+            "Those with no clear gap may be parts of a gradient, and then their borders are arbitrary."
+        )
+    if count == 2 and (home := _home(result, number)):
+        lines.append(f"Its first group lies within module {home}.")
+    if record["rivals"]:
+        lines.append(
+            f"The choice was close: {' or '.join(map(str, record['rivals']))} groups fit nearly as well."
+        )
+    side = "columns" if genes_side(result) == "rows" else "rows"
+    held = sum(len(getattr(result.submatrices[each - 1], side)) for each in record["modules"])
+    if rest := sum(label >= 0 for label in record["groups"]) - held:
+        lines.append(f"No module lists its other {counted(rest, 'sample')}.")
+    return lines
+
+
+def gap(module: Module) -> str:
+    """Whether a module's samples lie apart from the other groups; empty if that was not measured."""
+    return "" if module.distinct is None else "distinct" if module.distinct else "no clear gap"
+
+
+def figures(module: Module) -> str:
+    """How far a module can be trusted."""
+    measured = [f"p-value {p_value(module.log10_p)}", f"stability {stability(module.stability)}", gap(module)]
+    return ", ".join(filter(None, measured))
 
 
 def extent(module: Module) -> str:
     """The size of a module."""
+    if module.mirror_of:
+        samples = counted(len(module.samples), "sample")
+        return f"the other {samples}, the mirror image of module {module.mirror_of}"
     ways = [
         f"{counted(len(genes), 'gene')} {way}"
         for way, genes in (("up", module.up), ("down", module.down))
@@ -38,23 +97,47 @@ def stability(value: float | None) -> str:
     return "not measured" if value is None else f"{value:.2f}"
 
 
-def dropped(result: Answer) -> str:
-    """The level of the test, and how many candidates failed it."""
+def level(result: Answer) -> str:
+    """What the findings have passed."""
     assert result.discovery
-    count, alpha = result.discovery["not_significant"], result.discovery["alpha"]
+    alpha = result.discovery["alpha"]
     if not result.submatrices:
+        if result.discovery["not_significant"] and "factors" in result.discovery:
+            return (
+                f"Some samples stand out, but too few genes have a q of at most {alpha:g} and keep the rules."
+            )
         return f"No group of samples stands out from chance, with a corrected p-value of at most {alpha:g}."
-    others = f"; {counted(count, 'other candidate')} did not" * bool(count)
-    return f"Each has a corrected p-value of at most {alpha:g}{others}."
+    if "factors" not in result.discovery:
+        return f"Each has a corrected p-value of at most {alpha:g}."
+    return f"Each has a corrected p-value of at most {alpha:g}. A listed gene has a q of at most that."
 
 
-def proof(result: Answer) -> str:
-    """The proven gap in one sentence."""
-    claim = f"no choice of up to {counted(result.k, 'module')} fits this model"
-    if result.status == "optimal":
-        return f"Proven optimal: {claim} better."
-    advice = " A --time-limit gives the proof more time." * (result.gap > 0.05)
-    return f"Proven gap {percent(result.gap)}: {claim} better by more than that.{advice}"
+CAUTIONS = (
+    "A p-value says that a group is not noise. A batch effect is not noise either.",
+    "The q of a gene is optimistic, since the groups were found in the same data.",
+)
+
+
+def gene_sets(result: Answer) -> str:
+    """What became of the gene sets; empty if there were none."""
+    if not (counts := (result.discovery or {}).get("gene_sets")):
+        return ""
+    return "{tested_sets:,} of {sets:,} sets were tested, among {genes:,} tested genes.".format_map(counts)
+
+
+def enrichments(result: Answer, number: int) -> list[str]:
+    """Each gene set that a module is rich in, and the evidence."""
+    assert result.discovery
+    return [
+        f"{shortened(each['set'], 60)} ({len(each['genes']):,} of its {each['size']:,} genes go "
+        f"{each['direction']}, {each['expected']:,.1f} expected, q {q_value(each['q'])})"
+        for each in result.discovery["modules"][number].get("enriched", ())
+    ]
+
+
+def q_value(q: float) -> str:
+    """A false discovery rate, which may have come out as 0."""
+    return p_value(math.log10(q) if q else -math.inf)
 
 
 def significant_tests(result: Answer, number: int) -> list[Mapping[str, Any]]:
@@ -80,8 +163,7 @@ def associations(result: Answer, number: int) -> list[str]:
         else:
             evidence = "{inside:,} of {samples_inside:,} against {outside:,} of {samples_outside:,} elsewhere"
             evidence = evidence.format_map(test)
-        q = p_value(math.log10(test["q"]) if test["q"] else -math.inf)
-        lines.append(f"{trait_name(test)} ({evidence}, q {q})")
+        lines.append(f"{trait_name(test)} ({evidence}, q {q_value(test['q'])})")
     return lines
 
 

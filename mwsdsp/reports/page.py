@@ -17,7 +17,7 @@ from mwsdsp.reports.curves import convergence_figure, sweep_figure
 from mwsdsp.reports.heatmap import heatmap_figure
 from mwsdsp.reports.members import Module, modules_of
 from mwsdsp.reports.module_heatmap import module_figure, score_colours
-from mwsdsp.reports.module_wording import associations, significant_tests, trait_name
+from mwsdsp.reports.module_wording import associations, enrichments, significant_tests, trait_name
 from mwsdsp.reports.scores import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
@@ -88,6 +88,7 @@ def _discovered(result: Answer, matrix: Any) -> dict[str, Any]:
             "image": _close_up(module, scores),
             "traits": list(map(trait_name, significant_tests(result, number))),
             "associations": associations(result, number),
+            "enrichments": enrichments(result, number),
         }
         for number, module in enumerate(modules)
     ]
@@ -100,7 +101,8 @@ def _close_up(module: Module, scores: Scores) -> str:
     genes = spaced(np.array([gene.position for gene in (*module.up, *module.down)]), CLOSE_UP_LINES)
     inside = np.array([sample.position for sample in module.samples])
     sides = inside, np.setdiff1d(np.arange(len(scores.samples)), inside)
-    own, others = (score_colours(scores.cells(genes, spaced(side, CLOSE_UP_LINES // 2))) for side in sides)
+    cells = scores.of_genes(genes)
+    own, others = (score_colours(cells[:, spaced(side, CLOSE_UP_LINES // 2)]) for side in sides)
     gap = np.full((len(genes), 1 + (own.shape[1] + others.shape[1]) // 40, 4), 255, np.uint8)
     image = io.BytesIO()
     imsave(image, np.hstack([own, gap, others]), format="png", origin="upper")

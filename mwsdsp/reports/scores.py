@@ -10,16 +10,16 @@ from mwsdsp.errors import InputError
 from mwsdsp.reports.arrangement import solved_instance
 from mwsdsp.reports.members import genes_side
 from mwsdsp.reports.views import Answer
+from mwsdsp.weighing.weights import Weighed
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """The labels of all genes and samples, the genes that were ``kept``, and the ``values`` of those."""
+    """The labels of all genes and samples, and the table that gives their scores."""
 
     genes: tuple[str, ...]
     samples: tuple[str, ...]
-    kept: Indices
-    values: Floats
+    weighed: Weighed
 
     @classmethod
     def of(cls, result: Answer, matrix: Any = None) -> "Scores":
@@ -27,14 +27,19 @@ class Scores:
         instance = solved_instance(result, matrix)
         if instance.weighed is None:
             raise InputError("only a result of discover has scores")
-        labels = instance.labels(range(result.shape[0]), range(result.shape[1]))
-        genes, samples = labels if genes_side(result) == "rows" else labels[::-1]
-        return cls(genes, samples, instance.weighed.scorer.genes, instance.weighed.scores)
+        genes, samples = instance.genes_and_samples(genes_side(result))
+        return cls(genes, samples, instance.weighed)
 
-    def cells(self, genes: Indices, samples: Indices) -> Floats:
-        """The scores of some kept genes, given by their indices in the table."""
-        return self.values[np.ix_(np.searchsorted(self.kept, genes), samples)]
+    @property
+    def searched(self) -> Indices:
+        """The genes that were searched."""
+        return self.weighed.scorer.genes[self.weighed.scorer.searched_places]
+
+    def of_genes(self, genes: Indices) -> Floats:
+        """The scores in all samples of some genes, given by their indices in the table."""
+        return self.weighed.levels.scores(self.weighed.scorer.genes.searchsorted(genes))
 
     def most_varying(self, count: int) -> Indices:
-        """The kept genes whose scores vary most."""
-        return self.kept[np.argsort(-np.nan_to_num(self.values).var(axis=1), kind="stable")[:count]]
+        """The searched genes whose scores vary most."""
+        variances = np.nan_to_num(self.of_genes(self.searched), copy=False).var(axis=1)
+        return self.searched[np.argsort(-variances, kind="stable")[:count]]

@@ -12,6 +12,7 @@ SUFFIXES = {
     "table": (".tsv", ".csv"),
     "gmt": (".gmt",),
     "scores": (".tsv", ".csv"),
+    "gene_table": (".tsv", ".csv"),
     "h5ad": (".h5ad",),
 }
 
@@ -24,4 +25,5 @@ def checked_format(kind: str, path: PathLike) -> str:
         return suffix[1:]
     if is_stream(path):
         return choices[0][1:]
-    raise InputError(f"cannot write {path}: the name of the {kind} file must end in {' or '.join(choices)}")
+    name = kind.replace("_", " ")
+    raise InputError(f"cannot write {path}: the name of the {name} file must end in {' or '.join(choices)}")

@@ -8,6 +8,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mwsdsp.blocks import row_runs
 from mwsdsp.reports.members import genes_and_samples, members_of
 from mwsdsp.reports.module_wording import p_value
 from mwsdsp.reports.scores import Scores
@@ -28,6 +31,7 @@ MODULE_FIELDS = {
     "direction": object,
     "log10_p": "float64",
     "stability": "float64",
+    "factor": "Int64",
 }
 
 #: What a spreadsheet would run: a leading = + - or @, unless the label is just a signed number.
@@ -46,7 +50,14 @@ def _members(result: Answer) -> Iterator[tuple[Any, ...]]:
                 if result.discovery:
                     figures = result.discovery["modules"][number]
                     kind = "gene" if direction else "sample"
-                    line += (kind, score, direction, figures["log10_p"], figures["stability"])
+                    line += (
+                        kind,
+                        score,
+                        direction,
+                        figures["log10_p"],
+                        figures["stability"],
+                        figures.get("factor"),
+                    )
                 yield line
 
 
@@ -57,7 +68,7 @@ def membership_frame(result: Answer) -> "pandas.DataFrame":
     return pandas.DataFrame(_members(result), columns=list(_fields(result))).astype(_fields(result))
 
 
-def _write_lines(kind: str, path: PathLike, lines: Iterable[Sequence[Any]]) -> None:
+def write_lines(kind: str, path: PathLike, lines: Iterable[Sequence[Any]]) -> None:
     """Write CSV or TSV. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     delimiter = "," if checked_format(kind, path) == "csv" else "\t"
     text = io.StringIO()
@@ -75,27 +86,36 @@ def write_table(result: Answer, path: PathLike) -> None:
 
     A label that a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    _write_lines("table", path, [list(_fields(result)), *_members(result)])
+    write_lines("table", path, [list(_fields(result)), *_members(result)])
 
 
 def write_scores(result: Answer, path: PathLike, matrix: Any = None) -> None:
-    """Write a discovery's scores as CSV or TSV: a line for each gene searched, a column for each sample."""
+    """Write a discovery's scores as CSV or TSV: a line for each gene that was searched or is in a module."""
     scores = Scores.of(result, matrix)
+    members = [
+        gene.position
+        for number in range(len(result.submatrices))
+        for gene in genes_and_samples(result, number)[0]
+    ]
+    genes = np.union1d(scores.searched, np.array(members, np.intp))
     lines = (
         [scores.genes[gene], *(None if math.isnan(score) else score for score in values.round(4).tolist())]
-        for gene, values in zip(scores.kept, scores.values, strict=True)
+        for part in row_runs(len(genes), len(scores.samples))
+        for gene, values in zip(genes[part], scores.of_genes(genes[part]), strict=True)
     )
-    _write_lines("scores", path, itertools.chain([["gene", *scores.samples]], lines))
+    write_lines("scores", path, itertools.chain([["gene", *scores.samples]], lines))
 
 
 def write_gmt(result: Answer, path: PathLike) -> None:
     """Write each submatrix's distinct genes as a set, or as two if some of them fall.
 
-    The genes are the rows, unless the format or the recipe says otherwise.
+    The genes are the rows, unless the format or the recipe says otherwise. A mirror image is left out.
     """
     checked_format("gmt", path)
     lines = []
     for number, each in enumerate(result.submatrices):
+        if result.discovery and result.discovery["modules"][number].get("mirror_of"):
+            continue
         genes, samples = genes_and_samples(result, number)
         name, about = (
             f"submatrix_{number + 1}",

@@ -17,19 +17,21 @@ from mwsdsp.reports.wording import shortened
 Trait = Mapping[str, Any]
 
 MOST_TRAITS = 6
+#: Each level takes the next of these, and none is a module's colour.
 LEVELS = (
-    *("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#4b2e83"),
-    *("#8c564b", "#222222", "#a6d854", "#f7b6d2", "#9edae5", "#7f7f00", "#b30059"),
+    *("#f2b134", "#56b4e9", "#f08aa8", "#7fd1a0", "#222222", "#f0e442", "#b59cf0", "#e4002b"),
+    *("#0033cc", "#b5d334", "#ffb88c", "#00e0d6", "#ff4df0", "#d9c9a3", "#00b300", "#c7e9ff"),
+    *("#ff7300", "#8000ff", "#ffd6e8", "#004d40", "#800000", "#d8ffb0", "#8c9eff", "#5c4300"),
 )
 RARE, MISSING = "#b8bec5", "#ffffff"
-AMOUNTS = colormaps["YlGn"].with_extremes(bad=MISSING)
+AMOUNTS = ("Greens", "Purples", "Oranges", "Greys", "YlGnBu", "RdPu")
 
 #: A legend's line in inches, and the levels on one.
 LINE, ACROSS = 0.21, 4
 
 
 def shown_traits(result: Answer) -> list[Trait]:
-    """The traits to draw: those most associated with a module, categories first."""
+    """The traits to draw: those most associated with a module, categories first. No two share a colour."""
     assert result.discovery
     traits = (result.discovery.get("annotations") or {}).get("traits", ())
     best: dict[str, float] = {}
@@ -37,17 +39,21 @@ def shown_traits(result: Answer) -> list[Trait]:
         for test in module.get("associations", ()):
             best[test["trait"]] = min(test["p"], best.get(test["trait"], 1))
     chosen = sorted(traits, key=lambda trait: best.get(trait["name"], 1))[:MOST_TRAITS]
-    return sorted(chosen, key=lambda trait: trait["levels"] is None)
-
-
-def _palette(trait: Trait) -> dict[int, str]:
-    """The commonest levels have a colour each."""
-    counts = Counter(code for code in trait["values"] if code is not None)
-    return dict(zip(sorted(code for code, _ in counts.most_common(len(LEVELS))), LEVELS, strict=False))
+    coloured, free = [], list(LEVELS)
+    for trait, ramp in zip(chosen, AMOUNTS, strict=False):
+        if trait["levels"] is None:
+            coloured.append({**trait, "ramp": colormaps[ramp].with_extremes(bad=MISSING)})
+            continue
+        # The commonest levels have a colour each, and two colours are kept for each later category.
+        later = sum(each["levels"] is not None for each in chosen[len(coloured) + 1 :])
+        counts = Counter(code for code in trait["values"] if code is not None)
+        codes = sorted(code for code, _ in counts.most_common(len(free) - 2 * later))
+        coloured.append({**trait, "palette": {code: free.pop(0) for code in codes}})
+    return sorted(coloured, key=lambda trait: trait["levels"] is None)
 
 
 def _keys(trait: Trait) -> list[tuple[str, str]]:
-    keys = [(shortened(trait["levels"][code], 30), colour) for code, colour in _palette(trait).items()]
+    keys = [(shortened(trait["levels"][code], 30), colour) for code, colour in trait["palette"].items()]
     keys += [("other", RARE)] * (len(keys) < len(trait["levels"]))
     return keys + [("missing", MISSING)] * (None in trait["values"])
 
@@ -62,8 +68,8 @@ def track_colours(trait: Trait, samples: Indices) -> Floats:
     """The colour of each of these samples."""
     values = [trait["values"][sample] for sample in samples]
     if trait["levels"] is None:
-        return np.asarray(AMOUNTS(np.interp(np.array(values, float), _range(trait), (0.1, 1))))
-    palette = _palette(trait)
+        return np.asarray(trait["ramp"](np.interp(np.array(values, float), _range(trait), (0.1, 1))))
+    palette = trait["palette"]
     return to_rgba_array([MISSING if code is None else palette.get(code, RARE) for code in values])
 
 
@@ -105,7 +111,7 @@ def draw_legends(figure: Figure, traits: Sequence[Trait], left: float, deepest: 
         write(left - 0.05, y, shortened(trait["name"], 18), ha="right", fontweight="bold")
         if trait["levels"] is None:
             low, high = _range(trait)
-            scale(y, AMOUNTS, 0.1, f"{low:.4g}", f"{high:.4g}")
+            scale(y, trait["ramp"], 0.1, f"{low:.4g}", f"{high:.4g}")
             continue
         for place, (level, colour) in enumerate(_keys(trait)):
             x, line = left + (width - left) / ACROSS * (place % ACROSS), y + LINE * (place // ACROSS)

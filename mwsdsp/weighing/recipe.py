@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from mwsdsp.support.checks import check_choice, check_switch, line_count, positive_number
+from mwsdsp.support.checks import check_choice, check_switch, finite_number, line_count, positive_number
 
 CHOICES = {
     "genes": ("rows", "columns"),
     "values": ("counts", "intensities", "logs"),
+    "zeros": ("values", "missing"),
+    "scored": ("searched", "expressed"),
     "centre": ("mean", "median"),
     "scale": ("pooled", "each"),
     "directions": ("up", "skew", "both"),
@@ -15,7 +17,7 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """The steps, in the order in which they are applied. The same table always gets the same weights.
+    """The steps from values to weights. The same table always gets the same weights.
 
     Attributes
     ----------
@@ -24,7 +26,7 @@ class Recipe:
     values
         ``counts`` are divided by their library size, and they and ``intensities`` replaced by logarithms.
     top_rows
-        Keep this many genes, those of largest variance; in counts, half by their variance above the trend.
+        Search this many genes, those of largest variance; in counts, half by their variance above the trend.
     centre_samples
         Remove each sample's mean deviation, such as a brighter array has.
     centre, scale
@@ -32,8 +34,15 @@ class Recipe:
         (``each``) or the median of those (``pooled``).
     shift
         A cell with the score z weighs ``shift * (z - shift / 2)``: the log-likelihood ratio of that shift.
+        With None, each gene of a module shifts by its own mean score there.
     directions
         Genes go ``up`` in a module, or each the way that its values ``skew``, or ``both`` ways.
+    zeros
+        Whether a 0 is one of the ``values``, or stands for a ``missing`` one.
+    scored
+        The genes that get scores and may be in a module: those ``searched``, or all ``expressed``.
+    min_count
+        The least mean count of an expressed gene. None is 10, or 10 per million in smaller libraries.
     """
 
     genes: str = "rows"
@@ -42,12 +51,18 @@ class Recipe:
     centre_samples: bool = True
     centre: str = "mean"
     scale: str = "pooled"
-    shift: float = 1.0
+    shift: float | None = 1.0
     directions: str = "up"
+    zeros: str = "values"
+    scored: str = "searched"
+    min_count: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             check_choice(f"--{name}", getattr(self, name), choices)
         check_switch("--centre-samples", self.centre_samples)
         object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
-        object.__setattr__(self, "shift", positive_number("--shift", self.shift))
+        if self.shift is not None:
+            object.__setattr__(self, "shift", positive_number("--shift", self.shift))
+        if self.min_count is not None:
+            object.__setattr__(self, "min_count", finite_number("--min-count", self.min_count))

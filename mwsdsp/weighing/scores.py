@@ -1,18 +1,20 @@
 """Scores: how far each value lies from its gene's usual level. Here genes are always the rows.
 
-A table may be sparse. Only the genes that are kept are ever made dense.
+A table may be sparse. Only the genes that are searched are ever dense at the same time.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices, slabs
+from mwsdsp.blocks import Floats, Indices, row_runs
 from mwsdsp.errors import InputError
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.storage import dense, entries, is_sparse, sparse_deviations
+from mwsdsp.weighing.designs import residuals
 from mwsdsp.weighing.recipe import Recipe
 
 #: Scores are clipped here, so that no single value makes a module.
@@ -30,10 +32,11 @@ FEWEST_FOR_DOMINANCE, DOMINANT_SHARE, LEAST_LIBRARY = 200, 0.05, 1000
 #: Centring the samples takes at least this many genes, or it would remove the modules themselves.
 FEWEST_FOR_CENTRING = 50
 
+#: An expressed gene has this mean count, or in libraries of under a million reads this many per million.
+LEAST_COUNT = 10.0
 
-def _present(values: Floats) -> Floats:
-    """A copy in which forbidden cells are missing too."""
-    return np.where(np.isfinite(values), values, np.nan)
+#: A function of some cells and of the library size that goes with each.
+Change = Callable[[Floats, Floats], Floats]
 
 
 def library_sizes(counts: Any) -> Floats:
@@ -78,6 +81,11 @@ def _moments(values: Floats) -> tuple[Floats, Floats]:
     return means, np.sqrt(variances) * (highest > lowest)
 
 
+def skew_signs(skewness: Floats, samples: int) -> Floats:
+    """For each gene, -1 if its values have a long lower tail, and else 1."""
+    return np.where(skewness < -SKEW - np.sqrt(6 / samples), -1.0, 1.0)
+
+
 def _trend(means: Floats, deviations: Floats) -> Floats:
     """For each gene, the usual standard deviation at its mean; 0 if the genes are too few to tell."""
     varying = np.flatnonzero(deviations)
@@ -104,9 +112,13 @@ class Scorer:
     library, floor
         The median library size of counts, and the level below which intensities are noise.
     dominant, genes
-        The rows that count for no library's size, and those that are kept.
+        The rows that count for no library's size, and those that get scores.
     means, centres, spreads, signs
         For each of those: its mean logarithm, what is subtracted, what that is divided by, and its direction.
+    searched
+        The places among those of the genes that vary most; None for all.
+    is_counted
+        Whether the values are counts or mostly 0, so that a gene's noise follows its mean.
     """
 
     recipe: Recipe
@@ -118,27 +130,50 @@ class Scorer:
     centres: Floats
     spreads: Floats
     signs: Floats
+    searched: Indices | None = None
+    is_counted: bool = False
 
     @classmethod
-    def fit(cls, values: Any, recipe: Recipe) -> "Scorer":
-        """Learn from ``values``, in which NaN and -inf are missing."""
-        stored = entries(values)
+    def fit(cls, values: Any, recipe: Recipe, known: Floats | None = None) -> "Scorer":
+        """Learn from ``values``, less what the basis ``known`` explains. NaN and -inf are missing."""
+        stored, is_counts = entries(values), recipe.values == "counts"
         floor = _noise_floor(stored) if recipe.values == "intensities" else 0.0
         none, nothing = np.zeros(0, np.intp), np.zeros(0)
-        dominant = _dominant_genes(values) if recipe.values == "counts" else none
+        dominant = _dominant_genes(values) if is_counts else none
+        is_mostly_zero = recipe.zeros == "values" and 2 * np.count_nonzero(stored) < math.prod(values.shape)
         blank = cls(recipe, 1.0, floor, dominant, none, nothing, nothing, nothing, nothing)
+        blank = replace(blank, is_counted=bool(is_counts or is_mostly_zero))
         if (sizes := blank.sizes(values)).any():
             blank = replace(blank, library=float(np.median(sizes[sizes > 0])))
-        means, deviations = blank._all_moments(values, sizes)
+        means, deviations = blank._all_moments(values, sizes, blank.logged, known)
         if not np.isfinite(deviations).all():
             raise InputError("the values are too large to take their variance; rescale the matrix")
-        # In counts, and in what is made from them, a gene's noise follows its mean.
-        is_counted = recipe.values == "counts" or 2 * np.count_nonzero(stored) < math.prod(values.shape)
-        trend = _trend(means, deviations) if is_counted else np.zeros(len(means))
+        if is_counts and recipe.scored == "expressed":
+            deviations[blank._all_moments(values, sizes, blank.normalised)[0] < blank.least_count] = 0
+        trend = _trend(means, deviations) if blank.is_counted else np.zeros(len(means))
         varying = _most_varying(deviations, trend)
-        genes = np.sort(varying[: recipe.top_rows])
-        blank = replace(blank, genes=genes, means=means[genes])
-        return blank._calibrated(blank._levelled(values), deviations[varying], trend[genes])
+        searched = np.sort(varying[: recipe.top_rows])
+        genes = np.sort(varying) if recipe.scored == "expressed" else searched
+        blank = replace(blank, genes=genes, means=means[genes], searched=genes.searchsorted(searched))
+        # The searched genes vary most, so many of them are in modules. As many again dilute those.
+        pooled = float(np.median(deviations[varying[: 2 * recipe.top_rows]])) if len(varying) else 1.0
+        return blank._calibrated(Levels(blank, values, known), pooled, trend[genes])
+
+    @property
+    def least_count(self) -> float:
+        """The mean count, at the median library size, that makes a gene expressed."""
+        given = self.recipe.min_count
+        return LEAST_COUNT * min(1, self.library / 1e6) if given is None else given
+
+    @property
+    def searched_places(self) -> Indices:
+        """The places of the searched genes among ``genes``."""
+        return np.arange(len(self.genes)) if self.searched is None else self.searched
+
+    @property
+    def centres_samples(self) -> bool:
+        """Whether each sample's offset is removed."""
+        return self.recipe.centre_samples and len(self.searched_places) >= FEWEST_FOR_CENTRING
 
     def sizes(self, values: Any) -> Floats:
         """Each sample's library size without the dominant genes; 1 if the values are no counts."""
@@ -146,61 +181,94 @@ class Scorer:
             return np.ones(values.shape[1])
         return np.maximum(library_sizes(values) - library_sizes(values[self.dominant]), 0)
 
-    def _all_moments(self, values: Any, sizes: Floats) -> tuple[Floats, ...]:
-        """The mean and the standard deviation of each gene's logarithms."""
-        if is_sparse(values):
-            zero = float(self._logged(np.zeros(1), np.ones(1))[0])
-            means, deviations = sparse_deviations(
-                values, lambda cells, at: self._logged(cells, sizes[at]), int(np.count_nonzero(sizes)), zero
-            )
-            return means, deviations * (deviations > 1e-12 * np.abs(means))
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = [_moments(self._logged(values[part], sizes)) for part in slabs(values)]
-        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+    def normalised(self, cells: Floats, sizes: Floats) -> Floats:
+        """A copy with counts at the median library size, and NaN for all that is missing or forbidden."""
+        present = np.isfinite(cells)
+        if self.recipe.zeros == "missing":
+            present &= cells != 0
+        cells = np.where(present, cells, np.nan)
+        if self.recipe.values == "counts":
+            cells *= self.library / np.where(sizes > 0, sizes, np.nan)
+        return cells
 
-    def _calibrated(self, levels: Floats, deviations: Floats, trend: Floats) -> "Scorer":
-        recipe, (centres, own, skewness) = self.recipe, np.zeros((3, len(levels)))
-        for part in slabs(levels):
-            centres[part], own[part] = _moments(levels[part])
-            if recipe.directions == "skew":
-                standard = (levels[part] - centres[part, None]) / np.where(own[part] > 0, own[part], 1)[
-                    :, None
+    def logged(self, cells: Floats, sizes: Floats) -> Floats:
+        """The `normalised` cells on a logarithmic scale."""
+        cells = self.normalised(cells, sizes)
+        return cells if self.recipe.values == "logs" else np.log2(1 + np.maximum(cells, self.floor))
+
+    def _all_moments(
+        self, values: Any, sizes: Floats, change: Change, known: Floats | None = None
+    ) -> tuple[Floats, ...]:
+        """The mean and the standard deviation of each gene after a ``change`` of its values."""
+        if is_sparse(values) and known is None and self.recipe.zeros == "values":
+            zero = float(change(np.zeros(1), np.ones(1))[0])
+            means, deviations = sparse_deviations(
+                values, lambda cells, at: change(cells, sizes[at]), int(np.count_nonzero(sizes)), zero
+            )
+        else:
+            with np.errstate(over="ignore", invalid="ignore"):
+                parts = [
+                    _moments(residuals(change(dense(values[part]), sizes), known))
+                    for part in row_runs(*values.shape)
                 ]
+            means, deviations = map(np.concatenate, zip(*parts, strict=True))
+        return means, np.where(deviations <= 1e-12 * np.abs(means), 0, deviations)
+
+    def _calibrated(self, table: "Levels", pooled: float, trend: Floats) -> "Scorer":
+        recipe, (centres, own, skewness) = self.recipe, np.zeros((3, len(self.genes)))
+        for part in row_runs(len(self.genes), len(table.sizes)):
+            levels = table.of(part)
+            centres[part], own[part] = _moments(levels)
+            if recipe.directions == "skew":
+                standard = (levels - centres[part, None]) / np.where(own[part] > 0, own[part], 1)[:, None]
                 skewness[part] = _moments(standard * standard * standard)[0]
             if recipe.centre == "median":
-                medians = np.nanmedian(levels[part], axis=1)
+                medians = np.nanmedian(levels, axis=1)
                 # The median of a gene that is mostly 0 is no level that its noise lies around.
-                is_floor = (trend[part] > 0) & (medians == np.nanmin(levels[part], axis=1))
+                is_floor = (trend[part] > 0) & (medians == np.nanmin(levels, axis=1))
                 centres[part] = np.where(is_floor, centres[part], medians)
-        # The kept genes vary most, so many of them are in modules. As many again dilute those.
-        pooled = float(np.median(deviations[: 2 * recipe.top_rows])) if len(deviations) else 1.0
         spreads = np.where(own > 0, own, pooled) if recipe.scale == "each" else np.maximum(trend, pooled)
-        signs = np.where(skewness < -SKEW - np.sqrt(6 / levels.shape[1]), -1.0, 1.0)
-        return replace(self, centres=centres, spreads=spreads, signs=signs)
+        return replace(self, centres=centres, spreads=spreads, signs=skew_signs(skewness, len(table.sizes)))
 
-    def _logged(self, values: Floats, sizes: Floats) -> Floats:
-        values = _present(values)
-        if self.recipe.values == "counts":
-            values *= self.library / np.where(sizes > 0, sizes, np.nan)
-        return values if self.recipe.values == "logs" else np.log2(1 + np.maximum(values, self.floor))
+    def scores(self, values: Any, places: Indices | None = None) -> Floats:
+        """The scores in the samples of ``values``, which has all genes, of the ``genes`` at these places."""
+        return Levels(self, values).scores(np.arange(len(self.genes)) if places is None else places)
 
-    def _levelled(self, values: Any) -> Floats:
-        """The kept genes on a logarithmic scale, with any offset of the samples removed."""
-        sizes = self.sizes(values)
-        check_shape((len(self.genes) or 1, len(sizes)), "keep fewer genes with --top-rows")
-        levels, (offsets, counts) = np.empty((len(self.genes), len(sizes))), np.zeros((2, len(sizes)))
-        for part in slabs(levels):
-            levels[part] = self._logged(dense(values[self.genes[part]]), sizes)
-            present = ~np.isnan(levels[part])
-            offsets += (levels[part] - self.means[part, None]).sum(axis=0, where=present)
-            counts += present.sum(axis=0)
-        if self.recipe.centre_samples and len(levels) >= FEWEST_FOR_CENTRING:
-            levels -= offsets / np.maximum(counts, 1)
-        return levels
 
-    def scores(self, values: Any) -> Floats:
-        """The scores of the kept genes in the samples of ``values``, which has all genes; NaN if missing."""
-        scores = self._levelled(values)
-        scores -= self.centres[:, None]
-        scores /= self.spreads[:, None]
+class Levels:
+    """The logarithms and scores of one table under a scorer, worked out for some genes at a time.
+
+    Genes are given by their places among the scorer's ``genes``. What is missing is NaN.
+    """
+
+    def __init__(self, scorer: Scorer, values: Any, known: Floats | None = None) -> None:
+        self.scorer, self.values, self.known, self.sizes = scorer, values, known, scorer.sizes(values)
+        self.offsets, counts = np.zeros((2, len(self.sizes)))
+        if scorer.centres_samples:
+            searched = scorer.searched_places
+            for part in row_runs(len(searched), len(self.sizes)):
+                deviations = self.logged(searched[part]) - scorer.means[searched[part], None]
+                self.offsets += deviations.sum(axis=0, where=(present := ~np.isnan(deviations)))
+                counts += present.sum(axis=0)
+            self.offsets /= np.maximum(counts, 1)
+
+    def raw(self, places: Indices | slice) -> Floats:
+        """The values as they were read."""
+        return dense(self.values[self.scorer.genes[places]])
+
+    def logged(self, places: Indices | slice) -> Floats:
+        """The values on a logarithmic scale."""
+        return self.scorer.logged(self.raw(places), self.sizes)
+
+    def of(self, places: Indices | slice) -> Floats:
+        """The logarithms less the samples' offsets, and less what is known to shift them."""
+        return residuals(self.logged(places) - self.offsets, self.known)
+
+    def scores(self, places: Indices) -> Floats:
+        """How far each of those levels lies from its gene's centre, in units of its spread."""
+        check_shape((len(places) or 1, len(self.sizes)), "keep fewer genes with --top-rows")
+        scores = np.empty((len(places), len(self.sizes)))
+        for part in row_runs(*scores.shape):
+            own = places[part]
+            scores[part] = (self.of(own) - self.scorer.centres[own, None]) / self.scorer.spreads[own, None]
         return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE, out=scores)

@@ -50,10 +50,11 @@ def test_overlapping_groups_from_a_few_samples_to_half_with_rising_and_falling_g
     table[12:24, 26:32] += 6
     table[24:30, 26:32] -= 6
     result = discover(table, iterations=2, resamples=3)
-    assert result.discovery["model"] == "markers"
-    assert [each.columns for each in result.submatrices] == [span(0, 30), span(26, 32)]
-    assert set(result.submatrices[1].rows) >= set(range(12, 30))
-    assert [set(each) for each in result.input["down"]] == [set(), set(range(24, 30))]
+    first = [number for number, each in enumerate(result.discovery["modules"]) if not each["mirror_of"]]
+    found = {result.submatrices[number].columns: number for number in first}
+    assert set(found) == {span(0, 30), span(26, 32)}
+    assert set(result.submatrices[found[span(26, 32)]].rows) >= set(range(12, 30))
+    assert set(result.input["down"][found[span(26, 32)]]) >= set(range(24, 30))
     assert all(each["log10_p"] < -10 and each["stability"] > 0.9 for each in result.discovery["modules"])
     assert verify(table, result).faults == ()
 
@@ -70,7 +71,7 @@ def subtypes():
 def test_subtypes_have_genes_that_go_both_ways_and_k_is_found(tmp_path):
     result = discover(subtypes(), output=tmp_path / "r.json", **QUICK)
     assert {each.columns for each in result.submatrices} == {span(0, 15), span(15, 30), span(30, 45)}
-    assert (result.discovery["model"], result.k) == ("subtypes", 3)
+    assert (result.discovery["model"], result.k) == ("both", 3)
     for each, down in zip(result.submatrices, result.input["down"], strict=True):
         own = [gene for gene in each.rows if gene // 100 == each.columns[0] // 15]
         assert len(own) > 20 and all((gene in down) == gene % 2 for gene in own)
@@ -84,7 +85,7 @@ def test_subtypes_have_genes_that_go_both_ways_and_k_is_found(tmp_path):
 def test_genes_may_be_the_columns():
     upright, turned = discover(subtypes(), **QUICK), discover(subtypes().T, genes="columns", **QUICK)
     assert {(columns, rows) for rows, columns in modules(turned)} == modules(upright)
-    assert turned.rules.exclusive == "rows" and verify(subtypes().T, turned)
+    assert verify(subtypes().T, turned)
     limited = discover(subtypes().T, 3, genes="columns", max_rows=10, **QUICK)
     assert [len(each.rows) for each in limited.submatrices] == [10, 10, 10]
 
@@ -125,7 +126,7 @@ def test_a_module_among_quiet_genes_is_found():
 
 def test_six_samples_are_enough():
     table = np.rint(10 + 600 * np.kron(np.eye(2), np.ones((3, 3))) + 3 * noise(6, 6))
-    assert modules(discover(table, **QUICK)) == {(span(0, 3), span(0, 3)), (span(3, 6), span(3, 6))}
+    assert modules(discover(table, **QUICK)) == {(span(0, 6), span(0, 3)), (span(0, 6), span(3, 6))}
 
 
 @pytest.mark.parametrize("k", [None, 3])
@@ -151,7 +152,7 @@ def test_a_sample_with_no_counts_is_named():
     ("rules", "most"), [({}, 600), ({"max_columns": 500}, 500), ({"model": "markers", "row_cost": 50}, 600)]
 )
 def test_with_no_time_a_module_still_has_the_samples_that_the_search_did_not_see(rules, most):
-    table = noise(40, 2000)
+    table = noise(40, 4000)
     table[:10, :600] += 6
     result = discover(table, 1, time_limit=0.001, threads=1, **rules)
     (samples,) = (each.columns for each in result.submatrices)
@@ -161,9 +162,9 @@ def test_with_no_time_a_module_still_has_the_samples_that_the_search_did_not_see
 
 def test_each_choice_can_be_overridden():
     steps = {"values": "logs", "top_rows": 150, "centre": "median", "scale": "each", "shift": 1.1}
-    steps |= {"directions": "up", "centre_samples": False, "genes": "rows"}
+    steps |= {"directions": "up", "centre_samples": False, "genes": "rows", "zeros": "missing"}
     result = discover(subtypes(), 2, model="subtypes", row_cost=3, exclusive="none", **steps, **QUICK)
-    assert result.input["recipe"] == steps and len(result.submatrices) == 2
+    assert steps.items() <= result.input["recipe"].items() and len(result.submatrices) == 2
     assert (result.rules.row_cost, result.rules.exclusive) == (3, None) and verify(subtypes(), result)
 
 
@@ -171,12 +172,16 @@ def test_each_choice_can_be_overridden():
     ("table", "settings", "message"),
     [
         (noise(), {"values": "counts"}, "counts cannot be negative"),
-        (noise(), {"directions": "both", "exclusive": "none"}, "needs exclusive samples"),
-        (noise(), {"model": "best"}, "the choices are subtypes, markers"),
+        (noise(), {"min_count": 3}, "--min-count is for counts"),
+        (noise(), {"adjust": "batch"}, "needs --annotations"),
+        (noise(), {"adjust": [1]}, "adjust must name traits"),
+        (noise(), {"gene_sets": {"a": ["TP53"]}}, "no gene of the gene sets is in the table: it has '0'"),
+        (noise(), {"gene_sets": {"a": "TP53"}}, "a mapping from names to lists"),
+        (noise(), {"gene_table": "genes.png"}, "gene table file must end in"),
+        (noise(), {"model": "best"}, "the choices are both, subtypes, markers"),
         (noise(), {"alpha": 2}, "alpha must be at most 1"),
         (noise(), {"min_columns": 99}, "no submatrix can meet"),
-        (noise(), {"min_rows": 9, "top_rows": 5}, "--min-rows 9: the search has 5 genes"),
-        (noise().T, {"genes": "columns", "min_columns": 9, "top_rows": 5}, "--min-columns 9: the search has"),
+        (np.vstack([noise(5), np.ones((9, 40))]), {"min_rows": 9}, "--min-rows 9: the table has 5 genes"),
         (noise(), {"log2": True}, "unknown setting 'log2'"),
         (noise(), {"pricing_model": "own.mzn"}, "discover takes no --pricing-model"),
         (np.ones((4, 6)), {}, "no gene varies"),

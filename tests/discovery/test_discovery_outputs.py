@@ -14,6 +14,7 @@ from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.traits import matched_traits
 from mwsdsp.reading.sample_sheet import read_sample_sheet
 from mwsdsp.reports.tables import write_gmt
+from mwsdsp.reports.trait_tracks import shown_traits
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -93,7 +94,7 @@ def test_noise_is_an_answer(folder, capsys):
     ],
 )
 def test_bad_files_are_refused_before_the_search(flags, message, folder, capsys, monkeypatch):
-    monkeypatch.setattr("mwsdsp.discovery.pipeline.Explorer", None)
+    monkeypatch.setattr("mwsdsp.discovery.pipeline.Finder", None)
     assert main(["discover", "x.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
 
@@ -231,3 +232,10 @@ def test_transform_weighs_new_rows_as_fit_did(standardize):
     del model.calibration_
     with pytest.raises(mwsdsp.InputError, match="fit it again"):
         model.transform(table)
+
+
+def test_no_two_traits_share_a_colour(kernels):
+    sheet = SHEET.assign(batch=list("abc") * 8, site=list("xy") * 12, weight=np.arange(24.0) ** 2)
+    traits = shown_traits(mwsdsp.discover(expression(), 1, annotations=sheet, **QUICK))
+    colours = [colour for trait in traits for colour in trait.get("palette", {}).values()]
+    assert len(set(colours)) == 2 + 3 + 2 and len({trait["ramp"].name for trait in traits[3:]}) == 2

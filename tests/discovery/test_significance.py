@@ -30,9 +30,10 @@ def test_a_binomial_tail_that_underflows_is_still_bounded_closely():
 
 def smallest_p(values, kind):
     """The least p-value of any set of samples, which is what a perfect search would report."""
-    test, count = RankTest(Weighed.of(values, Recipe(values=kind)), 0), values.shape[1]
+    count = values.shape[1]
+    test = RankTest(Weighed(values, Recipe(values=kind)), np.arange(count), 0)
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(count), size))
-    return 10 ** min(test.log10_p(np.flatnonzero(values.std(axis=1)), np.array(each)) for each in sets)
+    return 10 ** min(test.log10_p(np.isin(range(count), each)) for each in sets)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -48,6 +49,15 @@ def test_the_p_value_of_two_clean_groups_is_the_hand_computed_one():
     values = np.kron(np.eye(2), np.ones((3, 3))) + np.random.default_rng(0).random((6, 6)) / 10
     # Each of 6 genes ranks a given set first or last with chance 2 / 20. Times 20 sets, 5 sizes, 2 levels.
     expected = 0.1**6 * 20 * 5 * 2
-    assert 10 ** RankTest(Weighed.of(values, Recipe()), 0).log10_p(
-        np.arange(6), np.arange(3)
-    ) == pytest.approx(expected)
+    test = RankTest(Weighed(values, Recipe()), np.arange(6), 0)
+    assert 10 ** test.log10_p(np.arange(6) < 3) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_taking_out_pairs_makes_no_set_significant(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(500, 8)) + 5 * np.repeat(rng.normal(size=(500, 4)), 2, axis=1)
+    pairs = {"name": "donor", "levels": list("abcd"), "values": [0, 0, 1, 1, 2, 2, 3, 3]}
+    test = RankTest(Weighed(values, Recipe(), [pairs]), np.arange(8), 0)
+    sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(8), size))
+    assert 10 ** min(test.log10_p(np.isin(range(8), each)) for each in sets) > 0.05
