@@ -231,7 +231,7 @@ class ModuleFinder(_Biclusters):
     Attributes
     ----------
     rows_, columns_, biclusters_, weights_, result_, n_features_in_
-        As in `DisjointSubmatrices`. There may be no module.
+        As in `DisjointSubmatrices`, factor by factor. There may be no module.
     directions_
         For each module and gene, 1 if it goes up, -1 if it goes down, and 0 if it is no member.
     scorer_

@@ -5,7 +5,7 @@ from itertools import chain
 
 from mwsdsp.blocks import Mask
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import Factor, explained, separations
+from mwsdsp.discovery.factors import Factor, explained, resembles, separations
 from mwsdsp.discovery.finder import Finder
 
 
@@ -22,21 +22,32 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
         factors = _one_by_one(finder, factors, proposed)
     if k is None or k == sum(each.count for each in factors):
         return factors, 0
-    chosen = _within(finder, k, proposed)
+    fitting = [each for each in factors if each.count == k > 2 and each.distinct.any()]
+    chosen = fitting[:1] or _within(finder, k, proposed)
     return chosen, max(0, len(factors) - len(chosen))
 
 
 def _one_by_one(finder: Finder, factors: list[Factor], proposed: list[Mask]) -> list[Factor]:
-    """Add factors, each in what the others leave. Only the first may have groups that are not distinct."""
+    """Add factors, each in what the others leave. Only the first subtypes need not be distinct."""
     while len(factors) < CRITERIA.most_factors:
-        switches = finder.switches(factors, proposed)
-        groups = finder.groups(factors, finder.most_apart(factors, CRITERIA.most_groups) if factors else None)
-        groups = [each for each in groups if not factors or each.distinct.all()]
-        better = (each for each in switches if not groups or _beats(finder, factors, each, groups[0], 1))
+        if any(each.kind == "subtypes" for each in factors):
+            groups = finder.groups(factors, finder.most_apart(factors, CRITERIA.most_groups))
+            groups = [each for each in groups if each.distinct.all()]
+        else:
+            groups = finder.groups(factors, None)
+        better = (
+            each
+            for each in finder.switches(factors, proposed)
+            if not groups or (not _is_same(each, groups[0]) and _beats(finder, factors, each, groups[0], 1))
+        )
         if (found := next(chain(better, groups), None)) is None:
             break
         factors = [*factors, replace(found, listed=found.count)]
     return factors
+
+
+def _is_same(markers: Factor, groups: Factor) -> bool:
+    return groups.count == 2 and resembles(markers.labels == 0, groups.labels == 0)
 
 
 def _beats(finder: Finder, known: list[Factor], markers: Factor, groups: Factor, cost: int) -> bool:

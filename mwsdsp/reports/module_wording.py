@@ -39,9 +39,12 @@ def factor(result: Answer, number: int) -> list[str]:
     record = result.discovery["factors"][number - 1]
     own = [result.discovery["modules"][each - 1] for each in record["modules"]]
     count, unclear = max(record["groups"]) + 1, [each for each in own if not each["distinct"]]
-    nearest = f"{min(each['separation'] for each in own):.1f} standard deviations apart"
+    least = min(each["separation"] for each in own)
+    nearest = (
+        f"{least:.1f} standard deviations apart" if least < 100 else "over 100 standard deviations apart"
+    )
     if not unclear:
-        lines = [f"{count} distinct groups, {'at least ' if count > 2 else ''}{nearest}"]
+        lines = [f"{count} distinct groups, {'at least ' if count > 2 and least < 100 else ''}{nearest}"]
     elif len(unclear) == len(own):
         lines = [f"{count} groups with no clear gap between them, {nearest}"]
         lines.append("They may be the ends or parts of a gradient, and then their borders are arbitrary.")
@@ -109,7 +112,7 @@ def level(result: Answer) -> str:
         return f"No group of samples stands out from chance, with a corrected p-value of at most {alpha:g}."
     if "factors" not in result.discovery:
         return f"Each has a corrected p-value of at most {alpha:g}."
-    return f"Each has a corrected p-value of at most {alpha:g}. A listed gene has a q of at most that."
+    return f"In each factor some group has a p-value of at most {alpha:g}, and each listed gene such a q."
 
 
 CAUTIONS = (

@@ -42,7 +42,7 @@ class Recipe:
     scored
         The genes that get scores and may be in a module: those ``searched``, or all ``expressed``.
     min_count
-        The least mean count of an expressed gene. None is 10, or 10 per million in smaller libraries.
+        The least mean count of an expressed gene. None is 5, or 5 per million in smaller libraries.
     """
 
     genes: str = "rows"

@@ -33,7 +33,7 @@ FEWEST_FOR_DOMINANCE, DOMINANT_SHARE, LEAST_LIBRARY = 200, 0.05, 1000
 FEWEST_FOR_CENTRING = 50
 
 #: An expressed gene has this mean count, or in libraries of under a million reads this many per million.
-LEAST_COUNT = 10.0
+LEAST_COUNT = 5.0
 
 #: A function of some cells and of the library size that goes with each.
 Change = Callable[[Floats, Floats], Floats]
