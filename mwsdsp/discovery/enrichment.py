@@ -12,8 +12,8 @@ from scipy import stats
 from mwsdsp.discovery.gene_tests import GeneTests
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.decoding import decoded_lines
 from mwsdsp.reading.streams import open_bytes, parsing
+from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.reports.members import modules_of
 from mwsdsp.result import Result
 from mwsdsp.support.phrases import listed, quoted

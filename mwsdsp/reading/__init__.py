@@ -11,9 +11,9 @@ from pathlib import Path
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.finishing import finish
-from mwsdsp.reading.formats import read_file
-from mwsdsp.reading.objects import read_object
+from mwsdsp.reading.formats.detection import read_file
+from mwsdsp.reading.formats.objects import read_object
+from mwsdsp.reading.layout.finishing import finish
 from mwsdsp.reading.options import ReadOptions
 
 __all__ = ["ReadOptions", "read_matrix"]

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.decoding import decoded_lines
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import open_bytes, parsing, peek
+from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.support.extras import require
 
 MISSING = frozenset(("", "na", "n/a", "nan", "null", "#n/a", "<na>", "nat"))

@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading import decoding, read_matrix
-from mwsdsp.reading.spelling import Spelling
+from mwsdsp.reading.text.spelling import Spelling
 from mwsdsp.support import limits
 
 NAN = np.nan

@@ -12,8 +12,9 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from mwsdsp import InputError, ReadOptions, read_matrix
-from mwsdsp.reading import decoding, finishing
-from mwsdsp.reading.margins import summary_rows
+from mwsdsp.reading.layout import finishing
+from mwsdsp.reading.layout.margins import summary_rows
+from mwsdsp.reading.text import decoding
 
 VALUES, BODY = [[7, 0, 2], [1, 30, 5]], "x,7,0,2\ny,1,30,5\n"
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading import clues
-from mwsdsp.reading.header import Header
+from mwsdsp.reading.layout import clues
+from mwsdsp.reading.layout.header import Header
+from mwsdsp.reading.layout.sample import Sample
+from mwsdsp.reading.layout.tools import Tool, matching, tool_of
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import Sample
 from mwsdsp.reading.selection import positions
-from mwsdsp.reading.tools import Tool, matching, tool_of
 from mwsdsp.support.phrases import quoted
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.datasets import read_dataset
+from mwsdsp.reading.formats.datasets import read_dataset
+from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_sheet
 from mwsdsp.reading.streams import parsing

@@ -8,11 +8,11 @@ from typing import IO
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.decoding import Line, decoded_lines
-from mwsdsp.reading.delimited import split_rows
+from mwsdsp.reading.formats.plain import read_plain
+from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.plain import read_plain
-from mwsdsp.reading.table import read_table
+from mwsdsp.reading.text.decoding import Line, decoded_lines
+from mwsdsp.reading.text.delimited import split_rows
 from mwsdsp.support.limits import check_shape
 
 GCT_START = re.compile(r'"?#1\.([23])"?[\s,;]*$')

@@ -7,10 +7,10 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.decoding import LONGEST_LINE, has_too_many_cells
-from mwsdsp.reading.delimited import SEPARATORS
-from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
+from mwsdsp.reading.layout.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.options import READER_VERSION
+from mwsdsp.reading.text.decoding import LONGEST_LINE, has_too_many_cells
+from mwsdsp.reading.text.delimited import SEPARATORS
 from mwsdsp.support.limits import check_shape
 
 #: With more blank lines than this beyond one for each row, the general reader takes over, and counts them.

@@ -5,10 +5,10 @@ from array import array
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.columns import Columns, column_name
-from mwsdsp.reading.header import Header
-from mwsdsp.reading.sample import Sample, filled_length, label, starts_with_hash
-from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
+from mwsdsp.reading.layout.columns import Columns, column_name
+from mwsdsp.reading.layout.header import Header
+from mwsdsp.reading.layout.sample import Sample, filled_length, label, starts_with_hash
+from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted, quoted
 

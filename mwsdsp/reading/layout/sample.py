@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.spelling import MISSING, NUMBER_LIKE, Spelling
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import MISSING, NUMBER_LIKE, Spelling
 
 FEWEST_ROWS = 20
 MOST_ROWS = 1000

@@ -12,17 +12,17 @@ from zipfile import BadZipFile, ZipFile
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.biom import read_biom
-from mwsdsp.reading.frames import read_arff, read_feather, read_parquet
-from mwsdsp.reading.hdf5 import read_hdf5
-from mwsdsp.reading.market import matrix_in_folder, read_market
-from mwsdsp.reading.matlab import read_matlab
-from mwsdsp.reading.numpy_files import read_npy, read_npz
+from mwsdsp.reading.formats.biom import read_biom
+from mwsdsp.reading.formats.frames import read_arff, read_feather, read_parquet
+from mwsdsp.reading.formats.hdf5 import read_hdf5
+from mwsdsp.reading.formats.market import matrix_in_folder, read_market
+from mwsdsp.reading.formats.matlab import read_matlab
+from mwsdsp.reading.formats.numpy_files import read_npy, read_npz
+from mwsdsp.reading.formats.text_files import read_text
+from mwsdsp.reading.formats.workbook import read_workbook
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
 from mwsdsp.reading.selection import chosen_sheet
 from mwsdsp.reading.streams import decompressed, open_bytes, parsing, peek
-from mwsdsp.reading.text import read_text
-from mwsdsp.reading.workbook import read_workbook
 from mwsdsp.support.phrases import listed, quoted
 
 HEAD_BYTES = 65_536

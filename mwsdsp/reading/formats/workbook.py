@@ -8,13 +8,13 @@ from typing import IO, Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.layout.sample import filled_length
+from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import filled_length
 from mwsdsp.reading.selection import chosen_sheet
-from mwsdsp.reading.spelling import NUMBER_LIKE
 from mwsdsp.reading.streams import parsing
-from mwsdsp.reading.table import read_table
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import NUMBER_LIKE
 from mwsdsp.support.phrases import listed, quoted
 
 #: The rows that tell a table from a cover.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading import clues
+from mwsdsp.reading.layout import clues
+from mwsdsp.reading.layout.sample import Sample, filled_length, starts_with_hash
+from mwsdsp.reading.layout.tools import tool_of
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import Sample, filled_length, starts_with_hash
-from mwsdsp.reading.tools import tool_of
 
 
 @dataclass(frozen=True)

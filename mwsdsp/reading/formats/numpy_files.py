@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.arrays import read_array
+from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_matrix
 from mwsdsp.reading.streams import parsing

@@ -10,12 +10,12 @@ import numpy as np
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.columns import Columns
-from mwsdsp.reading.decoding import decoded_lines
-from mwsdsp.reading.delimited import Row
+from mwsdsp.reading.layout.columns import Columns
+from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import parsing
-from mwsdsp.reading.table import read_table
+from mwsdsp.reading.text.decoding import decoded_lines
+from mwsdsp.reading.text.delimited import Row
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_shape
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.annotated import read_h5ad
-from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.datasets import read_dataset
+from mwsdsp.reading.formats.annotated import read_h5ad
+from mwsdsp.reading.formats.datasets import read_dataset
+from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_matrix
 from mwsdsp.reading.streams import parsing

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.decoding import Line
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.spelling import NUMBER_LIKE
+from mwsdsp.reading.text.decoding import Line
+from mwsdsp.reading.text.spelling import NUMBER_LIKE
 
 # A mark that seldom occurs inside a cell goes first.
 SEPARATORS = "\t;,| "

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from mwsdsp.reading.clues import names_identifier
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.sample import filled_length, starts_with_hash
-from mwsdsp.reading.spelling import NUMBER_LIKE
+from mwsdsp.reading.layout.clues import names_identifier
+from mwsdsp.reading.layout.sample import filled_length, starts_with_hash
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import NUMBER_LIKE
 from mwsdsp.support.phrases import quoted
 
 MOST_FOOTNOTES = 50

@@ -10,13 +10,13 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.annotated import read_anndata
-from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.doubts import doubts_about_columns
-from mwsdsp.reading.frames import cell_text, frame_rows
+from mwsdsp.reading.formats.annotated import read_anndata
+from mwsdsp.reading.formats.frames import cell_text, frame_rows
+from mwsdsp.reading.layout.arrays import read_array
+from mwsdsp.reading.layout.doubts import doubts_about_columns
+from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
-from mwsdsp.reading.table import read_table
+from mwsdsp.reading.text.delimited import Row
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted
 from mwsdsp.support.storage import is_sparse

@@ -7,14 +7,14 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading import clues
-from mwsdsp.reading.body import INFINITY_ADVICE
-from mwsdsp.reading.doubts import doubts_about_content, doubts_about_labels, with_renewed_doubts
-from mwsdsp.reading.margins import NAMED_TOLERANCE, summary_rows
+from mwsdsp.reading.layout import clues
+from mwsdsp.reading.layout.body import INFINITY_ADVICE
+from mwsdsp.reading.layout.doubts import doubts_about_content, doubts_about_labels, with_renewed_doubts
+from mwsdsp.reading.layout.margins import NAMED_TOLERANCE, summary_rows
+from mwsdsp.reading.layout.tools import added_rows
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import positions
-from mwsdsp.reading.spelling import missing_numbers
-from mwsdsp.reading.tools import added_rows
+from mwsdsp.reading.text.spelling import missing_numbers
 from mwsdsp.support.limits import check_entries
 from mwsdsp.support.phrases import left_out, listed, quoted
 from mwsdsp.support.storage import dense, entries, is_sparse

@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.arrays import read_array
+from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import parsing, read_at_most
 from mwsdsp.support.limits import check_entries

@@ -10,17 +10,17 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.body import Body
-from mwsdsp.reading.columns import Columns, column_name, find_columns
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.doubts import doubts_about_columns, doubts_about_first_row
-from mwsdsp.reading.header import Header, find_header
-from mwsdsp.reading.lists import read_item_lists, read_long
-from mwsdsp.reading.long_guess import long_fields
-from mwsdsp.reading.mending import mended_header, without_footnotes
+from mwsdsp.reading.layout.body import Body
+from mwsdsp.reading.layout.columns import Columns, column_name, find_columns
+from mwsdsp.reading.layout.doubts import doubts_about_columns, doubts_about_first_row
+from mwsdsp.reading.layout.header import Header, find_header
+from mwsdsp.reading.layout.lists import read_item_lists, read_long
+from mwsdsp.reading.layout.long_guess import long_fields
+from mwsdsp.reading.layout.mending import mended_header, without_footnotes
+from mwsdsp.reading.layout.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
-from mwsdsp.reading.spelling import Spelling, detect_decimal, missing_numbers
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import Spelling, detect_decimal, missing_numbers
 from mwsdsp.support.phrases import counted, left_out, quoted
 
 #: Lines look like lists if no more than this share of them has the usual length.

@@ -6,11 +6,11 @@ from itertools import combinations, islice
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading import clues
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.lists import header_names, is_comment
-from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling
-from mwsdsp.reading.tools import tool_of
+from mwsdsp.reading.layout import clues
+from mwsdsp.reading.layout.lists import header_names, is_comment
+from mwsdsp.reading.layout.tools import tool_of
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.support.phrases import quoted
 
 #: A table with more columns of values than this is wide, and so is one with more columns in all.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask, slabs
-from mwsdsp.reading.clues import names_summary
+from mwsdsp.reading.layout.clues import names_summary
 
 KINDS = ("total", "mean", "standard deviation", "standard deviation", "variance", "standard error")
 

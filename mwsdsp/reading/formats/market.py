@@ -7,10 +7,10 @@ from typing import IO
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.decoding import decoded_lines
+from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import open_bytes, parsing
+from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import listed
 

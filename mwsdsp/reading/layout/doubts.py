@@ -7,7 +7,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading import clues
+from mwsdsp.reading.layout import clues
 from mwsdsp.support.phrases import counted, listed
 
 COLUMN_DOUBT = "Columns read as data, though"

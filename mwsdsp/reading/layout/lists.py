@@ -11,14 +11,14 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.arrays import read_array
-from mwsdsp.reading.clues import names_key
-from mwsdsp.reading.delimited import Row
-from mwsdsp.reading.mending import without_footnotes
+from mwsdsp.reading.layout.arrays import read_array
+from mwsdsp.reading.layout.clues import names_key
+from mwsdsp.reading.layout.mending import without_footnotes
+from mwsdsp.reading.layout.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.selection import one_position
-from mwsdsp.reading.spelling import NUMBER_LIKE, Spelling, detect_decimal
+from mwsdsp.reading.text.delimited import Row
+from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling, detect_decimal
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, quoted
 
