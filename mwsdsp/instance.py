@@ -1,6 +1,7 @@
 """A user's matrix on its way to signed weights, and the record that lets a result retrace it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Protocol, cast
@@ -39,10 +40,13 @@ def _record(
     matrix: LabelledMatrix, reading: ReadOptions, preparation: Preparation, missing: int
 ) -> dict[str, Any]:
     record = {"source": matrix.source, "reading": asdict(reading), "preparation": asdict(preparation)}
+    sides = (matrix.row_labels, matrix.column_labels)
+    repeated = [[name for name, count in Counter(side).items() if count > 1] for side in sides]
+    extras = {"genes": matrix.genes, "repeated": repeated if any(repeated) else None}
     return (
         record
         | {"missing": missing, "notes": matrix.notes}
-        | ({"genes": matrix.genes} if matrix.genes else {})
+        | {key: each for key, each in extras.items() if each}
     )
 
 

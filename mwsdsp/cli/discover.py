@@ -11,12 +11,11 @@ from mwsdsp.config import SETTINGS
 from mwsdsp.discovery.choices import MODELS
 from mwsdsp.discovery.pipeline import discover
 from mwsdsp.discovery.request import DEFAULTS, READING_KEYS, RECIPE_KEYS, Request
-from mwsdsp.discovery.writing_back import write_h5ad
-from mwsdsp.errors import InputError
+from mwsdsp.discovery.writing_back import check_h5ad, write_h5ad
 from mwsdsp.instance import Instance
 from mwsdsp.reports.tables import write_scores
 from mwsdsp.rules import EXCLUSIVE_CHOICES
-from mwsdsp.support.files import Delivery, is_stream
+from mwsdsp.support.files import Delivery
 from mwsdsp.weighing.recipe import CHOICES
 
 
@@ -100,8 +99,8 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args, request.config, ())
     # Standard input can be read only once, and a large file should be.
     table = Instance.as_read(args.file, request.reading)
-    if args.h5ad and (not table.matrix.genes or args.file == "-" or is_stream(args.file)):
-        raise InputError("--h5ad writes a copy of the input, which must be an h5ad file")
+    if args.h5ad:
+        check_h5ad(args.file)
     config = with_time_to_draw(request.config, args, table) if args.report or args.plot else request.config
     # The --config file is not passed on, since a pipe can be read only once.
     settings = request.settings() | {"config": config, "output": args.output, "started": args.started}

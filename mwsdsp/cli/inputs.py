@@ -7,13 +7,21 @@ from typing import Any
 from mwsdsp.config import Config
 from mwsdsp.preparation import MISSING_CHOICES, STANDARDIZE_CHOICES, Preparation
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.options import ABSENT_CHOICES, REPEAT_CHOICES
+from mwsdsp.reading.options import ABSENT_CHOICES, NAME_CHOICES, REPEAT_CHOICES
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add one flag per field of `ReadOptions`."""
     add = parser.add_argument_group("reading", "The content decides what is not given.").add_argument
-    add("--sheet", metavar="NAME", help="the sheet, array, layer or archive member to read")
+    add(
+        "--sheet", metavar="NAME", help="the sheet, array, layer or archive member to read; raw in an AnnData"
+    )
+    add(
+        "--features",
+        metavar="TYPE",
+        help="the type of features to keep, or all; in 10x, Gene Expression by default",
+    )
+    add("--gene-names", choices=NAME_CHOICES, help="what labels the features; in 10x, symbols by default")
     add("--long", metavar="ROW,COLUMN[,VALUE]", help="each line is a cell; these columns, by name or number")
     add("--item-lists", action="store_true", help="each line lists the items of one row")
     add("--absent", choices=ABSENT_CHOICES, help="what a pair with no line is; default: zero")
@@ -38,9 +46,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="character encoding, such as cp1252 or gbk")
     add("--separator", metavar="MARK", help="tab, comma, semicolon, space or one character")
     add("--decimal", metavar="MARK", help="decimal mark, . or , (the other one may group thousands)")
-    add(
-        "--reader-version", type=int, metavar="N", help="1 reads files as results with no such entry had them"
-    )
+    add("--reader-version", type=int, metavar="N", help="read as an earlier version of the reader did")
 
 
 def add_preparation_arguments(parser: argparse.ArgumentParser) -> None:

@@ -26,7 +26,7 @@ from mwsdsp.discovery.membership import listed_modules
 from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import matched_traits, mismatches
-from mwsdsp.discovery.writing_back import is_written
+from mwsdsp.discovery.writing_back import written_columns
 from mwsdsp.engine.rounds import write_log
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
@@ -117,9 +117,9 @@ def discover(
     table = matrix if isinstance(matrix, Instance) else Instance.as_read(matrix, request.reading)
     recipe = _recipe(table, request)
     genes, samples = table.genes_and_samples(recipe.genes)
-    traits = _traits(request, matrix, table, samples, recipe)
+    traits, doubts = _traits(request, matrix, table, samples, recipe)
     sets = None if request.gene_sets is None else read_gene_sets(request.gene_sets, genes)
-    warnings = _logged([*table.warnings, *(mismatches(traits) if traits else ())])
+    warnings = _logged([*table.warnings, *doubts])
 
     limit = config.time_limit or math.inf
     deadline = Deadline(
@@ -261,25 +261,28 @@ def _with_genes(
 
 def _traits(
     request: Request, matrix: Any, table: Instance, samples: Sequence[str], recipe: Recipe
-) -> dict[str, Any] | None:
-    """The annotations that were given, or else an AnnData's own, matched to the samples."""
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """The annotations that were given, or else an AnnData's own, matched to the samples; and warnings."""
     read, source, genes = table.matrix, request.annotations, recipe.genes
     is_own = source is None or source is True
     if is_own and genes == read.genes:
-        is_file = read.source is not None and os.path.isfile(os.path.expanduser(read.source))
+        is_file = read.source is not None and os.path.exists(os.path.expanduser(read.source))
         source = read.source if is_file else getattr(matrix, "obs", None)
     if source is None or isinstance(source, bool):
         if request.adjust:
             raise InputError("--adjust names traits, so it needs --annotations")
-        return None
+        return None, []
     try:
+        sheet = read_sample_sheet(source, samples, request.reading.encoding)
         # The modules of an earlier run would only confirm themselves.
-        sheet = [each for each in read_sample_sheet(source) if not (is_own and is_written(each.name))]
-        traits = matched_traits(sheet, samples, request.adjust)
+        ours = written_columns([each.name for each in sheet.columns]) if is_own else []
+        traits = matched_traits(
+            [each for each in sheet.columns if each.name not in ours], samples, request.adjust
+        )
     except InputError as error:
         if request.adjust or not is_own:
             raise
-        logging.getLogger("mwsdsp").warning(f"obs is not used: {error}")
-        return None
-    # Samples that the user left out of their own AnnData are no surprise.
-    return (traits | {"only_in_annotations": []} if traits["traits"] else None) if is_own else traits
+        return None, [f"obs is not used: {error}"]
+    if is_own:  # Samples that the user left out of their own AnnData are no surprise.
+        traits["only_in_annotations"] = []
+    return traits if traits["traits"] or not is_own else None, [*sheet.warnings, *mismatches(traits)]

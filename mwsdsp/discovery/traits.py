@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mwsdsp.errors import InputError
+from mwsdsp.reading.layout.sample import label
 from mwsdsp.reading.sample_sheet import SheetColumn
 from mwsdsp.support.phrases import counted, listed, quoted
 
@@ -23,7 +24,7 @@ def matched_traits(
 
     The traits to ``adjust`` for must be among the others, and known for every sample.
     """
-    names = [name.strip() for name in samples]
+    names = list(map(label, samples))
     known = set(names)
     key = max(sheet, key=lambda column: len(known.intersection(column.cells)))
     if known.isdisjoint(key.cells):
@@ -43,8 +44,8 @@ def matched_traits(
         raise InputError(f"--adjust names {quoted(unknown[0])}, but the traits of the annotations are {has}")
     traits = []
     for column in others:
-        cells = [column.cells[lines[name]] if name in lines else None for name in names]
-        traits.append(_adjusted(column, cells, names) if column.name in adjust else _trait(column, cells))
+        own = column.of_lines([lines.get(name) for name in names])
+        traits.append(_adjusted(own, names) if column.name in adjust else _trait(own))
     return {
         "matched": sum(name in lines for name in names),
         "only_in_table": [name for name in names if name not in lines],
@@ -64,50 +65,38 @@ def mismatches(annotations: dict[str, Any]) -> list[str]:
     ]
 
 
-def _numbers(cells: list[str | None]) -> list[float | None] | None:
-    try:
-        numbers = [math.nan if cell is None else float(cell) for cell in cells]
-    except ValueError:
-        return None
-    return [number if math.isfinite(number) else None for number in numbers]
-
-
-def _trait(column: SheetColumn, cells: list[str | None]) -> dict[str, Any] | None:
+def _trait(column: SheetColumn) -> dict[str, Any] | None:
     """Numbers, or indices into ``levels``. None for a constant or an identifier."""
-    counts = Counter(cell for cell in cells if cell is not None)
+    counts = Counter(cell for cell in column.numbers or column.cells if cell is not None)
     if len(counts) < 2:
         return None
     is_unique = len(counts) == counts.total()
-    may_measure = len(counts) > 2 and not (column.is_categorical or IDENTIFIER.fullmatch(column.name))
-    if may_measure and (numbers := _numbers(cells)):
-        return {"name": column.name, "levels": None, "values": numbers}
+    if column.numbers and len(counts) > 2 and not IDENTIFIER.fullmatch(column.name):
+        return {"name": column.name, "levels": None, "values": list(column.numbers)}
     if is_unique or len(counts) > min(MOST_LEVELS, max(3, 0.5 * counts.total())):
         return None
-    return _category(column.name, cells)
+    return _category(column)
 
 
-def _adjusted(column: SheetColumn, cells: list[str | None], samples: Sequence[str]) -> dict[str, Any]:
+def _adjusted(column: SheetColumn, samples: Sequence[str]) -> dict[str, Any]:
     """Whole numbers that each occur more than once are taken for the names of batches."""
-    counts, what = Counter(cells), f"cannot adjust for {quoted(column.name)}"
+    cells, numbers = column.cells, column.numbers
+    counts, what = Counter(numbers or cells), f"cannot adjust for {quoted(column.name)}"
     if lacking := [name for name, cell in zip(samples, cells, strict=True) if cell is None]:
         raise InputError(
             f"{what}: it is missing for {listed(lacking)}; fill it in, or leave those samples out"
         )
-    numbers = None if column.is_categorical else _numbers(cells)
-    if len(counts) < 2 or (numbers and len(set(numbers)) < 2):
+    if len(counts) < 2:
         raise InputError(f"{what}: it is the same in all samples")
-    if (
-        numbers
-        and None not in numbers
-        and (min(counts.values()) == 1 or any(each % 1 for each in numbers if each))
-    ):
-        return {"name": column.name, "levels": None, "values": numbers}
+    if numbers and (min(counts.values()) == 1 or any(each % 1 for each in numbers if each)):
+        return {"name": column.name, "levels": None, "values": list(numbers)}
     if len(counts) == len(cells):
         raise InputError(f"{what}: no two samples share a level, so nothing would be left")
-    return _category(column.name, cells)
+    return _category(column)
 
 
-def _category(name: str, cells: list[str | None]) -> dict[str, Any]:
+def _category(column: SheetColumn) -> dict[str, Any]:
+    name, cells = column.name, column.cells
     given = {cell for cell in cells if cell is not None}
     levels = sorted(given, key=lambda level: (len(level) if level.isdecimal() else math.inf, level))
     codes: dict[str | None, int] = {level: code for code, level in enumerate(levels)}

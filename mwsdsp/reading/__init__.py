@@ -1,9 +1,9 @@
 """Reading a labelled matrix from a file or an object.
 
-`formats` picks a reader for a file and `objects` for anything else. Text, sheets and typed tables become rows
-of cells, which `table` reads with the layout that `header` and `columns` find, or hands to `lists`. The other
-sources become arrays, which `arrays` reads. `finishing` comes last for all. What is known about formats and
-tools is declared in `formats`, `hdf5` and `tools`. A heavy package is imported only where it is needed.
+`formats` has a module for each kind of source. Text goes through `text` to become rows of cells. `layout`
+tells the labels from the data in those rows or in an array, and comes last for all. What is known about
+formats and tools is declared in `formats.detection`, `formats.hdf5` and `layout.tools`. A heavy package is
+imported only where it is needed.
 """
 
 import os
@@ -25,7 +25,7 @@ def read_matrix(source: object, options: ReadOptions | None = None) -> LabelledM
     Parameters
     ----------
     source
-        The path of a file or of a 10x folder, ``"-"`` for standard input, an array (dense, masked or sparse),
+        The path of a file or a folder, ``"-"`` for standard input, an array (dense, masked or sparse),
         a list of rows, a DataFrame, an AnnData or a `LabelledMatrix`. It is never changed.
     options
         What the content does not settle.

@@ -11,11 +11,12 @@ from mwsdsp.support.checks import check_choice, check_switch, flag, line_count
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 TEXT_FIELDS = ("skip_rows", "encoding", "separator", "decimal")
-LIST_FIELDS = ("long", "item_lists")
+LIST_FIELDS, FEATURE_FIELDS = ("long", "item_lists"), ("features", "gene_names")
+NAME_CHOICES = ("symbols", "ids")
 ABSENT_CHOICES, REPEAT_CHOICES = ("zero", "missing"), ("sum", "mean", "max", "error")
 
 #: It goes up whenever some file comes to be read differently, so that stored results can be replayed.
-READER_VERSION = 2
+READER_VERSION = 3
 
 
 def _text(field: str, value: object) -> str:
@@ -62,6 +63,9 @@ class ReadOptions:
         count once.
     reader_version
         Decide as this version of the reader did. A result that records none was read by version 1.
+    features, gene_names
+        In a single-cell format: the type of the features to keep, or ``all``; and whether their ``symbols``
+        or ``ids`` label them. The output of 10x gives the symbols of ``Gene Expression`` by default.
     """
 
     sheet: str | None = None
@@ -82,6 +86,8 @@ class ReadOptions:
     absent: str | None = None
     repeats: str | None = None
     reader_version: int = READER_VERSION
+    features: str | None = None
+    gene_names: str | None = None
 
     def __post_init__(self) -> None:
         for field in ("header_rows", "label_columns", "skip_rows"):
@@ -93,8 +99,11 @@ class ReadOptions:
             given = getattr(self, field)
             items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
             object.__setattr__(self, field, tuple(_text(field, item) for item in items))
-        if self.sheet is not None:
-            object.__setattr__(self, "sheet", _text("sheet", self.sheet))
+        for field in ("sheet", "features"):
+            if (given := getattr(self, field)) is not None:
+                object.__setattr__(self, field, _text(field, given))
+        if self.gene_names is not None:
+            check_choice("--gene-names", self.gene_names, NAME_CHOICES)
         for field in ("transpose", "keep_all", "item_lists"):
             check_switch(flag(field), getattr(self, field))
         self._check_lists()
@@ -132,6 +141,10 @@ class ReadOptions:
         """The options that a result's ``input["reading"]`` stands for."""
         return cls(**{"reader_version": 1, **record})
 
+    def since(self, version: int) -> bool:
+        """Whether to do what the reader has done since this version."""
+        return self.reader_version >= version
+
     @property
     def is_wide(self) -> bool:
         """Whether the source is taken to hold the matrix itself, and not a list of its cells."""
@@ -140,7 +153,7 @@ class ReadOptions:
     @property
     def tidies(self) -> bool:
         """Whether summaries and what known tools add are left out."""
-        return self.reader_version > 1 and not self.keep_all
+        return self.since(2) and not self.keep_all
 
     def refuse(self, fields: Iterable[str], source: str) -> None:
         """Raise `InputError` if one of ``fields`` is set, as it means nothing for this kind of ``source``."""

@@ -52,6 +52,15 @@ def positions(field: str, wanted: Sequence[str], names: Sequence[str] | None, co
     return sorted(found)
 
 
+def names_one(wanted: Sequence[str], name: str, number: int) -> bool:
+    """Whether a setting gives this line by its name, a pattern, or its number from 1, alone or in a range."""
+    ranges = filter(None, (re.fullmatch(r"(\d+)(?:-(\d*))?", item) for item in wanted))
+    ends = ((int(each[1]), int(each[1]) if each[2] is None else int(each[2] or number)) for each in ranges)
+    return any(item == name or fnmatchcase(name, item) for item in wanted) or any(
+        a <= number <= b for a, b in ends
+    )
+
+
 def one_position(field: str, item: str, names: Sequence[str] | None, count: int) -> int:
     """The first position of a name, or that of a number from 1."""
     if not (matches := (lines := _Lines(field, names, count)).exactly(item)):

@@ -11,8 +11,6 @@ from scipy import stats
 import mwsdsp
 from mwsdsp.cli import main
 from mwsdsp.discovery.request import Request
-from mwsdsp.discovery.traits import matched_traits
-from mwsdsp.reading.sample_sheet import read_sample_sheet
 from mwsdsp.reports.tables import write_gmt
 from mwsdsp.reports.trait_tracks import shown_traits
 
@@ -90,7 +88,7 @@ def test_noise_is_an_answer(folder, capsys):
         ("--scores z.png", "must end in"),
         ("--h5ad a.h5ad", "must be an h5ad file"),
         ("--annotations absent.csv", "absent.csv: No such file"),
-        ("--annotations x.csv", "no column of the annotations names a sample"),
+        ("--annotations sheet.csv --transpose", "no column of the annotations names a sample"),
     ],
 )
 def test_bad_files_are_refused_before_the_search(flags, message, folder, capsys, monkeypatch):
@@ -139,28 +137,6 @@ def test_traits_get_the_stated_tests(found):
     assert tests[None]["p"] == pytest.approx(stats.mannwhitneyu(range(8), range(8, 24)).pvalue)
     assert not tests[None]["higher"] and found.discovery["annotations"]["skipped"] == ("tube",)
     assert "kind = &lt;i&gt;ill" in found._repr_html_()
-
-
-@pytest.mark.parametrize(
-    "write",
-    [
-        lambda path: SHEET.to_excel(path, engine="openpyxl"),
-        lambda path: SHEET.to_csv(path, sep="\t", index_label=False),
-        lambda path: SHEET.reset_index().iloc[:, [1, 0, 2, 3]].to_csv(path, sep=";", index=False),
-        lambda path: SHEET.to_csv(path, sep=";", decimal=","),
-        lambda path: SHEET.to_csv(path, sep=" "),
-        lambda path: path.write_text("# my samples\n\n#" + SHEET.to_csv()),
-    ],
-)
-def test_a_sheet_is_read_in_any_layout(write, tmp_path):
-    write(tmp_path / "s.xlsx")
-    expected = matched_traits(read_sample_sheet(SHEET), SAMPLES)
-    assert matched_traits(read_sample_sheet(tmp_path / "s.xlsx"), SAMPLES) == expected
-
-
-def test_two_different_lines_for_a_sample_are_refused():
-    with pytest.raises(mwsdsp.InputError, match="two different lines for the sample 's0'"):
-        matched_traits(read_sample_sheet(SHEET.rename({"s1": "s0"})), SAMPLES)
 
 
 def test_the_frame_gives_directions_and_scores(found):

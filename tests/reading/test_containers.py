@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from mwsdsp import InputError, MwsdspError
-from mwsdsp.reading import datasets
+from mwsdsp.reading.formats import datasets
 
 VALUES, GENES, CELLS = np.array([[0.1, 0, -2], [0, 4, 1 / 3]]), ("x", "y"), ("a", "b", "c")
 FRAME = pd.DataFrame(VALUES, GENES, CELLS)

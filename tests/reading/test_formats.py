@@ -52,7 +52,7 @@ def test_array_files_are_read_whole_and_refused_when_cut(tmp_path, name, write):
     with pytest.raises(InputError, match="--separator does not apply"):
         read_matrix(path, ReadOptions(separator=","))
     path.write_bytes(path.read_bytes()[:-30])
-    with pytest.raises(InputError, match="not a readable"):
+    with pytest.raises(InputError, match=r"not a readable|is no entry"):
         read_matrix(path)
 
 
@@ -77,7 +77,7 @@ def test_10x_folder(tmp_path, prefix, genes):
     for source in (tmp_path, path):
         matrix = read_matrix(source)
         assert_array_equal(matrix.values, VALUES)
-        assert (matrix.row_labels, matrix.column_labels) == (("E1", "E2"), ("A-1", "C-1", "G-1"))
+        assert (matrix.row_labels, matrix.column_labels) == (("TP53", "MYC"), ("A-1", "C-1", "G-1"))
     barcodes.write_text("A-1\n")
     with pytest.raises(InputError, match="1 labels for 3 columns"):
         read_matrix(tmp_path)
@@ -154,7 +154,7 @@ def test_paths_without_a_matrix(tmp_path):
         ("zoo.txt", (101, 17), []),
         ("alizadeh-2000-v1_database.txt", (1095, 42), ["1357915", "DLBCL2"]),
         ("all_aml_train.gct", (7129, 38), ["AFFX-BioB-5_at", "ALL_19769_B-cell"]),
-        ("10x_v3", (507, 1107), ["ENSG00000279493", "AAACCCAAGGAGAGTA-1"]),
+        ("10x_v3", (507, 1107), ["CH507-9B2.2", "AAACCCAAGGAGAGTA-1"]),
         ("10x_pbmc68k_reduced.h5ad", (700, 765), ["AAAGCCTGGCTAAC-1", "HES4"]),
         ("rc_two_cats.txt", (38, 29), ["Gene: CDK4", "Cell Line: H1650"]),
         ("all_features.out", (198, 6), ["gene-LEPBI_RS00020", "WT__3_S3/add_read_group/WT__3_S3.bam"]),

@@ -17,7 +17,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading import decoding, read_matrix
+from mwsdsp.reading import read_matrix
+from mwsdsp.reading.text import decoding
 from mwsdsp.reading.text.spelling import Spelling
 from mwsdsp.support import limits
 
@@ -139,7 +140,7 @@ IDENTIFIED = "key,a,b\n" + "".join(f"{100 + 7 * row},0.5,1.5\n" for row in range
         (IDENTIFIED, "--label-columns 0", {"label_columns": 0}, [100, 0.5, 1.5]),
         ("t,10,20,30\n" + BODY, "line 1 .*--header-rows 1", {"header_rows": 1}, VALUES[0]),
         ("t,10,20,30\n" + BODY, "--header-rows 0", {"header_rows": 0}, [10, 20, 30]),
-        ("g,w,kind,m\na,30,M,1\nb,40,F,2\n", "'kind'.*--label-columns 3", {"label_columns": 3}, [1]),
+        ("g,w,kind,m\na,30,M,1\nb,40,F,2\n", "'kind'.*--keep-columns 2-2", {"label_columns": 3}, [1]),
         ("g,w,kind,m\na,30,M,1\nb,40,F,2\n", "--drop-columns", {"drop_columns": ["kind"]}, [30, 1]),
         ("g;a;b\nx;1,234;2\n", "line 2.*'1,234'.*--decimal", {"decimal": ","}, [1.234, 2]),
         ("g;a;b\nx;1,234;2\n", "--decimal", {"decimal": "."}, [1234, 2]),
@@ -271,7 +272,7 @@ def test_size_limits_stop_the_reading(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         read(content)
-    monkeypatch.setitem(decoding.LONGEST_LINE, 2, 8)
+    monkeypatch.setitem(decoding.LONGEST_LINE, 3, 8)
     with pytest.raises(InputError, match="limit of 8 characters"):
         read(content, separator=",")
 

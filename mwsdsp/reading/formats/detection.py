@@ -12,6 +12,7 @@ from zipfile import BadZipFile, ZipFile
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.formats.annotated import ZARR_MARKS, opened_zarr, read_stored
 from mwsdsp.reading.formats.biom import read_biom
 from mwsdsp.reading.formats.frames import read_arff, read_feather, read_parquet
 from mwsdsp.reading.formats.hdf5 import read_hdf5
@@ -73,14 +74,19 @@ FORMATS = (
 #: A member that tells what a zip archive really is.
 OTHER_ARCHIVES = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "an xlsb workbook"}
 
+#: The folder that holds everything in an artifact of QIIME 2.
+QIIME = r"[0-9a-f-]{36}/"
+
 NO_TABLE = re.compile(
     r"(?i)__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e|manifest)[^/]*|.*(/|\.(md|pdf|html?|png|docx))"
 )
 
 
 def read_file(path: Path | None, options: ReadOptions) -> LabelledMatrix:
-    """Read a file, a 10x folder, or standard input for None."""
+    """Read a file, a 10x or zarr folder, or standard input for None."""
     try:
+        if path is not None and any((path / mark).is_file() for mark in ZARR_MARKS):
+            return _read_zarr(path, "", options)
         if path is not None and path.is_dir():
             path = matrix_in_folder(path)
         with open_bytes(path) as stream:
@@ -89,26 +95,36 @@ def read_file(path: Path | None, options: ReadOptions) -> LabelledMatrix:
         raise InputError(getattr(error, "strerror", None) or f"damaged or cut short: {error}") from error
 
 
+def format_of(head: bytes, options: ReadOptions) -> Format | None:
+    """The one of the `FORMATS` that starts like this."""
+    return next((kind for kind in FORMATS if options.since(kind.since) and re.match(kind.start, head)), None)
+
+
+def _read_zarr(path: Path | None, inside: str, options: ReadOptions) -> LabelledMatrix:
+    options.refuse(TEXT_FIELDS, "a zarr store")
+    with opened_zarr(path, inside) as group:
+        return read_stored(group, options)
+
+
 def _read_stream(
     stream: IO[bytes], path: Path | None, options: ReadOptions, packed: bool = False
 ) -> LabelledMatrix:
     head = peek(stream, HEAD_BYTES)
     if head.startswith(b"PK\x03\x04"):
-        return _read_archive(stream, options, packed)
+        return _read_archive(stream, path, options, packed)
     if head.lower().startswith(b"%%matrixmarket"):
         options.refuse(["sheet", "skip_rows", "separator", "decimal"], "a Matrix Market file")
         return read_market(stream, path, options)
-    for kind in FORMATS:
-        if kind.since <= options.reader_version and re.match(kind.start, head):
-            if isinstance(kind.read, str):
-                raise InputError(f"{kind.name} cannot be read; {kind.read}")
-            options.refuse(kind.refused, kind.name)
-            return kind.read(stream, options)
+    if kind := format_of(head, options):
+        if isinstance(kind.read, str):
+            raise InputError(f"{kind.name} cannot be read; {kind.read}")
+        options.refuse(kind.refused, kind.name)
+        return kind.read(stream, options)
     options.refuse(["sheet"], "a text file")
     return read_text(stream, options)
 
 
-def _read_archive(stream: IO[bytes], options: ReadOptions, packed: bool) -> LabelledMatrix:
+def _read_archive(stream: IO[bytes], path: Path | None, options: ReadOptions, packed: bool) -> LabelledMatrix:
     with parsing("zip, xlsx or npz file"), ZipFile(stream) as archive:
         members = archive.namelist()
     if "xl/workbook.xml" in members:
@@ -120,7 +136,11 @@ def _read_archive(stream: IO[bytes], options: ReadOptions, packed: bool) -> Labe
     for member, kind in OTHER_ARCHIVES.items():
         if member in members:
             raise InputError(f"{kind} cannot be read; save the sheet as xlsx or CSV")
+    if tops := [place.parent for place in map(PurePosixPath, members) if place.name in ZARR_MARKS]:
+        return _read_zarr(path, "/".join(min(tops, key=lambda top: len(top.parts)).parts), options)
     tables = [member for member in members if not NO_TABLE.fullmatch(member)]
+    if options.sheet is None and any(re.fullmatch(QIIME + "metadata.yaml", member) for member in members):
+        tables = [member for member in tables if re.match(QIIME + "data/", member)]
     if packed or not tables or any("barcodes" in PurePosixPath(member).name for member in tables):
         raise InputError("this archive is not one table; unpack it, and name a file or a 10x folder")
     if len(tables) > 1:
@@ -137,4 +157,4 @@ def _read_archive(stream: IO[bytes], options: ReadOptions, packed: bool) -> Labe
             matrix = _read_stream(table, None, options, packed=True)
     except InputError as error:
         raise type(error)(f"{quoted(tables[0])}: {error}") from error
-    return matrix.noted(first=[f"Read {quoted(tables[0])} from the archive."])
+    return matrix.noted(first=[f"Read {quoted(re.sub(QIIME, '', tables[0]))} from the archive."])

@@ -10,6 +10,7 @@ import numpy as np
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.layout.arrays import as_label
 from mwsdsp.reading.layout.columns import Columns
 from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
@@ -48,6 +49,10 @@ def _read_typed(frame: Any, options: ReadOptions) -> LabelledMatrix:
     import pandas
 
     check_shape(frame.shape)
+    # With one column of values it may be a long table, whose levels are its rows and its columns.
+    if frame.index.nlevels > 1 and frame.shape[1] > 1 and options.is_wide and options.since(3):
+        name = " / ".join(str(each or "") for each in frame.index.names)
+        frame = frame.set_axis(pandas.Index(map(as_label, frame.index), name=name))
     if frame.index.name or not frame.index.equals(pandas.RangeIndex(len(frame))):
         is_single = frame.index.nlevels == 1 and frame.index.dtype.kind in "iuf" and options.is_wide
         names = [""] if is_single else [name or "" for name in frame.index.names]
@@ -64,13 +69,17 @@ def _read_typed(frame: Any, options: ReadOptions) -> LabelledMatrix:
     return read_table(frame_rows(frame), layout, sheet=True, whole=whole)
 
 
-def read_parquet(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
-    """Read a Parquet file."""
+def parquet_frame(stream: IO[bytes]) -> Any:
+    """The DataFrame in a Parquet file."""
     parquet = require("pyarrow.parquet", "arrow", "reading Parquet")
     with parsing("Parquet file"), parquet.ParquetFile(stream) as file:
         check_shape((file.metadata.num_rows, file.metadata.num_columns))
-        frame = file.read(use_threads=False).to_pandas()
-    return _read_typed(frame, options)
+        return file.read(use_threads=False).to_pandas()
+
+
+def read_parquet(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
+    """Read a Parquet file."""
+    return _read_typed(parquet_frame(stream), options)
 
 
 def read_feather(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:

@@ -7,8 +7,9 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.formats.annotated import read_h5ad
+from mwsdsp.reading.formats.annotated import read_stored
 from mwsdsp.reading.formats.datasets import read_dataset
+from mwsdsp.reading.formats.features import Features, read_features
 from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import chosen_matrix
@@ -30,6 +31,8 @@ class Container:
         Where the labels may be. The first that exists is taken.
     by_columns
         Whether the matrix is stored transposed.
+    symbols, ids, types
+        Where the rows' symbols, identifiers and types may be, if they are features.
     """
 
     name: str
@@ -39,10 +42,23 @@ class Container:
     columns: tuple[str, ...]
     by_columns: bool = False
     layers: str | None = None
+    symbols: tuple[str, ...] = ()
+    ids: tuple[str, ...] = ()
+    types: tuple[str, ...] = ()
 
 
 CONTAINERS = (
-    Container("10x", "{}/barcodes", "{}", ("{}/features/id", "{}/genes"), ("{}/barcodes",), by_columns=True),
+    Container(
+        "10x",
+        "{}/barcodes",
+        "{}",
+        ("{}/features/id", "{}/genes"),
+        ("{}/barcodes",),
+        by_columns=True,
+        symbols=("{}/features/name", "{}/gene_names"),
+        ids=("{}/features/id", "{}/genes"),
+        types=("{}/features/feature_type",),
+    ),
     Container(
         "loom",
         "row_attrs",
@@ -50,6 +66,8 @@ CONTAINERS = (
         tuple(f"row_attrs/{name}" for name in ("Gene", "var_names", "gene_names", "Accession", "gene_name")),
         tuple(f"col_attrs/{name}" for name in ("CellID", "obs_names", "cell_names", "Cell", "cell_id")),
         layers="layers",
+        symbols=("row_attrs/Gene", "row_attrs/gene_names", "row_attrs/gene_name"),
+        ids=("row_attrs/Accession", "row_attrs/gene_ids"),
     ),
     Container("gctx", "0/DATA/0/matrix", "0/DATA/0/matrix", ("0/META/ROW/id",), ("0/META/COL/id",), True),
     Container("BIOM", "observation/matrix", "observation/matrix", ("observation/ids",), ("sample/ids",)),
@@ -61,7 +79,7 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions, *, matlab: bool = False) 
     h5py = require("h5py", "hdf5", "reading HDF5")
     with parsing("HDF5 file"), h5py.File(stream, "r") as file:
         if not matlab and "obs" in file and "var" in file:
-            return read_h5ad(file, options)
+            return read_stored(file, options)
         groups = [name for name in file if isinstance(file.get(name), h5py.Group)]
         for kind in () if matlab else CONTAINERS:
             if found := [name for name in groups if kind.marker.format(name) in file]:
@@ -99,18 +117,20 @@ def _read_known(file: Any, kind: Container, groups: list[str], options: ReadOpti
     paths |= {name: f"{kind.layers}/{name}" for name in (file.get(kind.layers, ()) if kind.layers else ())}
     name = chosen_matrix(options.sheet or "1", dict.fromkeys(paths, ()))
     labels = []
-    for places in (kind.rows, kind.columns):
+    for places in (kind.rows, kind.columns, kind.symbols, kind.ids, kind.types):
         place = next(
             filter(file.__contains__, (each.format(choices.get(paths[name])) for each in places)), None
         )
         check_entries(0, (1, file[place].size if place else 1))
         labels.append(file[place][()].tolist() if place else None)
-    across = labels[not kind.by_columns]
+    rows, columns, symbols, ids, types = labels
+    across = rows if kind.by_columns else columns
     cells = _cells(file[paths[name]], across and len(across))
     others = [other for other in paths if other != name]
     note = (
         f"Read {quoted(name)} of a {kind.name} file"
         + f"; --sheet chooses another: {listed(others)}" * bool(others)
     )
-    matrix = read_array(cells.T if kind.by_columns else cells, options, *labels)
+    features = Features(rows, symbols, ids, types, are_raw=bool(kind.types))
+    matrix = read_features(cells.T if kind.by_columns else cells, features, columns, options)
     return matrix.noted(first=[f"{note}."])

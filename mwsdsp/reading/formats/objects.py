@@ -25,8 +25,12 @@ from mwsdsp.support.storage import is_sparse
 def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:
     """Read an object without changing it."""
     options.refuse(TEXT_FIELDS, "an object in memory")
-    if _is_a(source, "anndata", "AnnData"):
+    if _is_a(source, "anndata", "AnnData") or _is_a(source, "anndata", "Raw"):
         return read_anndata(source, options)
+    if _is_a(source, "mudata", "MuData"):
+        raise InputError(
+            f"a MuData holds several matrices; pass one, as in data[{next(iter(source.mod), 'rna')!r}]"
+        )
     options.refuse(["sheet"], f"a {type(source).__name__}")
     if isinstance(source, LabelledMatrix):
         cells = source.stored if is_sparse(source.stored) else np.asanyarray(source.stored)

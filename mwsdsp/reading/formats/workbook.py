@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import islice, pairwise
 from typing import IO, Any
 
@@ -21,8 +21,9 @@ from mwsdsp.support.phrases import listed, quoted
 SAMPLED_ROWS = 60
 
 
-def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
-    """Read the sheet that the options name, or else the first visible one that is more than a cover."""
+@contextmanager
+def opened_workbook(stream: IO[bytes]) -> Iterator[Any]:
+    """The workbook, with the saved value of each formula."""
     import openpyxl
 
     # openpyxl warns of styles and extensions that it would lose on saving.
@@ -31,10 +32,16 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         warnings.catch_warnings(action="ignore"),
         closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
     ):
+        yield book
+
+
+def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
+    """Read the sheet that the options name, or else the first visible one that is more than a cover."""
+    with opened_workbook(stream) as book:
         names = [sheet.title for sheet in book.worksheets]
         if options.sheet is None:
             name = min(names, key=lambda name: book[name].sheet_state != "visible")
-            if options.reader_version > 1 and len(names) > 1:
+            if options.since(2) and len(names) > 1:
                 visible = [name for name in names if book[name].sheet_state == "visible"]
                 name = max(visible, key=lambda name: _likeness(book[name], options), default=name)
         else:
@@ -42,7 +49,7 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         others = [other for other in names if other != name]
         advice = f"; --sheet chooses another: {listed(others)}" if others else ""
         try:
-            matrix = read_table(_rows(book[name], options), options, sheet=True)
+            matrix = read_table(sheet_rows(book[name], options), options, sheet=True)
         except InputError as error:
             raise InputError(f"sheet {quoted(name)}: {error}{advice}") from error
     return matrix.noted(first=[f"Read sheet {quoted(name)}{advice}."])
@@ -50,13 +57,14 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
 
 def _likeness(sheet: Any, options: ReadOptions) -> int:
     """How many first rows have a number, up to a cap that any table with numbers side by side reaches."""
-    rows = islice(_rows(sheet, options), SAMPLED_ROWS)
+    rows = islice(sheet_rows(sheet, options), SAMPLED_ROWS)
     numbers = [[bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells] for _, cells in rows]
     is_table = sum((True, True) in pairwise(row) for row in numbers) > 1
     return SAMPLED_ROWS // 2 if is_table else min(SAMPLED_ROWS // 2, sum(map(any, numbers)))
 
 
-def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
+def sheet_rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
+    """The cells as a text file would have them."""
     # The dimensions that a sheet declares are often wrong.
     sheet.reset_dimensions()
     first = 1 + (options.skip_rows or 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.options import LIST_FIELDS, ReadOptions
+from mwsdsp.reading.options import FEATURE_FIELDS, LIST_FIELDS, ReadOptions
 from mwsdsp.reading.selection import positions
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, left_out, place, quoted
@@ -27,8 +27,8 @@ def read_array(
 ) -> LabelledMatrix:
     """Read an array. A sparse one stays so, and one of float64 is not copied unless a part is left out."""
     options.refuse(LIST_FIELDS, "a source that is a matrix already")
-    if is_sparse(cells):
-        cells = _checked_csr(cells)
+    options.refuse(FEATURE_FIELDS, "a source that does not describe its features")
+    cells = checked_cells(cells)
     if not is_sparse(cells) or cells.dtype != np.float64 or options.header_rows or options.label_columns:
         check_shape(cells.shape)
         cells = _dense(cells)
@@ -57,8 +57,10 @@ def read_array(
     return LabelledMatrix(values, rows, columns, notes=tuple(notes))
 
 
-def _checked_csr(cells: Any) -> Any:
-    """A matrix of our own in the CSR format, of float64 if its cells are real."""
+def checked_cells(cells: Any) -> Any:
+    """A sparse matrix as our own copy in the CSR format, of float64 if it is real. Others as they are."""
+    if not is_sparse(cells):
+        return cells
     from scipy.sparse import csr_array
 
     check_entries(0, cells.shape)
@@ -85,15 +87,16 @@ def _dense(cells: Any) -> np.ndarray:
 def _labels(labels: Iterable[object] | None, count: int, noun: str) -> Labels:
     if labels is None:
         return None
-    texts = tuple(map(_label, labels))
+    texts = tuple(map(as_label, labels))
     if len(texts) != count:
         raise InputError(f"there are {counted(len(texts), f'{noun} label')} for {counted(count, noun)}")
     return texts
 
 
-def _label(value: object) -> str:
+def as_label(value: object) -> str:
+    """A label of any type as text."""
     if isinstance(value, tuple):
-        return " / ".join(map(_label, value))
+        return " / ".join(map(as_label, value))
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

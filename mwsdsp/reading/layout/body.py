@@ -1,13 +1,17 @@
 """The rows of data below a table's header."""
 
+import math
 from array import array
 
 import numpy as np
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.layout.columns import Columns, column_name
+from mwsdsp.reading.layout.columns import Columns, column_name, na_flag
 from mwsdsp.reading.layout.header import Header
 from mwsdsp.reading.layout.sample import Sample, filled_length, label, starts_with_hash
+from mwsdsp.reading.layout.tools import may_be_added
+from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.selection import names_one
 from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted, quoted
@@ -19,10 +23,9 @@ class Body:
     """The rows of data, as they accumulate."""
 
     def __init__(
-        self, sample: Sample, header: Header, columns: Columns, spelling: Spelling, mends: bool
+        self, sample: Sample, header: Header, columns: Columns, spelling: Spelling, options: ReadOptions
     ) -> None:
-        """If it ``mends``, a first cell stands in for a blank label."""
-        self.mends = mends
+        self.options = options
         self.sample, self.header, self.columns, self.spelling = sample, header, columns, spelling
         self.width = sample.values.shape[1]
         self.contiguous = columns.data[-1] - columns.data[0] + 1 == len(columns.data)
@@ -47,16 +50,24 @@ class Body:
         own = cells[data[0] : data[-1] + 1] if self.contiguous else [cells[column] for column in data]
         values = self.spelling.values(own)
         check_shape((len(self.lines) + 1, len(data)))
+        name = ""
+        if self.columns.labels is not None:
+            name = label(cells[self.columns.labels])
+            if not name and self.options.since(2) and data[0] > 0:
+                name = label(cells[0])
+            self.labels.append(name)
+        self.lines.append(line)
         try:
             self.values.fromlist(values)  # type: ignore[arg-type]  # None, for text, is the TypeError
         except TypeError:
-            column = data[values.index(None)]
-            raise self._not_a_number(line, column, cells[column].strip()) from None
-        self.lines.append(line)
-        if self.columns.labels is not None:
-            self.labels.append(
-                label(cells[self.columns.labels]) or label(cells[0]) * (self.mends and data[0] > 0)
-            )
+            if not (
+                names_one(self.options.drop_rows, name, len(self.lines))
+                or (self.options.tidies and may_be_added(name))
+            ):
+                column = data[values.index(None)]
+                raise self._not_a_number(line, column, cells[column].strip(), values) from None
+            # The row is no data, so it may hold anything.
+            self.values.fromlist([math.nan if value is None else value for value in values])
 
     def finish(self, infinity_is_missing: bool) -> tuple[np.ndarray, list[int]]:
         """The numbers, and their columns, without the blank columns at either edge."""
@@ -87,18 +98,22 @@ class Body:
         return f"line {line}, {column_name(self.header, column)}"
 
     def _top_advice(self, line: int) -> str:
-        if self.lines:
+        if self.lines[:1] not in ([], [line]):
             return ""
-        return f"; if line {line} is no data, give --header-rows or --skip-rows"
+        header = self.header.end - self.header.start + 1
+        return f"; if line {line} belongs to the header, give --header-rows {header}"
 
-    def _not_a_number(self, line: int, column: int, cell: str) -> InputError:
+    def _not_a_number(self, line: int, column: int, cell: str, values: list[float | None]) -> InputError:
         if NUMBER_LIKE.fullmatch(cell):
             advice = "write it like -1234.5, or name the decimal mark with --decimal"
         else:
-            leading = f"--label-columns {column + 1} or " if column == self.columns.data[0] else ""
-            advice = (
-                f"give --na-values if it means missing, or {leading}--drop-columns if the column is no data"
+            is_whole_row = values.count(None) > max(1, len(values) / 2)
+            other = (
+                f"--drop-rows {len(self.lines)} if the row"
+                if is_whole_row
+                else f"--drop-columns {column + 1} if the column"
             )
+            advice = f"give {na_flag(cell)} if it means missing, or {other} is no data"
         return InputError(
             f"{self._place(line, column)}: {quoted(cell)} is not a number; {advice}{self._top_advice(line)}"
         )

@@ -16,6 +16,9 @@ METADATA = re.compile(
     r"|(gene|tx|chrom|transcript|exon)?(start|end|stop|length)|age|sex|batch|class|group|label|cluster"
     r"|replicate|year|day|time"
 )
+HEADING = re.compile(
+    r"units?|types?|conditions?|treatments?|tissue|category|phenotype|status|panel|assay|method|description|level\d*"
+)
 STATISTIC = re.compile(r"(adj)?[pq]val(ue)?|padj|fdr|log2?(fc|foldchange)|basemean|gc(content)?")
 TOTAL = re.compile(r"(grand|row|column)?(total|sum)s?")
 #: The names of each summary that arithmetic can confirm, and last of those that only go with one.
@@ -29,6 +32,10 @@ SUMMARIES = {
 }
 SCOPE = "(grand|base|rows?|col(umn)?s?|overall)?"
 SUMMARY = re.compile(f"{SCOPE}({'|'.join(SUMMARIES.values())})")
+FOREIGN_SUMMARY = re.compile(
+    r"summ?[ae]|somm[ae]|(ins)?gesamt(summe|ergebnis)?|total[ei]?|totaal|razem|итого|всего|合[计計]|[总總]计"
+    r"|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|promedio|среднее|平均[值値]?"
+)
 VALUE = re.compile(r"values?|rating|score|weight|counts?|freq|expr(ession)?|abundance|tpm|[fr]pkm|timestamp")
 NO_LETTER = re.compile(r"[\W_]")
 KEY = re.compile(
@@ -60,6 +67,11 @@ def names_metadata(name: str) -> bool:
     return bool(METADATA.fullmatch(_plain(name)))
 
 
+def names_heading(name: str) -> bool:
+    """Whether a row of this name describes the columns, as ``Unit`` or ``Group`` does."""
+    return bool(HEADING.fullmatch(_plain(name))) or names_metadata(name) or names_identifier(name)
+
+
 def names_statistic(name: str) -> bool:
     """Whether a column of this name may be a statistic. It may also be a sample, as ``GC`` often is."""
     return bool(STATISTIC.fullmatch(_plain(name)))
@@ -74,6 +86,11 @@ def names_summary(name: str, kind: str | None = None) -> bool:
     """Whether a row or column of this name may sum up the others, or be that kind of `SUMMARIES`."""
     name = _plain(name.replace("%", "percent"))
     return bool(re.fullmatch(f"{SCOPE}({SUMMARIES[kind]})", name) if kind else SUMMARY.fullmatch(name))
+
+
+def names_foreign_summary(name: str) -> bool:
+    """Whether a row or column of this name is a total or a mean in another language."""
+    return bool(FOREIGN_SUMMARY.fullmatch(_plain(name)))
 
 
 def names_value(name: str) -> bool:

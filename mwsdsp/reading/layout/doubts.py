@@ -71,6 +71,7 @@ def _odd_columns(values: Floats, names: Sequence[str]) -> Iterator[tuple[str, li
     at_edge = np.logical_and.accumulate(~numbered) | np.logical_and.accumulate(~numbered[::-1])[::-1]
     if np.array_equal(at_edge, ~numbered):
         yield "not numbered as the others are", _few(np.arange(len(names)), at_edge)
+    yield "without any value", np.flatnonzero(np.isnan(np.fmax.reduce(values, axis=0))).tolist()
     if len(values) < clues.CONVINCING_COUNT:
         return
     cells = np.nan_to_num(values[:: len(values) // COMPARED_ROWS + 1], posinf=0, neginf=0)
@@ -109,7 +110,9 @@ def doubts_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
             advice = "; if this is a long table, give --long" * is_long
             yield f"Some {noun} labels repeat, and their {noun}s stay apart: {listed(repeats)}{advice}."
     labels = matrix.row_labels or ()
-    suspects = [name for name in labels if name.startswith(("__", "EWEIGHT"))]
+    suspects = [
+        name for name in labels if name.startswith(("__", "EWEIGHT", "REV__", "CON__")) or name == "LOD"
+    ]
     suspects += [name for name in labels[-ANNOTATION_ROWS:] if len(name) > 3 and clues.names_summary(name)]
     suspects += [name for name in labels[:ANNOTATION_ROWS] if not name or clues.names_metadata(name)]
     suspects += filter(clues.names_total, labels[:1] + labels[-1:])

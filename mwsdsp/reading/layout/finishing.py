@@ -1,6 +1,7 @@
 """The steps that every source goes through once it is a matrix."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def _tidied(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     if options.tidies:
         # A total may count the rows that a tool adds, or not.
         before = _without_margins(matrix, options) if has_margins else matrix
-        matrix = _without_added_rows(before) if before.row_labels else before
+        matrix = _without_added_rows(before, options) if before.row_labels else before
         if has_margins and matrix.shape != before.shape:
             matrix = _without_margins(matrix, options)
     if is_dense:
@@ -77,9 +78,9 @@ def _tidied(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     return matrix.noted(*doubts_about_labels(matrix))
 
 
-def _without_added_rows(matrix: LabelledMatrix) -> LabelledMatrix:
+def _without_added_rows(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     labels, gone = matrix.row_labels or (), set[int]()
-    for tool, rows in added_rows(labels, clues.whole(dense(matrix.stored[:1]))):
+    for tool, rows in added_rows(labels, clues.whole(dense(matrix.stored[:1])), options):
         if len(gone.union(rows)) < len(labels):
             gone.update(rows)
             matrix = matrix.noted(f"{left_out('row', rows, labels)}, which {tool.name} adds; {KEEPING}.")
@@ -87,7 +88,10 @@ def _without_added_rows(matrix: LabelledMatrix) -> LabelledMatrix:
 
 
 def _without_margins(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
-    """Leave out the summaries. Where the user named the columns, or all is numbers, only point them out."""
+    """Leave out the summaries that are named as such, and point out the others.
+
+    Arithmetic alone cannot tell a total from a part: new is the sum of old and change.
+    """
     is_table = bool(matrix.row_labels or matrix.column_labels)
     has_set_columns = bool(options.keep_columns) or options.label_columns is not None
     # The corner where two summaries meet may fit only one of them, so the columns get a second turn.
@@ -96,20 +100,38 @@ def _without_margins(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMa
         if noun == "column" and not is_changed:
             break
         turned = matrix.transposed() if noun == "column" else matrix
-        kinds, labels, is_changed = summary_rows(turned.values, turned.row_labels), turned.row_labels, False
-        if not kinds:
-            continue
-        lines, what = sorted(kinds), " and the ".join(dict.fromkeys(kinds[at] for at in sorted(kinds)))
-        if is_table and not (noun == "column" and has_set_columns):
-            note = f"{left_out(noun, lines, labels)}: the {what} of the others; {KEEPING}."
-            turned, is_changed = _without_rows(turned, lines).noted(note), True
-            matrix = with_renewed_doubts(turned.transposed()) if noun == "column" else turned
-        else:
-            called = listed([(labels and labels[at]) or at + 1 for at in lines])
-            note = f"{noun.title()}s read as data, though the {what} of the others: {called}"
-            note += f"; see --drop-{noun}s."
-            matrix = matrix if note in matrix.notes else matrix.noted(note)
+        kinds, labels = summary_rows(turned.values, turned.row_labels), turned.row_labels
+        gone = kinds if is_table and not (noun == "column" and has_set_columns) else {}
+        if options.since(3):
+            gone = {at: kind for at, kind in gone.items() if labels and _is_named_summary(labels[at])}
+        if kept := {at: kind for at, kind in kinds.items() if at not in gone}:
+            called = listed([(labels and labels[at]) or at + 1 for at in sorted(kept)])
+            note = f"{noun.title()}s read as data, though {_what(kept)}: {called}; see --drop-{noun}s."
+            turned = turned if note in turned.notes else turned.noted(note)
+        if is_changed := bool(gone):
+            note = f"{left_out(noun, sorted(gone), labels)}: {_what(gone)}; {KEEPING}."
+            turned = _without_rows(turned, gone).noted(note)
+        if kinds:
+            matrix = turned.transposed() if noun == "column" else turned
+            matrix = with_renewed_doubts(matrix) if noun == "column" and gone else matrix
     return matrix
+
+
+def _what(kinds: Mapping[int, str]) -> str:
+    return f"the {' and the '.join(dict.fromkeys(kinds[at] for at in sorted(kinds)))} of the others"
+
+
+def _is_named_summary(name: str) -> bool:
+    """Whether a word of the name says so, as in ``Total cases``."""
+    words = [
+        name,
+        *(
+            word
+            for word in re.split(r"[\W_]+", name)
+            if len(word) > 3 and not word.lower().startswith("count")
+        ),
+    ]
+    return any(clues.names_summary(word) or clues.names_foreign_summary(word) for word in words)
 
 
 def _without_last_total(matrix: LabelledMatrix) -> LabelledMatrix:

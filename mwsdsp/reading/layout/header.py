@@ -10,6 +10,9 @@ from mwsdsp.reading.layout.sample import Sample, filled_length, starts_with_hash
 from mwsdsp.reading.layout.tools import tool_of
 from mwsdsp.reading.options import ReadOptions
 
+#: The most rows of a header that holds numbers below its first row.
+MOST_LEVELS = 6
+
 
 @dataclass(frozen=True)
 class Header:
@@ -41,6 +44,8 @@ def find_header(sample: Sample, options: ReadOptions) -> Header:
         while options.skip_rows is None and first + 1 < len(sample.rows) and rows.is_title(first):
             first += 1
         start, end = first, first + options.header_rows
+    elif options.since(3) and (end := rows.levels_end(first)):
+        start = first
     else:
         start, end = rows.header_span(first)
     if end >= len(sample.rows):
@@ -48,7 +53,10 @@ def find_header(sample: Sample, options: ReadOptions) -> Header:
     if start == end:
         return Header(start, end)
     levels = [rows.names(row, end) for row in range(start, end)]
-    return Header(start, end, _one_level([names for names, _ in levels], rows.numeric), levels[0][1])
+    names = _one_level([names for names, _ in levels], rows.numeric)
+    if options.since(3) and not rows.labelled and end == rows.levels_end(start):
+        names[0] = ""  # The corner names the levels, and the numbers below it are an index.
+    return Header(start, end, names, levels[0][1])
 
 
 def _one_level(levels: list[list[str]], numeric: np.ndarray) -> list[str]:
@@ -115,6 +123,44 @@ class _Rows:
             first += 1
         return first, first
 
+    def levels_end(self, first: int) -> int:
+        """The end of a header of several levels as pandas writes it, which may hold numbers; else 0.
+
+        Its first level repeats, and all together tell the columns apart. What follows shows its end.
+        """
+        sample, width = self.sample, self.sample.filled_width
+        left = max(1, int(self.numeric.argmax()))
+        for end in range(first + 1, min(first + MOST_LEVELS, len(sample.rows) - 1) + 1):
+            last = sample.cells[end - 1][left:width]
+            if not all(last) or sample.number[end - 1, 0] or clues.names_identifier(sample.cells[first][0]):
+                return 0
+            if not sample.text[end - 1, left:width].any() and len(set(last)) == len(last):
+                return 0
+            if len(set(zip(*(cells[left:width] for cells in sample.cells[first:end]), strict=True))) < len(
+                last
+            ):
+                continue
+            if end == first + 1:
+                return 0
+            if sample.text[end, 0] and sample.blank[end, left:].all():  # The name of the index.
+                return end + 1 if end + 1 < len(sample.rows) else 0
+            is_text, is_whole = self.texts[end - 1] > self.half, clues.whole(sample.values[first:end, left:])
+            has_fractions = clues.fractional(sample.values[end:, left:]).mean() > 0.5
+            has_ended = self.numbers[end] and (
+                is_text or sample.number[end, 0] or (is_whole and has_fractions)
+            )
+            return end if has_ended and not self._is_suppressed(end - 1) else 0
+        return 0
+
+    def _is_suppressed(self, row: int) -> bool:
+        """Whether a row of text is a record with one word for every value, and not more of the header."""
+        sample, corner = self.sample, self.sample.cells[row][0]
+        if not (self.options.since(3) and corner) or clues.names_heading(corner):
+            return False
+        words = set(np.array(sample.cells[row])[1:][(sample.text[row] & self.numeric)[1:]])
+        below = np.flatnonzero(self.numbers[row:]) + row
+        return len(words) == 1 or any(not words.isdisjoint(sample.cells[at][1:]) for at in below)
+
     def names(self, row: int, body: int) -> tuple[list[str], bool]:
         """A header row with one name per column, and whether it had to be moved one to the right."""
         line, cells = self.sample.rows[row]
@@ -157,7 +203,7 @@ class _Rows:
             return bool(sample.text[row].any())
         if self.texts[row] + self.numbers[row] <= self.half:
             return False
-        if self.options.reader_version > 1 and tool_of(sample.cells[row]):
+        if tool_of(sample.cells[row], self.options):
             return True
         own = sample.values[row, 1:][sample.number[row, 1:]]
         if self.texts[row] > self.numbers[row] and clues.whole(own) and not np.isnan(own).any():
@@ -187,7 +233,7 @@ class _Rows:
         sample = self.sample
         if len(sample.rows[row][1]) < sample.filled_width - 1:
             return False
-        if self.numbers[row]:
+        if self.numbers[row] or self._is_suppressed(row):
             return False
         corner = sample.cells[row][0]
         if self.texts[row] > self.half or (self.labelled and not corner):

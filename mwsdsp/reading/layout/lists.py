@@ -1,6 +1,7 @@
 """Long tables, edge lists and item lists: records that name their own row and column."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +14,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.layout.clues import names_key
+from mwsdsp.reading.layout.columns import na_flag
 from mwsdsp.reading.layout.mending import without_footnotes
 from mwsdsp.reading.layout.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.options import ReadOptions
@@ -45,6 +47,18 @@ class _Names:
     def add(self, name: str) -> None:
         self.codes.append(self._numbers.setdefault(name, len(self._numbers)))
 
+    def starts_with_largest(self) -> bool:
+        """Whether all names are whole numbers, and none is above the first."""
+        numbers = [int(name) if name.strip().isdecimal() else math.inf for name in self._numbers]
+        return numbers[0] == max(numbers) < math.inf
+
+    def forget_first(self) -> None:
+        """Take the first record away, and its name unless another record has it."""
+        del self.codes[0]
+        if 0 not in self.codes:
+            self._numbers = {name: number - 1 for name, number in self._numbers.items() if number}
+            self.codes = array("i", (code - 1 for code in self.codes))
+
     def settled(self) -> tuple[Indices, list[str]]:
         """Each record's line, and the lines' labels. Whole numbers are put in order."""
         spelt = [label(name) for name in self._numbers]
@@ -64,7 +78,7 @@ def _header_end(head: list[Row], options: ReadOptions) -> int:
     if options.header_rows is not None or start + 1 >= len(head):
         return start + (options.header_rows or 0)
     first, second = head[start][1], head[start + 1][1]
-    spelling = Spelling(options.decimal, frozenset(options.na_values))
+    spelling = Spelling.of(options.decimal, options)
 
     def is_text(cell: str) -> bool:
         return spelling.value(cell) is None and not NUMBER_LIKE.fullmatch(cell.strip())
@@ -87,6 +101,14 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     In a ``sheet`` a row ends at its last cell, so a short one has a missing value.
     """
     head = list(islice(rows, HEAD_ROWS + (options.header_rows or 0)))
+    if options.since(3):  # In %5 3 2, the mark is no part of a name.
+        head = [
+            row
+            for row in head
+            if not re.fullmatch(r"%\d+", row[1][0].strip())
+            or len(row[1]) > 3
+            or head[-1][1][0].startswith("%")
+        ]
     end = _header_end(head, options)
     if not (body := [row for row in head[end:] if not is_comment(row[1])]):
         raise InputError("there is no record" + " below the header" * bool(end))
@@ -97,7 +119,7 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     if len(set(fields)) < len(fields):
         raise InputError(f"--long {','.join(options.long)} names a column twice")
     cells_of_values = [(line, cells[at : at + 1]) for at in fields[2:] for line, cells in body]
-    spelling = Spelling(options.decimal or detect_decimal(cells_of_values), frozenset(options.na_values))
+    spelling = Spelling.of(options.decimal or detect_decimal(cells_of_values), options)
     sides, values, last = (_Names(), _Names()), array("d"), max(fields)
     skipped: list[str] = []
     for line, cells in without_footnotes(chain(body, rows), last + 1, fields[-1], skipped):
@@ -117,9 +139,15 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
             if (value := spelling.value(cells[at])) is None or value == math.inf:
                 raise InputError(
                     f"line {line}, column {at + 1}: {quoted(cells[at])} is not a finite number; "
-                    "give --na-values if it means missing, or --header-rows 1 if it is a heading"
+                    f"give {na_flag(cells[at].strip())} if it means missing, "
+                    "or --header-rows 1 if it is a heading"
                 )
             values.append(value)
+    if options.since(3) and options.header_rows is None and _starts_with_sizes(sides, values):
+        for side in sides:
+            side.forget_first()
+        del values[0], body[0]
+        skipped.append("Skipped the first line, which gives the sizes; --header-rows 0 reads it as a record.")
     called = [quoted(names[at]) if names and at < len(names) else f"column {at + 1}" for at in fields]
     cell = f"values from {called[2]}" if values else "1 for each pair"
     count = counted(len(sides[0].codes), "record")
@@ -132,6 +160,13 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     ]
     return _pivoted(
         sides[0].settled(), sides[1].settled(), np.frombuffer(values) if values else None, options, notes
+    )
+
+
+def _starts_with_sizes(sides: tuple[_Names, _Names], values: "array[float]") -> bool:
+    """Whether the first record gives the numbers of rows, columns and records, as in Matrix Market."""
+    return (
+        len(values) > 3 and values[0] == len(values) - 1 and all(side.starts_with_largest() for side in sides)
     )
 
 

@@ -9,6 +9,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.reading.layout import clues
 from mwsdsp.reading.layout.lists import header_names, is_comment
 from mwsdsp.reading.layout.tools import tool_of
+from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.text.delimited import Row
 from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling
 from mwsdsp.support.phrases import quoted
@@ -23,7 +24,7 @@ LOOKAHEAD_CELLS = 600_000
 
 
 def long_fields(
-    head: list[Row], rows: Iterator[Row], width: int, spelling: Spelling
+    head: list[Row], rows: Iterator[Row], width: int, spelling: Spelling, options: ReadOptions
 ) -> tuple[tuple[str, ...], list[Row]]:
     """The fields for ``--long`` if the table is plainly long, and the further ``rows`` that were looked at.
 
@@ -37,7 +38,7 @@ def long_fields(
     if len(body) < 3 or not 2 <= width <= MOST_COLUMNS:
         return (), []
     top = [""] * (width - len(records[0])) + header_names(records[0])
-    if tool_of(top):
+    if tool_of(top, options):
         return (), []
     numbers = [_numbers(column, spelling) for column in zip(*body, strict=True)]
     has_header = any(

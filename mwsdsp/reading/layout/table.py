@@ -18,10 +18,10 @@ from mwsdsp.reading.layout.lists import read_item_lists, read_long
 from mwsdsp.reading.layout.long_guess import long_fields
 from mwsdsp.reading.layout.mending import mended_header, without_footnotes
 from mwsdsp.reading.layout.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
-from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.options import FEATURE_FIELDS, ReadOptions
 from mwsdsp.reading.text.delimited import Row
 from mwsdsp.reading.text.spelling import Spelling, detect_decimal, missing_numbers
-from mwsdsp.support.phrases import counted, left_out, quoted
+from mwsdsp.support.phrases import counted, left_out, listed, quoted
 
 #: Lines look like lists if no more than this share of them has the usual length.
 RAGGED = 0.7
@@ -37,6 +37,7 @@ def read_table(
     In a ``sheet`` a row ends at its last cell, and the decimal mark is not in doubt. A source that has its
     numbers at hand may give them ``whole``, with the labels, once the columns are known.
     """
+    options.refuse(FEATURE_FIELDS, "a table")
     rows = filter(lambda row: filled_length(row[1]), rows)
     if options.item_lists:
         return read_item_lists(rows, options)
@@ -49,13 +50,13 @@ def read_table(
     if sheet:
         head, rows = list(_padded(head, width)), _padded(rows, width)
     decimal = options.decimal or (None if sheet else detect_decimal(head))
-    spelling = Spelling(decimal, frozenset(options.na_values))
+    spelling = Spelling.of(decimal, options)
     if (
         options.tidies
         and options.label_columns is None
         and not (options.keep_columns or options.drop_columns)
     ):
-        fields, more = long_fields(head, rows, width, spelling)
+        fields, more = long_fields(head, rows, width, spelling, options)
         rows = chain(more, rows)
         if fields:
             note = f"This is a long table, read as with --long {','.join(fields)}; --keep-all prevents that."
@@ -78,7 +79,7 @@ def _read_wide(
     options: ReadOptions,
     whole: Whole | None,
 ) -> LabelledMatrix:
-    is_mending = options.reader_version > 1
+    is_mending = options.since(2)
     head, notes = mended_header(head, width) if is_mending else (head, [])
     sample = Sample(list(_without_comments(head, width)), width, spelling)
     header = find_header(sample, options)
@@ -87,7 +88,7 @@ def _read_wide(
     if given := whole and whole(columns):
         (values, labels), data = given, columns.data
     else:
-        body = Body(sample, header, columns, spelling, is_mending)
+        body = Body(sample, header, columns, spelling, options)
         rows = (row for row in chain(sample.rows[header.end :], rows) if not body.is_comment(row[1]))
         if is_mending:
             rows = without_footnotes(rows, sample.filled_width, columns.data[0], notes)
@@ -97,8 +98,7 @@ def _read_wide(
     names = tuple(header.names[column] for column in data) if header.names else None
     if len(data) < len(columns.data):
         notes.append(f"Left out {counted(len(columns.data) - len(data), 'blank column')} at the edge.")
-    if spelling.decimal == ",":
-        notes.append("Commas were read as decimal marks.")
+    notes += spelling.notes(cells[column] for cells in sample.cells[header.end :] for column in data)
     if options.header_rows is None and not header.names:
         notes += doubts_about_first_row(values)
     if options.label_columns is None and not options.keep_columns:
@@ -128,6 +128,9 @@ def _layout_notes(sample: Sample, header: Header, columns: Columns, options: Rea
         first, last = lines[header.start], lines[header.end - 1]
         place = f"line {first}" if first == last else f"lines {first} to {last}"
         yield f"Column labels come from {place}{', which is one cell short' if header.short else ''}."
+        corners = [cells[0] for cells in sample.cells[header.start + 1 : header.end] if cells[0]]
+        if corners and options.header_rows is None:
+            yield f"The header takes in the rows {listed(corners)}; if they are data, give --header-rows 1."
     elif columns.labels is not None and options.header_rows is None:
         yield f"No header was found; if line {lines[header.end]} is one, give --header-rows 1."
     if columns.labels is not None:

@@ -11,7 +11,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.streams import peek
 
 #: The characters of one line, by the version of the reader, and its cells.
-LONGEST_LINE, MOST_CELLS = {1: 100_000_000, 2: 30_000_000}, 2_000_000
+LONGEST_LINE, MOST_CELLS = {1: 100_000_000, 2: 30_000_000, 3: 30_000_000}, 2_000_000
 
 #: A file may have this many blank lines and comments, and two for each other line. A long one counts as many.
 MOST_IDLE_LINES, IDLE_CHARACTERS = 1_100_000, 100
@@ -27,11 +27,15 @@ UNDECODED = re.compile("[\udc80-\udcff]")
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
 CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
+NAMING = "name its encoding, as in --encoding gbk, shift_jis or cp1251"
+
 Line = tuple[int, str]
 
 
-def decoded_lines(stream: IO[bytes], options: ReadOptions, notes: list[str]) -> Iterator[Line]:
-    """Yield each line with its number from 1. A guess at a legacy code page is added to ``notes``."""
+def decoded_lines(
+    stream: IO[bytes], options: ReadOptions, notes: list[str], advice: str = NAMING
+) -> Iterator[Line]:
+    """Yield each line with its number from 1. A guess at a code page goes to ``notes``, with ``advice``."""
     named = options.encoding or _unicode_encoding(peek(stream))
     text = io.TextIOWrapper(stream, named or "utf-8", "strict" if named else "surrogateescape")
     guessed, longest, idle = False, LONGEST_LINE[options.reader_version], 0
@@ -39,7 +43,7 @@ def decoded_lines(stream: IO[bytes], options: ReadOptions, notes: list[str]) -> 
         for number, line in enumerate(iter(lambda: text.readline(longest), ""), start=1):
             if len(line) == longest:
                 raise InputError(f"line {number} is over the limit of {longest:,} characters")
-            if options.reader_version > 1:
+            if options.since(2):
                 idle += 1 + len(line) // IDLE_CHARACTERS if IDLE.match(line) else -2
                 if idle > MOST_IDLE_LINES:
                     limit = f"{MOST_IDLE_LINES:,} blank lines and comments"
@@ -48,14 +52,16 @@ def decoded_lines(stream: IO[bytes], options: ReadOptions, notes: list[str]) -> 
                     raise InputError(f"line {number} is over the limit of {MOST_CELLS:,} cells")
             if not line.isascii():
                 if UNDECODED.search(line):
-                    line = _as_western(number, line)
+                    line = _as_western(number, line, advice)
                     if not guessed:
-                        notes.append(f"Line {number} is not UTF-8: read as cp1252; --encoding changes that.")
+                        notes.append(
+                            f"Line {number} is not UTF-8: read as cp1252; if that is wrong, {advice}."
+                        )
                     guessed = True
                 line = line.lstrip("\ufeff")
             yield number, line
     except UnicodeError as error:
-        raise InputError(f"the text is not valid {named}; name its encoding with --encoding") from error
+        raise InputError(f"the text is not valid {named}; {advice}") from error
     finally:
         # The stream is the caller's to close.
         if not stream.closed:
@@ -80,11 +86,9 @@ def _unicode_encoding(head: bytes) -> str | None:
     return None
 
 
-def _as_western(number: int, line: str) -> str:
+def _as_western(number: int, line: str, advice: str) -> str:
     if NOT_WESTERN.search(line.encode("utf-8", "surrogateescape")):
-        raise InputError(
-            f"line {number} is not UTF-8; name its encoding, as in --encoding gbk, shift_jis or cp1251"
-        )
+        raise InputError(f"line {number} is not UTF-8; {advice}")
     return UNDECODED.sub(
         lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), line
     )

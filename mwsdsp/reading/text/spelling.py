@@ -9,7 +9,7 @@ from functools import cached_property
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import listed, quoted
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "null", "none", "missing", "nd", "n.d.", "-", "--", ".", "?", "\\n"}
@@ -26,12 +26,17 @@ MISSING = frozenset(
         "#name?",
     }
 )
+#: What agencies write for a suppressed cell, and Spectronaut for a missing one.
+SUPPRESSED = frozenset({"*", "**", "***", "..", "...", "\N{HORIZONTAL ELLIPSIS}", ":", "Filtered"})
+
 # What a person would call a number, such as (1.5), <0.01 or 12%. It is never taken for a label.
 NUMBER_LIKE = re.compile(
     r"[-+\u2212\u2013(<>=~$€£ ]*(\d{1,3}([.,'\s]\d{3})+|\d+|(?=[.,]\d))([.,]\d*)?([eEdD][-+]?\d+)?[-)%€* ]*"
 )
 NUMBER = {
-    mark: re.compile(rf"[-+]?([1-9]\d{{0,2}}([{other}'\s]\d{{3}})+|\d+|(?=.\d))([{mark}]\d*)?([eE][-+]?\d+)?")
+    mark: re.compile(
+        rf"[-+]?([1-9]\d{{0,2}}([{other}'\s]\d{{3}})+|\d+|(?=[{mark}]\d))([{mark}]\d*)?([eE][-+]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 
@@ -46,10 +51,32 @@ class Spelling:
         The decimal mark, or None for a point with no grouping of thousands.
     na_values
         The user's own texts for a missing cell.
+    reads_percent
+        Whether 35% is the number 35.
     """
 
     decimal: str | None
     na_values: frozenset[str]
+    reads_percent: bool = False
+
+    @classmethod
+    def of(cls, decimal: str | None, options: ReadOptions) -> "Spelling":
+        """The conventions that the ``options`` ask for, with this decimal mark."""
+        return cls(
+            decimal,
+            frozenset(options.na_values) | (SUPPRESSED if options.since(3) else set()),
+            options.since(3),
+        )
+
+    def notes(self, cells: Iterable[str]) -> list[str]:
+        """What a reader should be told about these cells of data."""
+        odd = {cell for cell in map(str.strip, cells) if cell in SUPPRESSED or cell.endswith("%")}
+        notes = ["Commas were read as decimal marks."] if self.decimal == "," else []
+        if self.reads_percent and (marks := sorted(odd & SUPPRESSED)):
+            notes.append(f"Read {listed(marks)} as missing.")
+        if self.reads_percent and odd - SUPPRESSED:
+            notes.append("Percentages were read as their numbers, so that 35% is 35.")
+        return notes
 
     def value(self, cell: str) -> float | None:
         """The nearest float to a cell, NaN if it is missing, None if it is text."""
@@ -57,6 +84,8 @@ class Spelling:
         if cell in self.na_values or cell.lower() in MISSING:
             return math.nan
         cell = cell.replace("\N{MINUS SIGN}", "-")
+        if self.reads_percent and cell.endswith("%"):
+            cell = cell[:-1].rstrip()
         if self.decimal and NUMBER[self.decimal].fullmatch(cell):
             return float(re.sub(rf"[^-+\deE{self.decimal}]", "", cell).replace(",", "."))
         # Python reads 1_2 as 12, but in a table it is a name.
@@ -88,7 +117,12 @@ class Spelling:
 
 def detect_decimal(rows: Iterable[tuple[int, list[str]]]) -> str | None:
     """The decimal mark that the cells show, or None if no number has a comma."""
-    cells = [(line, cell.strip()) for line, row in rows if "," in "".join(row) for cell in row]
+    cells = [
+        (line, cell.strip().rstrip(" %") if "," in cell else cell.strip())
+        for line, row in rows
+        if "," in "".join(row)
+        for cell in row
+    ]
     with_comma = [(line, cell) for line, cell in cells if "," in cell and NUMBER_LIKE.fullmatch(cell)]
     if not with_comma:
         return None
