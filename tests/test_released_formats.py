@@ -73,7 +73,18 @@ def test_a_pickled_instance_is_solved_with_a_pickled_config(pickled, weights):
     assert result.submatrices == pickled["Result"].submatrices
 
 
-@pytest.mark.parametrize("name", ["summaries", "long"])
+def test_a_discovery_with_no_factors_verifies_and_is_drawn():
+    earlier = mwsdsp.Result.load("modules.json")
+    assert mwsdsp.verify("modules.csv", earlier).faults == () and "factors" not in earlier.discovery
+    mwsdsp.write_report(earlier, "r.html")
+    mwsdsp.write_scores(earlier, "z.csv")
+    assert "modules found in 60 genes" in Path("r.html").read_text("utf-8") and "g0" in earlier._repr_html_()
+    assert set(earlier.to_frame()["label"]) >= {"g0", "s0"}
+    with pytest.raises(mwsdsp.InputError, match="run discover again"):
+        mwsdsp.gene_table(earlier)
+
+
+@pytest.mark.parametrize("name", ["summaries", "long", "change"])
 def test_a_result_keeps_its_reading_of_a_file_that_is_now_read_differently(name):
     earlier = mwsdsp.Result.load(f"{name}.json")
     assert mwsdsp.read_matrix(f"{name}.csv").shape != earlier.shape

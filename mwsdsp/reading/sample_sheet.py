@@ -2,6 +2,7 @@
 
 import math
 import os
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -215,7 +216,9 @@ def _column(
     """Numbers if it mostly holds them, and else words. With no ``decimal`` mark it holds categories."""
     words = [cell if cell in names or cell.lower() not in MISSING_WORDS else None for cell in cells]
     own = {
-        word: Spelling(decimal, frozenset(), reads_percent=True).value(word) for word in set(words) if word
+        word: Spelling(decimal, frozenset(), reads_percent=True).value(_plain(word))
+        for word in set(words)
+        if word
     }
     odd = [word for word in words if word and own[word] is None]
     numbers = [
@@ -239,11 +242,16 @@ def _column(
     return SheetColumn(name, tuple(word and spelt.get(word, word) for word in words))
 
 
+def _plain(word: str) -> str:
+    """With ordinary blanks, letters and digits in the place of wide and unbreakable ones."""
+    return unicodedata.normalize("NFKC", word)
+
+
 def _respelt(name: str, words: Sequence[str | None], notes: list[str]) -> Iterator[tuple[str, str]]:
-    """The usual spelling of each level that differs only in letter case. Genotypes such as Aa stay apart."""
+    """The usual spelling of each level that differs only in case or blanks. Genotypes stay apart."""
     counts, usual = Counter(filter(None, words)), dict[str, str]()
     for word, _ in counts.most_common():
-        if (first := usual.setdefault(word.casefold(), word)) == word:
+        if (first := usual.setdefault(" ".join(_plain(word).casefold().rstrip(".").split()), word)) == word:
             continue
         is_same = len(word) != 2 or word[0].lower() != word[1].lower()
         fate = "is taken for" if is_same else "stays apart from"

@@ -57,6 +57,9 @@ VARIANTS = {
     "gzip": gzip.compress(CSV.encode()),
     "xlsx": workbook(),
     "letter case": CSV.replace("s4,none", "s4,None"),
+    "other blanks and digits": CSV.replace(
+        "; high,1201", ";\N{NO-BREAK SPACE}high.,\N{FULLWIDTH DIGIT ONE}201"
+    ),
     "2.0": CSV.replace(",2\n", ",2.0\n", 1),
 }
 
