@@ -3,8 +3,8 @@
 import numpy as np
 
 import mwsdsp
-from mwsdsp.config import PRICING_MODELS
 
+PRICING_MODELS = ("natural", "dolls")
 SIZES = [(50, 15), (100, 20), (50, 24)]
 LIMIT = 40
 

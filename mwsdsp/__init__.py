@@ -9,7 +9,7 @@ import lazy_loader
 # __init__.pyi lists the names. They load on first use, so that a command imports only what it needs.
 _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 
-# The estimators need scikit-learn, which `from mwsdsp import *` must not.
+# The estimators import scikit-learn, which `from mwsdsp import *` should not wait for.
 __all__ = [name for name in _names if name not in ("DisjointSubmatrices", "ModuleFinder")]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -20,6 +20,8 @@ from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, STAGES
 
 FORMULATIONS = ("big-m", "tight", "coverage")
+
+#: The name relaxed stands for the model natural. It stays, since stored settings have it.
 PRICING_MODELS = ("natural", "relaxed", "dolls")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 
@@ -150,6 +152,11 @@ class Config:
         """The user's own models, by the name of their setting."""
         named = {"pricing_model": self.pricing.model, "master": self.master, "formulation": self.formulation}
         return {key: name for key, name in named.items() if name and name not in STOCK_MODELS}
+
+    @property
+    def may_price(self) -> bool:
+        """Whether a run may call the pricing solver."""
+        return self.method != "auto" or "exact" in self.parts or bool(self.user_models)
 
     @property
     def model_files(self) -> list[str]:

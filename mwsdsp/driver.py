@@ -19,13 +19,13 @@ from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.answer import build_result, single_line_warning
 from mwsdsp.engine.arguments import name_objects, resolve, split_settings
+from mwsdsp.engine.borrowing import tuned
 from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.rounds import write_log
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
-from mwsdsp.engine.tuning import tuned
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
@@ -40,13 +40,11 @@ from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.layout import check_layout
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import held_back, signal_scope
+from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:
     from mwsdsp.methods.cg import Round
     from mwsdsp.pricing.problem import Pricer
-
-#: With a certificate wanted, this share of the time is kept for it after a method that makes none.
-CERTIFICATE_SHARE = 0.25
 
 
 def solve(
@@ -136,7 +134,7 @@ def solve(
             weights = instance.weights if pricer or observer or plugins.decides else instance.stored
             problem = Problem.of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
             run = Run(problem, config, solvers, plugins, started, deadline)
-            run.has_whole_limit = bool(instance.record)
+            run.has_whole_limit = not instance.is_inner
             if plugins.decides:
                 if method.check:
                     resolve_name(method.check)(problem, config)
@@ -177,7 +175,7 @@ def solve(
             proofs = run.certificate, run.prices
         if plugins.decides:
             result = modelled_run.confirmed(run, result)
-        if advice := single_line_warning(result):
+        if not instance.is_inner and (advice := single_line_warning(result)):
             run.warn(advice)
             result = replace(result, warnings=(*result.warnings, advice))
         if any(path is not None and is_stream(path) for path in (output, certificate, config.log)):
@@ -198,7 +196,7 @@ def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
     It stops once the bound has converged, or at ``time_limit``. ``settings`` are as for `solve`.
     A `Bound` cannot say that it was cut short, so Ctrl-C and SIGTERM go on to the program.
     """
-    settings.update(method="auto", parts=["low-rank"], pricing_solver="highs")
+    settings.update(method="auto", parts=["low-rank"])
     with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "certificate.npz"
         result = solve(matrix, k, certificate=path, **settings)
@@ -232,7 +230,7 @@ def _advise_on_time(run: Run) -> None:
 def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
     method, whole = METHODS[run.config.method], run.deadline
     if wants_certificate and not method.parallel:
-        run.deadline = whole.share(1 - CERTIFICATE_SHARE)
+        run.deadline = whole.share(1 - ALLOWED.certificate_share)
     reason = "finished"
     try:
         if suggested and not run.over:

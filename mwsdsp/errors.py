@@ -14,6 +14,10 @@ class InputError(MwsdspError, ValueError):
     """A matrix, file, argument or setting cannot be used as it is."""
 
 
+class CellTypeError(InputError, TypeError):
+    """A cell of an array of objects is neither a number nor text."""
+
+
 class SolverUnavailableError(InputError):
     """A named solver or an optional package is unknown, not installed or unfit for its role."""
 

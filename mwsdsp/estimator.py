@@ -5,11 +5,15 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas
+from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
+from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mwsdsp.blocks import Floats, memberships
 from mwsdsp.discovery.pipeline import discover
 from mwsdsp.driver import solve
-from mwsdsp.errors import InputError
+from mwsdsp.errors import CellTypeError, InputError
 from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Calibration, Preparation
@@ -17,20 +21,8 @@ from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.result import Result
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.checks import whole_number
-from mwsdsp.support.extras import missing_extra
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.weighing.weights import genes_as_rows
-
-try:
-    from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
-    from sklearn.utils import Tags, check_array, check_random_state
-    from sklearn.utils.validation import check_is_fitted
-except ImportError as error:
-    raise missing_extra("scikit-learn", "sklearn", "the estimator") from error
-
-
-class CellTypeError(InputError, TypeError):
-    """A cell is no number. scikit-learn expects a TypeError for that."""
 
 
 def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **settings: Any) -> Any:
@@ -52,11 +44,9 @@ def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **setti
     try:
         with signal_scope(hand_on=True):
             return function(matrix, *arguments, **settings)
-    except InputError as error:
-        if kind == "O" and str(error).endswith("is not a real number"):
-            rule = "each cell of the argument must be a string among na_values, or a number"
-            raise CellTypeError(f"{error}; {rule}") from None
-        raise
+    except CellTypeError as error:
+        rule = "each cell of the argument must be a string among na_values, or a number"
+        raise CellTypeError(f"{error}; {rule}") from None
 
 
 class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
@@ -74,11 +64,22 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
             given["seed"] = self._seed()
         return {**settings, **given}
 
-    def _keep(self, result: Result) -> Self:
+    def _validate(self, matrix: LabelledMatrix, reset: bool) -> None:
+        """Note the number and the names of the features, or check them. Names that repeat tell nothing."""
+        names = matrix.column_labels or ()
+        header = pandas.DataFrame(
+            columns=names if len(set(names)) == matrix.shape[1] else range(matrix.shape[1])
+        )
+        try:
+            validate_data(self, header, reset=reset, skip_check_array=True)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def _keep(self, result: Result, matrix: LabelledMatrix) -> Self:
+        self._validate(matrix, reset=True)
         self.result_ = result
         self.rows_, self.columns_ = memberships(blocks_of(result.submatrices), result.shape)
         self.weights_ = np.array([each.weight for each in result.submatrices])
-        self.n_features_in_ = result.shape[1]
         return self
 
     def _new_samples(self, X: Any) -> LabelledMatrix:
@@ -93,22 +94,17 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
         matrix: LabelledMatrix = (
             _applied(read_matrix, X.matrix) if isinstance(X, Instance) else _applied(read_matrix, X, reading)
         )
-        if (count := matrix.shape[1]) != self.n_features_in_:
-            raise InputError(
-                f"X has {count} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input"
-            )
-        if not (names := matrix.column_labels):
-            return matrix
-        for each in self.result_.submatrices:
-            for column, label in zip(each.columns, each.column_labels, strict=True):
-                if label not in (name := names[column], str(column)):
-                    raise InputError(f"column {column + 1} of X is {name!r}, but in fit it was {label!r}")
+        self._validate(matrix, reset=False)
         return matrix
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """The names of the columns that `transform` returns."""
         check_is_fitted(self)
+        if input_features is not None:
+            if not np.array_equal(input_features, getattr(self, "feature_names_in_", input_features)):
+                raise InputError("input_features is not equal to feature_names_in_")
+            if len(input_features) != self.n_features_in_:
+                raise InputError(f"input_features should have length equal to {self.n_features_in_}")
         return np.array([f"module_{number + 1}" for number in range(len(self.rows_))], object)
 
     def get_submatrix(self, i: int, data: Any) -> Any:
@@ -154,8 +150,8 @@ class DisjointSubmatrices(_Biclusters):
         The weight of each bicluster.
     result_
         The `mwsdsp.Result`, with the labels and the proven bound.
-    n_features_in_
-        The number of columns.
+    n_features_in_, feature_names_in_
+        The number of columns, and their names if they have distinct ones.
     """
 
     #: An estimator that was pickled before there was this parameter has no such attribute.
@@ -193,11 +189,14 @@ class DisjointSubmatrices(_Biclusters):
         that returns, it raises KeyboardInterrupt or SystemExit.
         """
         result = _applied(solve, X, whole_number("n_clusters", self.n_clusters, 1), **self._keywords())
-        steps, values = Preparation(**result.input["preparation"]), np.zeros((1, result.shape[1]))
-        if Calibration.needs_matrix(steps):
-            values = _applied(lambda matrix: Instance.replay(result, matrix), X).matrix.stored
+        steps, reading = (
+            Preparation(**result.input["preparation"]),
+            ReadOptions.recorded(result.input["reading"]),
+        )
+        matrix = X.matrix if isinstance(X, Instance) else _applied(read_matrix, X, reading)
+        values = matrix.stored if Calibration.needs_matrix(steps) else np.zeros((1, result.shape[1]))
         self.calibration_ = Calibration.fit(values, steps)
-        return self._keep(result)
+        return self._keep(result, matrix)
 
     def transform(self, X: Any) -> Floats:
         """For each row of ``X`` and each bicluster, the row's mean weight in the bicluster's columns.
@@ -265,8 +264,9 @@ class ModuleFinder(_Biclusters):
         if (keywords := {"genes": "columns", **self._keywords()})["genes"] != "columns":
             raise InputError("an estimator takes genes as columns; transpose the table")
         result = _applied(discover, X, k, **keywords)
-        self.scorer_ = _applied(lambda matrix: Instance.replay(result, matrix), X).weighed.scorer
-        self.directions_ = self._keep(result).columns_.astype(int)
+        table = _applied(lambda matrix: Instance.replay(result, matrix), X)
+        self.scorer_ = table.weighed.scorer
+        self.directions_ = self._keep(result, table.matrix).columns_.astype(int)
         for directions, down in zip(self.directions_, result.input["down"], strict=True):
             directions[list(down)] = -1
         return self

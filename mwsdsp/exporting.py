@@ -22,7 +22,7 @@ from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model

@@ -56,7 +56,8 @@ class Instance:
     """The matrix as read, its weights as prepared, and the ``input`` field of a result.
 
     `mwsdsp.solve` accepts one in place of a matrix, so that several solves read a file once. Replayed
-    for a result of `mwsdsp.discover`, it has the scores in ``weighed``.
+    for a result of `mwsdsp.discover`, it has the scores in ``weighed``. One that ``is_inner`` was made by
+    `mwsdsp.discover` for a search of its own, so the user gets no advice on its rules or its time limit.
     """
 
     matrix: LabelledMatrix
@@ -64,6 +65,7 @@ class Instance:
     record: Mapping[str, Any]
     warnings: tuple[str, ...]
     weighed: Weighed | None = None
+    is_inner: bool = False
 
     @property
     def stored(self) -> Any:
@@ -102,7 +104,7 @@ class Instance:
         reading = reading or ReadOptions()
         matrix = read_matrix(source, reading)
         missing = int(np.count_nonzero(np.isnan(entries(matrix.stored))))
-        warnings = (f"{counted(missing, 'missing cell')} given weight 0",) * bool(missing)
+        warnings = (f"{counted(missing, 'missing cell')} given weight 0",) if missing else ()
         return cls(matrix, matrix.stored, _record(matrix, reading, Preparation(), missing), warnings)
 
     def weighing(self, recipe: Recipe, adjusted: Sequence[Mapping[str, Any]] = ()) -> Weighed:

@@ -23,6 +23,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:
     import pandas
@@ -34,9 +35,6 @@ MOST_STEPS = 1000
 
 #: A time limit must be above 0, so this is the limit of a solve that has no time.
 INSTANT = 1e-3
-
-#: The share of the time limit that may go to loading the compiled kernels.
-LOADING_SHARE = 0.5
 
 
 class Step(NamedTuple):
@@ -153,7 +151,7 @@ def sweep(
         try:
             if config.time_limit and METHODS[config.method].native:
                 # Otherwise the first values of K would spend their share waiting, and show a false plateau.
-                loading.load(Deadline(started + LOADING_SHARE * config.time_limit))
+                loading.load(Deadline(started + ALLOWED.loading_share * config.time_limit))
             for k, seconds in _schedule(ks, config.time_limit, started):
                 step = partial(
                     solve,

@@ -12,7 +12,7 @@ from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import STOCK_MODELS, Config
 from mwsdsp.engine.arguments import name_objects
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm

@@ -1,17 +1,19 @@
 import functools
+import gc
 import os
 import time
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from warm_workers import WarmWorkers
 
 from mwsdsp.backends import pyomo_solvers
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.support.deadline import Deadline
@@ -44,6 +46,38 @@ def need():
                 (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
     return check
+
+
+def pytest_collection_finish():
+    """All that the tests import stays for good, so the garbage collector need not look at it again."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session")
+def warm_workers():
+    yield (workers := WarmWorkers())
+    workers.close()
+
+
+@pytest.fixture(autouse=True)
+def solvers_start_once(request, warm_workers, monkeypatch):
+    """The tests of processes get new ones. The others share them."""
+    if request.path.parent.name in ("bench", "cli", "engine", "support"):
+        warm_workers.close()
+    else:
+        warm_workers.install(monkeypatch)
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Change fields of one of the frozen parameter objects for a test."""
+
+    def change(parameters, **fields):
+        for name, value in fields.items():
+            assert name in vars(parameters)
+            monkeypatch.setitem(vars(parameters), name, value)
+
+    return change
 
 
 @pytest.fixture(scope="session")

@@ -1,23 +1,18 @@
-import importlib
 import pickle
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-
-from mwsdsp import InputError, SolverUnavailableError
-
-pytest.importorskip("sklearn")
-
 from sklearn.base import clone
 from sklearn.datasets import make_biclusters
 from sklearn.metrics import consensus_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_estimator
 
+from mwsdsp import InputError
 from mwsdsp.estimator import DisjointSubmatrices
 
 QUICK = DisjointSubmatrices(2, method="greedy", settings={"pricing_stages": ["alternation"], "threads": 1})
@@ -26,6 +21,18 @@ MATRIX = np.array([[5.0, -9, 4], [-9, 2, -9], [3, -9, 3]])
 
 def test_scikit_learns_own_checks_pass():
     check_estimator(QUICK, on_skip=None)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_dataframe_column_names_consistency",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+    ],
+)
+def test_its_checks_of_feature_names_pass(check):
+    getattr(estimator_checks, check)("DisjointSubmatrices", QUICK)
 
 
 @pytest.mark.parametrize("matrix", [np.array([[1j]]), np.array([[{}]]), np.empty((2, 0))])
@@ -82,10 +89,3 @@ def test_a_bad_parameter_is_named_at_fit(parameters):
     model = DisjointSubmatrices(**parameters)
     with pytest.raises(InputError, match=next(iter(parameters))):
         model.fit(MATRIX)
-
-
-def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sklearn.base", None)
-    monkeypatch.delitem(sys.modules, "mwsdsp.estimator")
-    with pytest.raises(SolverUnavailableError, match=r"\[sklearn\]"):
-        importlib.import_module("mwsdsp.estimator")

@@ -106,7 +106,6 @@ def test_minizinc_gets_the_value_of_pricing(model, wide, gecode, tmp_path):
     config = EXACT.updated({"pricing_model": model})
     written = export(weights, 2, tmp_path / "p.mzn", model="pricing", config=config)
     assert sorted(tmp_path.iterdir()) == sorted(written.files)
-    assert ("redundant_constraint" in written.files[0].read_text()) == (model == "relaxed")
     assert any("transposed" in note for note in written.notes) == wide
     output, factor = gecode(written.files)
     assert "==========" in output

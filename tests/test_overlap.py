@@ -11,8 +11,8 @@ from brute import covered, fits, overlap_optimum, ruled_case
 import mwsdsp
 from mwsdsp import InputError, solve, sweep, verify
 from mwsdsp.cli import main
-from mwsdsp.exact import covers
 from mwsdsp.exporting import export
+from mwsdsp.tuning.proofs import CLOSING
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -64,8 +64,8 @@ def by_column_sets(matrix, k):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_exact_search_alone_finds_and_proves_the_optimum(seed, make_run, monkeypatch):
-    monkeypatch.setattr(covers, "FIRST_NODES", 1)
+def test_the_exact_search_alone_finds_and_proves_the_optimum(seed, make_run, tune):
+    tune(CLOSING, group_nodes=1)
     k, width = [(2, 8), (3, 6), (4, 4)][seed % 3]
     matrix = np.random.default_rng(seed).normal(0, 2, (20, width)) * (1e5 if seed % 4 == 3 else 1)
     matrix = matrix.round() if seed % 2 else matrix

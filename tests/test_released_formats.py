@@ -78,7 +78,7 @@ def test_a_discovery_with_no_factors_verifies_and_is_drawn():
     assert mwsdsp.verify("modules.csv", earlier).faults == () and "factors" not in earlier.discovery
     mwsdsp.write_report(earlier, "r.html")
     mwsdsp.write_scores(earlier, "z.csv")
-    assert "modules found in 60 genes" in Path("r.html").read_text("utf-8") and "g0" in earlier._repr_html_()
+    assert "found in 60 genes" in Path("r.html").read_text("utf-8") and "g0" in earlier._repr_html_()
     assert set(earlier.to_frame()["label"]) >= {"g0", "s0"}
     with pytest.raises(mwsdsp.InputError, match="run discover again"):
         mwsdsp.gene_table(earlier)

@@ -23,7 +23,7 @@ NOISE = np.random.default_rng(0).normal(0.2, 1, (7, 4)).round(2)
         (ALONE | {"root_enumeration": False}, range(200, 280), True),
         (ALONE | {"pricing_solver": "highs"}, range(25), True),
         (ALONE | {"pricing_solver": "gecode"}, range(10), True),
-        (ALONE | {"pricing_solver": "gecode", "pricing_model": "relaxed"}, range(10, 14), True),
+        (ALONE | {"pricing_solver": "gecode", "pricing_model": "dolls"}, range(10, 14), True),
         ({"method": "milp"}, range(8), True),
         ({"method": "milp", "formulation": "tight"}, range(8, 14), True),
         ({"method": "cg", "pricing_solver": "highs"}, range(25), False),

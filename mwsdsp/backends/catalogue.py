@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 PLAIN_VALUE = re.compile(r"(?!-\D)\S*")
 
 
-class Spelling(NamedTuple):
+class OptionNames(NamedTuple):
     """A solver's own names for the settings that all solvers share. None leaves one unset."""
 
     time: str
@@ -48,7 +48,7 @@ class Solver:
     how_to_get: str = ""
     program: str | None = None
     package: str | None = None
-    spelling: Spelling | None = None
+    spelling: OptionNames | None = None
     whole_seconds: bool = False
     presets: Mapping[str, str] = field(default_factory=dict)
     core_size: int = 12
@@ -69,7 +69,7 @@ _ENTRIES = (
         "highspy",
         package="highspy",
         # Through Pyomo, a second number of threads in one process would make HiGHS fail.
-        spelling=Spelling("time_limit", "mip_rel_gap", None, "random_seed"),
+        spelling=OptionNames("time_limit", "mip_rel_gap", None, "random_seed"),
         safe_options="time_limit threads parallel random_seed presolve output_flag log_* mip_rel_gap "
         "mip_abs_gap mip_max_* mip_heuristic_* mip_detect_symmetry mip_allow_* mip_pscost_minreliable "
         "mip_lp_age_limit mip_pool_* mip_report_level mip_min_logging_interval simplex_*strategy",
@@ -80,7 +80,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="apt install coinor-cbc",
         program="cbc",
-        spelling=Spelling("sec", None, None, "randomCbcSeed"),
+        spelling=OptionNames("sec", None, None, "randomCbcSeed"),
         presets={"timeMode": "elapsed"},
         safe_options="sec seconds timemode threads randomcbcseed randomseed maxnodes maxsolutions presolve "
         "preprocess cuts cutsonoff *cuts heuristics heuristicsonoff feasibilitypump rins rens "
@@ -91,7 +91,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="apt install glpk-utils",
         program="glpsol",
-        spelling=Spelling("tmlim", None, None, "seed"),
+        spelling=OptionNames("tmlim", None, None, "seed"),
         whole_seconds=True,
         safe_options="tmlim memlim seed cuts gomory mir cover clique fpump first last mostf drtom pcost "
         "dfs bfs bestb bestp presol nopresol intopt nointopt",
@@ -103,7 +103,7 @@ _ENTRIES = (
         how_to_get="pip install '.[scip]' in the mwsdsp checkout",
         program="scip",
         package="pyscipopt",
-        spelling=Spelling("limits/time", "limits/gap", None, "randomization/randomseedshift"),
+        spelling=OptionNames("limits/time", "limits/gap", None, "randomization/randomseedshift"),
         safe_options="limits/time limits/*gap limits/*nodes limits/memory limits/solutions limits/bestsol "
         "randomization/* display/* heuristics/* nodeselection/* branching/*/priority "
         "separating/maxrounds* separating/*/freq presolving/maxrounds presolving/maxrestarts",
@@ -114,7 +114,7 @@ _ENTRIES = (
         how_to_get="pip install gurobipy",
         program="gurobi_cl",
         package="gurobipy",
-        spelling=Spelling("TimeLimit", "MIPGap", "Threads", "Seed"),
+        spelling=OptionNames("TimeLimit", "MIPGap", "Threads", "Seed"),
         safe_options="timelimit worklimit nodelimit solutionlimit mipgap mipgapabs threads seed outputflag "
         "logfile logtoconsole presolve cuts *cuts heuristics mipfocus method symmetry varbranch numericfocus",
     ),
@@ -124,7 +124,7 @@ _ENTRIES = (
         how_to_get="pip install cplex",
         program="cplex",
         package="cplex",
-        spelling=Spelling("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
+        spelling=OptionNames("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
         safe_options="timelimit dettimelimit threads parallel randomseed mip_tolerances_*mipgap mip_cuts_* "
         "mip_limits_nodes mip_limits_solutions mip_strategy_* mip_display emphasis_* lpmethod "
         "preprocessing_presolve preprocessing_symmetry",
@@ -134,7 +134,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="pip install xpress",
         package="xpress",
-        spelling=Spelling("maxtime", "miprelstop", "threads", "randomseed"),
+        spelling=OptionNames("maxtime", "miprelstop", "threads", "randomseed"),
         whole_seconds=True,
         safe_options="maxtime timelimit maxnode maxmipsol miprelstop mipabsstop threads randomseed outputlog "
         "presolve cutstrategy heuremphasis",

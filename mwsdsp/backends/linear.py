@@ -20,7 +20,7 @@ class Termination(Enum):
     INFEASIBLE = "infeasible"
 
 
-class Step(NamedTuple):
+class Extension(NamedTuple):
     """How an LP grows out of an earlier one, for a solver that still holds that.
 
     ``arguments`` build a model with the same variables, which lacks only coefficients that the earlier had.
@@ -62,7 +62,7 @@ class Task:
     start: Mapping[str, Floats] = field(default_factory=dict)
     fixed: bool = False
     nonzeros: int = 0
-    step: Step | None = None
+    step: Extension | None = None
     echo: bool = False
 
     def model(self) -> Any:

@@ -213,6 +213,10 @@ class Solvers:
 
     def _pricing(self, config: Config) -> LinearSolver | ConstraintSolver:
         role = config.pricing
+        if role.model == "relaxed":
+            self.notices.append("the pricing model relaxed is now another name for natural")
+        if role.solver is None and not config.may_price:
+            role = replace(role, solver="highs")  # It is never called, and takes no time to look for.
         known = SOLVERS.get(role.solver or "gecode")
         # MiniZinc also offers MIP solvers, which price better on the Pyomo model.
         found = {} if known and known.route != "minizinc" else installations()

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mwsdsp.blocks import Block, memberships
 
 
@@ -15,14 +13,11 @@ def recovery(found: Sequence[Block], truth: Sequence[Block], shape: tuple[int, .
     index of all the cells, however they are divided into blocks.
     """
     # Imported here, so that it adds nothing to a run's start-up or to its memory while it solves.
-    from scipy.optimize import linear_sum_assignment
+    from sklearn.metrics import consensus_score
 
-    shared = np.ones((len(found), len(truth)))
-    for ours, theirs in zip(memberships(found, shape), memberships(truth, shape), strict=True):
-        shared *= ours.astype(float) @ theirs.T
-    found_sizes, true_sizes = (np.array([block.size for block in each]) for each in (found, truth))
-    jaccard = shared / (found_sizes[:, None] + true_sizes - shared)
+    ours, theirs = memberships(found, shape), memberships(truth, shape)
+    shared = ((ours[0].astype(float) @ theirs[0].T) * (ours[1].astype(float) @ theirs[1].T)).sum()
     return {
-        "recovery": float(jaccard[linear_sum_assignment(jaccard, maximize=True)].sum() / max(shared.shape)),
-        "cell_recovery": float(shared.sum() / (found_sizes.sum() + true_sizes.sum() - shared.sum())),
+        "recovery": float(consensus_score(ours, theirs)) if found else 0.0,
+        "cell_recovery": float(shared / (sum(block.size for block in (*found, *truth)) - shared)),
     }

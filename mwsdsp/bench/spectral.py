@@ -11,14 +11,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from sklearn import cluster
 from threadpoolctl import threadpool_limits
 
 from mwsdsp.bench.baselines import Contest
 from mwsdsp.blocks import Block, Floats, Indices
 from mwsdsp.errors import SolverError
-from mwsdsp.support.extras import require
-
-cluster = require("sklearn.cluster", "sklearn", "a spectral baseline")
 
 #: Both methods divide by row and column sums, so every cell is raised by this share of the largest.
 FLOOR = 1e-3

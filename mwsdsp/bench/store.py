@@ -1,9 +1,11 @@
 """Keeping one file for each finished run, which is what lets a study resume."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from mwsdsp.bench.trials import Record, Trial
+from mwsdsp.config import DEFAULT_PARTS, PARTS
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import check_writable, write_text
 
@@ -29,8 +31,15 @@ class Store:
 
     def load(self, trial: Trial) -> Record | None:
         """The record of exactly this run, or None if there is none or it is damaged."""
+        record = self._read(trial.file_name)
+        if record is None and trial.config.parts == PARTS:  # Earlier releases named it like the default.
+            earlier = self._read(replace(trial, config=replace(trial.config, parts=DEFAULT_PARTS)).file_name)
+            return earlier if earlier and tuple(earlier.get("config", {}).get("parts", ())) == PARTS else None
+        return record
+
+    def _read(self, name: str) -> Record | None:
         try:
-            record: Record = json.loads((self._folder / trial.file_name).read_bytes())
+            record: Record = json.loads((self._folder / name).read_bytes())
             answered = record["status"] in ANSWERED and {"objective", "upper_bound", "trace"} <= record.keys()
         except (OSError, ValueError, KeyError, TypeError):
             return None

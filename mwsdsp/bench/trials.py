@@ -57,7 +57,8 @@ def _identity(config: Config) -> dict[str, Any]:
     for name in (*asdict(NO_RULES), "master", "log", "verbose", "data", "stabilise"):
         if settings[name] == defaults[name]:
             del settings[name]
-    settings["parts"] = PARTS if config.parts == DEFAULT_PARTS else config.parts
+    # Stored runs of the default have the list of all parts in their names, so that list needs another.
+    settings["parts"] = {DEFAULT_PARTS: PARTS, PARTS: ("listed", *PARTS)}.get(config.parts, config.parts)
     settings["pricing"]["core_size"] = config.pricing.core_size or Solver.core_size
     for key, name in config.user_models.items():
         table, entry = (settings["pricing"], "model") if key == "pricing_model" else (settings, key)

@@ -9,15 +9,16 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.bounds.low_rank import SOURCE, low_rank_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.tuning.schedules import ALLOWED
 
-#: A checker needs no dolls for this many columns. For more, they are built for it in up to these seconds.
-FEW_COLUMNS, DOLL_SECONDS = 18, 3.0
+#: A checker needs no dolls for this many columns. For more, they are built for it.
+FEW_COLUMNS = 18
 
 
 def complete_certificate(run: Run) -> None:
@@ -38,7 +39,7 @@ def complete_certificate(run: Run) -> None:
 def _build_dolls(run: Run) -> None:
     """A proof by chords or by a solver has none."""
     (centre, dolls), (rows, columns) = run.prices, run.problem.shape
-    deadline = run.deadline.share(0.5).within(DOLL_SECONDS)
+    deadline = run.deadline.share(0.5).within(ALLOWED.certificate_dolls)
     if dolls or not FEW_COLUMNS < columns <= rows <= MOST_ROWS or not (kernels := loading.load(deadline)):
         return
     pricing = posed(run, run.problem.shared - centre.duals, centre.prices)

@@ -33,7 +33,7 @@ SHARED_COLUMNS = 12
 FIRST_SLACK = 0.007
 
 
-class Pricing(NamedTuple):
+class WholePricing(NamedTuple):
     """The most profitable submatrix, with one line of ``profits`` for each column.
 
     For the bounds, one price on every row stands in for the row limits, and is refunded. ``gains`` and
@@ -53,7 +53,7 @@ class Pricing(NamedTuple):
 
 
 @njit(nogil=True, cache=can_cache())
-def profit_of(pricing: Pricing, taken: np.ndarray) -> int:
+def profit_of(pricing: WholePricing, taken: np.ndarray) -> int:
     """The profit of the best submatrix with these columns, under all size limits."""
     least_rows, most_rows, least_columns, _ = pricing.sizes
     losses, profit = pricing.row_prices, 0
@@ -96,7 +96,9 @@ def _number(bits: np.ndarray) -> int:
     return int((bits * 2 ** np.arange(len(bits))).sum())
 
 
-def _maximum(pricing: Pricing, first: int, sums: np.ndarray, floor: int, goes_on: Callable[[], bool]) -> int:
+def _maximum(
+    pricing: WholePricing, first: int, sums: np.ndarray, floor: int, goes_on: Callable[[], bool]
+) -> int:
     """Run `search` on all cores. Raise `TimeoutError` once ``goes_on`` says no."""
     count, stop = available_cores(), np.zeros(1, bool)
     owners = np.random.default_rng(0).integers(count, size=2**SHARED_COLUMNS)
@@ -162,7 +164,7 @@ def proven_bounds(
     # Until a doll is solved, all the gains of its columns bound it. A doll with no shifts is no help.
     plain = np.append(np.cumsum(np.maximum(gains, 0).sum(axis=1)[::-1])[::-1], 0)
     shifts, shifted = np.zeros((len(gains) + 1, len(starts)), np.int64), plain.copy()
-    pricing = Pricing(profits, rows, columns, sizes, gains, starts, refund, shifts, plain, shifted)
+    pricing = WholePricing(profits, rows, columns, sizes, gains, starts, refund, shifts, plain, shifted)
     rounding = 2 * (weights.size + sum(weights.shape))
 
     def maximum(step: str, first: int, sums: np.ndarray, claim: float) -> int:

@@ -10,22 +10,11 @@ import psutil
 
 from mwsdsp.bounds.low_rank_descent import LowRankDescent
 from mwsdsp.engine.run import Run
+from mwsdsp.tuning.proofs import LOW_RANK
+from mwsdsp.tuning.schedules import SLICE
 
 SOURCE = "low-rank"
 
-#: Cells times steps in one slice, and what a step costs beyond its cells.
-SLICE_WORK = 1e6
-STEP_OVERHEAD = 2e4
-
-#: The descent has converged when half as many steps again gained less than this share of the gap.
-CONVERGED = 1.5e-3
-LEAST_STEPS, MOST_STEPS = 100, 20_000
-
-#: A cautious rate for a proof; and for a long one, its speed as a share of a plain matrix product's.
-FLOPS, EFFICIENCY = 1e10, 0.6
-
-#: The time kept for a proof, as a multiple of what it is expected to take.
-PROOF_MARGIN = 1.5
 
 #: The descent's four arrays and two certificates, in single precision.
 BYTES_PER_CELL = 24
@@ -34,12 +23,12 @@ BYTES_PER_CELL = 24
 def _expected_seconds(short: int, long: int) -> float:
     """About how long one proof takes, until one has been timed."""
     operations = short * short * (long + 2 * short) + 300 * short * long
-    if operations < FLOPS:
-        return operations / FLOPS
+    if operations < LOW_RANK.flops:
+        return operations / LOW_RANK.flops
     sample = np.ones((400, 400))
     # This thread's own clock leaves out the waits for Python's lock.
     seconds = min(timeit.repeat(lambda: sample @ sample, timer=time.thread_time, number=10, repeat=2)) / 10
-    return seconds * operations / (EFFICIENCY * 2 * len(sample) ** 3)
+    return seconds * operations / (LOW_RANK.efficiency * 2 * len(sample) ** 3)
 
 
 def _is_affordable(run: Run, seconds: float) -> bool:
@@ -66,7 +55,7 @@ def low_rank_bound(run: Run) -> Iterator[None]:
         return
     short, long = sorted(problem.shape)
     proof_seconds = _expected_seconds(short, long)
-    if not _is_affordable(run, PROOF_MARGIN * proof_seconds):
+    if not _is_affordable(run, LOW_RANK.proof_margin * proof_seconds):
         return
     descent = LowRankDescent(problem.weights, problem.rank, run.rng(1))
     # A proof costs about this many steps; it is made often while that is cheap, and rarely otherwise.
@@ -74,20 +63,23 @@ def low_rank_bound(run: Run) -> Iterator[None]:
     proven_at, mark, converged = 0, (0, math.inf), False
     while True:
         start = time.monotonic()
-        for _ in range(max(1, int(SLICE_WORK / (short * long + STEP_OVERHEAD)))):
+        for _ in range(max(1, int(SLICE.low_rank / (short * long + SLICE.step_overhead)))):
             descent.step()
         reserve = 3 * (time.monotonic() - start)
-        if descent.steps >= max(LEAST_STEPS, 1.5 * mark[0]):
+        if descent.steps >= max(LOW_RANK.least_steps, 1.5 * mark[0]):
             gap = max(descent.estimate - run.objective, 0.1 * run.config.gap * run.objective)
-            converged = abs(mark[1] - descent.estimate) < CONVERGED * gap or descent.steps >= MOST_STEPS
+            converged = (
+                abs(mark[1] - descent.estimate) < LOW_RANK.converged * gap
+                or descent.steps >= LOW_RANK.most_steps
+            )
             mark = descent.steps, descent.estimate
         waited = descent.steps - proven_at
         due = waited >= 2 * spacing or (descent.estimate <= run.cutoff() and waited >= spacing / 2)
-        if due or converged or run.deadline.remaining() < PROOF_MARGIN * proof_seconds + reserve:
+        if due or converged or run.deadline.remaining() < LOW_RANK.proof_margin * proof_seconds + reserve:
             start, proven_at = time.monotonic(), descent.steps
             _prove(run, descent)
             proof_seconds = time.monotonic() - start
-            if converged or run.deadline.remaining() < PROOF_MARGIN * proof_seconds + reserve:
+            if converged or run.deadline.remaining() < LOW_RANK.proof_margin * proof_seconds + reserve:
                 return
         yield
 

@@ -5,17 +5,7 @@ import numpy as np
 from mwsdsp.blocks import Floats, positive_sum, slabs
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.smoothing import Adam, soft_top
-
-#: The first step on N as a share of 2c, its momentum, the first step on log a and log b, and the first
-#: temperature as a share of the K-th value. The first and last halve after HALF_STEPS, and fall on.
-STEP, MOMENTUM, RATE, TEMPERATURE, HALF_STEPS = 0.6, 0.85, 0.1, 0.2, 30
-
-#: A singular vector with a smaller share is left out. While the last one has more, the basis widens.
-LEAST_SHARE = 2e-3
-
-#: Up to this many columns a full eigendecomposition is cheaper than subspace iteration.
-FULL_COLUMNS = 48
-MOST_WIDTH = 100
+from mwsdsp.tuning.proofs import LOW_RANK
 
 
 class LowRankDescent:
@@ -57,7 +47,7 @@ class LowRankDescent:
     def _spectrum(self) -> tuple[Floats, Floats]:
         """The leading squared singular values of X, and their right singular vectors."""
         x = self._x
-        if x.shape[1] <= max(FULL_COLUMNS, 2 * self._basis.shape[1]):
+        if x.shape[1] <= max(LOW_RANK.full_columns, 2 * self._basis.shape[1]):
             values, vectors = np.linalg.eigh((x.T @ x).astype(float))
             return values, vectors.astype(np.float32)
         for _ in range(1 if self.steps else 4):
@@ -80,17 +70,21 @@ class LowRankDescent:
             np.divide(self._ahead[part], root_c, out=self._x[part])
             self._x[part] += root_c
         values, vectors = self._spectrum()
-        decay = 1 / (1 + self.steps / HALF_STEPS)
-        shares = soft_top(values, self._k, TEMPERATURE * decay * max(values[-self._k], 1e-3 * values[-1]))
+        decay = 1 / (1 + self.steps / LOW_RANK.half_steps)
+        shares = soft_top(
+            values, self._k, LOW_RANK.temperature * decay * max(values[-self._k], 1e-3 * values[-1])
+        )
         width = self._basis.shape[1]
-        if shares[0] > 2 * LEAST_SHARE and width == len(values) < min(columns, MOST_WIDTH + self._k):
+        if shares[0] > 2 * LOW_RANK.least_share and width == len(values) < min(
+            columns, LOW_RANK.most_width + self._k
+        ):
             more = self._rng.standard_normal((columns, 1 + width // 8), dtype=np.float32)
             self._basis = np.hstack([self._basis, more])
-        vectors, shares = vectors[:, shares > LEAST_SHARE], shares[shares > LEAST_SHARE]
+        vectors, shares = vectors[:, shares > LOW_RANK.least_share], shares[shares > LOW_RANK.least_share]
         weighted = np.ascontiguousarray((vectors * shares.astype(np.float32)).T)
 
         # On a wide matrix the basis trails the spectrum, and full steps would overshoot.
-        length = STEP * decay * (0.5 if columns > 2 * MOST_WIDTH else 1)
+        length = LOW_RANK.step * decay * (0.5 if columns > 2 * LOW_RANK.most_width else 1)
         slopes, excess = np.zeros(rows + columns), 0.0
         for part in parts:
             x, root_c = self._x[part], root_a[part] * root_b
@@ -100,7 +94,7 @@ class LowRankDescent:
             slopes[rows:] += pull.sum(axis=0)
             excess += float(np.maximum(self._matrix[part] - self._ahead[part], 0).sum())
             self._move(part, low_rank, root_c, length)
-        self._logs = np.clip(self._logs - RATE * decay**0.75 * self._adam.direction(slopes), -14, 14)
+        self._logs = np.clip(self._logs - LOW_RANK.rate * decay**0.75 * self._adam.direction(slopes), -14, 14)
         self.estimate = (excess + float(values[-self._k :].sum()) / 4) * self._scale
         self.steps += 1
 
@@ -109,7 +103,9 @@ class LowRankDescent:
         reach = length * root_c
         lowered = self._ahead[part] - reach * low_rank
         new = np.maximum(lowered, np.minimum(self._matrix[part], lowered + 2 * reach * root_c))
-        self._ahead[part] = new + min(MOMENTUM, self.steps / (self.steps + 3)) * (new - self._n[part])
+        self._ahead[part] = new + min(LOW_RANK.momentum, self.steps / (self.steps + 3)) * (
+            new - self._n[part]
+        )
         self._n[part] = new
 
     def certificate(self) -> Certificate:

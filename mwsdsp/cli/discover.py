@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from mwsdsp.cli.inputs import add_reading_arguments
+from mwsdsp.cli.input_flags import add_reading_arguments
 from mwsdsp.cli.module_summary import module_summary
 from mwsdsp.cli.outputs import check_outputs, with_time_to_draw, write_outputs
 from mwsdsp.cli.terminal import live_status, show

@@ -2,7 +2,12 @@
 
 import argparse
 
-from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
+from mwsdsp.cli.input_flags import (
+    add_preparation_arguments,
+    add_reading_arguments,
+    preparation_from,
+    reading_from,
+)
 from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status
 from mwsdsp.errors import InputError

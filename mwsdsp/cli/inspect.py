@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
+from mwsdsp.cli.input_flags import (
+    add_preparation_arguments,
+    add_reading_arguments,
+    preparation_from,
+    reading_from,
+)
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Prepared, prepare
 from mwsdsp.reading import read_matrix

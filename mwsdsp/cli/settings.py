@@ -4,7 +4,7 @@ import argparse
 import tomllib
 from typing import Any
 
-from mwsdsp.cli.inputs import comma_separated, stored_settings
+from mwsdsp.cli.input_flags import comma_separated, stored_settings
 from mwsdsp.config import DEFAULT_PARTS, SETTINGS, Config
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.registry import METHODS, STAGES
@@ -61,7 +61,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--pricing-model",
         metavar="MODEL",
-        help="natural, relaxed, dolls, FILE.mzn or FILE.py:function",
+        help="natural, dolls, FILE.mzn or FILE.py:function",
     )
     add("--data", metavar="FILE", help="data for your model: .json, .toml, .csv, .tsv or .dzn")
     add("--master", metavar="FILE.py:function", help="the master with constraints of your own")

@@ -3,7 +3,12 @@
 import argparse
 from typing import Any
 
-from mwsdsp.cli.inputs import add_preparation_arguments, add_reading_arguments, preparation_from, reading_from
+from mwsdsp.cli.input_flags import (
+    add_preparation_arguments,
+    add_reading_arguments,
+    preparation_from,
+    reading_from,
+)
 from mwsdsp.cli.outputs import add_output_arguments, check_outputs, with_time_to_draw, write_outputs
 from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status, show, summary

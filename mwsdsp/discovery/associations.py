@@ -18,7 +18,7 @@ def with_associations(result: Result, annotations: Mapping[str, Any]) -> Result:
     assert result.discovery
     genes_are_rows, tests = genes_side(result) == "rows", []
     for each in result.submatrices:
-        inside = np.zeros(result.shape[genes_are_rows], bool)
+        inside = np.zeros(result.shape[1 if genes_are_rows else 0], bool)
         inside[list(each.columns if genes_are_rows else each.rows)] = True
         tests.append([test for trait in annotations["traits"] for test in _tests(trait, inside)])
     if flat := [test for own in tests for test in own]:

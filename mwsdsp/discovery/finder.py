@@ -153,7 +153,7 @@ class Finder:
         self, known: Sequence[Factor], search: Callable[[Floats, Deadline], list[Proposal]]
     ) -> list[Proposal]:
         found = search(self.left_by(known), deadline := self._deadline.share(0.4))
-        self.is_cut_short |= deadline.expired()
+        self.is_cut_short = self.is_cut_short or deadline.expired()
         return found
 
     def all_labels(self, factors: Sequence[Factor]) -> list[Indices]:

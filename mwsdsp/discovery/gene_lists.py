@@ -8,7 +8,7 @@ import numpy as np
 from mwsdsp.discovery.gene_tests import GeneTests, tested_genes
 from mwsdsp.errors import InputError
 from mwsdsp.reports.members import genes_and_samples
-from mwsdsp.reports.scores import Scores
+from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.tables import write_lines
 from mwsdsp.result import Result
 from mwsdsp.support.files import PathLike

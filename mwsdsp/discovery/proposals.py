@@ -55,7 +55,7 @@ class Proposer:
             time_limit=None if deadline.end == np.inf else max(deadline.remaining(), 0.1),
             **settings,
         )
-        instance = Instance(LabelledMatrix(weights), weights, {}, ())
+        instance = Instance(LabelledMatrix(weights), weights, {}, (), is_inner=True)
         result = solve(instance, k, config=config, progress=None if settings else self._progress)
         self.solved = self.solved or result
         samples = np.arange(weights.shape[1])

@@ -7,42 +7,37 @@ samples then covers whatever a search could have found.
 
 import copy
 import math
-from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from mwsdsp.blocks import Floats, Indices, Mask, row_runs
 from mwsdsp.weighing.designs import basis
 from mwsdsp.weighing.weights import Weighed
 
-#: Up to this many samples the rank sum's distribution is counted. Beyond, a Chernoff bound stands in.
+#: Up to this many samples the rank sum's distribution is exact. Beyond, a Chernoff bound stands in.
 MOST_COUNTED = 60
 
 #: The levels at which a gene counts as extreme are exp(-FIRST_LEVEL * LEVEL_GROWTH ** i).
 FIRST_LEVEL, LEVEL_GROWTH = 2.25, 1.35
 
 
-@cache
-def _counted_tail(samples: int, size: int) -> Floats:
-    """For each u, the chance that ``size`` random ranks sum to at most u more than the least they can."""
-    ways = np.zeros((size + 1, size * (samples - size) + 1))
-    ways[0, 0] = 1
-    for rank in range(samples):
-        for taken in range(min(rank, size - 1), max(-1, rank - (samples - size) - 1), -1):
-            skipped = rank - taken
-            ways[taken + 1, skipped:] += ways[taken, : ways.shape[1] - skipped]
-    return np.cumsum(ways[size]) / math.comb(samples, size)
+def log_chances(ranks: Indices, inside: Mask) -> Floats:
+    """For each row of ``ranks``, the logarithm of the chance of a sum ``inside`` that far from the middle.
 
-
-def log_tail(excess: Floats, samples: int, size: int) -> Floats:
-    """The logarithm of the chance, or of a bound on it, that a rank sum is within ``excess`` of its least."""
+    With many samples it is a bound on that.
+    """
+    samples, size = len(inside), int(inside.sum())
     if samples <= MOST_COUNTED:
-        return np.log(_counted_tail(samples, size)[excess.astype(int)])
+        return np.log(stats.mannwhitneyu(ranks[:, inside], ranks[:, ~inside], axis=1, method="exact").pvalue)
+    excess = ranks[:, inside].sum(axis=1, dtype=float) - size * (size - 1) / 2
+    excess, size = np.minimum(excess, size * (samples - size) - excess), min(size, samples - size)
     # The generating function of the excess is the Gaussian binomial coefficient.
     rates, steps = np.geomspace(0.02 / samples**1.5, 20, 300)[:, None], np.arange(1, size + 1)
     factors = np.log(np.expm1(-rates * (samples - size + steps)) / np.expm1(-rates * steps)).sum(axis=1)
-    return np.minimum((factors[:, None] + rates * excess).min(axis=0) - log_choose(samples, size), 0)
+    return math.log(2) + np.minimum(
+        (factors[:, None] + rates * excess).min(axis=0) - log_choose(samples, size), 0
+    )
 
 
 def log_choose(count: int, size: int) -> float:
@@ -135,9 +130,7 @@ class RankTest:
         count, size = len(inside), int(inside.sum())
         if not len(ranks) or size in (0, count):
             return 0.0
-        excess = ranks[:, inside].sum(axis=1, dtype=float) - size * (size - 1) / 2
-        smaller, sets = min(size, count - size), log_choose(count, size)
-        chances = math.log(2) + log_tail(np.minimum(excess, size * (count - size) - excess), count, smaller)
+        chances, sets = log_chances(ranks, inside), log_choose(count, size)
         # A gene cannot be more extreme than to rank the set first or last.
         deepest = sets - math.log(2)
         steps = math.ceil(math.log(max(deepest / FIRST_LEVEL, 1)) / math.log(LEVEL_GROWTH))

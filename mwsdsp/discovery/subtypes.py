@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 from scipy.cluster import hierarchy
-from scipy.spatial import distance
+from sklearn.metrics import silhouette_score
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.discovery.criteria import CRITERIA
@@ -107,17 +107,11 @@ class Partitions:
     @cached_property
     def silhouettes(self) -> dict[int, float]:
         """For each count, how much nearer a sample is to its own group than to the next, on average."""
-        return {count: self._silhouette(labels) for count, labels in self.labels.items()}
-
-    @cached_property
-    def _distances(self) -> Floats:
-        return np.asarray(distance.squareform(distance.pdist(self._points)))
-
-    def _silhouette(self, labels: Indices) -> float:
-        members = indicators(labels)
-        means = self._distances @ members / np.maximum(members.sum(axis=0) - members, 1)
-        own, other = (means * members).sum(axis=1), np.where(members, np.inf, means).min(axis=1)
-        return float(np.mean((other - own) / np.maximum(np.maximum(own, other), 1e-12)))
+        # The score is not defined if each sample is a group of its own.
+        return {
+            count: float(silhouette_score(self._points, labels)) if count < len(labels) else 0.0
+            for count, labels in self.labels.items()
+        }
 
     def most_apart(self, most: int, factor: float = 1.0) -> int:
         """The largest count up to ``most`` whose groups all lie apart, times ``factor``; else 0."""

@@ -18,13 +18,7 @@ FEWEST_CELLS = 200
 def single_line_warning(result: Result) -> str | None:
     """Say so if each submatrix is one row or one column, unless the matrix or the user asked for that."""
     rows, columns = result.shape
-    # The weights that `discover` solves have no record, and it chose their rules itself.
-    if (
-        not result.input
-        or result.user_models
-        or result.rules.overlap
-        or 1 in (result.rules.max_rows, result.rules.max_columns)
-    ):
+    if result.user_models or result.rules.overlap or 1 in (result.rules.max_rows, result.rules.max_columns):
         return None
     # A run that was cut short may hold no more than its first solution, the best single lines.
     if result.stop_reason == "interrupted" or not (result.statistics or result.status == "optimal"):

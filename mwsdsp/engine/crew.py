@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from mwsdsp.engine.tuning import limit_new_thread
+from mwsdsp.engine.borrowing import limit_new_thread
 
 IDLE_SECONDS = 0.01
 

@@ -15,7 +15,7 @@ from mwsdsp.blocks import Block, Mask
 from mwsdsp.config import Config
 from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.rounds import show_round
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.own_models import OwnModels

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from mwsdsp.engine.borrowing import limit_new_thread
+from mwsdsp.engine.crew import IDLE_SECONDS
 from mwsdsp.engine.policy import TIMING, Aim, Progress
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.tuning import limit_new_thread
+from mwsdsp.errors import SolverError
 from mwsdsp.kernels import loading
 
 #: The parts that work on the bound until they can do no better.
 BOUNDING_PARTS = ("low-rank", "exact")
-
-IDLE_SECONDS = 0.01
 
 
 @dataclass(eq=False)
@@ -50,9 +50,13 @@ class Part:
         return self.is_due() and (loading.is_loaded() or not self.needs_kernels)
 
     def advance(self, run: Run) -> None:
-        """Do one slice."""
+        """Do one slice. A solver that fails ends this part, and not the run."""
         with run.timed("parts", self.name):
-            self.done = next(self.slices, self) is self
+            try:
+                self.done = next(self.slices, self) is self
+            except SolverError as error:
+                self.done = True
+                run.fail(f"the part {self.name}: {error}")
 
 
 def loading_part(run: Run) -> Part:

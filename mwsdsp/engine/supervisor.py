@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
+from mwsdsp.engine.borrowing import limit_new_thread
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.tuning import limit_new_thread
 from mwsdsp.errors import InputError
 from mwsdsp.result import TracePoint
 from mwsdsp.support.files import PathLike, is_stream

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mwsdsp.blocks import Floats
 from mwsdsp.engine.presolve import weight_step
-from mwsdsp.engine.problem import Fees, Problem
+from mwsdsp.engine.reduced import Fees, Problem
 from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.system import SLACK, System
 from mwsdsp.rules import LineRules

@@ -19,9 +19,8 @@ from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import ask_minizinc, is_affordable
-
-#: The most blocks for the integer master, and the seconds for listing them and for solving it.
-MOST_BLOCKS, SECONDS = 3000, 10.0
+from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.schedules import ALLOWED
 
 
 def _row_sets(sums: Floats, slack: float) -> Iterator[np.ndarray]:
@@ -70,8 +69,8 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
         + centre.prices.block
         - rounding_error(problem.shape, 4 * problem.k * size)
     )
-    deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(SECONDS)
-    fields = {"threshold": floor, "limit": MOST_BLOCKS, "deadline": deadline}
+    deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(ALLOWED.exact_call)
+    fields = {"threshold": floor, "limit": CLOSING.most_blocks, "deadline": deadline}
     listing = posed(run, problem.shared - centre.duals, centre.prices, **fields)
     listing, blocks = replace(listing, needs_row=True), None
     conditions = run.conditions

@@ -20,9 +20,7 @@ from mwsdsp.blocks import Block, Floats, Mask
 from mwsdsp.master.restricted import INTEGRALITY
 from mwsdsp.master.stabilised import Restrictions
 from mwsdsp.pricing.problem import Cell, Link, Rule
-
-#: The fractional rows that are compared.
-ROWS_EXAMINED = 40
+from mwsdsp.tuning.proofs import CLOSING
 
 #: Two cells, maybe the same.
 Pair = tuple[Cell, Cell]
@@ -46,7 +44,7 @@ def choose_pair(weights: Floats, row_shares: Floats, sets: Mask) -> Pair | None:
     doubt = np.minimum(row_shares, 1 - row_shares) * (np.abs(sets @ weights.T) + 1e-9 * weights.max())
     fractional = np.flatnonzero((np.minimum(row_shares, 1 - row_shares) > INTEGRALITY).any(axis=0))
     best, choice = 0.0, None
-    for row in fractional[np.argsort(-doubt.sum(axis=0)[fractional], kind="stable")][:ROWS_EXAMINED]:
+    for row in fractional[np.argsort(-doubt.sum(axis=0)[fractional], kind="stable")][: CLOSING.rows_examined]:
         touched = np.flatnonzero(row_shares[:, row] @ sets)
         shares = (sets[:, touched].T * row_shares[:, row]) @ sets[:, touched]
         sizes = np.abs(weights[row, touched]) + 1e-6 * weights.max()

@@ -18,15 +18,12 @@ from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import LANES, MOST_COVERS, UNKNOWN, CoverTree
 from mwsdsp.pricing.relaxed import most_shared_first
+from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.schedules import SLICE
 
 #: The most columns, and the most rows, whose totals must fit into 32 bits.
 MOST_COLUMNS, MOST_ROWS = 1000, 200_000
 
-#: The nodes after which a group takes no further column, at first, and how that grows from pass to pass.
-FIRST_NODES, GROWTH = 3000, 12
-
-#: Sums that are updated in one slice, some 20 ms.
-SLICE_WORK = 2e8
 
 #: What a row's gains may add up to, in 16 bits, before they are rounded up.
 LARGEST = 30_000
@@ -56,7 +53,7 @@ class CoverProof:
         self._weights = weights[:, self._order]
         units = np.ceil(np.maximum(self._weights, -LARGEST * self._unit) / self._unit)
         self._columns = np.pad(units.T, ((0, 0), (0, -len(units) % LANES))).astype(np.int16, order="C")
-        self._slice = int(SLICE_WORK / (self._columns.shape[1] + 100) / 2**problem.k) + 1
+        self._slice = int(SLICE.overlap_proof / (self._columns.shape[1] + 100) / 2**problem.k) + 1
 
     def _advance(self, tree: CoverTree, shows_leaves: bool = False) -> int:
         kernels = loading.load(self._run.deadline)
@@ -85,14 +82,14 @@ class CoverProof:
     def slices(self) -> Iterator[None]:
         """Prove bounds from ever larger groups, until one search of all columns is the cheapest way on."""
         self._round_up()
-        count, dolls, most_nodes = len(self._columns), [0], FIRST_NODES
+        count, dolls, most_nodes = len(self._columns), [0], CLOSING.group_nodes
         while not (yield from self._extend(count, dolls, most_nodes)):
             end, bound = count + 1 - len(dolls), dolls[0]
             while end:
                 yield from self._extend(end, group := [0], most_nodes)
                 end, bound = end + 1 - len(group), bound + group[0]
             self._run.prove(bound * self._unit, "enumeration")
-            most_nodes *= GROWTH
+            most_nodes *= CLOSING.group_growth
         yield from self._finish(([UNKNOWN] * count + dolls)[-count:])
 
     def _finish(self, dolls: list[int]) -> Iterator[None]:

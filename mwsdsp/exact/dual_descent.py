@@ -20,18 +20,10 @@ from mwsdsp.exact.working_set import Steering, WorkingSet
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.posing import Prices, base_prices, posed
 from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.tuning.proofs import DESCENT
 
 if TYPE_CHECKING:
     from mwsdsp.modelling.system import System
-
-#: The first step as a share of a cell's size, and the first temperature as a share of the best profit.
-RATE, TEMPERATURE = 0.1, 0.03
-
-#: Both fall to this share within a descent, and the next descent starts this much lower.
-COOLING, RESTART = 0.03, 0.6
-
-#: The steps between two renewals of the working set, and the temperatures within which a set counts.
-RENEWAL_STEPS, REACH = 8, 25
 
 
 def _natural_sizes(system: "System", gains: Floats, k: int) -> Floats:
@@ -154,7 +146,7 @@ class DualDescent:
                 slack = np.subtract(1, cover, out=cover)
             step = adams[name].direction(slack)
             step *= self._reach[name]
-            duals -= np.float32(RATE * heat) * step
+            duals -= np.float32(DESCENT.rate * heat) * step
             np.maximum(duals, 0, out=duals)
         if (
             self._run.problem.rules.overlap
@@ -164,22 +156,26 @@ class DualDescent:
     def _temperature(self, top: float, heat: float) -> float:
         run = self._run
         return (
-            TEMPERATURE * heat * (max(top, 0.1 * run.objective / run.problem.k / run.problem.largest) or 1.0)
+            DESCENT.temperature
+            * heat
+            * (max(top, 0.1 * run.objective / run.problem.k / run.problem.largest) or 1.0)
         )
 
     def descend(self, steps: int) -> Iterator[None]:
         """Take ``steps`` steps while cooling, and update the estimate."""
         run, working = self._run, self.working
         adams = {name: Adam(each.shape, 0.8, dtype=np.float32) for name, each in self._duals.items()}
-        renewals = math.ceil(steps / RENEWAL_STEPS)
+        renewals = math.ceil(steps / DESCENT.renewal_steps)
         for renewal in range(renewals):
             self._renew()
-            heat = self._heat * COOLING ** (renewal / renewals)
-            sets = working.active(REACH * self._temperature(float(working.values.max(initial=0)), heat))
-            for _ in range(RENEWAL_STEPS):
+            heat = self._heat * DESCENT.cooling ** (renewal / renewals)
+            sets = working.active(
+                DESCENT.reach * self._temperature(float(working.values.max(initial=0)), heat)
+            )
+            for _ in range(DESCENT.renewal_steps):
                 self._step(sets, heat, adams)
             yield
-        self._heat *= RESTART
+        self._heat *= DESCENT.restart
         for _ in range(3):
             self._renew()
         centre, top = self.centre(), float(working.values.max(initial=0)) * run.problem.largest

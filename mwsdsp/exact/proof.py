@@ -9,19 +9,11 @@ from itertools import islice
 
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.dual_descent import DualDescent
-from mwsdsp.exact.prover import MOST_SOLVER_CELLS, Prover, enumerates
+from mwsdsp.exact.prover import Prover, enumerates
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single import solve_single
 from mwsdsp.pricing.dolls import least_work
-
-#: The slices of root work before the tree starts, and then for each round of the tree.
-HEAD_START, SLICES_PER_ROUND = 400, 20
-
-#: Exact pricing is out of reach if even the most hopeful estimate of its work has more slices than this.
-MOST_SLICES = 1e5
-
-#: Where submatrices may overlap, prices leave few enough of them only in a matrix up to this size.
-MOST_COVERED_CELLS = 150
+from mwsdsp.tuning.proofs import CLOSING, PRICING
 
 
 def is_within_reach(run: Run) -> bool:
@@ -30,8 +22,11 @@ def is_within_reach(run: Run) -> bool:
     if run.problem.k == 1 and columns <= 200 and rows * columns <= 200_000:
         return True  # If one block dominates, the chord bound or the MIP solver can prove it.
     if not enumerates(run):
-        return rows * columns <= MOST_SOLVER_CELLS
-    return run.menu is not None or least_work(rows, columns, run.problem.rules.max_columns) <= MOST_SLICES
+        return rows * columns <= PRICING.most_solver_cells
+    return (
+        run.menu is not None
+        or least_work(rows, columns, run.problem.rules.max_columns) <= PRICING.most_slices
+    )
 
 
 def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generator[None, None, str]:
@@ -43,7 +38,7 @@ def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generato
             yield from root
             return str(end.value)
         yield
-        yield from islice(root, SLICES_PER_ROUND)
+        yield from islice(root, CLOSING.slices_per_round)
 
 
 def _tree_stages(run: Run, prover: Prover) -> list[str]:
@@ -53,7 +48,9 @@ def _tree_stages(run: Run, prover: Prover) -> list[str]:
         return stages
     if not is_within_reach(run) and "whole" in stages:
         return [name for name in stages if name != "enumeration"]
-    return ["alternation"] * (not prover.is_cheap and "alternation" in stages) + ["enumeration", "whole"]
+    if "alternation" in stages and not prover.is_cheap:
+        return ["alternation", "enumeration", "whole"]
+    return ["enumeration", "whole"]
 
 
 def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[None, None, str]:
@@ -69,7 +66,9 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
             return reason
     is_blind = run.problem.rules.overlap or bool(run.conditions and not run.conditions.knows_together)
     # The tree knows neither overlap nor an unread master, and it needs a solver for what ties rows.
-    is_priceable = not run.ties_rows or plugins.pricer or run.problem.weights.size <= MOST_SOLVER_CELLS
+    is_priceable = (
+        not run.ties_rows or plugins.pricer or run.problem.weights.size <= PRICING.most_solver_cells
+    )
     branches = branches and not is_blind and bool(is_priceable)
     root: Iterator[None] = iter(())
     centre = None
@@ -78,13 +77,13 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
         root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
             yield
-            if branches and descent.best and prover.is_cheap and count >= HEAD_START:
+            if branches and descent.best and prover.is_cheap and count >= CLOSING.head_start:
                 break
         centre = descent.best
     if (
         is_blind
         and centre
-        and (run.problem.weights.size <= MOST_COVERED_CELLS or not run.problem.rules.overlap)
+        and (run.problem.weights.size <= CLOSING.most_covered_cells or not run.problem.rules.overlap)
     ):
         from mwsdsp.exact.all_blocks import close_with_all_blocks
 

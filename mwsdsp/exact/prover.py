@@ -13,15 +13,7 @@ from mwsdsp.pricing.listing import list_column_sets
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import is_affordable
 from mwsdsp.pricing.stages import StagedPricer
-
-#: A solver hands its solutions over one by one, so it lists no more than this.
-MOST_BY_SOLVER = 5000
-
-#: The cells up to which a solver prices exactly within seconds.
-MOST_SOLVER_CELLS = 1000
-
-#: Exact pricing is cheap if it takes no more slices than this.
-CHEAP_SLICES = 8
+from mwsdsp.tuning.proofs import PRICING
 
 #: Takes a bound on the profit, and any dolls behind it.
 Take = Callable[[float, DollSearch | None], object]
@@ -74,7 +66,7 @@ class Prover:
             yield
         take(enumeration.bound, enumeration.dolls)
         self.is_tight = enumeration.complete
-        self.is_cheap = self.is_tight and count <= CHEAP_SLICES
+        self.is_cheap = self.is_tight and count <= PRICING.cheap_slices
 
     def price(
         self, problem: PricingProblem, take: Take, slices: float, ceiling: float
@@ -97,7 +89,7 @@ class Prover:
         """All column sets above the threshold; None if they reach the limit or the time runs out."""
         if not self.is_compiled:
             deadline = problem.deadline.within(self._patience)
-            problem = replace(problem, deadline=deadline, limit=min(problem.limit, MOST_BY_SOLVER))
+            problem = replace(problem, deadline=deadline, limit=min(problem.limit, PRICING.most_by_solver))
             return (yield from list_column_sets(self._run, problem)) if is_affordable(problem) else None
         enumeration = self.enumeration(problem, best_only=False)
         yield from enumeration.slices()

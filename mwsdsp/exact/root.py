@@ -9,28 +9,18 @@ from mwsdsp.engine.run import Run
 from mwsdsp.exact import tuples
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.prover import Prover
-
-#: The steps of the first dual descent. Each is twice as long as the last, until one gains less than
-#: this share of the gap.
-FIRST_STEPS, MOST_DESCENTS, LEAST_GAIN = 64, 9, 0.03
-
-#: Each pass of root enumeration aims this many times further below the Lagrangian bound, and at least
-#: this share of the gap further. Where passes are dear, they are long.
-DEEPENING, LEAST_DEPTH, LEAST_DEAR_DEPTH = 1.3, 0.05, 0.34
-
-#: How many of a descent's sets are combined into solutions, and in how many slices.
-COMBINED_SETS, COMBINING_SLICES = 40, 5
-
-#: A proof between two descents may take as many slices as the descents so far, and these.
-TRIAL_SLICES = 20
+from mwsdsp.tuning.proofs import CLOSING, DESCENT
 
 
 def _deepen(run: Run, prover: Prover, centre: Centre, bound: float) -> Iterator[None]:
     """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
-    target, least = bound, LEAST_DEPTH if prover.is_compiled and prover.is_cheap else LEAST_DEAR_DEPTH
+    target, least = (
+        bound,
+        CLOSING.least_depth if prover.is_compiled and prover.is_cheap else CLOSING.least_slow_depth,
+    )
     while target > run.cutoff():
         depth = bound - min(run.upper_bound, target)
-        depth = max(DEEPENING * depth, depth + least * (bound - run.cutoff()))
+        depth = max(CLOSING.deepening * depth, depth + least * (bound - run.cutoff()))
         target = max(run.cutoff(), bound - depth)
         if not (yield from tuples.rule_out(run, prover, centre, target)):
             return
@@ -44,31 +34,33 @@ def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
 
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
     """Descend, prove and enumerate with about equal work, until descending stops paying."""
-    enumerates, work = run.problem.k <= tuples.MOST_K and not run.problem.rules.overlap, 0
-    for doublings in range(MOST_DESCENTS):
+    enumerates, work = run.problem.k <= CLOSING.most_k and not run.problem.rules.overlap, 0
+    for doublings in range(DESCENT.most_descents):
         before, began = descent.estimate, run.elapsed()
-        for _ in descent.descend(FIRST_STEPS << doublings):
+        for _ in descent.descend(DESCENT.first_steps << doublings):
             work += 1
             yield
-        hoped, is_final = descent.estimate, doublings == MOST_DESCENTS - 1
+        hoped, is_final = descent.estimate, doublings == DESCENT.most_descents - 1
         # A first bound is worth having at once. Later ones wait for good duals.
         is_due = prover.pace.is_proof_due(run.elapsed() - began, doublings > 1 or not descent.best)
         is_due = is_due or (hoped <= run.cutoff() and doublings > 0)
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
-            sets = descent.working.sets[:COMBINED_SETS]
-            yield from islice(tuples.search_tuples(run, descent.centre(), sets, 0.0), COMBINING_SLICES)
+            sets = descent.working.sets[: DESCENT.combined_sets]
+            yield from islice(
+                tuples.search_tuples(run, descent.centre(), sets, 0.0), DESCENT.combining_slices
+            )
         is_mature = doublings > (3 if prover.is_cheap else 1)
-        settled = is_mature and before - hoped < LEAST_GAIN * (before - run.objective)
+        settled = is_mature and before - hoped < DESCENT.least_gain * (before - run.objective)
         is_full = settled or is_final or is_due
         if prover.is_cheap or (hoped < run.upper_bound and (is_full or prover.is_tight or doublings == 2)):
-            yield from descent.prove(math.inf if is_full else TRIAL_SLICES + work // 2)
+            yield from descent.prove(math.inf if is_full else DESCENT.trial_slices + work // 2)
             _advise(run, prover, descent)
         yield
         if not prover.is_tight and (prover.pace.is_hopeless or not prover.is_compiled):
             return
         # If pricing found a much better set, the descent had settled too early.
         surprise = descent.estimate - hoped * (1 + 1e-9)
-        last = is_final or (settled and surprise < LEAST_GAIN * max(hoped - run.objective, 0))
+        last = is_final or (settled and surprise < DESCENT.least_gain * max(hoped - run.objective, 0))
         # A dear listing waits for good duals.
         may_list = (prover.is_compiled and prover.is_cheap) or last or doublings > 2
         if enumerates and run.config.root_enumeration and descent.best and prover.is_tight and may_list:

@@ -9,18 +9,14 @@ import numpy as np
 
 from mwsdsp.bounds.lagrangian import Centre, keep_prices
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.prover import MOST_SOLVER_CELLS, Prover
+from mwsdsp.exact.prover import Prover
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
-
-#: The slices of enumeration before the MIP solver gets a turn, its size limit and seconds.
-SINGLE_SLICES, MOST_MIP_CELLS, MIP_SECONDS = 50, 20_000, 10.0
-
-#: A block dominates if some bound lies within this factor of it.
-DOMINANT = 1.03
+from mwsdsp.tuning.proofs import CLOSING, PRICING
+from mwsdsp.tuning.schedules import ALLOWED
 
 #: With no solution, a bound closes the gap only if it is 0, which margins for rounding would spoil. So
 #: rows are priced cheaper by this share of the largest weight: a bound below that leaves nothing that pays.
@@ -32,7 +28,10 @@ class _Single:
         self._run = run
         self._discount = 0.0 if run.objective else DISCOUNT * run.problem.largest
         plain = posed(
-            run, run.problem.shared, threshold=max(run.cutoff(), 0) * (run.objective > 0), rng=run.rng(7)
+            run,
+            run.problem.shared,
+            threshold=max(run.cutoff(), 0) if run.objective > 0 else 0,
+            rng=run.rng(7),
         )
         plain = replace(
             plain,
@@ -60,7 +59,7 @@ class _Single:
 
     def by_mip(self) -> None:
         run, problem = self._run, self.problem
-        turn = replace(problem, deadline=run.deadline.share(0.5).within(MIP_SECONDS))
+        turn = replace(problem, deadline=run.deadline.share(0.5).within(ALLOWED.exact_call))
         with run.timed("pricing", "mip"):
             priced = price_with_solver(run, run.solvers.mip, turn)
         self.take(replace(priced, bound=problem.safe_bound(priced.bound)))
@@ -83,7 +82,7 @@ def solve_single(run: Run, prover: Prover, patience: float) -> Generator[None, N
 def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, str]:
     single = _Single(run)
     problem = single.problem
-    if not prover.is_compiled or (run.ties_rows and problem.profits.size <= MOST_SOLVER_CELLS):
+    if not prover.is_compiled or (run.ties_rows and problem.profits.size <= PRICING.most_solver_cells):
         pricer = StagedPricer(run)
         reason = single.take(
             pricer.price(replace(problem, deadline=run.deadline.within(patience)), thorough=True)
@@ -92,13 +91,15 @@ def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, s
         return reason
     enumeration = prover.enumeration(problem, best_only=True)
     slices = prover.follow(enumeration, single.prove)
-    yield from islice(slices, SINGLE_SLICES)
+    yield from islice(slices, CLOSING.single_slices)
     # Where one block dominates, the LP relaxation of the MIP model is often tight.
-    is_dominant = run.upper_bound < run.objective * DOMINANT or not run.objective or run.config.iterations
+    is_dominant = (
+        run.upper_bound < run.objective * CLOSING.dominant or not run.objective or run.config.iterations
+    )
     if (
         not (enumeration.complete or run.plugins.restricts)
         and is_dominant
-        and problem.profits.size <= MOST_MIP_CELLS
+        and problem.profits.size <= CLOSING.most_mip_cells
     ):
         single.by_mip()
         yield

@@ -15,21 +15,10 @@ from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
 from mwsdsp.master.stabilised import Generation, Restrictions
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.schedules import ALLOWED
 
 SOURCE = "branch-and-price"
-
-#: A node that cannot be pruned branches once its bound is this close to its LP, as a share of its gap.
-EARLY_BRANCHING = 0.3
-
-#: The candidates that a node keeps, and the nodes between two integer masters.
-POOL_SIZE = 300
-INTEGER_EVERY = 50
-
-#: The seconds for an integer master over all the candidates of a node.
-COMBINING_SECONDS = 10.0
-
-#: The price of a shortfall at first and at most, in largest weights, and how it rises when needed.
-FIRST_PRICE, HIGHEST_PRICE, PRICE_RISE = 2.0, 2.0**25, 4.0
 
 
 @dataclass(order=True)
@@ -69,7 +58,7 @@ class Tree:
                 break
             run.count("tree", "nodes", calls=1)
             self._number = count
-            if not (yield from self._solve(node, count % INTEGER_EVERY == 0)):
+            if not (yield from self._solve(node, count % CLOSING.integer_every == 0)):
                 return "solver_failed" if self._pricer.has_failed else "stalled"
             self._publish(0.0)
         self._publish(0.0)
@@ -89,14 +78,14 @@ class Tree:
                 return False
             pair = self._examine(generation.pool, relaxation)
             feasible = relaxation.shortfall <= INTEGRALITY
-            early = bound - relaxation.value < EARLY_BRANCHING * (bound - run.cutoff())
+            early = bound - relaxation.value < CLOSING.early_branching * (bound - run.cutoff())
             if pair and feasible and early:
                 run.record_round(relaxation.value, 0, "branching", self._number)
             else:
                 if self._extend(generation, relaxation, bool(pair)) or generation.bound <= run.cutoff():
                     continue
                 if not generation.proven:
-                    generation.master().combine(run.deadline.within(COMBINING_SECONDS))
+                    generation.master().combine(run.deadline.within(ALLOWED.exact_call))
                     return False
                 if not feasible and self._raise_price(generation):
                     continue
@@ -104,7 +93,7 @@ class Tree:
             if not (pair and feasible):
                 # What is left above this solution is rounding, or is due to a master's own variables.
                 if run.plugins.master:
-                    generation.master().combine(run.deadline.within(COMBINING_SECONDS))
+                    generation.master().combine(run.deadline.within(ALLOWED.exact_call))
                 break
             self._branch(generation, relaxation, pair, bound, combine)
             return True
@@ -120,17 +109,17 @@ class Tree:
             self._root_rounds += 1
             # With no search, solutions come from the integer master alone.
             if run.plugins.decides and self._root_rounds.bit_count() == 1:
-                generation.master().combine(run.deadline.share(0.2).within(COMBINING_SECONDS))
+                generation.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
         run.record_round(relaxation.value, len(new), self._pricer.last_stage, self._number)
         if new and (fractional or relaxation.value < run.cutoff()):
-            generation.age(relaxation, POOL_SIZE + len(relaxation.group_duals) // 2)
+            generation.age(relaxation, CLOSING.pool_size + len(relaxation.group_duals) // 2)
         return bool(new)
 
     def _raise_price(self, generation: Generation) -> bool:
         """Make a shortfall dearer, unless it is as dear as it may be."""
-        if generation.shortfall_price >= HIGHEST_PRICE * self._run.problem.largest:
+        if generation.shortfall_price >= CLOSING.highest_penalty * self._run.problem.largest:
             return False
-        generation.shortfall_price *= PRICE_RISE
+        generation.shortfall_price *= CLOSING.penalty_rise
         return True
 
     def _branch(
@@ -147,7 +136,7 @@ class Tree:
             and run.config.root_enumeration
         ):
             close_with_all_blocks(run, generation.centre)
-        generation.age(relaxation, POOL_SIZE // 2)
+        generation.age(relaxation, CLOSING.pool_size // 2)
         for restrictions in children(generation.restrictions, *pair):
             rank = (-bound, next(self._numbers))
             heapq.heappush(self._open, _Node(rank, restrictions, generation.pool.blocks, generation.centre))
@@ -157,7 +146,7 @@ class Tree:
         run, problem = self._run, self._run.problem
         blocks = node.restrictions.imposed([*node.blocks, *run.solution], problem.shape, not run.ties_rows)
         pool = Pool(problem, filter(problem.rules.admits, blocks))
-        price = FIRST_PRICE * problem.largest
+        price = CLOSING.first_penalty * problem.largest
         generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
         if node.centre:
             point = replace(node.centre, profit=node.centre.profit - 0.1 * abs(node.centre.profit))

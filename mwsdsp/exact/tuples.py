@@ -20,14 +20,10 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.pricing.posing import posed, repair_of
 from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.schedules import ALLOWED, SLICE
 
-#: Limits on the submatrices, and on the sets times the rows.
-MOST_K, MOST_CELLS = 8, 10_000_000
-SLICE_WORK = 4e7
 SOURCE = "enumeration"
-
-#: The seconds for choosing the rows of one tuple under a user's models.
-ASSIGNING_SECONDS = 3.0
 
 
 def _conflicts(run: Run, sets: Mask) -> Mask:
@@ -56,7 +52,7 @@ def _offer_allowed_rows(run: Run, sets: Mask, target: float) -> float:
     """
     assert run.conditions
     repair, solver, gap = repair_of(run), run.solvers.mip, run.config.gap / 2
-    deadline = run.deadline.within(math.inf if run.config.iterations else ASSIGNING_SECONDS)
+    deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
     relaxed = repair.relaxation(solver, sets, deadline, uses_all=True)
     bound = relaxed.bound
     for solve in (repair.rounded, repair.exactly)[: 2 if target else 1]:
@@ -118,7 +114,7 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
     aim = target
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
-        length = kernels.search_tuples(listed, tree, target - error, SLICE_WORK)
+        length = kernels.search_tuples(listed, tree, target - error, SLICE.tuples)
         if length == EXHAUSTED:
             return target
         if length != PAUSED:
@@ -152,7 +148,7 @@ def rule_out(run: Run, prover: Prover, centre: Centre, target: float) -> Generat
     # This may be negative: a set with no profit under the duals can still be in the best solution.
     others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
     floor = target - centre.refund - others + centre.prices.block - _error(run, centre)
-    limit = min(MOST_CELLS // rows, 2**columns + 1)
+    limit = min(CLOSING.most_cells // rows, 2**columns + 1)
     listing = posed(run, problem.finite - centre.duals, centre.prices, threshold=floor, limit=limit)
     if (sets := (yield from prover.list_sets(listing))) is None:
         return False

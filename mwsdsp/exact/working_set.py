@@ -10,12 +10,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import Climb, Guard, Ranges
 from mwsdsp.pricing.alternation import distinct
 from mwsdsp.rules import Rules
-
-#: The most sets that are kept, and that are weighed in every step.
-MOST_KEPT, MOST_ACTIVE = 700, 250
-
-#: The climbs of one renewal that start from kept sets and from rows, and the steps of each.
-SHAKEN_STARTS, FRESH_STARTS, CLIMB_STEPS = 14, 8, 10
+from mwsdsp.tuning.proofs import DESCENT
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,22 +57,22 @@ class WorkingSet:
         sets = np.vstack([self.sets, more, memberships(self._run.solution, self._run.problem.shape)[1]])
         sets = distinct(sets[steering.rules.columns.admits(sets.sum(axis=1))])
         values = steering.values(sets.astype(np.float32))
-        order = np.argsort(-values, kind="stable")[:MOST_KEPT]
+        order = np.argsort(-values, kind="stable")[: DESCENT.most_kept]
         self.sets, self.values = sets[order], values[order]
 
     def active(self, reach: float) -> Floats:
         """The sets within ``reach`` of the best."""
         count = int((self.values > self.values.max(initial=0) - reach).sum())
-        return self.sets[: min(max(count, MOST_ACTIVE // 8), MOST_ACTIVE)].astype(np.float32)
+        return self.sets[: min(max(count, DESCENT.most_active // 8), DESCENT.most_active)].astype(np.float32)
 
     def climbed(self, steering: Steering) -> Mask:
         """The best sets on the way of short tabu searches."""
         rng, (count, rows) = self._rng, steering.columns.shape
-        fresh = (steering.columns[:, rng.integers(rows, size=FRESH_STARTS)] > 0).T
+        fresh = (steering.columns[:, rng.integers(rows, size=DESCENT.fresh_starts)] > 0).T
         if not (kernels := loading.load(self._run.deadline)):
             return fresh
         starts = np.vstack([self.sets, fresh])[
-            rng.integers(min(len(self.sets), MOST_ACTIVE // 2) or 1, size=SHAKEN_STARTS)
+            rng.integers(min(len(self.sets), DESCENT.most_active // 2) or 1, size=DESCENT.shaken_starts)
         ]
         starts ^= rng.random(starts.shape) < rng.uniform(0, 0.12, (len(starts), 1))
         least, most = steering.rules.sizes((rows, count))[2:]
@@ -103,7 +98,7 @@ class WorkingSet:
             rng.integers(2**63, size=1) if self._propagator else np.zeros(1, np.int64),
         )
         space = Climb(steering.columns, steering.column_prices, start, least, most, *scratch)
-        paths = np.zeros((len(starts), CLIMB_STEPS + 1, count), bool)
+        paths = np.zeros((len(starts), DESCENT.climb_steps + 1, count), bool)
         paths[:, 0], values = starts, np.zeros(paths.shape[:2], np.float32)
         for path, found in zip(paths, values, strict=True):
             kernels.climb(space, *guarding, path, found)

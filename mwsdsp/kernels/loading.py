@@ -58,8 +58,8 @@ def build() -> Kernels:
     from mwsdsp.kernels.annealing import anneal
     from mwsdsp.kernels.climbing import climb
     from mwsdsp.kernels.column_search import search_columns
+    from mwsdsp.kernels.cover_annealing import cover
     from mwsdsp.kernels.cover_search import search_covers
-    from mwsdsp.kernels.covering import cover
     from mwsdsp.kernels.doll_search import search_dolls
     from mwsdsp.kernels.local_search import iterate
     from mwsdsp.kernels.propagating import screen

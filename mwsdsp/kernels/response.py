@@ -8,7 +8,7 @@ import numpy as np
 
 from mwsdsp.kernels.compiling import kernel
 from mwsdsp.kernels.draws import lowest
-from mwsdsp.kernels.limits import fill_shortage, net_weight, reject_surplus
+from mwsdsp.kernels.size_limits import fill_shortage, net_weight, reject_surplus
 from mwsdsp.kernels.states import Bits, Choosing, Side, Singles2
 
 #: How often the lines that a full submatrix turned down may choose again.

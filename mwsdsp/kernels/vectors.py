@@ -57,7 +57,9 @@ def _fork(with_value: bool) -> Any:
             )
             new = _add(builder, old, added)
             builder.store(new, builder.gep(child, [loop.index]), align=2)
-            pairs = ((old, floor), (new, floor), (new, SHORTS(None)))[: 2 + with_value]
+            pairs = [(old, floor), (new, floor)]
+            if with_value:
+                pairs.append((new, SHORTS(None)))
             for total, pair in zip(totals, pairs, strict=False):
                 _add_pairs(builder, total, _largest(builder, pair))
         results = [_total(builder, each) for each in totals]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.blocks import Block, Floats, Indices, memberships
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 
 
 class Pool:

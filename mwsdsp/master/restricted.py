@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.backends.linear import Outcome, Step, Task, solver_scale
+from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
@@ -129,7 +129,7 @@ class Master:
         usage = system.usage(self._pool.blocks[: len(self.data.weights)])
         return system, sparse.hstack([sparse.csr_array(usage), system.parts.own], "csr")
 
-    def _step(self) -> Step | None:
+    def _step(self) -> Extension | None:
         """How this LP grows out of the pool's last one. What a user adds is stated anew."""
         pool, data = self._pool, self.data
         if self._added:
@@ -141,7 +141,7 @@ class Master:
             for g, members in enumerate(data.groups)
         ]
         arguments = (None, replace(data, groups=news), True, self.holders)
-        return Step((pool.identity, pool.solved), (pool.identity, before), arguments)
+        return Extension((pool.identity, pool.solved), (pool.identity, before), arguments)
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""
@@ -152,8 +152,13 @@ class Master:
             price = self.data.shortfall_price
             duals[self._required] = -price
             return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0, prices)
-        wanted = ["group_used_once", "within_limit", *["required_covered"] * bool(required)]
-        wanted += ["row_held_once", "col_held_once"] * bool(self.holders) + ["added"] * bool(self._added)
+        wanted = ["group_used_once", "within_limit"]
+        if required:
+            wanted.append("required_covered")
+        if self.holders:
+            wanted += ["row_held_once", "col_held_once"]
+        if self._added:
+            wanted.append("added")
         task = replace(
             self._task,
             arguments=(self._added, self.data, True, self.holders),

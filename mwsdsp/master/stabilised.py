@@ -15,10 +15,7 @@ from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Cell, Link, Rule, keeps_pairs
 from mwsdsp.pricing.stages import TOLERANCE, StagedPricer
 from mwsdsp.support.deadline import Deadline
-
-#: The weight of the centre in the duals that pricing sees: at first, and after each fruitless try.
-SMOOTHING = (0.8, 0.5, 0.0)
-CANDIDATES_PER_ROUND = 25
+from mwsdsp.tuning.proofs import CLOSING
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ class Generation:
         own = Centre(relaxation.duals, relaxation.threshold, relaxation.prices)
         least = relaxation.threshold + TOLERANCE * problem.largest
         support = relaxation.support(self.pool)
-        for smoothing in SMOOTHING if self.centre else (0.0,):
+        for smoothing in CLOSING.smoothing if self.centre else (0.0,):
             point = (self.centre or own).blend(own, smoothing)
             found = self.price_at(point, support, deadline)
             if better := [
@@ -102,7 +99,7 @@ class Generation:
         for cell in self.restrictions.forbidden:
             profits[cell] = -np.inf
         pairs = {"rules": self.restrictions.rules, "links": self.restrictions.links}
-        asked = {"threshold": point.profit, "limit": CANDIDATES_PER_ROUND, "hints": hints}
+        asked = {"threshold": point.profit, "limit": CLOSING.candidates_per_round, "hints": hints}
         priced = self.pricer.price(
             posed(self.run, profits, point.prices, deadline=deadline, rng=self.rng, **pairs, **asked)
         )

@@ -10,9 +10,8 @@ from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
 from mwsdsp.pricing.posing import posed
-
-#: The variations in one round, the earlier suggestions that they may come from, and the seconds for choosing.
-TRIES, REMEMBERED, SECONDS = 60, 40, 5.0
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import REPAIR
 
 
 def _variations(
@@ -21,7 +20,9 @@ def _variations(
     """The ``parents`` with a few lines changed and the other side chosen anew, beside the ``kept``."""
     problem = run.problem
     pricing = posed(run, problem.rules.without(problem.weights, kept))
-    rows, columns = memberships([parents[at] for at in rng.integers(len(parents), size=TRIES)], problem.shape)
+    rows, columns = memberships(
+        [parents[at] for at in rng.integers(len(parents), size=REPAIR.variations)], problem.shape
+    )
 
     def varied(members: np.ndarray) -> np.ndarray:
         stays = rng.random(members.shape) < rng.choice([0.3, 0.7, 0.95, 1], (len(members), 1))
@@ -31,7 +32,7 @@ def _variations(
     answering = best_lines(varied(rows) @ pricing.finite - pricing.column_prices, *sizes)
     found = []
     for one, parent in zip(
-        np.where(rng.random((TRIES, 1)) < 0.75, varied(columns), answering), rows, strict=True
+        np.where(rng.random((REPAIR.variations, 1)) < 0.75, varied(columns), answering), rows, strict=True
     ):
         # The master may limit the size, so some take only the best rows: about as many as their parent.
         sums, most = pricing.row_sums(one[None]), parent.sum() * 2 ** rng.normal(0, rng.choice([0, 0.1, 1.5]))
@@ -55,13 +56,16 @@ def _try_all(run: Run) -> None:
             for each in blocks
             if run.problem.rules.admits(each) and run.conditions.verdict(each) is not False
         ]
-        run.prove(Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(SECONDS)), "enumeration")
+        run.prove(
+            Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call)),
+            "enumeration",
+        )
 
 
 def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
     """For ever, let the user's master choose among the solution, the suggestions, and their variations."""
     assert run.conditions
-    rng, parents = run.rng(11), deque(known, REMEMBERED)
+    rng, parents = run.rng(11), deque(known, REPAIR.remembered)
     _try_all(run)
     while True:
         suggested = list(run.suggestions.pop()) if run.suggestions else []
@@ -71,5 +75,7 @@ def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
         freed = [block for block in solution if block not in kept]
         if sources := [*parents, *freed * (1 + len(parents) // max(1, len(freed)))]:
             blocks = filter(run.conditions.allows, [*suggested, *_variations(run, sources, kept, rng)])
-            Master(run, Pool(run.problem, [*solution, *blocks])).combine(run.deadline.within(SECONDS))
+            Master(run, Pool(run.problem, [*solution, *blocks])).combine(
+                run.deadline.within(ALLOWED.heuristic_call)
+            )
         yield

@@ -8,12 +8,13 @@ from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
 from mwsdsp.methods.milp import offer_if_feasible
 from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.tuning.schedules import ALLOWED
 
 
 def _ask_pricing(run: Run, block: Block) -> None:
     """Price a matrix in which nothing but ``block`` itself beats the threshold, so that it is vouched for."""
-    problem, deadline = run.problem, run.deadline.within(PATIENCE_SECONDS)
+    problem, deadline = run.problem, run.deadline.within(ALLOWED.heuristic_call)
     each = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
     profits = np.full(problem.shape, -np.inf)
     profits[block.cells] = each
@@ -34,4 +35,4 @@ def adopt(run: Run, blocks: list[Block], source: str) -> None:
     if conditions.allows_together(blocks):
         run.offer(blocks, source)
     else:
-        Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(PATIENCE_SECONDS))
+        Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call))

@@ -13,7 +13,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.master.covering import CoveringMaster, master_of
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, Relaxation
-from mwsdsp.master.stabilised import CANDIDATES_PER_ROUND, Generation
+from mwsdsp.master.stabilised import Generation
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.covering_master import CoveringData
@@ -21,23 +21,13 @@ from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import Priced, PricingProblem
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import STAGES
-
-#: Shares of the time: the hot start's, and the most for one call of pricing or of the integer master.
-HOT_START_SHARE = 0.1
-CALL_SHARE = 0.5
-
-#: The integer master is skipped while it has taken more than this share of the time.
-INTEGER_SHARE = 0.4
-
-#: With no limit on time or iterations, this many iterations without a better solution end the run.
-STALL_ITERATIONS = 25
-
-#: The rounds of variations at the end, for a master that pricing cannot see into.
-VARYING_ROUNDS = 30
+from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import REPAIR
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +78,11 @@ class _IntegerMaster:
             run.plugins.master or run.problem.rules.overlap or not relaxation.is_integral
         ):
             hurried = run.config.iterations is None and not last
-            if hurried and self._seconds > INTEGER_SHARE * run.elapsed():
+            if hurried and self._seconds > ALLOWED.integer_share * run.elapsed():
                 return
             start = time.monotonic()
-            patience = run.deadline.within(2 * PATIENCE_SECONDS) if hurried else run.deadline
-            master.combine(patience if last else patience.share(CALL_SHARE))
+            patience = run.deadline.within(2 * ALLOWED.heuristic_call) if hurried else run.deadline
+            master.combine(patience if last else patience.share(ALLOWED.call_share))
             self._seconds += time.monotonic() - start
 
 
@@ -100,7 +90,7 @@ class _ColumnGeneration:
     def __init__(self, run: Run) -> None:
         self._run, self._rng, self._pricer = run, run.rng(), StagedPricer(run)
         hot_start = greedy_blocks(
-            run, self._pricer, run.deadline.share(HOT_START_SHARE), self._rng, run.config.stabilise
+            run, self._pricer, run.deadline.share(ALLOWED.greedy_share), self._rng, run.config.stabilise
         )
         self.pool = Pool(run.problem, [*hot_start, *run.solution] if run.plugins.decides else hot_start)
         self._best, self._best_iteration = run.objective, 0
@@ -144,12 +134,14 @@ class _ColumnGeneration:
         if iteration > (config.iterations or math.inf):
             return "iteration_limit"
         unlimited = not (config.iterations or config.time_limit)
-        return "stalled" if unlimited and iteration > self._best_iteration + STALL_ITERATIONS else None
+        return (
+            "stalled" if unlimited and iteration > self._best_iteration + ALLOWED.stall_iterations else None
+        )
 
     def _pricing_budget(self) -> Deadline:
         if not self._run.config.time_limit:
-            return self._run.deadline.within(2 * PATIENCE_SECONDS)
-        return self._run.deadline.share(1 if len(self.pool) == self._idle_size else CALL_SHARE)
+            return self._run.deadline.within(2 * ALLOWED.heuristic_call)
+        return self._run.deadline.share(1 if len(self.pool) == self._idle_size else ALLOWED.call_share)
 
     def _price(
         self, iteration: int, master: Master | CoveringMaster, relaxation: Relaxation, budget: Deadline
@@ -177,7 +169,7 @@ class _ColumnGeneration:
             if found:
                 return Priced(found)
         if run.config.stabilise:
-            priced = self._pricer.price(replace(pricing, limit=CANDIDATES_PER_ROUND))
+            priced = self._pricer.price(replace(pricing, limit=CLOSING.candidates_per_round))
         else:
             priced = price_greedily(self._pricer, pricing, run.problem.rules)
         self._stage = self._pricer.last_stage
@@ -205,7 +197,7 @@ def column_generation(run: Run) -> str:
     generation = _ColumnGeneration(run)
     reason = generation.iterate()
     if run.conditions and not run.conditions.knows_together:
-        for _ in islice(vary(run, generation.pool.blocks), VARYING_ROUNDS):
+        for _ in islice(vary(run, generation.pool.blocks), REPAIR.varying_rounds):
             if run.over:
                 break
     return reason

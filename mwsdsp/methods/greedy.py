@@ -8,8 +8,9 @@ from mwsdsp.blocks import Block
 from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.posing import base_prices, posed
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.schedules import ALLOWED
 
 
 def greedy_blocks(
@@ -24,11 +25,11 @@ def greedy_blocks(
     blocks: list[Block] = []
     while len(blocks) < problem.k and not run.over:
         seconds = budget.remaining() / (problem.k - len(blocks))
-        step = budget.within(seconds if seconds < math.inf else PATIENCE_SECONDS)
+        step = budget.within(seconds if seconds < math.inf else ALLOWED.heuristic_call)
         profits = problem.rules.without(problem.weights, blocks)
         priced = pricer.price(posed(run, profits, deadline=step, rng=rng), thorough=not (is_hasty and blocks))
         if not priced.candidates and priced.bound == math.inf:
-            patience = run.deadline.within(2 * PATIENCE_SECONDS)
+            patience = run.deadline.within(2 * ALLOWED.heuristic_call)
             priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
         if not (blocks or (problem.rules.overlap and problem.k > 1)):  # Several blocks can share one loss.
             prove_by_prices(run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, base_prices(run)))

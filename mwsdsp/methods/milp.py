@@ -11,11 +11,12 @@ import psutil
 from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.config import Config
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.exact.single import price_by_mip
 from mwsdsp.rules import Rules
+from mwsdsp.tuning.schedules import ALLOWED
 
 #: Measured cost of one constraint, from building the model to the solver's first node.
 SECONDS_PER_CONSTRAINT = 6e-5
@@ -24,8 +25,6 @@ BYTES_PER_CONSTRAINT = 3000
 #: Models that load faster than this are never refused, however short the limit.
 QUICK_SECONDS = 1.0
 
-#: The most time for the warm start of the tight formulation.
-WARM_START_SHARE = 0.2
 
 #: A solver can take a coefficient for 0 if it is below the first, or below that share of the largest.
 FAINT, FAINT_SHARE = 1e-5, 1e-8
@@ -118,7 +117,7 @@ def _offer_completed(run: Run, task: Task, unit: float, source: str) -> None:
     """Fix the start of the ``task``, and let the solver find the best values for all else."""
     with suppress(SolverError):  # Some interfaces fail on a constraint that the fixed values alone break.
         outcome = run.solvers.mip.solve(
-            replace(task, fixed=True, gap=0), run.deadline.share(WARM_START_SHARE)
+            replace(task, fixed=True, gap=0), run.deadline.share(ALLOWED.start_share)
         )
         if outcome.values:
             _offer(run, outcome, unit, source)
@@ -145,7 +144,7 @@ def milp(run: Run) -> str:
     if run.config.formulation == "tight":
         from mwsdsp.search.warm_start import warm_start
 
-        warm_start(run, run.deadline.share(WARM_START_SHARE))
+        warm_start(run, run.deadline.share(ALLOWED.start_share))
         task = replace(task, start=_start_values(run, run.solution))
     if run.over:
         return "finished"

@@ -10,31 +10,23 @@ from typing import Any
 from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.policy import Aim
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduling import Part, helping_parts, loading_part, run_in_lanes, run_in_rounds
 from mwsdsp.errors import SolverError
 from mwsdsp.exact.proof import exact_slices, is_within_reach
-from mwsdsp.exact.prover import MOST_SOLVER_CELLS
 from mwsdsp.kernels import loading
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.methods.overlapping import proving_parts, reprice
-from mwsdsp.pricing.stages import MOST_FAILURES, PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import MOST_FAILURES, StagedPricer
 from mwsdsp.search.coverer import Coverer
 from mwsdsp.search.repairing import Repairer
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.solver_repair import SolverRepairer
 from mwsdsp.search.starts import construct
-from mwsdsp.search.warm_start import SLICES
-
-#: The share of the time for a first solution from a restricting pricer.
-START_SHARE = 0.2
-
-#: The seconds of search for a good start, before a solver that is slow to call gets to mend it.
-SEARCH_SECONDS = 1.5
-
-#: The most column sets in a menu.
-MENU_SIZE = 20_000
+from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import SEARCH
 
 
 def _bare_run(run: Run) -> Run:
@@ -50,7 +42,7 @@ def _bare_search(bare: Run) -> Iterator[None]:
     yield from construct(bare, [], [], bare.rng(3))
     if "search" in bare.config.parts and loading.load(bare.deadline):
         search = (Coverer if bare.problem.rules.overlap else Searcher)(bare, Exchange(), 0)
-        yield from islice(search.slices(), SLICES * bare.problem.k)
+        yield from islice(search.slices(), SEARCH.warm_start_slices * bare.problem.k)
 
 
 def _relax(run: Run, patience: float) -> Iterator[None]:
@@ -77,10 +69,10 @@ def _relax(run: Run, patience: float) -> Iterator[None]:
 def _prove(run: Run, patience: float) -> Iterator[None]:
     assert run.conditions
     if run.plugins.pricer and run.plugins.restricts:
-        greedy_blocks(run, StagedPricer(run), run.deadline.share(START_SHARE), run.rng(3))
+        greedy_blocks(run, StagedPricer(run), run.deadline.share(ALLOWED.start_share), run.rng(3))
         yield
     if propagator := run.conditions.on_columns:
-        run.menu = propagator.menu(MENU_SIZE)
+        run.menu = propagator.menu(PRICING.menu_size)
     if patience == math.inf or is_within_reach(run):
         yield from exact_slices(run, patience)
 
@@ -103,7 +95,7 @@ def _search(run: Run, lane: int, attempt: int) -> Iterator[None]:
 def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
     conditions, wanted, began = run.conditions, run.config.parts, run.elapsed()
     assert conditions
-    if run.problem.weights.size <= MOST_SOLVER_CELLS or run.plugins.pricer:
+    if run.problem.weights.size <= PRICING.most_solver_cells or run.plugins.pricer:
         patience = math.inf
 
     def part(name: str, start: Callable[[int], Iterator[None]], aim: Aim, weight: float, **more: Any) -> Part:
@@ -114,14 +106,14 @@ def _parts(run: Run, patience: float, lanes: int) -> list[Part]:
 
     def has_searched() -> bool:
         return bool(run.suggestions) and (
-            bool(run.config.iterations) or run.elapsed() > began + SEARCH_SECONDS
+            bool(run.config.iterations) or run.elapsed() > began + ALLOWED.search_before_solver
         )
 
     parts = [part("bare", lambda _: _relax(run, patience), Aim.BOUND, 4.0), loading_part(run)]
     if overlap := run.problem.rules.overlap:
         parts += [
             part("search", lambda _: reprice(run), Aim.SOLUTION, 6.0),
-            *proving_parts(run, 1, PATIENCE_SECONDS),
+            *proving_parts(run, 1, ALLOWED.heuristic_call),
         ]
     elif "search" in wanted and not (run.plugins.pricer and run.plugins.restricts):
         for lane in range(lanes):

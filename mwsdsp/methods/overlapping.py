@@ -11,9 +11,10 @@ from mwsdsp.exact.covers import CoverProof, can_prove_covers
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.stages import PATIENCE_SECONDS, StagedPricer
+from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.search.coverer import Coverer
 from mwsdsp.search.searcher import Exchange
+from mwsdsp.tuning.schedules import ALLOWED
 
 
 def _start(run: Run) -> Iterator[None]:
@@ -32,7 +33,7 @@ def reprice(run: Run) -> Iterator[None]:
                 problem.rules.without(problem.weights, blocks),
                 run.deadline.share(0.5 / problem.k),
             )
-            priced = pricer.price(posed(run, profits, deadline=turn.within(PATIENCE_SECONDS), rng=rng))
+            priced = pricer.price(posed(run, profits, deadline=turn.within(ALLOWED.heuristic_call), rng=rng))
             yield
             if (block := next(iter(priced.candidates), None)) is None:
                 break

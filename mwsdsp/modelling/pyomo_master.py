@@ -187,7 +187,8 @@ class UserMaster:
             m = pyo.ConcreteModel()
             m.limit, m._weight = pyo.Param(initialize=self.k), pyo.Var()
             for name, sides in USES.items():
-                m.add_component(name, pyo.Expression(*[pyo.Any] * bool(sides), rule=lambda *_: m._weight))
+                indices = [pyo.Any] if sides else []
+                m.add_component(name, pyo.Expression(*indices, rule=lambda *_: m._weight))
             m.total_weight = pyo.Objective(expr=m._weight, sense=pyo.maximize)
             return m
 

@@ -17,12 +17,10 @@ from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import SLACK, Parts, System, unconstrained
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.searches import REPAIR
 
 #: By how much a solver's values for a model's own variables may miss an inequality.
 FEASIBILITY = 1e-6
-
-#: The rows of all sets that a MILP decides, beside those that are fractional in its LP.
-CORE_ROWS = 200
 
 
 class Filled(NamedTuple):
@@ -143,7 +141,7 @@ class Repair:
         """Solve the LP of the `program`, if ``uses_all`` with every set in use."""
         program = self.program(sets)
         low = program.low.copy()
-        low[self._uses(len(sets))] = program.high[self._uses(len(sets))] * uses_all
+        low[self._uses(len(sets))] = program.high[self._uses(len(sets))] if uses_all else 0
         outcome = solver.solve(replace(program, low=low, whole=program.whole & False).task(), deadline)
         if not outcome.duals:
             bound = (
@@ -160,7 +158,7 @@ class Repair:
     def rounded(self, solver: LinearSolver, relaxed: RowProblem, deadline: Deadline, gap: float) -> Filled:
         """Let the MILP decide the rows that the LP leaves in doubt, and those closest to changing sides."""
         program, count, rows = relaxed.program, len(relaxed.sets), len(self.weights)
-        if relaxed.values is None or count * rows <= CORE_ROWS:
+        if relaxed.values is None or count * rows <= REPAIR.core_rows:
             return self.exactly(solver, relaxed, deadline, gap)
         uses = self._uses(count)
         places = (uses[:, None] + 1 + np.arange(rows)).ravel()
@@ -169,7 +167,7 @@ class Repair:
             np.abs(program.gains - relaxed.duals @ program.matrix)[places],
         )
         is_open = np.abs(values - values.round()) > FEASIBILITY
-        is_open[np.argsort(np.where(program.high[places] > 0, margins, np.inf))[:CORE_ROWS]] = True
+        is_open[np.argsort(np.where(program.high[places] > 0, margins, np.inf))[: REPAIR.core_rows]] = True
         # A row that is settled to be taken comes and goes with its set.
         follows = np.arange(len(program.gains))
         follows[places] = np.where(is_open, places, np.where(values > 0.5, np.repeat(uses, rows), -1))
@@ -206,7 +204,7 @@ class Repair:
         """Good rows for these ``sets``, and the best if there are few."""
         if not len(sets):
             return Filled([], 0.0, 0.0)
-        if len(sets) * len(self.weights) <= CORE_ROWS:
+        if len(sets) * len(self.weights) <= REPAIR.core_rows:
             return self.exactly(
                 solver, RowProblem(sets, self.program(sets), math.inf, None, None), deadline, gap
             )

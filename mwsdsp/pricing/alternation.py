@@ -3,14 +3,10 @@
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, best_lines, memberships, positive_sums
-from mwsdsp.pricing.faint import SINGULAR_VECTORS, faint_starts
+from mwsdsp.pricing.faint import faint_starts
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.rules import LineRules
-
-#: Starts times cells for one call, and the range that the number of starts is kept in.
-WORK = 2e7
-STARTS = (24, 192)
-MOST_ROUNDS = 12
+from mwsdsp.tuning.searches import SEARCH
 
 
 def _respond(matrix: Floats, sets: Mask, prices: Floats, side: LineRules) -> Mask:
@@ -44,18 +40,22 @@ def alternate(problem: PricingProblem) -> Priced:
     profits, rng = problem.profits, problem.rng
     if (largest := profits.max()) <= 0:
         return Priced()
-    count = int(np.clip(WORK / profits.size, *STARTS))
+    count = int(np.clip(SEARCH.alternation_work / profits.size, *SEARCH.alternation_starts))
     starts = [_plain_starts(profits, count, rng), memberships(problem.hints, profits.shape)[1]]
     starts.append(profits[[positive_sums(profits)[0].argmax()]] > 0)
-    if min(profits.shape) > 2 * SINGULAR_VECTORS:
-        starts.append(faint_starts(profits, largest, max(STARTS[0], count // 4), rng, problem.deadline))
+    if min(profits.shape) > 2 * SEARCH.singular_vectors:
+        starts.append(
+            faint_starts(
+                profits, largest, max(SEARCH.alternation_starts[0], count // 4), rng, problem.deadline
+            )
+        )
     matrix, unit = problem.finite, 1.0
     if matrix.dtype != np.float32:
         matrix, unit = np.divide(matrix, largest, out=np.empty_like(matrix, np.float32)), largest
     rows = (problem.row_prices / unit).astype(np.float32), problem.sizes.rows
     columns = (problem.column_prices / unit).astype(np.float32), problem.sizes.columns
     moving, settled = distinct(np.vstack(starts)), []
-    for _ in range(MOST_ROUNDS):
+    for _ in range(SEARCH.alternation_rounds):
         following = _respond(matrix.T, _respond(matrix, moving, *rows), *columns)
         same = (following == moving).all(axis=1)
         settled.append(moving[same])

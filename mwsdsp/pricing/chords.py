@@ -6,12 +6,7 @@ from mwsdsp.blocks import Mask
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import ColumnTree, Finds
 from mwsdsp.pricing.relaxed import Relaxed
-
-#: Multiplications in one call of the kernel, a few milliseconds' worth.
-SLICE_WORK = 2e7
-
-#: Calls that end early, with their finds, count as a slice after this many.
-CALLS_PER_SLICE = 30
+from mwsdsp.tuning.schedules import SLICE
 
 
 class ChordSearch:
@@ -47,11 +42,11 @@ class ChordSearch:
         """Search on, and return the next sets that may lie above ``floor``."""
         finds = self._finds
         finds.floor[0], finds.seen[0] = floor, 0
-        self.done = self._kernels.search_columns(self._tree, finds, SLICE_WORK)
+        self.done = self._kernels.search_columns(self._tree, finds, SLICE.chords)
         self._calls += 1
         return self._relaxed.restored(finds.sets[: finds.seen[0]])
 
     def is_due_to_pause(self) -> bool:
         """Whether a slice of work has been done."""
         is_full = self._finds.seen[0] == len(self._finds.sets)
-        return not self.done and (not is_full or self._calls % CALLS_PER_SLICE == 0)
+        return not self.done and (not is_full or self._calls % SLICE.chord_calls == 0)

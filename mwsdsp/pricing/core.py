@@ -11,16 +11,13 @@ from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.posing import repair_of
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_whole
-
-ROWS_PER_COLUMN = 4
-
-#: How often a user's model chooses the columns for the rows, which then follow; in all, and to what gap.
-MODEL_STEPS, MODEL_SECONDS, MODEL_GAP = 3, 5.0, 1e-4
+from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.tuning.schedules import ALLOWED
 
 
 def fits_core(shape: tuple[int, ...], size: int) -> bool:
     """Whether the core would be the whole matrix."""
-    return min(shape) <= size and max(shape) <= ROWS_PER_COLUMN * size
+    return min(shape) <= size and max(shape) <= PRICING.core_rows_per_column * size
 
 
 def _core_lines(margins: Floats, taken: Indices, count: int) -> list[Indices]:
@@ -34,7 +31,7 @@ def _merged_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block
     """Merged lines cannot be counted, so the size limits are left to the check of the candidates."""
     finite, size = problem.finite, run.solvers.core_size
     row_margins = finite[:, centre.columns].sum(axis=1) - problem.row_prices
-    rows = _core_lines(row_margins, centre.rows, ROWS_PER_COLUMN * size)
+    rows = _core_lines(row_margins, centre.rows, PRICING.core_rows_per_column * size)
     columns = _core_lines(finite[centre.rows].sum(axis=0) - problem.column_prices, centre.columns, size)
     merged = np.array([problem.profits[lines].sum(axis=0) for lines in rows])
     core = PricingProblem(
@@ -50,20 +47,22 @@ def _merged_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block
     for chosen, block in zip(sets, found, strict=True):
         for index in block.columns:
             chosen[columns[index]] = True
-    return problem.completed(sets) + [centre] * (problem.sizes.columns.is_limited or problem.limits_rows)
+    if problem.sizes.columns.is_limited or problem.limits_rows:
+        return [*problem.completed(sets), centre]
+    return problem.completed(sets)
 
 
 def _modelled_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block]:
     """Under a user's model, a MIP solver chooses the rows for the columns, and the columns for the rows."""
     solver = run.solvers.pricing if isinstance(run.solvers.pricing, LinearSolver) else run.solvers.mip
-    repair, deadline = repair_of(run, problem), problem.deadline.share(0.5).within(MODEL_SECONDS)
-    found = [repair.mended(solver, [centre], deadline, MODEL_GAP)]
-    for _ in range(MODEL_STEPS):
-        turned = repair.columns_for(solver, found[-1].blocks, deadline, MODEL_GAP)
-        if turned.value <= found[-1].value * (1 + MODEL_GAP):
+    repair, deadline = repair_of(run, problem), problem.deadline.share(0.5).within(ALLOWED.heuristic_call)
+    found = [repair.mended(solver, [centre], deadline, PRICING.model_gap)]
+    for _ in range(PRICING.model_steps):
+        turned = repair.columns_for(solver, found[-1].blocks, deadline, PRICING.model_gap)
+        if turned.value <= found[-1].value * (1 + PRICING.model_gap):
             break
         sets = memberships(turned.blocks, problem.profits.shape)[1]
-        found += [turned, repair.rows_for(solver, sets, deadline, MODEL_GAP)]
+        found += [turned, repair.rows_for(solver, sets, deadline, PRICING.model_gap)]
     return [block for each in found for block in each.blocks]
 
 

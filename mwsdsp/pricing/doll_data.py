@@ -9,16 +9,14 @@ from mwsdsp.kernels import loading
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.relaxed import Relaxed
 from mwsdsp.support.deadline import Deadline
-
-#: The depths that get a doll, as shares of the columns. Each costs as much to propagate as the model itself.
-DEPTHS = (0.4, 0.5, 0.6, 0.7)
+from mwsdsp.tuning.proofs import PRICING
 
 
 def doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any]:
     """The data of ``dolls.mzn`` for the integer ``data`` of a pricing problem; none if there is no doll."""
     profits = np.array(data["profit"], float)
     rows, count = profits.shape
-    depths = sorted({int(share * count) for share in DEPTHS} - {0})
+    depths = sorted({int(share * count) for share in PRICING.minizinc_depths} - {0})
     if not depths or not (kernels := loading.load(deadline)):
         return {}
     # The order of the model's own search.

@@ -9,15 +9,8 @@ import numpy as np
 from mwsdsp.blocks import Mask
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import Dolls, DollWalk, Finds, Guard, Ranges
-
-#: Rows times nodes in one call of the kernel, some 10 ms, and what a node costs beyond its rows.
-SLICE_WORK, NODE_OVERHEAD = 1.5e8, 150
-
-#: A branch may turn out to be tiny, so several are kept ready for other threads.
-SPARE_WALKS, BURSTS_PER_SLICE = 4, 4
-
-#: The sets that one call may report, and the calls whose sets may wait to be weighed.
-BATCH, MOST_WAITING = 128, 16
+from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.tuning.schedules import SLICE
 
 
 class DollJob:
@@ -42,7 +35,7 @@ class DollJob:
 
     def has_work(self) -> bool:
         """Whether a walk is waiting for a thread."""
-        return bool(self._waiting) and len(self.found) < MOST_WAITING
+        return bool(self._waiting) and len(self.found) < PRICING.most_waiting
 
     def is_done(self) -> bool:
         """Whether the whole tree has been searched."""
@@ -56,9 +49,14 @@ class DollJob:
 
     def work(self) -> None:
         """Work for one slice, in bursts, so that a thread with nothing to do soon gets a branch."""
-        for _ in range(BURSTS_PER_SLICE):
+        for _ in range(PRICING.bursts_per_slice):
             self._walk(
-                int(SLICE_WORK / BURSTS_PER_SLICE / (self._dolls.columns.shape[1] + NODE_OVERHEAD)) + 1
+                int(
+                    SLICE.dolls
+                    / PRICING.bursts_per_slice
+                    / (self._dolls.columns.shape[1] + SLICE.node_overhead)
+                )
+                + 1
             )
 
     def _walk(self, most: int) -> None:
@@ -69,7 +67,11 @@ class DollJob:
             walk, ranges = self._waiting.pop()
             self._busy += 1
         count = len(self._dolls.columns)
-        finds = Finds(np.array([self.floor], float), np.zeros((BATCH, count), bool), np.zeros(1, np.int64))
+        finds = Finds(
+            np.array([self.floor], float),
+            np.zeros((PRICING.reported_sets, count), bool),
+            np.zeros(1, np.int64),
+        )
         began = time.monotonic()
         nodes = self._kernels.search_dolls(
             self._dolls, walk, self._guard, ranges, finds, self._solves_doll, most
@@ -79,7 +81,7 @@ class DollJob:
             self.seconds += time.monotonic() - began
             if finds.seen[0]:
                 self.found.append(finds.sets[: finds.seen[0]])
-            while walk.height[0] > 1 and len(self._waiting) < SPARE_WALKS:
+            while walk.height[0] > 1 and len(self._waiting) < PRICING.spare_walks:
                 self._waiting.append((walk.split(), Ranges(*(each.copy() for each in ranges))))
             if walk.height[0]:
                 self._waiting.append((walk, ranges))

@@ -9,24 +9,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats
 from mwsdsp.pricing.frontier import Frontier
-
-#: The mean guessed shift as a share of the rows' mean positive sum over the remaining columns.
-SHIFT = 0.15
-
-#: A step as a share of a row's deviation, and how often new sets are sought.
-RATE, RENEWAL_STEPS = 0.3, 4
-
-#: The temperature of the soft maximum over the sets, and a lead that every node is given, by the floor.
-TEMPERATURE, LEAST_LEAD = 0.02, 0.005
-
-#: The nodes that are followed, those that give the slope, and the fewest that go on to the next depth.
-NODES, BATCH, FEWEST_NODES = 250, 128, 20
-
-#: A search that is worth a fit has no use for dolls above this depth, where all nodes can be followed.
-FIRST_DEPTH = 8
-
-#: The best sets that are kept, those that are made anew, and the columns that change in a shaken one.
-KEPT_SETS, NEW_SETS, SHAKEN = 48, 32, 2.5
+from mwsdsp.tuning.proofs import FITTING
 
 
 def _from_each_depth(values: Floats) -> Floats:
@@ -37,7 +20,7 @@ def guessed_shifts(columns: Floats) -> Floats:
     """For each depth, about what each row gains from good columns after it: more if few of them lose."""
     rise, fall = _from_each_depth(np.maximum(columns, 0)), _from_each_depth(np.maximum(-columns, 0))
     shape = rise * rise / (rise + fall + 1)
-    level = SHIFT * rise.sum(axis=1, keepdims=True) / (shape.sum(axis=1, keepdims=True) + 1e-9)
+    level = FITTING.guess * rise.sum(axis=1, keepdims=True) / (shape.sum(axis=1, keepdims=True) + 1e-9)
     return np.floor(np.minimum(rise, level * shape))
 
 
@@ -56,9 +39,9 @@ class BestSets:
     def renew(self, depth: int, shifts: Floats) -> float:
         """Climb from shaken sets and single rows, in the columns from ``depth`` on. Return the top value."""
         columns, rng = self._columns[depth:], self._rng
-        shaken = rng.random((NEW_SETS, len(columns))) * len(columns) < SHAKEN
-        shaken ^= self.sets[rng.integers(len(self.sets), size=NEW_SETS), depth:] > 0
-        found = np.vstack([shaken, columns.T[rng.integers(len(shifts), size=NEW_SETS // 2)] > 0])
+        shaken = rng.random((FITTING.new_sets, len(columns))) * len(columns) < FITTING.shaken
+        shaken ^= self.sets[rng.integers(len(self.sets), size=FITTING.new_sets), depth:] > 0
+        found = np.vstack([shaken, columns.T[rng.integers(len(shifts), size=FITTING.new_sets // 2)] > 0])
         for _ in range(2):
             taken = found.astype(np.float32) @ columns > shifts
             found = taken.astype(np.float32) @ columns.T > self._prices[depth:]
@@ -66,7 +49,7 @@ class BestSets:
         found = found[np.unique(np.packbits(found, axis=1), axis=0, return_index=True)[1]]
         self.sets = np.pad(found, ((0, 0), (depth, 0))).astype(np.float32)
         self.sums = self.sets[:, depth:] @ columns
-        best = np.argsort(-(values := self.values(shifts)), kind="stable")[:KEPT_SETS]
+        best = np.argsort(-(values := self.values(shifts)), kind="stable")[: FITTING.kept_sets]
         self.sets, self.sums = self.sets[best], self.sums[best]
         return float(values.max())
 
@@ -89,27 +72,27 @@ def fitted_shifts(
     # Outside this range a shift gains nothing, and inside it no sum of a doll can overflow.
     highest = _from_each_depth(np.maximum(columns, 0))
     lowest = highest - highest[0] - np.maximum(start, 0)
-    rates = RATE * np.maximum(columns, -highest[0]).std(axis=0).astype(np.float32)
-    nodes, best = Frontier(start, NODES, rng), BestSets(columns, prices, most, rng)
+    rates = FITTING.rate * np.maximum(columns, -highest[0]).std(axis=0).astype(np.float32)
+    nodes, best = Frontier(start, FITTING.nodes, rng), BestSets(columns, prices, most, rng)
     change, unit = np.zeros(len(start), np.float32), max(abs(floor), 1.0)
     for depth in range(1, len(columns)):
         nodes.branch(columns[depth - 1], prices[depth - 1])
         shifts = guessed[depth] + change
-        if depth < FIRST_DEPTH:
+        if depth < FITTING.first_depth:
             yield guessed[depth]
             continue
         leads = nodes.shares(shifts) + best.renew(depth, shifts) - floor
-        worth = nodes.weights * (np.maximum(leads, 0) + LEAST_LEAD * unit)
-        batch = nodes.sums[rng.choice(len(worth), BATCH, p=worth / worth.sum())]
+        worth = nodes.weights * (np.maximum(leads, 0) + FITTING.least_lead * unit)
+        batch = nodes.sums[rng.choice(len(worth), FITTING.batch, p=worth / worth.sum())]
         for step in range(1, steps + 1):
             values = best.values(shifts)
-            shares = np.exp((values - values.max()) / (TEMPERATURE * unit))
-            slope = np.count_nonzero(batch > -shifts, axis=0) / BATCH
+            shares = np.exp((values - values.max()) / (FITTING.temperature * unit))
+            slope = np.count_nonzero(batch > -shifts, axis=0) / FITTING.batch
             shifts -= rates * (slope - (shares / shares.sum()) @ (best.sums > shifts))
-            if step % RENEWAL_STEPS == 0:
+            if step % FITTING.renewal_steps == 0:
                 value = best.renew(depth, shifts)
         change = shifts - guessed[depth]
         yield np.floor(shifts).clip(lowest[depth], highest[depth])
         leads = np.where(nodes.sizes < most, nodes.shares(shifts) + value - floor, 0)
         # The dolls are searched down to the last column, even where the search itself never gets.
-        nodes.prune(leads + max(0, 1 - np.sort(leads)[-FEWEST_NODES:][0]))
+        nodes.prune(leads + max(0, 1 - np.sort(leads)[-FITTING.fewest_nodes :][0]))

@@ -14,44 +14,32 @@ from mwsdsp.engine.crew import LOOK_SECONDS, Crew
 from mwsdsp.engine.policy import TIMING, Care
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk, Guard
-from mwsdsp.pricing.doll_job import NODE_OVERHEAD, SLICE_WORK, DollJob
+from mwsdsp.pricing.doll_job import DollJob
 from mwsdsp.pricing.doll_shifts import BestSets, fitted_shifts, guessed_shifts
 from mwsdsp.pricing.frontier import Frontier
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.tuning.proofs import FITTING, PRICING
+from mwsdsp.tuning.schedules import SLICE
 
 LEAST, MOST = np.iinfo(np.int16).min, np.iinfo(np.int16).max
 
 #: More rows could overflow a 32-bit total.
 MOST_ROWS = 500_000
 
-#: A doll's slack does not double before this many nodes.
-LEAST_BUDGET = 50_000
-
-#: Dolls are built upwards until a depth costs more than this many nodes for each prefix that it could prune.
-NODES_PER_PREFIX = 1.0
-
-#: The nodes of each depth that estimate the size of a tree: their range, and their number times the rows.
-SAMPLE, SAMPLE_CELLS = (200, 8000), 6e5
-
-#: Fitting the shifts takes as long as this many nodes for each column.
-FITTING_NODES = 40_000
-
-#: How the cost of a doll is taken to grow with each column at least, and the last search beside all dolls.
-DOLL_GROWTH, SEARCH_PER_DOLLS = 1.08, 1.5
-
-#: A whole search has at least this many nodes, times this for each column.
-FIRST_NODES, LEAST_GROWTH = 1000, 1.12
-
 
 def least_work(rows: int, columns: int, most: int | None) -> float:
     """The slices that a search takes if its tree grows as slowly as it ever does, or holds all small sets."""
     small = sum(math.comb(columns, size) for size in range(most + 1)) if most and most < 30 else math.inf
-    return min(FIRST_NODES * LEAST_GROWTH ** min(columns, 1000), small) * (rows + NODE_OVERHEAD) / SLICE_WORK
+    return (
+        min(PRICING.first_nodes * PRICING.least_growth ** min(columns, 1000), small)
+        * (rows + SLICE.node_overhead)
+        / SLICE.dolls
+    )
 
 
 def fitting_work(rows: int, columns: int) -> float:
     """The slices that fitting the shifts takes."""
-    return FITTING_NODES * columns * (rows + NODE_OVERHEAD) / SLICE_WORK
+    return FITTING.cost_in_nodes * columns * (rows + SLICE.node_overhead) / SLICE.dolls
 
 
 class DollSearch:
@@ -140,12 +128,12 @@ class DollSearch:
             1,
         ):
             self._shifts[depth], dolls.floors[depth] = shifts, -shifts
-            if depth % math.ceil(1 / self.work_of(FITTING_NODES)) == 0:
+            if depth % math.ceil(1 / self.work_of(FITTING.cost_in_nodes)) == 0:
                 yield
 
     def _pays(self) -> bool:
         """Whether the next doll will cost less than it can save."""
-        return not self._costs or max(self._costs[-3:]) < NODES_PER_PREFIX * 2 ** min(self.depth, 200)
+        return not self._costs or max(self._costs[-3:]) < PRICING.nodes_per_prefix * 2 ** min(self.depth, 200)
 
     def doll(self, depth: int) -> tuple[Floats, float]:
         """The shifts and the value of a doll that is built, in the units of the profits."""
@@ -171,7 +159,7 @@ class DollSearch:
         unpaid = 0.0
         while self.depth > (until or 1) and (until or self._pays()):
             depth, nodes = self.depth - 1, 0
-            budget = max(LEAST_BUDGET, self._care.budget * float(np.median([0, *self._costs[-6:]])))
+            budget = max(PRICING.least_budget, self._care.budget * float(np.median([0, *self._costs[-6:]])))
             for bounds, shift, sets in zip(
                 (dolls.plain, dolls.shifted), (np.zeros(rows), self._shifts[depth]), guesses, strict=True
             ):
@@ -190,13 +178,13 @@ class DollSearch:
                 bounds[depth], nodes = job.floor + int(shift.sum()), nodes + job.nodes
             self.depth = depth
             self._costs.append(nodes)
-            if (unpaid := unpaid + nodes * (rows + NODE_OVERHEAD)) > SLICE_WORK:
+            if (unpaid := unpaid + nodes * (rows + SLICE.node_overhead)) > SLICE.dolls:
                 unpaid = 0.0
                 yield
 
     def work_of(self, nodes: float) -> float:
         """So many nodes in slices."""
-        return nodes * (len(self._start) + NODE_OVERHEAD) / SLICE_WORK
+        return nodes * (len(self._start) + SLICE.node_overhead) / SLICE.dolls
 
     def projected_work(self) -> float:
         """A rough and low estimate of the slices that are left, from what the last dolls cost."""
@@ -205,15 +193,17 @@ class DollSearch:
             return total
         cost = float(np.median(costs[-8:]))
         for depth in range(self.depth, 0, -1):
-            if cost >= NODES_PER_PREFIX * 2.0 ** min(depth, 200):
+            if cost >= PRICING.nodes_per_prefix * 2.0 ** min(depth, 200):
                 break
-            total, cost = total + cost, cost * DOLL_GROWTH
-        return self.work_of(total * (1 + SEARCH_PER_DOLLS))
+            total, cost = total + cost, cost * PRICING.doll_growth
+        return self.work_of(total * (1 + PRICING.search_per_dolls))
 
     def search_work(self, floor: float) -> float:
         """Estimate the slices of a search above ``floor``, from a sample of the nodes of each depth."""
         dolls, whole, nodes = self._dolls, self._whole(floor), 0.0
-        sample = Frontier(self._start, int(np.clip(SAMPLE_CELLS / len(self._start), *SAMPLE)), self._rng)
+        sample = Frontier(
+            self._start, int(np.clip(PRICING.sample_cells / len(self._start), *PRICING.sample)), self._rng
+        )
         for depth, (column, price) in enumerate(zip(self._cells, dolls.prices, strict=True), 1):
             nodes += float(sample.weights.sum())
             sample.branch(column, price)

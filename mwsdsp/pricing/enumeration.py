@@ -21,20 +21,7 @@ from mwsdsp.pricing.chords import ChordSearch
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
 from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.relaxed import Relaxed
-
-#: Sets times rows that NumPy lists faster than the pruned search, and that it weighs at a time.
-QUICK_CELLS = 2**18
-CHUNK_CELLS = 2**18
-
-#: The chord bound works alone on few columns. On more it has a head start, in slices, and then a turn after
-#: every so many slices of the dolls, for a while.
-FEWEST_FOR_DOLLS, CHORD_HEAD_START, CHORD_EVERY, MOST_CHORD_TURNS = 16, 2, 12, 30
-
-#: The slices that a search gets before its work is estimated.
-SHORT_SLICES = 3
-
-#: The shifts are fitted once the dolls, or the search, would cost this many times as much as that.
-DOLLS_PER_FIT, SEARCH_PER_FIT = 0.4, 2.5
+from mwsdsp.tuning.proofs import FITTING, PRICING
 
 
 class Enumeration:
@@ -72,7 +59,7 @@ class Enumeration:
         """Work until done or out of time, yielding every few milliseconds."""
         problem = self._problem
         rows, columns = problem.profits.shape
-        is_short = problem.menu is not None or rows << columns <= QUICK_CELLS
+        is_short = problem.menu is not None or rows << columns <= PRICING.listed_cells
         for _ in self._listing() if is_short else self._pruning():
             if problem.deadline.expired() or (self._count >= problem.limit and not self._best_only):
                 return
@@ -118,7 +105,7 @@ class Enumeration:
 
     def _listing(self) -> Iterator[None]:
         (rows, columns), menu = self._problem.profits.shape, self._problem.menu
-        step, count = max(1, CHUNK_CELLS // rows), 1 << columns if menu is None else len(menu)
+        step, count = max(1, PRICING.chunk_cells // rows), 1 << columns if menu is None else len(menu)
         for first in range(0, count, step):
             if first:
                 yield
@@ -146,16 +133,16 @@ class Enumeration:
             )
         )
         count, rows = relaxed.columns.shape
-        if count < FEWEST_FOR_DOLLS or rows > MOST_ROWS:
+        if count < PRICING.fewest_for_dolls or rows > MOST_ROWS:
             yield from chords
             return
-        yield from islice(chords, CHORD_HEAD_START)
+        yield from islice(chords, PRICING.chord_head_start)
         if self.complete:
             return
         # Whichever ends first has searched all.
         self.dolls = DollSearch(kernels, relaxed, self._floor, self._crew, self._pace.care)
         for count, _ in enumerate(self._by_dolls(self.dolls)):
-            if count % CHORD_EVERY == 0 and count < CHORD_EVERY * MOST_CHORD_TURNS:
+            if count % PRICING.chord_every == 0 and count < PRICING.chord_every * PRICING.most_chord_turns:
                 next(chords, None)
             if self.complete:
                 return
@@ -172,13 +159,13 @@ class Enumeration:
         """Build the dolls with guessed shifts, and try a short search. Return whether a fit would pay."""
         with closing(search.build()) as building:
             for _ in building:
-                if search.spent() > DOLLS_PER_FIT * search.fitting_work():
+                if search.spent() > FITTING.dolls_per_fit * search.fitting_work():
                     return True
                 yield
         with closing(search.search(self._search_floor(), self._weigh)) as searching:
             for count, _ in enumerate(searching):
-                if count >= SHORT_SLICES:
-                    return search.search_work(self._floor) > SEARCH_PER_FIT * search.fitting_work()
+                if count >= PRICING.short_slices:
+                    return search.search_work(self._floor) > FITTING.search_per_fit * search.fitting_work()
                 yield
         self._finish()
         return False

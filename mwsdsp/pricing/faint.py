@@ -8,16 +8,10 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, slabs
 from mwsdsp.support.deadline import Deadline
-
-SINGULAR_VECTORS = 12
-POWER_STEPS = 3
+from mwsdsp.tuning.searches import SEARCH
 
 #: The share of the mean cell that counts against a line, step by step.
 MEAN_SHARES = np.linspace(0, 0.85, 7)
-
-#: The range of standard deviations by which a line must stand out. Without this, half of all lines would
-#: join a start in a large matrix, and every block would pull at it alike.
-DEVIATIONS = (1.0, 2.75)
 
 
 def _centred(profits: Floats, largest: float) -> tuple[Floats, float]:
@@ -39,8 +33,8 @@ def _centred(profits: Floats, largest: float) -> tuple[Floats, float]:
 
 def _spectral_sets(centred: Floats, count: int, rng: np.random.Generator) -> Mask:
     """Blocks of equal strength mix in the singular vectors. A column's neighbours in their span do not."""
-    basis = rng.standard_normal((centred.shape[1], SINGULAR_VECTORS), dtype=np.float32)
-    for _ in range(POWER_STEPS):
+    basis = rng.standard_normal((centred.shape[1], SEARCH.singular_vectors), dtype=np.float32)
+    for _ in range(SEARCH.power_steps):
         basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
     leverage = (basis.astype(float) ** 2).sum(axis=1) ** 2
     likeness = basis[rng.choice(len(basis), count, p=leverage / leverage.sum())] @ basis.T
@@ -53,7 +47,7 @@ def faint_starts(
     """``count`` sets of columns, for ``profits`` whose highest is ``largest``."""
     centred, mean = _centred(profits, largest)
     sets = _spectral_sets(centred, count, rng)
-    deviations = rng.uniform(*DEVIATIONS, (count, 1))
+    deviations = rng.uniform(*SEARCH.faint_deviations, (count, 1))
 
     def respond(matrix: Floats, sets: Mask, share: float) -> Mask:
         sums = sets.astype(np.float32) @ matrix.T

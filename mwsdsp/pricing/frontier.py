@@ -3,9 +3,7 @@
 import numpy as np
 
 from mwsdsp.blocks import Floats
-
-#: A subtree grows about with this power of the lead of its bound over the floor.
-LEAD_POWER = 2
+from mwsdsp.tuning.proofs import PRICING
 
 
 class Frontier:
@@ -37,7 +35,7 @@ class Frontier:
         places = np.flatnonzero(leads > 0)
         if len(places) > self._sample:
             places = places[np.lexsort([leads[places], self.sizes[places]])]
-            worth = self.weights[places] * leads[places] ** LEAD_POWER
+            worth = self.weights[places] * leads[places] ** PRICING.lead_power
             chances = np.minimum(1, self._sample * worth / worth.sum())
             self.weights[places] /= chances
             # Even steps through the sorted nodes vary less than a draw for each.

@@ -9,9 +9,7 @@ from mwsdsp.blocks import Mask
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import ask_minizinc, demands_of, mip_task
-
-#: A MIP solver needs one solve for each set, so it lists no more than this.
-MOST_BY_MIP = 150
+from mwsdsp.tuning.proofs import PRICING
 
 
 def list_column_sets(run: Run, problem: PricingProblem) -> Generator[None, None, Mask | None]:
@@ -22,7 +20,7 @@ def list_column_sets(run: Run, problem: PricingProblem) -> Generator[None, None,
             _, sets, bound = ask_minizinc(run, problem, listing=True)
             return np.unique(sets, axis=0) if bound < np.inf else None
     seen: list[Mask] = []
-    while len(seen) < min(problem.limit, MOST_BY_MIP):
+    while len(seen) < min(problem.limit, PRICING.most_by_mip):
         with run.timed("pricing", "listing"):
             outcome = solver.solve(mip_task(problem, demands_of(run), seen), problem.deadline)
         if outcome.bound <= problem.threshold:

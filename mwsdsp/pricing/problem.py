@@ -135,7 +135,9 @@ class PricingProblem:
     def finite(self) -> Floats:
         """The profits with no -inf, and the same optimum."""
         deep = bool(self.least_rows) or not self.is_completable
-        return tame(self.profits, deep=deep, bonus=self.bonus - min(self.threshold, 0) * deep)
+        return tame(
+            self.profits, deep=deep, bonus=self.bonus - min(self.threshold, 0) if deep else self.bonus
+        )
 
     @cached_property
     def margin(self) -> float:

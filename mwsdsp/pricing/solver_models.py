@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
 
-#: How many times the profits' sums the sums of a model can be.
-HEADROOM = {"relaxed": 16, "dolls": 4}
+#: How many times the profits' sums the sums of the model with dolls can be.
+DOLL_HEADROOM = 4
 
 #: Measured seconds to start a solver and to hand it one cell, and the size past which memory runs short.
 SECONDS_PER_CALL = 0.2
@@ -46,7 +46,7 @@ def minizinc_data(
     row_losses = losses.sum(axis=1) + np.maximum(prices[0], 0)
     lost = row_losses.max() if problem.rows_follow else row_losses.sum()
     reach = max(gains, losses.sum(axis=0).max(), lost, abs(problem.threshold)) + np.abs(prices[1]).sum()
-    room = LARGEST_INTEGER / HEADROOM.get(model, 1) - profits.size - sum(profits.shape)
+    room = LARGEST_INTEGER / (DOLL_HEADROOM if model == "dolls" else 1) - profits.size - sum(profits.shape)
     factor = 2.0 ** math.floor(math.log2(room / (reach or 1.0)))
     if factor > 1 and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
         factor = 1.0
@@ -64,8 +64,8 @@ def minizinc_data(
         "rule_together": [rule.together for rule in rules],
     }
     is_stock = model in PRICING_MODELS
-    if model in ("natural", "relaxed") and problem.is_bare and problem.threshold >= 0 and not listing:
-        return (f"mssp_{model}.mzn",), data, factor
+    if is_stock and model != "dolls" and problem.is_bare and problem.threshold >= 0 and not listing:
+        return ("mssp_natural.mzn",), data, factor
     data |= dict(zip(("min_rows", "max_rows", "min_cols", "max_cols"), _sizes(problem), strict=True))
     data |= {
         "row_price": np.floor(prices[0] * factor).astype(int).tolist(),
@@ -84,7 +84,7 @@ def minizinc_data(
     search = "mssp_listing.mzn" if listing else "mssp_rules.mzn"
     if model == "dolls" and (dolls := doll_data(data, problem.deadline.share(0.5))):
         return (search, "dolls.mzn"), data | dolls, factor
-    return (search, "chords.mzn") if model == "relaxed" else (search,), data, factor
+    return (search,), data, factor
 
 
 def _sizes(problem: PricingProblem) -> tuple[int, int, int, int]:

@@ -18,8 +18,6 @@ from mwsdsp.support.registry import STAGES
 #: A stage whose solver has crashed this often is left out for the rest of the run.
 MOST_FAILURES = 3
 
-#: The seconds for one heuristic use of a solver when the run has no time limit.
-PATIENCE_SECONDS = 5.0
 
 #: A candidate must beat the threshold by this share of the largest weight.
 TOLERANCE = 1e-11

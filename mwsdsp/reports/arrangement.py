@@ -19,7 +19,7 @@ FEWEST_LINES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class ShownLines:
     """The rows, or the columns, of the heatmap.
 
     Attributes
@@ -52,8 +52,8 @@ class Arrangement:
     """The weights of the whole matrix, and how to lay them out."""
 
     weights: Floats
-    rows: Side
-    columns: Side
+    rows: ShownLines
+    columns: ShownLines
 
     @property
     def cells(self) -> Floats:
@@ -88,7 +88,7 @@ def arrange(result: Answer, matrix: Any) -> Arrangement:
     )
 
 
-def _rows(weights: Floats, blocks: list[Block], names: tuple[str, ...] | None) -> Side:
+def _rows(weights: Floats, blocks: list[Block], names: tuple[str, ...] | None) -> ShownLines:
     total = weights.shape[0]
     members = memberships(blocks, weights.shape)[0]
     gains, ranked = np.zeros(total), []
@@ -102,7 +102,7 @@ def _rows(weights: Floats, blocks: list[Block], names: tuple[str, ...] | None) -
     order = np.lexsort([np.isneginf(weights.max(axis=1)), -gains, *~code[::-1]])
     if total > MOST_LINES:
         order = _sample(order, members, ranked)
-    return Side(order, members[:, order], ranked, total, names)
+    return ShownLines(order, members[:, order], ranked, total, names)
 
 
 def _sample(order: Indices, members: Mask, ranked: list[Indices]) -> Indices:

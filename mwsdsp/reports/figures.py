@@ -13,7 +13,7 @@ from mwsdsp.reports.heatmap import heatmap_figure
 from mwsdsp.reports.members import modules_of
 from mwsdsp.reports.module_heatmap import module_figure
 from mwsdsp.reports.module_wording import found
-from mwsdsp.reports.scores import Scores
+from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import conditions, headline, percent
 from mwsdsp.support.files import PathLike

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.reports import colours
-from mwsdsp.reports.arrangement import Arrangement, Side
+from mwsdsp.reports.arrangement import Arrangement, ShownLines
 from mwsdsp.reports.canvas import Picture
 from mwsdsp.reports.wording import shortened
 from mwsdsp.support.phrases import counted
@@ -31,13 +31,13 @@ def heatmap_figure(layout: Arrangement) -> Figure:
     row_labels, column_labels = _labels(rows), _labels(columns)
     longest = max(map(len, column_labels), default=0)
     upright = longest * len(column_labels) > 70
-    height = np.clip(1.6 + 0.2 * len(rows.shown), 2.4, 6.8) + upright * longest * LETTER_INCHES
+    height = np.clip(1.6 + 0.2 * len(rows.shown), 2.4, 6.8) + (longest * LETTER_INCHES if upright else 0)
     figure = Picture(figsize=(10.5, height), layout="constrained")
     heat, key = figure.subplots(1, 2, width_ratios=(3, 1))
     _draw_weights(figure, heat, cells)
     _draw_submatrices(heat, key, rows, columns)
     _label(heat.yaxis, _caption(rows, "row"), row_labels, rotation=0)
-    _label(heat.xaxis, _caption(columns, "column"), column_labels, rotation=90 * upright)
+    _label(heat.xaxis, _caption(columns, "column"), column_labels, rotation=90 if upright else 0)
     key.set(xticks=[], yticks=[])
     for axes, title in ((heat, "Weights"), (key, "Submatrices")):
         axes.set_title(title, loc="left", fontsize=10, color=colours.MUTED)
@@ -64,7 +64,7 @@ def runs(members: Mask) -> Floats:
     return np.flatnonzero(np.diff(members, prepend=False, append=False)).reshape(-1, 2) - 0.5
 
 
-def _draw_submatrices(heat: Axes, key: Axes, rows: Side, columns: Side) -> None:
+def _draw_submatrices(heat: Axes, key: Axes, rows: ShownLines, columns: ShownLines) -> None:
     owners = np.full((len(rows.shown), len(columns.shown), 3), to_rgb(colours.FAINT))
     pieces = []
     for index, (in_rows, in_columns) in enumerate(zip(rows.members, columns.members, strict=True)):
@@ -91,11 +91,11 @@ def outline(axes: Axes, across: Floats, down: Floats, width: float) -> None:
     axes.add_artist(PathPatch(path, fill=False, ec=colours.INK, lw=width, clip_on=False, in_layout=False))
 
 
-def _labels(side: Side) -> list[str]:
+def _labels(side: ShownLines) -> list[str]:
     return list(map(shortened, side.labels(side.shown))) if len(side.shown) <= MOST_LABELS else []
 
 
-def _caption(side: Side, noun: str) -> str:
+def _caption(side: ShownLines, noun: str) -> str:
     sample = f"a sample of {len(side.shown):,} of the " if len(side.shown) < side.total else ""
     return sample + counted(side.total, noun)
 

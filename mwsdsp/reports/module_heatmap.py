@@ -14,7 +14,7 @@ from mwsdsp.reports.arrangement import spaced
 from mwsdsp.reports.canvas import Picture
 from mwsdsp.reports.heatmap import LETTER_INCHES, MOST_LABELS, outline, runs
 from mwsdsp.reports.members import Module
-from mwsdsp.reports.scores import Scores
+from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.trait_tracks import draw_legends, legend_inches, shown_traits, track_colours
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import shortened
@@ -80,13 +80,12 @@ def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, tit
     sample_labels = [shortened(scores.samples[j], 22) for j in samples] if len(samples) <= MOST_LABELS else []
     width = WIDTH - LEFT - 0.2 - LETTER_INCHES * max(map(len, gene_labels), default=0)
     heat_height = max(GENE * len(genes), min(2 * GENE * len(genes), 4), 1.6)
+    head = 0.5 if title else 0.15
     foot = 0.45 + 0.8 * LETTER_INCHES * max(map(len, sample_labels), default=0)
     tracks = [(shortened(trait["name"], 20), track_colours(trait, samples)) for trait in traits]
     tracks += _factor_tracks(modules, members)
-    height = (
-        0.15 + 0.35 * bool(title) + TRACK * len(tracks) + SPACE + heat_height + foot + legend_inches(traits)
-    )
-    figure, top = Picture(figsize=(WIDTH, height)), height - 0.15 - 0.35 * bool(title)
+    height = head + TRACK * len(tracks) + SPACE + heat_height + foot + legend_inches(traits)
+    figure, top = Picture(figsize=(WIDTH, height)), height - head
     if title:
         figure.suptitle(title, y=1 - 0.12 / height, fontsize=12, parse_math=False)
 
@@ -106,9 +105,9 @@ def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, tit
     heat.yaxis.tick_right()
     heat.set_yticks(range(len(gene_labels)), gene_labels, parse_math=False, fontsize=7)
     heat.set_xticks(range(len(sample_labels)), sample_labels, parse_math=False, fontsize=7, rotation=90)
-    caption = f"{len(samples):,} of " * (len(samples) < len(scores.samples)) + counted(
-        len(scores.samples), "sample"
-    )
+    caption = counted(len(scores.samples), "sample")
+    if len(samples) < len(scores.samples):
+        caption = f"{len(samples):,} of {caption}"
     if len(genes) < sum(len(each.up) + len(each.down) for each in modules if not each.mirror_of):
         caption += "; the genes that shift most in each module"
     heat.set_xlabel(

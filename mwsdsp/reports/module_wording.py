@@ -178,6 +178,6 @@ def annotated(result: Answer) -> str:
     text += (
         f"; q is the false discovery rate over {counted(sheet['tests'], 'test')}." if sheet["tests"] else "."
     )
-    return text + (
-        f" Skipped as constant or like an identifier: {listed(sheet['skipped'])}." * bool(sheet["skipped"])
-    )
+    if sheet["skipped"]:
+        text += f" Skipped as constant or like an identifier: {listed(sheet['skipped'])}."
+    return text

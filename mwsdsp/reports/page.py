@@ -18,7 +18,7 @@ from mwsdsp.reports.heatmap import heatmap_figure
 from mwsdsp.reports.members import Module, modules_of
 from mwsdsp.reports.module_heatmap import module_figure, score_colours
 from mwsdsp.reports.module_wording import associations, enrichments, significant_tests, trait_name
-from mwsdsp.reports.scores import Scores
+from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
 from mwsdsp.reports.trait_tracks import MOST_TRAITS

@@ -13,7 +13,7 @@ import numpy as np
 from mwsdsp.blocks import row_runs
 from mwsdsp.reports.members import genes_and_samples, members_of
 from mwsdsp.reports.module_wording import p_value
-from mwsdsp.reports.scores import Scores
+from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable

@@ -54,8 +54,11 @@ def shown_traits(result: Answer) -> list[Trait]:
 
 def _keys(trait: Trait) -> list[tuple[str, str]]:
     keys = [(shortened(trait["levels"][code], 30), colour) for code, colour in trait["palette"].items()]
-    keys += [("other", RARE)] * (len(keys) < len(trait["levels"]))
-    return keys + [("missing", MISSING)] * (None in trait["values"])
+    if len(keys) < len(trait["levels"]):
+        keys.append(("other", RARE))
+    if None in trait["values"]:
+        keys.append(("missing", MISSING))
+    return keys
 
 
 def _range(trait: Trait) -> tuple[float, float]:

@@ -12,31 +12,18 @@ from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Plan
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.search.walk import Walk
-
-#: The range of an episode's first temperature, as a share of the mean weight of a column, and its last one.
-HEAT, LAST_HEAT = (0.05, 0.22), 0.018
-
-#: The moves of an episode for each membership: at first, and at most; and how fast they grow.
-FIRST_MOVES, MOST_MOVES, GROWTH = 150, 3000, 1.12
-
-#: The shares of episodes that start from the best solution and from nothing. The others start from a local
-#: search of this many rounds for each submatrix.
-FROM_BEST, FROM_NOTHING, START_ROUNDS = 0.2, 0.25, 15
-
-#: Rows times submatrices times moves in one slice, some 30 ms, and the steps that a plan may have.
-SLICE_WORK, MOST_STEPS = 2e8, 400
-
-#: How much a move changes a row's gain, as a share of the size of the cell.
-SPREAD = 0.45
-
-#: With more columns or submatrices than this, changing one membership at a time is too slow a way to move.
-MOST_COLUMNS, MOST_K = 128, 12
+from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.searches import ANNEALING
 
 
 def suits(run: Run) -> bool:
     """Whether rows choose alone, and are enough to make it pay that they always choose best."""
     problem = run.problem
-    return 1 < problem.k <= MOST_K and problem.shape[1] <= MOST_COLUMNS and not problem.rules.rows.is_limited
+    return (
+        1 < problem.k <= ANNEALING.most_k
+        and problem.shape[1] <= ANNEALING.most_columns
+        and not problem.rules.rows.is_limited
+    )
 
 
 class Annealer:
@@ -54,7 +41,7 @@ class Annealer:
         (rows, count), k = run.problem.shape, run.problem.k
         columns = np.zeros((count, -(-rows // CHUNK) * CHUNK), np.float32)
         columns[:, :rows] = lines[1][:, rng.permutation(rows)]
-        length = float(FIRST_MOVES)
+        length = float(ANNEALING.first_moves)
         while True:
             masks = np.zeros(count, np.int32)
             for slot, block in enumerate(self._start(kernels, lines)):
@@ -62,7 +49,7 @@ class Annealer:
             masks = yield from self._episode(
                 columns.reshape(count, -1, CHUNK), masks, int(length * count * k)
             )
-            length *= GROWTH if length < MOST_MOVES else 1
+            length *= ANNEALING.growth if length < ANNEALING.most_moves else 1
             start = [Block.where(np.zeros(rows), masks >> slot & 1) for slot in range(k)]
             blocks = Walk(kernels, lines, k, start, rng, run.problem.rules).advance(0)
             run.offer(blocks, "annealing")
@@ -72,25 +59,32 @@ class Annealer:
     def _start(self, kernels: Kernels, lines: tuple[Floats, Floats]) -> list[Block]:
         """The best solution, a new local optimum, or nothing. Each suits some matrices."""
         problem, draw = self._run.problem, self._rng.random()
-        if draw < FROM_BEST:
+        if draw < ANNEALING.from_best:
             return self._run.solution
-        if draw < FROM_BEST + FROM_NOTHING and problem.rules.min_columns == 1:
+        if draw < ANNEALING.from_best + ANNEALING.from_nothing and problem.rules.min_columns == 1:
             return []
-        return Walk(kernels, lines, problem.k, [], self._rng, problem.rules).advance(START_ROUNDS * problem.k)
+        return Walk(kernels, lines, problem.k, [], self._rng, problem.rules).advance(
+            ANNEALING.start_rounds * problem.k
+        )
 
     def _episode(self, columns: Floats, masks: np.ndarray, moves: int) -> Generator[None, None, np.ndarray]:
         """Cool from a random heat over so many ``moves``, and return the best masks met."""
         run, rng = self._run, self._rng
         problem, kernels = run.problem, loading.load(run.deadline)
         assert kernels
-        heat, unit = math.exp(rng.uniform(*np.log(HEAT))), (run.objective or problem.largest) / len(columns)
-        most = int(SLICE_WORK / ((problem.shape[0] + 4 * CHUNK) * problem.k)) + 1
+        heat, unit = (
+            math.exp(rng.uniform(*np.log(ANNEALING.heat))),
+            (run.objective or problem.largest) / len(columns),
+        )
+        most = int(SLICE.annealing / ((problem.shape[0] + 4 * CHUNK) * problem.k)) + 1
         seed, best = rng.integers(2**63, size=1), (-math.inf, masks)
         for done in range(0, moves, most):
             state, count = self._state(columns, masks), min(most, moves - done)
-            heats = (unit * heat * (LAST_HEAT / heat) ** (each / moves) for each in (done, done + count))
+            heats = (
+                unit * heat * (ANNEALING.last_heat / heat) ** (each / moves) for each in (done, done + count)
+            )
             value = kernels.anneal(
-                state, Choosing.empty(problem.k, 0), Plan.empty(MOST_STEPS), seed, count, *heats
+                state, Choosing.empty(problem.k, 0), Plan.empty(ANNEALING.most_steps), seed, count, *heats
             )
             best, masks = (value, state.best_masks) if value > best[0] else best, state.masks
             yield
@@ -103,7 +97,7 @@ class Annealer:
         sample = np.clip(columns[:, 0, : seen[0]], -problem.largest, None)
         return Annealing(
             columns=columns,
-            spread=SPREAD * np.sqrt((sample.astype(float) ** 2).mean(axis=1)),
+            spread=ANNEALING.spread * np.sqrt((sample.astype(float) ** 2).mean(axis=1)),
             stretch=rows / seen,
             doubt=np.sqrt(rows * (rows - seen) / seen),
             least=rules.min_columns,

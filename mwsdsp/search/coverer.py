@@ -11,21 +11,8 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import CoverRoom, CoverSide
 from mwsdsp.rules import LineRules
 from mwsdsp.search.searcher import Exchange
-
-#: The range of temperatures of a cooling, in mean sizes of a cell.
-HOTTEST, COLDEST = 1.2, 0.08
-
-#: The range of the loss that an episode accepts at first, as a share of the mean weight of a submatrix.
-TOLERANCE = (0.003, 0.05)
-
-#: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
-FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 15, 400, 1.15
-
-#: About the most submatrices that are cooled together, and the solutions that are kept to start from.
-WINDOW, KEPT = 8, 6
-
-#: Cells times rounds in one slice, some 30 ms, and the steps in which an episode's tolerance falls.
-SLICE_WORK, STEPS = 4e6, 5
+from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.searches import COVERING
 
 
 class Coverer:
@@ -38,12 +25,12 @@ class Coverer:
         """Search for ever. The kernels must be loaded."""
         run, rng = self._run, self._rng
         kept: dict[float, list[Block]] = {}
-        length, start = float(FIRST_ROUNDS), run.solution
+        length, start = float(COVERING.first_rounds), run.solution
         while True:
             blocks = yield from self._episode(start, int(length * run.problem.k))
             kept[run.problem.total(blocks)] = blocks
-            kept = dict(sorted(kept.items(), key=lambda item: -item[0])[:KEPT])
-            length, draw = min(length * GROWTH, MOST_ROUNDS), rng.random()
+            kept = dict(sorted(kept.items(), key=lambda item: -item[0])[: COVERING.kept])
+            length, draw = min(length * COVERING.growth, COVERING.most_rounds), rng.random()
             first, second = (list(kept.values())[at] for at in rng.integers(len(kept), size=2))
             start = [] if draw < 0.35 else run.solution if draw < 0.55 else self._mixed(first, second)
 
@@ -69,8 +56,13 @@ class Coverer:
         )
         rows, columns = map(_side, (by_column, by_row), held, (rules.rows, rules.columns), (slots, slots))
         room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
-        tolerance = math.exp(rng.uniform(*np.log(TOLERANCE))) * max(run.objective, problem.largest) / slots
-        most, best = min(int(SLICE_WORK / (by_row.size + 20_000)), rounds // STEPS) + 1, list(start)
+        tolerance = (
+            math.exp(rng.uniform(*np.log(COVERING.tolerance))) * max(run.objective, problem.largest) / slots
+        )
+        most, best = (
+            min(int(SLICE.overlap_search / (by_row.size + 20_000)), rounds // COVERING.steps) + 1,
+            list(start),
+        )
         for done in range(0, rounds, most):
             before = room.value[1]
             kernels.cover(
@@ -101,9 +93,9 @@ def _room(cells: Floats, slots: int, rng: np.random.Generator) -> CoverRoom:
     gains, wishes = np.zeros((2, longest), np.float32)
     return CoverRoom(
         value=np.zeros(2),
-        hottest=HOTTEST * float(unit),
-        coldest=COLDEST * float(unit),
-        most_in_window=WINDOW,
+        hottest=COVERING.hottest * float(unit),
+        coldest=COVERING.coldest * float(unit),
+        most_in_window=COVERING.window,
         noise=rng.logistic(size=2 * longest + 4096).astype(np.float32),
         gains=gains,
         wishes=wishes,

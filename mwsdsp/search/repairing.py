@@ -15,27 +15,8 @@ from mwsdsp.modelling.system import Parts
 from mwsdsp.pricing.posing import repair_of
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
-
-#: The range of the first temperature of a jump, and that of a step, as shares of the mean weight of a column.
-JUMP_HEAT, STEP_HEAT = (0.04, 0.3), 0.025
-
-#: The moves of a jump for each membership: at first, at most, and their growth. Then those of a step.
-FIRST_MOVES, MOST_MOVES, GROWTH, STEP_MOVES = 40, 400, 1.1, 12
-
-#: A jump may start where the last descent ended, if that is worth more than this share of the best.
-LEAST_START = 0.85
-
-#: The factors on the prices in a jump.
-PRICE_FACTORS = (0.3, 0.55, 0.75, 1.0, 1.0, 1.3, 1.8)
-
-#: A step's first price for changing a membership, in the same unit; and the failed steps that end a descent.
-FIRST_TETHER, MOST_FAILURES = 0.01, 4
-
-#: The most submatrices that are annealed together.
-WINDOW = 8
-
-#: The seconds and the relative gap for one LP or MILP.
-CALL_SECONDS, GAP = 2.0, 2e-5
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import REPAIR
 
 FREE = Parts(0.0, 0.0, 0.0, 0.0)
 
@@ -65,7 +46,7 @@ class Repairer:
         self._value, self._suggested = 0.0, run.problem.largest
 
     def _turn(self) -> Deadline:
-        return self._run.deadline.within(CALL_SECONDS)
+        return self._run.deadline.within(ALLOWED.short_call)
 
     def _offer(self, filled: Filled) -> None:
         """Keep the best here too, since a model that is not wholly known may turn it down."""
@@ -81,11 +62,11 @@ class Repairer:
         while True:
             if (blocks := [None, *run.suggestions][-1]) and blocks is not mended:
                 self._suggested, mended = max(self._suggested, sum(map(run.problem.value, blocks))), blocks
-                self._offer(self._repair.mended(self._solver, blocks, self._turn(), GAP))
+                self._offer(self._repair.mended(self._solver, blocks, self._turn(), REPAIR.gap))
             if kernels := loading.load(run.deadline.within(IDLE_SECONDS)):
                 break
             yield
-        self._annealer, moves = SteeredAnnealer(run, kernels, rng), float(FIRST_MOVES)
+        self._annealer, moves = SteeredAnnealer(run, kernels, rng), float(REPAIR.first_moves)
         best = point = Point(self._padded([]), 0.0, [FREE] * run.problem.k)
         while True:
             if run.objective > self._value:
@@ -93,9 +74,12 @@ class Repairer:
             if self._value > best.value:
                 best = yield from self._weighed(self._padded(self._blocks), best)
                 best = best._replace(value=max(best.value, self._value))
-            start = point if point.value > rng.uniform(LEAST_START, 1) * best.value else best
+            start = point if point.value > rng.uniform(REPAIR.least_start, 1) * best.value else best
             point = yield from self._descended((yield from self._jumped(start, moves)))
-            best, moves = max(best, point, key=lambda each: each.value), min(moves * GROWTH, MOST_MOVES)
+            best, moves = (
+                max(best, point, key=lambda each: each.value),
+                min(moves * REPAIR.growth, REPAIR.most_moves),
+            )
 
     def _padded(self, blocks: list[Block]) -> Mask:
         """The column sets, with an empty one for each slot that is not used."""
@@ -104,25 +88,27 @@ class Repairer:
 
     def _jumped(self, start: Point, moves: float) -> Generator[None, None, Point]:
         """Empty none, one or all of the slots, and anneal under prices that are a little off."""
-        rng, slots, factor = self._rng, len(start.sets), self._rng.choice(PRICE_FACTORS)
+        rng, slots, factor = self._rng, len(start.sets), self._rng.choice(REPAIR.price_factors)
         sets = start.sets.copy()
-        sets[rng.permutation(slots)[: rng.choice([0, 1, 1, min(slots, WINDOW)])]] = False
+        sets[rng.permutation(slots)[: rng.choice([0, 1, 1, min(slots, REPAIR.window)])]] = False
         shared = _mixed(start.prices, factor)
         prices = [
             _mixed([own], factor) if one.any() else shared
             for own, one in zip(start.prices, sets, strict=True)
         ]
-        heat = math.exp(rng.uniform(*np.log(JUMP_HEAT)))
+        heat = math.exp(rng.uniform(*np.log(REPAIR.jump_heat)))
         return (yield from self._weighed((yield from self._annealed(sets, prices, heat, moves, 0.0)), start))
 
     def _descended(self, point: Point) -> Generator[None, None, Point]:
         """Prices hold only near the sets that they come from, so straying has a price, which adapts."""
-        tether, failures = FIRST_TETHER, 0
-        while failures < MOST_FAILURES:
-            sets = yield from self._annealed(point.sets, point.prices, STEP_HEAT, STEP_MOVES, tether)
+        tether, failures = REPAIR.first_tether, 0
+        while failures < REPAIR.most_failures:
+            sets = yield from self._annealed(
+                point.sets, point.prices, REPAIR.step_heat, REPAIR.step_moves, tether
+            )
             has_moved = not np.array_equal(sets, point.sets)
             trial = (yield from self._weighed(sets, point)) if has_moved else point
-            if trial.value > point.value + GAP * abs(point.value):
+            if trial.value > point.value + REPAIR.gap * abs(point.value):
                 point, failures = trial, 0
             else:
                 tether, failures = tether * (3 if has_moved else 0.25), failures + 1
@@ -134,7 +120,10 @@ class Repairer:
         """Anneal a window of the slots, the empty ones first. The cells of the others are forbidden."""
         problem, (slots, count) = self._run.problem, sets.shape
         order = np.argsort(sets.any(axis=1) + self._rng.random(slots))
-        window, rest = np.sort(order[:WINDOW]), {one.tobytes() for one in sets[order[WINDOW:]]}
+        window, rest = (
+            np.sort(order[: REPAIR.window]),
+            {one.tobytes() for one in sets[order[REPAIR.window :]]},
+        )
         known = zip(self._blocks, memberships(self._blocks, problem.shape)[1], strict=True)
         others = [block for block, one in known if one.tobytes() in rest]
         unit = (self._value or self._suggested) / count
@@ -156,10 +145,10 @@ class Repairer:
         found, value = repair.prices(relaxed), float(relaxed.program.gains @ relaxed.values)
         rest, shared = iter(found), _mixed(found, 1.0)
         prices = [next(rest) if each else shared for each in used]
-        if value > self._value * (1 + GAP):
-            self._offer(filled := repair.rounded(solver, relaxed, self._turn(), GAP))
+        if value > self._value * (1 + REPAIR.gap):
+            self._offer(filled := repair.rounded(solver, relaxed, self._turn(), REPAIR.gap))
             value = filled.value  # The LP may promise far more than there is.
             if filled.blocks and filled.value >= self._value:
                 yield
-                self._offer(repair.columns_for(solver, filled.blocks, self._turn(), GAP))
+                self._offer(repair.columns_for(solver, filled.blocks, self._turn(), REPAIR.gap))
         return Point(sets, value, prices)

@@ -9,28 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, memberships
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
-
-#: The range of an episode's first temperature, as a share of the mean weight of a submatrix.
-HEAT = (0.005, 0.15)
-
-#: The rounds of an episode for each submatrix: at first, and at most; and how fast they grow.
-FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 60, 2000, 1.3
-
-#: The share of episodes that start from a seed, and of the others that start from the best solution.
-FROM_SEED, FROM_BEST = 0.15, 0.4
-
-#: Roughly the additions in one slice, some 30 ms.
-SLICE_WORK = 1e8
-
-#: The range of the number of submatrices in a window, and its rounds for each of them.
-WINDOW, WINDOW_ROUNDS = (4, 12), 25
-
-#: From this K on, a step over all submatrices is so slow that windows pay beside it.
-FIRST_WINDOWED_K = 8
+from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.searches import SEARCH
 
 
 @dataclass(eq=False)
@@ -49,7 +33,7 @@ class Exchange:
 
 
 def _slice_rounds(shape: tuple[int, ...], slots: int) -> int:
-    return max(2, int(SLICE_WORK / (shape[0] * shape[1] + 8 * slots * slots * (sum(shape) + 100))))
+    return max(2, int(SLICE.additions / (shape[0] * shape[1] + 8 * slots * slots * (sum(shape) + 100))))
 
 
 class Searcher:
@@ -65,21 +49,21 @@ class Searcher:
         if k > MOST_SLOTS:
             yield from self.windows()
         lines = exchange.lines(run.problem)
-        length = float(FIRST_ROUNDS * k)
+        length = float(SEARCH.first_rounds * k)
         start = run.solution
         while True:
             yield from self._episode(lines, k, start, int(length), [])
-            length *= GROWTH if length < MOST_ROUNDS * k else 1
-            start = run.solution if rng.random() < FROM_BEST else []
+            length *= SEARCH.growth if length < SEARCH.most_rounds * k else 1
+            start = run.solution if rng.random() < SEARCH.from_best else []
             with exchange.lock:
-                if exchange.seeds and rng.random() < FROM_SEED:
+                if exchange.seeds and rng.random() < SEARCH.from_seed:
                     start = exchange.seeds.pop()[:k]
 
     def windows(self) -> Iterator[None]:
         """For ever, search a few submatrices of the best solution, with the cells of the others forbidden."""
-        most = min(WINDOW[1], 2 * self._run.problem.k // 3)
+        most = min(SEARCH.window[1], 2 * self._run.problem.k // 3)
         while True:
-            yield from self._window(int(self._rng.integers(WINDOW[0], most + 1)))
+            yield from self._window(int(self._rng.integers(SEARCH.window[0], most + 1)))
 
     def _episode(
         self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
@@ -90,7 +74,7 @@ class Searcher:
         kernels = loading.load(run.deadline)
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng, rules)
-        heat = math.exp(rng.uniform(math.log(HEAT[0]), math.log(HEAT[1])))
+        heat = math.exp(rng.uniform(math.log(SEARCH.heat[0]), math.log(SEARCH.heat[1])))
         most = _slice_rounds(run.problem.shape, slots)
         for done in range(0, length, most):
             rounds = min(most, length - done)
@@ -119,4 +103,4 @@ class Searcher:
         lines = search_lines(
             run.problem.rules.without(run.problem.weights, fixed, np.float32), run.problem.rules
         )
-        yield from self._episode(lines, slots, free, WINDOW_ROUNDS * slots, fixed)
+        yield from self._episode(lines, slots, free, SEARCH.window_rounds * slots, fixed)

@@ -10,19 +10,15 @@ from mwsdsp.blocks import Block, Floats, best_lines, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.problem import PricingProblem
-
-#: The seconds for one call.
-CALL_SECONDS = 4.0
-
-#: The lines that the solver may choose from, for each that gains; and how that changes after a call.
-FIRST_BREADTH, WIDENING, NARROWING = 0.8, 1.1, 0.4
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import REPAIR
 
 
 class SolverRepairer:
     """Takes a solution that ignores the model, and mends one submatrix after another."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._rng, self._breadth = run, run.rng(13), FIRST_BREADTH
+        self._run, self._rng, self._breadth = run, run.rng(13), REPAIR.first_breadth
 
     def _choose(self, pricing: PricingProblem, block: Block, side: int) -> Block | None:
         """The best rows, or for ``side`` 1 columns, that the solver finds for the other side of ``block``."""
@@ -37,8 +33,12 @@ class SolverRepairer:
         is_rows = (side == 0) != run.problem.transposed
         choice = Choice(is_rows, fixed, is_free, np.where(is_free, gains, 0), least, most)
         with run.timed("pricing", "repair"):
-            lines, is_complete = solver.choose(run.own.minizinc, choice, run.deadline.within(CALL_SECONDS))
-        self._breadth *= WIDENING if is_complete else NARROWING if lines is None else 1 / WIDENING
+            lines, is_complete = solver.choose(
+                run.own.minizinc, choice, run.deadline.within(ALLOWED.heuristic_call)
+            )
+        self._breadth *= (
+            REPAIR.widening if is_complete else REPAIR.narrowing if lines is None else 1 / REPAIR.widening
+        )
         if lines is None:
             return None
         return Block.where(lines, fixed) if side == 0 else Block.where(fixed, lines)
@@ -48,7 +48,7 @@ class SolverRepairer:
         run, solver = self._run, self._run.solvers.pricing
         assert run.own and run.own.minizinc and run.conditions and isinstance(solver, ConstraintSolver)
         rows, columns = memberships([run.problem.lift(block)], run.own.minizinc.shape)
-        if solver.allows(run.own.minizinc, rows[0], columns[0], run.deadline.within(CALL_SECONDS)):
+        if solver.allows(run.own.minizinc, rows[0], columns[0], run.deadline.within(ALLOWED.heuristic_call)):
             run.conditions.vouch([block])
         return run.conditions.allows(block)
 

@@ -9,25 +9,15 @@ from mwsdsp.blocks import Block, tame
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import SparseBlock
-
-#: A matrix is sparse if at most this share of its cells is not 0.
-MOST_FILLED = 0.1
-
-#: The range of an episode's first temperature, and its last one, in median sizes of a cell.
-HEAT, LAST_HEAT = (0.3, 1.2), 0.08
-
-#: The sweeps of an episode: at first, and at most; and how fast they grow.
-FIRST_SWEEPS, MOST_SWEEPS, GROWTH = 200, 100_000, 1.5
-
-#: Cells times sweeps in one slice, some 30 ms.
-SLICE_WORK = 1e7
+from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.searches import ANNEALING
 
 
 def is_sparse(run: Run) -> bool:
     """Whether the matrix is sparse, and lines may come and go freely."""
     problem, rules = run.problem, run.problem.rules
     is_free = not (rules.rows.is_limited or rules.columns.is_limited)
-    return is_free and int(np.count_nonzero(problem.weights)) <= MOST_FILLED * problem.weights.size
+    return is_free and int(np.count_nonzero(problem.weights)) <= ANNEALING.most_filled * problem.weights.size
 
 
 def sparse_search(run: Run) -> Iterator[None]:
@@ -36,7 +26,7 @@ def sparse_search(run: Run) -> Iterator[None]:
     kernels = loading.load(run.deadline)
     assert kernels
     size = float(np.median(np.abs(problem.weights[np.isfinite(problem.weights) & (problem.weights != 0)])))
-    length = float(FIRST_SWEEPS)
+    length = float(ANNEALING.first_sweeps)
     while True:
         others, chosen = list(run.solution), np.zeros(problem.shape[1], bool)
         if len(others) == problem.k or (others and rng.random() < 0.3):
@@ -46,12 +36,15 @@ def sparse_search(run: Run) -> Iterator[None]:
         starts = np.searchsorted(columns, np.arange(problem.shape[1] + 1))
         sums = rest @ chosen - rules.row_cost
         block = SparseBlock(starts, rows, rest[rows, columns], rules.column_cost, sums, chosen, chosen.copy())
-        heat, seed = math.exp(rng.uniform(*np.log(HEAT))), rng.integers(2**63, size=1)
-        most, sweeps = int(SLICE_WORK / (len(rows) + 4 * len(chosen))) + 1, int(length)
+        heat, seed = math.exp(rng.uniform(*np.log(ANNEALING.sparse_heat))), rng.integers(2**63, size=1)
+        most, sweeps = int(SLICE.sparse_annealing / (len(rows) + 4 * len(chosen))) + 1, int(length)
         for done in range(0, sweeps, most):
             count = min(most, sweeps - done)
-            heats = (size * (heat + (LAST_HEAT - heat) * each / sweeps) for each in (done, done + count))
+            heats = (
+                size * (heat + (ANNEALING.last_sparse_heat - heat) * each / sweeps)
+                for each in (done, done + count)
+            )
             kernels.anneal_sparse(block, seed, count, *heats)
             run.offer([*others, Block.where(rest @ block.best > rules.row_cost, block.best)], "annealing")
             yield
-        length = min(length * GROWTH, MOST_SWEEPS)
+        length = min(length * ANNEALING.sweep_growth, ANNEALING.most_sweeps)

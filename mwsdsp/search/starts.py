@@ -9,12 +9,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.posing import posed
 from mwsdsp.search.searcher import Exchange
-
-#: Blocks from one batch of starts are taken together while they weigh this share of its best.
-CLOSE_ENOUGH = 0.8
-
-#: How many blocks are remembered for each submatrix.
-KNOWN = 4
+from mwsdsp.tuning.searches import SEARCH
 
 
 def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Generator) -> Iterator[None]:
@@ -29,14 +24,14 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
         blocks = {block.key: block for block in (*known, *run.solution, *alternate(pricing).candidates)}
         ranked = [(problem.value(block), block) for block in blocks.values() if rules.admits(block)]
         ranked.sort(key=lambda pair: -pair[0])
-        known[:] = [block for _, block in ranked[: KNOWN * problem.k]]
+        known[:] = [block for _, block in ranked[: SEARCH.known_blocks * problem.k]]
         clashes = rules.clashes([*kept, *(block for _, block in ranked)], problem.shape)[
             : len(kept), len(kept) :
         ]
         found = [ranked[index] for index in np.flatnonzero(~clashes.any(axis=0))]
         if not found or found[0][0] <= 0:
             return
-        heavy = [block for weight, block in found if weight >= CLOSE_ENOUGH * found[0][0]]
+        heavy = [block for weight, block in found if weight >= SEARCH.close_enough * found[0][0]]
         kept += (new := rules.compatible(heavy, problem.shape, problem.k - len(kept)))
         rules.forbid(rest, new)
         run.offer(kept, "starts")

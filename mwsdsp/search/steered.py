@@ -12,15 +12,8 @@ from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import Choosing, Ranges, SetAnnealing
 from mwsdsp.modelling.propagation import Propagator, guard_of
 from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
-
-#: An episode's last temperature, as a share of the mean weight of a column.
-LAST_HEAT = 0.012
-
-#: The steps in which an episode cools, and about the additions in one slice.
-COOLING_STEPS, SLICE_WORK = 12, 1e8
-
-#: The range of the fine for a column too many at the start, in mean weights of a column. It rises in cooling.
-FINE = (0.3, 3.0)
+from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.searches import REPAIR
 
 
 class SteeredAnnealer:
@@ -60,12 +53,15 @@ class SteeredAnnealer:
         room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
         work = 4 * state.sums.size + 60 * len(self._guard.factors) + 20 * len(uses.factors)
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))
-        fine, steps = math.exp(rng.uniform(*np.log(FINE))), max(COOLING_STEPS, int(moves * work / SLICE_WORK))
-        for step, now in enumerate(np.geomspace(heat, LAST_HEAT, steps), 1):
+        fine, steps = (
+            math.exp(rng.uniform(*np.log(REPAIR.fine))),
+            max(REPAIR.cooling_steps, int(moves * work / SLICE.additions)),
+        )
+        for step, now in enumerate(np.geomspace(heat, REPAIR.last_heat, steps), 1):
             settings = moves // steps + 1, unit * now, unit * fine * heat / now
             self._kernels.anneal_sets(state, room, *guards, seed, *settings)
-            if step * moves * work // (steps * SLICE_WORK) > (step - 1) * moves * work // (
-                steps * SLICE_WORK
+            if step * moves * work // (steps * SLICE.additions) > (step - 1) * moves * work // (
+                steps * SLICE.additions
             ):
                 yield
         return state.best_sets

@@ -7,12 +7,8 @@ from mwsdsp.kernels import loading
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.starts import construct
 from mwsdsp.support.deadline import Deadline
-
-#: Slices of search for each submatrix.
-SLICES = 4
-
-#: Long enough to load the kernels from the cache, but not to compile them.
-LOAD_SECONDS = 4.0
+from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.searches import SEARCH
 
 
 def warm_start(run: Run, deadline: Deadline) -> None:
@@ -20,7 +16,7 @@ def warm_start(run: Run, deadline: Deadline) -> None:
     for _ in construct(run, [], [], run.rng(3)):
         if run.over:
             return
-    if loading.load(deadline if run.config.iterations else deadline.within(LOAD_SECONDS)):
-        for _ in islice(Searcher(run, Exchange(), 0).slices(), SLICES * run.problem.k):
+    if loading.load(deadline if run.config.iterations else deadline.within(ALLOWED.loading)):
+        for _ in islice(Searcher(run, Exchange(), 0).slices(), SEARCH.warm_start_slices * run.problem.k):
             if deadline.expired() or run.closed:
                 return

@@ -1,8 +1,8 @@
 """The cores that this process may use."""
 
-import os
-
 
 def available_cores() -> int:
-    """The cores that this process may run on, which can be fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that its affinity and its container's quota allow, which can be fewer than the machine has."""
+    from joblib import cpu_count  # Solvers' processes never ask, and start sooner without it.
+
+    return int(cpu_count())

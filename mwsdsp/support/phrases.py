@@ -16,7 +16,7 @@ def quoted(value: object) -> str:
 def left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -> str:
     """Say that these rows or columns are no part of the matrix, by name or else by number from 1."""
     items = [(names and names[position]) or position + 1 for position in positions]
-    return f"Left out {noun}{'s' * (len(items) > 1)} {listed(items)}"
+    return f"Left out {noun}{'s' if len(items) > 1 else ''} {listed(items)}"
 
 
 def listed(items: Sequence[object]) -> str:

@@ -14,8 +14,11 @@ import psutil
 import pytest
 
 from mwsdsp import Result
+from mwsdsp import solve
 from mwsdsp.bench.isolation import execute
+from mwsdsp import solve
 from mwsdsp.bench.study import load_study
+from mwsdsp import solve
 from mwsdsp.bench.trials import Limits
 from mwsdsp.cli import main
 
@@ -32,7 +35,8 @@ def guard(event, arguments):
 sys.addaudithook(guard)
 """
 # The fixture has compiled the kernels, so these processes need not look again.
-COMPILED = "from mwsdsp.bench import isolation; isolation._compiled.set()\n"
+COMPILED = "from mwsdsp import solve
+from mwsdsp.bench import isolation; isolation._compiled.set()\n"
 BENCH = "from mwsdsp.cli import console; console()"
 NODE = """
 import asyncio, distributed
@@ -172,7 +176,9 @@ def test_dask_outlives_workers_that_die_and_stops_abandoned_runs(tmp_path, start
         workers.remove(worker)
         eventually(lambda family=family: have_ended(family))
     assert bench.wait() == 0
-    assert saved(tmp_path)["quick"]["objective"] > 0
+    quick = load_study(tmp_path / "s.toml")[0]
+    expected = solve(quick.case.source.load().instance, quick.case.k, config=quick.config).to_dict()
+    assert saved(tmp_path)["quick"]["submatrices"] == expected["submatrices"]
     assert saved(tmp_path)["endless"]["message"] == "every Dask worker that took the run died"
 
     bench = start(*command)

@@ -46,6 +46,18 @@ def test_a_file_is_found_beside_the_study_and_prepared(study):
     assert trial.config.time_limit == 7
 
 
+def test_the_list_of_all_parts_is_not_the_default_and_finds_its_earlier_runs(study, tmp_path):
+    parts = ["starts", "search", "low-rank", "master", "exact"]
+    (default,), (listed,) = (
+        load_study(study(CONFIGURATION + more + FILE)) for more in ("", f"parts = {parts}\n")
+    )
+    assert default.file_name != listed.file_name
+    store = Store(tmp_path)
+    for stored, is_found in ((default.config.parts, False), (parts, True)):
+        store.save(default, {"status": "failed", "config": {"parts": stored}})
+        assert bool(store.load(listed)) == is_found
+
+
 def test_any_change_makes_a_new_run(study, tmp_path):
     def name(text):
         return load_study(study(text))[0].file_name

@@ -184,14 +184,13 @@ def test_solve_warns_of_single_lines(rules, warns):
 
 
 def test_the_module_finder_scores_new_samples_one_by_one():
-    pytest.importorskip("sklearn")
     model = mwsdsp.ModuleFinder(1, model="subtypes", iterations=2, resamples=0, random_state=0)
     own = model.fit_transform(expression().T)
     assert own[:8, 0] == pytest.approx(model.result_.discovery["modules"][0]["row_scores"], abs=1e-3)
     new = pickle.loads(pickle.dumps(model)).transform(expression(seed=1).T)
     assert new[:8].min() > 1 > new[8:].max()
     assert model.transform(expression(seed=1).T[:1]) == pytest.approx(new[:1])
-    with pytest.raises(mwsdsp.InputError, match="in fit it was"):
+    with pytest.raises(mwsdsp.InputError, match="must be in the same order"):
         model.transform(expression().T.iloc[:, ::-1])
     model.set_params(settings={"values": "counts"}).fit(expression().T.abs())
     with pytest.raises(mwsdsp.InputError, match="counts cannot be negative"):
@@ -200,7 +199,6 @@ def test_the_module_finder_scores_new_samples_one_by_one():
 
 @pytest.mark.parametrize("standardize", [None, "rows", "columns"])
 def test_transform_weighs_new_rows_as_fit_did(standardize):
-    pytest.importorskip("sklearn")
     table, settings = expression().T, {"log2": True, "negate": True, **GREEDY}
     model = mwsdsp.DisjointSubmatrices(2, standardize=standardize, quantile=0.8, settings=settings).fit(table)
     weights = mwsdsp.Instance.replay(model.result_, table).weights

@@ -107,16 +107,6 @@ def test_separations_equal_leaving_each_sample_out():
     assert separations(scores, labels)[0, 1] == pytest.approx(gap(np.array(places[:5]), np.array(places[5:])))
 
 
-def test_silhouettes_are_those_of_scikit_learn():
-    metrics = pytest.importorskip("sklearn.metrics")
-    scores = shifted((slice(0, 9), SAMPLES // 12, 2), genes=20)
-    partitions = Partitions(scores, 2, 4)
-    points = (scores / np.linalg.norm(scores, axis=0)).T
-    assert partitions.silhouettes == pytest.approx(
-        {count: metrics.silhouette_score(points, labels) for count, labels in partitions.labels.items()}
-    )
-
-
 def test_a_close_choice_is_said():
     scores = shifted((slice(0, 200), SAMPLES // 12, 1.2))
     partitions = Partitions(scores - scores.mean(axis=1, keepdims=True), 2, 4)

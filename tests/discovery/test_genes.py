@@ -23,7 +23,7 @@ def counts():
     rates[500:] = 2
     rates[:30, :6] *= 4
     rates[30:50, :6] /= 4
-    rates[590:, :6] *= 5
+    rates[590:, :6] *= 3
     return pd.DataFrame(rng.poisson(rates * rng.lognormal(0, 0.1, rates.shape)), GENES).add_prefix("s")
 
 

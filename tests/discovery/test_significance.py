@@ -8,18 +8,19 @@ import pytest
 
 from mwsdsp import Recipe
 from mwsdsp.discovery import significance
-from mwsdsp.discovery.significance import RankTest, log_tail
+from mwsdsp.discovery.significance import RankTest, log_chances
 from mwsdsp.weighing.weights import Weighed
 
 
 @pytest.mark.parametrize(("samples", "size"), [(6, 3), (9, 2), (12, 5)])
 def test_the_tail_of_a_rank_sum_is_counted_or_bounded(monkeypatch, samples, size):
-    sums = np.array([sum(each) for each in itertools.combinations(range(samples), size)])
-    excess = np.arange(size * (samples - size) // 2 + 1.0)
-    exact = np.log([(sums - sums.min() <= each).mean() for each in excess])
-    assert log_tail(excess, samples, size) == pytest.approx(exact)
+    sets = list(itertools.combinations(range(samples), size))
+    ranks = np.array([[*each, *(set(range(samples)) - set(each))] for each in sets])
+    distances, inside = np.abs(ranks[:, :size].mean(axis=1) - (samples - 1) / 2), np.arange(samples) < size
+    exact = np.log([(distances >= each - 1e-9).mean() for each in distances])
+    assert log_chances(ranks, inside) == pytest.approx(exact)
     monkeypatch.setattr(significance, "MOST_COUNTED", 0)
-    bound = log_tail(excess, samples, size)
+    bound = log_chances(ranks, inside)
     assert (bound >= exact - 1e-9).all() and bound[0] == pytest.approx(exact[0], abs=1e-6)
 
 

@@ -8,7 +8,7 @@ from strategies import ks, matrices
 
 from mwsdsp import Block
 from mwsdsp.blocks import positive_sums
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 
 
 @given(matrices(), ks)

@@ -4,11 +4,11 @@ from brute import check, optimum, small_case
 
 from mwsdsp import Block, solve
 from mwsdsp.bounds.lagrangian import Centre
-from mwsdsp.exact import root
 from mwsdsp.exact.branching import children, choose_pair
 from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.tuples import rule_out
 from mwsdsp.master.stabilised import Restrictions
+from mwsdsp.tuning.proofs import DESCENT
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -41,10 +41,10 @@ def test_bnp_equals_brute_force(first, root_enumeration):
     ("solver", "seeds"),
     [("gecode", (22, 3, 1, 2)), ("chuffed", (118,)), ("highs", (22, 3, 1, 2)), ("glpk", (22, 1, 2))],
 )
-def test_one_solver_as_the_only_pricer(need, monkeypatch, solver, seeds, root_enumeration):
+def test_one_solver_as_the_only_pricer(need, tune, solver, seeds, root_enumeration):
     need(solver)
     if solver == "chuffed":  # Each descent ends with a call, which takes the WebAssembly build a second.
-        monkeypatch.setattr(root, "MOST_DESCENTS", 1)
+        tune(DESCENT, most_descents=1)
     branched = listed = False
     for seed in seeds:
         matrix, k = small_case(seed, (4, 6), (4, 5))

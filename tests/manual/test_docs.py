@@ -67,7 +67,7 @@ def test_every_model_has_a_page():
     assert {path.relative_to(ROOT).as_posix() for path in models} <= shown
 
 
-@pytest.mark.parametrize("name", ["submatrix", "mssp-natural", "mssp-relaxed", "mssp-dolls"])
+@pytest.mark.parametrize("name", ["submatrix", "mssp-natural", "mssp-dolls"])
 def test_a_minizinc_page_explains_exactly_the_declared_names(name):
     page = (ROOT / f"docs/models/{name}.md").read_text("utf-8")
     source = "".join((ROOT / part[3]).read_text("utf-8") for part in generate.PART.finditer(page))

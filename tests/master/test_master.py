@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from mwsdsp import Block, solve
 from mwsdsp.backends import highs
 from mwsdsp.bounds.lagrangian import lagrangian_bound
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
 

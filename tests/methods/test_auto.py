@@ -9,7 +9,7 @@ from brute import check, optimum
 
 from mwsdsp import Block, InputError, solve
 from mwsdsp.engine.policy import Timing
-from mwsdsp.engine.problem import Problem
+from mwsdsp.engine.reduced import Problem
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
 

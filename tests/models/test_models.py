@@ -203,7 +203,6 @@ def run_alone(solver, *names):
     ("files", "rows", "total"),
     [
         ("mssp_natural.mzn sample.dzn", [True, True, False, True, False], 15),
-        ("mssp_relaxed.mzn sample.dzn", [True, True, False, True, False], 15),
         ("mssp_rules.mzn sample.dzn sample_rules.dzn", [True, True, False, False, False], 9),
     ],
 )
@@ -275,4 +274,4 @@ def test_the_listing_model_runs_alone_and_lists_everything(solver, need):
 
 def test_no_runnable_minizinc_model_is_left_out():
     runnable = {path.stem for path in MINIZINC.glob("*.mzn") if "minizinc --solver" in path.read_text()}
-    assert runnable == {"mssp_natural", "mssp_relaxed", "mssp_rules", "mssp_listing"}
+    assert runnable == {"mssp_natural", "mssp_rules", "mssp_listing"}

@@ -13,31 +13,32 @@ from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.policy import Pace
 from mwsdsp.kernels import loading
-from mwsdsp.pricing import chords, doll_job, dolls, enumeration
+from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import Rule
 from mwsdsp.pricing.relaxed import Relaxed
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.proofs import FITTING
+from mwsdsp.tuning.schedules import SLICE
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
 ROUTES = {
-    "listing": {"QUICK_CELLS": 2**30, "CHUNK_CELLS": 500},
-    "chords": {"QUICK_CELLS": 0, "FEWEST_FOR_DOLLS": 99},
-    "dolls": {"QUICK_CELLS": 0, "FEWEST_FOR_DOLLS": 0, "CHORD_HEAD_START": 0, "MOST_CHORD_TURNS": 0},
+    "listing": {"listed_cells": 2**30, "chunk_cells": 500},
+    "chords": {"listed_cells": 0, "fewest_for_dolls": 99},
+    "dolls": {"listed_cells": 0, "fewest_for_dolls": 0, "chord_head_start": 0, "most_chord_turns": 0},
 }
-ROUTES["fitted dolls"] = ROUTES["dolls"] | {"DOLLS_PER_FIT": -1}
+ROUTES["fitted dolls"] = ROUTES["dolls"]
 
 
 def force(patch, route):
     """Take one route, in slices so short that every search is paused and split."""
-    for name, value in ROUTES[route].items():
-        patch.setattr(enumeration, name, value)
-    patch.setattr(chords, "SLICE_WORK", 500.0)
-    patch.setattr(doll_job, "SLICE_WORK", 2000)
-    patch.setattr(dolls, "NODES_PER_PREFIX", 50)
+    changes = [(PRICING, ROUTES[route] | {"nodes_per_prefix": 50}), (SLICE, {"chords": 500.0, "dolls": 2000})]
     if route == "fitted dolls":
-        patch.setattr(dolls, "SLICE_WORK", 1)
+        changes.append((FITTING, {"dolls_per_fit": -1}))
+    for parameters, fields in changes:
+        for name, value in fields.items():
+            patch.setitem(vars(parameters), name, value)
 
 
 def all_values(problem):
@@ -106,14 +107,14 @@ def test_the_best_set_is_proven_and_all_above_a_floor_are_listed(route, problem,
 WIDE = PricingProblem(np.random.default_rng(1).normal(-0.05, 1, (70, 22)))
 
 
-def test_threads_share_a_search_and_lose_no_set(monkeypatch):
+def test_threads_share_a_search_and_lose_no_set(monkeypatch, tune):
     force(monkeypatch, "chords")
-    monkeypatch.setattr(chords, "SLICE_WORK", 1e8)
+    tune(SLICE, chords=1e8)
     best = finished(Enumeration(WIDE)).bound
     asked = replace(WIDE, threshold=0.9 * best, limit=10**5)
     expected = finished(Enumeration(asked, best_only=False)).found()
     force(monkeypatch, "dolls")
-    monkeypatch.setattr(doll_job, "SLICE_WORK", 1e5)
+    tune(SLICE, dolls=1e5)
     crew = Crew()
     with crew.staffed(4, lambda: False):
         assert finished(Enumeration(WIDE, crew=crew)).bound == pytest.approx(best, rel=1e-12)
@@ -121,10 +122,10 @@ def test_threads_share_a_search_and_lose_no_set(monkeypatch):
     assert len(sets) > 20 and np.array_equal(sets, expected[0])
 
 
-def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch):
+def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
     best = finished(Enumeration(WIDE)).bound
     force(monkeypatch, "dolls")
-    monkeypatch.setattr(dolls, "SLICE_WORK", 1e5)
+    tune(SLICE, dolls=1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
     search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), pace=(pace := Pace(slices=9))))
     assert (
@@ -156,9 +157,9 @@ def test_a_matrix_of_more_than_32_columns_is_proven():
     assert result.status == "optimal" and result.bound_source in ("lagrangian", "enumeration")
 
 
-def test_a_run_that_lacked_the_time_says_how_much_would_do(monkeypatch):
+def test_a_run_that_lacked_the_time_says_how_much_would_do(monkeypatch, tune):
     force(monkeypatch, "dolls")
-    monkeypatch.setattr(enumeration, "DOLLS_PER_FIT", -1)
+    tune(FITTING, dolls_per_fit=-1)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 2e4)
     result = solve(planted(150, 40), 3, iterations=40, parts=["search", "exact"])
     assert "lagrangian" not in result.bounds

@@ -287,7 +287,7 @@ def test_text_and_arrays_need_no_heavy_package(tmp_path):
     (tmp_path / "bare").write_text(BARE)
     (tmp_path / "table").write_text(TABLE)
     program = (
-        "import sys, mwsdsp.cli.inputs; from mwsdsp.reading import read_matrix\n"
+        "import sys, mwsdsp.cli.input_flags; from mwsdsp.reading import read_matrix\n"
         "for source in ('bare', 'table', [[1.0]]): read_matrix(source)\n"
         "print({'pandas', 'scipy', 'anndata', 'openpyxl'} & set(sys.modules))"
     )

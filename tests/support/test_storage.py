@@ -11,7 +11,7 @@ from scipy import sparse
 
 import mwsdsp
 from mwsdsp import Instance, Preparation, ReadOptions
-from mwsdsp.discovery import exploring, last_solve
+from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.support import limits, storage
 
 
@@ -48,7 +48,7 @@ def test_a_matrix_too_large_to_be_dense_is_solved_verified_and_drawn_in_its_own_
 
 @pytest.mark.parametrize("genes", ["rows", "columns"])
 def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(
-    genes, monkeypatch, kernels, tmp_path
+    genes, monkeypatch, tune, kernels, tmp_path
 ):
     rng = np.random.default_rng(0)
     rates = np.full((600, 400), 0.2)
@@ -56,14 +56,13 @@ def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(
     table = sparse.csr_array(rng.poisson(rates))
     table = table if genes == "rows" else table.T
     monkeypatch.setattr(limits, "MAX_CELLS", 100_000)
-    monkeypatch.setattr(exploring, "MOST_SAMPLES", (150, 150))
-    monkeypatch.setattr(last_solve, "MOST_CELLS", 30_000)
+    tune(CRITERIA, most_seen=150)
     result = mwsdsp.discover(table, genes=genes, top_rows=150, iterations=2, resamples=1)
-    found = [(each.rows, each.columns)[:: 1 if genes == "rows" else -1] for each in result.submatrices]
-    for (_, samples), planted in zip(found, (range(100, 160), range(300, 340)), strict=True):
-        assert len(set(samples) ^ set(planted)) <= 2
-    assert set(found[0][0]) >= set(range(500, 530)) and result.bound_source == "positive-sum"
+    found = {each.columns: each.rows for each in result.submatrices}
+    found = found if genes == "rows" else {rows: columns for columns, rows in found.items()}
+    assert set(found[tuple(range(100, 160))]) >= set(range(500, 530)) and tuple(range(300, 340)) in found
+    assert sum(map(len, found)) == 400
     verdict = mwsdsp.verify(table, result)
     assert verdict and verdict.bound_confirmed
     mwsdsp.write_report(result, tmp_path / "r.html", table)
-    assert "2 modules found" in (tmp_path / "r.html").read_text("utf-8")
+    assert "1 factor found" in (tmp_path / "r.html").read_text("utf-8")

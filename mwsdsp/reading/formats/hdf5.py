@@ -127,10 +127,7 @@ def _read_known(file: Any, kind: Container, groups: list[str], options: ReadOpti
     across = rows if kind.by_columns else columns
     cells = _cells(file[paths[name]], across and len(across))
     others = [other for other in paths if other != name]
-    note = (
-        f"Read {quoted(name)} of a {kind.name} file"
-        + f"; --sheet chooses another: {listed(others)}" * bool(others)
-    )
+    advice = f"; --sheet chooses another: {listed(others)}" if others else ""
     features = Features(rows, symbols, ids, types, are_raw=bool(kind.types))
     matrix = read_features(cells.T if kind.by_columns else cells, features, columns, options)
-    return matrix.noted(first=[f"{note}."])
+    return matrix.noted(first=[f"Read {quoted(name)} of a {kind.name} file{advice}."])

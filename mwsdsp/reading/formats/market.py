@@ -93,7 +93,7 @@ def _heading(stream: IO[bytes]) -> bytes:
             raise InputError(f"its comments are over the limit of {SPARE_BYTES:,} bytes")
         if line.strip()[:1] not in (b"", b"%"):
             break
-    return bytes(heading) + b"\n" * (not heading.endswith(b"\n"))
+    return bytes(heading).removesuffix(b"\n") + b"\n"
 
 
 def _beside(

@@ -47,7 +47,7 @@ def _load(stream: IO[bytes]) -> np.ndarray:
             check_shape((rows, width))
             yield line
             line = stream.readline(longest).decode("ascii")
-            rows, count = rows + (not line.isspace()), count + 1
+            rows, count = rows if line.isspace() else rows + 1, count + 1
 
     values = np.loadtxt(lines(), delimiter=separator, comments=None, ndmin=2)
     if np.fmax.reduce(values, axis=None) == np.inf:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.errors import InputError
+from mwsdsp.errors import CellTypeError, InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.options import FEATURE_FIELDS, LIST_FIELDS, ReadOptions
 from mwsdsp.reading.selection import positions
@@ -113,11 +113,12 @@ def _numbers(cells: np.ndarray, rows: Labels, columns: Labels, options: ReadOpti
         numbers = [_number(cell, options.na_values) for cell in line.tolist()]
         if None in numbers:
             column = numbers.index(None)
-            advice = "; na_values, drop_columns, label_columns or header_rows can set text aside"
-            raise InputError(
-                f"{place(row, column, rows, columns)}: {quoted(line.item(column))} is not a real number"
-                + advice * isinstance(line[column], str)
-            )
+            fault = f"{place(row, column, rows, columns)}: {quoted(line.item(column))} is not a real number"
+            if isinstance(line[column], str):
+                raise InputError(
+                    f"{fault}; na_values, drop_columns, label_columns or header_rows can set text aside"
+                )
+            raise (CellTypeError if cells.dtype.kind == "O" else InputError)(fault)
         values[row] = numbers
     return values
 

@@ -59,7 +59,7 @@ def _suspect(edge: Floats, others: Floats) -> bool:
     if varied and clues.whole(edge) and 2 * np.count_nonzero(clues.fractional(others)) > others.size:
         return True
     # The corner belongs to both edges, so it is no evidence against either.
-    skip = int(len(edge) > clues.CONVINCING_COUNT or np.isnan(edge[0]))
+    skip = 1 if len(edge) > clues.CONVINCING_COUNT or np.isnan(edge[0]) else 0
     return clues.stands_out(edge[skip:], others[:, skip:])
 
 
@@ -107,7 +107,7 @@ def doubts_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
     for noun, labels in (("row", matrix.row_labels), ("column", matrix.column_labels)):
         if repeats := [name for name, count in Counter(labels).items() if count > 1]:
             is_long = noun == "row" and matrix.shape[1] <= LONG_COLUMNS - 2
-            advice = "; if this is a long table, give --long" * is_long
+            advice = "; if this is a long table, give --long" if is_long else ""
             yield f"Some {noun} labels repeat, and their {noun}s stay apart: {listed(repeats)}{advice}."
     labels = matrix.row_labels or ()
     suspects = [
@@ -135,7 +135,7 @@ def _odd_rows(values: Floats) -> Iterator[tuple[str, list[int]]]:
     telling = np.flatnonzero((filled >= clues.CONVINCING_COUNT / 2) & (cells.max(axis=1) > cells.min(axis=1)))
     if cells.shape[1] >= clues.CONVINCING_COUNT and len(telling):
         for reason, rows in _odd_fractions(cells[telling].T, filled[telling], telling):
-            yield reason, rows[: few * (len(rows) <= few)]
+            yield reason, rows if len(rows) <= few else []
 
 
 def _doubts_about_lists(values: Floats) -> Iterator[str]:

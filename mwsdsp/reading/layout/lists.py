@@ -87,7 +87,7 @@ def _header_end(head: list[Row], options: ReadOptions) -> int:
     below = {cell for _, cells in head[start + 1 :] for cell in cells}
     keys = list(filter(names_key, header_names(first)))
     names_keys = (len(keys) > 1 or "".join(keys).isalpha()) and below.isdisjoint(first)
-    return start + (tops or len(first) < len(second) or names_keys)
+    return start + 1 if tops or len(first) < len(second) or names_keys else start
 
 
 def header_names(cells: list[str]) -> list[str]:
@@ -111,7 +111,7 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
         ]
     end = _header_end(head, options)
     if not (body := [row for row in head[end:] if not is_comment(row[1])]):
-        raise InputError("there is no record" + " below the header" * bool(end))
+        raise InputError("there is no record below the header" if end else "there is no record")
     width, names = max(len(cells) for _, cells in body), header_names(head[end - 1][1]) if end else None
     if names and len(names) == max(filled_length(cells) for _, cells in body) - 1 and not sheet:
         names.insert(0, "")  # R gives its row numbers no heading.
@@ -152,12 +152,9 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     cell = f"values from {called[2]}" if values else "1 for each pair"
     count = counted(len(sides[0].codes), "record")
     note = f"Read {count}: rows from {called[0]}, columns from {called[1]}, {cell}."
-    notes = [
-        note,
-        *skipped,
-        *[f"No header was found; if line {body[0][0]} is one, give --header-rows 1."]
-        * (not end and options.header_rows is None),
-    ]
+    notes = [note, *skipped]
+    if not end and options.header_rows is None:
+        notes.append(f"No header was found; if line {body[0][0]} is one, give --header-rows 1.")
     return _pivoted(
         sides[0].settled(), sides[1].settled(), np.frombuffer(values) if values else None, options, notes
     )

@@ -101,7 +101,7 @@ def _compare(values: Floats, rows: Indices, subsets: Mask, is_named: Mask) -> tu
     statistics = (total, total / count, deviation, np.sqrt(variance * (count - 1) / count), variance)
     # A summary is often computed before its terms are rounded. Whole numbers are seldom rounded ones.
     terms = _rounding(values[is_other][:200] if is_other.any() else own[np.argsort(is_named)[:1]])
-    terms *= terms < 0.5
+    terms = terms if terms < 0.5 else 0.0
     slack = np.array([*map(_rounding, own)])[:, None]
     slack = slack + np.abs(own) * np.where(is_named, NAMED_TOLERANCE, TOLERANCE)[:, None]
     # A constant row can equal a mean by the way the table was scaled, and a twin a total of one term.

@@ -36,7 +36,7 @@ def mended_header(head: list[Row], width: int) -> tuple[list[Row], list[str]]:
         ]
     # A title is told from a header of blanks alone by its words: samples are numbered.
     is_header = not is_short and (len(cells) > 1 or all(re.search(r"\D\d", word) for word in words[1:]))
-    if len(names) in (width - (not has_corner), width) and (has_corner or is_header):
+    if len(names) == width if has_corner else is_header and len(names) in (width - 1, width):
         head = [*head[: top[0]], (line, names), *head[top[0] + 1 :]]
         return head, [
             f"The header on line {line} was split at its blanks too, which gives each column a name."

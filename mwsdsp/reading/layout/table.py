@@ -136,9 +136,8 @@ def _layout_notes(sample: Sample, header: Header, columns: Columns, options: Rea
     if columns.labels is not None:
         yield f"Row labels come from {column_name(header, columns.labels)}."
     if columns.left_out:
-        advice = "; --keep-columns chooses the columns" * (
-            options.label_columns is None and not options.keep_columns
-        )
+        is_guessed = options.label_columns is None and not options.keep_columns
+        advice = "; --keep-columns chooses the columns" if is_guessed else ""
         yield f"{left_out('column', columns.left_out, header.names)}{advice}."
-        if len(columns.data) == 1 and advice:
+        if len(columns.data) == 1 and is_guessed:
             yield "One column of values is left; if this is a long table, give --long."

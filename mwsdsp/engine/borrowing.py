@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -52,9 +53,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew_lock)
 
 
+@lru_cache(maxsize=1)
+def _blas_libraries(modules: int) -> list[Any]:
+    """Finding them takes longer than a small solve. Only an import, which adds ``modules``, loads another."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
 def _set_for_process() -> list[Any]:
     """Make BLAS follow the wishes, or restore it if there are none. Return the libraries."""
-    libraries: list[Any] = ThreadpoolController().select(user_api="blas").lib_controllers
+    libraries: list[Any] = _blas_libraries(len(sys.modules))
 
     def apply() -> None:
         for library in libraries:
