@@ -163,7 +163,7 @@ def solve(
                 reason = supervise(run, work, checkpoints, progress, heard)
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
-                if run.has_whole_limit:
+                if run.has_whole_limit and reason != "interrupted":
                     _advise_on_time(run)
                 if loading.is_compiling() and not run.closed:
                     run.warn(loading.why_not_loaded())

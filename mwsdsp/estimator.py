@@ -1,6 +1,6 @@
 """`solve` and `discover` as scikit-learn biclustering estimators."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -64,19 +64,16 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
             given["seed"] = self._seed()
         return {**settings, **given}
 
-    def _validate(self, matrix: LabelledMatrix, reset: bool) -> None:
+    def _validate(self, names: Sequence[Any] | None, count: int, reset: bool) -> None:
         """Note the number and the names of the features, or check them. Names that repeat tell nothing."""
-        names = matrix.column_labels or ()
-        header = pandas.DataFrame(
-            columns=names if len(set(names)) == matrix.shape[1] else range(matrix.shape[1])
-        )
+        header = pandas.DataFrame(columns=names if len(set(names or ())) == count else range(count))
         try:
             validate_data(self, header, reset=reset, skip_check_array=True)
         except ValueError as error:
             raise InputError(str(error)) from None
 
     def _keep(self, result: Result, matrix: LabelledMatrix) -> Self:
-        self._validate(matrix, reset=True)
+        self._validate(matrix.column_labels, matrix.shape[1], reset=True)
         self.result_ = result
         self.rows_, self.columns_ = memberships(blocks_of(result.submatrices), result.shape)
         self.weights_ = np.array([each.weight for each in result.submatrices])
@@ -85,6 +82,9 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
     def _new_samples(self, X: Any) -> LabelledMatrix:
         """Read ``X`` as in `fit`, but with all its samples, and check that it has the same features."""
         check_is_fitted(self)
+        if isinstance(X, pandas.DataFrame) and X.isna().all(axis=None):
+            # Reindexing by wrong names leaves no value, and the names are then the cause to report.
+            self._validate(list(X.columns), X.shape[1], reset=False)
         reading = ReadOptions.recorded(self.result_.input["reading"])
         reading = (
             replace(reading, drop_columns=(), keep_columns=())
@@ -94,7 +94,7 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
         matrix: LabelledMatrix = (
             _applied(read_matrix, X.matrix) if isinstance(X, Instance) else _applied(read_matrix, X, reading)
         )
-        self._validate(matrix, reset=False)
+        self._validate(matrix.column_labels, matrix.shape[1], reset=False)
         return matrix
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from warm_workers import WarmWorkers
 
+from mwsdsp import solve
 from mwsdsp.backends import pyomo_solvers
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
@@ -17,6 +18,7 @@ from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.proofs import DESCENT, PriceSteps
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -78,6 +80,17 @@ def tune(monkeypatch):
             monkeypatch.setitem(vars(parameters), name, value)
 
     return change
+
+
+@pytest.fixture
+def solve_to_branch(tune):
+    """`solve`. A run that tests the tree gets short descents: rougher prices leave it more to do."""
+
+    def call(*arguments, **settings):
+        tune(DESCENT, most_descents=PriceSteps.most_descents if settings.get("root_enumeration", True) else 2)
+        return solve(*arguments, **settings)
+
+    return call
 
 
 @pytest.fixture(scope="session")

@@ -32,13 +32,13 @@ NOISE = np.random.default_rng(0).normal(0.2, 1, (7, 4)).round(2)
     ],
     ids=str,
 )
-def test_random_mixes_of_rules(need, settings, seeds, exact):
+def test_random_mixes_of_rules(need, solve_to_branch, settings, seeds, exact):
     need(settings.get("pricing_solver", "highs"))
     for seed in seeds:
         matrix, k, rules = ruled_case(seed)
         best = ruled_optimum(matrix, k, rules)
         try:
-            result = solve(matrix, k, **rules, **settings)
+            result = solve_to_branch(matrix, k, **rules, **settings)
         except InputError as error:
             assert best == 0 and "forbidden cell" in str(error), seed
             continue

@@ -38,7 +38,7 @@ class WarmWorkers:
 
     @staticmethod
     def _key(own):
-        return own._name, own._echo and object(), os.environ["PATH"]
+        return own._name, own._echo and object(), os.environ["PATH"], os.getcwd()
 
     @staticmethod
     def _moved(source, target):

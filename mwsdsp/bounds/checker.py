@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit
 
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.kernels.compiling import can_cache
+from mwsdsp.kernels.compiling import cached
 from mwsdsp.rules import Rules
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
@@ -52,7 +52,7 @@ class WholePricing(NamedTuple):
     shifted_dolls: np.ndarray
 
 
-@njit(nogil=True, cache=can_cache())
+@cached
 def profit_of(pricing: WholePricing, taken: np.ndarray) -> int:
     """The profit of the best submatrix with these columns, under all size limits."""
     least_rows, most_rows, least_columns, _ = pricing.sizes
@@ -91,7 +91,7 @@ def search(pricing, first, depth, size, paid, sums, room, taken, best, share, st
     return best
 
 
-@njit(nogil=True, cache=can_cache())
+@cached
 def _number(bits: np.ndarray) -> int:
     return int((bits * 2 ** np.arange(len(bits))).sum())
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 from scipy.cluster import hierarchy
+from scipy.spatial import distance
 from sklearn.metrics import silhouette_score
 
 from mwsdsp.blocks import Floats, Indices
@@ -107,9 +108,10 @@ class Partitions:
     @cached_property
     def silhouettes(self) -> dict[int, float]:
         """For each count, how much nearer a sample is to its own group than to the next, on average."""
+        distances = distance.squareform(distance.pdist(self._points))
         # The score is not defined if each sample is a group of its own.
         return {
-            count: float(silhouette_score(self._points, labels)) if count < len(labels) else 0.0
+            count: silhouette_score(distances, labels, metric="precomputed") if count < len(labels) else 0.0
             for count, labels in self.labels.items()
         }
 

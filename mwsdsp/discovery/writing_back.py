@@ -82,7 +82,7 @@ def annotate(data: Any, result: Result, key: str = KEY) -> None:
     for part, side in zip(("obs", "var"), sides, strict=True):
         frame = getattr(data, part)
         frame = frame.drop(columns=_earlier_columns(data, key), errors="ignore")
-        lines, first, scores = _Places(frame, part, result, side), np.full(len(frame), len(members)), {}
+        lines, first, scores = _Matching(frame, part, result, side), np.full(len(frame), len(members)), {}
         for number, both in enumerate(members):
             found = lines.of(both[side])
             places = list(found)
@@ -95,7 +95,7 @@ def annotate(data: Any, result: Result, key: str = KEY) -> None:
     data.uns[key] = _figures(result)
 
 
-class _Places:
+class _Matching:
     """Finds the members of a result's rows (``side`` 0) or columns among the lines of ``obs`` or ``var``."""
 
     def __init__(self, frame: Any, part: str, result: Result, side: int) -> None:

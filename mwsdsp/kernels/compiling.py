@@ -32,6 +32,15 @@ def can_cache() -> bool:
     return True
 
 
+def cached(function: Callable[..., Any]) -> Any:
+    """Compile a function outside the kernels when it is first called, and keep the code.
+
+    The code is filed under its module's text, since Numba crashes on old code whose classes are gone.
+    """
+    function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):x}"
+    return numba.njit(nogil=True, cache=can_cache())(function)
+
+
 def _numba_type(kind: Any) -> Any:
     """The type of a scalar, or of an array or a named tuple from `states`."""
     if kind in SCALARS:

@@ -97,7 +97,7 @@ FITTING = ShiftFitting()
 
 
 @dataclass(frozen=True)
-class DualDescent:
+class PriceSteps:
     """Finding good prices by gradient steps."""
 
     #: The steps of the first descent. Each is twice as long, until one gains less than this share of the gap.
@@ -127,7 +127,7 @@ class DualDescent:
     trial_slices: int = 20
 
 
-DESCENT = DualDescent()
+DESCENT = PriceSteps()
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ CLOSING = Closing()
 
 
 @dataclass(frozen=True)
-class LowRankDescent:
+class LowRankSteps:
     """Finding the multipliers of the low-rank bound."""
 
     #: The first step on N as a share of 2c, its momentum, and the first step on log a and log b.
@@ -206,4 +206,4 @@ class LowRankDescent:
     proof_margin: float = 1.5
 
 
-LOW_RANK = LowRankDescent()
+LOW_RANK = LowRankSteps()

@@ -41,7 +41,7 @@ SEARCH = LocalSearch()
 
 
 @dataclass(frozen=True)
-class Annealing:
+class ColumnAnnealing:
     """Annealing the columns while the rows stay at their best, and its form for sparse matrices."""
 
     #: Beyond these, changing one membership at a time is too slow a way to move.
@@ -74,7 +74,7 @@ class Annealing:
     sweep_growth: float = 1.5
 
 
-ANNEALING = Annealing()
+ANNEALING = ColumnAnnealing()
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from mwsdsp import Result
-from mwsdsp import solve
+from mwsdsp import Result, solve
 from mwsdsp.bench.isolation import execute
-from mwsdsp import solve
 from mwsdsp.bench.study import load_study
-from mwsdsp import solve
 from mwsdsp.bench.trials import Limits
 from mwsdsp.cli import main
 
@@ -35,8 +32,7 @@ def guard(event, arguments):
 sys.addaudithook(guard)
 """
 # The fixture has compiled the kernels, so these processes need not look again.
-COMPILED = "from mwsdsp import solve
-from mwsdsp.bench import isolation; isolation._compiled.set()\n"
+COMPILED = "from mwsdsp.bench import isolation; isolation._compiled.set()\n"
 BENCH = "from mwsdsp.cli import console; console()"
 NODE = """
 import asyncio, distributed

@@ -23,12 +23,12 @@ def nodes(result):
 @pytest.mark.parametrize(
     ("first", "root_enumeration"), [(0, True), (80, True), (160, True), (240, True), (0, False)]
 )
-def test_bnp_equals_brute_force(first, root_enumeration):
+def test_bnp_equals_brute_force(solve_to_branch, first, root_enumeration):
     branched = enumerated = 0
     for seed in range(first, first + 80):
         matrix, k = small_case(seed)
         best = optimum(matrix, k)
-        result = solve(matrix, k, gap=0, root_enumeration=root_enumeration, **ALONE)
+        result = solve_to_branch(matrix, k, gap=0, root_enumeration=root_enumeration, **ALONE)
         check(matrix, k, result, best)
         assert (result.status, result.objective) == ("optimal", pytest.approx(best)), seed
         branched += nodes(result) > 1
@@ -45,6 +45,8 @@ def test_one_solver_as_the_only_pricer(need, tune, solver, seeds, root_enumerati
     need(solver)
     if solver == "chuffed":  # Each descent ends with a call, which takes the WebAssembly build a second.
         tune(DESCENT, most_descents=1)
+    elif not root_enumeration:
+        tune(DESCENT, most_descents=2)
     branched = listed = False
     for seed in seeds:
         matrix, k = small_case(seed, (4, 6), (4, 5))

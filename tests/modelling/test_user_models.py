@@ -132,9 +132,9 @@ def test_a_model_of_columns_works_on_a_matrix_too_large_to_state(need, model):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_branching_across_rows_completes_the_proof(seed):
+def test_branching_across_rows_completes_the_proof(solve_to_branch, seed):
     matrix = np.random.default_rng(seed).normal(0.6, 1, (4, 4)).round(1)
-    result = solve(matrix, 3, pricing_model="own.py:square", root_enumeration=False)
+    result = solve_to_branch(matrix, 3, pricing_model="own.py:square", root_enumeration=False)
     check_allowed(matrix, 3, {}, result, ALLOWS["square"])
 
 
@@ -148,9 +148,13 @@ def within_budget(blocks):
     ("name", "together"),
     [("budget", within_budget), ("balanced", lambda blocks: all(0 in columns for _, columns in blocks))],
 )
-def test_the_duals_of_added_master_constraints_reach_pricing(name, together, rules, root_enumeration):
+def test_the_duals_of_added_master_constraints_reach_pricing(
+    solve_to_branch, name, together, rules, root_enumeration
+):
     for matrix in (TALL, -TALL.T + 0.6):
-        result = solve(matrix, 2, master=f"own.py:{name}", root_enumeration=root_enumeration, **rules)
+        result = solve_to_branch(
+            matrix, 2, master=f"own.py:{name}", root_enumeration=root_enumeration, **rules
+        )
         assert together([(each.rows, each.columns) for each in result.submatrices]) and not result.warnings
         check_ruled(matrix, 2, rules, result, ruled_optimum(matrix, 2, rules, together=together))
 
@@ -204,8 +208,8 @@ def test_a_start_counts_only_if_the_model_allows_it(need, model):
     allows = ALLOWS["apart"] if "master" not in model else lambda rows, columns: len(columns) == 1
     own = solve(TALL, 2, start=solve(TALL, 2), **model)
     check_allowed(TALL, 2, {}, own, allows)
-    first = solve(TALL, 2, start=own, **model).trace[0]
-    assert first.objective == pytest.approx(own.objective) or "pricing_model" not in model
+    if "pricing_model" in model:
+        assert solve(TALL, 2, start=own, **model).trace[0].objective == pytest.approx(own.objective)
     assert sweep(TALL, [1, 2], **model)[-1].objective == pytest.approx(own.objective)
 
 

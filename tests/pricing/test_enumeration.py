@@ -18,7 +18,7 @@ from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.problem import Rule
 from mwsdsp.pricing.relaxed import Relaxed
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.proofs import FITTING
+from mwsdsp.tuning.proofs import FITTING, PRICING
 from mwsdsp.tuning.schedules import SLICE
 
 pytestmark = pytest.mark.usefixtures("kernels")

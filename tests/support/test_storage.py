@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 import mwsdsp
-from mwsdsp import Instance, Preparation, ReadOptions
+from mwsdsp import Instance, Preparation, ReadOptions, blocks
+from mwsdsp.discovery import choices
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.support import limits, storage
 
@@ -56,6 +57,8 @@ def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(
     table = sparse.csr_array(rng.poisson(rates))
     table = table if genes == "rows" else table.T
     monkeypatch.setattr(limits, "MAX_CELLS", 100_000)
+    monkeypatch.setattr(choices, "SAMPLE_CELLS", 50_000)
+    monkeypatch.setattr(blocks, "SLAB_CELLS", 5000)
     tune(CRITERIA, most_seen=150)
     result = mwsdsp.discover(table, genes=genes, top_rows=150, iterations=2, resamples=1)
     found = {each.columns: each.rows for each in result.submatrices}
