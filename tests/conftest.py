@@ -3,13 +3,13 @@ import gc
 import os
 import time
 
+import forked_workers
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-from warm_workers import WarmWorkers
 
 from mwsdsp import solve
-from mwsdsp.backends import pyomo_solvers
+from mwsdsp.backends import pyomo_solvers, worker
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
@@ -55,19 +55,11 @@ def pytest_collection_finish():
     gc.freeze()
 
 
-@pytest.fixture(scope="session")
-def warm_workers():
-    yield (workers := WarmWorkers())
-    workers.close()
-
-
 @pytest.fixture(autouse=True)
-def solvers_start_once(request, warm_workers, monkeypatch):
-    """The tests of processes get new ones. The others share them."""
-    if request.path.parent.name in ("bench", "cli", "engine", "support"):
-        warm_workers.close()
-    else:
-        warm_workers.install(monkeypatch)
+def quick_workers(request, monkeypatch):
+    """Fork the processes of solvers, except where processes are what is tested."""
+    if request.path.parent.name not in ("bench", "cli", "engine", "support") and os.name == "posix":
+        monkeypatch.setattr(worker, "subprocess", forked_workers.SUBPROCESS)
 
 
 @pytest.fixture

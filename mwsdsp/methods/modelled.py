@@ -147,7 +147,6 @@ def under_models(run: Run, patience: float) -> str:
     if rounds := run.config.iterations:
         loading.load(run.deadline)
         return run_in_rounds(run, _parts(run, math.inf, 1), rounds)
-    lanes = (
-        1 if run.plugins.pricer else run.config.threads or 1
-    )  # A user's pricer need not expect two threads.
+    # A user's pricer need not expect two threads.
+    lanes = 1 if run.plugins.pricer else run.config.threads or 1
     return run_in_lanes(run, _parts(run, patience, lanes), lanes)

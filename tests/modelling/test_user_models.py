@@ -201,7 +201,11 @@ def test_a_restricting_pricer_has_its_blocks_left_as_they_are():
 
 @pytest.mark.parametrize(
     "model",
-    [{"pricing_model": "apart.mzn"}, {"formulation": "own.py:formulation"}, {"master": "own.py:narrow"}],
+    [
+        {"pricing_model": "apart.mzn"},
+        {"formulation": "own.py:formulation"},
+        {"master": "own.py:narrow", "iterations": 20},
+    ],
 )
 def test_a_start_counts_only_if_the_model_allows_it(need, model):
     need("gecode")
@@ -274,7 +278,7 @@ def test_a_stored_result_never_runs_the_model_it_names(folder, capsys):
     [["--method", "cg", "--no-stabilise"], ["--method", "bnp", "--no-root-enumeration", "--gap", "0"]],
 )
 def test_each_round_is_printed_logged_and_kept(capfd, flags):
-    np.savetxt("m.tsv", np.random.default_rng(1).normal(size=(9, 7)))
+    np.savetxt("m.tsv", np.random.default_rng(1).normal(size=(7, 5)))
     common = ["--pricing-solver", "highs", "--log", "log.csv", "-o", "r.json", "-vv"]
     assert main(["solve", "m.tsv", "-k", "3", *flags, *common]) == 0
     with open("log.csv") as file:
