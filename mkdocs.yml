@@ -9,33 +9,18 @@ validation:
 
 nav:
   - index.md
+  - Notebooks:
+      - notebooks/modules.ipynb
+      - notebooks/variant.ipynb
+      - notebooks/column-generation.ipynb
   - Using it:
-      - tutorial.md
+      - solvers.md
       - discovery.md
       - input.md
       - rules.md
       - reports.md
       - results.md
       - configuration.md
-      - solvers.md
-  - How it solves:
-      - methods.md
-      - worked-example.md
-      - bounds.md
-  - Models:
-      - models/master.md
-      - models/mssp.md
-      - models/submatrix.md
-      - models/mssp-natural.md
-      - models/mssp-relaxed.md
-      - models/mssp-dolls.md
-      - models/big-m.md
-      - models/tight.md
-      - models/coverage.md
-      - models/covering-master.md
-      - models/rules.md
-      - models/assignment.md
-      - export.md
   - How-to:
       - how-to/add-a-constraint.md
       - how-to/change-the-master.md
@@ -45,13 +30,32 @@ nav:
   - Measuring:
       - experiments.md
       - benchmarks.md
+  - Models:
+      - models/master.md
+      - models/mssp.md
+      - models/submatrix.md
+      - models/mssp-natural.md
+      - models/mssp-dolls.md
+      - models/big-m.md
+      - models/tight.md
+      - models/coverage.md
+      - models/covering-master.md
+      - models/rules.md
+      - models/assignment.md
+      - export.md
+  - How it solves:
+      - methods.md
+      - bounds.md
   - Reference:
-      - architecture.md
       - api.md
       - glossary.md
+      - architecture.md
 
 plugins:
   - search
+  - mkdocs-jupyter:
+      include: ["*.ipynb"]
+      cache: false
   - mkdocstrings:
       handlers:
         python:

@@ -8,7 +8,6 @@ import re
 from pathlib import Path
 
 from mathematics import formulation
-from walkthrough import walkthrough
 
 from mwsdsp.support.files import write_text
 
@@ -28,7 +27,7 @@ def section(path: Path) -> str:
     return f"{formulation(path, '###')}\n\n### Source\n\n{source(path)}"
 
 
-WRITERS = {"source": source, "formulation": formulation, "section": section, "walkthrough": walkthrough}
+WRITERS = {"source": source, "formulation": formulation, "section": section}
 
 
 def pages() -> list[Path]:

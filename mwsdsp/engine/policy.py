@@ -40,8 +40,6 @@ class Timing:
         The share by which the objective must rise to count as improved.
     fresh_share, fresh_claim
         For this share of the run after an improvement, the search's claim is so many times its weight.
-    easy_k, most_hardness
-        Above this K a solution settles more slowly. So both grow with K, up to that factor.
     credit
         The seconds that a part of weight 1 can save up.
     stall_share, stall_seconds, stall_seconds_per_cell
@@ -72,8 +70,6 @@ class Timing:
     better: float = 1e-5
     fresh_share: float = 0.2
     fresh_claim: float = 3.0
-    easy_k: int = 8
-    most_hardness: float = 2.5
     credit: float = 0.1
     stall_share: float = 0.03
     stall_seconds: float = 0.7
@@ -128,9 +124,8 @@ class Progress:
     def claim(self, aim: Aim, weight: float) -> float:
         """A part's claim on the time. The search gets more while it keeps finding better solutions."""
         now = time.monotonic()
-        hardness = min(max(self._run.problem.k / TIMING.easy_k, 1), TIMING.most_hardness)
-        is_fresh = now - self._improved < hardness * TIMING.fresh_share * (now - self._began)
-        return weight * hardness * TIMING.fresh_claim if aim is Aim.SOLUTION and is_fresh else weight
+        is_fresh = now - self._improved < TIMING.fresh_share * (now - self._began)
+        return weight * TIMING.fresh_claim if aim is Aim.SOLUTION and is_fresh else weight
 
     def has_stalled(self, awaits_bound: bool) -> bool:
         """Whether a run with no limit should end. A first bound that it awaits gets a proof's time."""

@@ -17,7 +17,8 @@ SPECTRAL = ["spectral-biclustering", "spectral-coclustering"]
 @pytest.fixture
 def trial(tmp_path):
     def make(baseline, instance="shape = [40, 20], k = 2", settings="time_limit = 600\nthreads = 1"):
-        pytest.importorskip("sklearn" if baseline in SPECTRAL else "ortools")
+        if baseline not in SPECTRAL:
+            pytest.importorskip("ortools")
         if not isinstance(instance, str):
             np.save(tmp_path / "m.npy", instance)
             instance = 'file = "m.npy", k = 2'

@@ -2,62 +2,24 @@ import ast
 import re
 import subprocess
 import sys
-from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import mwsdsp
-from mwsdsp.backends.roles import LinearSolver
 
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT / "docs/tools"))
 
 import generate  # noqa: E402
 import mathematics  # noqa: E402
-import walkthrough  # noqa: E402
 
-WORKED = ROOT / "docs/worked-example.md"
 STALE = "the page is out of date; run python docs/tools/generate.py"
 
 
-@pytest.mark.parametrize("page", sorted({*generate.pages()} - {WORKED}), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", generate.pages(), ids=lambda page: page.stem)
 def test_a_page_agrees_with_its_sources(page):
     text = page.read_text("utf-8")
-    assert generate.refreshed(text) == text, STALE
-
-
-def use_the_duals_of(page, monkeypatch):
-    """A master has many optimal duals. Prove the page's optimal, and let the run go on with them."""
-    tables = re.findall(r"\| Dual +\|\n.*?\n(.*?)\n\n", page, re.DOTALL)
-    printed = (
-        [float(Fraction(dual)) for dual in re.findall(r"([\d/]+) +\|$", each, re.M)] for each in tables
-    )
-    solve = LinearSolver.solve
-
-    def solve_as_printed(self, task, *rest):
-        outcome = solve(self, task, *rest)
-        if not task.duals:
-            return outcome
-        data, (*duals, theta) = task.arguments[1], next(printed, [0.0])
-        assert len(duals) == len(data.groups), STALE
-        assert sum(duals) + data.k * theta == pytest.approx(outcome.objective), STALE
-        for candidate, weight in enumerate(data.weights):
-            paid = sum(dual for dual, members in zip(duals, data.groups, strict=True) if candidate in members)
-            assert paid + theta >= weight - 1e-9, STALE
-        return replace(outcome, duals={"group_used_once": np.array(duals), "within_limit": np.array([theta])})
-
-    monkeypatch.setattr(LinearSolver, "solve", solve_as_printed)
-
-
-@pytest.mark.parametrize("solver", ["highs", "glpk"])
-def test_the_worked_example_is_a_run_of_the_driver_on_any_lp_solver(solver, need, monkeypatch):
-    need(solver)
-    text = WORKED.read_text("utf-8")
-    use_the_duals_of(text, monkeypatch)
-    monkeypatch.setitem(walkthrough.SETTINGS, "lp_solver", solver)
     assert generate.refreshed(text) == text, STALE
 
 
@@ -108,6 +70,8 @@ def test_the_site_builds_with_its_mathematics(tmp_path):
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     assert "Checked against the matrix" in (tmp_path / "api/index.html").read_text("utf-8")
+    for notebook in ROOT.glob("docs/notebooks/*.ipynb"):
+        assert "data:image/png" in (tmp_path / f"notebooks/{notebook.stem}/index.html").read_text("utf-8")
     page = (tmp_path / "models/big-m/index.html").read_text("utf-8")
     assert '<span class="arithmatex">\\(M_{i,j}\\)' in page
     assert re.search(r'<div class="arithmatex">\\\[\s*\\text\{maximize\}', page)

@@ -46,15 +46,25 @@ def test_the_example_of_the_readme(kernels, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     "page",
-    ["export", "worked-example", "how-to/swap-a-solver", "how-to/factorise-a-binary-table", "configuration"],
+    [
+        "../README",
+        "index",
+        "reports",
+        "export",
+        "how-to/swap-a-solver",
+        "how-to/factorise-a-binary-table",
+        "configuration",
+    ],
 )
-def test_the_commands_of_a_page_run(page, need, tmp_path, monkeypatch):
+def test_the_commands_of_a_page_run(page, need, kernels, tmp_path, monkeypatch):
     need("cbc", "glpk", "gecode")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.DOTALL)
     assert blocks
     for words in map(shlex.split, "".join(blocks).splitlines()):
+        if words[0] in ("scripts/example", "scripts/test", "."):  # These set up what this test runs in.
+            continue
         status = main(words[1:]) if words[0] == "mwsdsp" else subprocess.run(words).returncode
         assert status == 0, words
 

@@ -76,7 +76,8 @@ def test_an_ignored_signal_stays_ignored(monkeypatch, number):
 )
 @pytest.mark.parametrize("matrix", [MATRIX, np.ones((2, 2))], ids=["open gap", "closed gap"])
 def test_a_signal_never_passes_for_a_fit(monkeypatch, received, number, stop, matrix):
-    selection = pytest.importorskip("sklearn.model_selection")
+    from sklearn import model_selection as selection
+
     from mwsdsp import DisjointSubmatrices
 
     send_before(monkeypatch, driver, "supervise", number)
