@@ -1,6 +1,7 @@
 """Workbooks, NumPy files, Matrix Market, h5ad, and real files where they are at hand."""
 
 import gzip
+import os
 import zipfile
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from mwsdsp.reading import ReadOptions, read_matrix
 
 VALUES = np.array([[0.1, 0, -2], [0, 4, 1 / 3]])
 HUGE = (10**6, 10**6)
-REAL_FILES = Path(__file__).parents[3] / "shared" / "files"
+# A folder of public files, which are not distributed.
+REAL_FILES = Path(os.environ.get("MWSDSP_REAL_FILES", "real-files"))
 
 
 def test_workbook(tmp_path):
@@ -166,7 +168,7 @@ def test_paths_without_a_matrix(tmp_path):
 )
 def test_real_files_need_no_flag(name, shape, first_labels):
     if not (REAL_FILES / name).exists():
-        pytest.skip("the real files are not distributed")
+        pytest.skip("MWSDSP_REAL_FILES names no folder with this file")
     if name.endswith(".h5ad"):
         pytest.importorskip("anndata")
     matrix = read_matrix(REAL_FILES / name)
