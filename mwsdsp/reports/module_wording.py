@@ -112,7 +112,7 @@ def level(result: Answer) -> str:
         return f"No group of samples stands out from chance, with a corrected p-value of at most {alpha:g}."
     if "factors" not in result.discovery:
         return f"Each has a corrected p-value of at most {alpha:g}."
-    return f"In each factor some group has a p-value of at most {alpha:g}, and each listed gene such a q."
+    return f"Each factor has a group with p at most {alpha:g}. Each listed gene has q at most {alpha:g}."
 
 
 CAUTIONS = (
