@@ -113,9 +113,9 @@ def covers(
     """For runs of the rows in use: their cells in the columns in use, and how often each is covered."""
     rows, columns = memberships(blocks, shape)
     in_rows, in_columns = np.flatnonzero(rows.any(axis=0)), np.flatnonzero(columns.any(axis=0))
-    held, height = columns[:, in_columns].astype(np.float32), SLAB_CELLS // max(1, len(in_columns)) + 1
-    for first in range(0, len(in_rows), height):
-        part = in_rows[first : first + height]
+    held = columns[:, in_columns].astype(np.float32)
+    for run in row_runs(len(in_rows), len(in_columns)):
+        part = in_rows[run]
         yield (part[:, None], in_columns), rows[:, part].T.astype(np.float32) @ held
 
 

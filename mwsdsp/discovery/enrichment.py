@@ -12,7 +12,7 @@ from scipy import stats
 from mwsdsp.discovery.gene_tests import GeneTests
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.streams import open_bytes, parsing
+from mwsdsp.reading.streams import open_bytes, parsing_file
 from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.reports.members import modules_of
 from mwsdsp.result import Result
@@ -47,11 +47,8 @@ def _gmt_lines(path: Path) -> dict[str, list[str]]:
 def read_gene_sets(source: Any, genes: Sequence[str]) -> GeneSets:
     """The sets of a GMT file or of a mapping. Letter case is ignored. Some must be among the ``genes``."""
     if isinstance(source, str | os.PathLike):
-        try:
-            with parsing("GMT file"):
-                source = _gmt_lines(Path(os.path.expanduser(source)))
-        except InputError as error:
-            raise InputError(f"{source}: {getattr(error.__cause__, 'strerror', None) or error}") from error
+        with parsing_file(source, "GMT file"):
+            source = _gmt_lines(Path(os.path.expanduser(source)))
     if not isinstance(source, Mapping) or not all(
         isinstance(each, Iterable) and not isinstance(each, str) for each in source.values()
     ):

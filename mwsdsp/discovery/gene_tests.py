@@ -119,9 +119,9 @@ def tested_genes(
     count = len(scorer.genes)
     (means, errors, freedoms), fits = np.zeros((3, count)), np.zeros((len(groups), 2, count))
     for part in row_runs(count if groups else 0, weighed.samples // 8):
-        raw = table.raw(part)[:, used]
-        means[part] = np.nanmean(scorer.normalised(raw, table.sizes[used]), axis=1)
-        levels = scorer.logged(raw, table.sizes[used]) - scorer.means[part, None]
+        cells = scorer.normalised(table.raw(part)[:, used], table.sizes[used])
+        means[part] = np.nanmean(cells, axis=1)
+        levels = scorer.logs_of(cells) - scorer.means[part, None]
         if not scorer.is_counted:  # An offset would move the zeros, and libraries are scaled already.
             levels -= table.offsets[used]
         absent = np.isnan(levels)

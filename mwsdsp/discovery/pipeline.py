@@ -130,7 +130,7 @@ def discover(
         if request.model != "subtypes":
             loading.load(Deadline())
         finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, progress)
-        choices = choices_in_words(finder, request.model or "both", k, left_out)
+        choices = choices_in_words(finder, request.model, k, left_out)
         result, tests = _with_genes(table, finder, factors, k, request, deadline, choices)
     result = with_associations(result, traits) if traits else result
     result = (
@@ -173,7 +173,7 @@ def _recipe(table: Instance, request: Request) -> Recipe:
         steps["values"] = kind_of_values(values, steps.get("zeros", "values"))
     if "min_count" in steps and steps["values"] != "counts":
         raise InputError(f"--min-count is for counts, but the values are {steps['values']}; see --values")
-    return replace(MODELS[request.model or "both"].recipe, **steps)
+    return replace(MODELS[request.model].recipe, **steps)
 
 
 def _rules(request: Request, genes: str) -> Rules:
@@ -212,7 +212,7 @@ def _explored(
     first = None
     for own in [recipe] if "scale" in request.steps else [recipe, each_scaled]:
         finder = _finder(table.weighing(own, adjusted), request, deadline, progress)
-        factors, left_out = factors_of(finder, request.model or "both", k)
+        factors, left_out = factors_of(finder, request.model, k)
         if factors:
             return finder, factors, left_out
         first = first or finder
@@ -244,7 +244,7 @@ def _with_genes(
     stable, done = stabilities(finder, factors, request.resamples, deadline.share(0.8))
     own = [groups[each.test] for each in modules]
     found = {
-        "model": request.model or "both",
+        "model": request.model,
         "choices": choices,
         "alpha": request.alpha,
         "resamples": done,

@@ -17,7 +17,7 @@ from mwsdsp.weighing.recipe import Recipe
 
 RECIPE_KEYS = tuple(each.name for each in fields(Recipe) if each.name != "scored")
 READING_KEYS = tuple(each.name for each in fields(ReadOptions))
-DEFAULTS: dict[str, Any] = {"model": None, "alpha": 0.05, "resamples": 10, "annotations": None}
+DEFAULTS: dict[str, Any] = {"model": "both", "alpha": 0.05, "resamples": 10, "annotations": None}
 DEFAULTS |= {"adjust": (), "gene_sets": None, "gene_table": None}
 
 
@@ -29,7 +29,7 @@ class Request:
     rules: dict[str, Any]
     config: Config
     reading: ReadOptions
-    model: str | None
+    model: str
     alpha: float
     resamples: int
     annotations: Any
@@ -79,8 +79,7 @@ class Request:
 
 def _checked(own: dict[str, Any]) -> dict[str, Any]:
     """The settings that only `discover` has."""
-    if own["model"] is not None:
-        check_choice("model", own["model"], MODELS)
+    check_choice("model", own["model"], MODELS)
     if (alpha := positive_number("alpha", own["alpha"])) > 1:
         raise InputError(f"alpha must be at most 1, not {own['alpha']!r}")
     names = own["adjust"].split(",") if isinstance(own["adjust"], str) else own["adjust"]

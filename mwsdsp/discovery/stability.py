@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mwsdsp.blocks import Floats
 from mwsdsp.discovery.criteria import CRITERIA
@@ -12,6 +11,7 @@ from mwsdsp.discovery.factors import Factor, left_by, spanned
 from mwsdsp.discovery.finder import Finder
 from mwsdsp.discovery.markers import Sharpener
 from mwsdsp.discovery.subtypes import Partitions
+from mwsdsp.engine.borrowing import blas_limited, limit_new_thread
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.weighing.designs import basis, indicators
@@ -45,12 +45,8 @@ def _resampled(
     for place, factor in enumerate(factors):
         known = basis(len(samples), [spanned(finder.known, factors[:place])[samples]])
         if factor.kind == "subtypes":
-            partitions = Partitions(left_by(scores, known), least, factor.count)
-            found = [
-                indicators(labels)
-                for labels in partitions.labels.values()
-                if labels.max() + 1 == max(partitions.labels)
-            ]
+            by_count = Partitions(left_by(scores, known), least, factor.count).labels
+            found = [indicators(by_count[max(by_count)])] if by_count else []
         else:
             sharpener = Sharpener(scores, known, least)
             sides = [sharpener.settled(each.samples) for each in proposed]
@@ -67,9 +63,9 @@ def stabilities(
 
     Also return how many resamples there was time for.
     """
-    threads = ThreadPoolExecutor(finder.config.threads or available_cores())
+    threads = ThreadPoolExecutor(finder.config.threads or available_cores(), initializer=limit_new_thread)
     try:
-        with threadpool_limits(1):
+        with blas_limited(1):
             numbers = range(resamples if factors else 0)
             done = list(
                 filter(None, threads.map(lambda n: _resampled(finder, factors, n, deadline), numbers))

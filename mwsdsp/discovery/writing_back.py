@@ -34,22 +34,25 @@ def written_columns(names: Collection[str], key: str = KEY) -> list[str]:
     return [key, *itertools.takewhile(names.__contains__, numbered)] if key in names else []
 
 
+def _columns(key: str, modules: int) -> list[str]:
+    return [key, *(f"{key}_{number}" for number in range(1, modules + 1))]
+
+
 def _earlier_columns(data: Any, key: str) -> list[str]:
     """The columns that an earlier call wrote, which only its entry in ``uns`` can vouch for."""
     figures = data.uns.get(key)
     if not (isinstance(figures, Mapping) and {"weight", "gap"} <= figures.keys()):
         return []
-    return [key, *(f"{key}_{number}" for number in range(1, len(figures["weight"]) + 1))]
+    return _columns(key, len(figures["weight"]))
 
 
 def _in_the_way(data: Any, result: Result, key: str) -> list[str]:
     """What the user has under the names that would be written."""
     earlier = _earlier_columns(data, key)
-    wanted = [key, *(f"{key}_{number}" for number in range(1, len(result.submatrices) + 1))]
     places = [
         f"{part}[{name!r}]"
         for part in ("obs", "var")
-        for name in wanted
+        for name in _columns(key, len(result.submatrices))
         if name in getattr(data, part) and name not in earlier
     ]
     return [*places, f"uns[{key!r}]"] if key in data.uns and not earlier else places

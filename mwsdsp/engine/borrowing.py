@@ -95,7 +95,8 @@ def limit_new_thread() -> None:
 
 
 @contextmanager
-def _blas_limited(threads: int) -> Iterator[None]:
+def blas_limited(threads: int) -> Iterator[None]:
+    """Wish for at most so many of BLAS's threads."""
     own: list[tuple[Any, int]] = []
     try:
         with _lock:
@@ -129,5 +130,5 @@ def _switching_often() -> Iterator[None]:
 def tuned(config: Config, cells: int) -> Iterator[None]:
     """Borrow the settings that suit one solve."""
     has_lanes = METHODS[config.method].parallel and not config.iterations
-    with _blas_limited(blas_threads(config, cells)), _switching_often() if has_lanes else nullcontext():
+    with blas_limited(blas_threads(config, cells)), _switching_often() if has_lanes else nullcontext():
         yield

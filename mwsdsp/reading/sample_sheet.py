@@ -19,7 +19,7 @@ from mwsdsp.reading.formats.frames import cell_text, parquet_frame
 from mwsdsp.reading.formats.workbook import opened_workbook, sheet_rows
 from mwsdsp.reading.layout.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.streams import open_bytes, parsing, peek
+from mwsdsp.reading.streams import open_bytes, parsing_file, peek
 from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.reading.text.delimited import SEPARATORS, Row, split_rows
 from mwsdsp.reading.text.spelling import MISSING, Spelling, detect_decimal
@@ -70,11 +70,8 @@ def read_sample_sheet(source: Any, samples: Sequence[str], encoding: str | None 
         return _from_frame(source, names)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"annotations must be a file or a DataFrame, not a {type(source).__name__}")
-    try:
-        with parsing("sample sheet"), warnings.catch_warnings(action="ignore"):
-            return _from_file(Path(os.path.expanduser(source)), names, encoding)
-    except InputError as error:
-        raise type(error)(f"{source}: {getattr(error.__cause__, 'strerror', None) or error}") from error
+    with parsing_file(source, "sample sheet"), warnings.catch_warnings(action="ignore"):
+        return _from_file(Path(os.path.expanduser(source)), names, encoding)
 
 
 def _from_file(path: Path, names: Collection[str], encoding: str | None) -> SampleSheet:
@@ -215,11 +212,8 @@ def _column(
 ) -> SheetColumn:
     """Numbers if it mostly holds them, and else words. With no ``decimal`` mark it holds categories."""
     words = [cell if cell in names or cell.lower() not in MISSING_WORDS else None for cell in cells]
-    own = {
-        word: Spelling(decimal, frozenset(), reads_percent=True).value(_plain(word))
-        for word in set(words)
-        if word
-    }
+    spelling = Spelling(decimal, frozenset(), reads_percent=True)
+    own = {word: spelling.value(_plain(word)) for word in set(words) if word}
     odd = [word for word in words if word and own[word] is None]
     numbers = [
         value if word and (value := own[word]) is not None and math.isfinite(value) else None

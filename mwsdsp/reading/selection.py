@@ -73,6 +73,12 @@ def chosen_sheet(sheet: str, names: Sequence[str]) -> str:
     return names[one_position("sheet", sheet, names, len(names))]
 
 
+def other_sheets(name: str | None, names: Iterable[str]) -> str:
+    """The end of a note that says what ``--sheet`` could choose in the place of ``name``, if anything."""
+    others = [other for other in names if other != name]
+    return f"; --sheet chooses another: {listed(others)}" if others else ""
+
+
 def chosen_matrix(sheet: str | None, shapes: Mapping[str, Sequence[int]]) -> str:
     """The array that ``--sheet`` means, or else the only one that is more than a vector."""
     matrices = [name for name, shape in shapes.items() if min(shape, default=2) > 1] or list(shapes)

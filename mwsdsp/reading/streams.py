@@ -68,3 +68,13 @@ def parsing(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"not a readable {kind}: {' '.join(str(error).split())}") from error
+
+
+@contextmanager
+def parsing_file(source: object, kind: str) -> Iterator[None]:
+    """Like `parsing`, with the file's name before each message, and the system's own words if it failed."""
+    try:
+        with parsing(kind):
+            yield
+    except InputError as error:
+        raise type(error)(f"{source}: {getattr(error.__cause__, 'strerror', None) or error}") from error

@@ -193,7 +193,10 @@ class Scorer:
 
     def logged(self, cells: Floats, sizes: Floats) -> Floats:
         """The `normalised` cells on a logarithmic scale."""
-        cells = self.normalised(cells, sizes)
+        return self.logs_of(self.normalised(cells, sizes))
+
+    def logs_of(self, cells: Floats) -> Floats:
+        """The same of cells that are `normalised` already."""
         return cells if self.recipe.values == "logs" else np.log2(1 + np.maximum(cells, self.floor))
 
     def _all_moments(

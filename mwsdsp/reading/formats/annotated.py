@@ -14,11 +14,11 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.formats.datasets import read_dataset
 from mwsdsp.reading.formats.features import Features, made_unique, read_features
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.selection import chosen_sheet, other_sheets
 from mwsdsp.reading.streams import parsing
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import quoted
 from mwsdsp.support.storage import entries
 
 #: The columns of ``var`` that are known to hold each feature's symbol, its identifier and its type.
@@ -55,7 +55,7 @@ def _choose(names: list[str], has_raw: bool, options: ReadOptions) -> tuple[str 
 
 
 def _noted(matrix: LabelledMatrix, name: str | None, others: Sequence[str]) -> LabelledMatrix:
-    advice = f"; --sheet chooses another: {listed(others)}" if others else ""
+    advice = other_sheets(name, others)
     notes = [f"Read {quoted(name or 'raw')}, which has cells as rows and features as columns{advice}."]
     if name == "X" and "raw" in others and np.fmin.reduce(entries(matrix.stored), axis=None, initial=0) < 0:
         notes.append("X has negative values, so it seems scaled; --sheet raw reads the values from before.")
@@ -118,17 +118,13 @@ def _read_modality(modalities: Any, options: ReadOptions) -> LabelledMatrix:
     """The genes of a MuData, or the modality that is named. ``rna/counts`` names a layer of one."""
     names = sorted(modalities, key=lambda name: name.lower() not in ("rna", "gex"))
     wanted, _, layer = (options.sheet or "1").partition("/")
-    others = [other for other in names if other != chosen_sheet(wanted, names)]
-    name, advice = (
-        chosen_sheet(wanted, names),
-        f"; --sheet chooses another: {listed(others)}" if others else "",
-    )
+    name = chosen_sheet(wanted, names)
     matrix = read_stored(modalities[name], replace(options, sheet=layer or None))
     notes = [
         note.replace("--sheet ", f"--sheet {name}/NAME ", 1).replace("/NAME raw", "/raw")
         for note in matrix.notes
     ]
-    return matrix.changed(notes=(f"Read the modality {quoted(name)}{advice}.", *notes))
+    return matrix.changed(notes=(f"Read the modality {quoted(name)}{other_sheets(name, names)}.", *notes))
 
 
 @contextmanager

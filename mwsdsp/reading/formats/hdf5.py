@@ -12,11 +12,11 @@ from mwsdsp.reading.formats.datasets import read_dataset
 from mwsdsp.reading.formats.features import Features, read_features
 from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_matrix
+from mwsdsp.reading.selection import chosen_matrix, other_sheets
 from mwsdsp.reading.streams import parsing
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import quoted
 
 
 @dataclass(frozen=True)
@@ -126,8 +126,6 @@ def _read_known(file: Any, kind: Container, groups: list[str], options: ReadOpti
     rows, columns, symbols, ids, types = labels
     across = rows if kind.by_columns else columns
     cells = _cells(file[paths[name]], across and len(across))
-    others = [other for other in paths if other != name]
-    advice = f"; --sheet chooses another: {listed(others)}" if others else ""
     features = Features(rows, symbols, ids, types, are_raw=bool(kind.types))
     matrix = read_features(cells.T if kind.by_columns else cells, features, columns, options)
-    return matrix.noted(first=[f"Read {quoted(name)} of a {kind.name} file{advice}."])
+    return matrix.noted(first=[f"Read {quoted(name)} of a {kind.name} file{other_sheets(name, paths)}."])

@@ -11,11 +11,11 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.layout.sample import filled_length
 from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_sheet
+from mwsdsp.reading.selection import chosen_sheet, other_sheets
 from mwsdsp.reading.streams import parsing
 from mwsdsp.reading.text.delimited import Row
 from mwsdsp.reading.text.spelling import NUMBER_LIKE
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import quoted
 
 #: The rows that tell a table from a cover.
 SAMPLED_ROWS = 60
@@ -46,8 +46,7 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
                 name = max(visible, key=lambda name: _likeness(book[name], options), default=name)
         else:
             name = chosen_sheet(options.sheet, names)
-        others = [other for other in names if other != name]
-        advice = f"; --sheet chooses another: {listed(others)}" if others else ""
+        advice = other_sheets(name, names)
         try:
             matrix = read_table(sheet_rows(book[name], options), options, sheet=True)
         except InputError as error:
