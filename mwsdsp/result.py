@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
+#: The status of a result that has no submatrix and whose gap is still open.
+NO_SOLUTION = "no solution found"
+
 
 class _ReadOnly(dict[str, Any]):
     """A dict that cannot be changed, yet pickles and converts to JSON like any other."""
