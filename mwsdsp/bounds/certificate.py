@@ -1,7 +1,6 @@
 """A certificate and its file, and the low-rank bound for its multipliers. docs/bounds.md has the proof."""
 
 import math
-import zipfile
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -17,16 +16,29 @@ from mwsdsp.support.storage import Cropped, dense
 FORMAT_VERSION = 2
 CHUNK_CELLS = 2**21
 
+#: With a and b above this, the margin for rounding also covers every term that underflows.
+LEAST_MULTIPLIER = 1e-100
+
 #: What the names of the arrays of a `PriceCertificate` start with in the file.
 PRICES = "lagrangian_"
 
 
+def _stored(content: Any, name: str, kind: Any) -> Any:
+    """One field from a file. A number is stored as an array with no dimension."""
+    if name not in content:
+        raise ValueError(f"it has no {name}")
+    array = np.asarray(content[name])
+    if kind not in (bool, int, float):
+        return array
+    if array.ndim or not np.can_cast(array.dtype, kind, "same_kind"):
+        raise ValueError(f"{name} is not one {kind.__name__}")
+    return kind(array)
+
+
 def _arrays(content: Any, kind: Any, prefix: str, but: tuple[str, ...]) -> dict[str, Any]:
-    """The fields of a dataclass from a file. A number is stored as an array with no dimension."""
-    stored = ((each, content[prefix + each.name]) for each in fields(kind) if each.name not in but)
-    return {
-        each.name: each.type(array) if each.type in (bool, int, float) else array for each, array in stored
-    }
+    """The fields of a dataclass from a file."""
+    wanted = (each for each in fields(kind) if each.name not in but)
+    return {each.name: _stored(content, prefix + each.name, each.type) for each in wanted}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +77,9 @@ class Certificate:
             weights = dense(weights)
         outside = weights > 0
         outside[self.rows[:, None], self.columns] = False
-        rest = float(weights.sum(where=outside))
         with np.errstate(all="ignore"):
-            inside = self._inner_bound(weights, k) * self.scale if self.n.size else 0.0
+            rest = float(weights.sum(where=outside, dtype=float))
+            inside = self._inner_bound(weights, k) * float(self.scale) if self.n.size else 0.0
         total = rest + inside
         return total + rounding_error(weights.shape, total) if math.isfinite(total) else math.inf
 
@@ -75,16 +87,20 @@ class Certificate:
         rows, columns, n, a, b = self.rows, self.columns, self.n, self.a, self.b
         if len(rows) < len(columns):
             weights, rows, columns, n, a, b = weights.T, columns, rows, n.T, b, a
-        root_a, root_b = np.sqrt(a, dtype=float), np.sqrt(b, dtype=float)
+        a, b = a.astype(float), b.astype(float)
+        if min(a.min(), b.min()) < LEAST_MULTIPLIER:
+            return math.inf
+        root_a, root_b = np.sqrt(a), np.sqrt(b)
         excess, reach, gram = 0.0, 0.0, np.zeros((len(columns), len(columns)))
         step = max(CHUNK_CELLS // len(columns), len(columns) // 4)
         for first in range(0, len(rows), step):
             part = slice(first, first + step)
-            cells = weights[rows[part]][:, columns] / self.scale
-            excess += positive_sum(cells - n[part])
-            reach += positive_sum(cells) + float(np.abs(n[part]).sum(dtype=float))
+            cells = np.divide(weights[rows[part]][:, columns], self.scale, dtype=float)
+            own = n[part].astype(float, copy=False)
+            excess += positive_sum(cells - own)
+            reach += positive_sum(cells) + float(np.abs(own).sum())
             root_c = root_a[part, None] * root_b
-            x = n[part] / root_c + root_c
+            x = own / root_c + root_c
             gram += x.T @ x
         if not np.isfinite(gram).all():
             return math.inf
@@ -95,7 +111,7 @@ class Certificate:
 
     def _check(self, shape: tuple[int, ...]) -> None:
         for name, lines, count in (("rows", self.rows, shape[0]), ("columns", self.columns, shape[1])):
-            ordered = lines.ndim == 1 and lines.dtype.kind == "i" and (np.diff(lines) > 0).all()
+            ordered = lines.ndim == 1 and lines.dtype.kind == "i" and (lines[1:] > lines[:-1]).all()
             if not ordered or (len(lines) and not 0 <= lines[0] <= lines[-1] < count):
                 raise InputError(f"the certificate's {name} are not {name} of this matrix")
         sizes = (len(self.rows), len(self.columns))
@@ -118,7 +134,7 @@ class Certificate:
         """Read what `save` or ``--certificate`` wrote. A damaged or newer file is an `InputError`."""
         try:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
-                version = int(content["format_version"])
+                version = _stored(content, "format_version", int)
                 if 1 <= version <= FORMAT_VERSION:
                     later = ("prices", "k", "upper_bound")
                     arrays = _arrays(content, cls, "", later if version == 1 else later[:1])
@@ -126,7 +142,7 @@ class Certificate:
                         arrays["prices"] = PriceCertificate(**_arrays(content, PriceCertificate, PRICES, ()))
                     return cls(**arrays)
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from error
-        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+        except Exception as error:  # The readers of zip files and of arrays fail in many ways.
             raise InputError(f"{path} is not a whole mwsdsp certificate: {error}") from error
         raise InputError(f"{path} has format version {version}; upgrade mwsdsp to read it")

@@ -8,6 +8,7 @@ columns, the shifts and the dolls' values only save time. Nothing in the certifi
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from fractions import Fraction
@@ -16,14 +17,16 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from mwsdsp.blocks import positive_sum
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.kernels.compiling import cached
 from mwsdsp.rules import Rules
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.gaps import GAP_FLOOR
 
-#: All gains and prices together are scaled to less than this, divided by the number of lines. A loss is cut
-#: off at twice as much, so that no sum can overflow.
+#: All gains and prices together are scaled to less than this, divided by the number of columns. A loss is
+#: cut off at twice as much, and the shifts of a doll total at most this, so that no sum can overflow.
 ROOM = 2**59
 
 #: The threads share out the sets by their first so many columns.
@@ -31,6 +34,9 @@ SHARED_COLUMNS = 12
 
 #: A first search proves a bound that is weaker by this share, in case the time runs out for the second.
 FIRST_SLACK = 0.007
+
+#: A search passes over ties that only rounding breaks, which weakens the bound by at most this share.
+TIE_SLACK = GAP_FLOOR / 16
 
 
 class WholePricing(NamedTuple):
@@ -60,7 +66,8 @@ def profit_of(pricing: WholePricing, taken: np.ndarray) -> int:
     for column in np.flatnonzero(taken):
         losses, profit = losses - pricing.profits[column], profit - pricing.column_prices[column]
     for place, loss in enumerate(np.sort(losses)[:most_rows]):
-        profit -= min(loss, 2 * ROOM // len(losses)) if place < least_rows or loss < 0 else 0
+        if place < least_rows or loss < 0:
+            profit = max(profit - loss, -ROOM)
     return profit if taken.sum() >= least_columns else 0
 
 
@@ -118,6 +125,15 @@ def _maximum(
     return max(each.result() for each in shares)
 
 
+def _exponent(total: Fraction, most: int) -> int:
+    """A power of two that takes ``total`` to between an eighth of ``most`` and ``most``."""
+    return most.bit_length() - 2 - (total.numerator.bit_length() - total.denominator.bit_length())
+
+
+def _float_above(value: Fraction) -> float:
+    return math.nextafter(float(value), math.inf) if value < sys.float_info.max else math.inf
+
+
 def proven_bounds(
     weights: np.ndarray,
     k: int,
@@ -131,25 +147,26 @@ def proven_bounds(
     The ``weights`` and the ``rules`` are for the certificate's lines, in its order.
     """
     prices = (given.cell_prices, given.row_prices, given.column_prices)
-    total = (
-        np.maximum(weights, 0).sum()
-        + sum(each.sum() for each in prices)
-        + abs(given.limit_price) * len(weights)
-    )
-    most = ROOM // sum(weights.shape)
-    scale = Fraction(2) ** math.floor(math.log2(most) - math.log2((total or 1) * (k if rules.overlap else 1)))
+    sharers = min(k, weights.size) if rules.overlap else 1  # Each that counts has a cell of its own.
+    total = Fraction(positive_sum(weights)) + Fraction(given.total)
+    total += abs(Fraction(given.limit_price)) * len(weights)
+    most = ROOM // (weights.shape[1] + 2)
+    exponent = _exponent(total * sharers or Fraction(1), most)
+    scale = Fraction(2) ** exponent
 
     def whole(
         values: np.ndarray | float, rounded: Callable[[np.ndarray], np.ndarray] = np.rint
     ) -> np.ndarray:
-        scaled = np.ldexp(np.asarray(values, float), int(math.log2(scale)))  # A power of two loses no digit.
+        with np.errstate(over="ignore", under="ignore"):
+            scaled = np.ldexp(np.asarray(values, float), exponent)  # A power of two loses no digit.
         return np.ascontiguousarray(rounded(scaled).clip(-2 * most, 2 * most), np.int64).reshape(scaled.shape)
 
     cells, rows, columns = map(whole, prices)
     counted = whole(weights, np.ceil)
+    counted[(weights > 0) & (counted == 0)] = 1  # These gains have underflowed.
     if rules.overlap:  # K submatrices may share one loss, and a gain may be priced only up to its size.
         counted, cells = (
-            np.where(counted < 0, -(-counted // k), counted),
+            np.where(counted < 0, -(-counted // sharers), counted),
             np.minimum(cells, np.maximum(counted, 0)),
         )
     profits, paid_for_all = (
@@ -158,7 +175,7 @@ def proven_bounds(
     )
     rows, columns = rows + whole(rules.row_cost, np.floor), columns + whole(rules.column_cost, np.floor)
     sizes, limit_price = rules.sizes(weights.shape), int(whole(given.limit_price))
-    refund = limit_price * (min(sizes[1], len(weights)) if limit_price > 0 else sizes[0])
+    refund = limit_price * min(sizes[1] if limit_price > 0 else sizes[0], len(weights))
     can_gain = np.maximum(profits, 0).sum(axis=0) > rows + limit_price
     gains, starts = np.ascontiguousarray(profits[:, can_gain]), -(rows + limit_price)[can_gain]
     # Until a doll is solved, all the gains of its columns bound it. A doll with no shifts is no help.
@@ -166,28 +183,29 @@ def proven_bounds(
     shifts, shifted = np.zeros((len(gains) + 1, len(starts)), np.int64), plain.copy()
     pricing = WholePricing(profits, rows, columns, sizes, gains, starts, refund, shifts, plain, shifted)
     rounding = 2 * (weights.size + sum(weights.shape))
+    claimed = max(int(whole(given.profit)), 0)
+    share_of_bound = paid_for_all // k + claimed
 
-    def maximum(step: str, first: int, sums: np.ndarray, claim: float) -> int:
+    def maximum(step: str, first: int, sums: np.ndarray, floor: int) -> int:
         def goes_on() -> bool:
             tell(step)
             return not deadline.expired()
 
-        return _maximum(pricing, first, sums, max(int(whole(claim)), 0) + rounding, goes_on)
+        return _maximum(pricing, first, sums, floor, goes_on)
 
     try:
         for number, place in enumerate(np.argsort(-given.depths), 1):
             depth, step = int(given.depths[place]), f"doll {number} of {len(given.depths)}"
-            own_shifts, (plain_claim, shifted_claim) = (
-                whole(given.shifts[place, can_gain]),
-                given.dolls[place],
-            )
-            plain[depth] = maximum(step, depth, np.zeros_like(starts), plain_claim)
-            shifted[depth] = maximum(step, depth, -own_shifts, shifted_claim)
+            own_shifts = whole(given.shifts[place, can_gain])
+            if np.abs(own_shifts).sum(dtype=float) > ROOM:
+                own_shifts //= len(own_shifts)
+            plain_floor, shifted_floor = map(int, np.maximum(whole(given.dolls[place]), 0) + rounding)
+            plain[depth] = maximum(step, depth, np.zeros_like(starts), plain_floor)
+            shifted[depth] = maximum(step, depth, -own_shifts, shifted_floor)
             shifts[depth] = own_shifts
-        bound = paid_for_all / scale + k * max(given.profit, 0)
-        for step, slack in (("a first bound", FIRST_SLACK * bound / k), ("the stated bound", 0)):
-            best = maximum(step, 0, starts, claim := given.profit + slack)
-            is_as_claimed = best <= max(int(whole(claim)), 0) + rounding
-            yield math.nextafter(float((paid_for_all + k * best) / scale), math.inf), is_as_claimed
+        first_slack, tie_slack = int(FIRST_SLACK * share_of_bound), int(TIE_SLACK * share_of_bound)
+        for step, slack in (("a first bound", first_slack), ("the stated bound", min(tie_slack, rounding))):
+            best = maximum(step, 0, starts, claimed + slack)
+            yield _float_above((paid_for_all + k * best) / scale), best <= claimed + slack + rounding
     except TimeoutError:
         return

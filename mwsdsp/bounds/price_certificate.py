@@ -40,14 +40,23 @@ class PriceCertificate:
     shifts: Floats
     dolls: Floats
 
+    def __post_init__(self) -> None:
+        """Sums in a narrower type would overflow, or lose what the bound needs."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.dtype.kind in "if":
+                with np.errstate(over="ignore"):
+                    wide = value.astype(np.intp if value.dtype.kind == "i" else float, copy=False)
+                object.__setattr__(self, name, wide)
+
     @property
     def total(self) -> float:
         """The sum of all prices."""
-        return positive_sum(self.cell_prices) + float(self.row_prices.sum() + self.column_prices.sum())
+        with np.errstate(over="ignore"):
+            return positive_sum(self.cell_prices) + float(self.row_prices.sum() + self.column_prices.sum())
 
     def claim(self, k: int) -> float:
         """The bound that follows if the profit is right."""
-        return self.total + k * max(self.profit, 0)
+        return self.total + k * max(self.profit, 0.0)
 
     def cut_from(self, weights: Floats | Cropped, rules: Rules) -> tuple[Floats, Rules]:
         """The weights and the rules for its lines. Raise an `InputError` unless its prices give a bound."""
@@ -66,7 +75,7 @@ class PriceCertificate:
                 raise InputError(f"the certificate leaves out {name} that a solution may need")
             if prices.any() and not side.exclusive:
                 raise InputError(f"the certificate has prices on {name} that are not exclusive")
-        cells = np.asarray(weights[self.rows[:, None], self.columns])
+        cells = np.asarray(weights[self.rows[:, None], self.columns], float)
         if rules.overlap and (self.cell_prices > np.maximum(cells, 0) * (1 + 1e-12)).any():
             raise InputError(
                 "the certificate prices a cell above its gain, which gives no bound with overlap"
