@@ -2,22 +2,24 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.preparation import Preparation, prepare
+from mwsdsp.preparation import SIGN_ADVICE, Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.phrases import counted
 from mwsdsp.support.storage import dense_on_demand, entries
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.weights import ModuleWeights, Weighed
+
+Options = TypeVar("Options")
 
 
 class Recorded(Protocol):
@@ -50,6 +52,14 @@ def _record(
     )
 
 
+def _recorded(kind: Callable[..., Options], result: Recorded, name: str) -> Options:
+    """The options that a result has under this ``name`` in its input. They check themselves."""
+    try:
+        return kind(**result.input[name])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the result's record of its {name} is damaged: {error}") from error
+
+
 @dense_on_demand("weights")
 @dataclass(frozen=True, eq=False)
 class Instance:
@@ -71,6 +81,10 @@ class Instance:
     def stored(self) -> Any:
         """The weights as they are held. Reading ``weights`` fills in the rows that are out of play."""
         return vars(self)["weights"]
+
+    def warnings_for(self, has_models: bool) -> tuple[str, ...]:
+        """The warnings for a run. Under a user's models the signs of the weights decide nothing."""
+        return tuple(each for each in self.warnings if not (has_models and each in SIGN_ADVICE))
 
     @classmethod
     def of(
@@ -117,25 +131,19 @@ class Instance:
 
     def _under_recipe(self, result: Recorded) -> "Instance":
         """The weights that a result of `mwsdsp.discover` has its submatrices in."""
-        try:
-            weighed = self.weighing(Recipe(**result.input["recipe"]), result.input.get("adjusted", ()))
-            modules = list(zip(blocks_of(result.submatrices), result.input["down"], strict=True))
-            weights: Any = ModuleWeights(weighed, modules)
-            return replace(self, weights=weights, weighed=weighed)
-        except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise InputError(f"the result's record of its recipe is damaged: {error}") from error
+        weighed = self.weighing(_recorded(Recipe, result, "recipe"), result.input.get("adjusted", ()))
+        modules = list(zip(blocks_of(result.submatrices), result.input["down"], strict=True))
+        weights: Any = ModuleWeights(weighed, modules)
+        return replace(self, weights=weights, weighed=weighed)
 
     @classmethod
     def replay(cls, result: Recorded, source: Any = None) -> "Instance":
         """Read and prepare ``source``, by default the recorded file, as it was done for ``result``."""
         if source is None and (source := result.input.get("source")) in (None, "standard input"):
             raise InputError("this result does not come from a file; pass the matrix that was solved")
+        reading = _recorded(lambda **options: ReadOptions.recorded(options), result, "reading")
+        preparation = _recorded(Preparation, result, "preparation")
         if not isinstance(source, Instance):
-            try:
-                reading = ReadOptions.recorded(result.input["reading"])
-                preparation = Preparation(**result.input["preparation"])
-            except (KeyError, TypeError) as error:
-                raise InputError(f"the result's record of its input is damaged: {error}") from error
             source = (
                 cls.as_read(source, reading)
                 if "recipe" in result.input

@@ -17,6 +17,14 @@ from mwsdsp.support.storage import Cropped, dense, dense_on_demand, entries, is_
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
 
+#: What is said of weights that are all on one side of 0. It holds only where the objective is the weight.
+SIGN_ADVICE = NONE_POSITIVE, ZERO_OR_ONE, NONE_NEGATIVE = (
+    "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold",
+    "the cells are all 0 or 1, so covering a 0 costs nothing; use --threshold 0.5 to make it cost",
+    "no cell is negative, so the best answer takes all it can; "
+    "use --threshold VALUE, --quantile 0.9 or --standardize rows to get signed weights",
+)
+
 
 @dataclass(frozen=True)
 class Preparation:
@@ -233,17 +241,10 @@ def _centre(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:
 def _sign_warnings(weights: Floats, present: NDArray[np.bool_]) -> list[str]:
     """Say so if the weights are all on one side of 0, which makes the answer trivial."""
     if weights.max() <= 0:
-        return [
-            "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold"
-        ]
+        return [NONE_POSITIVE]
     is_tiling = weights.min() == -np.inf and np.all(weights == 1, where=present)
     if is_tiling or weights.min(where=present, initial=0) < 0:
         return []
     if np.all((weights == 0) | (weights == 1), where=present):
-        return [
-            "the cells are all 0 or 1, so covering a 0 costs nothing; use --threshold 0.5 to make it cost"
-        ]
-    return [
-        "no cell is negative, so the best answer takes all it can; "
-        "use --threshold VALUE, --quantile 0.9 or --standardize rows to get signed weights"
-    ]
+        return [ZERO_OR_ONE]
+    return [NONE_NEGATIVE]

@@ -1,7 +1,6 @@
 """The immutable answer of a solve, and its JSON form."""
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -11,8 +10,10 @@ from mwsdsp.blocks import Mask, memberships
 from mwsdsp.config import STOCK_MODELS
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
-from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.checking import blocks_of, layout_faults
 from mwsdsp.support.files import PathLike, write_text
+from mwsdsp.support.forms import FINITE
+from mwsdsp.support.result_format import check_result
 
 if TYPE_CHECKING:
     import pandas
@@ -49,11 +50,6 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
-def _require_finite(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"{name} is {value!r}, not a finite number")
-
-
 @dataclass(frozen=True)
 class Submatrix:
     """Rows and columns by 0-based index, their labels (the indices as text if none), and the weight."""
@@ -63,11 +59,6 @@ class Submatrix:
     row_labels: tuple[str, ...]
     column_labels: tuple[str, ...]
     weight: float
-
-    def __post_init__(self) -> None:
-        _require_finite("weight", self.weight)
-        if not all(type(index) is int for index in (*self.rows, *self.columns)):
-            raise ValueError("rows and columns must be whole numbers")
 
 
 @dataclass(frozen=True)
@@ -122,17 +113,8 @@ class Result:
     def __post_init__(self) -> None:
         for each in fields(self):
             object.__setattr__(self, each.name, _frozen(getattr(self, each.name)))
-        for name in ("objective", "upper_bound", "gap", "k", "seconds"):
-            _require_finite(name, getattr(self, name))
-        if self.bonus is not None:
-            _require_finite("bonus", self.bonus)
-        for name in ("bounds", "input", "config", "versions", "statistics"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise ValueError(f"{name} is not a table")
-        for source, bound in self.bounds.items():
-            _require_finite(f"the {source} bound", bound)
-        if len(self.shape) != 2:
-            raise ValueError("shape is not a pair of numbers")
+        for name in ("objective", "upper_bound", "gap"):
+            FINITE(getattr(self, name), name)
 
     def __repr__(self) -> str:
         if self.discovery:
@@ -150,12 +132,17 @@ class Result:
     @property
     def user_models(self) -> tuple[str, ...]:
         """The names of the user's own models that it was solved with."""
-        named = (
-            self.config.get("pricing", {}).get("model"),
-            self.config.get("master"),
-            self.config.get("formulation"),
-        )
-        return tuple(str(name) for name in named if name and name not in STOCK_MODELS)
+        return tuple(self.models_by_setting.values())
+
+    @property
+    def models_by_setting(self) -> dict[str, str]:
+        """The same names, under ``pricing_model``, ``master`` and ``formulation``."""
+        named = {
+            "pricing_model": self.config.get("pricing", {}).get("model"),
+            "master": self.config.get("master"),
+            "formulation": self.config.get("formulation"),
+        }
+        return {key: str(name) for key, name in named.items() if name and name not in STOCK_MODELS}
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``result.json``."""
@@ -172,15 +159,15 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade mwsdsp"
             )
         try:
+            check_result(content)
+            Rules.among(content["config"])
             content = {"rounds": (), "discovery": None, "bonus": None, "wrong_cells": None, **content}
             values = {each.name: content[each.name] for each in fields(cls)}
             values["rounds"] = [RoundRecord(**each) for each in values["rounds"]]
             values["submatrices"] = [Submatrix(**_frozen(each)) for each in values["submatrices"]]
             values["trace"] = [TracePoint(**each) for each in values["trace"]]
             return cls(**values)
-        except KeyError as error:
-            raise InputError(f"{place} is damaged: it has no {error.args[0]}") from error
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, RecursionError) as error:
             raise InputError(f"{place} is damaged: {error}") from error
 
     def save(self, path: PathLike) -> None:
@@ -195,7 +182,7 @@ class Result:
             content = json.loads(Path(path).read_bytes())
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path} is not a JSON result: {error}") from error
         return cls.from_dict(content, str(path))
 
@@ -204,6 +191,8 @@ class Result:
 
         Their Boolean product, ``left @ right`` in NumPy, marks the covered cells.
         """
+        if faults := layout_faults(self.shape, self.submatrices, overlap=True):
+            raise InputError(f"the result is damaged: {faults[0]}")
         rows, columns = memberships(blocks_of(self.submatrices), self.shape)
         return rows.T, columns
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
 
-from mwsdsp.errors import InputError
 from mwsdsp.reports.views import Answer
 
 
@@ -54,16 +53,13 @@ def members_of(result: Answer, number: int) -> tuple[list[Member], list[Member]]
         "column": list(map(Member, each.columns, each.column_labels)),
     }
     if result.discovery:
-        try:
-            figures, down = result.discovery["modules"][number], set(result.input["down"][number])
-            for axis, members in sides.items():
-                holds_genes = genes_side(result) == f"{axis}s"
-                sides[axis] = [
-                    Member(index, label, score, ("down" if index in down else "up") if holds_genes else "")
-                    for (index, label, *_), score in zip(members, figures[f"{axis}_scores"], strict=True)
-                ]
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise InputError(f"the result's record of module {number + 1} is damaged: {error}") from error
+        figures, down = result.discovery["modules"][number], set(result.input["down"][number])
+        for axis, members in sides.items():
+            holds_genes = genes_side(result) == f"{axis}s"
+            sides[axis] = [
+                Member(index, label, score, ("down" if index in down else "up") if holds_genes else "")
+                for (index, label, *_), score in zip(members, figures[f"{axis}_scores"], strict=True)
+            ]
     return sides["row"], sides["column"]
 
 
