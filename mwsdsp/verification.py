@@ -1,30 +1,32 @@
 """Re-checking a stored result: its submatrices, the user's models if they are given, and its bounds."""
 
 import math
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import unavailable
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.config import STOCK_MODELS, Config
+from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.engine.arguments import name_objects
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.reduced import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm
-from mwsdsp.result import Result
+from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.checks import positive_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike
-from mwsdsp.support.gaps import is_closed, relative_gap
+from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 
-#: How far, relatively, a recomputed bound may lie above the stated one because of its rounding margin.
-BOUND_TOLERANCE, CHECKER_TOLERANCE = 1e-7, 1e-6
+#: A proof that falls short of a stated bound by more than this share rejects the result. A smaller shortfall
+#: may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
+CONTRADICTION = 1e-7
 
 #: The seconds for the models and the exact pricing, unless the caller gives a limit.
 DEFAULT_SECONDS = 100.0
@@ -39,16 +41,24 @@ class Verdict:
     faults
         Empty if the result is accepted.
     verified_bound, verified_by
-        The best bound on the weight that was proven anew, and which kind it is.
+        The best bound on the weight that was proven anew, and which kind it is. It counts nothing that a
+        model adds to the objective.
     bound_confirmed
-        Whether that covers the result's ``upper_bound``. A tighter bound from a solver, from enumeration
-        or from a user's model can only be checked by solving again.
+        Whether that proves the result's ``upper_bound``, up to rounding of 1e-9. A tighter bound from a
+        solver, from enumeration or from a user's model can only be checked by solving again.
     optimality_confirmed
         Whether it shows the result to be optimal, within the gap that the result allows itself.
     models
         The user's models that were given, and that the answer was found to obey.
     ran_out_of_time
         Whether the certificate's exact pricing was cut short.
+    weight
+        What the submatrices weigh, net of costs, as added up anew. It is 0 if they are at fault.
+    missing_models
+        The models that the result names, and that were not given, or not with data.
+    is_weight
+        Whether the objective is known to be the weight: no model is missing, and none can add to it.
+        Otherwise neither the bound nor optimality is confirmed.
     """
 
     faults: tuple[str, ...]
@@ -58,6 +68,9 @@ class Verdict:
     verified_by: str = "positive-sum"
     optimality_confirmed: bool = False
     ran_out_of_time: bool = False
+    weight: float = 0.0
+    missing_models: tuple[str, ...] = ()
+    is_weight: bool = False
 
     def __bool__(self) -> bool:
         return not self.faults
@@ -71,14 +84,18 @@ def _claim_faults(result: Result) -> list[str]:
     listed = result.bounds.get(result.bound_source)
     if listed is None or bound != max(objective, listed):
         faults.append(f"the upper bound {bound} is not the {result.bound_source} bound, which is {listed}")
+    elif listed > (least := min(result.bounds.values())):
+        faults.append(f"the upper bound {bound} is not the least of the bounds, which is {least}")
     if not math.isclose(result.gap, relative_gap(objective, bound), abs_tol=1e-12):
         faults.append(f"the gap is said to be {result.gap}, but is {relative_gap(objective, bound)}")
-    gap = result.config.get("gap")
-    closed = isinstance(gap, int | float) and is_closed(objective, bound, gap)
-    if result.status not in ("feasible", "optimal" if closed else "feasible"):
+    statuses = {"feasible"}  # Earlier releases said so of an empty answer too.
+    if is_closed(objective, bound, result.config.get("gap", 0)):
+        statuses.add("optimal")
+    elif not result.submatrices:
+        statuses.add(NO_SOLUTION)
+    if result.status not in statuses:
         faults.append(f"the status {result.status!r} does not follow from the bound")
-    may_add = result.config.get("master") or result.config.get("formulation") not in STOCK_MODELS
-    if result.bonus is not None and not may_add:
+    if result.bonus is not None and not result.user_models:
         faults.append("the objective has a bonus, but no model that could give one is named")
     return faults
 
@@ -91,21 +108,49 @@ def _label_faults(result: Result, instance: Instance) -> list[str]:
     ]
 
 
-def _in_models(
-    result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline
-) -> tuple[list[str], tuple[str, ...]]:
-    """The faults of the answer in the models among the ``settings``, and the names of those."""
+@dataclass(frozen=True)
+class _InModels:
+    """What the given models say of the answer. With no model at all, the objective is the weight."""
+
+    faults: list[str] = field(default_factory=list)
+    obeyed: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    is_weight: bool = True
+
+
+def _is_same_model(named: str, given: str) -> bool:
+    """Whether two names agree but for the folder. Of a function in memory, only its own name is known."""
+    marks = r"[/\\:. ]" if named.startswith(IN_MEMORY) or given.startswith(IN_MEMORY) else r"[/\\]"
+    return re.split(marks, named)[-1] == re.split(marks, given)[-1]
+
+
+def _missing_models(result: Result, config: Config) -> tuple[str, ...]:
+    """A model without its data is another model."""
+    given = {} if result.config.get("data") and not config.data else config.user_models
+    named = result.models_by_setting.items()
+    return tuple(name for key, name in named if key not in given or not _is_same_model(name, given[key]))
+
+
+def _in_models(result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline) -> _InModels:
+    """Hold the answer against the models among the ``settings``."""
     objects = name_objects(settings)
     config = Config().updated(settings)
     plugins = Plugins.of(config, objects)
+    missing = _missing_models(result, config)
     if not plugins.decides:
-        return [], ()
+        return _InModels(missing=missing, is_weight=not missing)
     solver = None
     if plugins.minizinc and not (solver := installations().get(name := config.pricing.solver or "gecode")):
         raise unavailable(name)
     own = plugins.bound_to(instance, result.k, result.rules, solver)
     found = confirm(own, blocks_of(result.submatrices), result.objective, deadline)
-    return found.faults + found.doubts, tuple(config.user_models.values())
+    is_weight = found.is_weight and not missing
+    if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
+        return _InModels(missing=missing, is_weight=is_weight)
+    faults = found.faults + found.doubts
+    if is_weight and result.bonus and not faults:
+        faults.append(f"the models are said to add {result.bonus}, but their objective is the weight")
+    return _InModels(faults, tuple(config.user_models.values()), missing, is_weight)
 
 
 class _Proofs:
@@ -130,7 +175,7 @@ class _Proofs:
         stated = self._result.bounds.get(
             source, self.bounds["positive-sum"] if source != "lagrangian" else math.inf
         )
-        if bound > stated * (1 + BOUND_TOLERANCE) and not self._result.user_models:
+        if exceeds(bound, stated, CONTRADICTION) and not self._result.user_models:
             self.faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
 
     def check(self, certificate: Certificate, deadline: Deadline, progress: Callable[[str], object]) -> None:
@@ -138,9 +183,7 @@ class _Proofs:
         result = self._result
         self.bounds["low-rank"] = self._rounded(certificate.bound(self._weights, self._problem.rank))
         self._compare("low-rank", self.bounds["low-rank"])
-        if certificate.k == result.k and result.upper_bound < certificate.upper_bound - BOUND_TOLERANCE * abs(
-            certificate.upper_bound
-        ):
+        if certificate.k == result.k and exceeds(certificate.upper_bound, result.upper_bound, CONTRADICTION):
             self.faults.append(
                 f"the upper bound is said to be {result.upper_bound}, but the run that wrote the certificate "
                 f"reached only {certificate.upper_bound}"
@@ -197,10 +240,11 @@ def verify(
     instance, stated = Instance.replay(result, matrix), (result.objective, result.rules, result.bonus)
     faults = solution_faults(instance.stored, result.k, result.submatrices, *stated)
     given = {"pricing_model": pricing_model, "master": master, "formulation": formulation, "data": data}
-    models: tuple[str, ...] = ()
+    models, weight = _InModels(is_weight=False), 0.0
     if not faults:
-        faults, models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
-        faults += _label_faults(result, instance)
+        weight = result.rules.net_weight(instance.stored, blocks_of(result.submatrices))
+        models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
+        faults = models.faults + _label_faults(result, instance)
     faults += _claim_faults(result)
     if not faults and result.wrong_cells is not None:
         wrong = wrong_cells(instance.stored, result.submatrices)
@@ -217,17 +261,17 @@ def verify(
             faults.append(str(error))
     faults += proofs.faults
     source, best = min(proofs.bounds.items(), key=lambda item: item[1])
-    is_sound, tolerance = (
-        not faults and result.bonus is None,
-        CHECKER_TOLERANCE if source == "lagrangian" else BOUND_TOLERANCE,
-    )
+    bounds_objective = models.is_weight and not faults
+    is_close = result.status != NO_SOLUTION and is_closed(weight, best, result.config.get("gap", 0))
     return Verdict(
         faults=tuple(faults),
         verified_bound=best,
-        bound_confirmed=is_sound and best <= result.upper_bound * (1 + tolerance),
-        models=models,
+        bound_confirmed=bounds_objective and not exceeds(best, result.upper_bound),
+        models=models.obeyed,
         verified_by=source,
-        optimality_confirmed=is_sound
-        and is_closed(result.objective, best / (1 + tolerance), result.config.get("gap", 0)),
+        optimality_confirmed=bounds_objective and is_close,
         ran_out_of_time=proofs.is_cut_short,
+        weight=weight,
+        missing_models=models.missing,
+        is_weight=models.is_weight,
     )

@@ -9,10 +9,10 @@ from dataclasses import asdict
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reports.wording import printable
-from mwsdsp.result import Result
+from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checks import flag
-from mwsdsp.support.gaps import relative_gap
-from mwsdsp.verification import DEFAULT_SECONDS, Verdict, verify
+from mwsdsp.support.gaps import GAP_FLOOR, exceeds, relative_gap
+from mwsdsp.verification import CONTRADICTION, DEFAULT_SECONDS, Verdict, verify
 
 #: The seconds between two lines of progress.
 PROGRESS_SECONDS = 5.0
@@ -71,36 +71,53 @@ def _assumed(result: Result) -> Iterator[str]:
     if top := record.get("preparation", {}).get("top_rows"):
         yield f"only the {min(top, result.shape[0])} rows of largest variance may be used"
     yield f"K is {result.k}, " + (f"and the rules are {result.rules}" if result.rules else "with no rules")
-    yield f"a gap of up to {100 * result.config.get('gap', 0):g}% counts as optimal"
+    yield f"a gap of up to {100 * max(result.config.get('gap', 0), GAP_FLOOR):g}% counts as optimal"
 
 
 def _verified(result: Result, verdict: Verdict) -> Iterator[str]:
-    weight = result.objective - (result.bonus or 0)
-    what = "submatrices cover cells that" if result.rules.overlap else "disjoint submatrices"
-    yield f"{len(result.submatrices)} {what} weigh {weight:.10g}"
-    if result.rules:
-        yield "they keep the rules, and their weight is net of any costs"
+    if result.status == NO_SOLUTION:
+        yield "the result holds no solution"
+    else:
+        what = "submatrices cover cells that" if result.rules.overlap else "disjoint submatrices"
+        yield f"{len(result.submatrices)} {what} weigh {verdict.weight:.10g}"
+        if result.rules:
+            yield "they keep the rules, and their weight is net of any costs"
     yield from (f"they obey {name}" for name in verdict.models)
-    gap = relative_gap(weight, verdict.verified_bound)
     bound = f"{verdict.verified_bound:.10g} ({verdict.verified_by})"
-    # The modules of a discovery are chosen by tests, so how far they lie from the heaviest says nothing.
-    yield f"no solution weighs more than {bound}" + ("" if result.discovery else f", a gap of {gap:.4%}")
+    gap = f"{100 * relative_gap(verdict.weight, verdict.verified_bound):.4g}%"
+    if not verdict.is_weight:
+        yield f"the cells of a solution weigh at most {bound}; that is no bound on the objective of a model"
+    elif result.discovery or not result.submatrices:
+        # The modules of a discovery are chosen by tests, so how far they lie from the heaviest says nothing.
+        yield f"no solution weighs more than {bound}"
+    else:
+        yield f"no solution weighs more than {bound}, a gap of {gap}"
     if verdict.optimality_confirmed:
-        yield "they are optimal"
+        yield "they are optimal" + (f" to within {gap}" if verdict.verified_bound > verdict.weight else "")
+
+
+def _why_unproven(result: Result, verdict: Verdict, has_certificate: bool) -> str:
+    if not verdict.is_weight:
+        return "which is for an objective that a model may add to"
+    if not exceeds(verdict.verified_bound, result.upper_bound, CONTRADICTION):
+        return f"which lies {verdict.verified_bound - result.upper_bound:.2g} below what is proven"
+    if result.bound_source in ("low-rank", "lagrangian") and not (result.discovery or result.user_models):
+        if not has_certificate:
+            return "which needs its --certificate"
+        if verdict.ran_out_of_time:
+            return "which needs a longer --time-limit"
+    return "which needs solving again"
 
 
 def _open(result: Result, verdict: Verdict, has_certificate: bool) -> Iterator[str]:
-    if len(verdict.models) < len(result.user_models):
-        others = " and ".join(name for name in result.user_models if name not in verdict.models)
+    if verdict.missing_models and result.status != NO_SOLUTION:
+        others = " and ".join(verdict.missing_models)
         worth = "" if result.bonus is None else f" and are worth {result.objective:.10g} there"
-        yield f"that they obey {others}{worth}; that needs the model as a flag"
+        data = ", and its --data" if result.config.get("data") else ""
+        yield f"that they obey {others}{worth}; that needs the model as a flag{data}"
     if not verdict.bound_confirmed:
-        is_certified = result.bound_source in ("low-rank", "lagrangian") and not (
-            result.discovery or result.user_models
-        )
-        need = "its --certificate" if is_certified and not has_certificate else "solving again"
-        need = "a longer --time-limit" if is_certified and verdict.ran_out_of_time else need
-        yield f"the {result.bound_source} bound {result.upper_bound:.10g}, which needs {need}"
+        why = _why_unproven(result, verdict, has_certificate)
+        yield f"the {result.bound_source} bound {result.upper_bound:.10g}, {why}"
     if result.status == "optimal" and not verdict.optimality_confirmed:
         yield "that they are optimal"
 
@@ -112,7 +129,7 @@ def run(args: argparse.Namespace) -> int:
     settings = {name: getattr(args, name) for name in names}
     verdict = verify(args.matrix, result, args.certificate, progress=_progress(), **settings)
     if not verdict:
-        print(f"mwsdsp: {args.result} is rejected: {'; '.join(verdict.faults)}", file=sys.stderr)
+        print(f"mwsdsp: {args.result} is rejected: {printable('; '.join(verdict.faults))}", file=sys.stderr)
         return 1
     unproven = list(_open(result, verdict, args.certificate is not None))
     for kind, lines in (

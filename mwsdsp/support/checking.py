@@ -109,7 +109,7 @@ def solution_faults(
         sums = [covered_weight(weights, blocks_of(submatrices))]
     costs = sum(map(rules.cost, submatrices))
     slack = WEIGHT_TOLERANCE * (abs(bonus or 0) + costs + sum(abs(each) for each in sums if each > -math.inf))
-    if not abs(sum(sums) - costs + (bonus or 0) - objective) <= slack:
+    if not abs(sum(sums) - costs + (bonus or 0) - objective) <= slack < math.inf:
         net = f"the cells sum to {sum(sums)}" + (f" and the lines cost {costs}" if costs else "")
         net += f" and the model adds {bonus}" if bonus else ""
         faults.append(f"the objective is said to be {objective}, but {net}")

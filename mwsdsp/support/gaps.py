@@ -16,6 +16,11 @@ def allowance(objective: float, gap: float) -> float:
     return abs(objective) * max(gap, GAP_FLOOR)
 
 
+def exceeds(value: float, limit: float, tolerance: float = GAP_FLOOR) -> bool:
+    """Whether ``value`` lies above ``limit`` by more than this share of its size, whatever their signs."""
+    return not value <= limit + tolerance * abs(limit)
+
+
 def is_closed(objective: float, upper_bound: float, gap: float) -> bool:
     """Whether ``upper_bound`` proves ``objective`` optimal to the relative ``gap``."""
     return upper_bound - objective <= allowance(objective, gap)
