@@ -1,5 +1,6 @@
 """`solve` and `discover` as scikit-learn biclustering estimators."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas
 from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -18,7 +20,8 @@ from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Calibration, Preparation
 from mwsdsp.reading import ReadOptions, read_matrix
-from mwsdsp.result import Result
+from mwsdsp.reports.wording import why_empty
+from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.signals import signal_scope
@@ -186,9 +189,12 @@ class DisjointSubmatrices(_Biclusters):
         """Find the biclusters of ``X``, which may be anything that `mwsdsp.solve` takes. ``y`` is ignored.
 
         After Ctrl-C or SIGTERM it sets no attribute, and hands the signal on to the program's handler. If
-        that returns, it raises KeyboardInterrupt or SystemExit.
+        that returns, it raises KeyboardInterrupt or SystemExit. If it finds no bicluster, and has not proven
+        that none pays, it gives a ``ConvergenceWarning``.
         """
         result = _applied(solve, X, whole_number("n_clusters", self.n_clusters, 1), **self._keywords())
+        if result.status == NO_SOLUTION:
+            warnings.warn(" ".join(why_empty(result)), ConvergenceWarning, stacklevel=2)
         steps, reading = (
             Preparation(**result.input["preparation"]),
             ReadOptions.recorded(result.input["reading"]),

@@ -17,7 +17,7 @@ from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
-from mwsdsp.result import Result, TracePoint
+from mwsdsp.result import NO_SOLUTION, Result, TracePoint
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
@@ -38,7 +38,10 @@ INSTANT = 1e-3
 
 
 class Step(NamedTuple):
-    """One K in figures. ``gain`` is the rise in weight since the K before it, or since K = 0 for K = 1."""
+    """One K in figures. ``gain`` is the rise in weight since the K before it, or since K = 0 for K = 1.
+
+    There is no gain to or from a K for which no solution was found.
+    """
 
     k: int
     objective: float
@@ -56,9 +59,10 @@ class Sweep(tuple[Result, ...]):
     def steps(self) -> list[Step]:
         """The figures of each K, with what it gained over the K before it."""
         steps: list[Step] = []
+        before = 0.0 if self and self[0].k == 1 else None
         for each in self:
-            before = steps[-1].objective if steps else 0.0
-            gain = each.objective - before if steps or each.k == 1 else None
+            found = None if each.status == NO_SOLUTION else each.objective
+            gain, before = None if found is None or before is None else found - before, found
             steps.append(Step(each.k, each.objective, gain, each.upper_bound, each.gap, each.status))
         return steps
 
@@ -197,7 +201,7 @@ def _schedule(ks: list[int], limit: float | None, started: float) -> Iterator[tu
 
 
 def _best_start(results: list[Result], k: int) -> Result | None:
-    """The result whose ``k`` heaviest submatrices weigh the most."""
+    """The result whose ``k`` heaviest submatrices weigh the most, which under a model may be below 0."""
 
     def weight(result: Result) -> float:
         if len(result.submatrices) <= k:
@@ -206,7 +210,7 @@ def _best_start(results: list[Result], k: int) -> Result | None:
             sorted((each.weight - result.rules.cost(each) for each in result.submatrices), reverse=True)[:k]
         )
 
-    return max(results, key=weight, default=None)
+    return max((each for each in results if each.status != NO_SOLUTION), key=weight, default=None)
 
 
 @contextmanager

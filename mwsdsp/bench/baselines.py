@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from mwsdsp.bench.trials import Record
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.config import Config
+from mwsdsp.result import NO_SOLUTION
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import is_closed
 
@@ -46,7 +47,7 @@ class Contest:
         )
         package = BASELINES[name][2]
         return {
-            "status": "optimal" if closed else "feasible",
+            "status": "optimal" if closed else "feasible" if self._best else NO_SOLUTION,
             "stop_reason": "gap_closed"
             if closed
             else "time_limit"

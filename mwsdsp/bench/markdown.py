@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 from tabulate import tabulate
 
-from mwsdsp.bench.store import ANSWERED
+from mwsdsp.bench.store import SOLVED
 
 FORMATS = {
     "mean_quality": ".4f",
@@ -42,8 +42,7 @@ def by_configuration(summary: pd.DataFrame) -> str:
 
 
 def _cell(runs: pd.DataFrame) -> str:
-    answered = runs[runs.status.isin(ANSWERED)]
-    if len(answered) < len(runs):
+    if not runs.status.isin(SOLVED).all():
         statuses = runs.status.value_counts(sort=False)
         return (
             runs.status.iloc[0] if len(statuses) == 1 else ", ".join(f"{n} {s}" for s, n in statuses.items())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mwsdsp.bench.store import ANSWERED, UNANSWERED
+from mwsdsp.bench.store import SOLVED, UNANSWERED
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.support.gaps import GAP_FLOOR, relative_gap
 
@@ -51,16 +51,20 @@ def run_table(runs: Runs) -> pd.DataFrame:
         }
         for trial, record in runs
     ).astype(dict.fromkeys(FIGURES, float))
-    answered = table.status.isin(ANSWERED)
-    best = table.objective.fillna(0).groupby(problems(runs)).transform("max")
+    solved = table.status.isin(SOLVED)
+    best = table.objective.where(solved).groupby(problems(runs)).transform("max")
+    # Under a model the best objective may be negative. Twice the loss is then half the quality.
+    quality = (
+        (table.objective / best).where(best > 0, best / table.objective).mask(table.objective == best, 1.0)
+    )
     gaps = pd.Series(map(relative_gap, table.objective, table.upper_bound))
     has_truth = table.truth_weight.notna().groupby(table.instance).transform("any")
-    table.loc[has_truth & ~answered, ["recovery", "cell_recovery"]] = 0.0
+    table.loc[has_truth & ~solved, ["recovery", "cell_recovery"]] = 0.0
     compared = {
         "gap": gaps.where(table.upper_bound.notna()),
-        "best": best,
-        "quality": (table.objective / best).where(best > 0, 1.0).where(answered, 0.0),
-        "bound_beaten": table.upper_bound < best * (1 - GAP_FLOOR),
+        "best": best.fillna(0),
+        "quality": quality.where(solved, 0.0),
+        "bound_beaten": table.upper_bound < best - GAP_FLOOR * best.abs(),
     }
     for place, (name, column) in enumerate(compared.items(), list(table).index("upper_bound") + 1):
         table.insert(place, name, column)
@@ -76,10 +80,13 @@ def profile(runs: Runs, table: pd.DataFrame) -> pd.DataFrame:
     curves = []
     for (group, configuration), lines in _with_total(table).groupby(["group", "configuration"], sort=False):
         rises = [(0.0, 0.0)]
-        for index, best in lines.best[lines.status.isin(ANSWERED)].items():
-            trace = runs[index][1]["trace"] if best else []
-            shares = np.diff([0, *(point["objective"] / best for point in trace)])
-            rises += zip((point["time"] for point in trace), shares, strict=True) if best else [(0.0, 1.0)]
+        for index, best in lines.best[lines.status.isin(SOLVED)].items():
+            if best > 0:
+                trace = runs[index][1]["trace"]
+                shares = np.diff([0, *(max(point["objective"], 0) / best for point in trace)])
+                rises += zip((point["time"] for point in trace), shares, strict=True)
+            else:
+                rises.append((0.0, lines.quality[index]))
         steps = pd.DataFrame(rises, columns=["time", "quality"]).groupby("time").quality.sum()
         quality = steps[(steps > 0) | (steps.index == 0)].cumsum() / len(lines)
         curves.append(quality.reset_index().assign(group=group, configuration=configuration))

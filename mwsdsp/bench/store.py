@@ -7,9 +7,12 @@ from pathlib import Path
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.config import DEFAULT_PARTS, PARTS
 from mwsdsp.errors import InputError
+from mwsdsp.result import NO_SOLUTION
 from mwsdsp.support.files import check_writable, write_text
 
-ANSWERED = ("optimal", "feasible")
+SOLVED = ("optimal", "feasible")
+#: A run that found nothing has still ended as it should, and may have proven a bound.
+ANSWERED = (*SOLVED, NO_SOLUTION)
 UNANSWERED = ("failed", "refused")
 
 

@@ -32,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status: 2 for bad input or usage, 3 if a failure left no answer."""
+    """Run one command and return its exit status: 2 for bad input or usage, 3 if no solution was found."""
     started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="mwsdsp", description=DESCRIPTION)

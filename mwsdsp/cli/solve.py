@@ -14,13 +14,14 @@ from mwsdsp.cli.settings import add_config_arguments, config_from
 from mwsdsp.cli.terminal import live_status, show, summary
 from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
+from mwsdsp.reports.wording import found_nothing
 from mwsdsp.result import Result
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.files import Delivery
 from mwsdsp.sweeping import Sweep, checked_ks, sweep
 
-#: The exit status if a solver failed and nothing was found.
-SOLVER_FAILED = 3
+#: The exit status if nothing was found, and it is not proven that nothing pays.
+NOTHING_FOUND = 3
 
 
 def _k(text: str) -> int | range:
@@ -85,4 +86,4 @@ def run(args: argparse.Namespace) -> int:
             show(_sweep_summary(answer) if isinstance(answer, Sweep) else summary(answer), delivery)
     delivery.finish(answer)
     last = answer[-1] if isinstance(answer, Sweep) else answer
-    return SOLVER_FAILED if last.stop_reason == "solver_failed" and not last.submatrices else 0
+    return NOTHING_FOUND if found_nothing(last) else 0

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from mwsdsp.reports.wording import printable
+from mwsdsp.reports.wording import printable, why_empty
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.files import Delivery
 from mwsdsp.support.gaps import relative_gap
@@ -97,6 +97,7 @@ def summary(result: Result) -> str:
         *([f"rules        {result.rules}"] if result.rules else []),
         *(f"model        {printable(name)}" for name in result.user_models),
         f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
+        *(f"             {sentence}" for sentence in why_empty(result)),
         f"objective    {result.objective:.10g}"
         + (
             f" (the {'covered cells' if result.rules.overlap else 'weights'} {' and '.join(changes)})"

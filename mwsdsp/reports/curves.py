@@ -43,7 +43,7 @@ def _band(
 ) -> tuple[Figure, Axes]:
     values = np.array([(state.objective, state.upper_bound) for state in states]).T
     # Matplotlib's axes fail near the ends of the floating-point range.
-    exponent = max(-307, math.floor(math.log10(values.max() or 1)))
+    exponent = max(-307, math.floor(math.log10(np.abs(values).max() or 1)))
     exponent *= abs(exponent) > 5
     found, bound = values / 10.0**exponent
 
@@ -58,7 +58,8 @@ def _band(
         # A shortfall's penalty can take an LP far below 0, and so out of the picture.
         times, heights = np.array(lp_values).T
         axes.plot(times, heights / 10.0**exponent, ".", color=colours.LP, ms=5, label="LP value")
-    axes.set_ylim(0, 1.05 * bound.max() or 1)
+    low, high = 1.05 * min(found.min(), 0), 1.05 * max(bound.max(), 0)
+    axes.set_ylim(low, high if high > low else 1)
     axes.set_ylabel(f"total {name}" + (f" / 1e{exponent}" if exponent else ""), color=colours.MUTED)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
     axes.grid(axis="y", color=colours.FAINT)

@@ -15,7 +15,7 @@ from mwsdsp.reports.module_heatmap import module_figure
 from mwsdsp.reports.module_wording import found
 from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import conditions, headline, percent
+from mwsdsp.reports.wording import conditions, found_nothing, headline, percent
 from mwsdsp.support.files import PathLike
 
 #: The letters in one line of a title.
@@ -35,7 +35,10 @@ def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None
     else:
         figure = heatmap_figure(arrange(result, matrix))
         proof = "proven optimal" if result.status == "optimal" else f"proven gap {percent(result.gap)}"
-        lines = [f"{headline(result)}, {proof}", *_conditions(result)]
+        lines = [
+            headline(result) if found_nothing(result) else f"{headline(result)}, {proof}",
+            *_conditions(result),
+        ]
         figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
     if path is not None:
         save(figure, path)

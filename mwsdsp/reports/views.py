@@ -21,7 +21,11 @@ class Answer(Figures, Protocol):
 
     @property
     def status(self) -> str:
-        """``optimal`` or ``feasible``."""
+        """``optimal``, ``feasible`` or ``no solution found``."""
+
+    @property
+    def stop_reason(self) -> str:
+        """Why the run ended."""
 
     @property
     def gap(self) -> float:

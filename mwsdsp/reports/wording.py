@@ -70,8 +70,35 @@ def costs(result: Answer) -> str:
     )
 
 
+def found_nothing(result: Answer) -> bool:
+    """Whether the answer is empty with no proof that it should be. Earlier releases called that feasible."""
+    return not result.submatrices and result.status != "optimal"
+
+
+def why_empty(result: Answer) -> list[str]:
+    """What an empty answer means and what to try, in sentences; none if there is a submatrix."""
+    if result.submatrices:
+        return []
+    if not found_nothing(result):
+        allowed = "allowed " if conditions(result) else ""
+        return [f"It is proven that no {allowed}submatrix pays, so the best answer is to choose nothing."]
+    if result.stop_reason == "solver_failed":
+        advice = "See the warnings, or try another solver."
+    elif result.stop_reason == "iteration_limit":
+        advice = "Try more --iterations."
+    elif result.stop_reason in ("time_limit", "interrupted", "running"):
+        advice = "Give it more time, or a solution to --start from."
+    else:
+        advice = "Try another --method or --seed, or a solution to --start from."
+    if conditions(result):
+        advice += f" Check too that the {'models' if result.user_models else 'rules'} can be met."
+    return ["The run stopped before it found a submatrix. That does not prove that there is none.", advice]
+
+
 def headline(result: Answer) -> str:
     """What was found, in a few words."""
+    if found_nothing(result):
+        return "No solution found"
     if not result.submatrices:
         return f"No {'allowed ' if conditions(result) else ''}submatrix of positive {measure(result)}"
     return f"{submatrices(len(result.submatrices))} of total {measure(result)} {number(result.objective)}"
@@ -86,16 +113,16 @@ def verdict(result: Answer) -> str:
     """What the bound proves, for a reader who knows no optimisation."""
     allowed, net = "allowed " if conditions(result) else "", " net of costs" if has_costs(result) else ""
     choice = f"{allowed}choice of up to {submatrices(result.k)}"
-    ceiling = f"No {choice} weighs more than {number(result.upper_bound)}{net}"
+    # The bound is on the objective, which a model may have changed.
+    counts, better = ("is worth", "better") if result.user_models else ("weighs", "heavier")
+    ceiling = f"No {choice} {counts} more than {number(result.upper_bound)}{net}"
     if not result.submatrices:
-        if result.status == "optimal" and allowed:
-            return f"{ceiling}, so the best answer is to choose nothing."
-        if result.status == "optimal":
-            return "No cell has a positive weight, so the best answer is to choose nothing."
-        return f"The run stopped before it found a submatrix. {ceiling}."
+        return " ".join([*why_empty(result), f"{ceiling}."])
     if result.gap <= GAP_FLOOR:
         return f"This answer is proven to be the best possible. {ceiling}."
-    margin = f"{ceiling}, so the best possible answer is at most {percent(result.gap)} heavier than this one."
+    margin = (
+        f"{ceiling}, so the best possible answer is at most {percent(result.gap)} {better} than this one."
+    )
     if result.status == "optimal":
         return f"{margin} That is within the tolerance at which an answer counts as optimal."
     return f"{margin} This one may already be the best, but that is not proven."
