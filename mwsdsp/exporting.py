@@ -1,6 +1,5 @@
 """Writing the models as files that stand-alone solvers read. Lines are named by index, never by label."""
 
-import json
 import logging
 import textwrap
 from collections.abc import Iterable
@@ -15,7 +14,9 @@ import psutil
 import pyomo.environ as pyo
 from pyomo.opt import ProblemFormat
 
+from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
+from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.config import Config
@@ -109,7 +110,8 @@ def export(
     config = config.updated({"formulation": settled.formulation})
     config.rules.check_possible(instance.weights)
     problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
-    own = plugins.bound_to(instance, k, config.rules, None)
+    solver = installations().get(config.pricing.solver or "gecode") if plugins.minizinc else None
+    own = plugins.bound_to(instance, k, config.rules, solver)
     size = "a {} x {} matrix with K = {}".format(*problem.shape, k) + (
         f" and {config.rules}" if config.rules else ""
     )
@@ -129,7 +131,7 @@ def export(
     theta = state.pricing.threshold * problem.scale
     notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
     if path.suffix == ".mzn":
-        user = plugins.minizinc and plugins.minizinc_for(own.inputs)
+        user = own.minizinc.user if own.minizinc else None
         return _export_minizinc(path, state.pricing, user, problem.scale, config.pricing.model, notes)
     return _export_mssp(path, state.pricing, own, problem.scale, notes)
 
@@ -290,16 +292,6 @@ def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str
     return Export((path,), tuple(notes))
 
 
-def _dzn(value: Any) -> str:
-    if isinstance(value, set):
-        return "{" + ", ".join(map(str, sorted(value))) + "}"
-    if not isinstance(value, list):
-        return str(value).lower()
-    if value and isinstance(value[0], list):
-        return "[|\n" + " |\n".join("  " + ", ".join(map(str, row)) for row in value) + " |]"
-    return "[" + ", ".join(map(_dzn, value)) + "]"
-
-
 def _export_minizinc(
     path: Path,
     pricing: PricingProblem,
@@ -321,8 +313,8 @@ def _export_minizinc(
     files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
     with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
         model_file.write_text(header + source)
-        data_file.write_text(header + "".join(f"{name} = {_dzn(value)};\n" for name, value in data.items()))
+        data_file.write_text(header + data_text(data, ".dzn"))
     if not (user and user.data):
         return Export(files, tuple(notes))
-    write_text(path.with_suffix(".json"), json.dumps(user.data, ensure_ascii=False))
+    write_text(path.with_suffix(".json"), data_text(user.data))
     return Export((*files, path.with_suffix(".json")), tuple(notes))

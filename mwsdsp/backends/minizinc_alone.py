@@ -1,25 +1,27 @@
-"""MiniZinc on a user's model alone, with none of our pricing around it. All of this runs in a worker."""
+"""MiniZinc on a user's model alone, with none of our pricing around it. Searches run in a worker."""
 
 import json
-import subprocess
-import tempfile
+import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_files import INPUTS, MiniZincFiles
-from mwsdsp.backends.minizinc_solvers import Installation
+from mwsdsp.backends.minizinc_data import data_text, fitted
+from mwsdsp.backends.minizinc_files import DATA, INPUTS, MiniZincFiles
+from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
+from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Search, run
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.layout import MINIZINC
 
 #: All that a user's model may know of submatrix.mzn.
 OUTLINE = """int: n_rows = {}; int: n_cols = {}; set of int: ROWS = 1..n_rows; set of int: COLS = 1..n_cols;
-array[ROWS] of var bool: takes_row; array[COLS] of var bool: takes_col;
+array[ROWS] of var bool: takes_row :: add_to_output; array[COLS] of var bool: takes_col :: add_to_output;
 """
 
 #: The compiler renames and merges variables. A constraint that it cannot look into keeps track of ours.
@@ -34,7 +36,6 @@ SATISFY = "solve satisfy;\n"
 CHOOSING = """{other} = {fixed};
 {free}
 array[int] of int: mwsdsp_gain = {gains};
-array[int] of var bool: mwsdsp_taken :: add_to_output = {side};
 constraint sum({side}) in {least}..{most};
 solve :: int_search([bool2int({side}[line]) | line in {order}], input_order, indomain_max)
   maximize sum(line in index_set({side}))(mwsdsp_gain[line] * {side}[line]);
@@ -43,8 +44,10 @@ solve :: int_search([bool2int({side}[line]) | line in {order}], input_order, ind
 #: The gains of a choice are rounded to whole numbers whose sizes total this.
 GAIN_SCALE = 1e6
 
-COMPILING = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
-LIBRARIES = {"std": ("-G", "std"), "linear": ("-G", "linear", "-D", "fMIPdomains=false")}
+LINEAR = ("-G", "linear", "-D", "fMIPdomains=false")
+
+#: Gecode refuses an integer that is too large for it. Chuffed computes wrongly past this one.
+LARGEST_SAFE_INTEGER = 5 * 10**8
 
 #: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
 GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
@@ -61,8 +64,9 @@ class Choice(NamedTuple):
     most: int
 
 
-def _time_limit(deadline: Deadline) -> tuple[str, str]:
-    return "--time-limit", str(max(1, int(1000 * deadline.remaining())))
+def _only(side: str, is_free: Mask) -> str:
+    """The item that leaves out the other lines. MiniZinc refuses an array of all _."""
+    return "" if is_free.all() else f"{side} = [{', '.join('_' if each else 'false' for each in is_free)}];\n"
 
 
 @dataclass(frozen=True)
@@ -73,108 +77,147 @@ class Alone:
     user: MiniZincFiles
     shape: tuple[int, ...]
 
-    def _run(
-        self, texts: Mapping[str, str], *flags: str, seconds: float | None = None
-    ) -> tuple[str, list[dict[str, Any]]]:
-        """What MiniZinc prints as plain text, and its messages. The first of the ``texts`` is the model."""
-        found = self.installation
-        with tempfile.TemporaryDirectory() as folder:
-            for name, text in texts.items():
-                Path(folder, name).write_text(text, encoding="utf-8")
-            files = [name for place, name in enumerate(texts) if not place or name.endswith(".json")]
-            command = [str(found.executable), "--solver", found.identifier, "--json-stream", *flags, *files]
-            done = subprocess.run(
-                command, capture_output=True, cwd=folder, encoding="utf-8", errors="replace", timeout=seconds
-            )
-        lines = done.stdout.splitlines()
-        messages = [json.loads(line, strict=False) for line in lines if line.startswith("{")]
-        if done.returncode and not any(each["type"] == "error" for each in messages):
-            raise SolverError(f"MiniZinc failed: {' '.join(done.stderr.split())[:300] or done.returncode}")
-        return "\n".join(line for line in lines if not line.startswith("{")), messages
-
-    def _with(
-        self, items: str, *flags: str, seconds: float | None = None
-    ) -> tuple[str, list[dict[str, Any]]]:
+    def _texts(self, items: str) -> dict[str, str]:
         user = self.user
-        texts = {
+        return {
             "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}',
             "submatrix.mzn": OUTLINE.format(*self.shape),
             INPUTS: (MINIZINC / INPUTS).read_text(),
             **user.texts,
-            **({"data.json": json.dumps(user.data, ensure_ascii=False)} if user.data else {}),
+            **({DATA: data_text(user.data)} if user.data else {}),
         }
-        return self._run(texts, *flags, seconds=seconds)
 
-    def _remarks(self, messages: list[dict[str, Any]]) -> list[str]:
+    def _remarks(self, output: Output) -> list[str]:
         """Raise for an error in the model, and return the warnings about it, each with its place."""
         paths, remarks = self.user.paths, []
-        for message in messages:
-            places = [each["location"] for each in (*message.get("stack", ()), message) if "location" in each]
-            lines = [
-                f"{paths[name]}, line {place['firstLine']}"
-                for place in places
-                if (name := Path(place["filename"]).name) in paths
+        for message in output.messages:
+            places = [
+                (Path(each["location"]["filename"] or "").name, each["location"]["firstLine"])
+                for each in (*message.get("stack", ()), message)
+                if "location" in each
             ]
+            lines = [f"{paths[name]}, line {number}" for name, number in places if name in paths]
             text = " ".join(message.get("message", "").split())
             if message["type"] == "error":
                 if not lines and any('"globals.mzn"' in each for each in self.user.texts.values()):
                     text = f"{text[:120]} ... {GLOBALS_HINT}"
-                raise InputError(f"{lines[-1] if lines else self.user.name}: {message['what']}: {text}")
+                fault = f"{lines[-1] if lines else self.user.name}: {message['what']}: {text}"
+                if name := self._misfit(message, places):
+                    fault = f"the value of {name} in {self.user.source} does not fit the model: {fault}"
+                raise InputError(fault)
             if message["type"] == "warning" and lines:
                 remarks.append(f"{lines[-1]}: {text}")
         return list(dict.fromkeys(remarks))
 
-    def flattened(self, library: str, seconds: float) -> str:
-        """The FlatZinc under one of the `LIBRARIES`. Raise `TimeoutExpired` if it is late."""
-        text, messages = self._with(MARKER + SATISFY, *COMPILING, *LIBRARIES[library], seconds=seconds)
-        self._remarks(messages)
-        return text
+    def _misfit(self, error: Mapping[str, Any], places: list[tuple[str, int]]) -> str | None:
+        """The parameter whose value an error is about: by its words, or by the item in which it arose."""
+        descriptions = [each.get("description", "") for each in reversed(error.get("stack", ()))]
+        names = re.findall(r"[`'](\w+)'", " ".join([error.get("message", ""), *descriptions]))
+        texts = self._texts("")
+        for file, number in reversed(places):
+            if file == DATA or self.user.paths.get(file) == self.user.source:
+                before = "\n".join(texts[file].split("\n")[:number])
+                names += re.findall(r'^"(\w+)":' if file == DATA else r"(\w+)\s*=", before, re.MULTILINE)[-1:]
+        return next(filter(self.user.supplied.__contains__, names), None)
+
+    def with_fitting_data(self) -> "Alone":
+        """The same with each of the user's values as the type of its parameter. Raise if one cannot be."""
+        user = self.user
+        if not (names := user.supplied & {*user.data}):
+            return self
+        bare = replace(self, user=replace(user, data={}))
+        output = run(self.installation, bare._texts(SATISFY), "--model-interface-only")
+        bare._remarks(output)
+        declared, data = output.of_type("interface")[0]["input"], dict(user.data)
+        # A table may have a column with the name of a variable, of a loop's index or of a function.
+        if not names & {*declared}:
+            raise InputError(
+                f"{user.name} leaves no parameter open for {', '.join(sorted(names))} in {user.source}"
+            )
+        for name in sorted(names):
+            value = data.pop(name)
+            try:
+                if name in declared:
+                    data[name] = fitted(value, {**declared[name], "may_be_enum": user.has_enums}, name)
+                elif any(re.search(rf":\s*{name}\s*=", text) for text in user.texts.values()):
+                    raise InputError(f"{name} has a value in the model already")
+            except InputError as error:
+                raise InputError(
+                    f"the value of {name} in {user.source} does not fit {user.name}: {error}"
+                ) from error
+        return replace(self, user=replace(user, data=data))
+
+    def _compiled(self, texts: Mapping[str, str], *flags: str, seconds: float = math.inf) -> str:
+        output = run(self.installation, texts, *COMPILING, *flags, seconds=seconds)
+        self._remarks(output)
+        return output.text
+
+    def flattened(self, seconds: float) -> str:
+        """The FlatZinc under the standard library. Raise `TimeoutExpired` if it is late."""
+        return self._compiled(self._texts(MARKER + SATISFY), "-G", "std", seconds=seconds)
+
+    def linearised(self, seconds: float, flattened: str | None = None, margin: float = 0.0) -> str:
+        """The FlatZinc under the linear library, which tightens a strict float inequality by the ``margin``.
+
+        If it starts from what was ``flattened``, the model's own comparisons of floats stay as they are.
+        """
+        texts = (
+            {"flat.mzn": with_comparisons_hidden(flattened)} if flattened else self._texts(MARKER + SATISFY)
+        )
+        return self._compiled(texts, *LINEAR, "-D", f"float_EPS={margin}", seconds=seconds)
 
     def vet(self) -> list[str]:
         """Raise if the model does not compile. Return the warnings, and name files that hide others."""
-        return self._remarks(self._with(SATISFY, *COMPILING)[1]) + [
+        return self._remarks(run(self.installation, self._texts(SATISFY), *COMPILING)) + [
             f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
             for path in list(self.user.paths.values())[1:]
             if (name := Path(path).name).endswith(".mzn") and self._is_in_library(name)
         ]
 
     def _is_in_library(self, name: str) -> bool:
-        _, messages = self._run({"mwsdsp_probe.mzn": f'include "{name}";\nsolve satisfy;\n'}, *COMPILING)
-        return not any(each.get("what") == "include error" for each in messages)
+        output = run(self.installation, {"mwsdsp_probe.mzn": f'include "{name}";\n{SATISFY}'}, *COMPILING)
+        return not any(each["what"] == "include error" for each in output.of_type("error"))
 
-    def choose(
-        self, choice: Choice, options: Mapping[str, Any], deadline: Deadline, _: Any
-    ) -> tuple[Mask | None, bool]:
+    def has_safe_integers(self, *_: Any) -> bool:
+        """A worker's job: whether no integer is so large that the solver might overflow without a word."""
+        numbers = re.findall(r"(?<![\w.])\d{9,}(?!\d|\.\d|[eE])", self._compiled(self._texts(SATISFY)))
+        return all(int(each) <= LARGEST_SAFE_INTEGER for each in numbers)
+
+    @property
+    def _minds_ties(self) -> bool:
+        return self.user.may_have_floats and self.installation.takes_floats
+
+    def choose(self, choice: Choice, search: Search, deadline: Deadline, _: Any) -> tuple[Mask | None, bool]:
         """A worker's job: the best lines that the solver finds, and whether its search was complete."""
         gains = np.rint(choice.gains * GAIN_SCALE / (np.abs(choice.gains).sum() or 1)).astype(int)
         side, other = ("takes_row", "takes_col") if choice.is_of_rows else ("takes_col", "takes_row")
-        free = ", ".join("_" if each else "false" for each in choice.is_free)
         items = CHOOSING.format(
             side=side,
             other=other,
             fixed=json.dumps(choice.fixed.tolist()),
-            free="" if choice.is_free.all() else f"{side} = [{free}];",  # MiniZinc refuses an array of all _.
+            free=_only(side, choice.is_free),
             gains=gains.tolist(),
             order=(np.argsort(-gains, kind="stable")[: max(1, (gains > 0).sum())] + 1).tolist(),
             least=choice.least,
             most=choice.most,
         )
-        flags = ["--output-mode", "json", "-i", "-f", *_time_limit(deadline)]
-        for name, value in options.items():
-            flag = name if name.startswith("-") else f"--{name}"
-            flags += [flag] if value is True else [] if value is False else [flag, str(value)]
-        _, messages = self._with(items, *flags)
-        if error := next((each for each in messages if each["type"] == "error"), None):
-            raise SolverError(f"MiniZinc failed: {error.get('message')}")
-        found = [each["output"]["json"]["mwsdsp_taken"] for each in messages if each["type"] == "solution"]
-        is_complete = any(each.get("status") in ("OPTIMAL_SOLUTION", "UNSATISFIABLE") for each in messages)
-        return np.array(found[-1], bool) if found else None, is_complete
+        search = replace(search, options={"-f": True, **search.options})
+        output = search.run(self._texts(items), deadline, minds_ties=self._minds_ties).checked()
+        return np.array(output.solutions[-1][side], bool) if output.solutions else None, output.is_complete
 
     def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""
-        fixed = f"takes_row = {json.dumps(rows.tolist())};\ntakes_col = {json.dumps(columns.tolist())};\n"
-        _, messages = self._with(fixed + SATISFY, *_time_limit(deadline))
-        self._remarks(messages)
-        if any(each["type"] == "solution" for each in messages):
+        sides = {"takes_row": rows, "takes_col": columns}
+        if self._minds_ties:  # The compiler would add up the floats of fixed lines, and see no tie.
+            first = "".join(_only(side, lines) for side, lines in sides.items() if lines.any())
+            last = "".join(
+                f"constraint {side} = {json.dumps(lines.tolist())};\n" for side, lines in sides.items()
+            )
+        else:
+            first, last = "", data_text({side: lines.tolist() for side, lines in sides.items()}, ".dzn")
+        search = Search(self.installation, most=0)
+        output = search.run(self._texts(first + SATISFY), deadline, None, self._minds_ties, last)
+        self._remarks(output)
+        if output.of_type("solution"):
             return True
-        return False if any(each.get("status") == "UNSATISFIABLE" for each in messages) else None
+        return False if any(each["status"] == "UNSATISFIABLE" for each in output.of_type("status")) else None

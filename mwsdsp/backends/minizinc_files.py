@@ -21,6 +21,14 @@ DECLARATION = re.compile(r"^(?:int|bool|ann|set|array|var)\b[^:]*: (\w+)", re.MU
 #: The file that a user includes to read the weights and the labels.
 INPUTS = "mwsdsp_inputs.mzn"
 
+#: The file in which a run gets its values.
+DATA = "data.json"
+
+#: What can bring floats into a model: their type, a literal, a division, the weights, or a function.
+FLOAT_SOURCE = re.compile(
+    r"float|\d\.\d|\b\d+[eE]|(?<!\\)/(?!\\)|\b(weights|sqrt|exp|ln|log\d*|a?(sin|cos|tan)h?)\b"
+)
+
 
 @dataclass(frozen=True)
 class MiniZincFiles:
@@ -30,11 +38,14 @@ class MiniZincFiles:
     ----------
     data
         The values of the user's parameters by name, as JSON takes them.
+    source
+        Where the user's data come from.
     """
 
     texts: Mapping[str, str]
     paths: Mapping[str, str]
     data: Mapping[str, Any] = field(default_factory=dict)
+    source: str = ""
 
     @classmethod
     def read(cls, path: str, dzn: str | None = None) -> "MiniZincFiles":
@@ -55,7 +66,7 @@ class MiniZincFiles:
                     )
                 if "solve" in found:
                     raise InputError(f"{paths[name]}, line {number}: remove the solve item; mwsdsp adds it")
-        return cls(texts, paths)
+        return cls(texts, paths, source=dzn or "")
 
     @property
     def name(self) -> str:
@@ -66,6 +77,23 @@ class MiniZincFiles:
     def reads_inputs(self) -> bool:
         """Whether the weights and the labels must be supplied."""
         return any(found[2] == INPUTS for text in self.texts.values() for found in INCLUDE.finditer(text))
+
+    @property
+    def may_have_floats(self) -> bool:
+        """False only if the model cannot compute with floats."""
+        return any(FLOAT_SOURCE.search(STRING_OR_COMMENT.sub("", text)) for text in self.texts.values())
+
+    @property
+    def has_enums(self) -> bool:
+        """Whether text among the data may name the members of an enum."""
+        return any("enum" in _words(text) for text in self.texts.values())
+
+    @property
+    def supplied(self) -> set[str]:
+        """The names that the user's data give a value."""
+        dzn = "".join(self.texts[name] for name, path in self.paths.items() if path == self.source)
+        ours = DECLARATION.findall((MINIZINC / INPUTS).read_text()) if self.reads_inputs else ()
+        return {*self.data, *re.findall(r"(?:^|;)\s*(\w+)\s*=", dzn)} - {*ours}
 
     def among(self, data: Mapping[str, Any]) -> dict[str, Any]:
         """The part of ``data`` whose names the model mentions."""

@@ -13,9 +13,10 @@ from mwsdsp.backends import highs
 from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
-from mwsdsp.backends.minizinc_alone import Alone, Choice
+from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.backends.minizinc_solvers import Call, Installation, installations, solve_with_minizinc
+from mwsdsp.backends.minizinc_process import Installation, Search
+from mwsdsp.backends.minizinc_solvers import Call, installations, solve_with_minizinc
 from mwsdsp.backends.worker import Worker
 from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Role
@@ -26,6 +27,9 @@ NO_MINIZINC = (
     "MiniZinc with Gecode was not found, so pricing uses NumPy and HiGHS; "
     "`mwsdsp solvers install` gets Gecode and Chuffed"
 )
+
+#: It reports an integer that is too large for it, where others may overflow.
+GECODE = "org.gecode.gecode"
 
 #: Gurobi's seeds end at 2e9, and the others' soon after.
 SEED_RANGE = 2 * 10**9 - 1
@@ -119,6 +123,8 @@ class ConstraintSolver(_Backend):
     def __init__(self, settings: Role, config: Config, installation: Installation) -> None:
         super().__init__("pricing", settings, config, in_minizinc=True)
         self.installation, self.version = installation, installation.version
+        self._search = Search(installation, self._options, self._seed, echo=self._echo)
+        self._is_safe: bool | None = True if installation.identifier == GECODE else None
         if installation.linearised and not self.doubt:
             self.doubt = "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
 
@@ -140,14 +146,22 @@ class ConstraintSolver(_Backend):
         most: int | None = None,
     ) -> tuple[list[Mapping[str, Any]], bool]:
         """Return the solutions, best last, and whether it is proven that none is missing or better."""
+        if user and self._is_safe is None:
+            model = Alone(self.installation, user, (data["n_rows"], data["n_cols"]))
+            self._is_safe = self.worker.call(model.has_safe_integers, (), deadline, None)
+        if user and self._is_safe is False:
+            raise SolverError(
+                f"{user.name} has integers past {LARGEST_SAFE_INTEGER:,}, on which {self.name} may overflow; "
+                "use smaller ones, or gecode"
+            )
         solutions: list[Mapping[str, Any]] = []
-        call = Call(self.installation, files, data, user, self._options, self._seed, most, self._echo)
+        call = Call(replace(self._search, most=most), files, data, user)
         complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
         return solutions, bool(complete) and not self.doubt
 
     def choose(self, model: Alone, choice: Choice, deadline: Deadline) -> tuple[Mask | None, bool]:
         """The best lines of one side under the user's model alone, and whether none is better."""
-        return self.worker.call(model.choose, (choice, self._options), deadline, None) or (None, False)
+        return self.worker.call(model.choose, (choice, self._search), deadline, None) or (None, False)
 
     def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
         """Whether the user's model holds with this submatrix fixed in it; None if that is not known."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.backends.minizinc_solvers import Installation
+from mwsdsp.backends.minizinc_process import Installation
 from mwsdsp.config import IN_MEMORY_DATA, Config
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
@@ -51,7 +51,7 @@ class Plugins:
         if data is None and name == IN_MEMORY_DATA:
             raise InputError(f"these settings were used with {name} as data; pass that again")
         data = read_data(name) if data is None else data
-        minizinc = self.minizinc and replace(self.minizinc, data=self.minizinc.among(data))
+        minizinc = self.minizinc and replace(self.minizinc, data=self.minizinc.among(data), source=name)
         functions = filter(None, (self.master, self.formulation, self.pricing_model))
         if not ((minizinc and minizinc.data) or any(each.takes_inputs for each in functions)):
             raise InputError(
@@ -60,21 +60,24 @@ class Plugins:
             )
         return replace(self, minizinc=minizinc, data=data)
 
-    def minizinc_for(self, inputs: ModelInputs) -> MiniZincFiles:
+    def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> Alone:
         """The MiniZinc model, with the weights and the labels among its data if it asks for them."""
         assert self.minizinc
+        model = Alone(solver, self.minizinc, inputs.weights.shape).with_fitting_data()
         if not self.minizinc.reads_inputs:
-            return self.minizinc
+            return model
         weights = np.where(np.isfinite(inputs.weights), inputs.weights, 0).tolist()
         labels = {"row_labels": inputs.row_labels, "column_labels": inputs.column_labels}
-        return replace(self.minizinc, data={**self.minizinc.data, **labels, "weights": weights})
+        return replace(
+            model, user=replace(model.user, data={**model.user.data, **labels, "weights": weights})
+        )
 
     def bound_to(self, instance: Instance, k: int, rules: Rules, solver: Installation | None) -> OwnModels:
         """The models for one matrix. A MiniZinc model is for that ``solver``."""
         inputs = ModelInputs.of(instance, self.data)
         own = OwnModels(inputs, k, rules.within(inputs.weights.shape), pricing=self.pricing_model)
         if self.minizinc and solver:
-            own = replace(own, minizinc=Alone(solver, self.minizinc_for(inputs), inputs.weights.shape))
+            own = replace(own, minizinc=self._minizinc_for(inputs, solver))
         if self.master:
             from mwsdsp.modelling.pyomo_master import UserMaster
 

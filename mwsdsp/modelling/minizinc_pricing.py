@@ -7,6 +7,7 @@ from subprocess import TimeoutExpired
 from typing import NamedTuple
 
 from mwsdsp.backends.minizinc_alone import Alone
+from mwsdsp.backends.minizinc_floats import has_floats
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.modelling.flatzinc import read_flatzinc
 from mwsdsp.modelling.system import System, unconstrained
@@ -35,9 +36,15 @@ def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], 
     seconds = max(LEAST_SECONDS, PATIENCE * (time.monotonic() - began))
     report(PricingReading(unconstrained(model.shape), False, remarks))
     with suppress(InputError, SolverError, TimeoutExpired):
-        system, is_whole = read_flatzinc(model.flattened("std", seconds), model.shape, model.user.name)
+        system, is_whole = read_flatzinc(flattened := model.flattened(seconds), model.shape, model.user.name)
         report(PricingReading(system, is_whole, remarks))
         if not is_whole:
-            linear, is_whole = read_flatzinc(model.flattened("linear", seconds), model.shape, model.user.name)
-            products = system.only(system.mentions.cells & ~system.mentions.own)
-            report(PricingReading(linear.joined(products), is_whole, remarks))
+            start = flattened if has_floats(flattened) else None
+            text = model.linearised(seconds, start)
+            linear, is_whole = read_flatzinc(text, model.shape, model.user.name)
+            system = linear.joined(system.only(system.mentions.cells & ~system.mentions.own))
+            if is_whole and has_floats(text):
+                # The library may need strict inequalities of its own. With no margin they are only relaxed.
+                report(PricingReading(system, False, remarks))
+                is_whole = text == model.linearised(seconds, start, margin=1.0)
+            report(PricingReading(system, is_whole, remarks))
