@@ -86,3 +86,13 @@ def test_recovery():
         tuple(recovery(found, truth, (4, 4)).values()) for found in (truth[::-1], halves, truth[:1], [])
     ]
     assert scores == [(1, 1), (0.5, 1), (0.5, 0.5), (0, 0)]
+
+
+def test_finding_nothing_ranks_below_an_objective_that_is_negative(bench):
+    status, runs, *_ = bench(
+        answer(-4, (1, -4), status="optimal"),
+        answer(5, (1, 0), status="no solution found"),
+        answer(-3, (1, -3), status="optimal"),
+        answer(-3, (1, -6)),
+    )
+    assert status == 0 and runs.quality.tolist() == [1, 0, 1, 0.5] and not runs.bound_beaten.any()
