@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_data import data_text, fitted
+from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
 from mwsdsp.backends.minizinc_files import DATA, INPUTS, MiniZincFiles
 from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
 from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Search, run
@@ -71,11 +71,12 @@ def _only(side: str, is_free: Mask) -> str:
 
 @dataclass(frozen=True)
 class Alone:
-    """A user's model for a matrix of this ``shape``."""
+    """A user's model for a matrix of this ``shape``. ``assertions`` are items that its data must pass."""
 
     installation: Installation
     user: MiniZincFiles
     shape: tuple[int, ...]
+    assertions: str = ""
 
     def _texts(self, items: str) -> dict[str, str]:
         user = self.user
@@ -118,6 +119,9 @@ class Alone:
             if file == DATA or self.user.paths.get(file) == self.user.source:
                 before = "\n".join(texts[file].split("\n")[:number])
                 names += re.findall(r'^"(\w+)":' if file == DATA else r"(\w+)\s*=", before, re.MULTILINE)[-1:]
+        if not any(file in self.user.paths for file, _ in places):  # Such as a word that no enum has.
+            values = {name: data_text({"": value}) for name, value in self.user.data.items()}
+            names += [name for name, text in values.items() if any(f'"{word}"' in text for word in names[:1])]
         return next(filter(self.user.supplied.__contains__, names), None)
 
     def with_fitting_data(self) -> "Alone":
@@ -145,7 +149,10 @@ class Alone:
                 raise InputError(
                     f"the value of {name} in {user.source} does not fit {user.name}: {error}"
                 ) from error
-        return replace(self, user=replace(user, data=data))
+        assertions = (
+            size_assertions(data[name], declared[name], name) for name in sorted(names & {*declared})
+        )
+        return replace(self, user=replace(user, data=data), assertions="".join(assertions))
 
     def _compiled(self, texts: Mapping[str, str], *flags: str, seconds: float = math.inf) -> str:
         output = run(self.installation, texts, *COMPILING, *flags, seconds=seconds)
@@ -168,7 +175,7 @@ class Alone:
 
     def vet(self) -> list[str]:
         """Raise if the model does not compile. Return the warnings, and name files that hide others."""
-        return self._remarks(run(self.installation, self._texts(SATISFY), *COMPILING)) + [
+        return self._remarks(run(self.installation, self._texts(self.assertions + SATISFY), *COMPILING)) + [
             f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
             for path in list(self.user.paths.values())[1:]
             if (name := Path(path).name).endswith(".mzn") and self._is_in_library(name)

@@ -74,6 +74,17 @@ def fitted(value: Any, declared: Mapping[str, Any], name: str) -> Any:
     return _single(value, declared, name) if declared["type"] in KINDS else value
 
 
+def size_assertions(value: Any, declared: Mapping[str, Any], name: str) -> str:
+    """Items that hold a table to its shape. MiniZinc would fold any table with as many cells into it."""
+    items, depth = [], declared.get("dim", 0)
+    while depth > 1 and len(items) < depth and value:
+        size = f"card(index_set_{len(items) + 1}of{depth}({name}))"
+        fault = f"`{name}' needs \\({size}) entries in dimension {len(items) + 1}, but has {len(value)}"
+        items.append(f'constraint assert({size} = {len(value)}, "{fault}");\n')
+        value = value[0]
+    return "".join(items)
+
+
 def _single(value: Any, declared: Mapping[str, Any], name: str) -> Any:
     is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
     match declared["type"]:

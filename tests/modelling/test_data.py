@@ -124,6 +124,7 @@ def in_minizinc(declaration, condition, data):
         ("array[COLS] of int", "ok[j] = 1", {"ok": np.array([1.0, 0, 1])}),
         ("array[COLS] of float", "ok[j] > 0", ("d.json", '{"ok": [1e-9, 0, 3000000000]}')),
         ("array[COLS] of opt int", "occurs(ok[j])", ("d.csv", "ok\n1\n\n1")),
+        ("array[ROWS, COLS] of int", "ok[2, j] = 1", {"ok": np.array([[0, 1, 0], [1, 0, 1]])}),
         ("set of COLS", "j in ok", {"ok": {np.int64(1), 3}}),
         ("enum E = {yes, no}; array[COLS] of E", "ok[j] = yes", ("d.csv", "ok\nyes\nno\nyes")),
     ],
@@ -154,6 +155,19 @@ def test_data_that_do_not_fit_are_refused_by_name(need, data):
     source = data[0] if isinstance(data, tuple) else "a Python mapping"
     with pytest.raises(InputError, match=f"the value of ok in {source} does not fit"):
         in_minizinc("array[COLS] of 0..1", "ok[j] = 1", data)
+
+
+@pytest.mark.parametrize(
+    ("declaration", "condition", "value"),
+    [
+        ("array[ROWS, COLS] of int", "ok[1, j] = 1", np.ones(MATRIX.T.shape)),
+        ("enum E = {yes, no}; array[COLS] of E", "ok[j] = yes", ["yes", "maybe", "no"]),
+    ],
+)
+def test_a_turned_table_and_an_unknown_word_are_refused(need, declaration, condition, value):
+    need("gecode")
+    with pytest.raises(InputError, match="the value of ok in a Python mapping does not fit"):
+        in_minizinc(declaration, condition, {"ok": value})
 
 
 @pytest.mark.parametrize("solver", ["gecode", "chuffed"])
