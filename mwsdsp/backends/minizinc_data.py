@@ -76,7 +76,8 @@ def fitted(value: Any, declared: Mapping[str, Any], name: str) -> Any:
 
 def size_assertions(value: Any, declared: Mapping[str, Any], name: str) -> str:
     """Items that hold a table to its shape. MiniZinc would fold any table with as many cells into it."""
-    items, depth = [], declared.get("dim", 0)
+    items: list[str] = []
+    depth = declared.get("dim", 0)
     while depth > 1 and len(items) < depth and value:
         size = f"card(index_set_{len(items) + 1}of{depth}({name}))"
         fault = f"`{name}' needs \\({size}) entries in dimension {len(items) + 1}, but has {len(value)}"
