@@ -23,16 +23,20 @@ in them, or the dual of a constraint in them, becomes prices on rows, columns an
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 
 import pyomo.environ as pyo
 
-from mwsdsp.support.interception import extensible
+from mwsdsp.support.interception import extensible, new_model
+from mwsdsp.support.named_sums import Uses
 
 
 @dataclass(frozen=True)
 class MasterData:
-    """The candidates by number, with their weights, rows and columns, and who covers what."""
+    """The candidates by number, with their weights, rows and columns, and who covers what.
+
+    With no ``shape``, the matrix is taken to end at the last line that a candidate holds.
+    """
 
     k: int
     weights: Sequence[float]
@@ -41,16 +45,18 @@ class MasterData:
     groups: Sequence[Sequence[int]]
     required: Sequence[Sequence[int]] = ()
     shortfall_price: float = 0.0
+    shape: tuple[int, ...] | None = None
 
 
 @extensible
 def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
     """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
-    m = pyo.ConcreteModel("Restricted master")
+    m = new_model("Restricted master")
     groups = {g: members for g, members in enumerate(data.groups) if members}
     lines = [(set(rows), set(columns)) for rows, columns in zip(data.rows, data.columns, strict=True)]
+    n_rows, n_cols = data.shape or (1 + max(chain([-1], *side)) for side in (data.rows, data.columns))
 
-    def selected(rows: Sequence[int], columns: Sequence[int]) -> pyo.Expression:
+    def selected(m: pyo.Model, rows: Sequence[int], columns: Sequence[int]) -> pyo.Expression:
         holds = (its_rows.issuperset(rows) and its_cols.issuperset(columns) for its_rows, its_cols in lines)
         return sum(compress(m.selects.values(), holds))
 
@@ -78,18 +84,12 @@ def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
     )
     m.shortfall = pyo.Var(m.REQUIRED, domain=pyo.NonNegativeReals, doc="The uncovered part of a cell.")
 
-    m.row_use = pyo.Expression(
-        pyo.Any, rule=lambda m, i: selected([i], []), doc="How many selected candidates hold row i."
+    m.row_use = Uses(n_rows, rule=lambda m, i: selected(m, [i], []), doc="How many selected hold row i.")
+    m.col_use = Uses(n_cols, rule=lambda m, j: selected(m, [], [j]), doc="How many selected hold column j.")
+    m.cell_use = Uses(
+        n_rows, n_cols, rule=lambda m, i, j: selected(m, [i], [j]), doc="How many selected cover cell (i, j)."
     )
-    m.col_use = pyo.Expression(
-        pyo.Any, rule=lambda m, j: selected([], [j]), doc="How many selected candidates hold column j."
-    )
-    m.cell_use = pyo.Expression(
-        pyo.Any,
-        rule=lambda m, i, j: selected([i], [j]),
-        doc="How many selected candidates cover cell (i, j).",
-    )
-    m.n_selected = pyo.Expression(expr=selected([], []), doc="How many candidates are selected.")
+    m.n_selected = pyo.Expression(rule=lambda m: selected(m, [], []), doc="How many candidates are selected.")
 
     @m.Objective(sense=pyo.maximize, doc="(6a) The weight of the selected candidates, less any shortfall.")
     def total_weight(m: pyo.Model) -> pyo.Expression:

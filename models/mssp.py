@@ -14,12 +14,12 @@ product with the McCormick inequalities that the sign of its profit calls for. I
 branch-and-price: forbidden cells, and pairs of cells in one row that go together or stay apart.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
 
-from mwsdsp.support.interception import extensible
+from mwsdsp.support.interception import extensible, new_model
 
 CellPairs = Sequence[tuple[int, int, int]]
 
@@ -27,17 +27,18 @@ CellPairs = Sequence[tuple[int, int, int]]
 @extensible
 def mssp_model(profits: np.ndarray, together: CellPairs = (), apart: CellPairs = ()) -> pyo.ConcreteModel:
     """State pricing for ``profits``, in which -inf is a forbidden cell; a pair is (row, column, column)."""
-    m = pyo.ConcreteModel("Max-sum submatrix")
+    m = new_model("Max-sum submatrix")
 
-    def cells(where: np.ndarray) -> list[tuple[int, ...]]:
-        return [tuple(cell) for cell in np.argwhere(where).tolist()]
+    def cells(*where: np.ndarray) -> Callable[[pyo.Model], list[tuple[int, ...]]]:
+        return lambda _: [tuple(cell) for each in where for cell in np.argwhere(each).tolist()]
 
     allowed = np.isfinite(profits)
+    gains, losses = profits > 0, allowed & (profits < 0)
     m.ROWS = pyo.Set(initialize=range(profits.shape[0]), doc="R: the rows.")
     m.COLS = pyo.Set(initialize=range(profits.shape[1]), doc="C: the columns.")
-    m.GAINS = pyo.Set(dimen=2, initialize=cells(profits > 0), doc="The cells with a positive profit.")
-    m.LOSSES = pyo.Set(dimen=2, initialize=cells(allowed & (profits < 0)), doc="Those with a negative one.")
-    m.CELLS = pyo.Set(dimen=2, initialize=[*m.GAINS, *m.LOSSES], doc="The gains and the losses.")
+    m.GAINS = pyo.Set(dimen=2, initialize=cells(gains), doc="The cells with a positive profit.")
+    m.LOSSES = pyo.Set(dimen=2, initialize=cells(losses), doc="Those with a negative one.")
+    m.CELLS = pyo.Set(dimen=2, initialize=cells(gains, losses), doc="The gains and the losses.")
     m.FORBIDDEN = pyo.Set(dimen=2, initialize=cells(~allowed), doc="The cells that must stay uncovered.")
     m.TOGETHER = pyo.Set(dimen=3, initialize=together, doc="Cells (i, a), (i, b) covered both or neither.")
     m.APART = pyo.Set(dimen=3, initialize=apart, doc="Cells (i, a), (i, b) that are not both covered.")

@@ -8,6 +8,7 @@ from .driver import solve as solve
 from .driver import upper_bound as upper_bound
 from .errors import InputError as InputError
 from .errors import MwsdspError as MwsdspError
+from .errors import NoSolutionError as NoSolutionError
 from .errors import OutputError as OutputError
 from .errors import SolverError as SolverError
 from .errors import SolverUnavailableError as SolverUnavailableError

@@ -140,7 +140,7 @@ def solve(
                     resolve_name(method.check)(problem, config)
                 from mwsdsp.engine import modelled_run
 
-                modelled_run.take_in_models(run, instance)
+                modelled_run.take_in_models(run, instance, progress)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
             for message in (*instance.warnings, *solvers.notices):
@@ -154,13 +154,14 @@ def solve(
             checkpoints = Checkpoints(
                 run,
                 [
-                    (output, lambda path: build_result(run, instance, "running").save(path)),
+                    (output, lambda path: build_result(run, run.answer, instance, "running").save(path)),
                     (config.log, lambda path: write_log(list(run.rounds), path)),
                 ],
             )
             with tuned(config, problem.weights.size), loading.in_use():
                 work = partial(_work, run, certificate is not None, suggested)
-                reason = supervise(run, work, checkpoints, progress, heard)
+                attempt = partial(supervise, run, work, checkpoints, progress, heard)
+                reason, answer = modelled_run.confirmed(run, attempt) if plugins.decides else (attempt(), None)
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
                 if run.has_whole_limit and reason != "interrupted":
@@ -171,10 +172,8 @@ def solve(
             deadline.stop.set()
             solvers.close()
         with run.lock:
-            result = build_result(run, instance, "interrupted" if heard else reason)
+            result = build_result(run, answer or run.answer, instance, "interrupted" if heard else reason)
             proofs = run.certificate, run.prices
-        if plugins.decides:
-            result = modelled_run.confirmed(run, result)
         if not instance.is_inner and (advice := single_line_warning(result)):
             run.warn(advice)
             result = replace(result, warnings=(*result.warnings, advice))

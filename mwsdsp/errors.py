@@ -52,3 +52,10 @@ class OutputError(InputError):
 
 class SolverError(MwsdspError, RuntimeError):
     """A solver crashed or answered with nonsense."""
+
+
+class NoSolutionError(SolverError):
+    """No answer is known that the user's models allow, not even the empty one. The exit status is 3."""
+
+    def __str__(self) -> str:
+        return f"no solution found: {super().__str__()}"

@@ -241,6 +241,64 @@ def draw_formulation(rng, matrix):
     )
 
 
+def draw_scaled(rng, matrix, role):
+    """One inequality at a scale from 1e-9 to 1e9, in one of the ways in which Python can write it."""
+    form, switch = draw_form(rng, matrix.shape, "rows columns"), int(rng.integers(matrix.shape[1]))
+    form = form._replace(count=0, limit=form.limit + 1)
+    unit, way, adding = float(f"{rng.choice([1, 3, 7])}e{rng.integers(-9, 10)}"), *rng.integers(7, size=2)
+    big = 1e9 * min(unit, 1)
+
+    def summed(lines):
+        factors = [unit * int(each) for each in (*form.rows, *form.columns)]
+        if adding == 0:
+            total = lines[0]
+            total *= factors[0]
+            for factor, line in zip(factors[1:], lines[1:], strict=True):
+                total += factor * line
+            return total + 0 * lines[0]
+        ways = [
+            lambda: sum(a * x for a, x in zip(factors, lines, strict=True)),
+            lambda: pyo.quicksum(x * a for a, x in zip(factors, lines, strict=True)),
+            lambda: np.array(factors) @ np.array(lines, object),
+            lambda: unit * sum(round(a / unit) * x for a, x in zip(factors, lines, strict=True)),
+            lambda: sum(round(a / unit) * x for a, x in zip(factors, lines, strict=True)) / (1 / unit),
+            lambda: -sum(-a * x for a, x in zip(factors, lines, strict=True)),
+        ]
+        return ways[adding - 1]() + 0 * lines[0]
+
+    def state(block, rows, columns):
+        total, limit = summed([*rows, *columns]), sum([unit] * form.limit)
+        block.helper, block.on = pyo.Var(), pyo.Var(domain=pyo.Binary)
+        relations = [
+            lambda: [total <= limit],
+            lambda: [limit - total >= 0],
+            lambda: [(None, total, limit)],
+            lambda: [block.helper == total, block.helper <= limit],
+            lambda: [pyo.inequality(total, block.helper, limit)],
+            lambda: [total <= limit + big * (1 - block.on), columns[switch] <= 1e9 * block.on],
+            lambda: [total - limit <= big * block.on, columns[switch] <= 1e9 * (1 - block.on)],
+        ]
+        block.holds = pyo.ConstraintList()
+        for each in relations[way]():
+            block.holds.add(each)
+
+    def model(*arguments):
+        m = {"pricing_model": mssp_model, "master": master_model, "formulation": tight_model}[role](*arguments)
+        if role == "formulation":
+            m.mine = pyo.Block(m.SUBMATRICES, rule=lambda b, s: state(b, m.takes_row[:, s], [*m.takes_col[:, s]]))
+        else:
+            rows, columns = (m.row_use, m.col_use) if role == "master" else (m.takes_row, m.takes_col)
+            state(m, rows.values(), list(columns.values()))
+        return m
+
+    def holds(blocks):
+        is_on = way < 5 or any(switch in columns for _, columns in blocks)
+        return not is_on or sum(used(form, *block) for block in blocks) <= form.limit
+
+    meaning = {"together": holds} if role == "master" else {"each": lambda *block: holds([block])}
+    return Drawn({role: model}, **meaning, has_own=way > 2)
+
+
 def worth(matrix, rules, drawn, blocks):
     """The objective of ``blocks``, or -inf if they are no solution."""
     is_allowed = all(fits(*block, rules) and drawn.each(*block) for block in blocks) and drawn.together(

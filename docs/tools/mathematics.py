@@ -98,6 +98,7 @@ KINDS = {
     "RangeSet": "set",
     "Param": "data",
     "Expression": "expression",
+    "Uses": "expression",
     "Binary": "binary variable",
     "Reals": "free variable",
     "NonNegativeReals": "variable from 0",

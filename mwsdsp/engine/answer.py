@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 from mwsdsp.blocks import Block
 from mwsdsp.engine.rounds import thinned
-from mwsdsp.engine.run import Run
+from mwsdsp.engine.run import Answer, Run
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.result import Result, Submatrix, TracePoint
+from mwsdsp.result import NO_SOLUTION, Result, Submatrix, TracePoint
 from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.gaps import is_closed, relative_gap
 
@@ -40,23 +40,23 @@ def _submatrix(block: Block, instance: Instance) -> Submatrix:
     return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.stored))
 
 
-def _bonus(run: Run, blocks: list[Block]) -> float | None:
+def _bonus(run: Run, answer: Answer, blocks: list[Block]) -> float | None:
     """What the user's models add to the objective for these ``blocks`` of the user's matrix."""
     if not run.has_own_objective:
         return None
     terms = run.terms
     return (
-        run.bonus * run.problem.scale if terms is None else float(terms.usage(blocks).sum() - terms.limits[0])
+        answer.bonus * run.problem.scale if terms is None else float(terms.usage(blocks).sum() - terms.limits[0])
     )
 
 
-def build_result(run: Run, instance: Instance, reason: str) -> Result:
-    """The run's best solution and bound as they stand now."""
+def build_result(run: Run, answer: Answer, instance: Instance, reason: str) -> Result:
+    """One of the run's answers, with the bounds as they stand now."""
     problem, config = run.problem, run.config
     with run.lock:
-        solution, claimed = list(map(problem.lift, run.solution)), problem.in_user_units(run.objective)
+        solution, claimed = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
         bounds = {source: problem.in_user_units(bound) for source, bound in run.bounds.items()}
-        bonus = _bonus(run, solution)
+        bonus = _bonus(run, answer, solution)
         trace, warnings, rounds = list(run.trace), tuple(run.warnings), thinned(run.rounds)
         statistics = {
             group: {name: dict(each) for name, each in table.items()}
@@ -79,7 +79,7 @@ def build_result(run: Run, instance: Instance, reason: str) -> Result:
     if run.has_failed and not submatrices and reason != "interrupted":
         reason = "solver_failed"
     return Result(
-        status="optimal" if closed else "feasible",
+        status="optimal" if closed else "feasible" if submatrices else NO_SOLUTION,
         stop_reason="gap_closed" if closed else reason,
         objective=objective,
         upper_bound=upper_bound,

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,29 +10,53 @@ import numpy as np
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import ConstraintSolver
-from mwsdsp.engine.run import Run
+from mwsdsp.engine.run import Answer, Run
+from mwsdsp.engine.supervisor import awaited
 from mwsdsp.engine.tailoring import tailored
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.conditions import Conditions
-from mwsdsp.modelling.confirming import confirm
+from mwsdsp.modelling.confirming import Confirmation, confirm
 from mwsdsp.modelling.reading_models import ModelReading, read_models
 from mwsdsp.modelling.system import size_limits
-from mwsdsp.result import Result
-from mwsdsp.support.checking import blocks_of
+from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
+from mwsdsp.tuning.schedules import ALLOWED
 
-#: Checking takes about as long as reading. That is kept back from the search, up to this share of the time.
-MOST_KEPT_BACK = 0.05
+#: Checking takes about as long as reading. That is kept back from the search, up to this share of the time:
+#: for a Pyomo model, and for a MiniZinc model, whose check needs no compiling to linear constraints.
+MOST_KEPT_BACK, MOST_KEPT_FOR_MINIZINC = 0.4, 0.05
 
-#: The check may overrun a time limit by this share of it and these seconds. With no limit it gets the last.
+#: Reading and checking may overrun a time limit by this share of it and these seconds. With no limit a check
+#: gets the last.
 LATE_SHARE, LATE_SECONDS, UNLIMITED_SECONDS = 0.1, 1.5, 120.0
 
 
-def take_in_models(run: Run, instance: Instance) -> None:
-    """Read the user's models, and fit the ``run`` to them."""
-    began, plugins, solver = time.monotonic(), run.plugins, run.solvers.pricing
+def _latest(run: Run) -> float:
+    return max(run.started + (run.config.time_limit or math.inf) * (1 + LATE_SHARE), time.monotonic()) + LATE_SECONDS
+
+
+def take_in_models(run: Run, instance: Instance, progress: Callable[[TracePoint], None] | None) -> None:
+    """Read the user's models, and fit the ``run`` to them. With no time for that, nothing is known."""
+    began, names = time.monotonic(), " and ".join(run.config.user_models.values())
+    deadline = Deadline(_latest(run), run.deadline.stop)
+
+    def tick() -> None:
+        if progress:
+            progress(run.state("reading"))
+
+    try:
+        awaited(lambda: _read(run, instance, deadline), deadline, tick)
+    except TimeoutError:
+        raise NoSolutionError(f"the time limit ran out while {names} was read; give it more time") from None
+    most = MOST_KEPT_FOR_MINIZINC if run.plugins.minizinc else MOST_KEPT_BACK
+    kept_back = min(time.monotonic() - began, most * run.deadline.remaining())
+    run.deadline = replace(run.deadline, end=run.deadline.end - kept_back)
+
+
+def _read(run: Run, instance: Instance, deadline: Deadline) -> None:
+    plugins, solver = run.plugins, run.solvers.pricing
     installation = solver.installation if isinstance(solver, ConstraintSolver) else None
     run.own = own = plugins.bound_to(instance, run.problem.k, run.config.rules, installation)
     if own.formulation:
@@ -39,10 +64,11 @@ def take_in_models(run: Run, instance: Instance) -> None:
         if (ceiling := own.formulation.ceiling()) is not None:
             run.has_own_objective, run.bounds = True, {"ranges": ceiling / run.problem.scale}
     else:
-        reading = read_models(own, solver.worker, run.deadline)
+        reading = read_models(own, solver.worker, deadline)
         _fit(run, replace(reading, knows_each=False) if plugins.pricer and plugins.restricts else reading)
-    kept_back = min(time.monotonic() - began, MOST_KEPT_BACK * (run.config.time_limit or 0))
-    run.deadline = replace(run.deadline, end=run.deadline.end - kept_back)
+    for user in filter(None, (plugins.pricing_model, plugins.master, plugins.formulation)):
+        for remark in user.remarks.values():
+            run.warn(remark)
 
 
 def _fit(run: Run, reading: ModelReading) -> None:
@@ -83,20 +109,48 @@ def _allows_nothing(run: Run) -> bool:
     return outcome.termination is Termination.INFEASIBLE and not run.solvers.mip.doubt
 
 
-def confirmed(run: Run, result: Result) -> Result:
-    """The ``result``, once the user's own models have accepted it."""
-    assert run.own
-    limit, now = run.config.time_limit or math.inf, time.monotonic()
-    end = max(run.started + limit * (1 + LATE_SHARE), now) + LATE_SECONDS
-    found = confirm(
-        run.own, blocks_of(result.submatrices), result.objective, Deadline(min(end, now + UNLIMITED_SECONDS))
-    )
-    if not run.has_solution and (found.faults or found.doubts):
-        raise SolverError(
-            "; ".join([f"no solution of {run.config.formulation} was found", *run.warnings[-1:]])
-        )
-    if found.faults:
-        raise SolverError(f"the solution failed its final check: {'; '.join(found.faults)}")
+def _checked(run: Run, answer: Answer) -> Confirmation:
+    own, problem = run.own, run.problem
+    assert own
+    deadline = Deadline(min(_latest(run), time.monotonic() + UNLIMITED_SECONDS))
+    stated = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
+    try:
+        return awaited(lambda: confirm(own, *stated, deadline, run.solvers.mip.name), deadline, lambda: None)
+    except TimeoutError:
+        found = Confirmation()
+        found.note(None, "", " and ".join(run.config.user_models.values()))
+        return found
+
+
+def _best_accepted(run: Run) -> Answer:
+    """The run's best answer that the user's models accept. What they reject is barred from then on."""
+    answer = run.answer
+    while (found := _checked(run, answer)).faults or (found.doubts and not run.has_solution):
+        if not run.has_solution:
+            raise NoSolutionError("; ".join([f"the solver gave none of {run.config.formulation}", *run.warnings[-1:]]))
+        if not answer.blocks and not run.plugins.formulation:
+            raise SolverError(f"the solution failed its final check: {'; '.join(found.faults)}")
+        run.warn(f"an answer failed the last check and was dropped: {found.faults[0]}")
+        keys = {block.key for block in found.rejected}
+        run.retract([block for block in answer.blocks if run.problem.lift(block).key in keys])
+        answer = run.answer
     for doubt in found.doubts:
         run.warn(doubt)
-    return replace(result, warnings=tuple(run.warnings), seconds=round(run.elapsed(), 4))
+    return answer
+
+
+def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Answer]:
+    """Run the method until the user's models accept its answer. Return why it stopped, and that answer.
+
+    A rejection may be a matter of rounding, so no bound that rests on one is kept.
+    """
+    reason, bounds = attempt(), dict(run.bounds)
+    found, answer = run.answer, _best_accepted(run)
+    for _ in range(0 if run.plugins.formulation else ALLOWED.restarts):
+        if answer.value >= found.value or run.over:
+            break
+        reason = attempt()
+        reason = "finished" if run.closed else reason
+        found, answer = run.answer, _best_accepted(run)
+        run.bounds = dict(bounds)
+    return reason, answer

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,14 @@ logger = logging.getLogger("mwsdsp")
 
 #: Relative differences below this are not improvements.
 IMPROVEMENT = 1e-13
+
+
+class Answer(NamedTuple):
+    """A solution, its value, and the part of that which a formulation adds."""
+
+    blocks: list[Block]
+    value: float
+    bonus: float
 
 
 class Run:
@@ -70,6 +78,7 @@ class Run:
         self.lock = threading.RLock()
         self.solution: list[Block] = []
         self.objective = self.bonus = 0.0
+        self._earlier: list[tuple[Answer, bool]] = []
         self.pose(problem)
         # What proves the low-rank bound and the Lagrangian one. Only `bounds` reads them.
         self.certificate: Any = None
@@ -151,6 +160,8 @@ class Run:
         value = problem.total(kept) + (bonus or 0)
         if len(kept) > problem.k or rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
+        if self.conditions and self.conditions.is_barred(kept):
+            return 0.0
         if self._is_better(value) and (conditions := self.conditions) and bonus is None:
             allowed = list(filter(conditions.allows, kept))
             if len(allowed) < len(kept) or not conditions.allows_together(kept):
@@ -158,10 +169,29 @@ class Run:
                 return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
         with self.lock:
             if self._is_better(value):
+                if self.own:
+                    self._earlier.append((self.answer, self.has_solution))
                 self.solution, self.objective, self.bonus, self.has_solution = kept, value, bonus or 0.0, True
                 self._drop_refuted_bounds()
                 self._record(source)
         return value
+
+    @property
+    def answer(self) -> Answer:
+        """The best solution as it stands."""
+        with self.lock:
+            return Answer(self.solution, self.objective, self.bonus)
+
+    def retract(self, rejected: list[Block]) -> None:
+        """Go back to the best answer before this one that has none of the ``rejected`` blocks."""
+        with self.lock:
+            blocks, keys = self.solution, {block.key for block in rejected}
+            while self.solution is blocks or any(block.key in keys for block in self.solution):
+                (self.solution, self.objective, self.bonus), self.has_solution = self._earlier.pop()
+        if self.conditions:
+            self.conditions = self.conditions.barring(rejected, blocks)
+        if rejected:
+            self.offer([block for block in blocks if block.key not in keys], "check")
 
     def _is_better(self, value: float) -> bool:
         return value > (self.objective + abs(self.objective) * IMPROVEMENT if self.has_solution else -np.inf)

@@ -5,11 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from typing import TypeVar
 
 from mwsdsp.engine.borrowing import limit_new_thread
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
 from mwsdsp.result import TracePoint
+from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, is_stream
 
 TICK_SECONDS = 0.1
@@ -17,6 +19,8 @@ CHECKPOINT_SECONDS = 1.0
 
 #: How long a method may take to wind up after its time. Then it is left behind, and ends on its own.
 GRACE_SECONDS = 0.8
+
+Outcome = TypeVar("Outcome")
 
 _left_behind: list[threading.Thread] = []
 
@@ -49,16 +53,9 @@ class Checkpoints:
         self._due = start + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - start))
 
 
-def supervise(
-    run: Run,
-    work: Callable[[], str],
-    checkpoints: Checkpoints,
-    progress: Callable[[TracePoint], None] | None,
-    heard: list[int],
-) -> str:
-    """Do ``work`` in a thread, and return its reason for stopping. A signal in ``heard`` stops it."""
-    deadline = run.deadline
-    outcome: Future[str] = Future()
+def awaited(work: Callable[[], Outcome], deadline: Deadline, tick: Callable[[], None]) -> Outcome:
+    """Do ``work`` in a thread, and ``tick`` meanwhile. Raise `TimeoutError` if it is late."""
+    outcome: Future[Outcome] = Future()
 
     def attempt() -> None:
         try:
@@ -67,24 +64,43 @@ def supervise(
         except BaseException as error:
             outcome.set_exception(error)
 
-    def is_over() -> bool:
-        # Not in the signal handler, which could find this thread holding the event's lock.
-        if heard:
-            deadline.stop.set()
-        return deadline.expired()
-
     thread = threading.Thread(target=attempt, name="mwsdsp", daemon=True)
     thread.start()
     try:
-        while not is_over() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
-            checkpoints.update()
-            if progress:
-                progress(run.state("running"))
+        while not deadline.expired() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
+            tick()
         thread.join(GRACE_SECONDS)
     finally:
         if thread.is_alive():
             _left_behind.append(thread)
-    return outcome.result() if outcome.done() else "time_limit"
+    return outcome.result(0)
+
+
+def supervise(
+    run: Run,
+    work: Callable[[], str],
+    checkpoints: Checkpoints,
+    progress: Callable[[TracePoint], None] | None,
+    heard: list[int],
+) -> str:
+    """Do ``work`` in a thread, and return its reason for stopping. A signal in ``heard`` stops it."""
+
+    def listen() -> None:
+        # Not in the signal handler, which could find this thread holding the event's lock.
+        if heard:
+            run.deadline.stop.set()
+
+    def tick() -> None:
+        checkpoints.update()
+        if progress:
+            progress(run.state("running"))
+        listen()
+
+    listen()
+    try:
+        return awaited(work, run.deadline, tick)
+    except TimeoutError:
+        return "time_limit"
 
 
 @atexit.register

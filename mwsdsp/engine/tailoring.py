@@ -22,7 +22,7 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
 
     Every submatrix that the models allow keeps its value. For compiled code the problem may be turned.
     """
-    each, together = reading.each.well_scaled(), reading.together.well_scaled()
+    each, together = reading.each, reading.together
     if reading.terms is not None:
         problem = _with_terms(problem, reading.terms)
     if not is_compiled:

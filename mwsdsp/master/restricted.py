@@ -104,6 +104,7 @@ class Master:
             groups=[] if rules.exclusive else pool.groups(),
             required=pool.coverers(*self._required),
             shortfall_price=shortfall_price,
+            shape=run.problem.shape,
         )
         self.holders = None
         if rules.exclusive:

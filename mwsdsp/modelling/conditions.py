@@ -1,19 +1,20 @@
 """What is known of the user's models during a run, and the judge of every solution."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from mwsdsp.backends.conditioning import conditioned
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
-from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.propagation import Propagator
 from mwsdsp.modelling.row_guards import RowGuards, only_row, row_guards
-from mwsdsp.modelling.system import System
+from mwsdsp.modelling.system import System, SystemBuilder
 from mwsdsp.support.deadline import Deadline
 
 #: The seconds for finding values for a model's own variables.
@@ -41,6 +42,7 @@ class Conditions:
     solver: LinearSolver
     deadline: Deadline
     _verdicts: dict[tuple[bytes, bytes], bool | None] = field(default_factory=dict)
+    _barred: frozenset[frozenset[tuple[bytes, bytes]]] = frozenset()
 
     @cached_property
     def ties_rows(self) -> bool:
@@ -67,11 +69,31 @@ class Conditions:
             together.only(~together.mentions.own)
         )
 
+    def barring(self, rejected: Sequence[Block], answer: Sequence[Block]) -> "Conditions":
+        """The same without the ``rejected`` blocks, or if there are none, without that whole ``answer``."""
+        builder, shape = SystemBuilder(self.each.shape, for_each=True), self.each.shape
+        for lines in np.hstack(memberships(rejected, shape)):
+            differences = {builder.row(0) + place: -1.0 if taken else 1.0 for place, taken in enumerate(lines)}
+            builder.require(differences, 1 - lines.sum(), np.inf, "the last check")
+        verdicts = self._verdicts | dict.fromkeys((block.key for block in rejected), False)
+        barred = self._barred | {frozenset(block.key for block in answer)}
+        return replace(self, each=self.each.joined(builder.system()), _verdicts=verdicts, _barred=barred)
+
     def vouch(self, blocks: Iterable[Block]) -> None:
-        """Take note that these ``blocks`` are allowed."""
+        """Take note that a solver allows these ``blocks``. What needs no solver is still checked."""
         if len(self._verdicts) > MOST_VERDICTS and self.knows_each:
             self._verdicts.clear()
-        self._verdicts.update((block.key, True) for block in blocks)
+        for block in blocks:
+            if self._verdicts.get(block.key) is None:
+                self._verdicts[block.key] = bool((self._closed.room([block]) >= 0).all())
+
+    @cached_property
+    def _closed(self) -> System:
+        return self.each.only(~self.each.mentions.own)
+
+    def is_barred(self, blocks: Sequence[Block]) -> bool:
+        """Whether the last check has rejected this answer."""
+        return frozenset(block.key for block in blocks) in self._barred
 
     def verdict(self, block: Block) -> bool | None:
         """Whether ``block`` is allowed; None if that is not known."""
@@ -93,9 +115,8 @@ class Conditions:
         if (room[~is_open] < 0).any() or not is_open.any():
             return bool((room[~is_open] >= 0).all())
         matrix = system.parts.own[np.flatnonzero(is_open)]
-        program = Program(
-            np.zeros(len(system.low)), matrix, room[is_open], system.low, system.high, system.whole
-        )
+        ranges = system.low, system.high, system.whole
+        program, _ = conditioned(Program(np.zeros(len(system.low)), matrix, room[is_open], *ranges))
         try:
             outcome = self.solver.solve(program.task(), self.deadline.within(DECIDING_SECONDS))
         except SolverError:

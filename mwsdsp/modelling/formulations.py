@@ -14,6 +14,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.modelling.functions import UserModel
 from mwsdsp.modelling.inputs import ModelInputs
 from mwsdsp.modelling.linearising import linearise, new_block, objective_of
+from mwsdsp.modelling.matrix_form import condition
 from mwsdsp.modelling.stock import changed_parts, noting, stock_parts
 from mwsdsp.models.milp_rules import add_milp_rules
 from mwsdsp.rules import Rules
@@ -62,7 +63,9 @@ class UserFormulation:
         """The model for a solver: linear, and with the forbidden cells and the rules in a block of ours."""
         model, shape, k = self.build(), self.inputs.weights.shape, self.k
         linearise(model, self.user.name)
-        rows, columns, ours = model.takes_row, model.takes_col, new_block(model, "rules")
+        lines = model.takes_row, model.takes_col
+        condition(model, new_block(model, "conditioned"), objective_of(model, self.user.name), lines)
+        (rows, columns), ours = lines, new_block(model, "rules")
         ours.kept_apart = pyo.ConstraintList()
         for (i, j), s in itertools.product(np.argwhere(np.isneginf(self.inputs.weights)).tolist(), range(k)):
             ours.kept_apart.add(rows[i, s] + columns[j, s] <= 1)

@@ -1,6 +1,8 @@
 """A user's function that builds a Pyomo model: finding it, calling it, and reporting its mistakes."""
 
 import inspect
+import logging
+import re
 import sys
 import threading
 import traceback
@@ -14,6 +16,7 @@ from typing import Any
 from mwsdsp.config import IN_MEMORY
 from mwsdsp.errors import InputError, MwsdspError
 from mwsdsp.modelling.inputs import ModelInputs
+from mwsdsp.support.interception import unwatched
 
 #: The components that mwsdsp reads in each kind of model.
 NEEDS = {
@@ -26,13 +29,33 @@ NEEDS = {
 CALLING = threading.RLock()
 
 
+class _Remarks(logging.Formatter):
+    """Takes Pyomo's warnings. It also logs a failure before it raises, which would say the same twice."""
+
+    def __init__(self, note: Callable[[str], None]) -> None:
+        super().__init__()
+        self._note = note
+
+    def format(self, record: logging.LogRecord) -> str:
+        if record.levelno < logging.ERROR:
+            self._note(record.getMessage())
+        return ""
+
+
 class UserModel:
-    """The function of one ``role``. One named as ``FILE.py:function`` is loaded anew in each process."""
+    """The function of one ``role``. One named as ``FILE.py:function`` is loaded anew in each process.
+
+    Attributes
+    ----------
+    remarks
+        What Pyomo has warned of while the function ran, by the place in the user's file.
+    """
 
     def __init__(self, role: str, name: str, function: Callable[..., Any] | None) -> None:
         if function is None and name.startswith(IN_MEMORY):
             raise InputError(f"these settings were used with {name}; pass that function again")
         self.role, self.name = role, name
+        self.remarks: dict[str, str] = {}
         self._given = self._function = function
         self._file = getattr(getattr(function, "__code__", None), "co_filename", name.rpartition(":")[0])
 
@@ -50,7 +73,7 @@ class UserModel:
             for place, each in enumerate(parameters)
         )
 
-    def build(self, arguments: tuple[Any, ...], inputs: ModelInputs, is_outline: bool = False) -> Any:
+    def build(self, arguments: tuple[Any, ...], inputs: ModelInputs) -> Any:
         """Call it. A mistake is an `InputError` with the file, the line and the message."""
         with self._reporting():
             model = self._loaded()(*arguments, **({"inputs": inputs} if self.takes_inputs else {}))
@@ -58,23 +81,34 @@ class UserModel:
             raise InputError(f"{self.name} must return a Pyomo model, not {type(model).__name__}")
         if not model.is_constructed():
             raise InputError(f"{self.name} must return a concrete model, not an abstract one")
-        missing = [name for name in NEEDS[self.role] if model.component(name) is None]
-        if missing and not is_outline:
+        with unwatched():
+            missing = [name for name in NEEDS[self.role] if model.component(name) is None]
+        if missing:
             raise InputError(f"the model of {self.name} has no {missing[0]}")
         return model
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
-        """Pyomo logs a failure before it raises, which would say the same twice."""
+        from pyomo.common.gc_manager import PauseGC
         from pyomo.common.log import LoggingIntercept
 
         try:
-            with CALLING, LoggingIntercept(module="pyomo.core"):
+            with CALLING, LoggingIntercept(module="pyomo", formatter=_Remarks(self._remark)), PauseGC():
                 yield
         except MwsdspError:
             raise
         except (Exception, SystemExit) as error:
             raise InputError(self._explained(error)) from error
+
+    def _remark(self, message: str) -> None:
+        place = self._place(
+            [each.lineno for each in traceback.extract_stack() if each.filename == self._file]
+        )
+        text = " ".join(re.sub(r" ?\(type=<class[^>]*>\)", "", message).split())[:300]
+        self.remarks.setdefault(place, f"{place}: Pyomo warns: {text}")
+
+    def _place(self, lines: list[int | None]) -> str:
+        return f"{self._file}, line {lines[-1]}" if lines else self.name
 
     def _loaded(self) -> Callable[..., Any]:
         self._function = self._function or self._load()
@@ -106,4 +140,4 @@ class UserModel:
         text = " ".join(str(error).split())[:400]
         if isinstance(error, SyntaxError) and error.filename == self._file:
             lines, text = [error.lineno], error.msg
-        return f"{f'{self._file}, line {lines[-1]}' if lines else self.name}: {type(error).__name__}: {text}"
+        return f"{self._place(lines)}: {type(error).__name__}: {text}"

@@ -6,10 +6,12 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr import RangedExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from mwsdsp.errors import InputError
 from mwsdsp.modelling.functions import CALLING
+from mwsdsp.modelling.matrix_form import bound_variables
 
 #: The components that say nothing by themselves, and those that any solver takes as they are.
 PLAIN = (
@@ -44,10 +46,12 @@ def linearise(model: Any, name: str) -> None:
     inside = (pyo.Block, Disjunct)
     try:
         with CALLING, LoggingIntercept(module="pyomo"):
-            if model.collect_ctypes(active=True, descend_into=inside) & {
-                pyo.BooleanVar,
-                pyo.LogicalConstraint,
-            }:
+            kinds = model.collect_ctypes(active=True, descend_into=inside)
+            for each in list(model.component_data_objects(pyo.Constraint, active=True, descend_into=inside)):
+                _split_range(each)
+            if kinds & {pyo.SOSConstraint, Disjunction}:
+                bound_variables(model)
+            if kinds & {pyo.BooleanVar, pyo.LogicalConstraint}:
                 _tie_fixed_booleans(model)
                 pyo.TransformationFactory("core.logical_to_linear").apply_to(model)
             for each in list(active(model, pyo.SOSConstraint)):
@@ -62,9 +66,19 @@ def linearise(model: Any, name: str) -> None:
             raise InputError(
                 f"{name}: {each.name} {what}, which mwsdsp cannot keep; state it as a Constraint"
             )
-    for each in model.component_data_objects(pyo.Var):
+    for each in {id(each.domain): each for each in model.component_data_objects(pyo.Var)}.values():
         if not (each.is_integer() or each.is_continuous()):
             raise InputError(f"{name}: the domain of {each.name} is not a range of integers or of reals")
+
+
+def _split_range(constraint: Any) -> None:
+    """Solvers take a range only between numbers."""
+    if isinstance(ranged := constraint.expr, RangedExpression) and any(
+        map(pyo.is_potentially_variable, ranged.args[::2])
+    ):
+        low, middle, high = ranged.args
+        constraint.set_value(low <= middle)
+        new_block(constraint.parent_block(), "range").holds = pyo.Constraint(expr=middle <= high)
 
 
 def _tie_fixed_booleans(model: Any) -> None:

@@ -16,12 +16,15 @@ from mwsdsp.errors import InputError
 from mwsdsp.modelling.functions import UserModel
 from mwsdsp.modelling.inputs import ModelInputs
 from mwsdsp.modelling.linearising import linearise, new_block, objective_of
+from mwsdsp.modelling.matrix_form import condition
 from mwsdsp.modelling.pyomo_reader import PyomoReader, unfixed
-from mwsdsp.modelling.stock import changed_parts, noting
+from mwsdsp.modelling.stock import StockModel, build_all, changed_parts, deferring, stock_parts
 from mwsdsp.modelling.system import COUNT, System, SystemBuilder, places
 from mwsdsp.models.master import MasterData
 from mwsdsp.rules import Rules
-from mwsdsp.support.interception import intercepted
+from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.interception import intercepted, is_watching, unwatched
+from mwsdsp.support.named_sums import Uses
 
 #: Each use, and the sides that its index counts along.
 USES = {"row_use": (0,), "col_use": (1,), "cell_use": (0, 1), "n_selected": ()}
@@ -30,11 +33,18 @@ USES = {"row_use": (0,), "col_use": (1,), "cell_use": (0, 1), "n_selected": ()}
 MOST_SAMPLES, SAMPLED_SIZES = 300, 6
 
 
-class _Unknown:
-    """Stands for a list of candidates. Any look at it fails."""
+#: What a function may name and still mean the same for all candidates.
+GENERAL = {*USES, "total_weight", "limit", "k", "shape"}
 
-    def __bool__(self) -> bool:
-        raise LookupError("the outline has no candidates")
+
+class _WatchedData(MasterData):
+    """The data, which note in ``named`` the fields that are read."""
+
+    def __getattribute__(self, name: str) -> Any:
+        state = object.__getattribute__(self, "__dict__")
+        if is_watching.get() and "named" in state and (name in state or name == "__dict__"):
+            state["named"].add(name)
+        return object.__getattribute__(self, name)
 
 
 class MasterReading(NamedTuple):
@@ -78,6 +88,7 @@ class UserMaster:
             rows=[block.rows.tolist() for block in blocks],
             columns=[block.columns.tolist() for block in blocks],
             groups=[list(members) for members in sorted(groups) if members],
+            shape=weights.shape,
         )
 
     @property
@@ -96,7 +107,9 @@ class UserMaster:
             sides = [
                 [rng.permutation(n)[:size] for size in each] for n, each in zip(shape, sizes, strict=True)
             ]
-        blocks = itertools.starmap(Block, itertools.product(*sides))
+        blocks = list(itertools.starmap(Block, itertools.product(*sides)))
+        if not self.samples_all:  # The others may all hold one.
+            blocks.append(Block(*np.transpose([np.unravel_index(self.inputs.weights.argmax(), shape)])))
         return [block for block in blocks if block.weight(self.inputs.weights) > -np.inf]
 
     def build(self, blocks: Sequence[Block], relaxed: bool = False) -> Any:
@@ -116,8 +129,21 @@ class UserMaster:
         return model
 
     def _built(self, data: MasterData, relaxed: bool) -> Any:
-        with intercepted(noting):
-            return self.user.build((data, relaxed), self.inputs)
+        """The model, with ``_reads_candidates`` noted on it."""
+        watched, named = _WatchedData(**vars(data)), set[str]()
+        object.__setattr__(watched, "named", named)
+
+        def stock(build: Callable[..., Any], given: MasterData, is_relaxed: bool) -> Any:
+            with unwatched():
+                build_all(model := deferring(build, given, is_relaxed))
+            model._has_our_data = given is watched and is_relaxed == relaxed
+            return model
+
+        with intercepted(stock):
+            model = self.user.build((watched, relaxed), self.inputs)
+        is_ours = getattr(model, "_has_our_data", False)
+        model._reads_candidates = not is_ours or bool((named | model._named) - GENERAL)
+        return model
 
     def linear(self, blocks: Sequence[Block], terms: System, relaxed: bool = False) -> Any:
         """The same for a solver. It is refused unless its objective has the ``terms`` that were read."""
@@ -131,6 +157,7 @@ class UserMaster:
         if others or not (is_same and math.isclose(constant, -terms.limits[0])):
             raise self._other_objective()
         linearise(model, self.user.name)
+        condition(model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,))
         return model
 
     def _objective(
@@ -144,30 +171,41 @@ class UserMaster:
         stated = np.array([terms.pop(-1 - place, 0.0) for place in range(len(variables))])
         return stated, {place: value for place, value in terms.items() if value}, constant
 
-    def read(self) -> MasterReading:
-        """Read the master on an outline with no candidates. If it needs some, only its objective is read."""
-        shape = self.inputs.weights.shape
-        reader, model = PyomoReader(self.user.name, shape, for_each=False), self._outline()
-        if is_outline := model is not None:
-            variables, weights = [model._weight], [1.0]
-        else:
-            model = self._built(data := self.data(self.samples()), False)
-            variables, weights = list(model.selects.values()), list(data.weights)
-            self._check_stock(model)
-            if len(variables) != len(weights) or not all(each.is_binary() for each in variables):
-                raise InputError(f"{self.user.name}: selects must be a binary variable for each candidate")
-        remarks = self._read_uses(reader, model)
+    def read(self, deadline: Deadline | None = None) -> MasterReading:
+        """Read the master on the `samples`. If it looks at them, only its objective is read."""
+        shape, data = self.inputs.weights.shape, self.data(self.samples())
+        reader = PyomoReader(self.user.name, shape, for_each=False, deadline=deadline)
+        self._check_stock(model := self._built(data, False))
+        selects = list(model.selects.values())
+        if len(selects) != len(data.weights) or not all(each.is_binary() for each in selects):
+            raise InputError(f"{self.user.name}: selects must be a binary variable for each candidate")
+        remarks, weight = self._read_uses(reader, model), self._weight_variable(model)
         linearise(model, self.user.name)
-        stated, terms, constant = self._objective(reader, model, variables)
-        if max(terms, default=0) >= places(shape).own.start or not np.allclose(stated, weights, 1e-12, 0):
+        stated, terms, constant = self._objective(reader, model, [weight, *selects])
+        stated = stated[0] * np.array(data.weights) + stated[1:]
+        if max(terms, default=0) >= places(shape).own.start or not np.allclose(
+            stated, data.weights, 1e-12, 0
+        ):
             raise self._other_objective()
-        objective = SystemBuilder(shape, for_each=False)
+        objective, together = SystemBuilder(shape, for_each=False), None
         objective.require(terms, -math.inf, -constant, "the objective")
-        if not is_outline:
-            return MasterReading(None, objective.system(), remarks)
-        reader.mean(model._weight, lambda: self._net_weight(reader.builder))
-        reader.read_constraints(model)
-        return MasterReading(reader.builder.system(), objective.system(), remarks)
+        if not model._reads_candidates:
+            reader.forget(selects)
+            reader.mean(weight, lambda: self._net_weight(reader.builder))
+            reader.read_constraints(model, but=stock_parts(model))
+            together = None if any(map(reader.has_met, selects)) else reader.builder.system(self.k)
+        return MasterReading(together, objective.stated(), remarks)
+
+    def _weight_variable(self, model: Any) -> Any:
+        """A variable in the place of the stock objective, wherever the user has put that."""
+        weights, rules = self.inputs.weights, self.rules
+        most = np.abs(weights[np.isfinite(weights)]).sum() + weights.size * (
+            rules.row_cost + rules.column_cost
+        )
+        (block := new_block(model, "weight")).total = pyo.Var(bounds=(-most, most))
+        if isinstance(model, StockModel) and not model._reads_candidates:
+            model._sums["total_weight"].set_value(block.total)
+        return block.total
 
     def _net_weight(self, builder: SystemBuilder) -> dict[int, float]:
         """The stock objective in the uses, for a constraint that mentions it."""
@@ -175,27 +213,6 @@ class UserMaster:
         terms = dict(zip(builder.cell(*cells).tolist(), weights[cells].tolist(), strict=True))
         terms |= {builder.row(row): -self.rules.row_cost for row in range(len(weights))}
         return terms | {builder.column(column): -self.rules.column_cost for column in range(weights.shape[1])}
-
-    def _outline(self) -> Any:
-        """The user's additions to a master that has only the uses; None if the function needs more."""
-        unknown: Any = _Unknown()
-        data = MasterData(self.k, unknown, unknown, unknown, unknown)
-
-        def outline(_: Callable[..., Any], given: MasterData, relaxed: bool) -> Any:
-            if given is not data or relaxed:
-                raise LookupError("the outline is for the data as they are")
-            m = pyo.ConcreteModel()
-            m.limit, m._weight = pyo.Param(initialize=self.k), pyo.Var()
-            for name, sides in USES.items():
-                indices = [pyo.Any] if sides else []
-                m.add_component(name, pyo.Expression(*indices, rule=lambda *_: m._weight))
-            m.total_weight = pyo.Objective(expr=m._weight, sense=pyo.maximize)
-            return m
-
-        with suppress(InputError), intercepted(outline):
-            model = self.user.build((data, False), self.inputs, is_outline=True)
-            return model if model.component("_weight") is not None else None
-        return None
 
     def _read_uses(self, reader: PyomoReader, model: Any) -> tuple[str, ...]:
         """Put a variable of known meaning in the place of each use. Return remarks on absent lines."""
@@ -206,19 +223,17 @@ class UserMaster:
         )
         block = new_block(model, "uses")
         block.use = pyo.VarList(bounds=(0, self.k))
-        for name, sides in USES.items():
-            if getattr(uses := model.component(name), "ctype", None) is not pyo.Expression:
-                if hasattr(model, "_stock") or model.component("_weight") is not None:
-                    raise InputError(f"{self.user.name} replaces {name}; name your own components otherwise")
-                continue
-            for index, use in uses.items():
-                lines = () if index is None else index if isinstance(index, tuple) else (index,)
-                if len(lines) != len(sides) or not all(
-                    isinstance(at, Integral) and int(at) >= 0 for at in lines
-                ):
-                    raise InputError(f"{self.user.name}: {use.name} names no line; lines are counted from 0")
+        for name, sides in USES.items() if isinstance(model, StockModel) else ():
+            if not isinstance(uses := model.component(name), Uses if sides else pyo.Expression):
+                raise InputError(f"{self.user.name} replaces {name}; name your own components otherwise")
+            for lines, use in uses.sums.items() if sides else [((), model._sums[name])]:
+                label = f"{name}{list(lines) or ''}"
+                if uses[lines[0] if len(lines) == 1 else lines or None].expr is not use:
+                    raise InputError(f"{self.user.name} changes {label}; only add to the stock master")
+                if not all(isinstance(at, Integral) and int(at) >= 0 for at in lines):
+                    raise InputError(f"{self.user.name}: {label} names no line; lines are counted from 0")
                 if any(line >= shape[side] for line, side in zip(lines, sides, strict=True)):
-                    remarks.setdefault(name, f"{self.user.name}: {use.name} is outside the matrix, and so 0")
+                    remarks.setdefault(name, f"{self.user.name}: {label} is outside the matrix, and so 0")
                     use.set_value(0)
                 else:
                     use.set_value(variable := block.use.add())

@@ -13,6 +13,7 @@ from pyomo.repn import generate_standard_repn
 from mwsdsp.errors import InputError
 from mwsdsp.modelling.linearising import active
 from mwsdsp.modelling.system import SystemBuilder
+from mwsdsp.support.deadline import Deadline
 
 Terms = Mapping[int, float]
 
@@ -20,8 +21,11 @@ Terms = Mapping[int, float]
 class PyomoReader:
     """A variable that was given no meaning is one of the model's own."""
 
-    def __init__(self, name: str, shape: tuple[int, ...], for_each: bool) -> None:
-        self._name, self._for_each = name, for_each
+    def __init__(
+        self, name: str, shape: tuple[int, ...], for_each: bool, deadline: Deadline | None = None
+    ) -> None:
+        self._name, self._for_each, self._deadline = name, for_each, deadline or Deadline()
+        self._places: dict[int, Callable[..., int]] = {}
         self.builder = SystemBuilder(shape, for_each)
         self._meanings: dict[int, Terms | Callable[[], Terms]] = {}
 
@@ -29,22 +33,43 @@ class PyomoReader:
         """Have ``variable`` stand for the sum of these ``terms``, which may be made on demand."""
         self._meanings[id(variable)] = terms
 
-    def mean_binary(self, variable: Any, place: int) -> None:
-        """The same for a variable from 0 to 1, keeping any value or bound that the user gave it."""
-        self.mean(variable, {place: 1.0})
-        ranges = [_range(*variable.bounds), *([(variable.value,) * 2] if variable.fixed else [])]
-        for low, high in ranges:
-            lower, upper = low if low > 0 else -math.inf, high if high < 1 else math.inf
-            if math.isfinite(lower) or math.isfinite(upper):
-                self.builder.require({place: 1.0}, lower, upper, variable.parent_component().name)
+    def mean_binaries(self, variables: Any, place: Callable[..., int]) -> None:
+        """Have each of a component's ``variables`` stand for the ``place`` of its index, from 0 to 1.
+
+        Any value or bound that the user gave one is kept.
+        """
+        self._places[id(variables)] = place
+        for each in variables.values():
+            if each.fixed or each.bounds != (0, 1):
+                for low, high in (_range(*each.bounds), *([(each.value,) * 2] if each.fixed else [])):
+                    ends = low if low > 0 else -math.inf, high if high < 1 else math.inf
+                    self.builder.require(self._meaning(each), *ends, variables.name)
+
+    def forget(self, variables: Iterable[Any]) -> None:
+        """Take back the meaning of these ``variables``."""
+        for each in variables:
+            del self._meanings[id(each)]
+
+    def has_met(self, variable: Any) -> bool:
+        """Whether it was given a meaning, or has occurred in what was read."""
+        return id(variable) in self._meanings
 
     def _meaning(self, variable: Any) -> Terms:
         if id(variable) not in self._meanings:
-            self.mean(variable, {self.builder.own(*_range(*variable.bounds), variable.is_integer()): 1.0})
+            if place := self._places.get(id(variable.parent_component())):
+                index = variable.index()
+                self.mean(variable, {place(*index) if isinstance(index, tuple) else place(index): 1.0})
+            else:
+                self.mean(variable, {self.builder.own(*_range(*variable.bounds), variable.is_integer()): 1.0})
         return meaning() if callable(meaning := self._meanings[id(variable)]) else meaning
 
     def terms(self, expression: Any, owner: str) -> tuple[dict[int, float], float]:
-        """The terms and the constant of an expression in the component ``owner``."""
+        """The terms and the constant of an expression in the component ``owner``.
+
+        It raises `TimeoutError` once the time is up.
+        """
+        if self._deadline.expired():
+            raise TimeoutError
         try:
             form = generate_standard_repn(expression, quadratic=self._for_each)
         except (ValueError, TypeError, ArithmeticError) as error:
@@ -78,6 +103,8 @@ class PyomoReader:
                     lower, upper = _range(lower, upper)
                     self.builder.require(terms, lower - constant, upper - constant, name)
         for variable in active(model, pyo.Var):
+            if id(variable.parent_component()) in self._places and not variable.fixed:
+                continue
             low, high = _range(*variable.bounds)
             is_whole = variable.is_integer() and math.isfinite(low)
             least = variable.value if variable.fixed else math.ceil(low) if is_whole else low

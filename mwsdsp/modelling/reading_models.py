@@ -40,7 +40,7 @@ def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelRead
     if own.pricing:
         from mwsdsp.modelling.pyomo_pricing import read_pricing
 
-        reading = replace(reading, each=read_pricing(own.pricing, own.inputs))
+        reading = replace(reading, each=read_pricing(own.pricing, own.inputs, deadline))
     if own.minizinc:
         each, is_whole, remarks = _compiled(own, worker, deadline) or (nothing, False, [])
         if not is_whole:
@@ -49,7 +49,7 @@ def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelRead
                 "it and each submatrix costs a call of the pricing solver; chuffed is best on graphs"
             )
         reading = replace(reading, each=each, knows_each=is_whole, remarks=tuple(remarks))
-    return _with_master(reading, own) if own.master else reading
+    return _with_master(reading, own, deadline) if own.master else reading
 
 
 def _compiled(own: OwnModels, worker: Worker, deadline: Deadline) -> PricingReading | None:
@@ -60,10 +60,10 @@ def _compiled(own: OwnModels, worker: Worker, deadline: Deadline) -> PricingRead
     return readings[-1] if readings else None
 
 
-def _with_master(reading: ModelReading, own: OwnModels) -> ModelReading:
+def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> ModelReading:
     assert own.master
-    name, (together, terms, remarks) = own.master.user.name, own.master.read()
-    if faults := confirm(own, [], -terms.limits[0], Deadline()).faults:
+    name, (together, terms, remarks) = own.master.user.name, own.master.read(deadline)
+    if faults := confirm(own, [], -terms.limits[0], deadline).faults:
         broken = faults[0].replace("the submatrices break", "breaks")
         raise InputError(f"selecting nothing must stay feasible, but {broken}")
     if together is None:

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mwsdsp.backends.conditioning import ROUNDING, STEP_SLACK, conditioned
+from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 
-#: An inequality may be broken by this share of the size of its terms, which is rounding.
+#: Whatever rules a submatrix out in advance leaves this share of the size of an inequality's terms for rounding.
 SLACK = 1e-9
 
 #: The place of the count among the variables.
@@ -102,17 +104,6 @@ class System:
         matrix = sparse.hstack([parts.blocks, parts.columns, parts.rows, cells, parts.own], "csr")
         return replace(self, shape=(columns, rows), matrix=matrix)
 
-    def well_scaled(self) -> "System":
-        """The same with no inequality whose coefficients are all tiny or all huge, as solvers need it."""
-        factors, sizes = np.ones(len(self)), np.abs(self.matrix.data)
-        if (filled := np.diff(self.matrix.indptr) > 0).any():
-            starts = self.matrix.indptr[:-1][filled]
-            nearest = np.clip(1, np.minimum.reduceat(sizes, starts), np.maximum.reduceat(sizes, starts))
-            factors[filled] = 2.0 ** -np.round(np.log2(nearest))
-        matrix = self.matrix.copy()
-        matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
-        return replace(self, matrix=matrix, limits=self.limits * factors)
-
     @cached_property
     def groups(self) -> Indices:
         """A number for each inequality, which those share that own variables connect."""
@@ -165,12 +156,12 @@ class System:
 
     def room(self, blocks: Sequence[Block]) -> Floats:
         """How far each inequality is from being broken by ``blocks``, with the own variables at 0."""
-        return self.limits - self.usage(blocks).sum(axis=1) + SLACK * self._sizes
+        sizes = np.abs(self.limits) + self._sizes.usage(blocks).sum(axis=1)
+        return self.limits - self.usage(blocks).sum(axis=1) + ROUNDING * sizes
 
     @cached_property
-    def _sizes(self) -> Floats:
-        largest = abs(self.matrix).max(axis=1).toarray().ravel() if len(self) else 0
-        return np.abs(self.limits) + largest
+    def _sizes(self) -> "System":
+        return replace(self, matrix=abs(self.matrix))
 
     def priced(self, multipliers: Floats) -> Parts:
         """What each variable pays under these ``multipliers`` of the inequalities."""
@@ -194,6 +185,7 @@ class SystemBuilder:
         self._ends, self._variables, self._coefficients = array("q", [0]), array("q"), array("d")
         self._limits: list[float] = []
         self._names: list[str] = []
+        self._is_strict: list[bool] = []
         self._own: list[tuple[float, float, bool]] = []
 
     def row(self, row: int) -> int:
@@ -224,20 +216,22 @@ class SystemBuilder:
         )
         return int(self._places.own.start + len(self._own) - 1)
 
-    def require(self, terms: Mapping[int, float], lower: float, upper: float, name: str) -> None:
+    def require(
+        self, terms: Mapping[int, float], lower: float, upper: float, name: str, strict: bool = False
+    ) -> None:
         """Have the sum of the ``terms`` lie between ``lower`` and ``upper``, which may be infinite."""
         for sign, limit in ((1, upper), (-1, -lower)):
             if limit == np.inf:
                 continue
-            self._variables.extend([*terms, COUNT])
+            self._variables.extend(terms)
             self._coefficients.extend([sign * each for each in terms.values()])
-            self._coefficients.append(-limit if self._for_each else 0)
             self._ends.append(len(self._variables))
-            self._limits.append(0 if self._for_each else limit)
+            self._limits.append(limit)
             self._names.append(name)
+            self._is_strict.append(strict)
 
-    def system(self) -> System:
-        """All that has been required."""
+    def stated(self) -> System:
+        """All that has been required, as it was. Limits stay limits."""
         low, high, whole = np.array(self._own, float).reshape(-1, 3).T
         arrays = (np.array(each) for each in (self._coefficients, self._variables, self._ends))
         matrix = sparse.csr_array(tuple(arrays), (len(self._limits), self._places.own.start + len(low)))
@@ -245,6 +239,34 @@ class SystemBuilder:
         matrix.eliminate_zeros()
         names = np.array(self._names, object)
         return System(self._shape, matrix, np.array(self._limits, float), names, low, high, whole > 0)
+
+    def system(self, most: float = np.inf) -> System:
+        """The same, `conditioned` for solvers. Several submatrices together are at ``most`` so many."""
+        stated = self.stated()
+        matrix, limits, first = stated.matrix, stated.limits, self._places.own.start
+        if self._for_each:
+            limits, most = limits - stated.parts.blocks @ np.ones(1), 1
+            matrix.data[matrix.indices == COUNT] = 0
+        # The cells are many, so only the variables in use take part.
+        used = np.union1d(matrix.indices, first + np.arange(len(stated.low)))
+        ours, places = used < first, np.searchsorted(used, matrix.indices)
+        program = Program(
+            np.zeros(len(used)),
+            sparse.csr_array((matrix.data, places, matrix.indptr), (len(limits), len(used))),
+            limits,
+            np.append(np.zeros(ours.sum()), stated.low),
+            np.append(np.full(ours.sum(), most), stated.high),
+            np.append(ours[ours], stated.whole),
+        )
+        program, _ = conditioned(program, ~ours, np.array(self._is_strict, bool), STEP_SLACK)
+        found, limits = program.matrix, program.limits
+        matrix = sparse.csr_array((found.data, used[found.indices], found.indptr), matrix.shape)
+        if self._for_each:
+            lines = np.arange(len(limits))
+            matrix, limits = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape), 0 * lines
+        matrix.eliminate_zeros()
+        ranges = {"low": program.low[~ours], "high": program.high[~ours]}
+        return replace(stated, matrix=matrix, limits=limits.astype(float), **ranges)
 
 
 def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> System:

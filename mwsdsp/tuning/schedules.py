@@ -61,6 +61,8 @@ class Allowances:
     integer_share: float = 0.4
     #: With no limit, `cg` ends after so many iterations without a better solution.
     stall_iterations: int = 25
+    #: The most times that a method starts again, if the last check keeps rejecting its answer.
+    restarts: int = 20
     #: The share kept for a certificate after a method that makes none.
     certificate_share: float = 0.25
     #: The share of a sweep that may go to loading the kernels.

@@ -66,3 +66,11 @@ def test_a_master_beside_a_pricing_model(seed):
 def test_a_formulation(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([5, seed]))
     check(matrix, k, rules, models.draw_formulation(rng, matrix))
+
+
+@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("role", ["pricing_model", "master", "formulation"])
+def test_any_scale_and_any_way_of_writing(role, seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([6, len(role), seed]))
+    result = check(matrix, k, rules, models.draw_scaled(rng, matrix, role))
+    assert result is None or not any("candidates" in warning for warning in result.warnings)
