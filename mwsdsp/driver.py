@@ -143,7 +143,7 @@ def solve(
                 modelled_run.take_in_models(run, instance, progress)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
-            for message in (*instance.warnings, *solvers.notices):
+            for message in (*instance.warnings_for(plugins.decides), *solvers.notices):
                 run.warn(message)
             suggested = first_solutions(run, instance, earlier)
             if deadline.expired() and not run.closed and run.has_whole_limit:
@@ -161,7 +161,9 @@ def solve(
             with tuned(config, problem.weights.size), loading.in_use():
                 work = partial(_work, run, certificate is not None, suggested)
                 attempt = partial(supervise, run, work, checkpoints, progress, heard)
-                reason, answer = modelled_run.confirmed(run, attempt) if plugins.decides else (attempt(), None)
+                reason, answer = (
+                    modelled_run.confirmed(run, attempt) if plugins.decides else (attempt(), None)
+                )
                 deadline.stop.set()
                 warn_of_bypassed_pricer(run)
                 if run.has_whole_limit and reason != "interrupted":

@@ -283,9 +283,13 @@ def draw_scaled(rng, matrix, role):
             block.holds.add(each)
 
     def model(*arguments):
-        m = {"pricing_model": mssp_model, "master": master_model, "formulation": tight_model}[role](*arguments)
+        m = {"pricing_model": mssp_model, "master": master_model, "formulation": tight_model}[role](
+            *arguments
+        )
         if role == "formulation":
-            m.mine = pyo.Block(m.SUBMATRICES, rule=lambda b, s: state(b, m.takes_row[:, s], [*m.takes_col[:, s]]))
+            m.mine = pyo.Block(
+                m.SUBMATRICES, rule=lambda b, s: state(b, m.takes_row[:, s], [*m.takes_col[:, s]])
+            )
         else:
             rows, columns = (m.row_use, m.col_use) if role == "master" else (m.takes_row, m.takes_col)
             state(m, rows.values(), list(columns.values()))

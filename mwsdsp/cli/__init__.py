@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mwsdsp.errors import MwsdspError
+from mwsdsp.errors import MwsdspError, NoSolutionError
 
 DESCRIPTION = "Find K cell-disjoint submatrices of maximum total weight, with a proven bound."
 COMMANDS = {
@@ -24,6 +24,9 @@ COMMANDS = {
     "bench": "run a study of instances, configurations and seeds",
     "export": "write a model as an LP, MPS or MiniZinc file",
 }
+
+#: The exit status if nothing was found, and it is not proven that nothing pays.
+NOTHING_FOUND = 3
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (MwsdspError, MemoryError) as error:
         with contextlib.suppress(OSError):  # Standard error may be on the disk that is full.
             print(f"mwsdsp: error: {str(error) or 'the memory ran out'}", file=sys.stderr)
-        return 2
+        return NOTHING_FOUND if isinstance(error, NoSolutionError) else 2
     except KeyboardInterrupt:
         print("mwsdsp: interrupted", file=sys.stderr)
         return 130

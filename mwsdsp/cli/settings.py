@@ -63,7 +63,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help="natural, dolls, FILE.mzn or FILE.py:function",
     )
-    add("--data", metavar="FILE", help="data for your model: .json, .toml, .csv, .tsv or .dzn")
+    add("--data", metavar="FILE", help="data for your model: a table, .json, .toml or .dzn")
     add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
     add(
         "--formulation",

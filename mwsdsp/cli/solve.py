@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from mwsdsp.cli import NOTHING_FOUND
 from mwsdsp.cli.input_flags import (
     add_preparation_arguments,
     add_reading_arguments,
@@ -19,9 +20,6 @@ from mwsdsp.result import Result
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.files import Delivery
 from mwsdsp.sweeping import Sweep, checked_ks, sweep
-
-#: The exit status if nothing was found, and it is not proven that nothing pays.
-NOTHING_FOUND = 3
 
 
 def _k(text: str) -> int | range:

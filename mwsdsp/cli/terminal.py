@@ -37,6 +37,8 @@ def _tell(text: str) -> None:
 
 
 def _progress(now: TracePoint) -> str:
+    if now.source == "reading":
+        return f"reading your models  time {now.time:.1f} s"
     gap = relative_gap(now.objective, now.upper_bound)
     return f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}  time {now.time:.1f} s"
 

@@ -46,7 +46,9 @@ def _bonus(run: Run, answer: Answer, blocks: list[Block]) -> float | None:
         return None
     terms = run.terms
     return (
-        answer.bonus * run.problem.scale if terms is None else float(terms.usage(blocks).sum() - terms.limits[0])
+        answer.bonus * run.problem.scale
+        if terms is None
+        else float(terms.usage(blocks).sum() - terms.limits[0])
     )
 
 

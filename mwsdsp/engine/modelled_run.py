@@ -34,7 +34,10 @@ LATE_SHARE, LATE_SECONDS, UNLIMITED_SECONDS = 0.1, 1.5, 120.0
 
 
 def _latest(run: Run) -> float:
-    return max(run.started + (run.config.time_limit or math.inf) * (1 + LATE_SHARE), time.monotonic()) + LATE_SECONDS
+    return (
+        max(run.started + (run.config.time_limit or math.inf) * (1 + LATE_SHARE), time.monotonic())
+        + LATE_SECONDS
+    )
 
 
 def take_in_models(run: Run, instance: Instance, progress: Callable[[TracePoint], None] | None) -> None:
@@ -127,7 +130,9 @@ def _best_accepted(run: Run) -> Answer:
     answer = run.answer
     while (found := _checked(run, answer)).faults or (found.doubts and not run.has_solution):
         if not run.has_solution:
-            raise NoSolutionError("; ".join([f"the solver gave none of {run.config.formulation}", *run.warnings[-1:]]))
+            raise NoSolutionError(
+                "; ".join([f"the solver gave none of {run.config.formulation}", *run.warnings[-1:]])
+            )
         if not answer.blocks and not run.plugins.formulation:
             raise SolverError(f"the solution failed its final check: {'; '.join(found.faults)}")
         run.warn(f"an answer failed the last check and was dropped: {found.faults[0]}")

@@ -73,7 +73,9 @@ class Conditions:
         """The same without the ``rejected`` blocks, or if there are none, without that whole ``answer``."""
         builder, shape = SystemBuilder(self.each.shape, for_each=True), self.each.shape
         for lines in np.hstack(memberships(rejected, shape)):
-            differences = {builder.row(0) + place: -1.0 if taken else 1.0 for place, taken in enumerate(lines)}
+            differences = {
+                builder.row(0) + place: -1.0 if taken else 1.0 for place, taken in enumerate(lines)
+            }
             builder.require(differences, 1 - lines.sum(), np.inf, "the last check")
         verdicts = self._verdicts | dict.fromkeys((block.key for block in rejected), False)
         barred = self._barred | {frozenset(block.key for block in answer)}

@@ -157,7 +157,9 @@ class UserMaster:
         if others or not (is_same and math.isclose(constant, -terms.limits[0])):
             raise self._other_objective()
         linearise(model, self.user.name)
-        condition(model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,))
+        condition(
+            model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,)
+        )
         return model
 
     def _objective(

@@ -1,6 +1,5 @@
 """Reading all of a user's models before any work starts."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from mwsdsp.backends.worker import Worker
@@ -42,7 +41,7 @@ def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelRead
 
         reading = replace(reading, each=read_pricing(own.pricing, own.inputs, deadline))
     if own.minizinc:
-        each, is_whole, remarks = _compiled(own, worker, deadline) or (nothing, False, [])
+        each, is_whole, remarks = _compiled(own, worker, deadline)
         if not is_whole:
             remarks.append(
                 f"{own.minizinc.user.name} could not be made linear, or not in time, so the bound ignores "
@@ -52,12 +51,15 @@ def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelRead
     return _with_master(reading, own, deadline) if own.master else reading
 
 
-def _compiled(own: OwnModels, worker: Worker, deadline: Deadline) -> PricingReading | None:
+def _compiled(own: OwnModels, worker: Worker, deadline: Deadline) -> PricingReading:
     readings: list[PricingReading] = []
     turn = deadline.share(COMPILING_SHARE).within(COMPILING_SECONDS)
-    with suppress(SolverError):  # The pricing solver gets the model all the same, and may fail there.
+    remarks = []
+    try:
         worker.call(read_minizinc, (own.minizinc,), turn, readings.append)
-    return readings[-1] if readings else None
+    except SolverError as error:  # The pricing solver gets the model all the same, and may fail there.
+        remarks.append(str(error))
+    return readings[-1] if readings else (unconstrained(own.inputs.weights.shape), False, remarks)
 
 
 def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> ModelReading:

@@ -13,7 +13,9 @@ POINTS = np.array(list(itertools.product(range(2), range(2), range(2), range(3))
 
 def program_of(factors, limit, high=(1, 1, 1, 2), whole=(True,) * 4):
     ranges = np.zeros(len(high)), np.array(high, float), np.array(whole)
-    return Program(np.zeros(len(high)), sparse.csr_array([factors], dtype=float), np.array([limit], float), *ranges)
+    return Program(
+        np.zeros(len(high)), sparse.csr_array([factors], dtype=float), np.array([limit], float), *ranges
+    )
 
 
 @pytest.mark.parametrize("is_strict", [False, True])
@@ -21,7 +23,10 @@ def test_the_integer_solutions_stay_and_no_tolerance_adds_one(is_strict):
     rng = np.random.default_rng(0)
     for _ in range(300):
         unit = Fraction(10) ** int(rng.integers(-9, 10))
-        factors, limit = [unit * int(each) for each in rng.integers(-9, 10, 4)], unit * int(rng.integers(-9, 20))
+        factors, limit = (
+            [unit * int(each) for each in rng.integers(-9, 10, 4)],
+            unit * int(rng.integers(-9, 20)),
+        )
         if rng.random() < 0.5:
             factors[0] = unit * int(rng.choice([-(10**9), 10**9]))
             limit += factors[0] * int(rng.integers(2))

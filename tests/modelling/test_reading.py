@@ -28,7 +28,9 @@ def changed(stock, change):
 
 
 def listing(model):
-    return sorted((each.name, str(getattr(each, "expr", ""))) for each in model.component_data_objects(pyo.Constraint))
+    return sorted(
+        (each.name, str(getattr(each, "expr", ""))) for each in model.component_data_objects(pyo.Constraint)
+    )
 
 
 @pytest.mark.parametrize("route", [lambda m: m, lambda m: m.clone(), lambda m: (m.covers, m)[1]])
@@ -94,7 +96,9 @@ def test_pyomos_warnings_reach_the_user():
 def test_a_piecewise_function(form):
     def change(m):
         m.x, m.y = pyo.Var(bounds=(0, 4)), pyo.Var()
-        m.f = pyo.Piecewise(m.y, m.x, pw_pts=[0, 1, 2, 4], f_rule=[0, 2, 1, 3], pw_constr_type="EQ", pw_repn=form)
+        m.f = pyo.Piecewise(
+            m.y, m.x, pw_pts=[0, 1, 2, 4], f_rule=[0, 2, 1, 3], pw_constr_type="EQ", pw_repn=form
+        )
         m.tied = pyo.Constraint(expr=m.x == sum(m.takes_col.values()))
         m.most = pyo.Constraint(expr=sum(m.takes_row.values()) <= m.y)
 
@@ -107,7 +111,9 @@ def test_a_formulation_that_is_not_linear(need):
     need("scip")
 
     def change(m):
-        m.small = pyo.Constraint(m.SUBMATRICES, rule=lambda m, s: sum(m.takes_row[:, s]) * sum(m.takes_col[:, s]) <= 2)
+        m.small = pyo.Constraint(
+            m.SUBMATRICES, rule=lambda m, s: sum(m.takes_row[:, s]) * sum(m.takes_col[:, s]) <= 2
+        )
 
     model = changed(tight_model, change)
     result = solve(MATRIX, 2, formulation=model, mip_solver="scip")
@@ -130,7 +136,9 @@ def test_a_rejected_answer_gives_way_to_the_best_valid_one():
 def test_the_time_limit_covers_reading_and_progress_is_shown():
     released, seen = threading.Event(), set()
     try:
-        with pytest.raises(NoSolutionError, match=r"no solution found: the time limit ran out while .* was read"):
+        with pytest.raises(
+            NoSolutionError, match=r"no solution found: the time limit ran out while .* was read"
+        ):
             model = changed(mssp_model, lambda _: released.wait())
             solve(MATRIX, 2, pricing_model=model, time_limit=0.01, progress=lambda now: seen.add(now.source))
     finally:
