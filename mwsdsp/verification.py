@@ -143,7 +143,7 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
     if plugins.minizinc and not (solver := installations().get(name := config.pricing.solver or "gecode")):
         raise unavailable(name)
     own = plugins.bound_to(instance, result.k, result.rules, solver)
-    mip_solver = result.config.get("mip", {}).get("solver") or config.mip.solver
+    mip_solver = result.config.get("mip", {}).get("solver") or "highs"
     found = confirm(own, blocks_of(result.submatrices), result.objective, deadline, mip_solver)
     is_weight = found.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.

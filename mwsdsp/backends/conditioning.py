@@ -131,7 +131,7 @@ class _Terms:
             np.minimum.at(found, self.variable[counts], pulls[counts] / np.abs(self.factors[counts]))
             units = np.where(np.isfinite(found) & ~self.whole, np.minimum(found, largest), found)
         units = np.where(np.isfinite(units), units, np.where(np.isfinite(sizes), sizes, 0).max(axis=0))
-        is_plain = (units == 0) | ((1 / PLAIN_UNIT <= units) & (units <= PLAIN_UNIT))
+        is_plain = (units == 0) | ((units >= 1 / PLAIN_UNIT) & (units <= PLAIN_UNIT))
         return 2.0 ** np.round(np.log2(np.where(is_plain, 1, units)))
 
     def balance(self) -> None:

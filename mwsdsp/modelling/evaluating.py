@@ -4,6 +4,7 @@ The solve reads models by other code. Here a solver only proposes values for the
 open, and the model as the user wrote it is then evaluated.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -81,7 +82,7 @@ class _Evaluator:
         """What must be at most 0."""
         relation = constraint.expr
         sides = [self.form(each) for each in relation.args if each is not None]
-        for first, second in zip(sides, sides[1:], strict=False):
+        for first, second in itertools.pairwise(sides):
             if first[0] > -math.inf and second[0] < math.inf:
                 yield (excess := _sum([first, _product((-1.0, 0.0, NO_TERMS), second)]))
                 if isinstance(relation, nodes.EqualityExpression):

@@ -59,7 +59,9 @@ def _compiled(own: OwnModels, worker: Worker, deadline: Deadline) -> PricingRead
         worker.call(read_minizinc, (own.minizinc,), turn, readings.append)
     except SolverError as error:  # The pricing solver gets the model all the same, and may fail there.
         remarks.append(str(error))
-    return readings[-1] if readings else (unconstrained(own.inputs.weights.shape), False, remarks)
+    return (
+        readings[-1] if readings else PricingReading(unconstrained(own.inputs.weights.shape), False, remarks)
+    )
 
 
 def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> ModelReading:

@@ -31,7 +31,7 @@ class StockModel(pyo.ConcreteModel):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        vars(self).update(_waiting={}, _named=set(), _stock={}, _sums={}, _declared=None)
+        self.__dict__.update(_waiting={}, _named=set(), _stock={}, _sums={}, _declared=None)
 
     def __getattribute__(self, name: str) -> Any:
         state = object.__getattribute__(self, "__dict__")

@@ -14,7 +14,7 @@ from mwsdsp.backends.conditioning import ROUNDING, STEP_SLACK, conditioned
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 
-#: Whatever rules a submatrix out in advance leaves this share of the size of an inequality's terms for rounding.
+#: What rules a submatrix out in advance leaves this share of an inequality's terms for rounding.
 SLACK = 1e-9
 
 #: The place of the count among the variables.
@@ -263,10 +263,11 @@ class SystemBuilder:
         matrix = sparse.csr_array((found.data, used[found.indices], found.indptr), matrix.shape)
         if self._for_each:
             lines = np.arange(len(limits))
-            matrix, limits = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape), 0 * lines
+            matrix = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape)
+            limits = np.zeros(len(lines))
         matrix.eliminate_zeros()
         ranges = {"low": program.low[~ours], "high": program.high[~ours]}
-        return replace(stated, matrix=matrix, limits=limits.astype(float), **ranges)
+        return replace(stated, matrix=matrix, limits=limits, **ranges)
 
 
 def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> System:
