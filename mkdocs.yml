@@ -25,6 +25,7 @@ nav:
       - how-to/add-a-constraint.md
       - how-to/change-the-master.md
       - how-to/write-a-pricer.md
+      - how-to/change-the-loop.md
       - how-to/swap-a-solver.md
       - how-to/factorise-a-binary-table.md
   - Measuring:

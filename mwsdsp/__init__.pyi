@@ -17,9 +17,9 @@ from .estimator import ModuleFinder as ModuleFinder
 from .instance import Instance as Instance
 from .modelling.inputs import ModelInputs as ModelInputs
 from .preparation import Preparation as Preparation
-from .pricing.problem import Priced as Priced
-from .pricing.problem import PricingProblem as PricingProblem
-from .pricing.problem import restricting as restricting
+from .problems.pricing import Priced as Priced
+from .problems.pricing import PricingProblem as PricingProblem
+from .problems.pricing import restricting as restricting
 from .reading import ReadOptions as ReadOptions
 from .reading import read_matrix as read_matrix
 from .reports.page import write_report as write_report

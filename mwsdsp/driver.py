@@ -21,15 +21,15 @@ from mwsdsp.engine.answer import build_result, single_line_warning
 from mwsdsp.engine.arguments import name_objects, resolve, split_settings
 from mwsdsp.engine.borrowing import tuned
 from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
+from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.rounds import write_log
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
-from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
+from mwsdsp.problems.stock import problem_of
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.checks import whole_number
@@ -43,8 +43,9 @@ from mwsdsp.support.signals import held_back, signal_scope
 from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:
+    from mwsdsp.master.loop import Generation, Stabiliser
     from mwsdsp.methods.cg import Round
-    from mwsdsp.pricing.problem import Pricer
+    from mwsdsp.problems.pricing import Pricer
 
 
 def solve(
@@ -61,6 +62,8 @@ def solve(
     pricer: "Pricer | None" = None,
     master: Callable[..., Any] | str | None = None,
     observer: "Callable[[Round], None] | None" = None,
+    stabiliser: "Stabiliser | None" = None,
+    stopping_rule: "Callable[[Generation], object] | None" = None,
     started: float | None = None,
     **settings: Any,
 ) -> Result:
@@ -89,6 +92,11 @@ def solve(
         ``formulation`` and ``pricing_model`` among the settings take a function too, and ``data`` a mapping.
     observer
         Called with each `Round` of the method ``cg``.
+    stabiliser
+        For the method ``cg``: a function from the `Generation` to the points at which to price before the
+        LP's own duals. A point is a weight from 0 to 1 for the centre, or an array of duals on the cells.
+    stopping_rule
+        For the method ``cg``: a function of the `Generation` that ends the loop by returning True.
     started
         The `time.monotonic` moment from which the time limit counts; now by default.
     **settings
@@ -113,7 +121,7 @@ def solve(
     k = whole_number("K", k, 1)
     objects = name_objects(settings := settings | {"master": master})
     config, reading, preparation = split_settings(settings, config, reading, preparation)
-    plugins = Plugins.of(config, objects | {"pricer": pricer, "observer": observer})
+    plugins = Plugins.of(config, objects, hooks := Hooks(pricer, observer, stabiliser, stopping_rule))
     config = resolve(config, plugins)
     method = METHODS[config.method]
     for path in (output, certificate, config.log):
@@ -131,16 +139,16 @@ def solve(
             config.rules.check_possible(instance.stored)
             tall = method.native and not (pricer or plugins.decides)
             # What the user brought counts the rows as the user does, so it needs them all.
-            weights = instance.weights if pricer or observer or plugins.decides else instance.stored
-            problem = Problem.of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
-            run = Run(problem, config, solvers, plugins, started, deadline)
-            run.has_whole_limit = not instance.is_inner
+            weights = instance.weights if any(hooks) or plugins.decides else instance.stored
+            problem = problem_of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
+            run = Run(problem, config, solvers, started, deadline, hooks)
             if plugins.decides:
                 if method.check:
                     resolve_name(method.check)(problem, config)
                 from mwsdsp.engine import modelled_run
 
-                modelled_run.take_in_models(run, instance, progress)
+                run = modelled_run.under_models(run, plugins, instance, progress)
+            run.has_whole_limit = not instance.is_inner
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
             for message in (*instance.warnings_for(plugins.decides), *solvers.notices):
@@ -175,7 +183,7 @@ def solve(
             solvers.close()
         with run.lock:
             result = build_result(run, answer or run.answer, instance, "interrupted" if heard else reason)
-            proofs = run.certificate, run.prices
+            proofs = run.evidence.get("low-rank"), run.evidence.get("lagrangian")
         if not instance.is_inner and (advice := single_line_warning(result)):
             run.warn(advice)
             result = replace(result, warnings=(*result.warnings, advice))
@@ -218,7 +226,7 @@ def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
 
 def _advise_on_time(run: Run) -> None:
     """Say what time limit would close a good part of the gap, if one within a day would."""
-    if run.prospect and not run.conditions and run.objective > 0 and not run.closed:
+    if run.prospect and run.problem.is_stock and run.objective > 0 and not run.closed:
         bound, seconds = run.prospect
         gap, seconds = relative_gap(run.objective, bound), 2 * max(seconds, run.elapsed())
         if gap < 0.7 * relative_gap(run.objective, run.upper_bound) and seconds < 86_400:
@@ -232,23 +240,22 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
     method, whole = METHODS[run.config.method], run.deadline
     if wants_certificate and not method.parallel:
         run.deadline = whole.share(1 - ALLOWED.certificate_share)
-    reason = "finished"
-    try:
+    reason = "solver_failed"
+    with run.surviving(f"the method {run.config.method}"):
         if suggested and not run.over:
             from mwsdsp.methods.adoption import adopt
 
             adopt(run, suggested, "start")
-        if not run.over:
+        if run.over:
+            reason = "finished"
+        else:
             helpers = (
                 1
-                if method.parallel or run.conditions or run.config.iterations
+                if method.parallel or not run.problem.is_stock or run.config.iterations
                 else min(run.config.threads or 1, available_cores())
             )
             with run.crew.staffed(helpers, lambda: run.over):
                 reason = resolve_name(method.function)(run)
-    except (SolverError, MemoryError) as error:
-        run.fail(str(error) or "the memory ran out")
-        reason = "solver_failed"
     if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"
     run.deadline = whole

@@ -23,14 +23,15 @@ from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.preparation import Preparation
-from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import minizinc_data, mip_task
+from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.stock import problem_of
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text
@@ -109,7 +110,7 @@ def export(
     settled = resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
     config = config.updated({"formulation": settled.formulation})
     config.rules.check_possible(instance.weights)
-    problem = Problem.of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
+    problem = problem_of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
     solver = installations().get(config.pricing.solver or "gecode") if plugins.minizinc else None
     own = plugins.bound_to(instance, k, config.rules, solver)
     size = "a {} x {} matrix with K = {}".format(*problem.shape, k) + (
@@ -222,7 +223,8 @@ def _export_milp(path: Path, problem: Problem, config: Config, own: OwnModels, t
 def _export_master(
     path: Path, state: "Round", own: OwnModels, scale: float, relaxed: bool, title: str
 ) -> Export:
-    from mwsdsp.master.added import build_master, build_users_master
+    from mwsdsp.master.added import build_master
+    from mwsdsp.master.unread import build_users_master
     from mwsdsp.models.covering_master import covering_master_model
 
     scaled = ("costs", "gains", "losses") if own.rules.overlap else ("weights",)

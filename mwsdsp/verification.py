@@ -13,10 +13,10 @@ from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.engine.arguments import name_objects
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm
+from mwsdsp.problems.stock import problem_of
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.checks import positive_number
@@ -162,7 +162,7 @@ class _Proofs:
         if instance.weighed:
             self.bounds = {"positive-sum": instance.weighed.positive_sum}
         else:
-            self._problem = Problem.of(self._weights, result.k, False, rules=result.rules)
+            self._problem = problem_of(self._weights, result.k, False, rules=result.rules)
             self.bounds = {"positive-sum": self._rounded(self._problem.positive_sum * self._problem.scale)}
         self.faults: list[str] = []
         self.is_cut_short = False

@@ -13,10 +13,9 @@ from mwsdsp.backends import pyomo_solvers, worker
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
-from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.problems.stock import problem_of
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import DESCENT, PriceSteps
 
@@ -98,8 +97,8 @@ def make_run():
     def make(matrix, k, **settings):
         config, deadline = Config().updated(settings), Deadline()
         opened.append(Solvers(config, deadline))
-        problem = Problem.of(np.asarray(matrix, float), k, presolve=False, rules=config.rules)
-        return Run(problem, config, opened[-1], Plugins(), time.monotonic(), deadline)
+        problem = problem_of(np.asarray(matrix, float), k, presolve=False, rules=config.rules)
+        return Run(problem, config, opened[-1], time.monotonic(), deadline)
 
     yield make
     for solvers in opened:

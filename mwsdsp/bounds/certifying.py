@@ -6,15 +6,14 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.bounds.certificate import Certificate
-from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.bounds.low_rank import SOURCE, low_rank_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
-from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.problem import Problem
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: A checker needs no dolls for this many columns. For more, they are built for it.
@@ -27,10 +26,12 @@ def complete_certificate(run: Run) -> None:
     def is_good_enough() -> bool:
         return min(run.bounds.get(name, np.inf) for name in (SOURCE, "positive-sum")) <= run.cutoff()
 
-    if has_prices := run.prices and run.bounds.get("lagrangian", np.inf) <= run.bounds.get(SOURCE, np.inf):
+    if has_prices := "lagrangian" in run.evidence and run.bounds.get("lagrangian", np.inf) <= run.bounds.get(
+        SOURCE, np.inf
+    ):
         _build_dolls(run)
     is_overtaken = run.closed and min(run.bounds, key=run.bounds.__getitem__) != SOURCE and not has_prices
-    if (run.certificate is None or is_overtaken) and not is_good_enough():
+    if (SOURCE not in run.evidence or is_overtaken) and not is_good_enough():
         for _ in low_rank_bound(run):
             if is_good_enough():
                 break
@@ -38,18 +39,18 @@ def complete_certificate(run: Run) -> None:
 
 def _build_dolls(run: Run) -> None:
     """A proof by chords or by a solver has none."""
-    (centre, dolls), (rows, columns) = run.prices, run.problem.shape
+    (centre, dolls), (rows, columns) = run.evidence["lagrangian"], run.problem.shape
     deadline = run.deadline.share(0.5).within(ALLOWED.certificate_dolls)
     if dolls or not FEW_COLUMNS < columns <= rows <= MOST_ROWS or not (kernels := loading.load(deadline)):
         return
-    pricing = posed(run, run.problem.shared - centre.duals, centre.prices)
+    pricing = run.problem.pricing_under(centre, deadline=run.deadline)
     dolls = DollSearch(
         kernels, Relaxed.of(pricing, np.zeros((0, columns), bool), True), centre.profit, run.crew
     )
     for _ in dolls.build():
         if deadline.expired():
             break
-    run.prices = centre, dolls
+    run.evidence["lagrangian"] = centre, dolls
 
 
 def certificate_of(

@@ -47,11 +47,7 @@ def _is_affordable(run: Run, seconds: float) -> bool:
 def low_rank_bound(run: Run) -> Iterator[None]:
     """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
     problem = run.problem
-    if (
-        problem.positive_sum <= 0
-        or (problem.rules.overlap and problem.rank >= min(problem.shape))
-        or "positive-sum" not in run.bounds
-    ):  # The weights bound nothing more.
+    if not problem.has_rank_bound:
         return
     short, long = sorted(problem.shape)
     proof_seconds = _expected_seconds(short, long)
@@ -89,5 +85,5 @@ def _prove(run: Run, descent: LowRankDescent) -> None:
     bound = certificate.bound(run.problem.weights, run.problem.rank) + run.problem.most_bonus
     with run.lock:
         if bound < run.bounds.get(SOURCE, run.problem.positive_sum + run.problem.most_bonus):
-            run.certificate = certificate
+            run.evidence[SOURCE] = certificate
             run.prove(bound, SOURCE)

@@ -23,6 +23,7 @@ STOP_REASONS = {
     "gap_closed": "the gap is closed",
     "time_limit": "the time ran out",
     "iteration_limit": "the iterations ran out",
+    "stopping_rule": "your stopping rule ended it",
     "stalled": "progress stalled",
     "converged": "no candidate improves the LP master",
     "finished": "the method came to its end",

@@ -40,25 +40,13 @@ def _submatrix(block: Block, instance: Instance) -> Submatrix:
     return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.stored))
 
 
-def _bonus(run: Run, answer: Answer, blocks: list[Block]) -> float | None:
-    """What the user's models add to the objective for these ``blocks`` of the user's matrix."""
-    if not run.has_own_objective:
-        return None
-    terms = run.terms
-    return (
-        answer.bonus * run.problem.scale
-        if terms is None
-        else float(terms.usage(blocks).sum() - terms.limits[0])
-    )
-
-
 def build_result(run: Run, answer: Answer, instance: Instance, reason: str) -> Result:
     """One of the run's answers, with the bounds as they stand now."""
     problem, config = run.problem, run.config
     with run.lock:
         solution, claimed = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
         bounds = {source: problem.in_user_units(bound) for source, bound in run.bounds.items()}
-        bonus = _bonus(run, answer, solution)
+        bonus = problem.bonus(answer.blocks, answer.bonus)
         trace, warnings, rounds = list(run.trace), tuple(run.warnings), thinned(run.rounds)
         statistics = {
             group: {name: dict(each) for name, each in table.items()}
@@ -78,7 +66,7 @@ def build_result(run: Run, answer: Answer, instance: Instance, reason: str) -> R
         TracePoint(each.time, min(each.objective, objective), max(each.upper_bound, upper_bound), each.source)
         for each in trace
     ]
-    if run.has_failed and not submatrices and reason != "interrupted":
+    if run.failures and not submatrices and reason != "interrupted":
         reason = "solver_failed"
     return Result(
         status="optimal" if closed else "feasible" if submatrices else NO_SOLUTION,

@@ -68,9 +68,14 @@ def _method(config: Config, plugins: Plugins) -> str:
     """The method that runs all that the user brought."""
     wanted = {
         "a formulation": (plugins.formulation, ("milp",)),
-        "an observer": (plugins.observer, ("cg",)),
-        "a restricting pricer": (plugins.pricer and plugins.restricts, ("bnp", "cg", "greedy")),
-        "a custom pricer": (plugins.pricer, ("bnp", "cg") if plugins.master else ("cg", "bnp", "greedy")),
+        "an observer": (plugins.hooks.observer, ("cg",)),
+        "a stabiliser": (plugins.hooks.stabiliser, ("cg",)),
+        "a stopping rule": (plugins.hooks.stopping_rule, ("cg",)),
+        "a restricting pricer": (plugins.hooks.pricer and plugins.restricts, ("bnp", "cg", "greedy")),
+        "a custom pricer": (
+            plugins.hooks.pricer,
+            ("bnp", "cg") if plugins.master else ("cg", "bnp", "greedy"),
+        ),
         "a custom master": (plugins.master, ("auto", "bnp", "cg")),
         "a pricing model": (plugins.has_pricing_model, ("auto", "bnp", "cg", "greedy")),
     }
@@ -86,11 +91,11 @@ def _method(config: Config, plugins: Plugins) -> str:
 
 def _stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | None:
     stages = config.pricing.stages
-    if plugins.pricer and plugins.restricts and (stages or plugins.has_pricing_model):
+    if plugins.hooks.pricer and plugins.restricts and (stages or plugins.has_pricing_model):
         raise InputError("a restricting pricer works alone: no pricing stage or model knows its restriction")
-    if plugins.pricer and plugins.has_pricing_model:
+    if plugins.hooks.pricer and plugins.has_pricing_model:
         raise InputError("a custom pricer does not know the pricing model; give one of the two")
-    if stages is None and not plugins.pricer:
+    if stages is None and not plugins.hooks.pricer:
         by_solver = tuple(name for name, stage in STAGES.items() if stage.uses_solver)
         # The steadied loop of cg calls a solver only if the cheap stages find nothing.
         is_steadied = method == "cg" and config.stabilise and not plugins.has_pricing_model
@@ -113,7 +118,7 @@ def resolve(config: Config, plugins: Plugins) -> Config:
     if presolve and plugins.decides:
         raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
-        presolve = METHODS[method].native and not (plugins.pricer or plugins.decides)
+        presolve = METHODS[method].native and not (plugins.hooks.pricer or plugins.decides)
     if config.overlap and plugins.master:
         raise InputError(
             "--overlap cannot go with --master, whose model is for disjoint submatrices; "

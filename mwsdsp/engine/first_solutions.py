@@ -20,7 +20,7 @@ def _start(run: Run, instance: Instance, earlier: Result) -> list[Block]:
         earlier.shape, earlier.submatrices, rules.overlap
     ):
         run.warn(f"the start is used only as far as it keeps the rules: {faults[0]}")
-    if not run.plugins.decides:
+    if run.problem.is_stock:
         blocks = [rules.trimmed(block, weights) for block in blocks]
     blocks.sort(key=lambda block: rules.cost(block) - block.weight(weights))
     return run.problem.project(weights, rules.compatible(blocks, weights.shape, run.problem.k))
@@ -33,7 +33,7 @@ def first_solutions(run: Run, instance: Instance, earlier: Result | None) -> lis
     """
     problem = run.problem
     start = [] if earlier is None else _start(run, instance, earlier)
-    if run.plugins.decides:
+    if not run.problem.is_stock:
         return start
     run.offer(start, "start")
     for weights, gains in zip((problem.weights, problem.weights.T), problem.line_gains, strict=True):
@@ -51,7 +51,7 @@ def warn_of_bypassed_pricer(run: Run) -> None:
         for before, after in zip([None, *run.trace], run.trace, strict=False)
         if not before or after.objective > before.objective
     ]
-    if run.plugins.pricer and improvements and improvements[-1].source in ("lines", "starts", "search"):
+    if run.hooks.pricer and improvements and improvements[-1].source in ("lines", "starts", "search"):
         run.warn(
             "this solution was not found by your pricer; if the pricer is meant to restrict the submatrices, "
             "declare that with mwsdsp.restricting"

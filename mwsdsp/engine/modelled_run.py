@@ -5,20 +5,18 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from mwsdsp.backends.linear import Termination
-from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import ConstraintSolver
+from mwsdsp.config import Config
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.run import Answer, Run
 from mwsdsp.engine.supervisor import awaited
-from mwsdsp.engine.tailoring import tailored
 from mwsdsp.errors import InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.conditions import Conditions
 from mwsdsp.modelling.confirming import Confirmation, confirm
-from mwsdsp.modelling.reading_models import ModelReading, read_models
-from mwsdsp.modelling.system import size_limits
+from mwsdsp.modelling.reading_models import read_models
+from mwsdsp.problems.modelled import Modelled, as_modelled
+from mwsdsp.problems.tailoring import tailored
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
@@ -33,89 +31,59 @@ MOST_KEPT_BACK, MOST_KEPT_FOR_MINIZINC = 0.4, 0.05
 LATE_SHARE, LATE_SECONDS, UNLIMITED_SECONDS = 0.1, 1.5, 120.0
 
 
-def _latest(run: Run) -> float:
-    return (
-        max(run.started + (run.config.time_limit or math.inf) * (1 + LATE_SHARE), time.monotonic())
-        + LATE_SECONDS
-    )
+def _latest(config: Config, started: float) -> float:
+    return max(started + (config.time_limit or math.inf) * (1 + LATE_SHARE), time.monotonic()) + LATE_SECONDS
 
 
-def take_in_models(run: Run, instance: Instance, progress: Callable[[TracePoint], None] | None) -> None:
-    """Read the user's models, and fit the ``run`` to them. With no time for that, nothing is known."""
-    began, names = time.monotonic(), " and ".join(run.config.user_models.values())
-    deadline = Deadline(_latest(run), run.deadline.stop)
+def under_models(
+    stock: Run, plugins: Plugins, instance: Instance, progress: Callable[[TracePoint], None] | None
+) -> Run:
+    """Read the user's models, and return the run of the problem that they make of the ``stock`` one."""
+    config, began = stock.config, time.monotonic()
+    deadline = Deadline(_latest(config, stock.started), stock.deadline.stop)
 
     def tick() -> None:
         if progress:
-            progress(run.state("reading"))
+            progress(stock.state("reading"))
 
     try:
-        awaited(lambda: _read(run, instance, deadline), deadline, tick)
+        problem, remarks = awaited(lambda: _read(stock, plugins, instance, deadline), deadline, tick)
     except TimeoutError:
+        names = " and ".join(config.user_models.values())
         raise NoSolutionError(f"the time limit ran out while {names} was read; give it more time") from None
-    most = MOST_KEPT_FOR_MINIZINC if run.plugins.minizinc else MOST_KEPT_BACK
-    kept_back = min(time.monotonic() - began, most * run.deadline.remaining())
-    run.deadline = replace(run.deadline, end=run.deadline.end - kept_back)
-
-
-def _read(run: Run, instance: Instance, deadline: Deadline) -> None:
-    plugins, solver = run.plugins, run.solvers.pricing
-    installation = solver.installation if isinstance(solver, ConstraintSolver) else None
-    run.own = own = plugins.bound_to(instance, run.problem.k, run.config.rules, installation)
-    if own.formulation:
-        run.has_solution = False
-        if (ceiling := own.formulation.ceiling()) is not None:
-            run.has_own_objective, run.bounds = True, {"ranges": ceiling / run.problem.scale}
-    else:
-        reading = read_models(own, solver.worker, deadline)
-        _fit(run, replace(reading, knows_each=False) if plugins.pricer and plugins.restricts else reading)
-    for user in filter(None, (plugins.pricing_model, plugins.master, plugins.formulation)):
-        for remark in user.remarks.values():
-            run.warn(remark)
-
-
-def _fit(run: Run, reading: ModelReading) -> None:
-    is_compiled = METHODS[run.config.method].native and not run.plugins.pricer
-    problem, each, together = tailored(run.problem, reading, is_compiled)
-    run.pose(problem)
-    run.terms = reading.terms
-    run.has_own_objective = bool(reading.terms is not None and (reading.terms.matrix.nnz or problem.offset))
-    known = reading.knows_each, reading.knows_together
-    run.conditions = Conditions(each, together, *known, run.solvers.mip, run.deadline)
-    if run.plugins.has_pricing_model and _allows_nothing(run):
-        rules = f" with {run.config.rules}" if run.config.rules else ""
-        message = f"no submatrix can meet {run.config.pricing.model}{rules}"
-        raise InputError("; ".join([message, *reading.remarks[:1]]))
-    for remark in reading.remarks:
+    most = MOST_KEPT_FOR_MINIZINC if plugins.minizinc else MOST_KEPT_BACK
+    kept_back = min(time.monotonic() - began, most * stock.deadline.remaining())
+    deadline = replace(stock.deadline, end=stock.deadline.end - kept_back)
+    run = Run(problem, config, stock.solvers, stock.started, deadline, stock.hooks)
+    for remark in remarks:
         run.warn(remark)
+    return run
 
 
-def _allows_nothing(run: Run) -> bool:
-    """Whether a moment's work shows that the inequalities in the lines and the size limits clash."""
-    assert run.conditions
-    (rows, columns), each = run.problem.shape, run.conditions.each
-    system = each.only(~each.mentions.cells).joined(
-        size_limits(each.shape, run.problem.rules.sizes(each.shape))
+def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) -> tuple[Modelled, list[str]]:
+    config, solver, pricer = run.config, run.solvers.pricing, run.hooks.pricer
+    installation = solver.installation if isinstance(solver, ConstraintSolver) else None
+    own = plugins.bound_to(instance, run.problem.k, config.rules, installation)
+    reading = read_models(own, solver.worker, deadline)
+    if pricer and plugins.restricts:
+        reading = replace(reading, knows_each=False)
+    stock, each, together = tailored(run.problem, reading, METHODS[config.method].native and not pricer)
+    known = reading.knows_each, reading.knows_together
+    conditions = Conditions(each, together, *known, run.solvers.mip, run.deadline)
+    problem = Modelled.around(
+        stock, own=own, conditions=conditions, terms=reading.terms, ceiling=reading.ceiling
     )
-    lines = np.ones(rows + columns)
-    ranges = (
-        np.append(0 * lines, system.low),
-        np.append(lines, system.high),
-        np.append(lines > 0, system.whole),
-    )
-    matrix, limits = system.of_one()
-    program = Program(np.zeros(len(ranges[0])), matrix, limits, *ranges)
-    try:
-        outcome = run.solvers.mip.solve(program.task(), run.deadline.share(0.05).within(1.0))
-    except SolverError:
-        return False
-    return outcome.termination is Termination.INFEASIBLE and not run.solvers.mip.doubt
+    if plugins.has_pricing_model and conditions.allows_nothing(problem.rules):
+        rules = f" with {config.rules}" if config.rules else ""
+        message = f"no submatrix can meet {config.pricing.model}{rules}"
+        raise InputError("; ".join([message, *reading.remarks[:1]]))
+    users = filter(None, (plugins.pricing_model, plugins.master, plugins.formulation))
+    return problem, [*reading.remarks, *(remark for user in users for remark in user.remarks.values())]
 
 
 def _checked(run: Run, answer: Answer) -> Confirmation:
-    own, problem = run.own, run.problem
-    assert own
-    deadline = Deadline(min(_latest(run), time.monotonic() + UNLIMITED_SECONDS))
+    own, problem = as_modelled(run.problem).own, run.problem
+    deadline = Deadline(min(_latest(run.config, run.started), time.monotonic() + UNLIMITED_SECONDS))
     stated = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
     try:
         return awaited(lambda: confirm(own, *stated, deadline, run.solvers.mip.name), deadline, lambda: None)
@@ -133,11 +101,13 @@ def _best_accepted(run: Run) -> Answer:
             raise NoSolutionError(
                 "; ".join([f"the solver gave none of {run.config.formulation}", *run.warnings[-1:]])
             )
-        if not answer.blocks and not run.plugins.formulation:
+        if not answer.blocks and not run.problem.formulation:
             raise SolverError(f"the solution failed its final check: {'; '.join(found.faults)}")
         run.warn(f"an answer failed the last check and was dropped: {found.faults[0]}")
         keys = {block.key for block in found.rejected}
-        run.retract([block for block in answer.blocks if run.problem.lift(block).key in keys])
+        rejected = [block for block in answer.blocks if run.problem.lift(block).key in keys]
+        run.problem = as_modelled(run.problem).barring(rejected, answer.blocks)
+        run.retract(rejected)
         answer = run.answer
     for doubt in found.doubts:
         run.warn(doubt)
@@ -151,7 +121,7 @@ def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Answer]:
     """
     reason, bounds = attempt(), dict(run.bounds)
     found, answer = run.answer, _best_accepted(run)
-    for _ in range(0 if run.plugins.formulation else ALLOWED.restarts):
+    for _ in range(0 if run.problem.formulation else ALLOWED.restarts):
         if answer.value >= found.value or run.over:
             break
         reason = attempt()

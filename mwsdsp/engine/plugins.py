@@ -1,6 +1,6 @@
 """A researcher's own models and code, as the settings name them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation
 from mwsdsp.config import IN_MEMORY_DATA, Config
+from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.functions import UserModel
@@ -22,8 +23,7 @@ from mwsdsp.rules import Rules
 class Plugins:
     """What the user brings; see `mwsdsp.solve`."""
 
-    pricer: Callable[[Any], Any] | None = None
-    observer: Callable[[Any], None] | None = None
+    hooks: Hooks = NO_HOOKS
     master: UserModel | None = None
     formulation: UserModel | None = None
     pricing_model: UserModel | None = None
@@ -31,9 +31,9 @@ class Plugins:
     data: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, config: Config, objects: dict[str, Any]) -> "Plugins":
+    def of(cls, config: Config, objects: dict[str, Any], hooks: Hooks = NO_HOOKS) -> "Plugins":
         """Gather the models and the data that ``config`` names. ``objects`` were passed directly."""
-        found: dict[str, Any] = {name: objects.get(name) for name in ("pricer", "observer")}
+        found: dict[str, Any] = {"hooks": hooks}
         dzn = config.data if config.data and config.data.endswith(".dzn") else None
         for key, name in config.user_models.items():
             if name.endswith(".mzn") and key not in objects:
@@ -96,7 +96,7 @@ class Plugins:
     @property
     def restricts(self) -> bool:
         """Whether the user's pricing says which submatrices are allowed."""
-        return self.has_pricing_model or bool(getattr(self.pricer, "restricts", False))
+        return self.has_pricing_model or bool(getattr(self.hooks.pricer, "restricts", False))
 
     @property
     def decides(self) -> bool:

@@ -3,34 +3,32 @@
 import logging
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mwsdsp.backends.roles import Solvers
-from mwsdsp.blocks import Block, Mask
+from mwsdsp.blocks import Block
 from mwsdsp.config import Config
 from mwsdsp.engine.crew import Crew
-from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.reduced import Problem
+from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.engine.rounds import show_round
 from mwsdsp.errors import SolverError
-from mwsdsp.modelling.own_models import OwnModels
+from mwsdsp.problems.problem import Problem
 from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
-
-if TYPE_CHECKING:
-    from mwsdsp.modelling.conditions import Conditions
-    from mwsdsp.modelling.system import System
 
 logger = logging.getLogger("mwsdsp")
 
 #: Relative differences below this are not improvements.
 IMPROVEMENT = 1e-13
+
+#: Work in which a solver has failed this often is left out for the rest of the run.
+MOST_FAILURES = 3
 
 
 class Answer(NamedTuple):
@@ -46,22 +44,16 @@ class Run:
 
     Attributes
     ----------
-    own, conditions, terms
-        The user's models, what they ask, and what their master adds to the objective.
-    has_own_objective, bonus
-        Whether those models change the objective, and what a formulation adds to that of the ``solution``.
     has_solution
         False while not even the empty answer is known to be allowed.
     suggestions
-        Good blocks that the user's models may not allow as they are.
-    has_failed
-        Whether a solver has crashed.
+        Good answers that the problem did not allow as they were.
+    bounds, evidence
+        By source: what is proven, and what a certificate of it is made from.
     prospect
         A bound that exact pricing had no time for, and about the seconds that the run would need for it.
     has_whole_limit
         Whether the time limit is the user's to change, and not a part of that of `discover`.
-    menu
-        All the column sets that the user's pricing model may allow, if they are few.
     """
 
     def __init__(
@@ -69,43 +61,29 @@ class Run:
         problem: Problem,
         config: Config,
         solvers: Solvers,
-        plugins: Plugins,
         started: float,
         deadline: Deadline,
+        hooks: Hooks = NO_HOOKS,
     ) -> None:
-        self.config, self.solvers, self.plugins = config, solvers, plugins
-        self.started, self.deadline = started, deadline
-        self.lock = threading.RLock()
+        self.problem, self.config, self.hooks = problem, config, hooks
+        self.solvers, self.crew, self.lock = solvers, Crew(), threading.RLock()
+        self.started, self.deadline, self.has_whole_limit = started, deadline, True
+
         self.solution: list[Block] = []
         self.objective = self.bonus = 0.0
+        self.has_solution = problem.allows_empty
         self._earlier: list[tuple[Answer, bool]] = []
-        self.pose(problem)
-        # What proves the low-rank bound and the Lagrangian one. Only `bounds` reads them.
-        self.certificate: Any = None
-        self.prices: Any = None
+        self.suggestions: deque[list[Block]] = deque(maxlen=8)
+
+        self.bounds = problem.first_bounds()
+        self.evidence: dict[str, Any] = {}
+        self.prospect: tuple[float, float] | None = None
+
         self.trace: list[TracePoint] = []
         self.rounds: list[RoundRecord] = []
-        self.own: OwnModels | None = None
-        self.conditions: Conditions | None = None
-        self.terms: System | None = None
-        self.has_own_objective, self.has_solution, self.has_failed = False, True, False
-        self.suggestions: deque[list[Block]] = deque(maxlen=8)
-        self.prospect: tuple[float, float] | None = None
-        self.has_whole_limit = True
-        self.crew = Crew()
-        self.menu: Mask | None = None
         self.warnings: list[str] = []
+        self.failures: Counter[str] = Counter()
         self.statistics: dict[str, dict[str, dict[str, float]]] = {}
-
-    def pose(self, problem: Problem) -> None:
-        """Set the problem, before any work is done."""
-        self.problem = problem
-        self.bounds = {"positive-sum": problem.safe_bound(problem.positive_sum + problem.most_bonus)}
-
-    @property
-    def ties_rows(self) -> bool:
-        """Whether the user's pricing may say anything about the rows of a submatrix."""
-        return bool(self.conditions and self.conditions.ties_rows)
 
     @property
     def upper_bound(self) -> float:
@@ -151,25 +129,21 @@ class Run:
 
         A solution of the user's own master or formulation is trusted, and comes with any ``bonus``.
         """
-        problem, rules = self.problem, self.problem.rules
-        # Trimming could break a constraint of the user's.
-        kept = [block if self.plugins.decides else rules.trimmed(block, problem.weights) for block in blocks]
-        kept = list(filter(rules.admits, kept))
-        if not (self.plugins.master or self.plugins.formulation):
-            kept = problem.needed(kept)
+        problem = self.problem
+        kept = problem.tidied(blocks)
         value = problem.total(kept) + (bonus or 0)
-        if len(kept) > problem.k or rules.clashes(kept, problem.shape).any():
+        if len(kept) > problem.k or problem.rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
-        if self.conditions and self.conditions.is_barred(kept):
+        if problem.is_barred(kept):
             return 0.0
-        if self._is_better(value) and (conditions := self.conditions) and bonus is None:
-            allowed = list(filter(conditions.allows, kept))
-            if len(allowed) < len(kept) or not conditions.allows_together(kept):
+        if self._is_better(value) and bonus is None:
+            allowed = list(filter(problem.allows, kept))
+            if len(allowed) < len(kept) or not problem.allows_together(kept):
                 self.suggestions.append(kept)
                 return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
         with self.lock:
             if self._is_better(value):
-                if self.own:
+                if not problem.is_stock:
                     self._earlier.append((self.answer, self.has_solution))
                 self.solution, self.objective, self.bonus, self.has_solution = kept, value, bonus or 0.0, True
                 self._drop_refuted_bounds()
@@ -188,8 +162,6 @@ class Run:
             blocks, keys = self.solution, {block.key for block in rejected}
             while self.solution is blocks or any(block.key in keys for block in self.solution):
                 (self.solution, self.objective, self.bonus), self.has_solution = self._earlier.pop()
-        if self.conditions:
-            self.conditions = self.conditions.barring(rejected, blocks)
         if rejected:
             self.offer([block for block in blocks if block.key not in keys], "check")
 
@@ -225,10 +197,19 @@ class Run:
                 self.warnings.append(message)
                 logger.warning(message)
 
-    def fail(self, message: str) -> None:
-        """Warn that a solver has crashed."""
-        self.has_failed = True
-        self.warn(message)
+    @contextmanager
+    def surviving(self, work: str) -> Iterator[None]:
+        """Let a solver's failure end this ``work`` with a warning, and not the run."""
+        try:
+            yield
+        except (SolverError, MemoryError) as error:
+            with self.lock:
+                self.failures[work] += 1
+            self.warn(f"{work}: {str(error) or 'the memory ran out'}")
+
+    def has_given_up(self, work: str) -> bool:
+        """Whether this ``work`` has failed too often to try again."""
+        return self.failures[work] >= MOST_FAILURES
 
     def count(self, group: str, name: str, **amounts: float) -> None:
         """Add to the figures that the result lists under ``statistics[group][name]``."""

@@ -10,7 +10,6 @@ from mwsdsp.engine.borrowing import limit_new_thread
 from mwsdsp.engine.crew import IDLE_SECONDS
 from mwsdsp.engine.policy import TIMING, Aim, Progress
 from mwsdsp.engine.run import Run
-from mwsdsp.errors import SolverError
 from mwsdsp.kernels import loading
 
 #: The parts that work on the bound until they can do no better.
@@ -23,6 +22,8 @@ class Part:
 
     Attributes
     ----------
+    start
+        Begins the work. After a solver's failure it is called again, with the number of failures.
     weight
         Its share of the time, beside the weights of the other parts.
     is_awaited
@@ -34,7 +35,7 @@ class Part:
     """
 
     name: str
-    slices: Iterator[None]
+    start: Callable[[int], Iterator[None]]
     aim: Aim
     weight: float
     is_due: Callable[[], bool] = lambda: True
@@ -44,35 +45,19 @@ class Part:
     used: float = 0.0
     busy: bool = False
     done: bool = False
+    _slices: Iterator[None] | None = None
 
     def is_ready(self) -> bool:
         """Whether a slice could start without waiting."""
         return self.is_due() and (loading.is_loaded() or not self.needs_kernels)
 
     def advance(self, run: Run) -> None:
-        """Do one slice. A solver that fails ends this part, and not the run."""
-        with run.timed("parts", self.name):
-            try:
-                self.done = next(self.slices, self) is self
-            except SolverError as error:
-                self.done = True
-                run.fail(f"the part {self.name}: {error}")
-
-
-def loading_part(run: Run) -> Part:
-    """The part that loads the kernels, or has them compiled."""
-
-    def load() -> Iterator[None]:
-        loading.load(run.deadline.within(0))
-        yield from ()
-
-    return Part("kernels", load(), Aim.BOUND, 100.0, runs_alone=True)
-
-
-def helping_parts(run: Run, lanes: int, weight: float) -> list[Part]:
-    """The parts by which the other lanes lend a hand with exact pricing."""
-    run.crew.size = lanes
-    return [Part("exact", run.crew.slices(), Aim.HELP, weight, run.crew.is_wanted) for _ in range(lanes - 1)]
+        """Do one slice. If a solver fails, the part starts again, a few times."""
+        work, slices, self._slices = f"the part {self.name}", self._slices, None
+        with run.timed("parts", self.name), run.surviving(work):
+            slices = slices or self.start(run.failures[work])
+            self.done, self._slices = next(slices, self) is self, slices
+        self.done |= self._slices is None and run.has_given_up(work)
 
 
 class _Scheduler:
@@ -103,7 +88,7 @@ class _Scheduler:
             self.progress.restart()
         self.progress.observe()
         # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
-        awaits_bound = self._run.certificate is None and any(part.name == "low-rank" for part in left)
+        awaits_bound = "low-rank" not in self._run.evidence and any(part.name == "low-rank" for part in left)
         has_stalled = self.progress.has_stalled(awaits_bound) and not any(part.is_awaited for part in left)
         if has_stalled or all(part.aim is Aim.HELP for part in left):
             self.reason = "stalled"

@@ -10,15 +10,14 @@ import numpy as np
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import Block, Floats, rounding_error
-from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import enumerates
-from mwsdsp.master.covering import master_of
 from mwsdsp.master.pool import Pool
+from mwsdsp.master.restricted import master_of
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import ask_minizinc, is_affordable
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -71,23 +70,19 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
     )
     deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(ALLOWED.exact_call)
     fields = {"threshold": floor, "limit": CLOSING.most_blocks, "deadline": deadline}
-    listing = posed(run, problem.shared - centre.duals, centre.prices, **fields)
+    listing = problem.pricing_under(centre, **fields)
     listing, blocks = replace(listing, needs_row=True), None
-    conditions = run.conditions
-    if enumerates(run) and (not conditions or conditions.knows_each):
+    if enumerates(run) and problem.knows_each:
         blocks = _listed_here(listing)
-        if blocks and conditions:  # One that cannot be judged in time stays, and so keeps the bound valid.
-            blocks = [block for block in blocks if conditions.verdict(block) is not False]
+        if blocks:  # One that cannot be judged in time stays, and so keeps the bound valid.
+            blocks = [block for block in blocks if problem.verdict(block) is not False]
     elif (
-        isinstance(run.solvers.pricing, ConstraintSolver)
-        and is_affordable(listing)
-        and not run.plugins.pricer
+        isinstance(run.solvers.pricing, ConstraintSolver) and is_affordable(listing) and not run.hooks.pricer
     ):
         with run.timed("pricing", "listing"):
             rows, columns, bound = ask_minizinc(run, listing, listing=True)
         blocks = list(map(Block.where, rows, columns)) if bound < np.inf else None
-        if blocks and conditions:
-            conditions.vouch(blocks)
+        problem.vouch(blocks or ())
     if blocks is not None:
         master = master_of(run, Pool(problem, [*run.solution, *blocks]))
         run.prove(max(master.combine(deadline), cutoff), "enumeration")

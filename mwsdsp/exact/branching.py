@@ -12,18 +12,39 @@ resort. If all pairs of cells have the share 0 or 1, the LP's solution is whole.
 """
 
 import itertools
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.master.restricted import INTEGRALITY
-from mwsdsp.master.stabilised import Restrictions
-from mwsdsp.pricing.problem import Cell, Link, Rule
+from mwsdsp.problems.pricing import Cell, Link, Rule, keeps_pairs
 from mwsdsp.tuning.proofs import CLOSING
 
 #: Two cells, maybe the same.
 Pair = tuple[Cell, Cell]
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """What branching has decided."""
+
+    forbidden: tuple[Cell, ...] = ()
+    required: tuple[Cell, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    links: tuple[Link, ...] = ()
+
+    def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...], mend: bool = True) -> list[Block]:
+        """The blocks that keep the restrictions; if ``mend``, also those that do without some rows."""
+        whole, columns = memberships(blocks, shape)
+        rows = whole.copy()
+        for row, column in self.forbidden:
+            rows[columns[:, column], row] = False
+        for rule in self.rules:
+            rows[rule.broken_by(columns), rule.row] = False
+        kept = keeps_pairs(rows, columns, (), self.links) & (mend | (rows == whole).all(axis=1))
+        return list(map(Block.where, rows[kept], columns[kept]))
 
 
 def merged_by_columns(rows: Mask, columns: Mask, shares: Floats) -> tuple[Floats, Mask]:

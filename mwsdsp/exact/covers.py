@@ -33,7 +33,7 @@ def can_prove_covers(run: Run) -> bool:
     """Whether `CoverProof` applies."""
     problem = run.problem
     is_small = min(problem.shape) <= MOST_COLUMNS and max(problem.shape) <= MOST_ROWS
-    return problem.rules.overlap and 1 < problem.k <= MOST_COVERS and is_small
+    return not problem.is_additive and 1 < problem.k <= MOST_COVERS and is_small and problem.positive_sum > 0
 
 
 class CoverProof:
@@ -120,7 +120,7 @@ class CoverProof:
         if self._open < self._lanes and (other := tree.split()):
             self._post(other)
         tree.floor[0] = max(self._floor, math.floor(run.cutoff() / self._unit))
-        self._advance(tree, shows_leaves=not (run.problem.rules.binds_lines or run.conditions))
+        self._advance(tree, shows_leaves=run.problem.is_stock and not run.problem.rules.binds_lines)
         if tree.depth[0] == len(tree.masks):
             sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0
             run.offer(self._completed(sets), "enumeration")

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mwsdsp.blocks import Floats, memberships
-from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.working_set import Steering, WorkingSet
 from mwsdsp.pricing.dolls import DollSearch
-from mwsdsp.pricing.posing import Prices, base_prices, posed
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.problems.duals import Centre, Prices
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import DESCENT
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class DualDescent:
         else:
             self._reach = {"cells": gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))}
             self._duals = {"cells": 0.5 * gains}
-        self._system = run.conditions.priceable if run.conditions else None
+        self._system = problem.priceable
         if self._system:
             self._reach["models"] = _natural_sizes(self._system, gains, problem.k)
             self._duals["models"] = np.zeros(len(self._system), np.float32)
@@ -102,12 +102,10 @@ class DualDescent:
         """The present duals, with no profit."""
         problem = self._run.problem
         duals = {name: each.astype(float) * problem.largest for name, each in self._duals.items()}
-        prices = base_prices(self._run) + Prices.of_exclusive(
-            duals.get("rows", 0.0), duals.get("columns", 0.0)
+        prices = problem.base_prices + Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
+        cells = (
+            problem.capped(duals["cells"].T, problem.weights) if "cells" in duals else np.zeros(problem.shape)
         )
-        cells = duals["cells"].T if "cells" in duals else np.zeros(problem.shape)
-        if problem.rules.overlap:
-            cells = np.minimum(cells, np.maximum(problem.weights, 0))
         if self._system:
             added, on_cells = Prices.of_system(self._system, duals["models"], problem.k)
             prices, cells = prices + added, cells + on_cells
@@ -115,7 +113,7 @@ class DualDescent:
 
     def _pricing(self, centre: Centre) -> PricingProblem:
         run = self._run
-        return posed(run, run.problem.shared - centre.duals, centre.prices, limit=50, rng=self._rng)
+        return run.problem.pricing_under(centre, deadline=run.deadline, limit=50, rng=self._rng)
 
     def _renew(self) -> None:
         steering = self._steering()
@@ -147,11 +145,10 @@ class DualDescent:
             step = adams[name].direction(slack)
             step *= self._reach[name]
             duals -= np.float32(DESCENT.rate * heat) * step
-            np.maximum(duals, 0, out=duals)
-        if (
-            self._run.problem.rules.overlap
-        ):  # A second cover of a cell gains nothing, but it loses nothing either.
-            np.minimum(self._duals["cells"], np.maximum(self._columns, 0), out=self._duals["cells"])
+            if name == "cells":
+                self._run.problem.capped(duals, self._columns)
+            else:
+                np.maximum(duals, 0, out=duals)
 
     def _temperature(self, top: float, heat: float) -> float:
         run = self._run

@@ -24,7 +24,7 @@ def is_within_reach(run: Run) -> bool:
     if not enumerates(run):
         return rows * columns <= PRICING.most_solver_cells
     return (
-        run.menu is not None
+        run.problem.menu is not None
         or least_work(rows, columns, run.problem.rules.max_columns) <= PRICING.most_slices
     )
 
@@ -58,21 +58,22 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
 
     ``patience`` is the seconds that one pricing in the tree or by a solver may take.
     """
-    plugins, prover = run.plugins, Prover(run, patience)
-    is_single = run.problem.k == 1 and not (plugins.master or (run.ties_rows and prover.is_compiled))
+    problem, prover = run.problem, Prover(run, patience)
+    is_single = run.problem.k == 1 and not (
+        problem.has_own_master or (run.problem.ties_rows and prover.is_compiled)
+    )
     if is_single or not run.objective:
         reason = yield from solve_single(run, prover, patience)
         if is_single or run.closed:
             return reason
-    is_blind = run.problem.rules.overlap or bool(run.conditions and not run.conditions.knows_together)
-    # The tree knows neither overlap nor an unread master, and it needs a solver for what ties rows.
+    # The tree needs a solver for what ties rows.
     is_priceable = (
-        not run.ties_rows or plugins.pricer or run.problem.weights.size <= PRICING.most_solver_cells
+        not run.problem.ties_rows or run.hooks.pricer or run.problem.weights.size <= PRICING.most_solver_cells
     )
-    branches = branches and not is_blind and bool(is_priceable)
+    branches = branches and problem.can_branch and bool(is_priceable)
     root: Iterator[None] = iter(())
     centre = None
-    if prover.stage in _tree_stages(run, prover) and not plugins.pricer:
+    if prover.stage in _tree_stages(run, prover) and not run.hooks.pricer:
         descent = DualDescent(run, prover)
         root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
@@ -81,9 +82,9 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
                 break
         centre = descent.best
     if (
-        is_blind
+        not problem.can_branch
         and centre
-        and (run.problem.weights.size <= CLOSING.most_covered_cells or not run.problem.rules.overlap)
+        and (run.problem.weights.size <= CLOSING.most_covered_cells or problem.is_additive)
     ):
         from mwsdsp.exact.all_blocks import close_with_all_blocks
 

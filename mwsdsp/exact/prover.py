@@ -10,9 +10,9 @@ from mwsdsp.engine.run import Run
 from mwsdsp.pricing.dolls import DollSearch, fitting_work, least_work
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.listing import list_column_sets
-from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import is_affordable
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 
 #: Takes a bound on the profit, and any dolls behind it.
@@ -21,7 +21,7 @@ Take = Callable[[float, DollSearch | None], object]
 
 def enumerates(run: Run) -> bool:
     """Whether the compiled enumeration may price."""
-    return "enumeration" in (run.config.pricing.stages or ()) and not run.plugins.pricer
+    return "enumeration" in (run.config.pricing.stages or ()) and not run.hooks.pricer
 
 
 class Prover:
@@ -42,7 +42,7 @@ class Prover:
         self.stage = "enumeration" if self.is_compiled else "whole"
         self.is_cheap = self.is_tight = True
         self.pace = Pace(run, patience == math.inf)
-        if self.is_compiled and run.menu is None:
+        if self.is_compiled and run.problem.menu is None:
             rows, columns = run.problem.shape
             self.pace.expect_at_least(
                 least_work(rows, columns, run.problem.rules.max_columns), fitting_work(rows, columns)

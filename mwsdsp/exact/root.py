@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
-from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.exact import tuples
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.prover import Prover
+from mwsdsp.problems.duals import Centre
 from mwsdsp.tuning.proofs import CLOSING, DESCENT
 
 
@@ -34,7 +34,7 @@ def _advise(run: Run, prover: Prover, descent: DualDescent) -> None:
 
 def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None]:
     """Descend, prove and enumerate with about equal work, until descending stops paying."""
-    enumerates, work = run.problem.k <= CLOSING.most_k and not run.problem.rules.overlap, 0
+    enumerates, work = run.problem.k <= CLOSING.most_k and run.problem.is_additive, 0
     for doublings in range(DESCENT.most_descents):
         before, began = descent.estimate, run.elapsed()
         for _ in descent.descend(DESCENT.first_steps << doublings):

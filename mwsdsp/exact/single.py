@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from mwsdsp.bounds.lagrangian import Centre, keep_prices
+from mwsdsp.bounds.lagrangian import keep_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.pricing.dolls import DollSearch
-from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.tuning.proofs import CLOSING, PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -27,10 +27,10 @@ class _Single:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._discount = 0.0 if run.objective else DISCOUNT * run.problem.largest
-        plain = posed(
-            run,
+        plain = run.problem.pricing(
             run.problem.shared,
             threshold=max(run.cutoff(), 0) if run.objective > 0 else 0,
+            deadline=run.deadline,
             rng=run.rng(7),
         )
         plain = replace(
@@ -52,8 +52,7 @@ class _Single:
 
     def take(self, priced: Priced) -> str:
         """Offer the best block and prove the bound. Return the reason to stop with."""
-        if not self._run.plugins.formulation:
-            self._run.offer(islice(priced.candidates, 1), "pricing")
+        self._run.offer(islice(priced.candidates, 1), "pricing")
         self.prove(priced.bound)
         return "finished" if priced.bound < math.inf else "stalled"
 
@@ -82,7 +81,9 @@ def solve_single(run: Run, prover: Prover, patience: float) -> Generator[None, N
 def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, str]:
     single = _Single(run)
     problem = single.problem
-    if not prover.is_compiled or (run.ties_rows and problem.profits.size <= PRICING.most_solver_cells):
+    if not prover.is_compiled or (
+        run.problem.ties_rows and problem.profits.size <= PRICING.most_solver_cells
+    ):
         pricer = StagedPricer(run)
         reason = single.take(
             pricer.price(replace(problem, deadline=run.deadline.within(patience)), thorough=True)
@@ -97,7 +98,7 @@ def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, s
         run.upper_bound < run.objective * CLOSING.dominant or not run.objective or run.config.iterations
     )
     if (
-        not (enumeration.complete or run.plugins.restricts)
+        not (enumeration.complete or run.problem.has_own_pricing)
         and is_dominant
         and problem.profits.size <= CLOSING.most_mip_cells
     ):

@@ -6,23 +6,22 @@ import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 
-from mwsdsp.blocks import Block, memberships
-from mwsdsp.bounds.lagrangian import Centre
+from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.all_blocks import close_with_all_blocks
-from mwsdsp.exact.branching import Pair, children, choose_link, choose_pair, merged_by_columns, rounded
+from mwsdsp.exact.branching import Restrictions, children
+from mwsdsp.exact.node import SOURCE, Node
+from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation
-from mwsdsp.master.stabilised import Generation, Restrictions
+from mwsdsp.master.restricted import INTEGRALITY, master_of
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import Centre
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
-SOURCE = "branch-and-price"
-
 
 @dataclass(order=True)
-class _Node:
+class _Open:
     rank: tuple[float, int]
     restrictions: Restrictions = field(compare=False)
     blocks: Sequence[Block] = field(compare=False)
@@ -42,9 +41,8 @@ class Tree:
         self._run, self._pricer, self._rng = run, StagedPricer(run, stages), run.rng(6)
         self._patience = patience
         self._numbers = itertools.count(0, -1)
-        self._open = [_Node((-math.inf, 0), Restrictions(), run.solution, centre)]
-        self._settled, self._number, self._root_rounds = 0.0, 0, 0
-        self._merges = not (run.problem.rules.rows.is_limited or run.ties_rows or run.plugins.master)
+        self._open = [_Open((-math.inf, 0), Restrictions(), run.solution, centre)]
+        self._settled, self._number, self._inherited = 0.0, 0, math.inf
 
     def slices(self) -> Generator[None, None, str]:
         """Search, yielding after each round of column generation, and return why it ended."""
@@ -52,13 +50,13 @@ class Tree:
         for count in itertools.count():
             if not self._open:
                 break
-            node = heapq.heappop(self._open)
-            if node.bound <= run.cutoff():
-                self._settled = max(self._settled, node.bound)
+            waiting = heapq.heappop(self._open)
+            if waiting.bound <= run.cutoff():
+                self._settled = max(self._settled, waiting.bound)
                 break
             run.count("tree", "nodes", calls=1)
-            self._number = count
-            if not (yield from self._solve(node, count % CLOSING.integer_every == 0)):
+            self._number, self._inherited = count, waiting.bound
+            if not (yield from self._solve(*self._opened(waiting))):
                 return "solver_failed" if self._pricer.has_failed else "stalled"
             self._publish(0.0)
         self._publish(0.0)
@@ -68,105 +66,86 @@ class Tree:
         waiting = self._open[0].bound if self._open else 0.0
         self._run.prove(max(self._run.objective, self._settled, waiting, current), SOURCE)
 
-    def _solve(self, node: _Node, combine: bool) -> Generator[None, None, bool]:
+    def _bound(self, state: Generation) -> float:
+        return min(self._inherited, state.bound)
+
+    def _opened(self, waiting: _Open) -> tuple[Node, Generation]:
+        """The node, with its parent's candidates and a first bound from its parent's duals."""
+        run, problem, restrictions = self._run, self._run.problem, waiting.restrictions
+        blocks = restrictions.imposed([*waiting.blocks, *run.solution], problem.shape, not problem.ties_rows)
+        pool, price = (
+            Pool(problem, filter(problem.rules.admits, blocks)),
+            CLOSING.first_penalty * problem.largest,
+        )
+        node = Node(run, self._pricer, self._rng, self._patience, restrictions, pool, price)
+        state = Generation(problem, waiting.centre)
+        if centre := waiting.centre:
+            priced = node.price_from(
+                point := replace(centre, profit=centre.profit - 0.1 * abs(centre.profit)), ()
+            )
+            state.learn(point, priced.bound)
+            node.add(priced.candidates)
+        return node, state
+
+    def _solve(self, node: Node, state: Generation) -> Generator[None, None, bool]:
         """Prune the node or branch on it. Return False if neither could be done."""
-        run, generation = self._run, self._generation(node)
-        while (bound := min(node.bound, generation.bound)) > run.cutoff():
-            self._publish(bound)
-            yield
-            if (relaxation := generation.master().relax(run.deadline)) is None:
-                return False
-            pair = self._examine(generation.pool, relaxation)
-            feasible = relaxation.shortfall <= INTEGRALITY
-            early = bound - relaxation.value < CLOSING.early_branching * (bound - run.cutoff())
-            if pair and feasible and early:
-                run.record_round(relaxation.value, 0, "branching", self._number)
-            else:
-                if self._extend(generation, relaxation, bool(pair)) or generation.bound <= run.cutoff():
-                    continue
-                if not generation.proven:
-                    generation.master().combine(run.deadline.within(ALLOWED.exact_call))
-                    return False
-                if not feasible and self._raise_price(generation):
-                    continue
-                bound = min(bound, generation.bound)
-            if not (pair and feasible):
-                # What is left above this solution is rounding, or is due to a master's own variables.
-                if run.plugins.master:
-                    generation.master().combine(run.deadline.within(ALLOWED.exact_call))
-                break
-            self._branch(generation, relaxation, pair, bound, combine)
-            return True
-        self._settled = max(self._settled, bound)
-        return True
-
-    def _extend(self, generation: Generation, relaxation: Relaxation, fractional: bool) -> bool:
-        """Price, and return whether the pool gained a candidate."""
-        run = self._run
-        new = generation.pool.extend(generation.price(relaxation, run.deadline.within(self._patience)))
-        if not self._number:
-            self._publish(generation.bound)
-            self._root_rounds += 1
-            # With no search, solutions come from the integer master alone.
-            if run.plugins.decides and self._root_rounds.bit_count() == 1:
-                generation.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
-        run.record_round(relaxation.value, len(new), self._pricer.last_stage, self._number)
-        if new and (fractional or relaxation.value < run.cutoff()):
-            generation.age(relaxation, CLOSING.pool_size + len(relaxation.group_duals) // 2)
-        return bool(new)
-
-    def _raise_price(self, generation: Generation) -> bool:
-        """Make a shortfall dearer, unless it is as dear as it may be."""
-        if generation.shortfall_price >= CLOSING.highest_penalty * self._run.problem.largest:
+        run, reason = self._run, (yield from self._generate(node, state))
+        while reason == "converged" and state.relaxation.shortfall > INTEGRALITY and node.raise_price():
+            reason = yield from self._generate(node, state)
+        if reason == "stalled":
+            node.master().combine(run.deadline.within(ALLOWED.exact_call))
+        if reason in ("stalled", "time_limit"):
             return False
-        generation.shortfall_price *= CLOSING.penalty_rise
+        if reason != "pruned" and node.pair and state.relaxation.shortfall <= INTEGRALITY:
+            self._branch(node, state)
+            return True
+        if reason != "pruned" and state.relaxation.value > run.cutoff():  # A master's own variables remain.
+            node.master().combine(run.deadline.within(ALLOWED.exact_call))
+        self._settled = max(self._settled, self._bound(state))
         return True
 
-    def _branch(
-        self, generation: Generation, relaxation: Relaxation, pair: Pair, bound: float, combine: bool
-    ) -> None:
+    def _generate(self, node: Node, state: Generation) -> Generator[None, None, str]:
         run = self._run
-        if combine:
-            blocks = generation.pool.blocks if run.plugins.decides else relaxation.support(generation.pool)
-            Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(self._patience))
-        if (
-            not self._number
-            and (run.ties_rows or run.plugins.master)
-            and generation.centre
-            and run.config.root_enumeration
-        ):
-            close_with_all_blocks(run, generation.centre)
-        generation.age(relaxation, CLOSING.pool_size // 2)
-        for restrictions in children(generation.restrictions, *pair):
-            rank = (-bound, next(self._numbers))
-            heapq.heappush(self._open, _Node(rank, restrictions, generation.pool.blocks, generation.centre))
+        loop = generate_columns(node, node.price, smoothing, lambda _: self._why_stop(node, state), state)
+        while self._bound(state) > run.cutoff():
+            self._publish(self._bound(state))
+            yield
+            try:
+                next(loop)
+            except StopIteration as end:
+                return str(end.value)
+            self._after_round(node, state)
+        return "pruned"
 
-    def _generation(self, node: _Node) -> Generation:
-        """The node's master, with its parent's candidates and a first bound from its parent's duals."""
+    def _why_stop(self, node: Node, state: Generation) -> str | None:
+        """The stopping rule. A node that cannot be pruned branches once its bound is close to its LP."""
+        run, bound, relaxation = self._run, self._bound(state), state.relaxation
+        is_close = bound - relaxation.value < CLOSING.early_branching * (bound - run.cutoff())
+        if is_close and node.pair and relaxation.shortfall <= INTEGRALITY and not state.tries:
+            run.record_round(relaxation.value, 0, "branching", self._number)
+            return "branching"
+        return "pruned" if bound <= run.cutoff() else None
+
+    def _after_round(self, node: Node, state: Generation) -> None:
+        run, relaxation = self._run, state.relaxation
+        if not self._number:
+            self._publish(state.bound)
+            # With no search, solutions come from the integer master alone.
+            if not run.problem.is_stock and state.iteration.bit_count() == 1:
+                node.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
+        run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._number)
+        if state.new and (node.pair or relaxation.value < run.cutoff()):
+            node.age(state, CLOSING.pool_size + len(relaxation.group_duals) // 2)
+
+    def _branch(self, node: Node, state: Generation) -> None:
         run, problem = self._run, self._run.problem
-        blocks = node.restrictions.imposed([*node.blocks, *run.solution], problem.shape, not run.ties_rows)
-        pool = Pool(problem, filter(problem.rules.admits, blocks))
-        price = CLOSING.first_penalty * problem.largest
-        generation = Generation(run, self._pricer, pool, self._rng, node.restrictions, node.centre, price)
-        if node.centre:
-            point = replace(node.centre, profit=node.centre.profit - 0.1 * abs(node.centre.profit))
-            pool.extend(generation.price_at(point, (), run.deadline.within(self._patience)))
-        return generation
-
-    def _examine(self, pool: Pool, relaxation: Relaxation) -> Pair | None:
-        """Offer the rounded LP solution, and return what to branch on if it is fractional."""
-        problem, used = self._run.problem, relaxation.shares > 0
-        if not used.any():
-            return None
-        blocks = list(itertools.compress(pool.blocks, used))
-        run, shares = self._run, relaxation.shares[used]
-        rows, columns = memberships(blocks, problem.shape)
-        row_shares, sets = merged_by_columns(rows, columns, shares)
-        solution = list(itertools.compress(blocks, shares > 0.5 + INTEGRALITY))
-        if not (run.ties_rows or run.plugins.master):
-            merged = sorted(rounded(row_shares, sets), key=lambda block: -problem.value(block))
-            run.offer(problem.rules.compatible(merged, problem.shape, problem.k), SOURCE)
-        if not self._merges:
-            run.offer(sorted(solution, key=lambda block: -problem.value(block))[: problem.k], SOURCE)
-        pair = choose_pair(problem.finite, row_shares, sets)
-        return pair if pair or self._merges else choose_link(rows, columns, shares)
+        if self._number % CLOSING.integer_every == 0:
+            blocks = state.relaxation.support(node.pool) if problem.is_stock else node.pool.blocks
+            master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._patience))
+        if not (self._number or problem.merges_rows) and state.centre and run.config.root_enumeration:
+            close_with_all_blocks(run, state.centre)
+        node.age(state, CLOSING.pool_size // 2)
+        assert node.pair
+        for restrictions in children(node.restrictions, *node.pair):
+            rank = (-self._bound(state), next(self._numbers))
+            heapq.heappush(self._open, _Open(rank, restrictions, node.pool.blocks, state.centre))

@@ -8,20 +8,23 @@ to the best, and the rows for any tuple of sets follow directly.
 import itertools
 import math
 from collections.abc import Generator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Block, Floats, Mask, rounding_error
-from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
-from mwsdsp.pricing.posing import posed, repair_of
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED, SLICE
+
+if TYPE_CHECKING:
+    from mwsdsp.modelling.repair import Repair
 
 SOURCE = "enumeration"
 
@@ -45,20 +48,19 @@ def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, fl
     return rows, outcome.bound
 
 
-def _offer_allowed_rows(run: Run, sets: Mask, target: float) -> float:
+def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float) -> float:
     """Offer a heavy solution that the user's models allow, and return a bound on all that use every set.
 
     The whole MILP is solved only if a ``target`` is to be proven, and the LP lies above it.
     """
-    assert run.conditions
-    repair, solver, gap = repair_of(run), run.solvers.mip, run.config.gap / 2
+    solver, gap = run.solvers.mip, run.config.gap / 2
     deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
     relaxed = repair.relaxation(solver, sets, deadline, uses_all=True)
     bound = relaxed.bound
     for solve in (repair.rounded, repair.exactly)[: 2 if target else 1]:
         if bound > max(target, run.cutoff()):
             filled = solve(solver, relaxed, deadline, gap)
-            run.conditions.vouch(filled.blocks if run.conditions.knows_each else ())
+            run.problem.vouch(filled.blocks if run.problem.knows_each else ())
             run.offer(filled.blocks, SOURCE)
             bound = min(bound, filled.bound)
             if filled.bound < math.inf:
@@ -98,20 +100,20 @@ def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, ce
         dual_sum=centre.refund,
         exclusive_rows=rules.rows.exclusive,
         exclusive_columns=rules.columns.exclusive,
-        repeats=rules.max_rows is not None or run.ties_rows or bool(run.plugins.master),
+        repeats=rules.max_rows is not None or not run.problem.merges_rows,
     )
 
 
 def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Generator[None, None, float]:
     """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
     problem, kernels = run.problem, loading.load(run.deadline)
-    pricing = posed(run, problem.finite - centre.duals, centre.prices)
+    pricing = run.problem.pricing(problem.finite - centre.duals, centre.prices)
     values, error = pricing.values(sets), _error(run, centre)
     order = np.argsort(-values, kind="stable")
     sets = sets[order := order[np.isfinite(values[order])]]
     listed = _described(run, pricing, sets, values[order], centre)
     tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
-    aim = target
+    aim, repair = target, problem.repair()
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
         length = kernels.search_tuples(listed, tree, target - error, SLICE.tuples)
@@ -120,12 +122,12 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
         if length != PAUSED:
             chosen = sets[tree.next_set[:length] - 1]
             bound = (
-                _offer_allowed_rows(run, chosen, aim and target)
-                if run.conditions
+                _offer_allowed_rows(run, repair, chosen, aim and target)
+                if repair
                 else offer_best_rows(run, chosen)
             )
             target = max(target, bound + 2 * error)
-        if length == PAUSED or problem.rules.rows.is_limited or run.conditions:
+        if length == PAUSED or problem.rules.rows.is_limited or repair:
             yield
     return math.inf
 
@@ -133,8 +135,8 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
 def _error(run: Run, centre: Centre) -> float:
     problem = run.problem
     # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
-    lines = problem.shape[0] if problem.rules.rows.is_limited or run.conditions else 1
-    gains = problem.positive_sum + problem.most_bonus + (centre.prices.size if run.conditions else 0)
+    lines = 1 if problem.is_stock and not problem.rules.rows.is_limited else problem.shape[0]
+    gains = problem.positive_sum + problem.most_bonus + (0 if problem.is_stock else centre.prices.size)
     return rounding_error(problem.shape, abs(centre.refund) + 2 * problem.k * lines * gains)
 
 
@@ -149,7 +151,9 @@ def rule_out(run: Run, prover: Prover, centre: Centre, target: float) -> Generat
     others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
     floor = target - centre.refund - others + centre.prices.block - _error(run, centre)
     limit = min(CLOSING.most_cells // rows, 2**columns + 1)
-    listing = posed(run, problem.finite - centre.duals, centre.prices, threshold=floor, limit=limit)
+    listing = run.problem.pricing(
+        problem.finite - centre.duals, centre.prices, threshold=floor, limit=limit, deadline=run.deadline
+    )
     if (sets := (yield from prover.list_sets(listing))) is None:
         return False
     bound = yield from search_tuples(run, centre, sets, target)

@@ -47,7 +47,7 @@ class WorkingSet:
 
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
         self._run, self._rng = run, rng
-        self._propagator = run.conditions and run.conditions.on_columns
+        self._propagator = run.problem.propagator
         self.sets = np.eye(run.problem.shape[1], dtype=bool)[: 0 if self._propagator else None]
         self.values: Floats = np.zeros(0)
 

@@ -1,18 +1,12 @@
 """The stock master with what is added to it: exclusive lines, and the constraints of a user's master."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import pyomo.environ as pyo
-
 from mwsdsp.backends.program import constraints_like, variables_like
-from mwsdsp.blocks import Block
-from mwsdsp.modelling.linearising import new_block
 from mwsdsp.models.master import MasterData, master_model
 from mwsdsp.models.master_rules import Holders, add_master_rules
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.pyomo_master import UserMaster
     from mwsdsp.modelling.system import System
 
 
@@ -29,19 +23,3 @@ def build_master(
         m.own = variables_like(system.low, system.high, system.whole & (not relaxed))
         m.added = constraints_like(matrix, system.limits, [*m.selects.values(), *m.own.values()])
     return add_master_rules(m, *holders) if holders else m
-
-
-def build_users_master(
-    master: "UserMaster",
-    terms: "System",
-    blocks: Sequence[Block],
-    relaxed: bool,
-    holders: tuple[Holders, Holders] | None,
-) -> Any:
-    """The model of the user's own function, for these ``blocks`` of the user's matrix."""
-    m = master.linear(blocks, terms, relaxed)
-    if holders:
-        rules = new_block(m, "rules")
-        rules.selects = pyo.Reference(m.selects)
-        add_master_rules(rules, *holders)
-    return m

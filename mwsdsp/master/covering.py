@@ -1,4 +1,4 @@
-"""Solving the covering master over a pool, and choosing between the two masters."""
+"""Solving the covering master over a pool."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master, Relaxation, chosen_by, solved_lp
+from mwsdsp.master.restricted import Relaxation, chosen_by, solved_lp
 from mwsdsp.models.covering_master import CoveringData, covering_master_model
 from mwsdsp.support.deadline import Deadline
 
@@ -59,8 +59,3 @@ class CoveringMaster:
             return 0.0
         bound = chosen_by(self._run, replace(self._task, arguments=(self.data, False)), blocks, deadline)
         return bound if bound >= 0 else math.inf
-
-
-def master_of(run: Run, pool: Pool) -> Master | CoveringMaster:
-    """The master of the run's problem."""
-    return (CoveringMaster if run.problem.rules.overlap else Master)(run, pool)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.blocks import Block, Floats, Indices, memberships
-from mwsdsp.engine.reduced import Problem
+from mwsdsp.problems.problem import Problem
 
 
 class Pool:

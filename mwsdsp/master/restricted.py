@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
-from mwsdsp.master.added import build_master, build_users_master
+from mwsdsp.master.added import build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
-from mwsdsp.pricing.posing import NO_PRICES, Prices, base_prices
+from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
 from mwsdsp.support.deadline import Deadline
 
 #: A variable within this of a whole number is taken to be one.
@@ -56,6 +57,11 @@ class Relaxation:
         """The profit that a candidate must beat to improve the LP."""
         return self.theta + self.prices.block
 
+    @cached_property
+    def centre(self) -> Centre:
+        """The duals, with that profit."""
+        return Centre(self.duals, self.threshold, self.prices)
+
     def support(self, pool: Pool) -> list[Block]:
         """The selected candidates, by falling share."""
         order = np.argsort(-self.shares, kind="stable")
@@ -75,16 +81,19 @@ def chosen_by(
     run: Run, task: Task, blocks: Sequence[Block], deadline: Deadline, bonus: float | None = None
 ) -> float:
     """Solve an integer master over ``blocks``, offer what it selects, and return the solver's bound."""
-    try:
+    with run.surviving("integer master"):
         with run.timed("master", "ilp"):
             outcome = run.solvers.mip.solve(task, deadline)
         if outcome.values:
             chosen = np.flatnonzero(outcome.values["selects"][: len(blocks)] > 0.5)
             run.offer([blocks[int(index)] for index in chosen], "master", bonus)
-    except SolverError as error:
-        run.fail(f"integer master: {error}")
-        return math.inf
-    return outcome.bound
+        return outcome.bound
+    return math.inf
+
+
+def master_of(run: Run, pool: Pool, *branching: Any) -> "Master":
+    """The master of the run's problem. Only one that `Problem.can_branch` takes required cells."""
+    return resolve_name(run.problem.master)(run, pool, *branching)
 
 
 class Master:
@@ -123,7 +132,7 @@ class Master:
     @cached_property
     def _added(self) -> Any:
         """The constraints of a user's master with their coefficients for these candidates, if it has any."""
-        if not (self._run.conditions and (system := self._run.conditions.together)):
+        if not (system := self._run.problem.together):
             return None
         from scipy import sparse
 
@@ -148,7 +157,7 @@ class Master:
         """Solve the LP. Return None if it was not solved in time."""
         run, pool, required = self._run, self._pool, len(self.data.required)
         duals: Floats = np.zeros(pool.group_of.shape)
-        prices = base_prices(run)
+        prices = run.problem.base_prices
         if not len(pool):
             price = self.data.shortfall_price
             duals[self._required] = -price
@@ -201,11 +210,8 @@ class Master:
         best = {block.key for block in run.solution}
         start = {"selects": np.array([block.key in best for block in blocks], float)}
         task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
-        offset, unit, bonus = 0.0, 1.0, None
-        if run.conditions and not run.conditions.knows_together:
-            assert run.own
-            offset, unit, bonus = run.problem.offset, run.problem.scale, 0.0
-            arguments = (run.own.master, run.terms, list(map(run.problem.lift, blocks)), False, self.holders)
-            task = replace(self._task, build=build_users_master, arguments=arguments, scale=task.scale / unit)
-        bound = chosen_by(run, task, blocks, deadline, bonus) / unit - offset
+        bound = self._choose(task, blocks, deadline)
         return bound if bound >= 0 else math.inf
+
+    def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
+        return chosen_by(self._run, task, blocks, deadline)

@@ -8,8 +8,8 @@ import numpy as np
 from mwsdsp.blocks import Block, best_lines, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master
-from mwsdsp.pricing.posing import posed
+from mwsdsp.master.restricted import master_of
+from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
 
@@ -19,7 +19,7 @@ def _variations(
 ) -> list[Block]:
     """The ``parents`` with a few lines changed and the other side chosen anew, beside the ``kept``."""
     problem = run.problem
-    pricing = posed(run, problem.rules.without(problem.weights, kept))
+    pricing = run.problem.pricing(problem.rules.without(problem.weights, kept))
     rows, columns = memberships(
         [parents[at] for at in rng.integers(len(parents), size=REPAIR.variations)], problem.shape
     )
@@ -46,25 +46,22 @@ def _variations(
 
 def _try_all(run: Run) -> None:
     """On a tiny matrix the master can choose among all submatrices, which proves the optimum."""
-    assert run.own and run.own.master and run.conditions
-    if run.own.master.samples_all and run.conditions.knows_each:
-        blocks = [
-            block.transposed() if run.problem.transposed else block for block in run.own.master.samples()
-        ]
+    master = as_modelled(run.problem).own.master
+    if master and master.samples_all and run.problem.knows_each:
+        blocks = [block.transposed() if run.problem.transposed else block for block in master.samples()]
         blocks = [
             each
             for each in blocks
-            if run.problem.rules.admits(each) and run.conditions.verdict(each) is not False
+            if run.problem.rules.admits(each) and run.problem.verdict(each) is not False
         ]
         run.prove(
-            Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call)),
+            master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call)),
             "enumeration",
         )
 
 
 def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
     """For ever, let the user's master choose among the solution, the suggestions, and their variations."""
-    assert run.conditions
     rng, parents = run.rng(11), deque(known, REPAIR.remembered)
     _try_all(run)
     while True:
@@ -74,8 +71,8 @@ def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
         kept = [solution[at] for at in rng.permutation(len(solution))[rng.integers(1, 3) :]]
         freed = [block for block in solution if block not in kept]
         if sources := [*parents, *freed * (1 + len(parents) // max(1, len(freed)))]:
-            blocks = filter(run.conditions.allows, [*suggested, *_variations(run, sources, kept, rng)])
-            Master(run, Pool(run.problem, [*solution, *blocks])).combine(
+            blocks = filter(run.problem.allows, [*suggested, *_variations(run, sources, kept, rng)])
+            master_of(run, Pool(run.problem, [*solution, *blocks])).combine(
                 run.deadline.within(ALLOWED.heuristic_call)
             )
         yield

@@ -5,9 +5,8 @@ import numpy as np
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master
+from mwsdsp.master.restricted import master_of
 from mwsdsp.methods.milp import offer_if_feasible
-from mwsdsp.pricing.posing import posed
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -18,21 +17,21 @@ def _ask_pricing(run: Run, block: Block) -> None:
     each = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
     profits = np.full(problem.shape, -np.inf)
     profits[block.cells] = each
-    threshold = posed(run, profits).profit(block) - problem.largest / 2
-    stages = None if run.plugins.pricer else ["whole"]
-    StagedPricer(run, stages).price(posed(run, profits, threshold=threshold, deadline=deadline))
+    threshold = run.problem.pricing(profits).profit(block) - problem.largest / 2
+    stages = None if run.hooks.pricer else ["whole"]
+    StagedPricer(run, stages).price(run.problem.pricing(profits, threshold=threshold, deadline=deadline))
 
 
 def adopt(run: Run, blocks: list[Block], source: str) -> None:
     """Offer those of the ``blocks`` that the user's models allow, which keep the rules together."""
-    if not (conditions := run.conditions):
+    if (problem := run.problem).formulation:
         offer_if_feasible(run, blocks, source)
         return
-    for block in () if conditions.knows_each else blocks:
-        if not conditions.allows(block):
+    for block in () if problem.knows_each else blocks:
+        if not problem.allows(block):
             _ask_pricing(run, block)
-    blocks = list(filter(conditions.allows, blocks))
-    if conditions.allows_together(blocks):
+    blocks = list(filter(problem.allows, blocks))
+    if problem.allows_together(blocks):
         run.offer(blocks, source)
     else:
-        Master(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call))
+        master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call))

@@ -7,14 +7,15 @@ from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.methods.auto import auto
+from mwsdsp.methods.parts import suits_search
 from mwsdsp.search.warm_start import warm_start
+from mwsdsp.support.slices import completed
 from mwsdsp.tuning.schedules import ALLOWED
 
 
 def branch_and_price(run: Run) -> str:
     """Search briefly, then work on the proof until it is complete or a limit is reached."""
-    # With overlap there is no tree, since it branches on cells that one submatrix owns.
-    if run.conditions or run.problem.rules.overlap:
+    if not suits_search(run):
         return auto(run, patience=math.inf)
     if "search" in run.config.parts:
         warm_start(run, run.deadline.share(ALLOWED.bnp_start_share))
@@ -23,14 +24,11 @@ def branch_and_price(run: Run) -> str:
         for _ in low_rank_bound(run):
             if run.over:
                 break
-    slices = exact_slices(run, patience=math.inf)
-    for count in itertools.count():
-        if run.over:
-            break
-        if count == run.config.iterations:
-            return "iteration_limit"
-        try:
-            next(slices)
-        except StopIteration as end:
-            return str(end.value)
-    return "time_limit"
+    counts = itertools.count(1)
+
+    def limit() -> str | None:
+        return (
+            "time_limit" if run.over else "iteration_limit" if next(counts) == run.config.iterations else None
+        )
+
+    return "time_limit" if run.over else completed(exact_slices(run, patience=math.inf), limit)

@@ -2,29 +2,31 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Indices
-from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
-from mwsdsp.master.covering import CoveringMaster, master_of
+from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Master, Relaxation
-from mwsdsp.master.stabilised import Generation
+from mwsdsp.master.restricted import Relaxation, master_of
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.covering_master import CoveringData
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
-from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.gaps import GAP_FLOOR
 from mwsdsp.support.registry import STAGES
+from mwsdsp.support.slices import completed
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
@@ -62,142 +64,139 @@ def price_greedily(pricer: StagedPricer, problem: PricingProblem, rules: Rules) 
     return Priced(found, first.bound)
 
 
-class _IntegerMaster:
-    """Solves the integer master whenever it could improve the solution and has time to its credit."""
+class _Master:
+    """The LP for the loop. The ILP follows if it could improve the solution and has time to its credit."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._seconds = run, 0.0
+    def __init__(self, run: Run, blocks: list[Block]) -> None:
+        self._run, self._seconds, self.pool = run, 0.0, Pool(run.problem, blocks)
 
-    def update(
-        self, master: Master | CoveringMaster, pool: Pool, relaxation: Relaxation, last: bool = False
-    ) -> None:
+    def relax(self) -> Relaxation | None:
         run = self._run
+        self.stated = master_of(run, self.pool)
+        self.group_of = np.array(self.pool.group_of if run.hooks.observer else (), np.intp)
+        if run.over or (relaxation := self.stated.relax(run.deadline)) is None:
+            return None
         if relaxation.is_integral:
-            run.offer(relaxation.support(pool), "master")
-        if relaxation.value > run.objective and (
-            run.plugins.master or run.problem.rules.overlap or not relaxation.is_integral
-        ):
-            hurried = run.config.iterations is None and not last
-            if hurried and self._seconds > ALLOWED.integer_share * run.elapsed():
-                return
+            run.offer(relaxation.support(self.pool), "master")
+        if run.config.iterations:
+            self.combine(relaxation, run.deadline.share(ALLOWED.call_share))
+        elif self._seconds <= ALLOWED.integer_share * run.elapsed():
+            self.combine(
+                relaxation, run.deadline.within(2 * ALLOWED.heuristic_call).share(ALLOWED.call_share)
+            )
+        return relaxation
+
+    def add(self, blocks: Iterable[Block]) -> list[Block]:
+        return self.pool.extend(blocks)
+
+    def combine(self, relaxation: Relaxation, deadline: Deadline) -> None:
+        if relaxation.value > self._run.objective + GAP_FLOOR * abs(relaxation.value):
             start = time.monotonic()
-            patience = run.deadline.within(2 * ALLOWED.heuristic_call) if hurried else run.deadline
-            master.combine(patience if last else patience.share(ALLOWED.call_share))
+            self.stated.combine(deadline)
             self._seconds += time.monotonic() - start
 
 
-class _ColumnGeneration:
-    def __init__(self, run: Run) -> None:
-        self._run, self._rng, self._pricer = run, run.rng(), StagedPricer(run)
-        hot_start = greedy_blocks(
-            run, self._pricer, run.deadline.share(ALLOWED.greedy_share), self._rng, run.config.stabilise
-        )
-        self.pool = Pool(run.problem, [*hot_start, *run.solution] if run.plugins.decides else hot_start)
-        self._best, self._best_iteration = run.objective, 0
-        self._idle_size = -1
-        stages = run.config.pricing.stages or ()
-        cheap = [name for name in stages if not (STAGES[name].uses_solver or STAGES[name].proves)]
-        if run.plugins.has_pricing_model:  # Then core takes the place of alternation.
-            cheap = [name for name in stages if name == "core"]
-        is_steadied = run.config.stabilise and cheap and not run.plugins.pricer
-        self._steadied = (
-            Generation(run, StagedPricer(run, cheap), self.pool, self._rng) if is_steadied else None
-        )
-        self._stage = ""
+class _Pricer:
+    """The cheap stages at every point. Only at the LP's own duals do the others follow."""
 
-    def iterate(self) -> str:
-        run, pool, integer = self._run, self.pool, _IntegerMaster(self._run)
-        iteration = 0
-        while True:
-            iteration += 1
-            master = master_of(run, pool)
-            if run.over or (relaxation := master.relax(run.deadline)) is None:
-                return "time_limit"
-            reason = self._limit_reached(iteration)
-            integer.update(master, pool, relaxation, last=bool(reason))
-            if reason:
-                return reason
-            budget = self._pricing_budget()
-            priced = self._price(iteration, master, relaxation, budget)
-            new = pool.extend(priced.candidates)
-            run.record_round(relaxation.value, len(new), self._stage)
-            if not new:
-                cut_short = budget.expired()
-                integer.update(master, pool, relaxation, last=True)
-                if reason := self._why_idle(priced, cut_short):
-                    return reason
+    def __init__(self, run: Run, stages: StagedPricer, rng: np.random.Generator, pool: Pool) -> None:
+        self._run, self._stages, self._rng, self._pool = run, stages, rng, pool
+        names = run.config.pricing.stages or ()
+        cheap = [name for name in names if not (STAGES[name].uses_solver or STAGES[name].proves)]
+        if run.problem.has_own_pricing:  # Then core takes the place of alternation.
+            cheap = [name for name in names if name == "core"]
+        is_steadied = run.config.stabilise and cheap and not run.hooks.pricer
+        self.cheap = StagedPricer(run, cheap) if is_steadied else None
+        self.last_stage, self.idle_size = "", -1
 
-    def _limit_reached(self, iteration: int) -> str | None:
-        config = self._run.config
-        if self._run.objective > self._best:
-            self._best, self._best_iteration = self._run.objective, iteration
-        if iteration > (config.iterations or math.inf):
-            return "iteration_limit"
-        unlimited = not (config.iterations or config.time_limit)
-        return (
-            "stalled" if unlimited and iteration > self._best_iteration + ALLOWED.stall_iterations else None
-        )
+    def posed(self, point: Centre, state: Generation, limit: int) -> PricingProblem:
+        asked = {"threshold": point.profit, "limit": limit, "hints": state.relaxation.support(self._pool)}
+        return self._run.problem.pricing_under(point, deadline=self.budget, rng=self._rng, **asked)
 
-    def _pricing_budget(self) -> Deadline:
-        if not self._run.config.time_limit:
-            return self._run.deadline.within(2 * ALLOWED.heuristic_call)
-        return self._run.deadline.share(1 if len(self.pool) == self._idle_size else ALLOWED.call_share)
-
-    def _price(
-        self, iteration: int, master: Master | CoveringMaster, relaxation: Relaxation, budget: Deadline
-    ) -> Priced:
-        """Price, prove the bound of the duals, and show the round to the observer."""
-        run, pool = self._run, self.pool
-        profits, hints = run.problem.shared - relaxation.duals, relaxation.support(pool)
-        asked = {"threshold": relaxation.threshold, "limit": iteration, "hints": hints}
-        pricing = posed(run, profits, relaxation.prices, deadline=budget, rng=self._rng, **asked)
-        priced = self._candidates(pricing, relaxation)
-        prove_by_prices(run, Centre(relaxation.duals, priced.bound, relaxation.prices))
-        if run.plugins.observer:
-            groups = np.array(pool.group_of, np.intp)
-            new = [block for block in priced.candidates if block not in pool]
-            state = (new, run.objective, run.upper_bound, master.holders)
-            run.plugins.observer(Round(iteration, master.data, groups, relaxation, pricing, *state))
-        return priced
-
-    def _candidates(self, pricing: PricingProblem, relaxation: Relaxation) -> Priced:
-        """Try the cheap stages under steadied duals. Only if they find nothing are the LP's own priced."""
+    def __call__(self, point: Centre, state: Generation) -> Priced:
         run = self._run
-        if steadied := self._steadied:
-            found = steadied.price(relaxation, pricing.deadline)
-            self._stage = steadied.pricer.last_stage
-            if found:
-                return Priced(found)
+        if not state.tries:
+            share = 1 if len(self._pool) == self.idle_size else ALLOWED.call_share
+            unlimited = run.deadline.within(2 * ALLOWED.heuristic_call)
+            self.budget: Deadline = run.deadline.share(share) if run.config.time_limit else unlimited
+        pricing = self.posed(point, state, CLOSING.candidates_per_round)
+        if self.cheap:
+            priced, self.last_stage = self.cheap.price(pricing), self.cheap.last_stage
+            is_new = (block not in self._pool and state.improves(block) for block in priced.candidates)
+            if point is not state.relaxation.centre or any(is_new):
+                return priced
         if run.config.stabilise:
-            priced = self._pricer.price(replace(pricing, limit=CLOSING.candidates_per_round))
+            priced = self._stages.price(pricing)
         else:
-            priced = price_greedily(self._pricer, pricing, run.problem.rules)
-        self._stage = self._pricer.last_stage
+            priced = price_greedily(self._stages, replace(pricing, limit=state.iteration), run.problem.rules)
+        self.last_stage = self._stages.last_stage
+        prove_by_prices(run, replace(point, profit=priced.bound))
         return priced
 
-    def _why_idle(self, priced: Priced, cut_short: bool) -> str | None:
+    def why_idle(self, is_proven: bool) -> str | None:
         """Why to stop after a round with no new candidate.
 
         None gives other random starts one more try, with all the time that is left.
         """
-        if self._pricer.has_failed:
+        cut_short = self.budget.expired()
+        if self._stages.has_failed:
             return "solver_failed"
-        if priced.bound < math.inf and not cut_short:
+        if is_proven and not cut_short:
             return "converged"
         if not self._run.config.time_limit:
             return "stalled"
-        if len(self.pool) == self._idle_size:
+        if len(self._pool) == self.idle_size:
             return "time_limit" if cut_short else "stalled"
-        self._idle_size = len(self.pool)
+        self.idle_size = len(self._pool)
         return None
+
+
+class _Limits:
+    """The stopping rule: the limit on iterations, and the user's own rule or else a long wait in vain."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._best, self._best_iteration = run, run.objective, 0
+
+    def __call__(self, state: Generation) -> str | None:
+        run, config = self._run, self._run.config
+        if run.objective > self._best:
+            self._best, self._best_iteration = run.objective, state.iteration + 1
+        if state.iteration > (config.iterations or math.inf):
+            return "iteration_limit"
+        if run.hooks.stopping_rule:
+            return "stopping_rule" if run.hooks.stopping_rule(state) else None
+        has_stalled = state.iteration > self._best_iteration + ALLOWED.stall_iterations
+        return "stalled" if has_stalled and not (config.iterations or config.time_limit) else None
+
+
+def _report(run: Run, master: _Master, pricer: _Pricer, state: Generation) -> None:
+    relaxation, stated = state.relaxation, master.stated
+    if run.hooks.observer:
+        pricing = pricer.posed(relaxation.centre, state, state.iteration)
+        after = (list(state.new), run.objective, run.upper_bound, stated.holders)
+        run.hooks.observer(Round(state.iteration, stated.data, master.group_of, relaxation, pricing, *after))
+    run.record_round(relaxation.value, len(state.new), pricer.last_stage)
 
 
 def column_generation(run: Run) -> str:
     """Start greedily, alternate the LP master with pricing, and return the stop reason."""
-    generation = _ColumnGeneration(run)
-    reason = generation.iterate()
-    if run.conditions and not run.conditions.knows_together:
-        for _ in islice(vary(run, generation.pool.blocks), REPAIR.varying_rounds):
+    rng, stages, problem = run.rng(), StagedPricer(run), run.problem
+    blocks = greedy_blocks(run, stages, run.deadline.share(ALLOWED.greedy_share), rng, run.config.stabilise)
+    master = _Master(run, blocks if problem.is_stock else [*blocks, *run.solution])
+    pricer, limits, state = _Pricer(run, stages, rng, master.pool), _Limits(run), Generation(problem)
+    stabiliser = run.hooks.stabiliser or (smoothing if pricer.cheap else lambda _: ())
+    reason = None
+    while reason is None:
+        loop = generate_columns(master, pricer, stabiliser, limits, state)
+        reason = completed(loop, lambda: _report(run, master, pricer, state))
+        if reason == "time_limit":
+            break
+        if reason in ("converged", "stalled") and not state.new:
+            reason = pricer.why_idle(state.is_proven)
+        if not run.config.iterations:
+            master.combine(state.relaxation, run.deadline)
+    if not problem.knows_together:
+        for _ in islice(vary(run, master.pool.blocks), REPAIR.varying_rounds):
             if run.over:
                 break
     return reason

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mwsdsp.blocks import Block
-from mwsdsp.bounds.lagrangian import Centre, prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.posing import base_prices, posed
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import Centre
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -27,12 +27,16 @@ def greedy_blocks(
         seconds = budget.remaining() / (problem.k - len(blocks))
         step = budget.within(seconds if seconds < math.inf else ALLOWED.heuristic_call)
         profits = problem.rules.without(problem.weights, blocks)
-        priced = pricer.price(posed(run, profits, deadline=step, rng=rng), thorough=not (is_hasty and blocks))
+        priced = pricer.price(
+            run.problem.pricing(profits, deadline=step, rng=rng), thorough=not (is_hasty and blocks)
+        )
         if not priced.candidates and priced.bound == math.inf:
             patience = run.deadline.within(2 * ALLOWED.heuristic_call)
-            priced = pricer.price(posed(run, profits, deadline=patience, rng=rng))
-        if not (blocks or (problem.rules.overlap and problem.k > 1)):  # Several blocks can share one loss.
-            prove_by_prices(run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, base_prices(run)))
+            priced = pricer.price(run.problem.pricing(profits, deadline=patience, rng=rng))
+        if not blocks and (problem.is_additive or problem.k == 1):  # Several blocks can share one loss.
+            prove_by_prices(
+                run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, run.problem.base_prices)
+            )
         if not priced.candidates:
             break
         blocks.append(next(iter(priced.candidates)))

@@ -1,5 +1,6 @@
 """The compact MILPs: section 2.4 of the paper, and the tight formulation."""
 
+import itertools
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -10,11 +11,11 @@ import psutil
 
 from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
-from mwsdsp.config import Config
-from mwsdsp.engine.reduced import Problem
+from mwsdsp.config import FORMULATIONS, Config
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.exact.single import price_by_mip
+from mwsdsp.problems.problem import Problem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -33,16 +34,26 @@ FAINT, FAINT_SHARE = 1e-5, 1e-8
 SAME_VALUE = 1e-7
 
 
+def model_size(name: str, shape: tuple[int, ...], k: int, rules: Rules) -> tuple[int, int]:
+    """The variables and constraints of a stock formulation, from its eight smallest cases.
+
+    Both numbers are linear in the rows, in the columns and in K.
+    """
+    counts = np.zeros(2, object)
+    for corner in itertools.product((1, 2), repeat=3):
+        model = milp_model(name, np.ones(corner[:2]), corner[2], rules)
+        share = math.prod(
+            size - 1 if end == 2 else 2 - size for end, size in zip(corner, (*shape, k), strict=True)
+        )
+        counts += share * np.array([model.nvariables(), model.nconstraints()], object)
+    return counts[0], counts[1]
+
+
 def check_size(problem: Problem, config: Config) -> None:
     """Refuse a model that could not even be loaded within the time limit or the memory."""
     (rows, columns), k = problem.shape, problem.k
-    cells = rows * columns
-    if config.formulation == "coverage":
-        variables, constraints = cells + k * (cells + rows + columns), cells + 4 * k * cells + k - 1
-    elif config.formulation != "tight":
-        variables, constraints = k * (cells + 2 * rows + columns), cells + 2 * k * (cells + rows)
-    else:
-        variables, constraints = k * (cells + rows + columns), cells + 3 * k * cells + k - 1
+    name = config.formulation if config.formulation in FORMULATIONS else "big-m"
+    variables, constraints = model_size(name, problem.shape, k, problem.rules)
     seconds, memory = constraints * SECONDS_PER_CONSTRAINT, constraints * BYTES_PER_CONSTRAINT
     if memory > (available := psutil.virtual_memory().available):
         obstacle = f"about {memory / 1e9:.0f} GB of memory, and {available / 1e9:.1f} GB are free"
@@ -75,8 +86,8 @@ def _task(run: Run) -> tuple[Task, float]:
     problem, config = run.problem, run.config
     scale, variables = solver_scale(problem.largest if problem.largest > 0 else 1), ("takes_row", "takes_col")
     settings: dict[str, Any] = {"gap": 0.9 * config.gap, "threads": config.threads or 1}
-    if run.own and run.own.formulation:
-        task = Task(run.own.formulation.linear, (), variables, scale=scale / problem.scale, **settings)
+    if problem.formulation:
+        task = Task(problem.formulation.linear, (), variables, scale=scale / problem.scale, **settings)
         return task, problem.scale
     rules = replace(
         problem.rules, row_cost=problem.rules.row_cost * scale, column_cost=problem.rules.column_cost * scale
@@ -97,12 +108,12 @@ def _start_values(run: Run, blocks: list[Block]) -> dict[str, Floats]:
     problem = run.problem
     blocks = sorted(
         blocks,
-        key=lambda block: -(len(block.columns) if problem.rules.overlap else block.weight(problem.weights)),
+        key=lambda block: -(block.weight(problem.weights) if problem.is_additive else len(block.columns)),
     )
     blocks += [Block(np.zeros(0, int), np.zeros(0, int))] * (problem.k - len(blocks))
     rows, columns = (side.T.astype(float) for side in memberships(blocks, problem.shape))
     start = {"takes_row": rows, "takes_col": columns}
-    if not run.plugins.formulation:
+    if not run.problem.formulation:
         start |= {"covers": rows[:, None] * columns} | ({"used": rows.max(axis=0)} if problem.rules else {})
     return start
 
@@ -129,11 +140,13 @@ def _offer(run: Run, outcome: Outcome, unit: float, source: str = "milp") -> Non
         outcome.values[name].reshape(-1, problem.k).T > 0.5 for name in ("takes_row", "takes_col")
     )
     blocks = [block for block in map(Block.where, rows, columns) if block.size]
-    if not run.plugins.formulation:  # A solver whose options relax the model can answer with overlaps.
+    if not run.problem.formulation:  # A solver whose options relax the model can answer with overlaps.
         blocks = [problem.rules.trimmed(block, problem.weights) for block in blocks]
         blocks = problem.rules.compatible(blocks, problem.shape, problem.k)
     weight, bonus = problem.total(blocks), 0.0
-    if run.has_own_objective and not math.isclose(outcome.objective / unit, weight, rel_tol=SAME_VALUE):
+    if run.problem.has_own_objective and not math.isclose(
+        outcome.objective / unit, weight, rel_tol=SAME_VALUE
+    ):
         bonus = outcome.objective / unit - weight
     run.offer(blocks, source, bonus)
 
@@ -151,16 +164,15 @@ def milp(run: Run) -> str:
     outcome = run.solvers.mip.solve(task, run.deadline, report=lambda interim: _offer(run, interim, unit))
     if outcome.values:
         _offer(run, outcome, unit)
-        if run.has_own_objective:  # The variables that only count may still have slack.
+        if run.problem.has_own_objective:  # The variables that only count may still have slack.
             start = {name: values.round() for name, values in outcome.values.items()}
             _offer_completed(run, replace(task, start=start), unit, "milp")
-    if (user := run.plugins.formulation) and outcome.termination is Termination.INFEASIBLE:
-        raise InputError(
-            f"{user.name} has no solution{f' with {run.config.rules}' if run.config.rules else ''}"
-        )
+    if run.problem.formulation and outcome.termination is Termination.INFEASIBLE:
+        rules = f" with {run.config.rules}" if run.config.rules else ""
+        raise InputError(f"{run.config.formulation} has no solution{rules}")
     run.prove(outcome.bound / unit + _hidden(run, unit), "milp")
     if outcome.termination is Termination.FINISHED and not (
-        run.objective or run.over or run.has_own_objective
+        run.objective or run.over or run.problem.has_own_objective
     ):
         price_by_mip(run)
     return "time_limit" if outcome.termination is Termination.TIME_LIMIT else "finished"

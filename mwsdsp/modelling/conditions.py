@@ -14,7 +14,8 @@ from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.propagation import Propagator
 from mwsdsp.modelling.row_guards import RowGuards, only_row, row_guards
-from mwsdsp.modelling.system import System, SystemBuilder
+from mwsdsp.modelling.system import System, SystemBuilder, size_limits
+from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 
 #: The seconds for finding values for a model's own variables.
@@ -69,6 +70,23 @@ class Conditions:
             together.only(~together.mentions.own)
         )
 
+    def allows_nothing(self, rules: Rules) -> bool:
+        """Whether a moment's work shows that the inequalities in the lines and the size limits clash."""
+        each, lines = self.each, np.ones(sum(self.each.shape))
+        system = each.only(~each.mentions.cells).joined(size_limits(each.shape, rules.sizes(each.shape)))
+        ranges = (
+            np.append(0 * lines, system.low),
+            np.append(lines, system.high),
+            np.append(lines > 0, system.whole),
+        )
+        matrix, limits = system.of_one()
+        program = Program(np.zeros(len(ranges[0])), matrix, limits, *ranges)
+        try:
+            outcome = self.solver.solve(program.task(), self.deadline.share(0.05).within(1.0))
+        except SolverError:
+            return False
+        return outcome.termination is Termination.INFEASIBLE and not self.solver.doubt
+
     def barring(self, rejected: Sequence[Block], answer: Sequence[Block]) -> "Conditions":
         """The same without the ``rejected`` blocks, or if there are none, without that whole ``answer``."""
         builder, shape = SystemBuilder(self.each.shape, for_each=True), self.each.shape
@@ -102,10 +120,6 @@ class Conditions:
         if (verdict := self._verdicts.get(block.key)) is None and self.knows_each:
             verdict = self._verdicts[block.key] = self._holds(self.each, self.each.room([block]))
         return verdict
-
-    def allows(self, block: Block) -> bool:
-        """Whether ``block`` is known to be allowed."""
-        return bool(self.verdict(block))
 
     def allows_together(self, blocks: Sequence[Block]) -> bool:
         """Whether the master is known to allow these ``blocks``."""

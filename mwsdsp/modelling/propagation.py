@@ -33,12 +33,16 @@ def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
 
 
 class Propagator:
-    """Inequalities in the columns of one submatrix. It never rules out a set that they allow."""
+    """Inequalities in the columns of one submatrix. It never rules out a set that they allow.
+
+    Its ``menu`` has all the sets that pass, once `list_menu` has found them to be few.
+    """
 
     def __init__(self, system: System) -> None:
         parts = system.parts
         self.guard = guard_of(parts.columns, 1, system.limits - parts.blocks @ np.ones(1), system)
         self.involved: Mask = np.diff(self.guard.first_uses)[: system.shape[1]] > 0
+        self.menu: Mask | None = None
 
     def passes(self, sets: Mask, decided: np.ndarray | None = None) -> Mask:
         """For each set, whether it may be allowed. It lists the ``decided`` columns, or all."""
@@ -48,13 +52,13 @@ class Propagator:
             kernels.screen(self.guard, ranges, order.astype(np.int64), np.ascontiguousarray(sets), verdicts)
         return verdicts
 
-    def menu(self, most: int) -> Mask | None:
-        """All the sets that pass, unless on the way there are more than ``most``."""
+    def list_menu(self, most: int) -> None:
+        """List all the sets that pass, unless on the way there are more than ``most``."""
         if (~self.involved).sum() > np.log2(most):
-            return None
+            return
         order, sets = np.argsort(~self.involved, kind="stable"), np.zeros((1, 0), bool)
         for depth in range(1, len(order) + 1):
             sets = np.column_stack([np.repeat(sets, 2, axis=0), np.tile([False, True], len(sets))])
             if len(sets := sets[self.passes(sets, order[:depth])]) > most:
-                return None
-        return sets[:, np.argsort(order)]
+                return
+        self.menu = sets[:, np.argsort(order)]

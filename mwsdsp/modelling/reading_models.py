@@ -22,6 +22,8 @@ class ModelReading:
     ----------
     terms
         What the master adds to the objective; see `MasterReading`.
+    ceiling
+        A bound on a formulation that has an objective of its own. Nothing else of a formulation is read.
     """
 
     each: System
@@ -30,12 +32,15 @@ class ModelReading:
     knows_together: bool = True
     terms: System | None = None
     remarks: tuple[str, ...] = ()
+    ceiling: float | None = None
 
 
 def read_models(own: OwnModels, worker: Worker, deadline: Deadline) -> ModelReading:
     """Read the pricing model and the master, and raise an `InputError` for what is not understood."""
     nothing = unconstrained(own.inputs.weights.shape)
     reading = ModelReading(nothing, nothing)
+    if own.formulation:
+        return replace(reading, knows_together=False, ceiling=own.formulation.ceiling())
     if own.pricing:
         from mwsdsp.modelling.pyomo_pricing import read_pricing
 

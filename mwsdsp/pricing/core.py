@@ -8,9 +8,8 @@ from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Block, Floats, Indices, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
-from mwsdsp.pricing.posing import repair_of
-from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.solver_models import price_whole
+from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -55,7 +54,8 @@ def _merged_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block
 def _modelled_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block]:
     """Under a user's model, a MIP solver chooses the rows for the columns, and the columns for the rows."""
     solver = run.solvers.pricing if isinstance(run.solvers.pricing, LinearSolver) else run.solvers.mip
-    repair, deadline = repair_of(run, problem), problem.deadline.share(0.5).within(ALLOWED.heuristic_call)
+    repair, deadline = run.problem.repair(problem), problem.deadline.share(0.5).within(ALLOWED.heuristic_call)
+    assert repair
     found = [repair.mended(solver, [centre], deadline, PRICING.model_gap)]
     for _ in range(PRICING.model_steps):
         turned = repair.columns_for(solver, found[-1].blocks, deadline, PRICING.model_gap)
@@ -68,9 +68,9 @@ def _modelled_core(run: Run, problem: PricingProblem, centre: Block) -> list[Blo
 
 def price_core(run: Run, problem: PricingProblem) -> Priced:
     """Let the pricing solver search the neighbourhood of a local optimum. It proves nothing."""
-    if not (problem.is_completable or run.plugins.has_pricing_model):
+    if not (problem.is_completable or run.problem.has_own_pricing):
         return Priced()
     centre = next(iter(alternate(replace(problem, limit=1)).candidates), None)
     if centre is None:
         return Priced()
-    return Priced((_modelled_core if run.plugins.has_pricing_model else _merged_core)(run, problem, centre))
+    return Priced((_modelled_core if run.problem.has_own_pricing else _merged_core)(run, problem, centre))

@@ -19,8 +19,8 @@ from mwsdsp.kernels import loading
 from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.chords import ChordSearch
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
-from mwsdsp.pricing.problem import Priced, PricingProblem
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.tuning.proofs import FITTING, PRICING
 
 

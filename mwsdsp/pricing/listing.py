@@ -7,8 +7,8 @@ import numpy as np
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Mask
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.problem import PricingProblem
-from mwsdsp.pricing.solver_models import ask_minizinc, demands_of, mip_task
+from mwsdsp.pricing.solver_models import ask_minizinc, mip_task
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 
 
@@ -22,7 +22,7 @@ def list_column_sets(run: Run, problem: PricingProblem) -> Generator[None, None,
     seen: list[Mask] = []
     while len(seen) < min(problem.limit, PRICING.most_by_mip):
         with run.timed("pricing", "listing"):
-            outcome = solver.solve(mip_task(problem, demands_of(run), seen), problem.deadline)
+            outcome = solver.solve(mip_task(problem, run.problem.demands, seen), problem.deadline)
         if outcome.bound <= problem.threshold:
             return np.array(seen, bool).reshape(-1, problem.profits.shape[1])
         if not outcome.values or outcome.bound == np.inf:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.problems.pricing import PricingProblem
 
 if TYPE_CHECKING:
     from mwsdsp.modelling.propagation import Propagator

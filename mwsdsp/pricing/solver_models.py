@@ -13,7 +13,7 @@ from mwsdsp.blocks import Block, Mask, positive_sum
 from mwsdsp.config import PRICING_MODELS
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.doll_data import doll_data
-from mwsdsp.pricing.problem import Priced, PricingProblem
+from mwsdsp.problems.pricing import Priced, PricingProblem
 
 if TYPE_CHECKING:
     from mwsdsp.modelling.system import System
@@ -150,14 +150,9 @@ def memberships_in(solutions: Sequence[Any], shape: tuple[int, ...]) -> tuple[Ma
     return rows, columns
 
 
-def demands_of(run: Run) -> "System | None":
-    """What the user's Pyomo model asks of each submatrix."""
-    return run.conditions.each if run.conditions and run.plugins.pricing_model else None
-
-
 def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
     """The rows and columns of the solutions, best last, and a bound; inf unless the search was complete."""
-    solver, user = run.solvers.pricing, run.own.minizinc.user if run.own and run.own.minizinc else None
+    solver, user = run.solvers.pricing, run.problem.minizinc.user if run.problem.minizinc else None
     assert isinstance(solver, ConstraintSolver)
     # A user's model speaks of the rows and columns as the user has them.
     if is_turned := bool(user and run.problem.transposed):
@@ -175,7 +170,7 @@ def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tu
 def solve_model(run: Run, solver: LinearSolver | ConstraintSolver, problem: PricingProblem) -> Priced:
     """Solve the pricing problem with the user's model, or else with ours."""
     if isinstance(solver, LinearSolver):
-        outcome = solver.solve(mip_task(problem, demands_of(run)), problem.deadline)
+        outcome = solver.solve(mip_task(problem, run.problem.demands), problem.deadline)
         rows, columns = memberships_in([outcome.values] if outcome.values else [], problem.profits.shape)
         # The blocks with a cell that was forbidden for the solver lie below the threshold, and below 0.
         bound = outcome.bound if problem.rows_follow else max(outcome.bound, min(problem.threshold, 0))

@@ -10,14 +10,10 @@ import numpy as np
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import InputError
 from mwsdsp.pricing.core import fits_core
-from mwsdsp.pricing.problem import Priced, Pricer, PricingProblem, keeps_pairs, on_short_side
+from mwsdsp.problems.pricing import Priced, Pricer, PricingProblem, keeps_pairs, on_short_side
 from mwsdsp.support.registry import STAGES
-
-#: A stage whose solver has crashed this often is left out for the rest of the run.
-MOST_FAILURES = 3
-
 
 #: A candidate must beat the threshold by this share of the largest weight.
 TOLERANCE = 1e-11
@@ -27,7 +23,7 @@ def _stage(run: Run, name: str) -> Pricer:
     stage = STAGES[name]
     pricer = partial(resolve_name(stage.function), run)
     # A user's model speaks of the rows and columns as they are.
-    return partial(on_short_side, pricer) if stage.short_side and not run.plugins.restricts else pricer
+    return partial(on_short_side, pricer) if stage.short_side and not run.problem.has_own_pricing else pricer
 
 
 class StagedPricer:
@@ -39,17 +35,16 @@ class StagedPricer:
         names = list(settings.stages or () if names is None else names)
         if "whole" in names and fits_core(run.problem.shape, run.solvers.core_size):
             names = [name for name in names if name != "core"]
-        self._stages = {"custom": run.plugins.pricer} if run.plugins.pricer else {}
+        self._stages = {"custom": run.hooks.pricer} if run.hooks.pricer else {}
         self._stages |= {name: _stage(run, name) for name in names}
         self.last_stage = ""
-        self._failures = dict.fromkeys(self._stages, 0)
         for name in self._stages:
             run.count("pricing", name, calls=0, seconds=0, candidates=0)
 
     @property
     def has_failed(self) -> bool:
         """Whether a stage has been given up."""
-        return MOST_FAILURES in self._failures.values()
+        return any(self._run.has_given_up(f"pricing stage {name}") for name in self._stages)
 
     def price(self, problem: PricingProblem, thorough: bool = False, first_only: bool = False) -> Priced:
         """Return the improving candidates, best first, of the first stage that has any or proves none.
@@ -61,7 +56,7 @@ class StagedPricer:
         for name, stage in self._stages.items():
             if problem.deadline.expired():
                 break
-            if self._failures[name] == MOST_FAILURES:
+            if self._run.has_given_up(f"pricing stage {name}"):
                 continue
             with self._run.timed("pricing", name):
                 priced = self._call(name, stage, problem)
@@ -88,19 +83,14 @@ class StagedPricer:
 
     def _allowed(self, name: str, blocks: list[Block]) -> list[Block]:
         """Those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
-        if not (conditions := self._run.conditions):
-            return blocks
         if name in ("custom", "whole"):
-            conditions.vouch(blocks)
-        return list(filter(conditions.allows, blocks))
+            self._run.problem.vouch(blocks)
+        return list(filter(self._run.problem.allows, blocks))
 
     def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
-        try:
+        priced = Priced()
+        with self._run.surviving(f"pricing stage {name}"):
             priced = stage(problem)
-        except SolverError as error:
-            self._failures[name] += 1
-            self._run.fail(f"pricing stage {name}: {error}")
-            return Priced()
         if not isinstance(priced, Priced):
             raise InputError(f"a pricer must return mwsdsp.Priced, not {type(priced).__name__}")
         return priced

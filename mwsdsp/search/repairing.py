@@ -12,7 +12,7 @@ from mwsdsp.engine.scheduling import IDLE_SECONDS
 from mwsdsp.kernels import loading
 from mwsdsp.modelling.repair import Filled
 from mwsdsp.modelling.system import Parts
-from mwsdsp.pricing.posing import repair_of
+from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
@@ -39,9 +39,8 @@ class Repairer:
     """Jumps to new sets of columns, and descends from there in steps, each with the prices of the last."""
 
     def __init__(self, run: Run, number: int) -> None:
-        assert run.conditions
-        self._run, self._rng, self._conditions = run, run.rng(12, number), run.conditions
-        self._repair, self._solver = repair_of(run), run.solvers.mip
+        self._run, self._rng = run, run.rng(12, number)
+        self._repair, self._solver = as_modelled(run.problem).repair(), run.solvers.mip
         self._blocks: list[Block] = []
         self._value, self._suggested = 0.0, run.problem.largest
 
@@ -50,8 +49,8 @@ class Repairer:
 
     def _offer(self, filled: Filled) -> None:
         """Keep the best here too, since a model that is not wholly known may turn it down."""
-        if self._conditions.knows_each:
-            self._conditions.vouch(filled.blocks)
+        if self._run.problem.knows_each:
+            self._run.problem.vouch(filled.blocks)
         if filled.value > self._value:
             self._blocks, self._value = filled.blocks, filled.value
         self._run.offer(filled.blocks, "repair")

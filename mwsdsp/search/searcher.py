@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, memberships
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.problems.problem import Problem
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import SEARCH

@@ -8,8 +8,7 @@ from mwsdsp.backends.minizinc_alone import Choice
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import Block, Floats, best_lines, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.posing import posed
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
 
@@ -23,7 +22,7 @@ class SolverRepairer:
     def _choose(self, pricing: PricingProblem, block: Block, side: int) -> Block | None:
         """The best rows, or for ``side`` 1 columns, that the solver finds for the other side of ``block``."""
         run, solver = self._run, self._run.solvers.pricing
-        assert run.own and run.own.minizinc and run.conditions and isinstance(solver, ConstraintSolver)
+        assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
         fixed = memberships([block], pricing.profits.shape)[1 - side][0]
         cells = pricing.profits[:, fixed] if side == 0 else pricing.profits[fixed].T
         gains: Floats = cells.sum(axis=1) - (pricing.row_prices, pricing.column_prices)[side]
@@ -34,7 +33,7 @@ class SolverRepairer:
         choice = Choice(is_rows, fixed, is_free, np.where(is_free, gains, 0), least, most)
         with run.timed("pricing", "repair"):
             lines, is_complete = solver.choose(
-                run.own.minizinc, choice, run.deadline.within(ALLOWED.heuristic_call)
+                run.problem.minizinc, choice, run.deadline.within(ALLOWED.heuristic_call)
             )
         self._breadth *= (
             REPAIR.widening if is_complete else REPAIR.narrowing if lines is None else 1 / REPAIR.widening
@@ -46,11 +45,13 @@ class SolverRepairer:
     def _holds(self, block: Block) -> bool:
         """Ask again with all lines fixed. In a search, Chuffed has called rows connected that were not."""
         run, solver = self._run, self._run.solvers.pricing
-        assert run.own and run.own.minizinc and run.conditions and isinstance(solver, ConstraintSolver)
-        rows, columns = memberships([run.problem.lift(block)], run.own.minizinc.shape)
-        if solver.allows(run.own.minizinc, rows[0], columns[0], run.deadline.within(ALLOWED.heuristic_call)):
-            run.conditions.vouch([block])
-        return run.conditions.allows(block)
+        assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
+        rows, columns = memberships([run.problem.lift(block)], run.problem.minizinc.shape)
+        if solver.allows(
+            run.problem.minizinc, rows[0], columns[0], run.deadline.within(ALLOWED.heuristic_call)
+        ):
+            run.problem.vouch([block])
+        return run.problem.allows(block)
 
     def _varied(self, pricing: PricingProblem, block: Block) -> Block:
         """The block with the best columns for its rows, or if it has those, with a doubtful one changed."""
@@ -63,15 +64,14 @@ class SolverRepairer:
     def slices(self) -> Iterator[None]:
         """Search for ever."""
         run, problem = self._run, self._run.problem
-        assert run.conditions
         while not run.suggestions:
             yield
         blocks = list(max(list(run.suggestions), key=lambda each: sum(map(problem.value, each))))
         while True:
             for slot in np.argsort([-problem.value(block) for block in blocks]):
                 old, others = blocks[slot], blocks[:slot] + blocks[slot + 1 :]
-                pricing = posed(run, problem.rules.without(problem.weights, others))
-                is_allowed = run.conditions.allows(old)
+                pricing = run.problem.pricing(problem.rules.without(problem.weights, others))
+                is_allowed = run.problem.allows(old)
                 start = self._varied(pricing, old) if is_allowed else old
                 new = self._choose(pricing, start, 0) or self._choose(pricing, start, 1)
                 if new and (not is_allowed or problem.value(new) > problem.value(old)) and self._holds(new):

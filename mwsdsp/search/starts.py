@@ -7,7 +7,6 @@ import numpy as np
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
-from mwsdsp.pricing.posing import posed
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.tuning.searches import SEARCH
 
@@ -20,7 +19,7 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
     problem, rules = run.problem, run.problem.rules
     rest = rules.without(problem.weights, kept, np.float32)
     while len(kept) < problem.k:
-        pricing = posed(run, rest, limit=4 * problem.k, rng=rng)
+        pricing = run.problem.pricing(rest, limit=4 * problem.k, deadline=run.deadline, rng=rng)
         blocks = {block.key: block for block in (*known, *run.solution, *alternate(pricing).candidates)}
         ranked = [(problem.value(block), block) for block in blocks.values() if rules.admits(block)]
         ranked.sort(key=lambda pair: -pair[0])

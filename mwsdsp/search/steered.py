@@ -12,6 +12,7 @@ from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.states import Choosing, Ranges, SetAnnealing
 from mwsdsp.modelling.propagation import Propagator, guard_of
 from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
+from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import REPAIR
 
@@ -20,15 +21,15 @@ class SteeredAnnealer:
     """Keeps what every episode shares."""
 
     def __init__(self, run: Run, kernels: Kernels, rng: np.random.Generator) -> None:
-        assert run.conditions
+        conditions = as_modelled(run.problem).conditions
         self._run, self._kernels, self._rng = run, kernels, rng
-        problem, each, together = run.problem, run.conditions.each, run.conditions.together
+        problem, each, together = run.problem, conditions.each, conditions.together
         of_columns = each.only(~each.about_rows)
         if problem.rules.columns.is_limited:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
             of_columns = of_columns.joined(size_limits(problem.shape, sizes))
         self._guard = Propagator(of_columns).guard
-        self._row_guards = run.conditions.row_guards
+        self._row_guards = conditions.row_guards
         self._master = together.only(~together.about_rows)
         if problem.rules.columns.exclusive:
             builder = SystemBuilder(problem.shape, for_each=False)

@@ -158,7 +158,7 @@ class Closing:
     most_mip_cells: int = 20_000
     dominant: float = 1.03
     #: The weight of the best duals so far, at first and after each fruitless try; the candidates of a round.
-    smoothing: tuple[float, ...] = (0.8, 0.5, 0.0)
+    smoothing: tuple[float, ...] = (0.8, 0.5)
     candidates_per_round: int = 25
     #: A node that cannot be pruned branches once its bound is this close to its LP, as a share of its gap.
     early_branching: float = 0.3

@@ -6,8 +6,8 @@ import numpy as np
 from mwsdsp import InputError, solve
 from mwsdsp.backends import roles
 from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.pricing.solver_models import price_whole
+from mwsdsp.problems.pricing import PricingProblem
 
 MATRIX = np.array([[3.0, -1, 2], [2, 4, -5], [-1, 1, 1]])
 

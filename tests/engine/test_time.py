@@ -36,7 +36,7 @@ def tighten(run, clock, factor, closes_at=np.inf):
             )
             yield
 
-    return run_in_lanes(run, [Part("exact", slices(), Aim.BOUND, 1.0)], 1)
+    return run_in_lanes(run, [Part("exact", lambda _: slices(), Aim.BOUND, 1.0)], 1)
 
 
 def test_a_bound_that_keeps_improving_does_not_keep_the_run_going(make_run, clock):
@@ -59,8 +59,8 @@ def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, c
         run, clock[0] = make_run(MATRIX, 2, time_limit=400), 0.0
         run.deadline = Deadline(400)
         parts = [
-            Part("search", slices(run, improves), Aim.SOLUTION, 1),
-            Part("exact", slices(run, False), Aim.BOUND, 3),
+            Part("search", lambda _: slices(run, improves), Aim.SOLUTION, 1),
+            Part("exact", lambda _: slices(run, False), Aim.BOUND, 3),
         ]
         run_in_lanes(run, parts, 1)
         shares.append(run.statistics["parts"]["search"]["calls"] / 400)

@@ -3,11 +3,10 @@ import pytest
 from brute import check, optimum, small_case
 
 from mwsdsp import Block, solve
-from mwsdsp.bounds.lagrangian import Centre
-from mwsdsp.exact.branching import children, choose_pair
+from mwsdsp.exact.branching import Restrictions, children, choose_pair
 from mwsdsp.exact.prover import Prover
 from mwsdsp.exact.tuples import rule_out
-from mwsdsp.master.stabilised import Restrictions
+from mwsdsp.problems.duals import Centre
 from mwsdsp.tuning.proofs import DESCENT
 
 pytestmark = pytest.mark.usefixtures("kernels")

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from mwsdsp import Block, solve
 from mwsdsp.backends import highs
-from mwsdsp.bounds.lagrangian import lagrangian_bound
-from mwsdsp.engine.reduced import Problem
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
+from mwsdsp.problems.duals import lagrangian_bound
+from mwsdsp.problems.stock import problem_of
 
 # Three candidates on two rows, each with two of the first three columns, which sum to 4, 6 and 8.
 MATRIX = np.array([[1.0, 2, 3, -1], [3, 4, 5, -1]])
@@ -16,7 +16,7 @@ TRIANGLE = [Block([0, 1], columns) for columns in ([0, 1], [1, 2], [0, 2])]
 
 
 def pool_of(matrix, blocks):
-    return Pool(Problem.of(matrix, 2, presolve=False), blocks)
+    return Pool(problem_of(matrix, 2, presolve=False), blocks)
 
 
 def test_groups_by_hand():

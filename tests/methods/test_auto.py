@@ -9,7 +9,7 @@ from brute import check, optimum
 
 from mwsdsp import Block, InputError, solve
 from mwsdsp.engine.policy import Timing
-from mwsdsp.engine.reduced import Problem
+from mwsdsp.problems.stock import problem_of
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
 
@@ -109,7 +109,7 @@ def test_a_start_is_kept_for_any_k(tmp_path, k):
 def test_a_start_survives_presolve():
     """The start treats twin rows differently, which the merged matrix cannot."""
     matrix = np.array([[3, 1, -1], [3, 1, -1], [-1, -1, -1], [1, -2, 2.0]])
-    problem = Problem.of(matrix, 2, presolve=True)
+    problem = problem_of(matrix, 2, presolve=True)
     blocks = problem.project(matrix, [Block([0, 2], [0]), Block([1], [0, 1])])
     assert [problem.lift(block).key for block in blocks] == [Block([0, 1], [0, 1]).key]
 

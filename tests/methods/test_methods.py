@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from strategies import ks, matrices
 
 from mwsdsp import InputError, solve
+from mwsdsp.methods.milp import milp_model, model_size
+from mwsdsp.rules import Rules
 from mwsdsp.support.registry import METHODS
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -135,3 +137,10 @@ def test_a_milp_that_is_too_large_is_refused(k, limit, cause):
     matrix = np.random.default_rng(0).normal(size=(400, 100) if limit else (4000, 1000))
     with pytest.raises(InputError, match=f"constraints need .*{cause}.* use --method auto"):
         solve(matrix, k, method="milp", time_limit=limit)
+
+
+@pytest.mark.parametrize("name", ["big-m", "tight", "coverage"])
+def test_the_size_of_a_milp_is_known_before_it_is_built(name):
+    rules = Rules(min_rows=2, exclusive="rows")
+    model = milp_model(name, np.random.default_rng(0).normal(size=(5, 4)), 3, rules)
+    assert model_size(name, (5, 4), 3, rules) == (model.nvariables(), model.nconstraints())

@@ -15,8 +15,8 @@ from mwsdsp.engine.policy import Pace
 from mwsdsp.kernels import loading
 from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.problem import Rule
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.problems.pricing import Rule
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import FITTING, PRICING
 from mwsdsp.tuning.schedules import SLICE

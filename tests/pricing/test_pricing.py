@@ -9,9 +9,9 @@ from strategies import matrices
 
 from mwsdsp import Block, InputError, Priced, PricingProblem, solve
 from mwsdsp.blocks import tame
-from mwsdsp.pricing.problem import Rule
 from mwsdsp.pricing.solver_models import minizinc_data
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.pricing import Rule
 
 
 def all_values(profits, rules):

@@ -1,16 +1,15 @@
 """The matrix that the methods work on, and the way back to the user's."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Indices, positive_sums, rounding_error, tame
-from mwsdsp.engine.presolve import drop_lines, merge_lines, weight_step
 from mwsdsp.errors import InputError
+from mwsdsp.problems.presolve import drop_lines, merge_lines, weight_step
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.storage import Cropped
 
@@ -27,8 +26,8 @@ class Fees(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Find at most ``k`` blocks in ``weights``, where -inf is a forbidden cell.
+class Reduced:
+    """The data of a problem: at most ``k`` blocks in ``weights``, where -inf is a forbidden cell.
 
     Attributes
     ----------
@@ -68,7 +67,7 @@ class Problem:
         tall: bool = False,
         rules: Rules = NO_RULES,
         modelled: bool = False,
-    ) -> "Problem":
+    ) -> Self:
         """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``.
 
         ``modelled`` says that a model of the user's has a say.
@@ -155,47 +154,6 @@ class Problem:
             rows + self.rules.row_cost + self.fees.rows,
             columns + self.rules.column_cost + self.fees.columns,
         )
-
-    @property
-    def rank(self) -> int:
-        """The most that the rank of a solution's 0/1 matrix can be."""
-        return 2 ** min(self.k, 30) - 1 if self.rules.overlap else self.k
-
-    def as_shared(self, weights: Floats) -> Floats:
-        """What a cell can count for each block that covers it. With overlap, K blocks may share one loss."""
-        return np.where(weights < 0, weights / self.k, weights) if self.rules.overlap else weights
-
-    @cached_property
-    def shared(self) -> Floats:
-        """The weights that a Lagrangian bound prices."""
-        return self.as_shared(self.weights)
-
-    def counted(self, block: Block) -> float:
-        """A block's `value` in those."""
-        return block.weight(self.shared) - self.rules.cost(block) if self.rules.overlap else self.value(block)
-
-    def total(self, blocks: Sequence[Block]) -> float:
-        """The objective of a solution."""
-        return (
-            self.rules.net_weight(self.weights, blocks)
-            if self.rules.overlap
-            else sum(map(self.value, blocks))
-        )
-
-    def needed(self, blocks: Sequence[Block]) -> list[Block]:
-        """The ``blocks`` without those that add nothing to the others."""
-        if not self.rules.overlap:
-            return [block for block in blocks if self.value(block) > 0]
-        counts, kept = np.zeros(self.shape, np.int32), []
-        for block in blocks:
-            counts[block.cells] += 1
-        for block in blocks:
-            cells = self.weights[block.cells]
-            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.rules.cost(block):
-                kept.append(block)
-            else:
-                counts[block.cells] -= 1
-        return kept
 
     def value(self, block: Block) -> float:
         """A block's weight less its costs and fees."""

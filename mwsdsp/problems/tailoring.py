@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mwsdsp.blocks import Floats
-from mwsdsp.engine.presolve import weight_step
-from mwsdsp.engine.reduced import Fees, Problem
 from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.system import SLACK, System
+from mwsdsp.problems.presolve import weight_step
+from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.reduced import Fees
 from mwsdsp.rules import LineRules
 
 #: Exact pricing can search the subsets of about this many lines.

@@ -1,16 +1,13 @@
-"""Posing a run's pricing problem, with its rules and the master's duals on whole lines."""
+"""Duals on cells and on whole lines, and the Lagrangian bound that they prove."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats
-from mwsdsp.engine.run import Run
-from mwsdsp.pricing.problem import PricingProblem
+from mwsdsp.blocks import Block, Floats, rounding_error
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.repair import Repair
     from mwsdsp.modelling.system import System
 
 
@@ -70,37 +67,37 @@ class Prices:
 NO_PRICES = Prices()
 
 
-def base_prices(run: Run) -> Prices:
-    """What a block pays under no duals, beyond the costs of its lines."""
-    return Prices(block=run.problem.fees.block)
+@dataclass(frozen=True, eq=False)
+class Centre:
+    """Duals, and the best profit of any block under them: proven, or else estimated."""
+
+    duals: Floats
+    profit: float
+    prices: Prices = NO_PRICES
+
+    @property
+    def refund(self) -> float:
+        """The most that any solution pays under these duals."""
+        return float(self.duals.sum()) + self.prices.refund
+
+    def bound(self, k: int) -> float:
+        """The Lagrangian bound, if the profit is proven."""
+        prices = self.prices
+        error = rounding_error(self.duals.shape, k * prices.size)
+        return lagrangian_bound(self.duals, k, self.profit - prices.block) + prices.refund + error
+
+    def blend(self, other: "Centre", share: float) -> "Centre":
+        """The point between the two that has this ``share`` of these duals."""
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Centre(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
 
 
-def posed(run: Run, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
-    """The problem of pricing ``profits``. ``fields`` are those of `PricingProblem`."""
-    rows, columns = prices.rows + run.problem.line_costs[0], prices.columns + run.problem.line_costs[1]
-    fields.setdefault("deadline", run.deadline)
-    return PricingProblem(
-        profits,
-        **fields,
-        row_prices=rows,
-        column_prices=columns,
-        sizes=run.problem.rules,
-        needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0),
-        ties_rows=run.ties_rows,
-        menu=run.menu,
-        propagator=run.conditions.on_columns if run.conditions else None,
-    )
+def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:
+    """Bound every solution, given a proven bound on any block's weight less ``duals``.
 
-
-def repair_of(run: Run, pricing: PricingProblem | None = None) -> "Repair":
-    """The choice of rows under the user's models: for the run's problem, or for one block of ``pricing``."""
-    from mwsdsp.modelling.repair import Repair
-    from mwsdsp.modelling.system import unconstrained
-
-    assert run.conditions
-    problem, each = run.problem, run.conditions.each
-    if pricing is None:
-        prices = *problem.line_costs, problem.fees.block
-        return Repair(problem.weights, problem.finite, *prices, problem.rules, each, run.conditions.together)
-    prices = pricing.row_prices, pricing.column_prices, 0.0
-    return Repair(pricing.profits, pricing.finite, *prices, pricing.sizes, each, unconstrained(problem.shape))
+    A solution's weight is the profit of its at most K blocks plus the duals of the cells it covers. That
+    is at most ``sum(duals)`` more if the duals are negative only on cells that it must cover. Nothing else
+    is asked of them, so spreading and smoothing leave the bound valid.
+    """
+    profit = k * max(0.0, best_profit)
+    return float(duals.sum()) + profit + rounding_error(duals.shape, float(np.abs(duals).sum()) + profit)

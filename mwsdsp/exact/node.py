@@ -1,0 +1,108 @@
+"""One node of the tree, as the master and the pricer of its column generation."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mwsdsp.blocks import Block, memberships
+from mwsdsp.engine.run import Run
+from mwsdsp.exact.branching import Pair, Restrictions, choose_link, choose_pair, merged_by_columns, rounded
+from mwsdsp.master.loop import Generation
+from mwsdsp.master.pool import Pool
+from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation, master_of
+from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.pricing import Priced
+from mwsdsp.tuning.proofs import CLOSING
+
+SOURCE = "branch-and-price"
+
+
+@dataclass(eq=False)
+class Node:
+    """The candidates that keep the ``restrictions``.
+
+    Attributes
+    ----------
+    patience
+        The seconds that one pricing may take.
+    pair
+        What to branch on, if the last LP was fractional.
+    """
+
+    run: Run
+    pricer: StagedPricer
+    rng: np.random.Generator
+    patience: float
+    restrictions: Restrictions
+    pool: Pool
+    shortfall_price: float
+    pair: Pair | None = None
+
+    def master(self) -> Master:
+        """The master over the pool as it is now, with this node's required cells."""
+        return master_of(self.run, self.pool, self.restrictions.required, self.shortfall_price)
+
+    def relax(self) -> Relaxation | None:
+        """Solve the LP, and offer its rounded solution."""
+        if (relaxation := self.master().relax(self.run.deadline)) is not None:
+            self.pair = self._examine(relaxation)
+        return relaxation
+
+    def add(self, blocks: Iterable[Block]) -> list[Block]:
+        """Take the ``blocks`` that are new, and return them."""
+        return self.pool.extend(blocks)
+
+    def price(self, point: Centre, state: Generation) -> Priced:
+        """Price under the restrictions, from the LP's own candidates."""
+        return self.price_from(point, state.relaxation.support(self.pool))
+
+    def price_from(self, point: Centre, hints: Sequence[Block]) -> Priced:
+        """Price under the restrictions."""
+        problem, restrictions = self.run.problem, self.restrictions
+        profits, deadline = problem.shared - point.duals, self.run.deadline.within(self.patience)
+        for cell in restrictions.forbidden:
+            profits[cell] = -np.inf
+        asked = {"threshold": point.profit, "limit": CLOSING.candidates_per_round, "hints": hints}
+        asked |= {"rules": restrictions.rules, "links": restrictions.links}
+        return self.pricer.price(
+            problem.pricing(profits, point.prices, deadline=deadline, rng=self.rng, **asked)
+        )
+
+    def raise_price(self) -> bool:
+        """Make a shortfall dearer, unless it is as dear as it may be."""
+        if self.shortfall_price >= CLOSING.highest_penalty * self.run.problem.largest:
+            return False
+        self.shortfall_price *= CLOSING.penalty_rise
+        return True
+
+    def age(self, state: Generation, size: int) -> None:
+        """Once the pool has outgrown ``size``, keep the selected candidates and those closest to it."""
+        if len(self.pool) <= size:
+            return
+        problem, blocks, relaxation = self.run.problem, self.pool.blocks, state.relaxation
+        point = relaxation.centre.blend(state.centre or relaxation.centre, 0.5)
+        profits = np.array([problem.profit(block, point) for block in blocks])
+        profits[np.flatnonzero(relaxation.shares > INTEGRALITY)] = np.inf
+        profits[len(relaxation.shares) :] = np.inf
+        count = max(2 * size // 3, int(np.isinf(profits).sum()))
+        self.pool = Pool(problem, (blocks[index] for index in np.argsort(-profits, kind="stable")[:count]))
+
+    def _examine(self, relaxation: Relaxation) -> Pair | None:
+        run, problem, used = self.run, self.run.problem, relaxation.shares > 0
+        if not used.any():
+            return None
+        blocks, shares = list(itertools.compress(self.pool.blocks, used)), relaxation.shares[used]
+        rows, columns = memberships(blocks, problem.shape)
+        row_shares, sets = merged_by_columns(rows, columns, shares)
+        if problem.merges_rows:
+            merged = sorted(rounded(row_shares, sets), key=lambda block: -problem.value(block))
+            run.offer(problem.rules.compatible(merged, problem.shape, problem.k), SOURCE)
+        pair = choose_pair(problem.finite, row_shares, sets)
+        if problem.merges_rows and not problem.rules.rows.is_limited:
+            return pair
+        solution = itertools.compress(blocks, shares > 0.5 + INTEGRALITY)
+        run.offer(sorted(solution, key=lambda block: -problem.value(block))[: problem.k], SOURCE)
+        return pair or choose_link(rows, columns, shares)

@@ -1,0 +1,43 @@
+"""The master of a user whose function looks at the candidates, and so cannot be read in advance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from mwsdsp.backends.linear import Task
+from mwsdsp.blocks import Block
+from mwsdsp.master.restricted import Master, chosen_by
+from mwsdsp.modelling.linearising import new_block
+from mwsdsp.modelling.pyomo_master import UserMaster
+from mwsdsp.modelling.system import System
+from mwsdsp.models.master_rules import Holders, add_master_rules
+from mwsdsp.problems.modelled import as_modelled
+from mwsdsp.support.deadline import Deadline
+
+
+def build_users_master(
+    master: UserMaster,
+    terms: System,
+    blocks: Sequence[Block],
+    relaxed: bool,
+    holders: tuple[Holders, Holders] | None,
+) -> Any:
+    """The model of the user's own function, for these ``blocks`` of the user's matrix."""
+    m = master.linear(blocks, terms, relaxed)
+    if holders:
+        rules = new_block(m, "rules")
+        rules.selects = pyo.Reference(m.selects)
+        add_master_rules(rules, *holders)
+    return m
+
+
+class UnreadMaster(Master):
+    """Its LP is the stock one, and its ILP is the user's own model."""
+
+    def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
+        problem = as_modelled(self._run.problem)
+        arguments = (problem.own.master, problem.terms, list(map(problem.lift, blocks)), False, self.holders)
+        task = replace(task, build=build_users_master, arguments=arguments, scale=task.scale / problem.scale)
+        return chosen_by(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset

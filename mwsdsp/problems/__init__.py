@@ -1,0 +1,1 @@
+"""What is being solved: the objects that every algorithm asks."""

@@ -1,0 +1,192 @@
+"""The questions that algorithms ask of a problem, with the answers that hold under no model of the user's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
+from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.reduced import Reduced
+
+if TYPE_CHECKING:
+    from mwsdsp.backends.minizinc_alone import Alone
+    from mwsdsp.modelling.formulations import UserFormulation
+    from mwsdsp.modelling.propagation import Propagator
+    from mwsdsp.modelling.repair import Repair
+    from mwsdsp.modelling.system import System
+
+
+class Problem(Reduced, ABC):
+    """Its objective, its master, its pricing problem, the bound of given duals, and what it allows.
+
+    Attributes
+    ----------
+    is_additive
+        Whether a solution is worth the sum of its blocks.
+    is_stock
+        Whether the rules are all that is asked, so that any search may change any block.
+    has_own_pricing, has_own_master, has_own_objective
+        Whether the user says which blocks are allowed, which go together, and what they are worth.
+    ties_rows
+        Whether the best rows for a set of columns may not be allowed.
+    knows_each, knows_together
+        Whether a block, and a whole solution, can be judged here. If not, only the user's model can.
+    demands, minizinc, formulation
+        What a MIP solver adds to its pricing model, what a constraint solver adds, and the user's MILP.
+    together, priceable
+        The inequalities that join the master, and all that hold for a solution and so can have duals.
+    propagator
+        Rules out sets of columns.
+    """
+
+    is_additive: bool
+    is_stock = knows_each = knows_together = True
+    has_own_pricing = has_own_master = has_own_objective = ties_rows = False
+    demands: "System | None" = None
+    minizinc: "Alone | None" = None
+    formulation: "UserFormulation | None" = None
+    together: "System | None" = None
+    priceable: "System | None" = None
+    propagator: "Propagator | None" = None
+
+    # The objective.
+
+    @abstractmethod
+    def total(self, blocks: Sequence[Block]) -> float:
+        """The objective of a solution."""
+
+    @abstractmethod
+    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+        """The ``blocks`` without those that add nothing to the others."""
+
+    def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
+        """What the user's models add for ``blocks``, in the user's units; a solver has ``found`` a part."""
+        return None
+
+    # The master and its pricing.
+
+    @property
+    @abstractmethod
+    def master(self) -> str:
+        """The class of its restricted master, as ``module:name``."""
+
+    @property
+    def can_branch(self) -> bool:
+        """Whether the tree applies: its cells have one owner, and the LP master has all constraints."""
+        return self.is_additive and self.knows_together
+
+    @property
+    def merges_rows(self) -> bool:
+        """Whether the rows of a block may go to another with the same columns, size limits aside."""
+        return not (self.ties_rows or self.has_own_master)
+
+    @abstractmethod
+    def as_shared(self, weights: Floats) -> Floats:
+        """What each cell can count for each block that covers it."""
+
+    @cached_property
+    def shared(self) -> Floats:
+        """The weights that a Lagrangian bound prices."""
+        return self.as_shared(self.weights)
+
+    @abstractmethod
+    def counted(self, block: Block) -> float:
+        """A block's `value` in those."""
+
+    def profit(self, block: Block, centre: Centre) -> float:
+        """A block's profit as pricing counts it: the price of being a block at all is in the threshold."""
+        paid = block.weight(centre.duals)
+        return self.counted(block) + self.fees.block - paid - centre.prices.of_lines(block)
+
+    @property
+    def base_prices(self) -> Prices:
+        """What a block pays under no duals, beyond the costs of its lines."""
+        return Prices(block=self.fees.block)
+
+    @property
+    def menu(self) -> Mask | None:
+        """All the column sets that may be allowed, if they have been listed."""
+        return self.propagator.menu if self.propagator else None
+
+    def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
+        """The problem of pricing ``profits``. ``fields`` are those of `PricingProblem`."""
+        rows, columns = prices.rows + self.line_costs[0], prices.columns + self.line_costs[1]
+        return PricingProblem(
+            profits,
+            **fields,
+            row_prices=rows,
+            column_prices=columns,
+            sizes=self.rules,
+            needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0),
+            ties_rows=self.ties_rows,
+            menu=self.menu,
+            propagator=self.propagator,
+        )
+
+    def pricing_under(self, centre: Centre, **fields: Any) -> PricingProblem:
+        """The pricing problem of these duals."""
+        return self.pricing(self.shared - centre.duals, centre.prices, **fields)
+
+    def repair(self, pricing: PricingProblem | None = None) -> "Repair | None":
+        """The MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
+        return None
+
+    # Bounds.
+
+    def first_bounds(self) -> dict[str, float]:
+        """What holds before any work, by source."""
+        return {"positive-sum": self.safe_bound(self.positive_sum + self.most_bonus)}
+
+    @property
+    @abstractmethod
+    def rank(self) -> int:
+        """The most that the rank of a solution's 0/1 matrix can be."""
+
+    @property
+    def has_rank_bound(self) -> bool:
+        """Whether the low-rank bound holds and could say anything."""
+        return self.positive_sum > 0
+
+    @abstractmethod
+    def capped(self, duals: Floats, weights: Floats) -> Floats:
+        """The nearest duals on cells with these ``weights`` that give a bound. They are changed in place."""
+
+    def bound(self, centre: Centre) -> float:
+        """The Lagrangian bound of duals whose profit is proven."""
+        return centre.bound(self.k)
+
+    # What is allowed.
+
+    @property
+    def allows_empty(self) -> bool:
+        """Whether selecting nothing is known to be a solution, and worth nothing."""
+        return True
+
+    def tidied(self, blocks: Iterable[Block]) -> list[Block]:
+        """The ``blocks`` without what breaks a size limit or only loses."""
+        trimmed = (self.rules.trimmed(block, self.weights) for block in blocks)
+        return self.needed(list(filter(self.rules.admits, trimmed)))
+
+    def verdict(self, block: Block) -> bool | None:
+        """Whether a ``block`` that keeps the rules is allowed; None if that is not known."""
+        return True
+
+    def allows(self, block: Block) -> bool:
+        """Whether it is known to be."""
+        return bool(self.verdict(block))
+
+    def allows_together(self, blocks: Sequence[Block]) -> bool:
+        """Whether allowed ``blocks`` that keep the rules together are known to be a solution."""
+        return True
+
+    def is_barred(self, blocks: Sequence[Block]) -> bool:
+        """Whether the last check has rejected this answer."""
+        return False
+
+    def vouch(self, blocks: Iterable[Block]) -> None:
+        """Take note that a solver with all that is asked of a block has returned these."""
+        return

@@ -1,0 +1,95 @@
+"""The two problems that need no model of the user's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mwsdsp.blocks import Block, Floats
+from mwsdsp.problems.problem import Problem
+from mwsdsp.rules import NO_RULES, Rules
+from mwsdsp.support.storage import Cropped
+
+
+class Packing(Problem):
+    """No cell is in two blocks."""
+
+    is_additive = True
+
+    @property
+    def master(self) -> str:
+        return "mwsdsp.master.restricted:Master"
+
+    @property
+    def rank(self) -> int:
+        return self.k
+
+    def total(self, blocks: Sequence[Block]) -> float:
+        return sum(map(self.value, blocks))
+
+    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+        return [block for block in blocks if self.value(block) > 0]
+
+    def as_shared(self, weights: Floats) -> Floats:
+        return weights
+
+    def counted(self, block: Block) -> float:
+        return self.value(block)
+
+    def capped(self, duals: Floats, weights: Floats) -> Floats:
+        return np.maximum(duals, 0, out=duals)
+
+
+class Covering(Problem):
+    """Blocks may overlap, and a cell counts once however many cover it."""
+
+    is_additive = False
+
+    @property
+    def master(self) -> str:
+        return "mwsdsp.master.covering:CoveringMaster"
+
+    @property
+    def rank(self) -> int:
+        return int(2 ** min(self.k, 30) - 1)
+
+    @property
+    def has_rank_bound(self) -> bool:
+        return super().has_rank_bound and self.rank < min(self.shape)
+
+    def total(self, blocks: Sequence[Block]) -> float:
+        return self.rules.net_weight(self.weights, blocks)
+
+    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+        counts, kept = np.zeros(self.shape, np.int32), []
+        for block in blocks:
+            counts[block.cells] += 1
+        for block in blocks:
+            cells = self.weights[block.cells]
+            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.rules.cost(block):
+                kept.append(block)
+            else:
+                counts[block.cells] -= 1
+        return kept
+
+    def as_shared(self, weights: Floats) -> Floats:
+        """K blocks may share one loss."""
+        return np.where(weights < 0, weights / self.k, weights)
+
+    def counted(self, block: Block) -> float:
+        return block.weight(self.shared) - self.rules.cost(block)
+
+    def capped(self, duals: Floats, weights: Floats) -> Floats:
+        """A second cover of a cell gains nothing, but it loses nothing either."""
+        return np.clip(duals, 0, np.maximum(weights, 0), out=duals)
+
+
+def problem_of(
+    weights: Floats | Cropped,
+    k: int,
+    presolve: bool,
+    tall: bool = False,
+    rules: Rules = NO_RULES,
+    modelled: bool = False,
+) -> Problem:
+    """The problem that the ``rules`` ask for. `Reduced.of` explains the other arguments."""
+    return (Covering if rules.overlap else Packing).of(weights, k, presolve, tall, rules, modelled)
