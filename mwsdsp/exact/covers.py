@@ -16,7 +16,9 @@ from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.crew import LOOK_SECONDS
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import LANES, MOST_COVERS, UNKNOWN, CoverTree
+from mwsdsp.kernels.cover_search import CoverTree
+from mwsdsp.kernels.doll_search import UNKNOWN
+from mwsdsp.kernels.instructions import LANES, MOST_COVERS
 from mwsdsp.pricing.relaxed import most_shared_first
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import SLICE

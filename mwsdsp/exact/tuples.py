@@ -17,7 +17,7 @@ from mwsdsp.bounds.lagrangian import Centre
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
+from mwsdsp.kernels.tuple_search import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.pricing.posing import posed, repair_of
 from mwsdsp.pricing.problem import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING

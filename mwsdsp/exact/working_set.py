@@ -7,7 +7,8 @@ import numpy as np
 from mwsdsp.blocks import Floats, Mask, best_lines, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import Climb, Guard, Ranges
+from mwsdsp.kernels.climbing import Climb
+from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.pricing.alternation import distinct
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DESCENT

@@ -6,15 +6,80 @@ as the chunks so far make it hopeless. The rows must be in random order for that
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.draws import below, lowest, uniform
-from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Integers, Plan
+from mwsdsp.kernels.array_types import Bits, Doubles, Flags, Integers, Integers2, Singles2, Singles3
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.draws import below, uniform
+from mwsdsp.kernels.instructions import lowest
+from mwsdsp.kernels.sides import Choosing
 
 #: A move is given up when it falls short by this many standard deviations of what the other chunks could add.
 DOUBT = 2.0
+
+#: The rows that annealing weighs at a time.
+CHUNK = 128
+
+
+class Annealing(NamedTuple):
+    """The memberships of the columns, and what follows from them for each chunk of rows.
+
+    Attributes
+    ----------
+    columns, spread
+        The weights of each column by chunk, and how much one row's gain varies when that column moves.
+    stretch, doubt
+        After each chunk, what scales a change up to all rows, and a spread up to the error of that.
+    least, most, column_cost, exclusive_rows, exclusive_columns
+        The rules.
+    masks, best_masks
+        For each column, bit k says that submatrix k holds it: now, and in the best solution met.
+    sizes, shared
+        The number of columns of each submatrix, and of those that two of them share.
+    sums, gains, trial
+        For each chunk, each row's sum in each submatrix, their best total, and that total under a move.
+    partial
+        Scratch space: a line for each depth of a plan, the first all 0, and one for the best set.
+    """
+
+    columns: Singles3
+    spread: Doubles
+    stretch: Doubles
+    doubt: Doubles
+    least: int
+    most: int
+    column_cost: float
+    exclusive_rows: bool
+    exclusive_columns: bool
+    masks: Bits
+    best_masks: Bits
+    sizes: Integers
+    shared: Integers2
+    sums: Singles3
+    gains: Doubles
+    trial: Doubles
+    partial: Singles2
+
+
+class Plan(NamedTuple):
+    """The maximal sets of submatrices without conflict, as the steps of a walk through their tree.
+
+    A step adds one ``slot`` to the set of its ``depth``. It may complete a set, and a part of the graph.
+    """
+
+    slot: Integers
+    depth: Integers
+    ends_set: Flags
+    ends_component: Flags
+
+    @classmethod
+    def empty(cls, steps: int) -> "Plan":
+        """Room for this many steps."""
+        return cls(
+            np.zeros(steps, np.int64), np.zeros(steps, np.int64), np.zeros(steps, bool), np.zeros(steps, bool)
+        )
 
 
 class Change(IntEnum):

@@ -1,16 +1,40 @@
 """Compiled tabu search for good sets of columns, which feeds the dual descent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.propagating import mend, open_root
-from mwsdsp.kernels.states import Climb, Flags, Flags2, Guard, Integers, Ranges, Singles
+from mwsdsp.kernels.array_types import Flags, Flags2, Integers, Singles, Singles2
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root
 
 #: A column stays as it is for this many steps after a change.
 TENURE = 4
 
 #: The value of a step that cannot be taken.
 WORST = -1e30
+
+
+class Climb(NamedTuple):
+    """A pricing problem for the tabu search.
+
+    Attributes
+    ----------
+    columns, prices, start, least, most
+        The profits and the price of each column, each row's sum over no column, and the limits on a set.
+    sums, free_from, trial, trial_sums
+        Scratch space: each row's sum, the step from which each column may change again, and a set to try.
+    """
+
+    columns: Singles2
+    prices: Singles
+    start: Singles
+    least: int
+    most: int
+    sums: Singles
+    free_from: Integers
+    trial: Flags
+    trial_sums: Singles
 
 
 @kernel

@@ -1,7 +1,71 @@
 """Compiled depth-first search for the sets of columns above a floor, with the chord bound."""
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.states import ColumnTree, Finds
+from typing import NamedTuple
+
+import numpy as np
+
+from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.finds import Finds
+
+
+class ColumnTree(NamedTuple):
+    """The search for the best sets of columns, which decides one column at each depth.
+
+    Attributes
+    ----------
+    columns, prices, least, most
+        The profits and the price of each column, and the limits on the size of a set.
+    rise, fall
+        For each depth, each row's positive and negative sum over the columns from there on.
+    sums, paid, sizes
+        For each depth, each row's sum over the columns taken before it, their price and their number.
+    slopes
+        Scratch space for the bound.
+    taken, tried
+        For each depth, whether its column is taken, and how many of its two branches were tried.
+    """
+
+    columns: Doubles2
+    prices: Doubles
+    least: int
+    most: int
+    rise: Doubles2
+    fall: Doubles2
+    sums: Doubles2
+    paid: Doubles
+    sizes: Integers
+    slopes: Doubles
+    taken: Integers
+    tried: Integers
+    depth: Counter
+
+    @classmethod
+    def root(
+        cls, columns: np.ndarray, prices: np.ndarray, start: np.ndarray, refund: float, least: int, most: int
+    ) -> "ColumnTree":
+        """The search of all ``columns``. The empty set has the row sums ``start``, and gets ``refund``."""
+        count, rows = columns.shape
+        rise, fall, sums = np.zeros((3, count + 1, rows))
+        rise[:count] = np.cumsum(np.maximum(columns, 0)[::-1], axis=0)[::-1]
+        fall[:count] = np.cumsum(np.minimum(columns, 0)[::-1], axis=0)[::-1]
+        sums[0] = start
+        taken, tried, sizes = np.zeros((3, count + 1), np.int64)
+        return cls(
+            columns=columns,
+            prices=prices,
+            least=least,
+            most=most,
+            rise=rise,
+            fall=fall,
+            sums=sums,
+            paid=np.full(count + 1, -refund),
+            sizes=sizes,
+            slopes=np.zeros(rows),
+            taken=taken,
+            tried=tried,
+            depth=np.zeros(1, np.int64),
+        )
 
 
 @kernel

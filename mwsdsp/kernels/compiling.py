@@ -1,12 +1,18 @@
 """How hot loops are compiled. A kernel's annotations are its signature, so each is compiled once."""
 
+import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numba
+from numba.extending import lower_builtin, type_callable, typeof_impl
+
+from mwsdsp.kernels.declaring import Kernel
+from mwsdsp.kernels.lowering import WRITERS
 
 SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 
@@ -21,6 +27,9 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # Kernels allocate nothing, so they need not count references to the arrays they pass on.
 }
+
+_dispatchers: dict[Kernel, Any] = {}
+_lock = threading.RLock()
 
 
 def can_cache() -> bool:
@@ -42,37 +51,58 @@ def cached(function: Callable[..., Any]) -> Any:
 
 
 def _numba_type(kind: Any) -> Any:
-    """The type of a scalar, or of an array or a named tuple from `states`."""
+    """The type of a scalar, of one of the `array_types`, or of a tuple of such."""
     if kind in SCALARS:
         return SCALARS[kind]
+    if get_origin(kind) is tuple:
+        return numba.types.BaseTuple.from_types(list(map(_numba_type, get_args(kind))))
     if hasattr(kind, "_fields"):
         return numba.types.BaseTuple.from_types(list(map(_numba_type, kind.__annotations__.values())), kind)
     element, dimensions = kind.__metadata__
     return numba.types.Array(getattr(numba, element), dimensions, "C")
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Mark ``function`` for Numba. It is compiled or loaded by its `prepare`, or when a caller is compiled.
+def _signature(function: Callable[..., Any]) -> Any:
+    *arguments, returned = map(_numba_type, function.__annotations__.values())
+    return returned(*arguments)
+
+
+def compiled(kernel: Kernel) -> Any:
+    """The code of ``kernel``, from the cache or else from the compiler.
 
     A cached kernel holds those that it calls, so a run loads only the entry points.
     """
-    *arguments, returned = map(_numba_type, function.__annotations__.values())
-    function.__qualname__ += f"_{SOURCES:x}"
-    # Python never calls a private kernel, so it needs no wrapper.
-    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
-    dispatcher: Any = numba.njit(cache=can_cache(), **options)(function)
-    resolve = dispatcher.get_call_template
-
-    def prepare() -> Any:
-        if not dispatcher.signatures:
+    with _lock:
+        if kernel not in _dispatchers:
+            function = kernel.function
+            function.__qualname__ = f"{function.__name__}_{SOURCES:x}"
+            # Python never calls a private kernel, so it needs no wrapper.
+            options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
+            dispatcher: Any = numba.njit(cache=can_cache(), **options)(function)
             with suppress(OSError):  # The disk is full, and the compiled code is only in memory.
-                dispatcher.compile(returned(*arguments))
+                dispatcher.compile(_signature(function))
             dispatcher.disable_compile()
-        return dispatcher
+            _dispatchers[kernel] = dispatcher
+        return _dispatchers[kernel]
 
-    def resolve_prepared(*call: Any) -> Any:
-        prepare()
-        return resolve(*call)
 
-    dispatcher.prepare, dispatcher.get_call_template = prepare, resolve_prepared
-    return dispatcher
+@typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
+    """Numba asks this when it compiles a caller of ``kernel``."""
+    return numba.typeof(compiled(kernel))
+
+
+def _register(instruction: Callable[..., Any], write: Callable[..., Any]) -> None:
+    """Have ``write`` make the code for each call of ``instruction`` in a kernel."""
+    signature = _signature(instruction)
+
+    @wraps(instruction)  # Numba reads the names of the parameters.
+    def typed(*_: Any) -> Any:
+        return signature
+
+    type_callable(instruction)(lambda _: typed)
+    lower_builtin(instruction, *signature.args)(write)
+
+
+for instruction, write in WRITERS.items():
+    _register(instruction, write)

@@ -5,15 +5,76 @@ once, each by what it would add and by noise, and then its columns.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
+from mwsdsp.kernels.array_types import Counts2, Doubles, Integers, Singles, Singles2
+from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.states import CoverRoom, CoverSide, Integers, Singles
+from mwsdsp.rules import LineRules
 
 #: The sweeps at no temperature that end a cooling.
 QUENCH_SWEEPS = 2
+
+
+class CoverSide(NamedTuple):
+    """The rows, or the columns, of submatrices that may overlap.
+
+    Attributes
+    ----------
+    cells, covers
+        For each line across, the weight of its cell in each line of this side, and how many cover that.
+    takes, kept, best
+        For each submatrix, 1 for each of its lines: now, as last accepted, and in the best solution met.
+    least, most, cost
+        The rules for this side.
+    """
+
+    cells: Singles2
+    covers: Counts2
+    takes: Counts2
+    kept: Counts2
+    best: Counts2
+    least: int
+    most: int
+    cost: float
+
+    @classmethod
+    def of(cls, cells: np.ndarray, held: np.ndarray, slots: int, rules: LineRules) -> "CoverSide":
+        """The side at the start of a search from the submatrices that have the lines ``held``."""
+        takes, kept, best = np.zeros((3, slots, cells.shape[1]), np.int32)
+        kept[: len(held)] = held[:slots]
+        limits = rules.least, rules.most or cells.shape[1], rules.cost
+        return cls(cells, np.zeros(cells.shape, np.int32), takes, kept, best, *limits)
+
+
+class CoverRoom(NamedTuple):
+    """What else the annealing of overlapping submatrices needs.
+
+    Attributes
+    ----------
+    value
+        The objective now, and the best one met.
+    hottest, coldest, most_in_window
+        The range of temperatures, and about the most submatrices that are cooled together.
+    noise
+        Logistic random numbers, of which each draw takes a run.
+    gains, wishes, members, window, likeness
+        Scratch space: for each line what it adds, with noise, and a list of lines; a list of the slots, and
+        a number for each.
+    """
+
+    value: Doubles
+    hottest: float
+    coldest: float
+    most_in_window: int
+    noise: Singles
+    gains: Singles
+    wishes: Singles
+    members: Integers
+    window: Integers
+    likeness: Doubles
 
 
 @kernel

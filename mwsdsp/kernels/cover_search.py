@@ -1,8 +1,65 @@
 """Compiled Russian dolls for submatrices that may overlap. Each depth gives one column its submatrices."""
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.states import UNKNOWN, CoverTree
-from mwsdsp.kernels.vectors import grow
+from typing import NamedTuple
+
+import numpy as np
+
+from mwsdsp.kernels.array_types import Counter, Integers, Integers2, Shorts2
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.doll_search import UNKNOWN
+from mwsdsp.kernels.instructions import grow
+
+
+class CoverTree(NamedTuple):
+    """The exact search for submatrices that may overlap. A mask is a set of them, as bits.
+
+    Attributes
+    ----------
+    columns, dolls
+        For each depth, a column in integers, the first all 0, and a bound on what the later ones can add.
+    sums
+        For each depth, each row's sum over the earlier columns, if it takes the submatrices of each mask.
+    values, masks
+        For each depth, the value with each mask that is still to be tried for its column, and the last tried.
+    ties
+        For each depth, bit k says that submatrices k and k + 1 are equal so far, so that k must go first.
+    """
+
+    columns: Shorts2
+    dolls: Integers
+    sums: Shorts2
+    values: Integers2
+    masks: Integers
+    ties: Integers
+    depth: Counter
+    floor: Counter
+
+    @classmethod
+    def root(cls, columns: np.ndarray, dolls: list[int], k: int, floor: int) -> "CoverTree":
+        """The search of the ``columns`` for values above ``floor``."""
+        depths = len(columns) + 1
+        values = np.full((depths, 2**k), -2 * UNKNOWN)
+        values[0, 0] = 0
+        return cls(
+            columns=np.pad(columns, ((1, 0), (0, 0))),
+            dolls=np.array([UNKNOWN, *dolls]),
+            sums=np.zeros((depths, (2**k - 1) * columns.shape[1]), np.int16),
+            values=values,
+            masks=np.zeros(depths, np.int64),
+            ties=np.full(depths, 2 ** (k - 1) - 1),
+            depth=np.zeros(1, np.int64),
+            floor=np.array([floor]),
+        )
+
+    def split(self) -> "CoverTree | None":
+        """Take the open mask nearest the root, which has the largest subtree, into a new tree."""
+        depth = int((self.values.max(axis=1) + self.dolls > self.floor[0]).argmax())
+        if not 0 < depth < self.depth[0]:
+            return None
+        other, mask = CoverTree(*(each.copy() for each in self)), self.values[depth].argmax()
+        other.values[: depth + 1], other.depth[0] = -2 * UNKNOWN, depth
+        other.values[depth, mask], self.values[depth, mask] = self.values[depth, mask], -2 * UNKNOWN
+        return other
 
 
 @kernel

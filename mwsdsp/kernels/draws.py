@@ -1,13 +1,9 @@
-"""What the searches share: random numbers from a state that the caller keeps, and bit masks."""
-
-from typing import Any
+"""Random numbers from a state that the caller keeps."""
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.states import Integers
+from mwsdsp.kernels.array_types import Integers
+from mwsdsp.kernels.declaring import kernel
 
 
 @kernel
@@ -21,14 +17,3 @@ def uniform(rng: Integers) -> float:
 def below(rng: Integers, count: int) -> int:
     """A whole number from 0 to ``count`` - 1."""
     return int(uniform(rng) * count)
-
-
-def _trailing_zeros(_: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.int64), generate
-
-
-#: ``lowest(bits)`` is the place of the lowest set bit, in one instruction.
-lowest: Any = intrinsic(_trailing_zeros)

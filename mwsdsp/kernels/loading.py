@@ -7,11 +7,23 @@ fills Numba's cache function by function, while the run goes on with the parts t
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mwsdsp.backends.worker import Worker
 from mwsdsp.errors import MwsdspError, SolverError
+from mwsdsp.kernels import (
+    annealing,
+    climbing,
+    column_search,
+    cover_annealing,
+    cover_search,
+    doll_search,
+    local_search,
+    propagating,
+    set_annealing,
+    sparse_annealing,
+    tuple_search,
+)
 from mwsdsp.support.deadline import Deadline
 
 STILL_COMPILING = (
@@ -25,21 +37,20 @@ NO_CACHE = (
 )
 
 
-@dataclass(frozen=True)
-class Kernels:
-    """The entry points."""
+class Kernels(NamedTuple):
+    """The entry points. The defaults are their declarations, and `build` gives their code."""
 
-    anneal: Any
-    anneal_sets: Any
-    anneal_sparse: Any
-    climb: Any
-    cover: Any
-    iterate: Any
-    screen: Any
-    search_columns: Any
-    search_covers: Any
-    search_dolls: Any
-    search_tuples: Any
+    anneal: Any = annealing.anneal
+    anneal_sets: Any = set_annealing.anneal_sets
+    anneal_sparse: Any = sparse_annealing.anneal_sparse
+    climb: Any = climbing.climb
+    cover: Any = cover_annealing.cover
+    iterate: Any = local_search.iterate
+    screen: Any = propagating.screen
+    search_columns: Any = column_search.search_columns
+    search_covers: Any = cover_search.search_covers
+    search_dolls: Any = doll_search.search_dolls
+    search_tuples: Any = tuple_search.search_tuples
 
 
 class _NotCachedError(Exception):
@@ -55,32 +66,9 @@ _compiler: tuple[Worker, threading.Thread] | None = None
 def build() -> Kernels:
     """Load the kernels, compiling those that are not in the cache."""
     global _loaded
-    from mwsdsp.kernels.annealing import anneal
-    from mwsdsp.kernels.climbing import climb
-    from mwsdsp.kernels.column_search import search_columns
-    from mwsdsp.kernels.cover_annealing import cover
-    from mwsdsp.kernels.cover_search import search_covers
-    from mwsdsp.kernels.doll_search import search_dolls
-    from mwsdsp.kernels.local_search import iterate
-    from mwsdsp.kernels.propagating import screen
-    from mwsdsp.kernels.set_annealing import anneal_sets
-    from mwsdsp.kernels.sparse_annealing import anneal_sparse
-    from mwsdsp.kernels.tuple_search import search_tuples
+    from mwsdsp.kernels.compiling import compiled
 
-    entries = (
-        anneal,
-        anneal_sets,
-        anneal_sparse,
-        climb,
-        cover,
-        iterate,
-        screen,
-        search_columns,
-        search_covers,
-        search_dolls,
-        search_tuples,
-    )
-    _loaded = Kernels(*(each.prepare() for each in entries))
+    _loaded = Kernels(*map(compiled, Kernels()))
     return _loaded
 
 
@@ -88,7 +76,7 @@ def fill_cache() -> None:
     """Compile the kernels for later runs, or raise if they cannot be kept."""
     from mwsdsp.kernels.compiling import can_cache
 
-    if not (can_cache() and all(each.stats.cache_path for each in vars(build()).values())):
+    if not (can_cache() and all(each.stats.cache_path for each in build())):
         raise MwsdspError(NO_CACHE)
 
 

@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.draws import below, lowest, uniform
+from mwsdsp.kernels.array_types import Bits, Integers, Singles2
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.draws import below, uniform
+from mwsdsp.kernels.instructions import lowest
 from mwsdsp.kernels.moves import perturb
 from mwsdsp.kernels.response import respond
-from mwsdsp.kernels.states import Bits, Choosing, Integers, Side, Singles2
+from mwsdsp.kernels.sides import Choosing, Side
 
 MOST_STEPS = 40
 

@@ -5,9 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.draws import below, lowest, uniform
-from mwsdsp.kernels.states import Bits, Integers, Side, Singles
+from mwsdsp.kernels.array_types import Bits, Integers, Singles
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.draws import below, uniform
+from mwsdsp.kernels.instructions import lowest
+from mwsdsp.kernels.sides import Side
 
 
 class Move(IntEnum):

@@ -4,16 +4,70 @@ A level of the `Ranges` holds what is left to each variable. Nothing that the in
 """
 
 import math
+from typing import NamedTuple
 
-from mwsdsp.kernels.compiling import kernel
+import numpy as np
+
+from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Flags, Flags2, Integers
+from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below
-from mwsdsp.kernels.states import Flags, Flags2, Guard, Integers, Ranges
 
 #: An inequality is stretched by this much and by this share of its terms, which covers rounding.
 STRETCH, RELATIVE_STRETCH = 2e-6, 1e-8
 
 #: A real variable's range must shrink by this much to count, and each inequality is visited about so often.
 LEAST_CHANGE, MOST_VISITS = 1e-3, 20
+
+
+class Guard(NamedTuple):
+    """Inequalities ``factors @ variables <= limits``. The first variables are the columns of one submatrix.
+
+    Attributes
+    ----------
+    starts
+        Where each inequality's terms begin.
+    first_uses, uses
+        For each variable, the inequalities that have it, and where they begin.
+    low, high, whole
+        Each variable's range, and whether it is an integer.
+    """
+
+    starts: Integers
+    variables: Integers
+    factors: Doubles
+    limits: Doubles
+    first_uses: Integers
+    uses: Integers
+    low: Doubles
+    high: Doubles
+    whole: Flags
+
+    @classmethod
+    def none(cls, columns: int) -> "Guard":
+        """The guard that allows everything."""
+        places, numbers, ends = np.zeros(0, np.int64), np.zeros(0), np.zeros(columns + 1, np.int64)
+        ranges = np.zeros(columns), np.ones(columns), np.ones(columns, bool)
+        return cls(ends[:1], places, numbers, numbers, ends, places, *ranges)
+
+
+class Ranges(NamedTuple):
+    """What is left to a guard's variables at each level of a search, and a stack of inequalities to visit."""
+
+    low: Doubles2
+    high: Doubles2
+    waiting: Integers
+    is_waiting: Flags
+    height: Counter
+
+    @classmethod
+    def of(cls, guard: Guard, levels: int = 3) -> "Ranges":
+        """Room for so many levels."""
+        count, low, high = (
+            len(guard.limits),
+            np.tile(guard.low, (levels, 1)),
+            np.tile(guard.high, (levels, 1)),
+        )
+        return cls(low, high, np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(1, np.int64))
 
 
 @kernel

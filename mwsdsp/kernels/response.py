@@ -6,10 +6,11 @@ set of that conflict graph.
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.draws import lowest
+from mwsdsp.kernels.array_types import Bits, Singles2
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.instructions import lowest
+from mwsdsp.kernels.sides import Choosing, Side
 from mwsdsp.kernels.size_limits import fill_shortage, net_weight, reject_surplus
-from mwsdsp.kernels.states import Bits, Choosing, Side, Singles2
 
 #: How often the lines that a full submatrix turned down may choose again.
 MOST_CHOICES = 3

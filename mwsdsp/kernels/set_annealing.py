@@ -1,17 +1,55 @@
 """Compiled annealing over K sets of columns that a user's model may allow, with the rows at their best."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
+from mwsdsp.kernels.array_types import Bits, Doubles, Doubles2, Flags2, Integers, Level, Singles2, Singles3
+from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.propagating import mend, open_root, strain
+from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root, strain
 from mwsdsp.kernels.response import choose_freely
-from mwsdsp.kernels.states import Choosing, Guard, Integers, Ranges, SetAnnealing
+from mwsdsp.kernels.sides import Choosing
 
 #: What a row that a model bars adds to a submatrix.
 BARRED = np.float32(-1e30)
+
+
+class SetAnnealing(NamedTuple):
+    """A set of columns for each slot, under prices that stand in for what a model asks of the rows.
+
+    Attributes
+    ----------
+    columns
+        The profits of each column: for each slot, or once for all.
+    starts, prices, fees
+        For each slot: each row's sum over no column, each column's price, and the price of being used.
+    guarded_rows
+        The row of each row guard. The guards follow the rows in the ``columns``, the ``starts`` and the
+        ``sums``, and one whose sum is above 0 bars its row.
+    sets, sums, kept_sets, kept_sums
+        The sets being tried with each row's sum in them, and the last that were accepted.
+    best_sets, record
+        The best sets met, and their value.
+    scores, wanted
+        Scratch space.
+    """
+
+    columns: Singles3
+    starts: Singles2
+    prices: Doubles2
+    fees: Doubles
+    exclusive_rows: bool
+    guarded_rows: Integers
+    sets: Flags2
+    sums: Singles2
+    kept_sets: Flags2
+    kept_sums: Singles2
+    best_sets: Flags2
+    record: Level
+    scores: Singles2
+    wanted: Bits
 
 
 @kernel

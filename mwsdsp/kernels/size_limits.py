@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.draws import lowest
-from mwsdsp.kernels.states import Bits, Choosing, Side, Singles
+from mwsdsp.kernels.array_types import Bits, Singles
+from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.instructions import lowest
+from mwsdsp.kernels.sides import Choosing, Side
 
 #: The margin of a line that cannot change sides.
 BARRED = np.float32(-3e38)

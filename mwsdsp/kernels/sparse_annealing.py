@@ -1,10 +1,35 @@
 """Compiled annealing of one submatrix in a matrix that is mostly 0, where a move touches few rows."""
 
 import math
+from typing import NamedTuple
 
-from mwsdsp.kernels.compiling import kernel
+import numpy as np
+
+from mwsdsp.kernels.array_types import Doubles, Flags, Integers
+from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import uniform
-from mwsdsp.kernels.states import Integers, SparseBlock
+
+
+class SparseBlock(NamedTuple):
+    """One submatrix of a matrix whose column j has ``cells`` in the ``rows`` from ``starts[j]`` on.
+
+    It has ``taken`` some columns, over which the rows have these ``sums``, less their cost.
+    """
+
+    starts: Integers
+    rows: Integers
+    cells: Doubles
+    column_cost: float
+    sums: Doubles
+    taken: Flags
+    best: Flags
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, taken: np.ndarray, row_cost: float, column_cost: float) -> "SparseBlock":
+        """The submatrix of a dense ``matrix`` that has ``taken`` these columns."""
+        columns, rows = map(np.ascontiguousarray, np.nonzero(matrix.T))
+        starts, sums = np.searchsorted(columns, np.arange(len(taken) + 1)), matrix @ taken - row_cost
+        return cls(starts, rows, matrix[rows, columns], column_cost, sums, taken.copy(), taken.copy())
 
 
 @kernel

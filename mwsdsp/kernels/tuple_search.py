@@ -1,7 +1,82 @@
 """Compiled depth-first search over K-tuples of column sets."""
 
-from mwsdsp.kernels.compiling import kernel
-from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, Doubles, Doubles2, Integers, TupleTree
+from typing import NamedTuple
+
+import numpy as np
+
+from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers, Integers2
+from mwsdsp.kernels.declaring import kernel
+
+#: Why the search has returned, if not with a tuple.
+PAUSED, EXHAUSTED = 0, -1
+
+
+class ColumnSets(NamedTuple):
+    """Column sets by falling Lagrangian profit.
+
+    Attributes
+    ----------
+    codes, values
+        Each set as a bit mask, and its best profit under the duals.
+    profits, weights
+        For each set, each row's sum over it with the duals and without.
+    extra_profits, extra_weights
+        What each set adds beyond its rows, with the duals and without.
+    repeats
+        Whether a set can be of use twice in one tuple.
+    dual_sum
+        What a solution can weigh more than its profit.
+    """
+
+    codes: Integers2
+    values: Doubles
+    profits: Doubles2
+    weights: Doubles2
+    extra_profits: Doubles
+    extra_weights: Doubles
+    dual_sum: float
+    exclusive_rows: bool
+    exclusive_columns: bool
+    repeats: bool
+
+
+class TupleTree(NamedTuple):
+    """The search over tuples of column sets, which adds one set at each depth.
+
+    Attributes
+    ----------
+    unions, profits, weights
+        For each disjoint subset of the tuple so far, its columns and each row's two sums over them.
+    subset_count, next_set
+        For each depth, how many such subsets there are, and the set to try next.
+    best_profits
+        For each depth, each row's best profit from any of the subsets.
+    best_weights
+        Scratch space.
+    """
+
+    unions: Integers2
+    profits: Doubles2
+    weights: Doubles2
+    subset_count: Integers
+    next_set: Integers
+    best_profits: Doubles2
+    best_weights: Doubles
+    depth: Counter
+
+    @classmethod
+    def root(cls, k: int, rows: int, words: int) -> "TupleTree":
+        """The empty tuple, whose one subset is empty too."""
+        return cls(
+            unions=np.zeros((2**k, words), np.int64),
+            profits=np.zeros((2**k, rows)),
+            weights=np.zeros((2**k, rows)),
+            subset_count=np.ones(k + 1, np.int64),
+            next_set=np.zeros(k + 1, np.int64),
+            best_profits=np.zeros((k + 1, rows)),
+            best_weights=np.zeros(rows),
+            depth=np.zeros(1, np.int64),
+        )
 
 
 @kernel

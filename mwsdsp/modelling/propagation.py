@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import Guard, Ranges
+from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
 

@@ -1,10 +1,9 @@
 """Driving the compiled search with the chord bound, which is best where few columns or one block matter."""
 
-import numpy as np
-
 from mwsdsp.blocks import Mask
+from mwsdsp.kernels.column_search import ColumnTree
+from mwsdsp.kernels.finds import Finds
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import ColumnTree, Finds
 from mwsdsp.pricing.relaxed import Relaxed
 from mwsdsp.tuning.schedules import SLICE
 
@@ -14,28 +13,10 @@ class ChordSearch:
 
     def __init__(self, kernels: Kernels, relaxed: Relaxed, batch: int) -> None:
         self._kernels, self._relaxed = kernels, relaxed
-        count, rows = relaxed.columns.shape
-        rise, fall, sums = np.zeros((3, count + 1, rows))
-        rise[:count] = np.cumsum(np.maximum(relaxed.columns, 0)[::-1], axis=0)[::-1]
-        fall[:count] = np.cumsum(np.minimum(relaxed.columns, 0)[::-1], axis=0)[::-1]
-        sums[0] = relaxed.start
-        taken, tried, sizes = np.zeros((3, count + 1), np.int64)
-        self._tree = ColumnTree(
-            columns=relaxed.columns,
-            prices=relaxed.prices,
-            least=relaxed.least,
-            most=relaxed.most,
-            rise=rise,
-            fall=fall,
-            sums=sums,
-            paid=np.full(count + 1, -relaxed.refund),
-            sizes=sizes,
-            slopes=np.zeros(rows),
-            taken=taken,
-            tried=tried,
-            depth=np.zeros(1, np.int64),
+        self._tree = ColumnTree.root(
+            relaxed.columns, relaxed.prices, relaxed.start, relaxed.refund, relaxed.least, relaxed.most
         )
-        self._finds = Finds(np.zeros(1), np.zeros((batch, count), bool), np.zeros(1, np.int64))
+        self._finds = Finds.empty(batch, len(relaxed.columns))
         self._calls, self.done = 0, False
 
     def advance(self, floor: float) -> Mask:

@@ -4,11 +4,11 @@ import threading
 import time
 from collections import deque
 
-import numpy as np
-
 from mwsdsp.blocks import Mask
+from mwsdsp.kernels.doll_search import Dolls, DollWalk
+from mwsdsp.kernels.finds import Finds
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import Dolls, DollWalk, Finds, Guard, Ranges
+from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import SLICE
 
@@ -66,12 +66,7 @@ class DollJob:
                 return
             walk, ranges = self._waiting.pop()
             self._busy += 1
-        count = len(self._dolls.columns)
-        finds = Finds(
-            np.array([self.floor], float),
-            np.zeros((PRICING.reported_sets, count), bool),
-            np.zeros(1, np.int64),
-        )
+        finds = Finds.empty(PRICING.reported_sets, len(self._dolls.columns), self.floor)
         began = time.monotonic()
         nodes = self._kernels.search_dolls(
             self._dolls, walk, self._guard, ranges, finds, self._solves_doll, most

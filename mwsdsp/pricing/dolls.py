@@ -12,8 +12,10 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.engine.crew import LOOK_SECONDS, Crew
 from mwsdsp.engine.policy import TIMING, Care
+from mwsdsp.kernels.doll_search import UNKNOWN, Dolls, DollWalk
+from mwsdsp.kernels.instructions import LANES
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import LANES, UNKNOWN, Dolls, DollWalk, Guard
+from mwsdsp.kernels.propagating import Guard
 from mwsdsp.pricing.doll_job import DollJob
 from mwsdsp.pricing.doll_shifts import BestSets, fitted_shifts, guessed_shifts
 from mwsdsp.pricing.frontier import Frontier

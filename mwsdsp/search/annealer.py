@@ -8,8 +8,9 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.annealing import CHUNK, Annealing, Plan
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import CHUNK, Annealing, Choosing, Plan
+from mwsdsp.kernels.sides import Choosing
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.search.walk import Walk
 from mwsdsp.tuning.schedules import SLICE

@@ -8,8 +8,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import CoverRoom, CoverSide
-from mwsdsp.rules import LineRules
+from mwsdsp.kernels.cover_annealing import CoverRoom, CoverSide
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import COVERING
@@ -54,7 +53,9 @@ class Coverer:
             min(problem.k, max(problem.shape)),
             memberships(start, problem.shape),
         )
-        rows, columns = map(_side, (by_column, by_row), held, (rules.rows, rules.columns), (slots, slots))
+        rows, columns = map(
+            CoverSide.of, (by_column, by_row), held, (slots, slots), (rules.rows, rules.columns)
+        )
         room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
         tolerance = (
             math.exp(rng.uniform(*np.log(COVERING.tolerance))) * max(run.objective, problem.largest) / slots
@@ -74,13 +75,6 @@ class Coverer:
                     run.offer(best, "annealing")
             yield
         return best
-
-
-def _side(cells: Floats, held: np.ndarray, rules: LineRules, slots: int) -> CoverSide:
-    takes, kept, best = np.zeros((3, slots, cells.shape[1]), np.int32)
-    kept[: len(held)] = held[:slots]
-    limits = rules.least, rules.most or cells.shape[1], rules.cost
-    return CoverSide(cells, np.zeros(cells.shape, np.int32), takes, kept, best, *limits)
 
 
 def _room(cells: Floats, slots: int, rng: np.random.Generator) -> CoverRoom:

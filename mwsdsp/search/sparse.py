@@ -8,7 +8,7 @@ import numpy as np
 from mwsdsp.blocks import Block, tame
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import SparseBlock
+from mwsdsp.kernels.sparse_annealing import SparseBlock
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import ANNEALING
 
@@ -32,12 +32,9 @@ def sparse_search(run: Run) -> Iterator[None]:
         if len(others) == problem.k or (others and rng.random() < 0.3):
             chosen[others.pop(rng.integers(len(others))).columns] = True
         rest = tame(rules.without(problem.weights, others))
-        columns, rows = map(np.ascontiguousarray, np.nonzero(rest.T))
-        starts = np.searchsorted(columns, np.arange(problem.shape[1] + 1))
-        sums = rest @ chosen - rules.row_cost
-        block = SparseBlock(starts, rows, rest[rows, columns], rules.column_cost, sums, chosen, chosen.copy())
+        block = SparseBlock.of(rest, chosen, rules.row_cost, rules.column_cost)
         heat, seed = math.exp(rng.uniform(*np.log(ANNEALING.sparse_heat))), rng.integers(2**63, size=1)
-        most, sweeps = int(SLICE.sparse_annealing / (len(rows) + 4 * len(chosen))) + 1, int(length)
+        most, sweeps = int(SLICE.sparse_annealing / (len(block.cells) + 4 * len(chosen))) + 1, int(length)
         for done in range(0, sweeps, most):
             count = min(most, sweeps - done)
             heats = (

@@ -9,7 +9,9 @@ from scipy import sparse
 from mwsdsp.blocks import Block, Mask, tame
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import Choosing, Ranges, SetAnnealing
+from mwsdsp.kernels.propagating import Ranges
+from mwsdsp.kernels.set_annealing import SetAnnealing
+from mwsdsp.kernels.sides import Choosing
 from mwsdsp.modelling.propagation import Propagator, guard_of
 from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
 from mwsdsp.tuning.schedules import SLICE

@@ -6,8 +6,8 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, tame
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.states import Choosing, Side
-from mwsdsp.rules import NO_RULES, LineRules, Rules
+from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.rules import NO_RULES, Rules
 
 #: The most submatrices that are searched jointly. Their conflict graph has at most 1458 maximal sets.
 MOST_SLOTS = 20
@@ -39,16 +39,10 @@ class Walk:
             self._masks[0][block.rows] |= 1 << slot
             self._masks[1][block.columns] |= 1 << slot
 
-    def _side(self, lines: Floats, kept: np.ndarray, rules: LineRules) -> Side:
-        masks, best_masks = np.zeros((2, len(lines)), np.int32)
-        scores, kept_scores = np.zeros((2, self._slots, len(lines)), np.float32)
-        limits = rules.least, rules.most or len(lines), rules.cost, rules.exclusive
-        return Side(lines, masks, scores, kept, kept_scores, best_masks, *limits)
-
     def advance(self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0) -> list[Block]:
         """Descend, then perturb and descend ``rounds`` times; return the best solution on the way."""
         slots, longest = self._slots, max(map(len, self._lines))
-        rows, columns = map(self._side, self._lines, self._masks, self._rules)
+        rows, columns = map(Side.of, self._lines, self._masks, (slots, slots), self._rules)
         room, wanted = Choosing.empty(slots, longest), np.zeros(longest, np.int32)
         self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
         blocks = (Block.where(rows.best_masks >> k & 1, columns.best_masks >> k & 1) for k in range(slots))

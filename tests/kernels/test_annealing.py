@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from brute import optimum, ruled_optimum
 
-from mwsdsp.kernels.states import CHUNK, Choosing, Plan
+from mwsdsp.kernels.annealing import CHUNK, Plan
+from mwsdsp.kernels.sides import Choosing
 from mwsdsp.search.annealer import Annealer
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.search.sparse import is_sparse, sparse_search

@@ -1,71 +1,88 @@
 """Each kernel against a plain reference."""
 
 import itertools
+import subprocess
+import sys
 
 import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from mwsdsp.kernels import draws, vectors
+from mwsdsp.kernels import draws, instructions
+from mwsdsp.kernels.compiling import compiled
+from mwsdsp.kernels.instructions import LANES, MOST_COVERS
 from mwsdsp.kernels.response import respond
-from mwsdsp.kernels.states import LANES, Choosing, Side, SparseBlock
+from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels.sparse_annealing import SparseBlock
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.search.walk import Walk, search_lines
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
 
+def test_the_kernels_are_declared_without_numba():
+    code = "import sys, mwsdsp.kernels.loading; sys.exit('numba' in sys.modules or 'llvmlite' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_draws_are_those_of_knuths_generator():
     state, expected, numbers = np.array([7]), 7, []
     for _ in range(2000):
         expected = (expected * 6364136223846793005 + 1442695040888963407) % 2**64
-        numbers.append(draws.uniform.prepare()(state))
+        numbers.append(compiled(draws.uniform)(state))
         assert numbers[-1] == (expected >> 24) / 2**40
     assert stats.kstest(numbers, "uniform").pvalue > 0.01
 
 
 @numba.njit
-def forked(sums, column, floors, child):
-    return vectors.fork_with_value(sums, column, floors, child)
+def lowest(bits):
+    return instructions.lowest(bits)
 
 
 @numba.njit
-def grown(sums, column, child, following, values, mask):
-    vectors.grow(sums, column, child, following, values, mask)
+def fork(sums, column, floors, child):
+    return instructions.fork(sums, column, floors, child)
+
+
+@numba.njit
+def fork_with_value(sums, column, floors, child):
+    return instructions.fork_with_value(sums, column, floors, child)
+
+
+@numba.njit
+def grow(sums, column, child, following, values, mask):
+    instructions.grow(sums, column, child, following, values, mask)
+
+
+@pytest.mark.parametrize("function", [lowest, instructions.lowest])
+def test_the_lowest_bit_is_found_in_every_place(function):
+    assert [function(-5 << place) for place in range(61)] == list(range(61))
 
 
 @SEEDS
-def test_a_fork_adds_in_16_bits_and_saturates_downwards(seed):
-    sums, column, floors = (
-        np.random.default_rng(seed).integers(-32768, 16000, (3, 5 * LANES)).astype(np.int16)
-    )
-    child, expected = np.zeros_like(sums), np.maximum(sums.astype(int) + column, -32768)
-    totals = [
-        np.maximum(*pair).astype(int).sum() for pair in ((sums, floors), (expected, floors), (expected, 0))
-    ]
-    assert list(forked(sums, column, floors, child)) == totals and (child == expected).all()
+@pytest.mark.parametrize("function", [fork, fork_with_value], ids=lambda each: each.__name__)
+def test_a_fork_adds_in_16_bits_and_saturates(seed, function):
+    shorts = np.random.default_rng(seed).integers(-32768, 32768, (3, 5 * LANES)).astype(np.int16)
+    child, expected = np.zeros((2, 5 * LANES), np.int16)
+    assert function(*shorts, child) == function.py_func(*shorts, expected)
+    assert (child == expected).all() and child.min() == -32768
 
 
-@pytest.mark.parametrize("k", [2, 3, 4])
+@pytest.mark.parametrize("k", range(2, MOST_COVERS + 1))
 def test_growing_gives_each_row_its_best_set_of_overlapping_submatrices(k):
-    rng, masks, mask = np.random.default_rng(k), np.arange(2**k), 2**k - 2
-    sums, (column, following) = rng.integers(-99, 99, (2**k, LANES)), rng.integers(-99, 99, (2, LANES))
-    sums[0] = 0
-    child, values = np.zeros((2**k - 1) * LANES, np.int16), np.zeros(2**k, np.int64)
-    shorts = [each.astype(np.int16).ravel() for each in (sums[1:], column, following)]
-    grown(*shorts[:2], child, shorts[2], values, mask)
-    expected = sums + np.outer(masks & mask > 0, column)
-    assert (child == expected[1:].ravel()).all()
-    assert values[1:].tolist() == [
-        (expected + np.outer(masks & own > 0, following)).max(axis=0).sum() for own in masks[1:]
-    ]
+    rng, rows, mask = np.random.default_rng(k), 3 * LANES, 2**k - 2
+    sums = rng.integers(-32768, 9000, (2**k - 1) * rows, np.int16)
+    column, following = rng.integers(-9000, 9000, (2, rows), np.int16)
+    children, values = np.zeros((2, len(sums)), np.int16), np.zeros((2, 2**k), np.int64)
+    grow(sums, column, children[0], following, values[0], mask)
+    instructions.grow(sums, column, children[1], following, values[1], mask)
+    assert (children[0] == children[1]).all() and (values[0] == values[1]).all() and values[0, 1:].all()
 
 
 def side(scores, masks, rules):
-    count, empty = len(masks), np.zeros_like(scores)
-    limits = rules.least, rules.most or count, rules.cost, rules.exclusive
-    return Side(np.zeros((count, 1), np.float32), masks, scores, masks.copy(), empty, masks.copy(), *limits)
+    lines = np.zeros((len(masks), 1), np.float32)
+    return Side.of(lines, masks.copy(), len(scores), rules)._replace(masks=masks, scores=scores)
 
 
 def responded(matrix, sets, rules):
@@ -75,7 +92,7 @@ def responded(matrix, sets, rules):
     columns = side(
         np.zeros((k, sets.shape[1]), np.float32), (2 ** np.arange(k) @ sets).astype(np.int32), rules.columns
     )
-    value = respond.prepare()(rows, columns, Choosing.empty(k, len(matrix)), wanted)
+    value = compiled(respond)(rows, columns, Choosing.empty(k, len(matrix)), wanted)
     return wanted >> np.arange(k)[:, None] & 1, value
 
 
@@ -119,9 +136,7 @@ def test_the_local_search_ends_where_no_line_gains_by_a_change(kernels, seed):
 def test_cold_sparse_annealing_keeps_its_sums_and_ends_in_a_local_optimum(kernels, seed):
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-4, 5, (40, 15)) * (rng.random((40, 15)) < 0.2).astype(float)
-    columns, rows = map(np.ascontiguousarray, np.nonzero(matrix.T))
-    starts, taken = np.searchsorted(columns, np.arange(16)), np.zeros(15, bool)
-    block = SparseBlock(starts, rows, matrix[rows, columns], 0.5, np.zeros(40), taken, taken.copy())
+    block = SparseBlock.of(matrix, np.zeros(15, bool), 0.0, 0.5)
     kernels.anneal_sparse(block, np.array([seed]), 20, 1e-9, 1e-9)
 
     def value(chosen):

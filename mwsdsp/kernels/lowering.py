@@ -1,18 +1,19 @@
-"""The inner loops of the Russian dolls, on 16 rows at a time.
+"""The `instructions` in LLVM's terms. Most are the inner loops of the Russian dolls, on 16 rows at a time.
 
 Numba widens 16-bit arithmetic to 64 bits, so the loops are written with LLVM's vector types. They are
 generic, and compile to whatever the processor has.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from mwsdsp.kernels.states import LANES, MOST_COVERS
+from mwsdsp.kernels import instructions
+from mwsdsp.kernels.instructions import LANES, MOST_COVERS
 
 SHORTS = ir.VectorType(ir.IntType(16), LANES)
 PAIR_SUMS = ir.VectorType(ir.IntType(32), LANES // 2)
@@ -43,44 +44,31 @@ def _largest(builder: Any, shorts: Any) -> Any:
     return reduce(lambda *pair: _call(builder, f"llvm.smax.v{LANES}i16", SHORTS, *pair), shorts)
 
 
-def _fork(with_value: bool) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = [
-            context.make_array(kind)(context, builder, each)
-            for kind, each in zip(signature.args, arguments, strict=True)
-        ]
-        sums, column, floors, child = (builder.bitcast(each.data, SHORTS.as_pointer()) for each in arrays)
-        totals = [cgutils.alloca_once_value(builder, PAIR_SUMS(None)) for _ in range(3)]
-        with cgutils.for_range(builder, builder.udiv(arrays[0].nitems, arrays[0].nitems.type(LANES))) as loop:
-            old, added, floor = (
-                builder.load(builder.gep(each, [loop.index]), align=2) for each in (sums, column, floors)
-            )
-            new = _add(builder, old, added)
-            builder.store(new, builder.gep(child, [loop.index]), align=2)
-            pairs = [(old, floor), (new, floor)]
-            if with_value:
-                pairs.append((new, SHORTS(None)))
-            for total, pair in zip(totals, pairs, strict=False):
-                _add_pairs(builder, total, _largest(builder, pair))
-        results = [_total(builder, each) for each in totals]
-        return context.make_tuple(builder, signature.return_type, results)
-
-    def typed(_: Any, sums: Any, column: Any, floors: Any, child: Any) -> Any:
-        return types.UniTuple(types.int64, 3)(sums, column, floors, child), generate
-
-    return intrinsic(typed)
+def _lowest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
 
 
-#: ``fork(sums, column, floors, child)`` sets ``child`` to ``sums + column``, or to the least 16-bit number if
-#: that is lower. It returns the totals of ``max(sums, floors)``, of ``max(child, floors)``, and 0.
-fork = _fork(with_value=False)
-
-#: The same with the total of ``max(child, 0)`` in the last place.
-fork_with_value = _fork(with_value=True)
+def _fork(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """`fork` or `fork_with_value`: it makes as many totals as the signature returns."""
+    arrays = [
+        context.make_array(kind)(context, builder, each)
+        for kind, each in zip(signature.args, arguments, strict=True)
+    ]
+    sums, column, floors, child = (builder.bitcast(each.data, SHORTS.as_pointer()) for each in arrays)
+    totals = [cgutils.alloca_once_value(builder, PAIR_SUMS(None)) for _ in signature.return_type]
+    with cgutils.for_range(builder, builder.udiv(arrays[0].nitems, arrays[0].nitems.type(LANES))) as loop:
+        old, added, floor = (
+            builder.load(builder.gep(each, [loop.index]), align=2) for each in (sums, column, floors)
+        )
+        new = _add(builder, old, added)
+        builder.store(new, builder.gep(child, [loop.index]), align=2)
+        for total, pair in zip(totals, [(old, floor), (new, floor), (new, SHORTS(None))], strict=False):
+            _add_pairs(builder, total, _largest(builder, pair))
+    return context.make_tuple(builder, signature.return_type, [_total(builder, each) for each in totals])
 
 
 def _grow_masks(builder: Any, arrays: list[Any], mask: Any, width: int) -> None:
-    """The body of `grow` for ``width`` masks, unrolled. The sums of 16 rows for all masks lie together."""
+    """The body of `grow` for ``width`` masks, unrolled."""
     sums, column, child, following = (builder.bitcast(each.data, SHORTS.as_pointer()) for each in arrays[:4])
     whole, zero, masks = mask.type, SHORTS(None), range(1, width)
     meets = {own: builder.icmp_signed("!=", builder.and_(mask, whole(own)), whole(0)) for own in masks}
@@ -105,19 +93,19 @@ def _grow_masks(builder: Any, arrays: list[Any], mask: Any, width: int) -> None:
         builder.store(_total(builder, total), builder.gep(arrays[4].data, [whole(given)]))
 
 
-def _grow(_: Any, sums: Any, column: Any, child: Any, following: Any, values: Any, mask: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(signature.args[:-1], arguments, strict=False)
-        arrays = [context.make_array(kind)(context, builder, each) for kind, each in pairs]
-        for k in range(2, MOST_COVERS + 1):
-            with builder.if_then(builder.icmp_signed("==", arrays[4].nitems, arrays[4].nitems.type(2**k))):
-                _grow_masks(builder, arrays, arguments[-1], 2**k)
-        return context.get_dummy_value()
-
-    return types.void(sums, column, child, following, values, types.int64), generate
+def _grow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pairs = zip(signature.args[:-1], arguments, strict=False)
+    arrays = [context.make_array(kind)(context, builder, each) for kind, each in pairs]
+    for k in range(2, MOST_COVERS + 1):
+        with builder.if_then(builder.icmp_signed("==", arrays[4].nitems, arrays[4].nitems.type(2**k))):
+            _grow_masks(builder, arrays, arguments[-1], 2**k)
+    return context.get_dummy_value()
 
 
-#: ``grow(sums, column, child, following, values, mask)`` sets ``child`` to the ``sums`` after the submatrices
-#: in ``mask`` took the ``column``, and ``values`` to the value with each mask but 0 for the
-#: ``following`` one.
-grow: Any = intrinsic(_grow)
+#: For each instruction, what writes its code.
+WRITERS: dict[Callable[..., Any], Callable[..., Any]] = {
+    instructions.lowest: _lowest,
+    instructions.fork: _fork,
+    instructions.fork_with_value: _fork,
+    instructions.grow: _grow,
+}
