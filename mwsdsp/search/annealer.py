@@ -11,6 +11,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.annealing import CHUNK, Annealing, Plan
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.sides import Choosing
+from mwsdsp.search.cooling import cooling, geometric, log_uniform
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.search.walk import Walk
 from mwsdsp.tuning.schedules import SLICE
@@ -73,19 +74,13 @@ class Annealer:
         run, rng = self._run, self._rng
         problem, kernels = run.problem, loading.load(run.deadline)
         assert kernels
-        heat, unit = (
-            math.exp(rng.uniform(*np.log(ANNEALING.heat))),
-            (run.objective or problem.largest) / len(columns),
-        )
+        heat, unit = log_uniform(rng, ANNEALING.heat), (run.objective or problem.largest) / len(columns)
         most = int(SLICE.annealing / ((problem.shape[0] + 4 * CHUNK) * problem.k)) + 1
         seed, best = rng.integers(2**63, size=1), (-math.inf, masks)
-        for done in range(0, moves, most):
-            state, count = self._state(columns, masks), min(most, moves - done)
-            heats = (
-                unit * heat * (ANNEALING.last_heat / heat) ** (each / moves) for each in (done, done + count)
-            )
+        for count, first, last in cooling(geometric, heat, ANNEALING.last_heat, moves, most):
+            state, plan = self._state(columns, masks), Plan.empty(ANNEALING.most_steps)
             value = kernels.anneal(
-                state, Choosing.empty(problem.k, 0), Plan.empty(ANNEALING.most_steps), seed, count, *heats
+                state, Choosing.empty(problem.k, 0), plan, seed, count, unit * first, unit * last
             )
             best, masks = (value, state.best_masks) if value > best[0] else best, state.masks
             yield

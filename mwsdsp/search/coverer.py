@@ -1,6 +1,5 @@
 """Restarts and recombination around the compiled annealing of submatrices that may overlap."""
 
-import math
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.cover_annealing import CoverRoom, CoverSide
+from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import COVERING
@@ -57,18 +57,14 @@ class Coverer:
             CoverSide.of, (by_column, by_row), held, (slots, slots), (rules.rows, rules.columns)
         )
         room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
-        tolerance = (
-            math.exp(rng.uniform(*np.log(COVERING.tolerance))) * max(run.objective, problem.largest) / slots
-        )
+        tolerance = log_uniform(rng, COVERING.tolerance) * max(run.objective, problem.largest) / slots
         most, best = (
             min(int(SLICE.overlap_search / (by_row.size + 20_000)), rounds // COVERING.steps) + 1,
             list(start),
         )
-        for done in range(0, rounds, most):
+        for stage in cooling(linear, tolerance, 0.0, rounds, most):
             before = room.value[1]
-            kernels.cover(
-                rows, columns, room, seed, min(most, rounds - done), tolerance * (1 - done / rounds)
-            )
+            kernels.cover(rows, columns, room, seed, stage.steps, stage.first_heat)
             if room.value[1] > before:
                 best = [block for block in map(Block.where, rows.best, columns.best) if block.size]
                 if room.value[1] > run.objective * (1 - 1e-5):

@@ -1,6 +1,5 @@
 """Restarts and cooling schedules around the compiled search."""
 
-import math
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.reduced import Problem
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import SEARCH
@@ -74,11 +74,9 @@ class Searcher:
         kernels = loading.load(run.deadline)
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng, rules)
-        heat = math.exp(rng.uniform(math.log(SEARCH.heat[0]), math.log(SEARCH.heat[1])))
-        most = _slice_rounds(run.problem.shape, slots)
-        for done in range(0, length, most):
-            rounds = min(most, length - done)
-            blocks = walk.advance(rounds, heat * (1 - done / length), heat * (1 - (done + rounds) / length))
+        heat, most = log_uniform(rng, SEARCH.heat), _slice_rounds(run.problem.shape, slots)
+        for stage in cooling(linear, heat, 0.0, length, most):
+            blocks = walk.advance(*stage)
             # Single precision could let a forbidden cell through; trimming takes it out.
             blocks = [rules.trimmed(block, run.problem.weights) for block in blocks]
             if rules:  # A minimum can force a forbidden cell on a block.

@@ -1,6 +1,5 @@
 """Annealing one submatrix at a time, for matrices that are mostly 0."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +8,7 @@ from mwsdsp.blocks import Block, tame
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.sparse_annealing import SparseBlock
+from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import ANNEALING
 
@@ -33,15 +33,10 @@ def sparse_search(run: Run) -> Iterator[None]:
             chosen[others.pop(rng.integers(len(others))).columns] = True
         rest = tame(rules.without(problem.weights, others))
         block = SparseBlock.of(rest, chosen, rules.row_cost, rules.column_cost)
-        heat, seed = math.exp(rng.uniform(*np.log(ANNEALING.sparse_heat))), rng.integers(2**63, size=1)
-        most, sweeps = int(SLICE.sparse_annealing / (len(block.cells) + 4 * len(chosen))) + 1, int(length)
-        for done in range(0, sweeps, most):
-            count = min(most, sweeps - done)
-            heats = (
-                size * (heat + (ANNEALING.last_sparse_heat - heat) * each / sweeps)
-                for each in (done, done + count)
-            )
-            kernels.anneal_sparse(block, seed, count, *heats)
+        heat, seed = log_uniform(rng, ANNEALING.sparse_heat), rng.integers(2**63, size=1)
+        most = int(SLICE.sparse_annealing / (len(block.cells) + 4 * len(chosen))) + 1
+        for stage in cooling(linear, size * heat, size * ANNEALING.last_sparse_heat, int(length), most):
+            kernels.anneal_sparse(block, seed, *stage)
             run.offer([*others, Block.where(rest @ block.best > rules.row_cost, block.best)], "annealing")
             yield
         length = min(length * ANNEALING.sweep_growth, ANNEALING.most_sweeps)

@@ -14,6 +14,7 @@ from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.sides import Choosing
 from mwsdsp.modelling.propagation import Propagator, guard_of
 from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
+from mwsdsp.search.cooling import cooling, geometric, log_uniform
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import REPAIR
 
@@ -55,16 +56,15 @@ class SteeredAnnealer:
         room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
         work = 4 * state.sums.size + 60 * len(self._guard.factors) + 20 * len(uses.factors)
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))
-        fine, steps = (
-            math.exp(rng.uniform(*np.log(REPAIR.fine))),
-            max(REPAIR.cooling_steps, int(moves * work / SLICE.additions)),
-        )
-        for step, now in enumerate(np.geomspace(heat, REPAIR.last_heat, steps), 1):
-            settings = moves // steps + 1, unit * now, unit * fine * heat / now
-            self._kernels.anneal_sets(state, room, *guards, seed, *settings)
-            if step * moves * work // (steps * SLICE.additions) > (step - 1) * moves * work // (
-                steps * SLICE.additions
-            ):
+        fine = log_uniform(rng, REPAIR.fine)
+        count = max(REPAIR.cooling_steps, int(moves * work / SLICE.additions))
+        per_stage, slices = moves // count + 1, 0.0
+        stages = cooling(geometric, heat, REPAIR.last_heat, count * per_stage, per_stage, is_held=True)
+        for number, (steps, now, _) in enumerate(stages, 1):
+            self._kernels.anneal_sets(state, room, *guards, seed, steps, unit * now, unit * fine * heat / now)
+            # Several short stages make one slice.
+            if (due := number * moves * work // (count * SLICE.additions)) > slices:
+                slices = due
                 yield
         return state.best_sets
 
