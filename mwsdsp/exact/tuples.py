@@ -17,7 +17,7 @@ from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import Prover
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import EXHAUSTED, PAUSED, ColumnSets, TupleTree
+from mwsdsp.kernels.tuple_search import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.problems.duals import Centre
 from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING

@@ -1,6 +1,5 @@
 """Restarts and recombination around the compiled annealing of submatrices that may overlap."""
 
-import math
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.states import CoverRoom, CoverSide
-from mwsdsp.rules import LineRules
+from mwsdsp.kernels.cover_annealing import CoverRoom, CoverSide
+from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import COVERING
@@ -54,33 +53,24 @@ class Coverer:
             min(problem.k, max(problem.shape)),
             memberships(start, problem.shape),
         )
-        rows, columns = map(_side, (by_column, by_row), held, (rules.rows, rules.columns), (slots, slots))
-        room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
-        tolerance = (
-            math.exp(rng.uniform(*np.log(COVERING.tolerance))) * max(run.objective, problem.largest) / slots
+        rows, columns = map(
+            CoverSide.of, (by_column, by_row), held, (slots, slots), (rules.rows, rules.columns)
         )
+        room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
+        tolerance = log_uniform(rng, COVERING.tolerance) * max(run.objective, problem.largest) / slots
         most, best = (
             min(int(SLICE.overlap_search / (by_row.size + 20_000)), rounds // COVERING.steps) + 1,
             list(start),
         )
-        for done in range(0, rounds, most):
+        for stage in cooling(linear, tolerance, 0.0, rounds, most):
             before = room.value[1]
-            kernels.cover(
-                rows, columns, room, seed, min(most, rounds - done), tolerance * (1 - done / rounds)
-            )
+            kernels.cover(rows, columns, room, seed, stage.steps, stage.first_heat)
             if room.value[1] > before:
                 best = [block for block in map(Block.where, rows.best, columns.best) if block.size]
                 if room.value[1] > run.objective * (1 - 1e-5):
                     run.offer(best, "annealing")
             yield
         return best
-
-
-def _side(cells: Floats, held: np.ndarray, rules: LineRules, slots: int) -> CoverSide:
-    takes, kept, best = np.zeros((3, slots, cells.shape[1]), np.int32)
-    kept[: len(held)] = held[:slots]
-    limits = rules.least, rules.most or cells.shape[1], rules.cost
-    return CoverSide(cells, np.zeros(cells.shape, np.int32), takes, kept, best, *limits)
 
 
 def _room(cells: Floats, slots: int, rng: np.random.Generator) -> CoverRoom:

@@ -3,6 +3,7 @@
 import itertools
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_a_bound_that_keeps_improving_does_not_keep_the_run_going(make_run, cloc
 
 
 def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, clock):
-    def slices(run, improves):
+    def slices(run, improves, _):
         for step in itertools.count(1):
             clock[0] += 1
             run.objective += improves * step * 1e-4
@@ -59,8 +60,8 @@ def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, c
         run, clock[0] = make_run(MATRIX, 2, time_limit=400), 0.0
         run.deadline = Deadline(400)
         parts = [
-            Part("search", lambda _: slices(run, improves), Aim.SOLUTION, 1),
-            Part("exact", lambda _: slices(run, False), Aim.BOUND, 3),
+            Part("search", partial(slices, run, improves), Aim.SOLUTION, 1),
+            Part("exact", partial(slices, run, False), Aim.BOUND, 3),
         ]
         run_in_lanes(run, parts, 1)
         shares.append(run.statistics["parts"]["search"]["calls"] / 400)
