@@ -1,4 +1,4 @@
-"""Letting idle threads lend a hand with one large piece of work."""
+"""Letting idle threads lend a hand with large pieces of work."""
 
 import math
 import threading
@@ -26,20 +26,38 @@ class Job(Protocol):
 
 
 class Crew:
-    """Where a job is posted, and helpers find it."""
+    """Where jobs are posted, and helpers find them."""
 
     def __init__(self) -> None:
-        self.job: Job | None = None
+        self._jobs: dict[type, Job] = {}
+        self._lock = threading.RLock()  # The garbage collector may close a search, and so end a `posted`.
         self.size, self._helped = 1, -math.inf
+
+    @contextmanager
+    def posted(self, job: Job) -> Iterator[None]:
+        """Offer ``job`` to the helpers. It replaces an earlier one of its class, which was put aside."""
+        with self._lock:
+            self._jobs[type(job)] = job
+        try:
+            yield
+        finally:
+            with self._lock:
+                if self._jobs.get(type(job)) is job:
+                    del self._jobs[type(job)]
+
+    def _job_with_work(self) -> Job | None:
+        with self._lock:
+            jobs = list(self._jobs.values())
+        return next((job for job in jobs if job.has_work()), None)
 
     def is_wanted(self) -> bool:
         """Whether a helper would find something to do, now or in a moment."""
-        return bool((job := self.job) and job.has_work()) or time.monotonic() < self._helped + LINGER_SECONDS
+        return self._job_with_work() is not None or time.monotonic() < self._helped + LINGER_SECONDS
 
     def slices(self) -> Iterator[None]:
         """Help for ever."""
         while True:
-            if (job := self.job) and job.has_work():
+            if job := self._job_with_work():
                 job.work()
                 self._helped = time.monotonic()
             else:

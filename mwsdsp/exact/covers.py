@@ -6,15 +6,13 @@ of groups add up to a bound. Limits, costs and models are left out, which can on
 """
 
 import math
-import threading
-import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Mask
-from mwsdsp.engine.crew import LOOK_SECONDS
 from mwsdsp.engine.run import Run
+from mwsdsp.engine.split_search import SplitSearch
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.cover_search import CoverTree
 from mwsdsp.kernels.doll_search import UNKNOWN
@@ -38,13 +36,30 @@ def can_prove_covers(run: Run) -> bool:
     return problem.rules.overlap and 1 < problem.k <= MOST_COVERS and is_small
 
 
-class CoverProof:
-    """The search, on weights rounded up to whole units. Other threads may `work` on its last step."""
+class CoverJob(SplitSearch[CoverTree]):
+    """The search of all columns, in about a branch for each of ``threads``.
 
-    def __init__(self, run: Run, lanes: int) -> None:
-        self._run, self._lanes, self._lock = run, lanes, threading.Lock()
-        self._waiting: list[CoverTree] = []
-        self._open = self._floor = 0
+    ``search`` does a slice of a tree above a floor.
+    """
+
+    def __init__(self, root: CoverTree, search: Callable[[CoverTree, int], None], threads: int) -> None:
+        super().__init__(root, 0)
+        self._search, self._threads = search, threads
+
+    def advance(self, branch: CoverTree) -> bool:
+        """Leave a part for a thread that has none, and do a slice of the rest."""
+        if self.open_count < self._threads and (other := branch.split()):
+            self.add(other)
+        self._search(branch, self.floor)
+        self.raise_floor(int(branch.floor[0]))
+        return bool(branch.depth[0] >= 0)
+
+
+class CoverProof:
+    """The search, on weights rounded up to whole units. The run's crew helps with its last step."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
 
     def _round_up(self) -> None:
         problem = self._run.problem
@@ -96,42 +111,22 @@ class CoverProof:
 
     def _finish(self, dolls: list[int]) -> Iterator[None]:
         """Search all columns for anything above the incumbent."""
-        self._post(self._tree(len(dolls), dolls, 0))
-        while self._open:
-            self.work()
-            yield
-        self._run.prove(max(self._run.cutoff(), self._floor * self._unit), "enumeration")
-
-    def _post(self, tree: CoverTree) -> None:
-        with self._lock:
-            self._open += 1
-            self._waiting.append(tree)
-
-    def has_work(self) -> bool:
-        """Whether a part of the last search is waiting for a thread."""
-        return bool(self._waiting)
-
-    def work(self) -> None:
-        """Do a slice of the last search, and leave a part of it for another thread."""
         run = self._run
-        with self._lock:
-            tree = self._waiting.pop() if self._waiting else None
-        if tree is None:
-            time.sleep(LOOK_SECONDS)
-            return
-        if self._open < self._lanes and (other := tree.split()):
-            self._post(other)
-        tree.floor[0] = max(self._floor, math.floor(run.cutoff() / self._unit))
+        job = CoverJob(self._tree(len(dolls), dolls, 0), self._search, run.crew.size)
+        with run.crew.posted(job):
+            while not job.is_done():
+                job.lead()
+                yield
+        run.prove(max(run.cutoff(), job.floor * self._unit), "enumeration")
+
+    def _search(self, tree: CoverTree, floor: int) -> None:
+        """Do a slice of the last search, and offer the solution at which it stops, if any."""
+        run = self._run
+        tree.floor[0] = max(floor, math.floor(run.cutoff() / self._unit))
         self._advance(tree, shows_leaves=not (run.problem.rules.binds_lines or run.conditions))
         if tree.depth[0] == len(tree.masks):
             sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0
             run.offer(self._completed(sets), "enumeration")
-        with self._lock:
-            self._floor = max(self._floor, int(tree.floor[0]))
-            if tree.depth[0] < 0:
-                self._open -= 1
-            else:
-                self._waiting.append(tree)
 
     def _completed(self, sets: Mask) -> list[Block]:
         """The best solution with these sets of columns."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mwsdsp.bounds.low_rank import low_rank_bound
 from mwsdsp.engine.policy import Aim
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.scheduling import Part, loading_part
+from mwsdsp.engine.scheduling import Part, helping_parts, loading_part
 from mwsdsp.exact.covers import CoverProof, can_prove_covers
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.methods.greedy import greedy_blocks
@@ -45,10 +45,10 @@ def proving_parts(run: Run, lanes: int, patience: float) -> list[Part]:
     """The part that proves a small K, and one for each other lane to help it."""
     if not (can_prove_covers(run) and run.problem.positive_sum > 0):
         return []
-    proof = CoverProof(run, lanes)
+    slices, is_awaited = CoverProof(run).slices(), patience == math.inf
     return [
-        Part("exact", proof.slices(), Aim.BOUND, 6.0, needs_kernels=True, is_awaited=patience == math.inf),
-        *(Part("exact", iter(proof.work, True), Aim.HELP, 6.0, proof.has_work) for _ in range(lanes - 1)),
+        Part("exact", slices, Aim.BOUND, 6.0, needs_kernels=True, is_awaited=is_awaited),
+        *helping_parts(run, lanes, 6.0),
     ]
 
 

@@ -4,13 +4,12 @@ docs/bounds.md has the proof. Profits are rounded up to 16-bit integers, so that
 """
 
 import math
-import time
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.engine.crew import LOOK_SECONDS, Crew
+from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.policy import TIMING, Care
 from mwsdsp.kernels.doll_search import UNKNOWN, Dolls, DollWalk
 from mwsdsp.kernels.instructions import LANES
@@ -88,21 +87,17 @@ class DollSearch:
 
     def _run(self, job: DollJob, take: Callable[[Mask], float] | None = None) -> Iterator[None]:
         """Work on ``job`` with the crew's help, and yield after each slice but the last."""
-        self._crew.job = job
         try:
-            while True:
-                if job.has_work():
-                    job.work()
-                elif not job.found:
-                    time.sleep(LOOK_SECONDS)  # A helper holds the last walk.
-                done = job.is_done()
-                while take and job.found:
-                    job.raise_floor(self._whole(take(self.relaxed.restored(job.found.popleft()))))
-                if done:
-                    return
-                yield
+            with self._crew.posted(job):
+                while True:
+                    job.lead()
+                    done = job.is_done()
+                    while take and job.found:
+                        job.raise_floor(self._whole(take(self.relaxed.restored(job.found.popleft()))))
+                    if done:
+                        return
+                    yield
         finally:
-            self._crew.job = None
             self._seconds, self._nodes = self._seconds + job.seconds, self._nodes + job.nodes
 
     @property
