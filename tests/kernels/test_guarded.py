@@ -1,0 +1,160 @@
+"""The kernels that keep a user's inequalities, against plain references."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from mwsdsp.kernels.climbing import TENURE, Climb
+from mwsdsp.kernels.propagating import Guard, Ranges
+from mwsdsp.kernels.set_annealing import SetAnnealing
+from mwsdsp.kernels.sides import Choosing
+
+SEEDS = pytest.mark.parametrize("seed", range(5))
+
+
+def all_sets(count):
+    return np.array(list(itertools.product([False, True], repeat=count)))
+
+
+def guarded(factors, limits, most=1):
+    """The guard ``factors @ x <= limits`` for whole x from 0 to ``most``, and room for its ranges."""
+    by_line, by_variable = sparse.csr_array(factors), sparse.csc_array(factors)
+    count = by_line.shape[1]
+    guard = Guard(
+        starts=by_line.indptr.astype(np.int64),
+        variables=by_line.indices.astype(np.int64),
+        factors=by_line.data.astype(float),
+        limits=np.array(limits, float),
+        first_uses=by_variable.indptr.astype(np.int64),
+        uses=by_variable.indices.astype(np.int64),
+        low=np.zeros(count),
+        high=np.full(count, float(most)),
+        whole=np.ones(count, bool),
+    )
+    return guard, Ranges.of(guard)
+
+
+def survives(factors, limits, left):
+    """Strike out each value that breaks an inequality at its best, and say whether all variables keep one."""
+    while all(left):
+        least = np.minimum(factors * list(map(min, left)), factors * list(map(max, left)))
+        room = (limits - least.sum(axis=1))[:, None] + least
+        kept = [{x for x in each if (factors[:, j] * x <= room[:, j]).all()} for j, each in enumerate(left)]
+        if kept == left:
+            return True
+        left = kept
+    return False
+
+
+@SEEDS
+@pytest.mark.parametrize("decided", [2, 4, 7])
+def test_screening_rules_out_what_plain_propagation_does_and_nothing_allowed(kernels, seed, decided):
+    rng = np.random.default_rng(seed)
+    factors, limits = rng.integers(-3, 4, (6, 7)) * (rng.random((6, 7)) < 0.6), rng.integers(0, 3, 6)
+    order, sets, verdicts = rng.permutation(7)[:decided], all_sets(decided), np.zeros(2**decided, bool)
+    kernels.screen(*guarded(factors, limits), order, sets, verdicts)
+    allowed = all_sets(7)[(all_sets(7) @ factors.T <= limits).all(axis=1)]
+    for each, verdict in zip(sets, verdicts, strict=True):
+        values = dict(zip(order, map(int, each), strict=True))
+        assert verdict == survives(
+            factors, limits, [{values[j]} if j in values else {0, 1} for j in range(7)]
+        )
+        assert verdict or not (allowed[:, order] == each).all(axis=1).any()
+
+
+def tabu_path(value, taken, flips, least, most, steps):
+    """Take the best of the ``flips`` that are not tabu at each step."""
+    path, free_from = [taken], np.zeros(len(taken))
+    for step in range(1, steps + 1):
+        options = [path[-1] ^ flip for flip in flips if (free_from[flip] <= step).all()]
+        path.append(max((each for each in options if least <= each.sum() <= most), key=value))
+        free_from[path[-1] != path[-2]] = step + 1 + TENURE
+    return np.array(path)
+
+
+@SEEDS
+@pytest.mark.parametrize(("least", "most"), [(0, 16), (3, 9)])
+@pytest.mark.parametrize("pairs", [0, 3])
+def test_a_climb_is_a_plain_tabu_search_in_which_tied_columns_move_together(
+    kernels, seed, least, most, pairs
+):
+    rng, count, rows, steps = np.random.default_rng(seed), 16, 30, 12
+    columns, prices, start = (
+        rng.integers(-99, 99, shape).astype(np.float32) for shape in ((count, rows), count, rows)
+    )
+    flips, ties = np.eye(count, dtype=bool), np.zeros((pairs, count))
+    for pair in range(pairs):
+        flips[2 * pair : 2 * pair + 2, 2 * pair : 2 * pair + 2] = True
+        ties[pair, 2 * pair : 2 * pair + 2] = 1, -1
+    sums, trial_sums = np.zeros((2, rows), np.float32)
+    scratch = sums, np.zeros(count, np.int64), np.zeros(count, bool), trial_sums
+    path, values = np.zeros((steps + 1, count), bool), np.zeros(steps + 1, np.float32)
+    path[0, -5:] = True
+    guard = guarded(np.vstack([ties, -ties]), np.zeros(2 * pairs))
+    kernels.climb(
+        Climb(columns, prices, start, least, most, *scratch), *guard, np.array([seed]), path, values
+    )
+
+    def value(taken):
+        return np.maximum(start + taken @ columns, 0).sum() - taken @ prices
+
+    assert (path == tabu_path(value, path[0], flips, least, most, steps)).all()
+    assert values.tolist() == list(map(value, path))
+
+
+def set_annealing(rng, slots, count, rows, exclusive_rows):
+    """Profits and prices for each slot. Row 0 has a guard, which bars it from a set with column 0."""
+    columns = rng.integers(-4, 7, (slots, count, rows + 1)).astype(np.float32)
+    starts = -rng.integers(3, size=(slots, rows + 1)).astype(np.float32)
+    columns[:, :, rows], starts[:, rows] = np.arange(count) == 0, -0.5
+    sets, kept_sets, best_sets = np.zeros((3, slots, count), bool)
+    sums, kept_sums = np.zeros((2, slots, rows + 1), np.float32)
+    return SetAnnealing(
+        columns=columns,
+        starts=starts,
+        prices=rng.integers(4, size=(slots, count)).astype(float),
+        fees=rng.integers(4, size=slots).astype(float),
+        exclusive_rows=exclusive_rows,
+        guarded_rows=np.array([0]),
+        sets=sets,
+        sums=sums,
+        kept_sets=kept_sets,
+        kept_sums=kept_sums,
+        best_sets=best_sets,
+        record=np.array([-np.inf]),
+        scores=np.zeros((slots, rows), np.float32),
+        wanted=np.zeros(rows, np.int32),
+    )
+
+
+def value_of_sets(state, sets):
+    """Each row takes its best choice of the used sets that share no column."""
+    used, choices = sets.any(axis=1), all_sets(len(sets)).astype(int)
+    scores = (state.starts + np.einsum("kj,kji->ki", sets, state.columns))[:, :-1] * used[:, None]
+    scores[sets[:, 0], 0] = 0
+    is_allowed = ((choices @ sets).max(axis=1) <= 1) & (
+        (choices.sum(axis=1) <= 1) | (not state.exclusive_rows)
+    )
+    return (choices[is_allowed] @ scores).max(axis=0).sum() - (state.prices * sets).sum() - state.fees @ used
+
+
+@SEEDS
+@pytest.mark.parametrize("exclusive_rows", [False, True])
+@pytest.mark.parametrize("most_uses", [3, 8])
+def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exclusive_rows, most_uses):
+    state = set_annealing(np.random.default_rng(seed), 2, 4, 12, exclusive_rows)
+    # A set has at most one of columns 0 and 1, and column 3 if it has column 2.
+    factors, limits = np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [1, 0]
+    master = guarded(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
+    room = Choosing.empty(*state.scores.shape)
+    kernels.anneal_sets(state, room, *guarded(factors, limits), *master, np.array([seed]), 3000, 20.0, 5.0)
+    allowed = [each for each in all_sets(4) if (factors @ each <= limits).all()]
+    values = {
+        sets.tobytes(): value_of_sets(state, sets)
+        for sets in map(np.array, itertools.product(allowed, repeat=2))
+        if sets.sum() <= most_uses
+    }
+    assert state.record[0] == values[state.best_sets.tobytes()] == max(values.values())
+    assert (state.sums == state.starts + np.einsum("kj,kji->ki", state.sets, state.columns)).all()
