@@ -67,19 +67,22 @@ def _lifted(certificate: Certificate | None, problem: Problem) -> Certificate:
     n, a, b = certificate.n, certificate.a, certificate.b
     if problem.transposed:
         n, a, b = n.T, b, a
-    rows, columns = np.flatnonzero(problem.row_of >= 0), np.flatnonzero(problem.column_of >= 0)
-    row_of, column_of = problem.row_of[rows], problem.column_of[columns]
-    row_counts, column_counts = np.bincount(row_of)[row_of], np.bincount(column_of)[column_of]
+    rows, row_of, row_shares = _users_lines(problem.row_of)
+    columns, column_of, column_shares = _users_lines(problem.column_of)
     if n.shape != (len(rows), len(columns)):
-        n = n[row_of[:, None], column_of] / row_counts[:, None] / column_counts
+        n = n[row_of[:, None], column_of] * row_shares[:, None] * column_shares
     scale = certificate.scale * problem.scale
-    return Certificate(rows, columns, n, a[row_of] / row_counts, b[column_of] / column_counts, scale)
+    return Certificate(rows, columns, n, a[row_of] * row_shares, b[column_of] * column_shares, scale)
 
 
-def _users_lines(line_of: Indices, order: Indices) -> tuple[Indices, Indices, Floats]:
-    """The user's lines behind these of the problem, the line that each stands in, and its share of that."""
+def _users_lines(line_of: Indices, order: Indices | None = None) -> tuple[Indices, Indices, Floats]:
+    """The user's lines behind those of the problem, the line that each stands in, and its share of that.
+
+    They follow this ``order`` of the problem's lines, or else keep their own.
+    """
     lines = np.flatnonzero(line_of >= 0)
-    lines = lines[np.argsort(np.argsort(order)[line_of[lines]], kind="stable")]
+    if order is not None:
+        lines = lines[np.argsort(np.argsort(order)[line_of[lines]], kind="stable")]
     return lines, line_of[lines], 1 / np.bincount(line_of[lines])[line_of[lines]]
 
 
