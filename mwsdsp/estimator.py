@@ -1,8 +1,9 @@
 """`solve` and `discover` as scikit-learn biclustering estimators."""
 
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from mwsdsp.blocks import Floats, memberships
 from mwsdsp.discovery.pipeline import discover
 from mwsdsp.driver import solve
+from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import CellTypeError, InputError
 from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
@@ -50,6 +52,19 @@ def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **setti
     except CellTypeError as error:
         rule = "each cell of the argument must be a string among na_values, or a number"
         raise CellTypeError(f"{error}; {rule}") from None
+
+
+def _read_and_solve(source: Any, k: int, /, **settings: Any) -> tuple[LabelledMatrix, Result]:
+    """`solve`, and the matrix as it was read for that."""
+    settings.setdefault("started", time.monotonic())
+    names = [each.name for kind in (ReadOptions, Preparation) for each in fields(kind)]
+    steps = {name: settings.pop(name) for name in names if name in settings}
+    objects = (settings.pop(name, None) for name in ("config", "reading", "preparation"))
+    config, reading, preparation = split_settings(steps, *objects)
+    start = settings.pop("start", None)
+    earlier = start if start is None or isinstance(start, Result) else Result.load(start)
+    instance = Instance.of(source, reading, preparation, earlier)
+    return instance.matrix, solve(instance, k, config=config, start=earlier, **settings)
 
 
 class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
@@ -192,14 +207,11 @@ class DisjointSubmatrices(_Biclusters):
         that returns, it raises KeyboardInterrupt or SystemExit. If it finds no bicluster, and has not proven
         that none pays, it gives a ``ConvergenceWarning``.
         """
-        result = _applied(solve, X, whole_number("n_clusters", self.n_clusters, 1), **self._keywords())
+        k = whole_number("n_clusters", self.n_clusters, 1)
+        matrix, result = _applied(_read_and_solve, X, k, **self._keywords())
         if result.status == NO_SOLUTION:
             warnings.warn(" ".join(why_empty(result)), ConvergenceWarning, stacklevel=2)
-        steps, reading = (
-            Preparation(**result.input["preparation"]),
-            ReadOptions.recorded(result.input["reading"]),
-        )
-        matrix = X.matrix if isinstance(X, Instance) else _applied(read_matrix, X, reading)
+        steps = Preparation(**result.input["preparation"])
         values = matrix.stored if Calibration.needs_matrix(steps) else np.zeros((1, result.shape[1]))
         self.calibration_ = Calibration.fit(values, steps)
         return self._keep(result, matrix)

@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_estimator
 
-from mwsdsp import InputError
+from mwsdsp import InputError, estimator, instance, read_matrix
 from mwsdsp.estimator import DisjointSubmatrices
 
 QUICK = DisjointSubmatrices(2, method="greedy", settings={"pricing_stages": ["alternation"], "threads": 1})
@@ -61,6 +61,16 @@ def test_a_bicluster_is_cut_from_any_kind_of_matrix(kind):
 def test_missing_and_forbidden_cells_are_allowed():
     matrix = [[2, -np.inf], [np.nan, -1]]
     assert clone(QUICK).fit(matrix).get_submatrix(0, matrix).tolist() == [[2]]
+
+
+def test_fit_reads_once_with_the_options_of_a_file_and_of_keywords(tmp_path, monkeypatch):
+    table, config, reads = tmp_path / "table.csv", tmp_path / "config.toml", []
+    np.savetxt(table, MATRIX[:2], delimiter=",")
+    config.write_text("transpose = true\n")
+    for module in (estimator, instance):
+        monkeypatch.setattr(module, "read_matrix", lambda *given: reads.append(given) or read_matrix(*given))
+    model = clone(QUICK).set_params(threshold=1, settings={**QUICK.settings, "config": config}).fit(table)
+    assert (len(reads), model.n_features_in_, model.weights_.tolist()) == (1, 2, [7, 1])
 
 
 def test_no_bicluster_is_empty():
