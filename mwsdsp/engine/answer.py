@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from mwsdsp.blocks import Block
 from mwsdsp.engine.rounds import thinned
-from mwsdsp.engine.run import Answer, Run
+from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import NO_SOLUTION, Result, Submatrix, TracePoint
@@ -40,7 +40,7 @@ def _submatrix(block: Block, instance: Instance) -> Submatrix:
     return Submatrix(rows, columns, row_labels, column_labels, block.weight(instance.stored))
 
 
-def build_result(run: Run, answer: Answer, instance: Instance, reason: str) -> Result:
+def build_result(run: Run, answer: Incumbent, instance: Instance, reason: str) -> Result:
     """One of the run's answers, with the bounds as they stand now."""
     problem, config = run.problem, run.config
     with run.lock:

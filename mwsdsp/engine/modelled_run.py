@@ -8,7 +8,7 @@ from dataclasses import replace
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.run import Answer, Run
+from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.engine.supervisor import awaited
 from mwsdsp.errors import InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
@@ -81,7 +81,7 @@ def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) ->
     return problem, [*reading.remarks, *(remark for user in users for remark in user.remarks.values())]
 
 
-def _checked(run: Run, answer: Answer) -> Confirmation:
+def _checked(run: Run, answer: Incumbent) -> Confirmation:
     own, problem = as_modelled(run.problem).own, run.problem
     deadline = Deadline(min(_latest(run.config, run.started), time.monotonic() + UNLIMITED_SECONDS))
     stated = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
@@ -93,7 +93,7 @@ def _checked(run: Run, answer: Answer) -> Confirmation:
         return found
 
 
-def _best_accepted(run: Run) -> Answer:
+def _best_accepted(run: Run) -> Incumbent:
     """The run's best answer that the user's models accept. What they reject is barred from then on."""
     answer = run.answer
     while (found := _checked(run, answer)).faults or (found.doubts and not run.has_solution):
@@ -114,7 +114,7 @@ def _best_accepted(run: Run) -> Answer:
     return answer
 
 
-def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Answer]:
+def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Incumbent]:
     """Run the method until the user's models accept its answer. Return why it stopped, and that answer.
 
     A rejection may be a matter of rounding, so no bound that rests on one is kept.

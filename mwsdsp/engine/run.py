@@ -31,7 +31,7 @@ IMPROVEMENT = 1e-13
 MOST_FAILURES = 3
 
 
-class Answer(NamedTuple):
+class Incumbent(NamedTuple):
     """A solution, its value, and the part of that which a formulation adds."""
 
     blocks: list[Block]
@@ -72,7 +72,7 @@ class Run:
         self.solution: list[Block] = []
         self.objective = self.bonus = 0.0
         self.has_solution = problem.allows_empty
-        self._earlier: list[tuple[Answer, bool]] = []
+        self._earlier: list[tuple[Incumbent, bool]] = []
         self.suggestions: deque[list[Block]] = deque(maxlen=8)
 
         self.bounds = problem.first_bounds()
@@ -151,10 +151,10 @@ class Run:
         return value
 
     @property
-    def answer(self) -> Answer:
+    def answer(self) -> Incumbent:
         """The best solution as it stands."""
         with self.lock:
-            return Answer(self.solution, self.objective, self.bonus)
+            return Incumbent(self.solution, self.objective, self.bonus)
 
     def retract(self, rejected: list[Block]) -> None:
         """Go back to the best answer before this one that has none of the ``rejected`` blocks."""

@@ -158,7 +158,7 @@ def _cover_proof(plan: Plan) -> Iterator[Part]:
     is_awaited = plan.patience == math.inf and plan.run.problem.is_stock
     yield Part(
         "exact",
-        lambda _: CoverProof(plan.run, 1).slices(),
+        lambda _: CoverProof(plan.run).slices(),
         Aim.BOUND,
         6.0,
         needs_kernels=True,
