@@ -29,7 +29,7 @@ from mwsdsp.engine.supervisor import Checkpoints, supervise
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.checks import whole_number

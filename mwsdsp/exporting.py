@@ -29,9 +29,9 @@ from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.preparation import Preparation
 from mwsdsp.pricing.solver_models import minizinc_data, mip_task
+from mwsdsp.problems.base import Problem
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.problems.pricing import PricingProblem
-from mwsdsp.problems.problem import Problem
-from mwsdsp.problems.stock import problem_of
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text

@@ -16,7 +16,7 @@ from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.confirming import confirm
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.checks import positive_number

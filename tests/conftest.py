@@ -15,7 +15,7 @@ from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import DESCENT, PriceSteps
 

@@ -12,8 +12,8 @@ from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
 from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Centre
-from mwsdsp.problems.problem import Problem
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: A checker needs no dolls for this many columns. For more, they are built for it.

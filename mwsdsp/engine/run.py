@@ -17,7 +17,7 @@ from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.engine.rounds import show_round
 from mwsdsp.errors import SolverError
-from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.base import Problem
 from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed

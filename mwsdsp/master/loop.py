@@ -11,9 +11,9 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.errors import InputError
 from mwsdsp.pricing.stages import TOLERANCE
+from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Centre
 from mwsdsp.problems.pricing import Priced
-from mwsdsp.problems.problem import Problem
 from mwsdsp.tuning.proofs import CLOSING
 
 if TYPE_CHECKING:

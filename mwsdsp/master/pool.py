@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.blocks import Block, Floats, Indices, memberships
-from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.base import Problem
 
 
 class Pool:

@@ -4,7 +4,7 @@ from mwsdsp.engine.borrowing import blas_threads
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduling import run_in_lanes, run_in_rounds
 from mwsdsp.kernels import loading
-from mwsdsp.methods.parts import Plan, needs_kernels, parts_for
+from mwsdsp.methods.parts import Staffing, needs_kernels, parts_for
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
@@ -20,7 +20,7 @@ def auto(run: Run, patience: float = ALLOWED.exact_pricing) -> str:
     if config.iterations:
         if needs_kernels(run):
             loading.load(run.deadline)
-        return run_in_rounds(run, parts_for(Plan(run, COUNTED_SEARCHERS, 1, patience)), config.iterations)
+        return run_in_rounds(run, parts_for(Staffing(run, COUNTED_SEARCHERS, 1, patience)), config.iterations)
     lanes = (config.threads or 1) - blas_threads(config, run.problem.weights.size) + 1
     lanes = 1 if run.hooks.pricer else lanes  # A user's pricer need not expect two threads.
-    return run_in_lanes(run, parts_for(Plan(run, lanes, lanes, patience)), lanes)
+    return run_in_lanes(run, parts_for(Staffing(run, lanes, lanes, patience)), lanes)

@@ -7,7 +7,7 @@ from itertools import islice
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.proof import exact_slices, is_within_reach
 from mwsdsp.kernels import loading
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.search.coverer import Coverer
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.starts import construct

@@ -15,7 +15,7 @@ from mwsdsp.config import FORMULATIONS, Config
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.exact.single import price_by_mip
-from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.schedules import ALLOWED
 

@@ -29,7 +29,7 @@ from mwsdsp.tuning.searches import SEARCH
 
 
 @dataclass(frozen=True)
-class Plan:
+class Staffing:
     """What the parts of one run share.
 
     Attributes
@@ -69,11 +69,11 @@ def _search(start: Callable[[], Iterator[None]], weight: float = 1.0) -> Part:
     return Part("search", lambda _: start(), Aim.SOLUTION, weight, needs_kernels=True)
 
 
-def _starts(plan: Plan) -> Iterator[Part]:
+def _starts(plan: Staffing) -> Iterator[Part]:
     yield Part("starts", lambda _: starts(plan.run, plan.exchange), Aim.SOLUTION, 0.2)
 
 
-def _greedy_start(plan: Plan) -> Iterator[Part]:
+def _greedy_start(plan: Staffing) -> Iterator[Part]:
     def start(_: int) -> Iterator[None]:
         greedy_blocks(plan.run, StagedPricer(plan.run, ["alternation"]), plan.run.deadline, plan.run.rng(3))
         yield from ()
@@ -81,11 +81,11 @@ def _greedy_start(plan: Plan) -> Iterator[Part]:
     yield Part("starts", start, Aim.SOLUTION, 1.0)
 
 
-def _bare(plan: Plan) -> Iterator[Part]:
+def _bare(plan: Staffing) -> Iterator[Part]:
     yield Part("bare", lambda _: relax(plan.run, _solver_patience(plan)), Aim.BOUND, 4.0)
 
 
-def _kernels(plan: Plan) -> Iterator[Part]:
+def _kernels(plan: Staffing) -> Iterator[Part]:
     def load(_: int) -> Iterator[None]:
         loading.load(plan.run.deadline.within(0))
         yield from ()
@@ -93,24 +93,24 @@ def _kernels(plan: Plan) -> Iterator[Part]:
     yield Part("kernels", load, Aim.BOUND, 100.0, runs_alone=True)
 
 
-def _copies(kind: Any, weight: float, plan: Plan) -> Iterator[Part]:
+def _copies(kind: Any, weight: float, plan: Staffing) -> Iterator[Part]:
     for number in range(plan.searchers):
         yield _search(kind(plan.run, plan.exchange, number).slices, weight)
 
 
-def _windows(plan: Plan) -> Iterator[Part]:
+def _windows(plan: Staffing) -> Iterator[Part]:
     yield _search(Searcher(plan.run, plan.exchange, plan.searchers).windows)
 
 
-def _sparse(plan: Plan) -> Iterator[Part]:
+def _sparse(plan: Staffing) -> Iterator[Part]:
     yield _search(partial(sparse_search, plan.run), 3.0)
 
 
-def _repricing(plan: Plan) -> Iterator[Part]:
+def _repricing(plan: Staffing) -> Iterator[Part]:
     yield Part("search", lambda _: reprice(plan.run), Aim.SOLUTION, 6.0)
 
 
-def _repair(plan: Plan) -> Iterator[Part]:
+def _repair(plan: Staffing) -> Iterator[Part]:
     from mwsdsp.search.repairing import Repairer
 
     def start(lane: int, failures: int) -> Iterator[None]:
@@ -123,7 +123,7 @@ def _repair(plan: Plan) -> Iterator[Part]:
         yield Part("search", partial(start, lane), Aim.SOLUTION, 0.3 if lane else 4.0, is_due)
 
 
-def _solver_repair(plan: Plan) -> Iterator[Part]:
+def _solver_repair(plan: Staffing) -> Iterator[Part]:
     from mwsdsp.search.solver_repair import SolverRepairer
 
     run, due = plan.run, plan.run.elapsed() + ALLOWED.search_before_solver
@@ -134,13 +134,13 @@ def _solver_repair(plan: Plan) -> Iterator[Part]:
     yield Part("solver", lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, 16.0, is_due)
 
 
-def _variations(plan: Plan) -> Iterator[Part]:
+def _variations(plan: Staffing) -> Iterator[Part]:
     from mwsdsp.master.variations import vary
 
     yield Part("variations", lambda _: vary(plan.run), Aim.SOLUTION, 16.0)
 
 
-def _low_rank(plan: Plan) -> Iterator[Part]:
+def _low_rank(plan: Staffing) -> Iterator[Part]:
     run = plan.run
     weight = (
         (3.0 if annealer.suits(run) else 5.0) if suits_search(run) else 0.2 if run.problem.is_stock else 0.5
@@ -154,7 +154,7 @@ def _low_rank(plan: Plan) -> Iterator[Part]:
     )
 
 
-def _cover_proof(plan: Plan) -> Iterator[Part]:
+def _cover_proof(plan: Staffing) -> Iterator[Part]:
     is_awaited = plan.patience == math.inf and plan.run.problem.is_stock
     yield Part(
         "exact",
@@ -166,7 +166,7 @@ def _cover_proof(plan: Plan) -> Iterator[Part]:
     )
 
 
-def _solver_patience(plan: Plan) -> float:
+def _solver_patience(plan: Staffing) -> float:
     """A counted run has no clock, and under a user's models a solver may be all that can price."""
     run = plan.run
     is_small = run.problem.weights.size <= PRICING.most_solver_cells or bool(run.hooks.pricer)
@@ -176,7 +176,7 @@ def _solver_patience(plan: Plan) -> float:
     return math.inf if has_no_end else plan.patience
 
 
-def _exact(plan: Plan) -> Iterator[Part]:
+def _exact(plan: Staffing) -> Iterator[Part]:
     run, problem, patience = plan.run, plan.run.problem, _solver_patience(plan)
     is_awaited = patience == math.inf and not suits_search(run)
 
@@ -195,7 +195,7 @@ def _exact(plan: Plan) -> Iterator[Part]:
         yield Part("exact", start, Aim.BOUND, weight, needs_kernels=True, is_awaited=is_awaited)
 
 
-def _helpers(plan: Plan) -> Iterator[Part]:
+def _helpers(plan: Staffing) -> Iterator[Part]:
     crew = plan.run.crew
     crew.size = plan.lanes
     for _ in range(plan.lanes - 1):
@@ -218,7 +218,7 @@ class Entry(NamedTuple):
 
     switch: str | None
     suits: Callable[[Run], object]
-    build: Callable[[Plan], Iterator[Part]]
+    build: Callable[[Staffing], Iterator[Part]]
 
 
 #: In the order of their first turns. The first starts often leave little to do, so the kernels follow them.
@@ -251,7 +251,7 @@ PARTS = (
 )
 
 
-def parts_for(plan: Plan) -> list[Part]:
+def parts_for(plan: Staffing) -> list[Part]:
     """All that are wanted and suit the problem."""
     chosen = (each for each in PARTS if (not each.switch or plan.wants(each.switch)) and each.suits(plan.run))
     return [part for each in chosen for part in each.build(plan)]

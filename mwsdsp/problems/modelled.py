@@ -9,9 +9,9 @@ from mwsdsp.modelling.conditions import Conditions
 from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.modelling.repair import Repair
 from mwsdsp.modelling.system import System, unconstrained
+from mwsdsp.problems.base import Problem
+from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.pricing import PricingProblem
-from mwsdsp.problems.problem import Problem
-from mwsdsp.problems.stock import Covering, Packing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from mwsdsp.blocks import Floats
 from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.system import SLACK, System
+from mwsdsp.problems.base import Problem
 from mwsdsp.problems.presolve import weight_step
-from mwsdsp.problems.problem import Problem
 from mwsdsp.problems.reduced import Fees
 from mwsdsp.rules import LineRules
 

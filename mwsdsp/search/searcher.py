@@ -10,7 +10,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.base import Problem
 from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 from mwsdsp.tuning.schedules import SLICE

@@ -60,7 +60,7 @@ def fake(tmp_path, monkeypatch, name, on_solve):
     """Put a ``name`` on the PATH that answers questions like the real one, but misbehaves when solving."""
     script = tmp_path / name
     script.write_text(
-        f'#!/bin/sh\ncase "$*" in *--statistics*|*-import*) {on_solve};; esac\n'
+        f'#!/bin/sh\ncase "$*" in *--output-mode*|*-import*) {on_solve};; esac\n'
         f'exec {shutil.which(name)} "$@"\n'
     )
     script.chmod(0o755)

@@ -8,7 +8,7 @@ from strategies import ks, matrices
 
 from mwsdsp import Block
 from mwsdsp.blocks import positive_sums
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 
 
 @given(matrices(), ks)

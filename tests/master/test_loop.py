@@ -9,7 +9,7 @@ from mwsdsp import Block, InputError, Priced, solve
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.restricted import Relaxation
 from mwsdsp.problems.duals import Centre
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 from mwsdsp.support.slices import completed
 
 PROBLEM = problem_of(np.array([[4.0, 3.0]]), 2, presolve=False)

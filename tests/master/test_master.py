@@ -8,7 +8,7 @@ from mwsdsp.backends import highs
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master
 from mwsdsp.problems.duals import lagrangian_bound
-from mwsdsp.problems.stock import problem_of
+from mwsdsp.problems.kinds import problem_of
 
 # Three candidates on two rows, each with two of the first three columns, which sum to 4, 6 and 8.
 MATRIX = np.array([[1.0, 2, 3, -1], [3, 4, 5, -1]])

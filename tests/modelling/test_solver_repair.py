@@ -13,15 +13,15 @@ def test_what_a_solver_chooses_wrongly_is_not_taken(need, kernels, tmp_path, mon
     need("gecode")
     matrix, model = np.arange(1.0, 13).reshape(4, 3), tmp_path / "few.mzn"
     model.write_text('include "submatrix.mzn";\nconstraint sum(takes_row) <= 2;\n')
-    fit, choose, calls = modelled_run._fit, ConstraintSolver.choose, itertools.count()
+    read, choose, calls = modelled_run.read_models, ConstraintSolver.choose, itertools.count()
 
-    def fit_unread(run, reading):
-        return fit(run, replace(reading, each=unconstrained(matrix.shape), knows_each=False))
+    def unread(*arguments):
+        return replace(read(*arguments), each=unconstrained(matrix.shape), knows_each=False)
 
     def err_at_first(self, model, choice, deadline):
         return choose(self, model, choice, deadline) if next(calls) else (np.ones(4, bool), True)
 
-    monkeypatch.setattr(modelled_run, "_fit", fit_unread)
+    monkeypatch.setattr(modelled_run, "read_models", unread)
     monkeypatch.setattr(ConstraintSolver, "choose", err_at_first)
     result = solve(matrix, 1, pricing_model=str(model), parts=["search"], iterations=6)
     assert next(calls) > 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats
-from mwsdsp.problems.problem import Problem
+from mwsdsp.problems.base import Problem
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.storage import Cropped
 
