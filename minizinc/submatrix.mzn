@@ -90,8 +90,14 @@ constraint min_cols <= sum(takes_col) /\ sum(takes_col) <= max_cols;
 array[ROWS] of var min(0, min(least_sum))..max(0, max(greatest_sum)): row_gain;
 constraint forall(i in ROWS where not rows_follow)(row_gain[i] = takes_row[i] * row_sum[i]);
 
+% What a user's solve item adds, and its greatest size; see own_value.mzn. With none it is 0.
+opt int: mwsdsp_reach;
+int: mwsdsp_most = mwsdsp_reach default 0;
+var -mwsdsp_most..mwsdsp_most: mwsdsp_bonus;
+
 % Only an improving candidate is of use. If there is none, the threshold bounds the optimum.
 % Were total defined by its sum, MiniZinc would inline it, and no other bound would meet the incumbent.
-var threshold..max(threshold, sum(i in ROWS)(max(0, greatest_sum[i])) - least_charge): total :: add_to_output;
-constraint total = sum(row_gain) - sum(j in COLS)(col_price[j] * takes_col[j]);
+var threshold..max(threshold, sum(i in ROWS)(max(0, greatest_sum[i])) - least_charge + mwsdsp_most):
+  total :: add_to_output;
+constraint total = sum(row_gain) - sum(j in COLS)(col_price[j] * takes_col[j]) + mwsdsp_bonus;
 constraint total > threshold;

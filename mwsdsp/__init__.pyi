@@ -6,6 +6,7 @@ from .discovery.pipeline import discover as discover
 from .discovery.writing_back import annotate as annotate
 from .driver import solve as solve
 from .driver import upper_bound as upper_bound
+from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import MwsdspError as MwsdspError
 from .errors import NoSolutionError as NoSolutionError

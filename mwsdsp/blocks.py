@@ -133,6 +133,11 @@ def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[
     return [blocks[index] for index in taken]
 
 
+def unpacked(packed: NDArray[Any], count: int) -> Mask:
+    """Sets of ``count`` lines, from the bits of `numpy.packbits`."""
+    return np.unpackbits(packed, axis=1, count=count).view(bool)
+
+
 def slabs(matrix: NDArray[Any]) -> list[slice]:
     """Runs of rows that stay in the processor's cache, and spare a large matrix its temporary copies."""
     return row_runs(*matrix.shape)

@@ -256,6 +256,10 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
             )
             with run.crew.staffed(helpers, lambda: run.over):
                 reason = resolve_name(method.function)(run)
+        if not (run.solution or run.problem.is_stock or method.native):
+            from mwsdsp.methods.adoption import fall_back
+
+            fall_back(run)
     if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"
     run.deadline = whole

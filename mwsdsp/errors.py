@@ -26,6 +26,13 @@ class ModelTooLargeError(InputError):
     """A MILP could not even be loaded within the time limit or the memory."""
 
 
+class InfeasibleError(InputError):
+    """It is proven that the user's models allow no answer, not even the empty one."""
+
+    def __str__(self) -> str:
+        return f"infeasible: {super().__str__()}"
+
+
 class OutputError(InputError):
     """The solving is done, but files could not be written.
 

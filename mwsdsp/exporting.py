@@ -28,7 +28,7 @@ from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.preparation import Preparation
-from mwsdsp.pricing.solver_models import minizinc_data, mip_task
+from mwsdsp.pricing.solver_models import minizinc_data, mip_task, without_value
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.problems.pricing import PricingProblem
@@ -223,9 +223,9 @@ def _export_milp(path: Path, problem: Problem, config: Config, own: OwnModels, t
 def _export_master(
     path: Path, state: "Round", own: OwnModels, scale: float, relaxed: bool, title: str
 ) -> Export:
-    from mwsdsp.master.added import build_master
+    from mwsdsp.master.added import Added, build_master
+    from mwsdsp.master.restricted import INTEGRALITY
     from mwsdsp.master.unread import build_users_master
-    from mwsdsp.models.covering_master import covering_master_model
 
     scaled = ("costs", "gains", "losses") if own.rules.overlap else ("weights",)
     data: Any = state.master
@@ -239,23 +239,20 @@ def _export_master(
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
         for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
     ]
-    if own.rules.overlap:
-        return _write_linear(path, covering_master_model(data, relaxed), notes, legend)
     if not own.master:
         return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
-    blocks, (constraints, terms, _) = (
-        [Block(*map(np.array, each)) for each in zip(data.rows, data.columns, strict=True)],
-        own.master.read(),
-    )
-    if relaxed:
-        notes[1:] = (
-            []
-            if constraints is None
-            else [f"Its maximum in the run was {state.relaxation.value * scale - terms.limits[0]:.12g}."]
-        )
-    return _write_linear(
-        path, build_users_master(own.master, terms, blocks, relaxed, state.holders), notes, legend
-    )
+    blocks = [Block(*map(np.array, each)) for each in zip(data.rows, data.columns, strict=True)]
+    constraints, terms, _ = own.master.read()
+    if relaxed and (constraints is None or state.relaxation.shortfall > INTEGRALITY):
+        notes[1:] = [] if constraints is None else ["These candidates cannot yet meet your constraints."]
+    elif relaxed:
+        notes[1:] = [f"Its maximum in the run was {state.relaxation.value * scale - terms.limits[0]:.12g}."]
+    if own.rules.overlap:
+        model = build_master(Added.of(constraints, blocks) if constraints else None, data, relaxed, None)
+        model.total_weight.expr -= float(terms.limits[0])
+    else:
+        model = build_users_master(own.master, terms, blocks, np.array(data.weights), relaxed, state.holders)
+    return _write_linear(path, model, notes, legend)
 
 
 def _export_mssp(
@@ -266,7 +263,7 @@ def _export_mssp(
         raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
     from mwsdsp.modelling.pyomo_pricing import read_pricing
 
-    demands = read_pricing(own.pricing, own.inputs) if own.pricing else None
+    demands = read_pricing(own.pricing, own.inputs)[0] if own.pricing else None
     names = dict.fromkeys(demands.names) if demands else ()
     notes = [*notes, f"The constraints named demands are yours: {', '.join(names)}."] if names else notes
     return _write_linear(path, mip_task(pricing, demands, unit=scale).model(), notes)
@@ -303,12 +300,17 @@ def _export_minizinc(
     notes: list[str],
 ) -> Export:
     wide = pricing.profits.shape[0] < pricing.profits.shape[1] and not user
-    names, data, factor = minizinc_data(pricing.transposed() if wide else pricing, model)
+    pricing, value = without_value(pricing, pricing.helpers, scale)
+    names, data, factor = minizinc_data(pricing.transposed() if wide else pricing, model, value=value)
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",
         "Profits are rounded up and theta down, so UNSATISFIABLE proves that no profit exceeds theta.",
     ]
+    if value and value.constant:
+        notes.append(
+            f"Here total and theta also hold the constant {value.constant * scale:g} of your solve item."
+        )
     if wide:
         notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")
     source = in_one_text(names, user)

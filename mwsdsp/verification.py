@@ -144,7 +144,10 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
         raise unavailable(name)
     own = plugins.bound_to(instance, result.k, result.rules, solver)
     mip_solver = result.config.get("mip", {}).get("solver") or "highs"
-    found = confirm(own, blocks_of(result.submatrices), result.objective, deadline, mip_solver)
+    # A model that is missing may have added to the objective.
+    found = confirm(
+        own, blocks_of(result.submatrices), None if missing else result.objective, deadline, mip_solver
+    )
     is_weight = found.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
         return _InModels(missing=missing, is_weight=is_weight)

@@ -19,8 +19,8 @@ Form = namedtuple("Form", "rows columns cells count limit")
 #: The settings of a solve, and what they mean for one block, for all blocks, and for the objective.
 Drawn = namedtuple(
     "Drawn",
-    "settings each together bonus has_own",
-    defaults=[lambda *_: True, lambda _: True, lambda _: 0, False],
+    "settings each together bonus",
+    defaults=[lambda *_: True, lambda _: True, lambda _: 0],
 )
 
 RULES = [{}, {}, {}, {"row_cost": 0.5}, {"exclusive": "rows"}, {"exclusive": "columns"}, {"min_rows": 2}]
@@ -204,7 +204,119 @@ def draw_master(rng, matrix):
         {"master": model},
         together=meanings[kind],
         bonus=lambda blocks: factor * total(terms, blocks) + constant,
-        has_own=kind in (2, 3),
+    )
+
+
+def draw_value(rng, matrix, path=None):
+    """An objective for each submatrix, in Pyomo or, with a ``path``, in MiniZinc."""
+    first, second = draw_form(rng, matrix.shape, "columns"), draw_form(rng, matrix.shape, "rows columns")
+    kind, factor, (rows, columns) = rng.integers(6), float(rng.choice([-2, -0.5, 1, 3])), matrix.shape
+    marks = rng.integers(2, size=matrix.shape)
+
+    def model(*arguments):
+        m = mssp_model(*arguments)
+        row, column = m.takes_row.__getitem__, m.takes_col.__getitem__
+        a, b = (stated(form, row, column, None) for form in (first, second))
+        m.x, m.holds = pyo.Var(m.ROWS, bounds=(-50, 50)), pyo.ConstraintList()
+        m.on, m.excess = pyo.Var(m.ROWS, domain=pyo.Binary), pyo.Var(domain=pyo.NonNegativeReals)
+        counts = [sum(int(marks[i, j]) * column(j) for j in m.COLS) for i in m.ROWS]
+        added, relations = [
+            lambda: (factor * b + 1, []),
+            lambda: (-abs(factor) * m.excess, [m.excess >= a, m.excess >= -a]),
+            lambda: (abs(factor) * m.x[0], [m.x[0] <= a, m.x[0] <= b]),
+            lambda: (factor * m.on[0], [a <= 1 + 20 * m.on[0], a >= 2 - 20 * (1 - m.on[0])]),
+            lambda: (
+                abs(factor) * sum(m.x.values()),
+                [each for i in m.ROWS for each in (m.x[i] <= row(i), m.x[i] <= counts[i])],
+            ),
+            lambda: (
+                factor * sum(m.takes_row.values()),
+                [each for i in m.ROWS for each in (row(i) <= counts[i], columns * row(i) >= counts[i])],
+            ),
+        ][kind]()
+        for each in relations:
+            m.holds.add(each)
+        m.total_profit.expr += added
+        return m
+
+    def hits(c):
+        return marks[:, list(c)].any(axis=1)
+
+    value = [
+        lambda r, c: factor * used(second, r, c) + 1,
+        lambda r, c: -abs(factor * used(first, r, c)),
+        lambda r, c: abs(factor) * min(used(first, r, c), used(second, r, c)),
+        lambda r, c: factor * (used(first, r, c) >= 2),
+        lambda r, c: abs(factor) * hits(c)[list(r)].sum(),
+        lambda r, c: factor * len(r),
+    ][kind]
+    if path:
+        a, b = (
+            f"({each.count} + sum(i in ROWS)({each.rows.tolist()}[i] * takes_row[i])"
+            f" + sum(j in COLS)({each.columns.tolist()}[j] * takes_col[j]))"
+            for each in (first, second)
+        )
+        hit, size = "exists(j in COLS where marks[i, j] = 1)(takes_col[j])", f"{abs(factor):g}"
+        item = [
+            f"solve maximize weight + ({factor:g}) * {b} + 1",
+            f"solve maximize weight - {size} * abs({a})",
+            f"solve maximize {size} * min({a}, {b}) + weight",
+            f"solve maximize (weight + ({factor:g}) * ({a} >= 2))",
+            f"solve maximize weight + {size} * sum(i in ROWS)(takes_row[i] /\\ {hit})",
+            f"solve maximize weight + ({factor:g}) * sum(takes_row); constraint forall(i in ROWS)(takes_row[i] = {hit})",
+        ][kind]
+        table = f"array[ROWS, COLS] of int: marks = array2d(ROWS, COLS, {marks.ravel().tolist()});"
+        path.write_text(f'include "mwsdsp_objective.mzn";\n{table}\n{item};\n')
+    return Drawn(
+        {"pricing_model": str(path) if path else model},
+        each=lambda r, c: kind < 5 or tuple(np.flatnonzero(hits(c))) == tuple(r),
+        bonus=lambda blocks: sum(value(*block) for block in blocks),
+    )
+
+
+def draw_demanding_master(rng, matrix):
+    """It counts its own variables, or asks for something that no answer may have."""
+    form, kind = draw_form(rng, matrix.shape), rng.integers(6)
+    (rows, columns), charge = map(range, matrix.shape), float(rng.choice([0.5, 2, 6]))
+
+    def total(blocks):
+        return sum(used(form, *block) for block in blocks)
+
+    def uses(blocks, side):
+        return np.bincount([line for block in blocks for line in block[side]], minlength=matrix.shape[side])
+
+    def model(data, relaxed):
+        m = master_model(data, relaxed)
+        sum_ = stated(
+            form, m.row_use.__getitem__, m.col_use.__getitem__, lambda *at: m.cell_use[at], m.n_selected
+        )
+        m.opened, m.holds = pyo.Var(columns, domain=pyo.Binary), pyo.ConstraintList()
+        m.over, m.under = (pyo.Var(domain=pyo.NonNegativeReals) for _ in range(2))
+        added, relations = [
+            (0, [sum_ == form.limit + 1]),
+            (0, [m.row_use[i] == 1 for i in rows] + [m.col_use[j] >= 1 for j in columns[: form.limit]]),
+            (0, [m.n_selected == 2, sum_ >= form.limit]),
+            (-charge * sum(m.opened.values()), [m.col_use[j] <= data.k * m.opened[j] for j in columns]),
+            (charge * sum(m.opened.values()), [m.col_use[j] >= m.opened[j] for j in columns]),
+            (-charge * (m.over + m.under), [sum_ - form.limit == m.over - m.under]),
+        ][kind]
+        for each in relations:
+            m.holds.add(each)
+        m.total_weight.expr += added
+        return m
+
+    allows = [
+        lambda blocks: total(blocks) == form.limit + 1,
+        lambda blocks: (uses(blocks, 0) == 1).all() and uses(blocks, 1)[: form.limit].all(),
+        lambda blocks: len(blocks) == 2 and total(blocks) >= form.limit,
+    ]
+    bonuses = [
+        lambda blocks: -charge * (uses(blocks, 1) > 0).sum(),
+        lambda blocks: charge * (uses(blocks, 1) > 0).sum(),
+        lambda blocks: -charge * abs(total(blocks) - form.limit),
+    ]
+    return Drawn(
+        {"master": model}, **({"together": allows[kind]} if kind < 3 else {"bonus": bonuses[kind - 3]})
     )
 
 
@@ -300,7 +412,7 @@ def draw_scaled(rng, matrix, role):
         return not is_on or sum(used(form, *block) for block in blocks) <= form.limit
 
     meaning = {"together": holds} if role == "master" else {"each": lambda *block: holds([block])}
-    return Drawn({role: model}, **meaning, has_own=way > 2)
+    return Drawn({role: model}, **meaning)
 
 
 def worth(matrix, rules, drawn, blocks):
@@ -308,9 +420,13 @@ def worth(matrix, rules, drawn, blocks):
     is_allowed = all(fits(*block, rules) and drawn.each(*block) for block in blocks) and drawn.together(
         blocks
     )
-    if not is_allowed or any(clash(*pair, rules) for pair in itertools.combinations(blocks, 2)):
+    if not is_allowed or any(
+        clash(*pair, rules) for pair in itertools.combinations(blocks, 2) if not rules.get("overlap")
+    ):
         return -np.inf
-    return sum(net(matrix, *block, rules) for block in blocks) + drawn.bonus(blocks)
+    cells = [cell for block in blocks for cell in itertools.product(*block)]
+    repeated = sum(matrix[cell] * (cells.count(cell) - 1) for cell in set(cells) if matrix[cell] > -np.inf)
+    return sum(net(matrix, *block, rules) for block in blocks) - repeated + drawn.bonus(blocks)
 
 
 def brute_force(matrix, k, rules, drawn):

@@ -13,6 +13,7 @@ import numpy as np
 from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
 from mwsdsp.backends.minizinc_files import DATA, INPUTS, MiniZincFiles
 from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
+from mwsdsp.backends.minizinc_objective import OBJECTIVE
 from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Search, run
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError
@@ -29,6 +30,18 @@ LINES = "mwsdsp_lines"
 MARKER = f"""predicate {LINES}(array[int] of var int: taken);
 constraint {LINES}([bool2int(taken) | taken in takes_row ++ takes_col]);
 """
+
+#: Another keeps track of the value that the user's solve item gives.
+VALUE = "mwsdsp_value_is"
+VALUE_MARKER = f"""predicate {VALUE}_int(var int: value);
+predicate {VALUE}(var int: value) = {VALUE}_int(value);
+predicate {VALUE}_float(var float: value);
+predicate {VALUE}(var float: value) = {VALUE}_float(value);
+constraint {VALUE}(mwsdsp_value);
+"""
+
+#: The compiler may drop a variable's own name from the output, but not an array.
+BEST_VALUE = "any: mwsdsp_values :: add_to_output = [mwsdsp_value]; solve maximize mwsdsp_value;\n"
 
 SATISFY = "solve satisfy;\n"
 
@@ -83,10 +96,14 @@ class Alone:
         return {
             "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}',
             "submatrix.mzn": OUTLINE.format(*self.shape),
-            INPUTS: (MINIZINC / INPUTS).read_text(),
+            **{name: (MINIZINC / name).read_text() for name in (INPUTS, OBJECTIVE)},
             **user.texts,
             **({DATA: data_text(user.data)} if user.data else {}),
         }
+
+    @property
+    def _marked(self) -> dict[str, str]:
+        return self._texts(MARKER + (VALUE_MARKER if self.user.has_value else "") + SATISFY)
 
     def _remarks(self, output: Output) -> list[str]:
         """Raise for an error in the model, and return the warnings about it, each with its place."""
@@ -161,16 +178,14 @@ class Alone:
 
     def flattened(self, seconds: float) -> str:
         """The FlatZinc under the standard library. Raise `TimeoutExpired` if it is late."""
-        return self._compiled(self._texts(MARKER + SATISFY), "-G", "std", seconds=seconds)
+        return self._compiled(self._marked, "-G", "std", seconds=seconds)
 
     def linearised(self, seconds: float, flattened: str | None = None, margin: float = 0.0) -> str:
         """The FlatZinc under the linear library, which tightens a strict float inequality by the ``margin``.
 
         If it starts from what was ``flattened``, the model's own comparisons of floats stay as they are.
         """
-        texts = (
-            {"flat.mzn": with_comparisons_hidden(flattened)} if flattened else self._texts(MARKER + SATISFY)
-        )
+        texts = {"flat.mzn": with_comparisons_hidden(flattened)} if flattened else self._marked
         return self._compiled(texts, *LINEAR, "-D", f"float_EPS={margin}", seconds=seconds)
 
     def vet(self) -> list[str]:
@@ -211,6 +226,17 @@ class Alone:
         search = replace(search, options={"-f": True, **search.options})
         output = search.run(self._texts(items), deadline, minds_ties=self._minds_ties).checked()
         return np.array(output.solutions[-1][side], bool) if output.solutions else None, output.is_complete
+
+    def value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
+        """The best value of the solve item for an allowed submatrix; None if it is not found in time."""
+        lines = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
+        output = Search(self.installation, most=0).run(self._texts(lines + BEST_VALUE), deadline)
+        self._remarks(output)
+        return (
+            float(output.solutions[-1]["mwsdsp_values"][0])
+            if output.solutions and output.is_complete
+            else None
+        )
 
     def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""

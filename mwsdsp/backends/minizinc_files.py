@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mwsdsp.backends.minizinc_objective import OBJECTIVE, restated
 from mwsdsp.errors import InputError
 from mwsdsp.support.layout import MINIZINC
 
@@ -40,12 +41,16 @@ class MiniZincFiles:
         The values of the user's parameters by name, as JSON takes them.
     source
         Where the user's data come from.
+    has_value, adds_weight
+        See `Restated`.
     """
 
     texts: Mapping[str, str]
     paths: Mapping[str, str]
     data: Mapping[str, Any] = field(default_factory=dict)
     source: str = ""
+    has_value: bool = False
+    adds_weight: bool = False
 
     @classmethod
     def read(cls, path: str, dzn: str | None = None) -> "MiniZincFiles":
@@ -58,15 +63,17 @@ class MiniZincFiles:
             texts[first] = include + texts[first]
         for name, text in texts.items():
             for number, line in enumerate(text.split("\n"), 1):
-                if unstable := sorted((found := _words(line)) & _unstable_names()):
+                if unstable := sorted(_words(line) & _unstable_names()):
                     raise InputError(
                         f"{paths[name]}, line {number}: {unstable[0]} belongs to mwsdsp's models, where it "
                         f'changes with the duals; constrain takes_row and takes_col, include "{INPUTS}" for '
                         "the weights, and name your own variables otherwise"
                     )
-                if "solve" in found:
-                    raise InputError(f"{paths[name]}, line {number}: remove the solve item; mwsdsp adds it")
-        return cls(texts, paths, source=dzn or "")
+        found = [restated(text, paths[name], _includes(texts, OBJECTIVE)) for name, text in texts.items()]
+        texts = {name: each.text for name, each in zip(texts, found, strict=True)}
+        if not any("weight" in _words(text) for text in texts.values()):
+            texts = {name: text.replace(f'"{OBJECTIVE}"', f'"{INPUTS}"') for name, text in texts.items()}
+        return cls(texts, paths, {}, dzn or "", *max(each[1:] for each in found))
 
     @property
     def name(self) -> str:
@@ -76,12 +83,14 @@ class MiniZincFiles:
     @property
     def reads_inputs(self) -> bool:
         """Whether the weights and the labels must be supplied."""
-        return any(found[2] == INPUTS for text in self.texts.values() for found in INCLUDE.finditer(text))
+        return _includes(self.texts, INPUTS) or _includes(self.texts, OBJECTIVE)
 
     @property
     def may_have_floats(self) -> bool:
         """False only if the model cannot compute with floats."""
-        return any(FLOAT_SOURCE.search(STRING_OR_COMMENT.sub("", text)) for text in self.texts.values())
+        return _includes(self.texts, OBJECTIVE) or any(
+            FLOAT_SOURCE.search(STRING_OR_COMMENT.sub("", text)) for text in self.texts.values()
+        )
 
     @property
     def has_enums(self) -> bool:
@@ -101,6 +110,10 @@ class MiniZincFiles:
         return {name: value for name, value in data.items() if name in words}
 
 
+def _includes(texts: Mapping[str, str], name: str) -> bool:
+    return any(found[2] == name for text in texts.values() for found in INCLUDE.finditer(text))
+
+
 def _words(text: str) -> set[str]:
     """A string can hold an expression, as in "\\(total)", but that constrains nothing."""
     return set(re.findall(r"\w+", STRING_OR_COMMENT.sub("", text)))
@@ -108,7 +121,7 @@ def _words(text: str) -> set[str]:
 
 @functools.cache
 def _unstable_names() -> set[str]:
-    files = (file for file in MINIZINC.glob("*.mzn") if file.name != INPUTS)
+    files = (file for file in MINIZINC.glob("*.mzn") if file.name not in (INPUTS, OBJECTIVE))
     return {name for file in files for name in DECLARATION.findall(file.read_text())} - STABLE_NAMES
 
 
@@ -132,7 +145,8 @@ def _gather(path: Path, texts: dict[str, str], paths: dict[str, str]) -> str:
             if target.is_file() and target.read_bytes() != stock.read_bytes():
                 raise InputError(f"{target} differs from mwsdsp's file of that name; give it another name")
             # The search is added for each call.
-            return f'include{include[1]}"{INPUTS if target.name == INPUTS else "submatrix.mzn"}"'
+            ours = target.name if target.name in (INPUTS, OBJECTIVE) else "submatrix.mzn"
+            return f'include{include[1]}"{ours}"'
         # A file that includes its own name means the library's file.
         is_local = target.is_file() and not target.samefile(path)
         return f'include{include[1]}"{_gather(target, texts, paths)}"' if is_local else include[0]

@@ -119,11 +119,6 @@ def resolve(config: Config, plugins: Plugins) -> Config:
         raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
         presolve = METHODS[method].native and not (plugins.hooks.pricer or plugins.decides)
-    if config.overlap and plugins.master:
-        raise InputError(
-            "--overlap cannot go with --master, whose model is for disjoint submatrices; "
-            "give a --pricing-model or a --formulation"
-        )
     if config.formulation == "coverage" and not config.overlap:
         raise InputError("the formulation coverage lets submatrices share cells, so it needs --overlap")
     if config.overlap and not plugins.formulation:

@@ -10,7 +10,7 @@ from mwsdsp.config import Config
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.engine.supervisor import awaited
-from mwsdsp.errors import InputError, NoSolutionError, SolverError
+from mwsdsp.errors import InfeasibleError, InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.conditions import Conditions
 from mwsdsp.modelling.confirming import Confirmation, confirm
@@ -57,7 +57,14 @@ def under_models(
     run = Run(problem, config, stock.solvers, stock.started, deadline, stock.hooks)
     for remark in remarks:
         run.warn(remark)
+    if not run.has_solution:
+        run.offer([], "start")
     return run
+
+
+def _infeasible(config: Config, k: int) -> InfeasibleError:
+    names, rules = " and ".join(config.user_models.values()), f" and {config.rules}" if config.rules else ""
+    return InfeasibleError(f"no answer can meet {names} with K = {k}{rules}")
 
 
 def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) -> tuple[Modelled, list[str]]:
@@ -70,13 +77,13 @@ def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) ->
     stock, each, together = tailored(run.problem, reading, METHODS[config.method].native and not pricer)
     known = reading.knows_each, reading.knows_together
     conditions = Conditions(each, together, *known, run.solvers.mip, run.deadline)
-    problem = Modelled.around(
-        stock, own=own, conditions=conditions, terms=reading.terms, ceiling=reading.ceiling
-    )
-    if plugins.has_pricing_model and conditions.allows_nothing(problem.rules):
+    problem = Modelled.around(stock, own=own, reading=reading, conditions=conditions)
+    if plugins.has_pricing_model and conditions.allows_no_block(problem.rules):
         rules = f" with {config.rules}" if config.rules else ""
         message = f"no submatrix can meet {config.pricing.model}{rules}"
         raise InputError("; ".join([message, *reading.remarks[:1]]))
+    if not problem.allows_empty and conditions.allows_no_answer(problem.k):
+        raise _infeasible(config, problem.k)
     users = filter(None, (plugins.pricing_model, plugins.master, plugins.formulation))
     return problem, [*reading.remarks, *(remark for user in users for remark in user.remarks.values())]
 
@@ -95,13 +102,15 @@ def _checked(run: Run, answer: Incumbent) -> Confirmation:
 
 def _best_accepted(run: Run) -> Incumbent:
     """The run's best answer that the user's models accept. What they reject is barred from then on."""
+    if run.is_infeasible:
+        raise _infeasible(run.config, run.problem.k)
     answer = run.answer
     while (found := _checked(run, answer)).faults or (found.doubts and not run.has_solution):
         if not run.has_solution:
-            raise NoSolutionError(
-                "; ".join([f"the solver gave none of {run.config.formulation}", *run.warnings[-1:]])
-            )
-        if not answer.blocks and not run.problem.formulation:
+            names = " and ".join(run.config.user_models.values())
+            message = f"the run ended with no answer that meets {names}, and did not prove that there is none"
+            raise NoSolutionError("; ".join([message, *run.warnings[-1:]]))
+        if not answer.blocks and run.problem.allows_empty:
             raise SolverError(f"the solution failed its final check: {'; '.join(found.faults)}")
         run.warn(f"an answer failed the last check and was dropped: {found.faults[0]}")
         keys = {block.key for block in found.rejected}

@@ -104,7 +104,7 @@ class Progress:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._objective, self._gap, self._bound = 0.0, math.inf, math.inf
+        self._objective, self._gap, self._bound = run.problem.floor, math.inf, math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -114,7 +114,7 @@ class Progress:
     def observe(self) -> None:
         """Take note of the objective and the bound."""
         now, objective, bound = time.monotonic(), self._run.objective, self._run.upper_bound
-        if improved := objective > self._objective * (1 + TIMING.better):
+        if improved := objective > self._objective + abs(self._objective) * TIMING.better:
             self._objective, self._improved = objective, now
         if improved or bound - objective < self._gap * (1 - TIMING.stall_share):
             self._gap, self._progressed = bound - objective, now

@@ -32,7 +32,7 @@ MOST_FAILURES = 3
 
 
 class Incumbent(NamedTuple):
-    """A solution, its value, and the part of that which a formulation adds."""
+    """A solution, its value, and the part of that which comes from the own variables of the user's models."""
 
     blocks: list[Block]
     value: float
@@ -45,7 +45,8 @@ class Run:
     Attributes
     ----------
     has_solution
-        False while not even the empty answer is known to be allowed.
+        False while not even the empty answer is known to be allowed. The ``objective`` is then the
+        problem's floor.
     suggestions
         Good answers that the problem did not allow as they were.
     bounds, evidence
@@ -70,7 +71,7 @@ class Run:
         self.started, self.deadline, self.has_whole_limit = started, deadline, True
 
         self.solution: list[Block] = []
-        self.objective = self.bonus = 0.0
+        self.objective, self.bonus = problem.floor, 0.0
         self.has_solution = problem.allows_empty
         self._earlier: list[tuple[Incumbent, bool]] = []
         self.suggestions: deque[list[Block]] = deque(maxlen=8)
@@ -100,12 +101,19 @@ class Run:
         )
 
     @property
+    def is_infeasible(self) -> bool:
+        """Whether it is proven that there is no solution."""
+        return not self.has_solution and self.upper_bound < self.problem.least
+
+    @property
     def over(self) -> bool:
         """Whether there is nothing left to gain, or no time left to gain it."""
-        return self.deadline.expired() or self.closed
+        return self.deadline.expired() or self.closed or self.is_infeasible
 
     def cutoff(self) -> float:
         """Proving that no solution weighs more than this closes the gap."""
+        if not self.has_solution:
+            return self.objective
         objective = self.objective
         return objective + 0.9 * max(
             allowance(objective + self.problem.offset, self.config.gap), self.problem.step
@@ -117,7 +125,7 @@ class Run:
 
     def state(self, source: str) -> TracePoint:
         """The objective and the bound now, in the user's units."""
-        objective, bound = map(self.problem.in_user_units, (self.objective, self.upper_bound))
+        objective, bound = map(self.problem.in_user_units, (self.answer.value, self.upper_bound))
         return TracePoint(round(self.elapsed(), 4), objective, bound, source)
 
     def rng(self, *stream: int) -> np.random.Generator:
@@ -141,11 +149,14 @@ class Run:
             if len(allowed) < len(kept) or not problem.allows_together(kept):
                 self.suggestions.append(kept)
                 return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
+        added = (bonus or 0.0) + problem.own_gain(kept)
         with self.lock:
             if self._is_better(value):
                 if not problem.is_stock:
-                    self._earlier.append((self.answer, self.has_solution))
-                self.solution, self.objective, self.bonus, self.has_solution = kept, value, bonus or 0.0, True
+                    self._earlier.append(
+                        (Incumbent(self.solution, self.objective, self.bonus), self.has_solution)
+                    )
+                self.solution, self.objective, self.bonus, self.has_solution = kept, value, added, True
                 self._drop_refuted_bounds()
                 self._record(source)
         return value
@@ -154,7 +165,7 @@ class Run:
     def answer(self) -> Incumbent:
         """The best solution as it stands."""
         with self.lock:
-            return Incumbent(self.solution, self.objective, self.bonus)
+            return Incumbent(self.solution, self.objective if self.has_solution else 0.0, self.bonus)
 
     def retract(self, rejected: list[Block]) -> None:
         """Go back to the best answer before this one that has none of the ``rejected`` blocks."""
@@ -170,6 +181,8 @@ class Run:
 
     def prove(self, bound: float, source: str, exact: bool = False) -> None:
         """Take note that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin."""
+        if bound == -np.inf and not self.has_solution:
+            bound = self.problem.floor
         if not np.isfinite(bound):
             return
         bound = self.problem.safe_bound(float(bound)) if bound > 0 or not exact else 0.0

@@ -46,8 +46,8 @@ def _listed_here(problem: PricingProblem) -> list[Block] | None:
     if not enumeration.complete or len(sets) == problem.limit:
         return None
     blocks, tries = [], 0
-    for columns, sums in zip(sets, problem.row_sums(sets), strict=True):
-        best = np.maximum(sums, 0).sum() - columns @ problem.column_prices
+    for columns, sums, constant in zip(sets, *problem.relaxed().responses(sets), strict=True):
+        best = np.maximum(sums, 0).sum() - columns @ problem.column_prices + constant
         for rows in _row_sets(sums, best - problem.threshold):
             if problem.sizes.admits(block := Block.where(rows, columns)):
                 blocks.append(block)
@@ -59,7 +59,7 @@ def _listed_here(problem: PricingProblem) -> list[Block] | None:
 def close_with_all_blocks(run: Run, centre: Centre) -> None:
     """Prove the optimum if few enough blocks could be in a better solution."""
     problem, cutoff = run.problem, run.cutoff()
-    size = float(np.abs(centre.duals).sum()) + centre.prices.size + problem.positive_sum + problem.most_bonus
+    size = float(np.abs(centre.duals).sum()) + centre.prices.size + problem.magnitude
     others = (problem.k - 1) * max(centre.profit - centre.prices.block, 0)
     floor = (
         cutoff

@@ -9,15 +9,19 @@ the same columns gives a solution that weighs as much as the LP.
 
 Row limits and a user's models can forbid that merging. Then two cells of different rows are tied as a last
 resort. If all pairs of cells have the share 0 or 1, the LP's solution is whole.
+
+A master's own integers come before all that, since one of them often decides many cells.
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Mask, memberships
+from mwsdsp.master.added import Range
 from mwsdsp.master.restricted import INTEGRALITY
 from mwsdsp.problems.pricing import Cell, Link, Rule, keeps_pairs
 from mwsdsp.tuning.proofs import CLOSING
@@ -34,6 +38,7 @@ class Restrictions:
     required: tuple[Cell, ...] = ()
     rules: tuple[Rule, ...] = ()
     links: tuple[Link, ...] = ()
+    ranges: tuple[Range, ...] = ()
 
     def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...], mend: bool = True) -> list[Block]:
         """The blocks that keep the restrictions; if ``mend``, also those that do without some rows."""
@@ -91,6 +96,18 @@ def choose_link(rows: Mask, columns: Mask, shares: Floats) -> Pair | None:
         if shared and own:
             return (shared[0][0], shared[0][1]), (own[0][0], own[0][1])
     return None
+
+
+def choose_variable(values: Sequence[float], whole: Mask) -> tuple[int, float] | None:
+    """The integer of a master's own that is furthest from whole, and its value."""
+    doubt = np.abs(values - np.round(values)) * whole
+    return (at := int(doubt.argmax()), values[at]) if doubt.max(initial=0) > INTEGRALITY else None
+
+
+def halves(parent: Restrictions, variable: int, value: float) -> tuple[Restrictions, Restrictions]:
+    """The branches in which an own variable lies below and above a fractional ``value``."""
+    below, above = (variable, -math.inf, math.floor(value)), (variable, math.ceil(value), math.inf)
+    return replace(parent, ranges=(*parent.ranges, below)), replace(parent, ranges=(*parent.ranges, above))
 
 
 def children(parent: Restrictions, first: Cell, second: Cell) -> tuple[Restrictions, Restrictions]:

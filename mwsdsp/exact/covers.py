@@ -105,7 +105,7 @@ class CoverProof:
             while end:
                 yield from self._extend(end, group := [0], most_nodes)
                 end, bound = end + 1 - len(group), bound + group[0]
-            self._run.prove(bound * self._unit, "enumeration")
+            self._run.prove(bound * self._unit + self._run.problem.most_bonus, "enumeration")
             most_nodes *= CLOSING.group_growth
         yield from self._finish(([UNKNOWN] * count + dolls)[-count:])
 
@@ -117,12 +117,12 @@ class CoverProof:
             while not job.is_done():
                 job.lead()
                 yield
-        run.prove(max(run.cutoff(), job.floor * self._unit), "enumeration")
+        run.prove(max(run.cutoff(), job.floor * self._unit + run.problem.most_bonus), "enumeration")
 
     def _search(self, tree: CoverTree, floor: int) -> None:
         """Do a slice of the last search, and offer the solution at which it stops, if any."""
         run = self._run
-        tree.floor[0] = max(floor, math.floor(run.cutoff() / self._unit))
+        tree.floor[0] = max(floor, math.floor((run.cutoff() - run.problem.most_bonus) / self._unit))
         self._advance(tree, shows_leaves=run.problem.is_stock and not run.problem.rules.binds_lines)
         if tree.depth[0] == len(tree.masks):
             sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0

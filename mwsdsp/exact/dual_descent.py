@@ -7,7 +7,6 @@ sets costs two matrix products a step, and one exact pricing then proves what wa
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,23 +20,6 @@ from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.problems.duals import Centre, Prices
 from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import DESCENT
-
-if TYPE_CHECKING:
-    from mwsdsp.modelling.system import System
-
-
-def _natural_sizes(system: "System", gains: Floats, k: int) -> Floats:
-    """For each inequality, the dual at which its terms cost about what they gain. ``gains`` is by columns."""
-    by_row, by_column = gains.sum(axis=0), gains.sum(axis=1)
-    worth = ([by_row.sum() / (4 * k)], (by_row + by_row.mean()) / 4, (by_column + by_column.mean()) / 4)
-    parts = zip(system.parts[1:4], (*worth[1:], np.full(gains.size, gains.mean())), strict=True)
-    reach, size = np.sum(
-        [(abs(each) @ gain, each.multiply(each).sum(axis=1)) for each, gain in parts], axis=0
-    )
-    counts = np.abs(system.parts.blocks @ np.ones(1))
-    return np.where(size > 0, reach, counts * worth[0][0]) / np.where(
-        size > 0, size, np.maximum(counts**2, 1e-300)
-    )
 
 
 class DualDescent:
@@ -61,6 +43,8 @@ class DualDescent:
             problem.as_shared(problem.finite).T / problem.largest, np.float32
         )
         gains = np.maximum(self._columns, 0)
+        if problem.most_bonus or not problem.allows_empty:  # Then a cell that loses may be wanted too.
+            gains += np.float32(max(0.0, DESCENT.least_gains - gains.mean()))
         if rules.exclusive:
             sides = {"rows": (rules.rows, gains.sum(axis=0)), "columns": (rules.columns, gains.sum(axis=1))}
             self._reach = {
@@ -70,10 +54,13 @@ class DualDescent:
         else:
             self._reach = {"cells": gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))}
             self._duals = {"cells": 0.5 * gains}
-        self._system = problem.priceable
-        if self._system:
-            self._reach["models"] = _natural_sizes(self._system, gains, problem.k)
-            self._duals["models"] = np.zeros(len(self._system), np.float32)
+        self._models, self._is_listed = None, problem.pricing(problem.weights).is_listed
+        if system := problem.priceable:
+            from mwsdsp.exact.model_duals import ModelDuals
+
+            self._models = ModelDuals(problem, system)
+            self._reach["models"] = self._models.natural_sizes(gains)
+            self._duals["models"] = np.zeros(len(system), np.float32)
         self.working = WorkingSet(run, self._rng)
         self._heat = 1.0
         self.best: Centre | None = None
@@ -87,16 +74,16 @@ class DualDescent:
         )
         cells = self._columns - duals["cells"] if "cells" in duals else self._columns
         block = problem.fees.block / problem.largest
-        if self._system:
-            paid = self._system.priced(duals["models"])
-            rows, columns = (rows + paid.rows).astype(np.float32), (columns + paid.columns).astype(np.float32)
-            cells = (
-                np.subtract(cells, paid.cells.T, dtype=np.float32, order="C")
-                if np.ndim(paid.cells)
-                else cells
-            )
-            block += paid.blocks
-        return Steering(cells, rows, columns, problem.rules, block)
+        paid, responder = [self._models.system.priced(duals["models"])] if self._models else [], None
+        if problem.helpers:
+            plane, responder = problem.helpers.stand_ins(self._is_listed)
+            paid.append(type(plane)(*(each / problem.largest for each in plane[:4])))
+        for each in paid:
+            rows, columns = (rows + each.rows).astype(np.float32), (columns + each.columns).astype(np.float32)
+            if np.ndim(each.cells):
+                cells = np.subtract(cells, each.cells.T, dtype=np.float32, order="C")
+            block += each.blocks
+        return Steering(cells, rows, columns, problem.rules, block, responder, problem.largest)
 
     def centre(self) -> Centre:
         """The present duals, with no profit."""
@@ -106,8 +93,8 @@ class DualDescent:
         cells = (
             problem.capped(duals["cells"].T, problem.weights) if "cells" in duals else np.zeros(problem.shape)
         )
-        if self._system:
-            added, on_cells = Prices.of_system(self._system, duals["models"], problem.k)
+        if self._models:
+            added, on_cells = self._models.prices(duals)
             prices, cells = prices + added, cells + on_cells
         return Centre(cells, 0.0, prices)
 
@@ -117,12 +104,12 @@ class DualDescent:
 
     def _renew(self) -> None:
         steering = self._steering()
-        self.working.renew(steering, self.working.climbed(steering))
+        working, menu = self.working, self._run.problem.menu
+        working.renew(steering, working.climbed(steering) if menu is None else working.sampled(menu))
 
     def _step(self, sets: Floats, heat: float, adams: dict[str, Adam]) -> None:
         steering = self._steering()
-        gains = steering.gains(sets)
-        values = steering.values(sets, gains)
+        gains, values = steering.gains(sets)
         top = float(values.max(initial=0))
         temperature = self._temperature(top, heat)
         shares = np.exp((values - top) / temperature)
@@ -131,17 +118,19 @@ class DualDescent:
         )  # No block is a choice too.
         used = shares > 1e-4
         taken, shares, sets = (gains[used] != 0).astype(np.float32), shares[used], sets[used]
+        room, limits = (
+            self._models.slack(self._duals, temperature, (shares, taken, sets)) if self._models else (0, {})
+        )
         for name, duals in self._duals.items():
             if name == "models":
-                assert self._system
-                slack = self._system.slack_of(shares, taken, sets).astype(np.float32)
+                slack = np.asarray(room, np.float32)
             else:
                 cover = (
                     (sets.T * shares) @ taken
                     if name == "cells"
                     else shares @ (taken if name == "rows" else sets)
                 )
-                slack = np.subtract(1, cover, out=cover)
+                slack = np.subtract(limits.get(name, 1), cover, out=cover)
             step = adams[name].direction(slack)
             step *= self._reach[name]
             duals -= np.float32(DESCENT.rate * heat) * step
@@ -149,18 +138,22 @@ class DualDescent:
                 self._run.problem.capped(duals, self._columns)
             else:
                 np.maximum(duals, 0, out=duals)
+        if self._models:
+            self._duals["models"][:] = self._models.bounded(self._duals["models"])
 
     def _temperature(self, top: float, heat: float) -> float:
         run = self._run
         return (
             DESCENT.temperature
             * heat
-            * (max(top, 0.1 * run.objective / run.problem.k / run.problem.largest) or 1.0)
+            * (max(top, 0.1 * abs(run.answer.value) / run.problem.k / run.problem.largest) or 1.0)
         )
 
     def descend(self, steps: int) -> Iterator[None]:
         """Take ``steps`` steps while cooling, and update the estimate."""
         run, working = self._run, self.working
+        if run.problem.helpers:
+            run.problem.helpers.aim_at(run.solution)
         adams = {name: Adam(each.shape, 0.8, dtype=np.float32) for name, each in self._duals.items()}
         renewals = math.ceil(steps / DESCENT.renewal_steps)
         for renewal in range(renewals):
@@ -183,7 +176,8 @@ class DualDescent:
         run, working = self._run, self.working
         pricing = self._pricing(centre := self.centre())
         pricing = replace(
-            pricing, threshold=float(pricing.values(working.sets[:50]).max(initial=centre.prices.block))
+            pricing,
+            threshold=float(pricing.relaxed().values(working.sets[:50]).max(initial=centre.prices.block)),
         )
 
         def take(profit: float, dolls: DollSearch | None) -> None:
@@ -195,6 +189,12 @@ class DualDescent:
             pricing, take, slices, (run.upper_bound - centre.refund) / run.problem.k + centre.prices.block
         )
         working.renew(self._steering(), memberships(blocks, run.problem.shape)[1])
-        best = max([pricing.threshold, *map(pricing.profit, blocks)])
+        sets = memberships(blocks, run.problem.shape)[1]
+        best = max(
+            [
+                pricing.threshold,
+                *(pricing.relaxed().values(sets) if pricing.helpers else map(pricing.profit, blocks)),
+            ]
+        )
         self.estimate = replace(centre, profit=best).bound(run.problem.k)
         run.record_round(None, len(blocks), self._prover.stage)

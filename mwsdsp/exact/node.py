@@ -8,10 +8,27 @@ import numpy as np
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.branching import Pair, Restrictions, choose_link, choose_pair, merged_by_columns, rounded
+from mwsdsp.exact.branching import (
+    Pair,
+    Restrictions,
+    children,
+    choose_link,
+    choose_pair,
+    choose_variable,
+    halves,
+    merged_by_columns,
+    rounded,
+)
 from mwsdsp.master.loop import Generation
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, Master, Relaxation, master_of
+from mwsdsp.master.restricted import (
+    INTEGRALITY,
+    Demands,
+    Relaxation,
+    RestrictedMaster,
+    master_of,
+    raised,
+)
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import Centre
 from mwsdsp.problems.pricing import Priced
@@ -28,8 +45,8 @@ class Node:
     ----------
     patience
         The seconds that one pricing may take.
-    pair
-        What to branch on, if the last LP was fractional.
+    branches
+        What to branch into, if the last LP was fractional.
     """
 
     run: Run
@@ -39,16 +56,24 @@ class Node:
     restrictions: Restrictions
     pool: Pool
     shortfall_price: float
-    pair: Pair | None = None
+    branches: Sequence[Restrictions] = ()
 
-    def master(self) -> Master:
+    def master(self) -> RestrictedMaster:
         """The master over the pool as it is now, with this node's required cells."""
-        return master_of(self.run, self.pool, self.restrictions.required, self.shortfall_price)
+        return master_of(
+            self.run,
+            self.pool,
+            Demands(self.restrictions.required, self.restrictions.ranges, self.shortfall_price),
+        )
 
     def relax(self) -> Relaxation | None:
         """Solve the LP, and offer its rounded solution."""
         if (relaxation := self.master().relax(self.run.deadline)) is not None:
-            self.pair = self._examine(relaxation)
+            pair, together = self._examine(relaxation), self.run.problem.together
+            if together and (variable := choose_variable(relaxation.own, together.whole)):
+                self.branches = halves(self.restrictions, *variable)
+            else:
+                self.branches = children(self.restrictions, *pair) if pair else ()
         return relaxation
 
     def add(self, blocks: Iterable[Block]) -> list[Block]:
@@ -73,10 +98,9 @@ class Node:
 
     def raise_price(self) -> bool:
         """Make a shortfall dearer, unless it is as dear as it may be."""
-        if self.shortfall_price >= CLOSING.highest_penalty * self.run.problem.largest:
-            return False
-        self.shortfall_price *= CLOSING.penalty_rise
-        return True
+        if price := raised(self.shortfall_price, self.run.problem):
+            self.shortfall_price = price
+        return bool(price)
 
     def age(self, state: Generation, size: int) -> None:
         """Once the pool has outgrown ``size``, keep the selected candidates and those closest to it."""

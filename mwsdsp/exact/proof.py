@@ -60,7 +60,7 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
     """
     problem, prover = run.problem, Prover(run, patience)
     is_single = run.problem.k == 1 and not (
-        problem.has_own_master or (run.problem.ties_rows and prover.is_compiled)
+        problem.has_own_master or (problem.needs_solver and prover.is_compiled)
     )
     if is_single or not run.objective:
         reason = yield from solve_single(run, prover, patience)
@@ -68,7 +68,7 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
             return reason
     # The tree needs a solver for what ties rows.
     is_priceable = (
-        not run.problem.ties_rows or run.hooks.pricer or run.problem.weights.size <= PRICING.most_solver_cells
+        not problem.needs_solver or run.hooks.pricer or run.problem.weights.size <= PRICING.most_solver_cells
     )
     branches = branches and problem.can_branch and bool(is_priceable)
     root: Iterator[None] = iter(())

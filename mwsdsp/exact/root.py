@@ -47,7 +47,7 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         if enumerates:  # Where the LP is tight, its best sets make the best solution.
             sets = descent.working.sets[: DESCENT.combined_sets]
             yield from islice(
-                tuples.search_tuples(run, descent.centre(), sets, 0.0), DESCENT.combining_slices
+                tuples.search_tuples(run, descent.centre(), sets, -math.inf), DESCENT.combining_slices
             )
         is_mature = doublings > (3 if prover.is_cheap else 1)
         settled = is_mature and before - hoped < DESCENT.least_gain * (before - run.objective)
@@ -59,7 +59,7 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         if not prover.is_tight and (prover.pace.is_hopeless or not prover.is_compiled):
             return
         # If pricing found a much better set, the descent had settled too early.
-        surprise = descent.estimate - hoped * (1 + 1e-9)
+        surprise = descent.estimate - hoped - 1e-9 * abs(hoped)
         last = is_final or (settled and surprise < DESCENT.least_gain * max(hoped - run.objective, 0))
         # A dear listing waits for good duals.
         may_list = (prover.is_compiled and prover.is_cheap) or last or doublings > 2

@@ -45,7 +45,8 @@ class _Single:
         run = self._run
         keep_prices(run, Centre(np.zeros(run.problem.shape), bound - self._discount), dolls)
         run.prove(
-            run.problem.k * max(bound - self._discount - run.problem.fees.block, 0),
+            run.problem.k * max(bound - self._discount - run.problem.fees.block, 0)
+            + run.problem.base_prices.refund,
             "lagrangian",
             exact=self._discount > 0,
         )
@@ -82,7 +83,7 @@ def _price(run: Run, prover: Prover, patience: float) -> Generator[None, None, s
     single = _Single(run)
     problem = single.problem
     if not prover.is_compiled or (
-        run.problem.ties_rows and problem.profits.size <= PRICING.most_solver_cells
+        run.problem.needs_solver and problem.profits.size <= PRICING.most_solver_cells
     ):
         pricer = StagedPricer(run)
         reason = single.take(

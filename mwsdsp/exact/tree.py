@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.all_blocks import close_with_all_blocks
-from mwsdsp.exact.branching import Restrictions, children
+from mwsdsp.exact.branching import Restrictions
 from mwsdsp.exact.node import SOURCE, Node
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
@@ -42,7 +42,7 @@ class Tree:
         self._patience = patience
         self._numbers = itertools.count(0, -1)
         self._open = [_Open((-math.inf, 0), Restrictions(), run.solution, centre)]
-        self._settled, self._number, self._inherited = 0.0, 0, math.inf
+        self._settled, self._number, self._inherited = -math.inf, 0, math.inf
 
     def slices(self) -> Generator[None, None, str]:
         """Search, yielding after each round of column generation, and return why it ended."""
@@ -58,12 +58,12 @@ class Tree:
             self._number, self._inherited = count, waiting.bound
             if not (yield from self._solve(*self._opened(waiting))):
                 return "solver_failed" if self._pricer.has_failed else "stalled"
-            self._publish(0.0)
-        self._publish(0.0)
+            self._publish(-math.inf)
+        self._publish(-math.inf)
         return "finished"
 
     def _publish(self, current: float) -> None:
-        waiting = self._open[0].bound if self._open else 0.0
+        waiting = self._open[0].bound if self._open else -math.inf
         self._run.prove(max(self._run.objective, self._settled, waiting, current), SOURCE)
 
     def _bound(self, state: Generation) -> float:
@@ -96,11 +96,9 @@ class Tree:
             node.master().combine(run.deadline.within(ALLOWED.exact_call))
         if reason in ("stalled", "time_limit"):
             return False
-        if reason != "pruned" and node.pair and state.relaxation.shortfall <= INTEGRALITY:
+        if reason != "pruned" and node.branches and state.relaxation.shortfall <= INTEGRALITY:
             self._branch(node, state)
             return True
-        if reason != "pruned" and state.relaxation.value > run.cutoff():  # A master's own variables remain.
-            node.master().combine(run.deadline.within(ALLOWED.exact_call))
         self._settled = max(self._settled, self._bound(state))
         return True
 
@@ -121,7 +119,7 @@ class Tree:
         """The stopping rule. A node that cannot be pruned branches once its bound is close to its LP."""
         run, bound, relaxation = self._run, self._bound(state), state.relaxation
         is_close = bound - relaxation.value < CLOSING.early_branching * (bound - run.cutoff())
-        if is_close and node.pair and relaxation.shortfall <= INTEGRALITY and not state.tries:
+        if is_close and node.branches and relaxation.shortfall <= INTEGRALITY and not state.tries:
             run.record_round(relaxation.value, 0, "branching", self._number)
             return "branching"
         return "pruned" if bound <= run.cutoff() else None
@@ -134,7 +132,7 @@ class Tree:
             if not run.problem.is_stock and state.iteration.bit_count() == 1:
                 node.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
         run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._number)
-        if state.new and (node.pair or relaxation.value < run.cutoff()):
+        if state.new and (node.branches or relaxation.value < run.cutoff()):
             node.age(state, CLOSING.pool_size + len(relaxation.group_duals) // 2)
 
     def _branch(self, node: Node, state: Generation) -> None:
@@ -145,7 +143,6 @@ class Tree:
         if not (self._number or problem.merges_rows) and state.centre and run.config.root_enumeration:
             close_with_all_blocks(run, state.centre)
         node.age(state, CLOSING.pool_size // 2)
-        assert node.pair
-        for restrictions in children(node.restrictions, *node.pair):
+        for restrictions in node.branches:
             rank = (-self._bound(state), next(self._numbers))
             heapq.heappush(self._open, _Open(rank, restrictions, node.pool.blocks, state.centre))

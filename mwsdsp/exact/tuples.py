@@ -48,17 +48,23 @@ def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, fl
     return rows, outcome.bound
 
 
-def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float) -> float:
+def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float | None) -> float:
     """Offer a heavy solution that the user's models allow, and return a bound on all that use every set.
 
     The whole MILP is solved only if a ``target`` is to be proven, and the LP lies above it.
     """
     solver, gap = run.solvers.mip, run.config.gap / 2
     deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
+    from mwsdsp.problems.modelled import as_modelled
+
+    floor = max(-math.inf if target is None else target, run.cutoff())
+    quick = as_modelled(run.problem).quick_repair()
+    if quick.responder and (bound := quick.relaxation(solver, sets, deadline, uses_all=True).bound) <= floor:
+        return bound
     relaxed = repair.relaxation(solver, sets, deadline, uses_all=True)
     bound = relaxed.bound
-    for solve in (repair.rounded, repair.exactly)[: 2 if target else 1]:
-        if bound > max(target, run.cutoff()):
+    for solve in (repair.rounded, repair.exactly)[: 1 if target is None else 2]:
+        if bound > max(floor, run.cutoff()):
             filled = solve(solver, relaxed, deadline, gap)
             run.problem.vouch(filled.blocks if run.problem.knows_each else ())
             run.offer(filled.blocks, SOURCE)
@@ -86,17 +92,22 @@ def offer_best_rows(run: Run, sets: Mask) -> float:
 
 def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, centre: Centre) -> ColumnSets:
     """What the kernel needs to know of the sets. A price for each takes the place of any row limits."""
-    rules, sums = run.problem.rules, pricing.row_sums(sets)
+    problem, rules, (sums, constants) = run.problem, run.problem.rules, pricing.responses(sets)
     prices, refunds = pricing.limit_prices(sums)
-    row_costs, column_costs = run.problem.line_costs
+    plain = problem.pricing(problem.finite).relaxed()
+    weights, gains = plain.responses(sets)
     codes = np.packbits(np.pad(sets, ((0, 0), (0, -sets.shape[1] % 64))), axis=1).view(np.int64)
     return ColumnSets(
         codes=np.ascontiguousarray(codes),
         values=values - centre.prices.block,
         profits=np.ascontiguousarray(sums - prices[:, None]),
-        weights=np.ascontiguousarray(sets @ run.problem.finite.T - (row_costs + prices[:, None])),
-        extra_profits=refunds - sets @ pricing.column_prices - centre.prices.block,
-        extra_weights=refunds - sets @ column_costs - run.problem.fees.block,
+        weights=np.ascontiguousarray(weights - prices[:, None]),
+        extra_profits=refunds + constants - sets @ pricing.column_prices - centre.prices.block,
+        extra_weights=refunds
+        + gains
+        - sets @ plain.column_prices
+        - problem.fees.block
+        + problem.base_prices.refund,
         dual_sum=centre.refund,
         exclusive_rows=rules.rows.exclusive,
         exclusive_columns=rules.columns.exclusive,
@@ -107,13 +118,13 @@ def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, ce
 def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Generator[None, None, float]:
     """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
     problem, kernels = run.problem, loading.load(run.deadline)
-    pricing = run.problem.pricing(problem.finite - centre.duals, centre.prices)
+    pricing = run.problem.pricing(problem.finite - centre.duals, centre.prices).relaxed()
     values, error = pricing.values(sets), _error(run, centre)
     order = np.argsort(-values, kind="stable")
     sets = sets[order := order[np.isfinite(values[order])]]
     listed = _described(run, pricing, sets, values[order], centre)
     tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
-    aim, repair = target, problem.repair()
+    is_proving, repair = target > -math.inf, problem.repair()
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
         length = kernels.search_tuples(listed, tree, target - error, SLICE.tuples)
@@ -122,7 +133,7 @@ def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Genera
         if length != PAUSED:
             chosen = sets[tree.next_set[:length] - 1]
             bound = (
-                _offer_allowed_rows(run, repair, chosen, aim and target)
+                _offer_allowed_rows(run, repair, chosen, target if is_proving else None)
                 if repair
                 else offer_best_rows(run, chosen)
             )
@@ -136,7 +147,7 @@ def _error(run: Run, centre: Centre) -> float:
     problem = run.problem
     # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
     lines = 1 if problem.is_stock and not problem.rules.rows.is_limited else problem.shape[0]
-    gains = problem.positive_sum + problem.most_bonus + (0 if problem.is_stock else centre.prices.size)
+    gains = problem.magnitude + (0 if problem.is_stock else centre.prices.size)
     return rounding_error(problem.shape, abs(centre.refund) + 2 * problem.k * lines * gains)
 
 

@@ -1,10 +1,11 @@
 """The column sets that the dual descent weighs its duals against, and how new ones are found."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, best_lines, memberships
+from mwsdsp.blocks import Floats, Mask, best_lines, memberships, unpacked
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.climbing import Climb
@@ -13,34 +14,41 @@ from mwsdsp.pricing.alternation import distinct
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DESCENT
 
+if TYPE_CHECKING:
+    from mwsdsp.modelling.pieces import Responder
+
 
 @dataclass(frozen=True, eq=False)
 class Steering:
-    """A pricing problem in single precision, by columns. Nothing is proven with it."""
+    """A pricing problem in single precision, by columns. Nothing is proven with it.
+
+    Its numbers are multiples of the ``unit``, and those of the ``responder`` are not.
+    """
 
     columns: Floats
     row_prices: Floats
     column_prices: Floats
     rules: Rules
     block_price: float
+    responder: "Responder | None"
+    unit: float
 
-    def gains(self, sets: Floats) -> Floats:
-        """For each set, what each row adds to it; 0 for a row that is left out."""
-        sums = sets @ self.columns
+    def gains(self, sets: Floats) -> tuple[Floats, Floats]:
+        """For each set, what each row adds to it, with 0 for a row that is left out; and its profit."""
+        sums, constants = sets @ self.columns, np.full(len(sets), -self.block_price, np.float32)
         if self.row_prices.any():
             sums -= self.row_prices
+        if self.responder:
+            adjusted, gained = self.responder.adjusted(sets > 0, sums * self.unit, 1e-20 * self.unit)
+            sums, constants = (
+                (adjusted / self.unit).astype(np.float32),
+                (constants + gained / self.unit).astype(np.float32),
+            )
         if self.rules.rows.is_limited:
-            return sums * best_lines(sums, self.rules.rows.forced, self.rules.max_rows)
-        return np.maximum(sums, 0, out=sums)
-
-    def values(self, sets: Floats, gains: Floats | None = None) -> Floats:
-        """The profit of each set."""
-        gains = self.gains(sets) if gains is None else gains
-        return (
-            gains @ np.ones(gains.shape[1], np.float32)
-            - sets @ self.column_prices
-            - np.float32(self.block_price)
-        )
+            sums = np.where(best_lines(sums, self.rules.rows.forced, self.rules.max_rows), sums, 0)
+        else:
+            np.maximum(sums, 0, out=sums)
+        return sums, sums @ np.ones(sums.shape[1], np.float32) - sets @ self.column_prices + constants
 
 
 class WorkingSet:
@@ -57,14 +65,28 @@ class WorkingSet:
         more = more[self._propagator.passes(more)] if self._propagator else more
         sets = np.vstack([self.sets, more, memberships(self._run.solution, self._run.problem.shape)[1]])
         sets = distinct(sets[steering.rules.columns.admits(sets.sum(axis=1))])
-        values = steering.values(sets.astype(np.float32))
-        order = np.argsort(-values, kind="stable")[: DESCENT.most_kept]
+        values = steering.gains(sets.astype(np.float32))[1]
+        order = np.argsort(-values, kind="stable")[: min(DESCENT.most_kept, (values > -np.inf).sum())]
         self.sets, self.values = sets[order], values[order]
 
     def active(self, reach: float) -> Floats:
         """The sets within ``reach`` of the best."""
         count = int((self.values > self.values.max(initial=0) - reach).sum())
         return self.sets[: min(max(count, DESCENT.most_active // 8), DESCENT.most_active)].astype(np.float32)
+
+    def sampled(self, menu: np.ndarray) -> Mask:
+        """Sets from the ``menu``, and the best sets with one column taken or dropped, or both."""
+        rng, count = self._rng, self.sets.shape[1]
+        listed = unpacked(
+            menu[rng.integers(len(menu) or 1, size=DESCENT.sampled_sets * bool(len(menu)))], count
+        )
+        parents = np.vstack([self.sets[: DESCENT.shaken_starts * 2], listed[:1]])
+        sets = parents[rng.integers(len(parents) or 1, size=DESCENT.neighbours * bool(len(parents)))]
+        draws, kinds, lines = rng.random(sets.shape), rng.integers(4, size=len(sets)), np.arange(len(sets))
+        dropped, taken = (draws * sets).argmax(axis=1), (draws * ~sets).argmax(axis=1)
+        sets[lines, dropped] &= kinds == 0
+        sets[lines, taken] |= kinds != 1
+        return np.vstack([listed, sets])
 
     def climbed(self, steering: Steering) -> Mask:
         """The best sets on the way of short tabu searches."""
@@ -78,13 +100,13 @@ class WorkingSet:
         starts ^= rng.random(starts.shape) < rng.uniform(0, 0.12, (len(starts), 1))
         least, most = steering.rules.sizes((rows, count))[2:]
         for _ in range(2):  # Alternation takes a fresh start most of the way at little cost.
-            pulls = (steering.gains(fresh.astype(np.float32)) != 0).astype(np.float32) @ steering.columns.T
+            pulls = (steering.gains(fresh.astype(np.float32))[0] != 0).astype(np.float32) @ steering.columns.T
             fresh = best_lines(pulls - steering.column_prices, least, most)
         starts = np.vstack([starts, fresh])
         # Under row limits, the price that suits the best set stands in for them.
         start = -steering.row_prices
         if steering.rules.rows.is_limited and len(self.sets):
-            gains = steering.gains(self.sets[:1].astype(np.float32))
+            gains = steering.gains(self.sets[:1].astype(np.float32))[0]
             start = start - min(gains[gains != 0], default=np.float32(0))
         scratch = (
             np.zeros(rows, np.float32),

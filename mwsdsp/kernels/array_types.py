@@ -16,6 +16,7 @@ Bits = Annotated[np.ndarray, "i4", 1]
 Counts2 = Annotated[np.ndarray, "i4", 2]
 Integers = Annotated[np.ndarray, "i8", 1]
 Integers2 = Annotated[np.ndarray, "i8", 2]
+Bytes2 = Annotated[np.ndarray, "u1", 2]
 Flags2 = Annotated[np.ndarray, "b1", 2]
 
 #: A single number that a kernel changes is an array with one element.

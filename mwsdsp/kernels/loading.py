@@ -20,6 +20,7 @@ from mwsdsp.kernels import (
     doll_search,
     local_search,
     propagating,
+    responding,
     set_annealing,
     sparse_annealing,
     tuple_search,
@@ -40,12 +41,15 @@ NO_CACHE = (
 class Kernels(NamedTuple):
     """The entry points. The defaults are their declarations, and `build` gives their code."""
 
+    adjust_sets: Any = responding.adjust_sets
     anneal: Any = annealing.anneal
     anneal_sets: Any = set_annealing.anneal_sets
     anneal_sparse: Any = sparse_annealing.anneal_sparse
+    bound_sets: Any = responding.bound_sets
     climb: Any = climbing.climb
     cover: Any = cover_annealing.cover
     iterate: Any = local_search.iterate
+    list_sets: Any = propagating.list_sets
     screen: Any = propagating.screen
     search_columns: Any = column_search.search_columns
     search_covers: Any = cover_search.search_covers

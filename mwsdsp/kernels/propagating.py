@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Flags, Flags2, Integers
+from mwsdsp.kernels.array_types import Bytes2, Counter, Doubles, Doubles2, Flags, Flags2, Integers
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below
 
@@ -28,8 +28,8 @@ class Guard(NamedTuple):
         Where each inequality's terms begin.
     first_uses, uses
         For each variable, the inequalities that have it, and where they begin.
-    low, high, whole
-        Each variable's range, and whether it is an integer.
+    low, high, whole, gains
+        Each variable's range, whether it is an integer, and what it adds to the objective.
     """
 
     starts: Integers
@@ -41,12 +41,13 @@ class Guard(NamedTuple):
     low: Doubles
     high: Doubles
     whole: Flags
+    gains: Doubles
 
     @classmethod
     def none(cls, columns: int) -> "Guard":
         """The guard that allows everything."""
         places, numbers, ends = np.zeros(0, np.int64), np.zeros(0), np.zeros(columns + 1, np.int64)
-        ranges = np.zeros(columns), np.ones(columns), np.ones(columns, bool)
+        ranges = np.zeros(columns), np.ones(columns), np.ones(columns, bool), np.zeros(columns)
         return cls(ends[:1], places, numbers, numbers, ends, places, *ranges)
 
 
@@ -191,6 +192,48 @@ def screen(guard: Guard, ranges: Ranges, order: Integers, sets: Flags2, verdicts
         for place in range(len(order)):
             holds &= assign(guard, ranges, 1, order[place], sets[number, place])
         verdicts[number] = settle(guard, ranges, 1) and holds
+
+
+@kernel
+def list_sets(
+    guard: Guard,
+    ranges: Ranges,
+    order: Integers,
+    sizes: tuple[int, int],
+    nodes: int,
+    path: Integers,
+    packed: Bytes2,
+) -> int:
+    """Write each set of fit size that may be allowed, with eight columns to a byte, and return their number.
+
+    The ``order`` begins with the columns in the guard, and the ``ranges`` have a level more than those.
+    Return -1 if the sets need more room or more ``nodes``.
+    """
+    count, guarded, (least, most) = len(order), len(ranges.low) - 1, sizes
+    # At each depth, 2 is untried, 1 takes the column and 0 leaves it out.
+    depth, size, found, path[0] = 0 if open_root(guard, ranges) else -1, 0, 0, 2
+    while depth >= 0:
+        path[depth] -= 1
+        if path[depth] < 0:
+            depth -= 1
+            continue
+        size += 1 if path[depth] else -1
+        is_last, holds = depth + 1 == count or size == most, size + count - depth - 1 >= least
+        if holds and depth < guarded:
+            copy_level(ranges, depth, depth + 1)
+            for place in range(depth, guarded if is_last else depth + 1):
+                holds &= assign(guard, ranges, depth + 1, order[place], place == depth and path[depth] > 0)
+            holds, nodes = settle(guard, ranges, depth + 1) and holds, nodes - 1
+        if nodes < 0 or found == len(packed):
+            return -1
+        if holds and is_last:
+            for place in range(depth + 1):
+                packed[found, order[place] >> 3] |= path[place] << (7 - (order[place] & 7))
+            found += 1
+        elif holds:
+            depth += 1
+            path[depth] = 2
+    return found
 
 
 @kernel

@@ -9,11 +9,9 @@ from mwsdsp.kernels.array_types import Bits, Doubles, Doubles2, Flags2, Integers
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below, uniform
 from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root, strain
+from mwsdsp.kernels.responding import Pieces, Slate, adjust
 from mwsdsp.kernels.response import choose_freely
 from mwsdsp.kernels.sides import Choosing
-
-#: What a row that a model bars adds to a submatrix.
-BARRED = np.float32(-1e30)
 
 
 class SetAnnealing(NamedTuple):
@@ -25,14 +23,15 @@ class SetAnnealing(NamedTuple):
         The profits of each column: for each slot, or once for all.
     starts, prices, fees
         For each slot: each row's sum over no column, each column's price, and the price of being used.
-    guarded_rows
-        The row of each row guard. The guards follow the rows in the ``columns``, the ``starts`` and the
-        ``sums``, and one whose sum is above 0 bars its row.
-    sets, sums, kept_sets, kept_sums
-        The sets being tried with each row's sum in them, and the last that were accepted.
+    pieces, slate, row_fine
+        What the model asks of single rows and adds to the objective, and the price of missing a forced row.
+    sets, sums, scores, constants
+        The sets being tried, each row's sum in them, what each row adds, and what they gain with no row.
+    kept_sets, kept_sums, kept_scores, kept_constants
+        The last that were accepted.
     best_sets, record
         The best sets met, and their value.
-    scores, wanted
+    wanted
         Scratch space.
     """
 
@@ -41,14 +40,19 @@ class SetAnnealing(NamedTuple):
     prices: Doubles2
     fees: Doubles
     exclusive_rows: bool
-    guarded_rows: Integers
+    pieces: Pieces
+    slate: Slate
+    row_fine: float
     sets: Flags2
     sums: Singles2
+    scores: Singles2
+    constants: Doubles
     kept_sets: Flags2
     kept_sums: Singles2
+    kept_scores: Singles2
+    kept_constants: Doubles
     best_sets: Flags2
     record: Level
-    scores: Singles2
     wanted: Bits
 
 
@@ -69,11 +73,15 @@ def _add_column(state: SetAnnealing, slot: int, column: int, sign: float) -> Non
 
 @kernel
 def _score(state: SetAnnealing, slot: int) -> None:
-    sums, scores, rows = state.sums[slot], state.scores[slot], state.scores.shape[1]
-    for row in range(rows):
-        scores[row] = sums[row]
-    for guard in range(len(state.guarded_rows)):
-        scores[state.guarded_rows[guard]] += BARRED * np.float32(sums[rows + guard] > 0)
+    sums, scores, adjusted = state.sums[slot], state.scores[slot], state.slate.sums
+    for row in range(len(sums)):
+        adjusted[row] = sums[row]
+    if len(state.pieces.base):
+        state.constants[slot] = adjust(
+            state.pieces, state.slate, state.sets[slot], adjusted, state.row_fine, True
+        )
+    for row in range(len(sums)):
+        scores[row] = adjusted[row]
 
 
 @kernel
@@ -93,8 +101,7 @@ def _value(state: SetAnnealing, room: Choosing) -> float:
                 value -= state.prices[slot, column]
     for slot in range(slots):
         if used >> slot & 1:
-            _score(state, slot)
-            value -= state.fees[slot]
+            value += state.constants[slot] - state.fees[slot]
             room.conflicts[slot] |= used if state.exclusive_rows else 0
     return value + choose_freely(used, state.scores, state.scores.shape[1], room, state.wanted)
 
@@ -116,6 +123,16 @@ def _excess(state: SetAnnealing, master: Guard, uses: Ranges) -> float:
 
 
 @kernel
+def _master_gain(master: Guard, uses: Ranges) -> float:
+    """The most that the master's own variables add within the ranges that `_excess` has left."""
+    total = 0.0
+    for variable in range(len(master.gains)):
+        gain = master.gains[variable]
+        total += gain * (uses.high[0, variable] if gain > 0 else uses.low[0, variable] if gain < 0 else 0.0)
+    return total
+
+
+@kernel
 def _changed_slots(state: SetAnnealing, column: int, rng: Integers) -> int:
     """The sets in which a move flips ``column``: one, two, or those that make it like another column."""
     slots, count = state.sets.shape
@@ -134,12 +151,17 @@ def _changed_slots(state: SetAnnealing, column: int, rng: Integers) -> int:
 def _copy_slots(state: SetAnnealing, changed: int, is_accepted: bool) -> None:
     sets, sums = (state.sets, state.sums) if is_accepted else (state.kept_sets, state.kept_sums)
     to_sets, to_sums = (state.kept_sets, state.kept_sums) if is_accepted else (state.sets, state.sums)
+    scores, to_scores = (
+        (state.scores, state.kept_scores) if is_accepted else (state.kept_scores, state.scores)
+    )
     for slot in range(len(sets)):
         if changed >> slot & 1:
+            constant = state.constants[slot] if is_accepted else state.kept_constants[slot]
+            state.constants[slot] = state.kept_constants[slot] = constant
             for column in range(sets.shape[1]):
                 to_sets[slot, column] = sets[slot, column]
             for row in range(sums.shape[1]):
-                to_sums[slot, row] = sums[slot, row]
+                to_sums[slot, row], to_scores[slot, row] = sums[slot, row], scores[slot, row]
 
 
 @kernel
@@ -170,6 +192,7 @@ def anneal_sets(
             state.sets[slot, column] &= is_allowed
             if state.sets[slot, column]:
                 _add_column(state, slot, column, 1.0)
+        _score(state, slot)
     _copy_slots(state, -1, True)
     worth = -math.inf
     for move in range(moves + 1):
@@ -186,8 +209,11 @@ def anneal_sets(
             for each in range(count):
                 if is_allowed and state.sets[slot, each] != state.kept_sets[slot, each]:
                     _add_column(state, slot, each, 1.0 if state.sets[slot, each] else -1.0)
+            if is_allowed:
+                _score(state, slot)
         if is_allowed and (changed or not move):
             value, excess = _value(state, room), _excess(state, master, uses)
+            value += _master_gain(master, uses)
             is_allowed = value - fine * excess >= worth + heat * math.log(1 - uniform(rng))
             if is_allowed:
                 worth = value - fine * excess

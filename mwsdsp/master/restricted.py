@@ -1,11 +1,12 @@
 """Solving the restricted master over a pool."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
-from mwsdsp.master.added import build_master
+from mwsdsp.master.added import Added, Range, build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
+from mwsdsp.models.master_rules import Holders
+from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.proofs import CLOSING
 
 #: A variable within this of a whole number is taken to be one.
 INTEGRALITY = 1e-6
@@ -37,6 +41,10 @@ class Relaxation:
         The dual of the limit K.
     prices
         The duals on whole lines.
+    shortfall
+        By how much it misses the required cells and the limits of a user's master.
+    own
+        The values of that master's own variables.
     """
 
     value: float
@@ -46,6 +54,7 @@ class Relaxation:
     duals: Floats
     theta: float
     prices: Prices = NO_PRICES
+    own: Sequence[float] = ()
 
     @property
     def is_integral(self) -> bool:
@@ -66,6 +75,24 @@ class Relaxation:
         """The selected candidates, by falling share."""
         order = np.argsort(-self.shares, kind="stable")
         return [pool.blocks[index] for index in order if self.shares[index] > INTEGRALITY]
+
+
+class Demands(NamedTuple):
+    """The cells that branching wants covered, the ranges that it leaves, and the price of a shortfall."""
+
+    required: Sequence[tuple[int, int]] = ()
+    ranges: Sequence[Range] = ()
+    price: float = 0.0
+
+
+NO_DEMANDS = Demands()
+
+
+def raised(price: float, problem: Problem) -> float | None:
+    """The next price of a shortfall; None if it is as dear as it may be."""
+    if price >= CLOSING.highest_penalty * problem.largest:
+        return None
+    return price * CLOSING.penalty_rise
 
 
 def solved_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
@@ -91,19 +118,87 @@ def chosen_by(
     return math.inf
 
 
-def master_of(run: Run, pool: Pool, *branching: Any) -> "Master":
-    """The master of the run's problem. Only one that `Problem.can_branch` takes required cells."""
-    return resolve_name(run.problem.master)(run, pool, *branching)
+def master_of(run: Run, pool: Pool, demands: Demands = NO_DEMANDS) -> "RestrictedMaster":
+    """The master of the run's problem."""
+    return resolve_name(run.problem.master)(run, pool, demands)
 
 
-class Master:
-    """The master as it stands for the pool's present candidates."""
+class RestrictedMaster(ABC):
+    """The master as it stands for the pool's present candidates. A subclass states its ``data``."""
 
-    def __init__(
-        self, run: Run, pool: Pool, required: Sequence[tuple[int, int]] = (), shortfall_price: float = 0.0
-    ) -> None:
-        self._run, self._pool = run, pool
-        self._required = tuple(np.array(required, np.intp).reshape(-1, 2).T)
+    data: Any
+    holders: tuple[Holders, Holders] | None = None
+    _task: Task
+
+    def __init__(self, run: Run, pool: Pool, demands: Demands) -> None:
+        self._run, self._pool, self._demands, self._blocks = run, pool, demands, list(pool.blocks)
+
+    @cached_property
+    def _added(self) -> Added | None:
+        problem, (_, ranges, price) = self._run.problem, self._demands
+        if not problem.together:
+            return None
+        return Added.of(
+            problem.together, self._blocks, price if ranges or not problem.allows_empty else 0, ranges
+        )
+
+    @abstractmethod
+    def _lp(self) -> Task:
+        """The stock LP, with an idle candidate if the pool has none."""
+
+    @abstractmethod
+    def _relaxation(self, outcome: Outcome | None) -> Relaxation:
+        """The stock part of the LP's optimum; with no ``outcome``, that of an empty pool."""
+
+    def relax(self, deadline: Deadline) -> Relaxation | None:
+        """Solve the LP. Return None if it was not solved in time."""
+        added, problem = self._added, self._run.problem
+        if not (self._blocks or added):
+            return self._relaxation(None)
+        task = self._lp()
+        if added:
+            task = replace(
+                task, variables=(*task.variables, "own", "excess"), duals=(*task.duals, "added"), step=None
+            )
+        if (outcome := solved_lp(self._run, task, deadline)) is None:
+            return None
+        found = self._relaxation(outcome)
+        if not added:
+            return found
+        prices, cells = problem.prices_for(added.system, outcome.duals["added"])
+        return replace(
+            found,
+            shares=found.shares[: len(self._blocks)],
+            shortfall=found.shortfall + float(outcome.values["excess"].sum()),
+            duals=found.duals + cells,
+            prices=found.prices + prices,
+            own=outcome.values["own"].tolist(),
+        )
+
+    def combine(self, deadline: Deadline) -> float:
+        """Solve the ILP and offer its answer. Return a bound on any solution made of these candidates.
+
+        It starts from the best solution if the pool holds it.
+        """
+        run, problem, blocks = self._run, self._run.problem, self._blocks
+        if not blocks:
+            return problem.total([]) if problem.allows_empty or problem.allows_together([]) else -math.inf
+        best = {block.key for block in run.solution}
+        start = {"selects": np.array([block.key in best for block in blocks], float)}
+        task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
+        bound = self._choose(task, blocks, deadline)
+        return math.inf if bound < 0 and problem.allows_empty else bound
+
+    def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
+        return chosen_by(self._run, task, blocks, deadline)
+
+
+class Master(RestrictedMaster):
+    """For disjoint candidates."""
+
+    def __init__(self, run: Run, pool: Pool, demands: Demands = NO_DEMANDS) -> None:
+        super().__init__(run, pool, demands)
+        self._required = tuple(np.array(demands.required, np.intp).reshape(-1, 2).T)
         rules = run.problem.rules
         self.data = MasterData(
             k=run.problem.k,
@@ -112,10 +207,9 @@ class Master:
             columns=[block.columns.tolist() for block in pool.blocks],
             groups=[] if rules.exclusive else pool.groups(),
             required=pool.coverers(*self._required),
-            shortfall_price=shortfall_price,
+            shortfall_price=demands.price,
             shape=run.problem.shape,
         )
-        self.holders = None
         if rules.exclusive:
             sides = zip(memberships(pool.blocks, run.problem.shape), (rules.rows, rules.columns), strict=True)
             by_row, by_column = (
@@ -124,26 +218,12 @@ class Master:
             )
             self.holders = by_row, by_column
         scale = solver_scale(max([*map(abs, pool.weights), run.problem.largest]))
-        self.nonzeros = sum(
-            len(each) for lists in (self.data.groups, *(self.holders or ())) for each in lists
-        )
-        self._task = Task(build_master, (), ("selects",), scale=scale, nonzeros=self.nonzeros)
+        nonzeros = sum(len(each) for lists in (self.data.groups, *(self.holders or ())) for each in lists)
+        self._task = Task(build_master, (), ("selects",), scale=scale, nonzeros=nonzeros)
 
-    @cached_property
-    def _added(self) -> Any:
-        """The constraints of a user's master with their coefficients for these candidates, if it has any."""
-        if not (system := self._run.problem.together):
-            return None
-        from scipy import sparse
-
-        usage = system.usage(self._pool.blocks[: len(self.data.weights)])
-        return system, sparse.hstack([sparse.csr_array(usage), system.parts.own], "csr")
-
-    def _step(self) -> Extension | None:
-        """How this LP grows out of the pool's last one. What a user adds is stated anew."""
+    def _step(self) -> Extension:
+        """How this LP grows out of the pool's last one."""
         pool, data = self._pool, self.data
-        if self._added:
-            return None
         known, groups = before = pool.solved
         pool.solved = len(data.weights), len(data.groups)
         news = [
@@ -153,31 +233,28 @@ class Master:
         arguments = (None, replace(data, groups=news), True, self.holders)
         return Extension((pool.identity, pool.solved), (pool.identity, before), arguments)
 
-    def relax(self, deadline: Deadline) -> Relaxation | None:
-        """Solve the LP. Return None if it was not solved in time."""
-        run, pool, required = self._run, self._pool, len(self.data.required)
-        duals: Floats = np.zeros(pool.group_of.shape)
-        prices = run.problem.base_prices
-        if not len(pool):
-            price = self.data.shortfall_price
-            duals[self._required] = -price
-            return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0, prices)
-        wanted = ["group_used_once", "within_limit"]
-        if required:
-            wanted.append("required_covered")
+    def _lp(self) -> Task:
+        data, variables, duals = self.data, ["selects"], ["group_used_once", "within_limit"]
+        if data.required:
+            variables.append("shortfall")
+            duals.append("required_covered")
         if self.holders:
-            wanted += ["row_held_once", "col_held_once"]
-        if self._added:
-            wanted.append("added")
-        task = replace(
-            self._task,
-            arguments=(self._added, self.data, True, self.holders),
-            variables=("selects", "shortfall")[: 2 if required else 1],
-            duals=tuple(wanted),
-            step=self._step(),
+            duals += ["row_held_once", "col_held_once"]
+        data = data if self._blocks else replace(data, weights=[0.0], rows=[[]], columns=[[]])
+        arguments = (self._added, data, True, self.holders)
+        return replace(
+            self._task, arguments=arguments, variables=tuple(variables), duals=tuple(duals), step=self._step()
         )
-        if (outcome := solved_lp(run, task, deadline)) is None:
-            return None
+
+    def _relaxation(self, outcome: Outcome | None) -> Relaxation:
+        required, duals, prices = (
+            len(self.data.required),
+            np.zeros(self.data.shape),
+            self._run.problem.base_prices,
+        )
+        if outcome is None:
+            duals[self._required] = -(price := self.data.shortfall_price)
+            return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0, prices)
         group_duals, shortfall = outcome.duals["group_used_once"], 0.0
         if self.holders:
             rows, columns = map(np.zeros, duals.shape)
@@ -187,31 +264,11 @@ class Master:
                 ]
             prices += Prices.of_exclusive(rows, columns)
         else:
-            duals = pool.spread(group_duals)
+            duals = self._pool.spread(group_duals)
         if required:
             duals[self._required] -= outcome.duals["required_covered"]
             shortfall = float(outcome.values["shortfall"].sum())
-        if self._added:
-            added, cells = Prices.of_system(self._added[0], outcome.duals["added"], run.problem.k)
-            prices, duals = prices + added, duals + cells
         theta = float(outcome.duals["within_limit"][0])
         return Relaxation(
             outcome.objective, outcome.values["selects"], shortfall, group_duals, duals, theta, prices
         )
-
-    def combine(self, deadline: Deadline) -> float:
-        """Solve the ILP and offer its answer. Return a bound on any solution made of these candidates.
-
-        It starts from the best solution if the pool holds it.
-        """
-        run, blocks = self._run, self._pool.blocks[: len(self.data.weights)]
-        if not blocks:
-            return 0.0
-        best = {block.key for block in run.solution}
-        start = {"selects": np.array([block.key in best for block in blocks], float)}
-        task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
-        bound = self._choose(task, blocks, deadline)
-        return bound if bound >= 0 else math.inf
-
-    def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
-        return chosen_by(self._run, task, blocks, deadline)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from mwsdsp.backends.linear import Task
-from mwsdsp.blocks import Block
+from mwsdsp.blocks import Block, Floats
 from mwsdsp.master.restricted import Master, chosen_by
 from mwsdsp.modelling.linearising import new_block
 from mwsdsp.modelling.pyomo_master import UserMaster
@@ -21,11 +22,12 @@ def build_users_master(
     master: UserMaster,
     terms: System,
     blocks: Sequence[Block],
+    values: Floats,
     relaxed: bool,
     holders: tuple[Holders, Holders] | None,
 ) -> Any:
     """The model of the user's own function, for these ``blocks`` of the user's matrix."""
-    m = master.linear(blocks, terms, relaxed)
+    m = master.linear(blocks, values, terms, relaxed)
     if holders:
         rules = new_block(m, "rules")
         rules.selects = pyo.Reference(m.selects)
@@ -38,6 +40,7 @@ class UnreadMaster(Master):
 
     def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
         problem = as_modelled(self._run.problem)
-        arguments = (problem.own.master, problem.terms, list(map(problem.lift, blocks)), False, self.holders)
+        lifted, values = list(map(problem.lift, blocks)), np.array(self.data.weights) * problem.scale
+        arguments = (problem.own.master, problem.reading.master_terms, lifted, values, False, self.holders)
         task = replace(task, build=build_users_master, arguments=arguments, scale=task.scale / problem.scale)
         return chosen_by(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset

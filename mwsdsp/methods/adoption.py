@@ -7,7 +7,9 @@ from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import master_of
 from mwsdsp.methods.milp import offer_if_feasible
+from mwsdsp.methods.parts import suits_single_lines
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.search.single_lines import single_lines
 from mwsdsp.tuning.schedules import ALLOWED
 
 
@@ -35,3 +37,10 @@ def adopt(run: Run, blocks: list[Block], source: str) -> None:
         run.offer(blocks, source)
     else:
         master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call))
+
+
+def fall_back(run: Run) -> None:
+    """Try single lines in the time that a method has left, if it found no submatrix."""
+    for _ in single_lines(run) if suits_single_lines(run) and not run.over else ():
+        if run.over:
+            return

@@ -13,7 +13,7 @@ from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Relaxation, master_of
+from mwsdsp.master.restricted import INTEGRALITY, Demands, Relaxation, master_of, raised
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.covering_master import CoveringData
@@ -69,10 +69,11 @@ class _Master:
 
     def __init__(self, run: Run, blocks: list[Block]) -> None:
         self._run, self._seconds, self.pool = run, 0.0, Pool(run.problem, blocks)
+        self.price = CLOSING.first_penalty * run.problem.largest
 
     def relax(self) -> Relaxation | None:
         run = self._run
-        self.stated = master_of(run, self.pool)
+        self.stated = master_of(run, self.pool, Demands(price=self.price))
         self.group_of = np.array(self.pool.group_of if run.hooks.observer else (), np.intp)
         if run.over or (relaxation := self.stated.relax(run.deadline)) is None:
             return None
@@ -90,7 +91,9 @@ class _Master:
         return self.pool.extend(blocks)
 
     def combine(self, relaxation: Relaxation, deadline: Deadline) -> None:
-        if relaxation.value > self._run.objective + GAP_FLOOR * abs(relaxation.value):
+        if relaxation.shortfall <= INTEGRALITY and relaxation.value > self._run.objective + GAP_FLOOR * abs(
+            relaxation.value
+        ):
             start = time.monotonic()
             self.stated.combine(deadline)
             self._seconds += time.monotonic() - start
@@ -192,6 +195,9 @@ def column_generation(run: Run) -> str:
         if reason == "time_limit":
             break
         if reason in ("converged", "stalled") and not state.new:
+            if state.relaxation.shortfall > INTEGRALITY and (price := raised(master.price, problem)):
+                master.price, reason = price, None
+                continue
             reason = pricer.why_idle(state.is_proven)
         if not run.config.iterations:
             master.combine(state.relaxation, run.deadline)

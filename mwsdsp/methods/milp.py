@@ -13,7 +13,7 @@ from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.config import FORMULATIONS, Config
 from mwsdsp.engine.run import Run
-from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
+from mwsdsp.errors import InfeasibleError, ModelTooLargeError, SolverError
 from mwsdsp.exact.single import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
@@ -169,7 +169,7 @@ def milp(run: Run) -> str:
             _offer_completed(run, replace(task, start=start), unit, "milp")
     if run.problem.formulation and outcome.termination is Termination.INFEASIBLE:
         rules = f" with {run.config.rules}" if run.config.rules else ""
-        raise InputError(f"{run.config.formulation} has no solution{rules}")
+        raise InfeasibleError(f"{run.config.formulation} has no solution{rules}")
     run.prove(outcome.bound / unit + _hidden(run, unit), "milp")
     if outcome.termination is Termination.FINISHED and not (
         run.objective or run.over or run.problem.has_own_objective

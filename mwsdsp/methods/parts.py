@@ -18,7 +18,6 @@ from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.search import annealer
 from mwsdsp.search.coverer import Coverer
-from mwsdsp.search.repricing import reprice
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.sparse import is_sparse, sparse_search
 from mwsdsp.search.starts import starts
@@ -65,6 +64,12 @@ def _suits_repair(run: Run) -> bool:
     return not problem.is_stock and problem.is_additive and not (run.hooks.pricer and problem.has_own_pricing)
 
 
+def suits_single_lines(run: Run) -> bool:
+    """Whether a solver can complete a line under the user's models."""
+    problem = run.problem
+    return not problem.is_stock and problem.knows_together and bool(problem.knows_each or problem.minizinc)
+
+
 def _search(start: Callable[[], Iterator[None]], weight: float = 1.0) -> Part:
     return Part("search", lambda _: start(), Aim.SOLUTION, weight, needs_kernels=True)
 
@@ -107,6 +112,8 @@ def _sparse(plan: Staffing) -> Iterator[Part]:
 
 
 def _repricing(plan: Staffing) -> Iterator[Part]:
+    from mwsdsp.search.repricing import reprice
+
     yield Part("search", lambda _: reprice(plan.run), Aim.SOLUTION, 6.0)
 
 
@@ -132,6 +139,12 @@ def _solver_repair(plan: Staffing) -> Iterator[Part]:
         return bool(run.suggestions and (run.config.iterations or run.elapsed() > due))
 
     yield Part("solver", lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, 16.0, is_due)
+
+
+def _single_lines(plan: Staffing) -> Iterator[Part]:
+    from mwsdsp.search.single_lines import single_lines
+
+    yield Part("lines", lambda _: single_lines(plan.run), Aim.SOLUTION, 2.0)
 
 
 def _variations(plan: Staffing) -> Iterator[Part]:
@@ -184,14 +197,14 @@ def _exact(plan: Staffing) -> Iterator[Part]:
         if run.hooks.pricer and problem.has_own_pricing:
             greedy_blocks(run, StagedPricer(run), run.deadline.share(ALLOWED.start_share), run.rng(3))
             yield
-        if problem.propagator:
-            problem.propagator.list_menu(PRICING.menu_size)
+        if kernels := loading.load(run.deadline):
+            problem.list_menu(kernels)
         if is_awaited or is_within_reach(run):
             yield from exact_slices(run, patience)
 
     # It gets a whole core, unless the search is fresh. With overlap, prices weaken with each submatrix.
     weight = 6.0 if not problem.is_stock else 12.0 if problem.is_additive or problem.k == 1 else 0.3
-    if is_awaited or is_within_reach(run) or problem.propagator:
+    if is_awaited or is_within_reach(run) or problem.has_own_pricing:
         yield Part("exact", start, Aim.BOUND, weight, needs_kernels=True, is_awaited=is_awaited)
 
 
@@ -233,6 +246,7 @@ PARTS = (
     Entry("search", _suits_repair, _repair),
     Entry(None, lambda run: _suits_repair(run) and not run.problem.knows_each, _solver_repair),
     Entry(None, lambda run: not run.problem.knows_together, _variations),
+    Entry(None, suits_single_lines, _single_lines),
     Entry("low-rank", lambda run: run.problem.has_rank_bound, _low_rank),
     Entry(
         "search",

@@ -1,20 +1,21 @@
 """What is known of the user's models during a run, and the judge of every solution."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mwsdsp.backends.conditioning import conditioned
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
-from mwsdsp.blocks import Block, Floats, Mask, memberships
+from mwsdsp.blocks import Block, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.propagation import Propagator
-from mwsdsp.modelling.row_guards import RowGuards, only_row, row_guards
-from mwsdsp.modelling.system import System, SystemBuilder, size_limits
+from mwsdsp.modelling.row_guards import only_row
+from mwsdsp.modelling.system import System, SystemBuilder, most_of_each, size_limits
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 
@@ -42,7 +43,7 @@ class Conditions:
     knows_together: bool
     solver: LinearSolver
     deadline: Deadline
-    _verdicts: dict[tuple[bytes, bytes], bool | None] = field(default_factory=dict)
+    _worths: dict[Hashable, float | None] = field(default_factory=dict)
     _barred: frozenset[frozenset[tuple[bytes, bytes]]] = frozenset()
 
     @cached_property
@@ -57,30 +58,29 @@ class Conditions:
         return Propagator(system) if len(system) else None
 
     @cached_property
-    def row_guards(self) -> RowGuards:
-        """What is asked of the columns for the sake of single rows."""
-        return row_guards(self.each)
+    def across_rows(self) -> System:
+        """The inequalities that tie several rows with no helper, which prices carry into compiled pricing."""
+        each = self.each
+        return each.only(each.about_rows & ~each.mentions.own & (only_row(each) < 0))
 
-    @cached_property
-    def priceable(self) -> System:
-        """The inequalities that prices carry into compiled pricing. All hold for a whole solution."""
-        each, together = self.each, self.together
-        across = each.only(each.about_rows & ~each.mentions.own & (only_row(each) < 0))
-        return across.joined(self.row_guards.as_system(each.shape)).joined(
-            together.only(~together.mentions.own)
-        )
-
-    def allows_nothing(self, rules: Rules) -> bool:
+    def allows_no_block(self, rules: Rules) -> bool:
         """Whether a moment's work shows that the inequalities in the lines and the size limits clash."""
-        each, lines = self.each, np.ones(sum(self.each.shape))
-        system = each.only(~each.mentions.cells).joined(size_limits(each.shape, rules.sizes(each.shape)))
-        ranges = (
-            np.append(0 * lines, system.low),
-            np.append(lines, system.high),
-            np.append(lines > 0, system.whole),
+        each = self.each
+        return self._clash(
+            each.only(~each.mentions.cells).joined(size_limits(each.shape, rules.sizes(each.shape))), 1, 1
         )
-        matrix, limits = system.of_one()
-        program = Program(np.zeros(len(ranges[0])), matrix, limits, *ranges)
+
+    def allows_no_answer(self, k: int) -> bool:
+        """Whether a moment's work shows that no uses of the lines suit the master."""
+        return self._clash(self.together.only(~self.together.mentions.cells), 0, k)
+
+    def _clash(self, system: System, least: int, most: int) -> bool:
+        parts, lines = system.parts, np.ones(1 + sum(system.shape))
+        low, high = np.concatenate([[least], 0 * lines[1:], system.low]), np.append(most * lines, system.high)
+        matrix = sparse.hstack([*parts[:3], parts.own], "csr")
+        program = Program(
+            np.zeros(len(low)), matrix, system.limits, low, high, np.append(lines > 0, system.whole)
+        )
         try:
             outcome = self.solver.solve(program.task(), self.deadline.share(0.05).within(1.0))
         except SolverError:
@@ -95,17 +95,21 @@ class Conditions:
                 builder.row(0) + place: -1.0 if taken else 1.0 for place, taken in enumerate(lines)
             }
             builder.require(differences, 1 - lines.sum(), np.inf, "the last check")
-        verdicts = self._verdicts | dict.fromkeys((block.key for block in rejected), False)
+        worths = self._worths | dict.fromkeys((block.key for block in rejected), -np.inf)
         barred = self._barred | {frozenset(block.key for block in answer)}
-        return replace(self, each=self.each.joined(builder.system()), _verdicts=verdicts, _barred=barred)
+        return replace(self, each=self.each.joined(builder.system()), _worths=worths, _barred=barred)
 
     def vouch(self, blocks: Iterable[Block]) -> None:
         """Take note that a solver allows these ``blocks``. What needs no solver is still checked."""
-        if len(self._verdicts) > MOST_VERDICTS and self.knows_each:
-            self._verdicts.clear()
-        for block in blocks:
-            if self._verdicts.get(block.key) is None:
-                self._verdicts[block.key] = bool((self._closed.room([block]) >= 0).all())
+        for block in () if self.each.gains.any() else blocks:
+            if self._worths.get(block.key) is None:
+                self._note(block.key, 0.0 if (self._closed.room([block]) >= 0).all() else -np.inf)
+
+    def _note(self, key: Hashable, worth: float | None) -> float | None:
+        if len(self._worths) > MOST_VERDICTS and self.knows_each:
+            self._worths.clear()
+        self._worths[key] = worth
+        return worth
 
     @cached_property
     def _closed(self) -> System:
@@ -115,26 +119,45 @@ class Conditions:
         """Whether the last check has rejected this answer."""
         return frozenset(block.key for block in blocks) in self._barred
 
-    def verdict(self, block: Block) -> bool | None:
-        """Whether ``block`` is allowed; None if that is not known."""
-        if (verdict := self._verdicts.get(block.key)) is None and self.knows_each:
-            verdict = self._verdicts[block.key] = self._holds(self.each, self.each.room([block]))
-        return verdict
+    def worth(self, block: Block) -> float | None:
+        """What the pricing's own variables add to ``block``: -inf if it is not allowed, None if unknown."""
+        if (worth := self._worths.get(block.key)) is None and self.knows_each:
+            worth = self._note(block.key, self._best(self.each, [block]))
+        return worth
 
-    def allows_together(self, blocks: Sequence[Block]) -> bool:
-        """Whether the master is known to allow these ``blocks``."""
-        return self.knows_together and bool(self._holds(self.together, self.together.room(blocks)))
+    def worth_together(self, blocks: Sequence[Block]) -> float | None:
+        """The same for the master's own variables and a whole answer."""
+        if (worth := self._worths.get(key := frozenset(block.key for block in blocks))) is None:
+            worth = self._note(key, self._best(self.together, blocks) if self.knows_together else None)
+        return worth
 
-    def _holds(self, system: System, room: Floats) -> bool | None:
-        """Whether the own variables have values that fit in the ``room`` of each inequality."""
-        is_open: Mask = system.mentions.own
-        if (room[~is_open] < 0).any() or not is_open.any():
-            return bool((room[~is_open] >= 0).all())
-        matrix = system.parts.own[np.flatnonzero(is_open)]
+    def _best(self, system: System, blocks: Sequence[Block]) -> float | None:
+        room = system.room(blocks)
+        binds = most_of_each(system.parts.own, system.low, system.high) > room
+        if (binds & ~system.mentions.own).any():
+            return -np.inf
+        if not binds.any():
+            return system.most_gain
         ranges = system.low, system.high, system.whole
-        program, _ = conditioned(Program(np.zeros(len(system.low)), matrix, room[is_open], *ranges))
+        program, _ = conditioned(
+            Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
+        )
         try:
-            outcome = self.solver.solve(program.task(), self.deadline.within(DECIDING_SECONDS))
+            return self._optimum(program, self.deadline.within(DECIDING_SECONDS))
         except SolverError:
             return None
-        return True if outcome.values else False if outcome.termination is Termination.INFEASIBLE else None
+
+    def _optimum(self, program: Program, deadline: Deadline) -> float | None:
+        """Real variables that gain are chosen again for whole integers, so that none lives on a tolerance."""
+        outcome = self.solver.solve(program.task(), deadline)
+        if outcome.termination is Termination.INFEASIBLE:
+            return -np.inf
+        if outcome.values and not program.gains.any():
+            return 0.0
+        if outcome.termination is not Termination.FINISHED:
+            return None
+        values = np.where(whole := program.whole, outcome.values["x"].round(), outcome.values["x"])
+        if whole.any() and program.gains[~whole].any():
+            low, high = (np.where(whole, values, ends) for ends in (program.low, program.high))
+            return self._optimum(replace(program, low=low, high=high, whole=whole & False), deadline)
+        return float(f"{program.gains @ values:.12g}")

@@ -13,7 +13,7 @@ import numpy as np
 
 from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.worker import Worker
-from mwsdsp.blocks import Block, memberships
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.support.cores import available_cores
@@ -33,12 +33,16 @@ class Confirmation:
         The submatrices that a pricing model does not allow.
     is_weight
         Whether the models are known to leave the objective as it is.
+    added, error
+        What the models add to the net weight, and how far that may be off.
     """
 
     faults: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     rejected: list[Block] = field(default_factory=list)
     is_weight: bool = True
+    added: float = 0.0
+    error: float = 0.0
 
     def note(self, holds: bool | None, fault: str, name: str, *about: Block) -> None:
         """Take in one verdict, where None is no verdict."""
@@ -51,36 +55,51 @@ class Confirmation:
 
 
 def confirm(
-    own: OwnModels, blocks: Sequence[Block], objective: float, deadline: Deadline, mip_solver: str = "highs"
+    own: OwnModels,
+    blocks: Sequence[Block],
+    objective: float | None,
+    deadline: Deadline,
+    mip_solver: str = "highs",
 ) -> Confirmation:
-    """Whether the models allow ``blocks``, and whether these are worth the ``objective`` in them.
+    """Whether the models allow ``blocks``, and whether these are worth any ``objective`` in them.
 
     The ``mip_solver`` is called only for a formulation that is not linear.
     """
     found = Confirmation()
+    if own.minizinc:
+        found.is_weight = not own.minizinc.user.has_value
     if own.minizinc and blocks:
-        _in_minizinc(own.minizinc, blocks, deadline, found)
+        _in_minizinc(own.minizinc, own.inputs.weights, blocks, deadline, found)
     if own.pricing:
         _in_pricing(own, blocks, deadline, found)
     if own.master:
-        _in_master(own, blocks, objective, deadline, found)
+        _in_master(own, blocks, deadline, found)
     if own.formulation:
         _in_formulation(own, blocks, objective, deadline, found, mip_solver)
+    elif objective is not None and not (found.faults or found.doubts):
+        worth = own.rules.net_weight(own.inputs.weights, blocks) + found.added
+        if abs(worth - objective) > _allowance(own, blocks, objective) + found.error:
+            names = " and ".join(own.names)
+            found.faults.append(f"the objective is said to be {objective}, but in {names} it is {worth}")
     return found
 
 
 def _ask_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
-    def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, bool | None]:
-        return number, model.allows(rows, columns, deadline)
+    def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, float | None]:
+        if not (holds := model.allows(rows, columns, deadline)):
+            return number, None if holds is None else -np.inf
+        return number, model.value(rows, columns, deadline) if model.user.has_value else 0.0
 
     with ThreadPoolExecutor(available_cores()) as threads:
         for verdict in threads.map(ask, itertools.count(1), *memberships(blocks, model.shape)):
             report(verdict)
 
 
-def _in_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
+def _in_minizinc(
+    model: Alone, weights: Floats, blocks: Sequence[Block], deadline: Deadline, found: Confirmation
+) -> None:
     worker, name = Worker("MiniZinc"), model.user.name
-    verdicts: dict[int, bool | None] = dict.fromkeys(range(1, len(blocks) + 1))
+    verdicts: dict[int, float | None] = dict.fromkeys(range(1, len(blocks) + 1))
     try:
         worker.call(_ask_minizinc, (model, blocks), deadline, lambda verdict: verdicts.update([verdict]))
     except SolverError as error:
@@ -88,19 +107,28 @@ def _in_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, foun
         return
     finally:
         worker.close()
-    for number, holds in verdicts.items():
-        found.note(holds, f"submatrix {number} breaks {name}", name, blocks[number - 1])
+    for block, (number, value) in zip(blocks, verdicts.items(), strict=True):
+        found.note(
+            None if value is None else value > -np.inf, f"submatrix {number} breaks {name}", name, block
+        )
+        if model.user.has_value and value is not None:
+            found.added += value - (0 if model.user.adds_weight else block.weight(weights))
+            found.error += TOLERANCE * abs(value)
 
 
 def _in_pricing(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
     from mwsdsp.modelling.evaluating import Examiner
+    from mwsdsp.modelling.linearising import objective_of
     from mwsdsp.modelling.pyomo_pricing import OBJECTIVE, build_pricing
     from mwsdsp.modelling.stock import has_stock_objective
 
     assert own.pricing
     model, name = build_pricing(own.pricing, own.inputs), own.pricing.name
-    found.is_weight &= has_stock_objective(model, OBJECTIVE)
-    examiner, covers = Examiner(model, name), getattr(model, "covers", {})
+    found.is_weight &= (is_weight := has_stock_objective(model, OBJECTIVE))
+    examiner, covers = (
+        Examiner(model, name, None if is_weight else objective_of(model, name)),
+        getattr(model, "covers", {}),
+    )
     variables = [*model.takes_row.values(), *model.takes_col.values(), *covers.values()]
     lines = list(model.takes_row), list(model.takes_col), np.array(list(covers), int).reshape(-1, 2).T
     examiner.will_fix(variables)
@@ -109,15 +137,16 @@ def _in_pricing(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, fou
         values = np.concatenate([rows[lines[0]], columns[lines[1]], rows[lines[2][0]] & columns[lines[2][1]]])
         broken = examiner.broken(values, deadline)
         found.note(_holds(broken), f"submatrix {number} breaks {broken} of {name}", name, block)
+        if not is_weight:
+            found.added += examiner.worth - block.weight(own.inputs.weights)
+            found.error += examiner.error
 
 
 def _holds(broken: str | None) -> bool | None:
     return None if broken is None else not broken
 
 
-def _in_master(
-    own: OwnModels, blocks: Sequence[Block], objective: float, deadline: Deadline, found: Confirmation
-) -> None:
+def _in_master(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
     from mwsdsp.modelling.evaluating import Examiner
     from mwsdsp.modelling.linearising import objective_of
     from mwsdsp.modelling.stock import has_stock_objective
@@ -129,14 +158,16 @@ def _in_master(
     examiner.will_fix(list(model.selects.values()))
     broken = examiner.broken(np.arange(len(model.selects)) < len(blocks), deadline)
     found.note(_holds(broken), f"the submatrices break {broken} of {name}", name)
-    if broken == "" and abs(examiner.worth - objective) > _allowance(own, blocks, objective) + examiner.error:
-        found.faults.append(f"the objective is said to be {objective}, but in {name} it is {examiner.worth}")
+    found.added += examiner.worth - sum(
+        each.weight(own.inputs.weights) - own.rules.cost(each) for each in blocks
+    )
+    found.error += examiner.error
 
 
 def _in_formulation(
     own: OwnModels,
     blocks: Sequence[Block],
-    objective: float,
+    objective: float | None,
     deadline: Deadline,
     found: Confirmation,
     solver: str,
@@ -170,7 +201,11 @@ def _in_formulation(
     broken = examiner.broken([], deadline)
     found.note(_holds(broken), f"the submatrices are no solution of {name}", name)
     worth = examiner.worth - sum(map(own.rules.cost, blocks))
-    if broken == "" and worth < objective - _allowance(own, blocks, objective) - examiner.error:
+    if (
+        broken == ""
+        and objective is not None
+        and worth < objective - _allowance(own, blocks, objective) - examiner.error
+    ):
         found.faults.append(f"the objective is said to be {objective}, but in {name} it is {worth}")
 
 

@@ -8,7 +8,7 @@ from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from mwsdsp.backends.minizinc_alone import LINES
+from mwsdsp.backends.minizinc_alone import LINES, VALUE
 from mwsdsp.backends.minizinc_floats import ARGUMENT, COMPARES, SENSES, with_our_comparisons
 from mwsdsp.modelling.system import COUNT, System, SystemBuilder, places
 
@@ -51,6 +51,7 @@ class _Reader:
 
     def __init__(self, text: str, shape: tuple[int, ...], name: str) -> None:
         self.builder, self.is_whole, self._name = SystemBuilder(shape, for_each=True), True, name
+        self.terms: System | None = None
         self._first_own = places(shape).own.start
         self._arrays = dict(ARRAY.findall(text))
         variables = VARIABLE.findall(text)
@@ -224,7 +225,9 @@ class _Reader:
                 self._equate(name, {self.builder.row(0) + place: 1.0})
         for kind, arguments, defined in self._in_order():
             try:
-                if kind != LINES:
+                if kind.startswith(VALUE):
+                    self.terms = self.builder.maximise(self._sum(arguments[0]))
+                elif kind != LINES:
                     self._take(kind, arguments, defined)
             except _NotLinearError:
                 self.is_whole = False
@@ -234,8 +237,8 @@ class _Reader:
                 self._keep_domain(name)
 
 
-def read_flatzinc(text: str, shape: tuple[int, ...], name: str) -> tuple[System, bool]:
-    """What the FlatZinc of the model ``name`` asks of each submatrix, and whether that is all it asks."""
+def read_flatzinc(text: str, shape: tuple[int, ...], name: str) -> tuple[System, bool, System | None]:
+    """What the FlatZinc of a model asks of each submatrix, whether that is all, and its objective."""
     reader = _Reader(with_our_comparisons(text), shape, name)
     reader.read()
-    return reader.builder.system(), reader.is_whole
+    return reader.builder.system(), reader.is_whole, reader.terms

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mwsdsp.blocks import tame
-from mwsdsp.errors import InputError
+from mwsdsp.errors import InfeasibleError, InputError
 from mwsdsp.modelling.functions import UserModel
 from mwsdsp.modelling.inputs import ModelInputs
 from mwsdsp.modelling.linearising import linearise, new_block, objective_of
@@ -98,7 +98,7 @@ class UserFormulation:
                 fbbt(model, max_iter=2)
                 bound = compute_bounds_on_expr(objective)[1]
         except InfeasibleConstraintException as error:
-            raise InputError(f"{self.user.name} has no solution") from error
+            raise InfeasibleError(f"{self.user.name} has no solution") from error
         if bound is None or not math.isfinite(bound):
             raise InputError(f"{self.user.name}: the objective has no limit; give its variables bounds")
         return float(bound) + 1e-9 * abs(bound)

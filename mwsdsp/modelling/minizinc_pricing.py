@@ -18,11 +18,15 @@ PATIENCE, LEAST_SECONDS = 4.0, 6.0
 
 
 class PricingReading(NamedTuple):
-    """What a model asks of each submatrix. Unless that ``is_whole``, it is a relaxation."""
+    """What a model asks of each submatrix. Unless that ``is_whole``, it is a relaxation.
+
+    ``terms`` is the part of its solve item that is linear in the lines and cells.
+    """
 
     system: System
     is_whole: bool
     remarks: list[str]
+    terms: System | None = None
 
 
 def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], None]) -> None:
@@ -36,15 +40,17 @@ def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], 
     seconds = max(LEAST_SECONDS, PATIENCE * (time.monotonic() - began))
     report(PricingReading(unconstrained(model.shape), False, remarks))
     with suppress(InputError, SolverError, TimeoutExpired):
-        system, is_whole = read_flatzinc(flattened := model.flattened(seconds), model.shape, model.user.name)
-        report(PricingReading(system, is_whole, remarks))
+        system, is_whole, terms = read_flatzinc(
+            flattened := model.flattened(seconds), model.shape, model.user.name
+        )
+        report(PricingReading(system, is_whole, remarks, terms))
         if not is_whole:
             start = flattened if has_floats(flattened) else None
             text = model.linearised(seconds, start)
-            linear, is_whole = read_flatzinc(text, model.shape, model.user.name)
+            linear, is_whole, terms = read_flatzinc(text, model.shape, model.user.name)
             system = linear.joined(system.only(system.mentions.cells & ~system.mentions.own))
             if is_whole and has_floats(text):
                 # The library may need strict inequalities of its own. With no margin they are only relaxed.
                 report(PricingReading(system, False, remarks))
                 is_whole = text == model.linearised(seconds, start, margin=1.0)
-            report(PricingReading(system, is_whole, remarks))
+            report(PricingReading(system, is_whole, remarks, terms))

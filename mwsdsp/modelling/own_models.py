@@ -24,3 +24,9 @@ class OwnModels:
     pricing: UserModel | None = None
     master: "UserMaster | None" = None
     formulation: "UserFormulation | None" = None
+
+    @property
+    def names(self) -> list[str]:
+        """The pricing model and the master, as the user named them."""
+        users = self.minizinc and self.minizinc.user, self.pricing, self.master and self.master.user
+        return [user.name for user in users if user]

@@ -1,15 +1,23 @@
 """Handing a `System` to the compiled code, which rules out sets of columns by propagating bounds."""
 
+import math
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mwsdsp.blocks import Floats, Mask
+from mwsdsp.blocks import Floats, Mask, unpacked
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.propagating import Guard, Ranges
+from mwsdsp.modelling.pieces import Responder
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
+
+#: The terms that may be visited in listing the allowed sets: about a second's work.
+LISTING_WORK = 1e9
 
 
 def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
@@ -29,20 +37,18 @@ def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
         low=np.append(np.zeros(count), system.low),
         high=np.append(np.full(count, float(most)), system.high),
         whole=np.append(np.ones(count, bool), system.whole),
+        gains=np.append(np.zeros(count), system.gains),
     )
 
 
 class Propagator:
-    """Inequalities in the columns of one submatrix. It never rules out a set that they allow.
-
-    Its ``menu`` has all the sets that pass, once `list_menu` has found them to be few.
-    """
+    """Inequalities in the columns of one submatrix. It never rules out a set that they allow."""
 
     def __init__(self, system: System) -> None:
         parts = system.parts
         self.guard = guard_of(parts.columns, 1, system.limits - parts.blocks @ np.ones(1), system)
         self.involved: Mask = np.diff(self.guard.first_uses)[: system.shape[1]] > 0
-        self.menu: Mask | None = None
+        self._system = system
 
     def passes(self, sets: Mask, decided: np.ndarray | None = None) -> Mask:
         """For each set, whether it may be allowed. It lists the ``decided`` columns, or all."""
@@ -50,15 +56,27 @@ class Propagator:
         verdicts, ranges = np.ones(len(sets), bool), Ranges.of(self.guard, 2)
         if kernels := loading.load(Deadline(0)):
             kernels.screen(self.guard, ranges, order.astype(np.int64), np.ascontiguousarray(sets), verdicts)
+            if decided is None and self._system.whole.any():  # Propagation alone may leave those open.
+                sums = np.zeros((verdicts.sum(), 0))
+                verdicts[verdicts] = self._searcher.adjusted(sets[verdicts], sums)[1] > -np.inf
         return verdicts
 
-    def list_menu(self, most: int) -> None:
-        """List all the sets that pass, unless on the way there are more than ``most``."""
-        if (~self.involved).sum() > np.log2(most):
-            return
-        order, sets = np.argsort(~self.involved, kind="stable"), np.zeros((1, 0), bool)
-        for depth in range(1, len(order) + 1):
-            sets = np.column_stack([np.repeat(sets, 2, axis=0), np.tile([False, True], len(sets))])
-            if len(sets := sets[self.passes(sets, order[:depth])]) > most:
-                return
-        self.menu = sets[:, np.argsort(order)]
+    @cached_property
+    def _searcher(self) -> Responder:
+        return Responder(replace(self._system, gains=0 * self._system.gains))
+
+    def menu(self, kernels: Kernels, sizes: tuple[int, int], most: int) -> np.ndarray | None:
+        """All the sets of these ``sizes`` that pass, packed into bits; None if over ``most``."""
+        guard, count, guarded = self.guard, len(self.involved), int(self.involved.sum())
+        if sum(math.comb(count - guarded, size) for size in range(sizes[0], sizes[1] + 1)) > most:
+            return None
+        order, packed = (
+            np.argsort(~self.involved, kind="stable"),
+            np.zeros((most + 1, -(-count // 8)), np.uint8),
+        )
+        nodes, path = int(LISTING_WORK / (len(guard.low) + len(guard.factors) / 2)), np.zeros(count, np.int64)
+        found = kernels.list_sets(guard, Ranges.of(guard, guarded + 1), order, sizes, nodes, path, packed)
+        if found < 0:
+            return None
+        packed = packed[:found].copy()
+        return packed[self.passes(unpacked(packed, count))] if self._system.whole.any() else packed

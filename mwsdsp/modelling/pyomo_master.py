@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from mwsdsp.blocks import Block, memberships
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import InputError
 from mwsdsp.modelling.functions import UserModel
 from mwsdsp.modelling.inputs import ModelInputs
@@ -76,7 +76,7 @@ class UserMaster:
         """The data for these candidates."""
         weights = self.inputs.weights
         groups: set[tuple[int, ...]] = set()
-        if not self.rules.exclusive:
+        if not (self.rules.exclusive or self.rules.overlap):
             rows, columns = (np.unique(side.T, axis=0) for side in memberships(blocks, weights.shape))
             for column in columns:
                 groups.update(
@@ -145,8 +145,11 @@ class UserMaster:
         model._reads_candidates = not is_ours or bool((named | model._named) - GENERAL)
         return model
 
-    def linear(self, blocks: Sequence[Block], terms: System, relaxed: bool = False) -> Any:
-        """The same for a solver. It is refused unless its objective has the ``terms`` that were read."""
+    def linear(self, blocks: Sequence[Block], values: Floats, terms: System, relaxed: bool = False) -> Any:
+        """The same for a solver, with these ``values`` of the blocks, which a pricing model may change.
+
+        It is refused unless its objective has the ``terms`` that were read.
+        """
         model = self.build(blocks, relaxed)
         self._check_stock(model)
         reader = PyomoReader(self.user.name, terms.shape, for_each=False)
@@ -154,8 +157,11 @@ class UserMaster:
         weights = [block.weight(self.inputs.weights) - self.rules.cost(block) for block in blocks]
         errors = np.abs(stated[: len(blocks)] - weights - terms.usage(blocks)[0])
         is_same = (errors <= 1e-9 * (np.abs(weights) + abs(terms.matrix).sum())).all()
-        if others or not (is_same and math.isclose(constant, -terms.limits[0])):
+        if (others and model._reads_candidates) or not (is_same and math.isclose(constant, -terms.limits[0])):
             raise self._other_objective()
+        for place, added in enumerate(values - stated[: len(blocks)]):
+            if abs(added) > 1e-9 * abs(values[place]):
+                objective_of(model, self.user.name).expr += float(added) * model.selects[place]
         linearise(model, self.user.name)
         condition(
             model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,)
@@ -185,18 +191,22 @@ class UserMaster:
         linearise(model, self.user.name)
         stated, terms, constant = self._objective(reader, model, [weight, *selects])
         stated = stated[0] * np.array(data.weights) + stated[1:]
-        if max(terms, default=0) >= places(shape).own.start or not np.allclose(
-            stated, data.weights, 1e-12, 0
-        ):
+        if not np.allclose(stated, data.weights, 1e-12, 0):
             raise self._other_objective()
-        objective, together = SystemBuilder(shape, for_each=False), None
-        objective.require(terms, -math.inf, -constant, "the objective")
+        line, together = reader.builder.maximise(terms, constant), None
         if not model._reads_candidates:
             reader.forget(selects)
             reader.mean(weight, lambda: self._net_weight(reader.builder))
             reader.read_constraints(model, but=stock_parts(model))
             together = None if any(map(reader.has_met, selects)) else reader.builder.system(self.k)
-        return MasterReading(together, objective.stated(), remarks)
+        if together is None and max(terms, default=0) >= places(shape).own.start:
+            raise self._other_objective()
+        if together is None and self.rules.overlap:
+            raise InputError(
+                f"{self.user.name} looks at the candidates, but with --overlap a master may use only "
+                "row_use, col_use, cell_use and n_selected"
+            )
+        return MasterReading(together, line, remarks)
 
     def _weight_variable(self, model: Any) -> Any:
         """A variable in the place of the stock objective, wherever the user has put that."""
@@ -211,6 +221,8 @@ class UserMaster:
 
     def _net_weight(self, builder: SystemBuilder) -> dict[int, float]:
         """The stock objective in the uses, for a constraint that mentions it."""
+        if self.rules.overlap:
+            raise InputError(f"{self.user.name}: with --overlap, no constraint may hold total_weight")
         weights, cells = self.inputs.weights, np.nonzero(np.isfinite(self.inputs.weights))
         terms = dict(zip(builder.cell(*cells).tolist(), weights[cells].tolist(), strict=True))
         terms |= {builder.row(row): -self.rules.row_cost for row in range(len(weights))}
@@ -249,5 +261,6 @@ class UserMaster:
     def _other_objective(self) -> InputError:
         return InputError(
             f"{self.user.name}: the objective must be the weight plus fixed multiples of row_use, col_use, "
-            "cell_use and n_selected, since no bound holds for another"
+            "cell_use, n_selected and, if the master never looks at the candidates, its own variables; "
+            "no bound holds for another"
         )

@@ -19,14 +19,14 @@ from mwsdsp.modelling.stock import (
     settle,
     stock_parts,
 )
-from mwsdsp.modelling.system import System
+from mwsdsp.modelling.system import COUNT, System
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.interception import intercepted
 
 #: The stock constraints that only make ``covers`` a product.
 LINEARISATION = ("gain_needs_row", "gain_needs_col", "loss_is_paid")
 
-OBJECTIVE = "total_profit"
+OBJECTIVE, LINES = "total_profit", ("takes_row", "takes_col", "covers")
 
 
 def build_pricing(user: UserModel, inputs: ModelInputs) -> Any:
@@ -42,7 +42,7 @@ def build_pricing(user: UserModel, inputs: ModelInputs) -> Any:
     with intercepted(stock):
         model = user.build((inputs.weights.copy(), [], []), inputs)
     settle(model, OBJECTIVE)
-    for name, count in zip(("takes_row", "takes_col"), inputs.weights.shape, strict=True):
+    for name, count in zip(LINES[:2], inputs.weights.shape, strict=True):
         lines = model.component(name)
         if lines.ctype is not pyo.Var or set(lines) != set(range(count)):
             raise InputError(f"{user.name}: {name} must be a variable for each line, counted from 0")
@@ -52,8 +52,10 @@ def build_pricing(user: UserModel, inputs: ModelInputs) -> Any:
     return model
 
 
-def read_pricing(user: UserModel, inputs: ModelInputs, deadline: Deadline | None = None) -> System:
-    """What the model asks of each submatrix."""
+def read_pricing(
+    user: UserModel, inputs: ModelInputs, deadline: Deadline | None = None
+) -> tuple[System, System | None]:
+    """What the model asks of each submatrix, and any terms that it adds to the weight."""
     model, weights = build_pricing(user, inputs), inputs.weights
     if changed := [name for name in changed_parts(model) if name in LINEARISATION]:
         raise InputError(
@@ -65,24 +67,21 @@ def read_pricing(user: UserModel, inputs: ModelInputs, deadline: Deadline | None
     for name, place in (("takes_row", builder.row), ("takes_col", builder.column), ("covers", builder.cell)):
         if (variables := model.component(name)) is not None:
             reader.mean_binaries(variables, place)
-    if not has_stock_objective(model, OBJECTIVE):
-        _check_objective(reader, model, user.name, weights)
+    terms = None if has_stock_objective(model, OBJECTIVE) else _added_terms(reader, model, user.name, weights)
     reader.read_constraints(model, but=set(LINEARISATION) & set(stock_parts(model)))
-    return builder.system()
+    return builder.system(), terms
 
 
-def _check_objective(reader: PyomoReader, model: Any, name: str, weights: np.ndarray) -> None:
-    """It must be the weight of the cells that the model does not forbid."""
+def _added_terms(reader: PyomoReader, model: Any, name: str, weights: np.ndarray) -> System:
+    """The objective less the weight of the cells that the model does not forbid."""
     objective = objective_of(model, name)
-    with unfixed(model.component_data_objects(pyo.Var)):
+    with unfixed(each for name in LINES for each in getattr(model, name, {}).values()):
         terms, constant = reader.terms(objective.expr, objective.name)
     wanted = np.where(np.isfinite(weights), weights, 0)
     for cell in getattr(model, "FORBIDDEN", ()) if stock_parts(model) else ():
         wanted[cell] = 0
     places = reader.builder.cell(*np.indices(weights.shape)).ravel().tolist()
     stated = np.reshape([terms.pop(place, 0.0) for place in places], weights.shape)
-    if constant or any(terms.values()) or not np.allclose(stated, wanted, rtol=1e-12, atol=0):
-        raise InputError(
-            f"{name} changes the objective of pricing, which must stay the weight of the covered cells; "
-            "add terms to the objective of a --master instead"
-        )
+    added = np.where(np.isclose(stated, wanted, rtol=1e-12, atol=0), 0, stated - wanted).ravel()
+    terms |= {places[at]: added[at] for at in np.flatnonzero(added)}
+    return reader.builder.maximise(terms | {COUNT: terms.get(COUNT, 0) + constant})

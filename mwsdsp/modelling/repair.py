@@ -13,6 +13,7 @@ from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
+from mwsdsp.modelling.pieces import Responder
 from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import SLACK, Parts, System, unconstrained
 from mwsdsp.rules import Rules
@@ -43,7 +44,7 @@ class RowProblem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """Chooses rows for given sets of columns. A set may go unused, so that there always is a solution.
+    """Chooses rows for given sets of columns. A set may go unused.
 
     Attributes
     ----------
@@ -51,6 +52,8 @@ class Repair:
         With -inf for a forbidden cell, and with a number that serves as well.
     row_prices, column_prices, block_price
         What a submatrix pays. The costs in the ``rules`` are not counted again.
+    responder
+        Stands in for pieces of the pricing model that are not in ``each``. The MILP is then a relaxation.
     """
 
     weights: Floats
@@ -61,6 +64,7 @@ class Repair:
     rules: Rules
     each: System
     together: System
+    responder: Responder | None = None
 
     @cached_property
     def transposed(self) -> "Repair":
@@ -80,6 +84,12 @@ class Repair:
         """For each set, what each row would add to it."""
         return sets @ self.finite.T - self.row_prices
 
+    @cached_property
+    def fine(self) -> float:
+        """More than one row is worth to a submatrix, as a rule."""
+        sizes = np.where(np.isfinite(self.weights), np.minimum(np.abs(self.weights), np.abs(self.finite)), 0)
+        return 2 * float((sizes.sum(axis=1) + np.abs(self.row_prices)).max()) or 1.0
+
     def program(self, sets: Mask) -> Program:
         """For each set: whether it is used, its rows, and own variables. The master's own come last."""
         (count, _), rows, each, together = sets.shape, len(self.weights), self.each, self.together
@@ -95,13 +105,19 @@ class Repair:
         gains, low, high = np.zeros((3, count, 1 + rows + len(each.low)))
         lines = slice(1, 1 + rows)
         gains[:, 0], gains[:, lines] = -(sets @ self.column_prices) - self.block_price, self.gains(sets)
+        if self.responder:
+            gains[:, lines], constants = self.responder.adjusted(
+                sets, gains[:, lines], self.fine, is_lazy=False
+            )
+            gains[:, 0] += constants
         high[:, 0] = self.rules.columns.admits(sets.sum(axis=1))
         high[:, lines] = [(self.weights[:, one] > -np.inf).all(axis=1) for one in sets]
-        gains[high == 0] = 0
+        high[gains == -np.inf] = 0
+        gains[high == 0], gains[:, lines.stop :] = 0, each.gains
         low[:, lines.stop :], high[:, lines.stop :] = np.minimum(each.low, 0), np.maximum(each.high, 0)
         whole = np.append(np.tile(np.append(np.ones(1 + rows, bool), each.whole), count), together.whole)
         return Program(
-            np.append(gains, np.zeros(len(together.low))),
+            np.append(gains, together.gains),
             matrix,
             limits,
             np.append(low, together.low),
@@ -117,11 +133,16 @@ class Repair:
 
     @cached_property
     def _limits(self) -> Any:
-        """A submatrix in use has a fit number of rows, and own variables in ranges that may not hold 0."""
+        """A submatrix in use has a fit number of rows, and own variables in ranges that may not hold 0.
+
+        One that is not in use gains nothing by them.
+        """
         rows, low, high = len(self.weights), self.each.low, self.each.high
         least, most = self.rules.sizes(self.weights.shape)[:2]
-        away = np.flatnonzero((low > 0) | (high < 0))
-        signs, ends = np.where(low > 0, -1.0, 1.0)[away], np.where(low > 0, low, -high)[away]
+        gains = self.each.gains
+        below, above = np.flatnonzero((low > 0) | (gains < 0)), np.flatnonzero((high < 0) | (gains > 0))
+        away, ends = np.append(below, above), np.append(low[below], -high[above])
+        signs = np.repeat([-1.0, 1.0], [len(below), len(above)])
         own = sparse.csr_array((signs, (np.arange(len(away)), away)), (len(away), len(low)))
         used, sizes = sparse.csr_array([[-most], [least]]), sparse.csr_array(np.outer([1, -1], np.ones(rows)))
         return sparse.block_array([[used, sizes, None], [sparse.csr_array(ends[:, None]), None, own]])
@@ -184,13 +205,13 @@ class Repair:
         program, (core, expansion) = relaxed.program, relaxed.program.tied(follows)
         outcome = solver.solve(core.task(gap=gap), deadline)
         if not outcome.values:
-            return Filled([], 0.0, outcome.bound)
+            return Filled([], -math.inf, outcome.bound)
         values = expansion @ np.clip(outcome.values["x"], core.low, core.high)
         values = np.where(program.whole, values.round(), values)
         sizes = abs(program.matrix)
         slack = SLACK * (sizes @ np.abs(values)) + FEASIBILITY * (sizes @ ~program.whole > 0)
         if (program.matrix @ values > program.limits + slack).any():
-            return Filled([], 0.0, outcome.bound)
+            return Filled([], -math.inf, outcome.bound)
         taken = values[self._uses(len(relaxed.sets))[:, None] + 1 + np.arange(len(self.weights))]
         blocks = [block for block in map(Block.where, taken, relaxed.sets) if block.size]
         return Filled(blocks, float(program.gains @ values), outcome.bound)
@@ -199,6 +220,17 @@ class Repair:
         """The LP that uses all sets, which is the tighter one; or if there is none, the one that need not."""
         relaxed = self.relaxation(solver, sets, deadline, uses_all=True)
         return self.relaxation(solver, sets, deadline, uses_all=False) if relaxed.values is None else relaxed
+
+    @cached_property
+    def elastic(self) -> "Repair":
+        """The same with each of the master's limits for sale, so that an LP has duals for any sets."""
+        together, count = self.together, len(self.together)
+        sold = {"low": 0.0, "high": np.inf, "whole": False, "gains": -self.fine}
+        own: dict[str, Any] = {
+            name: np.append(getattr(together, name), np.full(count, value)) for name, value in sold.items()
+        }
+        matrix = sparse.hstack([together.matrix, -sparse.eye_array(count)], "csr")
+        return replace(self, together=replace(together, matrix=matrix, **own))
 
     def rows_for(self, solver: LinearSolver, sets: Mask, deadline: Deadline, gap: float) -> Filled:
         """Good rows for these ``sets``, and the best if there are few."""
@@ -235,7 +267,10 @@ class Repair:
         end = len(sets) * (len(each) + self._limits.shape[0])
         shared = together.priced(duals[end : end + len(together)] * together.about_rows)
         # With the columns fixed, the duals of what is asked of them, or of them and one row, mean nothing.
-        prices, is_priced = [], each.about_rows & ~each.mentions.own & (only_row(each) < 0)
+        prices, is_priced = (
+            [],
+            each.about_rows & (each.about_gains | ~each.mentions.own) & (only_row(each) < 0),
+        )
         for own in duals[:end].reshape(len(sets), -1):
             paid = each.priced(own[: len(each)] * is_priced)
             by_size = own[len(each)] - own[len(each) + 1]

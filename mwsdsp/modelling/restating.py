@@ -11,10 +11,11 @@ from mwsdsp.modelling.system import System
 
 
 def add_demands(m: Any, demands: System) -> None:
-    """Add the inequalities. A cell in them gets an exact product, since ``covers`` is tied only one way."""
+    """Add the inequalities and gains. A cell in them gets an exact product: ``covers`` is tied one way."""
     used = np.unique(demands.parts.cells.indices)
     cells = list(zip(*(each.tolist() for each in np.divmod(used, demands.shape[1])), strict=True))
     m.own = variables_like(demands.low, demands.high, demands.whole)
+    m.total_profit.expr += sum(gain * m.own[at] for at, gain in enumerate(demands.gains.tolist()) if gain)
     m.product = pyo.Var(cells, domain=pyo.UnitInterval)
     m.is_product = pyo.ConstraintList()
     for i, j in cells:

@@ -27,7 +27,7 @@ class RowGuards(NamedTuple):
         entries = np.append(loads.data, -self.limits), (lines, np.append(cells, at.rows.start + self.rows))
         matrix, nothing = sparse.csr_array(entries, (count, at.own.start)), np.zeros(0)
         return System(
-            shape, matrix, np.zeros(count), np.full(count, "", object), nothing, nothing, nothing > 0
+            shape, matrix, np.zeros(count), np.full(count, "", object), nothing, nothing, nothing > 0, nothing
         )
 
 

@@ -31,6 +31,18 @@ class Parts(NamedTuple):
     own: Any = None
 
 
+def most_of(factors: Floats, low: Floats, high: Floats) -> float:
+    """The largest value of a linear form within ranges that may be infinite."""
+    return float(factors @ np.where(factors > 0, high, np.where(factors < 0, low, 0)))
+
+
+def most_of_each(matrix: Any, low: Floats, high: Floats) -> Floats:
+    """The same for each line of a sparse ``matrix``."""
+    terms = matrix.tocoo()
+    ends = np.where(terms.data > 0, high[terms.col], np.where(terms.data < 0, low[terms.col], 0))
+    return np.bincount(terms.row, terms.data * ends, matrix.shape[0]).astype(float)
+
+
 def places(shape: tuple[int, ...]) -> Parts:
     """Where each kind of variable lies, as a slice."""
     ends = np.cumsum([0, 1, *shape, shape[0] * shape[1]]).tolist()
@@ -48,8 +60,8 @@ class System:
     ----------
     names
         What the user calls each inequality.
-    low, high, whole
-        The range of each own variable, and whether it is an integer.
+    low, high, whole, gains
+        The range of each own variable, whether it is an integer, and what it adds to the objective.
     """
 
     shape: tuple[int, ...]
@@ -59,6 +71,7 @@ class System:
     low: Floats
     high: Floats
     whole: Mask
+    gains: Floats
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -73,6 +86,28 @@ class System:
         """For each kind of variable, which inequalities have one."""
         return Parts(*(np.diff(each.indptr) > 0 for each in self.parts))
 
+    @cached_property
+    def most_gain(self) -> float:
+        """The most that the own variables can add, by their ranges alone."""
+        return most_of(self.gains, self.low, self.high)
+
+    @cached_property
+    def about_gains(self) -> Mask:
+        """Which inequalities bear on what the own variables add."""
+        return np.isin(self.groups, self.groups[abs(self.parts.own) @ (self.gains != 0) > 0])
+
+    def bounded(self, multipliers: Floats) -> Floats:
+        """The ``multipliers``, cut back until no own variable gains by running off to an infinite end."""
+        for sign, ends in ((1, self.high), (-1, self.low)):
+            if np.isinf(ends).any():
+                terms = (-sign * self.parts.own[:, np.isinf(ends)]).maximum(0).tocoo()
+                push = np.maximum(multipliers @ terms, 1e-300)
+                shares, least = (1 - SLACK) * -sign * self.gains[np.isinf(ends)], np.ones(len(self))
+                shares = np.clip(shares, 0, push) / push
+                np.minimum.at(least, terms.row[terms.data > 0], shares[terms.col[terms.data > 0]])
+                multipliers = multipliers * least
+        return multipliers
+
     def only(self, kept: Mask) -> "System":
         """Some of the inequalities, with the own variables that they have. That is a relaxation."""
         matrix, first = self.matrix[np.flatnonzero(kept)], places(self.shape).own.start
@@ -80,7 +115,7 @@ class System:
         used, renumbered = np.unique(matrix.indices[is_own] - first, return_inverse=True)
         matrix.indices[is_own] = first + renumbered
         matrix.resize(matrix.shape[0], first + len(used))
-        own = (each[used] for each in (self.low, self.high, self.whole))
+        own = (each[used] for each in (self.low, self.high, self.whole, self.gains))
         return System(self.shape, matrix, self.limits[kept], self.names[kept], *own)
 
     def joined(self, other: "System") -> "System":
@@ -88,7 +123,7 @@ class System:
         first = places(self.shape).own.start
         shared = sparse.vstack([self.matrix[:, :first], other.matrix[:, :first]])
         matrix = sparse.hstack([shared, sparse.block_diag([self.parts.own, other.parts.own])], "csr")
-        rest = ("limits", "names", "low", "high", "whole")
+        rest = ("limits", "names", "low", "high", "whole", "gains")
         return System(
             self.shape,
             sparse.csr_array(matrix),
@@ -187,6 +222,7 @@ class SystemBuilder:
         self._names: list[str] = []
         self._is_strict: list[bool] = []
         self._own: list[tuple[float, float, bool]] = []
+        self._gains: dict[int, float] = {}
 
     def row(self, row: int) -> int:
         """The variable of a row."""
@@ -230,6 +266,15 @@ class SystemBuilder:
             self._names.append(name)
             self._is_strict.append(strict)
 
+    def maximise(self, terms: Mapping[int, float], constant: float = 0.0) -> System:
+        """Give the own variables their gains. Return the rest as a line with the limit ``-constant``."""
+        first, rest = self._places.own.start, SystemBuilder(self._shape, for_each=False)
+        self._gains = {place - first: each for place, each in terms.items() if place >= first}
+        rest.require(
+            {at: each for at, each in terms.items() if at < first}, -np.inf, -constant, "the objective"
+        )
+        return rest.stated()
+
     def stated(self) -> System:
         """All that has been required, as it was. Limits stay limits."""
         low, high, whole = np.array(self._own, float).reshape(-1, 3).T
@@ -238,7 +283,8 @@ class SystemBuilder:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         names = np.array(self._names, object)
-        return System(self._shape, matrix, np.array(self._limits, float), names, low, high, whole > 0)
+        gains = np.array([self._gains.get(place, 0.0) for place in range(len(low))])
+        return System(self._shape, matrix, np.array(self._limits, float), names, low, high, whole > 0, gains)
 
     def system(self, most: float = np.inf) -> System:
         """The same, `conditioned` for solvers. Several submatrices together are at ``most`` so many."""
@@ -251,7 +297,7 @@ class SystemBuilder:
         used = np.union1d(matrix.indices, first + np.arange(len(stated.low)))
         ours, places = used < first, np.searchsorted(used, matrix.indices)
         program = Program(
-            np.zeros(len(used)),
+            np.append(np.zeros(ours.sum()), stated.gains),
             sparse.csr_array((matrix.data, places, matrix.indptr), (len(limits), len(used))),
             limits,
             np.append(np.zeros(ours.sum()), stated.low),
@@ -259,15 +305,27 @@ class SystemBuilder:
             np.append(ours[ours], stated.whole),
         )
         program, _ = conditioned(program, ~ours, np.array(self._is_strict, bool), STEP_SLACK)
-        found, limits = program.matrix, program.limits
-        matrix = sparse.csr_array((found.data, used[found.indices], found.indptr), matrix.shape)
+        found, limits, names = _binding(program, stated.names)
+        matrix = sparse.csr_array(
+            (found.data, used[found.indices], found.indptr), (len(limits), matrix.shape[1])
+        )
         if self._for_each:
             lines = np.arange(len(limits))
             matrix = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape)
             limits = np.zeros(len(lines))
         matrix.eliminate_zeros()
-        ranges = {"low": program.low[~ours], "high": program.high[~ours]}
-        return replace(stated, matrix=matrix, limits=limits, **ranges)
+        own = {name: getattr(program, name)[~ours] for name in ("low", "high", "gains")}
+        return replace(stated, matrix=matrix, limits=limits, names=names, **own)
+
+
+def _binding(program: Program, names: np.ndarray) -> tuple[Any, Floats, np.ndarray]:
+    """The inequalities that the ranges do not imply. A variable that gains is in one, if only its range."""
+    kept = np.flatnonzero(most_of_each(program.matrix, program.low, program.high) > program.limits)
+    matrix, signs = program.matrix[kept], np.sign(program.gains)
+    lone = np.setdiff1d(np.flatnonzero(signs), matrix.indices[matrix.data != 0])
+    ends = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
+    limits = np.append(program.limits[kept], most_of_each(ends, program.low, program.high))
+    return sparse.vstack([matrix, ends], "csr"), limits, np.append(names[kept], ["the objective"] * len(lone))
 
 
 def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> System:

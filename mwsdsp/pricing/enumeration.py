@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, memberships
+from mwsdsp.blocks import Floats, Mask, memberships, unpacked
 from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.policy import Pace
 from mwsdsp.engine.run import Run
@@ -47,7 +47,7 @@ class Enumeration:
         crew: Crew | None = None,
         pace: Pace | None = None,
     ) -> None:
-        self._problem, self._best_only = problem, best_only
+        self._problem, self._best_only = problem.relaxed(), best_only
         self._crew, self._pace = crew or Crew(), pace or Pace()
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
         self._values: list[Floats] = [np.zeros(0)]
@@ -58,9 +58,7 @@ class Enumeration:
     def slices(self) -> Iterator[None]:
         """Work until done or out of time, yielding every few milliseconds."""
         problem = self._problem
-        rows, columns = problem.profits.shape
-        is_short = problem.menu is not None or rows << columns <= PRICING.listed_cells
-        for _ in self._listing() if is_short else self._pruning():
+        for _ in self._listing() if problem.is_listed else self._pruning():
             if problem.deadline.expired() or (self._count >= problem.limit and not self._best_only):
                 return
             yield
@@ -104,15 +102,22 @@ class Enumeration:
         return self._floor + self._problem.margin * (1 if self._best_only else -1)
 
     def _listing(self) -> Iterator[None]:
-        (rows, columns), menu = self._problem.profits.shape, self._problem.menu
-        step, count = max(1, PRICING.chunk_cells // rows), 1 << columns if menu is None else len(menu)
-        for first in range(0, count, step):
+        problem = self._problem
+        (rows, columns), menu = problem.profits.shape, problem.menu
+        if menu is None:
+            menu = np.packbits(np.arange(1 << columns)[:, None] >> np.arange(columns) & 1, axis=1)
+        step, by_column = max(1, PRICING.chunk_cells // rows), np.ascontiguousarray(problem.finite.T, float)
+        step *= PRICING.screened_chunks if problem.responder else 1
+        for first in range(0, len(menu), step):
             if first:
                 yield
-            codes = np.arange(first, min(first + step, count))
-            self._weigh(
-                (codes[:, None] >> np.arange(columns) & 1).astype(bool) if menu is None else menu[codes]
-            )
+            packed = menu[first : first + step]
+            if problem.responder:
+                bounds = problem.responder.bounds(
+                    packed, by_column, -problem.row_prices, problem.column_prices
+                )
+                packed = packed[bounds + problem.constant > self._floor - problem.margin]
+            self._weigh(unpacked(packed, columns))
         self._finish()
 
     def _pruning(self) -> Iterator[None]:
@@ -195,7 +200,8 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
 
     It stands aside for what only a model can state.
     """
-    if not problem.is_completable:
+    responds = problem.helpers and problem.helpers.is_separable and problem.is_listed and not problem.links
+    if not (problem.is_completable or responds):
         return Priced()
     enumeration = Enumeration(problem, crew=run.crew)
     for _ in enumeration.slices():

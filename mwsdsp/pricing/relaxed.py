@@ -61,6 +61,7 @@ class Relaxed:
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
         prices, guarding = problem.column_prices[order], (problem.propagator, int(involved.sum()))
+        refund += problem.constant
         return cls(
             columns, start[alive], prices, refund, order, least, most, len(spare), alive, price, *guarding
         )

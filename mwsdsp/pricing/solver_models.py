@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,42 @@ SECONDS_PER_CELL = 1e-4
 MOST_CELLS = 200_000
 
 
+class OwnValue(NamedTuple):
+    """The greatest size of a user's solve item, its constant, and the factor to the user's units."""
+
+    reach: float
+    constant: float
+    scale: float
+
+
+def without_value(
+    problem: PricingProblem, helpers: Any, scale: float
+) -> tuple[PricingProblem, OwnValue | None]:
+    """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item."""
+    if not (helpers and (stated := helpers.stated)):
+        return problem, None
+    terms, each = stated.priced(np.ones(1)), helpers.each
+    ends = np.nan_to_num(np.abs([each.low, each.high]), posinf=0).max(axis=0)
+    problem = replace(
+        problem,
+        profits=problem.profits - terms.cells,
+        row_prices=problem.row_prices + terms.rows,
+        column_prices=problem.column_prices + terms.columns,
+        threshold=problem.threshold + terms.blocks,
+        ties_rows=True,
+        helpers=None,
+        constant=(reach := float(abs(stated.matrix).sum() + np.abs(each.gains) @ ends)),
+    )
+    return problem, OwnValue(reach, terms.blocks, scale)
+
+
 def minizinc_data(
-    problem: PricingProblem, model: str, listing: bool = False
+    problem: PricingProblem, model: str, listing: bool = False, value: "OwnValue | None" = None
 ) -> tuple[tuple[str, ...], dict[str, Any], float]:
     """The files to run for the setting ``model``, their data, and the factor on the profits in that.
 
     Profits are rounded up, and prices and the threshold down, so the integer optimum bounds the real one.
+    The ``value`` is that of a user's solve item.
     """
     forbidden = np.isneginf(problem.profits)
     profits = np.where(forbidden, 0, problem.finite)
@@ -46,9 +77,10 @@ def minizinc_data(
     row_losses = losses.sum(axis=1) + np.maximum(prices[0], 0)
     lost = row_losses.max() if problem.rows_follow else row_losses.sum()
     reach = max(gains, losses.sum(axis=0).max(), lost, abs(problem.threshold)) + np.abs(prices[1]).sum()
+    reach += value.reach if value else 0
     room = LARGEST_INTEGER / (DOLL_HEADROOM if model == "dolls" else 1) - profits.size - sum(profits.shape)
     factor = 2.0 ** math.floor(math.log2(room / (reach or 1.0)))
-    if factor > 1 and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
+    if factor > 1 and not value and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
         factor = 1.0
     rules, links = problem.rules, problem.links
     data = {
@@ -82,6 +114,10 @@ def minizinc_data(
         "link_together": [link.together for link in links],
     }
     search = "mssp_listing.mzn" if listing else "mssp_rules.mzn"
+    if value:
+        ratio = Fraction(factor) / Fraction(value.scale)
+        data |= {"mwsdsp_numerator": ratio.numerator, "mwsdsp_denominator": ratio.denominator}
+        return (search, "own_value.mzn"), data | {"mwsdsp_reach": math.ceil(reach * factor) + 1}, factor
     if model == "dolls" and (dolls := doll_data(data, problem.deadline.share(0.5))):
         return (search, "dolls.mzn"), data | dolls, factor
     return (search,), data, factor
@@ -157,13 +193,14 @@ def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tu
     # A user's model speaks of the rows and columns as the user has them.
     if is_turned := bool(user and run.problem.transposed):
         problem = replace(problem.transposed(), ties_rows=True)
-    files, data, factor = minizinc_data(problem, run.config.pricing.model, listing)
+    problem, value = without_value(problem, run.problem.helpers, run.problem.scale)
+    files, data, factor = minizinc_data(problem, run.config.pricing.model, listing, value)
     solutions, complete = solver.solve(
         files, data, problem.deadline, user, problem.limit if listing else None
     )
     best = max((each["total"] for each in solutions), default=data["threshold"])
     rows, columns = memberships_in(solutions[-problem.limit :], problem.profits.shape)
-    bound = best / factor if complete else math.inf
+    bound = best / factor - (value.constant if value else 0) if complete else math.inf
     return (columns, rows, bound) if is_turned else (rows, columns, bound)
 
 

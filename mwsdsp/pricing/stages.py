@@ -70,9 +70,14 @@ class StagedPricer:
                 # A custom pricer may have ignored the prices.
                 proven = priced.bound + (problem.bonus if name == "custom" else 0)
                 bound = min(bound, problem.safe_bound(max(proven, best)))
-            # A stage whose finds the user's model turns down has not found the best allowed block.
+            # A stage has not found the best allowed block if a model turns down or devalues its finds.
+            is_tight = (
+                bool(candidates)
+                or not problem.helpers
+                or priced.bound <= problem.threshold + 3 * problem.margin
+            )
             if (
-                (priced.bound < math.inf and found[:1] == better[:1])
+                (priced.bound < math.inf and found[:1] == better[:1] and is_tight)
                 or first_only
                 or (candidates and not thorough)
             ):

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.blocks import Block, Floats
 from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
 from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.problems.reduced import Reduced
 
 if TYPE_CHECKING:
     from mwsdsp.backends.minizinc_alone import Alone
+    from mwsdsp.kernels.loading import Kernels
     from mwsdsp.modelling.formulations import UserFormulation
     from mwsdsp.modelling.propagation import Propagator
     from mwsdsp.modelling.repair import Repair
     from mwsdsp.modelling.system import System
+    from mwsdsp.problems.helpers import Helpers
 
 
 class Problem(Reduced, ABC):
@@ -37,10 +39,14 @@ class Problem(Reduced, ABC):
         Whether a block, and a whole solution, can be judged here. If not, only the user's model can.
     demands, minizinc, formulation
         What a MIP solver adds to its pricing model, what a constraint solver adds, and the user's MILP.
-    together, priceable
-        The inequalities that join the master, and all that hold for a solution and so can have duals.
-    propagator
-        Rules out sets of columns.
+    together
+        The inequalities that join the master.
+    propagator, helpers
+        Rules out sets of columns; and answers for the pricing model's own variables and single rows.
+    menu
+        All the column sets that may be allowed, packed into bits, once `list_menu` has found them to be few.
+    floor, least
+        What a run is worth while it has no solution, and a value that every solution is known to reach.
     """
 
     is_additive: bool
@@ -50,8 +56,10 @@ class Problem(Reduced, ABC):
     minizinc: "Alone | None" = None
     formulation: "UserFormulation | None" = None
     together: "System | None" = None
-    priceable: "System | None" = None
     propagator: "Propagator | None" = None
+    helpers: "Helpers | None" = None
+    menu: np.ndarray | None = None
+    floor, least = 0.0, -np.inf
 
     # The objective.
 
@@ -63,8 +71,12 @@ class Problem(Reduced, ABC):
     def needed(self, blocks: Sequence[Block]) -> list[Block]:
         """The ``blocks`` without those that add nothing to the others."""
 
+    def own_gain(self, blocks: Sequence[Block]) -> float:
+        """The part of the `total` that comes from the own variables of the user's models."""
+        return 0.0
+
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
-        """What the user's models add for ``blocks``, in the user's units; a solver has ``found`` a part."""
+        """What the models add, in the user's units, if their own variables have ``found`` so much."""
         return None
 
     # The master and its pricing.
@@ -80,9 +92,14 @@ class Problem(Reduced, ABC):
         return self.is_additive and self.knows_together
 
     @property
+    def needs_solver(self) -> bool:
+        """Whether compiled pricing may only bound the best profit."""
+        return self.ties_rows or bool(self.helpers)
+
+    @property
     def merges_rows(self) -> bool:
         """Whether the rows of a block may go to another with the same columns, size limits aside."""
-        return not (self.ties_rows or self.has_own_master)
+        return not (self.ties_rows or self.has_own_master or self.has_own_objective)
 
     @abstractmethod
     def as_shared(self, weights: Floats) -> Floats:
@@ -107,10 +124,19 @@ class Problem(Reduced, ABC):
         """What a block pays under no duals, beyond the costs of its lines."""
         return Prices(block=self.fees.block)
 
+    def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
+        """What the duals of a system that holds ``together`` add to the `base_prices` and to the cells."""
+        prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
+        return prices + Prices(refund=-self.base_prices.refund), cells
+
     @property
-    def menu(self) -> Mask | None:
-        """All the column sets that may be allowed, if they have been listed."""
-        return self.propagator.menu if self.propagator else None
+    def priceable(self) -> "System | None":
+        """The inequalities that hold for a solution, and that compiled pricing knows only by their duals."""
+        return None
+
+    def list_menu(self, kernels: "Kernels") -> None:
+        """Prepare for exact pricing."""
+        return
 
     def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
         """The problem of pricing ``profits``. ``fields`` are those of `PricingProblem`."""
@@ -121,10 +147,11 @@ class Problem(Reduced, ABC):
             row_prices=rows,
             column_prices=columns,
             sizes=self.rules,
-            needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0),
+            needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0 or self.has_own_objective),
             ties_rows=self.ties_rows,
             menu=self.menu,
             propagator=self.propagator,
+            helpers=self.helpers,
         )
 
     def pricing_under(self, centre: Centre, **fields: Any) -> PricingProblem:

@@ -38,18 +38,21 @@ class Prices:
         return cls(rows, columns, 0.0, total, total)
 
     @classmethod
-    def of_system(cls, system: "System", multipliers: Floats, k: int) -> "tuple[Prices, Any]":
+    def of_system(
+        cls, system: "System", multipliers: Floats, k: int, pulls: Any = 0.0
+    ) -> "tuple[Prices, Any]":
         """The prices for these ``multipliers`` of a user's inequalities, and those on single cells.
 
-        An own variable is taken at the end of its range that gains most, so one with no end gets no price.
+        An own variable is taken at the end of its range that gains most, with any ``pulls`` beside its gain.
         """
-        reach = np.maximum(np.abs(system.low), np.abs(system.high))
-        multipliers = multipliers * (abs(system.parts.own) @ np.isinf(reach) == 0)
-        paid, is_bounded = system.priced(multipliers), np.isfinite(reach)
-        own, low, high = (each[is_bounded] for each in (paid.own, system.low, system.high))
-        refund = multipliers @ system.limits - np.minimum(own * low, own * high).sum() - np.sum(paid.cells)
-        most = max(k, reach[is_bounded].max(initial=0))
-        size = multipliers @ (np.abs(system.limits) + 2 * most * abs(system.matrix).sum(axis=1))
+        from mwsdsp.modelling.system import most_of
+
+        paid = system.priced(multipliers := system.bounded(multipliers))
+        collected = most_of(system.gains + pulls - paid.own, system.low, system.high)
+        refund = multipliers @ system.limits + collected - np.sum(paid.cells)
+        reach = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
+        sizes = np.abs(system.limits) + 2 * max(k, reach.max(initial=0)) * abs(system.matrix).sum(axis=1)
+        size = multipliers @ sizes + np.abs(system.gains + pulls) @ reach
         return cls(paid.rows, paid.columns, paid.blocks, float(refund), float(size)), paid.cells
 
     def __add__(self, other: "Prices") -> "Prices":

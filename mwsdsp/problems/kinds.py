@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats
+from mwsdsp.blocks import Block, Floats, covered_weight
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.storage import Cropped
@@ -57,7 +57,7 @@ class Covering(Problem):
         return super().has_rank_bound and self.rank < min(self.shape)
 
     def total(self, blocks: Sequence[Block]) -> float:
-        return self.rules.net_weight(self.weights, blocks)
+        return covered_weight(self.weights, blocks) - sum(map(self.charge, blocks))
 
     def needed(self, blocks: Sequence[Block]) -> list[Block]:
         counts, kept = np.zeros(self.shape, np.int32), []
@@ -65,7 +65,7 @@ class Covering(Problem):
             counts[block.cells] += 1
         for block in blocks:
             cells = self.weights[block.cells]
-            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.rules.cost(block):
+            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.charge(block):
                 kept.append(block)
             else:
                 counts[block.cells] -= 1
@@ -76,7 +76,7 @@ class Covering(Problem):
         return np.where(weights < 0, weights / self.k, weights)
 
     def counted(self, block: Block) -> float:
-        return block.weight(self.shared) - self.rules.cost(block)
+        return block.weight(self.shared) - self.charge(block)
 
     def capped(self, duals: Floats, weights: Floats) -> Floats:
         """A second cover of a cell gains nothing, but it loses nothing either."""

@@ -2,16 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from mwsdsp.blocks import Block
+from mwsdsp.kernels import loading
+from mwsdsp.kernels.loading import Kernels
 from mwsdsp.modelling.conditions import Conditions
 from mwsdsp.modelling.own_models import OwnModels
+from mwsdsp.modelling.propagation import Propagator
+from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.repair import Repair
-from mwsdsp.modelling.system import System, unconstrained
+from mwsdsp.modelling.row_guards import row_guards
+from mwsdsp.modelling.system import System, most_of, unconstrained
 from mwsdsp.problems.base import Problem
+from mwsdsp.problems.duals import Prices
+from mwsdsp.problems.helpers import Helpers
 from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.tuning.proofs import PRICING
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,33 +31,56 @@ class Modelled(Problem):
 
     Attributes
     ----------
-    own, conditions, terms
-        The models, what they were read to ask, and what their master adds to the objective.
-    ceiling
-        A bound on a formulation that has an objective of its own.
+    own, reading, conditions
+        The models, what they were read to say, and their inequalities in this problem's orientation.
     """
 
     own: OwnModels
+    reading: ModelReading
     conditions: Conditions
-    terms: System | None = None
-    ceiling: float | None = None
 
     def __post_init__(self) -> None:
-        own, conditions, terms = self.own, self.conditions, self.terms
+        own, conditions, terms, stated = (
+            self.own,
+            self.conditions,
+            self.reading.terms,
+            self.reading.stated_terms,
+        )
+        each, has_gains = conditions.each, conditions.each.gains.any() or conditions.together.gains.any()
+        helpers = Helpers(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
         vars(self).update(
             is_stock=False,
             knows_each=conditions.knows_each,
             knows_together=conditions.knows_together,
             has_own_pricing=bool(own.pricing or own.minizinc) or not conditions.knows_each,
             has_own_master=bool(own.master),
-            has_own_objective=self.ceiling is not None or bool(terms and (terms.matrix.nnz or self.offset)),
+            has_own_objective=self.reading.ceiling is not None
+            or bool(terms and (terms.matrix.nnz or self.offset or has_gains)),
             ties_rows=conditions.ties_rows,
-            demands=conditions.each if own.pricing else None,
+            demands=each if own.pricing else None,
             minizinc=own.minizinc,
             formulation=own.formulation,
             together=conditions.together,
-            priceable=conditions.priceable,
             propagator=conditions.on_columns,
+            helpers=helpers if helpers.is_piece.any() or each.gains.any() or stated else None,
+        )
+        if not self.allows_empty:
+            worst = self._worst_gains(conditions.together) + self.k * self._worst_gains(each)
+            floor = -2 * (self._losses + np.nan_to_num(worst, posinf=0)) - self.largest
+            vars(self).update(
+                floor=floor, least=-np.inf if worst == np.inf or own.formulation else 0.75 * floor
+            )
+
+    @staticmethod
+    def _worst_gains(system: System) -> float:
+        return max(most_of(-system.gains, system.low, system.high), 0)
+
+    @cached_property
+    def _losses(self) -> float:
+        """The most that a solution can lose in cells, costs and fees."""
+        charges = sum(np.maximum(each, 0).sum() for each in (*self.line_costs, self.fees.block))
+        return float(
+            self.k * charges - self.weights.sum(where=np.isfinite(self.weights) & (self.weights < 0))
         )
 
     @staticmethod
@@ -59,12 +93,63 @@ class Modelled(Problem):
         """The same without the ``rejected`` blocks, and without that whole ``answer``."""
         return replace(self, conditions=self.conditions.barring(rejected, answer))
 
+    def charge(self, block: Block) -> float:
+        return super().charge(block) - (self.helpers.gain(block) if self.helpers else 0.0)
+
+    def _master_gain(self, blocks: Sequence[Block]) -> float:
+        worth = self.conditions.worth_together(blocks) if self.conditions.together.gains.any() else 0.0
+        return worth if worth and worth > -np.inf else 0.0
+
+    def total(self, blocks: Sequence[Block]) -> float:
+        return super().total(blocks) + self._master_gain(blocks)  # type: ignore[safe-super]
+
+    def own_gain(self, blocks: Sequence[Block]) -> float:
+        return self._master_gain(blocks) + (sum(map(self.helpers.gain, blocks)) if self.helpers else 0.0)
+
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
-        if not self.has_own_objective:
-            return None
-        if self.terms is None:
-            return found * self.scale
-        return float(self.terms.usage(list(map(self.lift, blocks))).sum() - self.terms.limits[0])
+        terms, lifted = self.reading.terms, list(map(self.lift, blocks))
+        added = float(terms.usage(lifted).sum() - terms.limits[0]) if terms else 0.0
+        return found * self.scale + added if self.has_own_objective else None
+
+    @cached_property
+    def most_bonus(self) -> float:
+        return (
+            self._most_from_fees() + self.k * max(self.conditions.each.most_gain, 0) + self.base_prices.refund
+        )
+
+    @property
+    def magnitude(self) -> float:
+        return super().magnitude - self.floor
+
+    @cached_property
+    def largest(self) -> float:
+        """If nothing gains but the helpers, or an answer may have to lose, the losses set the scale too."""
+        largest = max(self._heaviest(), (self.most_bonus - self._most_from_fees()) / self.weights.size)
+        if largest > 0 and self.allows_empty:
+            return largest
+        sizes = np.abs(self.weights[np.isfinite(self.weights)])
+        return max(largest, float(np.median(sizes)) if len(sizes) else 0.0) or 1.0
+
+    @property
+    def base_prices(self) -> Prices:
+        return Prices(block=self.fees.block, refund=max(self.conditions.together.most_gain, 0))
+
+    @property
+    def priceable(self) -> System:
+        """What one row asks of the columns needs no duals where the sets are listed."""
+        conditions, each = self.conditions, self.conditions.each
+        system = conditions.across_rows
+        if not self.pricing(self.weights).is_listed:
+            system = system.joined(row_guards(each).as_system(each.shape))
+        return system.joined(conditions.together)
+
+    def list_menu(self, kernels: Kernels) -> None:
+        each, (rows, _) = self.conditions.each, self.shape
+        if self.propagator or self.helpers:
+            is_hidden = self.helpers or each.low.size
+            most = min(PRICING.long_menu_size, PRICING.menu_cells // rows) if is_hidden else PRICING.menu_size
+            propagator = self.propagator or Propagator(unconstrained(self.shape))
+            vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
 
     def repair(self, pricing: PricingProblem | None = None) -> Repair:
         each, together = self.conditions.each, self.conditions.together
@@ -77,16 +162,26 @@ class Modelled(Problem):
             pricing.profits, pricing.finite, *prices, pricing.sizes, each, unconstrained(self.shape)
         )
 
+    def quick_repair(self) -> Repair:
+        """A relaxation of the `repair`, in which the responder stands in for the pieces of the rows."""
+        repair, helpers = self.repair(), self.helpers
+        if not (helpers and (helpers.is_piece & helpers.each.about_rows).any() and loading.is_loaded()):
+            return repair
+        return replace(repair, each=helpers.each.only(~helpers.is_piece), responder=helpers.responder)
+
     def first_bounds(self) -> dict[str, float]:
-        return super().first_bounds() if self.ceiling is None else {"ranges": self.ceiling / self.scale}
+        ceiling = self.reading.ceiling
+        return super().first_bounds() if ceiling is None else {"ranges": ceiling / self.scale}
 
     @property
     def has_rank_bound(self) -> bool:
-        return super().has_rank_bound and self.ceiling is None
+        return super().has_rank_bound and self.reading.ceiling is None
 
-    @property
+    @cached_property
     def allows_empty(self) -> bool:
-        return not self.formulation
+        return self.reading.allows_empty and (
+            not self.knows_together or self.conditions.worth_together([]) == 0
+        )
 
     def tidied(self, blocks: Iterable[Block]) -> list[Block]:
         """Trimming a block could break the user's pricing, and dropping one their master."""
@@ -94,10 +189,10 @@ class Modelled(Problem):
         return kept if self.own.master or self.formulation else self.needed(kept)
 
     def verdict(self, block: Block) -> bool | None:
-        return self.conditions.verdict(block)
+        return None if (worth := self.conditions.worth(block)) is None else worth > -np.inf
 
     def allows_together(self, blocks: Sequence[Block]) -> bool:
-        return self.conditions.allows_together(blocks)
+        return (worth := self.conditions.worth_together(blocks)) is not None and worth > -np.inf
 
     def is_barred(self, blocks: Sequence[Block]) -> bool:
         return self.conditions.is_barred(blocks)

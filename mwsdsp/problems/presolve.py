@@ -67,10 +67,13 @@ def drop_lines(weights: Floats, rules: Rules) -> tuple[Floats, Indices, Indices]
     return weights if rows.all() and columns.all() else weights[np.ix_(rows, columns)], row_of, column_of
 
 
-def weight_step(weights: Floats, costs: tuple[float, ...] = ()) -> tuple[float, float]:
+def weight_step(
+    weights: Floats, costs: tuple[float, ...] = (), may_lose: bool = False
+) -> tuple[float, float]:
     """A step that every solution's weight is a multiple of (0 if none), and how far off it can be.
 
     Whole numbers and binary fractions are exact multiples. Decimals are only near one in floating point.
+    ``may_lose`` says that the best solution can weigh less than nothing.
     """
     for decimals in range(MOST_DECIMALS + 1):
         power = 10.0**decimals
@@ -80,8 +83,10 @@ def weight_step(weights: Floats, costs: tuple[float, ...] = ()) -> tuple[float, 
         divisor, total = math.gcd(multiples[0], fees[0]), multiples[1] + fees[1] * weights.size
         if divisor % 5**decimals == 0 and total < 2**53:
             return divisor / power, 0.0
-        # The sizes of a solution's cells total at most twice the positive cells, unless it weighs below 0.
-        return divisor / power, rounding_error((), min(total / power, 2 * positive_sum(weights)))
+        # The sizes of a solution's cells total at most twice the positive cells, unless it loses.
+        return divisor / power, rounding_error(
+            (), min(total / power, math.inf if may_lose else 2 * positive_sum(weights))
+        )
     return 0.0, 0.0
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, Mask, best_lines, positive_sum, rounding_error, tame
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.tuning.proofs import PRICING
 
 if TYPE_CHECKING:
+    from mwsdsp.modelling.pieces import Responder
     from mwsdsp.modelling.propagation import Propagator
 
 Cell = tuple[int, int]
@@ -76,8 +78,10 @@ class PricingProblem:
         The size limits.
     needs_row
         Whether a block with no rows could seem to pay, and so must be ruled out.
-    ties_rows, menu, propagator
-        What is known of the user's pricing model. The first two are as in the run.
+    ties_rows, menu, propagator, helpers
+        What is known of the user's pricing model, as in `Problem`.
+    constant, responder
+        What stands in for the helpers once the problem is `relaxed`.
     """
 
     profits: Floats
@@ -93,12 +97,24 @@ class PricingProblem:
     links: Sequence[Link] = ()
     needs_row: bool = False
     ties_rows: bool = False
-    menu: Mask | None = None
+    menu: np.ndarray | None = None
     propagator: "Propagator | None" = None
+    helpers: Any = None
+    constant: float = 0.0
+    responder: "Responder | None" = None
 
     def __post_init__(self) -> None:
         for name, count in zip(("row_prices", "column_prices"), self.profits.shape, strict=True):
             object.__setattr__(self, name, np.zeros(count) + getattr(self, name))
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether exact pricing weighs every set of columns, since they are few."""
+        return self.menu is not None or len(self.profits) << self.profits.shape[1] <= PRICING.listed_cells
+
+    def relaxed(self) -> "PricingProblem":
+        """The problem whose `values` bound the profit of every allowed block, whatever its helpers gain."""
+        return self.helpers.relaxed(self) if self.helpers else self
 
     @property
     def least_rows(self) -> int:
@@ -128,8 +144,16 @@ class PricingProblem:
 
     @cached_property
     def bonus(self) -> float:
-        """The most that negative prices can add to a block."""
-        return -float(np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum())
+        """The most that negative prices and a model's helpers can add to a block."""
+        gains = (
+            self.helpers.each.most_gain
+            if self.helpers
+            else self.responder.most_gain
+            if self.responder
+            else 0.0
+        )
+        paid = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
+        return float(max(gains, 0) + max(self.constant, 0) - paid)
 
     @cached_property
     def finite(self) -> Floats:
@@ -142,7 +166,7 @@ class PricingProblem:
     @cached_property
     def margin(self) -> float:
         """More than the rounding error of summing the profit of a block near the best."""
-        size = positive_sum(self.profits) + self.bonus - min(self.threshold, 0)
+        size = positive_sum(self.profits) + self.bonus - min(self.threshold, 0) + abs(self.constant)
         return rounding_error(self.profits.shape, 2 * size)
 
     def safe_bound(self, bound: float) -> float:
@@ -150,16 +174,22 @@ class PricingProblem:
         return bound + self.margin
 
     def profit(self, block: Block) -> float:
-        """A block's profits less the prices of its lines."""
+        """A block's profits less the prices of its lines, with what a model's helpers gain."""
         paid = self.row_prices[block.rows].sum() + self.column_prices[block.columns].sum()
-        return block.weight(self.profits) - float(paid)
+        return block.weight(self.profits) - float(paid) + (self.helpers.gain(block) if self.helpers else 0.0)
 
-    def row_sums(self, column_sets: Mask) -> Floats:
-        """For each column set, what each row would add to it; -inf if the row must be left out."""
+    def responses(self, column_sets: Mask) -> tuple[Floats, Floats]:
+        """The `row_sums` of each column set, and what it gains with no row, its prices aside."""
         sums = column_sets @ self.finite.T - self.row_prices
         for rule in self.rules:
             sums[rule.broken_by(column_sets), rule.row] = -np.inf
-        return sums
+        if self.responder:
+            return (found := self.responder.adjusted(column_sets, sums))[0], found[1] + self.constant
+        return sums, np.full(len(sums), self.constant)
+
+    def row_sums(self, column_sets: Mask) -> Floats:
+        """For each column set, what each row would add to it; -inf if the row must be left out."""
+        return self.responses(column_sets)[0]
 
     def best_rows(self, sums: Floats) -> Mask:
         """The rows to take, given their `row_sums`."""
@@ -167,12 +197,15 @@ class PricingProblem:
 
     def gains(self, column_sets: Mask) -> Floats:
         """For each column set, what each row adds to it: 0 if the row is better or must be left out."""
-        sums = self.row_sums(column_sets)
+        return self._taken(self.row_sums(column_sets))
+
+    def _taken(self, sums: Floats) -> Floats:
         return np.where(self.best_rows(sums), sums, 0) if self.limits_rows else np.maximum(sums, 0, out=sums)
 
     def values(self, column_sets: Mask) -> Floats:
         """The best profit of each column set; -inf for one of the wrong size, or that a model rules out."""
-        values = self.gains(column_sets).sum(axis=1) - column_sets @ self.column_prices
+        sums, constants = self.responses(column_sets)
+        values = self._taken(sums).sum(axis=1) - column_sets @ self.column_prices + constants
         is_fit = self.sizes.columns.admits(column_sets.sum(axis=1))
         return np.where(
             is_fit & self.propagator.passes(column_sets) if self.propagator else is_fit, values, -np.inf
@@ -202,6 +235,7 @@ class PricingProblem:
             links=[Link(first[::-1], second[::-1], kind) for first, second, kind in (*pairs, *self.links)],
             menu=None,
             propagator=None,
+            helpers=None,
             profits=self.profits.T,
             hints=[hint.transposed() for hint in self.hints],
             row_prices=self.column_prices,

@@ -18,7 +18,7 @@ SAFE_EXPONENT = 20
 
 
 class Fees(NamedTuple):
-    """What the objective of a user's master charges for each row, each column, and being a block at all."""
+    """What the objective of a user's models charges for each row, each column, and being a block at all."""
 
     rows: Any = 0.0
     columns: Any = 0.0
@@ -138,12 +138,23 @@ class Reduced:
 
     @cached_property
     def most_bonus(self) -> float:
-        """The most that negative fees can add to a solution. A bound on the weights alone needs it."""
+        """The most that the models can add to a solution. A bound on the weights alone needs it."""
+        return self._most_from_fees()
+
+    def _most_from_fees(self) -> float:
         return self.k * sum(float(np.maximum(-np.asarray(each), 0).sum()) for each in self.fees)
+
+    @property
+    def magnitude(self) -> float:
+        """At least half the total size of the terms in a solution that matters."""
+        return self.positive_sum + self.most_bonus
 
     @cached_property
     def largest(self) -> float:
         """The heaviest cell or bonus, the unit in which tolerances and prices are set."""
+        return self._heaviest()
+
+    def _heaviest(self) -> float:
         return float(max(self.weights.max(), *(-np.min(each) for each in self.fees)))
 
     @cached_property
@@ -155,20 +166,21 @@ class Reduced:
             columns + self.rules.column_cost + self.fees.columns,
         )
 
+    def charge(self, block: Block) -> float:
+        """What a block pays in costs and fees."""
+        rows, columns, each = self.fees
+        fees = float(rows[block.rows].sum() + columns[block.columns].sum() + each) if np.ndim(rows) else 0.0
+        return self.rules.cost(block) + fees
+
     def value(self, block: Block) -> float:
-        """A block's weight less its costs and fees."""
-        value, (rows, columns, each) = block.weight(self.weights) - self.rules.cost(block), self.fees
-        return (
-            value - float(rows[block.rows].sum() + columns[block.columns].sum() + each)
-            if np.ndim(rows)
-            else value
-        )
+        """A block's weight less that."""
+        return block.weight(self.weights) - self.charge(block)
 
     def safe_bound(self, bound: float) -> float:
         """Add the rounding error of presolve, then round down to a value that a solution can have."""
-        bound += rounding_error((len(self.row_of), len(self.column_of)), self.positive_sum + self.most_bonus)
-        if self.step and bound < self.step * 2**50:
-            steps = math.floor((bound + self.step_error) / self.step * (1 + 2**-50))
+        bound += rounding_error((len(self.row_of), len(self.column_of)), self.magnitude)
+        if self.step and abs(bound) < self.step * 2**50:
+            steps = math.floor((bound + self.step_error) / self.step * (1 + math.copysign(2**-50, bound)))
             bound = min(bound, steps * self.step + self.step_error)
         return bound
 

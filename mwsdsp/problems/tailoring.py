@@ -8,7 +8,9 @@ from scipy.sparse.csgraph import connected_components
 
 from mwsdsp.blocks import Floats
 from mwsdsp.modelling.reading_models import ModelReading
+from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import SLACK, System
+from mwsdsp.modelling.use_limits import use_limits
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.presolve import weight_step
 from mwsdsp.problems.reduced import Fees
@@ -19,15 +21,23 @@ SEARCHABLE = 64
 
 
 def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tuple[Problem, System, System]:
-    """The problem with the master's objective, and the two systems in its orientation.
+    """The problem with the models' objective, and the two systems in its orientation.
 
     Every submatrix that the models allow keeps its value. For compiled code the problem may be turned.
     """
-    each, together = reading.each, reading.together
+    each, together = (
+        replace(one, gains=one.gains / problem.scale) for one in (reading.each, reading.together)
+    )
     if reading.terms is not None:
-        problem = _with_terms(problem, reading.terms)
+        problem = _with_terms(problem, reading.terms, reading.each.joined(reading.together))
     if not is_compiled:
         return problem, each, together
+    for side, name in enumerate(("rows", "columns")) if problem.is_additive else ():
+        if (limits := use_limits(together, side)).exclusive.all():  # The searches know that rule.
+            rules = replace(
+                problem.rules, exclusive=name if problem.rules.exclusive in (None, name) else "both"
+            )
+            problem, together = replace(problem, rules=rules), together.only(~limits.sources)
     weights = _forbidding(problem.weights, each, together)
     weights = _gathered(weights, each, problem.rules.rows)
     weights = _gathered(weights.T, turned := each.transposed(), problem.rules.columns).T
@@ -40,18 +50,22 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
 
 
 def _is_better_turned(each: System, turned: System) -> bool:
-    """The columns are searched. They should be few, or the only side that the model speaks of."""
+    """The columns are searched. They should be few, or the only side that the model speaks of.
+
+    The rows should then decide alone, if they do on one side only.
+    """
     rows, columns = each.shape
     is_one_sided = bool(each) and not (each.about_rows.any() and turned.about_rows.any())
     if is_one_sided and max(rows, columns) <= max(SEARCHABLE, 2 * min(rows, columns)):
         return bool(each.about_rows.any())
-    return rows < columns
+    alone, turned_alone = (bool((only_row(one) >= 0)[one.about_rows].all()) for one in (each, turned))
+    return turned_alone if alone != turned_alone and not is_one_sided else rows < columns
 
 
-def _with_terms(problem: Problem, terms: System) -> Problem:
+def _with_terms(problem: Problem, terms: System, own: System) -> Problem:
     scale, rules, gains = problem.scale, problem.rules, terms.priced(np.ones(1))
-    steps = (rules.row_cost * scale, rules.column_cost * scale, *np.unique(terms.matrix.data))
-    step, error = weight_step(problem.weights * scale, steps)
+    steps = (rules.row_cost * scale, rules.column_cost * scale, *np.unique([*terms.matrix.data, *own.gains]))
+    step, error = (0, 0) if own.gains[~own.whole].any() else weight_step(problem.weights * scale, steps, True)
     return replace(
         problem,
         weights=problem.weights + gains.cells / scale,

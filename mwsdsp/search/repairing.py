@@ -13,6 +13,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.modelling.repair import Filled
 from mwsdsp.modelling.system import Parts
 from mwsdsp.problems.modelled import as_modelled
+from mwsdsp.search.cooling import log_uniform
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
@@ -40,40 +41,61 @@ class Repairer:
 
     def __init__(self, run: Run, number: int) -> None:
         self._run, self._rng = run, run.rng(12, number)
-        self._repair, self._solver = as_modelled(run.problem).repair(), run.solvers.mip
+        self._problem, self._solver = as_modelled(run.problem), run.solvers.mip
+        self._repair = self._whole = self._problem.repair()
         self._blocks: list[Block] = []
-        self._value, self._suggested = 0.0, run.problem.largest
+        self._value, self._suggested = run.problem.floor, run.problem.largest
 
     def _turn(self) -> Deadline:
         return self._run.deadline.within(ALLOWED.short_call)
 
     def _offer(self, filled: Filled) -> None:
         """Keep the best here too, since a model that is not wholly known may turn it down."""
-        if self._run.problem.knows_each:
-            self._run.problem.vouch(filled.blocks)
+        if self._problem.knows_each and not self._repair.responder:
+            self._problem.vouch(filled.blocks)
         if filled.value > self._value:
             self._blocks, self._value = filled.blocks, filled.value
         self._run.offer(filled.blocks, "repair")
+
+    def _confirmed(self, filled: Filled) -> Filled:
+        """If the quick repair has promised too much, the whole one chooses the rows."""
+        problem, blocks = self._problem, filled.blocks
+        if not (self._repair.responder and problem.knows_each and filled.value > self._value):
+            return filled
+        value = problem.total(blocks) if all(map(problem.allows, blocks)) else -math.inf
+        if value >= filled.value - REPAIR.shortfall * abs(filled.value):
+            return filled._replace(value=value)
+        return self._whole.rows_for(
+            self._solver, memberships(blocks, problem.shape)[1], self._turn(), REPAIR.gap
+        )
 
     def slices(self) -> Iterator[None]:
         """Search for ever. Until the kernels are there, mend what is suggested."""
         run, rng, mended = self._run, self._rng, None
         while True:
+            self._repair = self._problem.quick_repair()
             if (blocks := [None, *run.suggestions][-1]) and blocks is not mended:
                 self._suggested, mended = max(self._suggested, sum(map(run.problem.value, blocks))), blocks
-                self._offer(self._repair.mended(self._solver, blocks, self._turn(), REPAIR.gap))
+                self._offer(
+                    self._confirmed(self._repair.mended(self._solver, blocks, self._turn(), REPAIR.gap))
+                )
             if kernels := loading.load(run.deadline.within(IDLE_SECONDS)):
                 break
             yield
-        self._annealer, moves = SteeredAnnealer(run, kernels, rng), float(REPAIR.first_moves)
-        best = point = Point(self._padded([]), 0.0, [FREE] * run.problem.k)
+        self._repair = self._problem.quick_repair()
+        self._annealer, moves = (
+            SteeredAnnealer(run, kernels, rng, self._repair.fine),
+            float(REPAIR.first_moves),
+        )
+        best = point = Point(self._padded([]), run.problem.floor, [FREE] * run.problem.k)
         while True:
             if run.objective > self._value:
                 self._blocks, self._value = run.solution, run.objective
             if self._value > best.value:
                 best = yield from self._weighed(self._padded(self._blocks), best)
                 best = best._replace(value=max(best.value, self._value))
-            start = point if point.value > rng.uniform(REPAIR.least_start, 1) * best.value else best
+            is_close = best.value - point.value < (1 - rng.uniform(REPAIR.least_start, 1)) * abs(best.value)
+            start = point if is_close else best
             point = yield from self._descended((yield from self._jumped(start, moves)))
             best, moves = (
                 max(best, point, key=lambda each: each.value),
@@ -125,7 +147,10 @@ class Repairer:
         )
         known = zip(self._blocks, memberships(self._blocks, problem.shape)[1], strict=True)
         others = [block for block, one in known if one.tobytes() in rest]
-        unit = (self._value or self._suggested) / count
+        worth = abs(self._value) if self._blocks else 0.0
+        # The weight of a column, which lies between the means over all and over those in use.
+        used = int(memberships(self._blocks, problem.shape)[1].any(axis=0).sum()) or count
+        unit = max(worth or self._suggested, problem.largest) / log_uniform(self._rng, (used, count))
         pulls = np.where(sets, -tether * unit, tether * unit)
         steering = [prices[slot]._replace(columns=prices[slot].columns + pulls[slot]) for slot in window]
         sets, moves = sets.copy(), int(moves * len(window) * min(count, 200))
@@ -137,17 +162,19 @@ class Repairer:
         yield
         repair, solver, used = self._repair, self._solver, np.asarray(sets.any(axis=1))
         if not used.any():
-            return before._replace(sets=sets, value=0.0)
+            return before._replace(sets=sets, value=self._problem.floor)
         relaxed = repair.best_relaxation(solver, sets[used], self._turn())
+        if is_short := relaxed.duals is None and not self._problem.allows_empty:
+            relaxed = repair.elastic.best_relaxation(solver, sets[used], self._turn())
         if relaxed.duals is None:
-            return before._replace(sets=sets, value=0.0)
+            return before._replace(sets=sets, value=self._problem.floor)
         found, value = repair.prices(relaxed), float(relaxed.program.gains @ relaxed.values)
         rest, shared = iter(found), _mixed(found, 1.0)
         prices = [next(rest) if each else shared for each in used]
-        if value > self._value * (1 + REPAIR.gap):
-            self._offer(filled := repair.rounded(solver, relaxed, self._turn(), REPAIR.gap))
-            value = filled.value  # The LP may promise far more than there is.
-            if filled.blocks and filled.value >= self._value:
+        if value > self._value + REPAIR.gap * abs(self._value) and not is_short:
+            self._offer(filled := self._confirmed(repair.rounded(solver, relaxed, self._turn(), REPAIR.gap)))
+            value = max(filled.value, self._problem.floor)  # The LP may promise far more than there is.
+            if filled.blocks and filled.value >= self._value and not repair.responder:
                 yield
                 self._offer(repair.columns_for(solver, filled.blocks, self._turn(), REPAIR.gap))
         return Point(sets, value, prices)

@@ -53,6 +53,11 @@ class SolverRepairer:
             run.problem.vouch([block])
         return run.problem.allows(block)
 
+    def completed(self, block: Block, side: int) -> Block | None:
+        """The ``block`` with the rows, or for ``side`` 1 the columns, that the solver chooses."""
+        found = self._choose(self._run.problem.pricing(self._run.problem.weights), block, side)
+        return found if found and self._holds(found) else None
+
     def _varied(self, pricing: PricingProblem, block: Block) -> Block:
         """The block with the best columns for its rows, or if it has those, with a doubtful one changed."""
         margins = pricing.finite[block.rows].sum(axis=0) - pricing.column_prices

@@ -12,8 +12,10 @@ from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.propagating import Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.sides import Choosing
+from mwsdsp.modelling.pieces import Responder
 from mwsdsp.modelling.propagation import Propagator, guard_of
-from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits
+from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits, unconstrained
+from mwsdsp.modelling.use_limits import use_limits
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.cooling import cooling, geometric, log_uniform
 from mwsdsp.tuning.schedules import SLICE
@@ -23,7 +25,8 @@ from mwsdsp.tuning.searches import REPAIR
 class SteeredAnnealer:
     """Keeps what every episode shares."""
 
-    def __init__(self, run: Run, kernels: Kernels, rng: np.random.Generator) -> None:
+    def __init__(self, run: Run, kernels: Kernels, rng: np.random.Generator, fine: float) -> None:
+        """The ``fine`` is for missing a row that a model forces or requires."""
         conditions = as_modelled(run.problem).conditions
         self._run, self._kernels, self._rng = run, kernels, rng
         problem, each, together = run.problem, conditions.each, conditions.together
@@ -32,7 +35,13 @@ class SteeredAnnealer:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
             of_columns = of_columns.joined(size_limits(problem.shape, sizes))
         self._guard = Propagator(of_columns).guard
-        self._row_guards = conditions.row_guards
+        helpers = problem.helpers
+        self._responder = helpers.responder if helpers else Responder(unconstrained(problem.shape))
+        # A row that no second submatrix can take may be paid any price for being taken.
+        self._fine, self._rewards = (
+            fine,
+            fine * use_limits(together, 0).required * problem.rules.rows.exclusive,
+        )
         self._master = together.only(~together.about_rows)
         if problem.rules.columns.exclusive:
             builder = SystemBuilder(problem.shape, for_each=False)
@@ -55,7 +64,12 @@ class SteeredAnnealer:
         uses = guard_of(sparse.hstack([master.parts.columns, master.parts.blocks]), len(sets), limits, master)
         guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
         room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
-        work = 4 * state.sums.size + 60 * len(self._guard.factors) + 20 * len(uses.factors)
+        work = (
+            4 * state.sums.size
+            + 60 * len(self._guard.factors)
+            + 20 * len(uses.factors)
+            + self._responder.work
+        )
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))
         fine = log_uniform(rng, REPAIR.fine)
         count = max(REPAIR.cooling_steps, int(moves * work / SLICE.additions))
@@ -70,28 +84,31 @@ class SteeredAnnealer:
         return state.best_sets
 
     def _state(self, sets: Mask, others: Sequence[Block], prices: Sequence[Parts]) -> SetAnnealing:
-        problem, (slots, count) = self._run.problem, sets.shape
+        problem, slots = self._run.problem, len(sets)
         free = problem.rules.without(problem.weights, others)
         cells = [each.cells for each in prices] if any(np.any(each.cells) for each in prices) else [0.0]
-        (row_costs, column_costs), guards = problem.line_costs, self._row_guards
-        tamed = (tame(free - each, np.float32, deep=True, bonus=problem.most_bonus) for each in cells)
-        columns = [np.vstack([each, guards.loads.toarray()], dtype=np.float32).T for each in tamed]
-        # A margin keeps single precision from barring a row whose guard is just met.
-        limits = guards.limits + 1e-4 * abs(guards.loads).sum(axis=1) / count
-        sums, kept_sums = np.zeros((2, slots, problem.shape[0] + len(limits)), np.float32)
+        (row_costs, column_costs), rows = problem.line_costs, problem.shape[0]
+        bonus = problem.most_bonus + self._fine * rows
+        columns = [tame(free - each, np.float32, deep=True, bonus=bonus).T for each in cells]
+        sums, scores, kept_sums, kept_scores = np.zeros((4, slots, rows), np.float32)
         return SetAnnealing(
             columns=np.ascontiguousarray(columns),
-            starts=-np.array([np.append(row_costs + each.rows, limits) for each in prices], np.float32),
+            starts=np.array([self._rewards - row_costs - each.rows for each in prices], np.float32),
             prices=np.array([column_costs + each.columns for each in prices]),
             fees=np.array([problem.fees.block + each.blocks for each in prices], float),
             exclusive_rows=problem.rules.rows.exclusive,
-            guarded_rows=guards.rows.astype(np.int64),
+            pieces=self._responder.pieces,
+            slate=self._responder.slate(),
+            row_fine=self._fine,
             sets=sets.copy(),
             sums=sums,
+            scores=scores,
+            constants=np.zeros(slots),
             kept_sets=sets.copy(),
             kept_sums=kept_sums,
+            kept_scores=kept_scores,
+            kept_constants=np.zeros(slots),
             best_sets=np.zeros_like(sets),
             record=np.array([-math.inf]),
-            scores=np.zeros((slots, problem.shape[0]), np.float32),
-            wanted=np.zeros(problem.shape[0], np.int32),
+            wanted=np.zeros(rows, np.int32),
         )

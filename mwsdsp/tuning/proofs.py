@@ -10,6 +10,8 @@ class ExactPricing:
     #: Sets times rows that NumPy lists faster than the pruned search, and that it weighs at a time.
     listed_cells: int = 2**18
     chunk_cells: int = 2**18
+    #: So many chunks go together where compiled code screens them first.
+    screened_chunks: int = 8
     #: With fewer columns the chord bound works alone.
     fewest_for_dolls: int = 16
     #: With more it gets so many slices first, and then a turn after every so many slices of the dolls.
@@ -57,8 +59,11 @@ class ExactPricing:
     cheap_slices: int = 8
     #: It is out of reach if even the most hopeful estimate has more than this.
     most_slices: float = 1e5
-    #: If a user's model allows at most this many sets, they are listed once.
+    #: If a user's model allows at most this many sets, they are listed once. Where the pruned search would
+    #: not see all of the model, it is the second number, up to so many sets times rows.
     menu_size: int = 20_000
+    long_menu_size: int = 2_000_000
+    menu_cells: int = 10**9
 
 
 PRICING = ExactPricing()
@@ -107,6 +112,8 @@ class PriceSteps:
     #: The first step as a share of a cell's size, and the first temperature as a share of the best profit.
     rate: float = 0.1
     temperature: float = 0.03
+    #: Under a model that can make losing cells pay, the least mean size of a cell, in largest weights.
+    least_gains: float = 0.02
     #: Both fall to this share within a descent, and the next descent starts this much lower.
     cooling: float = 0.03
     restart: float = 0.6
@@ -120,6 +127,9 @@ class PriceSteps:
     shaken_starts: int = 14
     fresh_starts: int = 8
     climb_steps: int = 10
+    #: Where the sets are listed, a renewal tries so many from the list and so many neighbours of the best.
+    sampled_sets: int = 150
+    neighbours: int = 400
     #: How many of a descent's sets are combined into solutions, and in how many slices.
     combined_sets: int = 40
     combining_slices: int = 5

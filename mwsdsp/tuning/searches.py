@@ -127,6 +127,8 @@ class Repairing:
     #: The most submatrices that are annealed together, and the relative gap of each MILP.
     window: int = 8
     gap: float = 2e-5
+    #: The share by which the quick choice of rows may overrate its answer.
+    shortfall: float = 1e-4
     #: The rows that such a MILP decides, beside those that are fractional in its LP.
     core_rows: int = 200
     #: The lines that a constraint solver may choose from, for each that gains; and how that changes after a

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import random_models as models
 
-from mwsdsp import InputError, solve, verify
+from mwsdsp import InfeasibleError, InputError, NoSolutionError, solve, verify
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -15,13 +15,16 @@ def check(matrix, k, rules, drawn, exact=True, **settings):
         result = solve(matrix, k, **rules, **drawn.settings, **settings)
     except InputError as error:
         assert (not allowed and "no submatrix can meet" in str(error)) or optimum == -np.inf, error
+        assert isinstance(error, InfeasibleError) or not allowed, error
+        return
+    except NoSolutionError:
+        assert not exact
         return
     blocks = [(each.rows, each.columns) for each in result.submatrices]
     assert models.worth(matrix, rules, drawn, blocks) == pytest.approx(result.objective, abs=1e-6)
     assert min(result.bounds.values()) >= optimum - 1e-9
     assert not any("beats" in warning or "fail" in warning for warning in result.warnings)
-    # The tree does not branch on a master's own variables.
-    if (exact and not (drawn.has_own and "root_enumeration" in settings)) or result.status == "optimal":
+    if exact or result.status == "optimal":
         assert result.objective == pytest.approx(optimum, rel=2e-4, abs=1e-6)
         assert result.status == "optimal" or result.upper_bound < optimum + 1e-4
     return result
@@ -60,6 +63,40 @@ def test_a_master_beside_a_pricing_model(seed):
     pricing, master = models.draw_pyomo_pricing(rng, matrix), models.draw_master(rng, matrix)
     both = master._replace(settings=master.settings | pricing.settings, each=pricing.each)
     check(matrix, k, rules, both, **settings_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_value_in_pyomo(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([7, seed]))
+    drawn = models.draw_value(rng, matrix)
+    result = check(matrix, k, rules, drawn, **settings_of(seed))
+    assert result is None or verify(matrix, result, **drawn.settings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_value_in_minizinc(seed, need, tmp_path):
+    need("gecode")
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([8, seed]))
+    check(matrix, k, rules, models.draw_value(rng, matrix, tmp_path / "m.mzn"), **settings_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_master_that_demands_or_counts_its_own_variables(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([9, seed]))
+    matrix, drawn = matrix - rng.choice([0, 0, 3, 12]), models.draw_demanding_master(rng, matrix)
+    if seed % 3 == 0:
+        value, master = models.draw_value(rng, matrix), drawn
+        both = {"settings": master.settings | value.settings, "each": value.each}
+        drawn = master._replace(**both, bonus=lambda blocks: master.bonus(blocks) + value.bonus(blocks))
+    result = check(matrix, k, rules, drawn, **settings_of(seed))
+    assert result is None or verify(matrix, result, **drawn.settings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_overlap_under_a_master_or_a_value(seed):
+    matrix, k, _ = models.draw_case(rng := np.random.default_rng([10, seed]))
+    drawn = (models.draw_demanding_master if seed % 3 else models.draw_value)(rng, matrix)
+    check(matrix, k, {"overlap": True}, drawn, **settings_of(seed))
 
 
 @pytest.mark.parametrize("seed", range(10))

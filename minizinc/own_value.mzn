@@ -1,0 +1,16 @@
+% Pricing under a user's solve item. mwsdsp names its expression mwsdsp_value, and it is counted here.
+
+include "submatrix.mzn";
+
+% The profits are this fraction of the user's units.
+int: mwsdsp_numerator;
+int: mwsdsp_denominator;
+
+% Like the profits, the value is never rounded down.
+predicate mwsdsp_counts(var int: value) =
+  mwsdsp_bonus = (mwsdsp_numerator * value + mwsdsp_denominator - 1) div mwsdsp_denominator;
+predicate mwsdsp_counts(var float: value) = let {
+  var float: scaled = value * (mwsdsp_numerator / mwsdsp_denominator);
+} in scaled - 1.0 <= mwsdsp_bonus /\ mwsdsp_bonus <= scaled + 1.0;
+
+constraint mwsdsp_counts(mwsdsp_value);
