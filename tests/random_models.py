@@ -210,7 +210,7 @@ def draw_master(rng, matrix):
 def draw_value(rng, matrix, path=None):
     """An objective for each submatrix, in Pyomo or, with a ``path``, in MiniZinc."""
     first, second = draw_form(rng, matrix.shape, "columns"), draw_form(rng, matrix.shape, "rows columns")
-    kind, factor, (rows, columns) = rng.integers(6), float(rng.choice([-2, -0.5, 1, 3])), matrix.shape
+    kind, factor, columns = rng.integers(6), float(rng.choice([-2, -0.5, 1, 3])), matrix.shape[1]
     marks = rng.integers(2, size=matrix.shape)
 
     def model(*arguments):
@@ -263,7 +263,8 @@ def draw_value(rng, matrix, path=None):
             f"solve maximize {size} * min({a}, {b}) + weight",
             f"solve maximize (weight + ({factor:g}) * ({a} >= 2))",
             f"solve maximize weight + {size} * sum(i in ROWS)(takes_row[i] /\\ {hit})",
-            f"solve maximize weight + ({factor:g}) * sum(takes_row); constraint forall(i in ROWS)(takes_row[i] = {hit})",
+            f"solve maximize weight + ({factor:g}) * sum(takes_row);"
+            f"constraint forall(i in ROWS)(takes_row[i] = {hit})",
         ][kind]
         table = f"array[ROWS, COLS] of int: marks = array2d(ROWS, COLS, {marks.ravel().tolist()});"
         path.write_text(f'include "mwsdsp_objective.mzn";\n{table}\n{item};\n')

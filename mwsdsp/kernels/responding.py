@@ -181,10 +181,13 @@ def _answer(pieces: Pieces, slate: Slate, taken: Flags) -> None:
                     slate.links[line], slate.heads[piece] = slate.heads[piece], line
     for piece in range(len(slate.worths)):
         if slate.worths[piece] == math.inf:
-            slate.worths[piece] = _search(pieces, slate, piece)
+            has_helpers = pieces.first_helpers[piece] < pieces.first_helpers[piece + 1]
+            slate.worths[piece] = _search(pieces, slate, piece) if has_helpers else 0.0
             line, slate.heads[piece] = slate.heads[piece], pieces.heads[piece]
             while line != END:
                 following = slate.links[line]
+                if slate.rooms[line] < 0 and not has_helpers:
+                    slate.worths[piece] = -math.inf
                 slate.rooms[line], slate.links[line] = pieces.limits[line], pieces.links[line]
                 line = following
 

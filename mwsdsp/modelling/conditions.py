@@ -54,7 +54,7 @@ class Conditions:
     @cached_property
     def on_columns(self) -> Propagator | None:
         """Rules out sets of columns, if anything is asked of the columns alone."""
-        system = self.each.only(~self.each.about_rows)
+        system = self.each.on_columns
         return Propagator(system) if len(system) else None
 
     @cached_property

@@ -221,7 +221,8 @@ class _Reader:
     def read(self) -> None:
         """Take in the lines, then the definitions, then all else."""
         for kind, arguments, _ in self._constraints:
-            for place, name in enumerate(arguments[0] if kind == LINES else ()):
+            # The compiler merges equal lines. A column then stands for all, so that the rows stay apart.
+            for place, name in reversed(list(enumerate(arguments[0] if kind == LINES else ()))):
                 self._equate(name, {self.builder.row(0) + place: 1.0})
         for kind, arguments, defined in self._in_order():
             try:

@@ -16,8 +16,8 @@ from mwsdsp.modelling.pieces import Responder
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
 
-#: The terms that may be visited in listing the allowed sets: about a second's work.
-LISTING_WORK = 1e9
+#: The terms that may be visited in listing the allowed sets: a few seconds' work. A sample comes first.
+LISTING_WORK, SAMPLED_SETS = 1e9, 32
 
 
 def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
@@ -65,16 +65,30 @@ class Propagator:
     def _searcher(self) -> Responder:
         return Responder(replace(self._system, gains=0 * self._system.gains))
 
+    def _expected(self, sizes: tuple[int, int]) -> float:
+        """About how many sets pass, from a sample that is thinned at each column."""
+        order, rng = np.flatnonzero(self.involved), np.random.default_rng(0)
+        sets, weight, free = np.zeros((1, 0), bool), 1.0, len(self.involved) - len(order)
+        for depth in range(1, len(order) + 1):
+            sets = np.column_stack([np.repeat(sets, 2, axis=0), np.tile([False, True], len(sets))])
+            sets = sets[self.passes(sets, order[:depth]) & (sets.sum(axis=1) <= sizes[1])]
+            weight *= max(len(sets) / SAMPLED_SETS, 1)
+            sets = rng.permutation(sets)[:SAMPLED_SETS]
+        ways = [min(math.comb(free, size), 10**12) for size in range(min(free, sizes[1]) + 1)]
+        return weight * sum(
+            sum(ways[max(sizes[0] - held, 0) : sizes[1] - held + 1]) for held in sets.sum(axis=1)
+        )
+
     def menu(self, kernels: Kernels, sizes: tuple[int, int], most: int) -> np.ndarray | None:
         """All the sets of these ``sizes`` that pass, packed into bits; None if over ``most``."""
         guard, count, guarded = self.guard, len(self.involved), int(self.involved.sum())
-        if sum(math.comb(count - guarded, size) for size in range(sizes[0], sizes[1] + 1)) > most:
+        if self._expected(sizes) > 2 * most:
             return None
         order, packed = (
             np.argsort(~self.involved, kind="stable"),
             np.zeros((most + 1, -(-count // 8)), np.uint8),
         )
-        nodes, path = int(LISTING_WORK / (len(guard.low) + len(guard.factors) / 2)), np.zeros(count, np.int64)
+        nodes, path = int(LISTING_WORK / (len(guard.low) + len(guard.factors))), np.zeros(count, np.int64)
         found = kernels.list_sets(guard, Ranges.of(guard, guarded + 1), order, sizes, nodes, path, packed)
         if found < 0:
             return None

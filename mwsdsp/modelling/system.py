@@ -96,6 +96,19 @@ class System:
         """Which inequalities bear on what the own variables add."""
         return np.isin(self.groups, self.groups[abs(self.parts.own) @ (self.gains != 0) > 0])
 
+    @cached_property
+    def on_columns(self) -> "System":
+        """The inequalities in the columns alone that can rule out a set, whatever that set would gain."""
+        system = self.only(~self.about_rows)
+        parts = system.parts
+        # A helper that is only ever pushed one way may as well be at that end.
+        rises, falls = ((sign * parts.own).maximum(0).sum(axis=0) == 0 for sign in (1, -1))
+        low = np.where(rises, np.nan_to_num(system.high, posinf=1e300), system.low)
+        high = np.where(falls & ~rises, np.nan_to_num(system.low, neginf=-1e300), system.high)
+        with np.errstate(all="ignore"):
+            most = most_of_each(parts.own, low, high) + parts.columns.maximum(0).sum(axis=1)
+        return system.only(~(most + parts.blocks @ np.ones(1) <= system.limits))
+
     def bounded(self, multipliers: Floats) -> Floats:
         """The ``multipliers``, cut back until no own variable gains by running off to an infinite end."""
         for sign, ends in ((1, self.high), (-1, self.low)):

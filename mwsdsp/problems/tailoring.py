@@ -1,15 +1,16 @@
 """Fitting the problem to the user's models: its objective, its orientation, and what they rule out."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mwsdsp.blocks import Floats
+from mwsdsp.blocks import Floats, Indices
 from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.row_guards import only_row
-from mwsdsp.modelling.system import SLACK, System
+from mwsdsp.modelling.system import SLACK, System, places
 from mwsdsp.modelling.use_limits import use_limits
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.presolve import weight_step
@@ -43,10 +44,14 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
     weights = _gathered(weights.T, turned := each.transposed(), problem.rules.columns).T
     problem = replace(problem, weights=weights)
     if not _is_better_turned(each, turned):
-        return problem, each, together
+        return problem, _shared_out(each), together
     rows, columns, block = problem.fees
-    changes = {"weights": weights.T, "rules": problem.rules.transposed(), "fees": Fees(columns, rows, block)}
-    return replace(problem, transposed=True, **changes), turned, together.transposed()  # type: ignore[arg-type]
+    changes: dict[str, Any] = {
+        "weights": weights.T,
+        "rules": problem.rules.transposed(),
+        "fees": Fees(columns, rows, block),
+    }
+    return replace(problem, transposed=True, **changes), _shared_out(turned), together.transposed()
 
 
 def _is_better_turned(each: System, turned: System) -> bool:
@@ -100,20 +105,43 @@ def _above(terms: sparse.coo_array, levels: Floats) -> sparse.coo_array:
     return sparse.coo_array((1.0 * (terms.data > levels[terms.row]), (terms.row, terms.col)), terms.shape)
 
 
-def _gathered(weights: Floats, each: System, rules: LineRules) -> Floats:
-    """Rows that are taken all or none hand their weights to the first of them, where every search sees it."""
-    parts, mentions = each.parts, each.mentions
+def _leaders(each: System) -> Indices:
+    """For each row, the first of those that are taken all or none."""
+    parts, mentions, count = each.parts, each.mentions, each.shape[0]
     is_pair = (np.diff(parts.rows.indptr) == 2) & ~(mentions.columns | mentions.cells | mentions.own)
-    if rules.cost or rules.most or not is_pair.any():
-        return weights
     pairs, room = parts.rows[np.flatnonzero(is_pair)], -(parts.blocks @ np.ones(1))[is_pair]
     lines, factors = pairs.indices.reshape(-1, 2), pairs.data.reshape(-1, 2)
     # A row brings the other one if it breaks the inequality alone. Rows that bring each other go together.
     brings = factors > room[:, None] + SLACK * np.abs(factors).sum(axis=1, keepdims=True)
-    graph = sparse.coo_array(
-        (np.ones(brings.sum()), (lines[brings], lines[:, ::-1][brings])), (len(weights),) * 2
-    )
+    graph = sparse.coo_array((np.ones(brings.sum()), (lines[brings], lines[:, ::-1][brings])), (count, count))
     groups = connected_components(graph, connection="strong")[1]
+    return np.asarray(np.unique(groups, return_index=True)[1][groups])
+
+
+def _gathered(weights: Floats, each: System, rules: LineRules) -> Floats:
+    """Rows that go together hand their weights to the first of them, where every search sees it."""
+    leaders = _leaders(each)
+    if rules.cost or rules.most or (leaders == np.arange(len(leaders))).all():
+        return weights
     gathered = np.zeros(weights.shape)
-    np.add.at(gathered, np.unique(groups, return_index=True)[1][groups], weights)
+    np.add.at(gathered, leaders, weights)
     return np.where(np.isneginf(weights), -np.inf, gathered)
+
+
+def _shared_out(each: System) -> System:
+    """What is asked of one row is also asked of those that go with it. Said so, each can decide alone."""
+    leaders, rows = _leaders(each), np.where(each.mentions.own, -1, only_row(each))
+    kin = sparse.csr_array((np.ones(len(leaders)), (np.arange(len(leaders)), leaders)))
+    asked = np.flatnonzero(rows >= 0)
+    lines, targets = (kin[rows[asked]] @ kin.T).nonzero()
+    lines, targets = (one[targets != rows[asked[lines]]] for one in (asked[lines], targets))
+    terms, at = each.matrix[lines].tocoo(), places(each.shape)
+    strides = np.select(
+        [terms.col >= at.cells.start, terms.col >= at.columns.start, terms.col > 0], [each.shape[1], 0, 1]
+    )
+    moved = terms.col + strides * (targets - rows[lines])[terms.row]
+    matrix = sparse.vstack(
+        [each.matrix, sparse.csr_array((terms.data, (terms.row, moved)), terms.shape)], "csr"
+    )
+    copied = np.append(np.arange(len(each)), lines)
+    return replace(each, matrix=matrix, limits=each.limits[copied], names=each.names[copied])

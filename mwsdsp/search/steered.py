@@ -30,7 +30,7 @@ class SteeredAnnealer:
         conditions = as_modelled(run.problem).conditions
         self._run, self._kernels, self._rng = run, kernels, rng
         problem, each, together = run.problem, conditions.each, conditions.together
-        of_columns = each.only(~each.about_rows)
+        of_columns = each.on_columns
         if problem.rules.columns.is_limited:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
             of_columns = of_columns.joined(size_limits(problem.shape, sizes))
