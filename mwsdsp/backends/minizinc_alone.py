@@ -228,15 +228,17 @@ class Alone:
         return np.array(output.solutions[-1][side], bool) if output.solutions else None, output.is_complete
 
     def value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
-        """The best value of the solve item for an allowed submatrix; None if it is not found in time."""
+        """The best of any solve item for this submatrix: -inf if it is not allowed, and None if not known."""
+        if self._minds_ties or not self.user.has_value:
+            holds = self.allows(rows, columns, deadline)
+            if not (holds and self.user.has_value):
+                return None if holds is None else 0.0 if holds else -math.inf
         lines = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
         output = Search(self.installation, most=0).run(self._texts(lines + BEST_VALUE), deadline)
         self._remarks(output)
-        return (
-            float(output.solutions[-1]["mwsdsp_values"][0])
-            if output.solutions and output.is_complete
-            else None
-        )
+        if not output.is_complete:
+            return None
+        return float(output.solutions[-1]["mwsdsp_values"][0]) if output.solutions else -math.inf
 
     def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""

@@ -71,8 +71,10 @@ class MiniZincFiles:
                     )
         found = [restated(text, paths[name], _includes(texts, OBJECTIVE)) for name, text in texts.items()]
         texts = {name: each.text for name, each in zip(texts, found, strict=True)}
-        if not any("weight" in _words(text) for text in texts.values()):
-            texts = {name: text.replace(f'"{OBJECTIVE}"', f'"{INPUTS}"') for name, text in texts.items()}
+        words = set().union(*(re.findall(r"\w+", text) for text in texts.values()))
+        if "weight" not in words:  # What the model does not name would only slow each compiling down.
+            needed = INPUTS if words & {"weights", "row_labels", "column_labels"} else "submatrix.mzn"
+            texts = {name: text.replace(f'"{OBJECTIVE}"', f'"{needed}"') for name, text in texts.items()}
         return cls(texts, paths, {}, dzn or "", *max(each[1:] for each in found))
 
     @property

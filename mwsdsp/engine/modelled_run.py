@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
@@ -12,9 +13,10 @@ from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.engine.supervisor import awaited
 from mwsdsp.errors import InfeasibleError, InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.conditions import Conditions
+from mwsdsp.modelling.conditions import Conditions, best_gain
 from mwsdsp.modelling.confirming import Confirmation, confirm
 from mwsdsp.modelling.reading_models import read_models
+from mwsdsp.modelling.tabulating import tabulated
 from mwsdsp.problems.modelled import Modelled, as_modelled
 from mwsdsp.problems.tailoring import tailored
 from mwsdsp.result import TracePoint
@@ -75,6 +77,7 @@ def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) ->
     if pricer and plugins.restricts:
         reading = replace(reading, knows_each=False)
     stock, each, together = tailored(run.problem, reading, METHODS[config.method].native and not pricer)
+    each = tabulated(each, partial(best_gain, run.solvers.mip, deadline))
     known = reading.knows_each, reading.knows_together
     conditions = Conditions(each, together, *known, run.solvers.mip, run.deadline)
     problem = Modelled.around(stock, own=own, reading=reading, conditions=conditions)

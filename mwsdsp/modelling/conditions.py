@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from mwsdsp.backends.conditioning import conditioned
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
-from mwsdsp.blocks import Block, memberships
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.modelling.propagation import Propagator
 from mwsdsp.modelling.row_guards import only_row
@@ -132,32 +132,43 @@ class Conditions:
         return worth
 
     def _best(self, system: System, blocks: Sequence[Block]) -> float | None:
-        room = system.room(blocks)
-        binds = most_of_each(system.parts.own, system.low, system.high) > room
-        if (binds & ~system.mentions.own).any():
-            return -np.inf
-        if not binds.any():
-            return system.most_gain
-        ranges = system.low, system.high, system.whole
-        program, _ = conditioned(
-            Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
-        )
-        try:
-            return self._optimum(program, self.deadline.within(DECIDING_SECONDS))
-        except SolverError:
-            return None
+        """A real variable that gains would take up the room that is left for rounding, so that comes last."""
+        best = partial(best_gain, self.solver, self.deadline, system)
+        if system.gains[~system.whole].any():
+            worth = best(system.limits - system.usage(blocks).sum(axis=1))
+            if worth != -np.inf:
+                return worth
+        return best(system.room(blocks))
 
-    def _optimum(self, program: Program, deadline: Deadline) -> float | None:
-        """Real variables that gain are chosen again for whole integers, so that none lives on a tolerance."""
-        outcome = self.solver.solve(program.task(), deadline)
-        if outcome.termination is Termination.INFEASIBLE:
-            return -np.inf
-        if outcome.values and not program.gains.any():
-            return 0.0
-        if outcome.termination is not Termination.FINISHED:
-            return None
-        values = np.where(whole := program.whole, outcome.values["x"].round(), outcome.values["x"])
-        if whole.any() and program.gains[~whole].any():
-            low, high = (np.where(whole, values, ends) for ends in (program.low, program.high))
-            return self._optimum(replace(program, low=low, high=high, whole=whole & False), deadline)
-        return float(f"{program.gains @ values:.12g}")
+
+def best_gain(solver: LinearSolver, deadline: Deadline, system: System, room: Floats) -> float | None:
+    """The most that the own variables gain within the ``room``: -inf if nothing fits, None if unknown."""
+    binds = most_of_each(system.parts.own, system.low, system.high) > room
+    if (binds & ~system.mentions.own).any():
+        return -np.inf
+    if not binds.any():
+        return system.most_gain
+    ranges = system.low, system.high, system.whole
+    program, _ = conditioned(
+        Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
+    )
+    try:
+        return _optimum(solver, program, deadline.within(DECIDING_SECONDS))
+    except SolverError:
+        return None
+
+
+def _optimum(solver: LinearSolver, program: Program, deadline: Deadline) -> float | None:
+    """Real variables that gain are chosen again for whole integers, so that none lives on a tolerance."""
+    outcome = solver.solve(program.task(), deadline)
+    if outcome.termination is Termination.INFEASIBLE:
+        return -np.inf
+    if outcome.values and not program.gains.any():
+        return 0.0
+    if outcome.termination is not Termination.FINISHED:
+        return None
+    values = np.where(whole := program.whole, outcome.values["x"].round(), outcome.values["x"])
+    if whole.any() and program.gains[~whole].any():
+        low, high = (np.where(whole, values, ends) for ends in (program.low, program.high))
+        return _optimum(solver, replace(program, low=low, high=high, whole=whole & False), deadline)
+    return float(f"{program.gains @ values:.12g}")

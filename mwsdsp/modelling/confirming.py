@@ -86,9 +86,7 @@ def confirm(
 
 def _ask_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
     def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, float | None]:
-        if not (holds := model.allows(rows, columns, deadline)):
-            return number, None if holds is None else -np.inf
-        return number, model.value(rows, columns, deadline) if model.user.has_value else 0.0
+        return number, model.value(rows, columns, deadline)
 
     with ThreadPoolExecutor(available_cores()) as threads:
         for verdict in threads.map(ask, itertools.count(1), *memberships(blocks, model.shape)):

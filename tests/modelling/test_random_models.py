@@ -18,7 +18,7 @@ def check(matrix, k, rules, drawn, exact=True, **settings):
         assert isinstance(error, InfeasibleError) or not allowed, error
         return
     except NoSolutionError:
-        assert not exact
+        assert not exact or optimum == -np.inf
         return
     blocks = [(each.rows, each.columns) for each in result.submatrices]
     assert models.worth(matrix, rules, drawn, blocks) == pytest.approx(result.objective, abs=1e-6)
