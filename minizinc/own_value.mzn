@@ -9,8 +9,8 @@ int: mwsdsp_denominator;
 % Like the profits, the value is never rounded down.
 predicate mwsdsp_counts(var int: value) =
   mwsdsp_bonus = (mwsdsp_numerator * value + mwsdsp_denominator - 1) div mwsdsp_denominator;
-predicate mwsdsp_counts(var float: value) = let {
-  var float: scaled = value * (mwsdsp_numerator / mwsdsp_denominator);
-} in scaled - 1.0 <= mwsdsp_bonus /\ mwsdsp_bonus <= scaled + 1.0;
+predicate mwsdsp_counts(var float: value) =
+  value * (mwsdsp_numerator / mwsdsp_denominator) - mwsdsp_bonus <= 1.0 /\
+  value * (mwsdsp_numerator / mwsdsp_denominator) - mwsdsp_bonus >= -1.0;
 
 constraint mwsdsp_counts(mwsdsp_value);

@@ -97,7 +97,7 @@ var -mwsdsp_most..mwsdsp_most: mwsdsp_bonus;
 
 % Only an improving candidate is of use. If there is none, the threshold bounds the optimum.
 % Were total defined by its sum, MiniZinc would inline it, and no other bound would meet the incumbent.
-var threshold..max(threshold, sum(i in ROWS)(max(0, greatest_sum[i])) - least_charge + mwsdsp_most):
-  total :: add_to_output;
+var threshold..max(threshold, mwsdsp_most + sum(i in ROWS)(max(0, greatest_sum[i])) - least_charge): total
+  :: add_to_output;
 constraint total = sum(row_gain) - sum(j in COLS)(col_price[j] * takes_col[j]) + mwsdsp_bonus;
 constraint total > threshold;

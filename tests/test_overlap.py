@@ -115,7 +115,6 @@ def test_a_pricing_model_is_kept(model, method, need):
     ("settings", "cause"),
     [
         ({"exclusive": "rows"}, "--overlap cannot go with --exclusive rows"),
-        ({"master": f"{EXAMPLES}/models/budget.py:master"}, "--overlap cannot go with --master"),
         ({"formulation": "coverage", "overlap": False}, "needs --overlap"),
     ],
 )

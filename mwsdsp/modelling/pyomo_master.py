@@ -166,6 +166,8 @@ class UserMaster:
         condition(
             model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,)
         )
+        if relaxed:
+            pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
         return model
 
     def _objective(

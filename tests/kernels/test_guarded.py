@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from mwsdsp.blocks import unpacked
 from mwsdsp.kernels.climbing import TENURE, Climb
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.sides import Choosing
+from mwsdsp.modelling.pieces import Responder
+from mwsdsp.modelling.system import SystemBuilder
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
@@ -32,6 +35,7 @@ def guarded(factors, limits, most=1):
         low=np.zeros(count),
         high=np.full(count, float(most)),
         whole=np.ones(count, bool),
+        gains=np.zeros(count),
     )
     return guard, Ranges.of(guard)
 
@@ -105,26 +109,33 @@ def test_a_climb_is_a_plain_tabu_search_in_which_tied_columns_move_together(
 
 
 def set_annealing(rng, slots, count, rows, exclusive_rows):
-    """Profits and prices for each slot. Row 0 has a guard, which bars it from a set with column 0."""
-    columns = rng.integers(-4, 7, (slots, count, rows + 1)).astype(np.float32)
-    starts = -rng.integers(3, size=(slots, rows + 1)).astype(np.float32)
-    columns[:, :, rows], starts[:, rows] = np.arange(count) == 0, -0.5
+    """Profits and prices for each slot. Row 0 is barred from a set with column 0."""
+    columns = rng.integers(-4, 7, (slots, count, rows)).astype(np.float32)
+    starts = -rng.integers(3, size=(slots, rows)).astype(np.float32)
+    builder = SystemBuilder((rows, count), for_each=True)
+    builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
+    responder = Responder(builder.system())
     sets, kept_sets, best_sets = np.zeros((3, slots, count), bool)
-    sums, kept_sums = np.zeros((2, slots, rows + 1), np.float32)
+    sums, kept_sums, scores, kept_scores = np.zeros((4, slots, rows), np.float32)
     return SetAnnealing(
         columns=columns,
         starts=starts,
         prices=rng.integers(4, size=(slots, count)).astype(float),
         fees=rng.integers(4, size=slots).astype(float),
         exclusive_rows=exclusive_rows,
-        guarded_rows=np.array([0]),
+        pieces=responder.pieces,
+        slate=responder.slate(),
+        row_fine=0.0,
         sets=sets,
         sums=sums,
         kept_sets=kept_sets,
         kept_sums=kept_sums,
         best_sets=best_sets,
         record=np.array([-np.inf]),
-        scores=np.zeros((slots, rows), np.float32),
+        scores=scores,
+        kept_scores=kept_scores,
+        constants=np.zeros(slots),
+        kept_constants=np.zeros(slots),
         wanted=np.zeros(rows, np.int32),
     )
 
@@ -132,7 +143,7 @@ def set_annealing(rng, slots, count, rows, exclusive_rows):
 def value_of_sets(state, sets):
     """Each row takes its best choice of the used sets that share no column."""
     used, choices = sets.any(axis=1), all_sets(len(sets)).astype(int)
-    scores = (state.starts + np.einsum("kj,kji->ki", sets, state.columns))[:, :-1] * used[:, None]
+    scores = (state.starts + np.einsum("kj,kji->ki", sets, state.columns)) * used[:, None]
     scores[sets[:, 0], 0] = 0
     is_allowed = ((choices @ sets).max(axis=1) <= 1) & (
         (choices.sum(axis=1) <= 1) | (not state.exclusive_rows)
@@ -158,3 +169,53 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     }
     assert state.record[0] == values[state.best_sets.tobytes()] == max(values.values())
     assert (state.sums == state.starts + np.einsum("kj,kji->ki", state.sets, state.columns)).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
+    """Each row has two small integers in two inequalities, and so have the columns."""
+    rng, rows, count = np.random.default_rng(seed), 3, 4
+    loads, factors = rng.integers(-1, 3, (rows + 1, 2, count + 1)), rng.integers(-2, 3, (rows + 1, 2, 2)) | 1
+    loads[:rows, :, count] |= 1
+    gains, limits, weights = (
+        rng.integers(-2, 3, (rows + 1, 2)),
+        rng.integers(4, size=(rows + 1, 2)),
+        rng.normal(size=(count, rows)),
+    )
+    builder, objective = SystemBuilder((rows, count), for_each=True), {}
+    for piece in range(rows + 1):
+        own = [builder.own(0, 2, True) for _ in range(2)]
+        places = [*own, *map(builder.column, range(count)), *([builder.row(piece)] if piece < rows else [])]
+        objective |= dict(zip(own, gains[piece], strict=True))
+        for line in range(2):
+            terms = dict(zip(places, [*factors[piece, line], *loads[piece, line]], strict=False))
+            builder.require(terms, -np.inf, limits[piece, line], "")
+    builder.maximise(objective)
+
+    def worth(piece, columns, is_taken):
+        room = limits[piece] - loads[piece] @ [*columns, is_taken]
+        values = map(np.array, itertools.product(range(3), repeat=2))
+        return max((gains[piece] @ x for x in values if (factors[piece] @ x <= room).all()), default=-np.inf)
+
+    sets, system = all_sets(count), builder.system()
+    responder = Responder(system.only(np.ones(len(system), bool)))
+    best = [
+        worth(rows, one, 0)
+        + sum(max(worth(i, one, 1) + one @ weights[:, i], worth(i, one, 0)) for i in range(rows))
+        for one in sets
+    ]
+    adjusted, constants = responder.adjusted(sets, sets @ weights)
+    assert np.maximum(adjusted, 0).sum(axis=1) + constants == pytest.approx(best)
+    bounds = responder.bounds(np.packbits(sets, axis=1), weights, np.zeros(rows), np.ones(count))
+    assert bounds == pytest.approx(best - sets.sum(axis=1))
+
+
+@SEEDS
+def test_listing_gives_the_sets_of_fit_size_that_keep_the_guard(kernels, seed):
+    factors, limits = np.random.default_rng(seed).integers(-1, 3, (2, 10)) * (np.arange(10) < 6), [2, 3]
+    (guard, _), packed = guarded(factors, limits), np.zeros((1000, 2), np.uint8)
+    arguments = guard, Ranges.of(guard, 7), np.arange(10), (2, 4)
+    found = kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed)
+    wanted = [one.tolist() for one in all_sets(10) if 2 <= one.sum() <= 4 and (factors @ one <= limits).all()]
+    assert sorted(unpacked(packed[:found], 10).tolist()) == wanted
+    assert kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed[:3]) == -1

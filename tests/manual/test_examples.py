@@ -17,6 +17,26 @@ from mwsdsp.cli import main
 ROOT = Path(__file__).parents[2]
 
 
+def covered(matrix, blocks):
+    return sum(matrix[cell] for cell in {cell for block in blocks for cell in itertools.product(*block)})
+
+
+def uses(matrix, blocks, side):
+    return np.bincount([line for block in blocks for line in block[side]], minlength=matrix.shape[side])
+
+
+#: What an answer is worth under each example that states a whole problem; False if it is not allowed.
+WORTHS = {
+    "size_cost": lambda m, blocks: covered(m, blocks) - sum(len(columns) ** 2 for _, columns in blocks),
+    "bands": lambda m, blocks: (
+        all(np.ptp(m[np.ix_(*each)], axis=1).max() <= 1 for each in blocks) and covered(m, blocks)
+    ),
+    "fixed_charge": lambda m, blocks: covered(m, blocks) - 4 * (uses(m, blocks, 1) > 0).sum(),
+    "partition": lambda m, blocks: {*uses(m, blocks, 0), *uses(m, blocks, 1)} == {1} and covered(m, blocks),
+    "two_each": lambda m, blocks: uses(m, blocks, 0).max() <= 2 and covered(m, blocks),
+}
+
+
 @pytest.mark.parametrize(
     ("example", "page", "solvers"),
     [
@@ -122,6 +142,8 @@ def test_an_example_model_proves_what_its_page_says(line, need, kernels, tmp_pat
     blocks = [(each.rows, each.columns) for each in result.submatrices]
     if "budget" in line:
         assert is_within_budget(blocks) and result.objective < optimum(matrix, result.k)
+    elif name := next(filter(line.__contains__, WORTHS), None):
+        assert WORTHS[name](matrix, blocks) == pytest.approx(result.objective)
     else:
         allows = is_a_stretch if "consecutive" in line else has_both_groups
         assert all(allows(*block) for block in blocks)

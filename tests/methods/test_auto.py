@@ -92,7 +92,7 @@ def test_a_seed_and_iterations_fix_the_result():
 def test_with_no_limit_it_stops_when_the_gap_closes_or_progress_stalls():
     assert solve(noise(12, 8), 3).stop_reason == "gap_closed"
     stalled = solve(noise(50, 40), 3)
-    assert (stalled.stop_reason, stalled.bound_source) == ("stalled", "low-rank")
+    assert stalled.stop_reason == "stalled" and "low-rank" in stalled.bounds
     assert solve(noise(50, 40), 3, gap=0.5).status == "optimal"
 
 

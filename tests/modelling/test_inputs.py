@@ -161,9 +161,12 @@ def extend(objective, term):
     return lambda m: m.component(objective).set_value(m.component(objective).expr + term(m))
 
 
-def with_own_in_the_objective(m):
-    m.y = pyo.Var(bounds=(0, 1))
-    m.total_weight.expr += m.y
+def with_no_limit(objective):
+    def change(m):
+        m.free = pyo.Var()
+        m.component(objective).expr += m.free
+
+    return change
 
 
 REFUSED = [
@@ -176,7 +179,7 @@ REFUSED = [
     (mssp_model, add("v", lambda m: pyo.Var(domain=pyo.Set(initialize=[1, 5, 6]))), "the domain of v"),
     (mssp_model, add("v", lambda m: pyo.Var(bounds=(2, 1))), "v can have no value"),
     (mssp_model, add("o", lambda m: pyo.Objective(expr=m.takes_col[0])), "2 active objectives"),
-    (mssp_model, extend("total_profit", lambda m: m.takes_col[0]), "changes the objective of pricing"),
+    (mssp_model, with_no_limit("total_profit"), "the objective has no limit"),
     (mssp_model, lambda m: m.loss_is_paid.deactivate(), "changes loss_is_paid"),
     (
         mssp_model,
@@ -191,7 +194,7 @@ REFUSED = [
         extend("total_weight", lambda m: m.total_weight.expr),
         "the objective must be the weight plus",
     ),
-    (master_model, with_own_in_the_objective, "the objective must be the weight plus"),
+    (master_model, with_no_limit("total_weight"), "the objective has no limit"),
     (master_model, add("c", lambda m: pyo.Constraint(expr=m.col_use[-1] <= 0)), "names no line"),
     (
         master_model,
@@ -269,7 +272,7 @@ def test_verify_rejects_an_answer_that_breaks_the_given_model(need, given):
 @pytest.mark.parametrize("given", GIVEN[:3], ids=lambda given: next(iter(given)))
 def test_a_fault_in_the_solve_cannot_get_past_the_model(need, monkeypatch, given):
     need("gecode")
-    monkeypatch.setattr(Conditions, "_holds", lambda *_: True)
+    monkeypatch.setattr(Conditions, "_best", lambda *_: 0.0)
     result = solve(MATRIX, 2, **given)
     assert "failed the last check" in result.warnings[0] and result.submatrices
     assert verify(MATRIX, result, **given)

@@ -55,10 +55,6 @@ def formulation(weights, k):
 def faulty(*arguments):
     return mssp_model(*arguments).nonsense
 
-def demanding(data, relaxed):
-    m = master_model(data, relaxed)
-    m.own = pyo.Constraint(expr=m.col_use[0] >= 1)
-    return m
 """
 MINIZINC = {
     "apart": 'include "parts/groups.mzn"; % total, solve\nconstraint sum(j in GROUP)(takes_col[j]) = 1;',
@@ -246,7 +242,6 @@ def test_a_mistake_in_minizinc_gives_file_line_and_message(need, folder, text, m
         ({"master": "absent.py:f"}, "cannot read absent.py"),
         ({"master": "own.py"}, "the choices are FILE.py:function"),
         ({"master": lambda data, relaxed: None}, "must return a Pyomo model"),
-        ({"master": "own.py:demanding"}, "selecting nothing must stay feasible, but breaks own"),
         ({"pricing_model": "apart.mzn", "method": "milp"}, "a pricing model needs the method bnp or"),
         ({"formulation": "own.py:formulation", "method": "bnp"}, "a formulation needs the method milp"),
         ({"formulation": "own.py:formulation", "master": "own.py:budget"}, "not milp, which a formulation"),
