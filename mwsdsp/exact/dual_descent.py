@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, memberships
+from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
@@ -101,6 +101,11 @@ class DualDescent:
     def _pricing(self, centre: Centre) -> PricingProblem:
         run = self._run
         return run.problem.pricing_under(centre, deadline=run.deadline, limit=50, rng=self._rng)
+
+    def blocks(self) -> list[Block]:
+        """The best sets with their rows under the present duals, as far as they are allowed."""
+        blocks = self._pricing(self.centre()).completed(self.working.sets[: DESCENT.most_active])
+        return [block for block in blocks if block.size and self._run.problem.allows(block)]
 
     def _renew(self) -> None:
         steering = self._steering()

@@ -5,6 +5,7 @@ The root work of `root` gets a head start. If that leaves a gap, the tree joins,
 
 import math
 from collections.abc import Generator, Iterator
+from copy import copy
 from itertools import islice
 
 from mwsdsp.engine.run import Run
@@ -12,7 +13,9 @@ from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.prover import Prover, enumerates
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single import solve_single
+from mwsdsp.pricing.alive import rows_die_quickly
 from mwsdsp.pricing.dolls import least_work
+from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.tuning.proofs import CLOSING, PRICING
 
 
@@ -21,6 +24,12 @@ def is_within_reach(run: Run) -> bool:
     rows, columns = run.problem.shape
     if run.problem.k == 1 and columns <= 200 and rows * columns <= 200_000:
         return True  # If one block dominates, the chord bound or the MIP solver can prove it.
+    if (
+        run.problem.k == 1
+        and rows * columns <= PRICING.most_alive_cells
+        and rows_die_quickly(run.problem.weights, run.problem.finite)
+    ):
+        return enumerates(run) or rows * columns <= PRICING.most_solver_cells
     if not enumerates(run):
         return rows * columns <= PRICING.most_solver_cells
     return (
@@ -29,8 +38,10 @@ def is_within_reach(run: Run) -> bool:
     )
 
 
-def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generator[None, None, str]:
-    """Alternate between the two until both are done, and return why the tree ended."""
+def _in_turn(
+    tree: Generator[None, None, str], root: Iterator[None], slices: int
+) -> Generator[None, None, str]:
+    """Alternate a round of the tree with so many ``slices`` until both are done, and say why it ended."""
     while True:
         try:
             next(tree)
@@ -38,7 +49,7 @@ def _in_turn(tree: Generator[None, None, str], root: Iterator[None]) -> Generato
             yield from root
             return str(end.value)
         yield
-        yield from islice(root, CLOSING.slices_per_round)
+        yield from islice(root, slices)
 
 
 def _tree_stages(run: Run, prover: Prover) -> list[str]:
@@ -72,15 +83,25 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
     )
     branches = branches and problem.can_branch and bool(is_priceable)
     root: Iterator[None] = iter(())
-    centre = None
+    centre, known, search = None, [], None
+    # Gradient steps never give exact duals, and K multiplies their error. A small LP does, and quickly.
+    is_small = (
+        problem.has_small_master
+        and problem.k > CLOSING.most_k // 2
+        and not problem.needs_solver
+        and is_within_reach(run)
+    )
+    head_start = CLOSING.short_head_start if is_small else CLOSING.head_start
     if prover.stage in _tree_stages(run, prover) and not run.hooks.pricer:
         descent = DualDescent(run, prover)
         root = root_slices(run, prover, descent)
         for count, _ in enumerate(root):
             yield
-            if branches and descent.best and prover.is_cheap and count >= CLOSING.head_start:
+            if branches and descent.best and (prover.is_cheap or is_small) and count >= head_start:
                 break
         centre = descent.best
+        if is_small and prover.is_compiled:
+            known, search = descent.blocks(), copy(descent.working).price
     if (
         not problem.can_branch
         and centre
@@ -89,9 +110,15 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
         from mwsdsp.exact.all_blocks import close_with_all_blocks
 
         close_with_all_blocks(run, centre)
-    if not branches or (not prover.is_cheap and patience < math.inf):
+    if not branches or not (prover.is_cheap or is_small or patience == math.inf):
         return "stalled"  # A tree needs thousands of pricings.
 
     from mwsdsp.exact.tree import Tree  # Most small matrices are done before Pyomo is needed.
 
-    return (yield from _in_turn(Tree(run, _tree_stages(run, prover), centre, patience).slices(), root))
+    stages = ["enumeration", "whole"] if search else _tree_stages(run, prover)
+    tree = Tree(run, StagedPricer(run, stages, search), centre, patience, known)
+    return (
+        yield from _in_turn(
+            tree.slices(), root, CLOSING.few_slices_per_round if is_small else CLOSING.slices_per_round
+        )
+    )

@@ -54,7 +54,7 @@ class Prover:
         """An enumeration that fits itself to so many ``slices``, and to the time left."""
         pace = self.pace.next(slices, ceiling)
         self.pace = pace if best_only else self.pace
-        return Enumeration(problem, best_only, self._run.crew, pace)
+        return Enumeration(problem, best_only, self._run.crew, pace, is_last=ceiling == math.inf)
 
     def follow(self, enumeration: Enumeration, take: Take) -> Generator[None, None, None]:
         """Run an enumeration of the best set, and pass each bound that it proves to ``take``."""

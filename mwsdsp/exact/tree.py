@@ -36,12 +36,22 @@ class _Open:
 class Tree:
     """The open nodes. The global bound is the highest bound of a node, open or not."""
 
-    def __init__(self, run: Run, stages: Sequence[str], centre: Centre | None, patience: float) -> None:
-        """``patience`` is the seconds that one pricing may take; if that proves nothing, the search ends."""
-        self._run, self._pricer, self._rng = run, StagedPricer(run, stages), run.rng(6)
+    def __init__(
+        self,
+        run: Run,
+        pricer: StagedPricer,
+        centre: Centre | None,
+        patience: float,
+        known: Sequence[Block] = (),
+    ) -> None:
+        """``patience`` is the seconds that one pricing may take; if that proves nothing, the search ends.
+
+        The root starts with the best solution and the ``known`` candidates.
+        """
+        self._run, self._pricer, self._rng = run, pricer, run.rng(6)
         self._patience = patience
         self._numbers = itertools.count(0, -1)
-        self._open = [_Open((-math.inf, 0), Restrictions(), run.solution, centre)]
+        self._open = [_Open((-math.inf, 0), Restrictions(), known, centre)]
         self._settled, self._number, self._inherited = -math.inf, 0, math.inf
 
     def slices(self) -> Generator[None, None, str]:

@@ -11,6 +11,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.climbing import Climb
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.pricing.alternation import distinct
+from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DESCENT
 
@@ -73,6 +74,19 @@ class WorkingSet:
         """The sets within ``reach`` of the best."""
         count = int((self.values > self.values.max(initial=0) - reach).sum())
         return self.sets[: min(max(count, DESCENT.most_active // 8), DESCENT.most_active)].astype(np.float32)
+
+    def price(self, problem: PricingProblem) -> Priced:
+        """A heuristic pricer that remembers: climb from the sets that were good under earlier duals."""
+        unit = self._run.problem.largest
+        columns, *prices = (
+            np.ascontiguousarray(each / unit, np.float32)
+            for each in (problem.finite.T, problem.row_prices, problem.column_prices)
+        )
+        steering = Steering(columns, prices[0], prices[1], problem.sizes, 0.0, None, unit)
+        self.renew(steering, memberships(problem.hints, problem.profits.shape)[1])
+        for _ in range(DESCENT.pricing_renewals):
+            self.renew(steering, self.climbed(steering))
+        return Priced(problem.completed(self.sets[: DESCENT.priced_sets]))
 
     def sampled(self, menu: np.ndarray) -> Mask:
         """Sets from the ``menu``, and the best sets with one column taken or dropped, or both."""

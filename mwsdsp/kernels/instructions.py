@@ -19,6 +19,11 @@ def lowest(bits: int) -> int:
     return (bits & -bits).bit_length() - 1
 
 
+def count_bits(bits: int) -> int:
+    """How many of the 64 bits are set."""
+    return (int(bits) % 2**64).bit_count()
+
+
 def _saturated_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.clip(first.astype(np.int64) + second, -(2**15), 2**15 - 1)
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from mwsdsp.backends.worker import Worker
 from mwsdsp.errors import MwsdspError, SolverError
 from mwsdsp.kernels import (
+    alive_search,
     annealing,
     climbing,
     column_search,
@@ -51,6 +52,7 @@ class Kernels(NamedTuple):
     iterate: Any = local_search.iterate
     list_sets: Any = propagating.list_sets
     screen: Any = propagating.screen
+    search_alive: Any = alive_search.search_alive
     search_columns: Any = column_search.search_columns
     search_covers: Any = cover_search.search_covers
     search_dolls: Any = doll_search.search_dolls

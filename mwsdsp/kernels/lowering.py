@@ -48,6 +48,10 @@ def _lowest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
 
 
+def _count_bits(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.ctpop(arguments[0])
+
+
 def _fork(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """`fork` or `fork_with_value`: it makes as many totals as the signature returns."""
     arrays = [
@@ -105,6 +109,7 @@ def _grow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 #: For each instruction, what writes its code.
 WRITERS: dict[Callable[..., Any], Callable[..., Any]] = {
     instructions.lowest: _lowest,
+    instructions.count_bits: _count_bits,
     instructions.fork: _fork,
     instructions.fork_with_value: _fork,
     instructions.grow: _grow,

@@ -22,7 +22,7 @@ from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.sparse import is_sparse, sparse_search
 from mwsdsp.search.starts import starts
 from mwsdsp.search.walk import MOST_SLOTS
-from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.tuning.proofs import CLOSING, PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import SEARCH
 
@@ -179,6 +179,17 @@ def _cover_proof(plan: Staffing) -> Iterator[Part]:
     )
 
 
+def _suits_maximal(run: Run) -> bool:
+    problem = run.problem
+    return problem.k > 1 and max(problem.shape) <= CLOSING.most_maximal_lines and problem.favours_maximal
+
+
+def _maximal(plan: Staffing) -> Iterator[Part]:
+    from mwsdsp.exact.maximal import maximal_slices
+
+    yield Part("exact", lambda _: maximal_slices(plan.run), Aim.BOUND, 12.0, is_awaited=True)
+
+
 def _solver_patience(plan: Staffing) -> float:
     """A counted run has no clock, and under a user's models a solver may be all that can price."""
     run = plan.run
@@ -239,6 +250,7 @@ PARTS = (
     Entry("starts", suits_search, _starts),
     Entry("starts", _suits_cover_search, _greedy_start),
     Entry(None, lambda run: not run.problem.is_stock, _bare),
+    Entry("exact", _suits_maximal, _maximal),
     Entry(None, needs_kernels, _kernels),
     Entry("search", suits_search, partial(_copies, Searcher, 1.0)),
     Entry("search", _suits_cover_search, partial(_copies, Coverer, 1.0)),

@@ -16,6 +16,8 @@ from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.policy import Pace
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.loading import Kernels
+from mwsdsp.pricing.alive import alive_slices, suits_alive_search
 from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.chords import ChordSearch
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
@@ -46,7 +48,10 @@ class Enumeration:
         best_only: bool = True,
         crew: Crew | None = None,
         pace: Pace | None = None,
+        is_last: bool = True,
     ) -> None:
+        """Unless it ``is_last``, better duals may follow, so it does not search on with no end in sight."""
+        self._is_last = is_last
         self._problem, self._best_only = problem.relaxed(), best_only
         self._crew, self._pace = crew or Crew(), pace or Pace()
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
@@ -124,7 +129,24 @@ class Enumeration:
         problem = self._problem
         if not (kernels := loading.load(problem.deadline)):
             return
-        guesses = self._sets[0]
+        by_bounds = self._by_bounds(kernels)
+        if not (self._best_only and suits_alive_search(problem)):
+            yield from by_bounds
+            return
+        # Whichever ends first has searched all. The bounds take long to set up, so they start later.
+        is_bounded = min(problem.profits.shape) <= PRICING.most_bounded
+        with closing(by_bounds):
+            for count, _ in enumerate(alive_slices(kernels, problem, self._weigh)):
+                yield
+                has_ended = count >= PRICING.alive_head_start and not (
+                    is_bounded and next(by_bounds, 1) is None
+                )
+                if self.complete or (has_ended and not self._is_last):
+                    return
+        self._finish()
+
+    def _by_bounds(self, kernels: Kernels) -> Generator[None, None, None]:
+        problem, guesses = self._problem, self._sets[0][:0]
         if problem.limits_rows:
             blocks = alternate(problem).candidates
             guesses = distinct(memberships(list(blocks), problem.profits.shape)[1])

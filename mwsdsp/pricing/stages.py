@@ -29,13 +29,15 @@ def _stage(run: Run, name: str) -> Pricer:
 class StagedPricer:
     """Calls each stage in turn, checks its candidates in floating point, and records its figures."""
 
-    def __init__(self, run: Run, names: Sequence[str] | None = None) -> None:
+    def __init__(self, run: Run, names: Sequence[str] | None = None, search: Pricer | None = None) -> None:
+        """A ``search`` goes before the stages of these ``names``."""
         self._run = run
         settings = run.config.pricing
         names = list(settings.stages or () if names is None else names)
         if "whole" in names and fits_core(run.problem.shape, run.solvers.core_size):
             names = [name for name in names if name != "core"]
         self._stages = {"custom": run.hooks.pricer} if run.hooks.pricer else {}
+        self._stages |= {"search": search} if search else {}
         self._stages |= {name: _stage(run, name) for name in names}
         self.last_stage = ""
         for name in self._stages:

@@ -11,6 +11,7 @@ from mwsdsp.blocks import Block, Floats
 from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
 from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.problems.reduced import Reduced
+from mwsdsp.tuning.proofs import CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.backends.minizinc_alone import Alone
@@ -90,6 +91,20 @@ class Problem(Reduced, ABC):
     def can_branch(self) -> bool:
         """Whether the tree applies: its cells have one owner, and the LP master has all constraints."""
         return self.is_additive and self.knows_together
+
+    @property
+    def has_small_master(self) -> bool:
+        """Whether the LP master has a constraint for each of a few lines, and none for the cells."""
+        sides = zip(self.shape, (self.rules.rows, self.rules.columns), strict=True)
+        return (
+            self.can_branch
+            and 0 < sum(count for count, side in sides if side.exclusive) <= CLOSING.most_lines
+        )
+
+    @property
+    def favours_maximal(self) -> bool:
+        """Whether a solution loses nothing if its blocks grow over cells that are not negative."""
+        return False
 
     @property
     def needs_solver(self) -> bool:

@@ -1,6 +1,7 @@
 """The two problems that need no model of the user's."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,14 @@ class Covering(Problem):
     @property
     def has_rank_bound(self) -> bool:
         return super().has_rank_bound and self.rank < min(self.shape)
+
+    @cached_property
+    def favours_maximal(self) -> bool:
+        rules, is_loss = self.rules, (self.weights < 0) & (self.weights >= self.finite)
+        has_limits = rules.max_rows or rules.max_columns or rules.row_cost or rules.column_cost
+        # A minimum size can make a row take a cell that it cannot afford.
+        is_forced = rules.rows.forced and (np.isfinite(self.weights) & (self.weights < 0)).any()
+        return self.is_stock and not (has_limits or is_loss.any() or is_forced)
 
     def total(self, blocks: Sequence[Block]) -> float:
         return covered_weight(self.weights, blocks) - sum(map(self.charge, blocks))

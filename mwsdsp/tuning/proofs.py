@@ -12,6 +12,13 @@ class ExactPricing:
     chunk_cells: int = 2**18
     #: So many chunks go together where compiled code screens them first.
     screened_chunks: int = 8
+    #: If this share of the cells kills its row, the search that drops dead rows takes turns with the others.
+    least_deadly: float = 0.1
+    #: It gets so many slices first, and works alone on more columns than this.
+    alive_head_start: int = 10
+    most_bounded: int = 200
+    #: For K = 1 it is tried on up to so many cells.
+    most_alive_cells: int = 20_000_000
     #: With fewer columns the chord bound works alone.
     fewest_for_dolls: int = 16
     #: With more it gets so many slices first, and then a turn after every so many slices of the dolls.
@@ -130,6 +137,9 @@ class PriceSteps:
     #: Where the sets are listed, a renewal tries so many from the list and so many neighbours of the best.
     sampled_sets: int = 150
     neighbours: int = 400
+    #: As the pricer of a small master, the renewals of one call, and the sets that it returns.
+    pricing_renewals: int = 2
+    priced_sets: int = 60
     #: How many of a descent's sets are combined into solutions, and in how many slices.
     combined_sets: int = 40
     combining_slices: int = 5
@@ -155,6 +165,10 @@ class Closing:
     #: The slices of work at the root before the tree starts, and then for each round of the tree.
     head_start: int = 400
     slices_per_round: int = 20
+    #: A master with constraints on at most so many lines is small. The two figures above are then these.
+    most_lines: int = 800
+    short_head_start: int = 60
+    few_slices_per_round: int = 1
     #: The most whole submatrices that are listed for the integer master.
     most_blocks: int = 3000
     #: With overlap, the prices leave so few only in a matrix up to this size.
@@ -162,6 +176,12 @@ class Closing:
     #: With overlap, the nodes after which a group takes no further column, and how that grows with each pass.
     group_nodes: int = 3000
     group_growth: int = 12
+    #: The most maximal submatrices that are listed, in a matrix with no side longer than this; the work in a
+    #: slice of that; and the most cells in all of them that the covering master takes.
+    most_maximal: int = 20_000
+    most_maximal_lines: int = 3000
+    intersections_per_slice: int = 200_000
+    most_master_cells: int = 400_000
     #: For K = 1 the MIP solver gets a turn after so many slices, up to this size, if a bound is within this
     #: factor.
     single_slices: int = 50

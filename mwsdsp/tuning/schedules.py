@@ -18,6 +18,8 @@ class SliceWork:
     #: Multiplications in one call, and the calls that count as a slice if they end early.
     chords: float = 2e7
     chord_calls: int = 30
+    #: Words of 64 rows.
+    alive: float = 2e7
     #: Rows times nodes, and what a node costs beyond its rows.
     dolls: float = 1.5e8
     node_overhead: int = 150
@@ -41,6 +43,8 @@ class Allowances:
     exact_call: float = 10.0
     #: One call that only looks for a better solution.
     heuristic_call: float = 5.0
+    #: One call that chooses among maximal submatrices.
+    cover_call: float = 30.0
     #: One of the many small LPs and MILPs under a user's models.
     short_call: float = 2.0
     #: One exact pricing in `auto`, after which its exact part gives up.
