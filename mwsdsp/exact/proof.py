@@ -8,6 +8,9 @@ from collections.abc import Generator, Iterator
 from copy import copy
 from itertools import islice
 
+import numpy as np
+
+from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.prover import Prover, enumerates
@@ -64,6 +67,17 @@ def _tree_stages(run: Run, prover: Prover) -> list[str]:
     return ["enumeration", "whole"]
 
 
+def _neighbours(run: Run) -> list[Block]:
+    """The best solution's blocks with one line changed. They tell the LP most of what its duals must keep."""
+    problem = run.problem
+    found: list[Block] = []
+    for sides in zip(*memberships(run.solution, problem.shape), strict=True):
+        lines = np.concatenate(sides) ^ np.eye(sum(problem.shape), dtype=bool)
+        found += map(Block.where, *np.hsplit(lines, problem.shape[:1]))
+    found = [block for block in found if problem.rules.admits(block) and problem.value(block) > 0]
+    return list(filter(problem.allows, found[: CLOSING.small_pool_size]))
+
+
 def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[None, None, str]:
     """Work towards a proof, and return why there is nothing more to do.
 
@@ -101,7 +115,7 @@ def exact_slices(run: Run, patience: float, branches: bool = True) -> Generator[
                 break
         centre = descent.best
         if is_small and prover.is_compiled:
-            known, search = descent.blocks(), copy(descent.working).price
+            known, search = [*descent.blocks(), *_neighbours(run)], copy(descent.working).price
     if (
         not problem.can_branch
         and centre

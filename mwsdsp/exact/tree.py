@@ -50,6 +50,7 @@ class Tree:
         """
         self._run, self._pricer, self._rng = run, pricer, run.rng(6)
         self._patience = patience
+        self._pool_size = CLOSING.small_pool_size if run.problem.has_small_master else CLOSING.pool_size
         self._numbers = itertools.count(0, -1)
         self._open = [_Open((-math.inf, 0), Restrictions(), known, centre)]
         self._settled, self._number, self._inherited = -math.inf, 0, math.inf
@@ -93,7 +94,7 @@ class Tree:
             priced = node.price_from(
                 point := replace(centre, profit=centre.profit - 0.1 * abs(centre.profit)), ()
             )
-            state.learn(point, priced.bound)
+            state.learn(point, priced)
             node.add(priced.candidates)
         return node, state
 
@@ -143,7 +144,7 @@ class Tree:
                 node.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
         run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._number)
         if state.new and (node.branches or relaxation.value < run.cutoff()):
-            node.age(state, CLOSING.pool_size + len(relaxation.group_duals) // 2)
+            node.age(state, self._pool_size + len(relaxation.group_duals) // 2)
 
     def _branch(self, node: Node, state: Generation) -> None:
         run, problem = self._run, self._run.problem
@@ -152,7 +153,7 @@ class Tree:
             master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._patience))
         if not (self._number or problem.merges_rows) and state.centre and run.config.root_enumeration:
             close_with_all_blocks(run, state.centre)
-        node.age(state, CLOSING.pool_size // 2)
+        node.age(state, self._pool_size // 2)
         for restrictions in node.branches:
             rank = (-self._bound(state), next(self._numbers))
             heapq.heappush(self._open, _Open(rank, restrictions, node.pool.blocks, state.centre))

@@ -47,13 +47,13 @@ class Generation:
     new: Sequence[Block] = ()
     is_proven: bool = False
 
-    def learn(self, point: Centre, profit: float) -> None:
-        """Take in the best ``profit`` at a point, which is inf if pricing proved none."""
-        bound = self.problem.bound(proven := replace(point, profit=profit))
+    def learn(self, point: Centre, priced: Priced) -> None:
+        """Take in the pricing at a point. A proven centre gives way to an unproven one with no candidate."""
+        bound = self.problem.bound(proven := replace(point, profit=priced.bound))
         self.is_proven = bound < math.inf
         if bound < self.bound:
             self.bound, self.centre = bound, proven
-        elif not self.is_proven:
+        elif not self.is_proven and (self.bound == math.inf or not priced.candidates):
             self.centre = point
 
     def improves(self, block: Block) -> bool:
@@ -98,7 +98,7 @@ def generate_columns(
             if reason := stopping_rule(state):
                 return reason
             priced = pricer(point, state)
-            state.learn(point, priced.bound)
+            state.learn(point, priced)
             state.new = master.add(filter(state.improves, priced.candidates))
             if state.new:
                 break

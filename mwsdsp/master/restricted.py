@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -230,7 +231,11 @@ class Master(RestrictedMaster):
             [c for c in members if c >= known] if g < groups else members
             for g, members in enumerate(data.groups)
         ]
-        arguments = (None, replace(data, groups=news), True, self.holders)
+        # A line that was held before keeps one old holder, so that its constraint is still stated.
+        holders = self.holders and [
+            [each[max(bisect_left(each, known) - 1, 0) :] for each in side] for side in self.holders
+        ]
+        arguments = (None, replace(data, groups=news), True, holders)
         return Extension((pool.identity, pool.solved), (pool.identity, before), arguments)
 
     def _lp(self) -> Task:

@@ -16,6 +16,9 @@ from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import SEARCH
 
+#: A lead below this share is taken for the noise of single precision.
+SINGLE_ERROR = 1e-7
+
 
 @dataclass(eq=False)
 class Exchange:
@@ -75,15 +78,20 @@ class Searcher:
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng, rules)
         heat, most = log_uniform(rng, SEARCH.heat), _slice_rounds(run.problem.shape, slots)
+        beside = run.problem.total(fixed)
         for stage in cooling(linear, heat, 0.0, length, most):
-            blocks = walk.advance(*stage)
-            # Single precision could let a forbidden cell through; trimming takes it out.
-            blocks = [rules.trimmed(block, run.problem.weights) for block in blocks]
-            if rules:  # A minimum can force a forbidden cell on a block.
-                blocks = [block for block in blocks if run.problem.value(block) > 0]
-                blocks = rules.compatible([*fixed, *blocks], run.problem.shape, run.problem.k)[len(fixed) :]
-            run.offer([*fixed, *blocks], "search")
+            if blocks := walk.advance(*stage, least=run.objective * (1 + SINGLE_ERROR) - beside):
+                self._offer(fixed, blocks)
             yield
+
+    def _offer(self, fixed: list[Block], blocks: list[Block]) -> None:
+        problem, rules = self._run.problem, self._run.problem.rules
+        # Single precision could let a forbidden cell through; trimming takes it out.
+        blocks = [rules.trimmed(block, problem.weights) for block in blocks]
+        if rules:  # A minimum can force a forbidden cell on a block.
+            blocks = [block for block in blocks if problem.value(block) > 0]
+            blocks = rules.compatible([*fixed, *blocks], problem.shape, problem.k)[len(fixed) :]
+        self._run.offer([*fixed, *blocks], "search")
 
     def _window(self, size: int) -> Iterator[None]:
         """Search some related submatrices and some empty places."""

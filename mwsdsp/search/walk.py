@@ -1,5 +1,6 @@
 """One walk of the compiled search, in terms of blocks."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,11 +40,20 @@ class Walk:
             self._masks[0][block.rows] |= 1 << slot
             self._masks[1][block.columns] |= 1 << slot
 
-    def advance(self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0) -> list[Block]:
-        """Descend, then perturb and descend ``rounds`` times; return the best solution on the way."""
+    def advance(
+        self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0, least: float = -math.inf
+    ) -> list[Block]:
+        """Descend, then perturb and descend ``rounds`` times.
+
+        Return the best solution on the way, or nothing if that weighs less than ``least``.
+        """
         slots, longest = self._slots, max(map(len, self._lines))
         rows, columns = map(Side.of, self._lines, self._masks, (slots, slots), self._rules)
         room, wanted = Choosing.empty(slots, longest), np.zeros(longest, np.int32)
-        self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
+        if (
+            self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
+            < least
+        ):
+            return []
         blocks = (Block.where(rows.best_masks >> k & 1, columns.best_masks >> k & 1) for k in range(slots))
         return [block for block in blocks if block.size]

@@ -197,6 +197,8 @@ class Closing:
     #: The candidates that a node keeps, and the nodes between two integer masters.
     pool_size: int = 300
     integer_every: int = 50
+    #: The candidates of a node whose master is small.
+    small_pool_size: int = 1200
     #: The penalty on a required cell that is not covered: at first and at most, in largest weights, and its
     #: rise.
     first_penalty: float = 2.0
