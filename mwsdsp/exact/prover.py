@@ -61,6 +61,7 @@ class Prover:
         count, bound = 0, math.inf
         for _ in enumeration.slices():
             count += 1
+            self.is_cheap &= count <= PRICING.cheap_slices
             if enumeration.bound < bound:
                 take(bound := enumeration.bound, enumeration.dolls)
             yield
