@@ -1,0 +1,62 @@
+"""Many submatrices and many forbidden cells, against brute force."""
+
+import numpy as np
+import pytest
+from brute import check_ruled, overlap_optimum, ruled_optimum
+
+from mwsdsp import PricingProblem, Rules, solve
+from mwsdsp.pricing.enumeration import Enumeration
+from mwsdsp.tuning.proofs import CLOSING, PRICING
+from mwsdsp.tuning.schedules import SLICE
+
+pytestmark = pytest.mark.usefixtures("kernels")
+
+
+def with_forbidden(rng, shape, share, is_binary):
+    cells = np.ones(shape) if is_binary else rng.normal(1, 1, shape)
+    return np.where(rng.random(shape) < share, -np.inf, cells)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_dropping_dead_rows_finds_the_best_set(seed, tune):
+    rng = np.random.default_rng(seed)
+    profits = with_forbidden(
+        rng, (rng.choice([4, 9, 70]), rng.integers(4, 11)), rng.uniform(0.2, 0.6), seed % 2
+    )
+    profits[0, :2], least = [-np.inf, 1], rng.integers(1, 3, size=2).tolist()
+    sizes = Rules(least[0], [None, 3][seed % 3 == 0], least[1], [None, 3][seed % 5 == 0])
+    prices = {"row_prices": rng.choice([0, 0.3]), "column_prices": rng.choice([0, 0.5])}
+    problem = PricingProblem(profits, sizes=sizes, **prices)
+    tune(PRICING, listed_cells=0, least_deadly=0, most_bounded=0)
+    tune(SLICE, alive=30.0)
+    enumeration, count = Enumeration(problem), profits.shape[1]
+    list(enumeration.slices())
+    best = problem.values((np.arange(2**count)[:, None] >> np.arange(count) & 1) > 0).max(initial=0)
+    assert enumeration.complete and enumeration.bound == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_maximal_submatrices_prove_a_cover(seed):
+    rng = np.random.default_rng(seed)
+    matrix, k = np.abs(cells := with_forbidden(rng, (4, 4), 0.4, seed % 2)), 2 + seed % 3 // 2
+    matrix[np.isinf(cells)], rules = -np.inf, {"min_rows": 2} if seed > 5 else {}
+    result = solve(matrix, k, overlap=True, parts=["exact"], iterations=4, **rules)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(overlap_optimum(matrix, k, rules))
+
+
+def test_many_planted_roles_are_covered_exactly():
+    rng = np.random.default_rng(0)
+    table = (rng.random((120, 30)) < 0.06) @ (rng.random((30, 90)) < 0.08)
+    result = solve(np.where(table, 1, -np.inf), 30, overlap=True, gap=0, parts=["exact"], iterations=6)
+    assert (result.status, result.objective) == ("optimal", table.sum())
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("exclusive", ["rows", "both"])
+def test_a_small_master_proves_the_optimum(seed, exclusive, tune):
+    tune(CLOSING, short_head_start=0, most_k=2)
+    matrix, rules = np.random.default_rng(seed).normal(size=(5, 4)), {"exclusive": exclusive}
+    result = solve(matrix, 3, method="bnp", parts=["exact"], **rules)
+    check_ruled(matrix, 3, rules, result, ruled_optimum(matrix, 3, rules))
+    assert "search" in result.statistics["pricing"]
