@@ -28,7 +28,7 @@ def measure(rows: int, seconds: float) -> str:
     jaccard = recovery(found, truth, matrix.shape)["cell_recovery"]
     reached = next(point.time for point in result.trace if point.objective >= 0.999 * result.objective)
 
-    walk = Walk(loading.build(), search_lines(matrix), K, found, np.random.default_rng(0))
+    walk = Walk(loading.load_all(), search_lines(matrix), K, found, np.random.default_rng(0))
     start = time.perf_counter()
     walk.advance(STEPS)
     step = (time.perf_counter() - start) / STEPS

@@ -155,7 +155,10 @@ def sweep(
         try:
             if config.time_limit and METHODS[config.method].native:
                 # Otherwise the first values of K would spend their share waiting, and show a false plateau.
-                loading.load(Deadline(started + ALLOWED.loading_share * config.time_limit))
+                loading.load(
+                    Deadline(started + ALLOWED.loading_share * config.time_limit),
+                    "cover" if config.overlap else "iterate",
+                )
             for k, seconds in _schedule(ks, config.time_limit, started):
                 step = partial(
                     solve,

@@ -86,7 +86,7 @@ def solve_to_branch(tune):
 
 @pytest.fixture(scope="session")
 def kernels():
-    return loading.load(Deadline())
+    return loading.load_all()
 
 
 @pytest.fixture

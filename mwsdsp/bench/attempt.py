@@ -11,7 +11,6 @@ from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.result import Submatrix
 from mwsdsp.support.checking import blocks_of, solution_faults
-from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 
@@ -52,7 +51,7 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
     from mwsdsp.driver import solve
 
     if METHODS[trial.config.method].native or trial.config.formulation == "tight":
-        loading.load(Deadline())
+        loading.load_all()
     start_clock()
     try:
         with signal_scope() as heard:

@@ -73,7 +73,7 @@ class _Child:
 
 
 def _compile(*_: Any) -> None:
-    loading.build()
+    loading.load_all()
 
 
 def _attempt(trial: Trial, _: Deadline, report: Callable[[tuple[int, float]], None]) -> Record:

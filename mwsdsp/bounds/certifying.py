@@ -41,7 +41,11 @@ def _build_dolls(run: Run) -> None:
     """A proof by chords or by a solver has none."""
     (centre, dolls), (rows, columns) = run.evidence["lagrangian"], run.problem.shape
     deadline = run.deadline.share(0.5).within(ALLOWED.certificate_dolls)
-    if dolls or not FEW_COLUMNS < columns <= rows <= MOST_ROWS or not (kernels := loading.load(deadline)):
+    if (
+        dolls
+        or not FEW_COLUMNS < columns <= rows <= MOST_ROWS
+        or not (kernels := loading.load(deadline, "search_dolls"))
+    ):
         return
     pricing = run.problem.pricing_under(centre, deadline=run.deadline)
     dolls = DollSearch(

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import time
 import warnings
 
 from tabulate import tabulate
@@ -9,7 +10,9 @@ from tabulate import tabulate
 from mwsdsp.backends import highs, pyomo_solvers, wasm
 from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.cli.terminal import live_status
 from mwsdsp.kernels import loading
+from mwsdsp.result import TracePoint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +50,9 @@ def _table() -> list[tuple[str, str, str]]:
 def run(args: argparse.Namespace) -> int:
     """Compile the kernels, or list the solvers, after installing MiniZinc if that is asked for."""
     if args.action == "compile":
-        loading.fill_cache()
+        began = time.monotonic()
+        with live_status(quiet=False) as show:
+            loading.fill_cache(lambda: show and show(TracePoint(time.monotonic() - began, 0, 0, "compiling")))
         print("The search kernels are compiled.")
         return 0
     if args.action == "install":

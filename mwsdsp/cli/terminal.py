@@ -41,7 +41,15 @@ def _progress(now: TracePoint) -> str:
     if now.source == "reading":
         return f"reading your models  time {now.time:.1f} s"
     gap = relative_gap(now.objective, now.upper_bound)
-    return f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}  time {now.time:.1f} s"
+    parts = [
+        f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}",
+        f"time {now.time:.1f} s",
+    ]
+    if now.source == "compiling":
+        from mwsdsp.kernels import loading
+
+        parts = [f"compiling, once: {loading.share_done():.0%}", *parts[not now.upper_bound :]]
+    return "  ".join(parts)
 
 
 @contextmanager

@@ -28,6 +28,7 @@ from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import matched_traits, mismatches
 from mwsdsp.discovery.writing_back import written_columns
 from mwsdsp.engine.rounds import write_log
+from mwsdsp.engine.supervisor import TICK_SECONDS
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
@@ -128,7 +129,7 @@ def discover(
     adjusted = [trait for trait in traits["traits"] if trait["name"] in request.adjust] if traits else []
     with signal_scope(hand_on=True), loading.in_use():
         if request.model != "subtypes":
-            loading.load(Deadline())
+            _await_search(progress, started)
         finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, progress)
         choices = choices_in_words(finder, request.model, k, left_out)
         result, tests = _with_genes(table, finder, factors, k, request, deadline, choices)
@@ -196,6 +197,13 @@ def _finder(
     given = zip(names, names if side == "rows" else names[::-1], strict=True)
     costs = {ours: getattr(rules, ours) for ours, theirs in given if theirs in request.rules}
     return Finder(weighed, replace(request.config, **vars(rules)), deadline, request.alpha, costs, progress)
+
+
+def _await_search(progress: Callable[[TracePoint], None] | None, started: float) -> None:
+    """The findings must not depend on what is compiled, so the first run waits for its two kernels."""
+    while not loading.load(Deadline().within(TICK_SECONDS), "iterate", "anneal"):
+        if progress:
+            progress(TracePoint(time.monotonic() - started, 0.0, 0.0, "compiling"))
 
 
 def _explored(

@@ -42,6 +42,8 @@ class Timing:
         For this share of the run after an improvement, the search's claim is so many times its weight.
     credit
         The seconds that a part of weight 1 can save up.
+    yielding
+        While kernels are compiled, a lane rests this many times as long as it has worked.
     stall_share, stall_seconds, stall_seconds_per_cell
         With no time limit, a run ends when the solution has not improved, nor the gap shrunk by that share,
         for so long, plus half the time that it took to get there.
@@ -71,6 +73,7 @@ class Timing:
     fresh_share: float = 0.2
     fresh_claim: float = 3.0
     credit: float = 0.1
+    yielding: float = 4.0
     stall_share: float = 0.03
     stall_seconds: float = 0.7
     stall_seconds_per_cell: float = 4e-6

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -26,6 +26,8 @@ class Part:
         Begins the work. After a solver's failure it is called again, with the number of failures.
     weight
         Its share of the time, beside the weights of the other parts.
+    kernels
+        Those that it needs before it starts.
     is_awaited
         Whether a run with no limit goes on until it is done.
     runs_alone
@@ -39,7 +41,7 @@ class Part:
     aim: Aim
     weight: float
     is_due: Callable[[], bool] = lambda: True
-    needs_kernels: bool = False
+    kernels: Sequence[str] = ()
     is_awaited: bool = False
     runs_alone: bool = False
     used: float = 0.0
@@ -49,7 +51,7 @@ class Part:
 
     def is_ready(self) -> bool:
         """Whether a slice could start without waiting."""
-        return self.is_due() and (loading.is_loaded() or not self.needs_kernels)
+        return self.is_due() and loading.is_loaded(*self.kernels)
 
     def advance(self, run: Run) -> None:
         """Do one slice. If a solver fails, the part starts again, a few times."""
@@ -84,7 +86,7 @@ class _Scheduler:
             return chosen
 
     def _watch(self, left: list[Part]) -> None:
-        if any(part.needs_kernels for part in left) and not loading.is_loaded():
+        if loading.is_compiling() or not all(loading.is_loaded(*part.kernels) for part in left):
             self.progress.restart()
         self.progress.observe()
         # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
@@ -104,6 +106,8 @@ class _Scheduler:
                 with self._lock:
                     part.used += (time.monotonic() - start) / self.progress.claim(part.aim, part.weight)
                     part.busy = False
+                if loading.is_compiling():
+                    self._run.deadline.stop.wait(min(TIMING.yielding * (time.monotonic() - start), 1.0))
         except BaseException:
             self.reason = "failed"
             raise
@@ -128,6 +132,6 @@ def run_in_rounds(run: Run, parts: list[Part], rounds: int) -> str:
         for part in parts:
             if run.over:
                 return "time_limit"
-            if not part.done:
+            if not part.done and loading.load(run.deadline, *part.kernels):
                 part.advance(run)
     return "iteration_limit"

@@ -10,6 +10,7 @@ from typing import TypeVar
 from mwsdsp.engine.borrowing import limit_new_thread
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
+from mwsdsp.kernels import loading
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, is_stream
@@ -93,7 +94,7 @@ def supervise(
     def tick() -> None:
         checkpoints.update()
         if progress:
-            progress(run.state("running"))
+            progress(run.state("compiling" if loading.is_compiling() else "running"))
         listen()
 
     listen()

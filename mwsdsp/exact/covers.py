@@ -73,7 +73,7 @@ class CoverProof:
         self._slice = int(SLICE.overlap_proof / (self._columns.shape[1] + 100) / 2**problem.k) + 1
 
     def _advance(self, tree: CoverTree, shows_leaves: bool = False) -> int:
-        kernels = loading.load(self._run.deadline)
+        kernels = loading.load(self._run.deadline, "search_covers")
         return int(kernels.search_covers(tree, shows_leaves, self._slice)) if kernels else 0
 
     def _tree(self, end: int, dolls: list[int], floor: int) -> CoverTree:

@@ -117,7 +117,7 @@ def _described(run: Run, pricing: PricingProblem, sets: Mask, values: Floats, ce
 
 def search_tuples(run: Run, centre: Centre, sets: Mask, target: float) -> Generator[None, None, float]:
     """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
-    problem, kernels = run.problem, loading.load(run.deadline)
+    problem, kernels = run.problem, loading.load(run.deadline, "search_tuples")
     pricing = run.problem.pricing(problem.finite - centre.duals, centre.prices).relaxed()
     values, error = pricing.values(sets), _error(run, centre)
     order = np.argsort(-values, kind="stable")

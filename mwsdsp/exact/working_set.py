@@ -106,7 +106,7 @@ class WorkingSet:
         """The best sets on the way of short tabu searches."""
         rng, (count, rows) = self._rng, steering.columns.shape
         fresh = (steering.columns[:, rng.integers(rows, size=DESCENT.fresh_starts)] > 0).T
-        if not (kernels := loading.load(self._run.deadline)):
+        if not (kernels := loading.load(self._run.deadline, "climb")):
             return fresh
         starts = np.vstack([self.sets, fresh])[
             rng.integers(min(len(self.sets), DESCENT.most_active // 2) or 1, size=DESCENT.shaken_starts)

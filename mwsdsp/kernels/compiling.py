@@ -1,23 +1,32 @@
-"""How hot loops are compiled. A kernel's annotations are its signature, so each is compiled once."""
+"""How hot loops are compiled. A kernel's annotations are its signature, so each is compiled once.
+
+Numba would optimise each function alone, and again inside each of its callers. Here the kernels that an entry
+point calls are written into its own module instead, so LLVM sees each once.
+"""
 
 import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from enum import EnumMeta
+from functools import partial, wraps
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, get_args, get_origin
 
 import numba
-from numba.extending import lower_builtin, type_callable, typeof_impl
+from numba.core import compiler, targetconfig
+from numba.extending import lower_builtin, type_callable
 
-from mwsdsp.kernels.declaring import Kernel
+from mwsdsp.kernels.declaring import DECLARED
 from mwsdsp.kernels.lowering import WRITERS
 
 SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 
-#: Numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
-SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+#: The files that bear on the code of every kernel.
+COMPILER = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("compiling.py", "lowering.py"))
+
+Function = Callable[..., Any]
 
 #: Sums may be reordered, so that they vectorise. The rounding margins hold for any order.
 OPTIONS: dict[str, Any] = {
@@ -28,7 +37,8 @@ OPTIONS: dict[str, Any] = {
     "_nrt": False,  # Kernels allocate nothing, so they need not count references to the arrays they pass on.
 }
 
-_dispatchers: dict[Kernel, Any] = {}
+_dispatchers: dict[Function, Any] = {}
+_registered: set[Function] = set()
 _lock = threading.RLock()
 
 
@@ -67,41 +77,104 @@ def _signature(function: Callable[..., Any]) -> Any:
     return returned(*arguments)
 
 
-def compiled(kernel: Kernel) -> Any:
-    """The code of ``kernel``, from the cache or else from the compiler.
+def _named(function: Function) -> dict[str, Any]:
+    return {
+        name: function.__globals__[name]
+        for name in function.__code__.co_names
+        if name in function.__globals__
+    }
 
-    A cached kernel holds those that it calls, so a run loads only the entry points.
-    """
+
+def _reached(entry: Function) -> list[Function]:
+    """The ``entry`` and the kernels that it calls, however indirectly."""
+    found = [entry]
+    for function in found:
+        called = (each for each in _named(function).values() if isinstance(each, FunctionType))
+        found += [each for each in called if each in DECLARED and each not in found]
+    return found
+
+
+def _described(thing: Any) -> Any:
+    """What of a constant, an enum or a state bears on compiled code."""
+    if isinstance(thing, EnumMeta):
+        return list(thing)
+    if hasattr(thing, "_fields"):
+        return {name: _described(kind) for name, kind in thing.__annotations__.items()}
+    return getattr(thing, "__name__", thing) if isinstance(thing, FunctionType | ModuleType) else thing
+
+
+def fingerprint(entry: Function) -> int:
+    """Numba renews cached code when the file of its function changes, but not when what that calls does."""
+    parts = [
+        [getattr(each.__code__, f"co_{name}") for name in ("code", "consts", "names")]
+        + list(map(_described, (*each.__annotations__.values(), *_named(each).values())))
+        for each in _reached(entry)
+    ]
+    return zlib.crc32(COMPILER + repr(parts).encode())
+
+
+def compiled(entry: Function) -> Any:
+    """The code of a kernel, with those that it calls, from the cache or else from the compiler."""
     with _lock:
-        if kernel not in _dispatchers:
-            function = kernel.function
-            function.__qualname__ = f"{function.__name__}_{SOURCES:x}"
-            # Python never calls a private kernel, so it needs no wrapper.
-            options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": function.__name__.startswith("_")}
-            dispatcher: Any = numba.njit(cache=can_cache(), **options)(function)
+        if entry not in _dispatchers:
+            for each in _reached(entry)[1:]:
+                _register(each, partial(_call, each))
+            entry.__qualname__ = f"{entry.__name__}_{fingerprint(entry):x}"
+            dispatcher: Any = numba.njit(cache=can_cache(), **OPTIONS)(entry)
             with suppress(OSError):  # The disk is full, and the compiled code is only in memory.
-                dispatcher.compile(_signature(function))
+                dispatcher.compile(_signature(entry))
             dispatcher.disable_compile()
-            _dispatchers[kernel] = dispatcher
-        return _dispatchers[kernel]
+            _dispatchers[entry] = dispatcher
+        return _dispatchers[entry]
 
 
-@typeof_impl.register(Kernel)
-def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
-    """Numba asks this when it compiles a caller of ``kernel``."""
-    return numba.typeof(compiled(kernel))
+class _CallersLibrary:
+    """Stands in for a library of Numba's, so that a function is written into its caller's ``module``."""
+
+    def __init__(self, library: Any, module: Any) -> None:
+        self.library, self.module = library, module
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.library, name)
+
+    def create_ir_module(self, _: str) -> Any:
+        return self.module
+
+    def add_ir_module(self, _: Any) -> None:
+        """The entry point adds the module once it is whole."""
 
 
-def _register(instruction: Callable[..., Any], write: Callable[..., Any]) -> None:
-    """Have ``write`` make the code for each call of ``instruction`` in a kernel."""
-    signature = _signature(instruction)
+def _call(kernel: Function, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Write a call of ``kernel``, and the first time in this module its code too."""
+    written = vars(builder.module).setdefault("kernels", {})
+    if kernel not in written:
+        flags = targetconfig.ConfigStack().top().copy()
+        flags.no_compile = flags.no_cpython_wrapper = True
+        flags.fastmath = False  # The entry point marks the whole module.
+        library, types = (
+            _CallersLibrary(context.active_code_library, builder.module),
+            (signature.args, signature.return_type),
+        )
+        written[kernel] = compiler.compile_extra(
+            context.typing_context, context, kernel, *types, flags, {}, library
+        ).fndesc
+        builder.module.get_global(written[kernel].mangled_name).linkage = "internal"
+    return context.call_internal(builder, written[kernel], signature, arguments)
 
-    @wraps(instruction)  # Numba reads the names of the parameters.
+
+def _register(function: Function, write: Function) -> None:
+    """Have ``write`` make the code for each call of ``function`` in a kernel."""
+    if function in _registered:
+        return
+    _registered.add(function)
+    signature = _signature(function)
+
+    @wraps(function)  # Numba reads the names of the parameters.
     def typed(*_: Any) -> Any:
         return signature
 
-    type_callable(instruction)(lambda _: typed)
-    lower_builtin(instruction, *signature.args)(write)
+    type_callable(function)(lambda _: typed)
+    lower_builtin(function, *signature.args)(write)
 
 
 for instruction, write in WRITERS.items():

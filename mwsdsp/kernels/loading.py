@@ -1,13 +1,15 @@
-"""Getting the compiled kernels without making a run wait for the compiler.
+"""Getting the compiled kernels that a run needs, without making it wait for the others.
 
-Numba needs five seconds or more the first time after an installation. That happens in a worker process, which
-fills Numba's cache function by function, while the run goes on with the parts that need no kernel.
+After an installation each takes Numba some seconds. That happens in worker processes, one for each core,
+which fill Numba's cache in the order of the requests. Meanwhile a run goes on with what it has.
 """
 
+import gc
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from mwsdsp.backends.worker import Worker
 from mwsdsp.errors import MwsdspError, SolverError
@@ -26,6 +28,7 @@ from mwsdsp.kernels import (
     sparse_annealing,
     tuple_search,
 )
+from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 
 STILL_COMPILING = (
@@ -38,52 +41,107 @@ NO_CACHE = (
     "`mwsdsp solvers compile`, and keep that setting for later runs"
 )
 
+#: The kernels that Python calls, by name. Those that take longest to compile come first.
+ENTRY_POINTS = {
+    each.__name__: each
+    for each in (
+        set_annealing.anneal_sets,
+        local_search.iterate,
+        cover_annealing.cover,
+        climbing.climb,
+        responding.adjust_sets,
+        responding.bound_sets,
+        annealing.anneal,
+        propagating.list_sets,
+        doll_search.search_dolls,
+        propagating.screen,
+        alive_search.search_alive,
+        tuple_search.search_tuples,
+        column_search.search_columns,
+        cover_search.search_covers,
+        sparse_annealing.anneal_sparse,
+    )
+}
 
-class Kernels(NamedTuple):
-    """The entry points. The defaults are their declarations, and `build` gives their code."""
+POLL_SECONDS = 0.05
 
-    adjust_sets: Any = responding.adjust_sets
-    anneal: Any = annealing.anneal
-    anneal_sets: Any = set_annealing.anneal_sets
-    anneal_sparse: Any = sparse_annealing.anneal_sparse
-    bound_sets: Any = responding.bound_sets
-    climb: Any = climbing.climb
-    cover: Any = cover_annealing.cover
-    iterate: Any = local_search.iterate
-    list_sets: Any = propagating.list_sets
-    screen: Any = propagating.screen
-    search_alive: Any = alive_search.search_alive
-    search_columns: Any = column_search.search_columns
-    search_covers: Any = cover_search.search_covers
-    search_dolls: Any = doll_search.search_dolls
-    search_tuples: Any = tuple_search.search_tuples
+
+class Kernels:
+    """Each of the `ENTRY_POINTS` as an attribute. One that is not loaded yet is compiled on the spot."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ENTRY_POINTS:
+            raise AttributeError(name)
+        from mwsdsp.kernels.compiling import compiled
+
+        return vars(self).setdefault(name, compiled(ENTRY_POINTS[name]))
 
 
 class _NotCachedError(Exception):
     pass
 
 
-_loaded: Kernels | None = None
+_kernels = Kernels()
 _users: set[object] = set()
 _lock = threading.RLock()
-_compiler: tuple[Worker, threading.Thread] | None = None
+
+#: The kernels that were requested and not found in the cache, those of them that wait, and who compiles.
+_ordered: set[str] = set()
+_waiting: deque[str] = deque()
+_workers: list[Worker] = []
 
 
-def build() -> Kernels:
-    """Load the kernels, compiling those that are not in the cache."""
-    global _loaded
-    from mwsdsp.kernels.compiling import compiled
-
-    _loaded = Kernels(*map(compiled, Kernels()))
-    return _loaded
+def is_loaded(*names: str) -> bool:
+    """Whether `load` would return at once."""
+    return all(name in vars(_kernels) for name in names)
 
 
-def fill_cache() -> None:
-    """Compile the kernels for later runs, or raise if they cannot be kept."""
+def is_compiling() -> bool:
+    """Whether a worker is still filling the cache."""
+    return bool(_workers)
+
+
+def share_done() -> float:
+    """The share of the kernels that had to be compiled and now are."""
+    return sum(map(is_loaded, names := list(_ordered))) / (len(names) or 1)
+
+
+def request(*names: str) -> None:
+    """Load those that are in the cache, and have the others compiled in this order."""
+    with _lock:
+        for name in names:
+            if not (is_loaded(name) or name in _ordered or _load_if_cached(name)):
+                _order(name)
+
+
+def load(deadline: Deadline, *names: str) -> Kernels | None:
+    """Request these kernels, and wait for them until ``deadline``."""
+    while not (is_loaded(*names) or deadline.stop.is_set()):
+        request(*names)
+        if is_loaded(*names) or deadline.expired():
+            break
+        if not is_compiling():  # The compiler failed; this shows why.
+            for name in names:
+                getattr(_kernels, name)
+        deadline.stop.wait(min(POLL_SECONDS, deadline.remaining()))
+    return _kernels if is_loaded(*names) else None
+
+
+def load_all(tick: Callable[[], object] = lambda: None) -> Kernels:
+    """Wait for every kernel, and ``tick`` meanwhile."""
+    with in_use():
+        while not load(Deadline().within(2 * POLL_SECONDS), *ENTRY_POINTS):
+            tick()
+    return _kernels
+
+
+def fill_cache(tick: Callable[[], object]) -> None:
+    """Compile all kernels for later runs, or raise if they cannot be kept."""
     from mwsdsp.kernels.compiling import can_cache
 
-    if not (can_cache() and all(each.stats.cache_path for each in build())):
+    if not can_cache():
         raise MwsdspError(NO_CACHE)
+    load_all(tick)
 
 
 def why_not_loaded() -> str:
@@ -93,7 +151,7 @@ def why_not_loaded() -> str:
     return STILL_COMPILING if can_cache() else NO_CACHE
 
 
-def _load_if_cached() -> None:
+def _load_if_cached(name: str) -> bool:
     from numba.core import event
 
     this_thread = threading.get_ident()
@@ -107,66 +165,59 @@ def _load_if_cached() -> None:
             pass
 
     with suppress(_NotCachedError), event.install_listener("numba:compile", Veto()):
-        build()
+        getattr(_kernels, name)
+    return is_loaded(name)
 
 
-def _fill_cache(*_: Any) -> bool:
-    return bool(build())
+def _order(name: str) -> None:
+    _ordered.add(name)
+    _waiting.append(name)
+    if len(_workers) < available_cores():
+        _workers.append(worker := Worker("Numba"))
+        threading.Thread(target=_compile_waiting, args=(worker,), daemon=True).start()
 
 
-def _compile(worker: Worker) -> None:
+def _compile(name: str, *_: Any) -> bool:
+    """A worker's job. The compiler makes many objects, so collecting garbage would take much time."""
+    gc.disable()
+    return bool(getattr(_kernels, name))
+
+
+def _next_for(worker: Worker) -> str | None:
+    with _lock:
+        if worker in _workers and _waiting:
+            return _waiting.popleft()
+        with suppress(ValueError):
+            _workers.remove(worker)
+    return None
+
+
+def _compile_waiting(worker: Worker) -> None:
     """Have ``worker`` fill the cache. If it cannot, or nothing can be written, compile here."""
-    try:
-        if not worker.call(_fill_cache, (), Deadline(), None):
-            return
-    except SolverError:
-        pass
-    finally:
-        worker.close()
-    build()
+    from mwsdsp.kernels.compiling import can_cache
 
-
-def is_loaded() -> bool:
-    """Whether `load` would return at once."""
-    return _loaded is not None
-
-
-def load(deadline: Deadline) -> Kernels | None:
-    """Load the kernels from the cache, or have them compiled and wait for that until ``deadline``."""
-    global _compiler
-    while _loaded is None and not deadline.stop.is_set():
-        with _lock:
-            if _compiler is None:
-                _load_if_cached()
-                if _loaded or deadline.stop.is_set():
-                    break
-                worker = Worker("Numba")
-                _compiler = worker, threading.Thread(target=_compile, args=(worker,), daemon=True)
-                _compiler[1].start()
-            thread = _compiler[1]
-        thread.join(min(0.05, deadline.remaining()))
-        if _loaded is None and not thread.is_alive() and _compiler and _compiler[1] is thread:
-            return build()  # The compiler failed; this shows why.
-        if deadline.expired():
-            break
-    return _loaded
-
-
-def is_compiling() -> bool:
-    """Whether a worker is still filling the cache."""
-    return _loaded is None and _compiler is not None
+    while name := _next_for(worker):
+        with suppress(SolverError):
+            if can_cache():
+                worker.call(_compile, (name,), Deadline(), None)
+        if worker in _workers:
+            with suppress(Exception):  # Whoever waits for it tries again, and gets the error.
+                getattr(_kernels, name)
+    worker.close()
 
 
 @contextmanager
 def in_use() -> Iterator[None]:
-    """When the last user leaves, the compiling process ends. What it has finished stays in the cache."""
-    global _compiler
+    """When the last user leaves, the compiling processes end. What they have finished stays in the cache."""
     user = object()
     _users.add(user)
     try:
         yield
     finally:
         _users.remove(user)
-        if not _users and (compiler := _compiler):
-            _compiler = None
-            compiler[0].close()
+        with _lock:
+            if not _users:
+                _ordered.clear()
+                _waiting.clear()
+                while _workers:
+                    _workers.pop().close()

@@ -23,8 +23,8 @@ class SetAnnealing(NamedTuple):
         The profits of each column: for each slot, or once for all.
     starts, prices, fees
         For each slot: each row's sum over no column, each column's price, and the price of being used.
-    pieces, slate, row_fine
-        What the model asks of single rows and adds to the objective, and the price of missing a forced row.
+    row_fine
+        The price of missing a row that the model forces.
     sets, sums, scores, constants
         The sets being tried, each row's sum in them, what each row adds, and what they gain with no row.
     kept_sets, kept_sums, kept_scores, kept_constants
@@ -40,8 +40,6 @@ class SetAnnealing(NamedTuple):
     prices: Doubles2
     fees: Doubles
     exclusive_rows: bool
-    pieces: Pieces
-    slate: Slate
     row_fine: float
     sets: Flags2
     sums: Singles2
@@ -72,14 +70,12 @@ def _add_column(state: SetAnnealing, slot: int, column: int, sign: float) -> Non
 
 
 @kernel
-def _score(state: SetAnnealing, slot: int) -> None:
-    sums, scores, adjusted = state.sums[slot], state.scores[slot], state.slate.sums
+def _score(state: SetAnnealing, pieces: Pieces, slate: Slate, slot: int) -> None:
+    sums, scores, adjusted = state.sums[slot], state.scores[slot], slate.sums
     for row in range(len(sums)):
         adjusted[row] = sums[row]
-    if len(state.pieces.base):
-        state.constants[slot] = adjust(
-            state.pieces, state.slate, state.sets[slot], adjusted, state.row_fine, True
-        )
+    if len(pieces.base):
+        state.constants[slot] = adjust(pieces, slate, state.sets[slot], adjusted, state.row_fine, True)
     for row in range(len(sums)):
         scores[row] = adjusted[row]
 
@@ -167,6 +163,8 @@ def _copy_slots(state: SetAnnealing, changed: int, is_accepted: bool) -> None:
 @kernel
 def anneal_sets(
     state: SetAnnealing,
+    pieces: Pieces,
+    slate: Slate,
     room: Choosing,
     guard: Guard,
     ranges: Ranges,
@@ -192,7 +190,7 @@ def anneal_sets(
             state.sets[slot, column] &= is_allowed
             if state.sets[slot, column]:
                 _add_column(state, slot, column, 1.0)
-        _score(state, slot)
+        _score(state, pieces, slate, slot)
     _copy_slots(state, -1, True)
     worth = -math.inf
     for move in range(moves + 1):
@@ -210,7 +208,7 @@ def anneal_sets(
                 if is_allowed and state.sets[slot, each] != state.kept_sets[slot, each]:
                     _add_column(state, slot, each, 1.0 if state.sets[slot, each] else -1.0)
             if is_allowed:
-                _score(state, slot)
+                _score(state, pieces, slate, slot)
         if is_allowed and (changed or not move):
             value, excess = _value(state, room), _excess(state, master, uses)
             value += _master_gain(master, uses)

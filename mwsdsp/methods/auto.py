@@ -3,8 +3,7 @@
 from mwsdsp.engine.borrowing import blas_threads
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduling import run_in_lanes, run_in_rounds
-from mwsdsp.kernels import loading
-from mwsdsp.methods.parts import Staffing, needs_kernels, parts_for
+from mwsdsp.methods.parts import Staffing, parts_for
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
@@ -18,8 +17,6 @@ def auto(run: Run, patience: float = ALLOWED.exact_pricing) -> str:
     """
     config = run.config
     if config.iterations:
-        if needs_kernels(run):
-            loading.load(run.deadline)
         return run_in_rounds(run, parts_for(Staffing(run, COUNTED_SEARCHERS, 1, patience)), config.iterations)
     lanes = (config.threads or 1) - blas_threads(config, run.problem.weights.size) + 1
     lanes = 1 if run.hooks.pricer else lanes  # A user's pricer need not expect two threads.

@@ -25,7 +25,9 @@ def _bare_run(run: Run) -> Run:
 
 def _bare_search(bare: Run) -> Iterator[None]:
     yield from construct(bare, [], [], bare.rng(3))
-    if "search" in bare.config.parts and loading.load(bare.deadline):
+    if "search" in bare.config.parts and loading.load(
+        bare.deadline, "iterate" if bare.problem.is_additive else "cover"
+    ):
         search = (Searcher if bare.problem.is_additive else Coverer)(bare, Exchange(), 0)
         yield from islice(search.slices(), SEARCH.warm_start_slices * bare.problem.k)
 

@@ -12,9 +12,12 @@ from mwsdsp.engine.run import MOST_FAILURES, Run
 from mwsdsp.engine.scheduling import Part
 from mwsdsp.exact.covers import CoverProof, can_prove_covers
 from mwsdsp.exact.proof import exact_slices, is_within_reach
+from mwsdsp.exact.prover import enumerates
+from mwsdsp.exact.tiny import is_tiny, try_all_sets
 from mwsdsp.kernels import loading
 from mwsdsp.methods.bare import relax
 from mwsdsp.methods.greedy import greedy_blocks
+from mwsdsp.pricing.enumeration import pruning_kernels
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.search import annealer
 from mwsdsp.search.coverer import Coverer
@@ -70,8 +73,8 @@ def suits_single_lines(run: Run) -> bool:
     return not problem.is_stock and problem.knows_together and bool(problem.knows_each or problem.minizinc)
 
 
-def _search(start: Callable[[], Iterator[None]], weight: float = 1.0) -> Part:
-    return Part("search", lambda _: start(), Aim.SOLUTION, weight, needs_kernels=True)
+def _search(start: Callable[[], Iterator[None]], weight: float, *kernels: str) -> Part:
+    return Part("search", lambda _: start(), Aim.SOLUTION, weight, kernels=kernels)
 
 
 def _starts(plan: Staffing) -> Iterator[Part]:
@@ -90,25 +93,17 @@ def _bare(plan: Staffing) -> Iterator[Part]:
     yield Part("bare", lambda _: relax(plan.run, _solver_patience(plan)), Aim.BOUND, 4.0)
 
 
-def _kernels(plan: Staffing) -> Iterator[Part]:
-    def load(_: int) -> Iterator[None]:
-        loading.load(plan.run.deadline.within(0))
-        yield from ()
-
-    yield Part("kernels", load, Aim.BOUND, 100.0, runs_alone=True)
-
-
-def _copies(kind: Any, weight: float, plan: Staffing) -> Iterator[Part]:
+def _copies(kind: Any, weight: float, kernels: tuple[str, ...], plan: Staffing) -> Iterator[Part]:
     for number in range(plan.searchers):
-        yield _search(kind(plan.run, plan.exchange, number).slices, weight)
+        yield _search(kind(plan.run, plan.exchange, number).slices, weight, *kernels)
 
 
 def _windows(plan: Staffing) -> Iterator[Part]:
-    yield _search(Searcher(plan.run, plan.exchange, plan.searchers).windows)
+    yield _search(Searcher(plan.run, plan.exchange, plan.searchers).windows, 1.0, "iterate")
 
 
 def _sparse(plan: Staffing) -> Iterator[Part]:
-    yield _search(partial(sparse_search, plan.run), 3.0)
+    yield _search(partial(sparse_search, plan.run), 3.0, "anneal_sparse")
 
 
 def _repricing(plan: Staffing) -> Iterator[Part]:
@@ -118,13 +113,15 @@ def _repricing(plan: Staffing) -> Iterator[Part]:
 
 
 def _repair(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.search.repairing import Repairer
+    from mwsdsp.search.repairing import KERNELS, Repairer
 
     def start(lane: int, failures: int) -> Iterator[None]:
+        if plan.run.config.iterations:
+            loading.load(plan.run.deadline, *KERNELS)
         return Repairer(plan.run, lane * MOST_FAILURES + failures).slices()
 
     def is_due() -> bool:
-        return bool(plan.run.suggestions) or loading.is_loaded()
+        return bool(plan.run.suggestions) or bool(loading.load(plan.run.deadline.within(0), *KERNELS))
 
     for lane in range(plan.lanes):
         yield Part("search", partial(start, lane), Aim.SOLUTION, 0.3 if lane else 4.0, is_due)
@@ -174,9 +171,13 @@ def _cover_proof(plan: Staffing) -> Iterator[Part]:
         lambda _: CoverProof(plan.run).slices(),
         Aim.BOUND,
         6.0,
-        needs_kernels=True,
+        kernels=("search_covers",),
         is_awaited=is_awaited,
     )
+
+
+def _tiny(plan: Staffing) -> Iterator[Part]:
+    yield Part("exact", lambda _: try_all_sets(plan.run), Aim.BOUND, 100.0, runs_alone=True)
 
 
 def _suits_maximal(run: Run) -> bool:
@@ -200,6 +201,16 @@ def _solver_patience(plan: Staffing) -> float:
     return math.inf if has_no_end else plan.patience
 
 
+def _exact_kernels(run: Run) -> list[str]:
+    problem = run.problem
+    names = list(pruning_kernels(problem.pricing(problem.weights))) if enumerates(run) else []
+    if problem.k > 1 or not problem.is_stock:
+        names += (
+            ["climb", "search_tuples"] if problem.is_additive and problem.k <= CLOSING.most_k else ["climb"]
+        )
+    return names + (["adjust_sets", "bound_sets"] if problem.helpers or problem.propagator else [])
+
+
 def _exact(plan: Staffing) -> Iterator[Part]:
     run, problem, patience = plan.run, plan.run.problem, _solver_patience(plan)
     is_awaited = patience == math.inf and not suits_search(run)
@@ -208,7 +219,7 @@ def _exact(plan: Staffing) -> Iterator[Part]:
         if run.hooks.pricer and problem.has_own_pricing:
             greedy_blocks(run, StagedPricer(run), run.deadline.share(ALLOWED.start_share), run.rng(3))
             yield
-        if kernels := loading.load(run.deadline):
+        if problem.has_own_pricing and (kernels := loading.load(run.deadline, "screen", "list_sets")):
             problem.list_menu(kernels)
         if is_awaited or is_within_reach(run):
             yield from exact_slices(run, patience)
@@ -216,7 +227,7 @@ def _exact(plan: Staffing) -> Iterator[Part]:
     # It gets a whole core, unless the search is fresh. With overlap, prices weaken with each submatrix.
     weight = 6.0 if not problem.is_stock else 12.0 if problem.is_additive or problem.k == 1 else 0.3
     if is_awaited or is_within_reach(run) or problem.has_own_pricing:
-        yield Part("exact", start, Aim.BOUND, weight, needs_kernels=True, is_awaited=is_awaited)
+        yield Part("exact", start, Aim.BOUND, weight, kernels=_exact_kernels(run), is_awaited=is_awaited)
 
 
 def _helpers(plan: Staffing) -> Iterator[Part]:
@@ -232,11 +243,6 @@ def _helpers(plan: Staffing) -> Iterator[Part]:
         )
 
 
-def needs_kernels(run: Run) -> bool:
-    """Whether some part will call compiled code."""
-    return "search" in run.config.parts or "exact" in run.config.parts or not suits_search(run)
-
-
 class Entry(NamedTuple):
     """One kind of part. The setting ``parts`` can leave out those that have a ``switch``."""
 
@@ -245,15 +251,15 @@ class Entry(NamedTuple):
     build: Callable[[Staffing], Iterator[Part]]
 
 
-#: In the order of their first turns. The first starts often leave little to do, so the kernels follow them.
+#: In the order of their first turns.
 PARTS = (
     Entry("starts", suits_search, _starts),
     Entry("starts", _suits_cover_search, _greedy_start),
     Entry(None, lambda run: not run.problem.is_stock, _bare),
+    Entry("exact", is_tiny, _tiny),
     Entry("exact", _suits_maximal, _maximal),
-    Entry(None, needs_kernels, _kernels),
-    Entry("search", suits_search, partial(_copies, Searcher, 1.0)),
-    Entry("search", _suits_cover_search, partial(_copies, Coverer, 1.0)),
+    Entry("search", suits_search, partial(_copies, Searcher, 1.0, ("iterate",))),
+    Entry("search", _suits_cover_search, partial(_copies, Coverer, 1.0, ("cover",))),
     Entry(None, lambda run: not (run.problem.is_stock or run.problem.is_additive), _repricing),
     Entry("search", _suits_repair, _repair),
     Entry(None, lambda run: _suits_repair(run) and not run.problem.knows_each, _solver_repair),
@@ -268,7 +274,7 @@ PARTS = (
     Entry(
         "search",
         lambda run: suits_search(run) and annealer.suits(run),
-        partial(_copies, annealer.Annealer, 1.5),
+        partial(_copies, annealer.Annealer, 1.5, ("anneal", "iterate")),
     ),
     Entry("search", lambda run: suits_search(run) and is_sparse(run), _sparse),
     Entry("exact", can_prove_covers, _cover_proof),
@@ -280,4 +286,14 @@ PARTS = (
 def parts_for(plan: Staffing) -> list[Part]:
     """All that are wanted and suit the problem."""
     chosen = (each for each in PARTS if (not each.switch or plan.wants(each.switch)) and each.suits(plan.run))
-    return [part for each in chosen for part in each.build(plan)]
+    parts = [part for each in chosen for part in each.build(plan)]
+    if names := [name for part in parts for name in part.kernels]:
+        # Those before the first that needs a kernel often leave little to do.
+        first = next(place for place, part in enumerate(parts) if part.kernels)
+        parts.insert(first, Part("kernels", partial(_request, names), Aim.BOUND, 100.0, runs_alone=True))
+    return parts
+
+
+def _request(names: list[str], _: int) -> Iterator[None]:
+    loading.request(*names)
+    yield from ()

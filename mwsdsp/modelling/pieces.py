@@ -13,6 +13,9 @@ from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import System, most_of_each
 from mwsdsp.support.deadline import Deadline
 
+#: The kernels of a `Responder`.
+RESPONDING = ("adjust_sets", "bound_sets")
+
 #: A fine that only makes a forced row add more than nothing.
 TOKEN_FINE = 1e-30
 
@@ -77,7 +80,7 @@ class Responder:
 
     def __init__(self, system: System) -> None:
         """It waits for the kernels."""
-        kernels = loading.load(Deadline())
+        kernels = loading.load(Deadline(), *RESPONDING)
         assert kernels
         self._kernels, (self._rows, columns), self.pieces = kernels, system.shape, pieces_of(system)
         self.most_gain = system.most_gain

@@ -12,7 +12,7 @@ from mwsdsp.blocks import Floats, Mask, unpacked
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.propagating import Guard, Ranges
-from mwsdsp.modelling.pieces import Responder
+from mwsdsp.modelling.pieces import RESPONDING, Responder
 from mwsdsp.modelling.system import System
 from mwsdsp.support.deadline import Deadline
 
@@ -54,9 +54,10 @@ class Propagator:
         """For each set, whether it may be allowed. It lists the ``decided`` columns, or all."""
         order = np.arange(sets.shape[1]) if decided is None else decided
         verdicts, ranges = np.ones(len(sets), bool), Ranges.of(self.guard, 2)
-        if kernels := loading.load(Deadline(0)):
+        if kernels := loading.load(Deadline(0), "screen"):
             kernels.screen(self.guard, ranges, order.astype(np.int64), np.ascontiguousarray(sets), verdicts)
-            if decided is None and self._system.whole.any():  # Propagation alone may leave those open.
+            if decided is None and self._system.whole.any() and loading.load(Deadline(0), *RESPONDING):
+                # Propagation alone may leave integers open.
                 sums = np.zeros((verdicts.sum(), 0))
                 verdicts[verdicts] = self._searcher.adjusted(sets[verdicts], sums)[1] > -np.inf
         return verdicts

@@ -17,7 +17,7 @@ def doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any]:
     profits = np.array(data["profit"], float)
     rows, count = profits.shape
     depths = sorted({int(share * count) for share in PRICING.minizinc_depths} - {0})
-    if not depths or not (kernels := loading.load(deadline)):
+    if not depths or not (kernels := loading.load(deadline, "search_dolls")):
         return {}
     # The order of the model's own search.
     order = np.argsort(np.array(data.get("col_price", 0)) - np.maximum(profits, 0).sum(axis=0), kind="stable")

@@ -26,6 +26,14 @@ from mwsdsp.problems.pricing import Priced, PricingProblem
 from mwsdsp.tuning.proofs import FITTING, PRICING
 
 
+def pruning_kernels(problem: PricingProblem) -> tuple[str, ...]:
+    """The kernels that exact pricing will call."""
+    if problem.is_listed:
+        return ()
+    dolls = ("search_dolls",) if problem.profits.shape[1] >= PRICING.fewest_for_dolls else ()
+    return "search_columns", *dolls, *(("search_alive",) if suits_alive_search(problem) else ())
+
+
 class Enumeration:
     """The ``limit`` most profitable column sets above the threshold, found a slice of work at a time.
 
@@ -127,7 +135,7 @@ class Enumeration:
 
     def _pruning(self) -> Iterator[None]:
         problem = self._problem
-        if not (kernels := loading.load(problem.deadline)):
+        if not (kernels := loading.load(problem.deadline, *pruning_kernels(problem))):
             return
         by_bounds = self._by_bounds(kernels)
         if not (self._best_only and suits_alive_search(problem)):

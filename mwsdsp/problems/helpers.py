@@ -17,10 +17,11 @@ from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
 from mwsdsp.kernels import loading
 from mwsdsp.modelling.conditions import DECIDING_SECONDS, Conditions
-from mwsdsp.modelling.pieces import Responder
+from mwsdsp.modelling.pieces import RESPONDING, Responder
 from mwsdsp.modelling.row_guards import only_row
 from mwsdsp.modelling.system import Parts, System
 from mwsdsp.problems.duals import Prices
+from mwsdsp.support.deadline import Deadline
 
 if TYPE_CHECKING:
     from mwsdsp.problems.pricing import PricingProblem
@@ -86,7 +87,7 @@ class Helpers:
 
     def stand_ins(self, is_listed: bool) -> tuple[Parts, Responder | None]:
         """A plane, and if the sets are listed, the responder for what that leaves out."""
-        responds = bool(is_listed and self.is_piece.any() and loading.is_loaded())
+        responds = bool(is_listed and self.is_piece.any() and loading.load(Deadline(0), *RESPONDING))
         return self._planes[responds], self.responder if responds else None
 
     def relaxed(self, problem: "PricingProblem") -> "PricingProblem":

@@ -12,6 +12,7 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.modelling.conditions import Conditions
 from mwsdsp.modelling.own_models import OwnModels
+from mwsdsp.modelling.pieces import RESPONDING
 from mwsdsp.modelling.propagation import Propagator
 from mwsdsp.modelling.reading_models import ModelReading
 from mwsdsp.modelling.repair import Repair
@@ -165,7 +166,9 @@ class Modelled(Problem):
     def quick_repair(self) -> Repair:
         """A relaxation of the `repair`, in which the responder stands in for the pieces of the rows."""
         repair, helpers = self.repair(), self.helpers
-        if not (helpers and (helpers.is_piece & helpers.each.about_rows).any() and loading.is_loaded()):
+        if not (
+            helpers and (helpers.is_piece & helpers.each.about_rows).any() and loading.is_loaded(*RESPONDING)
+        ):
             return repair
         return replace(repair, each=helpers.each.only(~helpers.is_piece), responder=helpers.responder)
 

@@ -37,7 +37,7 @@ class Annealer:
     def slices(self) -> Iterator[None]:
         """Search for ever. The kernels must be loaded."""
         run, rng = self._run, self._rng
-        kernels = loading.load(run.deadline)
+        kernels = loading.load(run.deadline, "anneal", "iterate")
         assert kernels
         lines = self._exchange.lines(run.problem)
         (rows, count), k = run.problem.shape, run.problem.k
@@ -72,7 +72,7 @@ class Annealer:
     def _episode(self, columns: Floats, masks: np.ndarray, moves: int) -> Generator[None, None, np.ndarray]:
         """Cool from a random heat over so many ``moves``, and return the best masks met."""
         run, rng = self._run, self._rng
-        problem, kernels = run.problem, loading.load(run.deadline)
+        problem, kernels = run.problem, loading.load(run.deadline, "anneal", "iterate")
         assert kernels
         heat, unit = log_uniform(rng, ANNEALING.heat), (run.objective or problem.largest) / len(columns)
         most = int(SLICE.annealing / ((problem.shape[0] + 4 * CHUNK) * problem.k)) + 1

@@ -46,7 +46,7 @@ class Coverer:
 
     def _episode(self, start: Sequence[Block], rounds: int) -> Generator[None, None, list[Block]]:
         run, rng, problem = self._run, self._rng, self._run.problem
-        kernels, (by_row, by_column) = loading.load(run.deadline), self._exchange.lines(problem)
+        kernels, (by_row, by_column) = loading.load(run.deadline, "cover"), self._exchange.lines(problem)
         assert kernels
         rules, slots, held = (
             problem.rules,

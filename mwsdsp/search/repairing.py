@@ -10,6 +10,7 @@ from mwsdsp.blocks import Block, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduling import IDLE_SECONDS
 from mwsdsp.kernels import loading
+from mwsdsp.modelling.pieces import RESPONDING
 from mwsdsp.modelling.repair import Filled
 from mwsdsp.modelling.system import Parts
 from mwsdsp.problems.modelled import as_modelled
@@ -18,6 +19,8 @@ from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
+
+KERNELS = ("anneal_sets", *RESPONDING)
 
 FREE = Parts(0.0, 0.0, 0.0, 0.0)
 
@@ -79,7 +82,7 @@ class Repairer:
                 self._offer(
                     self._confirmed(self._repair.mended(self._solver, blocks, self._turn(), REPAIR.gap))
                 )
-            if kernels := loading.load(run.deadline.within(IDLE_SECONDS)):
+            if kernels := loading.load(run.deadline.within(IDLE_SECONDS), *KERNELS):
                 break
             yield
         self._repair = self._problem.quick_repair()

@@ -74,7 +74,7 @@ class Searcher:
         """Cool from a random heat to none over ``length`` rounds, and offer the best of each slice."""
         run, rng = self._run, self._rng
         rules = run.problem.rules
-        kernels = loading.load(run.deadline)
+        kernels = loading.load(run.deadline, "iterate")
         assert kernels
         walk = Walk(kernels, lines, slots, start, rng, rules)
         heat, most = log_uniform(rng, SEARCH.heat), _slice_rounds(run.problem.shape, slots)

@@ -23,7 +23,7 @@ def is_sparse(run: Run) -> bool:
 def sparse_search(run: Run) -> Iterator[None]:
     """For ever, anneal one submatrix of the best solution, or a new one, with the others fixed."""
     problem, rules, rng = run.problem, run.problem.rules, run.rng(10)
-    kernels = loading.load(run.deadline)
+    kernels = loading.load(run.deadline, "anneal_sparse")
     assert kernels
     size = float(np.median(np.abs(problem.weights[np.isfinite(problem.weights) & (problem.weights != 0)])))
     length = float(ANNEALING.first_sweeps)

@@ -62,6 +62,7 @@ class SteeredAnnealer:
         state, rng = self._state(sets, others, prices), self._rng
         master, limits = self._master, self._master.limits - self._master.usage(others).sum(axis=1)
         uses = guard_of(sparse.hstack([master.parts.columns, master.parts.blocks]), len(sets), limits, master)
+        pieces = self._responder.pieces, self._responder.slate()
         guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
         room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
         work = (
@@ -76,7 +77,9 @@ class SteeredAnnealer:
         per_stage, slices = moves // count + 1, 0.0
         stages = cooling(geometric, heat, REPAIR.last_heat, count * per_stage, per_stage, is_held=True)
         for number, (steps, now, _) in enumerate(stages, 1):
-            self._kernels.anneal_sets(state, room, *guards, seed, steps, unit * now, unit * fine * heat / now)
+            self._kernels.anneal_sets(
+                state, *pieces, room, *guards, seed, steps, unit * now, unit * fine * heat / now
+            )
             # Several short stages make one slice.
             if (due := number * moves * work // (count * SLICE.additions)) > slices:
                 slices = due
@@ -97,8 +100,6 @@ class SteeredAnnealer:
             prices=np.array([column_costs + each.columns for each in prices]),
             fees=np.array([problem.fees.block + each.blocks for each in prices], float),
             exclusive_rows=problem.rules.rows.exclusive,
-            pieces=self._responder.pieces,
-            slate=self._responder.slate(),
             row_fine=self._fine,
             sets=sets.copy(),
             sums=sums,

@@ -16,7 +16,7 @@ def warm_start(run: Run, deadline: Deadline) -> None:
     for _ in construct(run, [], [], run.rng(3)):
         if run.over:
             return
-    if loading.load(deadline if run.config.iterations else deadline.within(ALLOWED.loading)):
+    if loading.load(deadline if run.config.iterations else deadline.within(ALLOWED.loading), "iterate"):
         for _ in islice(Searcher(run, Exchange(), 0).slices(), SEARCH.warm_start_slices * run.problem.k):
             if deadline.expired() or run.closed:
                 return

@@ -154,6 +154,8 @@ DESCENT = PriceSteps()
 class Closing:
     """Closing the gap that the prices leave: by listing, and by the tree."""
 
+    #: Tuples of column sets, times their subsets, times rows, that NumPy tries in about a tenth of a second.
+    most_tiny_work: int = 20_000_000
     #: Root enumeration takes at most so many submatrices, and sets times rows.
     most_k: int = 8
     most_cells: int = 10_000_000

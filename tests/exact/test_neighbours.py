@@ -57,6 +57,5 @@ def test_many_planted_roles_are_covered_exactly():
 def test_a_small_master_proves_the_optimum(seed, exclusive, tune):
     tune(CLOSING, short_head_start=0, most_k=2)
     matrix, rules = np.random.default_rng(seed).normal(size=(5, 4)), {"exclusive": exclusive}
-    result = solve(matrix, 3, method="bnp", parts=["exact"], **rules)
+    result = solve(matrix, 3, method="bnp", parts=["exact"], root_enumeration=False, gap=0, **rules)
     check_ruled(matrix, 3, rules, result, ruled_optimum(matrix, 3, rules))
-    assert "search" in result.statistics["pricing"]

@@ -112,9 +112,6 @@ def set_annealing(rng, slots, count, rows, exclusive_rows):
     """Profits and prices for each slot. Row 0 is barred from a set with column 0."""
     columns = rng.integers(-4, 7, (slots, count, rows)).astype(np.float32)
     starts = -rng.integers(3, size=(slots, rows)).astype(np.float32)
-    builder = SystemBuilder((rows, count), for_each=True)
-    builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
-    responder = Responder(builder.system())
     sets, kept_sets, best_sets = np.zeros((3, slots, count), bool)
     sums, kept_sums, scores, kept_scores = np.zeros((4, slots, rows), np.float32)
     return SetAnnealing(
@@ -123,8 +120,6 @@ def set_annealing(rng, slots, count, rows, exclusive_rows):
         prices=rng.integers(4, size=(slots, count)).astype(float),
         fees=rng.integers(4, size=slots).astype(float),
         exclusive_rows=exclusive_rows,
-        pieces=responder.pieces,
-        slate=responder.slate(),
         row_fine=0.0,
         sets=sets,
         sums=sums,
@@ -160,7 +155,21 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     factors, limits = np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [1, 0]
     master = guarded(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
     room = Choosing.empty(*state.scores.shape)
-    kernels.anneal_sets(state, room, *guarded(factors, limits), *master, np.array([seed]), 3000, 20.0, 5.0)
+    builder = SystemBuilder((12, 4), for_each=True)
+    builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
+    responder = Responder(builder.system())
+    kernels.anneal_sets(
+        state,
+        responder.pieces,
+        responder.slate(),
+        room,
+        *guarded(factors, limits),
+        *master,
+        np.array([seed]),
+        3000,
+        20.0,
+        5.0,
+    )
     allowed = [each for each in all_sets(4) if (factors @ each <= limits).all()]
     values = {
         sets.tobytes(): value_of_sets(state, sets)

@@ -17,7 +17,6 @@ from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.relaxed import Relaxed
 from mwsdsp.problems.pricing import Rule
-from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import FITTING, PRICING
 from mwsdsp.tuning.schedules import SLICE
 
@@ -138,7 +137,7 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
 def test_fitted_shifts_make_a_smaller_tree():
     problem = PricingProblem(np.random.default_rng(0).normal(size=(40, 40)))
     relaxed, best = Relaxed.of(problem, np.zeros((0, 40), bool), True), finished(Enumeration(problem)).bound
-    guessed, fitted = (dolls.DollSearch(loading.load(Deadline()), relaxed, best, Crew()) for _ in range(2))
+    guessed, fitted = (dolls.DollSearch(loading.load_all(), relaxed, best, Crew()) for _ in range(2))
     for _ in chain(guessed.build(), fitted.fit(best), fitted.build()):
         pass
     assert fitted.search_work(best) < guessed.search_work(best) / 2
