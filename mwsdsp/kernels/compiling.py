@@ -4,6 +4,7 @@ Numba would optimise each function alone, and again inside each of its callers. 
 point calls are written into its own module instead, so LLVM sees each once.
 """
 
+import dis
 import threading
 import zlib
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from enum import EnumMeta
 from functools import partial, wraps
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, get_args, get_origin
+from typing import Any, cast, get_args, get_origin
 
 import numba
 from numba.core import compiler, targetconfig
@@ -20,11 +21,14 @@ from numba.extending import lower_builtin, type_callable
 
 from mwsdsp.kernels.declaring import DECLARED
 from mwsdsp.kernels.lowering import WRITERS
+from mwsdsp.kernels.references import Reference
 
 SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 
 #: The files that bear on the code of every kernel.
-COMPILER = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("compiling.py", "lowering.py"))
+COMPILER = b"".join(
+    Path(__file__).with_name(name).read_bytes() for name in ("compiling.py", "lowering.py", "references.py")
+)
 
 Function = Callable[..., Any]
 
@@ -72,9 +76,23 @@ def _numba_type(kind: Any) -> Any:
     return numba.types.Array(getattr(numba, element), dimensions, "C")
 
 
-def _signature(function: Callable[..., Any]) -> Any:
+def _signature(function: Function, is_inner: bool = True) -> Any:
+    """A call from one kernel to another passes states by reference."""
     *arguments, returned = map(_numba_type, function.__annotations__.values())
-    return returned(*arguments)
+    return returned(
+        *(Reference(each) if is_inner and hasattr(each, "fields") else each for each in arguments)
+    )
+
+
+def _entry_point(kernel: Function) -> Function:
+    """The function that Python calls. It is filed beside the kernel, and only passes its arguments on."""
+    names, space = (
+        ", ".join(list(kernel.__annotations__)[:-1]),
+        {"kernel": kernel, "__name__": kernel.__module__},
+    )
+    source = f"def {kernel.__name__}_{fingerprint(kernel):x}({names}): return kernel({names})"
+    exec(compile(source, kernel.__code__.co_filename, "exec"), space)
+    return cast(Function, space.popitem()[1])
 
 
 def _named(function: Function) -> dict[str, Any]:
@@ -117,12 +135,11 @@ def compiled(entry: Function) -> Any:
     """The code of a kernel, with those that it calls, from the cache or else from the compiler."""
     with _lock:
         if entry not in _dispatchers:
-            for each in _reached(entry)[1:]:
+            for each in _reached(entry):
                 _register(each, partial(_call, each))
-            entry.__qualname__ = f"{entry.__name__}_{fingerprint(entry):x}"
-            dispatcher: Any = numba.njit(cache=can_cache(), **OPTIONS)(entry)
+            dispatcher: Any = numba.njit(cache=can_cache(), **OPTIONS)(_entry_point(entry))
             with suppress(OSError):  # The disk is full, and the compiled code is only in memory.
-                dispatcher.compile(_signature(entry))
+                dispatcher.compile(_signature(entry, is_inner=False))
             dispatcher.disable_compile()
             _dispatchers[entry] = dispatcher
         return _dispatchers[entry]
@@ -151,14 +168,23 @@ def _call(kernel: Function, context: Any, builder: Any, signature: Any, argument
         flags = targetconfig.ConfigStack().top().copy()
         flags.no_compile = flags.no_cpython_wrapper = True
         flags.fastmath = False  # The entry point marks the whole module.
+        plain = context.subtarget(fastmath=False)
         library, types = (
             _CallersLibrary(context.active_code_library, builder.module),
             (signature.args, signature.return_type),
         )
         written[kernel] = compiler.compile_extra(
-            context.typing_context, context, kernel, *types, flags, {}, library
+            context.typing_context, plain, kernel, *types, flags, {}, library
         ).fndesc
-        builder.module.get_global(written[kernel].mangled_name).linkage = "internal"
+        function = builder.module.get_global(written[kernel].mangled_name)
+        function.linkage = "internal"
+        if any(each.opname == "FOR_ITER" for each in dis.get_instructions(kernel)):
+            function.attributes.add("noinline")  # Each copy of a loop would be vectorised anew.
+        # Nothing writes to a state itself, so its fields can stay in registers while its arrays change.
+        addresses = {context.get_value_type(each) for each in signature.args if isinstance(each, Reference)}
+        for argument in function.args[2:]:
+            if argument.type in addresses:
+                argument.add_attribute("noalias")
     return context.call_internal(builder, written[kernel], signature, arguments)
 
 

@@ -8,11 +8,13 @@ import gc
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 from typing import Any
 
 from mwsdsp.backends.worker import Worker
-from mwsdsp.errors import MwsdspError, SolverError
+from mwsdsp.errors import MwsdspError
 from mwsdsp.kernels import (
     alive_search,
     annealing,
@@ -85,8 +87,10 @@ _kernels = Kernels()
 _users: set[object] = set()
 _lock = threading.RLock()
 
-#: The kernels that were requested and not found in the cache, those of them that wait, and who compiles.
+#: The kernels that were requested and not found in the cache, those of them that are done or wait, and
+#: who compiles.
 _ordered: set[str] = set()
+_finished: set[str] = set()
 _waiting: deque[str] = deque()
 _workers: list[Worker] = []
 
@@ -103,7 +107,7 @@ def is_compiling() -> bool:
 
 def share_done() -> float:
     """The share of the kernels that had to be compiled and now are."""
-    return sum(map(is_loaded, names := list(_ordered))) / (len(names) or 1)
+    return len(_finished) / (len(_ordered) or 1)
 
 
 def request(*names: str) -> None:
@@ -127,21 +131,33 @@ def load(deadline: Deadline, *names: str) -> Kernels | None:
     return _kernels if is_loaded(*names) else None
 
 
-def load_all(tick: Callable[[], object] = lambda: None) -> Kernels:
-    """Wait for every kernel, and ``tick`` meanwhile."""
-    with in_use():
-        while not load(Deadline().within(2 * POLL_SECONDS), *ENTRY_POINTS):
-            tick()
+def load_all() -> Kernels:
+    """Wait for every kernel."""
+    load(Deadline(), *ENTRY_POINTS)
     return _kernels
 
 
 def fill_cache(tick: Callable[[], object]) -> None:
-    """Compile all kernels for later runs, or raise if they cannot be kept."""
-    from mwsdsp.kernels.compiling import can_cache
+    """Compile all kernels for later runs, and ``tick`` meanwhile. Raise if they cannot be kept."""
+    workers: SimpleQueue[Worker] = SimpleQueue()
 
-    if not can_cache():
-        raise MwsdspError(NO_CACHE)
-    load_all(tick)
+    def compile_one(name: str) -> None:
+        worker = workers.get()
+        try:
+            worker.call(_compile, (name,), Deadline(), None)
+            _finished.add(name)
+        finally:
+            workers.put(worker)
+
+    with ThreadPoolExecutor(available_cores()) as threads, in_use():
+        _ordered.update(ENTRY_POINTS)
+        for _ in range(available_cores()):
+            _workers.append(worker := Worker("Numba"))
+            workers.put(worker)
+        for job in [threads.submit(compile_one, name) for name in ENTRY_POINTS]:
+            while not wait([job], 2 * POLL_SECONDS).done:
+                tick()
+            job.result()
 
 
 def why_not_loaded() -> str:
@@ -180,6 +196,10 @@ def _order(name: str) -> None:
 def _compile(name: str, *_: Any) -> bool:
     """A worker's job. The compiler makes many objects, so collecting garbage would take much time."""
     gc.disable()
+    from mwsdsp.kernels.compiling import can_cache
+
+    if not can_cache():
+        raise MwsdspError(NO_CACHE)
     return bool(getattr(_kernels, name))
 
 
@@ -194,15 +214,13 @@ def _next_for(worker: Worker) -> str | None:
 
 def _compile_waiting(worker: Worker) -> None:
     """Have ``worker`` fill the cache. If it cannot, or nothing can be written, compile here."""
-    from mwsdsp.kernels.compiling import can_cache
-
     while name := _next_for(worker):
-        with suppress(SolverError):
-            if can_cache():
-                worker.call(_compile, (name,), Deadline(), None)
+        with suppress(MwsdspError):
+            worker.call(_compile, (name,), Deadline(), None)
         if worker in _workers:
             with suppress(Exception):  # Whoever waits for it tries again, and gets the error.
                 getattr(_kernels, name)
+            _finished.add(name)
     worker.close()
 
 
@@ -218,6 +236,7 @@ def in_use() -> Iterator[None]:
         with _lock:
             if not _users:
                 _ordered.clear()
+                _finished.clear()
                 _waiting.clear()
                 while _workers:
                     _workers.pop().close()

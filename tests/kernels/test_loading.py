@@ -1,0 +1,71 @@
+"""Which kernels are compiled, and whether the cache survives."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from brute import check_ruled, overlap_optimum, ruled_case, ruled_optimum
+
+from mwsdsp import solve
+from mwsdsp.kernels import moves, propagating
+from mwsdsp.kernels.compiling import fingerprint
+from mwsdsp.kernels.loading import ENTRY_POINTS
+
+TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "changed"),
+    [(propagating, "strain", {"anneal_sets"}), (moves, "_restart", {"iterate"})],
+)
+def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, changed):
+    before, function = {name: fingerprint(each) for name, each in ENTRY_POINTS.items()}, getattr(module, name)
+    monkeypatch.setattr(
+        function, "__code__", function.__code__.replace(co_consts=(*function.__code__.co_consts, 7))
+    )
+    assert {name for name, each in ENTRY_POINTS.items() if fingerprint(each) != before[name]} == changed
+
+
+def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
+    before = fingerprint(ENTRY_POINTS["screen"])
+    monkeypatch.setattr(propagating, "STRETCH", 1.0)
+    assert fingerprint(ENTRY_POINTS["screen"]) != before
+
+
+def test_a_tiny_problem_is_proven_without_numba():
+    code = f"import sys, mwsdsp; print(mwsdsp.solve({str(TINY)!r}, 2).status, 'numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["optimal", "False"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_trying_all_sets_agrees_with_brute_force(seed):
+    matrix, k, rules = ruled_case(seed, (4, 4))
+    rules = {name: value for name, value in rules.items() if not name.endswith("_rows")}
+    if seed % 3 or "exclusive" in rules:
+        result = solve(matrix, k, parts=["exact"], iterations=1, **rules)
+        check_ruled(matrix, k, rules, result, ruled_optimum(matrix, k, rules))
+    else:
+        result = solve(matrix, k, parts=["exact"], iterations=1, overlap=True, **rules)
+        assert result.status == "optimal" and np.isclose(result.objective, overlap_optimum(matrix, k, rules))
+
+
+def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp_path):
+    code = (
+        "from mwsdsp.kernels import loading; from mwsdsp.support.deadline import Deadline;"
+        "print(flush=True); print(bool(loading.load(Deadline().within({}), 'anneal_sparse')))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def start(seconds):
+        call = [sys.executable, "-c", code.format(seconds)]
+        return subprocess.Popen(call, env=environment, stdout=subprocess.PIPE, text=True)
+
+    with start(600) as killed, start(600) as first, start(600) as second:
+        killed.stdout.readline()
+        killed.kill()
+        assert [each.communicate()[0].strip() for each in (first, second)] == ["True", "True"]
+    assert start(0).communicate()[0].strip() == "True"
+    assert {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")} == {"sparse_annealing"}
