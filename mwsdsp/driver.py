@@ -167,7 +167,8 @@ def solve(
                 ],
             )
             with tuned(config, problem.weights.size), loading.in_use():
-                work = partial(_work, run, certificate is not None, suggested)
+                run.wants_certificate = certificate is not None
+                work = partial(_work, run, suggested)
                 attempt = partial(supervise, run, work, checkpoints, progress, heard)
                 reason, answer = (
                     modelled_run.confirmed(run, attempt) if plugins.decides else (attempt(), None)
@@ -236,9 +237,9 @@ def _advise_on_time(run: Run) -> None:
             )
 
 
-def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
+def _work(run: Run, suggested: list[Block]) -> str:
     method, whole = METHODS[run.config.method], run.deadline
-    if wants_certificate and not method.parallel:
+    if run.wants_certificate and not method.parallel:
         run.deadline = whole.share(1 - ALLOWED.certificate_share)
     reason = "solver_failed"
     with run.surviving(f"the method {run.config.method}"):
@@ -263,6 +264,6 @@ def _work(run: Run, wants_certificate: bool, suggested: list[Block]) -> str:
     if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"
     run.deadline = whole
-    if wants_certificate:
+    if run.wants_certificate:
         complete_certificate(run)
     return reason

@@ -78,6 +78,7 @@ class Run:
 
         self.bounds = problem.first_bounds()
         self.evidence: dict[str, Any] = {}
+        self.wants_certificate = False
         self.prospect: tuple[float, float] | None = None
 
         self.trace: list[TracePoint] = []

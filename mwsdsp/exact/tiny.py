@@ -13,12 +13,13 @@ from mwsdsp.tuning.proofs import CLOSING
 
 
 def is_tiny(run: Run) -> bool:
-    """Whether the rows choose alone, and all tuples of column sets take a moment."""
+    """Whether the rows choose alone, and all tuples of column sets take a moment. That certifies nothing."""
     problem, (rows, columns) = run.problem, run.problem.shape
     if max(columns, problem.k) > 16 or problem.rules.rows.is_limited or not problem.is_stock:
         return False
     work = math.comb(2**columns + problem.k - 1, problem.k) * 2**problem.k * (rows + 10)
-    return work <= CLOSING.most_tiny_work and enumerates(run) and run.config.root_enumeration
+    is_allowed = enumerates(run) and run.config.root_enumeration and not run.wants_certificate
+    return work <= CLOSING.most_tiny_work and is_allowed
 
 
 def try_all_sets(run: Run) -> Iterator[None]:

@@ -43,9 +43,10 @@ def test_a_tiny_problem_is_proven_without_numba():
 @pytest.mark.parametrize("seed", range(30))
 def test_trying_all_sets_agrees_with_brute_force(seed):
     matrix, k, rules = ruled_case(seed, (4, 4))
+    matrix = matrix.T if matrix.shape[0] < matrix.shape[1] else matrix  # Only columns may be limited.
     rules = {name: value for name, value in rules.items() if not name.endswith("_rows")}
     if seed % 3 or "exclusive" in rules:
-        result = solve(matrix, k, parts=["exact"], iterations=1, **rules)
+        result = solve(matrix, k, parts=["exact"], iterations=1, presolve=False, **rules)
         check_ruled(matrix, k, rules, result, ruled_optimum(matrix, k, rules))
     else:
         result = solve(matrix, k, parts=["exact"], iterations=1, overlap=True, **rules)
