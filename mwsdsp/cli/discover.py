@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TRAIT,...",
         help="take the effects of these traits out first, such as batch,donor",
     )
-    add("--gene-sets", metavar="FILE.gmt", help="test each module for these sets of genes")
+    add(
+        "--gene-sets", metavar="FILE.gmt", help="test each module for these sets of genes: GMT, GMX, or pairs"
+    )
     add = parser.add_argument_group("output").add_argument
     add("--output", "-o", metavar="FILE.json", help="the result")
     add("--report", metavar="FILE.html", help="a self-contained page with the modules, heatmap and choices")

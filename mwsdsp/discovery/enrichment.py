@@ -1,67 +1,19 @@
 """Testing each module's genes for the user's gene sets, against the genes that were tested."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from mwsdsp.discovery.gene_sets import GeneSets, gene_key
 from mwsdsp.discovery.gene_tests import GeneTests
-from mwsdsp.errors import InputError
-from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.streams import open_bytes, parsing_file
-from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.reports.members import modules_of
 from mwsdsp.result import Result
-from mwsdsp.support.phrases import listed, quoted
 
 #: The fewest tested genes of a set that is tested, and the most sets that a result keeps for one module.
 FEWEST_IN_SET, MOST_KEPT = 3, 100
-
-GeneSets = dict[str, frozenset[str]]
-
-
-def _key(name: object) -> str:
-    return str(name).strip().casefold()
-
-
-def _gmt_lines(path: Path) -> dict[str, list[str]]:
-    sets: dict[str, list[str]] = {}
-    with open_bytes(path) as stream:
-        for number, line in decoded_lines(stream, ReadOptions(), []):
-            if not line.strip():
-                continue
-            name, *cells = line.rstrip("\n").split("\t")
-            if not cells:
-                raise InputError(
-                    f"line {number} has no tab; GMT has a name, a description and genes on each line"
-                )
-            if sets.setdefault(name, cells[1:]) != cells[1:]:
-                raise InputError(f"line {number} gives other genes for the set {quoted(name)}")
-    return sets
-
-
-def read_gene_sets(source: Any, genes: Sequence[str]) -> GeneSets:
-    """The sets of a GMT file or of a mapping. Letter case is ignored. Some must be among the ``genes``."""
-    if isinstance(source, str | os.PathLike):
-        with parsing_file(source, "GMT file"):
-            source = _gmt_lines(Path(os.path.expanduser(source)))
-    if not isinstance(source, Mapping) or not all(
-        isinstance(each, Iterable) and not isinstance(each, str) for each in source.values()
-    ):
-        raise InputError("gene_sets must be a GMT file, or a mapping from names to lists of genes")
-    sets = {str(name): frozenset(map(_key, members)) - {""} for name, members in source.items()}
-    known = set(map(_key, genes))
-    if all(known.isdisjoint(members) for members in sets.values()):
-        theirs = [gene for members in list(source.values())[:3] for gene in members][:3]
-        raise InputError(
-            f"no gene of the gene sets is in the table: it has {listed(genes[:3])}, "
-            f"and the sets have {listed(theirs) or 'none'}"
-        )
-    return sets
 
 
 def _enriched(
@@ -71,10 +23,10 @@ def _enriched(
 
     Return the counts of what was tested, and for each module the sets with a ``q`` of at most ``alpha``.
     """
-    universe = frozenset(map(_key, tested))
+    universe = frozenset(map(gene_key, tested))
     usable = {name: own for name, members in sets.items() if len(own := members & universe) >= FEWEST_IN_SET}
     sides = [
-        (number, way, {_key(gene): gene for gene in genes})
+        (number, way, {gene_key(gene): gene for gene in genes})
         for number, module in enumerate(modules)
         for way, genes in module.items()
         if genes

@@ -14,13 +14,14 @@ import numpy as np
 from mwsdsp.config import Config
 from mwsdsp.discovery.associations import with_associations
 from mwsdsp.discovery.choices import MODELS, kind_of_values, zeros_are_missing
-from mwsdsp.discovery.enrichment import read_gene_sets, with_enrichment
+from mwsdsp.discovery.enrichment import with_enrichment
 from mwsdsp.discovery.explaining import choices_in_words
 from mwsdsp.discovery.exploring import factors_of
 from mwsdsp.discovery.factors import Factor
 from mwsdsp.discovery.finder import Finder
 from mwsdsp.discovery.findings import checked_result, factor_records, module_records
 from mwsdsp.discovery.gene_lists import write_gene_table
+from mwsdsp.discovery.gene_sets import read_gene_sets
 from mwsdsp.discovery.gene_tests import GeneTests, tested_genes
 from mwsdsp.discovery.membership import listed_modules
 from mwsdsp.discovery.request import Request
@@ -119,8 +120,12 @@ def discover(
     recipe = _recipe(table, request)
     genes, samples = table.genes_and_samples(recipe.genes)
     traits, doubts = _traits(request, matrix, table, samples, recipe)
-    sets = None if request.gene_sets is None else read_gene_sets(request.gene_sets, genes)
-    warnings = _logged([*table.warnings, *doubts])
+    sets, remarks = (
+        (None, [])
+        if request.gene_sets is None
+        else read_gene_sets(request.gene_sets, genes, request.reading.encoding)
+    )
+    warnings = _logged([*table.warnings, *doubts, *remarks])
 
     limit = config.time_limit or math.inf
     deadline = Deadline(

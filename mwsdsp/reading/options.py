@@ -16,7 +16,7 @@ NAME_CHOICES = ("symbols", "ids")
 ABSENT_CHOICES, REPEAT_CHOICES = ("zero", "missing"), ("sum", "mean", "max", "error")
 
 #: It goes up whenever some file comes to be read differently, so that stored results can be replayed.
-READER_VERSION = 3
+READER_VERSION = 4
 
 
 def _text(field: str, value: object) -> str:

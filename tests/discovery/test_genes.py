@@ -131,8 +131,8 @@ def test_gene_sets_are_tested_against_the_tested_genes(tmp_path, monkeypatch, ca
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a,b,G1\n", "line 1 has no tab"),
-        ("a\t\tG1\n\na\t\tG2\n", "line 3 gives other genes"),
+        ("a b G1\n", "no tab or comma separates its cells"),
+        ("\n", "it is empty"),
         (None, "No such file"),
     ],
 )

@@ -272,7 +272,7 @@ def test_size_limits_stop_the_reading(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         read(content)
-    monkeypatch.setitem(decoding.LONGEST_LINE, 3, 8)
+    monkeypatch.setitem(decoding.LONGEST_LINE, max(decoding.LONGEST_LINE), 8)
     with pytest.raises(InputError, match="limit of 8 characters"):
         read(content, separator=",")
 

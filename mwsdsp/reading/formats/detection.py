@@ -14,9 +14,10 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.formats.annotated import ZARR_MARKS, opened_zarr, read_stored
 from mwsdsp.reading.formats.biom import read_biom
+from mwsdsp.reading.formats.dzn import DZN_START, read_dzn
 from mwsdsp.reading.formats.frames import read_arff, read_feather, read_parquet
 from mwsdsp.reading.formats.hdf5 import read_hdf5
-from mwsdsp.reading.formats.market import matrix_in_folder, read_market
+from mwsdsp.reading.formats.market import BANNER, matrix_in_folder, read_market
 from mwsdsp.reading.formats.matlab import read_matlab
 from mwsdsp.reading.formats.numpy_files import read_npy, read_npz
 from mwsdsp.reading.formats.text_files import read_text
@@ -56,6 +57,7 @@ FORMATS = (
         NO_SHEET,
         since=2,
     ),
+    Format("a MiniZinc data file", DZN_START, read_dzn, ("skip_rows", "separator", "decimal"), since=4),
     Format("a JSON file", rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', "save the table as CSV", since=2),
     Format("an old .xls or password-protected Excel file", rb"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
     Format("an R .rds file", rb"[XAB]\n\0\0", "in R, run write.csv(as.matrix(readRDS(file)), 'matrix.csv')"),
@@ -112,7 +114,7 @@ def _read_stream(
     head = peek(stream, HEAD_BYTES)
     if head.startswith(b"PK\x03\x04"):
         return _read_archive(stream, path, options, packed)
-    if head.lower().startswith(b"%%matrixmarket"):
+    if head.lower().startswith(b"%%matrixmarket") or (options.since(4) and BANNER.match(head)):
         options.refuse(["sheet", "skip_rows", "separator", "decimal"], "a Matrix Market file")
         return read_market(stream, path, options)
     if kind := format_of(head, options):

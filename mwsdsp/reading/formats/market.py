@@ -15,6 +15,9 @@ from mwsdsp.reading.text.spelling import NUMBER_LIKE
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import listed, quoted
 
+#: The first word of the file, as some programs misspell it.
+BANNER = re.compile(rb"(?i)^(\xef\xbb\xbf)? *%+ *MatrixMarket(?= +matrix )")
+
 # SciPy reads as much of a number as it can and ignores the rest: 1,5 would become 1.
 IN_NUMBERS = b"-+0123456789 \t\r\n\v\f.eEnNaAiIfFtTyY"
 NUMBER = rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|infinity)"
@@ -86,7 +89,8 @@ def _first_fault(chunk: bytes, storage: str, field: str) -> tuple[int, str] | No
 
 def _heading(stream: IO[bytes]) -> bytes:
     """The lines up to that of the sizes. Integers become reals, or a fraction among them would be cut off."""
-    heading = bytearray(re.sub(rb"(?i)(unsigned-)?integer", b"real", stream.readline(SPARE_BYTES)))
+    banner = BANNER.sub(b"%%MatrixMarket", stream.readline(SPARE_BYTES))
+    heading = bytearray(re.sub(rb"(?i)(unsigned-)?integer", b"real", banner))
     while line := stream.readline(SPARE_BYTES):
         heading += line
         if len(heading) > SPARE_BYTES:

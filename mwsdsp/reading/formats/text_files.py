@@ -1,4 +1,4 @@
-"""Text files: plain tables, and the GCT and GEO formats that wrap one."""
+"""Text files: plain tables, and the GCT, GEO and KONECT formats that wrap one."""
 
 import re
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from mwsdsp.support.limits import check_shape
 
 GCT_START = re.compile(r'"?#1\.([23])"?[\s,;]*$')
 GEO_START = re.compile(r'"?(\^(DATABASE|DATASET|SERIES|SAMPLE|PLATFORM) *=|!(series|dataset|sample)_)', re.I)
+KONECT_START = re.compile(r"% *(bip|asym|sym)\s+(\w+)\s*$")
 GEO_MARKER = re.compile(r'"?!(\w+)_table_(begin|end)', re.I)
 
 
@@ -33,6 +34,13 @@ def read_text(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         matrix = _read_gct(rest, version[1], options)
     elif options.is_wide and GEO_START.match(first[1]):
         matrix = _read_geo(chain([first], rest), options)
+    elif (
+        options.is_wide
+        and options.since(4)
+        and not options.keep_all
+        and (kind := KONECT_START.match(first[1]))
+    ):
+        matrix = _read_konect(rest, kind, options)
     else:
         matrix = read_table(split_rows(chain([first], rest), options), options)
     return matrix.noted(first=notes)
@@ -45,6 +53,18 @@ def _with_layout(options: ReadOptions, header_rows: int, label_columns: int) -> 
         header_rows=header_rows if options.header_rows is None else options.header_rows,
         label_columns=label_columns if options.label_columns is None else options.label_columns,
     )
+
+
+def _read_konect(lines: Iterator[Line], kind: re.Match[str], options: ReadOptions) -> LabelledMatrix:
+    """Each line has the two ends of an edge, and then perhaps its weight and its time."""
+    rows = ((number, text.split()) for number, text in lines if text.strip() and not text.startswith("%"))
+    head = list(islice(rows, 1))
+    has_weights = kind[2] != "unweighted" and bool(head) and len(head[0][1]) > 2
+    fields = ("1", "2", "3")[: 2 + has_weights]
+    notes = [f"This is a KONECT edge list, read as with --long {','.join(fields)}."]
+    if kind[1] == "sym":
+        notes.append("Its graph is undirected, and each edge is read only in the direction that is listed.")
+    return read_table(chain(head, rows), replace(options, long=fields, header_rows=0)).noted(first=notes)
 
 
 def _read_gct(lines: Iterator[Line], minor_version: str, options: ReadOptions) -> LabelledMatrix:

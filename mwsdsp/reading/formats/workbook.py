@@ -57,7 +57,8 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
 def _likeness(sheet: Any, options: ReadOptions) -> int:
     """How many first rows have a number, up to a cap that any table with numbers side by side reaches."""
     rows = islice(sheet_rows(sheet, options), SAMPLED_ROWS)
-    numbers = [[bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells] for _, cells in rows]
+    marks = ("True", "False", "x", "X") if options.since(4) else ()
+    numbers = [[bool(NUMBER_LIKE.fullmatch(cell)) or cell in marks for cell in cells] for _, cells in rows]
     is_table = sum((True, True) in pairwise(row) for row in numbers) > 1
     return SAMPLED_ROWS // 2 if is_table else min(SAMPLED_ROWS // 2, sum(map(any, numbers)))
 

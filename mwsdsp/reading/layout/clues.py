@@ -42,6 +42,9 @@ KEY = re.compile(
     r"(user|item|movie|product|customer|node|source|target|from|to|src|dst|row|col|column|doc|document|word"
     r"|term|variable|year|day|time|week|month)(index|idx|node)?|(node|gene|protein|item)[12ab]"
 )
+TRANSACTION = re.compile(
+    r"tid|(trans(action)?|txn?|basket|order|invoice|receipt|session)(id|no|nr|num|number)?"
+)
 #: Two columns are the keys of a long table if at most this share of each differs, and that of their pairs.
 REPEATING, TELLING = 0.8, 0.9
 # Fewer whole numbers than this are distinct, or in order, too often by chance.
@@ -101,6 +104,19 @@ def names_value(name: str) -> bool:
 def names_key(name: str) -> bool:
     """Whether a column of this name may hold the rows or the columns of a long table."""
     return names_identifier(name) or bool(KEY.fullmatch(_plain(name)))
+
+
+def names_transaction(name: str) -> bool:
+    """Whether a column of this name numbers baskets, as ``TID`` or ``InvoiceNo`` does."""
+    return bool(TRANSACTION.fullmatch(_plain(name)))
+
+
+def numbers_runs(values: Floats) -> bool:
+    """Whether the values count up through several runs of records, as 1, 1, 2, 3, 3, 3 does."""
+    steps = np.diff(values)
+    return bool(
+        np.isin(steps, (0, 1)).all() and CONVINCING_COUNT // 2 <= steps.sum() <= REPEATING * len(steps)
+    )
 
 
 def fractional(values: Floats) -> Mask:

@@ -1,32 +1,29 @@
-"""Long tables, edge lists and item lists: records that name their own row and column."""
+"""Long tables and edge lists: records that name their own row and column."""
 
 import math
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, permutations
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.layout.arrays import read_array
+from mwsdsp.reading.layout.binary import TRUTHS
 from mwsdsp.reading.layout.clues import names_key
 from mwsdsp.reading.layout.columns import na_flag
 from mwsdsp.reading.layout.mending import without_footnotes
+from mwsdsp.reading.layout.pivoting import Names, is_count, pivoted
 from mwsdsp.reading.layout.sample import filled_length, label, starts_with_hash
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import one_position
 from mwsdsp.reading.text.delimited import Row
 from mwsdsp.reading.text.spelling import NUMBER_LIKE, Spelling, detect_decimal
-from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, quoted
 
 HEAD_ROWS = 200
 SPMF_REMARKS = ("@CONVERTED_FROM", "@ITEM=")
-REPEATS = {"sum": "are added up", "mean": "are averaged", "max": "keep their largest value"}
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -37,36 +34,21 @@ def is_comment(cells: list[str]) -> bool:
     )
 
 
-class _Names:
-    """Numbers the names of one side in the order in which they come."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[str, int] = {}
-        self.codes: array[int] = array("i")
-
-    def add(self, name: str) -> None:
-        self.codes.append(self._numbers.setdefault(name, len(self._numbers)))
-
-    def starts_with_largest(self) -> bool:
-        """Whether all names are whole numbers, and none is above the first."""
-        numbers = [int(name) if name.strip().isdecimal() else math.inf for name in self._numbers]
-        return numbers[0] == max(numbers) < math.inf
-
-    def forget_first(self) -> None:
-        """Take the first record away, and its name unless another record has it."""
-        del self.codes[0]
-        if 0 not in self.codes:
-            self._numbers = {name: number - 1 for name, number in self._numbers.items() if number}
-            self.codes = array("i", (code - 1 for code in self.codes))
-
-    def settled(self) -> tuple[Indices, list[str]]:
-        """Each record's line, and the lines' labels. Whole numbers are put in order."""
-        spelt = [label(name) for name in self._numbers]
-        labels = list(dict.fromkeys(spelt))
-        if all(name.isdecimal() for name in labels):
-            labels.sort(key=lambda name: (len(name.lstrip("0")), name.lstrip("0")))
-        places = {name: place for place, name in enumerate(labels)}
-        return np.array([places[name] for name in spelt], np.intp)[np.frombuffer(self.codes, np.intc)], labels
+def with_leading_comments(head: list[Row]) -> list[Row]:
+    """Mark first lines such as ``#made up`` as comments, unless names that start so occur further down."""
+    start = next((at for at, (_, cells) in enumerate(head) if cells[:1] and not starts_with_hash(cells)), 0)
+    if any(
+        cell.strip().startswith("#")
+        for _, cells in head[start:]
+        if cells and not is_comment(cells)
+        for cell in cells
+    ):
+        return head
+    top = [
+        (line, [re.sub(r"^\s*#(?=[^\W\d])", "# ", cell, count=1) for cell in cells])
+        for line, cells in head[:start]
+    ]
+    return top + head[start:]
 
 
 def _header_end(head: list[Row], options: ReadOptions) -> int:
@@ -109,10 +91,14 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
             or len(row[1]) > 3
             or head[-1][1][0].startswith("%")
         ]
+    if options.since(4) and options.header_rows is None:
+        head = with_leading_comments(head)
     end = _header_end(head, options)
     if not (body := [row for row in head[end:] if not is_comment(row[1])]):
         raise InputError("there is no record below the header" if end else "there is no record")
     width, names = max(len(cells) for _, cells in body), header_names(head[end - 1][1]) if end else None
+    if names and options.since(4) and is_comment(head[end - 1][1]) and all(map(is_count, names)):
+        names = None  # A comment that gives the sizes.
     if names and len(names) == max(filled_length(cells) for _, cells in body) - 1 and not sheet:
         names.insert(0, "")  # R gives its row numbers no heading.
     fields = [one_position("long", field, names, width) for field in options.long]
@@ -120,8 +106,9 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
         raise InputError(f"--long {','.join(options.long)} names a column twice")
     cells_of_values = [(line, cells[at : at + 1]) for at in fields[2:] for line, cells in body]
     spelling = Spelling.of(options.decimal or detect_decimal(cells_of_values), options)
-    sides, values, last = (_Names(), _Names()), array("d"), max(fields)
+    sides, values, last = (Names(), Names()), array("d"), max(fields)
     skipped: list[str] = []
+    truths = TRUTHS if options.since(4) else {}
     for line, cells in without_footnotes(chain(body, rows), last + 1, fields[-1], skipped):
         if cells[0].startswith(("#", "%")) and is_comment(cells):
             continue
@@ -136,17 +123,28 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
                 raise InputError(f"line {line}, column {at + 1} is blank, so the record has no place")
             side.add(cells[at])
         for at in fields[2:]:
-            if (value := spelling.value(cells[at])) is None or value == math.inf:
+            if (
+                value := spelling.value(truths.get(cells[at].strip().lower(), cells[at]))
+            ) is None or value == math.inf:
                 raise InputError(
                     f"line {line}, column {at + 1}: {quoted(cells[at])} is not a finite number; "
                     f"give {na_flag(cells[at].strip())} if it means missing, "
                     "or --header-rows 1 if it is a heading"
                 )
             values.append(value)
-    if options.since(3) and options.header_rows is None and _starts_with_sizes(sides, values):
+    has_sizes = (
+        _gives_sizes(body[0][1], body[1:], sides)
+        if options.since(4) and options.header_rows is None
+        else False
+    )
+    if has_sizes is None:
+        skipped.append(
+            f"Line {body[0][0]} was read as a record; if it gives the sizes, give --header-rows 1."
+        )
+    if has_sizes or (options.since(3) and options.header_rows is None and _starts_with_sizes(sides, values)):
         for side in sides:
             side.forget_first()
-        del values[0], body[0]
+        del values[:1], body[0]
         skipped.append("Skipped the first line, which gives the sizes; --header-rows 0 reads it as a record.")
     called = [quoted(names[at]) if names and at < len(names) else f"column {at + 1}" for at in fields]
     cell = f"values from {called[2]}" if values else "1 for each pair"
@@ -155,77 +153,38 @@ def read_long(rows: Iterator[Row], options: ReadOptions, sheet: bool) -> Labelle
     notes = [note, *skipped]
     if not end and options.header_rows is None:
         notes.append(f"No header was found; if line {body[0][0]} is one, give --header-rows 1.")
-    return _pivoted(
+    return pivoted(
         sides[0].settled(), sides[1].settled(), np.frombuffer(values) if values else None, options, notes
     )
 
 
-def _starts_with_sizes(sides: tuple[_Names, _Names], values: "array[float]") -> bool:
+def _gives_sizes(first: list[str], others: list[Row], sides: tuple[Names, Names]) -> bool | None:
+    """Whether the first record gives the numbers of rows, columns, nodes or records; None if it only may."""
+    records = len(sides[0].codes) - 1
+    if records < 4 or not all(map(is_count, first := first[: filled_length(first)])) or len(first) > 4:
+        return False
+    numbers, ((by_row, rows), (by_column, columns)) = list(map(int, first)), (side.sizes(1) for side in sides)
+    has_sides = any(a in by_row and b in by_column for a, b in permutations(numbers, 2))
+    nodes = {max(by_row | by_column), len(rows | columns), len(rows) + len(columns)}
+    has_records = any(a in nodes and b == records for a, b in permutations(numbers, 2))
+    if not (has_sides or has_records):
+        return False
+    is_foreign = first[0].strip() not in rows and first[1].strip() not in columns
+    is_longer = all(filled_length(cells) < len(first) for _, cells in others)
+    # Records that are sorted by their rows would not begin with the last of them.
+    codes = sides[0].settled()[0]
+    is_misplaced = bool(codes[0] > codes[1] and (np.diff(codes[1:]) >= 0).all())
+    return (
+        is_foreign
+        or is_longer
+        or is_misplaced
+        or (has_sides and len(first) > 2 and records in numbers)
+        or None
+    )
+
+
+def _starts_with_sizes(sides: tuple[Names, Names], values: "array[float]") -> bool:
     """Whether the first record gives the numbers of rows, columns and records, as in Matrix Market."""
     return (
         len(values) > 3 and values[0] == len(values) - 1 and all(side.starts_with_largest() for side in sides)
     )
-
-
-def read_item_lists(rows: Iterator[Row], options: ReadOptions) -> LabelledMatrix:
-    """Read a row from each line, with a 1 in the column of each item that the line lists."""
-    items, lengths, skipped = _Names(), [], options.label_columns or 0
-    labels: list[str] = []
-    for _, cells in islice((row for row in rows if not is_comment(row[1])), options.header_rows, None):
-        lengths.append(len(listed := [cell for cell in cells[skipped:] if cell.strip()]))
-        labels += map(label, cells[: min(skipped, 1)])
-        for item in listed:
-            items.add(item)
-    if not items.codes:
-        raise InputError("no line lists an item")
-    lines = np.repeat(np.arange(len(lengths)), lengths)
-    note = f"Read {counted(len(lengths), 'list')} as rows, with 1 in the column of each item."
-    return _pivoted((lines, labels or range(len(lengths))), items.settled(), None, options, [note])
-
-
-def _pivoted(
-    rows: tuple[Indices, list[str] | range],
-    columns: tuple[Indices, list[str]],
-    values: Floats | None,
-    options: ReadOptions,
-    notes: list[str],
-) -> LabelledMatrix:
-    """Put each record in its cell. With no ``values`` a cell is 1, unless repeats are to be added up."""
-    from scipy.sparse import coo_array
-
-    shape = len(rows[1]), len(columns[1])
-    pairs, cell_of, counts = np.unique(
-        rows[0] * shape[1] + columns[0], return_inverse=True, return_counts=True
-    )
-    check_entries(len(pairs), shape)
-    repeats = options.repeats or ("max" if values is None else "sum")
-    if len(repeated := pairs[counts > 1]):
-        row, column = divmod(int(repeated[0]), shape[1])
-        first = f"{quoted(rows[1][row])} with {quoted(columns[1][column])}"
-        if repeats == "error":
-            raise InputError(f"{counted(len(repeated), 'pair')} repeated, such as {first}; see --repeats")
-        fate = "count once" if values is None and repeats != "sum" else REPEATS[repeats]
-        notes.append(f"Repeated pairs {fate}: {len(repeated):,}, such as {first}; --repeats changes that.")
-    merged = _merged(np.ones(len(cell_of)) if values is None else values, cell_of, repeats)
-    if options.absent == "missing":
-        check_shape(shape, "leave out --absent missing")
-        cells = np.full(shape, np.nan)
-        cells.flat[pairs] = merged
-    else:
-        cells = coo_array((merged, np.divmod(pairs, shape[1])), shape)
-    if absent := shape[0] * shape[1] - len(pairs):
-        fate = "missing" if options.absent == "missing" else "0; --absent missing makes them missing"
-        notes.append(f"Absent pairs, {absent:,} of {shape[0] * shape[1]:,}, are {fate}.")
-    row_labels = None if isinstance(rows[1], range) else rows[1]
-    plain = replace(options, header_rows=None, label_columns=None, long=(), item_lists=False)
-    return read_array(cells, plain, row_labels, columns[1]).noted(first=notes)
-
-
-def _merged(values: Floats, cell_of: Indices, repeats: str) -> Floats:
-    """One value for each cell. It is missing only if all its records are."""
-    if repeats == "max":
-        np.fmax.at(largest := np.full(cell_of.max() + 1, np.nan), cell_of, values)
-        return largest
-    present = ~np.isnan(values)
-    totals, counts = np.bincount(cell_of, np.where(present, values, 0)), np.bincount(cell_of, present)
-    return np.where(counts > 0, totals / np.maximum(counts, 1) if repeats == "mean" else totals, np.nan)

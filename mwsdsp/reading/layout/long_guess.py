@@ -45,7 +45,7 @@ def long_fields(
         own is not None and _numbers([name], spelling) is None for own, name in zip(numbers, top, strict=True)
     )
     names = top if has_header else [""] * width
-    keys, values = _keys_and_values(numbers, names, has_header)
+    keys, values = _keys_and_values(numbers, names, has_header, options)
     are_samples = len(values) > 1 and all(names[at][-1:].isdigit() for at in values)
     if len(keys) < 2 or len(values) > MOST_VALUES or are_samples or all(own is None for own in numbers):
         return (), []
@@ -73,13 +73,15 @@ def long_fields(
 
 
 def _keys_and_values(
-    numbers: list[clues.Floats | None], names: list[str], has_header: bool
+    numbers: list[clues.Floats | None], names: list[str], has_header: bool, options: ReadOptions
 ) -> tuple[list[int], list[int]]:
     """The columns that may name a record's row or column, and those that may hold its value."""
     keys, values = [], []
     for at, (own, name) in enumerate(zip(numbers, names, strict=True)):
         # gene1 and gene2 are the ends of an edge, unless there is a gene3.
         is_key = clues.names_key(name) and not (name[-1:] in "12" and f"{name[:-1]}3" in names)
+        if options.since(4) and own is not None and not clues.names_value(name):
+            is_key |= clues.names_transaction(name) or (at == 0 and clues.numbers_runs(own))
         if own is None or ((is_key or (at < 2 and names[:2] in INDEX_NAMES)) and clues.whole(own)):
             keys.append(at)
         elif not (np.isnan(own).all() or (at == 0 and not name and (has_header or clues.increasing(own)))):

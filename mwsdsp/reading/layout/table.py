@@ -10,11 +10,13 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
+from mwsdsp.reading.layout.binary import as_digits
 from mwsdsp.reading.layout.body import Body
 from mwsdsp.reading.layout.columns import Columns, column_name, find_columns
 from mwsdsp.reading.layout.doubts import doubts_about_columns, doubts_about_first_row
 from mwsdsp.reading.layout.header import Header, find_header
-from mwsdsp.reading.layout.lists import read_item_lists, read_long
+from mwsdsp.reading.layout.item_lists import read_item_lists
+from mwsdsp.reading.layout.lists import read_long
 from mwsdsp.reading.layout.long_guess import long_fields
 from mwsdsp.reading.layout.mending import mended_header, without_footnotes
 from mwsdsp.reading.layout.sample import Sample, filled_length, starts_with_hash, take_head, usual_width
@@ -38,9 +40,9 @@ def read_table(
     numbers at hand may give them ``whole``, with the labels, once the columns are known.
     """
     options.refuse(FEATURE_FIELDS, "a table")
-    rows = filter(lambda row: filled_length(row[1]), rows)
     if options.item_lists:
-        return read_item_lists(rows, options)
+        return read_item_lists(iter(rows), options)
+    rows = filter(lambda row: filled_length(row[1]), rows)
     if options.long:
         return read_long(rows, options, sheet)
     head = take_head(rows, options.header_rows or 0)
@@ -49,6 +51,10 @@ def read_table(
     width = max(len(cells) for _, cells in head) if sheet else usual_width(head)
     if sheet:
         head, rows = list(_padded(head, width)), _padded(rows, width)
+    notes: list[str] = []
+    if options.since(4) and not whole:
+        head, rows, notes = as_digits(head, rows, max(len(cells) for _, cells in head))
+        width = usual_width(head) if notes and not sheet else width
     decimal = options.decimal or (None if sheet else detect_decimal(head))
     spelling = Spelling.of(decimal, options)
     if (
@@ -63,7 +69,7 @@ def read_table(
             return read_long(chain(head, rows), replace(options, long=fields), sheet).noted(first=[note])
     options.refuse(["absent", "repeats"], "a table that is read without --long or --item-lists")
     try:
-        return _read_wide(head, rows, width, spelling, options, whole)
+        return _read_wide(head, rows, width, spelling, options, whole).noted(first=notes)
     except InputError as error:
         lengths = Counter(len(cells) for _, cells in head if not starts_with_hash(cells))
         if len(lengths) < 3 or lengths[width] > RAGGED * lengths.total() or "--item-lists" in str(error):

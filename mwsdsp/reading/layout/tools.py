@@ -94,6 +94,13 @@ TOOLS = (
     ),
     Tool(
         "FragPipe",
+        heading="(.*\t)?Protein\tProtein.ID\t(?!.*MaxLFQ).*[ .]Razor.(Intensity|Spectral.Count)(\t|$)",
+        labels=("Protein",),
+        data=tuple(rf"(?!Combined|Summarized).+[ .]Razor.{kind}" for kind in FRAGPIPE_KINDS[1:]),
+        since=4,
+    ),
+    Tool(
+        "FragPipe",
         heading="(.*\t)?Protein\tProtein.ID\t.*[ .](Intensity|Spectral.Count)(\t|$)",
         labels=("Modified.Sequence", "Peptide.Sequence", "Protein"),
         data=tuple(rf"(?!Combined|.*[ .](Unique|Total|Razor)[ .]).+[ .]{kind}" for kind in FRAGPIPE_KINDS),

@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from typing import IO
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.options import ReadOptions
+from mwsdsp.reading.options import READER_VERSION, ReadOptions
 from mwsdsp.reading.streams import peek
 
 #: The characters of one line, by the version of the reader, and its cells.
-LONGEST_LINE, MOST_CELLS = {1: 100_000_000, 2: 30_000_000, 3: 30_000_000}, 2_000_000
+LONGEST_LINE, MOST_CELLS = (
+    {1: 100_000_000} | dict.fromkeys(range(2, READER_VERSION + 1), 30_000_000),
+    2_000_000,
+)
 
 #: A file may have this many blank lines and comments, and two for each other line. A long one counts as many.
 MOST_IDLE_LINES, IDLE_CHARACTERS = 1_100_000, 100

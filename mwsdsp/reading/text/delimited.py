@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.options import ReadOptions
@@ -16,6 +16,9 @@ SNIFFED_LINES = 100
 SNIFFED_CHARACTERS = 1000
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*')
 SEVERAL_NUMBERS = re.compile(r"[-+]?[\d.,]+( +[-+]?[\d.,]+)+")
+
+COMMENT = re.compile(r"\s*[#%]+(\s|$)")
+TRUTH = re.compile(r"(?i)\b(true|false)\b|(?<=[\t;,|])[x\u00d7\u2713\u2714](?=[\t;,|\n]|$)")
 
 Row = tuple[int, list[str]]
 
@@ -33,7 +36,23 @@ def split_rows(lines: Iterable[Line], options: ReadOptions) -> Iterator[Row]:
     lines = chain(head, lines)
     if not (separator or options.is_wide) and (separator := _list_separator(head)) == "::":
         lines, separator = ((number, text.replace("::", "\t")) for number, text in lines), "\t"
-    return _split(lines, separator or _detect_separator(head))
+    if not separator and options.since(4):  # A table of truth values or crosses may have no digit at all.
+        head = [(number, TRUTH.sub("1", text)) for number, text in head]
+    separator = separator or _detect_separator(head)
+    if separator == " " and options.since(4) and not options.is_wide:
+        return _split_list(lines)
+    return _split(lines, separator)
+
+
+def _split_list(lines: Iterable[Line]) -> Iterator[Row]:
+    """Split at blanks. A comment's mark stays apart from its first word; one may end a line."""
+    for is_comment, run in groupby(lines, lambda line: bool(COMMENT.match(line[1]))):
+        if is_comment:
+            words = ((number, text.split()) for number, text in run)
+            yield from ((number, [" ".join(each[:2]), *each[2:]]) for number, each in words)
+        else:
+            for number, cells in _split(run, " "):
+                yield number, cells[: cells.index("#")] if "#" in cells else cells
 
 
 def _list_separator(head: list[Line]) -> str:
@@ -79,7 +98,7 @@ def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
 
 def _detect_separator(head: list[Line]) -> str:
     """The first mark that cuts numbers out of most lines, or else the one that comes nearest."""
-    texts = [text for _, text in head if re.search(r"\d", text)]
+    texts = [text for _, text in head if re.search(r"\d", text)] or [text for _, text in head]
     texts = [text for text in texts if not text.startswith("#")] or texts
     # The upper half may be a preamble.
     texts = [text[:SNIFFED_CHARACTERS].rstrip("\n") for text in texts[(len(texts) - 1) // 2 :]]
