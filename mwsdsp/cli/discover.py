@@ -14,6 +14,7 @@ from mwsdsp.discovery.request import DEFAULTS, READING_KEYS, RECIPE_KEYS, Reques
 from mwsdsp.discovery.writing_back import check_h5ad, write_h5ad
 from mwsdsp.instance import Instance
 from mwsdsp.reports.tables import write_scores
+from mwsdsp.result import TracePoint
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.files import Delivery
 from mwsdsp.weighing.recipe import CHOICES
@@ -107,8 +108,14 @@ def run(args: argparse.Namespace) -> int:
     # The --config file is not passed on, since a pipe can be read only once.
     settings = request.settings() | {"config": config, "output": args.output, "started": args.started}
     delivery = Delivery()
-    with live_status(quiet=True):  # The weight and the gap of a search for markers would tell a user nothing.
-        result = delivery.answer_of(lambda: discover(table, args.k, **settings))
+    with live_status(args.quiet) as draw:
+
+        def progress(now: TracePoint) -> None:
+            # The weight and the gap of a search for markers would tell a user nothing.
+            if draw and not now.upper_bound:
+                draw(now)
+
+        result = delivery.answer_of(lambda: discover(table, args.k, progress=progress, **settings))
     # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
     try:
         with live_status(quiet=True):

@@ -27,7 +27,7 @@ def _some(lines: list[str], otherwise: str) -> list[str]:
 
 
 def _module(result: Result, number: int, module: Module) -> list[str]:
-    if module.mirror_of:
+    if not module.is_finding:
         lines, sides = [f"module {number + 1}: {words.extent(module)}"], {"samples": module.samples}
     else:
         lines = [f"module {number + 1}: {words.extent(module)}; {words.figures(module)}"]
@@ -35,21 +35,26 @@ def _module(result: Result, number: int, module: Module) -> list[str]:
     for title, side in sides.items():
         lines += _entry(f"  {title}", [some_labels([member.label for member in side])])
     if words.annotated(result):
-        lines += _entry("  traits", _some(words.associations(result, number), "none is associated"))
-    if words.gene_sets(result) and not module.mirror_of:
+        lines += _entry(
+            "  traits", _some(words.associations(result, number), "none goes with this group alone")
+        )
+    if words.gene_sets(result) and module.is_finding:
         lines += _entry("  sets", _some(words.enrichments(result, number), "none is enriched"))
     return lines
 
 
 def module_summary(result: Result) -> str:
-    """What was chosen, each factor with its modules' best genes and samples, and the verdict last."""
+    """The verdict, each factor with its modules' best genes and samples, and then what was chosen."""
     assert result.discovery
-    lines = _entry("read", result.input["notes"]) + _entry("chosen", result.discovery["choices"])
-    lines += _entry("traits", [words.annotated(result)]) + _entry("sets", [words.gene_sets(result)])
-    modules = modules_of(result)
+    lines, modules = (
+        [f"{words.found(result)}, in {result.seconds:.1f} s.", words.level(result)],
+        modules_of(result),
+    )
     for number, factor in enumerate(result.discovery["factors"], 1):
         lines += ["", *_entry(f"FACTOR {number}", words.factor(result, number))]
         for each in factor["modules"]:
             lines += _module(result, each - 1, modules[each - 1])
-    lines += [f"\n{words.found(result)}, in {result.seconds:.1f} s.", words.level(result)]
-    return "\n".join([*lines, *words.CAUTIONS] if modules else lines)
+    lines += ["", *words.CAUTIONS, ""] if modules else [""]
+    lines += _entry("read", result.input["notes"]) + _entry("chosen", result.discovery["choices"])
+    lines += _entry("traits", [words.annotated(result)]) + _entry("sets", [words.gene_sets(result)])
+    return "\n".join(lines)

@@ -19,6 +19,16 @@ LABELS_SHOWN = 8
 #: In a log, the seconds before the first progress line. The wait then grows with the run, up to the second.
 FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 10.0, 60.0
 
+#: The steps of a run that have no weight and no bound to show.
+STEPS = {
+    "reading": "reading your models",
+    "scoring": "scoring the genes",
+    "grouping": "grouping the samples",
+    "marking": "looking for markers",
+    "testing": "testing the genes",
+    "resampling": "searching parts of the table, for the stability",
+}
+
 STOP_REASONS = {
     "gap_closed": "the gap is closed",
     "time_limit": "the time ran out",
@@ -38,8 +48,8 @@ def _tell(text: str) -> None:
 
 
 def _progress(now: TracePoint) -> str:
-    if now.source == "reading":
-        return f"reading your models  time {now.time:.1f} s"
+    if now.source in STEPS:
+        return f"{STEPS[now.source]}  time {now.time:.1f} s"
     gap = relative_gap(now.objective, now.upper_bound)
     parts = [
         f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}",

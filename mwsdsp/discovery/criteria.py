@@ -38,6 +38,11 @@ class Criteria:
     same: float = 0.2
     #: Two factors cross if one explains less than this share of the other.
     crossing: float = 0.25
+    #: Groups exclude each other if their overlap is at most the first, and chance gives that with the second.
+    doubtful: float = 0.05
+    exclusion: float = 0.01
+    #: Groups refine a factor if they explain this share of it.
+    kept: float = 0.9
     #: A member shifts by at least this many of its standard deviations, so that many samples list no trifles.
     least_effect: float = 0.5
     #: The share of the genes and of the samples that a resample keeps.

@@ -60,9 +60,9 @@ def with_enrichment(result: Result, sets: GeneSets, genes: Sequence[str], tests:
     assert result.discovery
     tested = [genes[place] for place in np.flatnonzero(np.isfinite(tests.q).any(axis=0)).tolist()]
     lists = [
-        {}
-        if module.mirror_of
-        else {"up": [g.label for g in module.up], "down": [g.label for g in module.down]}
+        {"up": [g.label for g in module.up], "down": [g.label for g in module.down]}
+        if module.is_finding
+        else {}
         for module in modules_of(result)
     ]
     counts, found = _enriched(sets, tested, lists, result.discovery["alpha"])

@@ -50,7 +50,7 @@ def _preparation(weighed: Weighed) -> Iterator[str]:
 
 
 def choices_in_words(finder: Finder, model: str, k: int | None, left_out: int) -> list[str]:
-    """One sentence for each choice. ``k`` has ``left_out`` so many factors."""
+    """One sentence for each choice. ``k`` has ``left_out`` so many modules."""
     weighed, recipe = finder.weighed, finder.weighed.recipe
     amount = "its own amount" if recipe.shift is None else f"{recipe.shift:g} standard deviations"
     choices = [
@@ -61,6 +61,6 @@ def choices_in_words(finder: Finder, model: str, k: int | None, left_out: int) -
     if rules := weighed.oriented(finder.config.rules):
         choices.append(f"The rules are {rules}.")
     if k is not None:
-        more = f" Without it there would be {counted(left_out, 'more factor')}." if left_out else ""
+        more = f" Without it there would be {counted(left_out, 'more module')}." if left_out else ""
         choices.append(f"At most {counted(k, 'module')} may be listed.{more} (-k)")
     return choices

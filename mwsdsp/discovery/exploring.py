@@ -3,14 +3,18 @@
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from mwsdsp.blocks import Mask
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import Factor, explained, resembles, separations
 from mwsdsp.discovery.finder import Finder
+from mwsdsp.discovery.joining import joined
+from mwsdsp.weighing.designs import indicators
 
 
 def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor], int]:
-    """The factors under a ``model``, and how many more there would be with no ``k``."""
+    """The factors under a ``model``, and how many more modules there would be with no ``k``."""
     if model == "subtypes":
         return finder.groups([], k), 0
     if model == "markers":
@@ -20,11 +24,37 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
     if factors:
         proposed += finder.proposals(factors)
         factors = _one_by_one(finder, factors, proposed)
+    factors = joined(factors, finder.test.log10_p)
     if k is None or k == sum(each.count for each in factors):
         return factors, 0
     fitting = [each for each in factors if each.count == k > 2 and each.distinct.any()]
-    chosen = fitting[:1] or _within(finder, k, proposed)
-    return chosen, max(0, len(factors) - len(chosen))
+    chosen = fitting[:1] or joined(_within(finder, k, proposed), finder.test.log10_p)
+    main = next((each for each in factors if each.distinct.any()), None)
+    if main and k > 1 and not _keeps(chosen, main, k):
+        chosen = _around(finder, main, factors, k)
+    return chosen, max(0, sum(each.listed for each in factors) - sum(each.listed for each in chosen))
+
+
+def _keeps(chosen: list[Factor], main: Factor, k: int) -> bool:
+    """Whether the ``chosen`` refine the ``main`` factor, or merge its groups if it has more than ``k``."""
+    if main.count > k:
+        return len(chosen) == 1 and chosen[0].count == k and _refines([main], chosen[0])
+    return _refines(chosen, main)
+
+
+def _refines(finer: list[Factor], factor: Factor) -> bool:
+    sides = indicators(factor.labels).T
+    sides -= sides.mean(axis=1, keepdims=True)
+    return explained(sides, *(each.labels for each in finer)) >= CRITERIA.kept * float(np.square(sides).sum())
+
+
+def _around(finder: Finder, main: Factor, factors: list[Factor], k: int) -> list[Factor]:
+    """The ``main`` factor and the others that fit beside it. Its groups are merged or split to make ``k``."""
+    others: list[Factor] = []
+    for factor in (each for each in factors if each is not main):
+        if main.count + sum(each.count for each in others) + factor.count <= k:
+            others.append(factor)
+    return [finder.resized(main, k - sum(each.count for each in others)), *others]
 
 
 def _one_by_one(finder: Finder, factors: list[Factor], proposed: list[Mask]) -> list[Factor]:

@@ -10,12 +10,12 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.config import Config
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import Factor, left_by, resembles, spanned
+from mwsdsp.discovery.factors import Factor, left_by, resembles, separations, spanned
 from mwsdsp.discovery.markers import Marked, Sharpener
+from mwsdsp.discovery.progress import Progress
 from mwsdsp.discovery.proposals import Proposal, Proposer
 from mwsdsp.discovery.significance import RankTest
-from mwsdsp.discovery.subtypes import Partitions, carried_over
-from mwsdsp.result import TracePoint
+from mwsdsp.discovery.subtypes import Partitions, carried_over, merged, splits
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.weighing.designs import basis, indicators
 from mwsdsp.weighing.weights import Weighed
@@ -55,9 +55,9 @@ class Finder:
         deadline: Deadline,
         alpha: float,
         costs: Mapping[str, float],
-        progress: Callable[[TracePoint], None] | None,
+        progress: Progress,
     ) -> None:
-        self.weighed, self.config, self._deadline = weighed, config, deadline
+        self.weighed, self.config, self._deadline, self.progress = weighed, config, deadline, progress
         self._all_scores = _searched_scores(weighed)
         self.is_empty: Mask = np.isnan(np.fmax.reduce(self._all_scores, axis=0))
         np.nan_to_num(self._all_scores, copy=False)
@@ -67,7 +67,7 @@ class Finder:
             self._all_scores[:, self._seen],
             basis(len(self._seen), [weighed.known[self._seen]]),
         )
-        self._test, self._log10_alpha = RankTest(weighed, self._seen, config.seed), math.log10(alpha)
+        self.test, self._log10_alpha = RankTest(weighed, self._seen, config.seed), math.log10(alpha)
         half, least = max(1, len(order) // 2), config.min_columns * len(self._seen) // len(order)
         self.least_group = max(least, min(CRITERIA.least_group, half))
         self._least_marked = max(least, min(CRITERIA.least_marked, half))
@@ -77,7 +77,7 @@ class Finder:
             "column_cost": CRITERIA.sample_cost,
             "min_columns": self._least_marked,
         }
-        self.proposer = Proposer(config.updated({**rules, **costs}), weighed.recipe, progress)
+        self.proposer = Proposer(config.updated({**rules, **costs}), weighed.recipe, progress.listener)
         self.is_cut_short = False
         self._partitions: dict[tuple[object, ...], Partitions] = {}
 
@@ -89,6 +89,7 @@ class Finder:
         """The ways to put what is left in up to ``most`` groups, or the usual number if that is more."""
         most = max(most, CRITERIA.most_groups)
         if (key := (most, *(each.labels.tobytes() for each in known))) not in self._partitions:
+            self.progress.at("grouping")
             self._partitions[key] = Partitions(self.left_by(known), self.least_group, most)
         return self._partitions[key]
 
@@ -109,25 +110,43 @@ class Finder:
             count, rivals = next(filter(is_sound, sorted(counts, reverse=True)), 0), ()
         if not count:
             return []
-        labels, gaps = partitions.labels[count], partitions.separations[count]
-        tests = [self._test] if gaps.min() > CRITERIA.apart else [self._test, self._test_beside_depth]
-        log10_ps = tuple(max(test.log10_p(labels == group) for test in tests) for group in range(count))
-        factor = Factor("subtypes", labels, gaps, log10_ps, count, rivals=rivals)
-        return [factor] if min(log10_ps) <= self._log10_alpha else []
+        factor = replace(self._tested(partitions.labels[count], partitions.separations[count]), rivals=rivals)
+        return [factor] if min(factor.log10_ps) <= self._log10_alpha else []
+
+    def _tested(self, labels: Indices, gaps: Floats) -> Factor:
+        tests = [self.test] if gaps.min() > CRITERIA.apart else [self.test, self._test_beside_depth]
+        log10_ps = tuple(max(test.log10_p(labels == group) for test in tests) for group in range(len(gaps)))
+        return Factor("subtypes", labels, gaps, log10_ps, len(gaps))
+
+    def resized(self, factor: Factor, count: int) -> Factor:
+        """Merge the nearest groups of a factor, or split those that have parts, until it has ``count``."""
+        left, labels = self.left_by([]), factor.labels
+        while labels.max() + 1 > count:
+            labels = merged(left, labels)
+        while labels.max() + 1 < count:
+            finer = (each for each in splits(left, labels, self.least_group) if self._differ(*each[1:]))
+            if not (split := next(finer, None)):
+                break
+            labels = split[0]
+        return factor if labels is factor.labels else self._tested(labels, separations(left, labels))
 
     def _all_differ(self, partitions: Partitions, count: int) -> bool:
-        """Whether even the two nearest groups lie apart, or differ by more than chance."""
+        """Whether even the two nearest groups differ."""
         labels, gaps = partitions.labels[count], partitions.separations[count]
         pair = divmod(int(gaps.argmin()), count)
-        if not CRITERIA.touching < gaps.min() <= CRITERIA.apart:
-            return bool(gaps.min() > CRITERIA.apart)
-        return self._test.log10_p(labels == pair[0], among=np.isin(labels, pair)) <= self._log10_alpha
+        return self._differ(labels == pair[0], labels == pair[1], gaps.min())
+
+    def _differ(self, ours: Mask, theirs: Mask, gap: float) -> bool:
+        """Whether two groups lie apart, or differ by more than chance."""
+        if not CRITERIA.touching < gap <= CRITERIA.apart:
+            return bool(gap > CRITERIA.apart)
+        return self.test.log10_p(ours, among=ours | theirs) <= self._log10_alpha
 
     @cached_property
     def _test_beside_depth(self) -> RankTest:
         """Deep and shallow libraries differ a little in many genes. That is a gradient, and no finding."""
         sizes = self.weighed.levels.sizes[self._seen]
-        return self._test.apart_from(np.log1p(sizes), self.config.seed) if np.ptp(sizes) else self._test
+        return self.test.apart_from(np.log1p(sizes), self.config.seed) if np.ptp(sizes) else self.test
 
     def proposals(self, known: Sequence[Factor]) -> list[Mask]:
         """Sets of samples that may have markers in what is left."""
@@ -138,6 +157,7 @@ class Finder:
 
     def switches(self, known: Sequence[Factor], proposed: Iterable[Mask]) -> list[Factor]:
         """The significant sharp markers that the ``proposed`` samples lead to, the clearest first."""
+        self.progress.at("marking")
         sharpener = Sharpener(self.scores, spanned(self.known, known), self._least_marked)
         found = [marked for samples in proposed if (marked := sharpener.sharpened(samples))]
         return self._significant(sorted(found, key=lambda marked: -marked.separation))
@@ -165,10 +185,10 @@ class Finder:
             if len(used) == len(self._seen):
                 labels[used] = factor.labels
             else:
-                scores = self._all_scores if factor.genes is None else self._all_scores[factor.genes]
+                scores = self._all_scores[factor.genes if factor.kind == "markers" else slice(None)]
                 known = basis(len(labels), [self.weighed.known, *map(indicators, found)])
                 labels[used] = carried_over(
-                    left_by(scores, known), self._seen, factor.labels, factor.genes is None
+                    left_by(scores, known), self._seen, factor.labels, factor.kind != "markers"
                 )[used]
             found.append(labels)
         return found
@@ -178,7 +198,7 @@ class Finder:
         for marked in found:
             if any(resembles(marked.samples, each.labels == 0) for each in factors):
                 continue
-            if (log10_p := self._test.log10_p(marked.samples, marked.genes)) <= self._log10_alpha:
+            if (log10_p := self.test.log10_p(marked.samples, marked.genes)) <= self._log10_alpha:
                 labels, gaps = (
                     (~marked.samples).astype(np.intp),
                     np.where(np.eye(2), np.inf, marked.separation),

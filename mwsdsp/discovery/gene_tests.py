@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from mwsdsp.blocks import Floats, Indices, Mask, row_runs
+from mwsdsp.discovery.thinning import Thinning
 from mwsdsp.weighing.designs import basis, cross_products, indicators, inverted
 from mwsdsp.weighing.scores import FEWEST_FOR_CENTRING, TREND_GENES
 from mwsdsp.weighing.weights import Weighed
@@ -84,6 +85,11 @@ class _Fit:
         effects[gaps.rows] = np.einsum("gij,gj->gi", inverses, sums[gaps.rows])
         return effects, sums, inverses, inverses @ products
 
+    def excess(self, noise: Floats) -> float:
+        """How much more of the samples' ``noise`` is in the first effect than in the errors."""
+        weights = np.square(self._design @ self._inverse[0])
+        return max(0.0, float(weights @ noise / weights.sum() - noise.mean()))
+
     def errors(self, levels: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
         """Each gene's sum of squared errors, and its degrees of freedom."""
         effects, sums, _, told = self._solved(levels, gaps)
@@ -118,10 +124,17 @@ def tested_genes(
         contrasts.append(_Fit(np.column_stack([own, known])))
     count = len(scorer.genes)
     (means, errors, freedoms), fits = np.zeros((3, count)), np.zeros((len(groups), 2, count))
+    thinning = Thinning(table.sizes[used]) if groups and scorer.recipe.values == "counts" else None
+    slopes, noise = np.ones(count), np.zeros(count)
     for part in row_runs(count if groups else 0, weighed.samples // 8):
         cells = scorer.normalised(table.raw(part)[:, used], table.sizes[used])
         means[part] = np.nanmean(cells, axis=1)
-        levels = scorer.logs_of(cells) - scorer.means[part, None]
+        if thinning:
+            levels = thinning.logs(cells * (table.sizes[used] / scorer.library))
+            slopes[part], noise[part] = thinning.slopes_and_noise(means[part] / scorer.library)
+        else:
+            levels = scorer.logs_of(cells)
+        levels = levels - scorer.means[part, None]
         if not scorer.is_counted:  # An offset would move the zeros, and libraries are scaled already.
             levels -= table.offsets[used]
         absent = np.isnan(levels)
@@ -143,8 +156,11 @@ def tested_genes(
         if not (valid := free & (factor_of_variance > 0)).any():
             continue
         # Most genes do not change. Where some take more of a library, all others seem to fall.
-        changes[number, valid] = change[valid] - (np.median(change[valid]) if is_centred else 0)
-        effects[number] = changes[number] / np.sqrt(variances)
+        usual = np.median((change / slopes)[valid]) if is_centred else 0
+        changes[number, valid] = (change - usual * slopes)[valid]
+        # A small group of shallow libraries is noisier than the errors of all samples show.
+        excess = contrasts[number].excess(thinning.shares) if thinning else 0
+        effects[number] = changes[number] / np.sqrt(variances + excess * noise)
         t[number] = effects[number] / np.sqrt(factor_of_variance)
         p[number, valid] = 2 * stats.t.sf(np.abs(t[number, valid]), freedoms[valid])
         q[number, valid] = stats.false_discovery_control(p[number, valid])

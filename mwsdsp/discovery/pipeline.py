@@ -24,9 +24,10 @@ from mwsdsp.discovery.gene_lists import write_gene_table
 from mwsdsp.discovery.gene_sets import read_gene_sets
 from mwsdsp.discovery.gene_tests import GeneTests, tested_genes
 from mwsdsp.discovery.membership import listed_modules
+from mwsdsp.discovery.progress import Progress
 from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
-from mwsdsp.discovery.traits import matched_traits, mismatches
+from mwsdsp.discovery.traits import confounded, matched_traits, mismatches
 from mwsdsp.discovery.writing_back import written_columns
 from mwsdsp.engine.rounds import write_log
 from mwsdsp.engine.supervisor import TICK_SECONDS
@@ -133,9 +134,10 @@ def discover(
     )
     adjusted = [trait for trait in traits["traits"] if trait["name"] in request.adjust] if traits else []
     with signal_scope(hand_on=True), loading.in_use():
+        steps = Progress(progress, started)
         if request.model != "subtypes":
-            _await_search(progress, started)
-        finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, progress)
+            _await_search(steps)
+        finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, steps)
         choices = choices_in_words(finder, request.model, k, left_out)
         result, tests = _with_genes(table, finder, factors, k, request, deadline, choices)
     result = with_associations(result, traits) if traits else result
@@ -188,9 +190,7 @@ def _rules(request: Request, genes: str) -> Rules:
     return Rules(**{"exclusive": samples if request.model == "subtypes" else None, **request.rules})
 
 
-def _finder(
-    weighed: Weighed, request: Request, deadline: Deadline, progress: Callable[[TracePoint], None] | None
-) -> Finder:
+def _finder(weighed: Weighed, request: Request, deadline: Deadline, progress: Progress) -> Finder:
     side, count = weighed.recipe.genes, len(weighed.scorer.genes)
     rules = weighed.oriented(_rules(request, side))
     if not count:
@@ -204,11 +204,10 @@ def _finder(
     return Finder(weighed, replace(request.config, **vars(rules)), deadline, request.alpha, costs, progress)
 
 
-def _await_search(progress: Callable[[TracePoint], None] | None, started: float) -> None:
+def _await_search(progress: Progress) -> None:
     """The findings must not depend on what is compiled, so the first run waits for its two kernels."""
     while not loading.load(Deadline().within(TICK_SECONDS), "iterate", "anneal"):
-        if progress:
-            progress(TracePoint(time.monotonic() - started, 0.0, 0.0, "compiling"))
+        progress.at("compiling")
 
 
 def _explored(
@@ -218,12 +217,13 @@ def _explored(
     request: Request,
     k: int | None,
     deadline: Deadline,
-    progress: Callable[[TracePoint], None] | None,
+    progress: Progress,
 ) -> tuple[Finder, list[Factor], int]:
     """Search the table. If that finds nothing, loud genes may have drowned quiet ones, so scale each."""
     each_scaled = replace(recipe, **{"scale": "each", "centre_samples": False, **request.steps})
     first = None
     for own in [recipe] if "scale" in request.steps else [recipe, each_scaled]:
+        progress.at("scoring")
         finder = _finder(table.weighing(own, adjusted), request, deadline, progress)
         factors, left_out = factors_of(finder, request.model, k)
         if factors:
@@ -247,6 +247,7 @@ def _with_genes(
     labels = finder.all_labels(factors)
     while True:
         groups = [(number, label) for number, factor in enumerate(factors) for label in range(factor.listed)]
+        finder.progress.at("testing")
         tests = tested_genes(weighed, labels, groups)
         members = [(number, np.flatnonzero(labels[number] == label)) for number, label in groups]
         modules = listed_modules(weighed, members, tests, finder.config.rules, request.alpha)
@@ -298,4 +299,5 @@ def _traits(
         return None, [f"obs is not used: {error}"]
     if is_own:  # Samples that the user left out of their own AnnData are no surprise.
         traits["only_in_annotations"] = []
-    return traits if traits["traits"] or not is_own else None, [*sheet.warnings, *mismatches(traits)]
+    warnings = [*sheet.warnings, *mismatches(traits), *confounded(traits["traits"], request.adjust)]
+    return traits if traits["traits"] or not is_own else None, warnings

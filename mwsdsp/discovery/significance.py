@@ -74,12 +74,17 @@ def _ranks(values: Floats, sizes: Floats | None, rng: np.random.Generator) -> In
             np.square(means[present]).sum(), 1e-300
         )
         shape = 1 / max(excess, 1e-6)
-        below, up_to = (
-            special.betainc(shape, values + step, shape / (shape + means)) for step in (1e-300, 1)
-        )
-        quantiles = np.where(values > 0, below, 0) * (1 - keys[0]) + up_to * keys[0]
+        chances, counted = shape / (shape + means), np.flatnonzero(values > 0)
+        own, reads = chances[counted], values[counted]
+        none = shape * np.log(chances)
+        quantiles = keys[0] * np.exp(none)
+        with np.errstate(divide="ignore"):
+            exactly = np.exp(none[counted] + reads * np.log1p(-own) - special.betaln(shape, reads)) / reads
+        quantiles[counted] = special.betainc(shape, reads, own) + exactly * keys[0][counted]
         keys = [keys[0], values / (means + 1e-300), quantiles]
-    order = np.lexsort(keys)
+    order = np.argsort(keys[-1])
+    if not np.diff(keys[-1][order]).all():
+        order = np.lexsort(keys)
     ranks = rng.permutation(len(values))
     ranks[order[present[order]]] = np.sort(ranks[present])
     return ranks

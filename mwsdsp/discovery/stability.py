@@ -17,13 +17,14 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.weighing.designs import basis, indicators
 
 
+def _jaccard(ours: Floats, theirs: Floats) -> Floats:
+    shared = ours.T @ theirs
+    return np.asarray(shared / np.maximum(ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - shared, 1))
+
+
 def _overlaps(ours: Floats, theirs: Floats) -> Floats:
     """For each column of ``ours``, its best Jaccard index with a column of ``theirs``; NaN if it is empty."""
-    shared = ours.T @ theirs
-    best = (shared / np.maximum(ours.sum(axis=0)[:, None] + theirs.sum(axis=0) - shared, 1)).max(
-        axis=1, initial=0
-    )
-    return np.where(ours.any(axis=0), best, np.nan)
+    return np.where(ours.any(axis=0), _jaccard(ours, theirs).max(axis=1, initial=0), np.nan)
 
 
 def _resampled(
@@ -40,18 +41,22 @@ def _resampled(
     scores, overlaps, proposed = finder.scores[genes[:, None], samples], [], []
     # A group of the least size must stay possible.
     least = max(1, int(CRITERIA.resampled * finder.least_group))
-    if any(factor.kind == "markers" for factor in factors):
+    if any(factor.genes is not None for factor in factors):
         proposed = finder.proposer.all_in(scores, deadline, seed=int(rng.integers(2**31)), verbose=0)
     for place, factor in enumerate(factors):
         known = basis(len(samples), [spanned(finder.known, factors[:place])[samples]])
+        ours, found = (factor.labels[samples, None] == np.arange(factor.count)).astype(float), []
         if factor.kind == "subtypes":
             by_count = Partitions(left_by(scores, known), least, factor.count).labels
             found = [indicators(by_count[max(by_count)])] if by_count else []
-        else:
+        if factor.genes is not None:
             sharpener = Sharpener(scores, known, least)
             sides = [sharpener.settled(each.samples) for each in proposed]
-            found = [np.column_stack([each, ~each]) for each in sides]
-        ours = (factor.labels[samples, None] == np.arange(factor.count)).astype(float)
+            found += [np.column_stack([each, ~each]) for each in sides]
+            if factor.count > 2 and sides:  # The last group may be just what the markers leave.
+                theirs = np.hstack(found).astype(float)
+                nearest = _jaccard(ours[:, :-1], theirs).argmax(axis=1)
+                found.append(1 - theirs[:, nearest].max(axis=1, keepdims=True))
         overlaps.append(_overlaps(ours, np.hstack([np.zeros((len(samples), 0)), *found])))
     return None if deadline.expired() else overlaps
 
@@ -67,9 +72,10 @@ def stabilities(
     try:
         with blas_limited(1):
             numbers = range(resamples if factors else 0)
-            done = list(
-                filter(None, threads.map(lambda n: _resampled(finder, factors, n, deadline), numbers))
-            )
+            done = []
+            for overlaps in threads.map(lambda n: _resampled(finder, factors, n, deadline), numbers):
+                finder.progress.at("resampling")
+                done += [overlaps] if overlaps else []
     finally:  # After an error or Ctrl-C, those that have not begun are dropped.
         threads.shutdown(cancel_futures=True)
     means = []

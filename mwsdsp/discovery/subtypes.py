@@ -13,9 +13,9 @@ from scipy.cluster import hierarchy
 from scipy.spatial import distance
 from sklearn.metrics import silhouette_score
 
-from mwsdsp.blocks import Floats, Indices
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import left_by, separations
+from mwsdsp.discovery.factors import explained, left_by, separations
 from mwsdsp.weighing.designs import basis, indicators
 
 
@@ -74,6 +74,29 @@ def _by_worth(scores: Floats, labels: Indices) -> Indices:
     return np.asarray(
         np.lexsort([-(sums**3).sum(axis=0), -(worths / max(worths.max(), 1e-300)).round(6)]).argsort()[labels]
     )
+
+
+def merged(scores: Floats, labels: Indices) -> Indices:
+    """The groups, with those two as one that lose the least by it, as in Ward's method."""
+    members = indicators(labels)
+    sizes = members.sum(axis=0)
+    losses = distance.squareform(distance.pdist((_of_length_one(scores) @ members / sizes).T, "sqeuclidean"))
+    losses = losses / (1 / sizes[:, None] + 1 / sizes) + np.diag(np.full(len(sizes), np.inf))
+    first, second = divmod(int(losses.argmin()), len(sizes))
+    return np.unique(np.where(labels == second, first, labels), return_inverse=True)[1]
+
+
+def splits(scores: Floats, labels: Indices, least: int) -> list[tuple[Indices, Mask, Mask, float]]:
+    """Each way to halve one group, the best first: the new labels, the two parts and their separation."""
+    found, new = [], labels.max() + 1
+    for group in range(new):
+        inside = np.flatnonzero(labels == group)
+        parts = Partitions(scores[:, inside], least, 2)
+        if 2 in parts.labels:
+            finer = labels.copy()
+            finer[inside[parts.labels[2] == 1]] = new
+            found.append((finer, finer == group, finer == new, float(parts.separations[2].min())))
+    return sorted(found, key=lambda each: -explained(scores, each[0]))
 
 
 def carried_over(scores: Floats, seen: Indices, labels: Indices, is_scaled: bool) -> Indices:

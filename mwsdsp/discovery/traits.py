@@ -3,16 +3,22 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.layout.sample import label
 from mwsdsp.reading.sample_sheet import SheetColumn
 from mwsdsp.support.phrases import counted, listed, quoted
+from mwsdsp.weighing.designs import basis, trait_columns
 
 #: Text with more levels than this identifies samples rather than groups them.
 MOST_LEVELS = 100
+
+#: Traits go together if one explains this share of the other's variance, beyond chance.
+CONFOUNDED = 0.25
 
 IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?id|index|barcode")
 
@@ -65,15 +71,48 @@ def mismatches(annotations: dict[str, Any]) -> list[str]:
     ]
 
 
+def confounded(traits: Sequence[Mapping[str, Any]], adjust: Sequence[str]) -> list[str]:
+    """A warning for each trait whose effect the adjustment takes out too."""
+    adjusted, warnings = [trait for trait in traits if trait["name"] in adjust], []
+    for trait in (each for each in traits if adjusted and each["name"] not in adjust):
+        # Several traits may explain together what none does alone.
+        shares = [(_explained(trait, own), own) for own in [*([each] for each in adjusted), adjusted]]
+        most = max(share for share, _ in shares)
+        if most > CONFOUNDED:
+            causes = next(own for share, own in shares if share > CONFOUNDED and share >= most - 1e-6)
+            names, lost = " and ".join(quoted(each["name"]) for each in causes), quoted(trait["name"])
+            warnings.append(
+                f"{lost} follows wholly from {names}, so --adjust takes out its effect too; "
+                "no analysis can tell them apart"
+                if most > 1 - 1e-6
+                else f"{lost} goes with {names}, so --adjust takes out a part of its effect too; "
+                "its groups may be wrong or missing, so compare with a run without --adjust"
+            )
+    return warnings
+
+
+def _explained(trait: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> float:
+    """The adjusted R² of a trait on ``others``. Of a category, it is that of its best explained level."""
+    values = np.array(trait["values"], float)
+    present = ~np.isnan(values)
+    own = trait_columns({**trait, "values": values[present]})
+    own -= own.mean(axis=0)
+    known = basis(len(own), [trait_columns(each)[present] for each in others])
+    if (freedom := len(own) - known.shape[1]) < 1:
+        return 0.0
+    left = 1 - np.square(known.T @ own).sum(axis=0) / np.maximum(np.square(own).sum(axis=0), 1e-300)
+    return float(1 - left.min() * (len(own) - 1) / freedom)
+
+
 def _trait(column: SheetColumn) -> dict[str, Any] | None:
     """Numbers, or indices into ``levels``. None for a constant or an identifier."""
     counts = Counter(cell for cell in column.numbers or column.cells if cell is not None)
     if len(counts) < 2:
         return None
-    is_unique = len(counts) == counts.total()
+    alone = sum(count == 1 for count in counts.values())
     if column.numbers and len(counts) > 2 and not IDENTIFIER.fullmatch(column.name):
         return {"name": column.name, "levels": None, "values": list(column.numbers)}
-    if is_unique or len(counts) > min(MOST_LEVELS, max(3, 0.5 * counts.total())):
+    if 2 * alone > counts.total() or len(counts) > MOST_LEVELS:
         return None
     return _category(column)
 

@@ -1,5 +1,6 @@
 """The members of a result's submatrices, and a discovery's as genes and samples."""
 
+import math
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
@@ -21,7 +22,8 @@ class Module:
     """A discovery's submatrix. Its genes and its samples go from the best score to the worst.
 
     Modules and factors count from 1. The second of just two groups is the ``mirror_of`` the first.
-    A result that records no factors has None in the last four.
+    It is no finding, and nor is a group that does not pass the test against noise by itself.
+    A result that records no factors has None from ``factor`` to ``mirror_of``.
     """
 
     up: list[Member]
@@ -33,6 +35,7 @@ class Module:
     separation: float | None = None
     distinct: bool | None = None
     mirror_of: int | None = None
+    is_finding: bool = True
 
     @property
     def best_genes(self) -> list[Member]:
@@ -73,6 +76,15 @@ def _rank(member: Member) -> float:
     return (member.score or 0.0) * (1 if member.direction == "down" else -1)
 
 
+def is_finding(result: Answer, number: int) -> bool:
+    """Whether the module with this 0-based number is no mirror image, and stands out from noise."""
+    assert result.discovery
+    module = result.discovery["modules"][number]
+    return not module.get("mirror_of") and bool(
+        module["log10_p"] <= round(math.log10(result.discovery["alpha"]), 3)
+    )
+
+
 def modules_of(result: Answer) -> list[Module]:
     """The modules of a discovery."""
     assert result.discovery
@@ -81,5 +93,6 @@ def modules_of(result: Answer) -> list[Module]:
         genes, samples = genes_and_samples(result, number)
         up, down = ([gene for gene in genes if gene.direction == way] for way in ("up", "down"))
         own = {name: figures.get(name) for name in ("factor", "separation", "distinct", "mirror_of")}
+        own["is_finding"] = is_finding(result, number)
         modules.append(Module(up, down, samples, figures["log10_p"], figures["stability"], **own))
     return modules

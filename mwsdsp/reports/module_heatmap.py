@@ -41,7 +41,7 @@ def _bands(modules: Sequence[Module]) -> list[tuple[int, str, Indices]]:
         (number, way, [gene.position for gene in genes])
         for number, module in enumerate(modules)
         for way, genes in (("up", module.up), ("down", module.down))
-        if genes and not module.mirror_of
+        if genes and module.is_finding
     ]
     room = max(FEWEST_GENES, MOST_GENES // max(1, len(sides)))
     return [(number, way, np.array(genes[:room])) for number, way, genes in sides]
@@ -108,7 +108,7 @@ def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, tit
     caption = counted(len(scores.samples), "sample")
     if len(samples) < len(scores.samples):
         caption = f"{len(samples):,} of {caption}"
-    if len(genes) < sum(len(each.up) + len(each.down) for each in modules if not each.mirror_of):
+    if len(genes) < sum(len(each.up) + len(each.down) for each in modules if each.is_finding):
         caption += "; the genes that shift most in each module"
     heat.set_xlabel(
         caption if bands else f"{caption}; the genes that vary most", fontsize=9, color=colours.MUTED

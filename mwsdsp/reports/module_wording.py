@@ -59,6 +59,14 @@ def factor(result: Answer, number: int) -> list[str]:
         lines.append(
             f"The choice was close: {' or '.join(map(str, record['rivals']))} groups fit nearly as well."
         )
+    for test in record.get("associations", ()):
+        is_significant = test["q"] <= result.discovery["alpha"]
+        if test["matches"] or is_significant:
+            verb = "match {} exactly" if test["matches"] else "go with {}"
+            doubt = "" if is_significant else "; so few samples may do so by chance"
+            lines.append(
+                f"Its groups {verb.format(shortened(test['trait']))} (q {q_value(test['q'])}{doubt})."
+            )
     side = "columns" if genes_side(result) == "rows" else "rows"
     held = sum(len(getattr(result.submatrices[each - 1], side)) for each in record["modules"])
     if rest := sum(label >= 0 for label in record["groups"]) - held:
@@ -71,17 +79,29 @@ def gap(module: Module) -> str:
     return "" if module.distinct is None else "distinct" if module.distinct else "no clear gap"
 
 
+def chance(module: Module, title: str = "") -> str:
+    """A module's p-value. Any cut of a gradient has a tiny one, so with no clear gap it is not quoted."""
+    return "not noise" if module.is_finding and module.distinct is False else title + p_value(module.log10_p)
+
+
+def no_finding(module: Module) -> str:
+    """Why a module's genes are not shown."""
+    if module.mirror_of:
+        return f"the mirror image of module {module.mirror_of}"
+    return f"no finding, since noise may give such a group (p-value {p_value(module.log10_p)})"
+
+
 def figures(module: Module) -> str:
     """How far a module can be trusted."""
-    measured = [f"p-value {p_value(module.log10_p)}", f"stability {stability(module.stability)}", gap(module)]
+    measured = [chance(module, "p-value "), f"stability {stability(module.stability)}", gap(module)]
     return ", ".join(filter(None, measured))
 
 
 def extent(module: Module) -> str:
     """The size of a module."""
-    if module.mirror_of:
+    if not module.is_finding:
         samples = counted(len(module.samples), "sample")
-        return f"the other {samples}, the mirror image of module {module.mirror_of}"
+        return f"{'the other ' if module.mirror_of else ''}{samples}, {no_finding(module)}"
     ways = [
         f"{counted(len(genes), 'gene')} {way}"
         for way, genes in (("up", module.up), ("down", module.down))

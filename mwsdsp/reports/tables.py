@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mwsdsp.blocks import row_runs
-from mwsdsp.reports.members import genes_and_samples, members_of
+from mwsdsp.reports.members import genes_and_samples, is_finding, members_of
 from mwsdsp.reports.module_wording import p_value
 from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.suffixes import checked_format
@@ -109,12 +109,12 @@ def write_scores(result: Answer, path: PathLike, matrix: Any = None) -> None:
 def write_gmt(result: Answer, path: PathLike) -> None:
     """Write each submatrix's distinct genes as a set, or as two if some of them fall.
 
-    The genes are the rows, unless the format or the recipe says otherwise. A mirror image is left out.
+    The genes are the rows, unless the format or the recipe says otherwise. Only findings are written.
     """
     checked_format("gmt", path)
     lines = []
     for number, each in enumerate(result.submatrices):
-        if result.discovery and result.discovery["modules"][number].get("mirror_of"):
+        if result.discovery and not is_finding(result, number):
             continue
         genes, samples = genes_and_samples(result, number)
         name, about = (

@@ -129,6 +129,7 @@ def _check_discovery(content: Mapping[str, Any]) -> None:
         "modules": list_of(whole(1, count), may_be_empty=False),
         "rivals": list_of(_COUNT),
     }
+    whole_test = record({"trait": TEXT, "matches": SWITCH, "p": _CHANCE, "q": _CHANCE})
     annotations = {
         "traits": list_of(_trait(samples, may_lack=True)),
         "matched": _COUNT,
@@ -145,7 +146,7 @@ def _check_discovery(content: Mapping[str, Any]) -> None:
             "modules": list_of(record({}), count),
         },
         {
-            "factors": list_of(record(factor)),
+            "factors": list_of(record(factor, {"associations": list_of(whole_test)})),
             "annotations": or_null(record(annotations)),
             "gene_sets": or_null(record(dict.fromkeys(("sets", "tested_sets", "genes"), _COUNT))),
         },
