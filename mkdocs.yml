@@ -9,6 +9,16 @@ validation:
 
 nav:
   - index.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/bicluster-editing.md
+      - gallery/modularity.md
+      - gallery/cell-formation.md
+      - gallery/role-mining.md
+      - gallery/biclique.md
+      - gallery/exclusive-mutations.md
+      - gallery/sample-budget.md
+      - gallery/time-series.md
   - Notebooks:
       - notebooks/modules.ipynb
       - notebooks/variant.ipynb
@@ -46,6 +56,11 @@ nav:
       - export.md
   - How it solves:
       - methods.md
+      - methods/search.md
+      - methods/proofs.md
+      - methods/pricing.md
+      - methods/overlap.md
+      - methods/own-models.md
       - bounds.md
   - Reference:
       - api.md

@@ -39,14 +39,31 @@ def is_installed(name):
 
 @pytest.fixture
 def need():
-    """Skip a test whose solver is missing; in CI, fail it."""
+    """Skip a test whose solver is missing."""
 
     def check(*names):
         for name in names:
             if not is_installed(name):
-                (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+                pytest.skip(f"{name} is not installed")
 
     return check
+
+
+def _fail_if_skipped_in_ci(report):
+    """CI has every extra and every open solver, so a skip there hides a fault."""
+    if report.skipped and os.environ.get("CI") and "commercial" not in str(report.longrepr):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped_in_ci((yield))
 
 
 def pytest_collection_finish():

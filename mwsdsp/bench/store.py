@@ -1,10 +1,11 @@
 """Keeping one file for each finished run, which is what lets a study resume."""
 
+import importlib.metadata
 import json
 from dataclasses import replace
 from pathlib import Path
 
-from mwsdsp.bench.trials import Record, Trial
+from mwsdsp.bench.trials import FIRST_VERSION, Record, Trial
 from mwsdsp.config import DEFAULT_PARTS, PARTS
 from mwsdsp.errors import InputError
 from mwsdsp.result import NO_SOLUTION
@@ -14,6 +15,12 @@ SOLVED = ("optimal", "feasible")
 #: A run that found nothing has still ended as it should, and may have proven a bound.
 ANSWERED = (*SOLVED, NO_SOLUTION)
 UNANSWERED = ("failed", "refused")
+
+
+def other_release(record: Record) -> str | None:
+    """The version of mwsdsp that stored a run, unless it is this one."""
+    release = str(record.get("release", FIRST_VERSION))
+    return None if release == importlib.metadata.version("mwsdsp") else release
 
 
 class Store:
@@ -30,7 +37,8 @@ class Store:
     def save(self, trial: Trial, record: Record) -> None:
         """Write the record atomically, with the instance, configuration and seed that it belongs to."""
         names = {"instance": trial.case.name, "configuration": trial.configuration, "seed": trial.config.seed}
-        write_text(self._folder / trial.file_name, json.dumps(names | record) + "\n")
+        release = {"release": importlib.metadata.version("mwsdsp")}
+        write_text(self._folder / trial.file_name, json.dumps(names | release | record) + "\n")
 
     def load(self, trial: Trial) -> Record | None:
         """The record of exactly this run, or None if there is none or it is damaged."""

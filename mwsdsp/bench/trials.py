@@ -1,7 +1,6 @@
 """One run of a study: an instance, a named configuration and a seed."""
 
 import hashlib
-import importlib.metadata
 import json
 import re
 from collections.abc import Mapping
@@ -22,6 +21,9 @@ from mwsdsp.rules import NO_RULES
 Record = dict[str, Any]
 
 NAME_CHARACTERS = 48
+
+#: The version of stored runs that record none. All names hold it, so that every version finds those runs.
+FIRST_VERSION = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,10 @@ class Trial:
 
     @cached_property
     def file_name(self) -> str:
-        """Safe on any file system, and different as soon as anything that shapes the run is."""
+        """Safe on any file system, and different as soon as the instance or a setting is."""
         names = [self.case.name, self.configuration]
         settings = [_identity(self.config), *(asdict(each) for each in (self.baseline, self.limits) if each)]
-        identity = [importlib.metadata.version("mwsdsp"), names, self.case.digest, self.case.k, settings]
+        identity = [FIRST_VERSION, names, self.case.digest, self.case.k, settings]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         parts = [re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:NAME_CHARACTERS] for name in names]
         return "_".join([*parts, digest[:16]]) + ".json"

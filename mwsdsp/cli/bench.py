@@ -7,13 +7,14 @@ from contextlib import closing
 from pathlib import Path
 
 from mwsdsp.bench.local import run_locally
-from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store
+from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store, other_release
 from mwsdsp.bench.study import load_study
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.support.checks import whole_number
+from mwsdsp.support.phrases import counted
 
 #: For each value of ``--redo``, the statuses of the earlier runs that are kept.
-KEPT = {None: (*ANSWERED, *UNANSWERED), "failed": ANSWERED, "all": ()}
+KEPT = {None: (*ANSWERED, *UNANSWERED), "failed": ANSWERED, "outdated": (*ANSWERED, *UNANSWERED), "all": ()}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("study", metavar="STUDY.toml", help="the instances, configurations and seeds")
     add("--output", "-o", metavar="FOLDER", help="for runs, tables and plot; default: results/STUDY")
     add("--time-limit", type=float, metavar="S", help="replace every time limit of the study")
-    add("--redo", choices=("failed", "all"), help="repeat the failed and refused runs, or all runs")
+    add(
+        "--redo",
+        choices=("failed", "outdated", "all"),
+        help="repeat the failed and refused runs, those of another version, or all",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--jobs", "-j", type=int, default=1, metavar="N", help="local runs at a time; default: 1")
     add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
@@ -54,6 +59,12 @@ def run(args: argparse.Namespace) -> int:
         for trial in trials
         if (record := store.load(trial)) and record["status"] in KEPT[args.redo]
     }
+    outdated = {name: release for name, record in records.items() if (release := other_release(record))}
+    if args.redo == "outdated":
+        records = {name: record for name, record in records.items() if name not in outdated}
+    elif outdated:
+        kept = f"{counted(len(outdated), 'run')} of mwsdsp {' and '.join(sorted(set(outdated.values())))}"
+        print(f"keeping {kept}; --redo outdated repeats them with this version", file=sys.stderr)
     waiting = [trial for trial in trials if trial.file_name not in records]
     minutes = sum(trial.config.time_limit or 0 for trial in waiting) / 60
     plan = f"{len(waiting)} of {len(trials)} runs to do, with time limits of {minutes:.1f} minutes in all"

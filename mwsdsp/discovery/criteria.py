@@ -16,9 +16,11 @@ class Criteria:
     least_marked: int = 3
     #: The principal components in which samples are grouped.
     components: int = 30
+    #: With more genes and more samples than this, the components are found by iteration, and only nearly.
+    most_exact: int = 800
     #: The most samples that the search sees. The others then join the nearest group.
     most_seen: int = 3000
-    #: Groups this many standard deviations apart are not merged. The halves of a straight line are 3.5 apart.
+    #: Groups this many standard deviations apart are not merged. An even gradient, cut in two, gives 3.5.
     apart: float = 4.0
     #: Groups that lie no further apart than this are one, whatever a test says.
     touching: float = 1.0
@@ -41,12 +43,16 @@ class Criteria:
     #: Groups exclude each other if their overlap is at most the first, and chance gives that with the second.
     doubtful: float = 0.05
     exclusion: float = 0.01
-    #: Groups refine a factor if they explain this share of it.
-    kept: float = 0.9
+    #: Groups refine a factor if they explain this share of each of its groups.
+    kept: float = 0.6
+    #: With too few modules for the main factor, they may show this share less of it than its merged groups.
+    lost: float = 0.15
     #: A member shifts by at least this many of its standard deviations, so that many samples list no trifles.
     least_effect: float = 0.5
     #: The share of the genes and of the samples that a resample keeps.
     resampled: float = 0.8
+    #: The most samples of a resample.
+    most_resampled: int = 1500
 
     def beyond_gradient(self, samples: int) -> float:
         """The separation that the best cut of so many uniform numbers exceeds in 5 to 10% of draws."""

@@ -3,11 +3,9 @@
 from dataclasses import replace
 from itertools import chain
 
-import numpy as np
-
 from mwsdsp.blocks import Mask
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import Factor, explained, resembles, separations
+from mwsdsp.discovery.factors import Factor, explained, resembles, separations, spanned
 from mwsdsp.discovery.finder import Finder
 from mwsdsp.discovery.joining import joined
 from mwsdsp.weighing.designs import indicators
@@ -29,27 +27,35 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
         return factors, 0
     fitting = [each for each in factors if each.count == k > 2 and each.distinct.any()]
     chosen = fitting[:1] or joined(_within(finder, k, proposed), finder.test.log10_p)
-    main = next((each for each in factors if each.distinct.any()), None)
-    if main and k > 1 and not _keeps(chosen, main, k):
-        chosen = _around(finder, main, factors, k)
+    # A later factor of many groups with few gaps is too arbitrary to be the main one.
+    left = finder.left_by([])
+    clear = [each for each in factors if each.distinct.all() or (each is factors[0] and each.distinct.any())]
+    if k > 1 and (main := max(clear, key=lambda each: explained(left, each.labels), default=None)):
+        if main.count > k:
+            chosen = _merged_unless_as_good(finder, main, chosen, k)
+        elif not _refines(chosen, main):
+            chosen = _around(finder, main, factors, k)
     return chosen, max(0, sum(each.listed for each in factors) - sum(each.listed for each in chosen))
 
 
-def _keeps(chosen: list[Factor], main: Factor, k: int) -> bool:
-    """Whether the ``chosen`` refine the ``main`` factor, or merge its groups if it has more than ``k``."""
-    if main.count > k:
-        return len(chosen) == 1 and chosen[0].count == k and _refines([main], chosen[0])
-    return _refines(chosen, main)
+def _merged_unless_as_good(finder: Finder, main: Factor, chosen: list[Factor], k: int) -> list[Factor]:
+    """The ``main`` factor's groups merged into ``k``, unless the ``chosen`` show nearly as much of it."""
+    merged, groups = finder.resized(main, k), spanned(finder.known, [main])
+    shown = finder.left_by([]) @ groups @ groups.T
+    least = (1 - CRITERIA.lost) * explained(shown, merged.labels)
+    is_full = sum(each.listed for each in chosen) == k
+    return chosen if is_full and explained(shown, *(each.labels for each in chosen)) >= least else [merged]
 
 
 def _refines(finer: list[Factor], factor: Factor) -> bool:
     sides = indicators(factor.labels).T
     sides -= sides.mean(axis=1, keepdims=True)
-    return explained(sides, *(each.labels for each in finer)) >= CRITERIA.kept * float(np.square(sides).sum())
+    labels = [each.labels for each in finer]
+    return all(explained(side[None], *labels) >= CRITERIA.kept * float(side @ side) for side in sides)
 
 
 def _around(finder: Finder, main: Factor, factors: list[Factor], k: int) -> list[Factor]:
-    """The ``main`` factor and the others that fit beside it. Its groups are merged or split to make ``k``."""
+    """The ``main`` factor and the others that fit beside it. Its groups are split to make ``k``."""
     others: list[Factor] = []
     for factor in (each for each in factors if each is not main):
         if main.count + sum(each.count for each in others) + factor.count <= k:
@@ -92,9 +98,12 @@ def _beats(finder: Finder, known: list[Factor], markers: Factor, groups: Factor,
         return explained(left, markers.labels) > usual / 2 and bool(
             separations(left, markers.labels).min() >= least
         )
+    # Among many samples, two searches never agree on every one.
+    wrong = min(((markers.labels == 0) != (groups.labels == each)).sum() for each in range(groups.count))
+    if wrong < CRITERIA.doubtful * (markers.labels == 0).sum():
+        return False
     others = finder.partitions(known, groups.count).beside(markers.labels, groups.count - cost)
-    is_a_group = any(((markers.labels == 0) == (groups.labels == each)).all() for each in range(groups.count))
-    if is_a_group or others is None:
+    if others is None:
         return False
     side = markers.labels - markers.labels.mean()
     is_crossing = explained(side[None], others) < CRITERIA.crossing * float(side @ side)

@@ -64,7 +64,7 @@ class Finder:
         order = np.random.default_rng(config.seed).permutation(np.flatnonzero(~self.is_empty))
         self._seen: Indices = np.sort(order[: CRITERIA.most_seen])
         self.scores, self.known = (
-            self._all_scores[:, self._seen],
+            self._all_scores.take(self._seen, axis=1),
             basis(len(self._seen), [weighed.known[self._seen]]),
         )
         self.test, self._log10_alpha = RankTest(weighed, self._seen, config.seed), math.log10(alpha)

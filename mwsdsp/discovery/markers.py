@@ -28,18 +28,26 @@ class Sharpener:
     """Fits two levels to each gene of ``scores``, beside the effects that the basis ``known`` stands for."""
 
     def __init__(self, scores: Floats, known: Floats, least: int) -> None:
-        self._left, self._known, self._least = left_by(scores, known), known, least
+        self._left, self._known, self._least = np.asfortranarray(left_by(scores, known)), known, least
         self._squares = np.einsum("gs,gs->g", self._left, self._left)
         self._freedom = len(known) - known.shape[1] - 1
+        self._fits: dict[bytes, tuple[Floats, Floats, Floats] | None] = {}
 
     def _fit(self, samples: Mask) -> tuple[Floats, Floats, Floats] | None:
         """The part of the samples' indicator that is news, and each gene's shift and standard deviation."""
+        if (key := samples.tobytes()) not in self._fits:  # Many proposals lead to the same samples.
+            self._fits[key] = self._new_fit(samples)
+        return self._fits[key]
+
+    def _new_fit(self, samples: Mask) -> tuple[Floats, Floats, Floats] | None:
         news = samples - self._known @ (self._known.T @ samples)
         size, smaller = news @ news, min(samples.sum(), (~samples).sum())
         # If what is known explains over half of it, it is that again.
         if smaller < self._least or self._freedom < 1 or size < 0.5 * samples.sum() * (1 - samples.mean()):
             return None
-        shifts = self._left @ news / size
+        # What is left has no part in what is known, and sums to 0, so the smaller side says it all.
+        is_few = samples.mean() <= 0.5
+        shifts = self._left[:, samples == is_few].sum(axis=1) / (size if is_few else -size)
         errors = np.maximum(self._squares - shifts**2 * size, 0)
         # Two made-up samples of the usual variance keep a gene with tied values from seeming exact.
         variances = (errors + 2 * np.median(errors) / self._freedom) / (self._freedom + 2)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from mwsdsp.blocks import Floats, Indices, Mask
+from mwsdsp.blocks import Floats, Indices, Mask, row_runs
 from mwsdsp.config import DEFAULT_PARTS, Config
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.driver import solve
@@ -18,6 +18,9 @@ from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.scores import skew_signs
+
+#: The most places at which a gene is cut into two levels.
+CUTS = 400
 
 
 class Proposal(NamedTuple):
@@ -30,8 +33,12 @@ class Proposal(NamedTuple):
 def _leaning(scores: Floats, only_rising: bool) -> Floats:
     """Each gene centred on its median, and negated if its long tail is the lower one."""
     deviations = scores - scores.mean(axis=1, keepdims=True)
-    skewness = (deviations**2 * deviations).mean(axis=1) / np.maximum(deviations.std(axis=1), 1e-9) ** 3
-    centred = scores - np.median(scores, axis=1, keepdims=True)
+    squares = np.square(deviations)
+    third = np.einsum("gs,gs->g", squares, deviations) / scores.shape[1]
+    skewness = third / np.maximum(squares.mean(axis=1), 1e-18) ** 1.5
+    # Sorting is quicker than selecting where many values are tied.
+    middle = np.sort(scores, axis=1)[:, [(scores.shape[1] - 1) // 2, scores.shape[1] // 2]]
+    centred = scores - middle.mean(axis=1, keepdims=True)
     return centred if only_rising else np.asarray(centred * skew_signs(skewness, scores.shape[1])[:, None])
 
 
@@ -47,7 +54,9 @@ class Proposer:
 
     def heaviest(self, scores: Floats, k: int, deadline: Deadline, **settings: Any) -> list[Proposal]:
         """The ``k`` best submatrices in which genes shift. Only the starts run if the time is up."""
-        weights = self._shift * (_leaning(scores, self._only_rising) - self._shift / 2)
+        weights = np.empty(scores.shape)
+        for part in row_runs(*scores.shape):
+            weights[part] = self._shift * (_leaning(scores[part], self._only_rising) - self._shift / 2)
         config = replace(
             self._config,
             min_rows=min(self._config.min_rows, len(weights)),
@@ -72,9 +81,9 @@ def _two_levelled(scores: Floats, least: int) -> list[Proposal]:
     if (count := scores.shape[1]) < 2 * least:
         return []
     centred = scores - scores.mean(axis=1, keepdims=True)
-    ordered, sizes = np.sort(centred, axis=1), np.arange(least, count - least + 1)
+    ordered, sizes = np.sort(centred, axis=1), np.arange(least, count - least + 1, count // CUTS + 1)
     between = np.cumsum(ordered, axis=1)[:, sizes - 1] ** 2 * (count / (sizes * (count - sizes)))
-    left = np.maximum(1 - between / np.maximum((ordered**2).sum(axis=1, keepdims=True), 1e-12), 1e-3)
+    left = np.maximum(1 - between / np.maximum(np.einsum("gs,gs->g", ordered, ordered)[:, None], 1e-12), 1e-3)
     # The log-likelihood of two levels against one, less what it takes to say which sample has which.
     gains = -np.log(left) / 2 - special.entr(sizes / count) - special.entr(1 - sizes / count)
     return [

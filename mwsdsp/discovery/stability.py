@@ -34,13 +34,14 @@ def _resampled(
     if deadline.expired():
         return None
     rng = np.random.default_rng([finder.config.seed, 1, number])
+    seen = min(CRITERIA.resampled, CRITERIA.most_resampled / finder.scores.shape[1])
     genes, samples = (
-        np.sort(rng.permutation(lines)[: max(1, round(CRITERIA.resampled * lines))])
-        for lines in finder.scores.shape
+        np.sort(rng.permutation(lines)[: max(1, round(share * lines))])
+        for lines, share in zip(finder.scores.shape, (CRITERIA.resampled, seen), strict=True)
     )
     scores, overlaps, proposed = finder.scores[genes[:, None], samples], [], []
     # A group of the least size must stay possible.
-    least = max(1, int(CRITERIA.resampled * finder.least_group))
+    least = max(1, int(seen * finder.least_group))
     if any(factor.genes is not None for factor in factors):
         proposed = finder.proposer.all_in(scores, deadline, seed=int(rng.integers(2**31)), verbose=0)
     for place, factor in enumerate(factors):

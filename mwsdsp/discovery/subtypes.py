@@ -1,7 +1,7 @@
 """Sorting all samples into groups, in each of which every gene may shift by its own amount.
 
 A gene with the sum S in a group of n samples is then worth S² / 2n, and the best groups are those of k-means.
-Nothing here is random.
+Nothing here depends on the seed.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from scipy import linalg
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 from sklearn.metrics import silhouette_score
+from sklearn.utils.extmath import randomized_svd
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.discovery.criteria import CRITERIA
@@ -27,6 +28,9 @@ def _components(scores: Floats) -> Floats:
     """Each sample scaled to length 1, on the leading principal components."""
     part = _of_length_one(scores)
     part -= part.mean(axis=1, keepdims=True)
+    if min(part.shape) > CRITERIA.most_exact:
+        _, sizes, axes = randomized_svd(part.astype(np.float32), CRITERIA.components, random_state=0)
+        return np.asarray(axes.T * sizes, float)
     side, is_wide = min(part.shape), part.shape[0] < part.shape[1]
     leading = (max(0, side - CRITERIA.components), side - 1)
     axes = linalg.eigh(part @ part.T if is_wide else part.T @ part, subset_by_index=leading)[1]
@@ -63,6 +67,8 @@ def _cuts(points: Floats, least: int, counts: range) -> dict[int, Indices]:
             centres = np.array([points[branches == each].mean(axis=0) for each in large])
             if (labels := _settled(points, centres, least)) is not None:
                 found[len(large)] = labels
+        if len(found) == len(counts):
+            break
     return found
 
 

@@ -61,7 +61,7 @@ def root_slices(run: Run, prover: Prover, descent: DualDescent) -> Iterator[None
         # If pricing found a much better set, the descent had settled too early.
         surprise = descent.estimate - hoped - 1e-9 * abs(hoped)
         last = is_final or (settled and surprise < DESCENT.least_gain * max(hoped - run.objective, 0))
-        # A dear listing waits for good duals.
+        # Listing the sets takes long, so it is put off until the prices are good.
         may_list = (prover.is_compiled and prover.is_cheap) or last or doublings > 2
         if enumerates and run.config.root_enumeration and descent.best and prover.is_tight and may_list:
             yield from islice(_deepen(run, prover, descent.best, descent.bound), None if last else 20 + work)

@@ -150,7 +150,7 @@ COMMERCIAL = [
 @pytest.mark.parametrize("name", [*OPEN, *COMMERCIAL])
 def test_other_interfaces_prove_in_each_role_with_any_seed(need, name):
     if name in COMMERCIAL and not is_installed(name):
-        pytest.skip(f"{name} is not installed")
+        pytest.skip(f"the commercial solver {name} is not installed")
     need(name)
     roles = {"mip_solver": name, "pricing_solver": name, "lp_solver": "highs" if "scip" in name else name}
     for settings in ({"method": "milp", "mip_solver": name}, {"method": "bnp", **roles}):

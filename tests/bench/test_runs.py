@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -123,6 +124,12 @@ def test_a_study_goes_on_after_failures_and_resumes(tmp_path, capsys):
     for options, count in (([], 0), (["--redo", "failed"], 2)):
         assert main(command + options) == 0
         assert f"{count} of 3 runs to do" in capsys.readouterr().err
+    record = json.loads((path := tmp_path / "runs" / runs.file[1]).read_text())
+    path.write_text(json.dumps({name: value for name, value in record.items() if name != "release"}))
+    assert main(command) == 0
+    assert re.match(r"keeping 1 run of mwsdsp 0\.1\.0.*\n0 of 3", capsys.readouterr().err)
+    assert main([*command, "--redo", "outdated"]) == 0
+    assert capsys.readouterr().err.startswith("1 of 3 runs to do")
 
 
 def test_a_run_over_the_memory_limit_is_killed(tmp_path):

@@ -62,7 +62,7 @@ def test_a_few_genes_give_a_second_factor_whatever_the_seed_and_k(k, seed):
 
 def test_a_k_that_has_room_for_one_factor_says_so():
     result = discover(with_sexes(), 3, **QUICK)
-    assert factors(result) == [groups(SAMPLES // 12)] and "1 more factor" in result.discovery["choices"][-1]
+    assert factors(result) == [groups(SAMPLES // 12)] and "2 more modules" in result.discovery["choices"][-1]
 
 
 def test_two_strong_factors_that_cross_are_not_listed_as_their_combinations():

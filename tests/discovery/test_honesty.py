@@ -1,5 +1,7 @@
 """Designs in which a discovery could mislead."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,13 +75,15 @@ def test_a_small_study_keeps_its_patients_and_tests_whole_factors(tmp_path):
     traits = sheet(table, patient=np.arange(13) // 2, tissue=groups, tube=[0, *range(12)])
     discover(table, annotations=traits, model="subtypes", resamples=0, output=tmp_path / "r.json")
     result = Result.load(tmp_path / "r.json")
-    assert result.discovery["annotations"]["skipped"] == ["tube"]
+    assert result.discovery["annotations"]["skipped"] == ("tube",)
     assert "Its groups match tissue exactly (q 0.0004)." in module_summary(result)
 
 
 def test_a_group_that_noise_may_give_shows_no_genes(tmp_path):
     result = discover(planted(np.arange(30) % 3), model="subtypes", resamples=0)
-    result.discovery["modules"][2]["log10_p"] = 0.0
+    found = result.to_dict()["discovery"]
+    found["modules"][2]["log10_p"] = 0.0
+    result = replace(result, discovery=found)
     write_gmt(result, tmp_path / "m.gmt")
     text = module_summary(result)
     assert "module 3: 10 samples, no finding" in text and text.count("\n  up ") == 2

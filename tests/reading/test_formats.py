@@ -1,9 +1,7 @@
 """Workbooks, NumPy files, Matrix Market, h5ad, and real files where they are at hand."""
 
 import gzip
-import os
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -18,7 +16,6 @@ from mwsdsp.reading import ReadOptions, read_matrix
 VALUES = np.array([[0.1, 0, -2], [0, 4, 1 / 3]])
 HUGE = (10**6, 10**6)
 # A folder of public files, which are not distributed.
-REAL_FILES = Path(os.environ.get("MWSDSP_REAL_FILES", "real-files"))
 
 
 def test_workbook(tmp_path):
@@ -149,28 +146,44 @@ def test_paths_without_a_matrix(tmp_path):
             read_matrix(tmp_path / name)
 
 
-@pytest.mark.parametrize(
-    ("name", "shape", "first_labels"),
-    [
-        ("yeast_tavazoie.txt", (2884, 17), []),
-        ("zoo.txt", (101, 17), []),
-        ("alizadeh-2000-v1_database.txt", (1095, 42), ["1357915", "DLBCL2"]),
-        ("all_aml_train.gct", (7129, 38), ["AFFX-BioB-5_at", "ALL_19769_B-cell"]),
-        ("10x_v3", (507, 1107), ["CH507-9B2.2", "AAACCCAAGGAGAGTA-1"]),
-        ("10x_pbmc68k_reduced.h5ad", (700, 765), ["AAAGCCTGGCTAAC-1", "HES4"]),
-        ("rc_two_cats.txt", (38, 29), ["Gene: CDK4", "Cell Line: H1650"]),
-        ("all_features.out", (198, 6), ["gene-LEPBI_RS00020", "WT__3_S3/add_read_group/WT__3_S3.bam"]),
-        ("GastricCancer_NMR.xlsx", (140, 149), ["sample_1", "M1"]),
-        ("GDS507.soft.gz", (22645, 17), ["200000_s_at", "GSM11815"]),
-        ("GSE285754_series_matrix.txt.gz", (757, 18), ["1", "GSM8708195"]),
-        ("pbmc_raw.txt", (230, 80), ["MS4A1", "ATGCCAGAACGACT"]),
-    ],
-)
-def test_real_files_need_no_flag(name, shape, first_labels):
-    if not (REAL_FILES / name).exists():
-        pytest.skip("MWSDSP_REAL_FILES names no folder with this file")
-    if name.endswith(".h5ad"):
-        pytest.importorskip("anndata")
-    matrix = read_matrix(REAL_FILES / name)
-    assert matrix.values.shape == shape
+#: Small tables in the layouts of public files, and the first row and column label of each.
+LAYOUTS = {
+    "padded.txt": (" 161  -1 139\n 208 139  69\n", []),
+    "binary.txt": ("1 0 0\n0 1 1\n", []),
+    "classes.txt": ("GENES\tA\tA\tB\n7001\t-0.3\t0.5\t0.2\n7005\t0.6\t-0.4\t0.1\n", ["7001", "A"]),
+    "padded.gct": (
+        "#1.2\t\t\t\t\n2\t3\t\t\t\nName\tDescription\ta\tb\tc\np_at\tp (x)\t-21\t13\t10\nq_at\tq\t5\t-1\t7\n",
+        ["p_at", "a"],
+    ),
+    "categories.txt": (
+        "\t\tLine: a\tLine: b\tLine: c\n\t\tKind: x\tKind: y\tKind: x\n\t\tSex: m\tSex: f\tSex: m\n"
+        "Gene: p\tType: new\t-0.7\t0.5\t0.1\nGene: q\tType: old\t0.2\t-0.1\t5.4",
+        ["Gene: p", "Line: a"],
+    ),
+    "features.out": (
+        "Geneid\tChr\tStart\tEnd\tStrand\tLength\tx/a.bam\tx/b.bam\tx/c.bam\n"
+        "p\tc1\t14\t146\t+\t133\t11\t20\t15\nq\tc1\t171\t283\t-\t113\t35\t54\t58\n",
+        ["p", "x/a.bam"],
+    ),
+    "dataset.soft.gz": (
+        "^DATABASE = Geo\n!dataset_title = t\n#ID_REF = probe\n!dataset_table_begin\n"
+        "ID_REF\tIDENTIFIER\tGSM1\tGSM2\tGSM3\np_at\tP\t42.0\t52.2\t40.5\nq_at\tP\t17.2\t12.7\t10.5\n"
+        "!dataset_table_end\n",
+        ["p_at", "GSM1"],
+    ),
+    "series_matrix.txt.gz": (
+        '!Series_title\t"5 \N{MICRO SIGN}m"\n\n!Sample_title\t"a"\t"b"\t"c"\n!series_matrix_table_begin\n'
+        '"ID_REF"\t"GSM1"\t"GSM2"\t"GSM3"\n1\t25.9\t30.3\t29.9\n2\t29.4\t32.2\t30.7\n!series_matrix_table_end\n',
+        ["1", "GSM1"],
+    ),
+    "written_by_r.txt": ("ATGC\tCATG\tGAAC\nP1\t0\t0\t2\nQ2\t1\t0\t4\n", ["P1", "ATGC"]),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_layouts_of_public_files_need_no_flag(name, tmp_path):
+    text, first_labels = LAYOUTS[name]
+    (tmp_path / name).write_bytes(gzip.compress(text.encode()) if name.endswith(".gz") else text.encode())
+    matrix = read_matrix(tmp_path / name)
+    assert matrix.values.shape == (2, 3)
     assert [labels[0] for labels in (matrix.row_labels, matrix.column_labels) if labels] == first_labels
