@@ -32,7 +32,11 @@ WRITERS = {"source": source, "formulation": formulation, "section": section}
 
 def pages() -> list[Path]:
     """The pages that have a generated part."""
-    return [page for page in sorted(ROOT.glob("docs/**/*.md")) if PART.search(page.read_text("utf-8"))]
+    return [
+        page
+        for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+        if PART.search(page.read_text("utf-8"))
+    ]
 
 
 def refreshed(text: str) -> str:

@@ -54,7 +54,7 @@ class Proposer:
 
     def heaviest(self, scores: Floats, k: int, deadline: Deadline, **settings: Any) -> list[Proposal]:
         """The ``k`` best submatrices in which genes shift. Only the starts run if the time is up."""
-        weights = np.empty(scores.shape)
+        weights = np.empty((len(scores), scores.shape[1]))
         for part in row_runs(*scores.shape):
             weights[part] = self._shift * (_leaning(scores[part], self._only_rising) - self._shift / 2)
         config = replace(

@@ -77,7 +77,7 @@ def test_the_example_of_the_readme(kernels, monkeypatch, capsys):
     ],
 )
 def test_the_commands_of_a_page_run(page, need, kernels, tmp_path, monkeypatch):
-    need("cbc", "glpk", "gecode")
+    need("cbc", "glpk", "gecode", "chuffed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.DOTALL)
