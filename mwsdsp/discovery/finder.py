@@ -9,10 +9,10 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.config import Config
+from mwsdsp.discovery.announcing import Announcer
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import Factor, left_by, resembles, separations, spanned
 from mwsdsp.discovery.markers import Marked, Sharpener
-from mwsdsp.discovery.progress import Progress
 from mwsdsp.discovery.proposals import Proposal, Proposer
 from mwsdsp.discovery.significance import RankTest
 from mwsdsp.discovery.subtypes import Partitions, carried_over, merged, splits
@@ -55,7 +55,7 @@ class Finder:
         deadline: Deadline,
         alpha: float,
         costs: Mapping[str, float],
-        progress: Progress,
+        progress: Announcer,
     ) -> None:
         self.weighed, self.config, self._deadline, self.progress = weighed, config, deadline, progress
         self._all_scores = _searched_scores(weighed)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.config import Config
+from mwsdsp.discovery.announcing import Announcer
 from mwsdsp.discovery.associations import with_associations
 from mwsdsp.discovery.choices import MODELS, kind_of_values, zeros_are_missing
 from mwsdsp.discovery.enrichment import with_enrichment
@@ -24,7 +25,6 @@ from mwsdsp.discovery.gene_lists import write_gene_table
 from mwsdsp.discovery.gene_sets import read_gene_sets
 from mwsdsp.discovery.gene_tests import GeneTests, tested_genes
 from mwsdsp.discovery.membership import listed_modules
-from mwsdsp.discovery.progress import Progress
 from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import confounded, matched_traits, mismatches
@@ -134,7 +134,7 @@ def discover(
     )
     adjusted = [trait for trait in traits["traits"] if trait["name"] in request.adjust] if traits else []
     with signal_scope(hand_on=True), loading.in_use():
-        steps = Progress(progress, started)
+        steps = Announcer(progress, started)
         if request.model != "subtypes":
             _await_search(steps)
         finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, steps)
@@ -190,7 +190,7 @@ def _rules(request: Request, genes: str) -> Rules:
     return Rules(**{"exclusive": samples if request.model == "subtypes" else None, **request.rules})
 
 
-def _finder(weighed: Weighed, request: Request, deadline: Deadline, progress: Progress) -> Finder:
+def _finder(weighed: Weighed, request: Request, deadline: Deadline, progress: Announcer) -> Finder:
     side, count = weighed.recipe.genes, len(weighed.scorer.genes)
     rules = weighed.oriented(_rules(request, side))
     if not count:
@@ -204,7 +204,7 @@ def _finder(weighed: Weighed, request: Request, deadline: Deadline, progress: Pr
     return Finder(weighed, replace(request.config, **vars(rules)), deadline, request.alpha, costs, progress)
 
 
-def _await_search(progress: Progress) -> None:
+def _await_search(progress: Announcer) -> None:
     """The findings must not depend on what is compiled, so the first run waits for its two kernels."""
     while not loading.load(Deadline().within(TICK_SECONDS), "iterate", "anneal"):
         progress.at("compiling")
@@ -217,7 +217,7 @@ def _explored(
     request: Request,
     k: int | None,
     deadline: Deadline,
-    progress: Progress,
+    progress: Announcer,
 ) -> tuple[Finder, list[Factor], int]:
     """Search the table. If that finds nothing, loud genes may have drowned quiet ones, so scale each."""
     each_scaled = replace(recipe, **{"scale": "each", "centre_samples": False, **request.steps})

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mwsdsp.result import TracePoint
 
 
-class Progress(NamedTuple):
+class Announcer(NamedTuple):
     """The caller's function, if there is one, and when the run ``started``."""
 
     listener: Callable[[TracePoint], None] | None
