@@ -42,7 +42,9 @@ class Store:
 
     def load(self, trial: Trial) -> Record | None:
         """The record of exactly this run, or None if there is none or it is damaged."""
-        record = self._read(trial.file_name)
+        # Earlier code took the version from what is installed, which in a checkout may be this release.
+        installed = trial.file_name_in(importlib.metadata.version("mwsdsp"))
+        record = self._read(trial.file_name) or self._read(installed)
         if record is None and trial.config.parts == PARTS:  # Earlier releases named it like the default.
             earlier = self._read(replace(trial, config=replace(trial.config, parts=DEFAULT_PARTS)).file_name)
             return earlier if earlier and tuple(earlier.get("config", {}).get("parts", ())) == PARTS else None

@@ -88,9 +88,13 @@ class Trial:
     @cached_property
     def file_name(self) -> str:
         """Safe on any file system, and different as soon as the instance or a setting is."""
+        return self.file_name_in(FIRST_VERSION)
+
+    def file_name_in(self, version: str) -> str:
+        """The name from code that put the installed ``version`` into it."""
         names = [self.case.name, self.configuration]
         settings = [_identity(self.config), *(asdict(each) for each in (self.baseline, self.limits) if each)]
-        identity = [FIRST_VERSION, names, self.case.digest, self.case.k, settings]
+        identity = [version, names, self.case.digest, self.case.k, settings]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         parts = [re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:NAME_CHARACTERS] for name in names]
         return "_".join([*parts, digest[:16]]) + ".json"
