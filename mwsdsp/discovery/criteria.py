@@ -52,7 +52,7 @@ class Criteria:
     #: The share of the genes and of the samples that a resample keeps.
     resampled: float = 0.8
     #: The most samples of a resample.
-    most_resampled: int = 1500
+    most_resampled: int = 1000
 
     def beyond_gradient(self, samples: int) -> float:
         """The separation that the best cut of so many uniform numbers exceeds in 5 to 10% of draws."""
