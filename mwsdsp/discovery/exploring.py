@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import chain
 
-from mwsdsp.blocks import Mask
+from mwsdsp.blocks import Floats, Mask
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import Factor, explained, resembles, separations, spanned
 from mwsdsp.discovery.finder import Finder
@@ -27,21 +27,23 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
         return factors, 0
     fitting = [each for each in factors if each.count == k > 2 and each.distinct.any()]
     chosen = fitting[:1] or joined(_within(finder, k, proposed), finder.test.log10_p)
-    # A later factor of many groups with few gaps is too arbitrary to be the main one.
     left = finder.left_by([])
+    # A later factor of many groups with few gaps is too arbitrary to be the main one.
     clear = [each for each in factors if each.distinct.all() or (each is factors[0] and each.distinct.any())]
     if k > 1 and (main := max(clear, key=lambda each: explained(left, each.labels), default=None)):
         if main.count > k:
-            chosen = _merged_unless_as_good(finder, main, chosen, k)
+            chosen = _merged_unless_as_good(finder, left, main, chosen, k)
         elif not _refines(chosen, main):
             chosen = _around(finder, main, factors, k)
     return chosen, max(0, sum(each.listed for each in factors) - sum(each.listed for each in chosen))
 
 
-def _merged_unless_as_good(finder: Finder, main: Factor, chosen: list[Factor], k: int) -> list[Factor]:
+def _merged_unless_as_good(
+    finder: Finder, left: Floats, main: Factor, chosen: list[Factor], k: int
+) -> list[Factor]:
     """The ``main`` factor's groups merged into ``k``, unless the ``chosen`` show nearly as much of it."""
     merged, groups = finder.resized(main, k), spanned(finder.known, [main])
-    shown = finder.left_by([]) @ groups @ groups.T
+    shown = left @ groups @ groups.T
     least = (1 - CRITERIA.lost) * explained(shown, merged.labels)
     is_full = sum(each.listed for each in chosen) == k
     return chosen if is_full and explained(shown, *(each.labels for each in chosen)) >= least else [merged]
