@@ -21,6 +21,8 @@ from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
+SOURCE = "submatrix-enumeration"
+
 
 def _row_sets(sums: Floats, slack: float) -> Iterator[np.ndarray]:
     """Every set of rows whose sum is less than ``slack`` below that of the positive ones."""
@@ -85,5 +87,5 @@ def close_with_all_blocks(run: Run, centre: Centre) -> None:
         problem.vouch(blocks or ())
     if blocks is not None:
         master = master_of(run, Pool(problem, [*run.solution, *blocks]))
-        run.prove(max(master.combine(deadline), cutoff), "enumeration")
+        run.prove(max(master.combine(deadline), cutoff), SOURCE)
         run.record_round(None, len(blocks), "listing")

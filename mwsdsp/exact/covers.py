@@ -21,6 +21,12 @@ from mwsdsp.pricing.relaxed import most_shared_first
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import SLICE
 
+#: The source of what the search of all columns finds and proves.
+SOURCE = "russian-doll-search"
+
+#: The source of the bound that adds up the optima of groups of columns.
+GROUP_SOURCE = "column-groups"
+
 #: The most columns, and the most rows, whose totals must fit into 32 bits.
 MOST_COLUMNS, MOST_ROWS = 1000, 200_000
 
@@ -105,7 +111,7 @@ class CoverProof:
             while end:
                 yield from self._extend(end, group := [0], most_nodes)
                 end, bound = end + 1 - len(group), bound + group[0]
-            self._run.prove(bound * self._unit + self._run.problem.most_bonus, "enumeration")
+            self._run.prove(bound * self._unit + self._run.problem.most_bonus, GROUP_SOURCE)
             most_nodes *= CLOSING.group_growth
         yield from self._finish(([UNKNOWN] * count + dolls)[-count:])
 
@@ -117,7 +123,7 @@ class CoverProof:
             while not job.is_done():
                 job.lead()
                 yield
-        run.prove(max(run.cutoff(), job.floor * self._unit + run.problem.most_bonus), "enumeration")
+        run.prove(max(run.cutoff(), job.floor * self._unit + run.problem.most_bonus), SOURCE)
 
     def _search(self, tree: CoverTree, floor: int) -> None:
         """Do a slice of the last search, and offer the solution at which it stops, if any."""
@@ -126,7 +132,7 @@ class CoverProof:
         self._advance(tree, shows_leaves=run.problem.is_stock and not run.problem.rules.binds_lines)
         if tree.depth[0] == len(tree.masks):
             sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0
-            run.offer(self._completed(sets), "enumeration")
+            run.offer(self._completed(sets), SOURCE)
 
     def _completed(self, sets: Mask) -> list[Block]:
         """The best solution with these sets of columns."""

@@ -18,7 +18,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
-SOURCE = "enumeration"
+SOURCE = "maximal-submatrices"
 
 
 def _maximal_sets(allowed: Mask) -> Generator[None, None, tuple[Mask, bool]]:

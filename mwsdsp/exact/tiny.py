@@ -11,6 +11,8 @@ from mwsdsp.engine.run import Run
 from mwsdsp.exact.prover import enumerates
 from mwsdsp.tuning.proofs import CLOSING
 
+SOURCE = "exhaustive-search"
+
 
 def is_tiny(run: Run) -> bool:
     """Whether the rows choose alone, and all tuples of column sets take a moment. That certifies nothing."""
@@ -45,7 +47,7 @@ def try_all_sets(run: Run) -> Iterator[None]:
     values = best.sum(axis=1) - rules.column_cost * sizes[tuples].sum(axis=1)
     winner = tuples[[values.argmax()]]
     taken = choices[np.argmax([gains(winner, choice)[0] for choice in choices], axis=0)]
-    run.offer(map(Block.where, taken.T, sets[winner[0]]), "enumeration")
+    run.offer(map(Block.where, taken.T, sets[winner[0]]), SOURCE)
     error = rounding_error(problem.shape, 4 * problem.k * problem.positive_sum)
-    run.prove(float(values.max()) + error, "enumeration")
+    run.prove(float(values.max()) + error, SOURCE)
     yield from ()

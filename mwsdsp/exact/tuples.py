@@ -26,7 +26,7 @@ from mwsdsp.tuning.schedules import ALLOWED, SLICE
 if TYPE_CHECKING:
     from mwsdsp.modelling.repair import Repair
 
-SOURCE = "enumeration"
+SOURCE = "root-enumeration"
 
 
 def _conflicts(run: Run, sets: Mask) -> Mask:

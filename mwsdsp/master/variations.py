@@ -13,6 +13,9 @@ from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
 
+#: The source of the bound that the integer master proves when it is given every submatrix.
+SOURCE = "full-master"
+
 
 def _variations(
     run: Run, parents: Sequence[Block], kept: Sequence[Block], rng: np.random.Generator
@@ -56,7 +59,7 @@ def _try_all(run: Run) -> None:
         ]
         run.prove(
             master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call)),
-            "enumeration",
+            SOURCE,
         )
 
 
