@@ -7,7 +7,7 @@ L'        CANDIDATES   the submatrices found so far
 S_g       MEMBERS[g]   the candidates that cover the cells of overlap group g
 P_g, N_g  gain, loss   the sum of the group's positive cells, and the size of its negative
 c_l       cost         what a candidate pays for its rows and columns
-x_l       selects      whether candidate l is in the solution
+x_l       selects      how many times candidate l is in the solution
 y_g, z_g  earns, pays  whether the group's gain counts, and whether its loss does
 lambda                 the dual of gain_needs_cover, spread over the group's positive cells
 ========  ===========  ==================================================================
@@ -15,6 +15,9 @@ lambda                 the dual of gain_needs_cover, spread over the group's pos
 This model is not in the paper. In the LP, each candidate pays only a K-th of the negative cells that it
 covers. So pricing sees lambda in the positive cells and M / K in the negative ones, and is the same model
 as without overlap.
+
+A solution may hold one candidate several times. A second copy covers nothing new, so it can pay only under
+a user's model that rewards submatrices or demands them.
 """
 
 from collections.abc import Sequence
@@ -25,7 +28,10 @@ import pyomo.environ as pyo
 
 @dataclass(frozen=True)
 class CoveringData:
-    """The candidates by number, with their costs, rows and columns, and the groups of cells."""
+    """The candidates by number, with their costs, rows and columns, and the groups of cells.
+
+    The ILP selects a candidate at most ``most_copies`` times.
+    """
 
     k: int
     costs: Sequence[float]
@@ -34,6 +40,7 @@ class CoveringData:
     groups: Sequence[Sequence[int]]
     gains: Sequence[float]
     losses: Sequence[float]
+    most_copies: int = 1
 
 
 def covering_master_model(data: CoveringData, relaxed: bool) -> pyo.ConcreteModel:
@@ -55,8 +62,9 @@ def covering_master_model(data: CoveringData, relaxed: bool) -> pyo.ConcreteMode
 
     m.selects = pyo.Var(
         m.CANDIDATES,
-        domain=pyo.NonNegativeReals if relaxed else pyo.Binary,
-        doc="x_l: candidate l is in the solution.",
+        domain=pyo.NonNegativeReals if relaxed else pyo.NonNegativeIntegers,
+        bounds=(0, None if relaxed else data.most_copies),
+        doc="x_l: how many times candidate l is in the solution.",
     )
     m.earns = pyo.Var(m.GROUPS, domain=pyo.UnitInterval, doc="y_g: the group's gain counts.")
     m.pays = pyo.Var(

@@ -431,10 +431,11 @@ def worth(matrix, rules, drawn, blocks):
 
 
 def brute_force(matrix, k, rules, drawn):
-    """The optimum over every set of blocks, and how many single blocks are allowed."""
+    """The optimum over all answers, and how many blocks are allowed. With overlap a block may repeat."""
     sides = [
         [c for size in range(n) for c in itertools.combinations(range(n), size + 1)] for n in matrix.shape
     ]
     blocks = [block for block in itertools.product(*sides) if fits(*block, rules) and drawn.each(*block)]
-    answers = itertools.chain(*(itertools.combinations(blocks, size) for size in range(k + 1)))
+    choose = itertools.combinations_with_replacement if rules.get("overlap") else itertools.combinations
+    answers = itertools.chain(*(choose(blocks, size) for size in range(k + 1)))
     return max(worth(matrix, rules, drawn, answer) for answer in answers), len(blocks)

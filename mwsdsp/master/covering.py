@@ -31,6 +31,7 @@ class CoveringMaster(RestrictedMaster):
             groups=pool.groups(),
             gains=self._gains.tolist(),
             losses=losses.tolist(),
+            most_copies=1 if problem.is_stock else problem.k,
         )
         scale, size = (
             solver_scale(max(self._gains.max(initial=0), problem.largest)),

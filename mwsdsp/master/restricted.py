@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -113,7 +114,8 @@ def chosen_by(
         with run.timed("master", "ilp"):
             outcome = run.solvers.mip.solve(task, deadline)
         if outcome.values:
-            chosen = np.flatnonzero(outcome.values["selects"][: len(blocks)] > 0.5)
+            copies = outcome.values["selects"][: len(blocks)].round().astype(int)
+            chosen = np.repeat(np.arange(len(blocks)), copies)
             run.offer([blocks[int(index)] for index in chosen], "master", bonus)
         return outcome.bound
     return math.inf
@@ -184,8 +186,8 @@ class RestrictedMaster(ABC):
         run, problem, blocks = self._run, self._run.problem, self._blocks
         if not blocks:
             return problem.total([]) if problem.allows_empty or problem.allows_together([]) else -math.inf
-        best = {block.key for block in run.solution}
-        start = {"selects": np.array([block.key in best for block in blocks], float)}
+        copies = Counter(block.key for block in run.solution)
+        start = {"selects": np.array([copies[block.key] for block in blocks], float)}
         task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
         bound = self._choose(task, blocks, deadline)
         return math.inf if bound < 0 and problem.allows_empty else bound

@@ -26,6 +26,11 @@ DECIDING_SECONDS = 5.0
 MOST_VERDICTS = 100_000
 
 
+def _solution_key(blocks: Sequence[Block]) -> Hashable:
+    """Return a key that ignores the order of the blocks, but not how many times each is taken."""
+    return tuple(sorted(block.key for block in blocks))
+
+
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """The inequalities on ``each`` submatrix and on all ``together``, in the orientation of the run.
@@ -44,7 +49,7 @@ class Conditions:
     solver: LinearSolver
     deadline: Deadline
     _worths: dict[Hashable, float | None] = field(default_factory=dict)
-    _barred: frozenset[frozenset[tuple[bytes, bytes]]] = frozenset()
+    _barred: frozenset[Hashable] = frozenset()
 
     @cached_property
     def ties_rows(self) -> bool:
@@ -96,7 +101,7 @@ class Conditions:
             }
             builder.require(differences, 1 - lines.sum(), np.inf, "the last check")
         worths = self._worths | dict.fromkeys((block.key for block in rejected), -np.inf)
-        barred = self._barred | {frozenset(block.key for block in answer)}
+        barred = self._barred | {_solution_key(answer)}
         return replace(self, each=self.each.joined(builder.system()), _worths=worths, _barred=barred)
 
     def vouch(self, blocks: Iterable[Block]) -> None:
@@ -117,7 +122,7 @@ class Conditions:
 
     def is_barred(self, blocks: Sequence[Block]) -> bool:
         """Whether the last check has rejected this answer."""
-        return frozenset(block.key for block in blocks) in self._barred
+        return _solution_key(blocks) in self._barred
 
     def worth(self, block: Block) -> float | None:
         """What the pricing's own variables add to ``block``: -inf if it is not allowed, None if unknown."""
@@ -127,7 +132,7 @@ class Conditions:
 
     def worth_together(self, blocks: Sequence[Block]) -> float | None:
         """The same for the master's own variables and a whole answer."""
-        if (worth := self._worths.get(key := frozenset(block.key for block in blocks))) is None:
+        if (worth := self._worths.get(key := _solution_key(blocks))) is None:
             worth = self._note(key, self._best(self.together, blocks) if self.knows_together else None)
         return worth
 

@@ -102,3 +102,36 @@ def test_a_master_with_no_solution_is_infeasible(demand, method):
 
     with pytest.raises(InfeasibleError, match="infeasible: no answer can meet"):
         solve(MATRIX, 2, master=master, method=method, pricing_stages=["enumeration"])
+
+
+def each_row_twice(data, relaxed):
+    m = master_model(data, relaxed)
+    m.twice = pyo.Constraint(range(data.shape[0]), rule=lambda m, i: m.row_use[i] >= 2)
+    return m
+
+
+def reward_for_each(data, relaxed):
+    m = master_model(data, relaxed)
+    m.rewarded = pyo.Var(bounds=(0, 3))
+    m.counted = pyo.Constraint(expr=m.rewarded <= m.n_selected)
+    m.total_weight.expr += 5 * m.rewarded
+    return m
+
+
+@pytest.mark.parametrize("method", ["auto", "bnp", "cg"])
+@pytest.mark.parametrize(
+    ("master", "matrix", "k", "optimum"),
+    [
+        (each_row_twice, [[3, -9], [4, -9]], 2, 7),
+        (each_row_twice, [[3], [4]], 2, 7),
+        (reward_for_each, [[3, -9], [-9, -9]], 3, 18),
+    ],
+)
+def test_with_overlap_the_best_answer_may_repeat_a_submatrix(master, matrix, k, optimum, method):
+    matrix = np.array(matrix, float)
+    result = solve(matrix, k, overlap=True, master=master, method=method)
+    assert result.objective == pytest.approx(optimum)
+    assert min(result.bounds.values()) >= optimum - 1e-9
+    assert len(result.submatrices) == k
+    assert len({(each.rows, each.columns) for each in result.submatrices}) == 1
+    assert verify(matrix, result, master=master)
