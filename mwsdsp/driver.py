@@ -40,6 +40,7 @@ from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.layout import check_layout
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import held_back, signal_scope
+from mwsdsp.support.stock_files import edited_file_warnings
 from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:
@@ -151,7 +152,11 @@ def solve(
             run.has_whole_limit = not instance.is_inner
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(held_back(heard))
-            for message in (*instance.warnings_for(plugins.decides), *solvers.notices):
+            for message in (
+                *edited_file_warnings(),
+                *instance.warnings_for(plugins.decides),
+                *solvers.notices,
+            ):
                 run.warn(message)
             suggested = first_solutions(run, instance, earlier)
             if deadline.expired() and not run.closed and run.has_whole_limit:
