@@ -102,6 +102,7 @@ KINDS = {
     "Binary": "binary variable",
     "Reals": "free variable",
     "NonNegativeReals": "variable from 0",
+    "NonNegativeIntegers": "integer variable from 0",
     "UnitInterval": "variable from 0 to 1",
 }
 OPERATORS = {
