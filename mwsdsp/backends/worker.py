@@ -14,9 +14,9 @@ import time
 from collections.abc import Callable
 from typing import IO, Any
 
-import cloudpickle
 import psutil
 
+from mwsdsp.backends.pickling import pickled
 from mwsdsp.errors import MwsdspError, SolverError
 from mwsdsp.support.deadline import Deadline
 
@@ -56,7 +56,7 @@ class Worker:
                 except OSError as error:
                     raise SolverError(f"{self._name} could not be started: {error}") from error
             # The child's monotonic clock is ours, so its start-up counts against the deadline too.
-            message = cloudpickle.dumps((job, arguments, deadline.end))
+            message = pickled((job, arguments, deadline.end))
             threading.Thread(target=_send, args=(process.stdin, message), daemon=True).start()
             give_up = min(deadline.end + PART_GRACE_SECONDS, (deadline.whole or deadline).end + GRACE_SECONDS)
             interrupted = False
