@@ -12,10 +12,11 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.engine.arguments import name_objects
+from mwsdsp.engine.model_calls import awaited_in_models
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.confirming import confirm
+from mwsdsp.modelling.confirming import Confirmation, confirm
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
@@ -89,9 +90,10 @@ def _claim_faults(result: Result) -> list[str]:
     if not math.isclose(result.gap, relative_gap(objective, bound), abs_tol=1e-12):
         faults.append(f"the gap is said to be {result.gap}, but is {relative_gap(objective, bound)}")
     statuses = {"feasible"}  # Earlier releases said so of an empty answer too.
-    if is_closed(objective, bound, result.config.get("gap", 0)):
+    is_gap_closed = is_closed(objective, bound, result.config.get("gap", 0))
+    if is_gap_closed and result.stop_reason != "unconfirmed":
         statuses.add("optimal")
-    elif not result.submatrices:
+    if not result.submatrices and (result.user_models or not is_gap_closed):
         statuses.add(NO_SOLUTION)
     if result.status not in statuses:
         faults.append(f"the status {result.status!r} does not follow from the bound")
@@ -142,12 +144,18 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
     solver = None
     if plugins.minizinc and not (solver := installations().get(name := config.pricing.solver or "gecode")):
         raise unavailable(name)
-    own = plugins.bound_to(instance, result.k, result.rules, solver)
     mip_solver = result.config.get("mip", {}).get("solver") or "highs"
     # A model that is missing may have added to the objective.
-    found = confirm(
-        own, blocks_of(result.submatrices), None if missing else result.objective, deadline, mip_solver
-    )
+    objective = None if missing else result.objective
+
+    def check() -> Confirmation:
+        own = plugins.bound_to(instance, result.k, result.rules, solver)
+        return confirm(own, blocks_of(result.submatrices), objective, deadline, mip_solver)
+
+    try:
+        found = awaited_in_models(check, deadline)
+    except TimeoutError:
+        found = Confirmation.undecided(config.user_models.values())
     is_weight = found.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
         return _InModels(missing=missing, is_weight=is_weight)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
+from mwsdsp.cli.output_stream import MainThreadOutput
 from mwsdsp.errors import MwsdspError, NoSolutionError
 
 DESCRIPTION = "Find K cell-disjoint submatrices of maximum total weight, with a proven bound."
@@ -71,6 +72,7 @@ def console() -> NoReturn:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout = MainThreadOutput(sys.stdout)
     status = main()
     if not solves:
         sys.exit(status)

@@ -31,6 +31,7 @@ STEPS = {
 
 STOP_REASONS = {
     "gap_closed": "the gap is closed",
+    "unconfirmed": "the gap is closed, but the answer could not be checked in your model",
     "time_limit": "the time ran out",
     "iteration_limit": "the iterations ran out",
     "stopping_rule": "your stopping rule ended it",

@@ -15,6 +15,10 @@ from mwsdsp.support.gaps import is_closed, relative_gap
 FEWEST_CELLS = 200
 
 
+class Confirmed(Incumbent):
+    """An answer that the last check has found the user's models to allow."""
+
+
 def single_line_warning(result: Result) -> str | None:
     """Say so if each submatrix is one row or one column, unless the matrix or the user asked for that."""
     rows, columns = result.shape
@@ -41,7 +45,10 @@ def _submatrix(block: Block, instance: Instance) -> Submatrix:
 
 
 def build_result(run: Run, answer: Incumbent, instance: Instance, reason: str) -> Result:
-    """One of the run's answers, with the bounds as they stand now."""
+    """One of the run's answers, with the bounds as they stand now.
+
+    Under a user's models only a `Confirmed` answer can be optimal, and so no checkpoint is.
+    """
     problem, config = run.problem, run.config
     with run.lock:
         solution, claimed = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
@@ -68,9 +75,15 @@ def build_result(run: Run, answer: Incumbent, instance: Instance, reason: str) -
     ]
     if run.failures and not submatrices and reason != "interrupted":
         reason = "solver_failed"
+    status = "feasible" if submatrices else NO_SOLUTION
+    if closed and (problem.is_stock or isinstance(answer, Confirmed)):
+        status = "optimal"
+        reason = "gap_closed"
+    elif closed and reason not in ("running", "interrupted"):
+        reason = "unconfirmed"
     return Result(
-        status="optimal" if closed else "feasible" if submatrices else NO_SOLUTION,
-        stop_reason="gap_closed" if closed else reason,
+        status=status,
+        stop_reason=reason,
         objective=objective,
         upper_bound=upper_bound,
         gap=relative_gap(objective, upper_bound),

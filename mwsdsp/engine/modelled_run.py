@@ -8,9 +8,10 @@ from functools import partial
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
+from mwsdsp.engine.answer import Confirmed
+from mwsdsp.engine.model_calls import awaited_in_models
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.run import Incumbent, Run
-from mwsdsp.engine.supervisor import awaited
 from mwsdsp.errors import InfeasibleError, InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.conditions import Conditions, best_gain
@@ -22,6 +23,7 @@ from mwsdsp.problems.tailoring import tailored
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
+from mwsdsp.support.signals import signal_scope
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: Checking takes about as long as reading. That is kept back from the search, up to this share of the time:
@@ -31,6 +33,9 @@ MOST_KEPT_BACK, MOST_KEPT_FOR_MINIZINC = 0.4, 0.05
 #: Reading and checking may overrun a time limit by this share of it and these seconds. With no limit a check
 #: gets the last.
 LATE_SHARE, LATE_SECONDS, UNLIMITED_SECONDS = 0.1, 1.5, 120.0
+
+#: After Ctrl-C or SIGTERM, the last check may go on for these seconds.
+SIGNALLED_SECONDS = 2.0
 
 
 def _latest(config: Config, started: float) -> float:
@@ -49,7 +54,9 @@ def under_models(
             progress(stock.state("reading"))
 
     try:
-        problem, remarks = awaited(lambda: _read(stock, plugins, instance, deadline), deadline, tick)
+        problem, remarks = awaited_in_models(
+            lambda: _read(stock, plugins, instance, deadline), deadline, tick
+        )
     except TimeoutError:
         names = " and ".join(config.user_models.values())
         raise NoSolutionError(f"the time limit ran out while {names} was read; give it more time") from None
@@ -95,16 +102,30 @@ def _checked(run: Run, answer: Incumbent) -> Confirmation:
     own, problem = as_modelled(run.problem).own, run.problem
     deadline = Deadline(min(_latest(run.config, run.started), time.monotonic() + UNLIMITED_SECONDS))
     stated = list(map(problem.lift, answer.blocks)), problem.in_user_units(answer.value)
-    try:
-        return awaited(lambda: confirm(own, *stated, deadline, run.solvers.mip.name), deadline, lambda: None)
-    except TimeoutError:
-        found = Confirmation()
-        found.note(None, "", " and ".join(run.config.user_models.values()))
-        return found
+    check = partial(confirm, own, *stated, deadline, run.solvers.mip.name)
+    with signal_scope() as heard:
+        try:
+            return awaited_in_models(check, deadline, _stopping_after_signal(heard, deadline))
+        except TimeoutError:
+            return Confirmation.undecided(run.config.user_models.values())
+
+
+def _stopping_after_signal(heard: list[int], deadline: Deadline) -> Callable[[], None]:
+    """Return a function to call from time to time. It stops the ``deadline`` soon after a signal."""
+    give_up = math.inf
+
+    def listen() -> None:
+        nonlocal give_up
+        if heard:
+            give_up = min(give_up, time.monotonic() + SIGNALLED_SECONDS)
+        if time.monotonic() >= give_up:
+            deadline.stop.set()
+
+    return listen
 
 
 def _best_accepted(run: Run) -> Incumbent:
-    """The run's best answer that the user's models accept. What they reject is barred from then on."""
+    """The run's best answer that the user's models do not reject. What they reject is barred from then on."""
     if run.is_infeasible:
         raise _infeasible(run.config, run.problem.k)
     answer = run.answer
@@ -123,7 +144,9 @@ def _best_accepted(run: Run) -> Incumbent:
         answer = run.answer
     for doubt in found.doubts:
         run.warn(doubt)
-    return answer
+    if found.doubts:
+        return answer
+    return Confirmed(*answer)
 
 
 def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Incumbent]:

@@ -29,6 +29,7 @@ class Plugins:
     pricing_model: UserModel | None = None
     minizinc: MiniZincFiles | None = None
     data: Mapping[str, Any] = field(default_factory=dict)
+    data_source: str | None = None
 
     @classmethod
     def of(cls, config: Config, objects: dict[str, Any], hooks: Hooks = NO_HOOKS) -> "Plugins":
@@ -52,13 +53,23 @@ class Plugins:
             raise InputError(f"these settings were used with {name} as data; pass that again")
         data = read_data(name) if data is None else data
         minizinc = self.minizinc and replace(self.minizinc, data=self.minizinc.among(data), source=name)
-        functions = filter(None, (self.master, self.formulation, self.pricing_model))
-        if not ((minizinc and minizinc.data) or any(each.takes_inputs for each in functions)):
+        plugins = replace(self, minizinc=minizinc, data=data, data_source=name)
+        if not plugins._functions:  # Loading a function runs its file, so that waits for a deadline.
+            plugins._check_data_is_read()
+        return plugins
+
+    @property
+    def _functions(self) -> list[UserModel]:
+        return [each for each in (self.master, self.formulation, self.pricing_model) if each]
+
+    def _check_data_is_read(self) -> None:
+        if self.data_source is None or (self.minizinc and self.minizinc.data):
+            return
+        if not any(each.takes_inputs for each in self._functions):
             raise InputError(
-                f"no model reads the data in {name}; a MiniZinc model declares its names as parameters, "
-                "and the function of a Pyomo model takes a parameter named inputs"
+                f"no model reads the data in {self.data_source}; a MiniZinc model declares its names as "
+                "parameters, and the function of a Pyomo model takes a parameter named inputs"
             )
-        return replace(self, minizinc=minizinc, data=data)
 
     def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> Alone:
         """The MiniZinc model, with the weights and the labels among its data if it asks for them."""
@@ -74,6 +85,7 @@ class Plugins:
 
     def bound_to(self, instance: Instance, k: int, rules: Rules, solver: Installation | None) -> OwnModels:
         """The models for one matrix. A MiniZinc model is for that ``solver``."""
+        self._check_data_is_read()
         inputs = ModelInputs.of(instance, self.data)
         own = OwnModels(inputs, k, rules.within(inputs.weights.shape), pricing=self.pricing_model)
         if self.minizinc and solver:

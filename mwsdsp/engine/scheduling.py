@@ -3,10 +3,10 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait
 from dataclasses import dataclass
 
-from mwsdsp.engine.borrowing import limit_new_thread
+from mwsdsp.engine.background import in_background
 from mwsdsp.engine.crew import IDLE_SECONDS
 from mwsdsp.engine.policy import TIMING, Aim, Progress
 from mwsdsp.engine.run import Run
@@ -116,9 +116,10 @@ class _Scheduler:
 def run_in_lanes(run: Run, parts: list[Part], lanes: int) -> str:
     """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
     scheduler = _Scheduler(run, parts)
-    with ThreadPoolExecutor(lanes, initializer=limit_new_thread) as threads:
-        for lane in [threads.submit(scheduler.lane) for _ in range(lanes)]:
-            lane.result()
+    outcomes = [in_background(scheduler.lane)[1] for _ in range(lanes)]
+    wait(outcomes)
+    for outcome in outcomes:
+        outcome.result()
     if scheduler.reason == "stalled" and scheduler.progress.is_tightening:
         for part in parts:
             if part.name in BOUNDING_PARTS and part.aim is Aim.BOUND and not part.done:

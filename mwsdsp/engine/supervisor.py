@@ -4,10 +4,10 @@ import atexit
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from typing import TypeVar
 
-from mwsdsp.engine.borrowing import limit_new_thread
+from mwsdsp.engine.background import in_background
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
 from mwsdsp.kernels import loading
@@ -21,9 +21,13 @@ CHECKPOINT_SECONDS = 1.0
 #: How long a method may take to wind up after its time. Then it is left behind, and ends on its own.
 GRACE_SECONDS = 0.8
 
+#: How long a program that ends waits for the threads that may hang in a user's code, all together.
+EXIT_SECONDS = 2.0
+
 Outcome = TypeVar("Outcome")
 
-_left_behind: list[threading.Thread] = []
+#: The threads that were late, each with whether it may hang.
+_left_behind: list[tuple[threading.Thread, bool]] = []
 
 
 #: Paths, each with the function that writes the state of the run there.
@@ -54,26 +58,21 @@ class Checkpoints:
         self._due = start + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - start))
 
 
-def awaited(work: Callable[[], Outcome], deadline: Deadline, tick: Callable[[], None]) -> Outcome:
-    """Do ``work`` in a thread, and ``tick`` meanwhile. Raise `TimeoutError` if it is late."""
-    outcome: Future[Outcome] = Future()
+def awaited(
+    work: Callable[[], Outcome], deadline: Deadline, tick: Callable[[], None], *, may_hang: bool
+) -> Outcome:
+    """Do ``work`` in a thread, and ``tick`` meanwhile. Raise `TimeoutError` if it is late.
 
-    def attempt() -> None:
-        try:
-            limit_new_thread()
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    thread = threading.Thread(target=attempt, name="mwsdsp", daemon=True)
-    thread.start()
+    Work ``may_hang`` if it runs a user's code.
+    """
+    thread, outcome = in_background(work)
     try:
         while not deadline.expired() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
             tick()
         thread.join(GRACE_SECONDS)
     finally:
         if thread.is_alive():
-            _left_behind.append(thread)
+            _left_behind.append((thread, may_hang))
     return outcome.result(0)
 
 
@@ -99,7 +98,7 @@ def supervise(
 
     listen()
     try:
-        return awaited(work, run.deadline, tick)
+        return awaited(work, run.deadline, tick, may_hang=any(run.hooks) or not run.problem.is_stock)
     except TimeoutError:
         return "time_limit"
 
@@ -107,5 +106,6 @@ def supervise(
 @atexit.register
 def _wait_for_stragglers() -> None:
     """A thread that is inside a solver when the interpreter shuts down would abort the process."""
-    for thread in _left_behind:
-        thread.join()
+    deadline = Deadline().within(EXIT_SECONDS)
+    for thread, may_hang in _left_behind:
+        thread.join(deadline.remaining() if may_hang else None)

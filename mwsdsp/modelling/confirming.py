@@ -4,7 +4,7 @@ Each model is built anew and the answer is fixed in it. It is then evaluated, or
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -43,6 +43,13 @@ class Confirmation:
     is_weight: bool = True
     added: float = 0.0
     error: float = 0.0
+
+    @classmethod
+    def undecided(cls, names: Iterable[str]) -> "Confirmation":
+        """Return the outcome of a check in the named models that did not end in time."""
+        found = cls(is_weight=False)
+        found.note(None, "", " and ".join(names))
+        return found
 
     def note(self, holds: bool | None, fault: str, name: str, *about: Block) -> None:
         """Take in one verdict, where None is no verdict."""

@@ -9,7 +9,7 @@ import traceback
 import types
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +25,24 @@ NEEDS = {
     "pricing_model": ("takes_row", "takes_col"),
 }
 
+
+class _CallLock:
+    """A lock that can be taken away from a thread that hangs while it holds it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+
+    def current(self) -> AbstractContextManager[bool]:
+        """Return the lock to hold during a call."""
+        return self._lock
+
+    def abandon(self) -> None:
+        """Let later calls go ahead without waiting for the one that is running."""
+        self._lock = threading.RLock()
+
+
 #: Neither a user's function nor Pyomo's interception of logs need expect two threads.
-CALLING = threading.RLock()
+CALLING = _CallLock()
 
 
 class _Remarks(logging.Formatter):
@@ -60,7 +76,7 @@ class UserModel:
         self._file = getattr(getattr(function, "__code__", None), "co_filename", name.rpartition(":")[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_function": self._given}
+        return vars(self) | {"_function": self._given, "remarks": self.remarks.copy()}
 
     @property
     def takes_inputs(self) -> bool:
@@ -93,7 +109,8 @@ class UserModel:
         from pyomo.common.log import LoggingIntercept
 
         try:
-            with CALLING, LoggingIntercept(module="pyomo", formatter=_Remarks(self._remark)), PauseGC():
+            remarks = LoggingIntercept(module="pyomo", formatter=_Remarks(self._remark))
+            with CALLING.current(), remarks, PauseGC():
                 yield
         except MwsdspError:
             raise

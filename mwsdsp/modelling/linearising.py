@@ -45,7 +45,7 @@ def linearise(model: Any, name: str) -> None:
     """Restate logical constraints, disjunctions and special ordered sets in place. Refuse all else."""
     inside = (pyo.Block, Disjunct)
     try:
-        with CALLING, LoggingIntercept(module="pyomo"):
+        with CALLING.current(), LoggingIntercept(module="pyomo"):
             kinds = model.collect_ctypes(active=True, descend_into=inside)
             for each in list(model.component_data_objects(pyo.Constraint, active=True, descend_into=inside)):
                 _split_range(each)

@@ -2,7 +2,7 @@
 
 from mwsdsp.config import IN_MEMORY
 from mwsdsp.reports.views import Answer
-from mwsdsp.support.gaps import GAP_FLOOR
+from mwsdsp.support.gaps import GAP_FLOOR, is_closed
 from mwsdsp.support.phrases import counted
 
 
@@ -86,7 +86,7 @@ def why_empty(result: Answer) -> list[str]:
         advice = "See the warnings, or try another solver."
     elif result.stop_reason == "iteration_limit":
         advice = "Try more --iterations."
-    elif result.stop_reason in ("time_limit", "interrupted", "running"):
+    elif result.stop_reason in ("time_limit", "interrupted", "running", "unconfirmed"):
         advice = "Give it more time, or a solution to --start from."
     else:
         advice = "Try another --method or --seed, or a solution to --start from."
@@ -118,6 +118,12 @@ def verdict(result: Answer) -> str:
     ceiling = f"No {choice} {counts} more than {number(result.upper_bound)}{net}"
     if not result.submatrices:
         return " ".join([*why_empty(result), f"{ceiling}."])
+    if (
+        result.user_models
+        and result.status != "optimal"
+        and is_closed(result.objective, result.upper_bound, result.config.get("gap", 0))
+    ):
+        return f"{ceiling}. This answer was not confirmed in the model, so it may not be allowed."
     if result.gap <= GAP_FLOOR:
         return f"This answer is proven to be the best possible. {ceiling}."
     margin = (
