@@ -155,6 +155,7 @@ def solve(
             for message in (
                 *edited_file_warnings(),
                 *instance.warnings_for(plugins.decides),
+                *plugins.data_warnings(),
                 *solvers.notices,
             ):
                 run.warn(message)

@@ -1,5 +1,6 @@
 """Re-checking a stored result: its submatrices, the user's models if they are given, and its bounds."""
 
+import logging
 import math
 import re
 from collections.abc import Callable
@@ -138,6 +139,8 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
     objects = name_objects(settings)
     config = Config().updated(settings)
     plugins = Plugins.of(config, objects)
+    for message in plugins.data_warnings():
+        logging.getLogger("mwsdsp").warning(message)
     missing = _missing_models(result, config)
     if not plugins.decides:
         return _InModels(missing=missing, is_weight=not missing)

@@ -14,8 +14,9 @@ from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.modelling.functions import UserModel
-from mwsdsp.modelling.inputs import ModelInputs, read_data
+from mwsdsp.modelling.inputs import ModelInputs, read_data, spelling_warnings
 from mwsdsp.modelling.own_models import OwnModels
+from mwsdsp.reading.data_table import DataTable
 from mwsdsp.rules import Rules
 
 
@@ -66,10 +67,21 @@ class Plugins:
         if self.data_source is None or (self.minizinc and self.minizinc.data):
             return
         if not any(each.takes_inputs for each in self._functions):
-            raise InputError(
+            message = (
                 f"no model reads the data in {self.data_source}; a MiniZinc model declares its names as "
                 "parameters, and the function of a Pyomo model takes a parameter named inputs"
             )
+            if self.minizinc and isinstance(self.data, DataTable):
+                message += f"; {self.data.headings_in_words()}"
+            raise InputError(message)
+
+    def data_warnings(self) -> list[str]:
+        """The warnings about the part of the data that a model may read."""
+        if self.data_source is None:
+            return []
+        if self.minizinc and not self._functions:
+            return spelling_warnings(self.minizinc.data, self.data_source)
+        return spelling_warnings(self.data, self.data_source)
 
     def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> Alone:
         """The MiniZinc model, with the weights and the labels among its data if it asks for them."""

@@ -3,15 +3,19 @@
 import json
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.reading.data_table import TABLE_NAME, Missing, read_data_table
+from mwsdsp.reading.sample_sheet import level_key
+from mwsdsp.support.phrases import listed, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,3 +72,32 @@ def read_data(path: str) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f'{path} must give each value a name, as in {{"groups": [1, 1, 2]}}')
     return content
+
+
+def spelling_warnings(data: Mapping[str, Any], source: str) -> list[str]:
+    """Name the words within each value of the ``data`` that look like spellings of one level."""
+    warnings = []
+    for name, value in data.items():
+        spellings: dict[str, list[str]] = {}
+        for word in dict.fromkeys(_words_in(value)):
+            spellings.setdefault(level_key(word), []).append(word)
+        alike = [word for words in spellings.values() if len(words) > 1 for word in words]
+        if alike:
+            warnings.append(
+                f"in {quoted(name)} of {source}, some values differ only in case, blanks or a full stop, "
+                f"and a model tells them apart: {listed(alike)}"
+            )
+    return warnings
+
+
+def _words_in(value: Any) -> Iterator[str]:
+    """The texts in a value, however deeply its lists and tables are nested."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping):
+        yield from _words_in(list(value.values()))
+    elif isinstance(value, list | tuple | set | frozenset):
+        for item in value:
+            yield from _words_in(item)
+    elif hasattr(type(value), "__array__") and np.asarray(value).dtype.kind in "OU":
+        yield from _words_in(np.asarray(value).tolist())

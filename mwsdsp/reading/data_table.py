@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
@@ -17,7 +18,7 @@ from mwsdsp.reading.streams import open_bytes, parsing_file, peek
 from mwsdsp.reading.text.decoding import decoded_lines
 from mwsdsp.reading.text.delimited import SEPARATORS, Row, split_rows
 from mwsdsp.reading.text.spelling import MISSING, Spelling, detect_decimal
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import listed, quoted
 
 TABLE_NAME = re.compile(r"\.(csv|tsv|tab|txt|xlsx)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
@@ -57,7 +58,18 @@ class Missing:
     __rand__ = __ror__ = refuse
 
 
-def read_data_table(path: str) -> dict[str, list[Any]]:
+class DataTable(dict[str, list[Any]]):
+    """The columns of a table by heading."""
+
+    def headings_in_words(self) -> str:
+        """Say what was taken for the headings, which shows a title that stands in their place."""
+        return f"the table's first line must hold the headings, and it holds {listed(list(self))}"
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"there is no column {quoted(name)}; {self.headings_in_words()}")
+
+
+def read_data_table(path: str) -> DataTable:
     """The columns by heading, each of truths, of whole numbers, of numbers or of text, with any `Missing`."""
     with parsing_file(f"cannot read {path}", "table"), open_bytes(Path(path)) as stream:
         if peek(stream).startswith(b"PK\x03\x04"):
@@ -86,7 +98,25 @@ def _from_workbook(stream: IO[bytes]) -> list[Row]:
         sheet = min(book.worksheets, key=lambda each: each.sheet_state != "visible")
         rows = list(sheet_rows(sheet, ReadOptions()))
     width = max((len(cells) for _, cells in rows), default=0)
-    return _trimmed([(line, cells + [""] * (width - len(cells))) for line, cells in rows])
+    table = _trimmed([(line, cells + [""] * (width - len(cells))) for line, cells in rows])
+    _refuse_title(table)
+    return table
+
+
+def _refuse_title(rows: Sequence[Row]) -> None:
+    """Raise if lines of one cell stand above a table that has several columns and headings of its own."""
+    filled = [(line, cells) for line, cells in rows if filled_length(cells)]
+    table = list(dropwhile(lambda row: filled_length(row[1]) == 1, filled))
+    if len(table) == len(filled) or len(table) < 2:
+        return
+    header_line, header = table[0]
+    has_headings = all(name[0].isalpha() for name in header if name)
+    if has_headings and all(len(cells) == len(header) for _, cells in table):
+        title_line, title = filled[0]
+        raise InputError(
+            f"line {title_line} ({quoted(title[0])}) looks like a title above the headings in line "
+            f"{header_line}; delete what is above those, since the first line must hold the headings"
+        )
 
 
 def _from_text(stream: IO[bytes], marks: str) -> tuple[list[Row], str]:
@@ -107,24 +137,31 @@ def _from_text(stream: IO[bytes], marks: str) -> tuple[list[Row], str]:
     mark = max(splits, key=fit, default="")
     if not mark or (faults and not fit(mark)[0]):
         raise faults[0]
+    _refuse_title(splits[mark])
+    if not fit(mark)[0]:  # A title hides the separator, since none cuts the first line.
+        for other in splits.keys() - {" "}:
+            _refuse_title(splits[other])
     return splits[mark], mark
 
 
-def _columns(path: str, rows: Sequence[Row], usual_decimal: str | None) -> dict[str, list[Any]]:
+def _columns(path: str, rows: Sequence[Row], usual_decimal: str | None) -> DataTable:
     (_, header), *body = rows
     for line, cells in body:
         if len(cells) != len(header):
-            raise InputError(f"line {line} has {len(cells)} fields, but the first has {len(header)}")
+            raise InputError(
+                f"line {line} has {len(cells)} fields, but the first, which must hold the headings and no "
+                f"title, has {len(header)}: {listed(header)}"
+            )
     shown = None
     with suppress(InputError):  # It matters only to a column that cannot tell by itself.
         shown = detect_decimal(body)
-    columns: dict[str, list[Any]] = {}
+    columns = DataTable()
     for at, name in enumerate(header):
         column = [(line, cells[at]) for line, cells in body]
         if not name and not any(cell for _, cell in column):
             continue
         if name in columns:
-            raise InputError(f"its first line names the column {quoted(name)} twice")
+            raise InputError(f"its first line names the column {quoted(name)} twice: {listed(header)}")
         values = _values(column, shown or usual_decimal, shown)
         columns[name] = [
             Missing(f"{path}, line {line}, column {quoted(name)}") if value is None else value

@@ -241,11 +241,16 @@ def _plain(word: str) -> str:
     return unicodedata.normalize("NFKC", word)
 
 
+def level_key(word: str) -> str:
+    """What the spellings of one level share if they differ only in case, blanks or a final full stop."""
+    return " ".join(_plain(word).casefold().rstrip(".").split())
+
+
 def _respelt(name: str, words: Sequence[str | None], notes: list[str]) -> Iterator[tuple[str, str]]:
     """The usual spelling of each level that differs only in case or blanks. Genotypes stay apart."""
     counts, usual = Counter(filter(None, words)), dict[str, str]()
     for word, _ in counts.most_common():
-        if (first := usual.setdefault(" ".join(_plain(word).casefold().rstrip(".").split()), word)) == word:
+        if (first := usual.setdefault(level_key(word), word)) == word:
             continue
         is_same = len(word) != 2 or word[0].lower() != word[1].lower()
         fate = "is taken for" if is_same else "stays apart from"

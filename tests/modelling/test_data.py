@@ -74,6 +74,73 @@ def test_a_bad_table_is_refused(text, message):
         read_data("d.csv")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Our samples\nname,site\na,north\n",
+        "Our samples\n\nname\tsite\na\tnorth\n",
+        "Our samples,\nname,site\na,north\n",
+        "Our samples;;\nof May;;\n;;\nname;site;age\na;north;3\n",
+        "Our samples, of May\nname,site,age\na,north,3\n",
+    ],
+)
+def test_a_title_above_the_headings_is_named(text):
+    Path("d.csv").write_text(text)
+    with pytest.raises(InputError, match=r"d.csv.*('Our samples'.*title|title.*'Our samples')"):
+        read_data("d.csv")
+
+
+def test_a_title_in_a_workbook_is_named():
+    pd.DataFrame([["Our samples"], ["name", "site"], ["a", "x"]]).to_excel(
+        "d.xlsx", index=False, header=False
+    )
+    with pytest.raises(InputError, match=r"line 1 \('Our samples'\) looks like a title"):
+        read_data("d.xlsx")
+
+
+def test_a_second_separator_in_every_cell_makes_no_title():
+    Path("d.csv").write_text("name,tags\na,x;y\nb,z;w\n")
+    assert read_data("d.csv") == {"name": ["a", "b"], "tags": ["x;y", "z;w"]}
+
+
+def by_site(*arguments, inputs):
+    m = mssp_model(*arguments)
+    for column, site in enumerate(inputs.data["site"]):
+        if site == "north":
+            m.takes_col[column].fix(0)
+    return m
+
+
+def test_a_title_above_a_single_column_is_named_when_a_model_misses_the_column(need):
+    Path("d.csv").write_text("Our samples\nsite\nnorth\nsouth\nsouth\n")
+    with pytest.raises(InputError, match=r"no column 'site'.*'Our samples'"):
+        solve(MATRIX, 1, pricing_model=by_site, data="d.csv")
+    need("gecode")
+    with pytest.raises(InputError, match=r"no model reads.*'Our samples'"):
+        in_minizinc("array[COLS] of int", "ok[j] = 1", "d.csv")
+
+
+@pytest.mark.parametrize("source", ["d.csv", "d.json", "list", "array", "series"])
+def test_two_spellings_of_a_level_stay_apart_with_a_warning(source, kernels):
+    sites = ["north", "North", "south"]
+    Path("d.csv").write_text("\n".join(["site", *sites]))
+    Path("d.json").write_text(json.dumps({"site": sites}))
+    in_memory = {"list": sites, "array": np.array(sites), "series": pd.Series(sites)}
+    data = {"site": in_memory[source]} if source in in_memory else source
+    result = solve(MATRIX, 1, pricing_model=by_site, data=data)
+    assert [each.columns for each in result.submatrices] == [(1, 2)]
+    (warning,) = [each for each in result.warnings if "'site'" in each]
+    assert warning.endswith("'north', 'North'")
+
+
+def test_only_the_columns_that_minizinc_reads_are_warned_of(need, kernels):
+    need("gecode")
+    table = ("d.csv", "ok,note\nin vivo,x\nin  vivo,X\nin vivo,y")
+    result = in_minizinc("array[COLS] of string", 'ok[j] = "in vivo"', table)
+    (warning,) = [each for each in result.warnings if "d.csv" in each]
+    assert "'ok'" in warning and "'in  vivo'" in warning
+
+
 def with_an_empty_cell(use):
     def model(*arguments, inputs):
         m = mssp_model(*arguments)
