@@ -17,13 +17,14 @@ from pyomo.opt import ProblemFormat
 from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
 from mwsdsp.backends.minizinc_solvers import installations
+from mwsdsp.backends.symbols import Symbols, legal_name
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.errors import InputError
+from mwsdsp.errors import InputError, NoSolutionError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.modelling.own_models import OwnModels
@@ -33,6 +34,7 @@ from mwsdsp.problems.base import Problem
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.problems.pricing import PricingProblem
 from mwsdsp.reading import ReadOptions
+from mwsdsp.reports.wording import printable
 from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text
 from mwsdsp.support.layout import check_layout
@@ -46,6 +48,7 @@ MODELS = ("milp", "master", "integer-master", "pricing")
 
 #: The formats by suffix, and what starts a comment line in each.
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".mzn": "%"}
+COMMENT_WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ def export(
         f" and {config.rules}" if config.rules else ""
     )
     if model == "milp":
-        for message in instance.warnings:
+        for message in (*instance.warnings, *plugins.data_warnings()):
             logging.getLogger("mwsdsp").warning(message)
         return _export_milp(path, problem, config, own, f"The {config.formulation} MILP for {size}.")
     if certificate is not None:
@@ -200,7 +203,10 @@ def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round
         last = state
 
     with signal_scope(hand_on=True):
-        reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
+        try:
+            reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
+        except NoSolutionError as error:  # Early candidates often cannot meet the equalities of a master.
+            reason = str(error)
     if last is not None and last.iteration == iteration:
         return last
     end = f"with iteration {last.iteration}" if last else "before its first iteration"
@@ -272,11 +278,15 @@ def _export_mssp(
 def _comments(path: Path, sentences: Iterable[str]) -> str:
     """Readers of these formats have short line buffers, so long sentences are wrapped."""
     mark = COMMENT_MARKS[path.suffix]
-    return "".join(f"{mark} {line}\n" for sentence in sentences for line in textwrap.wrap(sentence, 100))
+    lines = (line for sentence in sentences for line in textwrap.wrap(printable(sentence), COMMENT_WIDTH))
+    return "".join(f"{mark} {line}\n" for line in lines)
 
 
 def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str] = ()) -> Export:
-    kind, options = ProblemFormat.cpxlp, {"symbolic_solver_labels": True}
+    symbols = Symbols()
+    kind = ProblemFormat.cpxlp
+    options: dict[str, Any] = {"labeler": symbols}
+    model.name = legal_name(model.local_name)
     if path.suffix == ".mps":
         # CBC ignores an OBJSENSE section and GLPK rejects it. Without one, every solver minimises.
         objective = next(model.component_data_objects(pyo.Objective, active=True))
@@ -287,7 +297,9 @@ def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str
     with atomic_path(path) as scratch, TemporaryDirectory() as folder:
         body = Path(folder, f"model{path.suffix}")
         model.write(str(body), format=kind, io_options=options)
-        scratch.write_text(_comments(path, [*notes, *legend]) + body.read_text())
+        renamings = [f"{symbol} stands for {name}" for symbol, name in symbols.renamed.items()]
+        header = _comments(path, [*notes, *legend, *renamings])
+        scratch.write_bytes(header.encode("utf-8") + body.read_bytes())
     return Export((path,), tuple(notes))
 
 
@@ -316,8 +328,8 @@ def _export_minizinc(
     source = in_one_text(names, user)
     files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
     with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
-        model_file.write_text(header + source)
-        data_file.write_text(header + data_text(data, ".dzn"))
+        model_file.write_text(header + source, encoding="utf-8")
+        data_file.write_text(header + data_text(data, ".dzn"), encoding="utf-8")
     if not (user and user.data):
         return Export(files, tuple(notes))
     write_text(path.with_suffix(".json"), data_text(user.data))

@@ -1,10 +1,13 @@
 import itertools
+import os
 import re
 import subprocess
+import sys
 from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pandas as pd
 import psutil
@@ -225,6 +228,12 @@ def master(data, relaxed):
     m.own = pyo.Constraint(expr=m.n_selected <= 1)
     return m
 
+def partition(data, relaxed):
+    m = master_model(data, relaxed)
+    m.own = pyo.Constraint(range(data.shape[0]), rule=lambda m, i: m.row_use[i] == 1)
+    m.two = pyo.Constraint(expr=m.n_selected == 2)
+    return m
+
 def formulation(weights, k):
     m = big_m_model(weights, k)
     m.own = pyo.Constraint(m.SUBMATRICES, rule=lambda m, s: sum(m.takes_col[:, s]) <= 1)
@@ -327,3 +336,82 @@ def test_a_users_pricing_model_is_written(own, cbc, gecode, model, name):
 def test_a_users_model_is_neither_left_out_nor_overwritten(own, name, model, message):
     with pytest.raises(mwsdsp.InputError, match=message):
         export(NOISE, 2, name, model=model, config=mwsdsp.Config().updated({"pricing_model": "own.mzn"}))
+
+
+@pytest.mark.parametrize("model", ["master", "integer-master", "pricing"])
+def test_an_iteration_is_written_before_any_answer_meets_the_equalities(own, model):
+    weights = np.random.default_rng(0).normal(size=(14, 7)).round(2)
+    config = mwsdsp.Config(master="own.py:partition")
+    with pytest.raises(mwsdsp.NoSolutionError):
+        mwsdsp.solve(weights, 2, config=config, method="cg", iterations=1)
+    (path,) = export(weights, 2, "m.lp", model=model, config=config).files
+    assert ("c_e_own(13)_:" in path.read_text()) == (model != "pricing")
+
+
+# Each variable adds 1 to the optimum, and one that a reader loses or frees changes that.
+ODD_NAMES = """
+import pyomo.environ as pyo
+from mwsdsp.models.tight import tight_model
+
+WORDS = (
+    "bound Bounds end st subject free inf inflow nan e1 E max binary general semi sos RHS COLUMNS NAME "
+    "MARKER ENDATA OBJSENSE ONE_VAR_CONSTANT 2x a+ a- a_ \\u03b2 \\u03b3"
+).split() + ["a b", "a\\nb", "x" * 300, "x" * 301]
+LEVELS = ["CD4+", "CD4-", "\\u57fa", "\\u56e0"]
+
+def formulation(weights, k):
+    m = tight_model(weights, k)
+    m.name = "\\u03b2\\nend"
+    m.level = pyo.Var(LEVELS, domain=pyo.Binary)
+    m.held = pyo.Constraint(LEVELS, rule=lambda m, level: m.level[level] <= 1)
+    m.total_weight.expr += sum(m.level.values()) + 100
+    for word in WORDS:
+        m.add_component(word, pyo.Var(domain=pyo.Integers, bounds=(0, 1)))
+        m.total_weight.expr += m.component(word)
+    m.b = pyo.Objective(expr=m.total_weight.expr, sense=pyo.maximize)
+    m.total_weight.deactivate()
+    return m
+"""
+ODD_OPTIMUM = OPTIMUM + 100 + 33 + 4
+
+#: With these, Python's default encoding is ASCII.
+ASCII_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+
+def export_in_ascii_locale(*flags):
+    command = [sys.executable, "-m", "mwsdsp", "export", TINY, "-k", "2", *flags]
+    done = subprocess.run(command, env=os.environ | ASCII_LOCALE, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("suffix", SIGNS)
+def test_every_solver_reads_odd_names_as_names(suffix, own, cbc, need):
+    need("glpk", "scip")
+    import pyscipopt
+
+    Path("odd.py").write_text(ODD_NAMES)
+    path = Path(f"m{suffix}")
+    export_in_ascii_locale("--formulation", "odd.py:formulation", "-o", path)
+    text = path.read_text(encoding="utf-8")
+    assert " _bound stands for bound\n" in text and " stands for \u03b2\n" in text
+    assert re.search(r"level\(CD4_\)_2 stands for level\[CD4[+-]\]", text)
+    assert cbc(path) == pytest.approx(ODD_OPTIMUM)
+    stated = SIGNS[suffix] * ODD_OPTIMUM
+    command = ["glpsol", "--lp" if suffix == ".lp" else "--freemps", path, "-o", "glpk.txt"]
+    subprocess.run(command, capture_output=True, check=True)
+    assert f"_b = {stated} " in Path("glpk.txt").read_text()
+    highs = highspy.Highs()
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getInfo().objective_function_value == pytest.approx(stated)
+    scip = pyscipopt.Model()
+    scip.readProblem(str(path))
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(stated)
+
+
+def test_a_minizinc_export_is_utf8_in_any_locale(own, need):
+    need("gecode")
+    Path("part.mzn").write_text('int: n = 1;\nstring: note = "\u03b2";', encoding="utf-8")
+    export_in_ascii_locale("--model", "pricing", "--pricing-model", "own.mzn", "-o", "p.mzn")
+    assert '"\u03b2"' in Path("p.mzn").read_text(encoding="utf-8")
