@@ -103,7 +103,9 @@ class MiniZincFiles:
     def supplied(self) -> set[str]:
         """The names that the user's data give a value."""
         dzn = "".join(self.texts[name] for name, path in self.paths.items() if path == self.source)
-        ours = DECLARATION.findall((MINIZINC / INPUTS).read_text()) if self.reads_inputs else ()
+        ours = (
+            DECLARATION.findall((MINIZINC / INPUTS).read_text(encoding="utf-8")) if self.reads_inputs else ()
+        )
         return {*self.data, *re.findall(r"(?:^|;)\s*(\w+)\s*=", dzn)} - {*ours}
 
     def among(self, data: Mapping[str, Any]) -> dict[str, Any]:
@@ -124,7 +126,9 @@ def _words(text: str) -> set[str]:
 @functools.cache
 def _unstable_names() -> set[str]:
     files = (file for file in MINIZINC.glob("*.mzn") if file.name not in (INPUTS, OBJECTIVE))
-    return {name for file in files for name in DECLARATION.findall(file.read_text())} - STABLE_NAMES
+    return {
+        name for file in files for name in DECLARATION.findall(file.read_text(encoding="utf-8"))
+    } - STABLE_NAMES
 
 
 def _gather(path: Path, texts: dict[str, str], paths: dict[str, str]) -> str:
@@ -160,7 +164,7 @@ def _gather(path: Path, texts: dict[str, str], paths: dict[str, str]) -> str:
 
 def in_one_text(names: Sequence[str], user: MiniZincFiles | None) -> str:
     """Our files of these ``names`` and the user's, with each included file written out once in its place."""
-    texts = {file.name: file.read_text() for file in MINIZINC.glob("*.mzn")} | dict(
+    texts = {file.name: file.read_text(encoding="utf-8") for file in MINIZINC.glob("*.mzn")} | dict(
         user.texts if user else {}
     )
     written = set()

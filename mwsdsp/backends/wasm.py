@@ -30,17 +30,21 @@ def home() -> Path:
 def launcher() -> Path | None:
     """The installed build's stand-in for the ``minizinc`` command, if it can run."""
     record = home() / "node.txt"
-    return home() / "minizinc" if record.is_file() and (home() / record.read_text()).is_file() else None
+    if record.is_file() and (home() / os.fsdecode(record.read_bytes())).is_file():
+        return home() / "minizinc"
+    return None
 
 
 def solver_listing() -> list[dict[str, Any]]:
     """The solvers of the installed WebAssembly build, as MiniZinc describes them."""
-    return json.loads((home() / "solvers.json").read_text())
+    return json.loads((home() / "solvers.json").read_bytes())
 
 
 def _call(*command: str | Path, purpose: str) -> str:
     try:
-        done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        done = subprocess.run(
+            command, capture_output=True, encoding="utf-8", errors="replace", stdin=subprocess.DEVNULL
+        )
     except OSError as error:
         raise SolverUnavailableError(f"could not {purpose}: {error}") from error
     if done.returncode:
@@ -90,18 +94,20 @@ def _assemble(folder: Path) -> None:
     node, npm = _node_and_npm(folder)
     flags = ("--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund", "--package-lock")
     _call(node, npm, "install", *flags, f"minizinc@{VERSION}", purpose="fetch MiniZinc with npm")
-    packages = json.loads((folder / "package-lock.json").read_text())["packages"]
+    packages = json.loads((folder / "package-lock.json").read_bytes())["packages"]
     if not any(package.get("integrity") == INTEGRITY for package in packages.values()):
         raise SolverUnavailableError(f"the npm package minizinc {VERSION} does not have the pinned checksum")
     shutil.copy(ADAPTER, folder)
     inside = node.is_relative_to(folder)
     node = node.relative_to(folder) if inside else node
-    (folder / "node.txt").write_text(str(node))
+    (folder / "node.txt").write_bytes(os.fsencode(node))
     program = ('"$here"/' if inside else "") + shlex.quote(str(node))
     script = folder / "minizinc"
-    script.write_text(f'#!/bin/sh\nhere="${{0%/*}}"\nexec {program} "$here/{ADAPTER.name}" "$@"\n')
+    script.write_bytes(
+        os.fsencode(f'#!/bin/sh\nhere="${{0%/*}}"\nexec {program} "$here/{ADAPTER.name}" "$@"\n')
+    )
     script.chmod(0o755)
     # The adapter answers these two questions from files, which saves starting the build.
     for question, name in (("--version", "version.txt"), ("--solvers-json", "solvers.json")):
         answer = _call(script, question, purpose="run the WebAssembly MiniZinc")
-        (folder / name).write_text(answer)
+        (folder / name).write_text(answer, encoding="utf-8")
