@@ -6,9 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, covered_weight
+from mwsdsp.errors import InputError
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.storage import Cropped
+
+#: Bounds multiply weights by K, and the products must be finite in single precision.
+LARGEST_K = 10**30
+
+#: Under a user's model, K is also a coefficient and a bound of variables, which solvers must handle.
+LARGEST_K_UNDER_MODELS = 10**9
 
 
 class Packing(Problem):
@@ -101,4 +108,8 @@ def problem_of(
     modelled: bool = False,
 ) -> Problem:
     """The problem that the ``rules`` ask for. `Reduced.of` explains the other arguments."""
+    if modelled and k > LARGEST_K_UNDER_MODELS:
+        raise InputError(f"with a model of yours, K must be at most {LARGEST_K_UNDER_MODELS:,}")
+    if k > LARGEST_K:
+        raise InputError(f"K must be at most {LARGEST_K:.0e}")
     return (Covering if rules.overlap else Packing).of(weights, k, presolve, tall, rules, modelled)

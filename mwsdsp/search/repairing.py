@@ -47,6 +47,7 @@ class Repairer:
         self._problem, self._solver = as_modelled(run.problem), run.solvers.mip
         self._repair = self._whole = self._problem.repair()
         self._blocks: list[Block] = []
+        self._slots = min(run.problem.k, run.problem.weights.size)
         self._value, self._suggested = run.problem.floor, run.problem.largest
 
     def _turn(self) -> Deadline:
@@ -90,7 +91,7 @@ class Repairer:
             SteeredAnnealer(run, kernels, rng, self._repair.fine),
             float(REPAIR.first_moves),
         )
-        best = point = Point(self._padded([]), run.problem.floor, [FREE] * run.problem.k)
+        best = point = Point(self._padded([]), run.problem.floor, [FREE] * self._slots)
         while True:
             if run.objective > self._value:
                 self._blocks, self._value = run.solution, run.objective
@@ -107,8 +108,8 @@ class Repairer:
 
     def _padded(self, blocks: list[Block]) -> Mask:
         """The column sets, with an empty one for each slot that is not used."""
-        problem = self._run.problem
-        return np.pad(memberships(blocks, problem.shape)[1], ((0, problem.k - len(blocks)), (0, 0)))
+        sets = memberships(blocks[: self._slots], self._run.problem.shape)[1]
+        return np.pad(sets, ((0, self._slots - len(sets)), (0, 0)))
 
     def _jumped(self, start: Point, moves: float) -> Generator[None, None, Point]:
         """Empty none, one or all of the slots, and anneal under prices that are a little off."""

@@ -17,6 +17,7 @@ def warm_start(run: Run, deadline: Deadline) -> None:
         if run.over:
             return
     if loading.load(deadline if run.config.iterations else deadline.within(ALLOWED.loading), "iterate"):
-        for _ in islice(Searcher(run, Exchange(), 0).slices(), SEARCH.warm_start_slices * run.problem.k):
+        count = SEARCH.warm_start_slices * min(run.problem.k, run.problem.weights.size)
+        for _ in islice(Searcher(run, Exchange(), 0).slices(), count):
             if deadline.expired() or run.closed:
                 return
