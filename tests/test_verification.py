@@ -297,6 +297,13 @@ def test_damage_to_any_field_gives_a_message_or_does_no_harm(kind):
     assert crashes == []
 
 
+def test_damage_to_any_setting_is_named():
+    content = json.loads(json.dumps(real_result("solve").to_dict()))
+    for path in places(content["config"]):
+        with pytest.raises(InputError, match=f"r.json is damaged: .*{path[0].partition('_')[0]}"):
+            Result.from_dict(damaged(content, ("config", *path), [[1]]), "r.json")
+
+
 def test_the_message_names_the_field(whole, capsys):
     status, said = strictly(MATRIX, replace(whole, input={**whole.input, "notes": 3}), capsys)
     assert (status, said) == (2, "mwsdsp: error: r.json is damaged: input.notes is 3, not a list\n")

@@ -47,14 +47,27 @@ _INPUT = record(
     },
     {"genes": _SIDE, "repeated": list_of(_TEXTS, 2), "recipe": record({}, {"genes": _SIDE})},
 )
+_OPTION = single("text, a number or a switch", lambda value: isinstance(value, str | int | float))
+_ROLE = {"solver": or_null(TEXT), "options": table_of(_OPTION)}
+_POSITIVE_COUNT = whole(1, math.inf)
+#: The rules are among the settings too, and `Rules` checks those.
 _CONFIG = record(
     {},
     {
+        "method": TEXT,
+        "time_limit": or_null(FINITE),
+        **dict.fromkeys(("iterations", "threads"), or_null(_POSITIVE_COUNT)),
+        **dict.fromkeys(("seed", "verbose"), whole(0, math.inf)),
+        "presolve": or_null(SWITCH),
+        **dict.fromkeys(("root_enumeration", "stabilise"), SWITCH),
+        "parts": _TEXTS,
+        **dict.fromkeys(("lp", "mip"), record({}, _ROLE)),
         "gap": number("a finite number that is not negative", 0, sys.float_info.max),
-        "pricing": record({}, {"model": TEXT}),
+        "pricing": record(
+            {}, _ROLE | {"model": TEXT, "stages": or_null(_TEXTS), "core_size": or_null(_POSITIVE_COUNT)}
+        ),
         "formulation": TEXT,
-        "master": or_null(TEXT),
-        "data": or_null(TEXT),
+        **dict.fromkeys(("master", "data", "log"), or_null(TEXT)),
     },
 )
 _SUBMATRIX = record(
