@@ -25,6 +25,15 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
     factors = joined(factors, finder.test.log10_p)
     if k is None or k == sum(each.count for each in factors):
         return factors, 0
+    chosen = _fitted_to(finder, k, factors, proposed)
+    return chosen, max(0, sum(each.listed for each in factors) - sum(each.listed for each in chosen))
+
+
+def _fitted_to(finder: Finder, k: int, factors: list[Factor], proposed: list[Mask]) -> list[Factor]:
+    """Choose the factors that get the ``k`` modules, given the ``factors`` that are found with no ``k``."""
+    # Groups with no clear gap are an arbitrary cut of a gradient, so a sharper factor may replace them.
+    if factors and factors[0].count == k and factors[0].distinct.any():
+        return factors[:1]
     fitting = [each for each in factors if each.count == k > 2 and each.distinct.any()]
     chosen = fitting[:1] or joined(_within(finder, k, proposed), finder.test.log10_p)
     left = finder.left_by([])
@@ -35,7 +44,7 @@ def factors_of(finder: Finder, model: str, k: int | None) -> tuple[list[Factor],
             chosen = _merged_unless_as_good(finder, left, main, chosen, k)
         elif not _refines(chosen, main):
             chosen = _around(finder, main, factors, k)
-    return chosen, max(0, sum(each.listed for each in factors) - sum(each.listed for each in chosen))
+    return chosen
 
 
 def _merged_unless_as_good(

@@ -65,6 +65,31 @@ def test_a_k_that_has_room_for_one_factor_says_so():
     assert factors(result) == [groups(SAMPLES // 12)] and "2 more modules" in result.discovery["choices"][-1]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_first_factor_with_k_groups_is_the_answer_in_a_paired_study(seed):
+    cell_line = np.repeat(np.arange(4), 2)
+    treated = np.tile([0, 1], 4)
+    # Together the four cell lines explain more than the treatment does.
+    table = shifted((slice(0, 500), treated, 5), (slice(500, 1500), cell_line, 4), genes=2000, seed=seed)
+    assert factors(discover(table, **QUICK)) == [groups(treated), groups(cell_line)]
+
+    result = discover(table, 2, **QUICK)
+    assert factors(result) == [groups(treated)]
+    assert "4 more modules" in result.discovery["choices"][-1]
+    assert factors(discover(table, 4, **QUICK)) == [groups(cell_line)]
+
+
+def test_a_first_factor_that_only_cuts_a_gradient_gives_way_to_a_sharp_one():
+    rng = np.random.default_rng(0)
+    sex = np.arange(60) % 2
+    table = rng.normal(size=(400, 60))
+    table[:300] += np.outer(rng.normal(size=300), rng.normal(size=60))
+    table[390:396] += 7 * np.outer([1, 1, 1, 1, -1, -1], sex)
+    first, second = factors(discover(table, **QUICK))
+    assert len(first) == 2 and second == groups(sex)
+    assert factors(discover(table, 2, **QUICK)) == [groups(sex)]
+
+
 def test_two_strong_factors_that_cross_are_not_listed_as_their_combinations():
     table = shifted((slice(0, 100), SAMPLES // 18, 3), (slice(100, 200), SAMPLES % 2, 2.5))
     for k in (None, 4):

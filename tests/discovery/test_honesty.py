@@ -108,7 +108,13 @@ def test_types_that_exclude_each_other_are_one_factor():
     assert all(result.discovery["modules"][each - 1]["stability"] > 0.9 for each in own["modules"])
 
 
-@pytest.mark.parametrize("k", [2, 3, 4, 5, 7])
+def test_a_first_factor_of_few_genes_is_the_answer_if_it_has_k_groups():
+    table = planted(np.arange(48) % 6, shift=2)
+    table.iloc[-6:, :14] += 8
+    assert parts(discover(table, 2, resamples=0)) == parts_of(np.arange(48) < 14)
+
+
+@pytest.mark.parametrize("k", [3, 4, 5, 7])
 def test_a_given_k_merges_or_refines_the_main_groups(k):
     table = planted(groups := np.arange(48) % 6, shift=2)
     table.iloc[-6:, :14] += 8
