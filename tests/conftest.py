@@ -17,7 +17,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.proofs import DESCENT, PriceSteps
+from mwsdsp.tuning.proofs import CLOSING, DESCENT, PriceSteps
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -78,6 +78,25 @@ def quick_workers(request, monkeypatch):
         monkeypatch.setattr(worker, "subprocess", forked_workers.SUBPROCESS)
 
 
+@pytest.fixture(autouse=True)
+def refuted_bounds(monkeypatch):
+    """Fail a test in which a solution beats a bound. A test that expects it must empty this list.
+
+    A run drops such a bound with only a warning, so its result looks sound although a prover is wrong.
+    """
+    refuted = []
+    warn = Run.warn
+
+    def record(run, message):
+        if message.startswith("a solution beats"):
+            refuted.append(message)
+        warn(run, message)
+
+    monkeypatch.setattr(Run, "warn", record)
+    yield refuted
+    assert not refuted
+
+
 @pytest.fixture
 def tune(monkeypatch):
     """Change fields of one of the frozen parameter objects for a test."""
@@ -88,6 +107,12 @@ def tune(monkeypatch):
             monkeypatch.setitem(vars(parameters), name, value)
 
     return change
+
+
+@pytest.fixture
+def no_exhaustive_search(tune):
+    """Keep the shortcut for tiny problems from answering in the place of the algorithm under test."""
+    tune(CLOSING, most_tiny_work=0)
 
 
 @pytest.fixture

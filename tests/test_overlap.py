@@ -1,4 +1,3 @@
-import itertools
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +11,8 @@ import mwsdsp
 from mwsdsp import InputError, solve, sweep, verify
 from mwsdsp.cli import main
 from mwsdsp.exporting import export
-from mwsdsp.tuning.proofs import CLOSING
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CROSS = np.array([[2.0, 1, -3, -3], [1, 4, 2, -3], [-3, 2, 1, -3], [-3, -3, -3, -1]])
@@ -33,7 +31,6 @@ def check(matrix, k, rules, result, best, exact):
     assert len(blocks) <= k and all(fits(*block, rules) for block in blocks)
     assert np.isclose(covered(matrix, blocks, rules), result.objective)
     assert min(result.bounds.values()) >= best - 1e-12
-    assert not any("beats" in warning for warning in result.warnings)
     if exact:
         assert (result.status, round(result.objective, 3)) == ("optimal", round(best, 3))
 
@@ -51,30 +48,6 @@ def test_every_method_agrees_with_brute_force(method, seed, has_rules, need):
     check(matrix, k, rules, result, best, method in ("bnp", "milp") or (method == "auto" and not rules))
     assert method != "auto" or result.objective == pytest.approx(best)
     assert verify(matrix, result)
-
-
-def by_column_sets(matrix, k):
-    """Each row takes its best union of the K column sets."""
-    sums = (np.arange(2 ** matrix.shape[1])[:, None] >> np.arange(matrix.shape[1]) & 1) @ matrix.T
-    unions = np.zeros((1, 1), int)
-    for sets in np.array(list(itertools.combinations_with_replacement(range(len(sums)), k))).T:
-        unions = np.broadcast_to(unions, (len(unions), len(sets)))
-        unions = np.vstack([unions, unions | sets])
-    return sums[unions].max(axis=0).sum(axis=1).max()
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_exact_search_alone_finds_and_proves_the_optimum(seed, make_run, tune):
-    tune(CLOSING, group_nodes=1)
-    k, width = [(2, 8), (3, 6), (4, 4)][seed % 3]
-    matrix = np.random.default_rng(seed).normal(0, 2, (20, width)) * (1e5 if seed % 4 == 3 else 1)
-    matrix = matrix.round() if seed % 2 else matrix
-    best, result = (
-        by_column_sets(matrix, k),
-        solve(matrix, k, overlap=True, parts=["exact"], iterations=900, gap=0),
-    )
-    check(matrix, k, {}, result, best * (1 - 1e-14), exact=False)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -95,3 +95,15 @@ def test_a_result_keeps_its_reading_of_a_file_that_is_now_read_differently(name)
     assert (
         mwsdsp.verify(f"{name}.csv", "again.json") and mwsdsp.Result.load("again.json").shape == earlier.shape
     )
+
+
+def test_a_bound_with_the_former_source_enumeration_is_verified_and_reported(capsys):
+    """Several provers used to share this name."""
+    content = json.loads(Path("result.json").read_text("utf-8"))
+    content["bounds"]["enumeration"] = content["bounds"].pop(content["bound_source"])
+    content["bound_source"] = "enumeration"
+    Path("former.json").write_text(json.dumps(content), "utf-8")
+    assert main(["verify", "table.csv", "former.json"]) == 0
+    assert "not verified: the enumeration bound" in capsys.readouterr().out
+    mwsdsp.write_report(mwsdsp.Result.load("former.json"), "former.html")
+    assert "the enumeration bound was the tightest" in Path("former.html").read_text("utf-8")

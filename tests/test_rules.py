@@ -9,7 +9,7 @@ from brute import check_ruled, fits, ruled_case, ruled_optimum
 from mwsdsp import Config, InputError, Result, solve, sweep, verify
 from mwsdsp.cli import main
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
 ALONE = {"method": "bnp", "parts": ["exact"]}
 NOISE = np.random.default_rng(0).normal(0.2, 1, (7, 4)).round(2)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from brute import check, optimum, small_case
+from brute import check, optimum, separate_blocks, small_case
 
 from mwsdsp import Block, solve
 from mwsdsp.exact.branching import Restrictions, children, choose_pair
@@ -30,8 +30,8 @@ def test_bnp_equals_brute_force(solve_to_branch, first, root_enumeration):
         result = solve_to_branch(matrix, k, gap=0, root_enumeration=root_enumeration, **ALONE)
         check(matrix, k, result, best)
         assert (result.status, result.objective) == ("optimal", pytest.approx(best)), seed
-        branched += nodes(result) > 1
-        enumerated += "enumeration" in result.bounds
+        branched += nodes(result) > 1 and result.bound_source == "branch-and-price"
+        enumerated += result.bound_source == "root-enumeration"
     assert enumerated if root_enumeration else branched
 
 
@@ -55,7 +55,7 @@ def test_one_solver_as_the_only_pricer(need, tune, solver, seeds, root_enumerati
         stages = set(result.statistics.get("pricing", ()))
         assert stages <= ({"whole", "listing"} if root_enumeration else {"whole"})
         branched |= nodes(result) > 1
-        listed |= "listing" in stages and result.bound_source == "enumeration"
+        listed |= "listing" in stages and result.bound_source == "root-enumeration"
     assert listed if root_enumeration else branched
 
 
@@ -79,6 +79,16 @@ def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
     list(rule_out(run, Prover(run, np.inf), Centre(duals, optimum(matrix - duals, 1)), 0.0))
     assert run.closed
     assert run.objective == pytest.approx(optimum(matrix, k))
+    assert run.bounds["root-enumeration"] == pytest.approx(run.objective)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_root_enumeration_keeps_a_set_that_only_just_reaches_the_target(make_run, seed):
+    matrix, weights = separate_blocks(seed)
+    run = make_run(matrix, 2, gap=0, pricing_stages=["enumeration"])
+    centre = Centre(np.zeros(matrix.shape), max(weights))
+    list(rule_out(run, Prover(run, np.inf), centre, sum(weights) - 1e-6))
+    assert run.objective == pytest.approx(sum(weights))
 
 
 def test_an_odd_cycle_within_a_row_is_branched_on():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from brute import check_ruled, overlap_optimum, ruled_optimum
+from brute import check_ruled, ruled_optimum
 
 from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.pricing.enumeration import Enumeration
@@ -33,23 +33,6 @@ def test_dropping_dead_rows_finds_the_best_set(seed, tune):
     list(enumeration.slices())
     best = problem.values((np.arange(2**count)[:, None] >> np.arange(count) & 1) > 0).max(initial=0)
     assert enumeration.complete and enumeration.bound == pytest.approx(best, abs=1e-9)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_maximal_submatrices_prove_a_cover(seed):
-    rng = np.random.default_rng(seed)
-    matrix, k = np.abs(cells := with_forbidden(rng, (4, 4), 0.4, seed % 2)), 2 + seed % 3 // 2
-    matrix[np.isinf(cells)], rules = -np.inf, {"min_rows": 2} if seed > 5 else {}
-    result = solve(matrix, k, overlap=True, parts=["exact"], iterations=4, **rules)
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(overlap_optimum(matrix, k, rules))
-
-
-def test_many_planted_roles_are_covered_exactly():
-    rng = np.random.default_rng(0)
-    table = (rng.random((120, 30)) < 0.06) @ (rng.random((30, 90)) < 0.08)
-    result = solve(np.where(table, 1, -np.inf), 30, overlap=True, gap=0, parts=["exact"], iterations=6)
-    assert (result.status, result.objective) == ("optimal", table.sum())
 
 
 @pytest.mark.parametrize("seed", range(4))

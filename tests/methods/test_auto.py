@@ -13,7 +13,7 @@ from mwsdsp.problems.kinds import problem_of
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
 
 def noise(rows, columns, seed=0):

@@ -14,7 +14,7 @@ from mwsdsp.methods.milp import milp_model, model_size
 from mwsdsp.rules import Rules
 from mwsdsp.support.registry import METHODS
 
-pytestmark = pytest.mark.usefixtures("kernels")
+pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
 TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
 QUICK = {"pricing_stages": ["alternation", "enumeration"], "pricing_solver": "highs"}

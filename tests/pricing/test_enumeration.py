@@ -153,7 +153,7 @@ def planted(rows, columns):
 
 def test_a_matrix_of_more_than_32_columns_is_proven():
     result = solve(planted(150, 40), 3, iterations=300, gap=0.01)
-    assert result.status == "optimal" and result.bound_source in ("lagrangian", "enumeration")
+    assert result.status == "optimal" and result.bound_source in ("lagrangian", "root-enumeration")
 
 
 def test_a_run_that_lacked_the_time_says_how_much_would_do(monkeypatch, tune):

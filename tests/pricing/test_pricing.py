@@ -94,7 +94,7 @@ def test_minizinc_data_fits_and_rounds_up(matrix):
     assert (profit / factor >= matrix).all()
 
 
-def test_a_pricer_cannot_smuggle_in_a_wrong_answer():
+def test_a_pricer_cannot_smuggle_in_a_wrong_answer(refuted_bounds):
     matrix = np.random.default_rng(2).normal(size=(6, 5))
     with pytest.raises(InputError, match="outside the"):
         solve(matrix, 2, pricer=lambda problem: Priced([Block([0], [7])]))
@@ -103,3 +103,5 @@ def test_a_pricer_cannot_smuggle_in_a_wrong_answer():
     result = solve(matrix, 2, pricer=lambda problem: Priced(bound=0.0))
     assert result.upper_bound >= optimum(matrix, 2)
     assert any("beats the lagrangian bound" in warning for warning in result.warnings)
+    assert set(refuted_bounds) <= set(result.warnings) and refuted_bounds
+    refuted_bounds.clear()
