@@ -6,9 +6,7 @@ point calls are written into its own module instead, so LLVM sees each once.
 
 import dis
 import threading
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from enum import EnumMeta
 from functools import partial, wraps
 from pathlib import Path
@@ -19,6 +17,7 @@ import numba
 from numba.core import compiler, targetconfig
 from numba.extending import lower_builtin, type_callable
 
+from mwsdsp.kernels.caching import cache_key, cached_dispatcher
 from mwsdsp.kernels.declaring import DECLARED
 from mwsdsp.kernels.lowering import WRITERS
 from mwsdsp.kernels.references import Reference
@@ -46,22 +45,13 @@ _registered: set[Function] = set()
 _lock = threading.RLock()
 
 
-def can_cache() -> bool:
-    """Whether Numba finds a folder that it can write compiled code to."""
-    try:
-        numba.njit(cache=True)(can_cache)
-    except RuntimeError:
-        return False
-    return True
-
-
 def cached(function: Callable[..., Any]) -> Any:
     """Compile a function outside the kernels when it is first called, and keep the code.
 
     The code is filed under its module's text, since Numba crashes on old code whose classes are gone.
     """
-    function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):x}"
-    return numba.njit(nogil=True, cache=can_cache())(function)
+    function.__qualname__ += f"_{cache_key(Path(function.__code__.co_filename).read_bytes()):x}"
+    return cached_dispatcher(function, nogil=True)
 
 
 def _numba_type(kind: Any) -> Any:
@@ -128,7 +118,7 @@ def fingerprint(entry: Function) -> int:
         + list(map(_described, (*each.__annotations__.values(), *_named(each).values())))
         for each in _reached(entry)
     ]
-    return zlib.crc32(COMPILER + repr(parts).encode())
+    return cache_key(COMPILER + repr(parts).encode())
 
 
 def compiled(entry: Function) -> Any:
@@ -137,9 +127,8 @@ def compiled(entry: Function) -> Any:
         if entry not in _dispatchers:
             for each in _reached(entry):
                 _register(each, partial(_call, each))
-            dispatcher: Any = numba.njit(cache=can_cache(), **OPTIONS)(_entry_point(entry))
-            with suppress(OSError):  # The disk is full, and the compiled code is only in memory.
-                dispatcher.compile(_signature(entry, is_inner=False))
+            dispatcher = cached_dispatcher(_entry_point(entry), **OPTIONS)
+            dispatcher.compile(_signature(entry, is_inner=False))
             dispatcher.disable_compile()
             _dispatchers[entry] = dispatcher
         return _dispatchers[entry]

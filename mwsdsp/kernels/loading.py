@@ -162,7 +162,7 @@ def fill_cache(tick: Callable[[], object]) -> None:
 
 def why_not_loaded() -> str:
     """What to tell the user of a run that ended before its kernels were compiled."""
-    from mwsdsp.kernels.compiling import can_cache
+    from mwsdsp.kernels.caching import can_cache
 
     return STILL_COMPILING if can_cache() else NO_CACHE
 
@@ -196,7 +196,7 @@ def _order(name: str) -> None:
 def _compile(name: str, *_: Any) -> bool:
     """A worker's job. The compiler makes many objects, so collecting garbage would take much time."""
     gc.disable()
-    from mwsdsp.kernels.compiling import can_cache
+    from mwsdsp.kernels.caching import can_cache
 
     if not can_cache():
         raise MwsdspError(NO_CACHE)

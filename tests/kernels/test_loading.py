@@ -5,12 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from brute import check_ruled, overlap_optimum, ruled_case, ruled_optimum
 
 from mwsdsp import solve
 from mwsdsp.kernels import moves, propagating
+from mwsdsp.kernels.caching import cached_dispatcher
 from mwsdsp.kernels.compiling import fingerprint
 from mwsdsp.kernels.loading import ENTRY_POINTS
 
@@ -70,3 +72,39 @@ def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp
         assert [each.communicate()[0].strip() for each in (first, second)] == ["True", "True"]
     assert start(0).communicate()[0].strip() == "True"
     assert {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")} == {"sparse_annealing"}
+
+
+def is_compiled_anew(cache, **environment):
+    """Call a small cached function in a new process, and return whether it had to be compiled."""
+    code = (
+        "import numpy; from mwsdsp.bounds.checker import _number;"
+        "print(_number(numpy.ones(3, bool)), sum(_number.stats.cache_misses.values()))"
+    )
+    environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(cache)}
+    value, misses = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
+    assert value == "7"
+    return misses == "1"
+
+
+def test_another_cpu_gets_files_of_its_own(tmp_path):
+    assert is_compiled_anew(tmp_path)
+    assert is_compiled_anew(tmp_path, NUMBA_CPU_NAME="generic")
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
+    assert not is_compiled_anew(tmp_path)
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("share_kept", [0, 0.02, 0.5, 0.999])
+def test_a_truncated_file_in_the_cache_is_written_anew(tmp_path, monkeypatch, pattern, share_kept):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert cached_dispatcher(doubled)(1) == 2
+    [path] = tmp_path.rglob(pattern)
+    os.truncate(path, int(share_kept * path.stat().st_size))
+    renewed = cached_dispatcher(doubled)
+    assert renewed(2) == 4 and not renewed.stats.cache_hits
+    loaded = cached_dispatcher(doubled)
+    assert loaded(3) == 6 and loaded.stats.cache_hits
