@@ -60,4 +60,8 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
         return {"status": "refused", "message": str(error)}
     if heard:
         raise SolverError("a signal interrupted the run")
-    return result.to_dict() | {"message": "; ".join(result.warnings)}
+    record = result.to_dict() | {"message": "; ".join(result.warnings)}
+    # A run outlives the crash of a solver, but its answer then says nothing about that solver.
+    if result.statistics.get("failures") or result.stop_reason == "solver_failed":
+        record["status"] = "failed"
+    return record

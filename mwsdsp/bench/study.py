@@ -1,26 +1,34 @@
 """Reading a study's TOML file into its list of runs. Whatever is wrong is reported before any run."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from mwsdsp.backends.catalogue import SOLVERS
+from mwsdsp.backends.roles import Solvers
 from mwsdsp.bench.baselines import BASELINES
 from mwsdsp.bench.cases import Case, FileSource, GeneratedSource
 from mwsdsp.bench.trials import Baseline, Limits, Trial
 from mwsdsp.config import Config, Role
+from mwsdsp.engine.arguments import resolve
+from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.checks import check_choice, positive_number, whole_number
+from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
 
 LIMIT_KEYS = tuple(each.name for each in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)
 GENERATOR_KEYS = ("family", "layout", "shape", "k", "scale", "seed")
 BASELINE_KEYS = ("options", "time_limit", "threads", "gap")
+
+#: The seconds for checking the solvers of one configuration.
+CHECK_SECONDS = 60.0
 
 Table = Mapping[str, Any]
 
@@ -44,6 +52,21 @@ def load_study(path: PathLike, time_limit: float | None = None) -> list[Trial]:
         )
         for case, seed, (name, config, baseline) in itertools.product(cases, seeds, configurations)
     ]
+
+
+def check_configurations(trials: Iterable[Trial], is_local: bool) -> None:
+    """Refuse settings that `solve` would refuse on any matrix, such as a misspelt solver.
+
+    The workers of a cluster may have solvers that this machine lacks. So unless the study ``is_local``,
+    only a solver that is not in our catalogue is looked for here.
+    """
+    configs = {trial.configuration: trial.config for trial in trials if not trial.baseline}
+    for name, config in configs.items():
+        with _within(f"configuration {name!r}"):
+            settled = resolve(config, Plugins.of(config, {}))
+            named = {role.solver for role in (config.lp, config.mip, config.pricing) if role.solver}
+            if is_local or not named.issubset(SOLVERS):
+                Solvers(settled, Deadline().within(CHECK_SECONDS)).close()
 
 
 @contextmanager

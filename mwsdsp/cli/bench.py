@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mwsdsp.bench.local import run_locally
 from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store, other_release
-from mwsdsp.bench.study import load_study
+from mwsdsp.bench.study import check_configurations, load_study
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.support.checks import whole_number
 from mwsdsp.support.phrases import counted
@@ -66,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
         kept = f"{counted(len(outdated), 'run')} of mwsdsp {' and '.join(sorted(set(outdated.values())))}"
         print(f"keeping {kept}; --redo outdated repeats them with this version", file=sys.stderr)
     waiting = [trial for trial in trials if trial.file_name not in records]
+    check_configurations(waiting, is_local=args.scheduler is None)
     minutes = sum(trial.config.time_limit or 0 for trial in waiting) / 60
     plan = f"{len(waiting)} of {len(trials)} runs to do, with time limits of {minutes:.1f} minutes in all"
     print(plan, file=sys.stderr)

@@ -219,6 +219,7 @@ class Run:
         except (SolverError, MemoryError) as error:
             with self.lock:
                 self.failures[work] += 1
+            self.count("failures", work, count=1)
             self.warn(f"{work}: {str(error) or 'the memory ran out'}")
 
     def has_given_up(self, work: str) -> bool:

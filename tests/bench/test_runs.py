@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -130,6 +132,29 @@ def test_a_study_goes_on_after_failures_and_resumes(tmp_path, capsys):
     assert re.match(r"keeping 1 run of mwsdsp 0\.1\.0.*\n0 of 3", capsys.readouterr().err)
     assert main([*command, "--redo", "outdated"]) == 0
     assert capsys.readouterr().err.startswith("1 of 3 runs to do")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script")
+def test_a_run_in_which_a_solver_crashes_counts_as_failed(tmp_path, monkeypatch, need):
+    need("cbc")
+    program = tmp_path / "cbc"
+    program.write_text(
+        f'#!/bin/sh\ncase "$*" in *.lp*) kill -SEGV $$;; esac\nexec {shutil.which("cbc")} "$@"\n'
+    )
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    (tmp_path / "s.toml").write_text("""
+    settings = { time_limit = 30, pricing_solver = "highs", pricing_stages = ["alternation"] }
+    instances = [{ family = "noise", shape = [12, 8], k = 3 }]
+    [configurations]
+    milp = { method = "milp", mip_solver = "cbc" }
+    cg = { method = "cg", pricing_solver = "cbc", pricing_stages = ["whole", "alternation"], iterations = 2 }
+    healthy = { method = "greedy" }
+    """)
+    assert main(["bench", str(tmp_path / "s.toml"), "-o", str(tmp_path)]) == 0
+    assert pd.read_csv(tmp_path / "summary.csv").failed.tolist() == [1, 1, 0]
+    crashed = pd.read_csv(tmp_path / "runs.csv")[:2]
+    assert crashed.message.str.contains("cbc").all() and (crashed.objective > 0).all()
 
 
 def test_a_run_over_the_memory_limit_is_killed(tmp_path):

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from mwsdsp import InputError
 from mwsdsp.bench.store import Store
-from mwsdsp.bench.study import load_study
+from mwsdsp.bench.study import check_configurations, load_study
 from mwsdsp.cli import main
 
 STUDIES = Path(__file__).parents[2] / "examples" / "studies"
@@ -192,3 +193,26 @@ def test_a_study_keeps_rules_and_finds_its_models_beside_it(study, tmp_path, mon
     records = map(Store(Path("out")).load, load_study(path))
     assert [(each["status"], each["objective"]) for each in records] == [("optimal", 3.5), ("optimal", 1)]
     assert pd.read_csv("out/runs.csv").best.tolist() == [3.5, 1]
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ('mip_solver = "cbcc"', "unknown solver 'cbcc'"),
+        ('lp_solver = "higs"', "unknown solver 'higs'"),
+        ('pricing_solver = "gecod"', "unknown solver 'gecod'"),
+        ('pricing_model = "absent.mzn"', "absent.mzn"),
+        ('formulation = "coverage"', "needs --overlap"),
+    ],
+)
+def test_a_configuration_that_cannot_run_refuses_the_study(
+    study, tmp_path, capsys, setting, message, is_local
+):
+    path = study(f"{INSTANCE}{CONFIGURATION}[configurations.b]\ntime_limit = 1\n{setting}")
+    with pytest.raises(InputError, match=message):
+        check_configurations(load_study(path), is_local)
+    assert main(["bench", str(path), "-o", str(tmp_path)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "configuration 'b'" in line and message in line
+    assert not list((tmp_path / "runs").iterdir())
