@@ -35,6 +35,8 @@ class Solver:
         For a Pyomo solver. One with no ``gap`` proves the optimum before it reports one.
     presets
         Native options that every call gets.
+    infeasible_in_log
+        The words by which its log says that a model is infeasible, if Pyomo can miss that.
     core_size
         The free columns of the pricing stage ``core`` that it solves in about a second.
     safe_options
@@ -51,6 +53,7 @@ class Solver:
     spelling: OptionNames | None = None
     whole_seconds: bool = False
     presets: Mapping[str, str] = field(default_factory=dict)
+    infeasible_in_log: str | None = None
     core_size: int = 12
     safe_options: str = ""
 
@@ -93,6 +96,7 @@ _ENTRIES = (
         program="glpsol",
         spelling=OptionNames("tmlim", None, None, "seed"),
         whole_seconds=True,
+        infeasible_in_log="HAS NO PRIMAL FEASIBLE SOLUTION",
         safe_options="tmlim memlim seed cuts gomory mir cover clique fpump first last mostf drtom pcost "
         "dfs bfs bestb bestp presol nopresol intopt nointopt",
     ),
@@ -134,8 +138,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="pip install xpress",
         package="xpress",
-        spelling=OptionNames("maxtime", "miprelstop", "threads", "randomseed"),
-        whole_seconds=True,
+        spelling=OptionNames("timelimit", "miprelstop", "threads", "randomseed"),
         safe_options="maxtime timelimit maxnode maxmipsol miprelstop mipabsstop threads randomseed outputlog "
         "presolve cutstrategy heuremphasis",
     ),

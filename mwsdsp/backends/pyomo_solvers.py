@@ -1,12 +1,16 @@
 """CBC, GLPK, SCIP and every other solver that Pyomo knows by name. All of this runs in a worker."""
 
 import math
+import tempfile
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.opt import TerminationCondition as Condition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -22,6 +26,11 @@ BOUND_TOLERANCE = (1e-6, 1e-3)
 TERM_TOLERANCE = 1e-6
 
 FAILURES = (Condition.error, Condition.solverFailure, Condition.internalSolverError, Condition.unbounded)
+
+NO_OPTIMUM = (Condition.infeasible, Condition.unbounded, Condition.infeasibleOrUnbounded)
+
+#: After these, the values of a model with no integer are feasible. After others they are the last iterate.
+CONVERGED = (Condition.optimal, Condition.locallyOptimal, Condition.globallyOptimal)
 
 #: The share of the time that a solver is told of. The rest is for writing and reading its files.
 SOLVER_SHARE = 0.9
@@ -115,7 +124,7 @@ def _proven_minimum(name: str, results: Any) -> float:
         )
     )
     solver = described(name)
-    if condition in (Condition.infeasible, Condition.unbounded) or (condition in FAILURES and not solver):
+    if condition in NO_OPTIMUM or (condition in FAILURES and not solver):
         return -math.inf
     if condition == Condition.optimal:
         if lower == -math.inf and upper < math.inf and solver and solver.spelling and not solver.spelling.gap:
@@ -125,10 +134,49 @@ def _proven_minimum(name: str, results: Any) -> float:
     return lower - BOUND_TOLERANCE[0] * abs(lower) - BOUND_TOLERANCE[1]
 
 
+def _results(name: str, solver: Any, model: Any, **settings: Any) -> Any:
+    """Run the solver. Where its log says that the model is infeasible, the results say so too."""
+    known = described(name)
+    if known is None or known.infeasible_in_log is None:
+        return solver.solve(model, load_solutions=False, **settings)
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "solver.log"
+        results = solver.solve(model, load_solutions=False, logfile=str(log), **settings)
+        if len(results.solution) == 0 and known.infeasible_in_log in log.read_text(errors="replace"):
+            results.solver.termination_condition = Condition.infeasible
+    return results
+
+
+def _has_solution(model: Any, results: Any) -> bool:
+    """Whether the results hold values that the solver found feasible.
+
+    The interfaces to CPLEX, Gurobi and Xpress insert a solution with no values when they have none.
+    """
+    condition = results.solver.termination_condition
+    if len(results.solution) == 0 or not results.solution(0).variable:
+        return False
+    if condition in NO_OPTIMUM or condition == Condition.intermediateNonInteger:
+        return False
+    if condition in CONVERGED:
+        return True
+    return any(each.is_integer() and not each.fixed for each in model.component_data_objects(pyo.Var))
+
+
+def _is_infeasible(condition: Any, objective: Any) -> bool:
+    """A presolve may report "infeasible or unbounded", which the ranges of the variables can decide."""
+    if condition == Condition.infeasibleOrUnbounded:
+        least, _ = compute_bounds_on_expr(objective.expr)
+        return least is not None
+    return bool(condition == Condition.infeasible)
+
+
 def solve_with_pyomo(
     name: str, task: Task, options: Mapping[str, Any], deadline: Deadline, _: Any
 ) -> Outcome:
-    """Solve ``task`` with the named solver."""
+    """Solve ``task`` with the named solver. One that is known to have no duals is not asked for them."""
+    known = described(name)
+    if known and "lp" not in known.roles:
+        task = replace(task, duals=())
     model = task.model()
     # Interfaces have mixed up the two bounds of a maximisation, so they get a minimisation.
     objective = next(model.component_data_objects(pyo.Objective, active=True))
@@ -151,20 +199,25 @@ def solve_with_pyomo(
     if task.start and getattr(solver, "warm_start_capable", lambda: False)():
         extras["warmstart"] = True
     began = time.monotonic()
-    results = solver.solve(model, options=common | dict(options), load_solutions=False, **extras)
+    results = _results(name, solver, model, options=common | dict(options), **extras)
 
     condition = results.solver.termination_condition
-    # CPLEX's interface calls a node limit an error, so a solution that comes with one is kept.
-    if condition in FAILURES and len(results.solution) == 0 and not deadline.expired():
-        raise SolverError(f"{name} ended with the status '{condition}'")
+    has_solution = _has_solution(model, results)
     # Interfaces disagree on what to call a time-out, so the clock is asked too.
     late = condition == Condition.maxTimeLimit or time.monotonic() - began > seconds / 2 or deadline.expired()
-    if condition == Condition.infeasible and not late:  # CBC also says so when the time cuts presolve short.
+    # CBC also reports infeasibility when the time cuts presolve short.
+    if _is_infeasible(condition, objective) and not late:
         return Outcome(Termination.INFEASIBLE, bound=-math.inf)
     termination = Termination.TIME_LIMIT if late else Termination.OTHER_LIMIT
+    if condition in FAILURES and not has_solution:
+        # The interfaces that insert an empty solution also call a stop at most limits an error.
+        may_be_users_limit = bool(options) and len(results.solution) > 0
+        if late or may_be_users_limit:
+            return Outcome(termination)
+        raise SolverError(f"{name} ended with the status '{condition}'")
     hidden = TERM_TOLERANCE * (model.nvariables() + model.nconstraints())
     bound = (hidden - _proven_minimum(name, results)) / task.scale
-    if len(results.solution) == 0 or condition in (Condition.intermediateNonInteger, Condition.infeasible):
+    if not has_solution:
         return Outcome(termination, bound=bound)
     results.solver.status = pyo.SolverStatus.ok  # Pyomo refuses to load a solution after a time-out.
     model.solutions.load_from(results)
