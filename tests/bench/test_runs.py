@@ -144,7 +144,7 @@ def test_a_run_in_which_a_solver_crashes_counts_as_failed(tmp_path, monkeypatch,
     program.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     (tmp_path / "s.toml").write_text("""
-    settings = { time_limit = 30, pricing_solver = "highs", pricing_stages = ["alternation"] }
+    settings = { time_limit = 300, pricing_solver = "highs", pricing_stages = ["alternation"] }
     instances = [{ family = "noise", shape = [12, 8], k = 3 }]
     [configurations]
     milp = { method = "milp", mip_solver = "cbc" }
