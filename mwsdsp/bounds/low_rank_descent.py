@@ -25,8 +25,9 @@ class LowRankDescent:
         weights = weights.T if self._turned else weights
         rows, columns = weights.shape
         self._k, largest = min(k, columns), float(weights.max())
-        matrix = np.maximum(weights, -1e6 * largest, out=np.empty(weights.shape, np.float32))
-        matrix /= largest
+        with np.errstate(over="ignore"):  # Dividing comes first, since tiny weights vanish in 32 bits.
+            matrix = np.divide(weights, largest, out=np.empty(weights.shape, np.float32))
+        np.maximum(matrix, -1e6, out=matrix)
         sizes = np.maximum(matrix, -2 * positive_sum(matrix) / int(np.count_nonzero(matrix > 0)))
         np.abs(sizes, out=sizes)
         mean = float(sizes.mean(dtype=float))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mwsdsp.blocks import Block
+from mwsdsp.blocks import Block, Floats, tame
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.modelling.conditions import Conditions
@@ -118,6 +118,11 @@ class Modelled(Problem):
             self._most_from_fees() + self.k * max(self.conditions.each.most_gain, 0) + self.base_prices.refund
         )
 
+    @cached_property
+    def finite(self) -> Floats:
+        """Where the models demand an answer that may lose, only a forbidden cell is beyond its means."""
+        return tame(self.weights, deep=True, bonus=self.most_bonus - self.floor)
+
     @property
     def magnitude(self) -> float:
         return super().magnitude - self.floor
@@ -125,11 +130,13 @@ class Modelled(Problem):
     @cached_property
     def largest(self) -> float:
         """If nothing gains but the helpers, or an answer may have to lose, the losses set the scale too."""
-        largest = max(self._heaviest(), (self.most_bonus - self._most_from_fees()) / self.weights.size)
+        cost = max(self.rules.row_cost, self.rules.column_cost)
+        bonus = self.most_bonus - self._most_from_fees()
+        largest = max(self._heaviest(), max(bonus, cost) / self.weights.size)
         if largest > 0 and self.allows_empty:
             return largest
         sizes = np.abs(self.weights[np.isfinite(self.weights)])
-        return max(largest, float(np.median(sizes)) if len(sizes) else 0.0) or 1.0
+        return max(largest, cost, float(np.median(sizes)) if len(sizes) else 0.0) or 1.0
 
     @property
     def base_prices(self) -> Prices:

@@ -25,6 +25,14 @@ class Fees(NamedTuple):
     block: float = 0.0
 
 
+def _smallest_loss(weights: Floats) -> float:
+    """Return the size of the negative cell nearest to 0, or 0 if no allowed cell is negative."""
+    nearest = weights.max(where=weights < 0, initial=-np.inf)
+    if nearest == -np.inf:
+        return 0.0
+    return float(-nearest)
+
+
 @dataclass(frozen=True, eq=False)
 class Reduced:
     """The data of a problem: at most ``k`` blocks in ``weights``, where -inf is a forbidden cell.
@@ -70,7 +78,8 @@ class Reduced:
     ) -> Self:
         """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``.
 
-        ``modelled`` says that a model of the user's has a say.
+        ``modelled`` says that a model of the user's has a say. It may demand or reward a submatrix that
+        loses, so the costs and the losses then count in full.
         """
         if isinstance(original, Cropped):
             inner, (rows, columns) = (
@@ -82,7 +91,11 @@ class Reduced:
                 row_of=np.append(inner.row_of, -1)[rows],
                 column_of=np.append(inner.column_of, -1)[columns],
             )
-        exponent = math.frexp(max(largest := original.max(), 0))[1]
+        largest = original.max()
+        unit = max(largest, 0)
+        if modelled:
+            unit = max(unit or _smallest_loss(original), rules.row_cost, rules.column_cost)
+        exponent = math.frexp(unit)[1]
         exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
         scale = math.ldexp(1, exponent)
         with np.errstate(over="ignore"):
@@ -93,9 +106,10 @@ class Reduced:
                     drop_lines(weights, rules) if rules.binds_lines else merge_lines(weights)
                 )
         transposed = tall and weights.shape[0] < weights.shape[1]
-        step, error = weight_step(original, (rules.row_cost, rules.column_cost))
-        # A cost above all the gains is as good as any higher one, which could overflow.
-        most = 2 * weights.size * max(largest / scale, 0) + 1
+        step, error = weight_step(original, (rules.row_cost, rules.column_cost), may_lose=modelled)
+        most = math.inf
+        if not modelled:  # A cost above all the gains is as good as any higher one, which could overflow.
+            most = 2 * weights.size * max(largest / scale, 0) + 1
         row_cost, column_cost = (min(cost / scale, most) for cost in (rules.row_cost, rules.column_cost))
         rules = replace(rules.within(weights.shape), row_cost=row_cost, column_cost=column_cost)
         rules = rules.transposed() if transposed else rules

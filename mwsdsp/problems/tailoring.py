@@ -31,6 +31,8 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
     )
     if reading.terms is not None:
         problem = _with_terms(problem, reading.terms, reading.each.joined(reading.together))
+    if reading.ceiling is not None:  # A formulation's own objective need not move in the weights' steps.
+        problem = replace(problem, step=0.0, step_error=0.0)
     if not is_compiled:
         return problem, each, together
     for side, name in enumerate(("rows", "columns")) if problem.is_additive else ():
