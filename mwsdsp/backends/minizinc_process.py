@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,9 @@ from mwsdsp.support.deadline import Deadline
 
 #: A call that fails this close to its deadline has run out of time.
 LATE_SECONDS = 0.1
+
+#: What MiniZinc says, as an internal error, when Chuffed is given a float variable.
+UNSUPPORTED_FLOAT = re.compile(r"Type var (float|\S*\d\.\d\S*|\S*\de\S*) is currently not supported")
 
 COMPILING = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
 
@@ -39,6 +43,16 @@ class Installation:
     linearised: bool
     flags: tuple[str, ...] = ()
     takes_floats: bool = False
+
+    @property
+    def name(self) -> str:
+        """The solver's short name. The WebAssembly build calls its Gecode ``gecode_presolver``."""
+        return self.identifier.rpartition(".")[2].removesuffix("_presolver")
+
+    @property
+    def refuses_large_integers(self) -> bool:
+        """Whether the solver reports an integer that is too large for it, where others may overflow."""
+        return self.name == "gecode"
 
 
 @dataclass
@@ -105,7 +119,7 @@ def run(
             try:
                 for line in (each.decode(errors="replace") for each in process.stdout or ()):
                     if not line.startswith("{"):
-                        lines.append(line)
+                        lines.append(line.rstrip("\r\n") + "\n")  # Windows ends a line with both.
                     elif line.rstrip().endswith("}"):  # A killed process may leave half a message.
                         output.messages.append(message := json.loads(line, strict=False))
                         if report and message["type"] == "solution":
@@ -122,6 +136,8 @@ def run(
     if is_late.is_set():
         raise subprocess.TimeoutExpired(command, seconds)
     has_failed = process.returncode or any(each["status"] == "ERROR" for each in output.of_type("status"))
+    if has_failed and UNSUPPORTED_FLOAT.search(said):
+        raise SolverError(f"{installation.name} has no floats, which this model needs; use gecode")
     if has_failed and not output.of_type("error"):
         raise SolverError(f"MiniZinc failed: {' '.join(said.split())[-300:] or process.returncode}")
     output.text = "".join(lines)

@@ -54,8 +54,7 @@ def installations() -> dict[str, Installation]:
                     tuple(flags),
                     takes_floats and not linearised,
                 )
-                short = solver["id"].rpartition(".")[2].removesuffix("_presolver")
-                for name in (short, solver["id"]):
+                for name in (installation.name, installation.identifier):
                     found.setdefault(name, installation)
     return found
 

@@ -28,9 +28,6 @@ NO_MINIZINC = (
     "`mwsdsp solvers install` gets Gecode and Chuffed"
 )
 
-#: It reports an integer that is too large for it, where others may overflow.
-GECODE = "org.gecode.gecode"
-
 #: Gurobi's seeds end at 2e9, and the others' soon after.
 SEED_RANGE = 2 * 10**9 - 1
 
@@ -124,7 +121,7 @@ class ConstraintSolver(_Backend):
         super().__init__("pricing", settings, config, in_minizinc=True)
         self.installation, self.version = installation, installation.version
         self._search = Search(installation, self._options, self._seed, echo=self._echo)
-        self._is_safe: bool | None = True if installation.identifier == GECODE else None
+        self._is_safe: bool | None = True if installation.refuses_large_integers else None
         if installation.linearised and not self.doubt:
             self.doubt = "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
 

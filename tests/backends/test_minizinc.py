@@ -39,3 +39,16 @@ def test_global_constraints_work_or_the_error_says_what_to_do(need, tmp_path):
         assert with_library("globals.mzn") == 6
     except InputError as error:
         assert "include only the files that you need" in str(error)
+
+
+def test_output_with_windows_line_ends_is_read(need, tmp_path, monkeypatch):
+    need("gecode")
+    found, windows = installations()["gecode"], tmp_path / "minizinc"
+    real = shlex.quote(str(found.executable))
+    windows.write_text(f'#!/bin/sh\n{real} "$@" | awk \'{{ printf "%s\\r\\n", $0 }}\'\n')
+    windows.chmod(0o755)
+    monkeypatch.setattr(roles, "installations", lambda: {"gecode": replace(found, executable=windows)})
+    model = tmp_path / "own.mzn"
+    model.write_text('include "mwsdsp_objective.mzn"; solve maximize weight - 2 * sum(takes_col);')
+    result = solve(MATRIX, 1, method="greedy", pricing_model=model)
+    assert (result.status, result.objective, result.warnings) == ("optimal", 4, ())

@@ -37,3 +37,15 @@ def test_a_failed_install_says_why_and_leaves_nothing(monkeypatch, tmp_path, npm
     with pytest.raises(SolverUnavailableError, match=message):
         wasm.install()
     assert list((tmp_path / "cache").iterdir()) == []
+
+
+def test_the_gecode_of_the_build_prices_a_model_with_large_integers(tmp_path):
+    if not wasm.launcher():
+        pytest.skip("this needs the WebAssembly build")
+    model = tmp_path / "own.mzn"
+    model.write_text(
+        'include "submatrix.mzn"; var 0..1000000000: y; constraint y = 400000000 * sum(takes_col);'
+    )
+    settings = {"pricing_solver": "org.minizinc.gecode_presolver", "pricing_stages": ["whole"]}
+    result = solve([[4.0, 3, 2]], 1, method="greedy", pricing_model=model, **settings)
+    assert (result.status, result.objective, result.warnings) == ("optimal", 7, ())
