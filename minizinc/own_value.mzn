@@ -2,15 +2,24 @@
 
 include "submatrix.mzn";
 
-% The profits are this fraction of the user's units.
-int: mwsdsp_numerator;
-int: mwsdsp_denominator;
+% The profits are the user's units times this power of two.
+float: mwsdsp_factor;
 
-% Like the profits, the value is never rounded down.
-predicate mwsdsp_counts(var int: value) =
-  mwsdsp_bonus = (mwsdsp_numerator * value + mwsdsp_denominator - 1) div mwsdsp_denominator;
+% Like the profits, the value is never rounded down. Its own range may be far wider than the bonus allows,
+% and would overflow if it were scaled. So an integer is first copied into the range that can matter.
+predicate mwsdsp_counts(var int: value) = let {
+  float: allowed = mwsdsp_most / mwsdsp_factor;
+  int: size = floor(if has_bounds(value) then min(allowed, max(-lb(value), ub(value))) else allowed endif);
+  var -size..size: copy;
+} in copy = value /\
+  if size * mwsdsp_factor < 1 then
+    mwsdsp_bonus = (copy > 0)
+  elseif mwsdsp_factor >= 1 then
+    mwsdsp_bonus = round(mwsdsp_factor) * copy
+  else let { int: divisor = round(1 / mwsdsp_factor); } in
+    divisor * mwsdsp_bonus >= copy /\ divisor * mwsdsp_bonus < copy + divisor
+  endif;
 predicate mwsdsp_counts(var float: value) =
-  value * (mwsdsp_numerator / mwsdsp_denominator) - mwsdsp_bonus <= 1.0 /\
-  value * (mwsdsp_numerator / mwsdsp_denominator) - mwsdsp_bonus >= -1.0;
+  value * mwsdsp_factor - mwsdsp_bonus <= 1.0 /\ value * mwsdsp_factor - mwsdsp_bonus >= -1.0;
 
 constraint mwsdsp_counts(mwsdsp_value);

@@ -40,8 +40,23 @@ predicate {VALUE}(var float: value) = {VALUE}_float(value);
 constraint {VALUE}(mwsdsp_value);
 """
 
-#: The compiler may drop a variable's own name from the output, but not an array.
-BEST_VALUE = "any: mwsdsp_values :: add_to_output = [mwsdsp_value]; solve maximize mwsdsp_value;\n"
+#: Gecode 6.2 prints a float of one digit as in 3e-05.0, which MiniZinc cannot read. So a float is multiplied
+#: by this for the output, which gives it more digits.
+MANY_DIGITS = 1.23456789
+
+#: The best value of a solve item. An integer is cut off at the solver's limit, which the range that MiniZinc
+#: computes for it may exceed. The compiler may drop a variable's own name from the output, but not an array.
+BEST_VALUE = """function var int: mwsdsp_reported(var int: value) =
+  if is_fixed(value) then value
+  else let {{ var -{limit}..{limit}: cut_off; constraint cut_off <= value; }} in cut_off
+  endif;
+function var float: mwsdsp_reported(var float: value) =
+  let {{ var float: scaled; constraint scaled = {many_digits} * value; }} in scaled;
+function ann: mwsdsp_search(var int: value) = int_search([value], input_order, indomain_reverse_split);
+function ann: mwsdsp_search(var float: value) = seq_search([]);
+any: mwsdsp_values :: add_to_output = [mwsdsp_reported(mwsdsp_value)];
+solve :: mwsdsp_search(mwsdsp_values[1]) maximize mwsdsp_values[1];
+"""
 
 SATISFY = "solve satisfy;\n"
 
@@ -61,6 +76,9 @@ LINEAR = ("-G", "linear", "-D", "fMIPdomains=false")
 
 #: Gecode refuses an integer that is too large for it. Chuffed computes wrongly past this one.
 LARGEST_SAFE_INTEGER = 5 * 10**8
+
+#: Gecode splits a domain by adding its ends, and that sum must fit 32 bits.
+LARGEST_SPLIT_BY_GECODE = 2**30 - 1
 
 #: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
 GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
@@ -229,16 +247,35 @@ class Alone:
 
     def value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
         """The best of any solve item for this submatrix: -inf if it is not allowed, and None if not known."""
-        if self._minds_ties or not self.user.has_value:
-            holds = self.allows(rows, columns, deadline)
-            if not (holds and self.user.has_value):
-                return None if holds is None else 0.0 if holds else -math.inf
-        lines = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
-        output = Search(self.installation, most=0).run(self._texts(lines + BEST_VALUE), deadline)
-        self._remarks(output)
-        if not output.is_complete:
+        value: float | None = 0.0
+        if self.user.has_value:
+            value = self._best_value(rows, columns, deadline)
+            if value is not None and not self._minds_ties:
+                return value
+        is_allowed = self.allows(rows, columns, deadline)
+        if is_allowed is None:
             return None
-        return float(output.solutions[-1]["mwsdsp_values"][0]) if output.solutions else -math.inf
+        if not is_allowed:
+            return -math.inf
+        return value
+
+    def _best_value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
+        """Maximise the solve item for this submatrix. Return None if the solver finds no maximum."""
+        limit = LARGEST_SAFE_INTEGER
+        if self.installation.refuses_large_integers:
+            limit = LARGEST_SPLIT_BY_GECODE
+        items = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
+        items += BEST_VALUE.format(limit=limit, many_digits=MANY_DIGITS)
+        output = Search(self.installation, most=0).run(self._texts(items), deadline)
+        self._remarks(output)
+        if not (output.is_complete and output.solutions):
+            return None
+        reported = output.solutions[-1]["mwsdsp_values"][0]
+        if isinstance(reported, float):
+            return reported / MANY_DIGITS
+        if reported == limit:
+            return None
+        return float(reported)
 
     def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
         """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -32,9 +31,8 @@ MOST_CELLS = 200_000
 
 
 class OwnValue(NamedTuple):
-    """The greatest size of a user's solve item, its constant, and the factor to the user's units."""
+    """The constant of a user's solve item, and the factor to the user's units."""
 
-    reach: float
     constant: float
     scale: float
 
@@ -42,11 +40,15 @@ class OwnValue(NamedTuple):
 def without_value(
     problem: PricingProblem, helpers: Any, scale: float
 ) -> tuple[PricingProblem, OwnValue | None]:
-    """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item."""
+    """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item.
+
+    The most that the item can add becomes the problem's constant. What it can take away does not matter,
+    however wide its variables' domains are, since a candidate must beat the threshold.
+    """
     if not (helpers and (stated := helpers.stated)):
         return problem, None
-    terms, each = stated.priced(np.ones(1)), helpers.each
-    ends = np.nan_to_num(np.abs([each.low, each.high]), posinf=0).max(axis=0)
+    terms = stated.priced(np.ones(1))
+    most_added = float(stated.matrix.maximum(0).sum()) + max(helpers.each.most_gain, 0)
     problem = replace(
         problem,
         profits=problem.profits - terms.cells,
@@ -55,9 +57,9 @@ def without_value(
         threshold=problem.threshold + terms.blocks,
         ties_rows=True,
         helpers=None,
-        constant=(reach := float(abs(stated.matrix).sum() + np.abs(each.gains) @ ends)),
+        constant=most_added,
     )
-    return problem, OwnValue(reach, terms.blocks, scale)
+    return problem, OwnValue(terms.blocks, scale)
 
 
 def minizinc_data(
@@ -77,8 +79,11 @@ def minizinc_data(
     row_losses = losses.sum(axis=1) + np.maximum(prices[0], 0)
     lost = row_losses.max() if problem.rows_follow else row_losses.sum()
     reach = max(gains, losses.sum(axis=0).max(), lost, abs(problem.threshold)) + np.abs(prices[1]).sum()
-    reach += value.reach if value else 0
-    room = LARGEST_INTEGER / (DOLL_HEADROOM if model == "dolls" else 1) - profits.size - sum(profits.shape)
+    if value:  # A solve item that takes away more than this leaves no candidate above the threshold.
+        reach += gains + abs(problem.threshold)
+    # Rounding adds less than 1 for each cell and each line, and for the threshold.
+    rounding_slack = profits.size + sum(profits.shape) + 1
+    room = LARGEST_INTEGER / (DOLL_HEADROOM if model == "dolls" else 1) - rounding_slack
     factor = 2.0 ** math.floor(math.log2(room / (reach or 1.0)))
     if factor > 1 and not value and all(np.array_equal(each, np.rint(each)) for each in (profits, *prices)):
         factor = 1.0
@@ -115,9 +120,9 @@ def minizinc_data(
     }
     search = "mssp_listing.mzn" if listing else "mssp_rules.mzn"
     if value:
-        ratio = Fraction(factor) / Fraction(value.scale)
-        data |= {"mwsdsp_numerator": ratio.numerator, "mwsdsp_denominator": ratio.denominator}
-        return (search, "own_value.mzn"), data | {"mwsdsp_reach": math.ceil(reach * factor) + 1}, factor
+        data["mwsdsp_factor"] = factor / value.scale
+        data["mwsdsp_reach"] = math.ceil((gains + abs(problem.threshold)) * factor) + rounding_slack
+        return (search, "own_value.mzn"), data, factor
     if model == "dolls" and (dolls := doll_data(data, problem.deadline.share(0.5))):
         return (search, "dolls.mzn"), data | dolls, factor
     return (search,), data, factor

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from mwsdsp import solve
+from mwsdsp import SolverError, solve
 from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_solvers import installations
@@ -94,3 +94,49 @@ def test_a_big_constant_gives_no_false_bound(need, tmp_path, solver, big):
     path = written(tmp_path, f"constraint sum(takes_col) <= 1 + {big} * (1 - takes_col[4]);")
     result = solve([[4.0, 3, 2, 8]], 1, pricing_model=path, pricing_solver=solver, iterations=1)
     assert result.objective == 9 <= result.upper_bound
+
+
+@pytest.mark.parametrize(
+    ("solver", "domain", "factor", "unit"),
+    [
+        ("gecode", "0..4", "-0.00001", 1),
+        ("gecode", "0..4", "1e20", 1),
+        ("gecode", "0..500", "-3", 1),
+        ("gecode", "0..500", "-1000000", 1),
+        ("gecode", "0..1000000000", "-3", 1),
+        ("gecode", "0..500", "-3", 1e12),
+        ("gecode", "0..500", "-3e-12", 1e-12),
+        ("chuffed", "0..100000000", "-3", 1),
+    ],
+)
+def test_a_solve_item_is_priced_and_checked_at_any_scale(need, tmp_path, solver, domain, factor, unit):
+    """The auxiliary variable counts the columns after the first, but no bound of its domain says so."""
+    need(solver)
+    path = tmp_path / "m.mzn"
+    sense = ">=" if float(factor) < 0 else "<="
+    path.write_text(
+        f'include "mwsdsp_objective.mzn"; var {domain}: y; constraint y {sense} sum(takes_col) - 1;'
+        f"solve maximize weight + {factor} * y;"
+    )
+    matrix = np.array([[9.0, 8, 2, -1]]) * unit
+    best = max(matrix[0] @ columns + float(factor) * (columns.sum() - 1) for columns in SETS)
+    settings = {"method": "greedy", "pricing_stages": ["whole"], "pricing_solver": solver}
+    result = solve(matrix, 1, pricing_model=str(path), **settings)
+    assert (result.status, result.warnings) == ("optimal", ())
+    assert result.objective == pytest.approx(best, rel=1e-12, abs=0)
+
+
+def test_a_value_past_the_solvers_integers_is_unknown_and_not_a_rejection(need, tmp_path):
+    need("gecode")
+    path = tmp_path / "m.mzn"
+    path.write_text('include "mwsdsp_objective.mzn"; var 9000..9009: y; solve maximize weight - 1000000 * y;')
+    assert alone(str(path)).value(np.ones(1, bool), SETS[0], Deadline()) is None
+
+
+def test_chuffed_says_that_it_has_no_floats(need, tmp_path):
+    need("chuffed")
+    path = tmp_path / "m.mzn"
+    path.write_text('include "mwsdsp_objective.mzn"; var 0..4: y; solve maximize weight - 0.00001 * y;')
+    model = Alone(installations()["chuffed"], MiniZincFiles.read(str(path)), (1, 4))
+    with pytest.raises(SolverError, match="chuffed has no floats"):
+        model.value(np.ones(1, bool), SETS[0], Deadline())
