@@ -114,7 +114,7 @@ class Alone:
         return {
             "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}',
             "submatrix.mzn": OUTLINE.format(*self.shape),
-            **{name: (MINIZINC / name).read_text() for name in (INPUTS, OBJECTIVE)},
+            **{name: (MINIZINC / name).read_text(encoding="utf-8") for name in (INPUTS, OBJECTIVE)},
             **user.texts,
             **({DATA: data_text(user.data)} if user.data else {}),
         }
