@@ -71,7 +71,7 @@ class Call:
 
 @functools.cache
 def _our_files() -> dict[str, str]:
-    return {file.name: file.read_text() for file in MINIZINC.glob("*.?zn")}
+    return {file.name: file.read_text(encoding="utf-8") for file in MINIZINC.glob("*.?zn")}
 
 
 def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mapping[str, Any]], None]) -> bool:
