@@ -12,7 +12,7 @@ from mwsdsp.bench.recovery import recovery
 from mwsdsp.generating import generate
 from mwsdsp.kernels import loading
 from mwsdsp.search.walk import Walk, search_lines
-from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.feasibility import blocks_of
 
 COLUMNS, K, STEPS = 500, 10, 500
 

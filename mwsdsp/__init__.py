@@ -6,6 +6,8 @@ from typing import Any
 
 import lazy_loader
 
+from mwsdsp.moved import keep_old_paths_importable
+
 # __init__.pyi lists the names. They load on first use, so that a command imports only what it needs.
 _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 
@@ -13,6 +15,7 @@ _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in ("DisjointSubmatrices", "ModuleFinder")]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
+keep_old_paths_importable()
 
 
 def __getattr__(name: str) -> Any:

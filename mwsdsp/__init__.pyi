@@ -16,11 +16,10 @@ from .errors import SolverUnavailableError as SolverUnavailableError
 from .estimator import DisjointSubmatrices as DisjointSubmatrices
 from .estimator import ModuleFinder as ModuleFinder
 from .instance import Instance as Instance
-from .modelling.inputs import ModelInputs as ModelInputs
 from .preparation import Preparation as Preparation
-from .problems.pricing import Priced as Priced
-from .problems.pricing import PricingProblem as PricingProblem
-from .problems.pricing import restricting as restricting
+from .problems.subproblem import Priced as Priced
+from .problems.subproblem import PricingProblem as PricingProblem
+from .problems.subproblem import restricting as restricting
 from .reading import ReadOptions as ReadOptions
 from .reading import read_matrix as read_matrix
 from .reports.page import write_report as write_report
@@ -30,6 +29,7 @@ from .result import Submatrix as Submatrix
 from .rules import Rules as Rules
 from .sweeping import Sweep as Sweep
 from .sweeping import sweep as sweep
+from .user_models.inputs import ModelInputs as ModelInputs
 from .verification import verify as verify
 from .weighing.recipe import Recipe as Recipe
 

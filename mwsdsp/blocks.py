@@ -166,7 +166,9 @@ def positive_sum(weights: Floats) -> float:
     return float(positive_sums(weights)[0].sum())
 
 
-def tame(weights: Floats, dtype: DTypeLike | None = None, deep: bool = False, bonus: float = 0.0) -> Floats:
+def with_finite_weights(
+    weights: Floats, dtype: DTypeLike | None = None, deep: bool = False, bonus: float = 0.0
+) -> Floats:
     """Raise forbidden and hugely negative cells to a finite value that no row can afford.
 
     A row that holds such a cell sums to less than 0, so no optimal solution holds one and the optimum

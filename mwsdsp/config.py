@@ -8,7 +8,9 @@ from typing import Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
-from mwsdsp.support.checks import (
+from mwsdsp.support.files import PathLike, read_toml
+from mwsdsp.support.registry import METHODS, STAGES
+from mwsdsp.support.validation import (
     check_choice,
     check_switch,
     finite_number,
@@ -16,8 +18,6 @@ from mwsdsp.support.checks import (
     some_of,
     whole_number,
 )
-from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.registry import METHODS, STAGES
 
 FORMULATIONS = ("big-m", "tight", "coverage")
 

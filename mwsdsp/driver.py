@@ -14,39 +14,39 @@ from typing import TYPE_CHECKING, Any
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate
-from mwsdsp.bounds.certifying import certificate_of, complete_certificate
+from mwsdsp.bounds.certificate_builder import certificate_of, complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
-from mwsdsp.engine.answer import build_result, single_line_warning
 from mwsdsp.engine.arguments import name_objects, resolve, split_settings
-from mwsdsp.engine.borrowing import tuned
 from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
 from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.rounds import write_log
+from mwsdsp.engine.result_builder import build_result, single_line_warning
+from mwsdsp.engine.round_log import write_log
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
+from mwsdsp.engine.thread_limits import tuned
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.support.checks import whole_number
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.support.gaps import relative_gap
-from mwsdsp.support.layout import check_layout
+from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import held_back, signal_scope
 from mwsdsp.support.stock_files import edited_file_warnings
+from mwsdsp.support.validation import whole_number
 from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:
     from mwsdsp.master.loop import Generation, Stabiliser
     from mwsdsp.methods.cg import Round
-    from mwsdsp.problems.pricing import Pricer
+    from mwsdsp.problems.subproblem import Pricer
 
 
 def solve(
@@ -118,7 +118,7 @@ def solve(
         If ``output`` or ``certificate`` cannot be written in the end. Its ``result`` is the result.
     """
     started = time.monotonic() if started is None else started
-    check_layout()
+    check_model_folders()
     k = whole_number("K", k, 1)
     objects = name_objects(settings := settings | {"master": master})
     config, reading, preparation = split_settings(settings, config, reading, preparation)
@@ -248,7 +248,7 @@ def _work(run: Run, suggested: list[Block]) -> str:
     if run.wants_certificate and not method.parallel:
         run.deadline = whole.share(1 - ALLOWED.certificate_share)
     reason = "solver_failed"
-    with run.surviving(f"the method {run.config.method}"):
+    with run.tolerating_solver_failure(f"the method {run.config.method}"):
         if suggested and not run.over:
             from mwsdsp.methods.adoption import adopt
 
@@ -261,7 +261,7 @@ def _work(run: Run, suggested: list[Block]) -> str:
                 if method.parallel or not run.problem.is_stock or run.config.iterations
                 else min(run.config.threads or 1, available_cores())
             )
-            with run.crew.staffed(helpers, lambda: run.over):
+            with run.worker_pool.staffed(helpers, lambda: run.over):
                 reason = resolve_name(method.function)(run)
         if not (run.solution or run.problem.is_stock or method.native):
             from mwsdsp.methods.adoption import fall_back

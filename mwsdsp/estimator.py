@@ -24,9 +24,9 @@ from mwsdsp.preparation import Calibration, Preparation
 from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.reports.wording import why_empty
 from mwsdsp.result import NO_SOLUTION, Result
-from mwsdsp.support.checking import blocks_of
-from mwsdsp.support.checks import whole_number
+from mwsdsp.support.feasibility import blocks_of
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.support.validation import whole_number
 from mwsdsp.weighing.weights import genes_as_rows
 
 

@@ -27,20 +27,20 @@ from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError, NoSolutionError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
-from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.preparation import Preparation
 from mwsdsp.pricing.solver_models import minizinc_data, mip_task, without_value
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.kinds import problem_of
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reports.wording import printable
-from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text
-from mwsdsp.support.layout import check_layout
+from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.support.validation import check_choice, whole_number
+from mwsdsp.user_models.own_models import OwnModels
 
-# The models are imported where they are used, after `check_layout` has found them.
+# The models are imported where they are used, after `check_model_folders` has found them.
 if TYPE_CHECKING:
     from mwsdsp.methods.cg import Round
 
@@ -97,7 +97,7 @@ def export(
     InputError
         If the request cannot be met, as when column generation ends before ``iteration``.
     """
-    check_layout()
+    check_model_folders()
     k, path, config = whole_number("K", k, 1), Path(path), config or Config()
     _check_request(path, model, iteration, config)
     if certificate is not None and (model != "pricing" or iteration or config.user_models):
@@ -267,7 +267,7 @@ def _export_mssp(
     constraints = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
-    from mwsdsp.modelling.pyomo_pricing import read_pricing
+    from mwsdsp.user_models.pyomo_pricing import read_pricing
 
     demands = read_pricing(own.pricing, own.inputs)[0] if own.pricing else None
     names = dict.fromkeys(demands.names) if demands else ()

@@ -15,8 +15,8 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, overlaps
 from mwsdsp.errors import InputError
-from mwsdsp.support.checks import check_choice, whole_number
 from mwsdsp.support.files import PathLike, write_text
+from mwsdsp.support.validation import check_choice, whole_number
 
 FAMILIES = ("planted", "trap", "noise")
 LAYOUTS = ("diagonal", "staircase", "comb", "zigzag")

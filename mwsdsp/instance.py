@@ -13,9 +13,9 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import SIGN_ADVICE, Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
-from mwsdsp.support.checking import blocks_of
+from mwsdsp.support.feasibility import blocks_of
 from mwsdsp.support.phrases import counted
-from mwsdsp.support.storage import dense_on_demand, entries
+from mwsdsp.support.sparse_storage import dense_on_demand, entries
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.weights import ModuleWeights, Weighed
 

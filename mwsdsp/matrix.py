@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mwsdsp.support.phrases import place
-from mwsdsp.support.storage import dense_on_demand, transpose
+from mwsdsp.support.sparse_storage import dense_on_demand, transpose
 
 
 @dense_on_demand("values")

@@ -10,9 +10,16 @@ from numpy.typing import NDArray
 from mwsdsp.blocks import Floats, Indices, row_runs
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.support.checks import check_switch, finite_number, flag, line_count
 from mwsdsp.support.phrases import counted, place
-from mwsdsp.support.storage import Cropped, dense, dense_on_demand, entries, is_sparse, sparse_deviations
+from mwsdsp.support.sparse_storage import (
+    Cropped,
+    dense,
+    dense_on_demand,
+    entries,
+    is_sparse,
+    sparse_deviations,
+)
+from mwsdsp.support.validation import check_switch, finite_number, flag, line_count
 
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")

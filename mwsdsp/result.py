@@ -10,9 +10,9 @@ from mwsdsp.blocks import Mask, memberships
 from mwsdsp.config import STOCK_MODELS
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
-from mwsdsp.support.checking import blocks_of, layout_faults
+from mwsdsp.support.feasibility import blocks_of, layout_faults
 from mwsdsp.support.files import PathLike, write_text
-from mwsdsp.support.forms import FINITE
+from mwsdsp.support.json_schema import FINITE
 from mwsdsp.support.result_format import check_result
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from mwsdsp.blocks import Block, Floats, Mask, covered_weight, disjoint_subset, overlaps
 from mwsdsp.errors import InputError
-from mwsdsp.support.checks import check_choice, check_switch, finite_number, flag, line_count
-from mwsdsp.support.storage import in_play
+from mwsdsp.support.sparse_storage import in_play
+from mwsdsp.support.validation import check_choice, check_switch, finite_number, flag, line_count
 
 EXCLUSIVE_CHOICES = ("rows", "columns", "both")
 

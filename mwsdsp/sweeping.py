@@ -18,11 +18,11 @@ from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import NO_SOLUTION, Result, TracePoint
-from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.support.validation import whole_number
 from mwsdsp.tuning.schedules import ALLOWED
 
 if TYPE_CHECKING:

@@ -17,14 +17,14 @@ from mwsdsp.engine.model_calls import awaited_in_models
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.confirming import Confirmation, confirm
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.result import NO_SOLUTION, Result
-from mwsdsp.support.checking import blocks_of, solution_faults, wrong_cells
-from mwsdsp.support.checks import positive_number
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
+from mwsdsp.support.validation import positive_number
+from mwsdsp.user_models.confirming import Confirmation, confirm
 
 #: A proof that falls short of a stated bound by more than this share rejects the result. A smaller shortfall
 #: may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
@@ -209,7 +209,7 @@ class _Proofs:
     def _check_prices(
         self, prices: PriceCertificate, deadline: Deadline, progress: Callable[[str], object]
     ) -> None:
-        from mwsdsp.bounds.checker import proven_bounds
+        from mwsdsp.bounds.lagrangian_verifier import proven_bounds
 
         weights, rules = prices.cut_from(self._weights, self._result.rules)
         claim = prices.claim(self._result.k)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mwsdsp import solve
-from mwsdsp.backends import pyomo_solvers, worker
+from mwsdsp.backends import pyomo_solvers, solver_process
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
@@ -75,7 +75,7 @@ def pytest_collection_finish():
 def quick_workers(request, monkeypatch):
     """Fork the processes of solvers, except where processes are what is tested."""
     if request.path.parent.name not in ("bench", "cli", "engine", "support") and os.name == "posix":
-        monkeypatch.setattr(worker, "subprocess", forked_workers.SUBPROCESS)
+        monkeypatch.setattr(solver_process, "subprocess", forked_workers.SUBPROCESS)
 
 
 @pytest.fixture(autouse=True)

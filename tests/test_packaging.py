@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from mwsdsp import MwsdspError
-from mwsdsp.support import layout
+from mwsdsp.support import package_paths
 
 ROOT = Path(__file__).parent.parent
 
@@ -65,6 +65,6 @@ def test_an_installed_copy_solves(need, source, tmp_path, route):
 
 def test_a_checkout_without_symbolic_links_is_explained(monkeypatch, tmp_path):
     (tmp_path / "models").write_text("../models")
-    monkeypatch.setattr(layout, "PACKAGE", tmp_path)
+    monkeypatch.setattr(package_paths, "PACKAGE", tmp_path)
     with pytest.raises(MwsdspError, match=r"core\.symlinks=true"):
-        layout.check_layout()
+        package_paths.check_model_folders()

@@ -14,17 +14,17 @@ from brute import optimum
 
 import mwsdsp
 from mwsdsp import Certificate, InputError, Result, Sweep, solve, verification, verify
-from mwsdsp.bounds.checker import proven_bounds
+from mwsdsp.bounds.lagrangian_verifier import proven_bounds
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.cli import main
 from mwsdsp.cli.terminal import summary
 from mwsdsp.cli.verify import _assumed
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.confirming import Confirmation
 from mwsdsp.models.master import master_model
 from mwsdsp.result import NO_SOLUTION
 from mwsdsp.rules import NO_RULES
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.confirming import Confirmation
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

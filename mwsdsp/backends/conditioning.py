@@ -37,7 +37,7 @@ class _Terms:
     def __init__(self, program: Program) -> None:
         self.matrix: Any = program.matrix.astype(float)
         self.matrix.eliminate_zeros()
-        self.limits, self.whole = program.limits.astype(float), program.whole
+        self.limits, self.is_integer = program.limits.astype(float), program.is_integer
         self.low, self.high = program.low.astype(float), program.high.astype(float)
         self.line = np.repeat(np.arange(len(self.limits)), np.diff(self.matrix.indptr))
         self.variable, self.factors = self.matrix.indices, self.matrix.data
@@ -71,7 +71,9 @@ class _Terms:
             others = self.total(least)[self.line] - least
             size = (np.abs(self.limits) + self.total(np.abs(least)))[self.line]
             ends = (self.limits[self.line] - others + ROUNDING * size) / self.factors
-            ends = np.where(self.whole[self.variable], np.where(rises, np.floor(ends), np.ceil(ends)), ends)
+            ends = np.where(
+                self.is_integer[self.variable], np.where(rises, np.floor(ends), np.ceil(ends)), ends
+            )
             counts = (self.total(is_endless)[self.line] == is_endless) & is_movable[self.variable]
             low, high = self.low.copy(), self.high.copy()
             np.minimum.at(high, self.variable[counts & rises], ends[counts & rises])
@@ -84,7 +86,7 @@ class _Terms:
 
     def count_in_steps(self, is_strict: Mask, step_slack: float) -> Mask:
         """Give whole coefficients to the inequalities in integers that can have them. Return which."""
-        is_open, smallest = self.total(~self.whole[self.variable]) == 0, self.smallest()
+        is_open, smallest = self.total(~self.is_integer[self.variable]) == 0, self.smallest()
         was_open, decade = is_open.copy(), 10.0 ** np.floor(np.log10(smallest))
         for step in (smallest, *(decade / 10**digits for digits in range(MOST_DIGITS + 1))):
             if not is_open.any():
@@ -111,9 +113,9 @@ class _Terms:
         # A big M leaves its rounding error in the limit, and that must not cut off a solution.
         error = np.where(is_exact, 0, 2.0**-51 * (self.total(np.abs(terms)) + np.abs(self.limits)))
         reach -= sign * error
-        sizes = np.where(self.whole, 1, np.abs([self.low, self.high]).max(axis=0))[self.variable]
+        sizes = np.where(self.is_integer, 1, np.abs([self.low, self.high]).max(axis=0))[self.variable]
         needed = np.maximum(np.where(is_strict | (sign < 0), 2, 1) * reach, self.smallest(sizes))
-        is_big = self.whole[self.variable] & (np.abs(self.factors) > EXCESS * needed[self.line])
+        is_big = self.is_integer[self.variable] & (np.abs(self.factors) > EXCESS * needed[self.line])
         is_big &= np.isfinite(reach)[self.line]
         self.factors[is_big] = np.copysign(needed[self.line], self.factors)[is_big]
         changed = self.total(is_big) > 0
@@ -123,13 +125,13 @@ class _Terms:
         """For each real variable, about the least by which another one moves it, or else its size."""
         sizes = np.abs([self.low, self.high])
         largest = np.where(sizes.max(axis=0) > 0, sizes.max(axis=0), np.inf)
-        units = np.where(self.whole, 1.0, np.inf)
+        units = np.where(self.is_integer, 1.0, np.inf)
         for _ in range(PASSES):
             known = np.where(np.isfinite(units), units, 0)[self.variable]
             pulls, found = self.folded(np.maximum, np.abs(self.factors) * known, 0.0)[self.line], units.copy()
             counts = (known == 0) & (pulls > 0) & (self.factors != 0)
             np.minimum.at(found, self.variable[counts], pulls[counts] / np.abs(self.factors[counts]))
-            units = np.where(np.isfinite(found) & ~self.whole, np.minimum(found, largest), found)
+            units = np.where(np.isfinite(found) & ~self.is_integer, np.minimum(found, largest), found)
         units = np.where(np.isfinite(units), units, np.where(np.isfinite(sizes), sizes, 0).max(axis=0))
         is_plain = (units == 0) | ((units >= 1 / PLAIN_UNIT) & (units <= PLAIN_UNIT))
         return 2.0 ** np.round(np.log2(np.where(is_plain, 1, units)))

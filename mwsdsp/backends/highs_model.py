@@ -73,7 +73,7 @@ class HighsModel:
         matrix, (rows, columns) = program.matrix, program.matrix.shape
         self.variables.hold("x", columns)
         self.constraints.hold("within", rows)
-        self.is_integer = bool(program.whole.any())
+        self.is_integer = bool(program.is_integer.any())
         load: Any = self.highs.passModel
         status = load(
             *(
@@ -86,7 +86,7 @@ class HighsModel:
             ),
             *(program.gains * scale, program.low, program.high, np.full(rows, -math.inf), program.limits),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            program.whole.astype(np.int32),
+            program.is_integer.astype(np.int32),
         )
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS rejected the model")
@@ -136,10 +136,10 @@ class HighsModel:
         )
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self.highs.changeObjectiveOffset(gains.constant * scale)
-        whole = places[[each.is_integer() for each in variables]].astype(np.int32)
-        if len(whole):
+        is_integer = places[[each.is_integer() for each in variables]].astype(np.int32)
+        if len(is_integer):
             self.is_integer = True
-            self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+            self.highs.changeColsIntegrality(len(is_integer), is_integer, np.ones(len(is_integer), np.uint8))
         if highspy.HighsStatus.kError in statuses:
             raise SolverError("HiGHS rejected the model")
         return np.array([each.value or 0.0 for each in variables])

@@ -18,7 +18,7 @@ from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Se
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.layout import MINIZINC
+from mwsdsp.support.package_paths import MINIZINC
 
 #: All that a user's model may know of submatrix.mzn.
 OUTLINE = """int: n_rows = {}; int: n_cols = {}; set of int: ROWS = 1..n_rows; set of int: COLS = 1..n_cols;

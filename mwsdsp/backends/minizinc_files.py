@@ -9,7 +9,7 @@ from typing import Any
 
 from mwsdsp.backends.minizinc_objective import OBJECTIVE, restated
 from mwsdsp.errors import InputError
-from mwsdsp.support.layout import MINIZINC
+from mwsdsp.support.package_paths import MINIZINC
 
 #: A string, which is kept, or a comment.
 STRING_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*")|%[^\n]*|/\*.*?\*/', re.DOTALL)

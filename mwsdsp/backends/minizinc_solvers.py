@@ -14,7 +14,7 @@ from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import DATA, MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation, Search
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.layout import MINIZINC
+from mwsdsp.support.package_paths import MINIZINC
 
 LISTING_SECONDS = 20
 

@@ -18,7 +18,7 @@ INTEGER_SIZE = 30
 class Program:
     """Maximise ``gains @ x`` with ``matrix @ x <= limits`` and x from ``low`` to ``high``.
 
-    The matrix is a sparse one by rows, and ``whole`` marks the integers.
+    The matrix is a sparse one by rows, and ``is_integer`` marks the integers.
     """
 
     gains: Floats
@@ -26,13 +26,13 @@ class Program:
     limits: Floats
     low: Floats
     high: Floats
-    whole: Mask
+    is_integer: Mask
 
     def task(self, **settings: Any) -> Task:
         """Ask for x, and for the duals if there is no integer."""
         scale = solver_scale(float(np.abs(self.gains).max(initial=0)) or 1.0)
-        duals = () if self.whole.any() else ("within",)
-        size = self.matrix.nnz + INTEGER_SIZE * int(self.whole.sum()) if self.whole.any() else 0
+        duals = () if self.is_integer.any() else ("within",)
+        size = self.matrix.nnz + INTEGER_SIZE * int(self.is_integer.sum()) if self.is_integer.any() else 0
         return Task(program_model, (self,), ("x",), duals, scale, nonzeros=size, **settings)
 
     def bound(self, duals: Floats) -> float:
@@ -57,19 +57,19 @@ class Program:
         can_bind = matrix.maximum(0) @ high + matrix.minimum(0) @ low > self.limits
         binding = np.flatnonzero(can_bind)
         core = Program(
-            self.gains @ expansion, matrix[binding], self.limits[binding], low, high, self.whole[kept]
+            self.gains @ expansion, matrix[binding], self.limits[binding], low, high, self.is_integer[kept]
         )
         return core, expansion
 
 
-def variables_like(low: Floats, high: Floats, whole: Mask) -> Any:
+def variables_like(low: Floats, high: Floats, is_integer: Mask) -> Any:
     """Pyomo variables with these ranges."""
     import pyomo.environ as pyo
 
     ranges = [
         tuple(end if math.isfinite(end) else None for end in ends) for ends in zip(low, high, strict=True)
     ]
-    domains = [pyo.Integers if each else pyo.Reals for each in whole]
+    domains = [pyo.Integers if each else pyo.Reals for each in is_integer]
     return pyo.Var(range(len(low)), domain=lambda _, i: domains[i], bounds=lambda _, i: ranges[i])
 
 
@@ -96,7 +96,7 @@ def program_model(program: Program) -> Any:
     import pyomo.environ as pyo
 
     m = pyo.ConcreteModel("Program")
-    m.x = variables_like(program.low, program.high, program.whole)
+    m.x = variables_like(program.low, program.high, program.is_integer)
     gains = (gain * m.x[place] for place, gain in enumerate(program.gains.tolist()))
     m.gain = pyo.Objective(expr=pyo.quicksum(gains), sense=pyo.maximize)
     m.within = constraints_like(program.matrix, program.limits, m.x)

@@ -17,7 +17,7 @@ from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation, Search
 from mwsdsp.backends.minizinc_solvers import Call, installations, solve_with_minizinc
-from mwsdsp.backends.worker import Worker
+from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Role
 from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
@@ -62,7 +62,7 @@ class _Backend:
         given = ", ".join(f"{name}={self._options[name]}" for name in unsafe)
         self.doubt = f"is not known to give valid bounds with {given}" if unsafe else None
         self.version = "unknown"
-        self.worker = Worker(self.name, self._echo)
+        self.worker = SolverProcess(self.name, self._echo)
 
 
 class LinearSolver(_Backend):

@@ -10,7 +10,7 @@ from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.result import Submatrix
-from mwsdsp.support.checking import blocks_of, solution_faults
+from mwsdsp.support.feasibility import blocks_of, solution_faults
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 

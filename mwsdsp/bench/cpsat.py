@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.bench.baselines import Contest
-from mwsdsp.blocks import Block, positive_sum, rounding_error, tame
+from mwsdsp.blocks import Block, positive_sum, rounding_error, with_finite_weights
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.extras import require
 
@@ -51,7 +51,7 @@ def solve_directly(contest: Contest, options: Mapping[str, Any]) -> None:
         return
     # Scaling by a power of two is exact, and rounding up keeps CP-SAT's bound valid for the real weights.
     exponent = WEIGHT_BITS - math.frexp(weights.max())[1]
-    profits = np.ceil(np.ldexp(tame(weights), exponent)).astype(np.int64)
+    profits = np.ceil(np.ldexp(with_finite_weights(weights), exponent)).astype(np.int64)
     if (built := _model(profits, contest)) is None:
         return
     model, rows, columns = built

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from mwsdsp.backends.worker import Job, Worker
+from mwsdsp.backends.solver_process import Job, SolverProcess
 from mwsdsp.bench.attempt import attempt
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.errors import MwsdspError, SolverError
@@ -42,7 +42,7 @@ class _Child:
 
     def call(self, job: Job, *arguments: Any) -> Any:
         """Return what ``job`` returns. It reports its process id and the seconds that it has left."""
-        worker = Worker("the run")
+        worker = SolverProcess("the run")
         with ThreadPoolExecutor(1) as pool, contextlib.closing(worker):
             outcome = pool.submit(worker.call, job, arguments, Deadline(), self._hear)
             while True:

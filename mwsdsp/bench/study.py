@@ -18,9 +18,9 @@ from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
-from mwsdsp.support.checks import check_choice, positive_number, whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
+from mwsdsp.support.validation import check_choice, positive_number, whole_number
 
 LIMIT_KEYS = tuple(each.name for each in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)

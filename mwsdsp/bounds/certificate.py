@@ -10,7 +10,7 @@ from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, atomic_path
-from mwsdsp.support.storage import Cropped, dense
+from mwsdsp.support.sparse_storage import Cropped, dense
 
 #: Format 1 has only the multipliers.
 FORMAT_VERSION = 2

@@ -7,7 +7,7 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices, positive_sum
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
-from mwsdsp.support.storage import Cropped
+from mwsdsp.support.sparse_storage import Cropped
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from mwsdsp.bench.local import run_locally
 from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store, other_release
 from mwsdsp.bench.study import check_configurations, load_study
 from mwsdsp.bench.trials import Record, Trial
-from mwsdsp.support.checks import whole_number
 from mwsdsp.support.phrases import counted
+from mwsdsp.support.validation import whole_number
 
 #: For each value of ``--redo``, the statuses of the earlier runs that are kept.
 KEPT = {None: (*ANSWERED, *UNANSWERED), "failed": ANSWERED, "outdated": (*ANSWERED, *UNANSWERED), "all": ()}

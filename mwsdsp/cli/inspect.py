@@ -19,7 +19,7 @@ from mwsdsp.preparation import Prepared, prepare
 from mwsdsp.reading import read_matrix
 from mwsdsp.support import limits
 from mwsdsp.support.phrases import counted
-from mwsdsp.support.storage import dense, entries, in_play
+from mwsdsp.support.sparse_storage import dense, entries, in_play
 
 PREVIEW_SIZE = 5
 PREVIEW_WIDTH = 16

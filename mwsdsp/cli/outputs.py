@@ -12,9 +12,9 @@ from mwsdsp.instance import Instance
 from mwsdsp.reports.suffixes import SUFFIXES, checked_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
-from mwsdsp.support.checks import flag as spelt
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
-from mwsdsp.support.storage import in_play, is_sparse
+from mwsdsp.support.sparse_storage import in_play, is_sparse
+from mwsdsp.support.validation import flag as spelt
 from mwsdsp.sweeping import Sweep, step_paths
 
 #: The files of a 10x folder.

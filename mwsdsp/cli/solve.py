@@ -17,8 +17,8 @@ from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
 from mwsdsp.reports.wording import found_nothing
 from mwsdsp.result import Result
-from mwsdsp.support.checks import whole_number
 from mwsdsp.support.files import Delivery
+from mwsdsp.support.validation import whole_number
 from mwsdsp.sweeping import Sweep, checked_ks, sweep
 
 

@@ -10,8 +10,8 @@ from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reports.wording import printable
 from mwsdsp.result import NO_SOLUTION, Result
-from mwsdsp.support.checks import flag
 from mwsdsp.support.gaps import GAP_FLOOR, exceeds, relative_gap
+from mwsdsp.support.validation import flag
 from mwsdsp.verification import CONTRADICTION, DEFAULT_SECONDS, Verdict, verify
 
 #: The seconds between two lines of progress.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.support.storage import dense, entries
+from mwsdsp.support.sparse_storage import dense, entries
 from mwsdsp.weighing.recipe import Recipe
 
 #: The kind of the values is told from about this many of them.

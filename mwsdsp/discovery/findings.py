@@ -14,7 +14,7 @@ from mwsdsp.discovery.membership import Listed
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result, Submatrix, TracePoint
-from mwsdsp.support.checking import solution_faults
+from mwsdsp.support.feasibility import solution_faults
 from mwsdsp.support.gaps import is_closed, relative_gap
 from mwsdsp.weighing.weights import ModuleWeights, Weighed
 

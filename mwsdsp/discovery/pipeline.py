@@ -29,7 +29,7 @@ from mwsdsp.discovery.request import Request
 from mwsdsp.discovery.stability import stabilities
 from mwsdsp.discovery.traits import confounded, matched_traits, mismatches
 from mwsdsp.discovery.writing_back import written_columns
-from mwsdsp.engine.rounds import write_log
+from mwsdsp.engine.round_log import write_log
 from mwsdsp.engine.supervisor import TICK_SECONDS
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
@@ -39,11 +39,11 @@ from mwsdsp.reading.sample_sheet import read_sample_sheet
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import Rules
-from mwsdsp.support.checks import whole_number
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable
 from mwsdsp.support.phrases import counted, listed
 from mwsdsp.support.signals import signal_scope
+from mwsdsp.support.validation import whole_number
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.weights import Weighed
 

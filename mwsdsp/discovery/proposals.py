@@ -14,8 +14,8 @@ from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.support.checking import blocks_of
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.feasibility import blocks_of
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.scores import skew_signs
 

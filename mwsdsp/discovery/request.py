@@ -11,8 +11,8 @@ from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
 from mwsdsp.rules import NO_RULES, Rules
-from mwsdsp.support.checks import check_choice, flag, positive_number, whole_number
 from mwsdsp.support.files import PathLike, read_toml
+from mwsdsp.support.validation import check_choice, flag, positive_number, whole_number
 from mwsdsp.weighing.recipe import Recipe
 
 RECIPE_KEYS = tuple(each.name for each in fields(Recipe) if each.name != "scored")

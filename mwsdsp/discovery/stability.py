@@ -11,7 +11,7 @@ from mwsdsp.discovery.factors import Factor, left_by, spanned
 from mwsdsp.discovery.finder import Finder
 from mwsdsp.discovery.markers import Sharpener
 from mwsdsp.discovery.subtypes import Partitions
-from mwsdsp.engine.borrowing import blas_limited, limit_new_thread
+from mwsdsp.engine.thread_limits import blas_limited, limit_new_thread
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.weighing.designs import basis, indicators

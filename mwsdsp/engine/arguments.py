@@ -8,13 +8,13 @@ from typing import Any
 from mwsdsp.config import IN_MEMORY, IN_MEMORY_DATA, SETTINGS, Config
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
-from mwsdsp.modelling.functions import NEEDS
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
-from mwsdsp.support.checks import check_choice
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES
+from mwsdsp.support.validation import check_choice
+from mwsdsp.user_models.functions import NEEDS
 
 
 def load_settings(path: PathLike) -> tuple[Config, ReadOptions, Preparation]:

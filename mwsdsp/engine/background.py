@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from mwsdsp.engine.borrowing import limit_new_thread
+from mwsdsp.engine.thread_limits import limit_new_thread
 
 Outcome = TypeVar("Outcome")
 

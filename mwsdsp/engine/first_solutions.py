@@ -7,7 +7,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result
-from mwsdsp.support.checking import blocks_of, layout_faults, rule_faults
+from mwsdsp.support.feasibility import blocks_of, layout_faults, rule_faults
 
 
 def _start(run: Run, instance: Instance, earlier: Result) -> list[Block]:

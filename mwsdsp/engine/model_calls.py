@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from mwsdsp.engine.supervisor import awaited
-from mwsdsp.modelling.functions import CALLING
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.functions import CALLING
 
 Outcome = TypeVar("Outcome")
 

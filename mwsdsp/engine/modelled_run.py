@@ -8,16 +8,12 @@ from functools import partial
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
-from mwsdsp.engine.answer import Confirmed
 from mwsdsp.engine.model_calls import awaited_in_models
 from mwsdsp.engine.plugins import Plugins
+from mwsdsp.engine.result_builder import Confirmed
 from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.errors import InfeasibleError, InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.conditions import Conditions, best_gain
-from mwsdsp.modelling.confirming import Confirmation, confirm
-from mwsdsp.modelling.reading_models import read_models
-from mwsdsp.modelling.tabulating import tabulated
 from mwsdsp.problems.modelled import Modelled, as_modelled
 from mwsdsp.problems.tailoring import tailored
 from mwsdsp.result import TracePoint
@@ -25,6 +21,10 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.user_models.conditions import Conditions, best_gain
+from mwsdsp.user_models.confirming import Confirmation, confirm
+from mwsdsp.user_models.reading_models import read_models
+from mwsdsp.user_models.tabulating import tabulated
 
 #: Checking takes about as long as reading. That is kept back from the search, up to this share of the time:
 #: for a Pyomo model, and for a MiniZinc model, whose check needs no compiling to linear constraints.

@@ -13,11 +13,11 @@ from mwsdsp.config import IN_MEMORY_DATA, Config
 from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.modelling.functions import UserModel
-from mwsdsp.modelling.inputs import ModelInputs, read_data, spelling_warnings
-from mwsdsp.modelling.own_models import OwnModels
 from mwsdsp.reading.data_table import DataTable
 from mwsdsp.rules import Rules
+from mwsdsp.user_models.functions import UserModel
+from mwsdsp.user_models.inputs import ModelInputs, read_data, spelling_warnings
+from mwsdsp.user_models.own_models import OwnModels
 
 
 @dataclass(frozen=True)
@@ -103,11 +103,11 @@ class Plugins:
         if self.minizinc and solver:
             own = replace(own, minizinc=self._minizinc_for(inputs, solver))
         if self.master:
-            from mwsdsp.modelling.pyomo_master import UserMaster
+            from mwsdsp.user_models.pyomo_master import UserMaster
 
             own = replace(own, master=UserMaster(self.master, inputs, k, own.rules))
         if self.formulation:
-            from mwsdsp.modelling.formulations import UserFormulation
+            from mwsdsp.user_models.formulations import UserFormulation
 
             own = replace(own, formulation=UserFormulation(self.formulation, inputs, k, own.rules))
         return own

@@ -13,9 +13,9 @@ import numpy as np
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.config import Config
-from mwsdsp.engine.crew import Crew
 from mwsdsp.engine.hooks import NO_HOOKS, Hooks
-from mwsdsp.engine.rounds import show_round
+from mwsdsp.engine.round_log import show_round
+from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.errors import SolverError
 from mwsdsp.problems.base import Problem
 from mwsdsp.result import RoundRecord, TracePoint
@@ -67,7 +67,7 @@ class Run:
         hooks: Hooks = NO_HOOKS,
     ) -> None:
         self.problem, self.config, self.hooks = problem, config, hooks
-        self.solvers, self.crew, self.lock = solvers, Crew(), threading.RLock()
+        self.solvers, self.worker_pool, self.lock = solvers, WorkerPool(), threading.RLock()
         self.started, self.deadline, self.has_whole_limit = started, deadline, True
 
         self.solution: list[Block] = []
@@ -139,7 +139,7 @@ class Run:
         A solution of the user's own master or formulation is trusted, and comes with any ``bonus``.
         """
         problem = self.problem
-        kept = problem.tidied(blocks)
+        kept = problem.cleaned(blocks)
         value = problem.total(kept) + (bonus or 0)
         if len(kept) > problem.k or problem.rules.clashes(kept, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
@@ -212,7 +212,7 @@ class Run:
                 logger.warning(message)
 
     @contextmanager
-    def surviving(self, work: str) -> Iterator[None]:
+    def tolerating_solver_failure(self, work: str) -> Iterator[None]:
         """Let a solver's failure end this ``work`` with a warning, and not the run."""
         try:
             yield

@@ -23,7 +23,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.master.added import Range
 from mwsdsp.master.restricted import INTEGRALITY
-from mwsdsp.problems.pricing import Cell, Link, Rule, keeps_pairs
+from mwsdsp.problems.subproblem import Cell, CellPairDecision, RowPairDecision, satisfies_decisions
 from mwsdsp.tuning.proofs import CLOSING
 
 #: Two cells, maybe the same.
@@ -31,13 +31,13 @@ Pair = tuple[Cell, Cell]
 
 
 @dataclass(frozen=True)
-class Restrictions:
+class BranchingDecisions:
     """What branching has decided."""
 
     forbidden: tuple[Cell, ...] = ()
     required: tuple[Cell, ...] = ()
-    rules: tuple[Rule, ...] = ()
-    links: tuple[Link, ...] = ()
+    rules: tuple[RowPairDecision, ...] = ()
+    links: tuple[CellPairDecision, ...] = ()
     ranges: tuple[Range, ...] = ()
 
     def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...], mend: bool = True) -> list[Block]:
@@ -48,7 +48,7 @@ class Restrictions:
             rows[columns[:, column], row] = False
         for rule in self.rules:
             rows[rule.broken_by(columns), rule.row] = False
-        kept = keeps_pairs(rows, columns, (), self.links) & (mend | (rows == whole).all(axis=1))
+        kept = satisfies_decisions(rows, columns, (), self.links) & (mend | (rows == whole).all(axis=1))
         return list(map(Block.where, rows[kept], columns[kept]))
 
 
@@ -104,19 +104,25 @@ def choose_variable(values: Sequence[float], whole: Mask) -> tuple[int, float] |
     return (at := int(doubt.argmax()), values[at]) if doubt.max(initial=0) > INTEGRALITY else None
 
 
-def halves(parent: Restrictions, variable: int, value: float) -> tuple[Restrictions, Restrictions]:
+def halves(
+    parent: BranchingDecisions, variable: int, value: float
+) -> tuple[BranchingDecisions, BranchingDecisions]:
     """The branches in which an own variable lies below and above a fractional ``value``."""
     below, above = (variable, -math.inf, math.floor(value)), (variable, math.ceil(value), math.inf)
     return replace(parent, ranges=(*parent.ranges, below)), replace(parent, ranges=(*parent.ranges, above))
 
 
-def children(parent: Restrictions, first: Cell, second: Cell) -> tuple[Restrictions, Restrictions]:
+def children(
+    parent: BranchingDecisions, first: Cell, second: Cell
+) -> tuple[BranchingDecisions, BranchingDecisions]:
     """The branch in which one candidate covers both cells, and the one in which none does."""
     covering = replace(parent, required=tuple(dict.fromkeys((*parent.required, first))))
     if first == second:
         return covering, replace(parent, forbidden=(*parent.forbidden, first))
     if first[0] == second[0]:
-        together, apart = ((*parent.rules, Rule(*first, second[1], kind)) for kind in (True, False))
+        together, apart = (
+            (*parent.rules, RowPairDecision(*first, second[1], kind)) for kind in (True, False)
+        )
         return replace(covering, rules=together), replace(parent, rules=apart)
-    joined, parted = ((*parent.links, Link(first, second, kind)) for kind in (True, False))
+    joined, parted = ((*parent.links, CellPairDecision(first, second, kind)) for kind in (True, False))
     return replace(covering, links=joined), replace(parent, links=parted)

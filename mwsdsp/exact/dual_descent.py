@@ -14,11 +14,11 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.prover import Prover
+from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.exact.working_set import Steering, WorkingSet
 from mwsdsp.pricing.dolls import DollSearch
-from mwsdsp.problems.duals import Centre, Prices
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.duals import DualSolution, Prices
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import DESCENT
 
 
@@ -36,8 +36,8 @@ class DualDescent:
         The duals with the best proven bound, and that bound.
     """
 
-    def __init__(self, run: Run, prover: Prover) -> None:
-        self._run, self._prover, self._rng = run, prover, run.rng(5)
+    def __init__(self, run: Run, exact_pricer: ExactPricer) -> None:
+        self._run, self._prover, self._rng = run, exact_pricer, run.rng(5)
         problem, rules = run.problem, run.problem.rules
         self._columns = np.ascontiguousarray(
             problem.as_shared(problem.finite).T / problem.largest, np.float32
@@ -63,7 +63,7 @@ class DualDescent:
             self._duals["models"] = np.zeros(len(system), np.float32)
         self.working = WorkingSet(run, self._rng)
         self._heat = 1.0
-        self.best: Centre | None = None
+        self.best: DualSolution | None = None
         self.estimate = self.bound = math.inf
 
     def _steering(self) -> Steering:
@@ -85,7 +85,7 @@ class DualDescent:
             block += each.blocks
         return Steering(cells, rows, columns, problem.rules, block, responder, problem.largest)
 
-    def centre(self) -> Centre:
+    def dual_solution(self) -> DualSolution:
         """The present duals, with no profit."""
         problem = self._run.problem
         duals = {name: each.astype(float) * problem.largest for name, each in self._duals.items()}
@@ -96,15 +96,15 @@ class DualDescent:
         if self._models:
             added, on_cells = self._models.prices(duals)
             prices, cells = prices + added, cells + on_cells
-        return Centre(cells, 0.0, prices)
+        return DualSolution(cells, 0.0, prices)
 
-    def _pricing(self, centre: Centre) -> PricingProblem:
+    def _pricing(self, dual_solution: DualSolution) -> PricingProblem:
         run = self._run
-        return run.problem.pricing_under(centre, deadline=run.deadline, limit=50, rng=self._rng)
+        return run.problem.pricing_under(dual_solution, deadline=run.deadline, limit=50, rng=self._rng)
 
     def blocks(self) -> list[Block]:
         """The best sets with their rows under the present duals, as far as they are allowed."""
-        blocks = self._pricing(self.centre()).completed(self.working.sets[: DESCENT.most_active])
+        blocks = self._pricing(self.dual_solution()).completed(self.working.sets[: DESCENT.most_active])
         return [block for block in blocks if block.size and self._run.problem.allows(block)]
 
     def _renew(self) -> None:
@@ -173,25 +173,30 @@ class DualDescent:
         self._heat *= DESCENT.restart
         for _ in range(3):
             self._renew()
-        centre, top = self.centre(), float(working.values.max(initial=0)) * run.problem.largest
-        self.estimate = replace(centre, profit=top + centre.prices.block).bound(run.problem.k)
+        dual_solution, top = self.dual_solution(), float(working.values.max(initial=0)) * run.problem.largest
+        self.estimate = replace(dual_solution, profit=top + dual_solution.prices.block).bound(run.problem.k)
 
     def prove(self, slices: float) -> Generator[None, None, None]:
         """Price exactly under the present duals, in about so many ``slices`` or else in the time left."""
         run, working = self._run, self.working
-        pricing = self._pricing(centre := self.centre())
+        pricing = self._pricing(dual_solution := self.dual_solution())
         pricing = replace(
             pricing,
-            threshold=float(pricing.relaxed().values(working.sets[:50]).max(initial=centre.prices.block)),
+            threshold=float(
+                pricing.relaxed().values(working.sets[:50]).max(initial=dual_solution.prices.block)
+            ),
         )
 
         def take(profit: float, dolls: DollSearch | None) -> None:
-            if (bound := (proven := replace(centre, profit=profit)).bound(run.problem.k)) < self.bound:
+            if (bound := (proven := replace(dual_solution, profit=profit)).bound(run.problem.k)) < self.bound:
                 self.best, self.bound = proven, bound
                 prove_by_prices(run, proven, dolls)
 
         blocks = yield from self._prover.price(
-            pricing, take, slices, (run.upper_bound - centre.refund) / run.problem.k + centre.prices.block
+            pricing,
+            take,
+            slices,
+            (run.upper_bound - dual_solution.dual_constant) / run.problem.k + dual_solution.prices.block,
         )
         working.renew(self._steering(), memberships(blocks, run.problem.shape)[1])
         sets = memberships(blocks, run.problem.shape)[1]
@@ -201,5 +206,5 @@ class DualDescent:
                 *(pricing.relaxed().values(sets) if pricing.helpers else map(pricing.profit, blocks)),
             ]
         )
-        self.estimate = replace(centre, profit=best).bound(run.problem.k)
+        self.estimate = replace(dual_solution, profit=best).bound(run.problem.k)
         run.record_round(None, len(blocks), self._prover.stage)

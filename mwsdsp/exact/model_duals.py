@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import expit
 
 from mwsdsp.blocks import Floats
-from mwsdsp.modelling.system import System
-from mwsdsp.modelling.use_limits import gates_of
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Prices
+from mwsdsp.user_models.system import System
+from mwsdsp.user_models.use_limits import gates_of
 
 SIDES = ("rows", "columns")
 
@@ -75,4 +75,6 @@ class ModelDuals:
         """What the ``duals``, now in the problem's units, add to the prices of the lines and of the cells."""
         gated = self._gated(duals)
         prices, cells = self._problem.prices_for(self.system, duals["models"], gated @ self._gates.matrix)
-        return prices + Prices(refund=float(gated @ (self._gates.base - 1)), size=float(gated.sum())), cells
+        return prices + Prices(
+            dual_constant=float(gated @ (self._gates.base - 1)), size=float(gated.sum())
+        ), cells

@@ -9,8 +9,8 @@ import numpy as np
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.branching import (
+    BranchingDecisions,
     Pair,
-    Restrictions,
     children,
     choose_link,
     choose_pair,
@@ -23,15 +23,15 @@ from mwsdsp.master.loop import Generation
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import (
     INTEGRALITY,
-    Demands,
+    NodeRequirements,
     Relaxation,
     RestrictedMaster,
     master_of,
     raised,
 )
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.duals import Centre
-from mwsdsp.problems.pricing import Priced
+from mwsdsp.problems.duals import DualSolution
+from mwsdsp.problems.subproblem import Priced
 from mwsdsp.tuning.proofs import CLOSING
 
 SOURCE = "branch-and-price"
@@ -52,25 +52,25 @@ class Node:
     run: Run
     pricer: StagedPricer
     rng: np.random.Generator
-    patience: float
-    restrictions: Restrictions
+    pricing_time_limit: float
+    restrictions: BranchingDecisions
     pool: Pool
     shortfall_price: float
-    branches: Sequence[Restrictions] = ()
+    branches: Sequence[BranchingDecisions] = ()
 
     def master(self) -> RestrictedMaster:
         """The master over the pool as it is now, with this node's required cells."""
         return master_of(
             self.run,
             self.pool,
-            Demands(self.restrictions.required, self.restrictions.ranges, self.shortfall_price),
+            NodeRequirements(self.restrictions.required, self.restrictions.ranges, self.shortfall_price),
         )
 
     def relax(self) -> Relaxation | None:
         """Solve the LP, and offer its rounded solution."""
         if (relaxation := self.master().relax(self.run.deadline)) is not None:
             pair, together = self._examine(relaxation), self.run.problem.together
-            if together and (variable := choose_variable(relaxation.own, together.whole)):
+            if together and (variable := choose_variable(relaxation.own, together.is_integer)):
                 self.branches = halves(self.restrictions, *variable)
             else:
                 self.branches = children(self.restrictions, *pair) if pair else ()
@@ -80,14 +80,14 @@ class Node:
         """Take the ``blocks`` that are new, and return them."""
         return self.pool.extend(blocks)
 
-    def price(self, point: Centre, state: Generation) -> Priced:
+    def price(self, point: DualSolution, state: Generation) -> Priced:
         """Price under the restrictions, from the LP's own candidates."""
         return self.price_from(point, state.relaxation.support(self.pool))
 
-    def price_from(self, point: Centre, hints: Sequence[Block]) -> Priced:
+    def price_from(self, point: DualSolution, hints: Sequence[Block]) -> Priced:
         """Price under the restrictions."""
         problem, restrictions = self.run.problem, self.restrictions
-        profits, deadline = problem.shared - point.duals, self.run.deadline.within(self.patience)
+        profits, deadline = problem.shared - point.duals, self.run.deadline.within(self.pricing_time_limit)
         for cell in restrictions.forbidden:
             profits[cell] = -np.inf
         asked = {"threshold": point.profit, "limit": CLOSING.candidates_per_round, "hints": hints}

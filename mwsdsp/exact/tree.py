@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.all_blocks import close_with_all_blocks
-from mwsdsp.exact.branching import Restrictions
+from mwsdsp.exact.branching import BranchingDecisions
 from mwsdsp.exact.node import SOURCE, Node
+from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import INTEGRALITY, master_of
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.duals import DualSolution
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -23,9 +23,9 @@ from mwsdsp.tuning.schedules import ALLOWED
 @dataclass(order=True)
 class _Open:
     rank: tuple[float, int]
-    restrictions: Restrictions = field(compare=False)
+    restrictions: BranchingDecisions = field(compare=False)
     blocks: Sequence[Block] = field(compare=False)
-    centre: Centre | None = field(compare=False)
+    centre: DualSolution | None = field(compare=False)
 
     @property
     def bound(self) -> float:
@@ -40,19 +40,19 @@ class Tree:
         self,
         run: Run,
         pricer: StagedPricer,
-        centre: Centre | None,
-        patience: float,
+        centre: DualSolution | None,
+        pricing_time_limit: float,
         known: Sequence[Block] = (),
     ) -> None:
-        """``patience`` is the seconds that one pricing may take; if that proves nothing, the search ends.
+        """``pricing_time_limit`` is the seconds that one pricing may take; if that proves nothing, the search ends.
 
         The root starts with the best solution and the ``known`` candidates.
         """
         self._run, self._pricer, self._rng = run, pricer, run.rng(6)
-        self._patience = patience
+        self._pricing_time_limit = pricing_time_limit
         self._pool_size = CLOSING.small_pool_size if run.problem.has_small_master else CLOSING.pool_size
         self._numbers = itertools.count(0, -1)
-        self._open = [_Open((-math.inf, 0), Restrictions(), known, centre)]
+        self._open = [_Open((-math.inf, 0), BranchingDecisions(), known, centre)]
         self._settled, self._number, self._inherited = -math.inf, 0, math.inf
 
     def slices(self) -> Generator[None, None, str]:
@@ -88,7 +88,7 @@ class Tree:
             Pool(problem, filter(problem.rules.admits, blocks)),
             CLOSING.first_penalty * problem.largest,
         )
-        node = Node(run, self._pricer, self._rng, self._patience, restrictions, pool, price)
+        node = Node(run, self._pricer, self._rng, self._pricing_time_limit, restrictions, pool, price)
         state = Generation(problem, waiting.centre)
         if centre := waiting.centre:
             priced = node.price_from(
@@ -150,7 +150,7 @@ class Tree:
         run, problem = self._run, self._run.problem
         if self._number % CLOSING.integer_every == 0:
             blocks = state.relaxation.support(node.pool) if problem.is_stock else node.pool.blocks
-            master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._patience))
+            master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._pricing_time_limit))
         if not (self._number or problem.merges_rows) and state.centre and run.config.root_enumeration:
             close_with_all_blocks(run, state.centre)
         node.age(state, self._pool_size // 2)

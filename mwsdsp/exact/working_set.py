@@ -11,12 +11,12 @@ from mwsdsp.kernels import loading
 from mwsdsp.kernels.climbing import Climb
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.pricing.alternation import distinct
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DESCENT
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.pieces import Responder
+    from mwsdsp.user_models.pieces import Responder
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,9 +42,15 @@ class ColumnTree(NamedTuple):
 
     @classmethod
     def root(
-        cls, columns: np.ndarray, prices: np.ndarray, start: np.ndarray, refund: float, least: int, most: int
+        cls,
+        columns: np.ndarray,
+        prices: np.ndarray,
+        start: np.ndarray,
+        dual_constant: float,
+        least: int,
+        most: int,
     ) -> "ColumnTree":
-        """The search of all ``columns``. The empty set has the row sums ``start``, and gets ``refund``."""
+        """The search of all ``columns``. The empty set has the row sums ``start``, and gets ``dual_constant``."""
         count, rows = columns.shape
         rise, fall, sums = np.zeros((3, count + 1, rows))
         rise[:count] = np.cumsum(np.maximum(columns, 0)[::-1], axis=0)[::-1]
@@ -59,7 +65,7 @@ class ColumnTree(NamedTuple):
             rise=rise,
             fall=fall,
             sums=sums,
-            paid=np.full(count + 1, -refund),
+            paid=np.full(count + 1, -dual_constant),
             sizes=sizes,
             slopes=np.zeros(rows),
             taken=taken,

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any
 
-from mwsdsp.backends.worker import Worker
+from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.errors import MwsdspError
 from mwsdsp.kernels import (
     alive_search,
@@ -92,7 +92,7 @@ _lock = threading.RLock()
 _ordered: set[str] = set()
 _finished: set[str] = set()
 _waiting: deque[str] = deque()
-_workers: list[Worker] = []
+_workers: list[SolverProcess] = []
 
 
 def is_loaded(*names: str) -> bool:
@@ -139,7 +139,7 @@ def load_all() -> Kernels:
 
 def fill_cache(tick: Callable[[], object]) -> None:
     """Compile all kernels for later runs, and ``tick`` meanwhile. Raise if they cannot be kept."""
-    workers: SimpleQueue[Worker] = SimpleQueue()
+    workers: SimpleQueue[SolverProcess] = SimpleQueue()
 
     def compile_one(name: str) -> None:
         worker = workers.get()
@@ -152,7 +152,7 @@ def fill_cache(tick: Callable[[], object]) -> None:
     with ThreadPoolExecutor(available_cores()) as threads, in_use():
         _ordered.update(ENTRY_POINTS)
         for _ in range(available_cores()):
-            _workers.append(worker := Worker("Numba"))
+            _workers.append(worker := SolverProcess("Numba"))
             workers.put(worker)
         for job in [threads.submit(compile_one, name) for name in ENTRY_POINTS]:
             while not wait([job], 2 * POLL_SECONDS).done:
@@ -189,7 +189,7 @@ def _order(name: str) -> None:
     _ordered.add(name)
     _waiting.append(name)
     if len(_workers) < available_cores():
-        _workers.append(worker := Worker("Numba"))
+        _workers.append(worker := SolverProcess("Numba"))
         threading.Thread(target=_compile_waiting, args=(worker,), daemon=True).start()
 
 
@@ -203,7 +203,7 @@ def _compile(name: str, *_: Any) -> bool:
     return bool(getattr(_kernels, name))
 
 
-def _next_for(worker: Worker) -> str | None:
+def _next_for(worker: SolverProcess) -> str | None:
     with _lock:
         if worker in _workers and _waiting:
             return _waiting.popleft()
@@ -212,7 +212,7 @@ def _next_for(worker: Worker) -> str | None:
     return None
 
 
-def _compile_waiting(worker: Worker) -> None:
+def _compile_waiting(worker: SolverProcess) -> None:
     """Have ``worker`` fill the cache. If it cannot, or nothing can be written, compile here."""
     while name := _next_for(worker):
         with suppress(MwsdspError):

@@ -40,7 +40,7 @@ class Guard(NamedTuple):
     uses: Integers
     low: Doubles
     high: Doubles
-    whole: Flags
+    is_integer: Flags
     gains: Doubles
 
     @classmethod
@@ -102,9 +102,9 @@ def _tighten(guard: Guard, ranges: Ranges, level: int, line: int) -> bool:
             continue
         end = room / factor + (0.0 if unbounded else cheapest)
         if factor > 0 and end < high[variable] - LEAST_CHANGE:
-            high[variable] = end // 1 if guard.whole[variable] else end
+            high[variable] = end // 1 if guard.is_integer[variable] else end
         elif factor < 0 and end > low[variable] + LEAST_CHANGE:
-            low[variable] = -(-end // 1) if guard.whole[variable] else end
+            low[variable] = -(-end // 1) if guard.is_integer[variable] else end
         else:
             continue
         _wake(guard, ranges, variable)

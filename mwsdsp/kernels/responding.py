@@ -55,7 +55,7 @@ class Pieces(NamedTuple):
     first_helpers: Integers
     low: Doubles
     high: Doubles
-    whole: Flags
+    is_integer: Flags
     gains: Doubles
     base: Doubles
     ceilings: Doubles
@@ -114,7 +114,7 @@ def _narrow(pieces: Pieces, slate: Slate, piece: int, depth: int) -> int:
             for term in range(pieces.starts[line], pieces.starts[line + 1] if spread > room else 0):
                 factor, at = pieces.factors[term], pieces.helpers[term]
                 cheapest, span = low[at] if factor > 0 else high[at], high[at] - low[at]
-                is_whole = pieces.whole[first + at]
+                is_whole = pieces.is_integer[first + at]
                 if endless == (abs(cheapest) == math.inf):
                     end = room / factor + (0.0 if endless else cheapest)
                     if factor > 0:

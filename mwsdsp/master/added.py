@@ -14,7 +14,7 @@ from mwsdsp.models.master import MasterData, master_model
 from mwsdsp.models.master_rules import Holders, add_master_rules
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.system import System
+    from mwsdsp.user_models.system import System
 
 #: A decision of branching: an own variable, and the ends of its range.
 Range = tuple[int, float, float]
@@ -49,7 +49,7 @@ class Added(NamedTuple):
         from scipy import sparse
 
         system, count = self.system, len(self.system) if relaxed and self.price else 0
-        m.own = variables_like(system.low, system.high, system.whole & (not relaxed))
+        m.own = variables_like(system.low, system.high, system.is_integer & (not relaxed))
         m.excess = pyo.Var(range(count), domain=pyo.NonNegativeReals)
         matrix = sparse.hstack([self.matrix, -sparse.eye_array(len(system), count)], "csr")
         variables = [*m.selects.values(), *m.own.values(), *m.excess.values()]

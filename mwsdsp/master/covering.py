@@ -8,14 +8,14 @@ from mwsdsp.backends.linear import Outcome, Task, solver_scale
 from mwsdsp.engine.run import Run
 from mwsdsp.master.added import build_master
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Demands, Relaxation, RestrictedMaster
+from mwsdsp.master.restricted import NodeRequirements, Relaxation, RestrictedMaster
 from mwsdsp.models.covering_master import CoveringData
 
 
 class CoveringMaster(RestrictedMaster):
     """For candidates that may overlap."""
 
-    def __init__(self, run: Run, pool: Pool, demands: Demands) -> None:
+    def __init__(self, run: Run, pool: Pool, demands: NodeRequirements) -> None:
         super().__init__(run, pool, demands)
         problem = run.problem
         covered = pool.group_of >= 0

@@ -12,8 +12,8 @@ from mwsdsp.blocks import Block, Floats
 from mwsdsp.errors import InputError
 from mwsdsp.pricing.stages import TOLERANCE
 from mwsdsp.problems.base import Problem
-from mwsdsp.problems.duals import Centre
-from mwsdsp.problems.pricing import Priced
+from mwsdsp.problems.duals import DualSolution
+from mwsdsp.problems.subproblem import Priced
 from mwsdsp.tuning.proofs import CLOSING
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Generation:
     """
 
     problem: Problem
-    centre: Centre | None = None
+    centre: DualSolution | None = None
     bound: float = math.inf
     iteration: int = 0
     tries: int = 0
@@ -47,7 +47,7 @@ class Generation:
     new: Sequence[Block] = ()
     is_proven: bool = False
 
-    def learn(self, point: Centre, priced: Priced) -> None:
+    def learn(self, point: DualSolution, priced: Priced) -> None:
         """Take in the pricing at a point. A proven centre gives way to an unproven one with no candidate."""
         bound = self.problem.bound(proven := replace(point, profit=priced.bound))
         self.is_proven = bound < math.inf
@@ -83,7 +83,7 @@ def smoothing(state: Generation) -> Iterable[float]:
 
 def generate_columns(
     master: GrowingMaster,
-    pricer: Callable[[Centre, Generation], Priced],
+    pricer: Callable[[DualSolution, Generation], Priced],
     stabiliser: Stabiliser,
     stopping_rule: Callable[[Generation], str | None],
     state: Generation,
@@ -109,7 +109,7 @@ def generate_columns(
     return "time_limit"
 
 
-def _points(stabiliser: Stabiliser, state: Generation) -> Iterator[Centre]:
+def _points(stabiliser: Stabiliser, state: Generation) -> Iterator[DualSolution]:
     """The LP's own duals come last, so no stabiliser can end the loop too early."""
     own = state.relaxation.centre
     for shown in filter(None, (own, state.centre)):
@@ -121,13 +121,15 @@ def _points(stabiliser: Stabiliser, state: Generation) -> Iterator[Centre]:
     yield own
 
 
-def _point(wish: Any, own: Centre, state: Generation) -> Centre:
+def _point(wish: Any, own: DualSolution, state: Generation) -> DualSolution:
     """Whatever a stabiliser asks for, the duals give a valid bound."""
     problem = state.problem
     if isinstance(wish, Real) and 0 <= float(wish) <= 1:
         return (state.centre or own).blend(own, float(wish))
     if isinstance(wish, np.ndarray) and wish.shape == problem.shape and np.isfinite(wish).all():
-        return Centre(problem.capped(wish.astype(float), problem.weights), own.profit, problem.base_prices)
+        return DualSolution(
+            problem.capped(wish.astype(float), problem.weights), own.profit, problem.base_prices
+        )
     raise InputError(
         f"a stabiliser's point must be a weight from 0 to 1 or a finite array of shape {problem.shape}, "
         f"not {f'an array of shape {wish.shape}' if isinstance(wish, np.ndarray) else repr(wish)}"

@@ -21,7 +21,7 @@ from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
 from mwsdsp.problems.base import Problem
-from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
+from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import CLOSING
 
@@ -69,9 +69,9 @@ class Relaxation:
         return self.theta + self.prices.block
 
     @cached_property
-    def centre(self) -> Centre:
+    def centre(self) -> DualSolution:
         """The duals, with that profit."""
-        return Centre(self.duals, self.threshold, self.prices)
+        return DualSolution(self.duals, self.threshold, self.prices)
 
     def support(self, pool: Pool) -> list[Block]:
         """The selected candidates, by falling share."""
@@ -79,7 +79,7 @@ class Relaxation:
         return [pool.blocks[index] for index in order if self.shares[index] > INTEGRALITY]
 
 
-class Demands(NamedTuple):
+class NodeRequirements(NamedTuple):
     """The cells that branching wants covered, the ranges that it leaves, and the price of a shortfall."""
 
     required: Sequence[tuple[int, int]] = ()
@@ -87,7 +87,7 @@ class Demands(NamedTuple):
     price: float = 0.0
 
 
-NO_DEMANDS = Demands()
+NO_REQUIREMENTS = NodeRequirements()
 
 
 def raised(price: float, problem: Problem) -> float | None:
@@ -110,7 +110,7 @@ def chosen_by(
     run: Run, task: Task, blocks: Sequence[Block], deadline: Deadline, bonus: float | None = None
 ) -> float:
     """Solve an integer master over ``blocks``, offer what it selects, and return the solver's bound."""
-    with run.surviving("integer master"):
+    with run.tolerating_solver_failure("integer master"):
         with run.timed("master", "ilp"):
             outcome = run.solvers.mip.solve(task, deadline)
         if outcome.values:
@@ -121,7 +121,7 @@ def chosen_by(
     return math.inf
 
 
-def master_of(run: Run, pool: Pool, demands: Demands = NO_DEMANDS) -> "RestrictedMaster":
+def master_of(run: Run, pool: Pool, demands: NodeRequirements = NO_REQUIREMENTS) -> "RestrictedMaster":
     """The master of the run's problem."""
     return resolve_name(run.problem.master)(run, pool, demands)
 
@@ -133,7 +133,7 @@ class RestrictedMaster(ABC):
     holders: tuple[Holders, Holders] | None = None
     _task: Task
 
-    def __init__(self, run: Run, pool: Pool, demands: Demands) -> None:
+    def __init__(self, run: Run, pool: Pool, demands: NodeRequirements) -> None:
         self._run, self._pool, self._demands, self._blocks = run, pool, demands, list(pool.blocks)
 
     @cached_property
@@ -199,7 +199,7 @@ class RestrictedMaster(ABC):
 class Master(RestrictedMaster):
     """For disjoint candidates."""
 
-    def __init__(self, run: Run, pool: Pool, demands: Demands = NO_DEMANDS) -> None:
+    def __init__(self, run: Run, pool: Pool, demands: NodeRequirements = NO_REQUIREMENTS) -> None:
         super().__init__(run, pool, demands)
         self._required = tuple(np.array(demands.required, np.intp).reshape(-1, 2).T)
         rules = run.problem.rules

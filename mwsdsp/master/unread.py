@@ -10,12 +10,12 @@ import pyomo.environ as pyo
 from mwsdsp.backends.linear import Task
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.master.restricted import Master, chosen_by
-from mwsdsp.modelling.linearising import new_block
-from mwsdsp.modelling.pyomo_master import UserMaster
-from mwsdsp.modelling.system import System
 from mwsdsp.models.master_rules import Holders, add_master_rules
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.linearising import new_block
+from mwsdsp.user_models.pyomo_master import UserMaster
+from mwsdsp.user_models.system import System
 
 
 def build_users_master(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.proof import exact_slices, is_within_reach
+from mwsdsp.exact.decomposition import exact_slices, is_within_reach
 from mwsdsp.kernels import loading
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.search.coverer import Coverer
@@ -19,7 +19,7 @@ def _bare_run(run: Run) -> Run:
     problem = problem_of(run.problem.weights, run.problem.k, True, True, run.problem.rules)
     config = replace(run.config, verbose=0).updated({"pricing_stages": ("alternation", "enumeration")})
     bare = Run(problem, config, run.solvers, run.started, run.deadline)
-    bare.crew = run.crew
+    bare.worker_pool = run.worker_pool
     return bare
 
 
@@ -32,13 +32,17 @@ def _bare_search(bare: Run) -> Iterator[None]:
         yield from islice(search.slices(), SEARCH.warm_start_slices * bare.problem.k)
 
 
-def relax(run: Run, patience: float) -> Iterator[None]:
+def relax(run: Run, pricing_time_limit: float) -> Iterator[None]:
     """Constraints only remove solutions. So the bare problem's bounds hold, and its answers may."""
     if run.problem.positive_sum <= 0:
         return
     bare, best = _bare_run(run), 0.0
     proves = "exact" in run.config.parts
-    proof = exact_slices(bare, patience, branches=False) if proves and is_within_reach(bare) else iter(())
+    proof = (
+        exact_slices(bare, pricing_time_limit, branches=False)
+        if proves and is_within_reach(bare)
+        else iter(())
+    )
     for slices in (_bare_search(bare), proof):
         for _ in slices:
             scale, bonus = bare.problem.scale, run.problem.most_bonus

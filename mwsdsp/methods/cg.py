@@ -13,15 +13,15 @@ from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, Demands, Relaxation, master_of, raised
+from mwsdsp.master.restricted import INTEGRALITY, NodeRequirements, Relaxation, master_of, raised
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import greedy_blocks
 from mwsdsp.models.covering_master import CoveringData
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.duals import Centre
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.duals import DualSolution
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR
@@ -73,7 +73,7 @@ class _Master:
 
     def relax(self) -> Relaxation | None:
         run = self._run
-        self.stated = master_of(run, self.pool, Demands(price=self.price))
+        self.stated = master_of(run, self.pool, NodeRequirements(price=self.price))
         self.group_of = np.array(self.pool.group_of if run.hooks.observer else (), np.intp)
         if run.over or (relaxation := self.stated.relax(run.deadline)) is None:
             return None
@@ -112,11 +112,11 @@ class _Pricer:
         self.cheap = StagedPricer(run, cheap) if is_steadied else None
         self.last_stage, self.idle_size = "", -1
 
-    def posed(self, point: Centre, state: Generation, limit: int) -> PricingProblem:
+    def posed(self, point: DualSolution, state: Generation, limit: int) -> PricingProblem:
         asked = {"threshold": point.profit, "limit": limit, "hints": state.relaxation.support(self._pool)}
         return self._run.problem.pricing_under(point, deadline=self.budget, rng=self._rng, **asked)
 
-    def __call__(self, point: Centre, state: Generation) -> Priced:
+    def __call__(self, point: DualSolution, state: Generation) -> Priced:
         run = self._run
         if not state.tries:
             share = 1 if len(self._pool) == self.idle_size else ALLOWED.call_share

@@ -8,7 +8,7 @@ from mwsdsp.blocks import Block
 from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.duals import DualSolution
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -35,7 +35,7 @@ def greedy_blocks(
             priced = pricer.price(run.problem.pricing(profits, deadline=patience, rng=rng))
         if not blocks and (problem.is_additive or problem.k == 1):  # Several blocks can share one loss.
             prove_by_prices(
-                run, Centre(np.broadcast_to(0.0, problem.shape), priced.bound, run.problem.base_prices)
+                run, DualSolution(np.broadcast_to(0.0, problem.shape), priced.bound, run.problem.base_prices)
             )
         if not priced.candidates:
             break

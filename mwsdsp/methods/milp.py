@@ -14,7 +14,7 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.config import FORMULATIONS, Config
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InfeasibleError, ModelTooLargeError, SolverError
-from mwsdsp.exact.single import price_by_mip
+from mwsdsp.exact.single_submatrix import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.schedules import ALLOWED

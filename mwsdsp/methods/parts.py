@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mwsdsp.bounds.low_rank import low_rank_bound
-from mwsdsp.engine.policy import Aim
 from mwsdsp.engine.run import MOST_FAILURES, Run
-from mwsdsp.engine.scheduling import Part
-from mwsdsp.exact.covers import CoverProof, can_prove_covers
-from mwsdsp.exact.proof import exact_slices, is_within_reach
-from mwsdsp.exact.prover import enumerates
-from mwsdsp.exact.tiny import is_tiny, try_all_sets
+from mwsdsp.engine.scheduler import Part
+from mwsdsp.engine.time_policy import Aim
+from mwsdsp.exact.cover_search import CoverProof, can_prove_covers
+from mwsdsp.exact.decomposition import exact_slices, is_within_reach
+from mwsdsp.exact.exact_pricer import enumerates
+from mwsdsp.exact.exhaustive_search import is_tiny, try_all_sets
 from mwsdsp.kernels import loading
 from mwsdsp.methods.bare import relax
 from mwsdsp.methods.greedy import greedy_blocks
@@ -45,7 +45,7 @@ class Staffing:
     run: Run
     searchers: int
     lanes: int
-    patience: float
+    pricing_time_limit: float
     exchange: Exchange = field(default_factory=Exchange)
 
     def wants(self, name: str) -> bool:
@@ -165,7 +165,7 @@ def _low_rank(plan: Staffing) -> Iterator[Part]:
 
 
 def _cover_proof(plan: Staffing) -> Iterator[Part]:
-    is_awaited = plan.patience == math.inf and plan.run.problem.is_stock
+    is_awaited = plan.pricing_time_limit == math.inf and plan.run.problem.is_stock
     yield Part(
         "exact",
         lambda _: CoverProof(plan.run).slices(),
@@ -186,7 +186,7 @@ def _suits_maximal(run: Run) -> bool:
 
 
 def _maximal(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.exact.maximal import maximal_slices
+    from mwsdsp.exact.maximal_submatrices import maximal_slices
 
     yield Part("exact", lambda _: maximal_slices(plan.run), Aim.BOUND, 12.0, is_awaited=True)
 
@@ -198,7 +198,7 @@ def _solver_patience(plan: Staffing) -> float:
     has_no_end = (run.config.iterations and not _suits_cover_search(run)) or (
         is_small and not run.problem.is_stock
     )
-    return math.inf if has_no_end else plan.patience
+    return math.inf if has_no_end else plan.pricing_time_limit
 
 
 def _exact_kernels(run: Run) -> list[str]:
@@ -212,8 +212,8 @@ def _exact_kernels(run: Run) -> list[str]:
 
 
 def _exact(plan: Staffing) -> Iterator[Part]:
-    run, problem, patience = plan.run, plan.run.problem, _solver_patience(plan)
-    is_awaited = patience == math.inf and not suits_search(run)
+    run, problem, pricing_time_limit = plan.run, plan.run.problem, _solver_patience(plan)
+    is_awaited = pricing_time_limit == math.inf and not suits_search(run)
 
     def start(_: int) -> Iterator[None]:
         if run.hooks.pricer and problem.has_own_pricing:
@@ -222,7 +222,7 @@ def _exact(plan: Staffing) -> Iterator[Part]:
         if problem.has_own_pricing and (kernels := loading.load(run.deadline, "screen", "list_sets")):
             problem.list_menu(kernels)
         if is_awaited or is_within_reach(run):
-            yield from exact_slices(run, patience)
+            yield from exact_slices(run, pricing_time_limit)
 
     # It gets a whole core, unless the search is fresh. With overlap, prices weaken with each submatrix.
     weight = 6.0 if not problem.is_stock else 12.0 if problem.is_additive or problem.k == 1 else 0.3
@@ -231,15 +231,15 @@ def _exact(plan: Staffing) -> Iterator[Part]:
 
 
 def _helpers(plan: Staffing) -> Iterator[Part]:
-    crew = plan.run.crew
-    crew.size = plan.lanes
+    worker_pool = plan.run.worker_pool
+    worker_pool.size = plan.lanes
     for _ in range(plan.lanes - 1):
         yield Part(
             "exact",
-            lambda _: crew.slices(),
+            lambda _: worker_pool.slices(),
             Aim.HELP,
             12.0 if suits_search(plan.run) else 6.0,
-            crew.is_wanted,
+            worker_pool.is_wanted,
         )
 
 

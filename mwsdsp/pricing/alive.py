@@ -8,13 +8,13 @@ from mwsdsp.blocks import Floats, Mask
 from mwsdsp.kernels.alive_search import AliveTree
 from mwsdsp.kernels.finds import Finds
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import SLICE
 
 
 def rows_die_quickly(profits: Floats, finite: Floats) -> bool:
-    """Whether many cells are forbidden, or so negative that `tame` has raised them."""
+    """Whether many cells are forbidden, or so negative that `with_finite_weights` has raised them."""
     return bool((finite > profits).mean() >= PRICING.least_deadly)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, best_lines, memberships, positive_sums
 from mwsdsp.pricing.faint import faint_starts
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import LineRules
 from mwsdsp.tuning.searches import SEARCH
 

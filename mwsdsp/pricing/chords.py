@@ -14,7 +14,7 @@ class ChordSearch:
     def __init__(self, kernels: Kernels, relaxed: Relaxed, batch: int) -> None:
         self._kernels, self._relaxed = kernels, relaxed
         self._tree = ColumnTree.root(
-            relaxed.columns, relaxed.prices, relaxed.start, relaxed.refund, relaxed.least, relaxed.most
+            relaxed.columns, relaxed.prices, relaxed.start, relaxed.dual_constant, relaxed.least, relaxed.most
         )
         self._finds = Finds.empty(batch, len(relaxed.columns))
         self._calls, self.done = 0, False

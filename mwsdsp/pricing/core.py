@@ -9,7 +9,7 @@ from mwsdsp.blocks import Block, Floats, Indices, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.solver_models import price_whole
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.engine.crew import Crew
+from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import loading
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.relaxed import Relaxed
@@ -25,7 +25,7 @@ def doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any]:
     relaxed = Relaxed(
         columns, np.zeros(rows), np.zeros(count), 0, order, 1, count, count, np.ones(rows, bool)
     )
-    search = DollSearch(kernels, relaxed, 0, Crew())
+    search = DollSearch(kernels, relaxed, 0, WorkerPool())
     for _ in search.build(until=depths[0]):
         if deadline.expired():
             break

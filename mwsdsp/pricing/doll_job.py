@@ -4,7 +4,7 @@ import time
 from collections import deque
 
 from mwsdsp.blocks import Mask
-from mwsdsp.engine.split_search import SplitSearch
+from mwsdsp.engine.parallel_search import ParallelTreeSearch
 from mwsdsp.kernels.doll_search import Dolls, DollWalk
 from mwsdsp.kernels.finds import Finds
 from mwsdsp.kernels.loading import Kernels
@@ -13,7 +13,7 @@ from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import SLICE
 
 
-class DollJob(SplitSearch[tuple[DollWalk, Ranges]]):
+class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
     """The walks that are left of a search.
 
     Attributes

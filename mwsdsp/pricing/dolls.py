@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.engine.crew import Crew
-from mwsdsp.engine.policy import TIMING, Care
+from mwsdsp.engine.time_policy import TIMING, DollAccuracy
+from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels.doll_search import UNKNOWN, Dolls, DollWalk
 from mwsdsp.kernels.instructions import LANES
 from mwsdsp.kernels.loading import Kernels
@@ -47,10 +47,15 @@ class DollSearch:
     """First `build` the dolls, then `search` above a floor. A long search pays for a `fit` before both."""
 
     def __init__(
-        self, kernels: Kernels, relaxed: Relaxed, floor: float, crew: Crew, care: Care = TIMING.care
+        self,
+        kernels: Kernels,
+        relaxed: Relaxed,
+        floor: float,
+        worker_pool: WorkerPool,
+        care: DollAccuracy = TIMING.care,
     ) -> None:
         self._care = care
-        self._kernels, self.relaxed, self._crew = kernels, relaxed, crew
+        self._kernels, self.relaxed, self._crew = kernels, relaxed, worker_pool
         count, rows = relaxed.columns.shape
         highest = (np.maximum(relaxed.columns, 0).sum(axis=0) + np.maximum(relaxed.start, 0)).max(initial=0)
         self._scale = (MOST - count - 1) / (max(highest, np.abs(relaxed.prices).sum() * 1e-8) or 1.0)
@@ -83,7 +88,7 @@ class DollSearch:
 
     def _whole(self, floor: float) -> int:
         """The highest integer value that does not beat ``floor``."""
-        return math.floor(min(max((floor - self.relaxed.refund) * self._scale, -UNKNOWN), UNKNOWN))
+        return math.floor(min(max((floor - self.relaxed.dual_constant) * self._scale, -UNKNOWN), UNKNOWN))
 
     def _run(self, job: DollJob, take: Callable[[Mask], float] | None = None) -> Iterator[None]:
         """Work on ``job`` with the crew's help, and yield after each slice but the last."""

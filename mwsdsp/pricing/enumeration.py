@@ -12,9 +12,9 @@ from itertools import islice
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, memberships, unpacked
-from mwsdsp.engine.crew import Crew
-from mwsdsp.engine.policy import Pace
 from mwsdsp.engine.run import Run
+from mwsdsp.engine.time_policy import PricingBudget
+from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.pricing.alive import alive_slices, suits_alive_search
@@ -22,7 +22,7 @@ from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.chords import ChordSearch
 from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
 from mwsdsp.pricing.relaxed import Relaxed
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import FITTING, PRICING
 
 
@@ -54,14 +54,14 @@ class Enumeration:
         self,
         problem: PricingProblem,
         best_only: bool = True,
-        crew: Crew | None = None,
-        pace: Pace | None = None,
+        worker_pool: WorkerPool | None = None,
+        pace: PricingBudget | None = None,
         is_last: bool = True,
     ) -> None:
         """Unless it ``is_last``, better duals may follow, so it does not search on with no end in sight."""
         self._is_last = is_last
         self._problem, self._best_only = problem.relaxed(), best_only
-        self._crew, self._pace = crew or Crew(), pace or Pace()
+        self._crew, self._pace = worker_pool or WorkerPool(), pace or PricingBudget()
         self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
         self._values: list[Floats] = [np.zeros(0)]
         self._floor, self._count = problem.threshold, 0
@@ -233,7 +233,7 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
     responds = problem.helpers and problem.helpers.is_separable and problem.is_listed and not problem.links
     if not (problem.is_completable or responds):
         return Priced()
-    enumeration = Enumeration(problem, crew=run.crew)
+    enumeration = Enumeration(problem, worker_pool=run.worker_pool)
     for _ in enumeration.slices():
         pass
     return enumeration.priced()

@@ -8,7 +8,7 @@ from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Mask
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.solver_models import ask_minizinc, mip_task
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 
 

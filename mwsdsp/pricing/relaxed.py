@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.propagation import Propagator
+    from mwsdsp.user_models.propagation import Propagator
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Relaxed:
     columns: Floats
     start: Floats
     prices: Floats
-    refund: float
+    dual_constant: float
     order: Indices
     least: int
     most: int
@@ -49,7 +49,7 @@ class Relaxed:
 
         For the ``best_only``, columns that can only lose are left out.
         """
-        price, refund = (float(each.sum()) for each in problem.limit_prices(problem.row_sums(guess)))
+        price, dual_constant = (float(each.sum()) for each in problem.limit_prices(problem.row_sums(guess)))
         start, gains = -problem.row_prices - price, np.maximum(problem.finite, 0)
         alive = gains.sum(axis=1) + start > 0
         is_free = not (problem.rules or problem.bonus or problem.sizes.min_columns > 1)
@@ -61,9 +61,19 @@ class Relaxed:
         columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
         least, most = problem.sizes.sizes(problem.profits.shape)[2:]
         prices, guarding = problem.column_prices[order], (problem.propagator, int(involved.sum()))
-        refund += problem.constant
+        dual_constant += problem.constant
         return cls(
-            columns, start[alive], prices, refund, order, least, most, len(spare), alive, price, *guarding
+            columns,
+            start[alive],
+            prices,
+            dual_constant,
+            order,
+            least,
+            most,
+            len(spare),
+            alive,
+            price,
+            *guarding,
         )
 
     def restored(self, sets: Mask) -> Mask:

@@ -13,10 +13,10 @@ from mwsdsp.blocks import Block, Mask, positive_sum
 from mwsdsp.config import PRICING_MODELS
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.doll_data import doll_data
-from mwsdsp.problems.pricing import Priced, PricingProblem
+from mwsdsp.problems.subproblem import Priced, PricingProblem
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.system import System
+    from mwsdsp.user_models.system import System
 
 #: Chuffed's integers end at 5e8 and Gecode's at 2^31 - 2.
 LARGEST_INTEGER = 4e8
@@ -141,7 +141,7 @@ def pricing_model(demands: "System | None", stock: tuple[Any, ...], rules: tuple
 
     model = mssp_model(*stock)
     if demands:
-        from mwsdsp.modelling.restating import add_demands
+        from mwsdsp.user_models.restating import add_demands
 
         add_demands(model, demands)
     return add_pricing_rules(model, *rules) if rules else model

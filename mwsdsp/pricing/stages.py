@@ -12,7 +12,7 @@ from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
 from mwsdsp.pricing.core import fits_core
-from mwsdsp.problems.pricing import Priced, Pricer, PricingProblem, keeps_pairs, on_short_side
+from mwsdsp.problems.subproblem import Priced, Pricer, PricingProblem, on_short_side, satisfies_decisions
 from mwsdsp.support.registry import STAGES
 
 #: A candidate must beat the threshold by this share of the largest weight.
@@ -91,12 +91,12 @@ class StagedPricer:
     def _allowed(self, name: str, blocks: list[Block]) -> list[Block]:
         """Those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
         if name in ("custom", "whole"):
-            self._run.problem.vouch(blocks)
+            self._run.problem.mark_allowed(blocks)
         return list(filter(self._run.problem.allows, blocks))
 
     def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
         priced = Priced()
-        with self._run.surviving(f"pricing stage {name}"):
+        with self._run.tolerating_solver_failure(f"pricing stage {name}"):
             priced = stage(problem)
         if not isinstance(priced, Priced):
             raise InputError(f"a pricer must return mwsdsp.Priced, not {type(priced).__name__}")
@@ -111,7 +111,7 @@ class StagedPricer:
         rows, columns = memberships(blocks, shape)
         if problem.is_completable and (problem.rules or not problem.is_bare):
             rows = problem.best_rows(problem.row_sums(columns))
-        kept = keeps_pairs(rows, columns, problem.rules, problem.links)
+        kept = satisfies_decisions(rows, columns, problem.rules, problem.links)
         blocks = list(filter(problem.sizes.admits, map(Block.where, rows[kept], columns[kept])))
         blocks = list({block.key: block for block in blocks}.values())
         profits = np.array([problem.profit(block) for block in blocks])

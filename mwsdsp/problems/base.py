@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats
-from mwsdsp.problems.duals import NO_PRICES, Centre, Prices
-from mwsdsp.problems.pricing import PricingProblem
-from mwsdsp.problems.reduced import Reduced
+from mwsdsp.problems.data import ProblemData
+from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.backends.minizinc_alone import Alone
     from mwsdsp.kernels.loading import Kernels
-    from mwsdsp.modelling.formulations import UserFormulation
-    from mwsdsp.modelling.propagation import Propagator
-    from mwsdsp.modelling.repair import Repair
-    from mwsdsp.modelling.system import System
     from mwsdsp.problems.helpers import Helpers
+    from mwsdsp.user_models.formulations import UserFormulation
+    from mwsdsp.user_models.propagation import Propagator
+    from mwsdsp.user_models.repair import Repair
+    from mwsdsp.user_models.system import System
 
 
-class Problem(Reduced, ABC):
+class Problem(ProblemData, ABC):
     """Its objective, its master, its pricing problem, the bound of given duals, and what it allows.
 
     Attributes
@@ -129,10 +129,10 @@ class Problem(Reduced, ABC):
     def counted(self, block: Block) -> float:
         """A block's `value` in those."""
 
-    def profit(self, block: Block, centre: Centre) -> float:
+    def profit(self, block: Block, dual_solution: DualSolution) -> float:
         """A block's profit as pricing counts it: the price of being a block at all is in the threshold."""
-        paid = block.weight(centre.duals)
-        return self.counted(block) + self.fees.block - paid - centre.prices.of_lines(block)
+        paid = block.weight(dual_solution.duals)
+        return self.counted(block) + self.fees.block - paid - dual_solution.prices.of_lines(block)
 
     @property
     def base_prices(self) -> Prices:
@@ -142,7 +142,7 @@ class Problem(Reduced, ABC):
     def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
         """What the duals of a system that holds ``together`` add to the `base_prices` and to the cells."""
         prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
-        return prices + Prices(refund=-self.base_prices.refund), cells
+        return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
 
     @property
     def priceable(self) -> "System | None":
@@ -169,9 +169,9 @@ class Problem(Reduced, ABC):
             helpers=self.helpers,
         )
 
-    def pricing_under(self, centre: Centre, **fields: Any) -> PricingProblem:
+    def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:
         """The pricing problem of these duals."""
-        return self.pricing(self.shared - centre.duals, centre.prices, **fields)
+        return self.pricing(self.shared - dual_solution.duals, dual_solution.prices, **fields)
 
     def repair(self, pricing: PricingProblem | None = None) -> "Repair | None":
         """The MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
@@ -197,9 +197,9 @@ class Problem(Reduced, ABC):
     def capped(self, duals: Floats, weights: Floats) -> Floats:
         """The nearest duals on cells with these ``weights`` that give a bound. They are changed in place."""
 
-    def bound(self, centre: Centre) -> float:
+    def bound(self, dual_solution: DualSolution) -> float:
         """The Lagrangian bound of duals whose profit is proven."""
-        return centre.bound(self.k)
+        return dual_solution.bound(self.k)
 
     # What is allowed.
 
@@ -208,7 +208,7 @@ class Problem(Reduced, ABC):
         """Whether selecting nothing is known to be a solution, and worth nothing."""
         return True
 
-    def tidied(self, blocks: Iterable[Block]) -> list[Block]:
+    def cleaned(self, blocks: Iterable[Block]) -> list[Block]:
         """The ``blocks`` without what breaks a size limit or only loses."""
         trimmed = (self.rules.trimmed(block, self.weights) for block in blocks)
         return self.needed(list(filter(self.rules.admits, trimmed)))
@@ -229,6 +229,6 @@ class Problem(Reduced, ABC):
         """Whether the last check has rejected this answer."""
         return False
 
-    def vouch(self, blocks: Iterable[Block]) -> None:
+    def mark_allowed(self, blocks: Iterable[Block]) -> None:
         """Take note that a solver with all that is asked of a block has returned these."""
         return

@@ -8,7 +8,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, rounding_error
 
 if TYPE_CHECKING:
-    from mwsdsp.modelling.system import System
+    from mwsdsp.user_models.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Prices:
     rows: Any = 0.0
     columns: Any = 0.0
     block: float = 0.0
-    refund: float = 0.0
+    dual_constant: float = 0.0
     size: float = 0.0
 
     @classmethod
@@ -45,15 +45,15 @@ class Prices:
 
         An own variable is taken at the end of its range that gains most, with any ``pulls`` beside its gain.
         """
-        from mwsdsp.modelling.system import most_of
+        from mwsdsp.user_models.system import most_of
 
         paid = system.priced(multipliers := system.bounded(multipliers))
         collected = most_of(system.gains + pulls - paid.own, system.low, system.high)
-        refund = multipliers @ system.limits + collected - np.sum(paid.cells)
+        dual_constant = multipliers @ system.limits + collected - np.sum(paid.cells)
         reach = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
         sizes = np.abs(system.limits) + 2 * max(k, reach.max(initial=0)) * abs(system.matrix).sum(axis=1)
         size = multipliers @ sizes + np.abs(system.gains + pulls) @ reach
-        return cls(paid.rows, paid.columns, paid.blocks, float(refund), float(size)), paid.cells
+        return cls(paid.rows, paid.columns, paid.blocks, float(dual_constant), float(size)), paid.cells
 
     def __add__(self, other: "Prices") -> "Prices":
         return Prices(*(ours + vars(other)[name] for name, ours in vars(self).items()))
@@ -71,7 +71,7 @@ NO_PRICES = Prices()
 
 
 @dataclass(frozen=True, eq=False)
-class Centre:
+class DualSolution:
     """Duals, and the best profit of any block under them: proven, or else estimated."""
 
     duals: Floats
@@ -79,20 +79,20 @@ class Centre:
     prices: Prices = NO_PRICES
 
     @property
-    def refund(self) -> float:
+    def dual_constant(self) -> float:
         """The most that any solution pays under these duals."""
-        return float(self.duals.sum()) + self.prices.refund
+        return float(self.duals.sum()) + self.prices.dual_constant
 
     def bound(self, k: int) -> float:
         """The Lagrangian bound, if the profit is proven."""
         prices = self.prices
         error = rounding_error(self.duals.shape, k * prices.size)
-        return lagrangian_bound(self.duals, k, self.profit - prices.block) + prices.refund + error
+        return lagrangian_bound(self.duals, k, self.profit - prices.block) + prices.dual_constant + error
 
-    def blend(self, other: "Centre", share: float) -> "Centre":
+    def blend(self, other: "DualSolution", share: float) -> "DualSolution":
         """The point between the two that has this ``share`` of these duals."""
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Centre(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
+        return DualSolution(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
 
 
 def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:

@@ -16,15 +16,15 @@ from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
 from mwsdsp.kernels import loading
-from mwsdsp.modelling.conditions import DECIDING_SECONDS, Conditions
-from mwsdsp.modelling.pieces import RESPONDING, Responder
-from mwsdsp.modelling.row_guards import only_row
-from mwsdsp.modelling.system import Parts, System
 from mwsdsp.problems.duals import Prices
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
+from mwsdsp.user_models.pieces import RESPONDING, Responder
+from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.system import Parts, System
 
 if TYPE_CHECKING:
-    from mwsdsp.problems.pricing import PricingProblem
+    from mwsdsp.problems.subproblem import PricingProblem
 
 
 class Helpers:
@@ -72,7 +72,7 @@ class Helpers:
         if blocks and system:
             room = system.limits - system.usage(blocks).mean(axis=1)
             program = Program(
-                system.gains, system.parts.own, room, system.low, system.high, system.whole & False
+                system.gains, system.parts.own, room, system.low, system.high, system.is_integer & False
             )
             with suppress(SolverError):
                 outcome = conditions.solver.solve(
@@ -81,7 +81,9 @@ class Helpers:
                 multipliers = outcome.duals.get("within", multipliers)
         prices, cells = Prices.of_system(system, multipliers, 1)
         collected = (
-            prices.refund + np.sum(cells) + rounding_error(system.shape, prices.size + np.sum(np.abs(cells)))
+            prices.dual_constant
+            + np.sum(cells)
+            + rounding_error(system.shape, prices.size + np.sum(np.abs(cells)))
         )
         return Parts(prices.block - collected, prices.rows, prices.columns, cells)
 

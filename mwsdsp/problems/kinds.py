@@ -9,7 +9,7 @@ from mwsdsp.blocks import Block, Floats, covered_weight
 from mwsdsp.errors import InputError
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import NO_RULES, Rules
-from mwsdsp.support.storage import Cropped
+from mwsdsp.support.sparse_storage import Cropped
 
 #: Bounds multiply weights by K, and the products must be finite in single precision.
 LARGEST_K = 10**30
@@ -107,7 +107,7 @@ def problem_of(
     rules: Rules = NO_RULES,
     modelled: bool = False,
 ) -> Problem:
-    """The problem that the ``rules`` ask for. `Reduced.of` explains the other arguments."""
+    """The problem that the ``rules`` ask for. `ProblemData.of` explains the other arguments."""
     if modelled and k > LARGEST_K_UNDER_MODELS:
         raise InputError(f"with a model of yours, K must be at most {LARGEST_K_UNDER_MODELS:,}")
     if k > LARGEST_K:

@@ -7,23 +7,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, tame
+from mwsdsp.blocks import Block, Floats, with_finite_weights
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.modelling.conditions import Conditions
-from mwsdsp.modelling.own_models import OwnModels
-from mwsdsp.modelling.pieces import RESPONDING
-from mwsdsp.modelling.propagation import Propagator
-from mwsdsp.modelling.reading_models import ModelReading
-from mwsdsp.modelling.repair import Repair
-from mwsdsp.modelling.row_guards import row_guards
-from mwsdsp.modelling.system import System, most_of, unconstrained
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Prices
 from mwsdsp.problems.helpers import Helpers
 from mwsdsp.problems.kinds import Covering, Packing
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.user_models.conditions import Conditions
+from mwsdsp.user_models.own_models import OwnModels
+from mwsdsp.user_models.pieces import RESPONDING
+from mwsdsp.user_models.propagation import Propagator
+from mwsdsp.user_models.reading_models import ModelReading
+from mwsdsp.user_models.repair import Repair
+from mwsdsp.user_models.row_guards import row_guards
+from mwsdsp.user_models.system import System, most_of, unconstrained
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,13 +115,15 @@ class Modelled(Problem):
     @cached_property
     def most_bonus(self) -> float:
         return (
-            self._most_from_fees() + self.k * max(self.conditions.each.most_gain, 0) + self.base_prices.refund
+            self._most_from_fees()
+            + self.k * max(self.conditions.each.most_gain, 0)
+            + self.base_prices.dual_constant
         )
 
     @cached_property
     def finite(self) -> Floats:
         """Where the models demand an answer that may lose, only a forbidden cell is beyond its means."""
-        return tame(self.weights, deep=True, bonus=self.most_bonus - self.floor)
+        return with_finite_weights(self.weights, deep=True, bonus=self.most_bonus - self.floor)
 
     @property
     def magnitude(self) -> float:
@@ -140,7 +142,7 @@ class Modelled(Problem):
 
     @property
     def base_prices(self) -> Prices:
-        return Prices(block=self.fees.block, refund=max(self.conditions.together.most_gain, 0))
+        return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.most_gain, 0))
 
     @property
     def priceable(self) -> System:
@@ -193,7 +195,7 @@ class Modelled(Problem):
             not self.knows_together or self.conditions.worth_together([]) == 0
         )
 
-    def tidied(self, blocks: Iterable[Block]) -> list[Block]:
+    def cleaned(self, blocks: Iterable[Block]) -> list[Block]:
         """Trimming a block could break the user's pricing, and dropping one their master."""
         kept = list(filter(self.rules.admits, blocks))
         return kept if self.own.master or self.formulation else self.needed(kept)
@@ -207,8 +209,8 @@ class Modelled(Problem):
     def is_barred(self, blocks: Sequence[Block]) -> bool:
         return self.conditions.is_barred(blocks)
 
-    def vouch(self, blocks: Iterable[Block]) -> None:
-        self.conditions.vouch(blocks)
+    def mark_allowed(self, blocks: Iterable[Block]) -> None:
+        self.conditions.mark_allowed(blocks)
 
 
 class ModelledPacking(Modelled, Packing):

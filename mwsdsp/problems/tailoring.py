@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mwsdsp.blocks import Floats, Indices
-from mwsdsp.modelling.reading_models import ModelReading
-from mwsdsp.modelling.row_guards import only_row
-from mwsdsp.modelling.system import SLACK, System, places
-from mwsdsp.modelling.use_limits import use_limits
 from mwsdsp.problems.base import Problem
+from mwsdsp.problems.data import Fees
 from mwsdsp.problems.presolve import weight_step
-from mwsdsp.problems.reduced import Fees
 from mwsdsp.rules import LineRules
+from mwsdsp.user_models.reading_models import ModelReading
+from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.system import SLACK, System, places
+from mwsdsp.user_models.use_limits import use_limits
 
 #: Exact pricing can search the subsets of about this many lines.
 SEARCHABLE = 64
@@ -72,7 +72,9 @@ def _is_better_turned(each: System, turned: System) -> bool:
 def _with_terms(problem: Problem, terms: System, own: System) -> Problem:
     scale, rules, gains = problem.scale, problem.rules, terms.priced(np.ones(1))
     steps = (rules.row_cost * scale, rules.column_cost * scale, *np.unique([*terms.matrix.data, *own.gains]))
-    step, error = (0, 0) if own.gains[~own.whole].any() else weight_step(problem.weights * scale, steps, True)
+    step, error = (
+        (0, 0) if own.gains[~own.is_integer].any() else weight_step(problem.weights * scale, steps, True)
+    )
     return replace(
         problem,
         weights=problem.weights + gains.cells / scale,

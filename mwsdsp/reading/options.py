@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.support.checks import check_choice, check_switch, flag, line_count
+from mwsdsp.support.validation import check_choice, check_switch, flag, line_count
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 TEXT_FIELDS = ("skip_rows", "encoding", "separator", "decimal")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from mwsdsp.errors import InputError
-from mwsdsp.support.checks import flag
 from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.validation import flag
 
 
 class _Lines:

@@ -9,7 +9,7 @@ from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.reports.views import Answer
-from mwsdsp.support.checking import blocks_of, solution_faults
+from mwsdsp.support.feasibility import blocks_of, solution_faults
 
 #: More lines than this would be thinner than a pixel.
 MOST_LINES = 600

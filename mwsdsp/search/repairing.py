@@ -8,17 +8,17 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Mask, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.scheduling import IDLE_SECONDS
+from mwsdsp.engine.scheduler import IDLE_SECONDS
 from mwsdsp.kernels import loading
-from mwsdsp.modelling.pieces import RESPONDING
-from mwsdsp.modelling.repair import Filled
-from mwsdsp.modelling.system import Parts
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.cooling import log_uniform
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.pieces import RESPONDING
+from mwsdsp.user_models.repair import Filled
+from mwsdsp.user_models.system import Parts
 
 KERNELS = ("anneal_sets", *RESPONDING)
 
@@ -56,7 +56,7 @@ class Repairer:
     def _offer(self, filled: Filled) -> None:
         """Keep the best here too, since a model that is not wholly known may turn it down."""
         if self._problem.knows_each and not self._repair.responder:
-            self._problem.vouch(filled.blocks)
+            self._problem.mark_allowed(filled.blocks)
         if filled.value > self._value:
             self._blocks, self._value = filled.blocks, filled.value
         self._run.offer(filled.blocks, "repair")

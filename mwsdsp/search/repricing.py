@@ -10,7 +10,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.modelled import as_modelled
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 

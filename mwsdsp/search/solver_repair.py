@@ -8,7 +8,7 @@ from mwsdsp.backends.minizinc_alone import Choice
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import Block, Floats, best_lines, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
 
@@ -50,7 +50,7 @@ class SolverRepairer:
         if solver.allows(
             run.problem.minizinc, rows[0], columns[0], run.deadline.within(ALLOWED.heuristic_call)
         ):
-            run.problem.vouch([block])
+            run.problem.mark_allowed([block])
         return run.problem.allows(block)
 
     def completed(self, block: Block, side: int) -> Block | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp.blocks import Block, tame
+from mwsdsp.blocks import Block, with_finite_weights
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.sparse_annealing import SparseBlock
@@ -31,7 +31,7 @@ def sparse_search(run: Run) -> Iterator[None]:
         others, chosen = list(run.solution), np.zeros(problem.shape[1], bool)
         if len(others) == problem.k or (others and rng.random() < 0.3):
             chosen[others.pop(rng.integers(len(others))).columns] = True
-        rest = tame(rules.without(problem.weights, others))
+        rest = with_finite_weights(rules.without(problem.weights, others))
         block = SparseBlock.of(rest, chosen, rules.row_cost, rules.column_cost)
         heat, seed = log_uniform(rng, ANNEALING.sparse_heat), rng.integers(2**63, size=1)
         most = int(SLICE.sparse_annealing / (len(block.cells) + 4 * len(chosen))) + 1

@@ -6,20 +6,20 @@ from collections.abc import Generator, Sequence
 import numpy as np
 from scipy import sparse
 
-from mwsdsp.blocks import Block, Mask, tame
+from mwsdsp.blocks import Block, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.propagating import Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.sides import Choosing
-from mwsdsp.modelling.pieces import Responder
-from mwsdsp.modelling.propagation import Propagator, guard_of
-from mwsdsp.modelling.system import Parts, SystemBuilder, size_limits, unconstrained
-from mwsdsp.modelling.use_limits import use_limits
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.cooling import cooling, geometric, log_uniform
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.pieces import Responder
+from mwsdsp.user_models.propagation import Propagator, guard_of
+from mwsdsp.user_models.system import Parts, SystemBuilder, size_limits, unconstrained
+from mwsdsp.user_models.use_limits import use_limits
 
 
 class SteeredAnnealer:
@@ -92,7 +92,7 @@ class SteeredAnnealer:
         cells = [each.cells for each in prices] if any(np.any(each.cells) for each in prices) else [0.0]
         (row_costs, column_costs), rows = problem.line_costs, problem.shape[0]
         bonus = problem.most_bonus + self._fine * rows
-        columns = [tame(free - each, np.float32, deep=True, bonus=bonus).T for each in cells]
+        columns = [with_finite_weights(free - each, np.float32, deep=True, bonus=bonus).T for each in cells]
         sums, scores, kept_sums, kept_scores = np.zeros((4, slots, rows), np.float32)
         return SetAnnealing(
             columns=np.ascontiguousarray(columns),

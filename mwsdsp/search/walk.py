@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, tame
+from mwsdsp.blocks import Block, Floats, with_finite_weights
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.sides import Choosing, Side
 from mwsdsp.rules import NO_RULES, Rules
@@ -16,7 +16,7 @@ MOST_SLOTS = 20
 
 def search_lines(weights: Floats, rules: Rules = NO_RULES) -> tuple[Floats, Floats]:
     """The matrix by rows and by columns, finite and in single precision."""
-    finite = tame(weights, np.float32, deep=rules.min_rows > 1)
+    finite = with_finite_weights(weights, np.float32, deep=rules.min_rows > 1)
     return np.ascontiguousarray(finite), np.ascontiguousarray(finite.T)
 
 

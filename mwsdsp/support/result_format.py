@@ -8,7 +8,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from mwsdsp.support.forms import (
+from mwsdsp.support.json_schema import (
     FINITE,
     NUMBER,
     SWITCH,

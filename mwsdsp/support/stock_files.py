@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from mwsdsp.support.files import write_text
-from mwsdsp.support.layout import PACKAGE
+from mwsdsp.support.package_paths import PACKAGE
 
 CHECKSUMS = Path(__file__).with_name("stock_files.json")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mwsdsp.support.checks import check_choice, check_switch, finite_number, line_count, positive_number
+from mwsdsp.support.validation import check_choice, check_switch, finite_number, line_count, positive_number
 
 CHOICES = {
     "genes": ("rows", "columns"),

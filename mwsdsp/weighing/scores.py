@@ -13,7 +13,7 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices, row_runs
 from mwsdsp.errors import InputError
 from mwsdsp.support.limits import check_shape
-from mwsdsp.support.storage import dense, entries, is_sparse, sparse_deviations
+from mwsdsp.support.sparse_storage import dense, entries, is_sparse, sparse_deviations
 from mwsdsp.weighing.designs import residuals
 from mwsdsp.weighing.recipe import Recipe
 

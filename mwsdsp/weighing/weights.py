@@ -8,7 +8,7 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Indices, rounding_error, row_runs
 from mwsdsp.errors import InputError
-from mwsdsp.support.storage import entries, transpose
+from mwsdsp.support.sparse_storage import entries, transpose
 from mwsdsp.weighing.designs import basis, trait_columns
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.scores import Levels, Scorer

@@ -11,8 +11,8 @@ from mwsdsp.backends.program import Program
 POINTS = np.array(list(itertools.product(range(2), range(2), range(2), range(3))))
 
 
-def program_of(factors, limit, high=(1, 1, 1, 2), whole=(True,) * 4):
-    ranges = np.zeros(len(high)), np.array(high, float), np.array(whole)
+def program_of(factors, limit, high=(1, 1, 1, 2), is_integer=(True,) * 4):
+    ranges = np.zeros(len(high)), np.array(high, float), np.array(is_integer)
     return Program(
         np.zeros(len(high)), sparse.csr_array([factors], dtype=float), np.array([limit], float), *ranges
     )

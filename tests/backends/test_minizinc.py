@@ -7,7 +7,7 @@ from mwsdsp import InputError, solve
 from mwsdsp.backends import roles
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.pricing.solver_models import price_whole
-from mwsdsp.problems.pricing import PricingProblem
+from mwsdsp.problems.subproblem import PricingProblem
 
 MATRIX = np.array([[3.0, -1, 2], [2, 4, -5], [-1, 1, 1]])
 

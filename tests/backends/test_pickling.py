@@ -9,9 +9,9 @@ from scipy import sparse
 
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.pickling import pickled
-from mwsdsp.backends.worker import Worker
-from mwsdsp.modelling.system import unconstrained
+from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.system import unconstrained
 
 
 class Interruption:
@@ -37,7 +37,7 @@ def test_an_attribute_may_appear_during_the_pickling(make, lazy_attribute):
     vars(shared)["interruption"] = Interruption(partial(getattr, shared, lazy_attribute))
     vars(shared)["last"] = None
     attributes = len(vars(shared))
-    worker = Worker("test")
+    worker = SolverProcess("test")
     try:
         assert worker.call(lambda each, *_: each.shape, (shared,), Deadline(), None) == (3, 2)
     finally:

@@ -15,7 +15,7 @@ from conftest import is_installed
 from pyomo.opt import SolverResults, TerminationCondition
 
 from mwsdsp import Config, SolverUnavailableError, solve
-from mwsdsp.backends import minizinc_solvers, pyomo_solvers, worker
+from mwsdsp.backends import minizinc_solvers, pyomo_solvers, solver_process
 from mwsdsp.backends.catalogue import unsafe_options
 from mwsdsp.backends.linear import Task
 from mwsdsp.backends.roles import Solvers
@@ -166,7 +166,9 @@ def test_a_solver_that_fails_its_trial_is_refused_at_the_start():
 
 def test_the_checks_start_no_process_after_the_deadline(need, monkeypatch):
     need("glpk", "cbc", "scip")
-    monkeypatch.setattr(worker.Worker, "_start", lambda self: pytest.fail("a process was started"))
+    monkeypatch.setattr(
+        solver_process.SolverProcess, "_start", lambda self: pytest.fail("a process was started")
+    )
     config = Config().updated({"lp_solver": "glpk", "mip_solver": "cbc", "pricing_solver": "scip"})
     notices = Solvers(config, Deadline(time.monotonic())).notices
     assert notices == [f"the time ran out before the solver {n} was checked" for n in ("glpk", "cbc", "scip")]

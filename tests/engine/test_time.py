@@ -10,8 +10,8 @@ import pytest
 
 from mwsdsp import Block, Instance, driver, solve
 from mwsdsp.cli.terminal import live_status, summary
-from mwsdsp.engine.policy import TIMING, Aim
-from mwsdsp.engine.scheduling import Part, run_in_lanes
+from mwsdsp.engine.scheduler import Part, run_in_lanes
+from mwsdsp.engine.time_policy import TIMING, Aim
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 

@@ -3,10 +3,10 @@ import pytest
 from brute import check, optimum, separate_blocks, small_case
 
 from mwsdsp import Block, solve
-from mwsdsp.exact.branching import Restrictions, children, choose_pair
-from mwsdsp.exact.prover import Prover
-from mwsdsp.exact.tuples import rule_out
-from mwsdsp.problems.duals import Centre
+from mwsdsp.exact.branching import BranchingDecisions, children, choose_pair
+from mwsdsp.exact.exact_pricer import ExactPricer
+from mwsdsp.exact.root_enumeration import rule_out
+from mwsdsp.problems.duals import DualSolution
 from mwsdsp.tuning.proofs import DESCENT
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -76,7 +76,7 @@ def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
     matrix, k = small_case(seed)
     run = make_run(matrix, k, gap=0, pricing_stages=["enumeration"])
     duals = share * np.maximum(matrix, 0)
-    list(rule_out(run, Prover(run, np.inf), Centre(duals, optimum(matrix - duals, 1)), 0.0))
+    list(rule_out(run, ExactPricer(run, np.inf), DualSolution(duals, optimum(matrix - duals, 1)), 0.0))
     assert run.closed
     assert run.objective == pytest.approx(optimum(matrix, k))
     assert run.bounds["root-enumeration"] == pytest.approx(run.objective)
@@ -86,8 +86,8 @@ def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
 def test_root_enumeration_keeps_a_set_that_only_just_reaches_the_target(make_run, seed):
     matrix, weights = separate_blocks(seed)
     run = make_run(matrix, 2, gap=0, pricing_stages=["enumeration"])
-    centre = Centre(np.zeros(matrix.shape), max(weights))
-    list(rule_out(run, Prover(run, np.inf), centre, sum(weights) - 1e-6))
+    centre = DualSolution(np.zeros(matrix.shape), max(weights))
+    list(rule_out(run, ExactPricer(run, np.inf), centre, sum(weights) - 1e-6))
     assert run.objective == pytest.approx(sum(weights))
 
 
@@ -96,7 +96,7 @@ def test_an_odd_cycle_within_a_row_is_branched_on():
     first, second = choose_pair(np.array([[1.0, 2, 3]]), np.full((3, 1), 0.5), sets)
     assert (first, second) == ((0, 1), (0, 2))
     blocks = [Block([0], np.flatnonzero(each)) for each in sets]
-    together, apart = children(Restrictions(), first, second)
+    together, apart = children(BranchingDecisions(), first, second)
     assert [block.size for block in together.imposed(blocks, (1, 3))] == [0, 2, 0]
     assert [block.size for block in apart.imposed(blocks, (1, 3))] == [2, 0, 2]
     assert together.required == ((0, 1),)

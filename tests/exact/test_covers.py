@@ -7,8 +7,8 @@ import pytest
 from brute import overlap_optimum
 
 from mwsdsp import solve
-from mwsdsp.exact.covers import CoverProof
-from mwsdsp.exact.maximal import maximal_slices
+from mwsdsp.exact.cover_search import CoverProof
+from mwsdsp.exact.maximal_submatrices import maximal_slices
 from mwsdsp.tuning.proofs import CLOSING
 
 pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")

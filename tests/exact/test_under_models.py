@@ -6,11 +6,11 @@ import pytest
 from brute import check_ruled, optimum, ruled_optimum, separate_blocks
 
 from mwsdsp import solve
-from mwsdsp.exact.all_blocks import close_with_all_blocks
+from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 from mwsdsp.methods.bare import relax
 from mwsdsp.models.big_m import big_m_model
 from mwsdsp.models.master import master_model
-from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.duals import DualSolution
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -50,7 +50,7 @@ def test_submatrix_enumeration_is_exact_under_any_duals(make_run, seed, share):
     best = optimum(run.problem.weights, 2)
     run.objective = best - 1e-3
     duals = share * np.maximum(run.problem.weights, 0)
-    close_with_all_blocks(run, Centre(duals, optimum(run.problem.weights - duals, 1)))
+    close_with_all_blocks(run, DualSolution(duals, optimum(run.problem.weights - duals, 1)))
     assert run.objective == pytest.approx(best)
     assert best - 1e-12 <= run.bounds["submatrix-enumeration"] <= best + 1e-4
 
@@ -60,7 +60,7 @@ def test_submatrix_enumeration_keeps_one_that_only_just_reaches_the_target(make_
     matrix, weights = separate_blocks(seed)
     run = make_run(matrix, 2, gap=0, pricing_stages=["enumeration"])
     run.objective = sum(weights) - 1e-3
-    close_with_all_blocks(run, Centre(np.zeros(matrix.shape), max(weights)))
+    close_with_all_blocks(run, DualSolution(np.zeros(matrix.shape), max(weights)))
     assert run.objective == pytest.approx(sum(weights))
 
 

@@ -11,8 +11,8 @@ from mwsdsp.kernels.climbing import TENURE, Climb
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.sides import Choosing
-from mwsdsp.modelling.pieces import Responder
-from mwsdsp.modelling.system import SystemBuilder
+from mwsdsp.user_models.pieces import Responder
+from mwsdsp.user_models.system import SystemBuilder
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
@@ -34,7 +34,7 @@ def guarded(factors, limits, most=1):
         uses=by_variable.indices.astype(np.int64),
         low=np.zeros(count),
         high=np.full(count, float(most)),
-        whole=np.ones(count, bool),
+        is_integer=np.ones(count, bool),
         gains=np.zeros(count),
     )
     return guard, Ranges.of(guard)

@@ -77,7 +77,7 @@ def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp
 def is_compiled_anew(cache, **environment):
     """Call a small cached function in a new process, and return whether it had to be compiled."""
     code = (
-        "import numpy; from mwsdsp.bounds.checker import _number;"
+        "import numpy; from mwsdsp.bounds.lagrangian_verifier import _number;"
         "print(_number(numpy.ones(3, bool)), sum(_number.stats.cache_misses.values()))"
     )
     environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(cache)}

@@ -8,7 +8,7 @@ import pytest
 from mwsdsp import Block, InputError, Priced, solve
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.restricted import Relaxation
-from mwsdsp.problems.duals import Centre
+from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.support.slices import completed
 
@@ -63,7 +63,7 @@ def test_a_master_without_time_ends_the_loop():
 
 def test_the_stopping_rule_comes_before_each_pricing():
     script = Script([4, 3])
-    centre = Centre(np.zeros((1, 2)), 0.0)
+    centre = DualSolution(np.zeros((1, 2)), 0.0)
     assert script.run(rule=lambda state: "enough" if state.tries == 2 else None, centre=centre) == "enough"
     assert len(script.points) == 2
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from mwsdsp import Block, solve
 from mwsdsp.backends import highs
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import Demands, Master
+from mwsdsp.master.restricted import Master, NodeRequirements
 from mwsdsp.problems.duals import lagrangian_bound
 from mwsdsp.problems.kinds import problem_of
 
@@ -56,7 +56,9 @@ def test_the_limit_has_a_positive_dual(make_run, need, solver):
 
 def test_a_required_cell_keeps_the_master_feasible(make_run):
     run = make_run(MATRIX, 2)
-    relaxation = Master(run, pool_of(MATRIX, TRIANGLE), Demands([(0, 3)], price=50)).relax(run.deadline)
+    relaxation = Master(run, pool_of(MATRIX, TRIANGLE), NodeRequirements([(0, 3)], price=50)).relax(
+        run.deadline
+    )
     assert (relaxation.value, relaxation.shortfall, relaxation.duals[0, 3]) == pytest.approx((-32, 1, -50))
 
 
@@ -89,13 +91,13 @@ def test_highs_keeps_the_master_and_a_grown_one_equals_a_fresh_one(make_run, mon
     pool, values = Pool(growing.problem), []
     for _ in range(12):
         pool.extend(Block(rng.permutation(8)[:3], rng.permutation(6)[:2]) for _ in range(3))
-        grown = Master(growing, pool, Demands(required, price=9.0)).relax(growing.deadline)
-        anew = Master(fresh, Pool(fresh.problem, pool.blocks), Demands(required, price=9.0)).relax(
+        grown = Master(growing, pool, NodeRequirements(required, price=9.0)).relax(growing.deadline)
+        anew = Master(fresh, Pool(fresh.problem, pool.blocks), NodeRequirements(required, price=9.0)).relax(
             fresh.deadline
         )
         assert grown.value == pytest.approx(anew.value)
         # Optimal duals need not be the same, but each must sit in its own place.
-        assert grown.duals.sum() + grown.prices.refund + 3 * grown.theta == pytest.approx(grown.value)
+        assert grown.duals.sum() + grown.prices.dual_constant + 3 * grown.theta == pytest.approx(grown.value)
         for block, weight in zip(pool.blocks, pool.weights, strict=True):
             assert block.weight(grown.duals) + grown.prices.of_lines(block) + grown.theta >= weight - 1e-7
         values.append(grown.value)

@@ -8,7 +8,7 @@ import pytest
 from brute import check, optimum
 
 from mwsdsp import Block, InputError, solve
-from mwsdsp.engine.policy import Timing
+from mwsdsp.engine.time_policy import Timing
 from mwsdsp.problems.kinds import problem_of
 from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.walk import Walk, search_lines
@@ -124,5 +124,5 @@ def test_a_run_with_no_limit_does_not_wait_for_a_bound_that_never_comes(monkeypa
         ended.append(True)
 
     monkeypatch.setattr("mwsdsp.methods.parts.low_rank_bound", fruitless)
-    monkeypatch.setattr("mwsdsp.engine.policy.TIMING", Timing(proof_seconds=0.1))
+    monkeypatch.setattr("mwsdsp.engine.time_policy.TIMING", Timing(proof_seconds=0.1))
     assert solve(noise(30, 20), 3, parts=["starts", "low-rank"]).stop_reason == "stalled" and not ended

@@ -18,7 +18,7 @@ from mwsdsp.models.milp_rules import add_milp_rules
 from mwsdsp.models.mssp import mssp_model
 from mwsdsp.models.mssp_rules import add_pricing_rules
 from mwsdsp.models.tight import tight_model
-from mwsdsp.support.layout import MINIZINC
+from mwsdsp.support.package_paths import MINIZINC
 
 WEIGHTS = np.array([[3.0, -1.0], [2.0, 4.0]])
 PROFITS = np.array([[3.0, -1.0, -np.inf], [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]])

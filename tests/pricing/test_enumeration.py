@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mwsdsp import PricingProblem, Rules, solve
-from mwsdsp.engine.crew import Crew
-from mwsdsp.engine.policy import Pace
+from mwsdsp.engine.time_policy import PricingBudget
+from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import loading
 from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.relaxed import Relaxed
-from mwsdsp.problems.pricing import Rule
+from mwsdsp.problems.subproblem import RowPairDecision
 from mwsdsp.tuning.proofs import FITTING, PRICING
 from mwsdsp.tuning.schedules import SLICE
 
@@ -72,7 +72,10 @@ def problems(draw):
     extras = {
         "row_prices": rng.random(shape[0]) * scale,
         "column_prices": rng.uniform(-1, 2, shape[1]) * scale,
-        "rules": [Rule(row, *rng.choice(shape[1], 2, replace=False).tolist(), row == 1) for row in range(3)],
+        "rules": [
+            RowPairDecision(row, *rng.choice(shape[1], 2, replace=False).tolist(), row == 1)
+            for row in range(3)
+        ],
     }
     limits = {"min_rows": 2, "max_rows": 3, "min_columns": 2, "max_columns": 3}
     sizes = Rules(**{name: value for name, value in limits.items() if rng.random() < 0.2})
@@ -114,10 +117,10 @@ def test_threads_share_a_search_and_lose_no_set(monkeypatch, tune):
     expected = finished(Enumeration(asked, best_only=False)).found()
     force(monkeypatch, "dolls")
     tune(SLICE, dolls=1e5)
-    crew = Crew()
-    with crew.staffed(4, lambda: False):
-        assert finished(Enumeration(WIDE, crew=crew)).bound == pytest.approx(best, rel=1e-12)
-        sets, _ = finished(Enumeration(asked, False, crew)).found()
+    worker_pool = WorkerPool()
+    with worker_pool.staffed(4, lambda: False):
+        assert finished(Enumeration(WIDE, worker_pool=worker_pool)).bound == pytest.approx(best, rel=1e-12)
+        sets, _ = finished(Enumeration(asked, False, worker_pool)).found()
     assert len(sets) > 20 and np.array_equal(sets, expected[0])
 
 
@@ -126,7 +129,9 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
     force(monkeypatch, "dolls")
     tune(SLICE, dolls=1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
-    search = finished(Enumeration(replace(WIDE, threshold=0.99 * best), pace=(pace := Pace(slices=9))))
+    search = finished(
+        Enumeration(replace(WIDE, threshold=0.99 * best), pace=(pace := PricingBudget(slices=9)))
+    )
     assert (
         not search.complete
         and best < search.bound < 2 * best
@@ -137,7 +142,7 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
 def test_fitted_shifts_make_a_smaller_tree():
     problem = PricingProblem(np.random.default_rng(0).normal(size=(40, 40)))
     relaxed, best = Relaxed.of(problem, np.zeros((0, 40), bool), True), finished(Enumeration(problem)).bound
-    guessed, fitted = (dolls.DollSearch(loading.load_all(), relaxed, best, Crew()) for _ in range(2))
+    guessed, fitted = (dolls.DollSearch(loading.load_all(), relaxed, best, WorkerPool()) for _ in range(2))
     for _ in chain(guessed.build(), fitted.fit(best), fitted.build()):
         pass
     assert fitted.search_work(best) < guessed.search_work(best) / 2

@@ -8,10 +8,10 @@ from hypothesis import given
 from strategies import matrices
 
 from mwsdsp import Block, InputError, Priced, PricingProblem, solve
-from mwsdsp.blocks import tame
+from mwsdsp.blocks import with_finite_weights
 from mwsdsp.pricing.solver_models import minizinc_data
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.pricing import Rule
+from mwsdsp.problems.subproblem import RowPairDecision
 
 
 def all_values(profits, rules):
@@ -29,7 +29,9 @@ def random_problem(seed, shape=(7, 5), **fields):
     profits = rng.normal(0.2, 1, shape) * [1, 1e-4, 1e4][seed % 3]
     profits[rng.random(shape) < 0.1] = -np.inf
     pairs = [rng.choice(shape[1], 2, replace=False).tolist() for _ in range(4 * (seed % 2))]
-    rules = [Rule(int(rng.integers(shape[0])), *pair, bool(at % 2)) for at, pair in enumerate(pairs)]
+    rules = [
+        RowPairDecision(int(rng.integers(shape[0])), *pair, bool(at % 2)) for at, pair in enumerate(pairs)
+    ]
     return PricingProblem(profits, rules=rules, **fields)
 
 
@@ -81,7 +83,7 @@ def test_the_core_stage_finds_a_block_and_proves_nothing(make_run, need):
 
 @given(matrices())
 def test_taming_keeps_the_optimum(matrix):
-    tamed = tame(matrix)
+    tamed = with_finite_weights(matrix)
     assert np.isfinite(tamed).all() and (tamed >= matrix).all()
     assert optimum(tamed, 2) == optimum(matrix, 2)
 

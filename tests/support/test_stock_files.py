@@ -7,7 +7,7 @@ import pytest
 
 from mwsdsp import solve
 from mwsdsp.support import stock_files
-from mwsdsp.support.layout import PACKAGE
+from mwsdsp.support.package_paths import PACKAGE
 
 
 @pytest.fixture

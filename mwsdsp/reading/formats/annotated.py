@@ -19,7 +19,7 @@ from mwsdsp.reading.streams import parsing
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
 from mwsdsp.support.phrases import quoted
-from mwsdsp.support.storage import entries
+from mwsdsp.support.sparse_storage import entries
 
 #: The columns of ``var`` that are known to hold each feature's symbol, its identifier and its type.
 SYMBOLS = ("gene_symbols", "gene_symbol", "feature_name", "gene_names", "gene_name", "symbol")

@@ -19,7 +19,7 @@ from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
 from mwsdsp.reading.text.delimited import Row
 from mwsdsp.support.limits import check_shape
 from mwsdsp.support.phrases import counted
-from mwsdsp.support.storage import is_sparse
+from mwsdsp.support.sparse_storage import is_sparse
 
 
 def read_object(source: Any, options: ReadOptions) -> LabelledMatrix:

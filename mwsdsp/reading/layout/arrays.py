@@ -14,7 +14,7 @@ from mwsdsp.reading.options import FEATURE_FIELDS, LIST_FIELDS, ReadOptions
 from mwsdsp.reading.selection import positions
 from mwsdsp.support.limits import check_entries, check_shape
 from mwsdsp.support.phrases import counted, left_out, place, quoted
-from mwsdsp.support.storage import is_sparse
+from mwsdsp.support.sparse_storage import is_sparse
 
 Labels = tuple[str, ...] | None
 

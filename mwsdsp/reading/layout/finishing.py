@@ -18,7 +18,7 @@ from mwsdsp.reading.selection import positions
 from mwsdsp.reading.text.spelling import missing_numbers
 from mwsdsp.support.limits import check_entries
 from mwsdsp.support.phrases import left_out, listed, quoted
-from mwsdsp.support.storage import dense, entries, is_sparse
+from mwsdsp.support.sparse_storage import dense, entries, is_sparse
 
 #: A sparse file of up to this many cells is looked at as closely as a table.
 SMALL_CELLS = 2_000_000
