@@ -1,15 +1,15 @@
-"""`solve`: from a matrix to a checked result, within one deadline."""
+"""The entry point `solve`, which goes from a matrix to a checked result within one deadline."""
 
 import math
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
@@ -17,15 +17,21 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.certificate_builder import certificate_of, complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
-from mwsdsp.engine.arguments import name_objects, resolve, split_settings
-from mwsdsp.engine.first_solutions import first_solutions, warn_of_bypassed_pricer
+from mwsdsp.engine.advice import (
+    advise_on_single_lines,
+    advise_on_time_limit,
+    warn_of_bypassed_pricer,
+    warn_of_no_search,
+)
+from mwsdsp.engine.arguments import settle_arguments
+from mwsdsp.engine.first_solutions import first_solutions
 from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.plugins import Plugins
-from mwsdsp.engine.result_builder import build_result, single_line_warning
+from mwsdsp.engine.result_builder import build_result
 from mwsdsp.engine.round_log import write_log
-from mwsdsp.engine.run import Run
+from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
-from mwsdsp.engine.thread_limits import tuned
+from mwsdsp.engine.thread_limits import apply_thread_settings
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.preparation import Preparation
@@ -35,7 +41,6 @@ from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
-from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import held_back, signal_scope
@@ -47,6 +52,8 @@ if TYPE_CHECKING:
     from mwsdsp.master.loop import Generation, Stabiliser
     from mwsdsp.methods.cg import Round
     from mwsdsp.problems.subproblem import Pricer
+
+ProgressCallback = Callable[[TracePoint], None]
 
 
 def solve(
@@ -74,6 +81,8 @@ def solve(
     ----------
     matrix
         An array, DataFrame, sparse matrix, AnnData object, `Instance`, or the path of a file.
+    k
+        The largest number of submatrices.
     config
         A `Config` or a TOML file.
     reading, preparation
@@ -85,17 +94,17 @@ def solve(
     certificate
         A file for what proves the low-rank and the Lagrangian bound, which `verify` can check.
     progress
-        Called a few times a second with the state of the run.
+        A function that is called a few times a second with the state of the run.
     pricer
         A function from `PricingProblem` to `Priced`. Stages named in ``pricing_stages`` follow it.
     master
         A replacement for `mwsdsp.models.master.master_model`, or its place as ``FILE.py:function``.
         ``formulation`` and ``pricing_model`` among the settings take a function too, and ``data`` a mapping.
     observer
-        Called with each `Round` of the method ``cg``.
+        A function that is called with each `Round` of the method ``cg``.
     stabiliser
         For the method ``cg``: a function from the `Generation` to the points at which to price before the
-        LP's own duals. A point is a weight from 0 to 1 for the centre, or an array of duals on the cells.
+        LP's own duals. A point is a weight from 0 to 1 for the stability centre, or an array of cell duals.
     stopping_rule
         For the method ``cg``: a function of the `Generation` that ends the loop by returning True.
     started
@@ -107,8 +116,8 @@ def solve(
     Returns
     -------
     Result
-        Checked against the matrix. After Ctrl-C or SIGTERM it is the best so far. In a worker process,
-        SIGTERM ends the process instead, once the files are written.
+        The best solution, checked against the matrix. After Ctrl-C or SIGTERM it is the best so far. In a
+        worker process, SIGTERM ends the process instead, once the files are written.
 
     Raises
     ------
@@ -116,101 +125,76 @@ def solve(
         If the matrix, a setting or a solver's name cannot be used.
     OutputError
         If ``output`` or ``certificate`` cannot be written in the end. Its ``result`` is the result.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> matrix = [[4, 3, -9], [5, 2, -9], [-9, -9, 6]]
+    >>> result = mwsdsp.solve(matrix, 2)
+    >>> result.status, result.objective
+    ('optimal', 20.0)
+    >>> [(submatrix.rows, submatrix.columns) for submatrix in result.submatrices]
+    [((0, 1), (0, 1)), ((2,), (2,))]
     """
-    started = time.monotonic() if started is None else started
+    if started is None:
+        started = time.monotonic()
     check_model_folders()
     k = whole_number("K", k, 1)
-    objects = name_objects(settings := settings | {"master": master})
-    config, reading, preparation = split_settings(settings, config, reading, preparation)
-    plugins = Plugins.of(config, objects, hooks := Hooks(pricer, observer, stabiliser, stopping_rule))
-    config = resolve(config, plugins)
-    method = METHODS[config.method]
-    for path in (output, certificate, config.log):
-        if path is not None:
-            check_writable(path)
-    earlier = start if start is None or isinstance(start, Result) else Result.load(start)
-    deadline = Deadline(started + (config.time_limit or math.inf))
+    hooks = Hooks(pricer, observer, stabiliser, stopping_rule)
+    settings["master"] = master
+    config, reading, preparation, plugins = settle_arguments(settings, config, reading, preparation, hooks)
+    files = _OutputFiles(output, certificate, config.log)
+    files.check_paths()
+    earlier = _load_start(start)
 
-    with signal_scope() as heard, ExitStack() as until_written:
-        called = time.monotonic()
-        solvers = Solvers(config, deadline)
-        try:
-            checking = time.monotonic() - called
+    with signal_scope() as signals, ExitStack() as until_written:
+        with _start_session(config, started) as session:
             instance = Instance.of(matrix, reading, preparation, earlier)
-            config.rules.check_possible(instance.stored)
-            tall = method.native and not (pricer or plugins.decides)
-            # What the user brought counts the rows as the user does, so it needs them all.
-            weights = instance.weights if any(hooks) or plugins.decides else instance.stored
-            problem = problem_of(weights, k, bool(config.presolve), tall, config.rules, plugins.decides)
-            run = Run(problem, config, solvers, started, deadline, hooks)
-            if plugins.decides:
-                if method.check:
-                    resolve_name(method.check)(problem, config)
-                from mwsdsp.engine import modelled_run
-
-                run = modelled_run.under_models(run, plugins, instance, progress)
-            run.has_whole_limit = not instance.is_inner
+            run = _create_run(instance, k, plugins, session, progress)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
-            until_written.enter_context(held_back(heard))
-            for message in (
-                *edited_file_warnings(),
-                *instance.warnings_for(plugins.decides),
-                *plugins.data_warnings(),
-                *solvers.notices,
-            ):
-                run.warn(message)
-            suggested = first_solutions(run, instance, earlier)
-            if deadline.expired() and not run.closed and run.has_whole_limit:
-                # The time before the call went to reading if the caller brings the matrix ready.
-                _warn_of_no_search(run, 0.0 if instance is matrix else called - started, checking)
-            if method.check and not run.closed:
-                resolve_name(method.check)(problem, config)
-            checkpoints = Checkpoints(
-                run,
-                [
-                    (output, lambda path: build_result(run, run.answer, instance, "running").save(path)),
-                    (config.log, lambda path: write_log(list(run.rounds), path)),
-                ],
-            )
-            with tuned(config, problem.weights.size), loading.in_use():
-                run.wants_certificate = certificate is not None
-                work = partial(_work, run, suggested)
-                attempt = partial(supervise, run, work, checkpoints, progress, heard)
-                reason, answer = (
-                    modelled_run.confirmed(run, attempt) if plugins.decides else (attempt(), None)
-                )
-                deadline.stop.set()
-                warn_of_bypassed_pricer(run)
-                if run.has_whole_limit and reason != "interrupted":
-                    _advise_on_time(run)
-                if loading.is_compiling() and not run.closed:
-                    run.warn(loading.why_not_loaded())
-        finally:
-            deadline.stop.set()
-            solvers.close()
-        with run.lock:
-            result = build_result(run, answer or run.answer, instance, "interrupted" if heard else reason)
-            proofs = run.evidence.get("low-rank"), run.evidence.get("lagrangian")
-        if not instance.is_inner and (advice := single_line_warning(result)):
-            run.warn(advice)
-            result = replace(result, warnings=(*result.warnings, advice))
-        if any(path is not None and is_stream(path) for path in (output, certificate, config.log)):
+            until_written.enter_context(held_back(signals))
+            _warn_about_inputs(run, instance, plugins)
+            unjudged_start = first_solutions(run, instance, earlier)
+            _check_before_search(run, session, is_matrix_ready=instance is matrix)
+            reason, answer = _search(run, instance, plugins, unjudged_start, files, progress, signals)
+        result, evidence = _build_final_result(run, instance, answer, reason, signals)
+        if files.has_stream():
             until_written.close()  # A pipe can block for ever, and then only a signal helps.
-        delivery = Delivery()
-        delivery.attempt(output, result.save)
-        delivery.attempt(config.log, partial(write_log, list(run.rounds)))
-        if certificate is not None:
-            proof = replace(certificate_of(*proofs, run.problem), k=k, upper_bound=result.upper_bound)
-            delivery.attempt(certificate, proof.save)
-        delivery.finish(result)
+        files.write(run, result, evidence, k)
     return result
 
 
 def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
     """Prove a bound on the weight of any ``k`` disjoint submatrices of ``matrix``.
 
-    It stops once the bound has converged, or at ``time_limit``. ``settings`` are as for `solve`.
-    A `Bound` cannot say that it was cut short, so Ctrl-C and SIGTERM go on to the program.
+    It stops once the bound has converged, or at ``time_limit``. A `Bound` cannot say that it was cut short,
+    so Ctrl-C and SIGTERM go on to the program.
+
+    Parameters
+    ----------
+    matrix
+        Anything that `solve` takes as its matrix.
+    k
+        The largest number of submatrices.
+    **settings
+        The same settings as for `solve`, except that ``method`` and ``parts`` are fixed.
+
+    Returns
+    -------
+    Bound
+        The proven value, and the certificate from which it can be checked.
+
+    Raises
+    ------
+    InputError
+        If the matrix or a setting cannot be used.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> bound = mwsdsp.upper_bound([[4, 3, -9], [5, 2, -9], [-9, -9, 6]], 2)
+    >>> round(bound.value, 6)
+    20.0
     """
     settings.update(method="auto", parts=["low-rank"])
     with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
@@ -219,49 +203,187 @@ def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
         return Bound(result.upper_bound, Certificate.load(path))
 
 
-def _warn_of_no_search(run: Run, starting: float, checking: float) -> None:
-    """Name the step that took the most seconds."""
-    seconds = {
-        "starting up": starting,
-        "checking the solvers": checking,
-        "reading and preparing the matrix": run.elapsed() - starting - checking,
-    }
-    run.warn(
-        f"the time limit ran out before the search began; {max(seconds, key=seconds.__getitem__)} counts too"
-    )
+class _OutputFiles(NamedTuple):
+    """The paths that one solve writes to. A file that is not wanted is None."""
+
+    output: PathLike | None
+    certificate: PathLike | None
+    log: PathLike | None
+
+    def check_paths(self) -> None:
+        """Refuse a path that cannot be written, before any time is spent."""
+        for path in self:
+            if path is not None:
+                check_writable(path)
+
+    def has_stream(self) -> bool:
+        """Return whether one of the paths is a pipe or a device."""
+        return any(path is not None and is_stream(path) for path in self)
+
+    def create_checkpoints(self, run: Run, instance: Instance) -> Checkpoints:
+        """Return the checkpoints that keep the result file and the log current during the run."""
+
+        def save_result(path: PathLike) -> None:
+            build_result(run, run.answer, instance, "running").save(path)
+
+        def save_log(path: PathLike) -> None:
+            write_log(list(run.rounds), path)
+
+        return Checkpoints(run, [(self.output, save_result), (self.log, save_log)])
+
+    def write(self, run: Run, result: Result, evidence: dict[str, Any], k: int) -> None:
+        """Write the final files. If one fails, the others are still written."""
+        delivery = Delivery()
+        delivery.attempt(self.output, result.save)
+        delivery.attempt(self.log, partial(write_log, list(run.rounds)))
+        if self.certificate is not None:
+            proof = certificate_of(evidence.get("low-rank"), evidence.get("lagrangian"), run.problem)
+            proof = replace(proof, k=k, upper_bound=result.upper_bound)
+            delivery.attempt(self.certificate, proof.save)
+        delivery.finish(result)
 
 
-def _advise_on_time(run: Run) -> None:
-    """Say what time limit would close a good part of the gap, if one within a day would."""
-    if run.prospect and run.problem.is_stock and run.objective > 0 and not run.closed:
-        bound, seconds = run.prospect
-        gap, seconds = relative_gap(run.objective, bound), 2 * max(seconds, run.elapsed())
-        if gap < 0.7 * relative_gap(run.objective, run.upper_bound) and seconds < 86_400:
-            limit = float(f"{seconds:.1g}")
-            run.warn(
-                f"a time limit of roughly {limit:,.0f} s should bring the proven gap down to about {gap:.1%}"
-            )
+class _Session(NamedTuple):
+    """The settings, the solvers and the clock of one solve.
+
+    Attributes
+    ----------
+    started
+        The moment from which the time limit counts.
+    startup_seconds, solver_check_seconds
+        The time that passed before the solvers were checked, and the time that checking them took.
+    """
+
+    config: Config
+    solvers: Solvers
+    deadline: Deadline
+    started: float
+    startup_seconds: float
+    solver_check_seconds: float
 
 
-def _work(run: Run, suggested: list[Block]) -> str:
-    method, whole = METHODS[run.config.method], run.deadline
+@contextmanager
+def _start_session(config: Config, started: float) -> Iterator[_Session]:
+    """Set the deadline and check the solvers. On leaving, stop all work and close the solvers."""
+    deadline = Deadline(started + (config.time_limit or math.inf))
+    check_started = time.monotonic()
+    solvers = Solvers(config, deadline)
+    try:
+        check_seconds = time.monotonic() - check_started
+        yield _Session(config, solvers, deadline, started, check_started - started, check_seconds)
+    finally:
+        deadline.stop.set()
+        solvers.close()
+
+
+def _load_start(start: Result | PathLike | None) -> Result | None:
+    if start is None or isinstance(start, Result):
+        return start
+    return Result.load(start)
+
+
+def _create_run(
+    instance: Instance, k: int, plugins: Plugins, session: _Session, progress: ProgressCallback | None
+) -> Run:
+    """Presolve the matrix, read any models of the user's, and return the run for that problem."""
+    config = session.config
+    hooks = plugins.hooks
+    config.rules.check_possible(instance.stored)
+    may_transpose = METHODS[config.method].native and not (hooks.pricer or plugins.decides)
+    # What the user brought counts the rows as the user does, so it needs them all.
+    needs_all_rows = any(hooks) or plugins.decides
+    weights = instance.weights if needs_all_rows else instance.stored
+    problem = problem_of(weights, k, bool(config.presolve), may_transpose, config.rules, plugins.decides)
+    run = Run(problem, config, session.solvers, session.started, session.deadline, hooks)
+    if plugins.decides:
+        _let_method_refuse(run)
+        from mwsdsp.engine import modelled_run
+
+        run = modelled_run.under_models(run, plugins, instance, progress)
+    run.has_whole_limit = not instance.is_inner
+    return run
+
+
+def _let_method_refuse(run: Run) -> None:
+    """Call the method's own check of the problem, if it has one."""
+    check = METHODS[run.config.method].check
+    if check:
+        resolve_name(check)(run.problem, run.config)
+
+
+def _warn_about_inputs(run: Run, instance: Instance, plugins: Plugins) -> None:
+    messages = [
+        *edited_file_warnings(),
+        *instance.warnings_for(plugins.decides),
+        *plugins.data_warnings(),
+        *run.solvers.notices,
+    ]
+    for message in messages:
+        run.warn(message)
+
+
+def _check_before_search(run: Run, session: _Session, is_matrix_ready: bool) -> None:
+    """Unless the first solutions are optimal, warn if the time is up and let the method refuse."""
+    if run.closed:
+        return
+    if session.deadline.expired() and run.has_whole_limit:
+        # The time before the call went to reading if the caller brings the matrix ready.
+        startup_seconds = 0.0 if is_matrix_ready else session.startup_seconds
+        warn_of_no_search(run, startup_seconds, session.solver_check_seconds)
+    if run.problem.is_stock:  # Under a user's models it was asked before they were read.
+        _let_method_refuse(run)
+
+
+def _search(
+    run: Run,
+    instance: Instance,
+    plugins: Plugins,
+    unjudged_start: list[Block],
+    files: _OutputFiles,
+    progress: ProgressCallback | None,
+    signals: list[int],
+) -> tuple[str, Incumbent | None]:
+    """Run the method under supervision, and return why it stopped.
+
+    Under a user's models, also return the answer that they accept.
+    """
+    checkpoints = files.create_checkpoints(run, instance)
+    with apply_thread_settings(run.config, run.problem.weights.size), loading.in_use():
+        run.wants_certificate = files.certificate is not None
+        work = partial(_run_method, run, unjudged_start)
+        attempt = partial(supervise, run, work, checkpoints, progress, signals)
+        answer = None
+        if plugins.decides:
+            from mwsdsp.engine import modelled_run
+
+            reason, answer = modelled_run.confirmed(run, attempt)
+        else:
+            reason = attempt()
+        run.deadline.stop.set()
+        warn_of_bypassed_pricer(run)
+        if run.has_whole_limit and reason != "interrupted":
+            advise_on_time_limit(run)
+        if loading.is_compiling() and not run.closed:
+            run.warn(loading.why_not_loaded())
+    return reason, answer
+
+
+def _run_method(run: Run, unjudged_start: list[Block]) -> str:
+    """Run the method, complete any certificate, and return the stop reason."""
+    method = METHODS[run.config.method]
+    full_deadline = run.deadline
     if run.wants_certificate and not method.parallel:
-        run.deadline = whole.share(1 - ALLOWED.certificate_share)
+        run.deadline = full_deadline.share(1 - ALLOWED.certificate_share)
     reason = "solver_failed"
     with run.tolerating_solver_failure(f"the method {run.config.method}"):
-        if suggested and not run.over:
+        if unjudged_start and not run.over:
             from mwsdsp.methods.adoption import adopt
 
-            adopt(run, suggested, "start")
+            adopt(run, unjudged_start, "start")
         if run.over:
             reason = "finished"
         else:
-            helpers = (
-                1
-                if method.parallel or not run.problem.is_stock or run.config.iterations
-                else min(run.config.threads or 1, available_cores())
-            )
-            with run.worker_pool.staffed(helpers, lambda: run.over):
+            with run.worker_pool.staffed(_count_pool_threads(run), lambda: run.over):
                 reason = resolve_name(method.function)(run)
         if not (run.solution or run.problem.is_stock or method.native):
             from mwsdsp.methods.adoption import fall_back
@@ -269,7 +391,32 @@ def _work(run: Run, suggested: list[Block]) -> str:
             fall_back(run)
     if reason in ("finished", "stalled") and run.deadline.expired():
         reason = "time_limit"
-    run.deadline = whole
+    run.deadline = full_deadline
     if run.wants_certificate:
         complete_certificate(run)
     return reason
+
+
+def _count_pool_threads(run: Run) -> int:
+    """Return the threads that share exact pricing. A parallel method starts its own workers."""
+    config = run.config
+    if METHODS[config.method].parallel or not run.problem.is_stock or config.iterations:
+        return 1
+    return min(config.threads or 1, available_cores())
+
+
+def _build_final_result(
+    run: Run, instance: Instance, answer: Incumbent | None, reason: str, signals: list[int]
+) -> tuple[Result, dict[str, Any]]:
+    """Return the checked result, and the evidence for its bounds as of the same moment."""
+    with run.lock:
+        if signals:
+            reason = "interrupted"
+        result = build_result(run, answer or run.answer, instance, reason)
+        evidence = dict(run.evidence)
+    if not instance.is_inner:
+        advice = advise_on_single_lines(result)
+        if advice:
+            run.warn(advice)
+            result = replace(result, warnings=(*result.warnings, advice))
+    return result, evidence

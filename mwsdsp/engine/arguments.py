@@ -1,4 +1,4 @@
-"""From the keyword arguments of a solve to settings with nothing left open."""
+"""The steps that turn the keyword arguments of a solve into settings with nothing left open."""
 
 import os
 from collections.abc import Mapping
@@ -6,29 +6,53 @@ from dataclasses import fields, replace
 from typing import Any
 
 from mwsdsp.config import IN_MEMORY, IN_MEMORY_DATA, SETTINGS, Config
+from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES
+from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES, find_complete_stage
 from mwsdsp.support.validation import check_choice
 from mwsdsp.user_models.functions import NEEDS
+
+#: The keywords that hold a table of settings for one role of a solver.
+ROLE_TABLES = {"lp", "mip", "pricing"}
+
+
+def settle_arguments(
+    settings: dict[str, Any],
+    config: Config | PathLike | None,
+    reading: ReadOptions | None,
+    preparation: Preparation | None,
+    hooks: Hooks,
+) -> tuple[Config, ReadOptions, Preparation, Plugins]:
+    """Merge the arguments of `solve` into final settings, and gather the user's own models and code."""
+    objects = name_objects(settings)
+    config, reading, preparation = split_settings(settings, config, reading, preparation)
+    plugins = Plugins.of(config, objects, hooks)
+    return resolve(config, plugins), reading, preparation, plugins
+
+
+def _field_names(settings_class: type) -> list[str]:
+    return [field.name for field in fields(settings_class)]
+
+
+def _pop_fields(settings: dict[str, Any], settings_class: type) -> dict[str, Any]:
+    """Remove the settings that are fields of this class, and return them."""
+    return {name: settings.pop(name) for name in _field_names(settings_class) if name in settings}
 
 
 def load_settings(path: PathLike) -> tuple[Config, ReadOptions, Preparation]:
     """Read a TOML file, which may say how to read and prepare the matrix too."""
     settings = read_toml(path)
-    read, prepare = (
-        {each.name: settings.pop(each.name) for each in fields(kind) if each.name in settings}
-        for kind in (ReadOptions, Preparation)
-    )
     try:
-        steps = ReadOptions(**read), Preparation(**prepare)
+        reading = ReadOptions(**_pop_fields(settings, ReadOptions))
+        preparation = Preparation(**_pop_fields(settings, Preparation))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Config.of_file(settings, path), *steps
+    return Config.of_file(settings, path), reading, preparation
 
 
 def split_settings(
@@ -37,20 +61,24 @@ def split_settings(
     reading: ReadOptions | None,
     preparation: Preparation | None,
 ) -> tuple[Config, ReadOptions, Preparation]:
-    """Hand each keyword to the object that has such a field."""
-    names = [[each.name for each in fields(kind)] for kind in (ReadOptions, Preparation)]
-    for key in settings.keys() - {"lp", "mip", "pricing"}:
-        check_choice("setting", key, [*SETTINGS, *names[0], *names[1]])
-    read, prepare = ({key: settings.pop(key) for key in group if key in settings} for group in names)
-    if not isinstance(config, Config):
-        if not isinstance(config, str | os.PathLike | None):
-            raise InputError(f"config must be a Config or the path of a TOML file, not {config!r}")
-        stored = (Config(), None, None) if config is None else load_settings(config)
-        config, reading, preparation = stored[0], reading or stored[1], preparation or stored[2]
+    """Hand each keyword to the object that has such a field, and return the three updated objects."""
+    known_names = [*SETTINGS, *_field_names(ReadOptions), *_field_names(Preparation)]
+    for key in settings.keys() - ROLE_TABLES:
+        check_choice("setting", key, known_names)
+    reading_changes = _pop_fields(settings, ReadOptions)
+    preparation_changes = _pop_fields(settings, Preparation)
+    if config is None:
+        config = Config()
+    elif isinstance(config, str | os.PathLike):
+        config, stored_reading, stored_preparation = load_settings(config)
+        reading = reading or stored_reading
+        preparation = preparation or stored_preparation
+    elif not isinstance(config, Config):
+        raise InputError(f"config must be a Config or the path of a TOML file, not {config!r}")
     return (
         config.updated(settings),
-        replace(reading or ReadOptions(), **read),
-        replace(preparation or Preparation(), **prepare),
+        replace(reading or ReadOptions(), **reading_changes),
+        replace(preparation or Preparation(), **preparation_changes),
     )
 
 
@@ -60,61 +88,91 @@ def name_objects(settings: dict[str, Any]) -> dict[str, Any]:
     for key, function in objects.items():
         settings[key] = IN_MEMORY + getattr(function, "__name__", type(function).__name__)
     if isinstance(settings.get("data"), Mapping):
-        objects["data"], settings["data"] = settings["data"], IN_MEMORY_DATA
+        objects["data"] = settings["data"]
+        settings["data"] = IN_MEMORY_DATA
     return objects
 
 
-def _method(config: Config, plugins: Plugins) -> str:
-    """The method that runs all that the user brought."""
-    wanted = {
-        "a formulation": (plugins.formulation, ("milp",)),
-        "an observer": (plugins.hooks.observer, ("cg",)),
-        "a stabiliser": (plugins.hooks.stabiliser, ("cg",)),
-        "a stopping rule": (plugins.hooks.stopping_rule, ("cg",)),
-        "a restricting pricer": (plugins.hooks.pricer and plugins.restricts, ("bnp", "cg", "greedy")),
-        "a custom pricer": (
-            plugins.hooks.pricer,
-            ("bnp", "cg") if plugins.master else ("cg", "bnp", "greedy"),
-        ),
-        "a custom master": (plugins.master, ("auto", "bnp", "cg")),
-        "a pricing model": (plugins.has_pricing_model, ("auto", "bnp", "cg", "greedy")),
-    }
-    method, reason = config.method, ""
-    for what, (given, methods) in wanted.items():
-        if given and method == "auto":
-            method, reason = methods[0], f", which {what} needs"
-        if given and method not in methods:
-            named = " or ".join(each for each in methods if each != "auto")
-            raise InputError(f"{what} needs the method {named}, not {method}{reason}")
+def _list_method_requirements(plugins: Plugins) -> dict[str, tuple[str, ...]]:
+    """Return the methods that can run each thing that the user brought, the preferred one first."""
+    hooks = plugins.hooks
+    requirements: dict[str, tuple[str, ...]] = {}
+    if plugins.formulation:
+        requirements["a formulation"] = ("milp",)
+    if hooks.observer:
+        requirements["an observer"] = ("cg",)
+    if hooks.stabiliser:
+        requirements["a stabiliser"] = ("cg",)
+    if hooks.stopping_rule:
+        requirements["a stopping rule"] = ("cg",)
+    if hooks.pricer and plugins.restricts:
+        requirements["a restricting pricer"] = ("bnp", "cg", "greedy")
+    if hooks.pricer and plugins.master:
+        requirements["a custom pricer"] = ("bnp", "cg")
+    elif hooks.pricer:
+        requirements["a custom pricer"] = ("cg", "bnp", "greedy")
+    if plugins.master:
+        requirements["a custom master"] = ("auto", "bnp", "cg")
+    if plugins.has_pricing_model:
+        requirements["a pricing model"] = ("auto", "bnp", "cg", "greedy")
+    return requirements
+
+
+def _choose_method(config: Config, plugins: Plugins) -> str:
+    """Return the method that runs all that the user brought."""
+    method = config.method
+    explanation = ""
+    for plugin, methods in _list_method_requirements(plugins).items():
+        if method == "auto":
+            method = methods[0]
+            explanation = f", which {plugin} needs"
+        if method not in methods:
+            choices = " or ".join(name for name in methods if name != "auto")
+            raise InputError(f"{plugin} needs the method {choices}, not {method}{explanation}")
     return method
 
 
-def _stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | None:
+def _choose_stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | None:
+    """Return the pricing stages: the user's if they suit their models, and else the default ones."""
     stages = config.pricing.stages
-    if plugins.hooks.pricer and plugins.restricts and (stages or plugins.has_pricing_model):
-        raise InputError("a restricting pricer works alone: no pricing stage or model knows its restriction")
-    if plugins.hooks.pricer and plugins.has_pricing_model:
-        raise InputError("a custom pricer does not know the pricing model; give one of the two")
-    if stages is None and not plugins.hooks.pricer:
-        by_solver = tuple(name for name, stage in STAGES.items() if stage.uses_solver)
-        # The steadied loop of cg calls a solver only if the cheap stages find nothing.
-        is_steadied = method == "cg" and config.stabilise and not plugins.has_pricing_model
-        stages = by_solver if config.pricing.solver and not is_steadied else METHODS[method].stages or None
-        if plugins.has_pricing_model and not config.pricing.solver:
-            stages = MODEL_STAGES
-    elif stages and plugins.has_pricing_model:
-        if deaf := [name for name in stages if not STAGES[name].obeys_models]:
+    if plugins.hooks.pricer:
+        if plugins.restricts and (stages or plugins.has_pricing_model):
             raise InputError(
-                f"the pricing stage {deaf[0]} does not know {config.pricing.model}; leave it out"
+                "a restricting pricer works alone: no pricing stage or model knows its restriction"
             )
-        if "whole" not in stages:
-            raise InputError(f"{config.pricing.model} needs the pricing stage whole")
+        if plugins.has_pricing_model:
+            raise InputError("a custom pricer does not know the pricing model; give one of the two")
+        return stages
+    if stages is None:
+        return _default_stages(config, plugins, method)
+    if plugins.has_pricing_model:
+        _check_stages_obey_model(stages, config.pricing.model)
     return stages
 
 
+def _default_stages(config: Config, plugins: Plugins, method: str) -> tuple[str, ...] | None:
+    # The stabilised loop of cg calls a solver only if the cheap stages find nothing.
+    is_stabilised = method == "cg" and config.stabilise and not plugins.has_pricing_model
+    if config.pricing.solver and not is_stabilised:
+        return tuple(name for name, stage in STAGES.items() if stage.uses_solver)
+    if plugins.has_pricing_model:
+        return MODEL_STAGES
+    return METHODS[method].stages or None
+
+
+def _check_stages_obey_model(stages: tuple[str, ...], model: str | None) -> None:
+    for name in stages:
+        if not STAGES[name].obeys_models:
+            raise InputError(f"the pricing stage {name} does not know {model}; leave it out")
+    complete_stage = find_complete_stage(stages)
+    if complete_stage not in stages:
+        raise InputError(f"{model} needs the pricing stage {complete_stage}")
+
+
 def resolve(config: Config, plugins: Plugins) -> Config:
-    """Settle what the user left open, and refuse what would leave a model of theirs unheard."""
-    method, presolve = _method(config, plugins), config.presolve
+    """Settle what the user left open, and refuse settings under which a model of theirs would be ignored."""
+    method = _choose_method(config, plugins)
+    presolve = config.presolve
     if presolve and plugins.decides:
         raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
@@ -123,5 +181,11 @@ def resolve(config: Config, plugins: Plugins) -> Config:
         raise InputError("the formulation coverage lets submatrices share cells, so it needs --overlap")
     if config.overlap and not plugins.formulation:
         config = config.updated({"formulation": "coverage"})
-    settled = {"method": method, "pricing_stages": _stages(config, plugins, method), "presolve": presolve}
-    return config.updated(settled | {"threads": config.threads or available_cores()})
+    return config.updated(
+        {
+            "method": method,
+            "pricing_stages": _choose_stages(config, plugins, method),
+            "presolve": presolve,
+            "threads": config.threads or available_cores(),
+        }
+    )

@@ -1,4 +1,4 @@
-"""Work in a thread that cannot keep the program from ending."""
+"""Background threads that cannot keep the program from ending."""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from mwsdsp.engine.thread_limits import limit_new_thread
 Outcome = TypeVar("Outcome")
 
 
-def in_background(work: Callable[[], Outcome]) -> tuple[threading.Thread, Future[Outcome]]:
+def start_in_background(work: Callable[[], Outcome]) -> tuple[threading.Thread, Future[Outcome]]:
     """Start ``work`` in a daemon thread, and return that thread and the future of its outcome.
 
     Python joins the threads of a `ThreadPoolExecutor` when it exits, even if a user's function hangs in one.

@@ -1,11 +1,11 @@
-"""A researcher's own code for the algorithms. Their models belong to the problem."""
+"""The functions that a user passes to change the algorithms. A user's models belong to the problem."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
 class Hooks(NamedTuple):
-    """`mwsdsp.solve` explains each."""
+    """The user's functions, each None unless it is given. `mwsdsp.solve` explains them."""
 
     pricer: Callable[[Any], Any] | None = None
     observer: Callable[[Any], None] | None = None

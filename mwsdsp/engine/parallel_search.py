@@ -5,73 +5,72 @@ import time
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
-from mwsdsp.engine.worker_pool import LOOK_SECONDS
+from mwsdsp.engine.worker_pool import POLL_SECONDS
 
 Branch = TypeVar("Branch")
 
 
 class ParallelTreeSearch(ABC, Generic[Branch]):
-    """A job for the crew: the branches that are left of a search. A subclass says how to `advance` one.
+    """The open branches of a search, as a job for the worker pool. A subclass says how to `advance` one.
 
-    Attributes
-    ----------
-    floor
-        What all threads prune against. Once the search `is_done`, nothing that it left out is worth more.
+    All threads prune against one cutoff. Once the search `is_done`, nothing that it left out is worth more.
     """
 
-    def __init__(self, root: Branch, floor: int) -> None:
-        self.floor, self._lock = floor, threading.Lock()
-        self._waiting, self._open = [root], 1
+    def __init__(self, root: Branch, cutoff: int) -> None:
+        self.floor = cutoff
+        self._lock = threading.Lock()
+        self._waiting = [root]
+        self._open_count = 1
 
     @abstractmethod
     def advance(self, branch: Branch) -> bool:
-        """Search ``branch`` for a short while, and return whether some of it is left. It may `add` parts."""
+        """Search ``branch`` for a short while, and return whether some of it is left. It may `add` others."""
 
     def add(self, branch: Branch) -> None:
-        """Leave a part that was split off a branch for any thread."""
+        """Queue a branch that was split off another, for any thread to take."""
         with self._lock:
             self._waiting.append(branch)
-            self._open += 1
+            self._open_count += 1
 
     @property
     def waiting_count(self) -> int:
-        """The branches that wait for a thread."""
+        """The number of branches that wait for a thread."""
         return len(self._waiting)
 
     @property
     def open_count(self) -> int:
-        """The branches that wait or are being searched."""
-        return self._open
+        """The number of branches that wait or are being searched."""
+        return self._open_count
 
-    def raise_floor(self, floor: int) -> None:
-        """Prune against ``floor`` from now on, if that is higher."""
+    def raise_floor(self, cutoff: int) -> None:
+        """Prune against ``cutoff`` from now on, if that is higher."""
         with self._lock:
-            self.floor = max(self.floor, floor)
+            self.floor = max(self.floor, cutoff)
 
     def has_work(self) -> bool:
-        """Whether a branch is waiting for a thread."""
+        """Return whether a branch is waiting for a thread."""
         return bool(self._waiting)
 
     def is_done(self) -> bool:
-        """Whether the whole tree has been searched. A branch whose search has failed stays open."""
-        return not self._open
+        """Return whether the whole tree has been searched. A branch whose search has failed stays open."""
+        return self._open_count == 0
 
     def work(self) -> None:
-        """Advance the branch that was put back last, if one is waiting."""
+        """Advance the branch that was queued last, if one is waiting."""
         with self._lock:
             if not self.has_work():
                 return
             branch = self._waiting.pop()
-        is_left = self.advance(branch)
+        is_unfinished = self.advance(branch)
         with self._lock:
-            if is_left:
+            if is_unfinished:
                 self._waiting.append(branch)
             else:
-                self._open -= 1
+                self._open_count -= 1
 
     def lead(self) -> None:
-        """The owner's turn: `work`, or wait a moment for the helpers that hold all branches."""
+        """Take the owner's turn: `work`, or wait a moment if worker threads hold all branches."""
         if self.has_work():
             self.work()
         else:
-            time.sleep(LOOK_SECONDS)
+            time.sleep(POLL_SECONDS)

@@ -1,4 +1,4 @@
-"""What the parts of one solve share: the best solution, the bounds, the clock and the records."""
+"""The shared state of one solve: the best solution, the bounds, the clock and the records."""
 
 import logging
 import threading
@@ -25,18 +25,34 @@ from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
 logger = logging.getLogger("mwsdsp")
 
 #: Relative differences below this are not improvements.
-IMPROVEMENT = 1e-13
+MIN_IMPROVEMENT = 1e-13
 
 #: Work in which a solver has failed this often is left out for the rest of the run.
-MOST_FAILURES = 3
+MAX_FAILURES = 3
+
+#: A proof aims at this share of the allowed gap, which leaves the rest for rounding errors.
+GAP_SAFETY_FACTOR = 0.9
+
+#: A run remembers this many of the good answers that the problem did not allow.
+MAX_SUGGESTIONS = 8
+
+#: The figures of a run, by group, name and kind: for example ``["pricing"]["whole"]["calls"]``.
+Statistics = dict[str, dict[str, dict[str, float]]]
 
 
 class Incumbent(NamedTuple):
-    """A solution, its value, and the part of that which comes from the own variables of the user's models."""
+    """A solution and its value. The ``bonus`` is what the auxiliary variables of a user's models add."""
 
     blocks: list[Block]
     value: float
     bonus: float
+
+
+class ExpectedBound(NamedTuple):
+    """A bound that exact pricing had no time for, and about the seconds that the run would need for it."""
+
+    bound: float
+    seconds: float
 
 
 class Run:
@@ -44,15 +60,17 @@ class Run:
 
     Attributes
     ----------
+    solution, objective, bonus
+        The best solution so far, as in `Incumbent`.
     has_solution
-        False while not even the empty answer is known to be allowed. The ``objective`` is then the
-        problem's floor.
+        False while not even the empty answer is known to be allowed. The ``objective`` is then a value
+        below that of every solution.
     suggestions
         Good answers that the problem did not allow as they were.
     bounds, evidence
         By source: what is proven, and what a certificate of it is made from.
-    prospect
-        A bound that exact pricing had no time for, and about the seconds that the run would need for it.
+    expected_bound
+        What more time would prove, if that is known.
     has_whole_limit
         Whether the time limit is the user's to change, and not a part of that of `discover`.
     """
@@ -66,40 +84,60 @@ class Run:
         deadline: Deadline,
         hooks: Hooks = NO_HOOKS,
     ) -> None:
-        self.problem, self.config, self.hooks = problem, config, hooks
-        self.solvers, self.worker_pool, self.lock = solvers, WorkerPool(), threading.RLock()
-        self.started, self.deadline, self.has_whole_limit = started, deadline, True
+        self.problem = problem
+        self.config = config
+        self.hooks = hooks
+        self.solvers = solvers
+        self.worker_pool = WorkerPool()
+        self.lock = threading.RLock()
+
+        self.started = started
+        self.deadline = deadline
+        self.has_whole_limit = True
 
         self.solution: list[Block] = []
-        self.objective, self.bonus = problem.floor, 0.0
+        self.objective = problem.floor
+        self.bonus = 0.0
         self.has_solution = problem.allows_empty
-        self._earlier: list[tuple[Incumbent, bool]] = []
-        self.suggestions: deque[list[Block]] = deque(maxlen=8)
+        # The answers that were replaced, each with whether it was a solution, in case one is retracted.
+        self._history: list[tuple[Incumbent, bool]] = []
+        self.suggestions: deque[list[Block]] = deque(maxlen=MAX_SUGGESTIONS)
 
         self.bounds = problem.first_bounds()
         self.evidence: dict[str, Any] = {}
         self.wants_certificate = False
-        self.prospect: tuple[float, float] | None = None
+        self.expected_bound: ExpectedBound | None = None
 
         self.trace: list[TracePoint] = []
         self.rounds: list[RoundRecord] = []
         self.warnings: list[str] = []
         self.failures: Counter[str] = Counter()
-        self.statistics: dict[str, dict[str, dict[str, float]]] = {}
+        self.statistics: Statistics = {}
+
+    @property
+    def answer(self) -> Incumbent:
+        """The best solution as it stands. With no solution, its value is 0."""
+        with self.lock:
+            if not self.has_solution:
+                return Incumbent(self.solution, 0.0, self.bonus)
+            return Incumbent(self.solution, self.objective, self.bonus)
 
     @property
     def upper_bound(self) -> float:
-        """The least proven bound, and never less than the objective."""
+        """The least proven bound, which is never less than the objective."""
         with self.lock:
-            return max(self.objective if self.has_solution else -np.inf, min(self.bounds.values()))
+            least_bound = min(self.bounds.values())
+            if not self.has_solution:
+                return least_bound
+            return max(self.objective, least_bound)
 
     @property
     def closed(self) -> bool:
         """Whether the proven gap is within the configured one, so that the solution is optimal."""
+        if not self.has_solution:
+            return False
         offset = self.problem.offset
-        return self.has_solution and is_closed(
-            self.objective + offset, self.upper_bound + offset, self.config.gap
-        )
+        return is_closed(self.objective + offset, self.upper_bound + offset, self.config.gap)
 
     @property
     def is_infeasible(self) -> bool:
@@ -112,25 +150,25 @@ class Run:
         return self.deadline.expired() or self.closed or self.is_infeasible
 
     def cutoff(self) -> float:
-        """Proving that no solution weighs more than this closes the gap."""
+        """Return the value that closes the gap once no solution is proven to weigh more."""
         if not self.has_solution:
             return self.objective
         objective = self.objective
-        return objective + 0.9 * max(
-            allowance(objective + self.problem.offset, self.config.gap), self.problem.step
-        )
+        allowed_gap = allowance(objective + self.problem.offset, self.config.gap)
+        return objective + GAP_SAFETY_FACTOR * max(allowed_gap, self.problem.step)
 
     def elapsed(self) -> float:
-        """The seconds since the moment from which the time limit counts."""
+        """Return the seconds since the moment from which the time limit counts."""
         return time.monotonic() - self.started
 
     def state(self, source: str) -> TracePoint:
-        """The objective and the bound now, in the user's units."""
-        objective, bound = map(self.problem.in_user_units, (self.answer.value, self.upper_bound))
+        """Return the present objective and bound, in the user's units."""
+        objective = self.problem.in_user_units(self.answer.value)
+        bound = self.problem.in_user_units(self.upper_bound)
         return TracePoint(round(self.elapsed(), 4), objective, bound, source)
 
     def rng(self, *stream: int) -> np.random.Generator:
-        """Random numbers that depend on the seed and on ``stream`` alone."""
+        """Return a random number generator that depends on the seed and on ``stream`` alone."""
         return np.random.default_rng([self.config.seed, *stream])
 
     def offer(self, blocks: Iterable[Block], source: str, bonus: float | None = None) -> float:
@@ -139,70 +177,67 @@ class Run:
         A solution of the user's own master or formulation is trusted, and comes with any ``bonus``.
         """
         problem = self.problem
-        kept = problem.cleaned(blocks)
-        value = problem.total(kept) + (bonus or 0)
-        if len(kept) > problem.k or problem.rules.clashes(kept, problem.shape).any():
+        solution = problem.cleaned(blocks)
+        value = problem.total(solution) + (bonus or 0)
+        if len(solution) > problem.k or problem.rules.clashes(solution, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
-        if problem.is_barred(kept):
+        if problem.is_barred(solution):
             return 0.0
-        if self._is_better(value) and bonus is None:
-            allowed = list(filter(problem.allows, kept))
-            if len(allowed) < len(kept) or not problem.allows_together(kept):
-                self.suggestions.append(kept)
-                return self.offer(allowed, source) if len(allowed) < len(kept) else 0.0
-        added = (bonus or 0.0) + problem.own_gain(kept)
+        if self._is_improvement(value) and bonus is None:
+            allowed = [block for block in solution if problem.allows(block)]
+            if len(allowed) < len(solution):
+                self.suggestions.append(solution)
+                return self.offer(allowed, source)
+            if not problem.allows_together(solution):
+                self.suggestions.append(solution)
+                return 0.0
+        total_bonus = (bonus or 0.0) + problem.own_gain(solution)
         with self.lock:
-            if self._is_better(value):
+            if self._is_improvement(value):
                 if not problem.is_stock:
-                    self._earlier.append(
-                        (Incumbent(self.solution, self.objective, self.bonus), self.has_solution)
-                    )
-                self.solution, self.objective, self.bonus, self.has_solution = kept, value, added, True
+                    replaced = Incumbent(self.solution, self.objective, self.bonus)
+                    self._history.append((replaced, self.has_solution))
+                self._set_incumbent(Incumbent(solution, value, total_bonus), is_solution=True)
                 self._drop_refuted_bounds()
-                self._record(source)
+                self._extend_trace(source)
         return value
-
-    @property
-    def answer(self) -> Incumbent:
-        """The best solution as it stands."""
-        with self.lock:
-            return Incumbent(self.solution, self.objective if self.has_solution else 0.0, self.bonus)
 
     def retract(self, rejected: list[Block]) -> None:
         """Go back to the best answer before this one that has none of the ``rejected`` blocks."""
         with self.lock:
-            blocks, keys = self.solution, {block.key for block in rejected}
-            while self.solution is blocks or any(block.key in keys for block in self.solution):
-                (self.solution, self.objective, self.bonus), self.has_solution = self._earlier.pop()
+            retracted = self.solution
+            rejected_keys = {block.key for block in rejected}
+            while self.solution is retracted or any(block.key in rejected_keys for block in self.solution):
+                incumbent, is_solution = self._history.pop()
+                self._set_incumbent(incumbent, is_solution)
         if rejected:
-            self.offer([block for block in blocks if block.key not in keys], "check")
-
-    def _is_better(self, value: float) -> bool:
-        return value > (self.objective + abs(self.objective) * IMPROVEMENT if self.has_solution else -np.inf)
+            self.offer([block for block in retracted if block.key not in rejected_keys], "check")
 
     def prove(self, bound: float, source: str, exact: bool = False) -> None:
-        """Take note that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin."""
+        """Record that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin for rounding."""
         if bound == -np.inf and not self.has_solution:
             bound = self.problem.floor
         if not np.isfinite(bound):
             return
-        bound = self.problem.safe_bound(float(bound)) if bound > 0 or not exact else 0.0
+        is_exact_zero = exact and bound <= 0
+        bound = 0.0 if is_exact_zero else self.problem.safe_bound(float(bound))
         with self.lock:
-            before = self.upper_bound
+            previous_bound = self.upper_bound
             self.bounds[source] = min(bound, self.bounds.get(source, bound))
             self._drop_refuted_bounds()
-            if self.upper_bound < before:
-                self._record(source)
+            if self.upper_bound < previous_bound:
+                self._extend_trace(source)
 
     def record_round(self, lp_value: float | None, candidates: int, stage: str, node: int = 0) -> None:
         """Add a round to the log, with the state that it has left."""
         with self.lock:
-            now, value = self.state(stage), None if lp_value is None else self.problem.in_user_units(lp_value)
-            self.rounds.append(
-                RoundRecord(now.time, value, now.upper_bound, now.objective, candidates, stage, node)
-            )
+            now = self.state(stage)
+            if lp_value is not None:
+                lp_value = self.problem.in_user_units(lp_value)
+            record = RoundRecord(now.time, lp_value, now.upper_bound, now.objective, candidates, stage, node)
+            self.rounds.append(record)
             if self.config.verbose:
-                show_round(len(self.rounds), self.rounds[-1])
+                show_round(len(self.rounds), record)
 
     def warn(self, message: str) -> None:
         """Log the message and keep it for the result, once however often it comes."""
@@ -220,11 +255,12 @@ class Run:
             with self.lock:
                 self.failures[work] += 1
             self.count("failures", work, count=1)
-            self.warn(f"{work}: {str(error) or 'the memory ran out'}")
+            cause = str(error) or "the memory ran out"
+            self.warn(f"{work}: {cause}")
 
     def has_given_up(self, work: str) -> bool:
-        """Whether this ``work`` has failed too often to try again."""
-        return self.failures[work] >= MOST_FAILURES
+        """Return whether this ``work`` has failed too often to try again."""
+        return self.failures[work] >= MAX_FAILURES
 
     def count(self, group: str, name: str, **amounts: float) -> None:
         """Add to the figures that the result lists under ``statistics[group][name]``."""
@@ -243,12 +279,32 @@ class Run:
         finally:
             self.count(group, name, seconds=time.monotonic() - start)
 
+    def copy_statistics(self) -> Statistics:
+        """Return a copy of the statistics that later counts do not change."""
+        copied: Statistics = {}
+        with self.lock:
+            for group, table in self.statistics.items():
+                copied[group] = {name: dict(figures) for name, figures in table.items()}
+        return copied
+
+    def _is_improvement(self, value: float) -> bool:
+        if not self.has_solution:
+            return value > -np.inf
+        return value > self.objective + abs(self.objective) * MIN_IMPROVEMENT
+
+    def _set_incumbent(self, incumbent: Incumbent, is_solution: bool) -> None:
+        self.solution, self.objective, self.bonus = incumbent
+        self.has_solution = is_solution
+
     def _drop_refuted_bounds(self) -> None:
+        if not self.has_solution:
+            return
+        least_valid_bound = self.objective - abs(self.objective) * GAP_FLOOR
         for source, bound in list(self.bounds.items()):
-            if self.has_solution and bound < self.objective - abs(self.objective) * GAP_FLOOR:
+            if bound < least_valid_bound:
                 del self.bounds[source]
                 self.warn(f"a solution beats the {source} bound, so it is ignored; check that solver")
 
-    def _record(self, source: str) -> None:
+    def _extend_trace(self, source: str) -> None:
         self.trace.append(self.state(source))
         logger.debug("%s", self.trace[-1])

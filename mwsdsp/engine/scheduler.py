@@ -1,4 +1,7 @@
-"""Running the parts of a method, a slice at a time. `mwsdsp.engine.time_policy` says how they share the time."""
+"""The scheduler, which runs the parts of a method a slice at a time.
+
+`mwsdsp.engine.time_policy` says how they share the time.
+"""
 
 import threading
 import time
@@ -6,34 +9,40 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass
 
-from mwsdsp.engine.background import in_background
+from mwsdsp.engine.background import start_in_background
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.time_policy import TIMING, Aim, Progress
 from mwsdsp.engine.worker_pool import IDLE_SECONDS
 from mwsdsp.kernels import loading
 
-#: The parts that work on the bound until they can do no better.
-BOUNDING_PARTS = ("low-rank", "exact")
-
 
 @dataclass(eq=False)
 class Part:
-    """Work that comes in slices.
+    """A piece of a method that works in slices, so that it can take turns with others.
 
     Attributes
     ----------
+    name
+        Its name in the statistics and in warnings.
     start
-        Begins the work. After a solver's failure it is called again, with the number of failures.
+        A function that begins the work. It gets the number of solver failures so far, and is called again
+        after each.
+    aim
+        What it works for.
     weight
         Its share of the time, beside the weights of the other parts.
+    is_due
+        A function that says whether it has anything to do now.
     kernels
-        Those that it needs before it starts.
+        The kernels that it needs before it starts.
     is_awaited
         Whether a run with no limit goes on until it is done.
+    awaited_evidence
+        The key in `Run.evidence` of its first bound, if a run with no limit should wait a while for that.
     runs_alone
         Whether it holds Python's lock so much that parts beside it would only slow it down.
-    used
-        Its seconds so far, each divided by its claim at the time.
+    weighted_seconds
+        Its seconds so far, each divided by its weight at the time.
     """
 
     name: str
@@ -43,88 +52,113 @@ class Part:
     is_due: Callable[[], bool] = lambda: True
     kernels: Sequence[str] = ()
     is_awaited: bool = False
+    awaited_evidence: str | None = None
     runs_alone: bool = False
-    used: float = 0.0
-    busy: bool = False
-    done: bool = False
+    weighted_seconds: float = 0.0
+    is_busy: bool = False
+    is_done: bool = False
     _slices: Iterator[None] | None = None
 
     def is_ready(self) -> bool:
-        """Whether a slice could start without waiting."""
+        """Return whether a slice could start without waiting."""
         return self.is_due() and loading.is_loaded(*self.kernels)
 
     def advance(self, run: Run) -> None:
         """Do one slice. If a solver fails, the part starts again, a few times."""
-        work, slices, self._slices = f"the part {self.name}", self._slices, None
+        work = f"the part {self.name}"
+        slices = self._slices
+        self._slices = None  # It stays so if the slice fails, and the next call then starts anew.
         with run.timed("parts", self.name), run.tolerating_solver_failure(work):
-            slices = slices or self.start(run.failures[work])
-            self.done, self._slices = next(slices, self) is self, slices
-        self.done |= self._slices is None and run.has_given_up(work)
+            if slices is None:
+                slices = self.start(run.failures[work])
+            try:
+                next(slices)
+            except StopIteration:
+                self.is_done = True
+            self._slices = slices
+        if self._slices is None and run.has_given_up(work):
+            self.is_done = True
 
 
 class _Scheduler:
-    """Each lane takes the free part that has used the least of its share."""
+    """A weighted fair scheduler: each thread takes the free part that has used the least of its share."""
 
     def __init__(self, run: Run, parts: list[Part]) -> None:
-        self._run, self._parts, self._lock = run, parts, threading.Lock()
+        self._run = run
+        self._parts = parts
+        self._lock = threading.Lock()
         self.progress = Progress(run)
-        self.reason: str | None = None
+        self.stop_reason: str | None = None
 
-    def _take(self) -> Part | None:
-        with self._lock:
-            left = [part for part in self._parts if not part.done]
-            self._watch(left)
-            if any(part.busy and part.runs_alone for part in left):
-                return None
-            ready = [part for part in left if part.is_ready()]
-            chosen = min((part for part in ready if not part.busy), key=lambda part: part.used, default=None)
-            if chosen:
-                chosen.busy = True
-                # A part that waits, or wants more than one lane can give, saves up little time for later.
-                for part in left:
-                    part.used = max(part.used, chosen.used - TIMING.credit)
-            return chosen
-
-    def _watch(self, left: list[Part]) -> None:
-        if loading.is_compiling() or not all(loading.is_loaded(*part.kernels) for part in left):
-            self.progress.restart()
-        self.progress.observe()
-        # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
-        awaits_bound = "low-rank" not in self._run.evidence and any(part.name == "low-rank" for part in left)
-        has_stalled = self.progress.has_stalled(awaits_bound) and not any(part.is_awaited for part in left)
-        if has_stalled or all(part.aim is Aim.HELP for part in left):
-            self.reason = "stalled"
-
-    def lane(self) -> None:
+    def serve(self) -> None:
+        """Run slices in the calling thread until the run ends."""
         try:
-            while not self._run.over and self.reason is None:
-                if (part := self._take()) is None:
+            while not self._run.over and self.stop_reason is None:
+                part = self._take_part()
+                if part is None:
                     time.sleep(IDLE_SECONDS)
-                    continue
-                start = time.monotonic()
-                part.advance(self._run)
-                with self._lock:
-                    part.used += (time.monotonic() - start) / self.progress.claim(part.aim, part.weight)
-                    part.busy = False
-                if loading.is_compiling():
-                    self._run.deadline.stop.wait(min(TIMING.yielding * (time.monotonic() - start), 1.0))
+                else:
+                    self._run_slice(part)
         except BaseException:
-            self.reason = "failed"
+            self.stop_reason = "failed"
             raise
 
+    def _take_part(self) -> Part | None:
+        """Return the part whose turn it is and mark it as busy, or return None if none can start."""
+        with self._lock:
+            unfinished = [part for part in self._parts if not part.is_done]
+            self._check_for_stall(unfinished)
+            if any(part.is_busy and part.runs_alone for part in unfinished):
+                return None
+            available = [part for part in unfinished if part.is_ready() and not part.is_busy]
+            if not available:
+                return None
+            chosen = min(available, key=lambda part: part.weighted_seconds)
+            chosen.is_busy = True
+            # A part that waits, or wants more than one thread can give, saves up little time for later.
+            for part in unfinished:
+                part.weighted_seconds = max(part.weighted_seconds, chosen.weighted_seconds - TIMING.credit)
+            return chosen
 
-def run_in_lanes(run: Run, parts: list[Part], lanes: int) -> str:
-    """Run ``parts`` on ``lanes`` threads until the gap closes, the time ends or progress stalls."""
+    def _run_slice(self, part: Part) -> None:
+        start = time.monotonic()
+        part.advance(self._run)
+        with self._lock:
+            seconds = time.monotonic() - start
+            part.weighted_seconds += seconds / self.progress.current_weight(part.aim, part.weight)
+            part.is_busy = False
+        if loading.is_compiling():
+            rest = TIMING.compiling_rest_factor * (time.monotonic() - start)
+            self._run.deadline.stop.wait(min(rest, TIMING.max_rest_seconds))
+
+    def _check_for_stall(self, unfinished: list[Part]) -> None:
+        if loading.is_compiling() or not all(loading.is_loaded(*part.kernels) for part in unfinished):
+            self.progress.restart()
+        self.progress.observe()
+        awaits_bound = any(
+            part.awaited_evidence and part.awaited_evidence not in self._run.evidence for part in unfinished
+        )
+        awaits_part = any(part.is_awaited for part in unfinished)
+        has_stalled = self.progress.has_stalled(awaits_bound) and not awaits_part
+        if has_stalled or all(part.aim is Aim.HELP for part in unfinished):
+            self.stop_reason = "stalled"
+
+
+def run_in_threads(run: Run, parts: list[Part], threads: int) -> str:
+    """Run ``parts`` on so many threads until the gap closes, the time ends or progress stalls."""
     scheduler = _Scheduler(run, parts)
-    outcomes = [in_background(scheduler.lane)[1] for _ in range(lanes)]
+    outcomes = []
+    for _ in range(threads):
+        _, outcome = start_in_background(scheduler.serve)
+        outcomes.append(outcome)
     wait(outcomes)
     for outcome in outcomes:
-        outcome.result()
-    if scheduler.reason == "stalled" and scheduler.progress.is_tightening:
+        outcome.result()  # This raises what the thread raised.
+    if scheduler.stop_reason == "stalled" and scheduler.progress.is_tightening:
         for part in parts:
-            if part.name in BOUNDING_PARTS and part.aim is Aim.BOUND and not part.done:
+            if part.aim is Aim.BOUND and not part.is_done:
                 run.count("parts", part.name, calls=0, seconds=0, tightening=1)
-    return scheduler.reason or "time_limit"
+    return scheduler.stop_reason or "time_limit"
 
 
 def run_in_rounds(run: Run, parts: list[Part], rounds: int) -> str:
@@ -133,6 +167,6 @@ def run_in_rounds(run: Run, parts: list[Part], rounds: int) -> str:
         for part in parts:
             if run.over:
                 return "time_limit"
-            if not part.done and loading.load(run.deadline, *part.kernels):
+            if not part.is_done and loading.load(run.deadline, *part.kernels):
                 part.advance(run)
     return "iteration_limit"

@@ -1,4 +1,4 @@
-"""Watching a method from the calling thread, which keeps the deadline and stops it after a signal."""
+"""The supervisor, which watches a method from the calling thread and stops it in time or after a signal."""
 
 import atexit
 import threading
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from typing import TypeVar
 
-from mwsdsp.engine.background import in_background
+from mwsdsp.engine.background import start_in_background
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
 from mwsdsp.kernels import loading
@@ -15,8 +15,12 @@ from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, is_stream
 
+#: The time between two looks at the clock, the signals and the progress.
 TICK_SECONDS = 0.1
+
+#: Checkpoints are at least this far apart, and at least so many times as long as the last one took.
 CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SPACING = 10
 
 #: How long a method may take to wind up after its time. Then it is left behind, and ends on its own.
 GRACE_SECONDS = 0.8
@@ -35,45 +39,49 @@ Writers = list[tuple[PathLike | None, Callable[[PathLike], None]]]
 
 
 class Checkpoints:
-    """Keeps the output file and the log current, without letting that take much of the time."""
+    """A writer that keeps the output file and the log current, without taking much of the time."""
 
     def __init__(self, run: Run, writers: Writers) -> None:
         self._run = run
         self._writers = [(path, write) for path, write in writers if path is not None and not is_stream(path)]
-        self._saved, self._due = -1, time.monotonic() + CHECKPOINT_SECONDS
+        self._saved_events: int | None = None
+        self._next_write = time.monotonic() + CHECKPOINT_SECONDS
 
     def update(self) -> None:
         """Rewrite the file if the run has improved and a write is due. A failure is only a warning."""
         start = time.monotonic()
         events = len(self._run.trace) + len(self._run.rounds)
-        if start < self._due or events == self._saved or not self._run.has_solution:
+        if start < self._next_write or events == self._saved_events or not self._run.has_solution:
             return
-        self._saved = events
+        self._saved_events = events
         try:
             for path, write in self._writers:
                 write(path)
         except InputError as error:
-            self._saved = -1
+            self._saved_events = None
             self._run.warn(f"{error}; the run goes on and will try again")
-        self._due = start + max(CHECKPOINT_SECONDS, 10 * (time.monotonic() - start))
+        writing_seconds = time.monotonic() - start
+        self._next_write = start + max(CHECKPOINT_SECONDS, CHECKPOINT_SPACING * writing_seconds)
 
 
-def awaited(
+def await_in_thread(
     work: Callable[[], Outcome], deadline: Deadline, tick: Callable[[], None], *, may_hang: bool
 ) -> Outcome:
-    """Do ``work`` in a thread, and ``tick`` meanwhile. Raise `TimeoutError` if it is late.
+    """Do ``work`` in a thread, and call ``tick`` meanwhile. Raise `TimeoutError` if it is late.
 
     Work ``may_hang`` if it runs a user's code.
     """
-    thread, outcome = in_background(work)
+    thread, outcome = start_in_background(work)
     try:
-        while not deadline.expired() and not wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
+        while not deadline.expired():
+            if wait([outcome], min(TICK_SECONDS, deadline.remaining())).done:
+                break
             tick()
         thread.join(GRACE_SECONDS)
     finally:
         if thread.is_alive():
             _left_behind.append((thread, may_hang))
-    return outcome.result(0)
+    return outcome.result(timeout=0)
 
 
 def supervise(
@@ -81,31 +89,36 @@ def supervise(
     work: Callable[[], str],
     checkpoints: Checkpoints,
     progress: Callable[[TracePoint], None] | None,
-    heard: list[int],
+    signals: list[int],
 ) -> str:
-    """Do ``work`` in a thread, and return its reason for stopping. A signal in ``heard`` stops it."""
+    """Do ``work`` in a thread, and return its reason for stopping. Any of the ``signals`` stops it."""
 
-    def listen() -> None:
+    def stop_if_signalled() -> None:
         # Not in the signal handler, which could find this thread holding the event's lock.
-        if heard:
+        if signals:
             run.deadline.stop.set()
 
     def tick() -> None:
         checkpoints.update()
         if progress:
-            progress(run.state("compiling" if loading.is_compiling() else "running"))
-        listen()
+            activity = "compiling" if loading.is_compiling() else "running"
+            progress(run.state(activity))
+        stop_if_signalled()
 
-    listen()
+    stop_if_signalled()
+    runs_users_code = any(run.hooks) or not run.problem.is_stock
     try:
-        return awaited(work, run.deadline, tick, may_hang=any(run.hooks) or not run.problem.is_stock)
+        return await_in_thread(work, run.deadline, tick, may_hang=runs_users_code)
     except TimeoutError:
         return "time_limit"
 
 
 @atexit.register
 def _wait_for_stragglers() -> None:
-    """A thread that is inside a solver when the interpreter shuts down would abort the process."""
+    """Join the late threads, since one that is inside a solver at shutdown would abort the process."""
     deadline = Deadline().within(EXIT_SECONDS)
     for thread, may_hang in _left_behind:
-        thread.join(deadline.remaining() if may_hang else None)
+        if may_hang:
+            thread.join(deadline.remaining())
+        else:
+            thread.join()

@@ -13,16 +13,16 @@ from mwsdsp.engine.run import Run
 
 
 class DollAccuracy(NamedTuple):
-    """How well the dolls are made. With less care they come sooner, and the search above them takes longer.
+    """The accuracy of the Russian dolls. With less they come sooner, and the search above them takes longer.
 
     Attributes
     ----------
     slack
-        A doll is solved to within this share of the floor.
+        A doll is solved to within this share of the search's threshold.
     budget
-        That doubles each time that a doll has used this share of its neighbours' nodes.
+        The slack doubles each time that a doll has used this share of its neighbours' nodes.
     fitting_steps
-        The steps of the shifts at each depth.
+        The number of gradient steps on the shifts at each depth.
     """
 
     slack: float
@@ -32,61 +32,47 @@ class DollAccuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """The tuning of this module.
+    """The parameters of the decisions about time."""
 
-    Attributes
-    ----------
-    better
-        The share by which the objective must rise to count as improved.
-    fresh_share, fresh_claim
-        For this share of the run after an improvement, the search's claim is so many times its weight.
-    credit
-        The seconds that a part of weight 1 can save up.
-    yielding
-        While kernels are compiled, a lane rests this many times as long as it has worked.
-    stall_share, stall_seconds, stall_seconds_per_cell
-        With no time limit, a run ends when the solution has not improved, nor the gap shrunk by that share,
-        for so long, plus half the time that it took to get there.
-    proof_seconds
-        With no time limit, the most that a shrinking gap prolongs that wait, and that one proof may take.
-    underestimate
-        How many times longer than its estimate a proof may take, with the search running beside it.
-    trial_share
-        The share of the time left for a first bound, in case the estimate falls short.
-    proof_share
-        A full proof starts once it needs less than this share of the time so far, or more of the time left.
-    least_gain
-        The share of what is still open that a search from a higher floor must close.
-    halvings
-        The steps in looking for that floor.
-    fitting_gain
-        How many times faster a search is expected to be once its shifts are fitted.
-    care, hurry
-        How well the dolls are made: as a rule, and if the proof needs much of the time that is left.
-    slice_seconds
-        The time of a slice of exact pricing, until one has been timed.
-    dolls_overrun, proof_overrun
-        The dolls, and all work on a proof, are given up if they seem to need so many times the time left.
-    """
-
-    better: float = 1e-5
-    fresh_share: float = 0.2
-    fresh_claim: float = 3.0
+    #: The objective must rise by this share to count as improved.
+    min_improvement: float = 1e-5
+    #: For this share of the run after an improvement, the weight of a search is so many times larger.
+    boost_share: float = 0.2
+    boost_factor: float = 3.0
+    #: A part of weight 1 can save up this many seconds.
     credit: float = 0.1
-    yielding: float = 4.0
+    #: While kernels are compiled, a thread rests this many times as long as it has worked, up to a limit.
+    compiling_rest_factor: float = 4.0
+    max_rest_seconds: float = 1.0
+
+    #: With no time limit, a run ends when the solution has not improved, nor the gap shrunk by this share,
+    #: for so many seconds, plus so many for each cell, plus half the time that it took to get there.
     stall_share: float = 0.03
     stall_seconds: float = 0.7
     stall_seconds_per_cell: float = 4e-6
+    #: With no time limit, a shrinking gap prolongs that wait by at most this, and one proof may take as long.
     proof_seconds: float = 8.0
-    underestimate: float = 1.8
+
+    #: A proof may take this many times longer than its estimate, with the search running beside it.
+    estimate_margin: float = 1.8
+    #: A first bound gets this share of the time left, in case the estimate falls short.
     trial_share: float = 0.3
+    #: A full proof starts once it needs less than this share of the time so far, or more of the time left.
     proof_share: float = 0.4
-    least_gain: float = 0.2
-    halvings: int = 3
-    fitting_gain: float = 50.0
-    care: DollAccuracy = DollAccuracy(0.007, 0.5, 8)  # noqa: RUF009
-    hurry: DollAccuracy = DollAccuracy(0.02, 0.15, 4)  # noqa: RUF009
+    #: A search above a raised threshold must close at least this share of what is still open.
+    min_gain: float = 0.2
+    #: That threshold is found in so many steps of bisection.
+    bisection_steps: int = 3
+    #: A search is expected to be this many times faster once its shifts are fitted.
+    fitting_speedup: float = 50.0
+    #: Shifts are fitted at once if the search needs at least this many times the work of fitting them.
+    min_work_per_fit: float = 2
+    #: The accuracy of the dolls as a rule, and if the proof needs much of the time that is left.
+    care: DollAccuracy = DollAccuracy(slack=0.007, budget=0.5, fitting_steps=8)  # noqa: RUF009
+    hurried_doll_accuracy: DollAccuracy = DollAccuracy(0.02, 0.15, 4)  # noqa: RUF009
+    #: A slice of exact pricing is taken to last this long, until one has been timed.
     slice_seconds: float = 0.015
+    #: The dolls, and all work on a proof, are given up if they seem to need so many times the time left.
     dolls_overrun: float = 8.0
     proof_overrun: float = 20.0
 
@@ -95,80 +81,102 @@ TIMING = Timing()
 
 
 class Aim(Enum):
-    """What a part of a method works for. One that only helps another is never done."""
+    """The purpose of a part of a method."""
 
+    #: It improves the solution.
     SOLUTION = "solution"
+    #: It tightens the bound until it can do no better.
     BOUND = "bound"
+    #: It prepares the ground for the other parts.
+    SETUP = "setup"
+    #: It only works on the jobs of other parts, and so is never done.
     HELP = "help"
 
 
 class Progress:
-    """Watches a run, and says how the cores are shared and when more time would be wasted."""
+    """A monitor of a run, which says how the cores are shared and when more time would be wasted."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._objective, self._gap, self._bound = run.problem.floor, math.inf, math.inf
+        self._objective = run.problem.floor
+        self._gap = math.inf
+        self._bound = math.inf
         self.restart()
 
     def restart(self) -> None:
-        """Count from now."""
-        self._began = self._improved = self._progressed = self._tightened = time.monotonic()
+        """Count all times from now."""
+        now = time.monotonic()
+        self._started_at = now
+        self._improved_at = now
+        self._progressed_at = now
+        self._tightened_at = now
 
     def observe(self) -> None:
-        """Take note of the objective and the bound."""
-        now, objective, bound = time.monotonic(), self._run.objective, self._run.upper_bound
-        if improved := objective > self._objective + abs(self._objective) * TIMING.better:
-            self._objective, self._improved = objective, now
-        if improved or bound - objective < self._gap * (1 - TIMING.stall_share):
-            self._gap, self._progressed = bound - objective, now
-        if bound < self._bound:
-            self._bound, self._tightened = bound, now
-
-    def claim(self, aim: Aim, weight: float) -> float:
-        """A part's claim on the time. The search gets more while it keeps finding better solutions."""
+        """Record when the objective, the gap and the bound last improved."""
         now = time.monotonic()
-        is_fresh = now - self._improved < TIMING.fresh_share * (now - self._began)
-        return weight * TIMING.fresh_claim if aim is Aim.SOLUTION and is_fresh else weight
+        objective = self._run.objective
+        bound = self._run.upper_bound
+        has_improved = objective > self._objective + abs(self._objective) * TIMING.min_improvement
+        if has_improved:
+            self._objective = objective
+            self._improved_at = now
+        if has_improved or bound - objective < self._gap * (1 - TIMING.stall_share):
+            self._gap = bound - objective
+            self._progressed_at = now
+        if bound < self._bound:
+            self._bound = bound
+            self._tightened_at = now
+
+    def current_weight(self, aim: Aim, weight: float) -> float:
+        """Return a part's weight at this moment. A search gets more while it finds better solutions."""
+        now = time.monotonic()
+        has_just_improved = now - self._improved_at < TIMING.boost_share * (now - self._started_at)
+        if aim is Aim.SOLUTION and has_just_improved:
+            return weight * TIMING.boost_factor
+        return weight
 
     def has_stalled(self, awaits_bound: bool) -> bool:
-        """Whether a run with no limit should end. A first bound that it awaits gets a proof's time."""
+        """Return whether a run with no limit should end. A first bound that it awaits gets a proof's time."""
+        if self._run.config.time_limit:
+            return False
         now = time.monotonic()
-        is_overdue = now > self._stalls_at(self._improved) + TIMING.proof_seconds
-        has_stalled = is_overdue or (now > self._stalls_at(self._progressed) and not awaits_bound)
-        return has_stalled and not self._run.config.time_limit
+        if now > self._stall_time(self._improved_at) + TIMING.proof_seconds:
+            return True
+        return now > self._stall_time(self._progressed_at) and not awaits_bound
 
-    def _stalls_at(self, progressed: float) -> float:
-        patience = TIMING.stall_seconds + TIMING.stall_seconds_per_cell * self._run.problem.weights.size
-        return progressed + patience + (progressed - self._began) / 2
+    def _stall_time(self, progressed_at: float) -> float:
+        """Return the moment at which the run stalls, if it makes no progress after ``progressed_at``."""
+        min_wait = TIMING.stall_seconds + TIMING.stall_seconds_per_cell * self._run.problem.weights.size
+        return progressed_at + min_wait + (progressed_at - self._started_at) / 2
 
     @property
     def is_tightening(self) -> bool:
         """Whether the bound fell in the second half of the run."""
-        return self._tightened > (self._began + time.monotonic()) / 2
+        return self._tightened_at > (self._started_at + time.monotonic()) / 2
 
 
 class Effort(Protocol):
-    """What a search with dolls knows of its own work, in slices."""
+    """The estimates that a search with Russian dolls has of its own work, in slices."""
 
     @property
     def slice_seconds(self) -> float:
-        """How long one thread takes for a slice."""
+        """The time that one thread takes for a slice."""
 
     def spent(self) -> float:
-        """The work so far."""
+        """Return the work so far."""
 
     def fitting_work(self) -> float:
-        """The work of fitting the shifts."""
+        """Return the work of fitting the shifts."""
 
     def projected_work(self) -> float:
-        """A low estimate of the work that is left, while the dolls are being built."""
+        """Return a low estimate of the work that is left, while the dolls are being built."""
 
-    def search_work(self, floor: float) -> float:
-        """An estimate of the work of a search above ``floor``."""
+    def search_work(self, threshold: float, /) -> float:
+        """Return an estimate of the work of a search above ``threshold``."""
 
 
 class PricingBudget:
-    """How much of one exact pricing the time allows. With no ``run`` and no limit on ``slices``, all of it.
+    """The work that the time allows one exact pricing. With no ``run`` and no ``slices``, it is unlimited.
 
     Attributes
     ----------
@@ -187,82 +195,105 @@ class PricingBudget:
         slices: float = math.inf,
         ceiling: float = math.inf,
     ) -> None:
-        self._run, self._is_awaited, self._slices, self.ceiling = run, is_awaited, slices, ceiling
-        self._lacks_fit, self._built, self.seconds_needed, self.needs_fit = False, 0.0, 0.0, False
+        self._run = run
+        self._is_awaited = is_awaited
+        self._max_slices = slices
+        self._was_fit_refused = False
+        self._doll_work = 0.0
+        self.ceiling = ceiling
+        self.seconds_needed = 0.0
+        self.needs_fit = False
         self.care = TIMING.care
 
     def expect_at_least(self, work: float, fitting_work: float) -> None:
-        """Take note of the most hopeful estimate, before any pricing."""
-        self.seconds_needed, self.needs_fit = (
-            work * TIMING.slice_seconds / self._threads,
-            work > 2 * fitting_work,
-        )
+        """Record the most hopeful estimate, before any pricing."""
+        self.seconds_needed = work * TIMING.slice_seconds / self._threads
+        self.needs_fit = work > TIMING.min_work_per_fit * fitting_work
 
-    def next(self, slices: float, ceiling: float) -> "PricingBudget":
-        """The pace of the next pricing, which learns from this one."""
-        pace = PricingBudget(self._run, self._is_awaited, slices, ceiling)
-        pace.needs_fit, pace.seconds_needed = self.needs_fit, self.seconds_needed
+    def plan_next(self, slices: float, ceiling: float) -> "PricingBudget":
+        """Return the budget of the next pricing, which learns from this one."""
+        budget = PricingBudget(self._run, self._is_awaited, slices, ceiling)
+        budget.needs_fit = self.needs_fit
+        budget.seconds_needed = self.seconds_needed
         if self.seconds_needed > TIMING.proof_share * self.seconds_left():
-            pace.care = TIMING.hurry
-        return pace
+            budget.care = TIMING.hurried_doll_accuracy
+        return budget
 
     @property
     def _threads(self) -> int:
-        return self._run.worker_pool.size if self._run else 1
+        if self._run is None:
+            return 1
+        return self._run.worker_pool.size
 
     def seconds_left(self) -> float:
-        """The time that a proof may still take. A counted run has no clock."""
-        if not (run := self._run) or run.config.iterations:
+        """Return the time that a proof may still take. A counted run has no clock."""
+        run = self._run
+        if run is None or run.config.iterations:
             return math.inf
-        left = run.deadline.remaining()
-        return left if run.config.time_limit or self._is_awaited else min(left, TIMING.proof_seconds)
+        if run.config.time_limit or self._is_awaited:
+            return run.deadline.remaining()
+        return min(run.deadline.remaining(), TIMING.proof_seconds)
 
-    def _seconds(self, search: Effort, work: float) -> float:
-        return work * search.slice_seconds * TIMING.underestimate / self._threads
+    def _estimate_seconds(self, search: Effort, work: float) -> float:
+        return work * search.slice_seconds * TIMING.estimate_margin / self._threads
 
-    def _allowed(self, search: Effort, spent: float) -> float:
-        return min(self._slices - spent, self.seconds_left() / self._seconds(search, 1))
+    def _allowed_work(self, search: Effort, work_done: float) -> float:
+        """Return the slices that both the limit on slices and the time still allow."""
+        return min(self._max_slices - work_done, self.seconds_left() / self._estimate_seconds(search, 1))
 
-    def _expect(self, search: Effort, work: float) -> None:
-        work = search.fitting_work() + work / TIMING.fitting_gain if self._lacks_fit else work
-        self.seconds_needed = self._seconds(search, work)
+    def _update_estimate(self, search: Effort, work: float) -> None:
+        if self._was_fit_refused:  # With more time the shifts would be fitted.
+            work = search.fitting_work() + work / TIMING.fitting_speedup
+        self.seconds_needed = self._estimate_seconds(search, work)
 
     def allows_fit(self, search: Effort) -> bool:
-        """Whether there is time to fit the shifts, which the search has found would pay."""
-        self.needs_fit, self._lacks_fit = True, search.fitting_work() >= self._allowed(search, 0)
-        return not self._lacks_fit
+        """Return whether there is time to fit the shifts, which the search has found would pay."""
+        self._was_fit_refused = search.fitting_work() >= self._allowed_work(search, 0)
+        self.needs_fit = True
+        return not self._was_fit_refused
 
     def allows_dolls(self, search: Effort) -> bool:
-        """Whether to go on building dolls. Their costs vary widely, so they get the benefit of the doubt."""
-        self._expect(search, projected := search.projected_work())
-        self._built = search.spent()
-        return projected <= TIMING.dolls_overrun * self._allowed(search, self._built)
+        """Return whether to go on building dolls. Their costs vary widely, so the limit is generous."""
+        projected = search.projected_work()
+        self._update_estimate(search, projected)
+        self._doll_work = search.spent()
+        return projected <= TIMING.dolls_overrun * self._allowed_work(search, self._doll_work)
 
-    def floor_for(self, search: Effort, best: float, bound: float, reach: float) -> float | None:
-        """The lowest floor from ``best`` up that there is time to search above; None if it is of no use.
+    def floor_for(self, search: Effort, best: float, bound: float, max_rise: float) -> float | None:
+        """Return the lowest threshold from ``best`` up that there is time to search above.
 
-        ``bound`` is what is proven so far. The floor rises by ``reach`` at most.
+        ``bound`` is what is proven so far. Return None if no threshold within ``max_rise`` is of any use.
         """
-        if (allowed := self._allowed(search, search.spent() - self._built)) == math.inf:
+        allowed = self._allowed_work(search, search.spent() - self._doll_work)
+        if allowed == math.inf:
             return best
-        self._expect(search, self._built + (needed := search.search_work(best)))
-        allowed = max(allowed * (TIMING.trial_share if reach and bound == math.inf else 1), 1)
+        needed = search.search_work(best)
+        self._update_estimate(search, self._doll_work + needed)
+        if max_rise and bound == math.inf:
+            allowed *= TIMING.trial_share
+        allowed = max(allowed, 1)
         if needed <= allowed:
             return best
-        low, high = 0.0, min(reach, (1 - TIMING.least_gain) * (min(bound, self.ceiling) - best))
+        low = 0.0
+        high = min(max_rise, (1 - TIMING.min_gain) * (min(bound, self.ceiling) - best))
         if high <= 0 or not self.seconds_left() or search.search_work(best + high) > allowed:
             return None
-        for _ in range(TIMING.halvings):
-            middle = (2 * low + high) / 3
-            low, high = (middle, high) if search.search_work(best + middle) > allowed else (low, middle)
+        for _ in range(TIMING.bisection_steps):
+            trial = (2 * low + high) / 3  # A third of the way up, since a low threshold proves more.
+            if search.search_work(best + trial) > allowed:
+                low = trial
+            else:
+                high = trial
         return best + high
 
     def is_proof_due(self, descent_seconds: float, is_worthwhile: bool) -> bool:
-        """Whether a full proof cannot wait for one more descent, or is cheap and ``is_worthwhile``."""
-        if not self._run or self._run.config.iterations:
+        """Return whether a full proof cannot wait for one more descent, or is cheap and ``is_worthwhile``."""
+        if self._run is None or self._run.config.iterations:
             return False
-        is_late = 2 * descent_seconds + self.seconds_needed / TIMING.proof_share > self.seconds_left()
-        return is_late or (is_worthwhile and self.seconds_needed < TIMING.proof_share * self._run.elapsed())
+        next_descent_seconds = 2 * descent_seconds
+        if next_descent_seconds + self.seconds_needed / TIMING.proof_share > self.seconds_left():
+            return True
+        return is_worthwhile and self.seconds_needed < TIMING.proof_share * self._run.elapsed()
 
     @property
     def is_hopeless(self) -> bool:

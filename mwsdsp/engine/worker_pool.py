@@ -1,4 +1,4 @@
-"""Letting idle threads lend a hand with large pieces of work."""
+"""The worker pool, through which idle threads share large pieces of work."""
 
 import math
 import threading
@@ -9,33 +9,42 @@ from typing import Protocol
 
 from mwsdsp.engine.thread_limits import limit_new_thread
 
+#: A thread with nothing to do sleeps this long.
 IDLE_SECONDS = 0.01
 
-#: Jobs come in series. A helper waits this long for the next, and looks for it so often.
-LINGER_SECONDS, LOOK_SECONDS = 0.015, 3e-4
+#: Jobs come in series. After one, a worker stays ready for this long, and looks for the next so often.
+LINGER_SECONDS = 0.015
+POLL_SECONDS = 3e-4
 
 
 class Job(Protocol):
-    """Work that any number of threads can do at once."""
+    """A piece of work that any number of threads can do at once."""
 
     def has_work(self) -> bool:
-        """Whether a part of it is waiting for a thread."""
+        """Return whether some of it is waiting for a thread."""
 
     def work(self) -> None:
-        """Do a slice of a waiting part, if there is one."""
+        """Do a slice of what is waiting, if anything is."""
 
 
 class WorkerPool:
-    """Where jobs are posted, and helpers find them."""
+    """The place where jobs are posted, and where worker threads find them.
+
+    Attributes
+    ----------
+    size
+        The number of threads that can work on a job, its owner included.
+    """
 
     def __init__(self) -> None:
         self._jobs: dict[type, Job] = {}
-        self._lock = threading.RLock()  # The garbage collector may close a search, and so end a `posted`.
-        self.size, self._helped = 1, -math.inf
+        self._lock = threading.RLock()  # The garbage collector may close a search, and so withdraw its job.
+        self._last_worked = -math.inf
+        self.size = 1
 
     @contextmanager
     def posted(self, job: Job) -> Iterator[None]:
-        """Offer ``job`` to the helpers. It replaces an earlier one of its class, which was put aside."""
+        """Offer ``job`` to the workers. It replaces an earlier one of its class, which was put aside."""
         with self._lock:
             self._jobs[type(job)] = job
         try:
@@ -45,43 +54,51 @@ class WorkerPool:
                 if self._jobs.get(type(job)) is job:
                     del self._jobs[type(job)]
 
-    def _job_with_work(self) -> Job | None:
+    def _find_job_with_work(self) -> Job | None:
         with self._lock:
             jobs = list(self._jobs.values())
-        return next((job for job in jobs if job.has_work()), None)
+        for job in jobs:
+            if job.has_work():
+                return job
+        return None
 
     def is_wanted(self) -> bool:
-        """Whether a helper would find something to do, now or in a moment."""
-        return self._job_with_work() is not None or time.monotonic() < self._helped + LINGER_SECONDS
+        """Return whether a worker would find something to do, now or in a moment."""
+        return self._find_job_with_work() is not None or time.monotonic() < self._last_worked + LINGER_SECONDS
 
     def slices(self) -> Iterator[None]:
-        """Help for ever."""
+        """Work on the posted jobs for ever, and yield after each slice."""
         while True:
-            if job := self._job_with_work():
+            job = self._find_job_with_work()
+            if job:
                 job.work()
-                self._helped = time.monotonic()
+                self._last_worked = time.monotonic()
             else:
-                time.sleep(LOOK_SECONDS)
+                time.sleep(POLL_SECONDS)
             yield
 
     @contextmanager
     def staffed(self, threads: int, is_over: Callable[[], bool]) -> Iterator[None]:
-        """Have all but one of ``threads`` help, for a method that has no scheduler to run `slices`."""
-        dismissed = threading.Event()
+        """Run all but one of ``threads`` as workers, for a method that has no scheduler to run `slices`."""
+        should_stop = threading.Event()
 
         def serve() -> None:
             limit_new_thread()
             for _ in self.slices():
-                if is_over() or dismissed.wait(0 if self.is_wanted() else IDLE_SECONDS):
+                if is_over():
+                    return
+                if not self.is_wanted():
+                    should_stop.wait(IDLE_SECONDS)
+                if should_stop.is_set():
                     return
 
-        helpers = [threading.Thread(target=serve, daemon=True) for _ in range(threads - 1)]
+        workers = [threading.Thread(target=serve, daemon=True) for _ in range(threads - 1)]
         self.size = threads
-        for helper in helpers:
-            helper.start()
+        for worker in workers:
+            worker.start()
         try:
             yield
         finally:
-            dismissed.set()
-            for helper in helpers:
-                helper.join()
+            should_stop.set()
+            for worker in workers:
+                worker.join()

@@ -13,6 +13,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.parallel_search import ParallelTreeSearch
 from mwsdsp.engine.run import Run
+from mwsdsp.exact.bit_sets import decode_sets
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.cover_search import CoverTree
 from mwsdsp.kernels.doll_search import UNKNOWN
@@ -27,116 +28,162 @@ SOURCE = "russian-doll-search"
 #: The source of the bound that adds up the optima of groups of columns.
 GROUP_SOURCE = "column-groups"
 
-#: The most columns, and the most rows, whose totals must fit into 32 bits.
-MOST_COLUMNS, MOST_ROWS = 1000, 200_000
+#: The search takes at most so many columns, and so many rows, whose totals must fit into 32 bits.
+MAX_COLUMNS = 1000
+MAX_ROWS = 200_000
 
+#: A row's gains may add up to this many units before they are rounded up, so that they fit into 16 bits.
+MAX_ROW_UNITS = 30_000
 
-#: What a row's gains may add up to, in 16 bits, before they are rounded up.
-LARGEST = 30_000
+#: Beyond the work for each row, a node costs as much as this many rows.
+NODE_OVERHEAD = 100
+
+#: No further doll is built once one has taken more than this many nodes for each way to assign the columns
+#: before it.
+MAX_NODES_PER_PREFIX = 2
 
 
 def can_prove_covers(run: Run) -> bool:
-    """Whether `CoverProof` applies."""
+    """Return whether `CoverProof` applies."""
     problem = run.problem
-    is_small = min(problem.shape) <= MOST_COLUMNS and max(problem.shape) <= MOST_ROWS
+    is_small = min(problem.shape) <= MAX_COLUMNS and max(problem.shape) <= MAX_ROWS
     return not problem.is_additive and 1 < problem.k <= MOST_COVERS and is_small and problem.positive_sum > 0
 
 
 class CoverJob(ParallelTreeSearch[CoverTree]):
-    """The search of all columns, in about a branch for each of ``threads``.
+    """The search of all columns, split into about one branch for each of ``threads``.
 
-    ``search`` does a slice of a tree above a floor.
+    The function ``search`` does a slice of a tree above a cutoff.
     """
 
     def __init__(self, root: CoverTree, search: Callable[[CoverTree, int], None], threads: int) -> None:
         super().__init__(root, 0)
-        self._search, self._threads = search, threads
+        self._search = search
+        self._threads = threads
 
     def advance(self, branch: CoverTree) -> bool:
-        """Leave a part for a thread that has none, and do a slice of the rest."""
-        if self.open_count < self._threads and (other := branch.split()):
-            self.add(other)
+        """Split off a branch for a thread that has none, and do a slice of the rest."""
+        if self.open_count < self._threads:
+            other_branch = branch.split()
+            if other_branch:
+                self.add(other_branch)
         self._search(branch, self.floor)
         self.raise_floor(int(branch.floor[0]))
         return bool(branch.depth[0] >= 0)
 
 
 class CoverProof:
-    """The search, on weights rounded up to whole units. The run's crew helps with its last step."""
+    """The proof by Russian dolls, on weights rounded up to integers. The worker pool joins its last step.
+
+    A list of dolls holds the optimum of each suffix of a range of columns. The longest suffix comes first,
+    and the 0 of the empty one comes last.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
 
-    def _round_up(self) -> None:
+    def slices(self) -> Iterator[None]:
+        """Prove bounds from ever larger groups, until one search of all columns is the cheapest way on."""
+        self._round_weights_up()
+        column_count = len(self._columns)
+        dolls = [0]
+        max_nodes = CLOSING.group_nodes
+        while True:
+            is_ready = yield from self._extend_dolls(column_count, dolls, max_nodes)
+            if is_ready:
+                break
+            yield from self._prove_by_groups(dolls, max_nodes)
+            max_nodes *= CLOSING.group_growth
+        padded_dolls = [UNKNOWN] * column_count + dolls
+        yield from self._search_all_columns(padded_dolls[-column_count:])
+
+    def _round_weights_up(self) -> None:
+        """Order the columns of the short side, and convert them to 16-bit integers."""
         problem = self._run.problem
-        self._is_wide = problem.shape[0] < problem.shape[1]
-        weights = problem.weights.T if self._is_wide else problem.weights
-        self._order = most_shared_first(gains := np.maximum(weights, 0))
-        self._unit = 2.0 ** math.ceil(math.log2(gains.sum(axis=1).max() / LARGEST))
+        self._is_transposed = problem.shape[0] < problem.shape[1]
+        weights = problem.weights.T if self._is_transposed else problem.weights
+        gains = np.maximum(weights, 0)
+        self._order = most_shared_first(gains)
+        self._unit = 2.0 ** math.ceil(math.log2(gains.sum(axis=1).max() / MAX_ROW_UNITS))
         self._weights = weights[:, self._order]
-        units = np.ceil(np.maximum(self._weights, -LARGEST * self._unit) / self._unit)
-        self._columns = np.pad(units.T, ((0, 0), (0, -len(units) % LANES))).astype(np.int16, order="C")
-        self._slice = int(SLICE.overlap_proof / (self._columns.shape[1] + 100) / 2**problem.k) + 1
+        units = np.ceil(np.maximum(self._weights, -MAX_ROW_UNITS * self._unit) / self._unit)
+        padding_rows = -len(units) % LANES
+        self._columns = np.pad(units.T, ((0, 0), (0, padding_rows))).astype(np.int16, order="C")
+        node_cost = self._columns.shape[1] + NODE_OVERHEAD
+        self._nodes_per_slice = int(SLICE.overlap_proof / node_cost / 2**problem.k) + 1
 
-    def _advance(self, tree: CoverTree, shows_leaves: bool = False) -> int:
+    def _advance(self, tree: CoverTree, stops_at_leaves: bool = False) -> int:
+        """Do one slice of a search, and return the number of its nodes."""
         kernels = loading.load(self._run.deadline, "search_covers")
-        return int(kernels.search_covers(tree, shows_leaves, self._slice)) if kernels else 0
+        if not kernels:
+            return 0
+        return int(kernels.search_covers(tree, stops_at_leaves, self._nodes_per_slice))
 
-    def _tree(self, end: int, dolls: list[int], floor: int) -> CoverTree:
-        return CoverTree.root(self._columns[end - len(dolls) : end], dolls, self._run.problem.k, floor)
+    def _create_tree(self, end: int, dolls: list[int], cutoff: int) -> CoverTree:
+        """Return the root of a search over as many columns before ``end`` as there are ``dolls``."""
+        return CoverTree.root(self._columns[end - len(dolls) : end], dolls, self._run.problem.k, cutoff)
 
-    def _extend(self, end: int, dolls: list[int], most_nodes: int) -> Generator[None, None, bool]:
-        """Put the optima of ever more columns before ``end`` in front of the ``dolls``, until that is dear.
+    def _extend_dolls(self, end: int, dolls: list[int], max_nodes: int) -> Generator[None, None, bool]:
+        """Put the optima of ever more columns before ``end`` in front of the ``dolls``.
 
-        Return whether a doll has come to cost more than trying all that the columns before it allow.
+        Return False once a doll has taken more than ``max_nodes``. Return True if all columns are done, or
+        if a doll has come to cost more than trying all that the columns before it allow.
         """
         while len(dolls) <= end:
-            tree, nodes = self._tree(end, dolls, dolls[0]), 0
+            tree = self._create_tree(end, dolls, dolls[0])
+            nodes = 0
             while tree.depth[0] >= 0:
                 nodes += self._advance(tree)
                 yield
             dolls.insert(0, int(tree.floor[0]))
-            if nodes >> self._run.problem.k * (end + 1 - len(dolls)) > 2:
+            columns_left = end + 1 - len(dolls)
+            prefixes = 2 ** (self._run.problem.k * columns_left)
+            if nodes // prefixes > MAX_NODES_PER_PREFIX:
                 return True
-            if nodes > most_nodes:
+            if nodes > max_nodes:
                 return False
         return True
 
-    def slices(self) -> Iterator[None]:
-        """Prove bounds from ever larger groups, until one search of all columns is the cheapest way on."""
-        self._round_up()
-        count, dolls, most_nodes = len(self._columns), [0], CLOSING.group_nodes
-        while not (yield from self._extend(count, dolls, most_nodes)):
-            end, bound = count + 1 - len(dolls), dolls[0]
-            while end:
-                yield from self._extend(end, group := [0], most_nodes)
-                end, bound = end + 1 - len(group), bound + group[0]
-            self._run.prove(bound * self._unit + self._run.problem.most_bonus, GROUP_SOURCE)
-            most_nodes *= CLOSING.group_growth
-        yield from self._finish(([UNKNOWN] * count + dolls)[-count:])
+    def _prove_by_groups(self, dolls: list[int], max_nodes: int) -> Iterator[None]:
+        """Split the columns that the ``dolls`` do not reach into groups, and prove the sum of all optima."""
+        columns_left = len(self._columns) + 1 - len(dolls)
+        bound = dolls[0]
+        while columns_left:
+            group_dolls = [0]
+            yield from self._extend_dolls(columns_left, group_dolls, max_nodes)
+            columns_left -= len(group_dolls) - 1
+            bound += group_dolls[0]
+        self._run.prove(bound * self._unit + self._run.problem.most_bonus, GROUP_SOURCE)
 
-    def _finish(self, dolls: list[int]) -> Iterator[None]:
+    def _search_all_columns(self, dolls: list[int]) -> Iterator[None]:
         """Search all columns for anything above the incumbent."""
         run = self._run
-        job = CoverJob(self._tree(len(dolls), dolls, 0), self._search, run.worker_pool.size)
+        job = CoverJob(self._create_tree(len(dolls), dolls, 0), self._search_slice, run.worker_pool.size)
         with run.worker_pool.posted(job):
             while not job.is_done():
                 job.lead()
                 yield
         run.prove(max(run.cutoff(), job.floor * self._unit + run.problem.most_bonus), SOURCE)
 
-    def _search(self, tree: CoverTree, floor: int) -> None:
+    def _search_slice(self, tree: CoverTree, cutoff: int) -> None:
         """Do a slice of the last search, and offer the solution at which it stops, if any."""
         run = self._run
-        tree.floor[0] = max(floor, math.floor((run.cutoff() - run.problem.most_bonus) / self._unit))
-        self._advance(tree, shows_leaves=run.problem.is_stock and not run.problem.rules.binds_lines)
-        if tree.depth[0] == len(tree.masks):
-            sets = tree.masks[1:] >> np.arange(run.problem.k)[:, None] & 1 > 0
-            run.offer(self._completed(sets), SOURCE)
+        problem = run.problem
+        incumbent_cutoff = math.floor((run.cutoff() - problem.most_bonus) / self._unit)
+        tree.floor[0] = max(cutoff, incumbent_cutoff)
+        self._advance(tree, stops_at_leaves=problem.is_stock and not problem.rules.binds_lines)
+        is_at_leaf = tree.depth[0] == len(tree.masks)
+        if is_at_leaf:
+            sets = decode_sets(tree.masks[1:], problem.k).T
+            run.offer(self._assign_rows(sets), SOURCE)
 
-    def _completed(self, sets: Mask) -> list[Block]:
-        """The best solution with these sets of columns."""
-        choices = np.arange(2 ** len(sets))[:, None] >> np.arange(len(sets)) & 1 > 0
-        chosen = np.argmax([self._weights[:, union].sum(axis=1) for union in choices @ sets], axis=0)
-        blocks = map(Block.where, choices[chosen].T, sets[:, np.argsort(self._order)])
-        return [block.transposed() if self._is_wide else block for block in blocks if block.size]
+    def _assign_rows(self, sets: Mask) -> list[Block]:
+        """Return the best solution with these sets of columns. Each row takes its best subset of them."""
+        subsets = decode_sets(np.arange(2 ** len(sets)), len(sets))
+        row_sums = [self._weights[:, union].sum(axis=1) for union in subsets @ sets]
+        rows = subsets[np.argmax(row_sums, axis=0)].T
+        columns = sets[:, np.argsort(self._order)]
+        blocks = [block for block in map(Block.where, rows, columns) if block.size]
+        if self._is_transposed:
+            return [block.transposed() for block in blocks]
+        return blocks

@@ -6,6 +6,7 @@ The root work of `root` gets a head start. If that leaves a gap, the tree joins,
 import math
 from collections.abc import Generator, Iterator
 from copy import copy
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -13,69 +14,60 @@ import numpy as np
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.dual_descent import DualDescent
-from mwsdsp.exact.exact_pricer import ExactPricer, enumerates
+from mwsdsp.exact.exact_pricer import ExactPricer, can_enumerate
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single_submatrix import solve_single
+from mwsdsp.exact.tree_stages import select_stages_around_enumeration, select_stages_beyond_enumeration
 from mwsdsp.pricing.alive import rows_die_quickly
 from mwsdsp.pricing.dolls import least_work
 from mwsdsp.pricing.stages import StagedPricer
+from mwsdsp.problems.duals import DualSolution
+from mwsdsp.problems.subproblem import Pricer
 from mwsdsp.tuning.proofs import CLOSING, PRICING
+
+#: Up to this size K = 1 is always tried: if one block dominates, the chord bound or a MIP solver proves it.
+MAX_SINGLE_COLUMNS = 200
+MAX_SINGLE_CELLS = 200_000
 
 
 def is_within_reach(run: Run) -> bool:
-    """Whether exact solving may well improve the bound."""
-    rows, columns = run.problem.shape
-    if run.problem.k == 1 and columns <= 200 and rows * columns <= 200_000:
-        return True  # If one block dominates, the chord bound or the MIP solver can prove it.
-    if (
-        run.problem.k == 1
-        and rows * columns <= PRICING.most_alive_cells
-        and rows_die_quickly(run.problem.weights, run.problem.finite)
-    ):
-        return enumerates(run) or rows * columns <= PRICING.most_solver_cells
-    if not enumerates(run):
-        return rows * columns <= PRICING.most_solver_cells
-    return (
-        run.problem.menu is not None
-        or least_work(rows, columns, run.problem.rules.max_columns) <= PRICING.most_slices
-    )
-
-
-def _in_turn(
-    tree: Generator[None, None, str], root: Iterator[None], slices: int
-) -> Generator[None, None, str]:
-    """Alternate a round of the tree with so many ``slices`` until both are done, and say why it ended."""
-    while True:
-        try:
-            next(tree)
-        except StopIteration as end:
-            yield from root
-            return str(end.value)
-        yield
-        yield from islice(root, slices)
-
-
-def _tree_stages(run: Run, exact_pricer: ExactPricer) -> list[str]:
-    """The stages that price in the tree. Where enumeration does, the solver sees only links between rows."""
-    stages = list(run.config.pricing.stages or ())
-    if not exact_pricer.is_compiled:
-        return stages
-    if not is_within_reach(run) and "whole" in stages:
-        return [name for name in stages if name != "enumeration"]
-    if "alternation" in stages and not exact_pricer.is_cheap:
-        return ["alternation", "enumeration", "whole"]
-    return ["enumeration", "whole"]
-
-
-def _neighbours(run: Run) -> list[Block]:
-    """The best solution's blocks with one line changed. They tell the LP most of what its duals must keep."""
+    """Return whether exact solving may well improve the bound."""
     problem = run.problem
-    found: list[Block] = []
-    for sides in zip(*memberships(run.solution, problem.shape), strict=True):
-        lines = np.concatenate(sides) ^ np.eye(sum(problem.shape), dtype=bool)
-        found += map(Block.where, *np.hsplit(lines, problem.shape[:1]))
-    found = [block for block in found if problem.rules.admits(block) and problem.value(block) > 0]
-    return list(filter(problem.allows, found[: CLOSING.small_pool_size]))
+    rows, columns = problem.shape
+    cells = rows * columns
+    if problem.k == 1 and columns <= MAX_SINGLE_COLUMNS and cells <= MAX_SINGLE_CELLS:
+        return True
+    if not can_enumerate(run):
+        return cells <= PRICING.most_solver_cells
+    if (
+        problem.k == 1
+        and cells <= PRICING.most_alive_cells
+        and rows_die_quickly(problem.weights, problem.finite)
+    ):
+        return True
+    if problem.menu is not None:
+        return True
+    return least_work(rows, columns, problem.rules.max_columns) <= PRICING.most_slices
+
+
+@dataclass
+class _RootState:
+    """What the work at the root hands to the tree.
+
+    Attributes
+    ----------
+    remaining_slices
+        The work at the root that is not done yet.
+    dual_solution
+        The duals with the best proven bound, if there are any.
+    candidates, heuristic
+        For a small master: the candidates to start with, and a pricer that remembers good column sets.
+    """
+
+    remaining_slices: Iterator[None] = field(default_factory=lambda: iter(()))
+    dual_solution: DualSolution | None = None
+    candidates: list[Block] = field(default_factory=list)
+    heuristic: Pricer | None = None
 
 
 def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> Generator[None, None, str]:
@@ -83,56 +75,114 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
 
     ``pricing_time_limit`` is the seconds that one pricing in the tree or by a solver may take.
     """
-    problem, exact_pricer = run.problem, ExactPricer(run, pricing_time_limit)
-    is_single = run.problem.k == 1 and not (
-        problem.has_own_master or (problem.needs_solver and exact_pricer.is_compiled)
-    )
-    if is_single or not run.objective:
+    problem = run.problem
+    exact_pricer = ExactPricer(run, pricing_time_limit)
+    pricing_is_only_a_bound = problem.needs_solver and exact_pricer.is_compiled
+    is_one_pricing = problem.k == 1 and not (problem.has_own_master or pricing_is_only_a_bound)
+    if is_one_pricing or not run.objective:
         reason = yield from solve_single(run, exact_pricer, pricing_time_limit)
-        if is_single or run.closed:
+        if is_one_pricing or run.closed:
             return reason
-    # The tree needs a solver for what ties rows.
-    is_priceable = (
-        not problem.needs_solver or run.hooks.pricer or run.problem.weights.size <= PRICING.most_solver_cells
-    )
-    branches = branches and problem.can_branch and bool(is_priceable)
-    root: Iterator[None] = iter(())
-    centre, known, search = None, [], None
-    # Gradient steps never give exact duals, and K multiplies their error. A small LP does, and quickly.
-    is_small = (
-        problem.has_small_master
-        and problem.k > CLOSING.most_k // 2
-        and not problem.needs_solver
-        and is_within_reach(run)
-    )
-    head_start = CLOSING.short_head_start if is_small else CLOSING.head_start
-    if exact_pricer.stage in _tree_stages(run, exact_pricer) and not run.hooks.pricer:
-        descent = DualDescent(run, exact_pricer)
-        root = root_slices(run, exact_pricer, descent)
-        for count, _ in enumerate(root):
-            yield
-            if branches and descent.best and (exact_pricer.is_cheap or is_small) and count >= head_start:
-                break
-        centre = descent.best
-        if is_small and exact_pricer.is_compiled:
-            known, search = [*descent.blocks(), *_neighbours(run)], copy(descent.working).price
-    if (
-        not problem.can_branch
-        and centre
-        and (run.problem.weights.size <= CLOSING.most_covered_cells or problem.is_additive)
-    ):
+
+    may_branch = branches and problem.can_branch and _can_price_nodes(run)
+    prefers_lp = _prefers_lp_to_descent(run)
+    root = yield from _work_at_root(run, exact_pricer, may_branch, prefers_lp)
+    may_list_blocks = problem.is_additive or problem.weights.size <= CLOSING.most_covered_cells
+    if not problem.can_branch and root.dual_solution and may_list_blocks:
         from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 
-        close_with_all_blocks(run, centre)
-    if not branches or not (exact_pricer.is_cheap or is_small or pricing_time_limit == math.inf):
-        return "stalled"  # A tree needs thousands of pricings.
+        close_with_all_blocks(run, root.dual_solution)
+    # A tree needs thousands of pricings.
+    is_tree_affordable = exact_pricer.is_cheap or prefers_lp or pricing_time_limit == math.inf
+    if not (may_branch and is_tree_affordable):
+        return "stalled"
 
     from mwsdsp.exact.tree import Tree  # Most small matrices are done before Pyomo is needed.
 
-    stages = ["enumeration", "whole"] if search else _tree_stages(run, exact_pricer)
-    tree = Tree(run, StagedPricer(run, stages, search), centre, pricing_time_limit, known)
-    return (
-        yield from _in_turn(
-            tree.slices(), root, CLOSING.few_slices_per_round if is_small else CLOSING.slices_per_round
-        )
-    )
+    stages = _select_tree_stages(run, exact_pricer, has_heuristic=root.heuristic is not None)
+    pricer = StagedPricer(run, stages, root.heuristic)
+    tree = Tree(run, pricer, root.dual_solution, pricing_time_limit, root.candidates)
+    slices_per_round = CLOSING.few_slices_per_round if prefers_lp else CLOSING.slices_per_round
+    return (yield from _interleave(tree.slices(), root.remaining_slices, slices_per_round))
+
+
+def _can_price_nodes(run: Run) -> bool:
+    """Return whether the nodes can be priced exactly. Constraints that tie rows need a solver for that."""
+    problem = run.problem
+    if run.hooks.pricer or not problem.needs_solver:
+        return True
+    return problem.weights.size <= PRICING.most_solver_cells
+
+
+def _prefers_lp_to_descent(run: Run) -> bool:
+    """Return whether the tree should start early, because the master is small and K is large.
+
+    Gradient steps never give exact duals, and K multiplies their error. A small LP does, and quickly.
+    """
+    problem = run.problem
+    has_large_k = problem.k > CLOSING.most_k // 2
+    return problem.has_small_master and has_large_k and not problem.needs_solver and is_within_reach(run)
+
+
+def _work_at_root(
+    run: Run, exact_pricer: ExactPricer, may_branch: bool, prefers_lp: bool
+) -> Generator[None, None, _RootState]:
+    """Work at the root until that is done, or until its head start is over and the tree can join."""
+    root = _RootState()
+    if run.hooks.pricer or exact_pricer.stage not in _select_tree_stages(run, exact_pricer):
+        return root
+    head_start = CLOSING.short_head_start if prefers_lp else CLOSING.head_start
+    descent = DualDescent(run, exact_pricer)
+    root.remaining_slices = root_slices(run, exact_pricer, descent)
+    for count, _ in enumerate(root.remaining_slices):
+        yield
+        can_tree_join = may_branch and descent.best and (exact_pricer.is_cheap or prefers_lp)
+        if can_tree_join and count >= head_start:
+            break
+    root.dual_solution = descent.best
+    if prefers_lp and exact_pricer.is_compiled:
+        root.candidates = [*descent.best_blocks(), *_list_neighbours(run)]
+        root.heuristic = copy(descent.working_set).price
+    return root
+
+
+def _select_tree_stages(run: Run, exact_pricer: ExactPricer, has_heuristic: bool = False) -> list[str]:
+    """Return the stages that price in the tree. The root's own heuristic makes exact pricing rare."""
+    configured = list(run.config.pricing.stages or ())
+    if not exact_pricer.is_compiled:
+        return configured
+    if not has_heuristic and not is_within_reach(run):
+        stages = select_stages_beyond_enumeration(configured)
+        if stages is not None:
+            return stages
+    return select_stages_around_enumeration(configured, exact_pricer.is_cheap or has_heuristic)
+
+
+def _list_neighbours(run: Run) -> list[Block]:
+    """Return the best solution's blocks with one line changed.
+
+    They tell the LP most of what its duals must keep.
+    """
+    problem = run.problem
+    row_count, column_count = problem.shape
+    neighbours: list[Block] = []
+    solution_rows, solution_columns = memberships(run.solution, problem.shape)
+    for rows, columns in zip(solution_rows, solution_columns, strict=True):
+        flipped = np.concatenate([rows, columns]) ^ np.eye(row_count + column_count, dtype=bool)
+        neighbours += map(Block.where, flipped[:, :row_count], flipped[:, row_count:])
+    neighbours = [block for block in neighbours if problem.rules.admits(block) and problem.value(block) > 0]
+    return [block for block in neighbours[: CLOSING.small_pool_size] if problem.allows(block)]
+
+
+def _interleave(
+    tree: Generator[None, None, str], root: Iterator[None], slices_per_round: int
+) -> Generator[None, None, str]:
+    """Alternate a round of the tree with slices at the root until both are done. Return the tree's reason."""
+    while True:
+        try:
+            next(tree)
+        except StopIteration as end:
+            yield from root
+            return str(end.value)
+        yield
+        yield from islice(root, slices_per_round)

@@ -7,6 +7,7 @@ sets costs two matrix products a step, and one exact pricing then proves what wa
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,45 @@ from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.exact_pricer import ExactPricer
-from mwsdsp.exact.working_set import Steering, WorkingSet
+from mwsdsp.exact.working_set import ApproximatePricing, WorkingSet
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.problems.duals import DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import DESCENT
 
+#: The stream of random numbers of the descent.
+RANDOM_STREAM = 5
+
+#: The momentum of Adam's steps.
+MOMENTUM = 0.8
+
+#: The first dual of a cell is this share of its gain.
+INITIAL_DUAL_SHARE = 0.5
+
+#: A set with a smaller value in the soft maximum is left out of the gradient.
+MIN_SET_VALUE = 1e-4
+
+#: The temperature is measured against at least this share of the mean weight of the solution's K blocks.
+MIN_PROFIT_SHARE = 0.1
+
+#: The working set is renewed so many times after a descent, before the bound is estimated.
+FINAL_RENEWALS = 3
+
+#: An exact pricing returns up to this many candidates, and starts from the best of as many known sets.
+PRICED_SETS = 50
+
+
+def _line_step_sizes(line_gains: Floats) -> Floats:
+    """Return the natural size of each line's dual, which is half the mean of its gain and the mean gain."""
+    return (line_gains + line_gains.mean()) / 4
+
 
 class DualDescent:
-    """Adam on the duals, against a soft maximum over the working set.
+    """A descent by Adam on the duals, against a soft maximum over the working set.
 
-    The duals are those of the exclusive lines if there are any, and else those of the cells. The
-    inequalities of a user's models have theirs too.
+    The duals are those of the exclusive ``rows`` and ``columns`` if there are any, and else those of the
+    ``cells``. The inequalities of a user's ``models`` have theirs too. They are kept by those names, in
+    single precision and in units of the largest weight, with the matrix stored by columns.
 
     Attributes
     ----------
@@ -37,108 +65,171 @@ class DualDescent:
     """
 
     def __init__(self, run: Run, exact_pricer: ExactPricer) -> None:
-        self._run, self._prover, self._rng = run, exact_pricer, run.rng(5)
-        problem, rules = run.problem, run.problem.rules
+        problem = run.problem
+        self._run = run
+        self._exact_pricer = exact_pricer
+        self._rng = run.rng(RANDOM_STREAM)
         self._columns = np.ascontiguousarray(
             problem.as_shared(problem.finite).T / problem.largest, np.float32
         )
         gains = np.maximum(self._columns, 0)
         if problem.most_bonus or not problem.allows_empty:  # Then a cell that loses may be wanted too.
             gains += np.float32(max(0.0, DESCENT.least_gains - gains.mean()))
-        if rules.exclusive:
-            sides = {"rows": (rules.rows, gains.sum(axis=0)), "columns": (rules.columns, gains.sum(axis=1))}
-            self._reach = {
-                name: (sums + sums.mean()) / 4 for name, (side, sums) in sides.items() if side.exclusive
-            }
-            self._duals = {name: reach / (2 * len(self._reach)) for name, reach in self._reach.items()}
+
+        self._step_sizes: dict[str, Floats] = {}
+        self._duals: dict[str, Floats] = {}
+        if problem.rules.exclusive:
+            self._add_line_duals(gains)
         else:
-            self._reach = {"cells": gains + np.sqrt(gains.mean(axis=1, keepdims=True) * gains.mean(axis=0))}
-            self._duals = {"cells": 0.5 * gains}
-        self._models, self._is_listed = None, problem.pricing(problem.weights).is_listed
-        if system := problem.priceable:
+            self._add_cell_duals(gains)
+        self._is_listed = problem.pricing(problem.weights).is_listed
+        self._models = None
+        system = problem.priceable
+        if system:
             from mwsdsp.exact.model_duals import ModelDuals
 
             self._models = ModelDuals(problem, system)
-            self._reach["models"] = self._models.natural_sizes(gains)
+            self._step_sizes["models"] = self._models.natural_sizes(gains)
             self._duals["models"] = np.zeros(len(system), np.float32)
-        self.working = WorkingSet(run, self._rng)
-        self._heat = 1.0
-        self.best: DualSolution | None = None
-        self.estimate = self.bound = math.inf
 
-    def _steering(self) -> Steering:
-        problem, duals = self._run.problem, self._duals
-        rows, columns = (
-            (costs / problem.largest).astype(np.float32) + duals.get(name, 0)
-            for name, costs in zip(("rows", "columns"), problem.line_costs, strict=True)
-        )
-        cells = self._columns - duals["cells"] if "cells" in duals else self._columns
-        block = problem.fees.block / problem.largest
-        paid, responder = [self._models.system.priced(duals["models"])] if self._models else [], None
+        self.working_set = WorkingSet(run, self._rng)
+        # The factor on the step and on the temperature with which the next descent starts.
+        self._start_factor = 1.0
+        self.best: DualSolution | None = None
+        self.estimate = math.inf
+        self.bound = math.inf
+
+    def _add_line_duals(self, gains: Floats) -> None:
+        rules = self._run.problem.rules
+        if rules.rows.exclusive:
+            self._step_sizes["rows"] = _line_step_sizes(gains.sum(axis=0))
+        if rules.columns.exclusive:
+            self._step_sizes["columns"] = _line_step_sizes(gains.sum(axis=1))
+        side_count = len(self._step_sizes)
+        for name, step_sizes in self._step_sizes.items():
+            self._duals[name] = step_sizes / (2 * side_count)
+
+    def _add_cell_duals(self, gains: Floats) -> None:
+        column_means = gains.mean(axis=1, keepdims=True)
+        row_means = gains.mean(axis=0)
+        self._step_sizes["cells"] = gains + np.sqrt(column_means * row_means)
+        self._duals["cells"] = INITIAL_DUAL_SHARE * gains
+
+    def _line_prices(self, name: str, costs: Floats) -> Floats:
+        return (costs / self._run.problem.largest).astype(np.float32) + self._duals.get(name, 0)
+
+    def _approximate_pricing(self) -> ApproximatePricing:
+        """Return the pricing problem under the present duals, in single precision."""
+        problem = self._run.problem
+        row_costs, column_costs = problem.line_costs
+        row_prices = self._line_prices("rows", row_costs)
+        column_prices = self._line_prices("columns", column_costs)
+        profits: Floats = self._columns
+        if "cells" in self._duals:
+            profits = self._columns - self._duals["cells"]
+        block_price = problem.fees.block / problem.largest
+
+        model_charges = []
+        responder = None
+        if self._models:
+            model_charges.append(self._models.system.priced(self._duals["models"]))
         if problem.helpers:
             plane, responder = problem.helpers.stand_ins(self._is_listed)
-            paid.append(type(plane)(*(each / problem.largest for each in plane[:4])))
-        for each in paid:
-            rows, columns = (rows + each.rows).astype(np.float32), (columns + each.columns).astype(np.float32)
-            if np.ndim(each.cells):
-                cells = np.subtract(cells, each.cells.T, dtype=np.float32, order="C")
-            block += each.blocks
-        return Steering(cells, rows, columns, problem.rules, block, responder, problem.largest)
+            scaled_plane = type(plane)(
+                plane.blocks / problem.largest,
+                plane.rows / problem.largest,
+                plane.columns / problem.largest,
+                plane.cells / problem.largest,
+            )
+            model_charges.append(scaled_plane)
+        for charges in model_charges:
+            row_prices = (row_prices + charges.rows).astype(np.float32)
+            column_prices = (column_prices + charges.columns).astype(np.float32)
+            if np.ndim(charges.cells):
+                profits = np.subtract(profits, charges.cells.T, dtype=np.float32, order="C")
+            block_price += charges.blocks
+        return ApproximatePricing(
+            profits, row_prices, column_prices, problem.rules, block_price, responder, problem.largest
+        )
 
     def dual_solution(self) -> DualSolution:
-        """The present duals, with no profit."""
+        """Return the present duals in the problem's units, with a profit of 0."""
         problem = self._run.problem
-        duals = {name: each.astype(float) * problem.largest for name, each in self._duals.items()}
+        duals = {name: values.astype(float) * problem.largest for name, values in self._duals.items()}
         prices = problem.base_prices + Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
-        cells = (
-            problem.capped(duals["cells"].T, problem.weights) if "cells" in duals else np.zeros(problem.shape)
-        )
+        if "cells" in duals:
+            cell_duals = problem.capped(duals["cells"].T, problem.weights)
+        else:
+            cell_duals = np.zeros(problem.shape)
         if self._models:
-            added, on_cells = self._models.prices(duals)
-            prices, cells = prices + added, cells + on_cells
-        return DualSolution(cells, 0.0, prices)
+            model_prices, model_cell_duals = self._models.prices(duals)
+            prices = prices + model_prices
+            cell_duals = cell_duals + model_cell_duals
+        return DualSolution(cell_duals, 0.0, prices)
 
-    def _pricing(self, dual_solution: DualSolution) -> PricingProblem:
+    def _exact_pricing(self, dual_solution: DualSolution) -> PricingProblem:
         run = self._run
-        return run.problem.pricing_under(dual_solution, deadline=run.deadline, limit=50, rng=self._rng)
+        return run.problem.pricing_under(
+            dual_solution, deadline=run.deadline, limit=PRICED_SETS, rng=self._rng
+        )
 
-    def blocks(self) -> list[Block]:
-        """The best sets with their rows under the present duals, as far as they are allowed."""
-        blocks = self._pricing(self.dual_solution()).completed(self.working.sets[: DESCENT.most_active])
+    def best_blocks(self) -> list[Block]:
+        """Return the best sets with their rows under the present duals, as far as they are allowed."""
+        pricing = self._exact_pricing(self.dual_solution())
+        blocks = pricing.completed(self.working_set.sets[: DESCENT.most_active])
         return [block for block in blocks if block.size and self._run.problem.allows(block)]
 
-    def _renew(self) -> None:
-        steering = self._steering()
-        working, menu = self.working, self._run.problem.menu
-        working.renew(steering, working.climbed(steering) if menu is None else working.sampled(menu))
+    def _renew_working_set(self) -> None:
+        pricing = self._approximate_pricing()
+        enumerated_sets = self._run.problem.menu
+        if enumerated_sets is None:
+            new_sets = self.working_set.search_new_sets(pricing)
+        else:
+            new_sets = self.working_set.sample_new_sets(enumerated_sets)
+        self.working_set.renew(pricing, new_sets)
 
-    def _step(self, sets: Floats, heat: float, adams: dict[str, Adam]) -> None:
-        steering = self._steering()
-        gains, values = steering.gains(sets)
-        top = float(values.max(initial=0))
-        temperature = self._temperature(top, heat)
-        shares = np.exp((values - top) / temperature)
-        shares *= self._run.problem.k / (
-            shares.sum() + math.exp(-top / temperature)
-        )  # No block is a choice too.
-        used = shares > 1e-4
-        taken, shares, sets = (gains[used] != 0).astype(np.float32), shares[used], sets[used]
-        room, limits = (
-            self._models.slack(self._duals, temperature, (shares, taken, sets)) if self._models else (0, {})
-        )
+    def _temperature(self, best_profit: float, cooling_factor: float) -> float:
+        run = self._run
+        min_profit = MIN_PROFIT_SHARE * abs(run.answer.value) / run.problem.k / run.problem.largest
+        profit_scale = max(best_profit, min_profit) or 1.0
+        return DESCENT.temperature * cooling_factor * profit_scale
+
+    def _compute_slacks(self, sets: Floats, cooling_factor: float) -> dict[str, Floats]:
+        """Return the gradient: the slack of each constraint when K blocks are chosen by a soft maximum."""
+        row_gains, profits = self._approximate_pricing().evaluate(sets)
+        best_profit = float(profits.max(initial=0))
+        temperature = self._temperature(best_profit, cooling_factor)
+        values = np.exp((profits - best_profit) / temperature)
+        value_of_no_block = math.exp(-best_profit / temperature)
+        values *= self._run.problem.k / (values.sum() + value_of_no_block)
+        is_used = values > MIN_SET_VALUE
+        rows = (row_gains[is_used] != 0).astype(np.float32)
+        values = values[is_used]
+        sets = sets[is_used]
+
+        slacks: dict[str, Floats] = {}
+        right_hand_sides: dict[str, Any] = {}
+        if self._models:
+            model_slack, right_hand_sides = self._models.slack(self._duals, temperature, (values, rows, sets))
+            slacks["models"] = np.asarray(model_slack, np.float32)
+        usage = {}
+        if "cells" in self._duals:
+            usage["cells"] = (sets.T * values) @ rows
+        if "rows" in self._duals:
+            usage["rows"] = values @ rows
+        if "columns" in self._duals:
+            usage["columns"] = values @ sets
+        for name, used in usage.items():
+            slacks[name] = np.subtract(right_hand_sides.get(name, 1), used, out=used)
+        return slacks
+
+    def _take_step(self, sets: Floats, cooling_factor: float, optimisers: dict[str, Adam]) -> None:
+        """Move the duals against the gradient, and project them back to where they give a bound."""
+        slacks = self._compute_slacks(sets, cooling_factor)
         for name, duals in self._duals.items():
-            if name == "models":
-                slack = np.asarray(room, np.float32)
-            else:
-                cover = (
-                    (sets.T * shares) @ taken
-                    if name == "cells"
-                    else shares @ (taken if name == "rows" else sets)
-                )
-                slack = np.subtract(limits.get(name, 1), cover, out=cover)
-            step = adams[name].direction(slack)
-            step *= self._reach[name]
-            duals -= np.float32(DESCENT.rate * heat) * step
+            step = optimisers[name].direction(slacks[name])
+            step *= self._step_sizes[name]
+            duals -= np.float32(DESCENT.rate * cooling_factor) * step
             if name == "cells":
                 self._run.problem.capped(duals, self._columns)
             else:
@@ -146,65 +237,56 @@ class DualDescent:
         if self._models:
             self._duals["models"][:] = self._models.bounded(self._duals["models"])
 
-    def _temperature(self, top: float, heat: float) -> float:
-        run = self._run
-        return (
-            DESCENT.temperature
-            * heat
-            * (max(top, 0.1 * abs(run.answer.value) / run.problem.k / run.problem.largest) or 1.0)
-        )
-
     def descend(self, steps: int) -> Iterator[None]:
         """Take ``steps`` steps while cooling, and update the estimate."""
-        run, working = self._run, self.working
+        run = self._run
+        working_set = self.working_set
         if run.problem.helpers:
             run.problem.helpers.aim_at(run.solution)
-        adams = {name: Adam(each.shape, 0.8, dtype=np.float32) for name, each in self._duals.items()}
+        optimisers = {
+            name: Adam(duals.shape, MOMENTUM, dtype=np.float32) for name, duals in self._duals.items()
+        }
         renewals = math.ceil(steps / DESCENT.renewal_steps)
         for renewal in range(renewals):
-            self._renew()
-            heat = self._heat * DESCENT.cooling ** (renewal / renewals)
-            sets = working.active(
-                DESCENT.reach * self._temperature(float(working.values.max(initial=0)), heat)
-            )
+            self._renew_working_set()
+            cooling_factor = self._start_factor * DESCENT.cooling ** (renewal / renewals)
+            temperature = self._temperature(working_set.best_profit, cooling_factor)
+            sets = working_set.select_active(DESCENT.reach * temperature)
             for _ in range(DESCENT.renewal_steps):
-                self._step(sets, heat, adams)
+                self._take_step(sets, cooling_factor, optimisers)
             yield
-        self._heat *= DESCENT.restart
-        for _ in range(3):
-            self._renew()
-        dual_solution, top = self.dual_solution(), float(working.values.max(initial=0)) * run.problem.largest
-        self.estimate = replace(dual_solution, profit=top + dual_solution.prices.block).bound(run.problem.k)
+        self._start_factor *= DESCENT.restart
+        for _ in range(FINAL_RENEWALS):
+            self._renew_working_set()
+        dual_solution = self.dual_solution()
+        profit = working_set.best_profit * run.problem.largest + dual_solution.prices.block
+        self.estimate = replace(dual_solution, profit=profit).bound(run.problem.k)
 
     def prove(self, slices: float) -> Generator[None, None, None]:
         """Price exactly under the present duals, in about so many ``slices`` or else in the time left."""
-        run, working = self._run, self.working
-        pricing = self._pricing(dual_solution := self.dual_solution())
-        pricing = replace(
-            pricing,
-            threshold=float(
-                pricing.relaxed().values(working.sets[:50]).max(initial=dual_solution.prices.block)
-            ),
-        )
+        run = self._run
+        k = run.problem.k
+        dual_solution = self.dual_solution()
+        pricing = self._exact_pricing(dual_solution)
+        known_profits = pricing.relaxed().values(self.working_set.sets[:PRICED_SETS])
+        pricing = replace(pricing, threshold=float(known_profits.max(initial=dual_solution.prices.block)))
 
-        def take(profit: float, dolls: DollSearch | None) -> None:
-            if (bound := (proven := replace(dual_solution, profit=profit)).bound(run.problem.k)) < self.bound:
-                self.best, self.bound = proven, bound
+        def record_bound(profit: float, dolls: DollSearch | None) -> None:
+            proven = replace(dual_solution, profit=profit)
+            bound = proven.bound(k)
+            if bound < self.bound:
+                self.best = proven
+                self.bound = bound
                 prove_by_prices(run, proven, dolls)
 
-        blocks = yield from self._prover.price(
-            pricing,
-            take,
-            slices,
-            (run.upper_bound - dual_solution.dual_constant) / run.problem.k + dual_solution.prices.block,
-        )
-        working.renew(self._steering(), memberships(blocks, run.problem.shape)[1])
-        sets = memberships(blocks, run.problem.shape)[1]
-        best = max(
-            [
-                pricing.threshold,
-                *(pricing.relaxed().values(sets) if pricing.helpers else map(pricing.profit, blocks)),
-            ]
-        )
-        self.estimate = replace(dual_solution, profit=best).bound(run.problem.k)
-        run.record_round(None, len(blocks), self._prover.stage)
+        max_useful_profit = (run.upper_bound - dual_solution.dual_constant) / k + dual_solution.prices.block
+        blocks = yield from self._exact_pricer.price(pricing, record_bound, slices, max_useful_profit)
+        _, sets = memberships(blocks, run.problem.shape)
+        self.working_set.renew(self._approximate_pricing(), sets)
+        if pricing.helpers:
+            profits = list(pricing.relaxed().values(sets))
+        else:
+            profits = [pricing.profit(block) for block in blocks]
+        best_profit = max([pricing.threshold, *profits])
+        self.estimate = replace(dual_solution, profit=best_profit).bound(k)
+        run.record_round(None, len(blocks), self._exact_pricer.stage)

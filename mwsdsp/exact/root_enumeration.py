@@ -1,4 +1,4 @@
-"""Closing the gap at the root, by enumerating the K-tuples of column sets that the duals leave open.
+"""Root enumeration, which closes the gap by trying the K-tuples of column sets that the duals leave open.
 
 Let v(J) be the best profit of a block with the columns J under the duals. A solution weighs at most
 ``sum(duals)`` plus the v of its column sets. So one that beats a target uses only sets whose v is close
@@ -28,92 +28,119 @@ if TYPE_CHECKING:
 
 SOURCE = "root-enumeration"
 
-
-def _conflicts(run: Run, sets: Mask) -> Mask:
-    """For each two of the column sets, whether no row can join both."""
-    return ((sets @ sets.T) | run.problem.rules.rows.exclusive) & ~np.eye(len(sets), dtype=bool)
+#: The kernel holds a set of columns in words of so many bits.
+WORD_BITS = 64
 
 
-def _assigned(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, float]:
-    """The best rows under limits on their number, by the MIP solver, and its bound on their gain."""
+def _find_conflicts(run: Run, sets: Mask) -> Mask:
+    """Return, for each two of the column sets, whether no row can join both."""
+    share_a_column = sets @ sets.T
+    are_different = ~np.eye(len(sets), dtype=bool)
+    return (share_a_column | run.problem.rules.rows.exclusive) & are_different
+
+
+def _assign_rows_by_mip(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask | None, float]:
+    """Return the best rows under limits on their number, and the MIP solver's bound on their gain."""
     from mwsdsp.models.assignment import assignment_model
 
-    pairs = [tuple(pair) for pair in np.argwhere(np.triu(conflicts)).tolist()]
-    arguments = (gains, pairs, *run.problem.rules.sizes(run.problem.shape)[:2])
-    scale = solver_scale(max(gains.max(), run.problem.largest))
+    problem = run.problem
+    conflicting_pairs = [tuple(pair) for pair in np.argwhere(np.triu(conflicts)).tolist()]
+    min_rows, max_rows, _, _ = problem.rules.sizes(problem.shape)
+    arguments = (gains, conflicting_pairs, min_rows, max_rows)
+    scale = solver_scale(max(gains.max(), problem.largest))
     task = Task(assignment_model, arguments, ("takes_row",), scale=scale, nonzeros=gains.size * len(gains))
     with run.timed("master", "assignment"):
         outcome = run.solvers.mip.solve(task, run.deadline)
-    rows = outcome.values["takes_row"].reshape(-1, len(gains)).T > 0.5 if outcome.values else None
+    if not outcome.values:
+        return None, outcome.bound
+    rows = outcome.values["takes_row"].reshape(-1, len(gains)).T > 0.5
     return rows, outcome.bound
 
 
-def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float | None) -> float:
+def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float, is_proving: bool) -> float:
     """Offer a heavy solution that the user's models allow, and return a bound on all that use every set.
 
-    The whole MILP is solved only if a ``target`` is to be proven, and the LP lies above it.
+    The whole MILP is solved only if the ``target`` is to be proven, and the LP lies above it.
     """
-    solver, gap = run.solvers.mip, run.config.gap / 2
-    deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
     from mwsdsp.problems.modelled import as_modelled
 
-    floor = max(-math.inf if target is None else target, run.cutoff())
-    quick = as_modelled(run.problem).quick_repair()
-    if quick.responder and (bound := quick.relaxation(solver, sets, deadline, uses_all=True).bound) <= floor:
-        return bound
-    relaxed = repair.relaxation(solver, sets, deadline, uses_all=True)
-    bound = relaxed.bound
-    for solve in (repair.rounded, repair.exactly)[: 1 if target is None else 2]:
-        if bound > max(floor, run.cutoff()):
-            filled = solve(solver, relaxed, deadline, gap)
-            run.problem.mark_allowed(filled.blocks if run.problem.knows_each else ())
-            run.offer(filled.blocks, SOURCE)
-            bound = min(bound, filled.bound)
-            if filled.bound < math.inf:
+    solver = run.solvers.mip
+    gap = run.config.gap / 2
+    deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
+    cutoff = run.cutoff()
+    solve_steps = [repair.rounded]
+    if is_proving:
+        cutoff = max(target, cutoff)
+        solve_steps.append(repair.exactly)
+
+    quick_repair = as_modelled(run.problem).quick_repair()
+    if quick_repair.responder:
+        bound = quick_repair.relaxation(solver, sets, deadline, uses_all=True).bound
+        if bound <= cutoff:
+            return bound
+    relaxation = repair.relaxation(solver, sets, deadline, uses_all=True)
+    bound = relaxation.bound
+    for solve in solve_steps:
+        if bound > max(cutoff, run.cutoff()):
+            solution = solve(solver, relaxation, deadline, gap)
+            if run.problem.knows_each:
+                run.problem.mark_allowed(solution.blocks)
+            run.offer(solution.blocks, SOURCE)
+            bound = min(bound, solution.bound)
+            if solution.bound < math.inf:
                 break
     return bound
 
 
 def offer_best_rows(run: Run, sets: Mask) -> float:
     """Offer the heaviest solution with these column sets, and return a bound on its weight."""
-    problem, rules = run.problem, run.problem.rules
-    gains, conflicts = sets @ problem.finite.T - rules.row_cost, _conflicts(run, sets)
+    problem = run.problem
+    rules = problem.rules
+    gains = sets @ problem.finite.T - rules.row_cost
+    conflicts = _find_conflicts(run, sets)
     subsets = np.array(list(itertools.product((False, True), repeat=len(sets))))
-    subsets = subsets[~((subsets @ conflicts) & subsets).any(axis=1)]
-    totals = subsets @ gains
-    rows = subsets[totals.argmax(axis=0)].T
-    bound = float(totals.max(axis=0).sum())
+    has_conflict = ((subsets @ conflicts) & subsets).any(axis=1)
+    subsets = subsets[~has_conflict]
+    subset_gains = subsets @ gains
+    rows = subsets[subset_gains.argmax(axis=0)].T
+    bound = float(subset_gains.max(axis=0).sum())
     if rules.rows.is_limited and not rules.rows.admits(np.sum(rows, axis=1)).all():
-        rows, bound = _assigned(run, gains, conflicts)
+        rows, bound = _assign_rows_by_mip(run, gains, conflicts)
     if rows is not None:
         run.offer(map(Block.where, rows, sets), SOURCE)
     return bound - rules.column_cost * int(sets.sum())
 
 
-def _described(
+def _pack_into_words(sets: Mask) -> np.ndarray:
+    padding = -sets.shape[1] % WORD_BITS
+    packed = np.packbits(np.pad(sets, ((0, 0), (0, padding))), axis=1)
+    return np.ascontiguousarray(packed.view(np.int64))
+
+
+def _describe_sets(
     run: Run, pricing: PricingProblem, sets: Mask, values: Floats, dual_solution: DualSolution
 ) -> ColumnSets:
-    """What the kernel needs to know of the sets. A price for each takes the place of any row limits."""
-    problem, rules, (sums, constants) = run.problem, run.problem.rules, pricing.responses(sets)
-    prices, refunds = pricing.limit_prices(sums)
-    plain = problem.pricing(problem.finite).relaxed()
-    weights, gains = plain.responses(sets)
-    codes = np.packbits(np.pad(sets, ((0, 0), (0, -sets.shape[1] % 64))), axis=1).view(np.int64)
+    """Return what the kernel needs to know of the sets. A price for each replaces any row limits."""
+    problem = run.problem
+    rules = problem.rules
+    block_price = dual_solution.prices.block
+    row_profits, profit_constants = pricing.responses(sets)
+    row_prices, limit_constants = pricing.limit_prices(row_profits)
+    unpriced = problem.pricing(problem.finite).relaxed()
+    row_weights, weight_constants = unpriced.responses(sets)
+    set_profits = limit_constants + profit_constants - sets @ pricing.column_prices - block_price
+    set_weights = limit_constants + weight_constants - sets @ unpriced.column_prices - problem.fees.block
     return ColumnSets(
-        codes=np.ascontiguousarray(codes),
-        values=values - dual_solution.prices.block,
-        profits=np.ascontiguousarray(sums - prices[:, None]),
-        weights=np.ascontiguousarray(weights - prices[:, None]),
-        extra_profits=refunds + constants - sets @ pricing.column_prices - dual_solution.prices.block,
-        extra_weights=refunds
-        + gains
-        - sets @ plain.column_prices
-        - problem.fees.block
-        + problem.base_prices.dual_constant,
+        codes=_pack_into_words(sets),
+        values=values - block_price,
+        profits=np.ascontiguousarray(row_profits - row_prices[:, None]),
+        weights=np.ascontiguousarray(row_weights - row_prices[:, None]),
+        extra_profits=set_profits,
+        extra_weights=set_weights + problem.base_prices.dual_constant,
         dual_sum=dual_solution.dual_constant,
         exclusive_rows=rules.rows.exclusive,
         exclusive_columns=rules.columns.exclusive,
-        repeats=rules.max_rows is not None or not run.problem.merges_rows,
+        repeats=rules.max_rows is not None or not problem.merges_rows,
     )
 
 
@@ -121,38 +148,58 @@ def search_tuples(
     run: Run, dual_solution: DualSolution, sets: Mask, target: float
 ) -> Generator[None, None, float]:
     """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
-    problem, kernels = run.problem, loading.load(run.deadline, "search_tuples")
-    pricing = run.problem.pricing(problem.finite - dual_solution.duals, dual_solution.prices).relaxed()
-    values, error = pricing.values(sets), _error(run, dual_solution)
+    problem = run.problem
+    kernels = loading.load(run.deadline, "search_tuples")
+    pricing = problem.pricing(problem.finite - dual_solution.duals, dual_solution.prices).relaxed()
+    values = pricing.values(sets)
+    error = _bound_rounding_error(run, dual_solution)
     order = np.argsort(-values, kind="stable")
-    sets = sets[order := order[np.isfinite(values[order])]]
-    listed = _described(run, pricing, sets, values[order], dual_solution)
-    tree = TupleTree.root(problem.k, problem.shape[0], listed.codes.shape[1])
-    is_proving, repair = target > -math.inf, problem.repair()
+    order = order[np.isfinite(values[order])]
+    sets = sets[order]
+    description = _describe_sets(run, pricing, sets, values[order], dual_solution)
+    tree = TupleTree.root(problem.k, problem.shape[0], description.codes.shape[1])
+    is_proving = target > -math.inf
+    repair = problem.repair()
+    may_call_solver = problem.rules.rows.is_limited or bool(repair)
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
-        length = kernels.search_tuples(listed, tree, target - error, SLICE.tuples)
+        length = kernels.search_tuples(description, tree, target - error, SLICE.tuples)
         if length == EXHAUSTED:
             return target
-        if length != PAUSED:
-            chosen = sets[tree.next_set[:length] - 1]
-            bound = (
-                _offer_allowed_rows(run, repair, chosen, target if is_proving else None)
-                if repair
-                else offer_best_rows(run, chosen)
-            )
-            target = max(target, bound + 2 * error)
-        if length == PAUSED or problem.rules.rows.is_limited or repair:
+        if length == PAUSED:
+            yield
+            continue
+        chosen_sets = sets[tree.next_set[:length] - 1]
+        if repair:
+            bound = _offer_allowed_rows(run, repair, chosen_sets, target, is_proving)
+        else:
+            bound = offer_best_rows(run, chosen_sets)
+        target = max(target, bound + 2 * error)
+        if may_call_solver:
             yield
     return math.inf
 
 
-def _error(run: Run, dual_solution: DualSolution) -> float:
+def _bound_rounding_error(run: Run, dual_solution: DualSolution) -> float:
+    """Return more than the rounding error in the value of a tuple under these duals."""
     problem = run.problem
+    magnitude = problem.magnitude
+    if not problem.is_stock:
+        magnitude = magnitude + dual_solution.prices.size
     # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
-    lines = 1 if problem.is_stock and not problem.rules.rows.is_limited else problem.shape[0]
-    gains = problem.magnitude + (0 if problem.is_stock else dual_solution.prices.size)
-    return rounding_error(problem.shape, abs(dual_solution.dual_constant) + 2 * problem.k * lines * gains)
+    rows_are_free = problem.is_stock and not problem.rules.rows.is_limited
+    terms = 1 if rows_are_free else problem.shape[0]
+    return rounding_error(problem.shape, abs(dual_solution.dual_constant) + 2 * problem.k * terms * magnitude)
+
+
+def min_useful_profit(dual_solution: DualSolution, k: int, target: float) -> float:
+    """Return the profit that each block of a solution above ``target`` exceeds, rounding aside.
+
+    It may be negative: a block with no profit under the duals can still be in the best solution.
+    """
+    block_price = dual_solution.prices.block
+    profit_of_others = (k - 1) * max(dual_solution.profit - block_price, 0)
+    return target - dual_solution.dual_constant - profit_of_others + block_price
 
 
 def rule_out(
@@ -164,24 +211,17 @@ def rule_out(
     """
     problem = run.problem
     rows, columns = problem.shape
-    # This may be negative: a set with no profit under the duals can still be in the best solution.
-    others = (problem.k - 1) * max(dual_solution.profit - dual_solution.prices.block, 0)
-    floor = (
-        target
-        - dual_solution.dual_constant
-        - others
-        + dual_solution.prices.block
-        - _error(run, dual_solution)
-    )
-    limit = min(CLOSING.most_cells // rows, 2**columns + 1)
-    listing = run.problem.pricing(
+    error = _bound_rounding_error(run, dual_solution)
+    threshold = min_useful_profit(dual_solution, problem.k, target) - error
+    listing = problem.pricing(
         problem.finite - dual_solution.duals,
         dual_solution.prices,
-        threshold=floor,
-        limit=limit,
+        threshold=threshold,
+        limit=min(CLOSING.most_cells // rows, 2**columns + 1),
         deadline=run.deadline,
     )
-    if (sets := (yield from exact_pricer.list_sets(listing))) is None:
+    sets = yield from exact_pricer.list_sets(listing)
+    if sets is None:
         return False
     bound = yield from search_tuples(run, dual_solution, sets, target)
     run.prove(bound, SOURCE)

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from mwsdsp.bounds.lagrangian import keep_prices
-from mwsdsp.engine.run import Run
+from mwsdsp.engine.run import ExpectedBound, Run
 from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.solver_models import price_with_solver
@@ -22,52 +22,64 @@ from mwsdsp.tuning.schedules import ALLOWED
 #: rows are priced cheaper by this share of the largest weight: a bound below that leaves nothing that pays.
 DISCOUNT = 1e-4
 
+#: The stream of random numbers of this pricing.
+RANDOM_STREAM = 7
 
-class _Single:
+#: The MIP solver may take this share of the time left.
+MIP_SHARE = 0.5
+
+
+class _SinglePricing:
+    """The pricing problem with no duals, and the conversion of its answers into solutions and bounds."""
+
     def __init__(self, run: Run) -> None:
+        problem = run.problem
         self._run = run
-        self._discount = 0.0 if run.objective else DISCOUNT * run.problem.largest
-        plain = run.problem.pricing(
-            run.problem.shared,
-            threshold=max(run.cutoff(), 0) if run.objective > 0 else 0,
-            deadline=run.deadline,
-            rng=run.rng(7),
+        self._discount = 0.0
+        if not run.objective:
+            self._discount = DISCOUNT * problem.largest
+        threshold: float = 0
+        if run.objective > 0:
+            threshold = max(run.cutoff(), 0)
+        pricing = problem.pricing(
+            problem.shared, threshold=threshold, deadline=run.deadline, rng=run.rng(RANDOM_STREAM)
         )
-        plain = replace(
-            plain,
-            threshold=plain.threshold + run.problem.fees.block,
-            needs_row=plain.needs_row or run.problem.fees.block < 0,
+        self.pricing: PricingProblem = replace(
+            pricing,
+            threshold=threshold + problem.fees.block,
+            needs_row=pricing.needs_row or problem.fees.block < 0,
+            row_prices=pricing.row_prices - self._discount,
         )
-        self.problem: PricingProblem = replace(plain, row_prices=plain.row_prices - self._discount)
 
-    def prove(self, bound: float, dolls: DollSearch | None = None) -> None:
-        """Take note of a bound on the profit of any block."""
+    def prove(self, discounted_bound: float, dolls: DollSearch | None = None) -> None:
+        """Prove the bound on all solutions that follows from a bound on the profit of any block."""
         run = self._run
-        keep_prices(run, DualSolution(np.zeros(run.problem.shape), bound - self._discount), dolls)
-        run.prove(
-            run.problem.k * max(bound - self._discount - run.problem.fees.block, 0)
-            + run.problem.base_prices.dual_constant,
-            "lagrangian",
-            exact=self._discount > 0,
-        )
+        problem = run.problem
+        profit = discounted_bound - self._discount
+        keep_prices(run, DualSolution(np.zeros(problem.shape), profit), dolls)
+        bound = problem.k * max(profit - problem.fees.block, 0) + problem.base_prices.dual_constant
+        run.prove(bound, "lagrangian", exact=self._discount > 0)
 
-    def take(self, priced: Priced) -> str:
+    def accept(self, priced: Priced) -> str:
         """Offer the best block and prove the bound. Return the reason to stop with."""
         self._run.offer(islice(priced.candidates, 1), "pricing")
         self.prove(priced.bound)
-        return "finished" if priced.bound < math.inf else "stalled"
+        if priced.bound < math.inf:
+            return "finished"
+        return "stalled"
 
-    def by_mip(self) -> None:
-        run, problem = self._run, self.problem
-        turn = replace(problem, deadline=run.deadline.share(0.5).within(ALLOWED.exact_call))
+    def solve_by_mip(self) -> None:
+        """Give the pricing problem to the MIP solver for a while, and accept its answer."""
+        run = self._run
+        deadline = run.deadline.share(MIP_SHARE).within(ALLOWED.exact_call)
         with run.timed("pricing", "mip"):
-            priced = price_with_solver(run, run.solvers.mip, turn)
-        self.take(replace(priced, bound=problem.safe_bound(priced.bound)))
+            priced = price_with_solver(run, run.solvers.mip, replace(self.pricing, deadline=deadline))
+        self.accept(replace(priced, bound=self.pricing.safe_bound(priced.bound)))
 
 
 def price_by_mip(run: Run) -> None:
-    """Give the pricing problem to the MIP solver, for a while."""
-    _Single(run).by_mip()
+    """Give the pricing problem with no duals to the MIP solver, for a while."""
+    _SinglePricing(run).solve_by_mip()
 
 
 def solve_single(
@@ -75,46 +87,53 @@ def solve_single(
 ) -> Generator[None, None, str]:
     """Price until the best block is proven, and return why there is nothing more to do."""
     had_solution = run.objective > 0
-    reason = yield from _price(run, exact_pricer, pricing_time_limit)
+    reason = yield from _price_once(run, exact_pricer, pricing_time_limit)
+    # A first solution was found under the discount, so the proof needs a pricing without it.
     if run.problem.k == 1 and run.objective > 0 and not (had_solution or run.over):
-        reason = yield from _price(run, exact_pricer, pricing_time_limit)
+        reason = yield from _price_once(run, exact_pricer, pricing_time_limit)
     return reason
 
 
-def _price(run: Run, exact_pricer: ExactPricer, pricing_time_limit: float) -> Generator[None, None, str]:
-    single = _Single(run)
-    problem = single.problem
-    if not exact_pricer.is_compiled or (
-        run.problem.needs_solver and problem.profits.size <= PRICING.most_solver_cells
-    ):
-        pricer = StagedPricer(run)
-        reason = single.take(
-            pricer.price(replace(problem, deadline=run.deadline.within(pricing_time_limit)), thorough=True)
-        )
-        run.record_round(None, 0, pricer.last_stage)
-        return reason
-    enumeration = exact_pricer.enumeration(problem, best_only=True)
-    slices = exact_pricer.follow(enumeration, single.prove)
+def _price_once(run: Run, exact_pricer: ExactPricer, pricing_time_limit: float) -> Generator[None, None, str]:
+    single = _SinglePricing(run)
+    suits_solver = run.problem.needs_solver and single.pricing.profits.size <= PRICING.most_solver_cells
+    if exact_pricer.is_compiled and not suits_solver:
+        return (yield from _price_by_enumeration(run, exact_pricer, single))
+    pricer = StagedPricer(run)
+    pricing = replace(single.pricing, deadline=run.deadline.within(pricing_time_limit))
+    reason = single.accept(pricer.price(pricing, thorough=True))
+    run.record_round(None, 0, pricer.last_stage)
+    return reason
+
+
+def _is_mip_promising(run: Run) -> bool:
+    """Return whether the MIP solver gets a turn. Where one block dominates, its LP is often tight."""
+    if run.problem.has_own_pricing or run.problem.weights.size > CLOSING.most_mip_cells:
+        return False
+    is_dominant = run.upper_bound < run.objective * CLOSING.dominant
+    return is_dominant or not run.objective or bool(run.config.iterations)
+
+
+def _price_by_enumeration(
+    run: Run, exact_pricer: ExactPricer, single: _SinglePricing
+) -> Generator[None, None, str]:
+    enumeration = exact_pricer.create_enumeration(single.pricing, best_only=True)
+    slices = exact_pricer.run_enumeration(enumeration, single.prove)
     yield from islice(slices, CLOSING.single_slices)
-    # Where one block dominates, the LP relaxation of the MIP model is often tight.
-    is_dominant = (
-        run.upper_bound < run.objective * CLOSING.dominant or not run.objective or run.config.iterations
-    )
-    if (
-        not (enumeration.complete or run.problem.has_own_pricing)
-        and is_dominant
-        and problem.profits.size <= CLOSING.most_mip_cells
-    ):
-        single.by_mip()
+    if not enumeration.complete and _is_mip_promising(run):
+        single.solve_by_mip()
         yield
     for _ in slices:
-        enumeration.raise_floor(
-            (run.cutoff() if run.objective and run.problem.k == 1 else 0.0) + run.problem.fees.block
-        )
+        cutoff = 0.0
+        if run.objective and run.problem.k == 1:
+            cutoff = run.cutoff()
+        enumeration.raise_floor(cutoff + run.problem.fees.block)
         yield
-    reason = single.take(enumeration.priced())
-    run.prospect = (
-        None if exact_pricer.is_tight else (run.objective, run.elapsed() + exact_pricer.pace.seconds_needed)
-    )
-    run.record_round(None, 0, "enumeration")
-    return reason if exact_pricer.is_tight else "stalled"
+    reason = single.accept(enumeration.priced())
+    if exact_pricer.is_tight:
+        run.expected_bound = None
+    else:
+        run.expected_bound = ExpectedBound(run.objective, run.elapsed() + exact_pricer.budget.seconds_needed)
+        reason = "stalled"
+    run.record_round(None, 0, exact_pricer.stage)
+    return reason

@@ -1,6 +1,6 @@
-"""Closing the gap under any model, by giving the integer master every block that the duals leave open.
+"""Submatrix enumeration, which gives the integer master every block that the duals leave open.
 
-It is root enumeration for whole blocks. It asks nothing of the user's constraints, but blocks are many.
+It is root enumeration for entire blocks. It asks nothing of the user's constraints, but blocks are many.
 """
 
 from collections.abc import Iterator
@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from mwsdsp.backends.roles import ConstraintSolver
-from mwsdsp.blocks import Block, Floats, rounding_error
+from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.engine.run import Run
-from mwsdsp.exact.exact_pricer import enumerates
+from mwsdsp.exact.exact_pricer import can_enumerate
+from mwsdsp.exact.root_enumeration import min_useful_profit
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import master_of
 from mwsdsp.pricing.enumeration import Enumeration
@@ -23,68 +24,86 @@ from mwsdsp.tuning.schedules import ALLOWED
 
 SOURCE = "submatrix-enumeration"
 
+#: The listing and the integer master may take this share of the time left.
+TIME_SHARE = 0.5
 
-def _row_sets(sums: Floats, slack: float) -> Iterator[np.ndarray]:
-    """Every set of rows whose sum is less than ``slack`` below that of the positive ones."""
-    order = np.argsort(np.abs(sums), kind="stable")
-    losses = np.abs(sums[order]).tolist()
-    stack = [(0, slack, sums > 0)]
+#: The listing gives up after trying so many sets of rows for each block that it may return.
+MAX_TRIES_PER_BLOCK = 20
+
+
+def _list_row_sets(row_sums: Floats, slack: float) -> Iterator[Mask]:
+    """Yield every set of rows whose sum is less than ``slack`` below that of the positive rows."""
+    order = np.argsort(np.abs(row_sums), kind="stable")
+    losses = np.abs(row_sums[order]).tolist()
+    # An entry holds the first position in that order that may still change, the slack left, and the rows.
+    stack = [(0, slack, row_sums > 0)]
     while stack:
-        first, left, rows = stack.pop()
+        first, slack_left, rows = stack.pop()
         yield rows
-        for place in range(first, len(losses)):
-            if losses[place] >= left:
+        for position in range(first, len(losses)):
+            if losses[position] >= slack_left:
                 break
             flipped = rows.copy()
-            flipped[order[place]] ^= True
-            stack.append((place + 1, left - losses[place], flipped))
+            flipped[order[position]] ^= True
+            stack.append((position + 1, slack_left - losses[position], flipped))
 
 
-def _listed_here(problem: PricingProblem) -> list[Block] | None:
-    enumeration = Enumeration(problem, best_only=False)
+def _list_by_enumeration(pricing: PricingProblem) -> list[Block] | None:
+    """Return all blocks above the threshold, or None if they are too many or the time runs out."""
+    enumeration = Enumeration(pricing, best_only=False)
     for _ in enumeration.slices():
         pass
     sets, _ = enumeration.found()
-    if not enumeration.complete or len(sets) == problem.limit:
+    if not enumeration.complete or len(sets) == pricing.limit:
         return None
-    blocks, tries = [], 0
-    for columns, sums, constant in zip(sets, *problem.relaxed().responses(sets), strict=True):
-        best = np.maximum(sums, 0).sum() - columns @ problem.column_prices + constant
-        for rows in _row_sets(sums, best - problem.threshold):
-            if problem.sizes.admits(block := Block.where(rows, columns)):
+    blocks = []
+    tries = 0
+    all_row_sums, constants = pricing.relaxed().responses(sets)
+    for columns, row_sums, constant in zip(sets, all_row_sums, constants, strict=True):
+        best_profit = np.maximum(row_sums, 0).sum() - columns @ pricing.column_prices + constant
+        for rows in _list_row_sets(row_sums, best_profit - pricing.threshold):
+            block = Block.where(rows, columns)
+            if pricing.sizes.admits(block):
                 blocks.append(block)
-            if len(blocks) > problem.limit or (tries := tries + 1) > 20 * problem.limit:
+            tries += 1
+            if len(blocks) > pricing.limit or tries > MAX_TRIES_PER_BLOCK * pricing.limit:
                 return None
     return blocks
 
 
+def _list_blocks(run: Run, pricing: PricingProblem) -> list[Block] | None:
+    """Return all blocks above the threshold that may be allowed, or None if they cannot be listed."""
+    problem = run.problem
+    if can_enumerate(run) and problem.knows_each:
+        blocks = _list_by_enumeration(pricing)
+        if blocks is None:
+            return None
+        # A block that cannot be judged in time stays, and so keeps the bound valid.
+        return [block for block in blocks if problem.verdict(block) is not False]
+    if isinstance(run.solvers.pricing, ConstraintSolver) and is_affordable(pricing) and not run.hooks.pricer:
+        with run.timed("pricing", "listing"):
+            rows, columns, bound = ask_minizinc(run, pricing, listing=True)
+        if bound < np.inf:
+            blocks = list(map(Block.where, rows, columns))
+            problem.mark_allowed(blocks)
+            return blocks
+    return None
+
+
 def close_with_all_blocks(run: Run, dual_solution: DualSolution) -> None:
     """Prove the optimum if few enough blocks could be in a better solution."""
-    problem, cutoff = run.problem, run.cutoff()
-    size = float(np.abs(dual_solution.duals).sum()) + dual_solution.prices.size + problem.magnitude
-    others = (problem.k - 1) * max(dual_solution.profit - dual_solution.prices.block, 0)
-    floor = (
-        cutoff
-        - dual_solution.dual_constant
-        - others
-        + dual_solution.prices.block
-        - rounding_error(problem.shape, 4 * problem.k * size)
+    problem = run.problem
+    cutoff = run.cutoff()
+    magnitude = float(np.abs(dual_solution.duals).sum()) + dual_solution.prices.size + problem.magnitude
+    error = rounding_error(problem.shape, 4 * problem.k * magnitude)
+    threshold = min_useful_profit(dual_solution, problem.k, cutoff) - error
+    deadline = run.deadline
+    if not run.config.iterations:
+        deadline = deadline.share(TIME_SHARE).within(ALLOWED.exact_call)
+    pricing = problem.pricing_under(
+        dual_solution, threshold=threshold, limit=CLOSING.most_blocks, deadline=deadline
     )
-    deadline = run.deadline if run.config.iterations else run.deadline.share(0.5).within(ALLOWED.exact_call)
-    fields = {"threshold": floor, "limit": CLOSING.most_blocks, "deadline": deadline}
-    listing = problem.pricing_under(dual_solution, **fields)
-    listing, blocks = replace(listing, needs_row=True), None
-    if enumerates(run) and problem.knows_each:
-        blocks = _listed_here(listing)
-        if blocks:  # One that cannot be judged in time stays, and so keeps the bound valid.
-            blocks = [block for block in blocks if problem.verdict(block) is not False]
-    elif (
-        isinstance(run.solvers.pricing, ConstraintSolver) and is_affordable(listing) and not run.hooks.pricer
-    ):
-        with run.timed("pricing", "listing"):
-            rows, columns, bound = ask_minizinc(run, listing, listing=True)
-        blocks = list(map(Block.where, rows, columns)) if bound < np.inf else None
-        problem.mark_allowed(blocks or ())
+    blocks = _list_blocks(run, replace(pricing, needs_row=True))
     if blocks is not None:
         master = master_of(run, Pool(problem, [*run.solution, *blocks]))
         run.prove(max(master.combine(deadline), cutoff), SOURCE)

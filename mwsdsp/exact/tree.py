@@ -19,22 +19,42 @@ from mwsdsp.problems.duals import DualSolution
 from mwsdsp.tuning.proofs import CLOSING
 from mwsdsp.tuning.schedules import ALLOWED
 
+#: The stream of random numbers of the tree.
+RANDOM_STREAM = 6
+
+#: A node's first pricing takes the candidates whose profit is within this share of the parent's best.
+FIRST_PRICING_MARGIN = 0.1
+
+#: At the root, an integer master may take this share of the time left.
+ROOT_INTEGER_SHARE = 0.2
+
 
 @dataclass(order=True)
-class _Open:
-    rank: tuple[float, int]
-    restrictions: BranchingDecisions = field(compare=False)
+class _OpenNode:
+    """A node that waits in the heap, with its parent's candidates and stability centre.
+
+    The ``priority`` is its bound and its serial number, both negated. So the highest bound comes first, and
+    among equal bounds the newest node.
+    """
+
+    priority: tuple[float, int]
+    decisions: BranchingDecisions = field(compare=False)
     blocks: Sequence[Block] = field(compare=False)
     centre: DualSolution | None = field(compare=False)
 
     @property
     def bound(self) -> float:
-        """No solution that keeps the restrictions weighs more."""
-        return -self.rank[0]
+        """The parent's bound, which no solution that keeps the decisions exceeds."""
+        negated_bound, _ = self.priority
+        return -negated_bound
 
 
 class Tree:
-    """The open nodes. The global bound is the highest bound of a node, open or not."""
+    """The search tree. The global bound is the highest bound of a node, whether it is open or closed.
+
+    The root starts from the stability ``centre``, with the best solution and the ``candidates``. One pricing
+    may take ``pricing_time_limit`` seconds. If that proves nothing, the search ends.
+    """
 
     def __init__(
         self,
@@ -42,118 +62,146 @@ class Tree:
         pricer: StagedPricer,
         centre: DualSolution | None,
         pricing_time_limit: float,
-        known: Sequence[Block] = (),
+        candidates: Sequence[Block] = (),
     ) -> None:
-        """``pricing_time_limit`` is the seconds that one pricing may take; if that proves nothing, the search ends.
-
-        The root starts with the best solution and the ``known`` candidates.
-        """
-        self._run, self._pricer, self._rng = run, pricer, run.rng(6)
+        self._run = run
+        self._pricer = pricer
+        self._rng = run.rng(RANDOM_STREAM)
         self._pricing_time_limit = pricing_time_limit
         self._pool_size = CLOSING.small_pool_size if run.problem.has_small_master else CLOSING.pool_size
-        self._numbers = itertools.count(0, -1)
-        self._open = [_Open((-math.inf, 0), BranchingDecisions(), known, centre)]
-        self._settled, self._number, self._inherited = -math.inf, 0, math.inf
+        self._serial_numbers = itertools.count()
+        self._open_nodes = [_OpenNode((-math.inf, 0), BranchingDecisions(), candidates, centre)]
+        self._highest_closed_bound = -math.inf
+        # The number of the node that is being solved, and the bound of its parent.
+        self._node_number = 0
+        self._parent_bound = math.inf
 
     def slices(self) -> Generator[None, None, str]:
         """Search, yielding after each round of column generation, and return why it ended."""
         run = self._run
-        for count in itertools.count():
-            if not self._open:
+        for number in itertools.count():
+            if not self._open_nodes:
                 break
-            waiting = heapq.heappop(self._open)
-            if waiting.bound <= run.cutoff():
-                self._settled = max(self._settled, waiting.bound)
+            open_node = heapq.heappop(self._open_nodes)
+            if open_node.bound <= run.cutoff():
+                self._close(open_node.bound)
                 break
             run.count("tree", "nodes", calls=1)
-            self._number, self._inherited = count, waiting.bound
-            if not (yield from self._solve(*self._opened(waiting))):
+            self._node_number = number
+            self._parent_bound = open_node.bound
+            node, state = self._set_up_node(open_node)
+            is_resolved = yield from self._solve_node(node, state)
+            if not is_resolved:
                 return "solver_failed" if self._pricer.has_failed else "stalled"
-            self._publish(-math.inf)
-        self._publish(-math.inf)
+            self._prove_global_bound()
+        self._prove_global_bound()
         return "finished"
 
-    def _publish(self, current: float) -> None:
-        waiting = self._open[0].bound if self._open else -math.inf
-        self._run.prove(max(self._run.objective, self._settled, waiting, current), SOURCE)
+    @property
+    def _is_at_root(self) -> bool:
+        return self._node_number == 0
 
-    def _bound(self, state: Generation) -> float:
-        return min(self._inherited, state.bound)
+    def _close(self, bound: float) -> None:
+        self._highest_closed_bound = max(self._highest_closed_bound, bound)
 
-    def _opened(self, waiting: _Open) -> tuple[Node, Generation]:
-        """The node, with its parent's candidates and a first bound from its parent's duals."""
-        run, problem, restrictions = self._run, self._run.problem, waiting.restrictions
-        blocks = restrictions.imposed([*waiting.blocks, *run.solution], problem.shape, not problem.ties_rows)
-        pool, price = (
-            Pool(problem, filter(problem.rules.admits, blocks)),
-            CLOSING.first_penalty * problem.largest,
-        )
-        node = Node(run, self._pricer, self._rng, self._pricing_time_limit, restrictions, pool, price)
-        state = Generation(problem, waiting.centre)
-        if centre := waiting.centre:
-            priced = node.price_from(
-                point := replace(centre, profit=centre.profit - 0.1 * abs(centre.profit)), ()
-            )
+    def _prove_global_bound(self, current_node_bound: float = -math.inf) -> None:
+        highest_open_bound = -math.inf
+        if self._open_nodes:
+            highest_open_bound = self._open_nodes[0].bound
+        bound = max(self._run.objective, self._highest_closed_bound, highest_open_bound, current_node_bound)
+        self._run.prove(bound, SOURCE)
+
+    def _node_bound(self, state: Generation) -> float:
+        return min(self._parent_bound, state.bound)
+
+    def _set_up_node(self, open_node: _OpenNode) -> tuple[Node, Generation]:
+        """Return the node, with its parent's candidates and a first bound from its parent's duals."""
+        run = self._run
+        problem = run.problem
+        decisions = open_node.decisions
+        inherited = [*open_node.blocks, *run.solution]
+        blocks = decisions.imposed(inherited, problem.shape, repair=not problem.ties_rows)
+        pool = Pool(problem, filter(problem.rules.admits, blocks))
+        penalty = CLOSING.first_penalty * problem.largest
+        node = Node(run, self._pricer, self._rng, self._pricing_time_limit, decisions, pool, penalty)
+        centre = open_node.centre
+        state = Generation(problem, centre)
+        if centre:
+            point = replace(centre, profit=centre.profit - FIRST_PRICING_MARGIN * abs(centre.profit))
+            priced = node.price_from(point, hints=())
             state.learn(point, priced)
             node.add(priced.candidates)
         return node, state
 
-    def _solve(self, node: Node, state: Generation) -> Generator[None, None, bool]:
+    def _solve_node(self, node: Node, state: Generation) -> Generator[None, None, bool]:
         """Prune the node or branch on it. Return False if neither could be done."""
-        run, reason = self._run, (yield from self._generate(node, state))
-        while reason == "converged" and state.relaxation.shortfall > INTEGRALITY and node.raise_price():
-            reason = yield from self._generate(node, state)
+        reason = yield from self._generate_columns(node, state)
+        while reason == "converged" and state.relaxation.shortfall > INTEGRALITY and node.raise_penalty():
+            reason = yield from self._generate_columns(node, state)
         if reason == "stalled":
-            node.master().combine(run.deadline.within(ALLOWED.exact_call))
+            node.master().combine(self._run.deadline.within(ALLOWED.exact_call))
         if reason in ("stalled", "time_limit"):
             return False
-        if reason != "pruned" and node.branches and state.relaxation.shortfall <= INTEGRALITY:
+        if reason != "pruned" and self._can_branch(node, state):
             self._branch(node, state)
-            return True
-        self._settled = max(self._settled, self._bound(state))
+        else:
+            self._close(self._node_bound(state))
         return True
 
-    def _generate(self, node: Node, state: Generation) -> Generator[None, None, str]:
-        run = self._run
-        loop = generate_columns(node, node.price, smoothing, lambda _: self._why_stop(node, state), state)
-        while self._bound(state) > run.cutoff():
-            self._publish(self._bound(state))
+    @staticmethod
+    def _can_branch(node: Node, state: Generation) -> bool:
+        """Return whether the node's LP is fractional and meets all its constraints."""
+        return bool(node.branches) and state.relaxation.shortfall <= INTEGRALITY
+
+    def _generate_columns(self, node: Node, state: Generation) -> Generator[None, None, str]:
+        """Run the loop at this node, and return why it ended."""
+        loop = generate_columns(node, node.price, smoothing, lambda _: self._stop_reason(node, state), state)
+        while self._node_bound(state) > self._run.cutoff():
+            self._prove_global_bound(self._node_bound(state))
             yield
             try:
                 next(loop)
             except StopIteration as end:
                 return str(end.value)
-            self._after_round(node, state)
+            self._finish_round(node, state)
         return "pruned"
 
-    def _why_stop(self, node: Node, state: Generation) -> str | None:
-        """The stopping rule. A node that cannot be pruned branches once its bound is close to its LP."""
-        run, bound, relaxation = self._run, self._bound(state), state.relaxation
-        is_close = bound - relaxation.value < CLOSING.early_branching * (bound - run.cutoff())
-        if is_close and node.branches and relaxation.shortfall <= INTEGRALITY and not state.tries:
-            run.record_round(relaxation.value, 0, "branching", self._number)
+    def _stop_reason(self, node: Node, state: Generation) -> str | None:
+        """Apply the stopping rule. A node that cannot be pruned branches once its bound is near its LP."""
+        run = self._run
+        bound = self._node_bound(state)
+        lp_value = state.relaxation.value
+        is_near_lp = bound - lp_value < CLOSING.early_branching * (bound - run.cutoff())
+        if is_near_lp and self._can_branch(node, state) and state.tries == 0:
+            run.record_round(lp_value, 0, "branching", self._node_number)
             return "branching"
-        return "pruned" if bound <= run.cutoff() else None
+        if bound <= run.cutoff():
+            return "pruned"
+        return None
 
-    def _after_round(self, node: Node, state: Generation) -> None:
-        run, relaxation = self._run, state.relaxation
-        if not self._number:
-            self._publish(state.bound)
-            # With no search, solutions come from the integer master alone.
-            if not run.problem.is_stock and state.iteration.bit_count() == 1:
-                node.master().combine(run.deadline.share(0.2).within(ALLOWED.exact_call))
-        run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._number)
+    def _finish_round(self, node: Node, state: Generation) -> None:
+        run = self._run
+        relaxation = state.relaxation
+        if self._is_at_root:
+            self._prove_global_bound(state.bound)
+            # With no search, solutions come from the integer master alone. It runs ever more rarely.
+            is_power_of_two = state.iteration.bit_count() == 1
+            if not run.problem.is_stock and is_power_of_two:
+                node.master().combine(run.deadline.share(ROOT_INTEGER_SHARE).within(ALLOWED.exact_call))
+        run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._node_number)
         if state.new and (node.branches or relaxation.value < run.cutoff()):
-            node.age(state, self._pool_size + len(relaxation.group_duals) // 2)
+            node.shrink_pool(state, self._pool_size + len(relaxation.group_duals) // 2)
 
     def _branch(self, node: Node, state: Generation) -> None:
-        run, problem = self._run, self._run.problem
-        if self._number % CLOSING.integer_every == 0:
+        """Look for a better solution among the node's candidates, and put its children into the heap."""
+        run = self._run
+        problem = run.problem
+        if self._node_number % CLOSING.integer_every == 0:
             blocks = state.relaxation.support(node.pool) if problem.is_stock else node.pool.blocks
             master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._pricing_time_limit))
-        if not (self._number or problem.merges_rows) and state.centre and run.config.root_enumeration:
+        if self._is_at_root and not problem.merges_rows and state.centre and run.config.root_enumeration:
             close_with_all_blocks(run, state.centre)
-        node.age(state, self._pool_size // 2)
-        for restrictions in node.branches:
-            rank = (-self._bound(state), next(self._numbers))
-            heapq.heappush(self._open, _Open(rank, restrictions, node.pool.blocks, state.centre))
+        node.shrink_pool(state, self._pool_size // 2)
+        for decisions in node.branches:
+            priority = (-self._node_bound(state), -next(self._serial_numbers))
+            heapq.heappush(self._open_nodes, _OpenNode(priority, decisions, node.pool.blocks, state.centre))

@@ -1,4 +1,4 @@
-"""The column sets that the dual descent weighs its duals against, and how new ones are found."""
+"""The working set of the dual descent: the column sets that it evaluates, and the search for new ones."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -18,10 +18,30 @@ from mwsdsp.tuning.proofs import DESCENT
 if TYPE_CHECKING:
     from mwsdsp.user_models.pieces import Responder
 
+#: A row that is taken at no gain gets this tiny gain, so that it differs from a row that is left out.
+TINY_GAIN = 1e-20
+
+#: At least one in so many of the most sets that may be active always is.
+MIN_ACTIVE_DIVISOR = 8
+
+#: A perturbed start has each column flipped with a probability of up to this.
+MAX_FLIP_PROBABILITY = 0.12
+
+#: A start from a single row gets so many rounds of alternation, which take it most of the way at little cost.
+ALTERNATION_ROUNDS = 2
+
+#: A tabu search returns so many of the best sets on its path.
+SETS_PER_SEARCH = 4
+
+#: The moves that make a neighbour of a set. The other two of the four moves swap a column for another.
+ADD_MOVE = 0
+DROP_MOVE = 1
+MOVE_COUNT = 4
+
 
 @dataclass(frozen=True, eq=False)
-class Steering:
-    """A pricing problem in single precision, by columns. Nothing is proven with it.
+class ApproximatePricing:
+    """A pricing problem in single precision, stored by columns. Nothing is proven with it.
 
     Its numbers are multiples of the ``unit``, and those of the ``responder`` are not.
     """
@@ -34,109 +54,181 @@ class Steering:
     responder: "Responder | None"
     unit: float
 
-    def gains(self, sets: Floats) -> tuple[Floats, Floats]:
-        """For each set, what each row adds to it, with 0 for a row that is left out; and its profit."""
-        sums, constants = sets @ self.columns, np.full(len(sets), -self.block_price, np.float32)
+    def evaluate(self, sets: Floats) -> tuple[Floats, Floats]:
+        """Return what each row adds to each set, with 0 for a row that is left out, and the sets' profits."""
+        gains = sets @ self.columns
+        constants = np.full(len(sets), -self.block_price, np.float32)
         if self.row_prices.any():
-            sums -= self.row_prices
+            gains -= self.row_prices
         if self.responder:
-            adjusted, gained = self.responder.adjusted(sets > 0, sums * self.unit, 1e-20 * self.unit)
-            sums, constants = (
-                (adjusted / self.unit).astype(np.float32),
-                (constants + gained / self.unit).astype(np.float32),
-            )
+            adjusted, bonuses = self.responder.adjusted(sets > 0, gains * self.unit, TINY_GAIN * self.unit)
+            gains = (adjusted / self.unit).astype(np.float32)
+            constants = (constants + bonuses / self.unit).astype(np.float32)
         if self.rules.rows.is_limited:
-            sums = np.where(best_lines(sums, self.rules.rows.forced, self.rules.max_rows), sums, 0)
+            gains = np.where(best_lines(gains, self.rules.rows.forced, self.rules.max_rows), gains, 0)
         else:
-            np.maximum(sums, 0, out=sums)
-        return sums, sums @ np.ones(sums.shape[1], np.float32) - sets @ self.column_prices + constants
+            np.maximum(gains, 0, out=gains)
+        totals = gains @ np.ones(gains.shape[1], np.float32)
+        return gains, totals - sets @ self.column_prices + constants
 
 
 class WorkingSet:
-    """Good column sets, best first as of the last renewal."""
+    """A list of good column sets.
+
+    Attributes
+    ----------
+    sets, profits
+        The sets and their profits as of the last renewal, the best first.
+    """
 
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
-        self._run, self._rng = run, rng
+        self._run = run
+        self._rng = rng
         self._propagator = run.problem.propagator
-        self.sets = np.eye(run.problem.shape[1], dtype=bool)[: 0 if self._propagator else None]
-        self.values: Floats = np.zeros(0)
+        column_count = run.problem.shape[1]
+        self.sets: Mask
+        if self._propagator:  # A single column may break the side constraints.
+            self.sets = np.zeros((0, column_count), bool)
+        else:
+            self.sets = np.eye(column_count, dtype=bool)
+        self.profits: Floats = np.zeros(0)
 
-    def renew(self, steering: Steering, more: Mask) -> None:
-        """Take in ``more`` and the best solution's sets, weigh all, and drop the worst."""
-        more = more[self._propagator.passes(more)] if self._propagator else more
-        sets = np.vstack([self.sets, more, memberships(self._run.solution, self._run.problem.shape)[1]])
-        sets = distinct(sets[steering.rules.columns.admits(sets.sum(axis=1))])
-        values = steering.gains(sets.astype(np.float32))[1]
-        order = np.argsort(-values, kind="stable")[: min(DESCENT.most_kept, (values > -np.inf).sum())]
-        self.sets, self.values = sets[order], values[order]
+    @property
+    def best_profit(self) -> float:
+        """The profit of the best set, or 0 if that is more."""
+        return float(self.profits.max(initial=0))
 
-    def active(self, reach: float) -> Floats:
-        """The sets within ``reach`` of the best."""
-        count = int((self.values > self.values.max(initial=0) - reach).sum())
-        return self.sets[: min(max(count, DESCENT.most_active // 8), DESCENT.most_active)].astype(np.float32)
+    def renew(self, pricing: ApproximatePricing, new_sets: Mask) -> None:
+        """Take in the ``new_sets`` and those of the best solution, evaluate all, and drop the worst."""
+        if self._propagator:
+            new_sets = new_sets[self._propagator.passes(new_sets)]
+        _, solution_sets = memberships(self._run.solution, self._run.problem.shape)
+        sets = np.vstack([self.sets, new_sets, solution_sets])
+        sets = distinct(sets[pricing.rules.columns.admits(sets.sum(axis=1))])
+        _, profits = pricing.evaluate(sets.astype(np.float32))
+        kept_count = min(DESCENT.most_kept, (profits > -np.inf).sum())
+        kept = np.argsort(-profits, kind="stable")[:kept_count]
+        self.sets = sets[kept]
+        self.profits = profits[kept]
+
+    def select_active(self, distance: float) -> Floats:
+        """Return the sets whose profit is within ``distance`` of the best, within limits on their number."""
+        count = int((self.profits > self.profits.max(initial=0) - distance).sum())
+        count = max(count, DESCENT.most_active // MIN_ACTIVE_DIVISOR)
+        count = min(count, DESCENT.most_active)
+        return self.sets[:count].astype(np.float32)
 
     def price(self, problem: PricingProblem) -> Priced:
-        """A heuristic pricer that remembers: climb from the sets that were good under earlier duals."""
+        """Price heuristically, by searching from the sets that were good under earlier duals."""
         unit = self._run.problem.largest
-        columns, *prices = (
-            np.ascontiguousarray(each / unit, np.float32)
-            for each in (problem.finite.T, problem.row_prices, problem.column_prices)
+        pricing = ApproximatePricing(
+            columns=np.ascontiguousarray(problem.finite.T / unit, np.float32),
+            row_prices=np.ascontiguousarray(problem.row_prices / unit, np.float32),
+            column_prices=np.ascontiguousarray(problem.column_prices / unit, np.float32),
+            rules=problem.sizes,
+            block_price=0.0,
+            responder=None,
+            unit=unit,
         )
-        steering = Steering(columns, prices[0], prices[1], problem.sizes, 0.0, None, unit)
-        self.renew(steering, memberships(problem.hints, problem.profits.shape)[1])
+        _, hinted_sets = memberships(problem.hints, problem.profits.shape)
+        self.renew(pricing, hinted_sets)
         for _ in range(DESCENT.pricing_renewals):
-            self.renew(steering, self.climbed(steering))
+            self.renew(pricing, self.search_new_sets(pricing))
         return Priced(problem.completed(self.sets[: DESCENT.priced_sets]))
 
-    def sampled(self, menu: np.ndarray) -> Mask:
-        """Sets from the ``menu``, and the best sets with one column taken or dropped, or both."""
-        rng, count = self._rng, self.sets.shape[1]
-        listed = unpacked(
-            menu[rng.integers(len(menu) or 1, size=DESCENT.sampled_sets * bool(len(menu)))], count
-        )
-        parents = np.vstack([self.sets[: DESCENT.shaken_starts * 2], listed[:1]])
-        sets = parents[rng.integers(len(parents) or 1, size=DESCENT.neighbours * bool(len(parents)))]
-        draws, kinds, lines = rng.random(sets.shape), rng.integers(4, size=len(sets)), np.arange(len(sets))
-        dropped, taken = (draws * sets).argmax(axis=1), (draws * ~sets).argmax(axis=1)
-        sets[lines, dropped] &= kinds == 0
-        sets[lines, taken] |= kinds != 1
-        return np.vstack([listed, sets])
+    def _draw(self, population: np.ndarray, count: int) -> np.ndarray:
+        """Return so many random members, with replacement, or none if there are none."""
+        if len(population) == 0:
+            return population
+        return population[self._rng.integers(len(population), size=count)]
 
-    def climbed(self, steering: Steering) -> Mask:
-        """The best sets on the way of short tabu searches."""
-        rng, (count, rows) = self._rng, steering.columns.shape
-        fresh = (steering.columns[:, rng.integers(rows, size=DESCENT.fresh_starts)] > 0).T
-        if not (kernels := loading.load(self._run.deadline, "climb")):
-            return fresh
-        starts = np.vstack([self.sets, fresh])[
-            rng.integers(min(len(self.sets), DESCENT.most_active // 2) or 1, size=DESCENT.shaken_starts)
-        ]
-        starts ^= rng.random(starts.shape) < rng.uniform(0, 0.12, (len(starts), 1))
-        least, most = steering.rules.sizes((rows, count))[2:]
-        for _ in range(2):  # Alternation takes a fresh start most of the way at little cost.
-            pulls = (steering.gains(fresh.astype(np.float32))[0] != 0).astype(np.float32) @ steering.columns.T
-            fresh = best_lines(pulls - steering.column_prices, least, most)
-        starts = np.vstack([starts, fresh])
-        # Under row limits, the price that suits the best set stands in for them.
-        start = -steering.row_prices
-        if steering.rules.rows.is_limited and len(self.sets):
-            gains = steering.gains(self.sets[:1].astype(np.float32))[0]
-            start = start - min(gains[gains != 0], default=np.float32(0))
-        scratch = (
-            np.zeros(rows, np.float32),
-            np.zeros(count, np.int64),
-            np.zeros(count, bool),
-            np.zeros(rows, np.float32),
+    def sample_new_sets(self, enumerated_sets: np.ndarray) -> Mask:
+        """Return some of the packed ``enumerated_sets``, and the best sets with one column changed."""
+        rng = self._rng
+        sample = unpacked(self._draw(enumerated_sets, DESCENT.sampled_sets), self.sets.shape[1])
+        parents = np.vstack([self.sets[: DESCENT.shaken_starts * 2], sample[:1]])
+        neighbours = self._draw(parents, DESCENT.neighbours)
+        priorities = rng.random(neighbours.shape)
+        moves = rng.integers(MOVE_COUNT, size=len(neighbours))
+        dropped_columns = (priorities * neighbours).argmax(axis=1)
+        added_columns = (priorities * ~neighbours).argmax(axis=1)
+        indices = np.arange(len(neighbours))
+        neighbours[indices, dropped_columns] &= moves == ADD_MOVE
+        neighbours[indices, added_columns] |= moves != DROP_MOVE
+        return np.vstack([sample, neighbours])
+
+    def search_new_sets(self, pricing: ApproximatePricing) -> Mask:
+        """Return the best sets on the paths of short tabu searches."""
+        row_count = pricing.columns.shape[1]
+        random_rows = self._rng.integers(row_count, size=DESCENT.fresh_starts)
+        row_starts = (pricing.columns[:, random_rows] > 0).T
+        kernels = loading.load(self._run.deadline, "climb")
+        if not kernels:
+            return row_starts
+        perturbed_starts = self._perturb_good_sets(row_starts)
+        starts = np.vstack([perturbed_starts, _alternate(pricing, row_starts)])
+        return self._run_tabu_searches(kernels, pricing, starts)
+
+    def _perturb_good_sets(self, fallback_sets: Mask) -> Mask:
+        """Return random good sets with a few columns flipped. With none, the first fallback stands in."""
+        rng = self._rng
+        good_count = min(len(self.sets), DESCENT.most_active // 2)
+        chosen = rng.integers(max(good_count, 1), size=DESCENT.shaken_starts)
+        sets = np.vstack([self.sets, fallback_sets])[chosen]
+        draws = rng.random(sets.shape)
+        flip_probabilities = rng.uniform(0, MAX_FLIP_PROBABILITY, (len(sets), 1))
+        sets ^= draws < flip_probabilities
+        return sets
+
+    def _empty_set_row_sums(self, pricing: ApproximatePricing) -> Floats:
+        """Return each row's sum over no column. The price that suits the best set replaces row limits."""
+        row_sums = -pricing.row_prices
+        if pricing.rules.rows.is_limited and len(self.sets):
+            gains, _ = pricing.evaluate(self.sets[:1].astype(np.float32))
+            row_sums = row_sums - min(gains[gains != 0], default=np.float32(0))
+        return row_sums
+
+    def _run_tabu_searches(self, kernels: loading.Kernels, pricing: ApproximatePricing, starts: Mask) -> Mask:
+        column_count, row_count = pricing.columns.shape
+        _, _, min_columns, max_columns = pricing.rules.sizes((row_count, column_count))
+        row_sums = np.zeros(row_count, np.float32)
+        tabu_until = np.zeros(column_count, np.int64)
+        trial_set = np.zeros(column_count, bool)
+        trial_row_sums = np.zeros(row_count, np.float32)
+        search = Climb(
+            pricing.columns,
+            pricing.column_prices,
+            self._empty_set_row_sums(pricing),
+            min_columns,
+            max_columns,
+            row_sums,
+            tabu_until,
+            trial_set,
+            trial_row_sums,
         )
-        guard = self._propagator.guard if self._propagator else Guard.none(count)
-        guarding = (
-            guard,
-            Ranges.of(guard),
-            rng.integers(2**63, size=1) if self._propagator else np.zeros(1, np.int64),
-        )
-        space = Climb(steering.columns, steering.column_prices, start, least, most, *scratch)
-        paths = np.zeros((len(starts), DESCENT.climb_steps + 1, count), bool)
-        paths[:, 0], values = starts, np.zeros(paths.shape[:2], np.float32)
-        for path, found in zip(paths, values, strict=True):
-            kernels.climb(space, *guarding, path, found)
-        return np.take_along_axis(paths, np.argsort(-values, axis=1)[:, :4, None], axis=1).reshape(-1, count)
+        if self._propagator:
+            side_constraints = self._propagator.guard
+            random_state = self._rng.integers(2**63, size=1)
+        else:
+            side_constraints = Guard.none(column_count)
+            random_state = np.zeros(1, np.int64)
+        ranges = Ranges.of(side_constraints)
+
+        paths = np.zeros((len(starts), DESCENT.climb_steps + 1, column_count), bool)
+        paths[:, 0] = starts
+        profits = np.zeros(paths.shape[:2], np.float32)
+        for path, path_profits in zip(paths, profits, strict=True):
+            kernels.climb(search, side_constraints, ranges, random_state, path, path_profits)
+        best_steps = np.argsort(-profits, axis=1)[:, :SETS_PER_SEARCH, None]
+        return np.take_along_axis(paths, best_steps, axis=1).reshape(-1, column_count)
+
+
+def _alternate(pricing: ApproximatePricing, sets: Mask) -> Mask:
+    """Choose the best rows for each set and the best columns for those rows, a few times."""
+    column_count, row_count = pricing.columns.shape
+    _, _, min_columns, max_columns = pricing.rules.sizes((row_count, column_count))
+    for _ in range(ALTERNATION_ROUNDS):
+        row_gains, _ = pricing.evaluate(sets.astype(np.float32))
+        column_sums = (row_gains != 0).astype(np.float32) @ pricing.columns.T
+        sets = best_lines(column_sums - pricing.column_prices, min_columns, max_columns)
+    return sets

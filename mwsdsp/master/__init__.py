@@ -1,1 +1,1 @@
-"""The restricted master: its candidates, and solving it as an LP and as an ILP."""
+"""The restricted master: its pool of candidates, its LP and its ILP, and the loop that extends it."""

@@ -11,7 +11,7 @@ from mwsdsp.problems.base import Problem
 
 
 class Pool:
-    """Distinct candidates, and a partition of the cells by which candidates cover them.
+    """A list of distinct candidates, and a partition of the cells by which candidates cover them.
 
     Attributes
     ----------
@@ -19,15 +19,18 @@ class Pool:
         Each cell's group, numbered from 0, or -1 where no candidate covers it.
     weights
         Each candidate's weight less its costs.
-    identity, solved
-        What a solver knows this pool by, and the numbers of candidates and groups in its last LP.
+    identity
+        The key by which a solver knows this pool's LP again.
+    last_lp_size
+        The numbers of candidates and of groups in its last LP.
     group_sizes
         The number of cells in each group.
     """
 
     def __init__(self, problem: Problem, blocks: Iterable[Block] = ()) -> None:
         self._problem = problem
-        self.identity, self.solved = uuid.uuid4(), (0, 0)
+        self.identity = uuid.uuid4()
+        self.last_lp_size = (0, 0)
         self.blocks: list[Block] = []
         self.weights: list[float] = []
         self._keys: set[tuple[bytes, bytes]] = set()
@@ -43,40 +46,48 @@ class Pool:
 
     def extend(self, blocks: Iterable[Block]) -> list[Block]:
         """Add the blocks that are new, not empty and not forbidden, and return them."""
-        before = len(self)
+        first_new = len(self)
         for block in blocks:
-            if block.size and block not in self and (value := self._problem.value(block)) > -np.inf:
+            if not block.size or block in self:
+                continue
+            value = self._problem.value(block)
+            if value > -np.inf:
                 self._keys.add(block.key)
                 self.blocks.append(block)
                 self.weights.append(value)
-                self._refine(block)
-        return self.blocks[before:]
+                self._split_groups(block)
+        return self.blocks[first_new:]
 
-    def _refine(self, block: Block) -> None:
+    def _split_groups(self, block: Block) -> None:
         """Split each group that the block covers in part. Only the block's own cells are touched."""
-        old = self.group_of[block.cells] + 1  # Place 0 is for the cells that were uncovered.
-        count = len(self.group_sizes)
-        inside = np.bincount(old.ravel(), minlength=count + 1)
-        split = (inside > 0) & (inside != np.append(-1, self.group_sizes))
-        new = np.arange(-1, count, dtype=np.int32)
-        new[split] = count + np.arange(split.sum())
-        self.group_of[block.cells] = new[old]
-        self.group_sizes = np.append(self.group_sizes - (inside * split)[1:], inside[split])
+        group_count = len(self.group_sizes)
+        # The arrays below have an entry for the uncovered cells, and then one for each group.
+        entries = self.group_of[block.cells] + 1
+        covered_sizes = np.bincount(entries.ravel(), minlength=group_count + 1)
+        # No count equals the -1, so cells that were uncovered always form a new group.
+        is_split = (covered_sizes > 0) & (covered_sizes != np.append(-1, self.group_sizes))
+        new_numbers = np.arange(-1, group_count, dtype=np.int32)
+        new_numbers[is_split] = group_count + np.arange(is_split.sum())
+        self.group_of[block.cells] = new_numbers[entries]
+        moved_sizes = np.where(is_split, covered_sizes, 0)[1:]
+        self.group_sizes = np.append(self.group_sizes - moved_sizes, covered_sizes[is_split])
 
-    def coverers(self, rows: Indices, columns: Indices) -> list[list[int]]:
-        """For each of the given cells, the candidates that cover it."""
+    def list_covering_candidates(self, rows: Indices, columns: Indices) -> list[list[int]]:
+        """Return, for each of the given cells, the candidates that cover it."""
         in_rows, in_columns = memberships(self.blocks, self.group_of.shape)
         cells, candidates = np.nonzero(in_rows.T[rows] & in_columns.T[columns])
-        ends = np.searchsorted(cells, np.arange(len(rows) + 1)).tolist()
-        flat = candidates.tolist()
-        return [flat[ends[index] : ends[index + 1]] for index in range(len(rows))]
+        starts = np.searchsorted(cells, np.arange(len(rows) + 1)).tolist()
+        all_candidates = candidates.tolist()
+        return [all_candidates[starts[cell] : starts[cell + 1]] for cell in range(len(rows))]
 
     def groups(self) -> list[list[int]]:
-        """For each group, its candidates."""
-        sample = np.zeros(len(self.group_sizes) + 1, np.intp)
-        sample[self.group_of.ravel()] = np.arange(self.group_of.size)
-        return self.coverers(*np.divmod(sample[:-1], self.group_of.shape[1]))
+        """Return, for each group, the candidates that cover it."""
+        # Any one cell stands for its group. The extra entry at the end takes the uncovered cells.
+        representatives = np.zeros(len(self.group_sizes) + 1, np.intp)
+        representatives[self.group_of.ravel()] = np.arange(self.group_of.size)
+        rows, columns = np.divmod(representatives[:-1], self.group_of.shape[1])
+        return self.list_covering_candidates(rows, columns)
 
     def spread(self, group_duals: Floats) -> Floats:
-        """Give each cell an equal share of its group's dual."""
+        """Return the duals of the cells: an equal share of their group's dual, or 0 if they are uncovered."""
         return np.append(group_duals / self.group_sizes, 0.0)[self.group_of]

@@ -1,4 +1,4 @@
-"""Solving the restricted master over a pool."""
+"""The restricted master over a pool of candidates, as an LP and as an ILP."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
-from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
 from mwsdsp.master.added import Added, Range, build_master
@@ -25,28 +25,35 @@ from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import CLOSING
 
-#: A variable within this of a whole number is taken to be one.
+#: A variable within this of an integer is taken to be one.
 INTEGRALITY = 1e-6
+
+#: An LP that ends unsolved with more seconds left than this has failed, and did not just run out of time.
+TIMEOUT_MARGIN_SECONDS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The optimum of the LP master. Its ``value`` is no bound on the problem.
+    """The optimum of the LP master.
 
     Attributes
     ----------
+    value
+        The LP's objective. It is no bound on the problem, since the LP lacks most candidates.
     shares
-        x: how much of each candidate is selected.
-    group_duals, duals
-        lambda for each group, and spread over the cells, with those of other constraints on single cells.
+        The paper's x: the value of each candidate's variable.
+    shortfall
+        The amount by which it misses the required cells and the limits of a user's master.
+    group_duals
+        The paper's lambda for each overlap group.
+    duals
+        Those duals spread over the cells, plus the duals of other constraints on single cells.
     theta
         The dual of the limit K.
     prices
-        The duals on whole lines.
-    shortfall
-        By how much it misses the required cells and the limits of a user's master.
+        The duals of constraints on rows, on columns and on the number of blocks.
     own
-        The values of that master's own variables.
+        The values of the auxiliary variables of a user's master.
     """
 
     value: float
@@ -60,7 +67,7 @@ class Relaxation:
 
     @property
     def is_integral(self) -> bool:
-        """Whether each candidate is selected wholly or not at all."""
+        """Whether the value of each candidate is an integer."""
         return bool(np.abs(self.shares - self.shares.round()).max(initial=0) <= INTEGRALITY)
 
     @property
@@ -69,41 +76,58 @@ class Relaxation:
         return self.theta + self.prices.block
 
     @cached_property
-    def centre(self) -> DualSolution:
-        """The duals, with that profit."""
+    def dual_solution(self) -> DualSolution:
+        """The LP's duals, with the `threshold` as their profit."""
         return DualSolution(self.duals, self.threshold, self.prices)
 
+    @property
+    def centre(self) -> DualSolution:
+        """The `dual_solution`, under the name that users' stabilisers may know it by."""
+        return self.dual_solution
+
     def support(self, pool: Pool) -> list[Block]:
-        """The selected candidates, by falling share."""
+        """Return the candidates of the ``pool`` that have a positive value, the largest value first."""
         order = np.argsort(-self.shares, kind="stable")
         return [pool.blocks[index] for index in order if self.shares[index] > INTEGRALITY]
 
 
 class NodeRequirements(NamedTuple):
-    """The cells that branching wants covered, the ranges that it leaves, and the price of a shortfall."""
+    """What branching adds to the master.
+
+    Attributes
+    ----------
+    required
+        The cells that must be covered.
+    ranges
+        The bounds on auxiliary variables of a user's master.
+    penalty
+        The cost of each unit of shortfall, which keeps the LP feasible with any candidates.
+    """
 
     required: Sequence[tuple[int, int]] = ()
     ranges: Sequence[Range] = ()
-    price: float = 0.0
+    penalty: float = 0.0
 
 
 NO_REQUIREMENTS = NodeRequirements()
 
 
-def raised(price: float, problem: Problem) -> float | None:
-    """The next price of a shortfall; None if it is as dear as it may be."""
-    if price >= CLOSING.highest_penalty * problem.largest:
+def increase_penalty(penalty: float, problem: Problem) -> float | None:
+    """Return the next penalty on a shortfall, or None if it is as high as it may be."""
+    if penalty >= CLOSING.highest_penalty * problem.largest:
         return None
-    return price * CLOSING.penalty_rise
+    return penalty * CLOSING.penalty_rise
 
 
-def solved_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
-    """The optimum of an LP master with its duals; None if there was no time for it."""
+def _solve_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
+    """Return the optimum of an LP master with its duals, or None if there was no time for it."""
     with run.timed("master", "lp"):
         outcome = run.solvers.lp.solve(task, deadline)
-    if not outcome.duals and deadline.remaining() > 2:
+    if outcome.duals:
+        return outcome
+    if deadline.remaining() > TIMEOUT_MARGIN_SECONDS:
         raise SolverError(f"{run.solvers.lp.name} did not solve the LP master to optimality")
-    return outcome if outcome.duals else None
+    return None
 
 
 def chosen_by(
@@ -115,66 +139,88 @@ def chosen_by(
             outcome = run.solvers.mip.solve(task, deadline)
         if outcome.values:
             copies = outcome.values["selects"][: len(blocks)].round().astype(int)
-            chosen = np.repeat(np.arange(len(blocks)), copies)
-            run.offer([blocks[int(index)] for index in chosen], "master", bonus)
+            selected = np.repeat(np.arange(len(blocks)), copies)
+            run.offer([blocks[int(index)] for index in selected], "master", bonus)
         return outcome.bound
     return math.inf
 
 
-def master_of(run: Run, pool: Pool, demands: NodeRequirements = NO_REQUIREMENTS) -> "RestrictedMaster":
-    """The master of the run's problem."""
-    return resolve_name(run.problem.master)(run, pool, demands)
+def master_of(run: Run, pool: Pool, requirements: NodeRequirements = NO_REQUIREMENTS) -> "RestrictedMaster":
+    """Return the kind of master that the run's problem names, over this pool."""
+    master_class = resolve_name(run.problem.master)
+    return master_class(run, pool, requirements)
 
 
 class RestrictedMaster(ABC):
-    """The master as it stands for the pool's present candidates. A subclass states its ``data``."""
+    """The master for the candidates that the pool holds at the moment when it is created.
+
+    Attributes
+    ----------
+    data
+        The data of its model, which a subclass states.
+    holders
+        For each row and for each column, the candidates that hold it, if lines are exclusive.
+    """
 
     data: Any
     holders: tuple[Holders, Holders] | None = None
     _task: Task
 
-    def __init__(self, run: Run, pool: Pool, demands: NodeRequirements) -> None:
-        self._run, self._pool, self._demands, self._blocks = run, pool, demands, list(pool.blocks)
+    def __init__(self, run: Run, pool: Pool, requirements: NodeRequirements) -> None:
+        self._run = run
+        self._pool = pool
+        self._requirements = requirements
+        self._blocks = list(pool.blocks)
 
     @cached_property
     def _added(self) -> Added | None:
-        problem, (_, ranges, price) = self._run.problem, self._demands
+        """What a user's master adds to the stock one, if there is such a master."""
+        problem = self._run.problem
         if not problem.together:
             return None
-        return Added.of(
-            problem.together, self._blocks, price if ranges or not problem.allows_empty else 0, ranges
-        )
+        ranges = self._requirements.ranges
+        may_be_infeasible = bool(ranges) or not problem.allows_empty
+        penalty = self._requirements.penalty if may_be_infeasible else 0
+        return Added.of(problem.together, self._blocks, penalty, ranges)
+
+    def _model_arguments(self, data: Any, relaxed: bool) -> tuple[Any, ...]:
+        """Return the arguments of `build_master`."""
+        return self._added, data, relaxed, self.holders
 
     @abstractmethod
-    def _lp(self) -> Task:
-        """The stock LP, with an idle candidate if the pool has none."""
+    def _build_lp(self) -> Task:
+        """Return the stock LP, with an empty candidate if the pool has none."""
 
     @abstractmethod
-    def _relaxation(self, outcome: Outcome | None) -> Relaxation:
-        """The stock part of the LP's optimum; with no ``outcome``, that of an empty pool."""
+    def _empty_relaxation(self) -> Relaxation:
+        """Return the optimum of the LP with no candidates."""
+
+    @abstractmethod
+    def _read_relaxation(self, outcome: Outcome) -> Relaxation:
+        """Return the stock part of the LP's optimum."""
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""
-        added, problem = self._added, self._run.problem
+        added = self._added
         if not (self._blocks or added):
-            return self._relaxation(None)
-        task = self._lp()
+            return self._empty_relaxation()
+        task = self._build_lp()
         if added:
-            task = replace(
-                task, variables=(*task.variables, "own", "excess"), duals=(*task.duals, "added"), step=None
-            )
-        if (outcome := solved_lp(self._run, task, deadline)) is None:
+            variables = (*task.variables, "own", "excess")
+            task = replace(task, variables=variables, duals=(*task.duals, "added"), step=None)
+        outcome = _solve_lp(self._run, task, deadline)
+        if outcome is None:
             return None
-        found = self._relaxation(outcome)
+        relaxation = self._read_relaxation(outcome)
         if not added:
-            return found
-        prices, cells = problem.prices_for(added.system, outcome.duals["added"])
+            return relaxation
+        prices, cell_duals = self._run.problem.prices_for(added.system, outcome.duals["added"])
         return replace(
-            found,
-            shares=found.shares[: len(self._blocks)],
-            shortfall=found.shortfall + float(outcome.values["excess"].sum()),
-            duals=found.duals + cells,
-            prices=found.prices + prices,
+            relaxation,
+            shares=relaxation.shares[: len(self._blocks)],
+            shortfall=relaxation.shortfall + float(outcome.values["excess"].sum()),
+            duals=relaxation.duals + cell_duals,
+            prices=relaxation.prices + prices,
             own=outcome.values["own"].tolist(),
         )
 
@@ -183,99 +229,151 @@ class RestrictedMaster(ABC):
 
         It starts from the best solution if the pool holds it.
         """
-        run, problem, blocks = self._run, self._run.problem, self._blocks
-        if not blocks:
-            return problem.total([]) if problem.allows_empty or problem.allows_together([]) else -math.inf
-        copies = Counter(block.key for block in run.solution)
-        start = {"selects": np.array([copies[block.key] for block in blocks], float)}
-        task = replace(self._task, arguments=(self._added, self.data, False, self.holders), start=start)
-        bound = self._choose(task, blocks, deadline)
-        return math.inf if bound < 0 and problem.allows_empty else bound
+        problem = self._run.problem
+        if not self._blocks:
+            if problem.allows_empty or problem.allows_together([]):
+                return problem.total([])
+            return -math.inf
+        copies = Counter(block.key for block in self._run.solution)
+        start = {"selects": np.array([copies[block.key] for block in self._blocks], float)}
+        task = replace(self._task, arguments=self._model_arguments(self.data, relaxed=False), start=start)
+        bound = self._choose(task, self._blocks, deadline)
+        if bound < 0 and problem.allows_empty:
+            return math.inf  # The empty solution refutes that bound.
+        return bound
 
     def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
+        """Solve the integer master. A subclass may put another model in its place."""
         return chosen_by(self._run, task, blocks, deadline)
 
 
-class Master(RestrictedMaster):
-    """For disjoint candidates."""
+def _list_holders(members: Mask, is_exclusive: bool) -> list[list[int]]:
+    """Return the candidates that hold each line of one side, or nothing if that side is not exclusive."""
+    if not is_exclusive:
+        return []
+    return [np.flatnonzero(holds_line).tolist() for holds_line in members.T]
 
-    def __init__(self, run: Run, pool: Pool, demands: NodeRequirements = NO_REQUIREMENTS) -> None:
-        super().__init__(run, pool, demands)
-        self._required = tuple(np.array(demands.required, np.intp).reshape(-1, 2).T)
-        rules = run.problem.rules
+
+def _select_new_holders(holders: Holders, first_new: int) -> Holders:
+    """Return each line's new holders. One old holder stays, so that the line's constraint is still stated."""
+    selected = []
+    for candidates in holders:
+        last_old = max(bisect_left(candidates, first_new) - 1, 0)
+        selected.append(candidates[last_old:])
+    return selected
+
+
+def _place_line_duals(duals: Floats, holders: Holders, line_count: int) -> Floats:
+    """Return a dual for each line. Only the lines that a candidate holds have a constraint."""
+    line_duals = np.zeros(line_count)
+    held_lines = [line for line, candidates in enumerate(holders) if candidates]
+    line_duals[held_lines] = duals
+    return line_duals
+
+
+class Master(RestrictedMaster):
+    """The restricted master for disjoint candidates."""
+
+    def __init__(self, run: Run, pool: Pool, requirements: NodeRequirements = NO_REQUIREMENTS) -> None:
+        super().__init__(run, pool, requirements)
+        problem = run.problem
+        rules = problem.rules
+        required_rows, required_columns = np.array(requirements.required, np.intp).reshape(-1, 2).T
+        self._required_cells = (required_rows, required_columns)
         self.data = MasterData(
-            k=run.problem.k,
+            k=problem.k,
             weights=list(pool.weights),
             rows=[block.rows.tolist() for block in pool.blocks],
             columns=[block.columns.tolist() for block in pool.blocks],
             groups=[] if rules.exclusive else pool.groups(),
-            required=pool.coverers(*self._required),
-            shortfall_price=demands.price,
-            shape=run.problem.shape,
+            required=pool.list_covering_candidates(required_rows, required_columns),
+            shortfall_price=requirements.penalty,
+            shape=problem.shape,
         )
+        constraints = self.data.groups
         if rules.exclusive:
-            sides = zip(memberships(pool.blocks, run.problem.shape), (rules.rows, rules.columns), strict=True)
-            by_row, by_column = (
-                [np.flatnonzero(line).tolist() for line in members.T] if side.exclusive else []
-                for members, side in sides
-            )
-            self.holders = by_row, by_column
-        scale = solver_scale(max([*map(abs, pool.weights), run.problem.largest]))
-        nonzeros = sum(len(each) for lists in (self.data.groups, *(self.holders or ())) for each in lists)
+            rows, columns = memberships(pool.blocks, problem.shape)
+            row_holders = _list_holders(rows, rules.rows.exclusive)
+            column_holders = _list_holders(columns, rules.columns.exclusive)
+            self.holders = (row_holders, column_holders)
+            constraints = row_holders + column_holders
+        scale = solver_scale(max([*map(abs, pool.weights), problem.largest]))
+        nonzeros = sum(len(candidates) for candidates in constraints)
         self._task = Task(build_master, (), ("selects",), scale=scale, nonzeros=nonzeros)
 
-    def _step(self) -> Extension:
-        """How this LP grows out of the pool's last one."""
-        pool, data = self._pool, self.data
-        known, groups = before = pool.solved
-        pool.solved = len(data.weights), len(data.groups)
-        news = [
-            [c for c in members if c >= known] if g < groups else members
-            for g, members in enumerate(data.groups)
-        ]
-        # A line that was held before keeps one old holder, so that its constraint is still stated.
-        holders = self.holders and [
-            [each[max(bisect_left(each, known) - 1, 0) :] for each in side] for side in self.holders
-        ]
-        arguments = (None, replace(data, groups=news), True, holders)
-        return Extension((pool.identity, pool.solved), (pool.identity, before), arguments)
+    def _build_extension(self) -> Extension:
+        """Return what this LP adds to the pool's last one, for a solver that has kept that."""
+        pool = self._pool
+        previous_size = pool.last_lp_size
+        old_candidates, old_groups = previous_size
+        pool.last_lp_size = (len(self.data.weights), len(self.data.groups))
+        groups = []
+        for group, members in enumerate(self.data.groups):
+            if group < old_groups:
+                members = [candidate for candidate in members if candidate >= old_candidates]
+            groups.append(members)
+        holders = None
+        if self.holders:
+            holders = [_select_new_holders(side, old_candidates) for side in self.holders]
+        arguments = (None, replace(self.data, groups=groups), True, holders)
+        return Extension((pool.identity, pool.last_lp_size), (pool.identity, previous_size), arguments)
 
-    def _lp(self) -> Task:
-        data, variables, duals = self.data, ["selects"], ["group_used_once", "within_limit"]
+    def _build_lp(self) -> Task:
+        data = self.data
+        variables = ["selects"]
+        constraints = ["group_used_once", "within_limit"]
         if data.required:
             variables.append("shortfall")
-            duals.append("required_covered")
+            constraints.append("required_covered")
         if self.holders:
-            duals += ["row_held_once", "col_held_once"]
-        data = data if self._blocks else replace(data, weights=[0.0], rows=[[]], columns=[[]])
-        arguments = (self._added, data, True, self.holders)
+            constraints += ["row_held_once", "col_held_once"]
+        if not self._blocks:
+            data = replace(data, weights=[0.0], rows=[[]], columns=[[]])
         return replace(
-            self._task, arguments=arguments, variables=tuple(variables), duals=tuple(duals), step=self._step()
+            self._task,
+            arguments=self._model_arguments(data, relaxed=True),
+            variables=tuple(variables),
+            duals=tuple(constraints),
+            step=self._build_extension(),
         )
 
-    def _relaxation(self, outcome: Outcome | None) -> Relaxation:
-        required, duals, prices = (
-            len(self.data.required),
-            np.zeros(self.data.shape),
-            self._run.problem.base_prices,
+    def _empty_relaxation(self) -> Relaxation:
+        required_count = len(self.data.required)
+        penalty = self.data.shortfall_price
+        duals = np.zeros(self.data.shape)
+        duals[self._required_cells] = -penalty
+        return Relaxation(
+            value=-penalty * required_count,
+            shares=np.zeros(0),
+            shortfall=required_count,
+            group_duals=np.zeros(0),
+            duals=duals,
+            theta=0.0,
+            prices=self._run.problem.base_prices,
         )
-        if outcome is None:
-            duals[self._required] = -(price := self.data.shortfall_price)
-            return Relaxation(-price * required, np.zeros(0), required, np.zeros(0), duals, 0.0, prices)
-        group_duals, shortfall = outcome.duals["group_used_once"], 0.0
+
+    def _read_relaxation(self, outcome: Outcome) -> Relaxation:
+        prices = self._run.problem.base_prices
+        group_duals = outcome.duals["group_used_once"]
         if self.holders:
-            rows, columns = map(np.zeros, duals.shape)
-            for line_duals, holders, name in zip((rows, columns), self.holders, ("row", "col"), strict=True):
-                line_duals[[line for line, each in enumerate(holders) if each]] = outcome.duals[
-                    f"{name}_held_once"
-                ]
-            prices += Prices.of_exclusive(rows, columns)
+            row_holders, column_holders = self.holders
+            row_count, column_count = self.data.shape
+            row_duals = _place_line_duals(outcome.duals["row_held_once"], row_holders, row_count)
+            column_duals = _place_line_duals(outcome.duals["col_held_once"], column_holders, column_count)
+            prices += Prices.of_exclusive(row_duals, column_duals)
+            duals = np.zeros(self.data.shape)
         else:
             duals = self._pool.spread(group_duals)
-        if required:
-            duals[self._required] -= outcome.duals["required_covered"]
+        shortfall = 0.0
+        if self.data.required:
+            duals[self._required_cells] -= outcome.duals["required_covered"]
             shortfall = float(outcome.values["shortfall"].sum())
-        theta = float(outcome.duals["within_limit"][0])
         return Relaxation(
-            outcome.objective, outcome.values["selects"], shortfall, group_duals, duals, theta, prices
+            value=outcome.objective,
+            shares=outcome.values["selects"],
+            shortfall=shortfall,
+            group_duals=group_duals,
+            duals=duals,
+            theta=float(outcome.duals["within_limit"][0]),
+            prices=prices,
         )

@@ -1,9 +1,9 @@
-"""The default method: search, bounds and exact solving side by side."""
+"""The default method, which runs search, bounds and exact solving side by side."""
 
 from mwsdsp.engine.run import Run
-from mwsdsp.engine.scheduler import run_in_lanes, run_in_rounds
-from mwsdsp.engine.thread_limits import blas_threads
-from mwsdsp.methods.parts import Staffing, parts_for
+from mwsdsp.engine.scheduler import run_in_rounds, run_in_threads
+from mwsdsp.engine.thread_limits import count_blas_threads
+from mwsdsp.methods.parts import PartContext, build_parts
 from mwsdsp.tuning.schedules import ALLOWED
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
@@ -15,11 +15,17 @@ def auto(run: Run, pricing_time_limit: float = ALLOWED.exact_pricing) -> str:
 
     One exact pricing may take ``pricing_time_limit`` seconds.
     """
-    config = run.config
-    if config.iterations:
-        return run_in_rounds(
-            run, parts_for(Staffing(run, COUNTED_SEARCHERS, 1, pricing_time_limit)), config.iterations
-        )
-    lanes = (config.threads or 1) - blas_threads(config, run.problem.weights.size) + 1
-    lanes = 1 if run.hooks.pricer else lanes  # A user's pricer need not expect two threads.
-    return run_in_lanes(run, parts_for(Staffing(run, lanes, lanes, pricing_time_limit)), lanes)
+    if run.config.iterations:
+        context = PartContext(run, pricing_time_limit, searchers=COUNTED_SEARCHERS, threads=1)
+        return run_in_rounds(run, build_parts(context), run.config.iterations)
+    threads = _count_threads(run)
+    context = PartContext(run, pricing_time_limit, searchers=threads, threads=threads)
+    return run_in_threads(run, build_parts(context), threads)
+
+
+def _count_threads(run: Run) -> int:
+    """Return the threads that run parts. The others are left to BLAS."""
+    if run.hooks.pricer:  # A user's pricer need not expect two threads.
+        return 1
+    extra_blas_threads = count_blas_threads(run.config, run.problem.weights.size) - 1
+    return (run.config.threads or 1) - extra_blas_threads

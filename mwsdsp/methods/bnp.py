@@ -9,6 +9,7 @@ from mwsdsp.exact.decomposition import exact_slices, is_within_reach
 from mwsdsp.methods.auto import auto
 from mwsdsp.methods.parts import suits_search
 from mwsdsp.search.warm_start import warm_start
+from mwsdsp.support.registry import selects_part
 from mwsdsp.support.slices import completed
 from mwsdsp.tuning.schedules import ALLOWED
 
@@ -17,18 +18,22 @@ def branch_and_price(run: Run) -> str:
     """Search briefly, then work on the proof until it is complete or a limit is reached."""
     if not suits_search(run):
         return auto(run, pricing_time_limit=math.inf)
-    if "search" in run.config.parts:
+    if selects_part(run.config.parts, "local-search"):
         warm_start(run, run.deadline.share(ALLOWED.bnp_start_share))
-    if "low-rank" in run.config.parts and not is_within_reach(run):
+    if selects_part(run.config.parts, "low-rank") and not is_within_reach(run):
         # The root's pricing may never be proven, and the result should still have a useful bound.
         for _ in low_rank_bound(run):
             if run.over:
                 break
-    counts = itertools.count(1)
+    if run.over:
+        return "time_limit"
+    slice_numbers = itertools.count(1)
 
-    def limit() -> str | None:
-        return (
-            "time_limit" if run.over else "iteration_limit" if next(counts) == run.config.iterations else None
-        )
+    def check_limits() -> str | None:
+        if run.over:
+            return "time_limit"
+        if next(slice_numbers) == run.config.iterations:
+            return "iteration_limit"
+        return None
 
-    return "time_limit" if run.over else completed(exact_slices(run, pricing_time_limit=math.inf), limit)
+    return completed(exact_slices(run, pricing_time_limit=math.inf), check_limits)

@@ -1,6 +1,5 @@
-"""Column generation: section 2.3 of the paper, with steadied duals unless the paper's loop is asked for."""
+"""Column generation: section 2.3 of the paper, with stabilised duals unless the paper's loop is asked for."""
 
-import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,11 +10,11 @@ import numpy as np
 from mwsdsp.blocks import Block, Indices
 from mwsdsp.bounds.lagrangian import prove_by_prices
 from mwsdsp.engine.run import Run
-from mwsdsp.master.loop import Generation, generate_columns, smoothing
+from mwsdsp.master.loop import Generation, Stabiliser, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, NodeRequirements, Relaxation, master_of, raised
+from mwsdsp.master.restricted import INTEGRALITY, NodeRequirements, Relaxation, increase_penalty, master_of
 from mwsdsp.master.variations import vary
-from mwsdsp.methods.greedy import greedy_blocks
+from mwsdsp.methods.greedy import find_greedy_blocks, long_call_deadline
 from mwsdsp.models.covering_master import CoveringData
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
@@ -34,9 +33,38 @@ from mwsdsp.tuning.searches import REPAIR
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One iteration, as an ``observer`` sees it. `Pool` explains ``group_of``.
+    """One iteration of the method ``cg``, as an ``observer`` sees it.
 
-    ``holders`` lists the candidates of each exclusive row and column.
+    Its numbers are in the units of the problem, which are the user's unless the weights had to be rescaled.
+
+    Attributes
+    ----------
+    iteration
+        The number of the iteration, counted from 1.
+    master
+        The data of the restricted master whose LP was solved.
+    group_of
+        For each cell, the number of its overlap group in that master, or -1 if no candidate covers it.
+    relaxation
+        The optimum of the LP, with its ``value``, the ``shares`` of the candidates, the ``duals`` of the
+        cells and ``theta``, the dual of the limit K.
+    pricing
+        The pricing problem under the LP's own duals.
+    candidates
+        The candidates that this iteration added.
+    objective, upper_bound
+        The value of the best solution and the proven bound after this iteration.
+    holders
+        For each row and for each column, the candidates that hold it, if lines are exclusive.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> matrix = [[9, 3, -9, -2], [-7, 3, -5, 7], [-6, -2, 8, -4], [-9, 9, -7, 2]]
+    >>> rounds = []
+    >>> result = mwsdsp.solve(matrix, 2, observer=rounds.append, pricing_stages=["enumeration"])
+    >>> rounds[0].iteration, round(rounds[0].relaxation.value), result.objective
+    (1, 31, 33.0)
     """
 
     iteration: int
@@ -52,81 +80,112 @@ class Round:
 
 def price_greedily(pricer: StagedPricer, problem: PricingProblem, rules: Rules) -> Priced:
     """Apply the greedy method to the priced matrix, for up to ``problem.limit`` disjoint candidates."""
-    first = priced = pricer.price(problem)
-    found: list[Block] = []
+    priced = pricer.price(problem)
+    bound = priced.bound
+    blocks: list[Block] = []
     while priced.candidates:
-        found = rules.compatible([*found, *priced.candidates], problem.profits.shape, problem.limit)
-        if len(found) == problem.limit:
+        blocks = rules.compatible([*blocks, *priced.candidates], problem.profits.shape, problem.limit)
+        if len(blocks) == problem.limit:
             break
-        priced = pricer.price(
-            replace(problem, profits=rules.without(problem.profits, found)), first_only=True
-        )
-    return Priced(found, first.bound)
+        remainder = replace(problem, profits=rules.without(problem.profits, blocks))
+        priced = pricer.price(remainder, first_only=True)
+    return Priced(blocks, bound)
 
 
 class _Master:
-    """The LP for the loop. The ILP follows if it could improve the solution and has time to its credit."""
+    """The master for the loop. After each LP it solves the ILP too, if that could help and there is time.
+
+    Attributes
+    ----------
+    penalty
+        The cost of each unit by which the LP misses a constraint of a user's master.
+    restricted, group_of
+        The master of the last LP, and its overlap groups if an observer wants them.
+    """
 
     def __init__(self, run: Run, blocks: list[Block]) -> None:
-        self._run, self._seconds, self.pool = run, 0.0, Pool(run.problem, blocks)
-        self.price = CLOSING.first_penalty * run.problem.largest
+        self._run = run
+        self._integer_seconds = 0.0
+        self.pool = Pool(run.problem, blocks)
+        self.penalty = CLOSING.first_penalty * run.problem.largest
+        self.group_of: Indices = np.zeros(0, np.intp)
 
     def relax(self) -> Relaxation | None:
         run = self._run
-        self.stated = master_of(run, self.pool, NodeRequirements(price=self.price))
-        self.group_of = np.array(self.pool.group_of if run.hooks.observer else (), np.intp)
-        if run.over or (relaxation := self.stated.relax(run.deadline)) is None:
+        self.restricted = master_of(run, self.pool, NodeRequirements(penalty=self.penalty))
+        if run.hooks.observer:
+            self.group_of = np.array(self.pool.group_of, np.intp)
+        if run.over:
+            return None
+        relaxation = self.restricted.relax(run.deadline)
+        if relaxation is None:
             return None
         if relaxation.is_integral:
             run.offer(relaxation.support(self.pool), "master")
         if run.config.iterations:
-            self.combine(relaxation, run.deadline.share(ALLOWED.call_share))
-        elif self._seconds <= ALLOWED.integer_share * run.elapsed():
-            self.combine(
-                relaxation, run.deadline.within(2 * ALLOWED.heuristic_call).share(ALLOWED.call_share)
-            )
+            self.solve_integer_if_promising(relaxation, run.deadline.share(ALLOWED.call_share))
+        elif self._integer_seconds <= ALLOWED.integer_share * run.elapsed():
+            self.solve_integer_if_promising(relaxation, long_call_deadline(run).share(ALLOWED.call_share))
         return relaxation
 
     def add(self, blocks: Iterable[Block]) -> list[Block]:
         return self.pool.extend(blocks)
 
-    def combine(self, relaxation: Relaxation, deadline: Deadline) -> None:
-        if relaxation.shortfall <= INTEGRALITY and relaxation.value > self._run.objective + GAP_FLOOR * abs(
-            relaxation.value
-        ):
+    def solve_integer_if_promising(self, relaxation: Relaxation, deadline: Deadline) -> None:
+        """Solve the ILP if its ``relaxation`` is feasible and better than the best solution."""
+        is_feasible = relaxation.shortfall <= INTEGRALITY
+        is_better = relaxation.value > self._run.objective + GAP_FLOOR * abs(relaxation.value)
+        if is_feasible and is_better:
             start = time.monotonic()
-            self.stated.combine(deadline)
-            self._seconds += time.monotonic() - start
+            self.restricted.combine(deadline)
+            self._integer_seconds += time.monotonic() - start
+
+
+def _select_heuristic_stages(run: Run) -> list[str]:
+    """Return the configured stages that are cheap enough to run at every point of the stabiliser."""
+    heuristics = [name for name in run.config.pricing.stages or () if not STAGES[name].proves]
+    if run.problem.has_own_pricing:  # A heuristic may then need a solver to keep to the user's model.
+        return [name for name in heuristics if STAGES[name].obeys_models]
+    return [name for name in heuristics if not STAGES[name].uses_solver]
 
 
 class _Pricer:
-    """The cheap stages at every point. Only at the LP's own duals do the others follow."""
+    """The pricer for the loop. It runs the heuristics at every point, and all stages at the LP's duals."""
 
     def __init__(self, run: Run, stages: StagedPricer, rng: np.random.Generator, pool: Pool) -> None:
-        self._run, self._stages, self._rng, self._pool = run, stages, rng, pool
-        names = run.config.pricing.stages or ()
-        cheap = [name for name in names if not (STAGES[name].uses_solver or STAGES[name].proves)]
-        if run.problem.has_own_pricing:  # Then core takes the place of alternation.
-            cheap = [name for name in names if name == "core"]
-        is_steadied = run.config.stabilise and cheap and not run.hooks.pricer
-        self.cheap = StagedPricer(run, cheap) if is_steadied else None
-        self.last_stage, self.idle_size = "", -1
+        self._run = run
+        self._stages = stages
+        self._rng = rng
+        self._pool = pool
+        self._deadline = run.deadline
+        # The size of the pool when a round last found nothing.
+        self._pool_size_at_stall: int | None = None
+        self.last_stage = ""
+        self.heuristics: StagedPricer | None = None
+        heuristic_stages = _select_heuristic_stages(run)
+        if run.config.stabilise and heuristic_stages and not run.hooks.pricer:
+            self.heuristics = StagedPricer(run, heuristic_stages)
 
-    def posed(self, point: DualSolution, state: Generation, limit: int) -> PricingProblem:
-        asked = {"threshold": point.profit, "limit": limit, "hints": state.relaxation.support(self._pool)}
-        return self._run.problem.pricing_under(point, deadline=self.budget, rng=self._rng, **asked)
+    def build_problem(self, point: DualSolution, state: Generation, limit: int) -> PricingProblem:
+        """Return the pricing problem at a ``point``, which asks for up to ``limit`` candidates."""
+        return self._run.problem.pricing_under(
+            point,
+            deadline=self._deadline,
+            rng=self._rng,
+            threshold=point.profit,
+            limit=limit,
+            hints=state.relaxation.support(self._pool),
+        )
 
     def __call__(self, point: DualSolution, state: Generation) -> Priced:
         run = self._run
-        if not state.tries:
-            share = 1 if len(self._pool) == self.idle_size else ALLOWED.call_share
-            unlimited = run.deadline.within(2 * ALLOWED.heuristic_call)
-            self.budget: Deadline = run.deadline.share(share) if run.config.time_limit else unlimited
-        pricing = self.posed(point, state, CLOSING.candidates_per_round)
-        if self.cheap:
-            priced, self.last_stage = self.cheap.price(pricing), self.cheap.last_stage
-            is_new = (block not in self._pool and state.improves(block) for block in priced.candidates)
-            if point is not state.relaxation.centre or any(is_new):
+        if state.tries == 0:
+            self._deadline = self._round_deadline()
+        pricing = self.build_problem(point, state, CLOSING.candidates_per_round)
+        if self.heuristics:
+            priced = self.heuristics.price(pricing)
+            self.last_stage = self.heuristics.last_stage
+            if point is not state.relaxation.dual_solution or self._has_new_candidate(priced, state):
                 return priced
         if run.config.stabilise:
             priced = self._stages.price(pricing)
@@ -136,72 +195,128 @@ class _Pricer:
         prove_by_prices(run, replace(point, profit=priced.bound))
         return priced
 
-    def why_idle(self, is_proven: bool) -> str | None:
-        """Why to stop after a round with no new candidate.
+    def _has_new_candidate(self, priced: Priced, state: Generation) -> bool:
+        return any(block not in self._pool and state.improves(block) for block in priced.candidates)
+
+    def _round_deadline(self) -> Deadline:
+        """Return the deadline that all pricing for one LP shares."""
+        run = self._run
+        if not run.config.time_limit:
+            return long_call_deadline(run)
+        if len(self._pool) == self._pool_size_at_stall:
+            return run.deadline.share(1)
+        return run.deadline.share(ALLOWED.call_share)
+
+    def decide_after_empty_round(self, is_proven: bool) -> str | None:
+        """Return the reason to stop after a round with no new candidate.
 
         None gives other random starts one more try, with all the time that is left.
         """
-        cut_short = self.budget.expired()
+        was_cut_short = self._deadline.expired()
         if self._stages.has_failed:
             return "solver_failed"
-        if is_proven and not cut_short:
+        if is_proven and not was_cut_short:
             return "converged"
         if not self._run.config.time_limit:
             return "stalled"
-        if len(self._pool) == self.idle_size:
-            return "time_limit" if cut_short else "stalled"
-        self.idle_size = len(self._pool)
+        if len(self._pool) != self._pool_size_at_stall:
+            self._pool_size_at_stall = len(self._pool)
+            return None
+        if was_cut_short:
+            return "time_limit"
+        return "stalled"
+
+
+class _StoppingRule:
+    """The limit on iterations, and the user's own rule or else a limit on iterations without improvement."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._best_objective = run.objective
+        self._best_iteration = 0
+
+    def __call__(self, state: Generation) -> str | None:
+        run = self._run
+        config = run.config
+        if run.objective > self._best_objective:
+            self._best_objective = run.objective
+            self._best_iteration = state.iteration + 1
+        if config.iterations and state.iteration > config.iterations:
+            return "iteration_limit"
+        if run.hooks.stopping_rule:
+            if run.hooks.stopping_rule(state):
+                return "stopping_rule"
+            return None
+        has_limit = config.iterations or config.time_limit
+        if not has_limit and state.iteration > self._best_iteration + ALLOWED.stall_iterations:
+            return "stalled"
         return None
 
 
-class _Limits:
-    """The stopping rule: the limit on iterations, and the user's own rule or else a long wait in vain."""
-
-    def __init__(self, run: Run) -> None:
-        self._run, self._best, self._best_iteration = run, run.objective, 0
-
-    def __call__(self, state: Generation) -> str | None:
-        run, config = self._run, self._run.config
-        if run.objective > self._best:
-            self._best, self._best_iteration = run.objective, state.iteration + 1
-        if state.iteration > (config.iterations or math.inf):
-            return "iteration_limit"
-        if run.hooks.stopping_rule:
-            return "stopping_rule" if run.hooks.stopping_rule(state) else None
-        has_stalled = state.iteration > self._best_iteration + ALLOWED.stall_iterations
-        return "stalled" if has_stalled and not (config.iterations or config.time_limit) else None
-
-
-def _report(run: Run, master: _Master, pricer: _Pricer, state: Generation) -> None:
-    relaxation, stated = state.relaxation, master.stated
+def _report_round(run: Run, master: _Master, pricer: _Pricer, state: Generation) -> None:
+    relaxation = state.relaxation
     if run.hooks.observer:
-        pricing = pricer.posed(relaxation.centre, state, state.iteration)
-        after = (list(state.new), run.objective, run.upper_bound, stated.holders)
-        run.hooks.observer(Round(state.iteration, stated.data, master.group_of, relaxation, pricing, *after))
+        observed = Round(
+            iteration=state.iteration,
+            master=master.restricted.data,
+            group_of=master.group_of,
+            relaxation=relaxation,
+            pricing=pricer.build_problem(relaxation.dual_solution, state, limit=state.iteration),
+            candidates=list(state.new),
+            objective=run.objective,
+            upper_bound=run.upper_bound,
+            holders=master.restricted.holders,
+        )
+        run.hooks.observer(observed)
     run.record_round(relaxation.value, len(state.new), pricer.last_stage)
+
+
+def _no_stabilisation(state: Generation) -> Iterable[float]:
+    return ()
+
+
+def _choose_stabiliser(run: Run, pricer: _Pricer) -> Stabiliser:
+    if run.hooks.stabiliser:
+        return run.hooks.stabiliser
+    if pricer.heuristics:
+        return smoothing
+    return _no_stabilisation
+
+
+def _run_loop(run: Run, master: _Master, pricer: _Pricer) -> str:
+    """Generate columns, again after a higher penalty or for a last try, and return the stop reason."""
+    stopping_rule = _StoppingRule(run)
+    stabiliser = _choose_stabiliser(run, pricer)
+    state = Generation(run.problem)
+    reason = None
+    while reason is None:
+        loop = generate_columns(master, pricer, stabiliser, stopping_rule, state)
+        reason = completed(loop, lambda: _report_round(run, master, pricer, state))
+        if reason == "time_limit":
+            break
+        if reason in ("converged", "stalled") and not state.new:
+            higher_penalty = increase_penalty(master.penalty, run.problem)
+            if state.relaxation.shortfall > INTEGRALITY and higher_penalty:
+                master.penalty = higher_penalty
+                reason = None
+                continue
+            reason = pricer.decide_after_empty_round(state.is_proven)
+        if not run.config.iterations:
+            master.solve_integer_if_promising(state.relaxation, run.deadline)
+    return reason
 
 
 def column_generation(run: Run) -> str:
     """Start greedily, alternate the LP master with pricing, and return the stop reason."""
-    rng, stages, problem = run.rng(), StagedPricer(run), run.problem
-    blocks = greedy_blocks(run, stages, run.deadline.share(ALLOWED.greedy_share), rng, run.config.stabilise)
-    master = _Master(run, blocks if problem.is_stock else [*blocks, *run.solution])
-    pricer, limits, state = _Pricer(run, stages, rng, master.pool), _Limits(run), Generation(problem)
-    stabiliser = run.hooks.stabiliser or (smoothing if pricer.cheap else lambda _: ())
-    reason = None
-    while reason is None:
-        loop = generate_columns(master, pricer, stabiliser, limits, state)
-        reason = completed(loop, lambda: _report(run, master, pricer, state))
-        if reason == "time_limit":
-            break
-        if reason in ("converged", "stalled") and not state.new:
-            if state.relaxation.shortfall > INTEGRALITY and (price := raised(master.price, problem)):
-                master.price, reason = price, None
-                continue
-            reason = pricer.why_idle(state.is_proven)
-        if not run.config.iterations:
-            master.combine(state.relaxation, run.deadline)
-    if not problem.knows_together:
+    rng = run.rng()
+    stages = StagedPricer(run)
+    greedy_budget = run.deadline.share(ALLOWED.greedy_share)
+    blocks = find_greedy_blocks(run, stages, greedy_budget, rng, is_quick=run.config.stabilise)
+    if not run.problem.is_stock:
+        blocks = [*blocks, *run.solution]
+    master = _Master(run, blocks)
+    reason = _run_loop(run, master, _Pricer(run, stages, rng, master.pool))
+    if not run.problem.knows_together:
         for _ in islice(vary(run, master.pool.blocks), REPAIR.varying_rounds):
             if run.over:
                 break

@@ -12,31 +12,40 @@ from mwsdsp.problems.duals import DualSolution
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import ALLOWED
 
+#: The steps share this much of the time. The rest is for a step that has found no block by then.
+PLANNED_SHARE = 0.9
 
-def greedy_blocks(
-    run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator, is_hasty: bool = False
+
+def long_call_deadline(run: Run) -> Deadline:
+    """Return the deadline for a call that gets twice the time of one that only looks for a better block."""
+    return run.deadline.within(2 * ALLOWED.heuristic_call)
+
+
+def find_greedy_blocks(
+    run: Run, pricer: StagedPricer, budget: Deadline, rng: np.random.Generator, is_quick: bool = False
 ) -> list[Block]:
     """Find up to K blocks, giving each an even part of what is left of ``budget``.
 
     The budget limits the search for a better block. As in the paper, a step that has none yet goes on.
-    If ``is_hasty``, only the first step, which gives a bound, tries to beat what the first stage finds.
+    If ``is_quick``, only the first step, which gives a bound, tries to beat what the first stage finds.
     """
     problem = run.problem
     blocks: list[Block] = []
     while len(blocks) < problem.k and not run.over:
+        is_first_step = not blocks
         seconds = budget.remaining() / (problem.k - len(blocks))
-        step = budget.within(seconds if seconds < math.inf else ALLOWED.heuristic_call)
+        if seconds == math.inf:
+            seconds = ALLOWED.heuristic_call
+        deadline = budget.within(seconds)
         profits = problem.rules.without(problem.weights, blocks)
-        priced = pricer.price(
-            run.problem.pricing(profits, deadline=step, rng=rng), thorough=not (is_hasty and blocks)
-        )
+        pricing = problem.pricing(profits, deadline=deadline, rng=rng)
+        priced = pricer.price(pricing, thorough=is_first_step or not is_quick)
         if not priced.candidates and priced.bound == math.inf:
-            patience = run.deadline.within(2 * ALLOWED.heuristic_call)
-            priced = pricer.price(run.problem.pricing(profits, deadline=patience, rng=rng))
-        if not blocks and (problem.is_additive or problem.k == 1):  # Several blocks can share one loss.
-            prove_by_prices(
-                run, DualSolution(np.broadcast_to(0.0, problem.shape), priced.bound, run.problem.base_prices)
-            )
+            priced = pricer.price(problem.pricing(profits, deadline=long_call_deadline(run), rng=rng))
+        # With overlap, several blocks can share one loss, so K times the best block is no bound.
+        if is_first_step and (problem.is_additive or problem.k == 1):
+            zero_duals = np.broadcast_to(0.0, problem.shape)
+            prove_by_prices(run, DualSolution(zero_duals, priced.bound, problem.base_prices))
         if not priced.candidates:
             break
         blocks.append(next(iter(priced.candidates)))
@@ -46,5 +55,5 @@ def greedy_blocks(
 
 def greedy(run: Run) -> str:
     """Take the heaviest submatrix that is left, K times, and return the stop reason."""
-    greedy_blocks(run, StagedPricer(run), run.deadline.share(0.9), run.rng())
+    find_greedy_blocks(run, StagedPricer(run), run.deadline.share(PLANNED_SHARE), run.rng())
     return "finished"

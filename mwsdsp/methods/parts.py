@@ -1,22 +1,25 @@
-"""The parts of the default method. Each says whether it suits a problem, and what share it then wants."""
+"""The parts of the default method: when each applies, how it starts, and what share of the time it gets.
+
+`mwsdsp.support.registry` says which names in the setting ``parts`` select them.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mwsdsp.bounds.low_rank import low_rank_bound
-from mwsdsp.engine.run import MOST_FAILURES, Run
+from mwsdsp.engine.run import MAX_FAILURES, Run
 from mwsdsp.engine.scheduler import Part
 from mwsdsp.engine.time_policy import Aim
 from mwsdsp.exact.cover_search import CoverProof, can_prove_covers
 from mwsdsp.exact.decomposition import exact_slices, is_within_reach
-from mwsdsp.exact.exact_pricer import enumerates
+from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.exact.exhaustive_search import is_tiny, try_all_sets
 from mwsdsp.kernels import loading
 from mwsdsp.methods.bare import relax
-from mwsdsp.methods.greedy import greedy_blocks
+from mwsdsp.methods.greedy import find_greedy_blocks
 from mwsdsp.pricing.enumeration import pruning_kernels
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.search import annealer
@@ -25,275 +28,450 @@ from mwsdsp.search.searcher import Exchange, Searcher
 from mwsdsp.search.sparse import is_sparse, sparse_search
 from mwsdsp.search.starts import starts
 from mwsdsp.search.walk import MOST_SLOTS
+from mwsdsp.support.registry import PART_GROUPS, START_STAGES, selects_part
 from mwsdsp.tuning.proofs import CLOSING, PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import SEARCH
 
+#: The stream of random numbers for a greedy start.
+GREEDY_STREAM = 3
+
 
 @dataclass(frozen=True)
-class Staffing:
-    """What the parts of one run share.
+class PartWeights:
+    """The shares of the time. Parts that want a core at once get it in the ratio of their weights.
+
+    The unit is one copy of the local search. A part never gets more than one core.
+    """
+
+    #: These take only a moment and may leave nothing to do, so they go before all others.
+    kernels: float = 100.0
+    exhaustive_search: float = 100.0
+
+    #: New starts matter little once the search has its first ones.
+    construction: float = 0.2
+    #: The greedy start for overlap is a single slice.
+    greedy_start: float = 1.0
+
+    #: The searches. Each thread has its own copy of the first three, and the last two run once.
+    local_search: float = 1.0
+    overlap_search: float = 1.0
+    annealing: float = 1.5
+    windows: float = 1.0
+    sparse_annealing: float = 3.0
+
+    #: The low-rank bound is often the only bound for disjoint submatrices. Annealing takes some of its time.
+    low_rank: float = 5.0
+    low_rank_beside_annealing: float = 3.0
+    #: It is weak with overlap, and it knows nothing of a user's constraints.
+    low_rank_with_overlap: float = 0.2
+    low_rank_under_models: float = 0.5
+
+    #: A proof gets a whole core, unless the search has just improved the solution.
+    branch_and_price: float = 12.0
+    maximal_submatrices: float = 12.0
+    #: With overlap the Lagrangian bound weakens with each submatrix, so the search for overlap proves more.
+    branch_and_price_with_overlap: float = 0.3
+    overlap_proof: float = 6.0
+    #: Under a user's models a proof leaves more to the search, which is slower there.
+    branch_and_price_under_models: float = 6.0
+    #: A worker weighs as much as the proof that it works for: that of disjoint submatrices, or another.
+    worker: float = 12.0
+    worker_for_other_proofs: float = 6.0
+
+    #: Under a user's models, the problem without them gives the first bound and the first suggestions.
+    bare: float = 4.0
+    #: One copy of the repair is the main search there. The copies for further threads fill idle time.
+    repair: float = 4.0
+    further_repair: float = 0.3
+    #: With overlap, repricing is the only search under a user's models.
+    repricing: float = 6.0
+    #: Where only the user's model can judge a block or a solution, these find the allowed ones.
+    solver_repair: float = 16.0
+    variations: float = 16.0
+    #: Single lines are tried only while there is no answer.
+    single_lines: float = 2.0
+
+
+WEIGHTS = PartWeights()
+
+
+@dataclass(frozen=True)
+class PartContext:
+    """The settings and shared state from which the default method builds its parts.
 
     Attributes
     ----------
-    searchers, lanes
-        The copies of a search, and the threads.
-    patience
-        The seconds that one pricing by a solver may take. If it has no end, the proofs are awaited.
+    pricing_time_limit
+        The seconds that one pricing by a solver may take. If it is infinite, the proofs are awaited.
+    searchers
+        The number of copies of a search.
+    threads
+        The number of threads that run parts.
+    exchange
+        The place where the starts and the searches pass solutions to each other.
     """
 
     run: Run
-    searchers: int
-    lanes: int
     pricing_time_limit: float
+    searchers: int
+    threads: int
     exchange: Exchange = field(default_factory=Exchange)
 
-    def wants(self, name: str) -> bool:
-        """Whether the setting ``parts`` has this name. `bnp` always wants its proof."""
-        return name in self.run.config.parts or (name == "exact" and self.run.config.method == "bnp")
+
+# When a part applies.
 
 
 def suits_search(run: Run) -> bool:
-    """Whether the local search for disjoint blocks applies."""
+    """Return whether the local search for disjoint blocks applies."""
     return run.problem.is_stock and run.problem.is_additive
 
 
-def _suits_cover_search(run: Run) -> bool:
+def _suits_overlap_search(run: Run) -> bool:
     return run.problem.is_stock and not run.problem.is_additive
 
 
-def _suits_repair(run: Run) -> bool:
-    problem = run.problem
-    return not problem.is_stock and problem.is_additive and not (run.hooks.pricer and problem.has_own_pricing)
+def _suits_windows(run: Run) -> bool:
+    return suits_search(run) and SEARCH.first_windowed_k <= run.problem.k <= MOST_SLOTS
 
 
-def suits_single_lines(run: Run) -> bool:
-    """Whether a solver can complete a line under the user's models."""
-    problem = run.problem
-    return not problem.is_stock and problem.knows_together and bool(problem.knows_each or problem.minizinc)
+def _suits_annealing(run: Run) -> bool:
+    return suits_search(run) and annealer.suits(run)
 
 
-def _search(start: Callable[[], Iterator[None]], weight: float, *kernels: str) -> Part:
-    return Part("search", lambda _: start(), Aim.SOLUTION, weight, kernels=kernels)
+def _suits_sparse_annealing(run: Run) -> bool:
+    return suits_search(run) and is_sparse(run)
 
 
-def _starts(plan: Staffing) -> Iterator[Part]:
-    yield Part("starts", lambda _: starts(plan.run, plan.exchange), Aim.SOLUTION, 0.2)
+def _suits_low_rank(run: Run) -> bool:
+    return run.problem.has_rank_bound
 
 
-def _greedy_start(plan: Staffing) -> Iterator[Part]:
-    def start(_: int) -> Iterator[None]:
-        greedy_blocks(plan.run, StagedPricer(plan.run, ["alternation"]), plan.run.deadline, plan.run.rng(3))
-        yield from ()
-
-    yield Part("starts", start, Aim.SOLUTION, 1.0)
-
-
-def _bare(plan: Staffing) -> Iterator[Part]:
-    yield Part("bare", lambda _: relax(plan.run, _solver_patience(plan)), Aim.BOUND, 4.0)
-
-
-def _copies(kind: Any, weight: float, kernels: tuple[str, ...], plan: Staffing) -> Iterator[Part]:
-    for number in range(plan.searchers):
-        yield _search(kind(plan.run, plan.exchange, number).slices, weight, *kernels)
-
-
-def _windows(plan: Staffing) -> Iterator[Part]:
-    yield _search(Searcher(plan.run, plan.exchange, plan.searchers).windows, 1.0, "iterate")
-
-
-def _sparse(plan: Staffing) -> Iterator[Part]:
-    yield _search(partial(sparse_search, plan.run), 3.0, "anneal_sparse")
-
-
-def _repricing(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.search.repricing import reprice
-
-    yield Part("search", lambda _: reprice(plan.run), Aim.SOLUTION, 6.0)
-
-
-def _repair(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.search.repairing import KERNELS, Repairer
-
-    def start(lane: int, failures: int) -> Iterator[None]:
-        if plan.run.config.iterations:
-            loading.load(plan.run.deadline, *KERNELS)
-        return Repairer(plan.run, lane * MOST_FAILURES + failures).slices()
-
-    def is_due() -> bool:
-        return bool(plan.run.suggestions) or bool(loading.load(plan.run.deadline.within(0), *KERNELS))
-
-    for lane in range(plan.lanes):
-        yield Part("search", partial(start, lane), Aim.SOLUTION, 0.3 if lane else 4.0, is_due)
-
-
-def _solver_repair(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.search.solver_repair import SolverRepairer
-
-    run, due = plan.run, plan.run.elapsed() + ALLOWED.search_before_solver
-
-    def is_due() -> bool:
-        return bool(run.suggestions and (run.config.iterations or run.elapsed() > due))
-
-    yield Part("solver", lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, 16.0, is_due)
-
-
-def _single_lines(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.search.single_lines import single_lines
-
-    yield Part("lines", lambda _: single_lines(plan.run), Aim.SOLUTION, 2.0)
-
-
-def _variations(plan: Staffing) -> Iterator[Part]:
-    from mwsdsp.master.variations import vary
-
-    yield Part("variations", lambda _: vary(plan.run), Aim.SOLUTION, 16.0)
-
-
-def _low_rank(plan: Staffing) -> Iterator[Part]:
-    run = plan.run
-    weight = (
-        (3.0 if annealer.suits(run) else 5.0) if suits_search(run) else 0.2 if run.problem.is_stock else 0.5
-    )
-    yield Part(
-        "low-rank",
-        lambda _: low_rank_bound(run),
-        Aim.BOUND,
-        weight,
-        is_awaited=run.config.parts == ("low-rank",),
-    )
-
-
-def _cover_proof(plan: Staffing) -> Iterator[Part]:
-    is_awaited = plan.pricing_time_limit == math.inf and plan.run.problem.is_stock
-    yield Part(
-        "exact",
-        lambda _: CoverProof(plan.run).slices(),
-        Aim.BOUND,
-        6.0,
-        kernels=("search_covers",),
-        is_awaited=is_awaited,
-    )
-
-
-def _tiny(plan: Staffing) -> Iterator[Part]:
-    yield Part("exact", lambda _: try_all_sets(plan.run), Aim.BOUND, 100.0, runs_alone=True)
-
-
-def _suits_maximal(run: Run) -> bool:
+def _suits_maximal_submatrices(run: Run) -> bool:
     problem = run.problem
     return problem.k > 1 and max(problem.shape) <= CLOSING.most_maximal_lines and problem.favours_maximal
 
 
-def _maximal(plan: Staffing) -> Iterator[Part]:
+def _suits_every_problem(run: Run) -> bool:
+    return True
+
+
+def _has_user_models(run: Run) -> bool:
+    return not run.problem.is_stock
+
+
+def _suits_repair(run: Run) -> bool:
+    has_restricting_pricer = run.hooks.pricer and run.problem.has_own_pricing
+    return _has_user_models(run) and run.problem.is_additive and not has_restricting_pricer
+
+
+def _suits_solver_repair(run: Run) -> bool:
+    return _suits_repair(run) and not run.problem.knows_each
+
+
+def _suits_repricing(run: Run) -> bool:
+    return _has_user_models(run) and not run.problem.is_additive
+
+
+def _suits_variations(run: Run) -> bool:
+    return not run.problem.knows_together
+
+
+def suits_single_lines(run: Run) -> bool:
+    """Return whether a solver can complete a line under the user's models."""
+    problem = run.problem
+    return _has_user_models(run) and problem.knows_together and bool(problem.knows_each or problem.minizinc)
+
+
+# The parts that find and improve solutions.
+
+
+def _build_construction(name: str, context: PartContext) -> Iterator[Part]:
+    yield Part(name, lambda _: starts(context.run, context.exchange), Aim.SOLUTION, WEIGHTS.construction)
+
+
+def _build_greedy_start(name: str, context: PartContext) -> Iterator[Part]:
+    run = context.run
+
+    def start(failures: int) -> Iterator[None]:
+        find_greedy_blocks(run, StagedPricer(run, START_STAGES), run.deadline, run.rng(GREEDY_STREAM))
+        yield from ()
+
+    yield Part(name, start, Aim.SOLUTION, WEIGHTS.greedy_start)
+
+
+def _search_part(
+    name: str, slices: Callable[[], Iterator[None]], weight: float, kernels: tuple[str, ...]
+) -> Part:
+    return Part(name, lambda _: slices(), Aim.SOLUTION, weight, kernels=kernels)
+
+
+def _build_local_search(name: str, context: PartContext) -> Iterator[Part]:
+    for number in range(context.searchers):
+        search = Searcher(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.local_search, ("iterate",))
+
+
+def _build_overlap_search(name: str, context: PartContext) -> Iterator[Part]:
+    for number in range(context.searchers):
+        search = Coverer(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.overlap_search, ("cover",))
+
+
+def _build_annealing(name: str, context: PartContext) -> Iterator[Part]:
+    for number in range(context.searchers):
+        search = annealer.Annealer(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.annealing, ("anneal", "iterate"))
+
+
+def _build_windows(name: str, context: PartContext) -> Iterator[Part]:
+    search = Searcher(context.run, context.exchange, context.searchers)
+    yield _search_part(name, search.windows, WEIGHTS.windows, ("iterate",))
+
+
+def _build_sparse_annealing(name: str, context: PartContext) -> Iterator[Part]:
+    slices = partial(sparse_search, context.run)
+    yield _search_part(name, slices, WEIGHTS.sparse_annealing, ("anneal_sparse",))
+
+
+# The parts that run only under a user's models.
+
+
+def _build_bare(name: str, context: PartContext) -> Iterator[Part]:
+    yield Part(name, lambda _: relax(context.run, _solver_time_limit(context)), Aim.SETUP, WEIGHTS.bare)
+
+
+def _build_repricing(name: str, context: PartContext) -> Iterator[Part]:
+    from mwsdsp.search.repricing import reprice
+
+    yield Part(name, lambda _: reprice(context.run), Aim.SOLUTION, WEIGHTS.repricing)
+
+
+def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
+    from mwsdsp.search.repairing import KERNELS, Repairer
+
+    run = context.run
+
+    def start(thread: int, failures: int) -> Iterator[None]:
+        if run.config.iterations:
+            loading.load(run.deadline, *KERNELS)
+        random_stream = thread * MAX_FAILURES + failures
+        return Repairer(run, random_stream).slices()
+
+    def is_due() -> bool:
+        return bool(run.suggestions) or bool(loading.load(run.deadline.within(0), *KERNELS))
+
+    yield Part(name, partial(start, 0), Aim.SOLUTION, WEIGHTS.repair, is_due)
+    for thread in range(1, context.threads):
+        yield Part(name, partial(start, thread), Aim.SOLUTION, WEIGHTS.further_repair, is_due)
+
+
+def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
+    from mwsdsp.search.solver_repair import SolverRepairer
+
+    run = context.run
+    due_at = run.elapsed() + ALLOWED.search_before_solver
+
+    def is_due() -> bool:
+        return bool(run.suggestions and (run.config.iterations or run.elapsed() > due_at))
+
+    yield Part(name, lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, WEIGHTS.solver_repair, is_due)
+
+
+def _build_single_lines(name: str, context: PartContext) -> Iterator[Part]:
+    from mwsdsp.search.single_lines import single_lines
+
+    yield Part(name, lambda _: single_lines(context.run), Aim.SOLUTION, WEIGHTS.single_lines)
+
+
+def _build_variations(name: str, context: PartContext) -> Iterator[Part]:
+    from mwsdsp.master.variations import vary
+
+    yield Part(name, lambda _: vary(context.run), Aim.SOLUTION, WEIGHTS.variations)
+
+
+# The parts that prove bounds.
+
+
+def _low_rank_weight(run: Run) -> float:
+    if _has_user_models(run):
+        return WEIGHTS.low_rank_under_models
+    if not run.problem.is_additive:
+        return WEIGHTS.low_rank_with_overlap
+    if annealer.suits(run):
+        return WEIGHTS.low_rank_beside_annealing
+    return WEIGHTS.low_rank
+
+
+def _build_low_rank(name: str, context: PartContext) -> Iterator[Part]:
+    run = context.run
+    yield Part(
+        name,
+        lambda _: low_rank_bound(run),
+        Aim.BOUND,
+        _low_rank_weight(run),
+        is_awaited=run.config.parts == (name,),
+        # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
+        awaited_evidence="low-rank",
+    )
+
+
+def _build_overlap_proof(name: str, context: PartContext) -> Iterator[Part]:
+    yield Part(
+        name,
+        lambda _: CoverProof(context.run).slices(),
+        Aim.BOUND,
+        WEIGHTS.overlap_proof,
+        kernels=("search_covers",),
+        is_awaited=context.pricing_time_limit == math.inf and context.run.problem.is_stock,
+    )
+
+
+def _build_exhaustive_search(name: str, context: PartContext) -> Iterator[Part]:
+    yield Part(
+        name, lambda _: try_all_sets(context.run), Aim.BOUND, WEIGHTS.exhaustive_search, runs_alone=True
+    )
+
+
+def _build_maximal_submatrices(name: str, context: PartContext) -> Iterator[Part]:
     from mwsdsp.exact.maximal_submatrices import maximal_slices
 
-    yield Part("exact", lambda _: maximal_slices(plan.run), Aim.BOUND, 12.0, is_awaited=True)
-
-
-def _solver_patience(plan: Staffing) -> float:
-    """A counted run has no clock, and under a user's models a solver may be all that can price."""
-    run = plan.run
-    is_small = run.problem.weights.size <= PRICING.most_solver_cells or bool(run.hooks.pricer)
-    has_no_end = (run.config.iterations and not _suits_cover_search(run)) or (
-        is_small and not run.problem.is_stock
+    yield Part(
+        name, lambda _: maximal_slices(context.run), Aim.BOUND, WEIGHTS.maximal_submatrices, is_awaited=True
     )
-    return math.inf if has_no_end else plan.pricing_time_limit
 
 
-def _exact_kernels(run: Run) -> list[str]:
+def _solver_time_limit(context: PartContext) -> float:
+    """Return the seconds that one pricing by a solver may take."""
+    run = context.run
+    if run.config.iterations and not _suits_overlap_search(run):
+        return math.inf  # A counted run has no clock.
+    is_small = run.problem.weights.size <= PRICING.most_solver_cells
+    if _has_user_models(run) and (is_small or run.hooks.pricer):
+        return math.inf  # A solver may be all that can price.
+    return context.pricing_time_limit
+
+
+def _branch_and_price_kernels(run: Run) -> list[str]:
     problem = run.problem
-    names = list(pruning_kernels(problem.pricing(problem.weights))) if enumerates(run) else []
+    kernels: list[str] = []
+    if can_enumerate(run):
+        kernels += pruning_kernels(problem.pricing(problem.weights))
     if problem.k > 1 or not problem.is_stock:
-        names += (
-            ["climb", "search_tuples"] if problem.is_additive and problem.k <= CLOSING.most_k else ["climb"]
-        )
-    return names + (["adjust_sets", "bound_sets"] if problem.helpers or problem.propagator else [])
+        kernels.append("climb")
+        if problem.is_additive and problem.k <= CLOSING.most_k:
+            kernels.append("search_tuples")
+    if problem.helpers or problem.propagator:
+        kernels += ["adjust_sets", "bound_sets"]
+    return kernels
 
 
-def _exact(plan: Staffing) -> Iterator[Part]:
-    run, problem, pricing_time_limit = plan.run, plan.run.problem, _solver_patience(plan)
+def _branch_and_price_weight(run: Run) -> float:
+    if _has_user_models(run):
+        return WEIGHTS.branch_and_price_under_models
+    if run.problem.is_additive or run.problem.k == 1:
+        return WEIGHTS.branch_and_price
+    return WEIGHTS.branch_and_price_with_overlap
+
+
+def _build_branch_and_price(name: str, context: PartContext) -> Iterator[Part]:
+    run = context.run
+    problem = run.problem
+    pricing_time_limit = _solver_time_limit(context)
     is_awaited = pricing_time_limit == math.inf and not suits_search(run)
 
-    def start(_: int) -> Iterator[None]:
+    def start(failures: int) -> Iterator[None]:
         if run.hooks.pricer and problem.has_own_pricing:
-            greedy_blocks(run, StagedPricer(run), run.deadline.share(ALLOWED.start_share), run.rng(3))
+            deadline = run.deadline.share(ALLOWED.start_share)
+            find_greedy_blocks(run, StagedPricer(run), deadline, run.rng(GREEDY_STREAM))
             yield
-        if problem.has_own_pricing and (kernels := loading.load(run.deadline, "screen", "list_sets")):
-            problem.list_menu(kernels)
+        if problem.has_own_pricing:
+            kernels = loading.load(run.deadline, "screen", "list_sets")
+            if kernels:
+                problem.list_menu(kernels)
         if is_awaited or is_within_reach(run):
             yield from exact_slices(run, pricing_time_limit)
 
-    # It gets a whole core, unless the search is fresh. With overlap, prices weaken with each submatrix.
-    weight = 6.0 if not problem.is_stock else 12.0 if problem.is_additive or problem.k == 1 else 0.3
     if is_awaited or is_within_reach(run) or problem.has_own_pricing:
-        yield Part("exact", start, Aim.BOUND, weight, kernels=_exact_kernels(run), is_awaited=is_awaited)
-
-
-def _helpers(plan: Staffing) -> Iterator[Part]:
-    worker_pool = plan.run.worker_pool
-    worker_pool.size = plan.lanes
-    for _ in range(plan.lanes - 1):
         yield Part(
-            "exact",
-            lambda _: worker_pool.slices(),
-            Aim.HELP,
-            12.0 if suits_search(plan.run) else 6.0,
-            worker_pool.is_wanted,
+            name,
+            start,
+            Aim.BOUND,
+            _branch_and_price_weight(run),
+            kernels=_branch_and_price_kernels(run),
+            is_awaited=is_awaited,
         )
 
 
-class Entry(NamedTuple):
-    """One kind of part. The setting ``parts`` can leave out those that have a ``switch``."""
+def _build_workers(name: str, context: PartContext) -> Iterator[Part]:
+    worker_pool = context.run.worker_pool
+    worker_pool.size = context.threads
+    weight = WEIGHTS.worker if suits_search(context.run) else WEIGHTS.worker_for_other_proofs
+    for _ in range(context.threads - 1):
+        yield Part(name, lambda _: worker_pool.slices(), Aim.HELP, weight, worker_pool.is_wanted)
 
-    switch: str | None
-    suits: Callable[[Run], object]
-    build: Callable[[Staffing], Iterator[Part]]
+
+class PartKind(NamedTuple):
+    """One kind of part: its name, the test of whether it applies, and the function that builds its copies."""
+
+    name: str
+    suits: Callable[[Run], bool]
+    build: Callable[[str, PartContext], Iterator[Part]]
 
 
-#: In the order of their first turns.
-PARTS = (
-    Entry("starts", suits_search, _starts),
-    Entry("starts", _suits_cover_search, _greedy_start),
-    Entry(None, lambda run: not run.problem.is_stock, _bare),
-    Entry("exact", is_tiny, _tiny),
-    Entry("exact", _suits_maximal, _maximal),
-    Entry("search", suits_search, partial(_copies, Searcher, 1.0, ("iterate",))),
-    Entry("search", _suits_cover_search, partial(_copies, Coverer, 1.0, ("cover",))),
-    Entry(None, lambda run: not (run.problem.is_stock or run.problem.is_additive), _repricing),
-    Entry("search", _suits_repair, _repair),
-    Entry(None, lambda run: _suits_repair(run) and not run.problem.knows_each, _solver_repair),
-    Entry(None, lambda run: not run.problem.knows_together, _variations),
-    Entry(None, suits_single_lines, _single_lines),
-    Entry("low-rank", lambda run: run.problem.has_rank_bound, _low_rank),
-    Entry(
-        "search",
-        lambda run: suits_search(run) and SEARCH.first_windowed_k <= run.problem.k <= MOST_SLOTS,
-        _windows,
-    ),
-    Entry(
-        "search",
-        lambda run: suits_search(run) and annealer.suits(run),
-        partial(_copies, annealer.Annealer, 1.5, ("anneal", "iterate")),
-    ),
-    Entry("search", lambda run: suits_search(run) and is_sparse(run), _sparse),
-    Entry("exact", can_prove_covers, _cover_proof),
-    Entry("exact", lambda run: True, _exact),
-    Entry("exact", lambda run: True, _helpers),
+#: All kinds of parts, in the order of their first turns.
+PART_KINDS = (
+    PartKind("construction", suits_search, _build_construction),
+    PartKind("greedy-start", _suits_overlap_search, _build_greedy_start),
+    PartKind("bare", _has_user_models, _build_bare),
+    PartKind("exhaustive-search", is_tiny, _build_exhaustive_search),
+    PartKind("maximal-submatrices", _suits_maximal_submatrices, _build_maximal_submatrices),
+    PartKind("local-search", suits_search, _build_local_search),
+    PartKind("overlap-search", _suits_overlap_search, _build_overlap_search),
+    PartKind("repricing", _suits_repricing, _build_repricing),
+    PartKind("repair", _suits_repair, _build_repair),
+    PartKind("solver", _suits_solver_repair, _build_solver_repair),
+    PartKind("variations", _suits_variations, _build_variations),
+    PartKind("lines", suits_single_lines, _build_single_lines),
+    PartKind("low-rank", _suits_low_rank, _build_low_rank),
+    PartKind("windows", _suits_windows, _build_windows),
+    PartKind("annealing", _suits_annealing, _build_annealing),
+    PartKind("sparse-annealing", _suits_sparse_annealing, _build_sparse_annealing),
+    PartKind("overlap-proof", can_prove_covers, _build_overlap_proof),
+    PartKind("branch-and-price", _suits_every_problem, _build_branch_and_price),
+    PartKind("workers", _suits_every_problem, _build_workers),
 )
 
 
-def parts_for(plan: Staffing) -> list[Part]:
-    """All that are wanted and suit the problem."""
-    chosen = (each for each in PARTS if (not each.switch or plan.wants(each.switch)) and each.suits(plan.run))
-    parts = [part for each in chosen for part in each.build(plan)]
-    if names := [name for part in parts for name in part.kernels]:
-        # Those before the first that needs a kernel often leave little to do.
-        first = next(place for place, part in enumerate(parts) if part.kernels)
-        parts.insert(first, Part("kernels", partial(_request, names), Aim.BOUND, 100.0, runs_alone=True))
+def build_parts(context: PartContext) -> list[Part]:
+    """Return all parts that the settings select and that apply to the problem."""
+    run = context.run
+    parts: list[Part] = []
+    for kind in PART_KINDS:
+        if _is_selected(run, kind.name) and kind.suits(run):
+            parts.extend(kind.build(kind.name, context))
+    _insert_kernel_request(parts)
     return parts
 
 
-def _request(names: list[str], _: int) -> Iterator[None]:
-    loading.request(*names)
-    yield from ()
+def _is_selected(run: Run, name: str) -> bool:
+    if run.config.method == "bnp" and name in PART_GROUPS["exact"]:
+        return True  # That method always works on its proof.
+    return selects_part(run.config.parts, name)
+
+
+def _insert_kernel_request(parts: list[Part]) -> None:
+    """Add the part that asks for all kernels, before the first part that needs one.
+
+    The parts before that often leave little to do, and then no kernel is loaded.
+    """
+    kernels = [kernel for part in parts for kernel in part.kernels]
+    if not kernels:
+        return
+
+    def start(failures: int) -> Iterator[None]:
+        loading.request(*kernels)
+        yield from ()
+
+    position = next(index for index, part in enumerate(parts) if part.kernels)
+    parts.insert(position, Part("kernels", start, Aim.SETUP, WEIGHTS.kernels, runs_alone=True))

@@ -1,4 +1,4 @@
-"""The queue of a split search, and the crew that helps with it."""
+"""The queue of a split search, and the worker pool that helps with it."""
 
 import pytest
 
@@ -43,12 +43,12 @@ def test_a_search_that_loses_a_branch_is_never_done():
     assert not search.has_work() and not search.is_done()
 
 
-def test_a_helper_serves_the_latest_job_of_each_class():
+def test_a_worker_serves_the_latest_job_of_each_class():
     worker_pool, jobs = WorkerPool(), [Counting(5), OtherCounting(5), Counting(5)]
-    helper = worker_pool.slices()
+    worker = worker_pool.slices()
     with worker_pool.posted(jobs[0]), worker_pool.posted(jobs[1]), worker_pool.posted(jobs[2]):
         for _ in range(12):
-            next(helper)
+            next(worker)
     assert [len(job.visited) for job in jobs] == [0, 5, 5]
 
 

@@ -31,7 +31,7 @@ def gates(monkeypatch):
         return "finished"
 
     solve([[1]], 1)  # This loads every library that a solve needs.
-    monkeypatch.setattr(driver, "_work", work)
+    monkeypatch.setattr(driver, "_run_method", work)
     yield events
     for _, may_end in events:
         may_end.set()

@@ -10,7 +10,7 @@ import pytest
 
 from mwsdsp import Block, Instance, driver, solve
 from mwsdsp.cli.terminal import live_status, summary
-from mwsdsp.engine.scheduler import Part, run_in_lanes
+from mwsdsp.engine.scheduler import Part, run_in_threads
 from mwsdsp.engine.time_policy import TIMING, Aim
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
@@ -37,7 +37,7 @@ def tighten(run, clock, factor, closes_at=np.inf):
             )
             yield
 
-    return run_in_lanes(run, [Part("exact", lambda _: slices(), Aim.BOUND, 1.0)], 1)
+    return run_in_threads(run, [Part("exact", lambda _: slices(), Aim.BOUND, 1.0)], 1)
 
 
 def test_a_bound_that_keeps_improving_does_not_keep_the_run_going(make_run, clock):
@@ -63,9 +63,9 @@ def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, c
             Part("search", partial(slices, run, improves), Aim.SOLUTION, 1),
             Part("exact", partial(slices, run, False), Aim.BOUND, 3),
         ]
-        run_in_lanes(run, parts, 1)
+        run_in_threads(run, parts, 1)
         shares.append(run.statistics["parts"]["search"]["calls"] / 400)
-    assert shares == pytest.approx([1 / 4, TIMING.fresh_claim / (TIMING.fresh_claim + 3)], abs=0.02)
+    assert shares == pytest.approx([1 / 4, TIMING.boost_factor / (TIMING.boost_factor + 3)], abs=0.02)
 
 
 def test_a_bound_that_stands_still_promises_nothing(make_run, clock):

@@ -56,7 +56,7 @@ def test_the_limit_has_a_positive_dual(make_run, need, solver):
 
 def test_a_required_cell_keeps_the_master_feasible(make_run):
     run = make_run(MATRIX, 2)
-    relaxation = Master(run, pool_of(MATRIX, TRIANGLE), NodeRequirements([(0, 3)], price=50)).relax(
+    relaxation = Master(run, pool_of(MATRIX, TRIANGLE), NodeRequirements([(0, 3)], penalty=50)).relax(
         run.deadline
     )
     assert (relaxation.value, relaxation.shortfall, relaxation.duals[0, 3]) == pytest.approx((-32, 1, -50))
@@ -91,8 +91,8 @@ def test_highs_keeps_the_master_and_a_grown_one_equals_a_fresh_one(make_run, mon
     pool, values = Pool(growing.problem), []
     for _ in range(12):
         pool.extend(Block(rng.permutation(8)[:3], rng.permutation(6)[:2]) for _ in range(3))
-        grown = Master(growing, pool, NodeRequirements(required, price=9.0)).relax(growing.deadline)
-        anew = Master(fresh, Pool(fresh.problem, pool.blocks), NodeRequirements(required, price=9.0)).relax(
+        grown = Master(growing, pool, NodeRequirements(required, penalty=9.0)).relax(growing.deadline)
+        anew = Master(fresh, Pool(fresh.problem, pool.blocks), NodeRequirements(required, penalty=9.0)).relax(
             fresh.deadline
         )
         assert grown.value == pytest.approx(anew.value)

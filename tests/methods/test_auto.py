@@ -86,7 +86,7 @@ def test_a_seed_and_iterations_fix_the_result():
     assert [p.objective for p in first.trace] == [p.objective for p in second.trace]
     assert [p.objective for p in first.trace] != [p.objective for p in other.trace]
     assert first.stop_reason == "iteration_limit"
-    assert set(first.statistics["parts"]) >= {"starts", "search", "low-rank", "exact"}
+    assert set(first.statistics["parts"]) >= {"construction", "local-search", "low-rank", "branch-and-price"}
 
 
 def test_with_no_limit_it_stops_when_the_gap_closes_or_progress_stalls():
