@@ -5,7 +5,9 @@ from brute import check, optimum, separate_blocks, small_case
 from mwsdsp import Block, solve
 from mwsdsp.exact.branching import Restrictions, children, choose_pair
 from mwsdsp.exact.prover import Prover
+from mwsdsp.exact.tree import Tree
 from mwsdsp.exact.tuples import rule_out
+from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import Centre
 from mwsdsp.tuning.proofs import DESCENT
 
@@ -67,6 +69,21 @@ def test_stopped_early_the_bound_is_global(root_enumeration):
         result = solve(matrix, k, iterations=iterations, root_enumeration=root_enumeration, **ALONE)
         check(matrix, k, result, best)
         assert result.stop_reason in ("iteration_limit", "gap_closed")
+
+
+def test_the_tree_never_loses_the_node_that_holds_the_optimum(make_run, monkeypatch):
+    """The run keeps no solution and stays just below the optimum, so only that node holds the bound up."""
+    branched = 0
+    for seed in range(0, 80, 4):
+        matrix, k = small_case(seed)
+        run = make_run(matrix, k, gap=0, root_enumeration=False, pricing_stages=["enumeration"])
+        best = optimum(run.problem.weights, k)
+        run.objective = best - 1e-3
+        monkeypatch.setattr(run, "offer", lambda *_: 0.0)
+        list(Tree(run, StagedPricer(run, ["enumeration"]), None, np.inf, []).slices())
+        assert best - 1e-12 <= run.bounds["branch-and-price"] <= best + 1e-3, seed
+        branched += nodes(run) > 1
+    assert branched
 
 
 @pytest.mark.parametrize("share", [0, 0.5, 1])
