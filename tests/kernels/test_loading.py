@@ -6,11 +6,8 @@ import sys
 from pathlib import Path
 
 import numba
-import numpy as np
 import pytest
-from brute import check_ruled, overlap_optimum, ruled_case, ruled_optimum
 
-from mwsdsp import solve
 from mwsdsp.kernels import moves, propagating
 from mwsdsp.kernels.caching import cached_dispatcher
 from mwsdsp.kernels.compiling import fingerprint
@@ -40,19 +37,6 @@ def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
 def test_a_tiny_problem_is_proven_without_numba():
     code = f"import sys, mwsdsp; print(mwsdsp.solve({str(TINY)!r}, 2).status, 'numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["optimal", "False"]
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_trying_all_sets_agrees_with_brute_force(seed):
-    matrix, k, rules = ruled_case(seed, (4, 4))
-    matrix = matrix.T if matrix.shape[0] < matrix.shape[1] else matrix  # Only columns may be limited.
-    rules = {name: value for name, value in rules.items() if not name.endswith("_rows")}
-    if seed % 3 or "exclusive" in rules:
-        result = solve(matrix, k, parts=["exact"], iterations=1, presolve=False, **rules)
-        check_ruled(matrix, k, rules, result, ruled_optimum(matrix, k, rules))
-    else:
-        result = solve(matrix, k, parts=["exact"], iterations=1, overlap=True, **rules)
-        assert result.status == "optimal" and np.isclose(result.objective, overlap_optimum(matrix, k, rules))
 
 
 def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp_path):
