@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -27,25 +28,33 @@ from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.feasibility import blocks_of
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.support.validation import whole_number
-from mwsdsp.weighing.weights import genes_as_rows
+from mwsdsp.weighing.weights import put_genes_in_rows
+
+#: A seed that is drawn from a ``RandomState`` lies below this, so that it fits a signed 32-bit integer.
+SEED_LIMIT = 2**31 - 1
 
 
-def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **settings: Any) -> Any:
-    """Call ``function``, and refuse a matrix in the words that scikit-learn's users and checks look for."""
-    if hasattr(matrix, "__array__") and not hasattr(matrix, "shape"):
-        matrix = np.asarray(matrix)
-    kind = getattr(getattr(matrix, "dtype", None), "kind", None)
-    shape = tuple(getattr(matrix, "shape", ()))
-    if kind == "c":
+def _check_matrix(matrix: Any) -> None:
+    """Refuse a matrix of the wrong type or shape, in the words that scikit-learn's checks look for."""
+    dtype = getattr(matrix, "dtype", None)
+    if getattr(dtype, "kind", None) == "c":
         raise InputError("Complex data not supported: the cells must be real numbers")
+    shape = tuple(getattr(matrix, "shape", ()))
     if len(shape) == 1:
         raise InputError(
             "a matrix has 2 dimensions, not 1. Reshape your data with reshape(1, -1) for one sample"
         )
-    if shape[1:] == (0,):
+    if len(shape) == 2 and shape[1] == 0:
         raise InputError(
             f"the matrix is empty: 0 feature(s) (shape={shape}) while a minimum of 1 is required."
         )
+
+
+def _call_on_matrix(function: Callable[..., Any], matrix: Any, *arguments: Any, **settings: Any) -> Any:
+    """Call ``function`` on a matrix, with the errors that scikit-learn's users and checks expect."""
+    if hasattr(matrix, "__array__") and not hasattr(matrix, "shape"):
+        matrix = np.asarray(matrix)
+    _check_matrix(matrix)
     try:
         with signal_scope(hand_on=True):
             return function(matrix, *arguments, **settings)
@@ -55,99 +64,154 @@ def _applied(function: Callable[..., Any], matrix: Any, *arguments: Any, **setti
 
 
 def _read_and_solve(source: Any, k: int, /, **settings: Any) -> tuple[LabelledMatrix, Result]:
-    """`solve`, and the matrix as it was read for that."""
+    """Solve as `solve` does, and return the matrix as it was read together with the result."""
     settings.setdefault("started", time.monotonic())
-    names = [each.name for kind in (ReadOptions, Preparation) for each in fields(kind)]
-    steps = {name: settings.pop(name) for name in names if name in settings}
-    objects = (settings.pop(name, None) for name in ("config", "reading", "preparation"))
-    config, reading, preparation = split_settings(steps, *objects)
+    input_settings = {}
+    for field in fields(ReadOptions) + fields(Preparation):
+        if field.name in settings:
+            input_settings[field.name] = settings.pop(field.name)
+    config, reading, preparation = split_settings(
+        input_settings,
+        settings.pop("config", None),
+        settings.pop("reading", None),
+        settings.pop("preparation", None),
+    )
     start = settings.pop("start", None)
-    earlier = start if start is None or isinstance(start, Result) else Result.load(start)
-    instance = Instance.of(source, reading, preparation, earlier)
-    return instance.matrix, solve(instance, k, config=config, start=earlier, **settings)
+    if start is not None and not isinstance(start, Result):
+        start = Result.load(start)
+
+    instance = Instance.of(source, reading, preparation, start)
+    result = solve(instance, k, config=config, start=start, **settings)
+    return instance.matrix, result
+
+
+def _calibrate_without_data(preparation: Preparation, column_count: int) -> Calibration:
+    """Return the calibration of a preparation that learns nothing from the matrix."""
+    return Calibration.fit(np.zeros((1, column_count)), preparation)
 
 
 class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
-    """What the two estimators share. Samples are rows, as everywhere in scikit-learn."""
+    """The base class of the two estimators. Samples are rows, as everywhere in scikit-learn."""
 
     random_state: int | np.random.RandomState | None
 
-    def _keywords(self) -> dict[str, Any]:
-        given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
-        given.pop("n_clusters", None)
-        settings = given.pop("settings", {})
+    def _collect_keywords(self) -> dict[str, Any]:
+        """Return the parameters that are set as keywords of `solve` or `discover`, without K."""
+        parameters = self.get_params(deep=False)
+        keywords = {name: value for name, value in parameters.items() if value is not None}
+        keywords.pop("n_clusters", None)
+        keywords.pop("random_state", None)
+        settings = keywords.pop("settings", {})
         if not isinstance(settings, Mapping):
             raise InputError(f"settings must be a dict of keywords, not {settings!r}")
-        if given.pop("random_state", None) is not None or "seed" not in settings:
-            given["seed"] = self._seed()
-        return {**settings, **given}
+        if self.random_state is not None or "seed" not in settings:
+            keywords["seed"] = self._choose_seed()
+        return {**settings, **keywords}
 
-    def _validate(self, names: Sequence[Any] | None, count: int, reset: bool) -> None:
-        """Note the number and the names of the features, or check them. Names that repeat tell nothing."""
-        header = pandas.DataFrame(columns=names if len(set(names or ())) == count else range(count))
+    def _choose_seed(self) -> int:
+        if isinstance(self.random_state, np.random.RandomState | None):
+            return int(check_random_state(self.random_state).randint(SEED_LIMIT))
+        return whole_number("random_state", self.random_state, 0)
+
+    def _validate_features(self, names: Sequence[Any] | None, count: int, reset: bool) -> None:
+        """Record the number and the names of the features if ``reset``, and otherwise check them."""
+        has_distinct_names = len(set(names or ())) == count
+        if not has_distinct_names:
+            names = range(count)
+        header = pandas.DataFrame(columns=names)
         try:
             validate_data(self, header, reset=reset, skip_check_array=True)
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def _keep(self, result: Result, matrix: LabelledMatrix) -> Self:
-        self._validate(matrix.column_labels, matrix.shape[1], reset=True)
+    def _store_result(self, result: Result, matrix: LabelledMatrix) -> None:
+        """Set the fitted attributes that both estimators have."""
+        self._validate_features(matrix.column_labels, matrix.shape[1], reset=True)
         self.result_ = result
         self.rows_, self.columns_ = memberships(blocks_of(result.submatrices), result.shape)
-        self.weights_ = np.array([each.weight for each in result.submatrices])
-        return self
+        self.weights_ = np.array([submatrix.weight for submatrix in result.submatrices])
 
-    def _new_samples(self, X: Any) -> LabelledMatrix:
+    def _read_new_samples(self, X: Any) -> LabelledMatrix:
         """Read ``X`` as in `fit`, but with all its samples, and check that it has the same features."""
         check_is_fitted(self)
         if isinstance(X, pandas.DataFrame) and X.isna().all(axis=None):
             # Reindexing by wrong names leaves no value, and the names are then the cause to report.
-            self._validate(list(X.columns), X.shape[1], reset=False)
+            self._validate_features(list(X.columns), X.shape[1], reset=False)
+
         reading = ReadOptions.recorded(self.result_.input["reading"])
-        reading = (
-            replace(reading, drop_columns=(), keep_columns=())
-            if reading.transpose
-            else replace(reading, drop_rows=())
-        )
-        matrix: LabelledMatrix = (
-            _applied(read_matrix, X.matrix) if isinstance(X, Instance) else _applied(read_matrix, X, reading)
-        )
-        self._validate(matrix.column_labels, matrix.shape[1], reset=False)
+        if reading.transpose:
+            reading = replace(reading, drop_columns=(), keep_columns=())
+        else:
+            reading = replace(reading, drop_rows=())
+
+        matrix: LabelledMatrix
+        if isinstance(X, Instance):
+            matrix = _call_on_matrix(read_matrix, X.matrix)
+        else:
+            matrix = _call_on_matrix(read_matrix, X, reading)
+        self._validate_features(matrix.column_labels, matrix.shape[1], reset=False)
         return matrix
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """The names of the columns that `transform` returns."""
+        """Return the names of the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features
+            The names of the input's columns. They are only checked against those of `fit`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The names ``module_1``, ``module_2`` and so on, one for each bicluster.
+
+        Raises
+        ------
+        InputError
+            If ``input_features`` are not the features of `fit`.
+        """
         check_is_fitted(self)
         if input_features is not None:
-            if not np.array_equal(input_features, getattr(self, "feature_names_in_", input_features)):
+            fitted_names = getattr(self, "feature_names_in_", input_features)
+            if not np.array_equal(input_features, fitted_names):
                 raise InputError("input_features is not equal to feature_names_in_")
             if len(input_features) != self.n_features_in_:
                 raise InputError(f"input_features should have length equal to {self.n_features_in_}")
-        return np.array([f"module_{number + 1}" for number in range(len(self.rows_))], object)
+        return np.array([f"module_{index + 1}" for index in range(len(self.rows_))], object)
 
     def get_submatrix(self, i: int, data: Any) -> Any:
-        """The cells of ``data`` in bicluster ``i``. Missing and forbidden cells are allowed, as in `fit`."""
-        data = check_array(data, accept_sparse="csr", ensure_all_finite=False)
-        return data[np.ix_(*self.get_indices(i))]
+        """Return the cells of a matrix that lie in one bicluster.
 
-    def _seed(self) -> int:
-        if isinstance(self.random_state, np.random.RandomState | None):
-            return int(check_random_state(self.random_state).randint(2**31 - 1))
-        return whole_number("random_state", self.random_state, 0)
+        Parameters
+        ----------
+        i
+            The index of the bicluster, from 0.
+        data
+            A dense or sparse matrix. Missing and forbidden cells are allowed, as in `fit`.
+
+        Returns
+        -------
+        numpy.ndarray or sparse matrix
+            The bicluster's rows and columns of ``data``.
+        """
+        data = check_array(data, accept_sparse="csr", ensure_all_finite=False)
+        rows, columns = self.get_indices(i)
+        return data[np.ix_(rows, columns)]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
         return tags
 
 
 class DisjointSubmatrices(_Biclusters):
-    """Biclusters that share no cell, unless they may ``overlap``, and have the largest total weight.
+    """This estimator finds biclusters of the largest total weight that share no cell, unless ``overlap``.
 
     Parameters
     ----------
     n_clusters
-        K, the most biclusters to find.
+        K, the maximum number of biclusters.
     method, time_limit, iterations, overlap
         As in `mwsdsp.Config`.
     standardize, threshold, quantile
@@ -170,6 +234,19 @@ class DisjointSubmatrices(_Biclusters):
         The `mwsdsp.Result`, with the labels and the proven bound.
     n_features_in_, feature_names_in_
         The number of columns, and their names if they have distinct ones.
+    calibration_
+        The columns' means and deviations and the level of a quantile, which `transform` uses again.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mwsdsp import DisjointSubmatrices
+    >>> weights = np.array([[3, 2, -4], [1, 2, -4], [-4, -4, 5]])
+    >>> model = DisjointSubmatrices(n_clusters=2, random_state=0).fit(weights)
+    >>> model.weights_.tolist()
+    [8.0, 5.0]
+    >>> model.get_submatrix(0, weights).tolist()
+    [[3, 2], [1, 2]]
     """
 
     #: An estimator that was pickled before there was this parameter has no such attribute.
@@ -201,43 +278,88 @@ class DisjointSubmatrices(_Biclusters):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the biclusters of ``X``, which may be anything that `mwsdsp.solve` takes. ``y`` is ignored.
+        """Find the biclusters of a matrix.
 
         After Ctrl-C or SIGTERM it sets no attribute, and hands the signal on to the program's handler. If
-        that returns, it raises KeyboardInterrupt or SystemExit. If it finds no bicluster, and has not proven
-        that none pays, it gives a ``ConvergenceWarning``.
+        that returns, it raises KeyboardInterrupt or SystemExit.
+
+        Parameters
+        ----------
+        X
+            The matrix, in any form that `mwsdsp.solve` takes.
+        y
+            It is ignored.
+
+        Returns
+        -------
+        DisjointSubmatrices
+            This estimator, fitted.
+
+        Raises
+        ------
+        InputError
+            If the matrix or a parameter is not valid.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If it finds no bicluster, and has not proven that none has a positive weight.
         """
         k = whole_number("n_clusters", self.n_clusters, 1)
-        matrix, result = _applied(_read_and_solve, X, k, **self._keywords())
+        matrix, result = _call_on_matrix(_read_and_solve, X, k, **self._collect_keywords())
         if result.status == NO_SOLUTION:
             warnings.warn(" ".join(why_empty(result)), ConvergenceWarning, stacklevel=2)
-        steps = Preparation(**result.input["preparation"])
-        values = matrix.stored if Calibration.needs_matrix(steps) else np.zeros((1, result.shape[1]))
-        self.calibration_ = Calibration.fit(values, steps)
-        return self._keep(result, matrix)
+
+        preparation = Preparation(**result.input["preparation"])
+        if Calibration.needs_matrix(preparation):
+            self.calibration_ = Calibration.fit(matrix.stored, preparation)
+        else:
+            self.calibration_ = _calibrate_without_data(preparation, result.shape[1])
+        self._store_result(result, matrix)
+        return self
 
     def transform(self, X: Any) -> Floats:
-        """For each row of ``X`` and each bicluster, the row's mean weight in the bicluster's columns.
+        """Compute each row's mean weight in the columns of each bicluster.
 
         The columns' means and deviations, and the level of a quantile, are those of `fit`.
+
+        Parameters
+        ----------
+        X
+            A matrix with the same columns as in `fit`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean weights, with a row for each row of ``X`` and a column for each bicluster.
+
+        Raises
+        ------
+        InputError
+            If ``X`` cannot be read, or has other columns.
         """
-        matrix = self._new_samples(X)
-        if (calibration := getattr(self, "calibration_", None)) is None:
-            if Calibration.needs_matrix(steps := Preparation(**self.result_.input["preparation"])):
-                raise InputError("this estimator was pickled before it learnt its scales; fit it again")
-            calibration = Calibration.fit(np.zeros((1, self.n_features_in_)), steps)
-        weights = calibration.weights(matrix)
+        matrix = self._read_new_samples(X)
+        weights = self._get_calibration().weights(matrix)
         means = [weights[:, columns].mean(axis=1) for columns in self.columns_]
         return np.reshape(means, (len(means), len(weights))).T
 
+    def _get_calibration(self) -> Calibration:
+        """Return the calibration of `fit`. An estimator that an early release pickled has none."""
+        if getattr(self, "calibration_", None) is not None:
+            return self.calibration_
+        preparation = Preparation(**self.result_.input["preparation"])
+        if Calibration.needs_matrix(preparation):
+            raise InputError("this estimator was pickled before it learnt its scales; fit it again")
+        return _calibrate_without_data(preparation, self.n_features_in_)
+
 
 class ModuleFinder(_Biclusters):
-    """`mwsdsp.discover` for a table with samples as rows and genes as columns.
+    """This estimator runs `mwsdsp.discover` on a table with samples as rows and genes as columns.
 
     Parameters
     ----------
     n_clusters
-        The most modules. By default the data choose.
+        The maximum number of modules. By default the data choose.
     model, alpha, resamples, time_limit, iterations
         As in `mwsdsp.discover`.
     settings
@@ -253,6 +375,18 @@ class ModuleFinder(_Biclusters):
         For each module and gene, 1 if it goes up, -1 if it goes down, and 0 if it is no member.
     scorer_
         The library size and each gene's level and spread, as learnt in `fit`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mwsdsp import ModuleFinder
+    >>> logs = np.random.default_rng(0).normal(size=(12, 200))
+    >>> logs[:4, :60] += 4
+    >>> finder = ModuleFinder(model="subtypes", resamples=0, random_state=0).fit(logs)
+    >>> np.flatnonzero(finder.rows_[0]).tolist()
+    [0, 1, 2, 3]
+    >>> finder.transform(logs).shape
+    (12, 2)
     """
 
     def __init__(
@@ -277,22 +411,63 @@ class ModuleFinder(_Biclusters):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the modules of ``X``. ``y`` is ignored."""
-        k = None if self.n_clusters is None else whole_number("n_clusters", self.n_clusters, 1)
-        if (keywords := {"genes": "columns", **self._keywords()})["genes"] != "columns":
+        """Find the modules of an expression table.
+
+        Parameters
+        ----------
+        X
+            The table, with samples as rows, in any form that `mwsdsp.discover` takes.
+        y
+            It is ignored.
+
+        Returns
+        -------
+        ModuleFinder
+            This estimator, fitted.
+
+        Raises
+        ------
+        InputError
+            If the table or a parameter is not valid.
+        """
+        k = None
+        if self.n_clusters is not None:
+            k = whole_number("n_clusters", self.n_clusters, 1)
+        keywords = {"genes": "columns", **self._collect_keywords()}
+        if keywords["genes"] != "columns":
             raise InputError("an estimator takes genes as columns; transpose the table")
-        result = _applied(discover, X, k, **keywords)
-        table = _applied(lambda matrix: Instance.replay(result, matrix), X)
-        self.scorer_ = table.weighed.scorer
-        self.directions_ = self._keep(result, table.matrix).columns_.astype(int)
-        for directions, down in zip(self.directions_, result.input["down"], strict=True):
-            directions[list(down)] = -1
+
+        result = _call_on_matrix(discover, X, k, **keywords)
+        instance = _call_on_matrix(partial(Instance.replay, result), X)
+        self.scorer_ = instance.weighed.scorer
+        self._store_result(result, instance.matrix)
+        self.directions_ = self.columns_.astype(int)
+        for directions, falling_genes in zip(self.directions_, result.input["down"], strict=True):
+            directions[list(falling_genes)] = -1
         return self
 
     def transform(self, X: Any) -> Floats:
-        """For each sample of ``X`` and each module, the mean score of its genes, negated where they fall."""
-        values = self._new_samples(X).stored
-        directions = self.directions_[:, self.scorer_.genes]
-        directions = directions[:, members := np.flatnonzero(directions.any(axis=0))]
-        scores = self.scorer_.scores(genes_as_rows(values, "columns"), members)
-        return np.asarray(np.nan_to_num(scores).T @ directions.T / np.abs(directions).sum(axis=1))
+        """Compute each sample's mean score in the genes of each module, negated for genes that fall.
+
+        Parameters
+        ----------
+        X
+            A table with samples as rows, and the same genes as in `fit`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean scores, with a row for each sample and a column for each module.
+
+        Raises
+        ------
+        InputError
+            If ``X`` cannot be read, or has other genes.
+        """
+        values = self._read_new_samples(X).stored
+        scored_directions = self.directions_[:, self.scorer_.genes]
+        members = np.flatnonzero(scored_directions.any(axis=0))
+        directions = scored_directions[:, members]
+        scores = self.scorer_.scores(put_genes_in_rows(values, "columns"), members)
+        gene_counts = np.abs(directions).sum(axis=1)
+        return np.asarray(np.nan_to_num(scores).T @ directions.T / gene_counts)

@@ -1,100 +1,148 @@
-"""Testing each module, and each factor as a whole, against each trait of the samples."""
+"""The tests of each module, and of each factor as a whole, against each trait of the samples."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from mwsdsp.blocks import Indices, Mask
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.reports.members import genes_side
-from mwsdsp.result import Result
+from mwsdsp.result import Result, Submatrix
 
-#: If a cell of a table expects fewer samples than the first, its p comes from so many random tables.
-LEAST_EXPECTED, RANDOM_TABLES = 5, 4999
+#: Pearson's statistic follows the chi-squared distribution if each cell of a table expects so many samples.
+MIN_EXPECTED_COUNT = 5
+
+#: Otherwise its p-value comes from this many random tables.
+RANDOM_TABLES = 4999
+
+#: A random table's statistic ties with the observed one if it comes within this fraction of it.
+TIE_TOLERANCE = 1e-9
+
+Trait = Mapping[str, Any]
+
+#: A test is the record that a result keeps of one comparison.
+Test = dict[str, Any]
 
 
-def with_associations(result: Result, annotations: Mapping[str, Any]) -> Result:
-    """Add the traits and each module's tests. ``q`` is Benjamini and Hochberg's, over all the tests."""
+def add_associations(result: Result, annotations: Mapping[str, Any]) -> Result:
+    """Return the result with the traits, and with the tests of each module and factor against them."""
     assert result.discovery
-    genes_are_rows, tests = genes_side(result) == "rows", []
-    for each in result.submatrices:
-        inside = np.zeros(result.shape[1 if genes_are_rows else 0], bool)
-        inside[list(each.columns if genes_are_rows else each.rows)] = True
-        tests.append([test for trait in annotations["traits"] for test in _tests(trait, inside)])
-    _add_q(flat := [test for own in tests for test in own])
-    modules = [
-        {**module, "associations": sorted(own, key=lambda test: test["p"])}
-        for module, own in zip(result.discovery["modules"], tests, strict=True)
-    ]
-    factors = _with_whole_tests(result.discovery["factors"], annotations["traits"])
-    found = {"modules": modules, "factors": factors, "annotations": {**annotations, "tests": len(flat)}}
-    return replace(result, discovery={**result.discovery, **found})
+    traits = annotations["traits"]
+    module_tests = []
+    for submatrix in result.submatrices:
+        members = _mark_samples(result, submatrix)
+        module_tests.append([test for trait in traits for test in _test_module(trait, members)])
+
+    # A group of two or three samples passes no test alone, though all groups together may.
+    factor_tests = []
+    for factor in result.discovery["factors"]:
+        tests = [_test_factor(trait, np.array(factor["groups"])) for trait in traits]
+        factor_tests.append([test for test in tests if test is not None])
+
+    discovery = {
+        **result.discovery,
+        "modules": _attach_tests(result.discovery["modules"], module_tests),
+        "factors": _attach_tests(result.discovery["factors"], factor_tests),
+        "annotations": {**annotations, "tests": sum(len(tests) for tests in module_tests)},
+    }
+    return replace(result, discovery=discovery)
 
 
-def _add_q(tests: Sequence[dict[str, Any]]) -> None:
-    from scipy.stats import false_discovery_control
+def _mark_samples(result: Result, submatrix: Submatrix) -> Mask:
+    """Return for each sample of the table whether it is in this module."""
+    row_count, column_count = result.shape
+    if genes_side(result) == "rows":
+        return np.isin(np.arange(column_count), submatrix.columns)
+    return np.isin(np.arange(row_count), submatrix.rows)
 
-    for test, q in zip(tests, false_discovery_control([test["p"] for test in tests]), strict=True):
-        test["q"] = float(q)
 
-
-def _with_whole_tests(
-    factors: Sequence[Mapping[str, Any]], traits: Sequence[Mapping[str, Any]]
+def _attach_tests(
+    records: Sequence[Mapping[str, Any]], tests_by_record: Sequence[Sequence[Test]]
 ) -> list[dict[str, Any]]:
-    """A group of two or three samples passes no test alone, though all groups together may."""
-    tests = [
-        [test for trait in traits if (test := _whole_test(trait, np.array(factor["groups"])))]
-        for factor in factors
-    ]
-    _add_q([test for own in tests for test in own])
+    """Return each record with its tests by rising p. Each test gets Benjamini and Hochberg's q over all."""
+    all_tests = [test for tests in tests_by_record for test in tests]
+    q_values = stats.false_discovery_control([test["p"] for test in all_tests])
+    for test, q_value in zip(all_tests, q_values, strict=True):
+        test["q"] = float(q_value)
     return [
-        {**factor, "associations": sorted(own, key=lambda test: test["p"])}
-        for factor, own in zip(factors, tests, strict=True)
+        {**record, "associations": sorted(tests, key=lambda test: test["p"])}
+        for record, tests in zip(records, tests_by_record, strict=True)
     ]
 
 
-def _whole_test(trait: Mapping[str, Any], groups: Indices) -> dict[str, Any] | None:
-    """Pearson's test for a category, and that of Kruskal and Wallis for a number."""
-    from scipy import stats
+def _test_factor(trait: Trait, labels: Indices) -> Test | None:
+    """Test all groups at once: by Pearson's test for a category, and by Kruskal and Wallis's for a number.
 
+    Return None if the trait or the group is the same in all samples that have both.
+    """
     values = np.array(trait["values"], float)
-    present = ~np.isnan(values) & (groups >= 0)
-    values, groups = values[present], groups[present]
-    if min(len(set(values)), len(set(groups))) < 2:
+    present = ~np.isnan(values) & (labels >= 0)
+    values = values[present]
+    labels = labels[present]
+    if len(set(values)) < 2 or len(set(labels)) < 2:
         return None
+
     if trait["levels"] is None:
-        p = stats.kruskal(*(values[groups == each] for each in set(groups))).pvalue
-        return {"trait": trait["name"], "matches": False, "p": float(p)}
-    table = stats.contingency.crosstab(groups, values).count
-    statistic, p, _, expected = stats.chi2_contingency(table, correction=False)
-    if expected.min() < LEAST_EXPECTED:
-        drawn = stats.random_table(table.sum(axis=1), table.sum(axis=0), seed=0).rvs(RANDOM_TABLES)
-        as_large = (np.square(drawn - expected) / expected).sum(axis=(1, 2)) >= statistic * (1 - 1e-9)
-        p = (as_large.sum() + 1) / (RANDOM_TABLES + 1)
-    matches = bool(np.count_nonzero(table) == table.shape[0] == table.shape[1])
-    return {"trait": trait["name"], "matches": matches, "p": float(p)}
+        values_by_group = [values[labels == label] for label in set(labels)]
+        p_value = stats.kruskal(*values_by_group).pvalue
+        return {"trait": trait["name"], "matches": False, "p": float(p_value)}
+    table = stats.contingency.crosstab(labels, values).count
+    group_count, level_count = table.shape
+    is_one_to_one = bool(np.count_nonzero(table) == group_count == level_count)
+    return {"trait": trait["name"], "matches": is_one_to_one, "p": _compute_pearson_p(table)}
 
 
-def _tests(trait: Mapping[str, Any], members: Mask) -> Iterator[dict[str, Any]]:
+def _compute_pearson_p(table: Indices) -> float:
+    """Return the p-value of a contingency table, from random tables with its margins if counts are small."""
+    statistic, p_value, _, expected = stats.chi2_contingency(table, correction=False)
+    if expected.min() >= MIN_EXPECTED_COUNT:
+        return float(p_value)
+    random_tables = stats.random_table(table.sum(axis=1), table.sum(axis=0), seed=0).rvs(RANDOM_TABLES)
+    random_statistics = (np.square(random_tables - expected) / expected).sum(axis=(1, 2))
+    as_large = random_statistics >= statistic * (1 - TIE_TOLERANCE)
+    return float((as_large.sum() + 1) / (RANDOM_TABLES + 1))
+
+
+def _test_module(trait: Trait, members: Mask) -> list[Test]:
     """Compare the samples in a module with the others, leaving out those whose trait is missing."""
-    from scipy.stats import hypergeom, mannwhitneyu
-
     values = np.array(trait["values"], float)
-    inside, outside = (values[side & ~np.isnan(values)] for side in (members, ~members))
-    if not (len(inside) and len(outside)):
-        return
-    sizes = {"trait": trait["name"], "samples_inside": len(inside), "samples_outside": len(outside)}
+    present = ~np.isnan(values)
+    inside = values[members & present]
+    outside = values[~members & present]
+    if not len(inside) or not len(outside):
+        return []
+    header = {"trait": trait["name"], "samples_inside": len(inside), "samples_outside": len(outside)}
     if trait["levels"] is None:
-        statistic, p = mannwhitneyu(inside, outside)
-        medians = {"inside": float(np.median(inside)), "outside": float(np.median(outside))}
-        is_higher = bool(2 * statistic > len(inside) * len(outside))
-        yield {**sizes, "level": None, **medians, "higher": is_higher, "p": float(np.nan_to_num(p, nan=1))}
-        return
-    for code, level in enumerate(trait["levels"]):
-        hits, others = int((inside == code).sum()), int((outside == code).sum())
-        # The upper tail of the hypergeometric distribution is Fisher's one-sided exact test.
-        p = hypergeom.sf(hits - 1, len(inside) + len(outside), hits + others, len(inside))
-        is_higher = hits * len(outside) > others * len(inside)
-        counts = {"inside": hits, "outside": others}
-        yield {**sizes, "level": level, **counts, "higher": is_higher, "p": min(float(p), 1.0)}
+        return [{**header, "level": None, **_compare_numbers(inside, outside)}]
+    return [
+        {**header, "level": level, **_compare_frequencies(inside == code, outside == code)}
+        for code, level in enumerate(trait["levels"])
+    ]
+
+
+def _compare_numbers(inside: Floats, outside: Floats) -> Test:
+    """Return the medians inside and outside a module, and the two-sided test of Mann and Whitney."""
+    statistic, p_value = stats.mannwhitneyu(inside, outside)
+    return {
+        "inside": float(np.median(inside)),
+        "outside": float(np.median(outside)),
+        "higher": bool(2 * statistic > len(inside) * len(outside)),
+        "p": float(np.nan_to_num(p_value, nan=1)),
+    }
+
+
+def _compare_frequencies(inside: Mask, outside: Mask) -> Test:
+    """Return how many samples have a level inside and outside a module, and Fisher's one-sided exact test."""
+    hits_inside = int(inside.sum())
+    hits_outside = int(outside.sum())
+    sample_count = len(inside) + len(outside)
+    # Fisher's test is the upper tail of the hypergeometric distribution.
+    p_value = stats.hypergeom.sf(hits_inside - 1, sample_count, hits_inside + hits_outside, len(inside))
+    return {
+        "inside": hits_inside,
+        "outside": hits_outside,
+        "higher": hits_inside * len(outside) > hits_outside * len(inside),
+        "p": min(float(p_value), 1.0),
+    }

@@ -1,92 +1,134 @@
-"""What can be told from a table before any search, and the models that may be asked for."""
+"""The choices that `discover` makes before any search: what a table's values are, and what a 0 means."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mwsdsp.blocks import Floats
+from mwsdsp.discovery.presets import MODELS
+from mwsdsp.discovery.request import Request
+from mwsdsp.errors import InputError
+from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.support.sparse_storage import dense, entries
 from mwsdsp.weighing.recipe import Recipe
 
 #: The kind of the values is told from about this many of them.
 SAMPLE_CELLS = 2_000_000
 
-#: No logarithm of a measurement gets above the first. Above the second, a long upper tail means raw values.
-LARGEST_LOG, LARGEST_USUAL_LOG, SKEWED = 100.0, 25.0, 2.0
+#: No logarithm of a measurement exceeds this.
+MAX_LOG = 100.0
 
-#: Whole numbers that all reach this have a floor, as intensities do and counts do not.
-LEAST_FLOOR = 10
+#: Values that exceed this and have a long upper tail are not logarithms either.
+MAX_USUAL_LOG = 25.0
 
-#: Estimated counts, as of Salmon or RSEM, reach 0 and are whole in this share of their positive values.
-WHOLE_SHARE = 0.3
+#: Values have a long upper tail if their skewness exceeds this.
+LONG_TAIL_SKEWNESS = 2.0
+
+#: Integers that all reach this have a floor, as intensities do and counts do not.
+MIN_INTENSITY_FLOOR = 10
+
+#: Estimated counts, as of Salmon or RSEM, reach 0 and are integers in this fraction of their positive values.
+MIN_INTEGER_FRACTION = 0.3
+
+#: Subtracting a background leaves some intensities below 0, but more than this fraction above it.
+MIN_POSITIVE_FRACTION = 0.6
 
 #: Zeros stand for missing values if the others start this many of their standard deviations above 0.
 GAP_ABOVE_ZERO = 3.0
 
+#: The other values are taken to start at this quantile, so that a few outliers do not close the gap.
+START_QUANTILE = 0.001
 
-def zeros_are_missing(table: Any, genes: str) -> bool:
-    """Whether the values of a table stay far above its zeros, as intensities do.
+#: If a typical sample has its smallest positive value more often than this, the values are scaled counts.
+MAX_TIES_AT_MINIMUM = 2
+
+
+def choose_recipe(matrix: LabelledMatrix, request: Request) -> Recipe:
+    """Return the model's recipe, changed by what the table shows, with the user's settings over both."""
+    settings = {"genes": matrix.genes or "rows", **request.recipe_settings}
+    may_have_missing_zeros = "zeros" not in settings and settings.get("values") != "counts"
+    if may_have_missing_zeros and zeros_are_missing(matrix.stored, settings["genes"]):
+        settings["zeros"] = "missing"
+    if "values" not in settings:
+        settings["values"] = detect_value_kind(matrix.stored, settings.get("zeros", "values"))
+    if "min_count" in settings and settings["values"] != "counts":
+        raise InputError(f"--min-count is for counts, but the values are {settings['values']}; see --values")
+    return replace(MODELS[request.model].recipe, **settings)
+
+
+def zeros_are_missing(table: Any, gene_side: str) -> bool:
+    """Return whether the other values of a table stay far above its zeros, as intensities do.
 
     Counts that were scaled can do so too, but then a sample's smallest value occurs again and again.
     """
-    step = max(1, math.prod(table.shape) // SAMPLE_CELLS)
-    part = dense(table[:, ::step]) if genes == "rows" else dense(table[::step]).T
-    values = part[np.isfinite(part)]
-    if values.min(initial=1) != 0 or len(positive := values[values > 0]) < len(part):
+    cells = _select_some_samples(table, gene_side)
+    values = cells[np.isfinite(cells)]
+    if values.min(initial=1) != 0:
         return False
-    logs = np.log2(1 + positive) if positive.max() > LARGEST_LOG else positive
-    lowest = part.min(axis=0, where=part > 0, initial=np.inf)
-    return bool(
-        np.median((part == lowest).sum(axis=0)) <= 2
-        and np.quantile(logs, 0.001) > GAP_ABOVE_ZERO * logs.std()
-    )
+    positive = values[values > 0]
+    gene_count = len(cells)
+    if len(positive) < gene_count:
+        return False
+
+    sample_minima = cells.min(axis=0, where=cells > 0, initial=np.inf)
+    ties_at_minimum = (cells == sample_minima).sum(axis=0)
+    if np.median(ties_at_minimum) > MAX_TIES_AT_MINIMUM:
+        return False
+
+    logs = positive
+    if positive.max() > MAX_LOG:
+        logs = np.log2(1 + positive)
+    return bool(np.quantile(logs, START_QUANTILE) > GAP_ABOVE_ZERO * logs.std())
 
 
-def kind_of_values(table: Any, zeros: str = "values") -> str:
-    """Whether the values are counts, raw intensities, or fit to be used as they are, like logarithms."""
+def _select_some_samples(table: Any, gene_side: str) -> Floats:
+    """Return evenly spaced samples with about `SAMPLE_CELLS` cells, as an array with genes as rows."""
+    step = max(1, math.prod(table.shape) // SAMPLE_CELLS)
+    if gene_side == "rows":
+        return dense(table[:, ::step])
+    return dense(table[::step]).T
+
+
+def detect_value_kind(table: Any, zeros: str = "values") -> str:
+    """Return whether the values are ``counts``, raw ``intensities``, or ``logs`` that need no change."""
     values = entries(table)
+    highest = values.max(where=np.isfinite(values), initial=0)
     if zeros == "missing":
-        return "intensities" if values.max(where=np.isfinite(values), initial=0) > LARGEST_LOG else "logs"
-    zero = 0 if values.size < math.prod(table.shape) else np.inf
+        return "intensities" if highest > MAX_LOG else "logs"
+
     sample = values[:: values.size // SAMPLE_CELLS + 1]
     sample = sample[np.isfinite(sample)]
-    if not sample.size or (highest := values.max(where=np.isfinite(values), initial=0)) <= 1:
+    if not sample.size or highest <= 1:
         return "logs"
-    lowest, centred = (
-        values.min(where=np.isfinite(values), initial=min(highest, zero)),
-        (sample - sample.mean()) / highest,
-    )
-    if 0 <= lowest < LEAST_FLOOR and np.array_equal(sample, np.rint(sample)):
+
+    lowest = values.min(where=np.isfinite(values), initial=highest)
+    has_unstored_zeros = values.size < math.prod(table.shape)
+    if has_unstored_zeros:
+        lowest = min(lowest, 0)
+    if _are_counts(sample, lowest, highest):
         return "counts"
-    if lowest == 0 and highest > LARGEST_LOG:
+    if _are_intensities(sample, lowest, highest):
+        return "intensities"
+    return "logs"
+
+
+def _are_counts(sample: Floats, lowest: float, highest: float) -> bool:
+    """Return whether a ``sample`` of values with this range looks like exact or estimated counts."""
+    if 0 <= lowest < MIN_INTENSITY_FLOOR and np.array_equal(sample, np.rint(sample)):
+        return True
+    if lowest == 0 and highest > MAX_LOG:
         positive = sample[sample > 0]
-        if np.count_nonzero(positive == np.rint(positive)) > WHOLE_SHARE * len(positive):
-            return "counts"
-    is_skewed = (centred**3).mean() > SKEWED * centred.std() ** 3
+        integer_count = np.count_nonzero(positive == np.rint(positive))
+        return bool(integer_count > MIN_INTEGER_FRACTION * len(positive))
+    return False
+
+
+def _are_intensities(sample: Floats, lowest: float, highest: float) -> bool:
+    """Return whether a ``sample`` of values with this range looks like intensities before any logarithm."""
+    centred = (sample - sample.mean()) / highest
+    has_long_tail = (centred**3).mean() > LONG_TAIL_SKEWNESS * centred.std() ** 3
     if lowest >= 0:
-        return (
-            "intensities" if highest > LARGEST_LOG or (highest > LARGEST_USUAL_LOG and is_skewed) else "logs"
-        )
-    # Subtracting a background leaves some raw values below 0, but the bulk and the long tail above it.
-    return "intensities" if highest > LARGEST_LOG and is_skewed and (sample > 0).mean() > 0.6 else "logs"
-
-
-@dataclass(frozen=True)
-class Model:
-    """One way of saying what a module is, and the recipe that it has unless the user changes a step."""
-
-    summary: str
-    recipe: Recipe
-
-
-_FREE = Recipe(shift=None, directions="both", scored="expressed")
-
-MODELS = {
-    "both": Model("groups that many genes set apart, and groups that a few genes mark sharply", _FREE),
-    "subtypes": Model("groups that many genes set apart, with each sample in one", _FREE),
-    "markers": Model(
-        "groups that may overlap, each with genes that shift strongly",
-        Recipe(centre="median", shift=2.0, directions="skew", centre_samples=False, scored="expressed"),
-    ),
-}
+        return bool(highest > MAX_LOG or (highest > MAX_USUAL_LOG and has_long_tail))
+    return bool(highest > MAX_LOG and has_long_tail and (sample > 0).mean() > MIN_POSITIVE_FRACTION)

@@ -1,72 +1,101 @@
-"""Testing each module's genes for the user's gene sets, against the genes that were tested."""
+"""The tests of each module's genes for the user's gene sets, against the genes that were tested."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from mwsdsp.discovery.gene_sets import GeneSets, gene_key
+from mwsdsp.discovery.gene_sets import GeneSets, normalise_gene_name
 from mwsdsp.discovery.gene_tests import GeneTests
 from mwsdsp.reports.members import modules_of
 from mwsdsp.result import Result
 
-#: The fewest tested genes of a set that is tested, and the most sets that a result keeps for one module.
-FEWEST_IN_SET, MOST_KEPT = 3, 100
+#: A set is tested only if at least this many of its genes were.
+MIN_SET_SIZE = 3
+
+#: A result keeps at most this many sets for one module.
+MAX_SETS_PER_MODULE = 100
 
 
-def _enriched(
-    sets: GeneSets, tested: Iterable[str], modules: Sequence[Mapping[str, Sequence[str]]], alpha: float
-) -> tuple[dict[str, int], list[list[dict[str, Any]]]]:
-    """Fisher's one-sided test of each set in each module's genes ``up`` and ``down``.
+class _GeneList(NamedTuple):
+    """A gene list holds the genes of one ``module`` that go in one ``direction``, ``up`` or ``down``.
 
-    Return the counts of what was tested, and for each module the sets with a ``q`` of at most ``alpha``.
+    ``labels`` gives the table's own label for each normalised name.
     """
-    universe = frozenset(map(gene_key, tested))
-    usable = {name: own for name, members in sets.items() if len(own := members & universe) >= FEWEST_IN_SET}
-    sides = [
-        (number, way, {gene_key(gene): gene for gene in genes})
-        for number, module in enumerate(modules)
-        for way, genes in module.items()
-        if genes
-    ]
-    counts = {"sets": len(sets), "tested_sets": len(usable), "genes": len(universe)}
-    found: list[list[dict[str, Any]]] = [[] for _ in modules]
-    if not (usable and sides):
-        return counts, found
-    hits = np.array([[len(members & genes.keys()) for members in usable.values()] for *_, genes in sides])
-    sizes, drawn = np.array(list(map(len, usable.values()))), np.array([len(genes) for *_, genes in sides])
-    p = np.minimum(stats.hypergeom.sf(hits - 1, len(universe), sizes, drawn[:, None]), 1)
-    q, names = stats.false_discovery_control(p, axis=None).reshape(p.shape), list(usable)
-    for side, place in sorted(np.argwhere((q <= alpha) & (hits > 0)).tolist(), key=lambda at: p[*at]):
-        (number, way, genes), members = sides[side], usable[names[place]]
-        found[number].append(
-            {
-                "set": names[place],
-                "direction": way,
-                "genes": [label for key, label in genes.items() if key in members],
-                "size": len(members),
-                "expected": round(len(members) * len(genes) / len(universe), 2),
-                "p": float(p[side, place]),
-                "q": float(q[side, place]),
-            }
-        )
-    return counts, [each[:MOST_KEPT] for each in found]
+
+    module: int
+    direction: str
+    labels: dict[str, str]
 
 
-def with_enrichment(result: Result, sets: GeneSets, genes: Sequence[str], tests: GeneTests) -> Result:
-    """Add each module's enriched sets. ``genes`` are the labels of the columns of the ``tests``."""
+def add_enrichment(result: Result, sets: GeneSets, gene_labels: Sequence[str], tests: GeneTests) -> Result:
+    """Return the result with each module's enriched sets. ``gene_labels`` name the columns of ``tests``."""
     assert result.discovery
-    tested = [genes[place] for place in np.flatnonzero(np.isfinite(tests.q).any(axis=0)).tolist()]
-    lists = [
-        {"up": [g.label for g in module.up], "down": [g.label for g in module.down]}
-        if module.is_finding
-        else {}
-        for module in modules_of(result)
-    ]
-    counts, found = _enriched(sets, tested, lists, result.discovery["alpha"])
-    modules = [
-        {**each, "enriched": own} for each, own in zip(result.discovery["modules"], found, strict=True)
-    ]
+    tested_places = np.flatnonzero(np.isfinite(tests.q).any(axis=0)).tolist()
+    background = frozenset(normalise_gene_name(gene_labels[place]) for place in tested_places)
+    tested_sets = {}
+    for name, members in sets.items():
+        tested_members = members & background
+        if len(tested_members) >= MIN_SET_SIZE:
+            tested_sets[name] = tested_members
+
+    modules = [{**module, "enriched": []} for module in result.discovery["modules"]]
+    enriched = _find_enriched_sets(
+        tested_sets, _list_genes(result), len(background), result.discovery["alpha"]
+    )
+    for module, record in enriched:
+        kept = modules[module]["enriched"]
+        if len(kept) < MAX_SETS_PER_MODULE:
+            kept.append(record)
+    counts = {"sets": len(sets), "tested_sets": len(tested_sets), "genes": len(background)}
     return replace(result, discovery={**result.discovery, "modules": modules, "gene_sets": counts})
+
+
+def _list_genes(result: Result) -> list[_GeneList]:
+    """Return the rising genes and the falling genes of each module that is a finding, if it has any."""
+    gene_lists = []
+    for index, module in enumerate(modules_of(result)):
+        if not module.is_finding:
+            continue
+        for direction, genes in (("up", module.up), ("down", module.down)):
+            labels = {normalise_gene_name(gene.label): gene.label for gene in genes}
+            if labels:
+                gene_lists.append(_GeneList(index, direction, labels))
+    return gene_lists
+
+
+def _find_enriched_sets(
+    sets: GeneSets, gene_lists: Sequence[_GeneList], background_size: int, alpha: float
+) -> Iterable[tuple[int, dict[str, Any]]]:
+    """Run Fisher's one-sided test of each set in each list.
+
+    Yield the module and the record of each test with a q of at most ``alpha``, by rising p.
+    """
+    if not sets or not gene_lists:
+        return
+    hits = np.array(
+        [[len(members & gene_list.labels.keys()) for members in sets.values()] for gene_list in gene_lists]
+    )
+    set_sizes = np.array([len(members) for members in sets.values()])
+    list_sizes = np.array([len(gene_list.labels) for gene_list in gene_lists])
+    p_values = np.minimum(stats.hypergeom.sf(hits - 1, background_size, set_sizes, list_sizes[:, None]), 1)
+    q_values = stats.false_discovery_control(p_values, axis=None).reshape(p_values.shape)
+
+    names = list(sets)
+    is_enriched = (q_values <= alpha) & (hits > 0)
+    by_p_value = np.argsort(p_values[is_enriched], kind="stable")
+    for list_index, set_index in np.argwhere(is_enriched)[by_p_value].tolist():
+        gene_list = gene_lists[list_index]
+        members = sets[names[set_index]]
+        record = {
+            "set": names[set_index],
+            "direction": gene_list.direction,
+            "genes": [label for name, label in gene_list.labels.items() if name in members],
+            "size": len(members),
+            "expected": round(len(members) * len(gene_list.labels) / background_size, 2),
+            "p": float(p_values[list_index, set_index]),
+            "q": float(q_values[list_index, set_index]),
+        }
+        yield gene_list.module, record

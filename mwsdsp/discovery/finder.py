@@ -1,210 +1,312 @@
-"""Looking for one significant factor in what some known factors leave of a table."""
+"""The search for one significant factor in the residuals that some known factors leave of a table."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.config import Config
-from mwsdsp.discovery.announcing import Announcer
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import Factor, left_by, resembles, separations, spanned
-from mwsdsp.discovery.markers import Marked, Sharpener
-from mwsdsp.discovery.proposals import Proposal, Proposer
+from mwsdsp.discovery.factors import Factor, compute_separations, extend_basis, is_same_split, project_out
+from mwsdsp.discovery.markers import MarkedGroup, MarkerFitter
+from mwsdsp.discovery.progress import ProgressReporter
+from mwsdsp.discovery.proposals import Proposer
 from mwsdsp.discovery.significance import RankTest
-from mwsdsp.discovery.subtypes import Partitions, carried_over, merged, splits
+from mwsdsp.discovery.subtypes import Partitions, extend_labels, list_splits, merge_nearest_groups
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.weighing.designs import basis, indicators
+from mwsdsp.weighing.designs import build_basis, encode_groups
 from mwsdsp.weighing.weights import Weighed
 
+#: One search for markers may take this fraction of the time that is left.
+SEARCH_TIME_FRACTION = 0.4
 
-def _searched_scores(weighed: Weighed) -> Floats:
-    """A zero that stands for a missing value counts as half of its gene's lowest."""
-    places = weighed.scorer.searched_places
-    scores = weighed.levels.scores(places)
-    if weighed.recipe.zeros == "missing":
-        lowest = np.fmin.reduce(scores, axis=1) - 1 / weighed.scorer.spreads[places]
-        scores = np.where(weighed.levels.raw(places) == 0, lowest[:, None], scores)
+
+def _score_searched_genes(table: Weighed) -> Floats:
+    """Return the scores of the searched genes. A 0 that means missing counts as half of its gene's lowest."""
+    places = table.scorer.searched_places
+    scores = table.levels.scores(places)
+    if table.recipe.zeros == "missing":
+        # Halving a value lowers its logarithm by 1.
+        below_lowest = np.fmin.reduce(scores, axis=1) - 1 / table.scorer.spreads[places]
+        scores = np.where(table.levels.raw(places) == 0, below_lowest[:, None], scores)
     return scores
 
 
-class Finder:
-    """Searches the genes that vary most. The rules of its ``config`` have genes as rows.
+class FactorFinder:
+    """A finder searches the genes that vary most for factors. Of very many samples it searches only some.
 
-    ``costs`` are those of a gene and of a sample that the user gave.
+    Parameters
+    ----------
+    table
+        The table and its scores.
+    config
+        The settings. Its rules have genes as rows.
+    deadline
+        When the searches for markers must end.
+    alpha
+        The largest corrected p-value of a factor.
+    costs
+        The ``row_cost`` of a gene and the ``column_cost`` of a sample, as far as the user gave them.
+    progress
+        Where each step is reported.
 
     Attributes
     ----------
     scores
-        Those of the searched genes in the samples that are seen, with 0 for a missing one.
-    known
-        A basis for the traits that are taken out, in those samples.
+        The scores of the searched genes in the searched samples, with 0 for a missing one.
+    trait_basis
+        A basis for the traits that are taken out, in the searched samples.
     is_empty
-        For each sample of the table, whether it has no value. Of very many others, only some are seen.
+        For each sample of the table, whether it has no value.
+    rank_test
+        The test that gives a group its p-value.
+    min_group_size
+        The minimum number of searched samples in a subtype.
+    proposer
+        The source of sets of samples that may have markers.
     is_cut_short
         Whether the deadline ended or prevented a search.
     """
 
     def __init__(
         self,
-        weighed: Weighed,
+        table: Weighed,
         config: Config,
         deadline: Deadline,
         alpha: float,
         costs: Mapping[str, float],
-        progress: Announcer,
+        progress: ProgressReporter,
     ) -> None:
-        self.weighed, self.config, self._deadline, self.progress = weighed, config, deadline, progress
-        self._all_scores = _searched_scores(weighed)
+        self.table = table
+        self.config = config
+        self.progress = progress
+        self.is_cut_short = False
+        self._deadline = deadline
+        self._log10_alpha = math.log10(alpha)
+        self._partitions_cache: dict[tuple[object, ...], Partitions] = {}
+
+        self._all_scores = _score_searched_genes(table)
         self.is_empty: Mask = np.isnan(np.fmax.reduce(self._all_scores, axis=0))
         np.nan_to_num(self._all_scores, copy=False)
-        order = np.random.default_rng(config.seed).permutation(np.flatnonzero(~self.is_empty))
-        self._seen: Indices = np.sort(order[: CRITERIA.most_seen])
-        self.scores, self.known = (
-            self._all_scores.take(self._seen, axis=1),
-            basis(len(self._seen), [weighed.known[self._seen]]),
-        )
-        self.test, self._log10_alpha = RankTest(weighed, self._seen, config.seed), math.log10(alpha)
-        half, least = max(1, len(order) // 2), config.min_columns * len(self._seen) // len(order)
-        self.least_group = max(least, min(CRITERIA.least_group, half))
-        self._least_marked = max(least, min(CRITERIA.least_marked, half))
-        gene_cost = CRITERIA.gene_cost * min(1, len(order) / CRITERIA.full_cost_samples)
-        rules = {
-            "row_cost": gene_cost,
+
+        shuffled = np.random.default_rng(config.seed).permutation(np.flatnonzero(~self.is_empty))
+        self._searched_samples: Indices = np.sort(shuffled[: CRITERIA.most_seen])
+        self.scores = self._all_scores.take(self._searched_samples, axis=1)
+        self.trait_basis = build_basis(len(self._searched_samples), [table.known[self._searched_samples]])
+        self.rank_test = RankTest(table, self._searched_samples, config.seed)
+
+        sample_count = len(shuffled)
+        self.min_group_size = self._choose_min_size(CRITERIA.min_group_size, sample_count)
+        self._min_marked_samples = self._choose_min_size(CRITERIA.min_marked_samples, sample_count)
+        search_rules = {
+            "row_cost": CRITERIA.gene_cost * min(1, sample_count / CRITERIA.full_cost_samples),
             "column_cost": CRITERIA.sample_cost,
-            "min_columns": self._least_marked,
+            "min_columns": self._min_marked_samples,
+            **costs,
         }
-        self.proposer = Proposer(config.updated({**rules, **costs}), weighed.recipe, progress.listener)
-        self.is_cut_short = False
-        self._partitions: dict[tuple[object, ...], Partitions] = {}
+        self.proposer = Proposer(config.updated(search_rules), table.recipe, progress.callback)
 
-    def left_by(self, known: Sequence[Factor]) -> Floats:
-        """The scores less the effects of the ``known`` factors."""
-        return left_by(self.scores, spanned(self.known, known))
+    def _choose_min_size(self, default: int, sample_count: int) -> int:
+        """Return a minimum size that allows two groups, or the user's scaled to the searched samples."""
+        half = max(1, sample_count // 2)
+        users_minimum = self.config.min_columns * len(self._searched_samples) // sample_count
+        return max(users_minimum, min(default, half))
 
-    def partitions(self, known: Sequence[Factor], most: int) -> Partitions:
-        """The ways to put what is left in up to ``most`` groups, or the usual number if that is more."""
-        most = max(most, CRITERIA.most_groups)
-        if (key := (most, *(each.labels.tobytes() for each in known))) not in self._partitions:
-            self.progress.at("grouping")
-            self._partitions[key] = Partitions(self.left_by(known), self.least_group, most)
-        return self._partitions[key]
+    def compute_residuals(self, known: Sequence[Factor]) -> Floats:
+        """Return the scores less the effects of the adjusted traits and the ``known`` factors."""
+        return project_out(self.scores, extend_basis(self.trait_basis, known))
 
-    def most_apart(self, known: Sequence[Factor], most: int) -> int:
-        """The largest number of groups, up to ``most``, that all lie apart in what is left; else 0."""
-        return self.partitions(known, most).most_apart(most)
+    def partition(self, known: Sequence[Factor], max_groups: int) -> Partitions:
+        """Cluster the residuals into up to ``max_groups`` groups, or the usual maximum if that is more."""
+        max_groups = max(max_groups, CRITERIA.max_groups)
+        known_labels = tuple(factor.labels.tobytes() for factor in known)
+        key = (max_groups, known_labels)
+        if key not in self._partitions_cache:
+            self.progress.report("grouping")
+            residuals = self.compute_residuals(known)
+            self._partitions_cache[key] = Partitions(residuals, self.min_group_size, max_groups)
+        return self._partitions_cache[key]
 
-    def groups(self, known: Sequence[Factor], k: int | None) -> list[Factor]:
-        """A factor of subtypes, if one is significant. It has ``k`` groups, unless those cut mere noise."""
+    def count_separated_groups(self, known: Sequence[Factor], max_groups: int) -> int:
+        """Return the largest number of groups, up to ``max_groups``, that are all clearly separated, or 0."""
+        return self.partition(known, max_groups).count_separated_groups(max_groups)
+
+    def find_subtypes(self, known: Sequence[Factor], k: int | None) -> list[Factor]:
+        """Return a list with one factor of subtypes if that is significant, and otherwise an empty list.
+
+        The factor has ``k`` groups, or fewer if so many would cut mere noise. With None the data choose.
+        """
         if k == 1:
-            return [replace(each, listed=1) for each in self.groups(known, None)]
-        partitions = self.partitions(known, k or 0)
-        counts = [count for count in partitions.labels if k is None or count <= k]
-        is_sound = partial(self._all_differ, partitions)
+            return [replace(factor, module_count=1) for factor in self.find_subtypes(known, None)]
+        partitions = self.partition(known, k or 0)
+        rivals: tuple[int, ...] = ()
         if k is None:
-            count, rivals = partitions.best(list(filter(is_sound, counts)))
+            sound_counts = [
+                count for count in partitions.labels if self._all_groups_differ(partitions, count)
+            ]
+            group_count, rivals = partitions.choose_count(sound_counts)
         else:
-            count, rivals = next(filter(is_sound, sorted(counts, reverse=True)), 0), ()
-        if not count:
+            group_count = self._find_largest_sound_count(partitions, k)
+        if not group_count:
             return []
-        factor = replace(self._tested(partitions.labels[count], partitions.separations[count]), rivals=rivals)
-        return [factor] if min(factor.log10_ps) <= self._log10_alpha else []
 
-    def _tested(self, labels: Indices, gaps: Floats) -> Factor:
-        tests = [self.test] if gaps.min() > CRITERIA.apart else [self.test, self._test_beside_depth]
-        log10_ps = tuple(max(test.log10_p(labels == group) for test in tests) for group in range(len(gaps)))
-        return Factor("subtypes", labels, gaps, log10_ps, len(gaps))
+        factor = self._test_subtypes(partitions.labels[group_count], partitions.separations[group_count])
+        if min(factor.log10_ps) <= self._log10_alpha:
+            return [replace(factor, rivals=rivals)]
+        return []
 
-    def resized(self, factor: Factor, count: int) -> Factor:
-        """Merge the nearest groups of a factor, or split those that have parts, until it has ``count``."""
-        left, labels = self.left_by([]), factor.labels
-        while labels.max() + 1 > count:
-            labels = merged(left, labels)
-        while labels.max() + 1 < count:
-            finer = (each for each in splits(left, labels, self.least_group) if self._differ(*each[1:]))
-            if not (split := next(finer, None)):
-                break
-            labels = split[0]
-        return factor if labels is factor.labels else self._tested(labels, separations(left, labels))
+    def _find_largest_sound_count(self, partitions: Partitions, max_groups: int) -> int:
+        """Return the largest number of groups, up to ``max_groups``, that all differ, or 0."""
+        for count in sorted(partitions.labels, reverse=True):
+            if count <= max_groups and self._all_groups_differ(partitions, count):
+                return count
+        return 0
 
-    def _all_differ(self, partitions: Partitions, count: int) -> bool:
-        """Whether even the two nearest groups differ."""
-        labels, gaps = partitions.labels[count], partitions.separations[count]
-        pair = divmod(int(gaps.argmin()), count)
-        return self._differ(labels == pair[0], labels == pair[1], gaps.min())
-
-    def _differ(self, ours: Mask, theirs: Mask, gap: float) -> bool:
-        """Whether two groups lie apart, or differ by more than chance."""
-        if not CRITERIA.touching < gap <= CRITERIA.apart:
-            return bool(gap > CRITERIA.apart)
-        return self.test.log10_p(ours, among=ours | theirs) <= self._log10_alpha
+    def _test_subtypes(self, labels: Indices, separations: Floats) -> Factor:
+        """Return the factor of these groups, with the p-value of each."""
+        tests = [self.rank_test]
+        is_clearly_separated = separations.min() > CRITERIA.clear_separation
+        if not is_clearly_separated:
+            tests.append(self._depth_adjusted_test)
+        group_count = len(separations)
+        log10_ps = []
+        for label in range(group_count):
+            log10_ps.append(max(test.compute_log10_p(labels == label) for test in tests))
+        return Factor("subtypes", labels, separations, tuple(log10_ps), group_count)
 
     @cached_property
-    def _test_beside_depth(self) -> RankTest:
-        """Deep and shallow libraries differ a little in many genes. That is a gradient, and no finding."""
-        sizes = self.weighed.levels.sizes[self._seen]
-        return self.test.apart_from(np.log1p(sizes), self.config.seed) if np.ptp(sizes) else self.test
+    def _depth_adjusted_test(self) -> RankTest:
+        """The rank test without the trend in library size.
 
-    def proposals(self, known: Sequence[Factor]) -> list[Mask]:
-        """Sets of samples that may have markers in what is left."""
+        Deep and shallow libraries differ a little in many genes. That is a gradient, and no finding.
+        """
+        library_sizes = self.table.levels.sizes[self._searched_samples]
+        if np.ptp(library_sizes) == 0:
+            return self.rank_test
+        return self.rank_test.adjust_for(np.log1p(library_sizes), self.config.seed)
+
+    def _all_groups_differ(self, partitions: Partitions, group_count: int) -> bool:
+        """Return whether even the two nearest of so many groups differ."""
+        labels = partitions.labels[group_count]
+        separations = partitions.separations[group_count]
+        first, second = divmod(int(separations.argmin()), group_count)
+        return self._groups_differ(labels == first, labels == second, separations.min())
+
+    def _groups_differ(self, first: Mask, second: Mask, separation: float) -> bool:
+        """Return whether two groups are clearly separated, or differ by more than chance."""
+        if separation > CRITERIA.clear_separation:
+            return True
+        if separation > CRITERIA.min_separation:
+            return self.rank_test.compute_log10_p(first, among=first | second) <= self._log10_alpha
+        return False
+
+    def resize(self, factor: Factor, group_count: int) -> Factor:
+        """Merge the nearest groups of a factor, or split those with parts, until it has ``group_count``."""
+        residuals = self.compute_residuals([])
+        labels = factor.labels
+        while labels.max() + 1 > group_count:
+            labels = merge_nearest_groups(residuals, labels)
+        while labels.max() + 1 < group_count:
+            finer_labels = self._split_one_group(residuals, labels)
+            if finer_labels is None:
+                break
+            labels = finer_labels
+        if labels is factor.labels:
+            return factor
+        return self._test_subtypes(labels, compute_separations(residuals, labels))
+
+    def _split_one_group(self, residuals: Floats, labels: Indices) -> Indices | None:
+        """Return the labels after the best split of a group into two parts that differ, or None."""
+        for split in list_splits(residuals, labels, self.min_group_size):
+            if self._groups_differ(split.first_part, split.second_part, split.separation):
+                return split.labels
+        return None
+
+    def propose_sample_sets(self, known: Sequence[Factor]) -> list[Mask]:
+        """Return sets of samples that may have markers in the residuals of the ``known`` factors."""
         if known and self._deadline.expired():
             self.is_cut_short = True
             return []
-        return [each.samples for each in self._searched(known, self.proposer.all_in)]
+        residuals = self.compute_residuals(known)
+        deadline = self._deadline.share(SEARCH_TIME_FRACTION)
+        proposals = self.proposer.propose(residuals, deadline)
+        if deadline.expired():
+            self.is_cut_short = True
+        return [proposal.samples for proposal in proposals]
 
-    def switches(self, known: Sequence[Factor], proposed: Iterable[Mask]) -> list[Factor]:
-        """The significant sharp markers that the ``proposed`` samples lead to, the clearest first."""
-        self.progress.at("marking")
-        sharpener = Sharpener(self.scores, spanned(self.known, known), self._least_marked)
-        found = [marked for samples in proposed if (marked := sharpener.sharpened(samples))]
-        return self._significant(sorted(found, key=lambda marked: -marked.separation))
+    def find_markers(self, known: Sequence[Factor], proposals: Iterable[Mask]) -> list[Factor]:
+        """Return the significant sharp markers that the proposed samples lead to, the clearest first."""
+        self.progress.report("marking")
+        fitter = MarkerFitter(self.scores, extend_basis(self.trait_basis, known), self._min_marked_samples)
+        groups = []
+        for samples in proposals:
+            group = fitter.find_sharp_group(samples)
+            if group is not None:
+                groups.append(group)
+        groups.sort(key=lambda group: -group.separation)
+        return self._keep_significant(groups)
 
-    def heaviest(self, k: int) -> list[Factor]:
-        """The solver's ``k`` modules, sharp or not, as far as they are significant."""
-        sharpener = Sharpener(self.scores, self.known, self._least_marked)
-        solved = self._searched([], lambda left, deadline: self.proposer.heaviest(left, k, deadline))
-        found = (sharpener.sharpened(each.samples) or sharpener.described(*each) for each in solved)
-        return [replace(factor, listed=1) for factor in self._significant(filter(None, found))]
+    def find_heaviest_modules(self, k: int) -> list[Factor]:
+        """Return a factor for each of the solver's ``k`` modules that is significant, sharp or not."""
+        fitter = MarkerFitter(self.scores, self.trait_basis, self._min_marked_samples)
+        residuals = self.compute_residuals([])
+        deadline = self._deadline.share(SEARCH_TIME_FRACTION)
+        proposals = self.proposer.find_heaviest(residuals, k, deadline)
+        if deadline.expired():
+            self.is_cut_short = True
 
-    def _searched(
-        self, known: Sequence[Factor], search: Callable[[Floats, Deadline], list[Proposal]]
-    ) -> list[Proposal]:
-        found = search(self.left_by(known), deadline := self._deadline.share(0.4))
-        self.is_cut_short = self.is_cut_short or deadline.expired()
-        return found
+        groups = []
+        for proposal in proposals:
+            group = fitter.find_sharp_group(proposal.samples)
+            if group is None:
+                group = fitter.describe_group(proposal.samples, proposal.genes)
+            if group is not None:
+                groups.append(group)
+        return [replace(factor, module_count=1) for factor in self._keep_significant(groups)]
 
-    def all_labels(self, factors: Sequence[Factor]) -> list[Indices]:
-        """For each factor the group of every sample of the table, or -1 for an empty one."""
-        used = np.flatnonzero(~self.is_empty)
-        found: list[Indices] = []
+    def _keep_significant(self, groups: Iterable[MarkedGroup]) -> list[Factor]:
+        """Return a factor for each group that is significant and does not repeat an earlier one."""
+        factors: list[Factor] = []
+        for group in groups:
+            if any(is_same_split(group.samples, factor.labels == 0) for factor in factors):
+                continue
+            log10_p = self.rank_test.compute_log10_p(group.samples, group.genes)
+            if log10_p <= self._log10_alpha:
+                factors.append(_build_marker_factor(group, log10_p))
+        return factors
+
+    def label_all_samples(self, factors: Sequence[Factor]) -> list[Indices]:
+        """Return for each factor the group of every sample of the table, or -1 for an empty sample."""
+        nonempty = np.flatnonzero(~self.is_empty)
+        all_labels: list[Indices] = []
         for factor in factors:
             labels = np.full(len(self.is_empty), -1)
-            if len(used) == len(self._seen):
-                labels[used] = factor.labels
+            if len(nonempty) == len(self._searched_samples):
+                labels[nonempty] = factor.labels
             else:
-                scores = self._all_scores[factor.genes if factor.kind == "markers" else slice(None)]
-                known = basis(len(labels), [self.weighed.known, *map(indicators, found)])
-                labels[used] = carried_over(
-                    left_by(scores, known), self._seen, factor.labels, factor.kind != "markers"
-                )[used]
-            found.append(labels)
-        return found
+                labels[nonempty] = self._assign_to_nearest_groups(factor, all_labels)[nonempty]
+            all_labels.append(labels)
+        return all_labels
 
-    def _significant(self, found: Iterable[Marked]) -> list[Factor]:
-        factors: list[Factor] = []
-        for marked in found:
-            if any(resembles(marked.samples, each.labels == 0) for each in factors):
-                continue
-            if (log10_p := self.test.log10_p(marked.samples, marked.genes)) <= self._log10_alpha:
-                labels, gaps = (
-                    (~marked.samples).astype(np.intp),
-                    np.where(np.eye(2), np.inf, marked.separation),
-                )
-                # If genes rise on both sides, each side is a group. Else the second is just the rest.
-                factors.append(
-                    Factor("markers", labels, gaps, (log10_p, log10_p), len(set(marked.signs)), marked.genes)
-                )
-        return factors
+    def _assign_to_nearest_groups(self, factor: Factor, earlier_labels: Sequence[Indices]) -> Indices:
+        """Return the factor's group for every sample, judged on the residuals of the earlier factors."""
+        is_marked = factor.kind == "markers"
+        scores = self._all_scores
+        if is_marked:
+            scores = scores[factor.genes]
+        earlier_columns = [encode_groups(labels) for labels in earlier_labels]
+        basis = build_basis(len(self.is_empty), [self.table.known, *earlier_columns])
+        residuals = project_out(scores, basis)
+        return extend_labels(residuals, self._searched_samples, factor.labels, normalise=not is_marked)
+
+
+def _build_marker_factor(group: MarkedGroup, log10_p: float) -> Factor:
+    """Return the factor that has the marked samples as group 0, and all others as group 1."""
+    labels = (~group.samples).astype(np.intp)
+    separations = np.array([[np.inf, group.separation], [group.separation, np.inf]])
+    # If genes rise on both sides, each side is a module. Otherwise the second is just the rest.
+    module_count = len(set(group.signs))
+    return Factor("markers", labels, separations, (log10_p, log10_p), module_count, group.genes)

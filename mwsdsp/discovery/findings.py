@@ -1,16 +1,18 @@
-"""Turning factors and their genes into a result for the user's table, checked from scratch."""
+"""The findings of a discovery: the modules of its factors, and the checked result that holds them."""
 
 import importlib.metadata
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Indices, row_runs
 from mwsdsp.config import Config
-from mwsdsp.discovery.factors import Factor
-from mwsdsp.discovery.membership import Listed
+from mwsdsp.discovery.factors import Factor, Group
+from mwsdsp.discovery.finder import FactorFinder
+from mwsdsp.discovery.gene_tests import GeneTests, run_gene_tests
+from mwsdsp.discovery.membership import Module, build_modules
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result, Submatrix, TracePoint
@@ -18,104 +20,192 @@ from mwsdsp.support.feasibility import solution_faults
 from mwsdsp.support.gaps import is_closed, relative_gap
 from mwsdsp.weighing.weights import ModuleWeights, Weighed
 
-
-def _own_scores(weighed: Weighed, module: Listed) -> dict[str, list[float]]:
-    """Each gene's mean score in the module, and each sample's, with those of falling genes negated."""
-    by_gene, by_sample = np.zeros(len(module.places)), np.zeros(len(module.samples))
-    for part in row_runs(len(module.places), weighed.samples):
-        scores = np.nan_to_num(weighed.levels.scores(module.places[part])[:, module.samples])
-        by_gene[part] = scores.mean(axis=1)
-        by_sample += module.signs[part] @ scores / len(module.places)
-    rows, columns = (by_gene, by_sample) if weighed.recipe.genes == "rows" else (by_sample, by_gene)
-    return {"row_scores": rows.round(4).tolist(), "column_scores": columns.round(4).tolist()}
+#: A result records its figures with these numbers of decimals.
+SCORE_DECIMALS = 4
+LOG10_P_DECIMALS = 3
+SEPARATION_DECIMALS = 2
 
 
-def factor_records(
-    factors: Sequence[Factor], labels: Sequence[Indices], groups: Sequence[tuple[int, int]]
-) -> list[dict[str, Any]]:
-    """What a result says of each factor. ``groups`` has the factor and the label of each module."""
-    return [
-        {
-            "kind": factor.kind,
-            "groups": own.tolist(),
-            "modules": [place + 1 for place, group in enumerate(groups) if group[0] == number],
-            "rivals": list(factor.rivals),
-        }
-        for number, (factor, own) in enumerate(zip(factors, labels, strict=True))
-    ]
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The findings are the modules of a table, and the factors that they belong to.
+
+    Attributes
+    ----------
+    factors
+        The factors that have at least one module.
+    factor_labels
+        For each of those, the group of every sample of the table.
+    modules
+        The modules, factor by factor.
+    tests
+        The tests of all genes, with a row for each module.
+    """
+
+    factors: list[Factor]
+    factor_labels: list[Indices]
+    modules: list[Module]
+    tests: GeneTests
 
 
-def module_records(
-    weighed: Weighed,
-    modules: Sequence[Listed],
-    factors: Sequence[Factor],
-    groups: Sequence[tuple[int, int]],
-    stabilities: Sequence[Sequence[float | None]],
-) -> list[dict[str, Any]]:
-    """What a result says of each module. ``groups`` has the factor and the label of each."""
+def find_modules(finder: FactorFinder, factors: list[Factor], alpha: float) -> Findings:
+    """Test the genes in the groups of the ``factors``, and make a module of each group that has some."""
+    factor_labels = finder.label_all_samples(factors)
+    while True:
+        groups = _list_groups(factors)
+        finder.progress.report("testing")
+        tests = run_gene_tests(finder.table, factor_labels, groups)
+        modules = build_modules(finder.table, factor_labels, groups, tests, finder.config.rules, alpha)
+        with_modules = sorted({module.group.factor for module in modules})
+        if len(with_modules) == len(factors):
+            break
+        # A factor with no module is not shown, so the tests must not allow for it either.
+        factors = [factors[index] for index in with_modules]
+        factor_labels = [factor_labels[index] for index in with_modules]
+    module_tests = tests.select_groups([groups.index(module.group) for module in modules])
+    return Findings(factors, factor_labels, modules, module_tests)
+
+
+def _list_groups(factors: Sequence[Factor]) -> list[Group]:
+    """Return the groups that may become modules."""
+    groups = []
+    for index, factor in enumerate(factors):
+        for label in range(factor.module_count):
+            groups.append(Group(index, label))
+    return groups
+
+
+def describe_factors(findings: Findings) -> list[dict[str, Any]]:
+    """Return what a result records of each factor. Modules are numbered from 1 there."""
     records = []
-    for place, (module, (number, label)) in enumerate(zip(modules, groups, strict=True)):
-        factor = factors[number]
-        is_mirror = factor.count == 2 and (number, 0) in groups[:place]
+    for index, factor in enumerate(findings.factors):
+        module_numbers = [
+            number for number, module in enumerate(findings.modules, 1) if module.group.factor == index
+        ]
         records.append(
             {
-                "factor": number + 1,
-                "group": label,
-                "mirror_of": place if is_mirror else None,
-                "log10_p": round(factor.log10_ps[label], 3),
-                "stability": stabilities[number][label],
-                "separation": round(float(factor.separations[label].min()), 2),
-                "distinct": bool(factor.distinct[label]),
-                **_own_scores(weighed, module),
+                "kind": factor.kind,
+                "groups": findings.factor_labels[index].tolist(),
+                "modules": module_numbers,
+                "rivals": list(factor.rivals),
             }
         )
     return records
 
 
-def checked_result(
-    table: Instance,
-    weighed: Weighed,
-    modules: Sequence[Listed],
+def describe_modules(
+    table: Weighed, findings: Findings, stabilities: Sequence[Sequence[float | None]]
+) -> list[dict[str, Any]]:
+    """Return what a result records of each module. ``stabilities`` are by factor and by group."""
+    records = []
+    earlier_groups: list[Group] = []
+    for module in findings.modules:
+        group = module.group
+        factor = findings.factors[group.factor]
+        mirror_of = None
+        if factor.group_count == 2 and Group(group.factor, 0) in earlier_groups:
+            # That group's module is the one just before, and this is its number from 1.
+            mirror_of = len(earlier_groups)
+        records.append(
+            {
+                "factor": group.factor + 1,
+                "group": group.label,
+                "mirror_of": mirror_of,
+                "log10_p": round(factor.log10_ps[group.label], LOG10_P_DECIMALS),
+                "stability": stabilities[group.factor][group.label],
+                "separation": round(float(factor.separations[group.label].min()), SEPARATION_DECIMALS),
+                "distinct": bool(factor.is_distinct[group.label]),
+                **_compute_member_scores(table, module),
+            }
+        )
+        earlier_groups.append(group)
+    return records
+
+
+def _compute_member_scores(table: Weighed, module: Module) -> dict[str, list[float]]:
+    """Return each gene's mean score in the module, and each sample's with the falling genes negated."""
+    gene_count = len(module.places)
+    gene_means = np.zeros(gene_count)
+    sample_means = np.zeros(len(module.samples))
+    for chunk in row_runs(gene_count, table.samples):
+        scores = np.nan_to_num(table.levels.scores(module.places[chunk])[:, module.samples])
+        gene_means[chunk] = scores.mean(axis=1)
+        sample_means += module.signs[chunk] @ scores / gene_count
+
+    gene_scores = gene_means.round(SCORE_DECIMALS).tolist()
+    sample_scores = sample_means.round(SCORE_DECIMALS).tolist()
+    if table.recipe.genes == "rows":
+        return {"row_scores": gene_scores, "column_scores": sample_scores}
+    return {"row_scores": sample_scores, "column_scores": gene_scores}
+
+
+def build_checked_result(
+    instance: Instance,
+    table: Weighed,
+    modules: Sequence[Module],
     k: int,
     config: Config,
     discovery: Mapping[str, Any],
-    solved: Result | None,
+    marker_search: Result | None,
 ) -> Result:
-    """The result, with the versions and the rounds of the search for markers if there was one."""
-    genes, rules = weighed.scorer.genes, config.rules
-    blocks = [weighed.oriented(Block(genes[each.places], each.samples)) for each in modules]
-    down = [genes[each.places[each.signs < 0]].tolist() for each in modules]
+    """Check the modules from scratch, and return them as a result in the table's own orientation."""
+    genes = table.scorer.genes
+    blocks = []
+    falling_genes = []
     submatrices = []
-    for block, module in zip(blocks, modules, strict=True):
-        rows, columns = tuple(block.rows.tolist()), tuple(block.columns.tolist())
-        row_labels, column_labels = table.labels(rows, columns)
-        submatrices.append(Submatrix(rows, columns, row_labels, column_labels, module.weight))
-    objective = float(sum(each.weight - rules.cost(each) for each in submatrices))
-    weights: Any = ModuleWeights(weighed, list(zip(blocks, down, strict=True)))
-    if faults := solution_faults(weights, k, submatrices, objective, rules):
+    for module in modules:
+        block = table.oriented(Block(genes[module.places], module.samples))
+        blocks.append(block)
+        falling_genes.append(genes[module.places[module.signs < 0]].tolist())
+        submatrices.append(_build_submatrix(instance, block, module.weight))
+
+    rules = config.rules
+    objective = float(sum(submatrix.weight - rules.cost(submatrix) for submatrix in submatrices))
+    weights: Any = ModuleWeights(table, list(zip(blocks, falling_genes, strict=True)))
+    faults = solution_faults(weights, k, submatrices, objective, rules)
+    if faults:
         raise SolverError(f"the modules failed their final check: {'; '.join(faults)}")
-    bound = max(objective, weighed.positive_sum)
-    closed = is_closed(objective, bound, config.gap)
-    adjusted = {"adjusted": list(weighed.adjusted)} if weighed.adjusted else {}
+
+    upper_bound = max(objective, table.positive_sum)
+    status = "feasible"
+    stop_reason = "finished"
+    if is_closed(objective, upper_bound, config.gap):
+        status = "optimal"
+        stop_reason = "gap_closed"
+    record = {**instance.record, "recipe": asdict(table.recipe), "down": falling_genes}
+    if table.adjusted:
+        record["adjusted"] = list(table.adjusted)
     return Result(
-        status="optimal" if closed else "feasible",
-        stop_reason="gap_closed" if closed else "finished",
+        status=status,
+        stop_reason=stop_reason,
         objective=objective,
-        upper_bound=bound,
-        gap=relative_gap(objective, bound),
+        upper_bound=upper_bound,
+        gap=relative_gap(objective, upper_bound),
         bound_source="positive-sum",
         k=k,
-        shape=table.matrix.shape,
+        shape=instance.matrix.shape,
         seconds=0.0,
         submatrices=tuple(submatrices),
-        bounds={"positive-sum": weighed.positive_sum},
+        bounds={"positive-sum": table.positive_sum},
         warnings=(),
-        input={**table.record, "recipe": asdict(weighed.recipe), "down": down, **adjusted},
+        input=record,
         config=asdict(config),
-        versions=solved.versions
-        if solved
-        else {name: importlib.metadata.version(name) for name in ("mwsdsp", "numpy")},
+        versions=_collect_versions(marker_search),
         statistics={},
-        trace=(TracePoint(0.0, objective, bound, "end"),),
+        trace=(TracePoint(0.0, objective, upper_bound, "end"),),
         discovery=discovery,
     )
+
+
+def _build_submatrix(instance: Instance, block: Block, weight: float) -> Submatrix:
+    rows = tuple(block.rows.tolist())
+    columns = tuple(block.columns.tolist())
+    row_labels, column_labels = instance.labels(rows, columns)
+    return Submatrix(rows, columns, row_labels, column_labels, weight)
+
+
+def _collect_versions(marker_search: Result | None) -> Mapping[str, str]:
+    """Return the versions that the search for markers used, or without one those of mwsdsp and NumPy."""
+    if marker_search is not None:
+        return marker_search.versions
+    return {name: importlib.metadata.version(name) for name in ("mwsdsp", "numpy")}

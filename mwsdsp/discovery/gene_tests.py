@@ -1,32 +1,48 @@
-"""Testing every expressed gene in each module's samples against the rest, allowing for the other factors.
+"""The test of every expressed gene in each module's samples against the rest, allowing for other factors.
 
 The test is the moderated t of Smyth (2004), with a prior variance that follows the gene's mean.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
-from mwsdsp.blocks import Floats, Indices, Mask, row_runs
+from mwsdsp.blocks import Floats, Indices, row_runs
+from mwsdsp.discovery.criteria import TINY
+from mwsdsp.discovery.factors import Group
+from mwsdsp.discovery.least_squares import IncompleteRows, LinearModel
 from mwsdsp.discovery.thinning import Thinning
-from mwsdsp.weighing.designs import basis, cross_products, indicators, inverted
-from mwsdsp.weighing.scores import FEWEST_FOR_CENTRING, TREND_GENES
+from mwsdsp.weighing.designs import build_basis, encode_groups
+from mwsdsp.weighing.scores import MIN_GENES_FOR_CENTRING
+from mwsdsp.weighing.variation import GENES_PER_BIN
 from mwsdsp.weighing.weights import Weighed
+
+#: A variance counts as at least this fraction of the median one, so that it has a logarithm.
+MIN_RELATIVE_VARIANCE = 1e-5
+
+#: The search for half of the prior's degrees of freedom starts here.
+MIN_HALF_PRIOR_FREEDOM = 1e-4
+
+#: Genes are fitted in chunks this many times the usual size.
+CHUNK_SIZE_FACTOR = 8
 
 
 @dataclass(frozen=True, eq=False)
 class GeneTests:
-    """Each array has a row for each group and a column for each scored gene. NaN is a gene with no test.
+    """The tests have a row for each group and a column for each scored gene. A gene with no test has NaN.
 
     Attributes
     ----------
-    changes, effects
-        The group's level less that of the rest: in logarithms, and in standard deviations within groups.
+    changes
+        The group's level less that of the rest, in logarithms.
+    effects
+        The same difference in standard deviations within groups.
+    t, p, q
+        The moderated t, its two-sided p-value, and the false discovery rate within the group.
     means
-        Of the values before logarithms, and of counts at the median library size. It has one row.
+        Each gene's mean before logarithms, with counts at the median library size. It is a single row.
     """
 
     changes: Floats
@@ -36,132 +52,187 @@ class GeneTests:
     q: Floats
     means: Floats
 
-    def of_groups(self, numbers: Sequence[int]) -> "GeneTests":
-        """The tests of some of the groups."""
-        by_group = (self.changes, self.effects, self.t, self.p, self.q)
-        changes, effects, t, p, q = (each[list(numbers)] for each in by_group)
-        return GeneTests(changes, effects, t, p, q, self.means)
+    def select_groups(self, indices: Sequence[int]) -> "GeneTests":
+        """Return the tests of some of the groups."""
+        rows = list(indices)
+        return GeneTests(
+            self.changes[rows], self.effects[rows], self.t[rows], self.p[rows], self.q[rows], self.means
+        )
 
 
-def _moderated(variances: Floats, freedoms: Floats, levels: Floats) -> tuple[Floats, Floats]:
-    """Each variance pulled towards those of genes of about its level, and its degrees of freedom then."""
-    half = freedoms / 2
-    logs = (
-        np.log(np.maximum(variances, 1e-5 * np.median(variances) + 1e-300))
-        - special.digamma(half)
-        + np.log(half)
-    )
-    groups = np.array_split(np.argsort(levels, kind="stable"), max(1, len(levels) // TREND_GENES))
-    usual = np.interp(
-        levels, [levels[each].mean() for each in groups], [logs[each].mean() for each in groups]
-    )
-    # What the logarithms scatter beyond their sampling error is the prior's own scatter.
-    excess = np.mean((logs - usual) ** 2 - special.polygamma(1, half))
-    most = half.sum()
-    prior = most
-    if excess > special.polygamma(1, most):
-        prior = optimize.brentq(lambda each: special.polygamma(1, each) - excess, 1e-4, most)
-    prior_variances = np.exp(usual + special.digamma(prior) - np.log(prior))
-    return (prior * prior_variances + half * variances) / (prior + half), 2 * (prior + half)
+class _GeneFits:
+    """The least-squares fits of all scored genes, from which their tests follow.
 
+    Attributes
+    ----------
+    means
+        Each gene's mean before logarithms.
+    squared_errors, degrees_of_freedom
+        What the model with all factors leaves of each gene.
+    changes, unit_variances
+        For each group and gene, the group's effect, and its variance for errors of variance 1.
+    slopes, counting_noise
+        For each gene, how far its level follows a fold change, and the variance that counting adds.
+    excess_noise
+        For each group, how many times that variance its effect has beyond what the errors show.
+    """
 
-class Gaps(NamedTuple):
-    """The ``rows`` that have missing values, and for each of them the samples that are ``present``."""
+    def __init__(self, table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> None:
+        gene_count = len(table.scorer.genes)
+        self.means = np.zeros(gene_count)
+        self.squared_errors = np.zeros(gene_count)
+        self.degrees_of_freedom = np.zeros(gene_count)
+        self.changes = np.zeros((len(groups), gene_count))
+        self.unit_variances = np.zeros((len(groups), gene_count))
+        self.slopes = np.ones(gene_count)
+        self.counting_noise = np.zeros(gene_count)
+        self.excess_noise = np.zeros(len(groups))
+        if groups:
+            self._fit(table, factor_labels, groups)
 
-    rows: Indices
-    present: Mask
+    def _fit(self, table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> None:
+        samples = np.flatnonzero(factor_labels[0] >= 0)
+        full_model, group_models = _build_models(table, samples, factor_labels, groups)
+        thinning = None
+        if table.recipe.values == "counts":
+            thinning = Thinning(table.levels.sizes[samples])
+            # A small group of shallow libraries is noisier than the errors of all samples show.
+            for index, model in enumerate(group_models):
+                self.excess_noise[index] = model.compute_excess_noise(thinning.probabilities)
 
+        for chunk in row_runs(len(table.scorer.genes), table.samples // CHUNK_SIZE_FACTOR):
+            levels = self._compute_levels(table, chunk, samples, thinning)
+            is_missing = np.isnan(levels)
+            incomplete_rows = np.flatnonzero(is_missing.any(axis=1))
+            incomplete = IncompleteRows(incomplete_rows, ~is_missing[incomplete_rows])
+            levels[is_missing] = 0
 
-class _Fit:
-    """Least squares of many genes on the independent columns of one design. Gaps hold 0, and have no say."""
+            squared_errors, degrees_of_freedom = full_model.compute_errors(levels, incomplete)
+            self.squared_errors[chunk] = squared_errors
+            self.degrees_of_freedom[chunk] = degrees_of_freedom
+            for index, model in enumerate(group_models):
+                changes, unit_variances = model.estimate_first_effect(levels, incomplete)
+                self.changes[index, chunk] = changes
+                self.unit_variances[index, chunk] = unit_variances
 
-    def __init__(self, design: Floats) -> None:
-        self._design, self._inverse = design, inverted(design.T @ design)
-
-    def _solved(self, levels: Floats, gaps: Gaps) -> tuple[Floats, Floats, Floats, Floats]:
-        """The effects and their sums. For the rows with gaps also the inverses, and what those can tell."""
-        effects = (sums := levels @ self._design) @ self._inverse
-        inverses = inverted(products := cross_products(gaps.present, self._design))
-        effects[gaps.rows] = np.einsum("gij,gj->gi", inverses, sums[gaps.rows])
-        return effects, sums, inverses, inverses @ products
-
-    def excess(self, noise: Floats) -> float:
-        """How much more of the samples' ``noise`` is in the first effect than in the errors."""
-        weights = np.square(self._design @ self._inverse[0])
-        return max(0.0, float(weights @ noise / weights.sum() - noise.mean()))
-
-    def errors(self, levels: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
-        """Each gene's sum of squared errors, and its degrees of freedom."""
-        effects, sums, _, told = self._solved(levels, gaps)
-        freedoms = np.full(len(levels), float(len(self._design) - len(self._inverse)))
-        freedoms[gaps.rows] = gaps.present.sum(axis=1) - np.trace(told, axis1=1, axis2=2).round()
-        errors = np.einsum("gs,gs->g", levels, levels) - np.einsum("gi,gi->g", effects, sums)
-        return np.maximum(errors, 0), freedoms
-
-    def first_effect(self, levels: Floats, gaps: Gaps) -> tuple[Floats, Floats]:
-        """The effect of the first column, which holds 0 and 1, and its variance for errors of variance 1."""
-        effects, _, inverses, told = self._solved(levels, gaps)
-        inside, variances = gaps.present @ self._design[:, 0], np.full(len(levels), self._inverse[0, 0])
-        # One value on a side is no level.
-        is_told = (told[:, 0, 0] > 1 - 1e-6) & (inside >= 2) & (gaps.present.sum(axis=1) - inside >= 2)
-        variances[gaps.rows] = np.where(is_told, inverses[:, 0, 0], np.nan)
-        return effects[:, 0], variances
-
-
-def tested_genes(
-    weighed: Weighed, factors: Sequence[Indices], groups: Sequence[tuple[int, int]]
-) -> GeneTests:
-    """Test the ``groups``, each a factor's number and a label. A sample with a negative label is left out."""
-    scorer, table = weighed.scorer, weighed.levels
-    used = np.flatnonzero(factors[0] >= 0) if factors else np.arange(weighed.samples)
-    columns, contrasts = [indicators(labels[used]) for labels in factors], []
-    whole = _Fit(basis(len(used), [weighed.known[used], *columns]))
-    for factor, group in groups:
-        own = factors[factor][used] == group
-        known = basis(len(used), [weighed.known[used], *columns[:factor], *columns[factor + 1 :]])
-        if basis(len(used), [known, own[:, None]]).shape == known.shape:  # The other factors hold it already.
-            known = basis(len(used), [weighed.known[used]])
-        contrasts.append(_Fit(np.column_stack([own, known])))
-    count = len(scorer.genes)
-    (means, errors, freedoms), fits = np.zeros((3, count)), np.zeros((len(groups), 2, count))
-    thinning = Thinning(table.sizes[used]) if groups and scorer.recipe.values == "counts" else None
-    slopes, noise = np.ones(count), np.zeros(count)
-    for part in row_runs(count if groups else 0, weighed.samples // 8):
-        cells = scorer.normalised(table.raw(part)[:, used], table.sizes[used])
-        means[part] = np.nanmean(cells, axis=1)
-        if thinning:
-            levels = thinning.logs(cells * (table.sizes[used] / scorer.library))
-            slopes[part], noise[part] = thinning.slopes_and_noise(means[part] / scorer.library)
-        else:
+    def _compute_levels(
+        self, table: Weighed, chunk: slice, samples: Indices, thinning: Thinning | None
+    ) -> Floats:
+        """Return the centred logarithms of a chunk of genes, and record their means, slopes and noise."""
+        scorer = table.scorer
+        library_sizes = table.levels.sizes[samples]
+        cells = scorer.normalised(table.levels.raw(chunk)[:, samples], library_sizes)
+        self.means[chunk] = np.nanmean(cells, axis=1)
+        if thinning is None:
             levels = scorer.logs_of(cells)
-        levels = levels - scorer.means[part, None]
-        if not scorer.is_counted:  # An offset would move the zeros, and libraries are scaled already.
-            levels -= table.offsets[used]
-        absent = np.isnan(levels)
-        gaps, levels[absent] = Gaps(rows := np.flatnonzero(absent.any(axis=1)), ~absent[rows]), 0
-        errors[part], freedoms[part] = whole.errors(levels, gaps)
-        for number, contrast in enumerate(contrasts):
-            fits[number, :, part] = contrast.first_effect(levels, gaps)
-    changes, effects, t, p, q = np.full((5, len(groups), count), np.nan)
-    if not (free := freedoms > 0).any():
-        return GeneTests(changes, effects, t, p, q, means)
-    variances, is_centred = (
-        np.full(count, np.nan),
-        scorer.recipe.centre_samples and count >= FEWEST_FOR_CENTRING,
+        else:
+            levels = thinning.compute_logs(cells * (library_sizes / scorer.library))
+            library_fractions = self.means[chunk] / scorer.library
+            self.slopes[chunk], self.counting_noise[chunk] = thinning.compute_slopes_and_noise(
+                library_fractions
+            )
+        levels = levels - scorer.means[chunk, None]
+        # In counted values an offset would move the zeros, and libraries are scaled already.
+        if not scorer.is_counted:
+            levels -= table.levels.offsets[samples]
+        return levels
+
+
+def _build_models(
+    table: Weighed, samples: Indices, factor_labels: Sequence[Indices], groups: Sequence[Group]
+) -> tuple[LinearModel, list[LinearModel]]:
+    """Return the model with all factors, and for each group a model whose first column is its indicator."""
+    sample_count = len(samples)
+    traits = table.known[samples]
+    factor_columns = [encode_groups(labels[samples]) for labels in factor_labels]
+    full_model = LinearModel(build_basis(sample_count, [traits, *factor_columns]))
+
+    group_models = []
+    for factor, label in groups:
+        inside = factor_labels[factor][samples] == label
+        other_factors = factor_columns[:factor] + factor_columns[factor + 1 :]
+        covariates = build_basis(sample_count, [traits, *other_factors])
+        with_group = build_basis(sample_count, [covariates, inside[:, None]])
+        if with_group.shape == covariates.shape:
+            # The other factors span this group already, so allowing for them would leave nothing to test.
+            covariates = build_basis(sample_count, [traits])
+        group_models.append(LinearModel(np.column_stack([inside, covariates])))
+    return full_model, group_models
+
+
+def _moderate_variances(
+    variances: Floats, degrees_of_freedom: Floats, means: Floats
+) -> tuple[Floats, Floats]:
+    """Shrink each variance towards those of genes with a similar mean. Also return the degrees of freedom."""
+    half_freedom = degrees_of_freedom / 2
+    min_variance = MIN_RELATIVE_VARIANCE * np.median(variances) + TINY
+    # The last two terms remove the bias of the logarithm of a sample variance.
+    logs = np.log(np.maximum(variances, min_variance)) - special.digamma(half_freedom) + np.log(half_freedom)
+
+    bins = np.array_split(np.argsort(means, kind="stable"), max(1, len(means) // GENES_PER_BIN))
+    bin_means = [means[genes].mean() for genes in bins]
+    bin_logs = [logs[genes].mean() for genes in bins]
+    trend = np.interp(means, bin_means, bin_logs)
+
+    # What the logarithms scatter beyond their sampling error is the prior's own scatter.
+    prior_scatter = np.mean((logs - trend) ** 2 - special.polygamma(1, half_freedom))
+    half_prior_freedom = _invert_trigamma(prior_scatter, half_freedom.sum())
+    prior_variances = np.exp(trend + special.digamma(half_prior_freedom) - np.log(half_prior_freedom))
+
+    half_total_freedom = half_prior_freedom + half_freedom
+    moderated = (half_prior_freedom * prior_variances + half_freedom * variances) / half_total_freedom
+    return moderated, 2 * half_total_freedom
+
+
+def _invert_trigamma(value: float, upper_limit: float) -> float:
+    """Return the number at which the trigamma function has this ``value``, but at most ``upper_limit``."""
+    if value > special.polygamma(1, upper_limit):
+        return optimize.brentq(lambda x: special.polygamma(1, x) - value, MIN_HALF_PRIOR_FREEDOM, upper_limit)
+    return upper_limit
+
+
+def run_gene_tests(table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> GeneTests:
+    """Test every scored gene in each of the ``groups``. A sample with a negative label is left out."""
+    fits = _GeneFits(table, factor_labels, groups)
+    gene_count = len(table.scorer.genes)
+    shape = (len(groups), gene_count)
+    tests = GeneTests(
+        changes=np.full(shape, np.nan),
+        effects=np.full(shape, np.nan),
+        t=np.full(shape, np.nan),
+        p=np.full(shape, np.nan),
+        q=np.full(shape, np.nan),
+        means=fits.means,
     )
-    variances[free], freedoms[free] = _moderated(
-        errors[free] / freedoms[free], freedoms[free], scorer.means[free]
+    has_variance = fits.degrees_of_freedom > 0
+    if not has_variance.any():
+        return tests
+
+    variances = np.full(gene_count, np.nan)
+    degrees_of_freedom = np.zeros(gene_count)
+    residual_freedom = fits.degrees_of_freedom[has_variance]
+    variances[has_variance], degrees_of_freedom[has_variance] = _moderate_variances(
+        fits.squared_errors[has_variance] / residual_freedom,
+        residual_freedom,
+        table.scorer.means[has_variance],
     )
-    for number, (change, factor_of_variance) in enumerate(fits):
-        if not (valid := free & (factor_of_variance > 0)).any():
+
+    is_centred = table.recipe.centre_samples and gene_count >= MIN_GENES_FOR_CENTRING
+    for index in range(len(groups)):
+        is_tested = has_variance & (fits.unit_variances[index] > 0)
+        if not is_tested.any():
             continue
-        # Most genes do not change. Where some take more of a library, all others seem to fall.
-        usual = np.median((change / slopes)[valid]) if is_centred else 0
-        changes[number, valid] = (change - usual * slopes)[valid]
-        # A small group of shallow libraries is noisier than the errors of all samples show.
-        excess = contrasts[number].excess(thinning.shares) if thinning else 0
-        effects[number] = changes[number] / np.sqrt(variances + excess * noise)
-        t[number] = effects[number] / np.sqrt(factor_of_variance)
-        p[number, valid] = 2 * stats.t.sf(np.abs(t[number, valid]), freedoms[valid])
-        q[number, valid] = stats.false_discovery_control(p[number, valid])
-    return GeneTests(changes, effects, t, p, q, means)
+        changes = fits.changes[index]
+        if is_centred:
+            # Most genes do not change. Where some take more of a library, all others seem to fall.
+            median_change = np.median((changes / fits.slopes)[is_tested])
+            changes = changes - median_change * fits.slopes
+        deviations = np.sqrt(variances + fits.excess_noise[index] * fits.counting_noise)
+
+        tests.changes[index, is_tested] = changes[is_tested]
+        tests.effects[index] = tests.changes[index] / deviations
+        tests.t[index] = tests.effects[index] / np.sqrt(fits.unit_variances[index])
+        p_values = 2 * stats.t.sf(np.abs(tests.t[index, is_tested]), degrees_of_freedom[is_tested])
+        tests.p[index, is_tested] = p_values
+        tests.q[index, is_tested] = stats.false_discovery_control(p_values)
+    return tests

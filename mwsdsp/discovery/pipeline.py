@@ -1,41 +1,37 @@
-"""`discover`: choose the preparation, the weights, the rules and K from the data, solve, and test."""
+"""`discover` chooses the weights, the rules and K from the data, searches for modules, and tests them."""
 
 import logging
 import math
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mwsdsp.config import Config
-from mwsdsp.discovery.announcing import Announcer
-from mwsdsp.discovery.associations import with_associations
-from mwsdsp.discovery.choices import MODELS, kind_of_values, zeros_are_missing
-from mwsdsp.discovery.enrichment import with_enrichment
-from mwsdsp.discovery.explaining import choices_in_words
-from mwsdsp.discovery.exploring import factors_of
-from mwsdsp.discovery.factors import Factor
-from mwsdsp.discovery.finder import Finder
-from mwsdsp.discovery.findings import checked_result, factor_records, module_records
+from mwsdsp.discovery.annotation_source import load_annotations
+from mwsdsp.discovery.associations import add_associations
+from mwsdsp.discovery.choices import choose_recipe
+from mwsdsp.discovery.enrichment import add_enrichment
+from mwsdsp.discovery.explanation import explain_choices
+from mwsdsp.discovery.factor_selection import select_factors
+from mwsdsp.discovery.factors import Factor, count_modules
+from mwsdsp.discovery.finder import FactorFinder
+from mwsdsp.discovery.findings import build_checked_result, describe_factors, describe_modules, find_modules
 from mwsdsp.discovery.gene_lists import write_gene_table
-from mwsdsp.discovery.gene_sets import read_gene_sets
-from mwsdsp.discovery.gene_tests import GeneTests, tested_genes
-from mwsdsp.discovery.membership import listed_modules
+from mwsdsp.discovery.gene_sets import GeneSets, read_gene_sets
+from mwsdsp.discovery.gene_tests import GeneTests
+from mwsdsp.discovery.progress import ProgressReporter
 from mwsdsp.discovery.request import Request
-from mwsdsp.discovery.stability import stabilities
-from mwsdsp.discovery.traits import confounded, matched_traits, mismatches
-from mwsdsp.discovery.writing_back import written_columns
+from mwsdsp.discovery.stability import measure_stabilities
 from mwsdsp.engine.round_log import write_log
 from mwsdsp.engine.supervisor import TICK_SECONDS
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.sample_sheet import read_sample_sheet
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import Rules
@@ -47,10 +43,36 @@ from mwsdsp.support.validation import whole_number
 from mwsdsp.weighing.recipe import Recipe
 from mwsdsp.weighing.weights import Weighed
 
-#: What no deadline can shorten after the searches, for each cell: testing and weighing the genes.
+#: Testing the genes and computing their weights takes this long for each cell. No deadline can shorten it.
 FINISHING_SECONDS_PER_CELL = 1e-7
 
-CUT_SHORT = "the time limit cut the searches short, so modules may be missing; give a longer one, or none"
+#: The resamples may take this fraction of the time that the searches leave.
+RESAMPLING_TIME_FRACTION = 0.8
+
+CUT_SHORT_WARNING = (
+    "the time limit cut the searches short, so modules may be missing; give a longer one, or none"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    """The inputs are all that is read before the search: the table, its traits and the gene sets."""
+
+    instance: Instance
+    recipe: Recipe
+    gene_labels: Sequence[str]
+    sample_labels: Sequence[str]
+    annotations: dict[str, Any] | None
+    gene_sets: GeneSets | None
+    warnings: list[str]
+
+
+class _Search(NamedTuple):
+    """A finished search has its ``finder``, its ``factors``, and the number of modules that K omitted."""
+
+    finder: FactorFinder
+    factors: list[Factor]
+    omitted_count: int
 
 
 def discover(
@@ -78,7 +100,7 @@ def discover(
     matrix
         Counts, intensities or logarithms, in any form that `solve` takes.
     k
-        The most modules. By default the data choose.
+        The maximum number of modules. By default the data choose.
     model
         ``subtypes``, ``markers``, or by default ``both``.
     alpha
@@ -95,7 +117,8 @@ def discover(
     gene_table
         A CSV or TSV file for the test of every expressed gene in every module; see `mwsdsp.gene_table`.
     config, reading, output, progress, started
-        As for `solve`. A TOML file may hold those from ``model`` to ``gene_table``, and any ``settings``.
+        These are as for `solve`. A TOML file may hold the parameters from ``model`` to ``gene_table``, and
+        any ``settings``.
     **settings
         Fields of `Recipe`, which replace what would be chosen, and those of `Config` and `ReadOptions`.
         Rules refer to the rows and columns of ``matrix``, and ``exclusive`` may be ``"none"``.
@@ -105,199 +128,229 @@ def discover(
     Result
         Its submatrices are the modules, maybe none, and ``discovery`` holds the choices, the factors and
         each module's figures. Ctrl-C and SIGTERM go on to the program.
+
+    Raises
+    ------
+    InputError
+        If the table, the annotations, the gene sets or a setting cannot be used.
+    OutputError
+        If a file cannot be written.
+
+    Examples
+    --------
+    In this table of logarithms, 60 of 200 genes are raised in the first 4 of 12 samples. The second module
+    is the mirror image of the first.
+
+    >>> import numpy as np
+    >>> import mwsdsp
+    >>> logs = np.random.default_rng(0).normal(size=(200, 12))
+    >>> logs[:60, :4] += 4
+    >>> result = mwsdsp.discover(logs, model="subtypes", resamples=0)
+    >>> [module.columns for module in result.submatrices]
+    [(0, 1, 2, 3), (4, 5, 6, 7, 8, 9, 10, 11)]
     """
-    started = time.monotonic() if started is None else started
-    k = None if k is None else whole_number("K", k, 1)
-    own = {"model": model, "alpha": alpha, "resamples": resamples, "annotations": annotations}
-    own |= {"adjust": adjust, "gene_sets": gene_sets, "gene_table": gene_table}
-    request = Request.of(settings | own, config, reading)
-    config = request.config
-    for path in (output, config.log):
+    if started is None:
+        started = time.monotonic()
+    if k is not None:
+        k = whole_number("K", k, 1)
+    settings.update(
+        model=model,
+        alpha=alpha,
+        resamples=resamples,
+        annotations=annotations,
+        adjust=adjust,
+        gene_sets=gene_sets,
+        gene_table=gene_table,
+    )
+    request = Request.of(settings, config, reading)
+    _check_output_paths(request, output)
+    inputs = _read_inputs(matrix, request)
+    deadline = _compute_search_deadline(request.config, inputs, started)
+
+    with signal_scope(hand_on=True), loading.in_use():
+        search = _search_factors(inputs, request, k, deadline, ProgressReporter(progress, started))
+        result, tests = _build_result(inputs.instance, search, request, k, deadline)
+
+    result = _test_traits_and_gene_sets(result, inputs, search.finder.table, tests)
+    result = _add_warnings_and_time(result, inputs, search.finder, started)
+    _write_files(result, inputs, search.finder, tests, request, output)
+    return result
+
+
+def _check_output_paths(request: Request, output: PathLike | None) -> None:
+    for path in (output, request.config.log):
         if path is not None:
             check_writable(path)
     if request.gene_table is not None:
         checked_format("gene_table", request.gene_table)
-    table = matrix if isinstance(matrix, Instance) else Instance.as_read(matrix, request.reading)
-    recipe = _recipe(table, request)
-    genes, samples = table.genes_and_samples(recipe.genes)
-    traits, doubts = _traits(request, matrix, table, samples, recipe)
-    sets, remarks = (
-        (None, [])
-        if request.gene_sets is None
-        else read_gene_sets(request.gene_sets, genes, request.reading.encoding)
-    )
-    warnings = _logged([*table.warnings, *doubts, *remarks])
-
-    limit = config.time_limit or math.inf
-    deadline = Deadline(
-        started + limit - min(FINISHING_SECONDS_PER_CELL * len(genes) * len(samples), limit / 2)
-    )
-    adjusted = [trait for trait in traits["traits"] if trait["name"] in request.adjust] if traits else []
-    with signal_scope(hand_on=True), loading.in_use():
-        steps = Announcer(progress, started)
-        if request.model != "subtypes":
-            _await_search(steps)
-        finder, factors, left_out = _explored(table, recipe, adjusted, request, k, deadline, steps)
-        choices = choices_in_words(finder, request.model, k, left_out)
-        result, tests = _with_genes(table, finder, factors, k, request, deadline, choices)
-    result = with_associations(result, traits) if traits else result
-    result = (
-        with_enrichment(result, sets, [genes[gene] for gene in finder.weighed.scorer.genes], tests)
-        if sets
-        else result
-    )
-
-    if empty := [samples[each] for each in np.flatnonzero(finder.is_empty)]:
-        warnings += _logged([f"{counted(len(empty), 'empty sample')} given weight 0: {listed(empty)}"])
-    if finder.is_cut_short:
-        warnings += _logged([CUT_SHORT])
-    solved, seconds = finder.proposer.solved, round(time.monotonic() - started, 4)
-    warnings += solved.warnings if solved else ()
-    result = replace(
-        result, warnings=tuple(warnings), seconds=seconds, trace=(replace(result.trace[0], time=seconds),)
-    )
-    delivery = Delivery()
-    delivery.attempt(output, result.save)
-    delivery.attempt(config.log, partial(write_log, list(solved.rounds) if solved else []))
-    delivery.attempt(request.gene_table, partial(write_gene_table, result, finder.weighed, genes, tests))
-    delivery.finish(result)
-    return result
 
 
-def _logged(warnings: list[str]) -> list[str]:
+def _read_inputs(source: Any, request: Request) -> _Inputs:
+    """Read the table, choose its recipe, and match the annotations and the gene sets to it."""
+    instance = source
+    if not isinstance(source, Instance):
+        instance = Instance.as_read(source, request.reading)
+    Rules(**request.rule_settings).check_sizes(instance.matrix.shape)
+    recipe = choose_recipe(instance.matrix, request)
+    gene_labels, sample_labels = instance.genes_and_samples(recipe.genes)
+
+    annotations, trait_warnings = load_annotations(
+        request, source, instance.matrix, sample_labels, recipe.genes
+    )
+    warnings = [*instance.warnings, *trait_warnings]
+    gene_sets = None
+    if request.gene_sets is not None:
+        gene_sets, notes = read_gene_sets(request.gene_sets, gene_labels, request.reading.encoding)
+        warnings += notes
+    _log_warnings(warnings)
+    return _Inputs(instance, recipe, gene_labels, sample_labels, annotations, gene_sets, warnings)
+
+
+def _log_warnings(warnings: Sequence[str]) -> None:
     for message in warnings:
         logging.getLogger("mwsdsp").warning(message)
-    return warnings
 
 
-def _recipe(table: Instance, request: Request) -> Recipe:
-    """The model's recipe, with what the table shows of itself, and the user's choices over both."""
-    Rules(**request.rules).check_sizes(table.matrix.shape)
-    steps = {"genes": table.matrix.genes or "rows", **request.steps}
-    values = table.matrix.stored
-    if "zeros" not in steps and steps.get("values") != "counts" and zeros_are_missing(values, steps["genes"]):
-        steps["zeros"] = "missing"
-    if "values" not in steps:
-        steps["values"] = kind_of_values(values, steps.get("zeros", "values"))
-    if "min_count" in steps and steps["values"] != "counts":
-        raise InputError(f"--min-count is for counts, but the values are {steps['values']}; see --values")
-    return replace(MODELS[request.model].recipe, **steps)
+def _compute_search_deadline(config: Config, inputs: _Inputs, started: float) -> Deadline:
+    """Return the deadline of the searches, which reserves up to half of the time limit for finishing."""
+    time_limit = config.time_limit or math.inf
+    finishing_seconds = FINISHING_SECONDS_PER_CELL * len(inputs.gene_labels) * len(inputs.sample_labels)
+    return Deadline(started + time_limit - min(finishing_seconds, time_limit / 2))
 
 
-def _rules(request: Request, genes: str) -> Rules:
-    """The rules for the table as it lies."""
-    samples = "columns" if genes == "rows" else "rows"
-    return Rules(**{"exclusive": samples if request.model == "subtypes" else None, **request.rules})
+def _search_factors(
+    inputs: _Inputs, request: Request, k: int | None, deadline: Deadline, progress: ProgressReporter
+) -> _Search:
+    """Search the table for factors. If there are none, try again with each gene on its own scale."""
+    if request.model != "subtypes":
+        _wait_for_kernels(progress)
+    adjusted = []
+    if inputs.annotations:
+        adjusted = [trait for trait in inputs.annotations["traits"] if trait["name"] in request.adjust]
+
+    def search_under(recipe: Recipe) -> _Search:
+        progress.report("scoring")
+        finder = _create_finder(inputs.instance.weighing(recipe, adjusted), request, deadline, progress)
+        factors, omitted_count = select_factors(finder, request.model, k)
+        return _Search(finder, factors, omitted_count)
+
+    search = search_under(inputs.recipe)
+    if search.factors:
+        return search
+    if "scale" not in request.recipe_settings:
+        # Genes of large variance may have drowned the others.
+        own_scales = {"scale": "each", "centre_samples": False, **request.recipe_settings}
+        second_search = search_under(replace(inputs.recipe, **own_scales))
+        if second_search.factors:
+            return second_search
+    return _Search(search.finder, factors=[], omitted_count=0)
 
 
-def _finder(weighed: Weighed, request: Request, deadline: Deadline, progress: Announcer) -> Finder:
-    side, count = weighed.recipe.genes, len(weighed.scorer.genes)
-    rules = weighed.oriented(_rules(request, side))
-    if not count:
-        raise InputError("no gene varies between the samples, so there can be no module")
-    if rules.min_rows > count:
-        expressed = f"{counted(count, 'gene')} that are expressed and vary"
-        raise InputError(f"no module can meet --min-{side} {rules.min_rows}: the table has {expressed}")
-    names = ("row_cost", "column_cost")
-    given = zip(names, names if side == "rows" else names[::-1], strict=True)
-    costs = {ours: getattr(rules, ours) for ours, theirs in given if theirs in request.rules}
-    return Finder(weighed, replace(request.config, **vars(rules)), deadline, request.alpha, costs, progress)
-
-
-def _await_search(progress: Announcer) -> None:
-    """The findings must not depend on what is compiled, so the first run waits for its two kernels."""
+def _wait_for_kernels(progress: ProgressReporter) -> None:
+    """Wait for the two kernels of the search, since the findings must not depend on what is compiled."""
     while not loading.load(Deadline().within(TICK_SECONDS), "iterate", "anneal"):
-        progress.at("compiling")
+        progress.report("compiling")
 
 
-def _explored(
-    table: Instance,
-    recipe: Recipe,
-    adjusted: Sequence[Mapping[str, Any]],
-    request: Request,
-    k: int | None,
-    deadline: Deadline,
-    progress: Announcer,
-) -> tuple[Finder, list[Factor], int]:
-    """Search the table. If that finds nothing, loud genes may have drowned quiet ones, so scale each."""
-    each_scaled = replace(recipe, **{"scale": "each", "centre_samples": False, **request.steps})
-    first = None
-    for own in [recipe] if "scale" in request.steps else [recipe, each_scaled]:
-        progress.at("scoring")
-        finder = _finder(table.weighing(own, adjusted), request, deadline, progress)
-        factors, left_out = factors_of(finder, request.model, k)
-        if factors:
-            return finder, factors, left_out
-        first = first or finder
-    assert first
-    return first, [], 0
+def _create_finder(
+    table: Weighed, request: Request, deadline: Deadline, progress: ProgressReporter
+) -> FactorFinder:
+    """Return a finder for the table, with the user's rules turned so that genes are rows."""
+    gene_side = table.recipe.genes
+    gene_count = len(table.scorer.genes)
+    rules = table.oriented(request.build_rules(gene_side))
+    if not gene_count:
+        raise InputError("no gene varies between the samples, so there can be no module")
+    if rules.min_rows > gene_count:
+        expressed = f"{counted(gene_count, 'gene')} that are expressed and vary"
+        raise InputError(f"no module can meet --min-{gene_side} {rules.min_rows}: the table has {expressed}")
+
+    gene_cost_key = "row_cost"
+    sample_cost_key = "column_cost"
+    if gene_side == "columns":
+        gene_cost_key, sample_cost_key = sample_cost_key, gene_cost_key
+    costs = {}
+    if gene_cost_key in request.rule_settings:
+        costs["row_cost"] = rules.row_cost
+    if sample_cost_key in request.rule_settings:
+        costs["column_cost"] = rules.column_cost
+    config = replace(request.config, **vars(rules))
+    return FactorFinder(table, config, deadline, request.alpha, costs, progress)
 
 
-def _with_genes(
-    table: Instance,
-    finder: Finder,
-    factors: list[Factor],
-    k: int | None,
-    request: Request,
-    deadline: Deadline,
-    choices: list[str],
+def _build_result(
+    instance: Instance, search: _Search, request: Request, k: int | None, deadline: Deadline
 ) -> tuple[Result, GeneTests]:
-    """The result for these factors, and the tests of the genes in each of its modules."""
-    weighed, found_groups = finder.weighed, sum(factor.listed for factor in factors)
-    labels = finder.all_labels(factors)
-    while True:
-        groups = [(number, label) for number, factor in enumerate(factors) for label in range(factor.listed)]
-        finder.progress.at("testing")
-        tests = tested_genes(weighed, labels, groups)
-        members = [(number, np.flatnonzero(labels[number] == label)) for number, label in groups]
-        modules = listed_modules(weighed, members, tests, finder.config.rules, request.alpha)
-        # A factor with no module is not shown, so the tests must not allow for it either.
-        if len(shown := sorted({groups[each.test][0] for each in modules})) == len(factors):
-            break
-        factors, labels = [factors[number] for number in shown], [labels[number] for number in shown]
-    stable, done = stabilities(finder, factors, request.resamples, deadline.share(0.8))
-    own = [groups[each.test] for each in modules]
-    found = {
+    """Choose the genes and measure the stabilities. Return the result, and the tests of its modules."""
+    finder = search.finder
+    table = finder.table
+    choices = explain_choices(finder, request.model, k, search.omitted_count)
+    findings = find_modules(finder, search.factors, request.alpha)
+    stabilities, finished_resamples = measure_stabilities(
+        finder, findings.factors, request.resamples, deadline.share(RESAMPLING_TIME_FRACTION)
+    )
+    discovery = {
         "model": request.model,
         "choices": choices,
         "alpha": request.alpha,
-        "resamples": done,
-        "not_significant": found_groups - len(modules),
-        "factors": factor_records(factors, labels, own),
-        "modules": module_records(weighed, modules, factors, own, stable),
+        "resamples": finished_resamples,
+        "not_significant": count_modules(search.factors) - len(findings.modules),
+        "factors": describe_factors(findings),
+        "modules": describe_modules(table, findings, stabilities),
     }
-    config = replace(request.config, **vars(_rules(request, weighed.recipe.genes)))
-    result = checked_result(
-        table, weighed, modules, k or len(modules) or 1, config, found, finder.proposer.solved
-    )
-    return result, tests.of_groups([each.test for each in modules])
+    if k is None:
+        k = max(len(findings.modules), 1)
+    config = replace(request.config, **vars(request.build_rules(table.recipe.genes)))
+    marker_search = finder.proposer.first_result
+    result = build_checked_result(instance, table, findings.modules, k, config, discovery, marker_search)
+    return result, findings.tests
 
 
-def _traits(
-    request: Request, matrix: Any, table: Instance, samples: Sequence[str], recipe: Recipe
-) -> tuple[dict[str, Any] | None, list[str]]:
-    """The annotations that were given, or else an AnnData's own, matched to the samples; and warnings."""
-    read, source, genes = table.matrix, request.annotations, recipe.genes
-    is_own = source is None or source is True
-    if is_own and genes == read.genes:
-        is_file = read.source is not None and os.path.exists(os.path.expanduser(read.source))
-        source = read.source if is_file else getattr(matrix, "obs", None)
-    if source is None or isinstance(source, bool):
-        if request.adjust:
-            raise InputError("--adjust names traits, so it needs --annotations")
-        return None, []
-    try:
-        sheet = read_sample_sheet(source, samples, request.reading.encoding)
-        # The modules of an earlier run would only confirm themselves.
-        ours = written_columns([each.name for each in sheet.columns]) if is_own else []
-        traits = matched_traits(
-            [each for each in sheet.columns if each.name not in ours], samples, request.adjust
-        )
-    except InputError as error:
-        if request.adjust or not is_own:
-            raise
-        return None, [f"obs is not used: {error}"]
-    if is_own:  # Samples that the user left out of their own AnnData are no surprise.
-        traits["only_in_annotations"] = []
-    warnings = [*sheet.warnings, *mismatches(traits), *confounded(traits["traits"], request.adjust)]
-    return traits if traits["traits"] or not is_own else None, warnings
+def _test_traits_and_gene_sets(result: Result, inputs: _Inputs, table: Weighed, tests: GeneTests) -> Result:
+    """Return the result with its tests against the traits and the gene sets, as far as there are any."""
+    if inputs.annotations:
+        result = add_associations(result, inputs.annotations)
+    if inputs.gene_sets:
+        scored_labels = [inputs.gene_labels[gene] for gene in table.scorer.genes]
+        result = add_enrichment(result, inputs.gene_sets, scored_labels, tests)
+    return result
+
+
+def _add_warnings_and_time(result: Result, inputs: _Inputs, finder: FactorFinder, started: float) -> Result:
+    """Log the warnings of the search, and return the result with all warnings and the elapsed time."""
+    search_warnings = []
+    empty_samples = [inputs.sample_labels[sample] for sample in np.flatnonzero(finder.is_empty)]
+    if empty_samples:
+        how_many = counted(len(empty_samples), "empty sample")
+        search_warnings.append(f"{how_many} given weight 0: {listed(empty_samples)}")
+    if finder.is_cut_short:
+        search_warnings.append(CUT_SHORT_WARNING)
+    _log_warnings(search_warnings)
+
+    warnings = inputs.warnings + search_warnings
+    marker_search = finder.proposer.first_result
+    if marker_search is not None:
+        warnings.extend(marker_search.warnings)
+    seconds = round(time.monotonic() - started, 4)
+    end_point = replace(result.trace[0], time=seconds)
+    return replace(result, warnings=tuple(warnings), seconds=seconds, trace=(end_point,))
+
+
+def _write_files(
+    result: Result,
+    inputs: _Inputs,
+    finder: FactorFinder,
+    tests: GeneTests,
+    request: Request,
+    output: PathLike | None,
+) -> None:
+    """Write each file that was asked for. A failure is raised only after the others have been tried."""
+    rounds = []
+    if finder.proposer.first_result is not None:
+        rounds = list(finder.proposer.first_result.rounds)
+    write_genes = partial(write_gene_table, result, finder.table, inputs.gene_labels, tests)
+    delivery = Delivery()
+    delivery.attempt(output, result.save)
+    delivery.attempt(request.config.log, partial(write_log, rounds))
+    delivery.attempt(request.gene_table, write_genes)
+    delivery.finish(result)

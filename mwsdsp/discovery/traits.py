@@ -1,142 +1,154 @@
-"""Matching a sample sheet to the samples of a table, and telling which of its columns are traits."""
+"""The traits of the samples: the columns of a sample sheet, matched to the samples of a table.
+
+A trait is a dict with a ``name``, ``levels`` and ``values``. A category has a list of levels, and its values
+are indices into that list. A number has None for its levels.
+"""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.layout.sample import label
 from mwsdsp.reading.sample_sheet import SheetColumn
 from mwsdsp.support.phrases import counted, listed, quoted
-from mwsdsp.weighing.designs import basis, trait_columns
 
 #: Text with more levels than this identifies samples rather than groups them.
-MOST_LEVELS = 100
+MAX_LEVELS = 100
 
-#: Traits go together if one explains this share of the other's variance, beyond chance.
-CONFOUNDED = 0.25
+#: A column of numbers with such a name is not a measurement.
+IDENTIFIER_NAME = re.compile(r"(?i)(.*[ _.-])?id|index|barcode")
 
-IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?id|index|barcode")
+#: A message shows this many samples as examples.
+EXAMPLE_COUNT = 3
 
 
 def matched_traits(
     sheet: Sequence[SheetColumn], samples: Sequence[str], adjust: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """The ``annotations`` of a discovery. The column that names the most samples is the key.
+    """Return the ``annotations`` of a discovery. The column that names the most samples is the key.
 
-    The traits to ``adjust`` for must be among the others, and known for every sample.
+    The traits to ``adjust`` for must be among the other columns, and known for every sample.
     """
-    names = list(map(label, samples))
-    known = set(names)
-    key = max(sheet, key=lambda column: len(known.intersection(column.cells)))
-    if known.isdisjoint(key.cells):
-        first = next((column for column in sheet if column.name), key)
-        raise InputError(
-            f"no column of the annotations names a sample: the table has {listed(samples[:3])}, "
-            f"and the annotations start with {listed(first.cells[:3])}"
-        )
-    others = [column for column in sheet if column is not key and column.name]
-    lines: dict[str, int] = {}
-    for line, name in enumerate(key.cells):
-        earlier = line if name is None else lines.setdefault(name, line)
-        if name in known and any(column.cells[line] != column.cells[earlier] for column in others):
-            raise InputError(f"the annotations have two different lines for the sample {quoted(name)}")
-    if unknown := [name for name in adjust if name not in (column.name for column in others)]:
-        has = listed([column.name for column in others]) or "none"
-        raise InputError(f"--adjust names {quoted(unknown[0])}, but the traits of the annotations are {has}")
+    sample_names = [label(sample) for sample in samples]
+    in_table = set(sample_names)
+    key = _find_key_column(sheet, in_table, samples)
+    columns = [column for column in sheet if column is not key and column.name]
+    line_of_sample = _index_lines(key, columns, in_table)
+    _check_adjusted_names(adjust, columns)
+
+    lines = [line_of_sample.get(name) for name in sample_names]
     traits = []
-    for column in others:
-        own = column.of_lines([lines.get(name) for name in names])
-        traits.append(_adjusted(own, names) if column.name in adjust else _trait(own))
+    skipped = []
+    for column in columns:
+        matched_column = column.of_lines(lines)
+        if column.name in adjust:
+            traits.append(_parse_adjusted_trait(matched_column, sample_names))
+            continue
+        trait = _parse_trait(matched_column)
+        if trait is None:
+            skipped.append(column.name)
+        else:
+            traits.append(trait)
     return {
-        "matched": sum(name in lines for name in names),
-        "only_in_table": [name for name in names if name not in lines],
-        "only_in_annotations": [name for name in lines if name not in known],
-        "skipped": [column.name for column, trait in zip(others, traits, strict=True) if not trait],
-        "traits": [trait for trait in traits if trait],
+        "matched": sum(name in line_of_sample for name in sample_names),
+        "only_in_table": [name for name in sample_names if name not in line_of_sample],
+        "only_in_annotations": [name for name in line_of_sample if name not in in_table],
+        "skipped": skipped,
+        "traits": traits,
     }
 
 
-def mismatches(annotations: dict[str, Any]) -> list[str]:
-    """A warning for each side that has samples which the other lacks."""
-    sides = {"only_in_table": "with no annotation", "only_in_annotations": "annotated but not in the table"}
-    return [
-        f"{counted(len(names), 'sample')} {fault}: {listed(names)}"
-        for side, fault in sides.items()
-        if (names := annotations[side])
-    ]
-
-
-def confounded(traits: Sequence[Mapping[str, Any]], adjust: Sequence[str]) -> list[str]:
-    """A warning for each trait whose effect the adjustment takes out too."""
-    adjusted, warnings = [trait for trait in traits if trait["name"] in adjust], []
-    for trait in (each for each in traits if adjusted and each["name"] not in adjust):
-        # Several traits may explain together what none does alone.
-        shares = [(_explained(trait, own), own) for own in [*([each] for each in adjusted), adjusted]]
-        most = max(share for share, _ in shares)
-        if most > CONFOUNDED:
-            causes = next(own for share, own in shares if share > CONFOUNDED and share >= most - 1e-6)
-            names, lost = " and ".join(quoted(each["name"]) for each in causes), quoted(trait["name"])
-            warnings.append(
-                f"{lost} follows wholly from {names}, so --adjust takes out its effect too; "
-                "no analysis can tell them apart"
-                if most > 1 - 1e-6
-                else f"{lost} goes with {names}, so --adjust takes out a part of its effect too; "
-                "its groups may be wrong or missing, so compare with a run without --adjust"
-            )
+def describe_mismatches(annotations: dict[str, Any]) -> list[str]:
+    """Return a warning if the table has samples that the sheet lacks, and one for the reverse."""
+    faults = {"only_in_table": "with no annotation", "only_in_annotations": "annotated but not in the table"}
+    warnings = []
+    for key, fault in faults.items():
+        names = annotations[key]
+        if names:
+            warnings.append(f"{counted(len(names), 'sample')} {fault}: {listed(names)}")
     return warnings
 
 
-def _explained(trait: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> float:
-    """The adjusted R² of a trait on ``others``. Of a category, it is that of its best explained level."""
-    values = np.array(trait["values"], float)
-    present = ~np.isnan(values)
-    own = trait_columns({**trait, "values": values[present]})
-    own -= own.mean(axis=0)
-    known = basis(len(own), [trait_columns(each)[present] for each in others])
-    if (freedom := len(own) - known.shape[1]) < 1:
-        return 0.0
-    left = 1 - np.square(known.T @ own).sum(axis=0) / np.maximum(np.square(own).sum(axis=0), 1e-300)
-    return float(1 - left.min() * (len(own) - 1) / freedom)
+def _find_key_column(sheet: Sequence[SheetColumn], in_table: set[str], samples: Sequence[str]) -> SheetColumn:
+    """Return the column that names the most samples of the table."""
+    key = max(sheet, key=lambda column: len(in_table.intersection(column.cells)))
+    if in_table.isdisjoint(key.cells):
+        first_named = next((column for column in sheet if column.name), key)
+        raise InputError(
+            f"no column of the annotations names a sample: the table has {listed(samples[:EXAMPLE_COUNT])}, "
+            f"and the annotations start with {listed(first_named.cells[:EXAMPLE_COUNT])}"
+        )
+    return key
 
 
-def _trait(column: SheetColumn) -> dict[str, Any] | None:
-    """Numbers, or indices into ``levels``. None for a constant or an identifier."""
+def _index_lines(key: SheetColumn, columns: Sequence[SheetColumn], in_table: set[str]) -> dict[str, int]:
+    """Return the first line of each name in the sheet. The lines of one sample of the table must agree."""
+    first_lines: dict[str, int] = {}
+    for line, name in enumerate(key.cells):
+        if name is None:
+            continue
+        first_line = first_lines.setdefault(name, line)
+        if name in in_table and any(column.cells[line] != column.cells[first_line] for column in columns):
+            raise InputError(f"the annotations have two different lines for the sample {quoted(name)}")
+    return first_lines
+
+
+def _check_adjusted_names(adjust: Sequence[str], columns: Sequence[SheetColumn]) -> None:
+    column_names = [column.name for column in columns]
+    for name in adjust:
+        if name not in column_names:
+            available = listed(column_names) or "none"
+            raise InputError(
+                f"--adjust names {quoted(name)}, but the traits of the annotations are {available}"
+            )
+
+
+def _parse_trait(column: SheetColumn) -> dict[str, Any] | None:
+    """Return the column as a number or a category, or None if it is a constant or an identifier."""
     counts = Counter(cell for cell in column.numbers or column.cells if cell is not None)
     if len(counts) < 2:
         return None
-    alone = sum(count == 1 for count in counts.values())
-    if column.numbers and len(counts) > 2 and not IDENTIFIER.fullmatch(column.name):
+    if column.numbers and len(counts) > 2 and not IDENTIFIER_NAME.fullmatch(column.name):
         return {"name": column.name, "levels": None, "values": list(column.numbers)}
-    if 2 * alone > counts.total() or len(counts) > MOST_LEVELS:
+    singleton_count = sum(count == 1 for count in counts.values())
+    is_mostly_unique = 2 * singleton_count > counts.total()
+    if is_mostly_unique or len(counts) > MAX_LEVELS:
         return None
-    return _category(column)
+    return _build_category(column)
 
 
-def _adjusted(column: SheetColumn, samples: Sequence[str]) -> dict[str, Any]:
-    """Whole numbers that each occur more than once are taken for the names of batches."""
-    cells, numbers = column.cells, column.numbers
-    counts, what = Counter(numbers or cells), f"cannot adjust for {quoted(column.name)}"
-    if lacking := [name for name, cell in zip(samples, cells, strict=True) if cell is None]:
+def _parse_adjusted_trait(column: SheetColumn, samples: Sequence[str]) -> dict[str, Any]:
+    """Return a trait to adjust for. Integers that each occur more than once are the names of batches."""
+    refusal = f"cannot adjust for {quoted(column.name)}"
+    lacking = [name for name, cell in zip(samples, column.cells, strict=True) if cell is None]
+    if lacking:
         raise InputError(
-            f"{what}: it is missing for {listed(lacking)}; fill it in, or leave those samples out"
+            f"{refusal}: it is missing for {listed(lacking)}; fill it in, or leave those samples out"
         )
+    counts = Counter(column.numbers or column.cells)
     if len(counts) < 2:
-        raise InputError(f"{what}: it is the same in all samples")
-    if numbers and (min(counts.values()) == 1 or any(each % 1 for each in numbers if each)):
-        return {"name": column.name, "levels": None, "values": list(numbers)}
-    if len(counts) == len(cells):
-        raise InputError(f"{what}: no two samples share a level, so nothing would be left")
-    return _category(column)
+        raise InputError(f"{refusal}: it is the same in all samples")
+    if column.numbers:
+        has_singleton = min(counts.values()) == 1
+        has_fraction = any(number % 1 != 0 for number in column.numbers if number is not None)
+        if has_singleton or has_fraction:
+            return {"name": column.name, "levels": None, "values": list(column.numbers)}
+    if len(counts) == len(column.cells):
+        raise InputError(f"{refusal}: no two samples share a level, so nothing would be left")
+    return _build_category(column)
 
 
-def _category(column: SheetColumn) -> dict[str, Any]:
-    name, cells = column.name, column.cells
-    given = {cell for cell in cells if cell is not None}
-    levels = sorted(given, key=lambda level: (len(level) if level.isdecimal() else math.inf, level))
+def _build_category(column: SheetColumn) -> dict[str, Any]:
+    levels = sorted({cell for cell in column.cells if cell is not None}, key=_rank_level)
     codes: dict[str | None, int] = {level: code for code, level in enumerate(levels)}
-    return {"name": name, "levels": levels, "values": list(map(codes.get, cells))}
+    return {"name": column.name, "levels": levels, "values": [codes.get(cell) for cell in column.cells]}
+
+
+def _rank_level(level: str) -> tuple[float, str]:
+    """Return a sort key that puts integers first, with 9 before 10, and then other text."""
+    if level.isdecimal():
+        return len(level), level
+    return math.inf, level

@@ -1,1 +1,4 @@
-"""From expression values to the weights of `mwsdsp.discover`: the recipe, and what it does."""
+"""This package turns expression values into the scores and weights of `mwsdsp.discover`.
+
+An `Instance` holds such scores and the reports draw them, so nothing here may import either of those.
+"""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mwsdsp.support.validation import check_choice, check_switch, finite_number, line_count, positive_number
 
+#: The allowed values of each field of a recipe that is a choice.
 CHOICES = {
     "genes": ("rows", "columns"),
     "values": ("counts", "intensities", "logs"),
@@ -17,21 +18,28 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """The steps from values to weights. The same table always gets the same weights.
+    """A recipe holds the steps from expression values to weights. The same table always gets the same ones.
+
+    `mwsdsp.discover` chooses a recipe from its model and the data, and records it in
+    ``result.input["recipe"]``. Each field except ``scored`` is also a keyword of `mwsdsp.discover`.
 
     Attributes
     ----------
     genes
-        The side of the matrix that holds the genes. The other holds the samples.
+        The side of the matrix that holds the genes, ``rows`` or ``columns``. The other holds the samples.
     values
-        ``counts`` are divided by their library size, and they and ``intensities`` replaced by logarithms.
+        The kind of the values. ``counts`` are divided by their library size, and they and ``intensities``
+        are replaced by logarithms. ``logs`` are used as they are.
     top_rows
-        Search this many genes, those of largest variance; in counts, half by their variance above the trend.
+        The number of genes that are searched. They are those of largest variance; in counts, half of them
+        are chosen by their variance above the trend.
     centre_samples
-        Remove each sample's mean deviation, such as a brighter array has.
-    centre, scale
-        A score is a value less its gene's ``mean`` or ``median``, over the gene's own standard deviation
-        (``each``) or the median of those (``pooled``).
+        Whether to remove each sample's mean deviation, such as a brighter array has.
+    centre
+        The level that is subtracted from a gene's values to give its scores: its ``mean`` or ``median``.
+    scale
+        What that difference is divided by: the gene's own standard deviation (``each``), or the median of
+        those (``pooled``).
     shift
         A cell with the score z weighs ``shift * (z - shift / 2)``: the log-likelihood ratio of that shift.
         With None, each gene of a module shifts by its own mean score there.
@@ -42,7 +50,19 @@ class Recipe:
     scored
         The genes that get scores and may be in a module: those ``searched``, or all ``expressed``.
     min_count
-        The least mean count of an expressed gene. None is 5, or 5 per million in smaller libraries.
+        The smallest mean count of an expressed gene. None is 5, or 5 per million in smaller libraries.
+
+    Raises
+    ------
+    InputError
+        If a field has a value that is not allowed.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> recipe = mwsdsp.Recipe(values="counts", top_rows=500)
+    >>> recipe.values, recipe.centre
+    ('counts', 'mean')
     """
 
     genes: str = "rows"
@@ -61,6 +81,7 @@ class Recipe:
         for name, choices in CHOICES.items():
             check_choice(f"--{name}", getattr(self, name), choices)
         check_switch("--centre-samples", self.centre_samples)
+        # The class is frozen, so the checked numbers cannot be stored by plain assignment.
         object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
         if self.shift is not None:
             object.__setattr__(self, "shift", positive_number("--shift", self.shift))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from mwsdsp import InputError, Result, discover, verify
-from mwsdsp.discovery.choices import kind_of_values
+from mwsdsp.discovery.choices import detect_value_kind
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -41,7 +41,7 @@ def span(first, last):
     ],
 )
 def test_the_kind_of_the_values_is_told(make, kind):
-    assert kind_of_values(make(noise())) == kind
+    assert detect_value_kind(make(noise())) == kind
 
 
 def test_overlapping_groups_from_a_few_samples_to_half_with_rising_and_falling_genes():

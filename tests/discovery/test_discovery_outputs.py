@@ -92,7 +92,7 @@ def test_noise_is_an_answer(folder, capsys):
     ],
 )
 def test_bad_files_are_refused_before_the_search(flags, message, folder, capsys, monkeypatch):
-    monkeypatch.setattr("mwsdsp.discovery.pipeline.Finder", None)
+    monkeypatch.setattr("mwsdsp.discovery.pipeline.FactorFinder", None)
     assert main(["discover", "x.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
 
@@ -121,7 +121,11 @@ def test_keywords_override_the_toml_file(tmp_path):
         'alpha = 0.01\nshift = 2\nannotations = "s.csv"\nexclusive = "none"\ntranspose = true\nseed = 3'
     )
     request = Request.of({"shift": 3, "alpha": None}, path)
-    assert (request.alpha, request.steps, request.rules) == (0.01, {"shift": 3}, {"exclusive": None})
+    assert (request.alpha, request.recipe_settings, request.rule_settings) == (
+        0.01,
+        {"shift": 3},
+        {"exclusive": None},
+    )
     assert (request.annotations, request.reading.transpose) == (str(tmp_path / "s.csv"), True)
     assert request.config.seed == 3
     path.write_text("shfit = 2")

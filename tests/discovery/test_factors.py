@@ -7,7 +7,7 @@ import pytest
 from mwsdsp import InputError, Result, discover, verify
 from mwsdsp.cli.module_summary import module_summary
 from mwsdsp.discovery.criteria import CRITERIA
-from mwsdsp.discovery.factors import gap, separations
+from mwsdsp.discovery.factors import compute_ashman_d, compute_separations
 from mwsdsp.discovery.subtypes import Partitions
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -114,7 +114,9 @@ def test_the_threshold_of_a_gradient_is_rarely_passed_by_uniform_numbers():
             size = sizes[
                 (np.cumsum(values - values.mean())[sizes - 1] ** 2 / (sizes * (count - sizes))).argmax()
             ]
-            passed += gap(values[size:], values[:size]) > CRITERIA.beyond_gradient(count)
+            passed += compute_ashman_d(values[size:], values[:size]) > CRITERIA.compute_gradient_threshold(
+                count
+            )
         assert 10 < passed < 50
 
 
@@ -129,15 +131,17 @@ def test_separations_equal_leaving_each_sample_out():
         places.append(
             (scores[:, sample] - (first + second) / 2) @ (first - second) / np.linalg.norm(first - second)
         )
-    assert separations(scores, labels)[0, 1] == pytest.approx(gap(np.array(places[:5]), np.array(places[5:])))
+    assert compute_separations(scores, labels)[0, 1] == pytest.approx(
+        compute_ashman_d(np.array(places[:5]), np.array(places[5:]))
+    )
 
 
 def test_a_close_choice_is_said():
     scores = shifted((slice(0, 200), SAMPLES // 12, 1.2))
     partitions = Partitions(scores - scores.mean(axis=1, keepdims=True), 2, 4)
-    assert partitions.best([2, 3]) == (3, ())
-    partitions.separations[4] = np.full((4, 4), 0.99 * CRITERIA.apart)
-    assert partitions.best([2, 3]) == (3, (4,))
+    assert partitions.choose_count([2, 3]) == (3, ())
+    partitions.separations[4] = np.full((4, 4), 0.99 * CRITERIA.clear_separation)
+    assert partitions.choose_count([2, 3]) == (3, (4,))
     content = discover(scores, model="subtypes", **QUICK).to_dict()
     content["discovery"]["factors"][0]["rivals"] = [4]
     assert "The choice was close: 4 groups" in module_summary(Result.from_dict(content))

@@ -48,11 +48,13 @@ def test_a_sparse_table_gives_the_same_tests():
 
 
 def test_without_moderation_the_test_is_least_squares_on_the_values_that_are_there(monkeypatch):
-    monkeypatch.setattr(gene_tests, "_moderated", lambda variances, freedoms, _: (variances, freedoms))
+    monkeypatch.setattr(
+        gene_tests, "_moderate_variances", lambda variances, freedoms, _: (variances, freedoms)
+    )
     rng = np.random.default_rng(0)
     values, first, second = rng.normal(size=(30, 18)), np.arange(18) // 9, rng.permutation(18) % 3
     values[1:][rng.random((29, 18)) < 0.1], values[0, 1:9] = np.nan, np.nan
-    tests = gene_tests.tested_genes(Weighed(values, Recipe()), [first, second], [(0, 0)])
+    tests = gene_tests.run_gene_tests(Weighed(values, Recipe()), [first, second], [(0, 0)])
     assert np.isnan(tests.q[0, 0])
     for gene in range(1, 30):
         there = ~np.isnan(values[gene])
@@ -67,12 +69,14 @@ def test_moderated_p_values_are_uniform_and_the_prior_is_found():
     rng = np.random.default_rng(0)
     variances = 8 / rng.chisquare(8, 5000)
     values = rng.normal(size=(5000, 6)) * np.sqrt(variances)[:, None] + rng.normal(0, 9, (5000, 1))
-    tests = gene_tests.tested_genes(
+    tests = gene_tests.run_gene_tests(
         Weighed(values, Recipe(scored="expressed")), [np.arange(6) // 3], [(0, 0)]
     )
     assert stats.kstest(tests.p[0], "uniform").pvalue > 0.01
     seen = variances * rng.chisquare(4, 5000) / 4
-    assert gene_tests._moderated(seen, np.full(5000, 4.0), values[:, 0])[1] == pytest.approx(8 + 4, abs=1.5)
+    assert gene_tests._moderate_variances(seen, np.full(5000, 4.0), values[:, 0])[1] == pytest.approx(
+        8 + 4, abs=1.5
+    )
 
 
 def intensities():

@@ -37,7 +37,9 @@ def parts_of(groups):
 @pytest.mark.parametrize("part", [0.01, 0.3, 2, 25, 400])
 def test_the_mean_level_is_the_same_at_every_depth(part):
     sizes, counts = np.array([1.0, 1, 1.4, 3, 40]), np.arange(25_000.0)[:, None]
-    means = (Thinning(sizes).logs(counts * np.ones(5)) * stats.poisson.pmf(counts, part * sizes)).sum(axis=0)
+    means = (Thinning(sizes).compute_logs(counts * np.ones(5)) * stats.poisson.pmf(counts, part * sizes)).sum(
+        axis=0
+    )
     assert means == pytest.approx(means[0], abs=2e-4)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from mwsdsp import Recipe
 from mwsdsp.discovery import significance
-from mwsdsp.discovery.significance import RankTest, log_chances
+from mwsdsp.discovery.significance import RankTest, compute_rank_sum_log_ps
 from mwsdsp.weighing.weights import Weighed
 
 
@@ -18,15 +18,15 @@ def test_the_tail_of_a_rank_sum_is_counted_or_bounded(monkeypatch, samples, size
     ranks = np.array([[*each, *(set(range(samples)) - set(each))] for each in sets])
     distances, inside = np.abs(ranks[:, :size].mean(axis=1) - (samples - 1) / 2), np.arange(samples) < size
     exact = np.log([(distances >= each - 1e-9).mean() for each in distances])
-    assert log_chances(ranks, inside) == pytest.approx(exact)
-    monkeypatch.setattr(significance, "MOST_COUNTED", 0)
-    bound = log_chances(ranks, inside)
+    assert compute_rank_sum_log_ps(ranks, inside) == pytest.approx(exact)
+    monkeypatch.setattr(significance, "MAX_EXACT_SAMPLES", 0)
+    bound = compute_rank_sum_log_ps(ranks, inside)
     assert (bound >= exact - 1e-9).all() and bound[0] == pytest.approx(exact[0], abs=1e-6)
 
 
 def test_a_binomial_tail_that_underflows_is_still_bounded_closely():
     exact = math.log(math.comb(100, 40)) - 40 * 50
-    assert exact <= significance._log_binomial_tail(40, 100, -50.0) + 1e-9 < exact + 0.01
+    assert exact <= significance._compute_log_binomial_tail(40, 100, -50.0) + 1e-9 < exact + 0.01
 
 
 def smallest_p(values, kind):
@@ -34,7 +34,7 @@ def smallest_p(values, kind):
     count = values.shape[1]
     test = RankTest(Weighed(values, Recipe(values=kind)), np.arange(count), 0)
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(count), size))
-    return 10 ** min(test.log10_p(np.isin(range(count), each)) for each in sets)
+    return 10 ** min(test.compute_log10_p(np.isin(range(count), each)) for each in sets)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -51,7 +51,7 @@ def test_the_p_value_of_two_clean_groups_is_the_hand_computed_one():
     # Each of 6 genes ranks a given set first or last with chance 2 / 20. Times 20 sets, 5 sizes, 2 levels.
     expected = 0.1**6 * 20 * 5 * 2
     test = RankTest(Weighed(values, Recipe()), np.arange(6), 0)
-    assert 10 ** test.log10_p(np.arange(6) < 3) == pytest.approx(expected)
+    assert 10 ** test.compute_log10_p(np.arange(6) < 3) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -61,4 +61,4 @@ def test_taking_out_pairs_makes_no_set_significant(seed):
     pairs = {"name": "donor", "levels": list("abcd"), "values": [0, 0, 1, 1, 2, 2, 3, 3]}
     test = RankTest(Weighed(values, Recipe(), [pairs]), np.arange(8), 0)
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(8), size))
-    assert 10 ** min(test.log10_p(np.isin(range(8), each)) for each in sets) > 0.05
+    assert 10 ** min(test.compute_log10_p(np.isin(range(8), each)) for each in sets) > 0.05
