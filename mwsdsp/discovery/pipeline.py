@@ -60,8 +60,8 @@ class _Inputs:
 
     instance: Instance
     recipe: Recipe
-    gene_labels: Sequence[str]
-    sample_labels: Sequence[str]
+    gene_labels: tuple[str, ...]
+    sample_labels: tuple[str, ...]
     annotations: dict[str, Any] | None
     gene_sets: GeneSets | None
     warnings: list[str]

@@ -116,7 +116,7 @@ def _find_groups_again(
 
     ``original`` has such columns for the factor's own groups, and ``known`` spans the earlier factors.
     """
-    columns = [np.zeros((len(original), 0))]
+    columns: list[Floats] = [np.zeros((len(original), 0))]
     if factor.kind == "subtypes":
         labels_by_count = Partitions(project_out(scores, known), min_size, factor.group_count).labels
         if labels_by_count:

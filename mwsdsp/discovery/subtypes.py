@@ -190,7 +190,7 @@ class Partitions:
 
     def __init__(self, scores: Floats, min_size: int, max_groups: int) -> None:
         self._min_size = min_size
-        self._points = np.zeros((0, 1))
+        self._points: Floats = np.zeros((0, 1))
         if scores.shape[1] >= max(2, 2 * min_size) and max_groups >= 2:
             self._points = _project_on_components(scores)
 

@@ -98,7 +98,7 @@ class Scorer:
             scorer = replace(scorer, library=float(np.median(sizes[sizes > 0])))
 
         means, deviations = scorer._measure_expressed_genes(values, sizes, known)
-        trend = np.zeros(len(means))
+        trend: Floats = np.zeros(len(means))
         if scorer.is_counted:
             trend = estimate_trend(means, deviations)
 
