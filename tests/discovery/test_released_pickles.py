@@ -27,10 +27,10 @@ def test_a_module_finder_scores_samples_as_it_did(stored):
     assert stored["finder"].transform(stored["counts"].T) == pytest.approx(stored["scores"])
 
 
-def test_an_instance_gives_its_weights_and_reuses_its_scores(stored):
+def test_an_instance_gives_its_weights_and_its_bound(stored):
     instance = stored["instance"]
     result = stored["finder"].result_
-    assert mwsdsp.Instance.replay(result, instance).weighed is instance.weighed
+    assert instance.weighed.positive_sum == pytest.approx(result.upper_bound)
     assert mwsdsp.verify(instance, result)
     assert len(mwsdsp.gene_table(result, instance)) == 2 * 60
     assert instance.weights == pytest.approx(stored["weights"])
