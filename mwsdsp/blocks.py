@@ -11,121 +11,212 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+#: A slab is a run of rows with about this many cells, which stays in the processor's cache.
 SLAB_CELLS = 2**16
+
+#: The bound on the rounding error of a sum allows for so many operations beside its additions,
+#: and is then multiplied by the safety factor.
+EXTRA_OPERATIONS = 64
+ROUNDING_SAFETY_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The cells where ``rows`` cross ``columns``. Any sequences of indices may be given."""
+    """A submatrix as the algorithms hold it: the cells where some rows cross some columns.
+
+    Two blocks are compared by their `key`, and not with ``==``.
+
+    Attributes
+    ----------
+    rows, columns
+        The indices from 0, as sorted arrays without repeats. Any sequences of indices may be given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mwsdsp import Block
+    >>> weights = np.array([[3.0, 2.0, -9.0], [1.0, 4.0, -9.0], [-9.0, -9.0, 5.0]])
+    >>> block = Block(rows=[1, 0], columns=[0, 1, 2])
+    >>> block.rows.tolist(), block.size, block.weight(weights)
+    ([0, 1], 6, -8.0)
+    >>> Block(rows=[0, 1, 2], columns=[0, 1]).trimmed(weights).rows.tolist()
+    [0, 1]
+    """
 
     rows: Indices
     columns: Indices
 
     def __post_init__(self) -> None:
-        for side in ("rows", "columns"):
-            indices = np.asarray(getattr(self, side), dtype=np.intp)
-            if (indices[1:] <= indices[:-1]).any():
-                indices = np.unique(indices)
-            object.__setattr__(self, side, indices)
+        object.__setattr__(self, "rows", _sorted_indices(self.rows))
+        object.__setattr__(self, "columns", _sorted_indices(self.columns))
 
     @classmethod
     def where(cls, rows: NDArray[Any], columns: NDArray[Any]) -> "Block":
-        """The block of two membership vectors."""
+        """Return the block of two membership vectors.
+
+        Parameters
+        ----------
+        rows, columns
+            A value for each row and each column of the matrix, which is nonzero for those in the block.
+        """
         return cls(np.flatnonzero(rows), np.flatnonzero(columns))
 
     @property
     def cells(self) -> tuple[Indices, Indices]:
-        """An index that selects the block in a matrix."""
+        """The index that selects the block in a matrix, as in ``weights[block.cells]``."""
         return self.rows[:, None], self.columns
 
     @property
     def size(self) -> int:
-        """The number of cells; 0 if it has no rows or no columns."""
+        """The number of cells, which is 0 if the block has no rows or no columns."""
         return len(self.rows) * len(self.columns)
 
     @property
     def key(self) -> tuple[bytes, bytes]:
-        """Equal for equal blocks."""
+        """A hashable value that is equal for blocks with the same rows and columns."""
         return self.rows.tobytes(), self.columns.tobytes()
 
     def weight(self, weights: Floats) -> float:
-        """The sum of its cells in ``weights``."""
+        """Return the sum of the block's cells.
+
+        Parameters
+        ----------
+        weights
+            The whole matrix.
+        """
         return float(weights[self.cells].sum())
 
     def trimmed(
         self, weights: Floats, costs: tuple[float, float] = (0, 0), least: tuple[int, int] = (0, 0)
     ) -> "Block":
-        """The block without the rows and columns that do not pay their ``costs``, down to the ``least``."""
-        rows, columns, inside = self.rows, self.columns, weights[self.cells]
+        """Return the block without the rows and columns whose sum in it is no more than their cost.
 
-        def paying(side: int) -> Mask:
-            gains = inside.sum(axis=1 - side) - costs[side]
-            return best_lines(gains[None], min(least[side], len(gains)), None)[0]
-
+        Parameters
+        ----------
+        weights
+            The whole matrix.
+        costs
+            The cost of a row, and that of a column.
+        least
+            The numbers of rows and of columns that are kept even at a loss.
+        """
+        row_cost, column_cost = costs
+        min_rows, min_columns = least
+        rows = self.rows
+        columns = self.columns
+        cells = weights[self.cells]
         while True:
-            if not (keep := paying(0)).all():
-                rows, inside = rows[keep], inside[keep]
-            elif not (keep := paying(1)).all():
-                columns, inside = columns[keep], inside[:, keep]
-            else:
+            keeps_row = _lines_to_keep(cells.sum(axis=1) - row_cost, min_rows)
+            if not keeps_row.all():
+                rows = rows[keeps_row]
+                cells = cells[keeps_row]
+                continue
+            keeps_column = _lines_to_keep(cells.sum(axis=0) - column_cost, min_columns)
+            if keeps_column.all():
                 return Block(rows, columns)
+            columns = columns[keeps_column]
+            cells = cells[:, keeps_column]
 
     def transposed(self) -> "Block":
-        """The same cells in the transposed matrix."""
+        """Return the block with the same cells in the transposed matrix."""
         return Block(self.columns, self.rows)
 
 
-def best_lines(gains: Floats, least: int, most: int | None) -> Mask:
-    """For each line of ``gains``, the ``least`` to ``most`` entries with the largest sum."""
+def _sorted_indices(lines: Any) -> Indices:
+    """Return ``lines`` as a sorted array without repeats, which is no copy if they are one already."""
+    indices = np.asarray(lines, dtype=np.intp)
+    if (indices[1:] <= indices[:-1]).any():
+        return np.unique(indices)
+    return indices
+
+
+def _lines_to_keep(gains: Floats, min_count: int) -> Mask:
+    """Return which lines have a positive gain, or else the best ``min_count`` lines."""
+    return best_lines(gains[None], min(min_count, len(gains)), None)[0]
+
+
+def best_lines(gains: Floats, min_count: int, max_count: int | None) -> Mask:
+    """Return, for each vector in ``gains``, which ``min_count`` to ``max_count`` entries sum highest."""
     taken = gains > 0
-    if least > 0 or most is not None:
-        counts = taken.sum(axis=1)
-        for count, wrong in ((least, counts < least), (most, counts > (most or np.inf))):
-            if count and wrong.any():
-                best = np.argpartition(-gains[wrong], count - 1, axis=1)[:, :count]
-                taken[wrong] = False
-                taken[np.flatnonzero(wrong)[:, None], best] = True
+    if min_count <= 0 and max_count is None:
+        return taken
+    counts = taken.sum(axis=1)
+    if min_count:
+        _take_exactly(min_count, gains, taken, counts < min_count)
+    if max_count:
+        _take_exactly(max_count, gains, taken, counts > max_count)
     return taken
 
 
+def _take_exactly(count: int, gains: Floats, taken: Mask, is_affected: Mask) -> None:
+    """Mark in ``taken`` only the ``count`` largest entries of each vector of ``gains`` that is affected."""
+    if is_affected.any():
+        best = np.argpartition(-gains[is_affected], count - 1, axis=1)[:, :count]
+        taken[is_affected] = False
+        taken[np.flatnonzero(is_affected)[:, None], best] = True
+
+
 def memberships(blocks: Sequence[Block], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
-    """For each block, which rows and which columns it holds."""
-    rows, columns = np.zeros((len(blocks), shape[0]), bool), np.zeros((len(blocks), shape[1]), bool)
+    """Return two Boolean matrices that say which rows, and which columns, each block holds."""
+    has_row = np.zeros((len(blocks), shape[0]), bool)
+    has_column = np.zeros((len(blocks), shape[1]), bool)
     for index, block in enumerate(blocks):
-        rows[index, block.rows] = columns[index, block.columns] = True
-    return rows, columns
+        has_row[index, block.rows] = True
+        has_column[index, block.columns] = True
+    return has_row, has_column
+
+
+def _intersects(sets: Mask) -> Mask:
+    """Return, for each pair of ``sets``, whether they have a member in common."""
+    indicators = sets.astype(np.float32)  # BLAS multiplies floats much faster than NumPy does Booleans.
+    return indicators @ indicators.T > 0
 
 
 def overlaps(
-    blocks: Sequence[Block], shape: tuple[int, ...], lines: tuple[bool, bool] = (False, False)
+    blocks: Sequence[Block], shape: tuple[int, ...], exclusive: tuple[bool, bool] = (False, False)
 ) -> Mask:
-    """For each pair of different blocks, whether they share a cell; or a row or column, as ``lines`` say."""
-    rows, columns = (side.astype(np.float32) for side in memberships(blocks, shape))
-    share_row, share_column = rows @ rows.T > 0, columns @ columns.T > 0
-    shared = (share_row & share_column) | (share_row & lines[0]) | (share_column & lines[1])
-    np.fill_diagonal(shared, False)
-    return shared
+    """Return, for each pair of different blocks, whether they share a cell.
+
+    Where the rows or the columns are ``exclusive``, sharing one of those counts too.
+    """
+    exclusive_rows, exclusive_columns = exclusive
+    has_row, has_column = memberships(blocks, shape)
+    share_row = _intersects(has_row)
+    share_column = _intersects(has_column)
+    conflicts = share_row & share_column
+    if exclusive_rows:
+        conflicts |= share_row
+    if exclusive_columns:
+        conflicts |= share_column
+    np.fill_diagonal(conflicts, False)
+    return conflicts
 
 
 def covers(
     blocks: Sequence[Block], shape: tuple[int, ...]
 ) -> Iterator[tuple[tuple[Indices, Indices], Floats]]:
-    """For runs of the rows in use: their cells in the columns in use, and how often each is covered."""
-    rows, columns = memberships(blocks, shape)
-    in_rows, in_columns = np.flatnonzero(rows.any(axis=0)), np.flatnonzero(columns.any(axis=0))
-    held = columns[:, in_columns].astype(np.float32)
-    for run in row_runs(len(in_rows), len(in_columns)):
-        part = in_rows[run]
-        yield (part[:, None], in_columns), rows[:, part].T.astype(np.float32) @ held
+    """Yield how many of the ``blocks`` cover each cell of the lines that they use, slab by slab.
+
+    Each item is the index of a slab's cells in the matrix, and the counts for those cells.
+    """
+    has_row, has_column = memberships(blocks, shape)
+    used_rows = np.flatnonzero(has_row.any(axis=0))
+    used_columns = np.flatnonzero(has_column.any(axis=0))
+    column_indicators = has_column[:, used_columns].astype(np.float32)
+    for slab in row_runs(len(used_rows), len(used_columns)):
+        rows = used_rows[slab]
+        counts = has_row[:, rows].T.astype(np.float32) @ column_indicators
+        yield (rows[:, None], used_columns), counts
 
 
 def covered_weight(weights: Floats, blocks: Sequence[Block]) -> float:
-    """The sum of the cells that at least one of the ``blocks`` covers."""
-    return float(sum(weights[cells].sum(where=counts > 0) for cells, counts in covers(blocks, weights.shape)))
+    """Return the sum of the cells that at least one of the ``blocks`` covers."""
+    slab_sums = (weights[cells].sum(where=counts > 0) for cells, counts in covers(blocks, weights.shape))
+    return float(sum(slab_sums))
 
 
 def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[Block]:
-    """Up to ``limit`` blocks, in their order, skipping each that clashes with one already taken."""
+    """Return up to ``limit`` blocks in their order, skipping each that clashes with one already taken."""
     taken: list[int] = []
     for index in range(len(blocks)):
         if len(taken) < limit and not clashes[index, taken].any():
@@ -134,52 +225,71 @@ def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[
 
 
 def unpacked(packed: NDArray[Any], count: int) -> Mask:
-    """Sets of ``count`` lines, from the bits of `numpy.packbits`."""
+    """Return sets of ``count`` lines as membership vectors, from the bits of `numpy.packbits`."""
     return np.unpackbits(packed, axis=1, count=count).view(bool)
 
 
 def slabs(matrix: NDArray[Any]) -> list[slice]:
-    """Runs of rows that stay in the processor's cache, and spare a large matrix its temporary copies."""
-    return row_runs(*matrix.shape)
+    """Return runs of rows that stay in the processor's cache, and spare a large matrix temporary copies."""
+    row_count, column_count = matrix.shape
+    return row_runs(row_count, column_count)
 
 
 def row_runs(count: int, width: int) -> list[slice]:
-    """The `slabs` of a matrix of this shape."""
+    """Return the `slabs` of a matrix with ``count`` rows of this ``width``."""
     height = SLAB_CELLS // max(1, width) + 1
     return [slice(first, first + height) for first in range(0, count, height)]
 
 
 def positive_sums(weights: Floats) -> tuple[Floats, Floats]:
-    """The sum of the positive cells in each row, and in each column."""
-    if np.isfortran(weights):
-        return positive_sums(weights.T)[::-1]
-    by_row, by_column = map(np.zeros, weights.shape)
-    for part in slabs(weights):
-        gains = np.maximum(weights[part], 0)
-        by_row[part] = gains.sum(axis=1)
-        by_column += gains.sum(axis=0)
+    """Return the sum of the positive cells in each row, and in each column."""
+    if np.isfortran(weights):  # The slabs of the transposed matrix are contiguous.
+        by_column, by_row = positive_sums(weights.T)
+        return by_row, by_column
+    row_count, column_count = weights.shape
+    by_row = np.zeros(row_count)
+    by_column = np.zeros(column_count)
+    for slab in slabs(weights):
+        positive_cells = np.maximum(weights[slab], 0)
+        by_row[slab] = positive_cells.sum(axis=1)
+        by_column += positive_cells.sum(axis=0)
     return by_row, by_column
 
 
 def positive_sum(weights: Floats) -> float:
-    """The sum of the positive cells, which no solution can exceed."""
-    return float(positive_sums(weights)[0].sum())
+    """Return the sum of the positive cells, which no solution can exceed."""
+    by_row, _ = positive_sums(weights)
+    return float(by_row.sum())
 
 
 def with_finite_weights(
     weights: Floats, dtype: DTypeLike | None = None, deep: bool = False, bonus: float = 0.0
 ) -> Floats:
-    """Raise forbidden and hugely negative cells to a finite value that no row can afford.
+    """Return a copy in which forbidden and hugely negative cells have a finite value that no row can afford.
 
     A row that holds such a cell sums to less than 0, so no optimal solution holds one and the optimum
-    is unchanged. No weight falls, so a bound for the result is a bound for ``weights``. Where a rule can
-    force a row on a submatrix, ``deep`` makes the cell outweigh the whole matrix, and any ``bonus`` on top.
+    is unchanged. No weight falls, so a bound for the copy is a bound for ``weights``.
+
+    Parameters
+    ----------
+    weights
+        The matrix.
+    dtype
+        The type of the copy; that of ``weights`` by default.
+    deep
+        Whether such a cell must outweigh the whole matrix, as when a rule can force a row on a submatrix.
+    bonus
+        An amount that such a cell must outweigh on top of that.
     """
-    gains = positive_sums(weights)[0]
-    floor = -((np.full_like(gains, gains.sum()) if deep else gains) + bonus + (weights.max(initial=0) or 1))
-    return np.maximum(weights, floor[:, None].astype(weights.dtype), out=np.empty_like(weights, dtype))
+    to_outweigh, _ = positive_sums(weights)
+    if deep:
+        to_outweigh = np.full_like(to_outweigh, to_outweigh.sum())
+    margin = weights.max(initial=0) or 1
+    min_weights = -(to_outweigh + bonus + margin)
+    return np.maximum(weights, min_weights[:, None].astype(weights.dtype), out=np.empty_like(weights, dtype))
 
 
 def rounding_error(shape: tuple[int, ...], magnitude: float) -> float:
-    """More than the error of adding up a matrix's cells, row by row, whose sizes total ``magnitude``."""
-    return 4 * float(np.finfo(float).eps) * (sum(shape) + 64) * magnitude
+    """Return a bound on the error of adding up, row by row, cells whose sizes total ``magnitude``."""
+    epsilon = float(np.finfo(float).eps)
+    return ROUNDING_SAFETY_FACTOR * epsilon * (sum(shape) + EXTRA_OPERATIONS) * magnitude

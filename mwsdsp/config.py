@@ -33,26 +33,57 @@ DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")
 IN_MEMORY = "the Python function "
 IN_MEMORY_DATA = "a Python mapping"
 
+#: The pricing stage ``core`` needs at least this many free columns.
+MIN_CORE_SIZE = 2
 
-def _model(name: str, value: Any, stock: tuple[str, ...], *files: str) -> str:
-    """One of the ``stock`` models, or the place of a user's. Nothing is read or run here."""
-    value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    pattern = rf"{IN_MEMORY}.*|.+\.py:\w+" + (r"|.+\.mzn" if files else "")
-    if not (isinstance(value, str) and (value in stock or re.fullmatch(pattern, value))):
-        choices = ", ".join((*stock, *files, "FILE.py:function"))
-        raise InputError(f"unknown {name} {value!r}; the choices are {choices}")
-    return value
+
+def _validate_model(name: str, value: Any, stock: tuple[str, ...], may_be_minizinc: bool = False) -> str:
+    """Return the name of one of the ``stock`` models, or the place of a user's. Nothing is read or run."""
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    pattern = rf"{IN_MEMORY}.*|.+\.py:\w+"
+    choices = list(stock)
+    if may_be_minizinc:
+        pattern += r"|.+\.mzn"
+        choices.append("FILE.mzn")
+    choices.append("FILE.py:function")
+    if isinstance(value, str) and (value in stock or re.fullmatch(pattern, value)):
+        return value
+    raise InputError(f"unknown {name} {value!r}; the choices are {', '.join(choices)}")
+
+
+def _validate_path(name: str, value: Any, kind: str) -> str:
+    """Return a path as text. ``kind`` says what sort of file the setting ``name`` takes."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be the path of {kind}, not {value!r}")
+    return os.fspath(value)
+
+
+def _validate_verbosity(value: Any) -> int:
+    if value in (0, 1):  # False and True are accepted too.
+        value = int(value)
+    return whole_number("verbose", value, 0)
 
 
 @dataclass(frozen=True)
 class Role:
-    """The solver of one role and its native options."""
+    """The solver of one role, with its native options.
+
+    Attributes
+    ----------
+    solver
+        The name of the solver, such as ``"highs"``, which is the default, ``"cbc"``, ``"glpk"``, ``"scip"``
+        or ``"gurobi"``. Any name that Pyomo knows works.
+    options
+        The solver's own options by name. There are none by default.
+    """
 
     solver: str | None = "highs"
     options: Mapping[str, str | int | float | bool] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.solver is not None and not (isinstance(self.solver, str) and self.solver):
+        is_name = isinstance(self.solver, str) and self.solver != ""
+        if self.solver is not None and not is_name:
             raise InputError(f"a solver is named by text, not by {self.solver!r}")
         if not isinstance(self.options, Mapping):
             raise InputError(f"solver options are a table of names and values, not {self.options!r}")
@@ -64,7 +95,23 @@ class Role:
 
 @dataclass(frozen=True)
 class Pricing(Role):
-    """How candidates are found. None lets the driver choose; docs/configuration.md says how."""
+    """The settings of pricing, which finds the candidates of column generation.
+
+    Attributes
+    ----------
+    solver, options
+        The solver of the stages ``core`` and ``whole``, and its native options.
+    stages
+        The stages of pricing, in order.
+    model
+        The model that the solver is given.
+    core_size
+        The number of free columns in the stage ``core``.
+
+    See Also
+    --------
+    Config : Gives the default and the allowed values of each field.
+    """
 
     solver: str | None = None
     stages: tuple[str, ...] | None = None
@@ -75,14 +122,110 @@ class Pricing(Role):
         super().__post_init__()
         if self.stages is not None:
             object.__setattr__(self, "stages", some_of("pricing stage", self.stages, STAGES))
-        object.__setattr__(self, "model", _model("pricing model", self.model, PRICING_MODELS, "FILE.mzn"))
+        model = _validate_model("pricing model", self.model, PRICING_MODELS, may_be_minizinc=True)
+        object.__setattr__(self, "model", model)
         if self.core_size is not None:
-            object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, 2))
+            object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, MIN_CORE_SIZE))
 
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that steers a solve. docs/configuration.md describes each setting."""
+    """The settings of a solve, which cannot be changed once they are made.
+
+    Pass one to `solve` as ``config``, or give single settings to `solve` as keywords. Each setting has the
+    same name as a key in a TOML file and as a flag. A field of ``lp``, ``mip`` or ``pricing`` is spelt with
+    that name in front, as in ``lp_solver="glpk"``, both for `solve` and for `updated`.
+
+    Attributes
+    ----------
+    method
+        The algorithm. ``"auto"``, the default, lets heuristics, bounds and exact methods take turns.
+        ``"greedy"`` takes the best submatrix K times, ``"cg"`` is column generation, ``"milp"`` solves one
+        compact model, and ``"bnp"`` is branch and price.
+    time_limit
+        The seconds for everything from reading the matrix to solving, above 0. With the default, None,
+        ``auto`` stops soon after the solution settles, ``cg`` stops when it stalls, and ``milp`` and ``bnp``
+        go on towards a proof.
+    iterations
+        An amount of work in place of a time, at least 1: iterations of ``cg``, or short turns of ``auto``
+        and ``bnp``. With ``seed`` it makes a run repeatable. The default, None, sets no limit.
+    gap
+        The proven relative gap that counts as optimal, at least 0. The default is 1e-4.
+    seed
+        The source of all randomness, the solvers' included. It is an integer from 0, which is the default.
+    threads
+        The number of threads, at least 1. The default, None, uses all available cores.
+    formulation
+        The model of ``milp``: ``"big-m"``, which is the default, ``"tight"``, ``"coverage"``, which
+        ``overlap`` always uses, or your own as ``"FILE.py:function"``.
+    presolve
+        Whether to drop lines with no positive cell and to merge identical ones. The default, None, does so
+        for ``auto`` and ``bnp``. It is never done under a model of your own.
+    parts
+        The parts that ``auto`` uses, as a list of at least one name. The default is all of ``"starts"``,
+        ``"search"``, ``"low-rank"`` and ``"exact"``. The name ``"master"`` is accepted and does nothing.
+    root_enumeration
+        Whether to try to close the gap without branching. The default is True.
+    lp
+        The solver of the LP master, as a `Role`. ``lp_solver`` is ``"highs"`` by default, or ``"cbc"``,
+        ``"glpk"``, ``"gurobi"`` or another that Pyomo knows. ``lp_options`` maps the names of its native
+        options to their values, and is empty by default.
+    mip
+        The solver of the integer master and of ``milp``, as a `Role`. ``mip_solver`` and ``mip_options``
+        are like those of ``lp``, and the solver may also be ``"scip"``.
+    pricing
+        The settings of pricing, as a `Pricing`.
+
+        - ``pricing_solver`` is ``"gecode"``, ``"chuffed"``, another solver that MiniZinc knows, or a MIP
+          solver. The default, None, takes Gecode if it is installed and otherwise HiGHS.
+        - ``pricing_options`` holds its native options, and is empty by default.
+        - ``pricing_stages`` lists some of ``"alternation"``, ``"enumeration"``, ``"core"`` and ``"whole"``,
+          in the order in which they are tried. The default, None, takes those that suit the method.
+        - ``pricing_model`` is ``"natural"``, which is the default, ``"dolls"``, or your own as
+          ``"FILE.mzn"`` or ``"FILE.py:function"``.
+        - ``pricing_core_size`` is the number of free columns in the stage ``core``, at least 2. The
+          default, None, means 12, or 7 for Chuffed.
+    min_rows, min_columns
+        Each submatrix has at least this many, even if some of them lose weight. The default is 1.
+    max_rows, max_columns
+        Each submatrix has at most this many. The default, None, sets no limit.
+    exclusive
+        With ``"rows"`` no row is in two submatrices, with ``"columns"`` no column is, and with ``"both"``
+        neither is. The default, None, keeps only the cells apart.
+    row_cost, column_cost
+        What each submatrix pays for each of its rows and columns, in prepared weights. It is at least 0,
+        which is the default.
+    master
+        Your own master problem, as ``"FILE.py:function"``. The default, None, uses the stock master.
+    log
+        The path of a CSV file that gets a line for each round of pricing. The default, None, writes none.
+    verbose
+        With 1, each round of pricing is printed on standard error, and with 2 the solvers' own output
+        too. The default is 0.
+    data
+        The path of a file with data for your own models. The default is None.
+    stabilise
+        Whether ``cg`` stabilises its duals. The default is True, and False follows the paper.
+    overlap
+        Whether submatrices may share cells, in which case a covered cell counts once. The default is
+        False, and True cannot go with ``exclusive``.
+
+    Raises
+    ------
+    InputError
+        If a value is not allowed. The message names the setting and lists any choices.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> config = mwsdsp.Config(method="milp", time_limit=60, min_rows=2)
+    >>> config = config.updated({"mip_options": {"presolve": "off"}})
+    >>> config.mip
+    Role(solver='highs', options={'presolve': 'off'})
+    >>> matrix = [[3, 2, -9], [1, 4, -9], [-9, -9, 5]]
+    >>> mwsdsp.solve(matrix, 2, config=config).objective
+    10.0
+    """
 
     method: str = "auto"
     time_limit: float | None = None
@@ -117,41 +260,43 @@ class Config:
         check_switch("stabilise", self.stabilise)
         if self.presolve is not None:
             check_switch("presolve", self.presolve)
-        checked: dict[str, Any] = {
+        for name, value in self._validate_values().items():
+            object.__setattr__(self, name, value)
+
+    def _validate_values(self) -> dict[str, Any]:
+        """Check the settings that may be given in several types, and return them in their plain types."""
+        values: dict[str, Any] = {
             "gap": finite_number("gap", self.gap),
             "seed": whole_number("seed", self.seed, 0),
             "parts": some_of("part", self.parts, PARTS),
-            "formulation": _model("formulation", self.formulation, FORMULATIONS),
-            "verbose": whole_number(
-                "verbose", int(self.verbose) if self.verbose in (0, 1) else self.verbose, 0
-            ),
-            **vars(self.rules),
+            "formulation": _validate_model("formulation", self.formulation, FORMULATIONS),
+            "verbose": _validate_verbosity(self.verbose),
         }
+        values.update(vars(self.rules))
         if self.master is not None:
-            checked["master"] = _model("master", self.master, ())
-        for name, kind in (("log", "a CSV file"), ("data", "a file")):
-            if (path := getattr(self, name)) is not None:
-                if not isinstance(path, str | os.PathLike):
-                    raise InputError(f"{name} must be the path of {kind}, not {path!r}")
-                checked[name] = os.fspath(path)
-        for name in ("iterations", "threads"):
-            if getattr(self, name) is not None:
-                checked[name] = whole_number(name, getattr(self, name), 1)
+            values["master"] = _validate_model("master", self.master, stock=())
+        if self.log is not None:
+            values["log"] = _validate_path("log", self.log, "a CSV file")
+        if self.data is not None:
+            values["data"] = _validate_path("data", self.data, "a file")
+        if self.iterations is not None:
+            values["iterations"] = whole_number("iterations", self.iterations, 1)
+        if self.threads is not None:
+            values["threads"] = whole_number("threads", self.threads, 1)
         if self.time_limit is not None:
-            checked["time_limit"] = positive_number("time_limit", self.time_limit)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            values["time_limit"] = positive_number("time_limit", self.time_limit)
+        return values
 
     @property
     def rules(self) -> Rules:
-        """The size limits, exclusivity and costs."""
+        """The size limits, exclusive lines, costs and overlap among the settings."""
         return Rules.among(vars(self))
 
     @property
     def user_models(self) -> dict[str, str]:
         """The user's own models, by the name of their setting."""
-        named = {"pricing_model": self.pricing.model, "master": self.master, "formulation": self.formulation}
-        return {key: name for key, name in named.items() if name and name not in STOCK_MODELS}
+        models = {"pricing_model": self.pricing.model, "master": self.master, "formulation": self.formulation}
+        return {setting: name for setting, name in models.items() if name and name not in STOCK_MODELS}
 
     @property
     def may_price(self) -> bool:
@@ -161,63 +306,128 @@ class Config:
     @property
     def model_files(self) -> list[str]:
         """The files that hold the user's own models and their data."""
-        places = self._places.items()
-        return [
-            name if key == "data" or name.endswith(".mzn") else name.rpartition(":")[0]
-            for key, name in places
-        ]
+        files = []
+        for setting, place in self._file_settings.items():
+            if setting == "data" or place.endswith(".mzn"):
+                files.append(place)
+            else:
+                file, _, _function = place.rpartition(":")
+                files.append(file)
+        return files
 
     @property
-    def _places(self) -> dict[str, str]:
-        places = {key: name for key, name in self.user_models.items() if not name.startswith(IN_MEMORY)}
-        return places | ({"data": self.data} if self.data and self.data != IN_MEMORY_DATA else {})
+    def _file_settings(self) -> dict[str, str]:
+        """The settings that name a file with a model of the user's or its data."""
+        models = self.user_models
+        places = {setting: name for setting, name in models.items() if not name.startswith(IN_MEMORY)}
+        if self.data and self.data != IN_MEMORY_DATA:
+            places["data"] = self.data
+        return places
 
     def beside(self, folder: PathLike) -> "Config":
-        """Return a copy in which the relative paths of the user's models and data start from ``folder``."""
-        return self.updated({key: os.path.join(folder, name) for key, name in self._places.items()})
+        """Return a copy in which the relative paths of the user's models and data start from a folder.
+
+        Parameters
+        ----------
+        folder
+            The folder that is put in front of each relative path.
+        """
+        places = {setting: os.path.join(folder, place) for setting, place in self._file_settings.items()}
+        return self.updated(places)
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
-        """Return a copy with ``settings`` applied; None leaves a setting as it is.
+        """Return a copy with some settings changed.
 
-        A role's settings come as a table (``{"lp": {"solver": "cbc"}}``) or flat (``{"lp_solver": "cbc"}``).
+        Parameters
+        ----------
+        settings
+            The new values by name. None leaves a setting as it is. The settings of a role come as a table,
+            as in ``{"lp": {"solver": "cbc"}}``, or flat, as in ``{"lp_solver": "cbc"}``.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or a value is not allowed.
         """
         changes: dict[str, Any] = {}
         for key, value in settings.items():
             if key not in _ROLES:
                 check_choice("setting", key, SETTINGS)
-            role, _, name = key.partition("_")
             if value is None:
                 continue
+            role, _, role_field = key.partition("_")
             if role not in _ROLES:
                 changes[key] = value
                 continue
-            table = {name: value} if name else asdict(value) if isinstance(value, Role) else value
-            if not isinstance(table, Mapping):
-                raise InputError(f'{role} is a table, as in [{role}] solver = "highs", not {value!r}')
             current = changes.get(role, getattr(self, role))
-            for inner in table:
-                check_choice(f"key in [{role}]", inner, [each.name for each in fields(current)])
-            changes[role] = replace(current, **table)
+            if role_field:
+                changes[role] = _update_role(role, current, {role_field: value})
+            else:
+                changes[role] = _update_role(role, current, value)
         return replace(self, **changes)
 
     @classmethod
     def load(cls, path: PathLike) -> "Config":
-        """Read a TOML file. The models that it names are looked for beside it."""
+        """Return the settings in a TOML file.
+
+        Parameters
+        ----------
+        path
+            The file. The models that it names are looked for beside it.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or has an unknown key or a value that is not allowed.
+        """
         return cls.of_file(read_toml(path), path)
 
     @classmethod
     def of_file(cls, settings: Mapping[str, Any], path: PathLike) -> "Config":
-        """The ``settings`` that were read from ``path``."""
+        """Return the configuration for settings that were already read from a file.
+
+        Parameters
+        ----------
+        settings
+            The values by name, as `updated` takes them.
+        path
+            The file, which errors name, and beside which the models are looked for.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or a value is not allowed.
+        """
         try:
             return cls().updated(settings).beside(os.path.dirname(path))
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
 
 
+def _field_names(dataclass_or_instance: Any) -> list[str]:
+    return [member.name for member in fields(dataclass_or_instance)]
+
+
+def _update_role(role: str, current: Role, table: Any) -> Role:
+    """Return the ``current`` settings of a ``role`` with those of ``table``, a mapping or a `Role`."""
+    if isinstance(table, Role):
+        table = asdict(table)
+    if not isinstance(table, Mapping):
+        raise InputError(f'{role} is a table, as in [{role}] solver = "highs", not {table!r}')
+    for key in table:
+        check_choice(f"key in [{role}]", key, _field_names(current))
+    return replace(current, **table)
+
+
+def _flat_setting_names() -> tuple[str, ...]:
+    names = [name for name in _field_names(Config) if name not in _ROLES]
+    for role, role_class in _ROLES.items():
+        names += [f"{role}_{name}" for name in _field_names(role_class)]
+    return tuple(names)
+
+
+#: The class that holds the settings of each role.
 _ROLES = {"lp": Role, "mip": Role, "pricing": Pricing}
 
 #: The flat name of every setting.
-SETTINGS = (
-    *(each.name for each in fields(Config) if each.name not in _ROLES),
-    *(f"{role}_{each.name}" for role, kind in _ROLES.items() for each in fields(kind)),
-)
+SETTINGS = _flat_setting_names()

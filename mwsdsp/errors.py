@@ -3,15 +3,29 @@
 from collections.abc import Mapping
 from typing import Any
 
-MOST_FAILURES_SHOWN = 4
+#: The message of an `OutputError` has at most this many parts.
+MAX_FAILURES_SHOWN = 4
 
 
 class MwsdspError(Exception):
-    """Base class. The command line prints the message alone and exits with status 2."""
+    """The base class of all errors of mwsdsp.
+
+    The message names the cause and the place. The command line prints it alone and exits with status 2.
+    """
 
 
 class InputError(MwsdspError, ValueError):
-    """A matrix, file, argument or setting cannot be used as it is."""
+    """A matrix, file, argument or setting cannot be used as it is.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> try:
+    ...     mwsdsp.Config(seed=-1)
+    ... except mwsdsp.InputError as error:
+    ...     print(error)
+    seed must be a whole number of at least 0, not -1
+    """
 
 
 class CellTypeError(InputError, TypeError):
@@ -19,7 +33,10 @@ class CellTypeError(InputError, TypeError):
 
 
 class SolverUnavailableError(InputError):
-    """A named solver or an optional package is unknown, not installed or unfit for its role."""
+    """A named solver or an optional package is unknown, not installed or unfit for its role.
+
+    The message lists the choices or says how to install it. No other solver is used in its place.
+    """
 
 
 class ModelTooLargeError(InputError):
@@ -27,42 +44,52 @@ class ModelTooLargeError(InputError):
 
 
 class InfeasibleError(InputError):
-    """It is proven that the user's models allow no answer, not even the empty one."""
+    """It is proven that the user's models allow no answer, not even the empty one.
+
+    The message starts with ``infeasible:``.
+    """
 
     def __str__(self) -> str:
         return f"infeasible: {super().__str__()}"
 
 
 class OutputError(InputError):
-    """The solving is done, but files could not be written.
+    """The solving is done, but files could not be written. The error carries the answer, and can be pickled.
 
     Attributes
     ----------
     failures
-        The message for each path.
+        The message for each path that could not be written.
     result
         What the call would have returned: a `Result`, or a `Sweep`.
     """
 
     def __init__(self, failures: Mapping[str, str], result: Any) -> None:
         messages = list(failures.values())
-        if len(messages) > MOST_FAILURES_SHOWN:
-            messages[MOST_FAILURES_SHOWN - 1 :] = [
-                f"nor {len(messages) - MOST_FAILURES_SHOWN + 1} more files"
-            ]
+        if len(messages) > MAX_FAILURES_SHOWN:
+            shown = messages[: MAX_FAILURES_SHOWN - 1]
+            messages = [*shown, f"nor {len(messages) - len(shown)} more files"]
         super().__init__("; ".join(messages))
-        self.failures, self.result = dict(failures), result
+        self.failures = dict(failures)
+        self.result = result
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.failures, self.result)
 
 
 class SolverError(MwsdspError, RuntimeError):
-    """A solver crashed or answered with nonsense."""
+    """A solver crashed or answered with nonsense.
+
+    A solve that can go on without that answer does not raise this, and adds a warning to its result.
+    """
 
 
 class NoSolutionError(SolverError):
-    """No answer is known that the user's models allow, not even the empty one. The exit status is 3."""
+    """No answer is known that the user's models allow, not even the empty one.
+
+    Unlike `InfeasibleError`, this proves nothing: more time or a start may find one. The message starts
+    with ``no solution found:``, and the command line exits with status 3.
+    """
 
     def __str__(self) -> str:
         return f"no solution found: {super().__str__()}"

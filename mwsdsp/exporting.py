@@ -18,8 +18,9 @@ from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.symbols import Symbols, legal_name
-from mwsdsp.blocks import Block
+from mwsdsp.blocks import Block, Floats
 from mwsdsp.bounds.certificate import Certificate
+from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
@@ -48,12 +49,22 @@ MODELS = ("milp", "master", "integer-master", "pricing")
 
 #: The formats by suffix, and what starts a comment line in each.
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".mzn": "%"}
+
+#: Readers of these formats have short line buffers, so comments are wrapped at this width.
 COMMENT_WIDTH = 100
 
 
 @dataclass(frozen=True)
 class Export:
-    """The files that were written, and the sentences at their top that say how to read the values."""
+    """The answer of `export`.
+
+    Attributes
+    ----------
+    files
+        The files that were written, the model first.
+    notes
+        The sentences at the top of the files, which say how to read the values.
+    """
 
     files: tuple[Path, ...]
     notes: tuple[str, ...]
@@ -75,245 +86,323 @@ def export(
 
     Parameters
     ----------
-    matrix, reading, preparation
-        As for `mwsdsp.solve`.
+    matrix
+        An array, DataFrame, sparse matrix, AnnData object, `Instance`, or the path of a file.
+    k
+        The maximum number of submatrices.
     path
-        Its suffix sets the format: ``.lp``, ``.mps`` or, for pricing, ``.mzn`` with a ``.dzn`` beside it.
+        The file to write. Its suffix sets the format: ``.lp``, ``.mps`` or, for pricing, ``.mzn`` with a
+        ``.dzn`` beside it.
     model
-        ``milp``, or the ``master``, ``integer-master`` or ``pricing`` problem of column generation.
+        ``"milp"``, or the ``"master"``, ``"integer-master"`` or ``"pricing"`` problem of column generation.
     iteration
         The iteration of column generation to write; the first by default.
     config
-        Chooses the MILP's formulation and the MiniZinc model, and steers column generation.
+        The settings that give the rules, choose the MILP's formulation and the MiniZinc model, and control
+        column generation.
+    reading, preparation
+        How to read the matrix and turn it into signed weights. By default it is taken as given.
     certificate
-        For ``pricing``: take the prices of this certificate, so that any solver can confirm its bound.
+        For ``"pricing"``: a `Certificate` or its file. Its prices are used, so that any solver can confirm
+        its bound.
 
     Returns
     -------
     Export
+        The ``files`` that were written, and the ``notes`` at their top.
 
     Raises
     ------
     InputError
         If the request cannot be met, as when column generation ends before ``iteration``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from mwsdsp.exporting import export
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     written = export([[3, -1], [-2, 4]], 2, f"{folder}/model.lp")
+    >>> written.files[0].name, written.notes
+    ('model.lp', ('The big-m MILP for a 2 x 2 matrix with K = 2.',))
     """
     check_model_folders()
-    k, path, config = whole_number("K", k, 1), Path(path), config or Config()
+    k = whole_number("K", k, 1)
+    path = Path(path)
+    config = config or Config()
     _check_request(path, model, iteration, config)
     if certificate is not None and (model != "pricing" or iteration or config.user_models):
         raise InputError("a certificate gives one pricing problem, with no iteration and no model of yours")
     instance = Instance.of(matrix, reading, preparation)
     plugins = Plugins.of(config, {})
-    sources = [*config.model_files, *(plugins.minizinc.paths.values() if plugins.minizinc else ())]
-    for target in (path, path.with_suffix(".dzn"), path.with_suffix(".json"))[
-        : 3 if path.suffix == ".mzn" else 1
-    ]:
-        if target.resolve() in {Path(each).resolve() for each in sources}:
-            raise InputError(f"cannot write {target}, which is a model of yours or its data")
-    settled = resolve(config.updated({"method": "milp" if model == "milp" else "cg"}), plugins)
-    config = config.updated({"formulation": settled.formulation})
+    _check_overwrites_no_model(path, config, plugins)
+    resolved = resolve(config.updated({"method": _method_of(model)}), plugins)
+    config = config.updated({"formulation": resolved.formulation})
     config.rules.check_possible(instance.weights)
     problem = problem_of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
-    solver = installations().get(config.pricing.solver or "gecode") if plugins.minizinc else None
-    own = plugins.bound_to(instance, k, config.rules, solver)
-    size = "a {} x {} matrix with K = {}".format(*problem.shape, k) + (
-        f" and {config.rules}" if config.rules else ""
-    )
+    own_models = _bind_models(plugins, instance, k, config)
+    subject = _describe_problem(problem.shape, k, config)
+
     if model == "milp":
         for message in (*instance.warnings, *plugins.data_warnings()):
             logging.getLogger("mwsdsp").warning(message)
-        return _export_milp(path, problem, config, own, f"The {config.formulation} MILP for {size}.")
+        title = f"The {config.formulation} MILP for {subject}."
+        return _export_milp(path, problem, config, own_models, title)
     if certificate is not None:
-        pricing, notes = _certified_pricing(certificate, instance, problem, config, size)
-        if path.suffix == ".mzn":
-            return _export_minizinc(path, pricing, None, problem.scale, config.pricing.model, notes)
-        return _export_mssp(path, pricing, own, problem.scale, notes)
-    state = _reach(instance, k, iteration or 1, config)
-    title = f"The {model} problem at iteration {state.iteration} for {size}."
-    if model != "pricing":
-        return _export_master(path, state, own, problem.scale, model == "master", title)
-    theta = state.pricing.threshold * problem.scale
-    notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
+        pricing, notes = _pricing_of_certificate(certificate, instance, problem, config, subject)
+    else:
+        state = _run_to_iteration(instance, k, iteration or 1, config)
+        title = f"The {model} problem at iteration {state.iteration} for {subject}."
+        if model != "pricing":
+            return _export_master(path, state, own_models, problem.scale, title, relaxed=model == "master")
+        pricing = state.pricing
+        theta = pricing.threshold * problem.scale
+        notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
     if path.suffix == ".mzn":
-        user = own.minizinc.user if own.minizinc else None
-        return _export_minizinc(path, state.pricing, user, problem.scale, config.pricing.model, notes)
-    return _export_mssp(path, state.pricing, own, problem.scale, notes)
+        return _export_minizinc_pricing(path, pricing, own_models, problem.scale, config.pricing.model, notes)
+    return _export_linear_pricing(path, pricing, own_models, problem.scale, notes)
+
+
+def _method_of(model: str) -> str:
+    """Return the method that solves the ``model``."""
+    if model == "milp":
+        return "milp"
+    return "cg"
 
 
 def _check_request(path: Path, model: str, iteration: int | None, config: Config) -> None:
+    """Raise an `InputError` unless the format, the model, the iteration and the settings go together."""
     check_choice("model", model, MODELS)
     if path.suffix not in COMMENT_MARKS:
         raise InputError(f"cannot tell the format of {path}: its name must end in .lp, .mps or .mzn")
-    if path.suffix == ".mzn":
+    is_minizinc = path.suffix == ".mzn"
+    if is_minizinc:
         if model != "pricing":
             raise InputError(f"only pricing has a MiniZinc model; write the {model} model as .lp or .mps")
         check_writable(path.with_suffix(".dzn"))
     check_writable(path)
-    own = config.user_models.get("pricing_model")
-    if model == "pricing" and own and own.endswith(".mzn") != (path.suffix == ".mzn"):
+    user_model = config.user_models.get("pricing_model")
+    if model == "pricing" and user_model and user_model.endswith(".mzn") != is_minizinc:
         raise InputError(
-            f"{own} cannot be written as {path.suffix}; a MiniZinc model takes .mzn, and only it"
+            f"{user_model} cannot be written as {path.suffix}; a MiniZinc model takes .mzn, and only it"
         )
     if iteration is not None:
         whole_number("iteration", iteration, 1)
         if model == "milp":
             raise InputError("the MILP has no iterations; choose the model master, integer-master or pricing")
-    method = "milp" if model == "milp" else "cg"
+    method = _method_of(model)
     if config.method not in ("auto", method):
         raise InputError(f"the {model} model belongs to the method {method}, not to {config.method}")
     if config.presolve:
         raise InputError("an export keeps the numbers of all rows and columns, so presolve must be off")
 
 
-def _certified_pricing(
-    certificate: Certificate | PathLike, instance: Instance, problem: Problem, config: Config, size: str
+def _check_overwrites_no_model(path: Path, config: Config, plugins: Plugins) -> None:
+    """Raise an `InputError` if the export would replace one of the user's models or its data."""
+    sources = {Path(file).resolve() for file in config.model_files}
+    if plugins.minizinc:
+        sources |= {Path(file).resolve() for file in plugins.minizinc.paths.values()}
+    targets = [path]
+    if path.suffix == ".mzn":
+        targets += [path.with_suffix(".dzn"), path.with_suffix(".json")]
+    for target in targets:
+        if target.resolve() in sources:
+            raise InputError(f"cannot write {target}, which is a model of yours or its data")
+
+
+def _bind_models(plugins: Plugins, instance: Instance, k: int, config: Config) -> OwnModels:
+    """Return the user's models for this instance."""
+    minizinc_solver = None
+    if plugins.minizinc:
+        minizinc_solver = installations().get(config.pricing.solver or "gecode")
+    return plugins.bound_to(instance, k, config.rules, minizinc_solver)
+
+
+def _describe_problem(shape: tuple[int, ...], k: int, config: Config) -> str:
+    """Return the words for the problem in the first note, such as ``a 4 x 3 matrix with K = 2``."""
+    row_count, column_count = shape
+    description = f"a {row_count} x {column_count} matrix with K = {k}"
+    if config.rules:
+        description += f" and {config.rules}"
+    return description
+
+
+def _expand_prices(prices: PriceCertificate, shape: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
+    """Return a certificate's prices for all cells, rows and columns of a matrix, with 0 where it has none."""
+    row_count, column_count = shape
+    cell_prices = np.zeros(shape)
+    row_prices = np.zeros(row_count)
+    column_prices = np.zeros(column_count)
+    priced_cells = (prices.rows[:, None], prices.columns)
+    if prices.is_turned:
+        cell_prices.T[priced_cells] = prices.cell_prices
+        column_prices[prices.rows] = prices.row_prices
+        row_prices[prices.columns] = prices.column_prices
+    else:
+        cell_prices[priced_cells] = prices.cell_prices
+        row_prices[prices.rows] = prices.row_prices
+        column_prices[prices.columns] = prices.column_prices
+    return cell_prices, row_prices, column_prices
+
+
+def _pricing_of_certificate(
+    certificate: Certificate | PathLike, instance: Instance, problem: Problem, config: Config, subject: str
 ) -> tuple[PricingProblem, list[str]]:
-    """The pricing problem under a certificate's prices, on all lines of the matrix, and what it proves."""
-    prices = (certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)).prices
+    """Return the pricing problem under a certificate's prices, and the notes that say what it proves."""
+    if not isinstance(certificate, Certificate):
+        certificate = Certificate.load(certificate)
+    prices = certificate.prices
     if prices is None:
         raise InputError("the certificate has no prices, since its run proved no Lagrangian bound")
-    prices.cut_from(instance.weights, config.rules)
-    cells = np.zeros(problem.shape)
-    rows, columns = map(np.zeros, problem.shape)
-    turned = (cells.T, columns, rows) if prices.is_turned else (cells, rows, columns)
-    turned[0][prices.rows[:, None], prices.columns] = prices.cell_prices
-    turned[1][prices.rows], turned[2][prices.columns] = prices.row_prices, prices.column_prices
-    rules, scale, profit = problem.rules, problem.scale, max(prices.profit, 0)
+    prices.cut_from(instance.weights, config.rules)  # This raises if the prices do not fit the matrix.
+    cell_prices, row_prices, column_prices = _expand_prices(prices, problem.shape)
+    rules = problem.rules
+    scale = problem.scale
+    theta = max(prices.profit, 0)
     pricing = PricingProblem(
-        problem.shared - cells / scale,
-        profit / scale,
-        row_prices=rows / scale + rules.row_cost,
-        column_prices=columns / scale + rules.column_cost,
+        problem.shared - cell_prices / scale,
+        theta / scale,
+        row_prices=row_prices / scale + rules.row_cost,
+        column_prices=column_prices / scale + rules.column_cost,
         sizes=rules,
     )
-    return pricing, [
-        f"The pricing problem of a certificate for {size}.",
+    notes = [
+        f"The pricing problem of a certificate for {subject}.",
         f"If its maximum is p, no solution weighs more than {prices.total:.12g} + {problem.k} max(0, p).",
-        f"The certificate claims that p is at most theta = {profit:.12g}, "
+        f"The certificate claims that p is at most theta = {theta:.12g}, "
         f"which gives {prices.claim(problem.k):.12g}.",
     ]
+    return pricing, notes
 
 
-def _reach(instance: Instance, k: int, iteration: int, config: Config) -> "Round":
-    """Run column generation, and return the wanted iteration."""
-    last: Round | None = None
+def _run_to_iteration(instance: Instance, k: int, iteration: int, config: Config) -> "Round":
+    """Run column generation, and return its state in the wanted ``iteration``."""
+    last_round: Round | None = None
 
-    def keep(state: "Round") -> None:
-        nonlocal last
-        last = state
+    def remember(state: "Round") -> None:
+        nonlocal last_round
+        last_round = state
 
     with signal_scope(hand_on=True):
         try:
-            reason = solve(instance, k, config=config, iterations=iteration, observer=keep).stop_reason
+            reason = solve(instance, k, config=config, iterations=iteration, observer=remember).stop_reason
         except NoSolutionError as error:  # Early candidates often cannot meet the equalities of a master.
             reason = str(error)
-    if last is not None and last.iteration == iteration:
-        return last
-    end = f"with iteration {last.iteration}" if last else "before its first iteration"
-    raise InputError(f"there is no iteration {iteration}: column generation ended {end} ({reason})")
+    if last_round is None:
+        ending = "before its first iteration"
+    elif last_round.iteration == iteration:
+        return last_round
+    else:
+        ending = f"with iteration {last_round.iteration}"
+    raise InputError(f"there is no iteration {iteration}: column generation ended {ending} ({reason})")
 
 
-def _export_milp(path: Path, problem: Problem, config: Config, own: OwnModels, title: str) -> Export:
+def _export_milp(path: Path, problem: Problem, config: Config, own_models: OwnModels, title: str) -> Export:
+    """Write the compact MILP."""
     check_size(problem, replace(config, time_limit=None))
     notes = [title]
-    if own.formulation:
-        return _write_linear(path, own.formulation.linear(), notes)
+    if own_models.formulation:
+        return _write_linear(path, own_models.formulation.linear(), notes)
     if (problem.finite != problem.weights).any():
         notes.append("Forbidden and very negative cells are raised to a weight that no row can afford.")
-    base, weights = config.formulation, problem.finite * problem.scale
-    return _write_linear(
-        path, milp_model(base, weights, problem.k, config.rules.within(problem.shape)), notes
-    )
+    weights = problem.finite * problem.scale
+    model = milp_model(config.formulation, weights, problem.k, config.rules.within(problem.shape))
+    return _write_linear(path, model, notes)
+
+
+def _rescale_master(data: Any, scale: float, overlap: bool) -> Any:
+    """Return the data of a master with its objective coefficients multiplied by ``scale``."""
+
+    def rescale(coefficients: Iterable[float]) -> list[float]:
+        return [coefficient * scale for coefficient in coefficients]
+
+    if overlap:
+        return replace(
+            data, costs=rescale(data.costs), gains=rescale(data.gains), losses=rescale(data.losses)
+        )
+    return replace(data, weights=rescale(data.weights))
 
 
 def _export_master(
-    path: Path, state: "Round", own: OwnModels, scale: float, relaxed: bool, title: str
+    path: Path, state: "Round", own_models: OwnModels, scale: float, title: str, relaxed: bool
 ) -> Export:
+    """Write the restricted master of one iteration, as an LP if it is ``relaxed``."""
     from mwsdsp.master.added import Added, build_master
     from mwsdsp.master.restricted import INTEGRALITY
     from mwsdsp.master.unread import build_users_master
 
-    scaled = ("costs", "gains", "losses") if own.rules.overlap else ("weights",)
-    data: Any = state.master
-    data = replace(data, **{name: [each * scale for each in getattr(data, name)] for name in scaled})
+    data = _rescale_master(state.master, scale, own_models.rules.overlap)
     if not data.rows:
         raise InputError(f"the master at iteration {state.iteration} has no candidates; allow more time")
-    notes = [title]
-    if relaxed:
-        notes.append(f"Its maximum in the run was {state.relaxation.value * scale:.12g}.")
+    candidates = list(zip(data.rows, data.columns, strict=True))
     legend = [
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
-        for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
+        for number, (rows, columns) in enumerate(candidates)
     ]
-    if not own.master:
+    notes = [title]
+    if not own_models.master:
+        if relaxed:
+            notes.append(_maximum_note(state.relaxation.value * scale))
         return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
-    blocks = [Block(*map(np.array, each)) for each in zip(data.rows, data.columns, strict=True)]
-    constraints, terms, _ = own.master.read()
-    if relaxed and (constraints is None or state.relaxation.shortfall > INTEGRALITY):
-        notes[1:] = [] if constraints is None else ["These candidates cannot yet meet your constraints."]
-    elif relaxed:
-        notes[1:] = [f"Its maximum in the run was {state.relaxation.value * scale - terms.limits[0]:.12g}."]
-    if own.rules.overlap:
-        model = build_master(Added.of(constraints, blocks) if constraints else None, data, relaxed, None)
-        model.total_weight.expr -= float(terms.limits[0])
+
+    blocks = [Block(np.array(rows), np.array(columns)) for rows, columns in candidates]
+    constraints, terms, _ = own_models.master.read()
+    if relaxed and constraints is not None:
+        if state.relaxation.shortfall > INTEGRALITY:
+            notes.append("These candidates cannot yet meet your constraints.")
+        else:
+            notes.append(_maximum_note(state.relaxation.value * scale + _objective_constant(terms)))
+    if own_models.rules.overlap:
+        added = None
+        if constraints:
+            added = Added.of(constraints, blocks)
+        model = build_master(added, data, relaxed, None)
+        model.total_weight.expr += _objective_constant(terms)
     else:
-        model = build_users_master(own.master, terms, blocks, np.array(data.weights), relaxed, state.holders)
+        weights = np.array(data.weights)
+        model = build_users_master(own_models.master, terms, blocks, weights, relaxed, state.holders)
     return _write_linear(path, model, notes, legend)
 
 
-def _export_mssp(
-    path: Path, pricing: PricingProblem, own: OwnModels, scale: float, notes: list[str]
+def _objective_constant(terms: Any) -> float:
+    """Return the constant in the objective of a user's master, which its ``terms`` hold negated."""
+    return -float(terms.limits[0])
+
+
+def _maximum_note(lp_value: float) -> str:
+    return f"Its maximum in the run was {lp_value:.12g}."
+
+
+def _export_linear_pricing(
+    path: Path, pricing: PricingProblem, own_models: OwnModels, scale: float, notes: list[str]
 ) -> Export:
-    constraints = pricing.profits.size + int((pricing.profits > 0).sum())
-    if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
-        raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
+    """Write a pricing problem as a MILP."""
+    constraint_count = pricing.profits.size + int((pricing.profits > 0).sum())
+    if constraint_count * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
+        raise InputError(f"the {constraint_count:,} constraints of pricing do not fit the memory; write .mzn")
     from mwsdsp.user_models.pyomo_pricing import read_pricing
 
-    demands = read_pricing(own.pricing, own.inputs)[0] if own.pricing else None
-    names = dict.fromkeys(demands.names) if demands else ()
-    notes = [*notes, f"The constraints named demands are yours: {', '.join(names)}."] if names else notes
-    return _write_linear(path, mip_task(pricing, demands, unit=scale).model(), notes)
+    user_constraints = None
+    if own_models.pricing:
+        user_constraints = read_pricing(own_models.pricing, own_models.inputs)[0]
+    if user_constraints and len(user_constraints.names):
+        distinct_names = dict.fromkeys(user_constraints.names)
+        notes = [*notes, f"The constraints named demands are yours: {', '.join(distinct_names)}."]
+    return _write_linear(path, mip_task(pricing, user_constraints, unit=scale).model(), notes)
 
 
-def _comments(path: Path, sentences: Iterable[str]) -> str:
-    """Readers of these formats have short line buffers, so long sentences are wrapped."""
-    mark = COMMENT_MARKS[path.suffix]
-    lines = (line for sentence in sentences for line in textwrap.wrap(printable(sentence), COMMENT_WIDTH))
-    return "".join(f"{mark} {line}\n" for line in lines)
-
-
-def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str] = ()) -> Export:
-    symbols = Symbols()
-    kind = ProblemFormat.cpxlp
-    options: dict[str, Any] = {"labeler": symbols}
-    model.name = legal_name(model.local_name)
-    if path.suffix == ".mps":
-        # CBC ignores an OBJSENSE section and GLPK rejects it. Without one, every solver minimises.
-        objective = next(model.component_data_objects(pyo.Objective, active=True))
-        objective.set_value(-objective.expr)
-        objective.sense = pyo.minimize
-        kind, options["skip_objective_sense"] = ProblemFormat.mps, True
-        notes = [*notes, "The file minimises the negated objective: change the sign of a solver's value."]
-    with atomic_path(path) as scratch, TemporaryDirectory() as folder:
-        body = Path(folder, f"model{path.suffix}")
-        model.write(str(body), format=kind, io_options=options)
-        renamings = [f"{symbol} stands for {name}" for symbol, name in symbols.renamed.items()]
-        header = _comments(path, [*notes, *legend, *renamings])
-        scratch.write_bytes(header.encode("utf-8") + body.read_bytes())
-    return Export((path,), tuple(notes))
-
-
-def _export_minizinc(
-    path: Path,
-    pricing: PricingProblem,
-    user: MiniZincFiles | None,
-    scale: float,
-    model: str,
-    notes: list[str],
+def _export_minizinc_pricing(
+    path: Path, pricing: PricingProblem, own_models: OwnModels, scale: float, model: str, notes: list[str]
 ) -> Export:
-    wide = pricing.profits.shape[0] < pricing.profits.shape[1] and not user
+    """Write a pricing problem as a MiniZinc model with its data."""
+    user = None
+    if own_models.minizinc:
+        user = own_models.minizinc.user
+    row_count, column_count = pricing.profits.shape
+    is_transposed = row_count < column_count and not user
     pricing, value = without_value(pricing, pricing.helpers, scale)
-    names, data, factor = minizinc_data(pricing.transposed() if wide else pricing, model, value=value)
+    if is_transposed:
+        pricing = pricing.transposed()
+    file_names, data, factor = minizinc_data(pricing, model, value=value)
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",
@@ -323,14 +412,56 @@ def _export_minizinc(
         notes.append(
             f"Here total and theta also hold the constant {value.constant * scale:g} of your solve item."
         )
-    if wide:
+    if is_transposed:
         notes.append("The matrix is transposed: takes_col holds its rows, and takes_row its columns.")
-    source = in_one_text(names, user)
-    files, header = (path, path.with_suffix(".dzn")), _comments(path, notes) + "\n"
-    with atomic_path(files[0]) as model_file, atomic_path(files[1]) as data_file:
+    return _write_minizinc(path, in_one_text(file_names, user), data, user, notes)
+
+
+def _format_comments(path: Path, sentences: Iterable[str]) -> str:
+    """Return the ``sentences`` as comment lines in the format of ``path``."""
+    mark = COMMENT_MARKS[path.suffix]
+    comments = []
+    for sentence in sentences:
+        for line in textwrap.wrap(printable(sentence), COMMENT_WIDTH):
+            comments.append(f"{mark} {line}\n")
+    return "".join(comments)
+
+
+def _write_linear(path: Path, model: Any, notes: list[str], legend: Iterable[str] = ()) -> Export:
+    """Write a Pyomo model as an LP or MPS file, under comments with the ``notes`` and the ``legend``."""
+    symbols = Symbols()
+    file_format = ProblemFormat.cpxlp
+    options: dict[str, Any] = {"labeler": symbols}
+    model.name = legal_name(model.local_name)
+    if path.suffix == ".mps":
+        file_format = ProblemFormat.mps
+        # CBC ignores an OBJSENSE section and GLPK rejects it. Without one, every solver minimises.
+        options["skip_objective_sense"] = True
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
+        objective.set_value(-objective.expr)
+        objective.sense = pyo.minimize
+        notes = [*notes, "The file minimises the negated objective: change the sign of a solver's value."]
+    with atomic_path(path) as scratch, TemporaryDirectory() as folder:
+        body = Path(folder, f"model{path.suffix}")
+        model.write(str(body), format=file_format, io_options=options)
+        renamings = [f"{symbol} stands for {name}" for symbol, name in symbols.renamed.items()]
+        header = _format_comments(path, [*notes, *legend, *renamings])
+        scratch.write_bytes(header.encode("utf-8") + body.read_bytes())
+    return Export((path,), tuple(notes))
+
+
+def _write_minizinc(
+    path: Path, source: str, data: dict[str, Any], user: MiniZincFiles | None, notes: list[str]
+) -> Export:
+    """Write a MiniZinc model, its ``data`` beside it, and any data of the ``user``'s model as JSON."""
+    data_path = path.with_suffix(".dzn")
+    header = _format_comments(path, notes) + "\n"
+    with atomic_path(path) as model_file, atomic_path(data_path) as data_file:
         model_file.write_text(header + source, encoding="utf-8")
         data_file.write_text(header + data_text(data, ".dzn"), encoding="utf-8")
-    if not (user and user.data):
-        return Export(files, tuple(notes))
-    write_text(path.with_suffix(".json"), data_text(user.data))
-    return Export((*files, path.with_suffix(".json")), tuple(notes))
+    files = [path, data_path]
+    if user and user.data:
+        user_data_path = path.with_suffix(".json")
+        write_text(user_data_path, data_text(user.data))
+        files.append(user_data_path)
+    return Export(tuple(files), tuple(notes))

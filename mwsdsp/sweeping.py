@@ -31,16 +31,23 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("mwsdsp")
 
-MOST_STEPS = 1000
+#: The maximum number of values of K in one sweep.
+MAX_STEPS = 1000
 
 #: A time limit must be above 0, so this is the limit of a solve that has no time.
-INSTANT = 1e-3
+MIN_TIME_LIMIT = 1e-3
 
 
 class Step(NamedTuple):
-    """One K in figures. ``gain`` is the rise in weight since the K before it, or since K = 0 for K = 1.
+    """The figures of one K in a `Sweep`.
 
-    There is no gain to or from a K for which no solution was found.
+    Attributes
+    ----------
+    k, objective, upper_bound, gap, status
+        The fields of the same names in the `Result` for this K.
+    gain
+        The rise in the objective since the K before it in the sweep, or since K = 0 for K = 1. It is None
+        if the sweep starts with this K above 1, or if no solution was found for one of the two.
     """
 
     k: int
@@ -52,35 +59,65 @@ class Step(NamedTuple):
 
 
 class Sweep(tuple[Result, ...]):
-    """The results of `sweep`, by rising K."""
+    """The answer of `sweep`: a tuple with a `Result` for each K, in rising order of K.
+
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> results = mwsdsp.sweep([[3, 2, -9], [1, 4, -9], [-9, -9, 5]], [1, 2])
+    >>> results[-1].k, results[-1].objective
+    (2, 15.0)
+    >>> results.to_frame()["gain"].to_dict()
+    {1: 10.0, 2: 5.0}
+    """
 
     __slots__ = ()
 
     def steps(self) -> list[Step]:
-        """The figures of each K, with what it gained over the K before it."""
-        steps: list[Step] = []
-        before = 0.0 if self and self[0].k == 1 else None
-        for each in self:
-            found = None if each.status == NO_SOLUTION else each.objective
-            gain, before = None if found is None or before is None else found - before, found
-            steps.append(Step(each.k, each.objective, gain, each.upper_bound, each.gap, each.status))
+        """Return a `Step` with the figures of each K, and with what it gained over the K before it."""
+        steps = []
+        previous_objective = None
+        if self and self[0].k == 1:
+            previous_objective = 0.0
+        for result in self:
+            gain = None
+            if result.status == NO_SOLUTION:
+                previous_objective = None
+            else:
+                if previous_objective is not None:
+                    gain = result.objective - previous_objective
+                previous_objective = result.objective
+            steps.append(
+                Step(result.k, result.objective, gain, result.upper_bound, result.gap, result.status)
+            )
         return steps
 
     def to_frame(self) -> "pandas.DataFrame":
-        """The figures of each `Step`, indexed by K."""
+        """Return a table with the figures of each `Step`, indexed by K."""
         import pandas
 
         return pandas.DataFrame(self.steps()).set_index("k")
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw weight and bound against K. With ``path`` the picture is also saved as PNG, SVG or PDF."""
+        """Draw the objective and the bound against K.
+
+        Parameters
+        ----------
+        path
+            A PNG, SVG or PDF file in which to save the picture too.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The picture.
+        """
         from mwsdsp.reports.figures import plot_sweep
 
         return plot_sweep(self, path)
 
 
 def step_paths(output: PathLike | None, ks: Iterable[int]) -> dict[int, Path]:
-    """Where the result of each K goes: ``result.k3.json`` beside ``result.json``."""
+    """Return the file of each K, such as ``result.k3.json`` beside ``result.json``. A stream has none."""
     if output is None or is_stream(output):
         return {}
     check_writable(output)
@@ -89,12 +126,14 @@ def step_paths(output: PathLike | None, ks: Iterable[int]) -> dict[int, Path]:
 
 
 def checked_ks(ks: Iterable[int]) -> list[int]:
-    """The distinct values of ``ks`` in rising order."""
+    """Return the distinct values of ``ks`` in rising order, or raise if they do not make a sweep."""
     if isinstance(ks, str) or not isinstance(ks, Iterable):
         raise InputError(f"a sweep takes several values of K, such as range(1, 11), not {ks!r}")
-    values = [whole_number("K", k, 1) for k in islice(ks, MOST_STEPS + 1)]
-    if not 1 <= len(values) <= MOST_STEPS:
-        raise InputError(f"a sweep takes 1 to {MOST_STEPS:,} values of K, not {'more' if values else 'none'}")
+    values = [whole_number("K", k, 1) for k in islice(ks, MAX_STEPS + 1)]
+    if not values:
+        raise InputError(f"a sweep takes 1 to {MAX_STEPS:,} values of K, not none")
+    if len(values) > MAX_STEPS:
+        raise InputError(f"a sweep takes 1 to {MAX_STEPS:,} values of K, not more")
     return sorted(set(values))
 
 
@@ -114,117 +153,181 @@ def sweep(
 ) -> Sweep:
     """Solve for each K in rising order, starting from the answer before it, so that weights never fall.
 
-    The parameters are those of `mwsdsp.solve`, with these differences.
-
     Parameters
     ----------
+    matrix
+        An array, DataFrame, sparse matrix, AnnData object, `Instance`, or the path of a file.
     ks
-        The values of K, such as ``range(1, 11)``.
+        The values of K, such as ``range(1, 11)``. There may be up to 1,000.
+    config
+        A `Config` or a TOML file.
+    reading, preparation
+        How to read the matrix and turn it into signed weights. By default it is solved as given.
+    start
+        An earlier result for this matrix, or its file. Each K starts from it or from the answer before,
+        whichever is better.
     output
-        Holds the result of the largest K so far. Each K is also saved beside it, as ``result.k3.json``.
+        A JSON file that holds the result of the largest K so far. Each K is also saved beside it, as
+        ``result.k3.json``.
     certificate
-        Is for the largest K.
+        A file for the certificate of the largest K.
+    progress
+        A function that is called a few times a second with the `TracePoint` of the current solve.
+    started
+        The `time.monotonic` moment from which the time limit counts; now by default.
     **settings
-        ``time_limit`` covers the whole sweep: each K gets an even share of what is left. If none is left,
-        the sweep skips to the largest K. ``iterations`` applies to each K. ``log`` is for the largest
-        K, and the others get one beside it.
+        The other keywords of `solve`. ``time_limit`` covers the whole sweep: each K gets an even share of
+        what is left, and if none is left, the sweep skips to the largest K. ``iterations`` applies to each
+        K. ``log`` is for the largest K, and the others get a file beside it.
 
     Returns
     -------
     Sweep
-        After Ctrl-C or SIGTERM it ends with the K that was being solved.
+        The result of each K. After Ctrl-C or SIGTERM it ends with the K that was being solved.
 
     Raises
     ------
+    InputError
+        If the matrix, ``ks`` or a setting cannot be used.
     OutputError
         At the end, if a file could not be written. Its ``result`` is the whole sweep.
-    """
-    started = time.monotonic() if started is None else started
-    ks = checked_ks(ks)
-    functions = {key: settings.pop(key) for key in [*settings] if callable(settings[key]) or key == "data"}
-    config, reading, preparation = split_settings(settings, config, reading, preparation)
-    paths, logs = step_paths(output, ks), step_paths(config.log, ks[:-1])
-    for path in [*paths.values(), *logs.values(), *([certificate] if certificate else [])]:
-        check_writable(path)
-    given = [] if start is None else [start if isinstance(start, Result) else Result.load(start)]
-    instance = Instance.of(matrix, reading, preparation, *given)
 
+    Examples
+    --------
+    >>> import mwsdsp
+    >>> results = mwsdsp.sweep([[3, 2, -9], [1, 4, -9], [-9, -9, 5]], range(1, 4))
+    >>> [(step.k, step.objective, step.gain) for step in results.steps()]
+    [(1, 10.0, 10.0), (2, 15.0, 5.0), (3, 15.0, 0.0)]
+    """
+    if started is None:
+        started = time.monotonic()
+    ks = checked_ks(ks)
+    largest_k = ks[-1]
+    objects = _pop_objects(settings)
+    config, reading, preparation = split_settings(settings, config, reading, preparation)
+    result_paths = step_paths(output, ks)
+    log_paths = step_paths(config.log, ks[:-1])
+    for path in [*result_paths.values(), *log_paths.values()]:
+        check_writable(path)
+    if certificate:
+        check_writable(certificate)
+    given_starts = _load_start(start)
+    instance = Instance.of(matrix, reading, preparation, *given_starts)
+
+    # A stream cannot be rewritten, so it gets only the last result.
+    checkpoint = output if result_paths else None
+    solve_instance = partial(solve, instance, config=config, output=checkpoint, progress=progress)
     results: list[Result] = []
-    delivery = Delivery()
-    with signal_scope() as heard, _warning_once(), loading.in_use():
+    files = Delivery()
+    with signal_scope() as signals, _log_each_warning_once(), loading.in_use():
         try:
-            if config.time_limit and METHODS[config.method].native:
-                # Otherwise the first values of K would spend their share waiting, and show a false plateau.
-                loading.load(
-                    Deadline(started + ALLOWED.loading_share * config.time_limit),
-                    "cover" if config.overlap else "iterate",
-                )
+            _load_kernels(config, started)
             for k, seconds in _schedule(ks, config.time_limit, started):
-                step = partial(
-                    solve,
-                    instance,
+                solve_step = partial(
+                    solve_instance,
                     k,
-                    config=config,
                     time_limit=seconds,
-                    start=_best_start([*results[-1:], *given], k),
-                    output=output if paths else None,
-                    certificate=certificate if k == ks[-1] else None,
-                    progress=progress,
-                    log=logs.get(k),
-                    **functions,
+                    start=_best_start([*results[-1:], *given_starts], k),
+                    certificate=certificate if k == largest_k else None,
+                    log=log_paths.get(k),
+                    **objects,
                 )
-                results.append(result := delivery.answer_of(step))
-                delivery.attempt(paths.get(k), result.save)
+                result = files.answer_of(solve_step)
+                results.append(result)
+                files.attempt(result_paths.get(k), result.save)
                 # A signal that comes as the gap closes does not show in the result.
-                if heard or result.stop_reason == "interrupted":
+                if signals or result.stop_reason == "interrupted":
                     break
         except KeyboardInterrupt:
             if not results:
                 raise
-        if results[-1].k < ks[-1]:
-            lost = ", so there is no certificate" if certificate else ""
-            logger.warning(f"the sweep was interrupted and ends at K = {results[-1].k}{lost}")
-        delivery.attempt(output, results[-1].save)
-    delivery.finish(answer := Sweep(results))
+        last_result = results[-1]
+        if last_result.k < largest_k:
+            _warn_of_interruption(last_result.k, certificate)
+        files.attempt(output, last_result.save)
+    answer = Sweep(results)
+    files.finish(answer)
     return answer
 
 
-def _schedule(ks: list[int], limit: float | None, started: float) -> Iterator[tuple[int, float | None]]:
-    """Each K with its time limit, worked out when its turn comes."""
-    for done, k in enumerate(ks):
-        if limit is None:
-            yield k, None
-        elif (left := started + limit - time.monotonic()) > 0:
-            yield k, max(INSTANT, left / (len(ks) - done))
+def _pop_objects(settings: dict[str, Any]) -> dict[str, Any]:
+    """Remove and return the functions and the data among ``settings``, which no `Config` can hold."""
+    names = [name for name, value in settings.items() if callable(value) or name == "data"]
+    return {name: settings.pop(name) for name in names}
+
+
+def _load_start(start: Result | PathLike | None) -> list[Result]:
+    """Return a list with the result that the user gave as a start, which is empty if there is none."""
+    if start is None:
+        return []
+    if isinstance(start, Result):
+        return [start]
+    return [Result.load(start)]
+
+
+def _load_kernels(config: Config, started: float) -> None:
+    """Wait for the compiled search before the time is shared out.
+
+    Otherwise the first values of K would spend their time waiting, and show a false plateau.
+    """
+    if config.time_limit and METHODS[config.method].native:
+        deadline = Deadline(started + ALLOWED.loading_share * config.time_limit)
+        if config.overlap:
+            loading.load(deadline, "cover")
         else:
-            if k < ks[-1]:
-                logger.warning(f"the time ran out before K = {k}, so the sweep skips to K = {ks[-1]}")
-            yield ks[-1], INSTANT
+            loading.load(deadline, "iterate")
+
+
+def _schedule(ks: list[int], time_limit: float | None, started: float) -> Iterator[tuple[int, float | None]]:
+    """Yield each K with its time limit, which is worked out when its turn comes."""
+    largest_k = ks[-1]
+    for position, k in enumerate(ks):
+        if time_limit is None:
+            yield k, None
+            continue
+        seconds_left = started + time_limit - time.monotonic()
+        if seconds_left <= 0:
+            if k < largest_k:
+                logger.warning(f"the time ran out before K = {k}, so the sweep skips to K = {largest_k}")
+            yield largest_k, MIN_TIME_LIMIT
             return
+        steps_left = len(ks) - position
+        yield k, max(MIN_TIME_LIMIT, seconds_left / steps_left)
 
 
 def _best_start(results: list[Result], k: int) -> Result | None:
-    """The result whose ``k`` heaviest submatrices weigh the most, which under a model may be below 0."""
+    """Return the result whose ``k`` heaviest submatrices weigh the most, or None if none has a solution."""
 
-    def weight(result: Result) -> float:
+    def weight_for_k(result: Result) -> float:
         if len(result.submatrices) <= k:
             return result.objective
-        return sum(
-            sorted((each.weight - result.rules.cost(each) for each in result.submatrices), reverse=True)[:k]
-        )
+        rules = result.rules
+        net_weights = [submatrix.weight - rules.cost(submatrix) for submatrix in result.submatrices]
+        return sum(sorted(net_weights, reverse=True)[:k])
 
-    return max((each for each in results if each.status != NO_SOLUTION), key=weight, default=None)
+    # Under a user's model a solution may weigh less than 0, which is still better than having none.
+    solved = [result for result in results if result.status != NO_SOLUTION]
+    return max(solved, key=weight_for_k, default=None)
+
+
+def _warn_of_interruption(last_k: int, certificate: PathLike | None) -> None:
+    message = f"the sweep was interrupted and ends at K = {last_k}"
+    if certificate:
+        message += ", so there is no certificate"
+    logger.warning(message)
 
 
 @contextmanager
-def _warning_once() -> Iterator[None]:
-    """Every K would repeat the warnings about the matrix."""
+def _log_each_warning_once() -> Iterator[None]:
+    """Keep repeated messages out of the log, since every K would repeat the warnings about the matrix."""
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in seen
-        seen.add(record.getMessage())
-        return new
+        message = record.getMessage()
+        if message in seen:
+            return False
+        seen.add(message)
+        return True
 
     logger.addFilter(is_new)
     try:

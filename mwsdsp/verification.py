@@ -7,8 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from mwsdsp.backends.minizinc_process import Installation
 from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.backends.roles import unavailable
+from mwsdsp.backends.roles import unavailable_error
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
@@ -26,32 +27,40 @@ from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import positive_number
 from mwsdsp.user_models.confirming import Confirmation, confirm
 
-#: A proof that falls short of a stated bound by more than this share rejects the result. A smaller shortfall
-#: may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
+#: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
+#: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
 CONTRADICTION = 1e-7
+
+#: The stated gap may differ by this much from the one that follows from the objective and the bound.
+STATED_GAP_TOLERANCE = 1e-12
 
 #: The seconds for the models and the exact pricing, unless the caller gives a limit.
 DEFAULT_SECONDS = 100.0
 
+#: The number of bounds that a complete check of a certificate's prices gives.
+PRICE_CHECK_STEPS = 2
+
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found.
+    """The findings of `verify`. It is true if the result is accepted, which means that it has no fault.
 
     Attributes
     ----------
     faults
-        Empty if the result is accepted.
-    verified_bound, verified_by
-        The best bound on the weight that was proven anew, and which kind it is. It counts nothing that a
-        model adds to the objective.
+        A message for each thing that is wrong with the result.
+    verified_bound
+        The best bound on the weight that was proven anew. It counts nothing that a model adds to the
+        objective.
     bound_confirmed
         Whether that proves the result's ``upper_bound``, up to rounding of 1e-9. A tighter bound from a
         solver, from enumeration or from a user's model can only be checked by solving again.
-    optimality_confirmed
-        Whether it shows the result to be optimal, within the gap that the result allows itself.
     models
-        The user's models that were given, and that the answer was found to obey.
+        The user's models that were given, and that the answer was held against.
+    verified_by
+        The kind of ``verified_bound``: ``"positive-sum"``, ``"low-rank"`` or ``"lagrangian"``.
+    optimality_confirmed
+        Whether ``verified_bound`` shows the result to be optimal, within the result's setting ``gap``.
     ran_out_of_time
         Whether the certificate's exact pricing was cut short.
     weight
@@ -78,63 +87,112 @@ class Verdict:
         return not self.faults
 
 
+def _allowed_gap(result: Result) -> float:
+    """Return the relative gap that counted as optimal in the run."""
+    return result.config.get("gap", 0)
+
+
 def _claim_faults(result: Result) -> list[str]:
-    """Whether status, gap and bound follow from one another."""
-    objective, bound, faults = result.objective, result.upper_bound, []
+    """Return the ways in which the result's bounds, gap, status and bonus contradict one another."""
+    objective = result.objective
+    bound = result.upper_bound
+    faults = []
     if bound < objective:
         faults.append(f"the upper bound {bound} is below the objective {objective}")
-    listed = result.bounds.get(result.bound_source)
-    if listed is None or bound != max(objective, listed):
-        faults.append(f"the upper bound {bound} is not the {result.bound_source} bound, which is {listed}")
-    elif listed > (least := min(result.bounds.values())):
-        faults.append(f"the upper bound {bound} is not the least of the bounds, which is {least}")
-    if not math.isclose(result.gap, relative_gap(objective, bound), abs_tol=1e-12):
-        faults.append(f"the gap is said to be {result.gap}, but is {relative_gap(objective, bound)}")
-    statuses = {"feasible"}  # Earlier releases said so of an empty answer too.
-    is_gap_closed = is_closed(objective, bound, result.config.get("gap", 0))
-    if is_gap_closed and result.stop_reason != "unconfirmed":
-        statuses.add("optimal")
-    if not result.submatrices and (result.user_models or not is_gap_closed):
-        statuses.add(NO_SOLUTION)
-    if result.status not in statuses:
+    named_bound = result.bounds.get(result.bound_source)
+    if named_bound is None or bound != max(objective, named_bound):
+        faults.append(
+            f"the upper bound {bound} is not the {result.bound_source} bound, which is {named_bound}"
+        )
+    else:
+        best_bound = min(result.bounds.values())
+        if named_bound > best_bound:
+            faults.append(f"the upper bound {bound} is not the least of the bounds, which is {best_bound}")
+    gap = relative_gap(objective, bound)
+    if not math.isclose(result.gap, gap, abs_tol=STATED_GAP_TOLERANCE):
+        faults.append(f"the gap is said to be {result.gap}, but is {gap}")
+    if result.status not in _possible_statuses(result):
         faults.append(f"the status {result.status!r} does not follow from the bound")
     if result.bonus is not None and not result.user_models:
         faults.append("the objective has a bonus, but no model that could give one is named")
     return faults
 
 
+def _possible_statuses(result: Result) -> set[str]:
+    """Return the statuses that agree with the result's objective and bound."""
+    statuses = {"feasible"}  # Earlier releases said so of an empty answer too.
+    is_gap_closed = is_closed(result.objective, result.upper_bound, _allowed_gap(result))
+    if is_gap_closed and result.stop_reason != "unconfirmed":
+        statuses.add("optimal")
+    if not result.submatrices and (result.user_models or not is_gap_closed):
+        statuses.add(NO_SOLUTION)
+    return statuses
+
+
 def _label_faults(result: Result, instance: Instance) -> list[str]:
-    return [
-        f"the labels of submatrix {number} are not those of its rows and columns"
-        for number, each in enumerate(result.submatrices, 1)
-        if (each.row_labels, each.column_labels) != instance.labels(each.rows, each.columns)
-    ]
+    """Return a message for each submatrix whose labels are not those of the matrix."""
+    faults = []
+    for number, submatrix in enumerate(result.submatrices, 1):
+        labels = instance.labels(submatrix.rows, submatrix.columns)
+        if (submatrix.row_labels, submatrix.column_labels) != labels:
+            faults.append(f"the labels of submatrix {number} are not those of its rows and columns")
+    return faults
+
+
+def _wrong_cell_faults(result: Result, instance: Instance) -> list[str]:
+    """Return a message if the result states a number of wrong cells, and that number is not right."""
+    if result.wrong_cells is None:
+        return []
+    count = wrong_cells(instance.stored, result.submatrices)
+    if count == result.wrong_cells:
+        return []
+    return [f"{result.wrong_cells} cells are said to be wrong, but {count} are"]
 
 
 @dataclass(frozen=True)
-class _InModels:
-    """What the given models say of the answer. With no model at all, the objective is the weight."""
+class _ModelCheck:
+    """The outcome of holding an answer against the user's models. `Verdict` explains the fields."""
 
     faults: list[str] = field(default_factory=list)
-    obeyed: tuple[str, ...] = ()
-    missing: tuple[str, ...] = ()
-    is_weight: bool = True
+    models: tuple[str, ...] = ()
+    missing_models: tuple[str, ...] = ()
+    is_weight: bool = False
 
 
-def _is_same_model(named: str, given: str) -> bool:
-    """Whether two names agree but for the folder. Of a function in memory, only its own name is known."""
-    marks = r"[/\\:. ]" if named.startswith(IN_MEMORY) or given.startswith(IN_MEMORY) else r"[/\\]"
-    return re.split(marks, named)[-1] == re.split(marks, given)[-1]
+def _is_same_model(recorded: str, given: str) -> bool:
+    """Return whether two names agree but for the folder. Of a function in memory, only its name counts."""
+    separators = r"[/\\]"
+    if recorded.startswith(IN_MEMORY) or given.startswith(IN_MEMORY):
+        separators = r"[/\\:. ]"
+    return re.split(separators, recorded)[-1] == re.split(separators, given)[-1]
 
 
 def _missing_models(result: Result, config: Config) -> tuple[str, ...]:
-    """A model without its data is another model."""
-    given = {} if result.config.get("data") and not config.data else config.user_models
-    named = result.models_by_setting.items()
-    return tuple(name for key, name in named if key not in given or not _is_same_model(name, given[key]))
+    """Return the models that the result names and that ``config`` does not give."""
+    if result.config.get("data") and not config.data:
+        return result.user_models  # A model without its data is another model.
+    given = config.user_models
+    missing = []
+    for setting, name in result.models_by_setting.items():
+        if setting not in given or not _is_same_model(name, given[setting]):
+            missing.append(name)
+    return tuple(missing)
 
 
-def _in_models(result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline) -> _InModels:
+def _find_minizinc_solver(plugins: Plugins, config: Config) -> Installation | None:
+    """Return the solver for the user's MiniZinc model, or None if there is no such model."""
+    if not plugins.minizinc:
+        return None
+    name = config.pricing.solver or "gecode"
+    solver = installations().get(name)
+    if solver is None:
+        raise unavailable_error(name)
+    return solver
+
+
+def _check_in_models(
+    result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline
+) -> _ModelCheck:
     """Hold the answer against the models among the ``settings``."""
     objects = name_objects(settings)
     config = Config().updated(settings)
@@ -143,61 +201,80 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
         logging.getLogger("mwsdsp").warning(message)
     missing = _missing_models(result, config)
     if not plugins.decides:
-        return _InModels(missing=missing, is_weight=not missing)
-    solver = None
-    if plugins.minizinc and not (solver := installations().get(name := config.pricing.solver or "gecode")):
-        raise unavailable(name)
+        return _ModelCheck(missing_models=missing, is_weight=not missing)
+    minizinc_solver = _find_minizinc_solver(plugins, config)
     mip_solver = result.config.get("mip", {}).get("solver") or "highs"
     # A model that is missing may have added to the objective.
     objective = None if missing else result.objective
 
-    def check() -> Confirmation:
-        own = plugins.bound_to(instance, result.k, result.rules, solver)
-        return confirm(own, blocks_of(result.submatrices), objective, deadline, mip_solver)
+    def confirm_answer() -> Confirmation:
+        own_models = plugins.bound_to(instance, result.k, result.rules, minizinc_solver)
+        return confirm(own_models, blocks_of(result.submatrices), objective, deadline, mip_solver)
 
     try:
-        found = awaited_in_models(check, deadline)
+        confirmation = awaited_in_models(confirm_answer, deadline)
     except TimeoutError:
-        found = Confirmation.undecided(config.user_models.values())
-    is_weight = found.is_weight and not missing
+        confirmation = Confirmation.undecided(config.user_models.values())
+    is_weight = confirmation.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
-        return _InModels(missing=missing, is_weight=is_weight)
-    faults = found.faults + found.doubts
+        return _ModelCheck(missing_models=missing, is_weight=is_weight)
+    faults = confirmation.faults + confirmation.doubts
     if is_weight and result.bonus and not faults:
         faults.append(f"the models are said to add {result.bonus}, but their objective is the weight")
-    return _InModels(faults, tuple(config.user_models.values()), missing, is_weight)
+    return _ModelCheck(faults, tuple(config.user_models.values()), missing, is_weight)
 
 
-class _Proofs:
-    """The bounds that were proven anew, and where they contradict the result."""
+class _BoundCheck:
+    """The bounds that are proven anew for a result, starting with the sum of the positive cells.
+
+    Attributes
+    ----------
+    bounds
+        The bounds that were proven so far, by name.
+    faults
+        The ways in which they contradict the result.
+    is_cut_short
+        Whether the time ran out during the exact pricing.
+    """
 
     def __init__(self, result: Result, instance: Instance) -> None:
-        self._result, self._weights = result, instance.stored
+        self._result = result
+        self._weights = instance.stored
         if instance.weighed:
-            self.bounds = {"positive-sum": instance.weighed.positive_sum}
+            positive_sum = instance.weighed.positive_sum
         else:
             self._problem = problem_of(self._weights, result.k, False, rules=result.rules)
-            self.bounds = {"positive-sum": self._rounded(self._problem.positive_sum * self._problem.scale)}
+            positive_sum = self._round_safely(self._problem.positive_sum * self._problem.scale)
+        self.bounds = {"positive-sum": positive_sum}
         self.faults: list[str] = []
         self.is_cut_short = False
-        self._compare("positive-sum", self.bounds["positive-sum"])
+        self._compare_with_stated("positive-sum", positive_sum)
 
-    def _rounded(self, bound: float) -> float:
-        return self._problem.safe_bound(bound / self._problem.scale) * self._problem.scale
+    def _round_safely(self, bound: float) -> float:
+        """Return ``bound`` rounded as a solve rounds it, in the units of the prepared weights."""
+        scale = self._problem.scale
+        return self._problem.safe_bound(bound / scale) * scale
 
-    def _compare(self, source: str, bound: float) -> None:
-        """A model can forbid cells and add to the objective, so its bounds are not the bare matrix's."""
-        stated = self._result.bounds.get(
-            source, self.bounds["positive-sum"] if source != "lagrangian" else math.inf
-        )
-        if exceeds(bound, stated, CONTRADICTION) and not self._result.user_models:
+    def _compare_with_stated(self, source: str, bound: float) -> None:
+        """Note a fault if the result states a tighter bound from this ``source`` than is proven."""
+        if self._result.user_models:
+            return  # A model can forbid cells and add to the objective, so its bounds are not the matrix's.
+        if source in self._result.bounds:
+            stated = self._result.bounds[source]
+        elif source == "lagrangian":
+            stated = math.inf
+        else:
+            stated = self.bounds["positive-sum"]
+        if exceeds(bound, stated, CONTRADICTION):
             self.faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
 
-    def check(self, certificate: Certificate, deadline: Deadline, progress: Callable[[str], object]) -> None:
-        """Prove what the certificate allows."""
+    def check_certificate(
+        self, certificate: Certificate, deadline: Deadline, progress: Callable[[str], object]
+    ) -> None:
+        """Prove the bounds that the certificate holds."""
         result = self._result
-        self.bounds["low-rank"] = self._rounded(certificate.bound(self._weights, self._problem.rank))
-        self._compare("low-rank", self.bounds["low-rank"])
+        self.bounds["low-rank"] = self._round_safely(certificate.bound(self._weights, self._problem.rank))
+        self._compare_with_stated("low-rank", self.bounds["low-rank"])
         if certificate.k == result.k and exceeds(certificate.upper_bound, result.upper_bound, CONTRADICTION):
             self.faults.append(
                 f"the upper bound is said to be {result.upper_bound}, but the run that wrote the certificate "
@@ -209,20 +286,30 @@ class _Proofs:
     def _check_prices(
         self, prices: PriceCertificate, deadline: Deadline, progress: Callable[[str], object]
     ) -> None:
+        """Prove the Lagrangian bound by exact pricing, unless it cannot improve on the other bounds."""
         from mwsdsp.bounds.lagrangian_verifier import proven_bounds
 
+        k = self._result.k
         weights, rules = prices.cut_from(self._weights, self._result.rules)
-        claim = prices.claim(self._result.k)
-        self._compare("lagrangian", claim and min(claim, self._rounded(claim)))
-        if self.faults or claim >= min(self.bounds.values()):
+        claimed_bound = prices.claim(k)
+        rounded_claim = claimed_bound
+        if claimed_bound != 0:
+            rounded_claim = min(claimed_bound, self._round_safely(claimed_bound))
+        self._compare_with_stated("lagrangian", rounded_claim)
+        if self.faults or claimed_bound >= min(self.bounds.values()):
             return
-        steps = 0
-        for bound, is_as_claimed in proven_bounds(weights, self._result.k, rules, prices, deadline, progress):
-            self.bounds["lagrangian"], steps = self._rounded(bound), steps + 1
+        steps_done = 0
+        for bound, is_as_claimed in proven_bounds(weights, k, rules, prices, deadline, progress):
+            self.bounds["lagrangian"] = self._round_safely(bound)
+            steps_done += 1
             if not is_as_claimed:
                 self.faults.append(f"a submatrix beats the certificate's profit of {prices.profit}")
                 return
-        self.is_cut_short = steps < 2
+        self.is_cut_short = steps_done < PRICE_CHECK_STEPS
+
+
+def _ignore_progress(_: str) -> None:
+    """Do nothing with a report of progress."""
 
 
 def verify(
@@ -238,55 +325,111 @@ def verify(
     time_limit: float = DEFAULT_SECONDS,
     progress: Callable[[str], object] | None = None,
 ) -> Verdict:
-    """Check disjointness, rules, weights, labels and bounds against ``matrix``, read as recorded.
+    """Check the disjointness, rules, weights, labels and bounds of a result against its matrix.
+
+    No solver is needed unless models are given. A model that only the result names is never run.
 
     Parameters
     ----------
-    pricing_model, master, formulation, data, pricing_solver
-        As for `mwsdsp.solve`. The answer is held against these models. One that only the result names
-        is never run.
+    matrix
+        The matrix that was solved, in any form that `solve` takes. It is read and prepared as the result
+        records.
+    result
+        A `Result`, or the path of its file.
+    certificate
+        The `Certificate` of the run, or the path of its file, from which the low-rank and the Lagrangian
+        bound are proven anew. Without one, only the sum of the positive cells is proven.
+    pricing_model, master, formulation
+        Your own models, as `solve` takes them. The answer is held against them.
+    data
+        The data of those models, as a file or a mapping.
+    pricing_solver
+        The solver for a MiniZinc model; Gecode by default.
     time_limit
         The seconds for the models and for the certificate's exact pricing.
     progress
-        Called a few times a second with the step that the exact pricing is at.
+        A function that is called a few times a second with the step that the exact pricing is at.
+
+    Returns
+    -------
+    Verdict
+        The faults that were found, and what was proven. It is true if there is no fault.
+
+    Raises
+    ------
+    InputError
+        If the matrix, the result or the certificate cannot be read. A wrong result raises nothing.
+
+    Examples
+    --------
+    >>> import dataclasses
+    >>> import mwsdsp
+    >>> matrix = [[3, 2, -9], [1, 4, -9], [-9, -9, 5]]
+    >>> result = mwsdsp.solve(matrix, 2)
+    >>> verdict = mwsdsp.verify(matrix, result)
+    >>> bool(verdict), verdict.verified_bound, verdict.optimality_confirmed
+    (True, 15.0, True)
+    >>> mwsdsp.verify(matrix, dataclasses.replace(result, k=1)).faults
+    ('there are 2 submatrices, but K is 1',)
     """
     deadline = Deadline().within(positive_number("time_limit", time_limit))
-    result = result if isinstance(result, Result) else Result.load(result)
-    instance, stated = Instance.replay(result, matrix), (result.objective, result.rules, result.bonus)
-    faults = solution_faults(instance.stored, result.k, result.submatrices, *stated)
-    given = {"pricing_model": pricing_model, "master": master, "formulation": formulation, "data": data}
-    models, weight = _InModels(is_weight=False), 0.0
+    if not isinstance(result, Result):
+        result = Result.load(result)
+    instance = Instance.replay(result, matrix)
+    model_settings = {
+        "pricing_model": pricing_model,
+        "master": master,
+        "formulation": formulation,
+        "data": data,
+        "pricing_solver": pricing_solver,
+    }
+
+    faults = solution_faults(
+        instance.stored, result.k, result.submatrices, result.objective, result.rules, result.bonus
+    )
+    weight = 0.0
+    model_check = _ModelCheck()
     if not faults:
         weight = result.rules.net_weight(instance.stored, blocks_of(result.submatrices))
-        models = _in_models(result, instance, given | {"pricing_solver": pricing_solver}, deadline)
-        faults = models.faults + _label_faults(result, instance)
+        model_check = _check_in_models(result, instance, model_settings, deadline)
+        faults = model_check.faults + _label_faults(result, instance)
     faults += _claim_faults(result)
-    if not faults and result.wrong_cells is not None:
-        wrong = wrong_cells(instance.stored, result.submatrices)
-        if wrong != result.wrong_cells:
-            faults.append(f"{result.wrong_cells} cells are said to be wrong, but {wrong} are")
-    proofs = _Proofs(result, instance)
-    if certificate is not None and instance.weighed:
-        raise InputError("a result of discover has no certificate")
+    if not faults:
+        faults += _wrong_cell_faults(result, instance)
+
+    bound_check = _BoundCheck(result, instance)
     if certificate is not None:
-        certificate = certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
+        if instance.weighed:
+            raise InputError("a result of discover has no certificate")
+        if not isinstance(certificate, Certificate):
+            certificate = Certificate.load(certificate)
+        if faults:
+            deadline = Deadline(0)  # The result is rejected already, so it is not worth an exact pricing.
         try:
-            proofs.check(certificate, Deadline(0) if faults else deadline, progress or (lambda _: None))
+            bound_check.check_certificate(certificate, deadline, progress or _ignore_progress)
         except InputError as error:
             faults.append(str(error))
-    faults += proofs.faults
-    source, best = min(proofs.bounds.items(), key=lambda item: item[1])
-    bounds_objective = models.is_weight and not faults
-    is_close = result.status != NO_SOLUTION and is_closed(weight, best, result.config.get("gap", 0))
+    faults += bound_check.faults
+    return _make_verdict(result, faults, weight, model_check, bound_check)
+
+
+def _make_verdict(
+    result: Result, faults: list[str], weight: float, model_check: _ModelCheck, bound_check: _BoundCheck
+) -> Verdict:
+    """Return the verdict, in which only a result without ``faults`` has anything confirmed."""
+    source = min(bound_check.bounds, key=lambda name: bound_check.bounds[name])
+    bound = bound_check.bounds[source]
+    bounds_objective = model_check.is_weight and not faults
+    closes_gap = result.status != NO_SOLUTION and is_closed(weight, bound, _allowed_gap(result))
     return Verdict(
         faults=tuple(faults),
-        verified_bound=best,
-        bound_confirmed=bounds_objective and not exceeds(best, result.upper_bound),
-        models=models.obeyed,
+        verified_bound=bound,
+        bound_confirmed=bounds_objective and not exceeds(bound, result.upper_bound),
+        models=model_check.models,
         verified_by=source,
-        optimality_confirmed=bounds_objective and is_close,
-        ran_out_of_time=proofs.is_cut_short,
+        optimality_confirmed=bounds_objective and closes_gap,
+        ran_out_of_time=bound_check.is_cut_short,
         weight=weight,
-        missing_models=models.missing,
-        is_weight=models.is_weight,
+        missing_models=model_check.missing_models,
+        is_weight=model_check.is_weight,
     )

@@ -8,12 +8,18 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any, Literal, NamedTuple
 
+#: The number of free columns in the pricing stage ``core``, unless a solver's entry has another.
+DEFAULT_CORE_SIZE = 12
+
 #: A value that cannot pass for a further option on a solver's command line.
 PLAIN_VALUE = re.compile(r"(?!-\D)\S*")
 
+#: A name that cannot pass for several options.
+PLAIN_NAME = re.compile(r"[\w/-]+")
+
 
 class OptionNames(NamedTuple):
-    """A solver's own names for the settings that all solvers share. None leaves one unset."""
+    """A solver's own names for the settings that all solvers share. None leaves a setting unset."""
 
     time: str
     gap: str | None
@@ -23,22 +29,31 @@ class OptionNames(NamedTuple):
 
 @dataclass(frozen=True)
 class Solver:
-    """What a solver can do, and how to talk to it.
+    """A description of what a solver can do, and of how to talk to it.
 
     Attributes
     ----------
+    name
+        The name by which users choose it.
     route
         What carries a model to it: our own matrix interface, Pyomo's ``SolverFactory``, or MiniZinc.
+    roles
+        The roles that it can fill.
+    how_to_get
+        The advice on installing it that an error gives.
     program, package
         Its executable and its Python package. Pyomo reaches the package as ``NAME_direct``.
-    spelling
-        For a Pyomo solver. One with no ``gap`` proves the optimum before it reports one.
+    option_names
+        The names of the common settings, for a Pyomo solver. A solver with no ``gap`` proves the optimum
+        before it reports one.
+    needs_integer_seconds
+        Whether its time limit must be an integer.
     presets
-        Native options that every call gets.
+        The native options that every call gets.
     infeasible_in_log
         The words by which its log says that a model is infeasible, if Pyomo can miss that.
     core_size
-        The free columns of the pricing stage ``core`` that it solves in about a second.
+        The number of free columns of the pricing stage ``core`` that it solves in about a second.
     safe_options
         Patterns for the native options that are known to keep its bound valid: limits, logging, and the
         choice of cuts, heuristics and search. Tolerances, cutoffs and relaxations are not among them.
@@ -50,19 +65,21 @@ class Solver:
     how_to_get: str = ""
     program: str | None = None
     package: str | None = None
-    spelling: OptionNames | None = None
-    whole_seconds: bool = False
+    option_names: OptionNames | None = None
+    needs_integer_seconds: bool = False
     presets: Mapping[str, str] = field(default_factory=dict)
     infeasible_in_log: str | None = None
-    core_size: int = 12
+    core_size: int = DEFAULT_CORE_SIZE
     safe_options: str = ""
 
     def is_absent(self) -> bool:
-        """Whether a look at the disk, which takes no time, shows that it is not installed."""
-        return not (self.has_package() or (self.program and shutil.which(self.program)))
+        """Return whether a look at the disk, which takes no time, shows that the solver is not installed."""
+        if self.has_package():
+            return False
+        return not (self.program and shutil.which(self.program))
 
     def has_package(self) -> bool:
-        """Whether its Python package is installed. Nothing is imported."""
+        """Return whether the solver's Python package is installed, without importing it."""
         return bool(self.package and importlib.util.find_spec(self.package))
 
 
@@ -72,7 +89,7 @@ _ENTRIES = (
         "highspy",
         package="highspy",
         # Through Pyomo, a second number of threads in one process would make HiGHS fail.
-        spelling=OptionNames("time_limit", "mip_rel_gap", None, "random_seed"),
+        option_names=OptionNames("time_limit", "mip_rel_gap", None, "random_seed"),
         safe_options="time_limit threads parallel random_seed presolve output_flag log_* mip_rel_gap "
         "mip_abs_gap mip_max_* mip_heuristic_* mip_detect_symmetry mip_allow_* mip_pscost_minreliable "
         "mip_lp_age_limit mip_pool_* mip_report_level mip_min_logging_interval simplex_*strategy",
@@ -83,7 +100,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="apt install coinor-cbc",
         program="cbc",
-        spelling=OptionNames("sec", None, None, "randomCbcSeed"),
+        option_names=OptionNames("sec", None, None, "randomCbcSeed"),
         presets={"timeMode": "elapsed"},
         safe_options="sec seconds timemode threads randomcbcseed randomseed maxnodes maxsolutions presolve "
         "preprocess cuts cutsonoff *cuts heuristics heuristicsonoff feasibilitypump rins rens "
@@ -94,8 +111,8 @@ _ENTRIES = (
         "pyomo",
         how_to_get="apt install glpk-utils",
         program="glpsol",
-        spelling=OptionNames("tmlim", None, None, "seed"),
-        whole_seconds=True,
+        option_names=OptionNames("tmlim", None, None, "seed"),
+        needs_integer_seconds=True,
         infeasible_in_log="HAS NO PRIMAL FEASIBLE SOLUTION",
         safe_options="tmlim memlim seed cuts gomory mir cover clique fpump first last mostf drtom pcost "
         "dfs bfs bestb bestp presol nopresol intopt nointopt",
@@ -107,7 +124,7 @@ _ENTRIES = (
         how_to_get="pip install '.[scip]' in the mwsdsp checkout",
         program="scip",
         package="pyscipopt",
-        spelling=OptionNames("limits/time", "limits/gap", None, "randomization/randomseedshift"),
+        option_names=OptionNames("limits/time", "limits/gap", None, "randomization/randomseedshift"),
         safe_options="limits/time limits/*gap limits/*nodes limits/memory limits/solutions limits/bestsol "
         "randomization/* display/* heuristics/* nodeselection/* branching/*/priority "
         "separating/maxrounds* separating/*/freq presolving/maxrounds presolving/maxrestarts",
@@ -118,7 +135,7 @@ _ENTRIES = (
         how_to_get="pip install gurobipy",
         program="gurobi_cl",
         package="gurobipy",
-        spelling=OptionNames("TimeLimit", "MIPGap", "Threads", "Seed"),
+        option_names=OptionNames("TimeLimit", "MIPGap", "Threads", "Seed"),
         safe_options="timelimit worklimit nodelimit solutionlimit mipgap mipgapabs threads seed outputflag "
         "logfile logtoconsole presolve cuts *cuts heuristics mipfocus method symmetry varbranch numericfocus",
     ),
@@ -128,7 +145,7 @@ _ENTRIES = (
         how_to_get="pip install cplex",
         program="cplex",
         package="cplex",
-        spelling=OptionNames("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
+        option_names=OptionNames("timelimit", "mip_tolerances_mipgap", "threads", "randomseed"),
         safe_options="timelimit dettimelimit threads parallel randomseed mip_tolerances_*mipgap mip_cuts_* "
         "mip_limits_nodes mip_limits_solutions mip_strategy_* mip_display emphasis_* lpmethod "
         "preprocessing_presolve preprocessing_symmetry",
@@ -138,7 +155,7 @@ _ENTRIES = (
         "pyomo",
         how_to_get="pip install xpress",
         package="xpress",
-        spelling=OptionNames("timelimit", "miprelstop", "threads", "randomseed"),
+        option_names=OptionNames("timelimit", "miprelstop", "threads", "randomseed"),
         safe_options="maxtime timelimit maxnode maxmipsol miprelstop mipabsstop threads randomseed outputlog "
         "presolve cutstrategy heuremphasis",
     ),
@@ -166,19 +183,27 @@ SAFE_IN_MINIZINC = "p parallel f free-search r random-seed t time-limit solver-t
 
 
 def described(name: str) -> Solver | None:
-    """The entry for ``name``, which may be another interface to it, such as ``gurobi_direct``."""
-    return next((SOLVERS[word] for word in re.split(r"[_.]", name) if word in SOLVERS), None)
+    """Return the entry for ``name``, which may be another interface to it, such as ``gurobi_direct``."""
+    for word in re.split(r"[_.]", name):
+        if word in SOLVERS:
+            return SOLVERS[word]
+    return None
 
 
 def unsafe_options(name: str, options: Mapping[str, Any], in_minizinc: bool) -> list[str]:
-    """The ``options`` that are not known to keep the bound of the solver ``name`` valid."""
-    patterns = SAFE_IN_MINIZINC.split() if in_minizinc else []
-    if (solver := described(name)) and (solver.route == "minizinc") == in_minizinc:
-        patterns += solver.safe_options.split()
-    return [
-        option
-        for option, value in options.items()
-        if not PLAIN_VALUE.fullmatch(str(value))
-        or not re.fullmatch(r"[\w/-]+", option)
-        or not any(fnmatchcase(option.lower().lstrip("-"), pattern) for pattern in patterns)
-    ]
+    """Return the ``options`` that are not known to keep the bound of the solver ``name`` valid."""
+    safe_patterns = []
+    if in_minizinc:
+        safe_patterns += SAFE_IN_MINIZINC.split()
+    solver = described(name)
+    # A MIP solver behind MiniZinc does not take the options that it takes through Pyomo.
+    if solver and (solver.route == "minizinc") == in_minizinc:
+        safe_patterns += solver.safe_options.split()
+    return [option for option, value in options.items() if not _is_safe(option, value, safe_patterns)]
+
+
+def _is_safe(option: str, value: Any, safe_patterns: list[str]) -> bool:
+    if not PLAIN_VALUE.fullmatch(str(value)) or not PLAIN_NAME.fullmatch(option):
+        return False
+    bare_name = option.lower().lstrip("-")
+    return any(fnmatchcase(bare_name, pattern) for pattern in safe_patterns)

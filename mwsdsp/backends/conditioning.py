@@ -1,7 +1,7 @@
 """Restating a program so that a solver's tolerances, which are absolute, cannot change its solutions.
 
-Decimal coefficients become whole numbers, a big M shrinks to what it needs, and real variables and
-inequalities get units near 1. Each step keeps the integer solutions, but for ties within `ROUNDING`.
+Decimal coefficients become integers, a big M is tightened, and continuous variables and constraints are
+scaled to units near 1. Each step keeps the integer solutions, but for ties within `ROUNDING`.
 """
 
 from dataclasses import replace
@@ -12,168 +12,281 @@ import numpy as np
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Floats, Mask
 
-#: Two sums that differ by less than this share of the size of their terms are a tie.
+#: Two sums that differ by less than this fraction of the size of their terms are a tie.
 ROUNDING = 2.0**-46
 
-#: A ``step_slack`` for limits that were added up from larger numbers, with an error that is not known.
+#: A ``step_slack`` for right-hand sides that were added up from larger numbers, with an unknown error.
 STEP_SLACK = 1e-10
 
-#: Coefficients count as decimals with up to so many digits after the first of the smallest one.
-MOST_DIGITS, LARGEST_WHOLE = 6, 1e11
+#: Coefficients count as decimals if they have at most so many digits after the first of the smallest one.
+MAX_DIGITS = 6
+
+#: No coefficient is restated as an integer above this.
+MAX_INTEGER_COEFFICIENT = 1e11
 
 #: A coefficient is a big M if it is so many times larger than it needs to be.
-EXCESS = 16.0
+BIG_M_RATIO = 16.0
 
-#: How often ranges and units are passed on from one variable to the next.
-PASSES = 4
+#: The relative error of a right-hand side that was computed from a big M: two units in the last place.
+BIG_M_ROUNDING = 2.0**-51
 
-#: A unit within this factor of 1 stays 1.
-PLAIN_UNIT = 256.0
+#: A strict constraint without integer coefficients is tightened by this fraction of the size of its terms.
+STRICT_MARGIN = 4 * ROUNDING
+
+#: The number of passes in which bounds and units are propagated from one variable to the next.
+PROPAGATION_PASSES = 4
+
+#: A variable whose unit is within this factor of 1 is not scaled.
+UNSCALED_RANGE = 256.0
+
+#: The two directions in which the left-hand side of a constraint can be pushed.
+UP = 1
+DOWN = -1
 
 
-class _Terms:
-    """The coefficients of a program, each with its inequality and its variable. They change in place."""
+class _Constraints:
+    """A copy of a program's constraints and bounds, which the methods change in place.
+
+    A *term* is a nonzero of the matrix. The arrays ``constraint``, ``variable`` and ``coefficients`` have
+    an entry for each term, and the last of them is the data of ``matrix`` itself.
+    """
 
     def __init__(self, program: Program) -> None:
         self.matrix: Any = program.matrix.astype(float)
         self.matrix.eliminate_zeros()
-        self.limits, self.is_integer = program.limits.astype(float), program.is_integer
-        self.low, self.high = program.low.astype(float), program.high.astype(float)
-        self.line = np.repeat(np.arange(len(self.limits)), np.diff(self.matrix.indptr))
-        self.variable, self.factors = self.matrix.indices, self.matrix.data
+        self.right_hand_sides = program.limits.astype(float)
+        self.is_integer = program.is_integer
+        self.low = program.low.astype(float)
+        self.high = program.high.astype(float)
+        self.count = len(self.right_hand_sides)
+        self.constraint = np.repeat(np.arange(self.count), np.diff(self.matrix.indptr))
+        self.variable = self.matrix.indices
+        self.coefficients = self.matrix.data
 
-    def total(self, values: Any) -> Floats:
-        return np.bincount(self.line, values, len(self.limits)).astype(float)
+    def sum_by_constraint(self, term_values: Any) -> Floats:
+        """Return the sum of ``term_values`` over the terms of each constraint."""
+        return np.bincount(self.constraint, term_values, self.count).astype(float)
 
-    def folded(self, operation: Any, values: Any, start: Any) -> Any:
-        result = np.full(len(self.limits), start)
-        operation.at(result, self.line, values)
-        return result
+    def reduce_by_constraint(self, operation: Any, term_values: Any, initial: Any) -> Any:
+        """Return ``term_values`` reduced by a NumPy ufunc over the terms of each constraint."""
+        reduced = np.full(self.count, initial)
+        operation.at(reduced, self.constraint, term_values)
+        return reduced
 
-    def smallest(self, values: Any = 1.0) -> Floats:
-        """The size of each inequality's smallest term that is not 0 at these ``values``, or 1."""
-        sizes = np.abs(self.factors * values)
-        sizes = self.folded(np.minimum, np.where(sizes > 0, sizes, np.inf), np.inf)
-        return np.where(np.isfinite(sizes), sizes, 1.0)
+    def smallest_terms(self, values: Any = 1.0) -> Floats:
+        """Return the size of each constraint's smallest term that is not 0 at these ``values``, or 1."""
+        sizes = np.abs(self.coefficients * values)
+        nonzero_sizes = np.where(sizes > 0, sizes, np.inf)
+        smallest = self.reduce_by_constraint(np.minimum, nonzero_sizes, np.inf)
+        return np.where(np.isfinite(smallest), smallest, 1.0)
 
-    def ends(self, sign: int) -> Floats:
-        """For each term, the value of its variable that makes it least, or for ``sign`` 1 most."""
-        ends = np.where(sign * self.factors > 0, self.high[self.variable], self.low[self.variable])
-        return np.where(self.factors != 0, ends, 0.0)
+    def extreme_values(self, direction: int) -> Floats:
+        """Return, for each term, the bound of its variable that pushes it furthest `UP` or `DOWN`."""
+        takes_high = direction * self.coefficients > 0
+        bounds = np.where(takes_high, self.high[self.variable], self.low[self.variable])
+        return np.where(self.coefficients != 0, bounds, 0.0)
 
-    def narrow(self, is_movable: Mask) -> None:
-        """Cut the ranges down to what the inequalities leave."""
-        first_low, first_high, rises = self.low.copy(), self.high.copy(), self.factors > 0
-        for _ in range(PASSES):
-            least = self.factors * self.ends(-1)
-            is_endless = np.isinf(least)
-            least[is_endless] = 0
-            others = self.total(least)[self.line] - least
-            size = (np.abs(self.limits) + self.total(np.abs(least)))[self.line]
-            ends = (self.limits[self.line] - others + ROUNDING * size) / self.factors
-            ends = np.where(
-                self.is_integer[self.variable], np.where(rises, np.floor(ends), np.ceil(ends)), ends
-            )
-            counts = (self.total(is_endless)[self.line] == is_endless) & is_movable[self.variable]
-            low, high = self.low.copy(), self.high.copy()
-            np.minimum.at(high, self.variable[counts & rises], ends[counts & rises])
-            np.maximum.at(low, self.variable[counts & ~rises], ends[counts & ~rises])
-            # Ends that cross mean no solution, which the inequalities still show.
-            low, high = (np.clip(pick(low, high), first_low, first_high) for pick in (np.minimum, np.maximum))
+    def tighten_bounds(self, is_movable: Mask) -> None:
+        """Tighten the bounds of the movable variables to what the constraints imply one at a time."""
+        stated_low = self.low.copy()
+        stated_high = self.high.copy()
+        is_positive = self.coefficients > 0
+        for _ in range(PROPAGATION_PASSES):
+            implied, is_valid = self._implied_bounds(is_positive)
+            is_valid &= is_movable[self.variable]
+            gives_high = is_valid & is_positive
+            gives_low = is_valid & ~is_positive
+            implied_low = self.low.copy()
+            implied_high = self.high.copy()
+            np.minimum.at(implied_high, self.variable[gives_high], implied[gives_high])
+            np.maximum.at(implied_low, self.variable[gives_low], implied[gives_low])
+            # Bounds that cross mean that there is no solution, which the constraints still show.
+            low = np.clip(np.minimum(implied_low, implied_high), stated_low, stated_high)
+            high = np.clip(np.maximum(implied_low, implied_high), stated_low, stated_high)
             if np.array_equal(low, self.low) and np.array_equal(high, self.high):
                 return
-            self.low, self.high = low, high
+            self.low = low
+            self.high = high
 
-    def count_in_steps(self, is_strict: Mask, step_slack: float) -> Mask:
-        """Give whole coefficients to the inequalities in integers that can have them. Return which."""
-        is_open, smallest = self.total(~self.is_integer[self.variable]) == 0, self.smallest()
-        was_open, decade = is_open.copy(), 10.0 ** np.floor(np.log10(smallest))
-        for step in (smallest, *(decade / 10**digits for digits in range(MOST_DIGITS + 1))):
-            if not is_open.any():
+    def _implied_bounds(self, is_positive: Mask) -> tuple[Floats, Mask]:
+        """Return, for each term, the bound on its variable when all other terms are at their minimum.
+
+        Also return whether that bound is valid, which it is if none of the other terms is unbounded.
+        """
+        minima = self.coefficients * self.extreme_values(DOWN)
+        is_unbounded = np.isinf(minima)
+        minima[is_unbounded] = 0
+        others = self.sum_by_constraint(minima)[self.constraint] - minima
+        sizes = np.abs(self.right_hand_sides) + self.sum_by_constraint(np.abs(minima))
+        slack = self.right_hand_sides[self.constraint] - others + ROUNDING * sizes[self.constraint]
+        bounds = slack / self.coefficients
+        rounded = np.where(is_positive, np.floor(bounds), np.ceil(bounds))
+        bounds = np.where(self.is_integer[self.variable], rounded, bounds)
+        is_valid = self.sum_by_constraint(is_unbounded)[self.constraint] == is_unbounded
+        return bounds, is_valid
+
+    def make_integral(self, is_strict: Mask, step_slack: float) -> Mask:
+        """Give integer coefficients to the constraints in integer variables that can have them.
+
+        Return which constraints now have them.
+        """
+        is_eligible = self.sum_by_constraint(~self.is_integer[self.variable]) == 0
+        smallest = self.smallest_terms()
+        decade = 10.0 ** np.floor(np.log10(smallest))
+        decimal_steps = [decade / 10**digits for digits in range(MAX_DIGITS + 1)]
+        is_pending = is_eligible
+        for step in (smallest, *decimal_steps):
+            if not is_pending.any():
                 break
-            counts = self.factors / step[self.line]
-            is_off = (np.abs(counts - counts.round()) > ROUNDING * np.abs(counts)) | (
-                np.abs(counts) > LARGEST_WHOLE
-            )
-            fits = is_open & (self.total(is_off) == 0)
-            counts = np.where(fits[self.line], counts, 0).round().astype(np.int64)
-            divisors = np.maximum(self.folded(np.gcd, counts, 0), 1)
-            limits = self.limits / step / divisors
-            slack = step_slack + ROUNDING * np.abs(limits)
-            limits = np.where(is_strict, np.ceil(limits - slack) - 1, np.floor(limits + slack))
-            self.factors[fits[self.line]] = (counts // divisors[self.line])[fits[self.line]]
-            self.limits[fits], is_open = limits[fits], is_open & ~fits
-        return was_open & ~is_open
+            is_divided = self._divide_by_step(step, is_pending, is_strict, step_slack)
+            is_pending = is_pending & ~is_divided
+        return is_eligible & ~is_pending
 
-    def shrink(self, sign: int, is_exact: Mask, is_strict: Mask) -> None:
-        """Shrink the integers' coefficients of which one step breaks an inequality, or for 1 relaxes it."""
-        ends = self.ends(sign)
-        terms = self.factors * ends
-        reach = sign * (self.total(terms) - self.limits)
-        # A big M leaves its rounding error in the limit, and that must not cut off a solution.
-        error = np.where(is_exact, 0, 2.0**-51 * (self.total(np.abs(terms)) + np.abs(self.limits)))
-        reach -= sign * error
-        sizes = np.where(self.is_integer, 1, np.abs([self.low, self.high]).max(axis=0))[self.variable]
-        needed = np.maximum(np.where(is_strict | (sign < 0), 2, 1) * reach, self.smallest(sizes))
-        is_big = self.is_integer[self.variable] & (np.abs(self.factors) > EXCESS * needed[self.line])
-        is_big &= np.isfinite(reach)[self.line]
-        self.factors[is_big] = np.copysign(needed[self.line], self.factors)[is_big]
-        changed = self.total(is_big) > 0
-        self.limits[changed] = (self.total(self.factors * ends) - sign * reach)[changed]
+    def _divide_by_step(self, step: Floats, is_pending: Mask, is_strict: Mask, step_slack: float) -> Mask:
+        """Restate each pending constraint whose coefficients are multiples of its ``step``. Return which."""
+        multiples = self.coefficients / step[self.constraint]
+        is_fractional = np.abs(multiples - multiples.round()) > ROUNDING * np.abs(multiples)
+        is_too_large = np.abs(multiples) > MAX_INTEGER_COEFFICIENT
+        fits = is_pending & (self.sum_by_constraint(is_fractional | is_too_large) == 0)
+        term_fits = fits[self.constraint]
+        integers = np.where(term_fits, multiples, 0).round().astype(np.int64)
+        divisors = np.maximum(self.reduce_by_constraint(np.gcd, integers, 0), 1)
+        self.coefficients[term_fits] = (integers // divisors[self.constraint])[term_fits]
 
-    def units(self) -> Floats:
-        """For each real variable, about the least by which another one moves it, or else its size."""
-        sizes = np.abs([self.low, self.high])
-        largest = np.where(sizes.max(axis=0) > 0, sizes.max(axis=0), np.inf)
+        sides = self.right_hand_sides / step / divisors
+        slack = step_slack + ROUNDING * np.abs(sides)
+        rounded_sides = np.where(is_strict, np.ceil(sides - slack) - 1, np.floor(sides + slack))
+        self.right_hand_sides[fits] = rounded_sides[fits]
+        return fits
+
+    def tighten_big_m(self, direction: int, is_integral: Mask, is_strict: Mask) -> None:
+        """Shrink the coefficients of integer variables that are far larger than they need to be.
+
+        With all terms pushed `UP`, these are the variables of which one step makes a constraint redundant.
+        With all terms pushed `DOWN`, they are those of which one step violates it.
+        """
+        extremes = self.extreme_values(direction)
+        terms = self.coefficients * extremes
+        distance = direction * (self.sum_by_constraint(terms) - self.right_hand_sides)
+        # A big M leaves its rounding error in the right-hand side, and that must not cut off a solution.
+        magnitude = self.sum_by_constraint(np.abs(terms)) + np.abs(self.right_hand_sides)
+        distance -= direction * np.where(is_integral, 0, BIG_M_ROUNDING * magnitude)
+
+        largest_values = np.abs([self.low, self.high]).max(axis=0)
+        moves = np.where(self.is_integer, 1, largest_values)[self.variable]
+        must_pass = is_strict | (direction == DOWN)  # Reaching the right-hand side is not enough for these.
+        needed = np.maximum(np.where(must_pass, 2, 1) * distance, self.smallest_terms(moves))
+        needed_by_term = needed[self.constraint]
+
+        is_big = self.is_integer[self.variable] & (np.abs(self.coefficients) > BIG_M_RATIO * needed_by_term)
+        is_big &= np.isfinite(distance)[self.constraint]
+        self.coefficients[is_big] = np.copysign(needed_by_term, self.coefficients)[is_big]
+        is_changed = self.sum_by_constraint(is_big) > 0
+        new_sides = self.sum_by_constraint(self.coefficients * extremes) - direction * distance
+        self.right_hand_sides[is_changed] = new_sides[is_changed]
+
+    def choose_units(self) -> Floats:
+        """Return a power of two as the unit of each variable. An integer variable has the unit 1.
+
+        For a continuous variable it is about the least by which another variable moves it, or else its size.
+        """
+        bound_sizes = np.abs([self.low, self.high])
+        largest_bounds = bound_sizes.max(axis=0)
+        max_units = np.where(largest_bounds > 0, largest_bounds, np.inf)
         units = np.where(self.is_integer, 1.0, np.inf)
-        for _ in range(PASSES):
-            known = np.where(np.isfinite(units), units, 0)[self.variable]
-            pulls, found = self.folded(np.maximum, np.abs(self.factors) * known, 0.0)[self.line], units.copy()
-            counts = (known == 0) & (pulls > 0) & (self.factors != 0)
-            np.minimum.at(found, self.variable[counts], pulls[counts] / np.abs(self.factors[counts]))
-            units = np.where(np.isfinite(found) & ~self.is_integer, np.minimum(found, largest), found)
-        units = np.where(np.isfinite(units), units, np.where(np.isfinite(sizes), sizes, 0).max(axis=0))
-        is_plain = (units == 0) | ((units >= 1 / PLAIN_UNIT) & (units <= PLAIN_UNIT))
-        return 2.0 ** np.round(np.log2(np.where(is_plain, 1, units)))
+        for _ in range(PROPAGATION_PASSES):
+            units = self._propagate_units(units)
+            has_continuous_unit = np.isfinite(units) & ~self.is_integer
+            units = np.where(has_continuous_unit, np.minimum(units, max_units), units)
+        largest_finite_bounds = np.where(np.isfinite(bound_sizes), bound_sizes, 0).max(axis=0)
+        units = np.where(np.isfinite(units), units, largest_finite_bounds)
+        is_near_one = (units >= 1 / UNSCALED_RANGE) & (units <= UNSCALED_RANGE)
+        units = np.where((units == 0) | is_near_one, 1, units)
+        return 2.0 ** np.round(np.log2(units))
 
-    def balance(self) -> None:
-        """Leave no inequality whose coefficients are all tiny or all huge."""
-        largest = self.folded(np.maximum, np.abs(self.factors), 0.0)
-        # With no variable, the sign of the limit is all that counts.
-        largest = np.where(largest > 0, largest, np.where(self.limits != 0, np.abs(self.limits), 1))
-        scales = 2.0 ** -np.round(np.log2(np.minimum(np.maximum(1, self.smallest()), largest)))
-        self.factors *= scales[self.line]
-        self.limits *= scales
+    def _propagate_units(self, units: Floats) -> Floats:
+        """Return ``units``, in which infinity means unknown, with those that follow from the known ones."""
+        known_units = np.where(np.isfinite(units), units, 0)[self.variable]
+        known_moves = np.abs(self.coefficients) * known_units
+        largest_moves = self.reduce_by_constraint(np.maximum, known_moves, 0.0)[self.constraint]
+        follows = (known_units == 0) & (largest_moves > 0) & (self.coefficients != 0)
+        implied_units = largest_moves[follows] / np.abs(self.coefficients[follows])
+        propagated = units.copy()
+        np.minimum.at(propagated, self.variable[follows], implied_units)
+        return propagated
+
+    def scale_variables(self, units: Floats) -> None:
+        """Measure each variable in its unit."""
+        self.coefficients *= units[self.variable]
+        self.low = self.low / units
+        self.high = self.high / units
+
+    def exclude_ties(self, is_strict: Mask) -> None:
+        """Lower the right-hand side of each strict constraint by more than a rounding error."""
+        magnitude = self.sum_by_constraint(np.abs(self.coefficients)) + np.abs(self.right_hand_sides)
+        self.right_hand_sides -= is_strict * STRICT_MARGIN * magnitude
+
+    def scale_constraints(self) -> None:
+        """Scale by powers of two, so that no constraint has coefficients that are all tiny or all huge."""
+        largest = self.reduce_by_constraint(np.maximum, np.abs(self.coefficients), 0.0)
+        # With no variable, the sign of the right-hand side is all that counts.
+        side_sizes = np.where(self.right_hand_sides != 0, np.abs(self.right_hand_sides), 1)
+        largest = np.where(largest > 0, largest, side_sizes)
+        typical = np.minimum(np.maximum(1, self.smallest_terms()), largest)
+        scales = 2.0 ** -np.round(np.log2(typical))
+        self.coefficients *= scales[self.constraint]
+        self.right_hand_sides *= scales
 
 
 def implied_ranges(program: Program) -> tuple[Floats, Floats]:
-    """The ends of each variable, as far as the inequalities show them one at a time."""
-    terms = _Terms(program)
+    """Return the lower and upper bounds on the variables that the constraints imply one at a time."""
+    constraints = _Constraints(program)
     with np.errstate(all="ignore"):
-        terms.narrow(np.ones(len(program.low), bool))
-    return terms.low, terms.high
+        constraints.tighten_bounds(np.ones(len(program.low), bool))
+    return constraints.low, constraints.high
 
 
 def conditioned(
     program: Program, is_movable: Mask | None = None, is_strict: Mask | None = None, step_slack: float = 0.0
 ) -> tuple[Program, Floats]:
-    """The restated program, and the unit of each of its variables. The inequalities keep their places.
+    """Return the restated program, and the unit of each of its variables.
 
-    Only a variable that ``is_movable`` gets a narrower range. An inequality that ``is_strict`` excludes ties.
-    A limit that misses a whole number of steps by no more than ``step_slack`` is that number.
+    The constraints keep their order.
+
+    Parameters
+    ----------
+    program
+        The program as it was stated.
+    is_movable
+        The variables whose bounds may be tightened; all of them by default.
+    is_strict
+        The constraints that exclude ties; none by default.
+    step_slack
+        A right-hand side that misses an integer number of steps by no more than this is that number.
     """
-    terms = _Terms(program)
-    is_strict = np.zeros(len(program.limits), bool) if is_strict is None else is_strict
+    constraints = _Constraints(program)
+    if is_movable is None:
+        is_movable = np.ones(len(program.low), bool)
+    if is_strict is None:
+        is_strict = np.zeros(constraints.count, bool)
     with np.errstate(all="ignore"):
-        is_exact = terms.count_in_steps(is_strict, step_slack)
-        is_strict = is_strict & ~is_exact
-        terms.narrow(np.ones(len(program.low), bool) if is_movable is None else is_movable)
-        for sign in (1, -1):
-            terms.shrink(sign, is_exact, is_strict)
-        is_strict &= ~terms.count_in_steps(is_strict, step_slack)
-        units = terms.units()
-        terms.factors *= units[terms.variable]
-        terms.limits -= is_strict * 4 * ROUNDING * (terms.total(np.abs(terms.factors)) + np.abs(terms.limits))
-        terms.balance()
-    changes = {"matrix": terms.matrix, "limits": terms.limits, "low": terms.low / units}
-    return replace(program, gains=program.gains * units, high=terms.high / units, **changes), units
+        is_integral = constraints.make_integral(is_strict, step_slack)
+        is_strict = is_strict & ~is_integral
+        constraints.tighten_bounds(is_movable)
+        constraints.tighten_big_m(UP, is_integral, is_strict)
+        constraints.tighten_big_m(DOWN, is_integral, is_strict)
+        # Without its big M, a constraint may have integer coefficients after all.
+        is_strict &= ~constraints.make_integral(is_strict, step_slack)
+        units = constraints.choose_units()
+        constraints.scale_variables(units)
+        constraints.exclude_ties(is_strict)
+        constraints.scale_constraints()
+    restated = replace(
+        program,
+        gains=program.gains * units,
+        matrix=constraints.matrix,
+        limits=constraints.right_hand_sides,
+        low=constraints.low,
+        high=constraints.high,
+    )
+    return restated, units

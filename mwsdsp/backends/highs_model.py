@@ -4,96 +4,155 @@ import math
 from array import array
 from collections.abc import Hashable
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from mwsdsp.backends.program import Program
-from mwsdsp.blocks import Floats, Indices
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.errors import InputError, SolverError
 
 
-class _Places:
-    """Where HiGHS holds each variable, or each constraint, by its component's name and its index."""
+class _Positions:
+    """The position at which HiGHS holds each variable, or each constraint, by component name and index."""
 
     def __init__(self) -> None:
         self.count = 0
-        self._places: dict[str, dict[Any, int]] = {}
+        self._by_component: dict[str, dict[Any, int]] = {}
 
-    def of(self, items: list[Any]) -> Indices:
-        """The places of ``items``. New ones go to the end."""
-        places, component = [], None
-        for item in items:
-            if item.parent_component() is not component:
-                component = item.parent_component()
-                known = self._places.setdefault(component.name, {})
-            places.append(known.setdefault(item.index(), self.count))
-            self.count += places[-1] == self.count
-        return np.array(places, np.intp)
+    def register(self, members: list[Any]) -> Indices:
+        """Return the positions of these members of components. New ones go to the end."""
+        positions = []
+        component = None
+        for member in members:
+            if member.parent_component() is not component:
+                component = member.parent_component()
+                by_index = self._by_component.setdefault(component.name, {})
+            position = by_index.setdefault(member.index(), self.count)
+            positions.append(position)
+            if position == self.count:
+                self.count += 1
+        return np.array(positions, np.intp)
 
-    def hold(self, name: str, count: int) -> None:
-        """Have a single component, indexed from 0."""
-        self.count, self._places = count, {name: dict(enumerate(range(count)))}
+    def set_single_component(self, name: str, count: int) -> None:
+        """Hold nothing but one component with ``count`` members, which are indexed from 0."""
+        self.count = count
+        self._by_component = {name: dict(enumerate(range(count)))}
 
-    def pick(self, names: tuple[str, ...], values: Any, by_index: bool = False) -> dict[str, Floats]:
-        """One array of ``values`` for each named component, in the order of arrival or of the indices."""
-        values, order = np.asarray(values), sorted if by_index else list
-        tables = {name: self._places.get(name, {}) for name in names}
-        return {name: values[[table[key] for key in order(table)]] for name, table in tables.items()}
+    def values_by_arrival(self, names: tuple[str, ...], values: Any) -> dict[str, Floats]:
+        """Return the ``values`` of each named component, in the order in which its members were added."""
+        values = np.asarray(values)
+        arrays = {}
+        for name in names:
+            by_index = self._by_component.get(name, {})
+            arrays[name] = values[list(by_index.values())]
+        return arrays
+
+    def values_by_index(self, names: tuple[str, ...], values: Floats) -> dict[str, Floats]:
+        """Return the ``values`` of each named component, in the order of its indices."""
+        arrays = {}
+        for name in names:
+            by_index = self._by_component.get(name, {})
+            arrays[name] = values[[by_index[index] for index in sorted(by_index)]]
+        return arrays
 
 
-def _terms(expression: Any, owner: Any) -> Any:
-    from pyomo.repn import generate_standard_repn
+class _LinearConstraints:
+    """The terms and the sides of some Pyomo constraints.
 
-    form = generate_standard_repn(expression, quadratic=False)
-    if not form.is_linear():
-        raise InputError(f"{owner.name} is not linear, so HiGHS cannot solve this model")
-    return form
+    Attributes
+    ----------
+    lengths
+        The number of terms in each constraint.
+    variables, coefficients
+        The terms of all constraints, one constraint after another.
+    sides
+        The lower and the upper side of each constraint, or None for a side that it lacks.
+    """
+
+    def __init__(self, constraints: list[Any]) -> None:
+        self.lengths: list[int] = []
+        self.variables: list[Any] = []
+        self.coefficients = array("d")
+        self.sides: list[tuple[float | None, float | None]] = []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            form = _linear_form(body, constraint)
+            self.lengths.append(len(form.linear_vars))
+            self.variables.extend(form.linear_vars)
+            self.coefficients.extend(form.linear_coefs)
+            if lower is not None:
+                lower = lower - form.constant
+            if upper is not None:
+                upper = upper - form.constant
+            self.sides.append((lower, upper))
 
 
-def _compressed(major: Indices, minor: Indices, values: Floats, count: int) -> tuple[Any, ...]:
-    """Entries as HiGHS takes them for ``count`` new rows or columns."""
-    order = np.argsort(major, kind="stable")
-    starts = np.searchsorted(major[order], np.arange(count))
-    return len(values), starts.astype(np.int32), minor[order].astype(np.int32), values[order]
+class _Entries(NamedTuple):
+    """The nonzeros of a constraint matrix, by the positions of their constraints and variables in HiGHS."""
+
+    constraints: Indices
+    variables: Indices
+    values: Floats
+
+    def select(self, mask: Mask) -> "_Entries":
+        """Return the entries that ``mask`` marks."""
+        return _Entries(self.constraints[mask], self.variables[mask], self.values[mask])
 
 
 class HighsModel:
-    """A solver with a model in it. ``key`` says which `Task` left it so."""
+    """A HiGHS solver with a model in it.
+
+    Attributes
+    ----------
+    key
+        The identifier of the LP that it holds, as the `Extension` of its last task gave it.
+    variables, constraints
+        The positions of the Pyomo model's variables and constraints in the solver.
+    is_integer
+        Whether the model has an integer variable.
+    """
 
     def __init__(self, highs: highspy.Highs) -> None:
         self.highs = highs
         self.key: Hashable = None
-        self.variables, self.constraints = _Places(), _Places()
+        self.variables = _Positions()
+        self.constraints = _Positions()
         self.is_integer = False
 
-    def take_program(self, program: Program, scale: float) -> Floats:
-        """Hold ``program``, under the names of its Pyomo model."""
-        matrix, (rows, columns) = program.matrix, program.matrix.shape
-        self.variables.hold("x", columns)
-        self.constraints.hold("within", rows)
+    def load_program(self, program: Program, scale: float) -> Floats:
+        """Load ``program`` under the names of its Pyomo model, and return zeros as its start values."""
+        matrix = program.matrix
+        constraint_count, variable_count = matrix.shape
+        self.variables.set_single_component("x", variable_count)
+        self.constraints.set_single_component("within", constraint_count)
         self.is_integer = bool(program.is_integer.any())
-        load: Any = self.highs.passModel
-        status = load(
-            *(
-                columns,
-                rows,
-                matrix.nnz,
-                int(highspy.MatrixFormat.kRowwise),
-                int(highspy.ObjSense.kMaximize),
-                0,
-            ),
-            *(program.gains * scale, program.low, program.high, np.full(rows, -math.inf), program.limits),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        objective_offset = 0
+        left_hand_sides = np.full(constraint_count, -math.inf)
+        pass_model: Any = self.highs.passModel
+        status = pass_model(
+            variable_count,
+            constraint_count,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMaximize),
+            objective_offset,
+            program.gains * scale,
+            program.low,
+            program.high,
+            left_hand_sides,
+            program.limits,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
             program.is_integer.astype(np.int32),
         )
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS rejected the model")
-        return np.zeros(columns)
+        _check_accepted(status)
+        return np.zeros(variable_count)
 
-    def take(self, model: Any, scale: float) -> Floats:
-        """Add what is new in ``model``, set its objective, and return the values of its variables.
+    def load_model(self, model: Any, scale: float) -> Floats:
+        """Add what is new in the Pyomo ``model``, set its objective, and return the values of its variables.
 
         Coefficients of known variables in known constraints are left as they are.
         """
@@ -103,49 +162,105 @@ class HighsModel:
         objective = next(model.component_data_objects(Objective, active=True))
         if objective.sense != maximize:
             raise InputError(f"the objective {objective.name} must be maximised")
-        gains, lengths, used, coefficients, sides = _terms(objective.expr, objective), [], [], array("d"), []
-        for constraint in constraints:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            form = _terms(body, constraint)
-            lengths.append(len(form.linear_vars))
-            used.extend(form.linear_vars)
-            coefficients.extend(form.linear_coefs)
-            sides.append([None if side is None else side - form.constant for side in (lower, upper)])
+        objective_form = _linear_form(objective.expr, objective)
+        linear = _LinearConstraints(constraints)
         # A variable in use may lie in a block that is switched off.
-        found = chain(model.component_data_objects(Var), used, gains.linear_vars)
-        variables = list({id(each): each for each in found}.values())
-        old_columns, old_rows = self.variables.count, self.constraints.count
-        places, row_places = self.variables.of(variables), self.constraints.of(constraints)
-        column_of = dict(zip(map(id, variables), places.tolist(), strict=True))
-        columns = np.array([column_of[id(each)] for each in used], np.intp)
-        rows, values = np.repeat(row_places, lengths), np.array(coefficients)
+        mentioned = chain(model.component_data_objects(Var), linear.variables, objective_form.linear_vars)
+        variables = list({id(variable): variable for variable in mentioned}.values())
 
-        ranges = [(each.value,) * 2 if each.fixed else each.bounds for each in variables]
-        low, high = _limits(ranges, places >= old_columns)
-        wide, tall = (rows < old_rows) & (columns >= old_columns), rows >= old_rows
-        by_column = _compressed(columns[wide] - old_columns, rows[wide], values[wide], len(low))
-        statuses = [self.highs.addCols(len(low), np.zeros(len(low)), low, high, *by_column)]
-        low, high = _limits(sides, row_places >= old_rows)
-        by_row = _compressed(rows[tall] - old_rows, columns[tall], values[tall], len(low))
-        statuses.append(self.highs.addRows(len(low), low, high, *by_row))
-
-        costs = np.zeros(self.variables.count)
-        costs[[column_of[id(each)] for each in gains.linear_vars]] = gains.linear_coefs
-        statuses.append(
-            self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs * scale)
+        old_variable_count = self.variables.count
+        old_constraint_count = self.constraints.count
+        variable_positions = self.variables.register(variables)
+        constraint_positions = self.constraints.register(constraints)
+        position_by_id = dict(zip(map(id, variables), variable_positions.tolist(), strict=True))
+        entries = _Entries(
+            constraints=np.repeat(constraint_positions, linear.lengths),
+            variables=np.array([position_by_id[id(variable)] for variable in linear.variables], np.intp),
+            values=np.array(linear.coefficients),
         )
+
+        # The new variables go into the old constraints first. The new constraints then bring all their terms.
+        in_new_constraint = entries.constraints >= old_constraint_count
+        of_new_variable = entries.variables >= old_variable_count
+        bounds = _as_array([_variable_bounds(variable) for variable in variables])
+        new_bounds = bounds[variable_positions >= old_variable_count]
+        new_sides = _as_array(linear.sides)[constraint_positions >= old_constraint_count]
+        self._add_variables(new_bounds, entries.select(of_new_variable & ~in_new_constraint))
+        self._add_constraints(new_sides, entries.select(in_new_constraint))
+
+        self._set_objective(objective_form, position_by_id, scale)
+        self._mark_integers(variable_positions[[variable.is_integer() for variable in variables]])
+        return np.array([variable.value or 0.0 for variable in variables])
+
+    def _add_variables(self, bounds: Floats, entries: _Entries) -> None:
+        """Add the variables that were registered last, with their ``entries`` in the old constraints."""
+        count = len(bounds)
+        first = self.variables.count - count
+        lower, upper = _split_ranges(bounds)
+        sparse_form = _compress(entries.variables - first, entries.constraints, entries.values, count)
+        _check_accepted(self.highs.addCols(count, np.zeros(count), lower, upper, *sparse_form))
+
+    def _add_constraints(self, sides: Floats, entries: _Entries) -> None:
+        """Add the constraints that were registered last, with all their ``entries``."""
+        count = len(sides)
+        first = self.constraints.count - count
+        lower, upper = _split_ranges(sides)
+        sparse_form = _compress(entries.constraints - first, entries.variables, entries.values, count)
+        _check_accepted(self.highs.addRows(count, lower, upper, *sparse_form))
+
+    def _set_objective(self, form: Any, position_by_id: dict[int, int], scale: float) -> None:
+        count = self.variables.count
+        coefficients = np.zeros(count)
+        coefficients[[position_by_id[id(variable)] for variable in form.linear_vars]] = form.linear_coefs
+        status = self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), coefficients * scale)
+        _check_accepted(status)
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self.highs.changeObjectiveOffset(gains.constant * scale)
-        is_integer = places[[each.is_integer() for each in variables]].astype(np.int32)
-        if len(is_integer):
+        self.highs.changeObjectiveOffset(form.constant * scale)
+
+    def _mark_integers(self, positions: Indices) -> None:
+        count = len(positions)
+        if count:
             self.is_integer = True
-            self.highs.changeColsIntegrality(len(is_integer), is_integer, np.ones(len(is_integer), np.uint8))
-        if highspy.HighsStatus.kError in statuses:
-            raise SolverError("HiGHS rejected the model")
-        return np.array([each.value or 0.0 for each in variables])
+            self.highs.changeColsIntegrality(count, positions.astype(np.int32), np.ones(count, np.uint8))
 
 
-def _limits(pairs: list[Any], new: Any) -> tuple[Any, Any]:
-    """The lower and upper ends of the ``new`` ones among ranges, in which None is no limit."""
-    low, high = np.array(pairs, float).reshape(-1, 2)[new].T
-    return np.where(np.isnan(low), -math.inf, low), np.where(np.isnan(high), math.inf, high)
+def _check_accepted(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected the model")
+
+
+def _linear_form(expression: Any, owner: Any) -> Any:
+    """Return the terms and the constant of an expression, which belongs to the component ``owner``."""
+    from pyomo.repn import generate_standard_repn
+
+    form = generate_standard_repn(expression, quadratic=False)
+    if not form.is_linear():
+        raise InputError(f"{owner.name} is not linear, so HiGHS cannot solve this model")
+    return form
+
+
+def _variable_bounds(variable: Any) -> tuple[float | None, float | None]:
+    if variable.fixed:
+        return variable.value, variable.value
+    return variable.bounds
+
+
+def _as_array(ranges: list[tuple[float | None, float | None]]) -> Floats:
+    """Return pairs of a lower and an upper end as an array, with NaN for None."""
+    return np.array(ranges, float).reshape(-1, 2)
+
+
+def _split_ranges(ranges: Floats) -> tuple[Any, Any]:
+    """Return the lower and the upper ends of ``ranges``. A missing end is infinite."""
+    lower, upper = ranges.T
+    return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)
+
+
+def _compress(major: Indices, minor: Indices, values: Floats, count: int) -> tuple[Any, ...]:
+    """Return the entries of ``count`` new variables or constraints in the compressed form of HiGHS.
+
+    That is their number, the start of each ``major`` index, the ``minor`` indices and the values.
+    """
+    order = np.argsort(major, kind="stable")
+    starts = np.searchsorted(major[order], np.arange(count))
+    return len(values), starts.astype(np.int32), minor[order].astype(np.int32), values[order]

@@ -10,9 +10,12 @@ import numpy as np
 
 from mwsdsp.blocks import Floats
 
+#: An objective is scaled so that its largest coefficient is just below 2 to this power.
+SCALED_EXPONENT = 12
+
 
 class Termination(Enum):
-    """Why a solver stopped. Whether it has a solution is a separate matter."""
+    """The reason why a solver stopped. Whether it has a solution is a separate matter."""
 
     FINISHED = "finished"
     TIME_LIMIT = "time limit"
@@ -21,9 +24,17 @@ class Termination(Enum):
 
 
 class Extension(NamedTuple):
-    """How an LP grows out of an earlier one, for a solver that still holds that.
+    """A description of how an LP grows out of an earlier one, for a solver that still holds the earlier LP.
 
-    ``arguments`` build a model with the same variables, which lacks only coefficients that the earlier had.
+    Attributes
+    ----------
+    key
+        The identifier of this LP.
+    after
+        The identifier of the earlier LP.
+    arguments
+        The arguments that build a model with the same variables as this LP, which lacks only
+        coefficients that the earlier LP had.
     """
 
     key: Hashable
@@ -37,16 +48,22 @@ class Task:
 
     Attributes
     ----------
+    build, arguments
+        The function that returns the Pyomo model, and its arguments.
     variables, duals
         The names of the variables and of the inequalities whose values are wanted.
     scale
         A factor on the objective that suits the solver's tolerances; answers are scaled back.
+    gap, threads, seed
+        The settings that all solvers share.
     start
         A solution to begin from: values by variable name, in index order.
     fixed
         Whether the start is binding.
     nonzeros
-        Roughly the size of the model.
+        An estimate of the size of the model, which decides whether HiGHS gets a process of its own.
+    step
+        How the model extends an LP that was solved before, if it does.
     echo
         Whether the solver's own output goes to standard error.
     """
@@ -81,10 +98,14 @@ class Outcome:
 
     Attributes
     ----------
+    termination
+        The reason why the solver stopped.
+    objective
+        The value of the best solution.
     values
         The best solution by variable name, in index order; empty if there is none.
     duals
-        The sizes of an optimal LP's duals, since interfaces disagree on their signs.
+        The absolute values of an optimal LP's duals, since interfaces disagree on their signs.
     bound
         What the solver proved about a MIP's optimum, with its tolerances added.
     """
@@ -96,14 +117,19 @@ class Outcome:
     duals: Mapping[str, Floats] = field(default_factory=dict)
 
 
-def gather(model: Any, names: tuple[str, ...], value_of: Callable[[Any], float]) -> dict[str, Floats]:
-    """One array for each named component."""
-    return {name: np.array([value_of(each) for each in model.component(name).values()]) for name in names}
+def gather_values(model: Any, names: tuple[str, ...], value_of: Callable[[Any], float]) -> dict[str, Floats]:
+    """Return, for each named component of ``model``, an array with ``value_of`` each of its members."""
+    arrays = {}
+    for name in names:
+        members = model.component(name).values()
+        arrays[name] = np.array([value_of(member) for member in members])
+    return arrays
 
 
 def solver_scale(largest: float) -> float:
-    """The power of two that brings ``largest`` to about 3000.
+    """Return the power of two that brings ``largest`` to about 3000.
 
     Solvers' tolerances are absolute, near 1e-6. At this size they stay below a relative gap of 1e-9.
     """
-    return math.ldexp(1, 12 - math.frexp(largest)[1])
+    _, exponent = math.frexp(largest)
+    return math.ldexp(1, SCALED_EXPONENT - exponent)

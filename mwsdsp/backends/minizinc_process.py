@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,26 +15,40 @@ from typing import Any
 from mwsdsp.backends.minizinc_floats import has_floats, with_ties
 from mwsdsp.errors import SolverError
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.phrases import on_one_line
 
 #: A call that fails this close to its deadline has run out of time.
 LATE_SECONDS = 0.1
 
+#: An error quotes at most this many characters of what MiniZinc said.
+MAX_CAUSE_LENGTH = 300
+
 #: What MiniZinc says, as an internal error, when Chuffed is given a float variable.
 UNSUPPORTED_FLOAT = re.compile(r"Type var (float|\S*\d\.\d\S*|\S*\de\S*) is currently not supported")
 
+#: The flags that make MiniZinc print a model as FlatZinc instead of solving it.
 COMPILING = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
+
+#: A function that is given the values of each solution, by name, as soon as it is found.
+SolutionCallback = Callable[[dict[str, Any]], None]
 
 
 @dataclass(frozen=True)
 class Installation:
-    """One solver of one MiniZinc. A ``linearised`` one gets the model as a MIP in floating point.
+    """One solver of one installed MiniZinc.
 
     Attributes
     ----------
+    executable
+        The ``minizinc`` command.
+    identifier, version
+        The solver's full name, such as ``org.gecode.gecode``, and its version.
+    linearised
+        Whether the solver gets the model as a MIP in floating point.
     flags
         Those of MiniZinc's standard flags that the solver takes.
     takes_floats
-        Whether it has float variables of its own.
+        Whether the solver has float variables of its own.
     """
 
     executable: Path
@@ -47,7 +61,8 @@ class Installation:
     @property
     def name(self) -> str:
         """The solver's short name. The WebAssembly build calls its Gecode ``gecode_presolver``."""
-        return self.identifier.rpartition(".")[2].removesuffix("_presolver")
+        _, _, last_word = self.identifier.rpartition(".")
+        return last_word.removesuffix("_presolver")
 
     @property
     def refuses_large_integers(self) -> bool:
@@ -57,35 +72,41 @@ class Installation:
 
 @dataclass
 class Output:
-    """What MiniZinc printed as plain text, and its messages."""
+    """The plain text and the JSON messages that MiniZinc printed."""
 
     text: str = ""
     messages: list[dict[str, Any]] = field(default_factory=list)
 
     def of_type(self, kind: str) -> list[dict[str, Any]]:
-        """The messages of one type, such as ``error``."""
-        return [each for each in self.messages if each["type"] == kind]
+        """Return the messages of one type, such as ``error``."""
+        return [message for message in self.messages if message["type"] == kind]
 
     @property
     def solutions(self) -> list[dict[str, Any]]:
-        """The values of each solution by name, best last."""
-        return [each["output"]["json"] for each in self.of_type("solution")]
+        """The values of each solution by name, with the best solution last."""
+        return [message["output"]["json"] for message in self.of_type("solution")]
+
+    @property
+    def statuses(self) -> list[str]:
+        """The statuses that MiniZinc reported, such as ``UNSATISFIABLE``."""
+        return [message["status"] for message in self.of_type("status")]
 
     @property
     def is_complete(self) -> bool:
         """Whether the search came to its end."""
         from minizinc import Status
 
-        ends = (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE, Status.ALL_SOLUTIONS)
-        return any(Status.from_str(each["status"]) in ends for each in self.of_type("status"))
+        final_statuses = (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE, Status.ALL_SOLUTIONS)
+        return any(Status.from_str(status) in final_statuses for status in self.statuses)
 
     def checked(self) -> "Output":
-        """Itself, unless it holds an error."""
+        """Raise a `SolverError` if the output holds an error, and otherwise return the output itself."""
         from minizinc.error import error_from_stream_obj
 
-        if errors := self.of_type("error"):
-            cause = " ".join(str(error_from_stream_obj(errors[0])).split())
-            raise SolverError(f"MiniZinc failed: {cause[:300]}")
+        errors = self.of_type("error")
+        if errors:
+            cause = on_one_line(error_from_stream_obj(errors[0]))
+            raise SolverError(f"MiniZinc failed: {cause[:MAX_CAUSE_LENGTH]}")
         return self
 
 
@@ -94,65 +115,94 @@ def run(
     texts: Mapping[str, str],
     *flags: str,
     seconds: float = math.inf,
-    report: Callable[[dict[str, Any]], None] | None = None,
+    report: SolutionCallback | None = None,
     echo: bool = False,
 ) -> Output:
-    """Run the first of the ``texts`` with the data files among them, and ``report`` each solution at once.
+    """Run MiniZinc, and ``report`` each solution at once.
 
-    Raise `subprocess.TimeoutExpired` if that takes more than ``seconds``.
+    ``texts`` holds the content of each file by its name. The first is the model, which may include other
+    models among them, and the rest are data. Raise `subprocess.TimeoutExpired` after ``seconds``.
     """
-    files = [name for place, name in enumerate(texts) if not place or not name.endswith(".mzn")]
+    model_name, *other_names = texts
+    data_names = [name for name in other_names if not name.endswith(".mzn")]
     command = [str(installation.executable), "--solver", installation.identifier, "--json-stream", *flags]
-    output, lines, is_late = Output(), [], threading.Event()
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as log:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as log_file:
         for name, text in texts.items():
             Path(folder, name).write_text(text, encoding="utf-8")
-        pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": log}
-        with subprocess.Popen([*command, *files], cwd=folder, **pipes) as process:
-
-            def give_up() -> None:
-                is_late.set()
-                process.kill()
-
-            timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), give_up)
-            timer.start()
-            try:
-                for line in (each.decode(errors="replace") for each in process.stdout or ()):
-                    if not line.startswith("{"):
-                        lines.append(line.rstrip("\r\n") + "\n")  # Windows ends a line with both.
-                    elif line.rstrip().endswith("}"):  # A killed process may leave half a message.
-                        output.messages.append(message := json.loads(line, strict=False))
-                        if report and message["type"] == "solution":
-                            report(message["output"]["json"])
-            except BaseException:
-                process.kill()
-                raise
-            finally:
-                timer.cancel()
-        log.seek(0)
-        said = log.read().decode(errors="replace")
+        with subprocess.Popen(
+            [*command, model_name, *data_names],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=log_file,
+        ) as process:
+            output, is_late = _read_within(process, seconds, report)
+        log_file.seek(0)
+        log = log_file.read().decode(errors="replace")
     if echo:
-        print(said, file=sys.stderr, flush=True)
-    if is_late.is_set():
+        print(log, file=sys.stderr, flush=True)
+    if is_late:
         raise subprocess.TimeoutExpired(command, seconds)
-    has_failed = process.returncode or any(each["status"] == "ERROR" for each in output.of_type("status"))
-    if has_failed and UNSUPPORTED_FLOAT.search(said):
-        raise SolverError(f"{installation.name} has no floats, which this model needs; use gecode")
-    if has_failed and not output.of_type("error"):
-        raise SolverError(f"MiniZinc failed: {' '.join(said.split())[-300:] or process.returncode}")
-    output.text = "".join(lines)
+    if process.returncode or "ERROR" in output.statuses:
+        if UNSUPPORTED_FLOAT.search(log):
+            raise SolverError(f"{installation.name} has no floats, which this model needs; use gecode")
+        if not output.of_type("error"):
+            cause = on_one_line(log)[-MAX_CAUSE_LENGTH:]
+            raise SolverError(f"MiniZinc failed: {cause or process.returncode}")
     return output
+
+
+def _read_within(
+    process: subprocess.Popen[bytes], seconds: float, report: SolutionCallback | None
+) -> tuple[Output, bool]:
+    """Return the output of ``process``, and whether it was killed for taking more than ``seconds``."""
+    is_late = threading.Event()
+
+    def give_up() -> None:
+        is_late.set()
+        process.kill()
+
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), give_up)
+    timer.start()
+    try:
+        output = _parse_stream(process.stdout or (), report)
+    except BaseException:
+        process.kill()
+        raise
+    finally:
+        timer.cancel()
+    return output, is_late.is_set()
+
+
+def _parse_stream(stream: Iterable[bytes], report: SolutionCallback | None) -> Output:
+    """Sort the lines that MiniZinc prints into plain text and messages, and ``report`` each solution."""
+    text_lines = []
+    messages = []
+    for raw_line in stream:
+        line = raw_line.decode(errors="replace")
+        if not line.startswith("{"):
+            text_lines.append(line.rstrip("\r\n") + "\n")  # Windows ends a line with both.
+        elif line.rstrip().endswith("}"):  # A killed process may leave half a message.
+            message = json.loads(line, strict=False)
+            messages.append(message)
+            if report and message["type"] == "solution":
+                report(message["output"]["json"])
+    return Output("".join(text_lines), messages)
 
 
 @dataclass(frozen=True)
 class Search:
-    """How a solver is to search.
+    """A solver behind MiniZinc, with the settings of its search.
 
     Attributes
     ----------
+    installation, options, seed
+        The solver, its native options and its seed.
     most
-        List up to this many solutions of a model with no objective. None reports each better solution,
+        The number of solutions to list of a model with no objective. None reports each better solution,
         and 0 stops at the first.
+    echo
+        Whether the solver's own output goes to standard error.
     """
 
     installation: Installation
@@ -161,34 +211,19 @@ class Search:
     most: int | None = None
     echo: bool = False
 
-    def _flags(self, deadline: Deadline) -> list[str]:
-        known, flags = self.installation.flags, ["--output-mode", "json"]
-        if math.isfinite(seconds := deadline.remaining()):  # MiniZinc reads a limit of 0 as none.
-            flags += ["--time-limit", str(max(1, int(1000 * seconds)))]
-        if "-r" in known:
-            flags += ["-r", str(self.seed)]
-        if self.most is None and {"-i", "-a"} & {*known}:
-            flags.append("--intermediate-solutions")
-        elif self.most:
-            flags += ["-n", str(self.most)] if "-n" in known else ["-a"]
-        if self.echo:
-            flags.append("--verbose")
-        for name, value in self.options.items():
-            if value is not False:
-                flags.append(name if name.startswith("-") else f"--{name}")
-            if not isinstance(value, bool):
-                flags.append(str(value))
-        return flags
-
     def run(
         self,
         texts: Mapping[str, str],
         deadline: Deadline,
-        report: Callable[[dict[str, Any]], None] | None = None,
+        report: SolutionCallback | None = None,
         minds_ties: bool = False,
         last_items: str = "",
     ) -> Output:
-        """Solve a model. One that ``minds_ties`` is compiled first, and only then gets the ``last_items``."""
+        """Solve the model in ``texts``, with the ``last_items`` added to it. A timeout is no error.
+
+        With ``minds_ties`` the model is first compiled without those items, so that its comparisons of
+        floats can be restated to allow for rounding.
+        """
         try:
             if minds_ties:
                 compiled = run(self.installation, texts, *COMPILING, seconds=deadline.remaining())
@@ -196,13 +231,53 @@ class Search:
                     return compiled
                 if has_floats(compiled.text):
                     texts = {"tied.mzn": with_ties(compiled.text)}
-            first = next(iter(texts))
-            texts = {**texts, first: texts[first] + last_items}
+            model_name = next(iter(texts))
+            texts = {**texts, model_name: texts[model_name] + last_items}
             output = run(self.installation, texts, *self._flags(deadline), report=report, echo=self.echo)
-        except (SolverError, subprocess.TimeoutExpired) as error:
-            if isinstance(error, SolverError) and deadline.remaining() > LATE_SECONDS:
+        except subprocess.TimeoutExpired:
+            return Output()
+        except SolverError:
+            if deadline.remaining() > LATE_SECONDS:
                 raise
             return Output()
         if deadline.remaining() <= LATE_SECONDS:  # A solver that MiniZinc has to kill counts as an error.
-            output.messages = [each for each in output.messages if each["type"] != "error"]
+            output.messages = [message for message in output.messages if message["type"] != "error"]
         return output
+
+    def _flags(self, deadline: Deadline) -> list[str]:
+        """Return MiniZinc's flags for this search."""
+        flags = ["--output-mode", "json"]
+        seconds = deadline.remaining()
+        if math.isfinite(seconds):
+            milliseconds = max(1, int(1000 * seconds))  # MiniZinc reads a limit of 0 as none.
+            flags += ["--time-limit", str(milliseconds)]
+        if "-r" in self.installation.flags:
+            flags += ["-r", str(self.seed)]
+        flags += self._solution_flags()
+        if self.echo:
+            flags.append("--verbose")
+        for name, value in self.options.items():
+            flags += _option_flags(name, value)
+        return flags
+
+    def _solution_flags(self) -> list[str]:
+        """Return the flags that say which solutions the solver is to print."""
+        supported = self.installation.flags
+        if self.most is None and ("-i" in supported or "-a" in supported):
+            return ["--intermediate-solutions"]
+        if not self.most:
+            return []
+        if "-n" in supported:
+            return ["-n", str(self.most)]
+        return ["-a"]
+
+
+def _option_flags(name: str, value: Any) -> list[str]:
+    """Return a native option as words on the command line. A switch has no value."""
+    if not name.startswith("-"):
+        name = f"--{name}"
+    if value is False:
+        return []
+    if value is True:
+        return [name]
+    return [name, str(value)]

@@ -16,6 +16,7 @@ from mwsdsp.backends.minizinc_process import Installation, Search
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.package_paths import MINIZINC
 
+#: The time that MiniZinc gets to list its solvers.
 LISTING_SECONDS = 20
 
 #: FlatZinc keeps an array under its name, but not a single variable whose value is known.
@@ -23,45 +24,71 @@ TOTAL = "array[1..1] of var int: mwsdsp_total :: add_to_output; constraint mwsds
 
 
 @functools.cache
-def _listing(executable: Path, modified: float) -> list[dict[str, Any]]:
+def _list_solvers(executable: Path, modified: float) -> list[dict[str, Any]]:
+    """Return the solvers of a native MiniZinc. The time when it was ``modified`` only keys the cache."""
+    command = [str(executable), "--solvers-json"]
     try:
-        command = [str(executable), "--solvers-json"]
-        return json.loads(subprocess.run(command, capture_output=True, timeout=LISTING_SECONDS).stdout)
+        process = subprocess.run(command, capture_output=True, timeout=LISTING_SECONDS)
+        return json.loads(process.stdout)
     except (OSError, ValueError, subprocess.TimeoutExpired):
         return []
 
 
+def _usable_solvers(
+    executable: Path, listing: list[dict[str, Any]], version_suffix: str = ""
+) -> list[Installation]:
+    """Return the solvers in MiniZinc's ``listing`` that can run."""
+    usable = []
+    for solver in listing:
+        # MiniZinc also lists the commercial solvers whose library it did not find.
+        if "unknown" in solver["version"] or solver.get("isGUIApplication"):
+            continue
+        tags = solver.get("tags", ())
+        linearised = "mip" in tags or "linear" in solver.get("mznlib", "")
+        installation = Installation(
+            executable=executable,
+            identifier=solver["id"],
+            version=solver["version"] + version_suffix,
+            linearised=linearised,
+            flags=tuple(solver.get("stdFlags", ())),
+            takes_floats="float" in tags and not linearised,
+        )
+        usable.append(installation)
+    return usable
+
+
 def installations() -> dict[str, Installation]:
-    """The usable solvers by short name and by identifier. A native MiniZinc goes first."""
-    listings = []
-    if native := shutil.which("minizinc"):
-        listings.append((Path(native), _listing(Path(native), Path(native).stat().st_mtime), False))
-    if launcher := wasm.launcher():
-        listings.append((launcher, wasm.solver_listing(), True))
-    found: dict[str, Installation] = {}
-    for executable, solvers, is_wasm in listings:
-        for solver in solvers:
-            # MiniZinc also lists the commercial solvers whose library it did not find.
-            if "unknown" not in solver["version"] and not solver.get("isGUIApplication"):
-                version = solver["version"] + (" (WebAssembly)" if is_wasm else "")
-                linearised = "mip" in solver.get("tags", ()) or "linear" in solver.get("mznlib", "")
-                flags, takes_floats = solver.get("stdFlags", ()), "float" in solver.get("tags", ())
-                installation = Installation(
-                    executable,
-                    solver["id"],
-                    version,
-                    linearised,
-                    tuple(flags),
-                    takes_floats and not linearised,
-                )
-                for name in (installation.name, installation.identifier):
-                    found.setdefault(name, installation)
-    return found
+    """Return the usable solvers by short name and by identifier. A native MiniZinc is preferred."""
+    usable = []
+    native = shutil.which("minizinc")
+    if native:
+        executable = Path(native)
+        usable += _usable_solvers(executable, _list_solvers(executable, executable.stat().st_mtime))
+    launcher = wasm.launcher()
+    if launcher:
+        usable += _usable_solvers(launcher, wasm.solver_listing(), " (WebAssembly)")
+    by_name: dict[str, Installation] = {}
+    for installation in usable:
+        by_name.setdefault(installation.name, installation)
+        by_name.setdefault(installation.identifier, installation)
+    return by_name
 
 
 @dataclass(frozen=True)
 class Call:
-    """One search in our model and data ``files``, with more ``data`` and any model of the ``user``'s."""
+    """One call of a MiniZinc solver.
+
+    Attributes
+    ----------
+    search
+        The solver and its settings.
+    files
+        The names of our model and data files that it runs.
+    data
+        The values of further parameters.
+    user
+        The user's own model, if there is one.
+    """
 
     search: Search
     files: tuple[str, ...]
@@ -70,27 +97,37 @@ class Call:
 
 
 @functools.cache
-def _our_files() -> dict[str, str]:
+def _read_our_files() -> dict[str, str]:
     return {file.name: file.read_text(encoding="utf-8") for file in MINIZINC.glob("*.?zn")}
+
+
+def _collect_texts(call: Call) -> dict[str, str]:
+    """Return the content of each file that the call needs, by name, with the main model first."""
+    user_texts: Mapping[str, str] = {}
+    values = dict(call.data)
+    if call.user:
+        user_texts = call.user.texts
+        values.update(call.user.data)
+    models = [name for name in (*call.files, *user_texts) if name.endswith(".mzn")]
+    # One file includes them all, since the WebAssembly build would read an include once for each file given.
+    includes = "".join(f'include "{name}";\n' for name in models)
+    texts = {"main.mzn": includes + TOTAL, **user_texts}
+    for name, text in _read_our_files().items():
+        if name.endswith(".mzn") or name in call.files:
+            texts[name] = text
+    if values:  # MiniZinc refuses "{}".
+        texts[DATA] = data_text(values)
+    return texts
 
 
 def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mapping[str, Any]], None]) -> bool:
     """Pass each solution to ``report``, and return whether the search was completed."""
-    user, theirs = call.user, call.user.texts if call.user else {}
-    models = [name for name in (*call.files, *theirs) if name.endswith(".mzn")]
-    # The WebAssembly build would read an include once for each file given.
-    texts = {"main.mzn": "".join(f'include "{name}";\n' for name in models) + TOTAL, **theirs}
-    texts |= {
-        name: text for name, text in _our_files().items() if name.endswith(".mzn") or name in call.files
-    }
-    if values := {**call.data, **(user.data if user else {})}:  # MiniZinc refuses "{}".
-        texts[DATA] = data_text(values)
 
-    def hand_in(solution: Mapping[str, Any]) -> None:
-        report(
-            {name: solution[name] for name in ("takes_row", "takes_col")}
-            | {"total": solution["mwsdsp_total"][0]}
-        )
+    def report_submatrix(solution: Mapping[str, Any]) -> None:
+        (total,) = solution["mwsdsp_total"]
+        report({"takes_row": solution["takes_row"], "takes_col": solution["takes_col"], "total": total})
 
-    minds_ties = bool(user and user.may_have_floats and call.search.installation.takes_floats)
-    return call.search.run(texts, deadline, hand_in, minds_ties).checked().is_complete
+    texts = _collect_texts(call)
+    minds_ties = bool(call.user and call.user.may_have_floats and call.search.installation.takes_floats)
+    output = call.search.run(texts, deadline, report_submatrix, minds_ties)
+    return output.checked().is_complete

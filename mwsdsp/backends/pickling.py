@@ -26,10 +26,16 @@ class _SnapshotPickler(cloudpickle.Pickler):
         parts = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         if isinstance(parts, str):
             return parts
-        return tuple(part.copy() if part is vars(value) else part for part in parts)
+        snapshot = []
+        for part in parts:
+            if part is vars(value):
+                snapshot.append(part.copy())
+            else:
+                snapshot.append(part)
+        return tuple(snapshot)
 
 
-def pickled(content: Any) -> bytes:
+def pickle_snapshot(content: Any) -> bytes:
     """Return the pickle of ``content``, which may hold functions that have no importable name."""
     stream = io.BytesIO()
     _SnapshotPickler(stream, pickle.HIGHEST_PROTOCOL).dump(content)

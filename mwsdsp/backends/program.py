@@ -11,14 +11,25 @@ from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Floats, Indices, Mask, rounding_error
 
 #: HiGHS can overrun its time on many integers. Each counts as so many nonzeros, so that a worker takes those.
-INTEGER_SIZE = 30
+NONZEROS_PER_INTEGER = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Maximise ``gains @ x`` with ``matrix @ x <= limits`` and x from ``low`` to ``high``.
+    """A linear or mixed-integer program that maximises ``c @ x`` subject to ``A @ x <= b``.
 
-    The matrix is a sparse one by rows, and ``is_integer`` marks the integers.
+    Attributes
+    ----------
+    gains
+        The vector c.
+    matrix
+        The matrix A, in SciPy's CSR format.
+    limits
+        The vector b.
+    low, high
+        The lower and the upper bound of each variable.
+    is_integer
+        Whether each variable is an integer.
     """
 
     gains: Floats
@@ -29,75 +40,105 @@ class Program:
     is_integer: Mask
 
     def task(self, **settings: Any) -> Task:
-        """Ask for x, and for the duals if there is no integer."""
-        scale = solver_scale(float(np.abs(self.gains).max(initial=0)) or 1.0)
-        duals = () if self.is_integer.any() else ("within",)
-        size = self.matrix.nnz + INTEGER_SIZE * int(self.is_integer.sum()) if self.is_integer.any() else 0
-        return Task(program_model, (self,), ("x",), duals, scale, nonzeros=size, **settings)
+        """Return the task that asks a solver for x, and for the duals if no variable is an integer."""
+        largest_coefficient = float(np.abs(self.gains).max(initial=0))
+        scale = solver_scale(largest_coefficient or 1.0)
+        integer_count = int(self.is_integer.sum())
+        if integer_count == 0:
+            return Task(program_model, (self,), ("x",), duals=("within",), scale=scale, **settings)
+        nonzeros = self.matrix.nnz + NONZEROS_PER_INTEGER * integer_count
+        return Task(program_model, (self,), ("x",), scale=scale, nonzeros=nonzeros, **settings)
 
     def bound(self, duals: Floats) -> float:
-        """What any ``duals`` of at least 0 prove about the optimum, with no trust in the solver."""
-        gains = self.gains - duals @ self.matrix
-        ends = np.where(gains > 0, self.high, self.low)[gains != 0]
-        sizes = (np.abs(self.gains) + duals @ abs(self.matrix))[gains != 0] @ np.maximum(np.abs(ends), 1)
-        error = rounding_error(self.matrix.shape, float(sizes + duals @ np.abs(self.limits)))
-        return float(duals @ self.limits + gains[gains != 0] @ ends) + error
+        """Return the upper bound that any nonnegative ``duals`` prove, with no trust in the solver."""
+        reduced_costs = self.gains - duals @ self.matrix
+        is_nonzero = reduced_costs != 0
+        best_values = np.where(reduced_costs > 0, self.high, self.low)[is_nonzero]
+        dual_objective = float(duals @ self.limits + reduced_costs[is_nonzero] @ best_values)
+
+        cost_sizes = (np.abs(self.gains) + duals @ abs(self.matrix))[is_nonzero]
+        magnitude = cost_sizes @ np.maximum(np.abs(best_values), 1) + duals @ np.abs(self.limits)
+        return dual_objective + rounding_error(self.matrix.shape, float(magnitude))
 
     def tied(self, follows: Indices) -> "tuple[Program, Any]":
-        """The program in which each variable equals the one that it ``follows``, or is 0 if that is -1.
+        """Return the program in which each variable equals the one that it ``follows``, or is 0 for -1.
 
-        Also return the matrix that turns its solutions into those of this one.
+        Also return the matrix that turns the solutions of that smaller program into those of this one.
         """
         from scipy import sparse
 
-        kept, tied = np.flatnonzero(follows == np.arange(len(follows))), np.flatnonzero(follows >= 0)
-        entries = np.ones(len(tied)), (tied, np.searchsorted(kept, follows[tied]))
-        expansion = sparse.csr_array(entries, (len(follows), len(kept)))
-        matrix, low, high = self.matrix @ expansion, self.low[kept], self.high[kept]
-        can_bind = matrix.maximum(0) @ high + matrix.minimum(0) @ low > self.limits
-        binding = np.flatnonzero(can_bind)
-        core = Program(
-            self.gains @ expansion, matrix[binding], self.limits[binding], low, high, self.is_integer[kept]
+        leaders = np.flatnonzero(follows == np.arange(len(follows)))
+        followers = np.flatnonzero(follows >= 0)
+        leader_positions = np.searchsorted(leaders, follows[followers])
+        ones = np.ones(len(followers))
+        expansion = sparse.csr_array((ones, (followers, leader_positions)), (len(follows), len(leaders)))
+
+        matrix = self.matrix @ expansion
+        low = self.low[leaders]
+        high = self.high[leaders]
+        max_activity = matrix.maximum(0) @ high + matrix.minimum(0) @ low
+        can_bind = np.flatnonzero(max_activity > self.limits)
+        aggregated = Program(
+            gains=self.gains @ expansion,
+            matrix=matrix[can_bind],
+            limits=self.limits[can_bind],
+            low=low,
+            high=high,
+            is_integer=self.is_integer[leaders],
         )
-        return core, expansion
+        return aggregated, expansion
+
+
+def _finite_or_none(bound: float) -> float | None:
+    if math.isfinite(bound):
+        return bound
+    return None
 
 
 def variables_like(low: Floats, high: Floats, is_integer: Mask) -> Any:
-    """Pyomo variables with these ranges."""
+    """Return Pyomo variables with these bounds and domains, indexed from 0."""
     import pyomo.environ as pyo
 
-    ranges = [
-        tuple(end if math.isfinite(end) else None for end in ends) for ends in zip(low, high, strict=True)
+    def domain_rule(_: Any, index: int) -> Any:
+        if is_integer[index]:
+            return pyo.Integers
+        return pyo.Reals
+
+    # A rule runs only when the model is built, so it reads copies that the caller cannot change.
+    is_integer = np.array(is_integer)
+    bounds = [
+        (_finite_or_none(lower), _finite_or_none(upper)) for lower, upper in zip(low, high, strict=True)
     ]
-    domains = [pyo.Integers if each else pyo.Reals for each in is_integer]
-    return pyo.Var(range(len(low)), domain=lambda _, i: domains[i], bounds=lambda _, i: ranges[i])
+    return pyo.Var(range(len(low)), domain=domain_rule, bounds=lambda _, index: bounds[index])
 
 
-def constraints_like(matrix: Any, limits: Floats, variables: Sequence[Any]) -> Any:
-    """Pyomo constraints that say ``matrix @ variables <= limits``."""
+def constraints_like(matrix: Any, right_hand_sides: Floats, variables: Sequence[Any]) -> Any:
+    """Return the Pyomo constraints that say ``matrix @ variables <= right_hand_sides``."""
     import pyomo.environ as pyo
 
-    ends, places, factors = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+    starts = matrix.indptr.tolist()
+    indices = matrix.indices.tolist()
+    coefficients = matrix.data.tolist()
 
-    def rule(_: Any, line: int) -> Any:
-        terms = (factors[at] * variables[places[at]] for at in range(ends[line], ends[line + 1]))
-        # Pyomo takes no constraint without a variable.
-        return (
-            None,
-            pyo.quicksum(terms) if ends[line] < ends[line + 1] else 0 * variables[0],
-            float(limits[line]),
-        )
+    def rule(_: Any, constraint: int) -> Any:
+        terms = range(starts[constraint], starts[constraint + 1])
+        if terms:
+            body = pyo.quicksum(coefficients[term] * variables[indices[term]] for term in terms)
+        else:
+            body = 0 * variables[0]  # Pyomo takes no constraint without a variable.
+        return None, body, float(right_hand_sides[constraint])
 
-    return pyo.Constraint(range(len(limits)), rule=rule)
+    return pyo.Constraint(range(len(right_hand_sides)), rule=rule)
 
 
 def program_model(program: Program) -> Any:
-    """The program as a Pyomo model."""
+    """Return the program as a Pyomo model."""
     import pyomo.environ as pyo
 
     m = pyo.ConcreteModel("Program")
     m.x = variables_like(program.low, program.high, program.is_integer)
-    gains = (gain * m.x[place] for place, gain in enumerate(program.gains.tolist()))
-    m.gain = pyo.Objective(expr=pyo.quicksum(gains), sense=pyo.maximize)
+    coefficients = program.gains.tolist()
+    terms = (coefficient * m.x[index] for index, coefficient in enumerate(coefficients))
+    m.gain = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
     m.within = constraints_like(program.matrix, program.limits, m.x)
     return m

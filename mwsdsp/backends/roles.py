@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from mwsdsp.backends import highs
-from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
+from mwsdsp.backends.catalogue import DEFAULT_CORE_SIZE, SOLVERS, Solver, described, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
 from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
@@ -19,7 +19,7 @@ from mwsdsp.backends.minizinc_process import Installation, Search
 from mwsdsp.backends.minizinc_solvers import Call, installations, solve_with_minizinc
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Mask
-from mwsdsp.config import PRICING_MODELS, Config, Role
+from mwsdsp.config import PRICING_MODELS, Config, Pricing, Role
 from mwsdsp.errors import InputError, MwsdspError, SolverError, SolverUnavailableError
 from mwsdsp.support.deadline import Deadline
 
@@ -38,7 +38,7 @@ MOST_NONZEROS_IN_PROCESS = 60_000
 LOOKUP_SECONDS = 1.0
 
 
-def in_pyomo_solvers(function: str, *arguments: Any) -> Any:
+def call_pyomo_solvers(function: str, *arguments: Any) -> Any:
     """Call into `pyomo_solvers` by name, so that only the worker pays for importing Pyomo's solvers."""
     from mwsdsp.backends import pyomo_solvers
 
@@ -50,18 +50,26 @@ class _Backend:
 
     Attributes
     ----------
+    role, name, version
+        The role, which is ``lp``, ``mip`` or ``pricing``, and the solver that fills it.
     doubt
-        Why its bounds are dropped, if they are.
+        The reason why the solver's bounds are dropped, or None if they are trusted.
+    worker
+        The child process in which the solver runs.
     """
 
     def __init__(self, role: str, settings: Role, config: Config, in_minizinc: bool) -> None:
-        self.role, self.name = role, settings.solver or "highs"
-        self._options, self._seed = settings.options, config.seed % SEED_RANGE
-        self._echo = config.verbose > 1
-        unsafe = unsafe_options(self.name, self._options, in_minizinc)
-        given = ", ".join(f"{name}={self._options[name]}" for name in unsafe)
-        self.doubt = f"is not known to give valid bounds with {given}" if unsafe else None
+        self.role = role
+        self.name = settings.solver or "highs"
         self.version = "unknown"
+        self._options = settings.options
+        self._seed = config.seed % SEED_RANGE
+        self._echo = config.verbose > 1
+        self.doubt: str | None = None
+        unsafe = unsafe_options(self.name, self._options, in_minizinc)
+        if unsafe:
+            given = ", ".join(f"{option}={self._options[option]}" for option in unsafe)
+            self.doubt = f"is not known to give valid bounds with {given}"
         self.worker = SolverProcess(self.name, self._echo)
 
 
@@ -70,44 +78,53 @@ class LinearSolver(_Backend):
 
     def __init__(self, role: str, settings: Role, config: Config) -> None:
         super().__init__(role, settings, config, in_minizinc=False)
-        self._kept: list[HighsModel] = []
+        self._kept_models: list[HighsModel] = []
 
     def check(self, deadline: Deadline) -> str | None:
-        """Raise unless the solver is installed, takes its options and can do the job; return any remark."""
+        """Raise unless the solver is installed, takes its options and can do the job. Return any notice."""
         if self.name == "highs":
             self.version = highs.configured(self._options).version()
             return None
-        if (known := described(self.name)) and self.role not in known.roles:
-            raise _wrong_role(self.name, self.role)
-        if self.name in SOLVERS and SOLVERS[self.name].is_absent():
-            raise unavailable(self.name)
-        lookup = deadline if self.name in SOLVERS else Deadline(deadline.end + LOOKUP_SECONDS, deadline.stop)
-        version = self.worker.call(_version, (self.name,), lookup, None)
+        entry = described(self.name)
+        if entry and self.role not in entry.roles:
+            raise _wrong_role_error(entry, self.name, self.role)
+        lookup_deadline = deadline
+        if self.name not in SOLVERS:
+            lookup_deadline = Deadline(deadline.end + LOOKUP_SECONDS, deadline.stop)
+        elif SOLVERS[self.name].is_absent():
+            raise unavailable_error(self.name)
+        version = self.worker.call(_look_up_version, (self.name,), lookup_deadline, None)
         if version is None:
             return f"the time ran out before the solver {self.name} was checked"
         self.version = version
+        arguments = ("check_solver", self.name, self._options, self.role)
         with suppress(SolverError):  # A crash is no reason to refuse the run; it is reported later.
-            arguments = ("check_solver", self.name, self._options, self.role)
-            return self.worker.call(in_pyomo_solvers, arguments, deadline, None)
+            return self.worker.call(call_pyomo_solvers, arguments, deadline, None)
         return None
 
     def solve(
         self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None = None
     ) -> Outcome:
-        """Solve ``task``. One that is large or reports interim solutions goes to the worker."""
-        outcome = self._solve(replace(task, seed=self._seed, echo=self._echo), deadline, report) or Outcome()
-        return replace(outcome, bound=math.inf) if self.doubt else outcome
+        """Solve ``task``, and pass interim solutions to ``report`` if the solver gives any."""
+        task = replace(task, seed=self._seed, echo=self._echo)
+        outcome = self._dispatch(task, deadline, report)
+        if outcome is None:
+            return Outcome()
+        if self.doubt:
+            return replace(outcome, bound=math.inf)
+        return outcome
 
-    def _solve(
+    def _dispatch(
         self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None
     ) -> Outcome | None:
+        """Solve ``task`` in the worker, unless it is a small one for HiGHS with no interim reports."""
         if self.name != "highs":
             arguments = ("solve_with_pyomo", self.name, task, self._options)
-            return self.worker.call(in_pyomo_solvers, arguments, deadline, report)
+            return self.worker.call(call_pyomo_solvers, arguments, deadline, report)
         if report or task.nonzeros > MOST_NONZEROS_IN_PROCESS:
             return self.worker.call(highs.solve_with_highs, (task, self._options), deadline, report)
         try:
-            return highs.solve_with_highs(task, self._options, deadline, None, self._kept)
+            return highs.solve_with_highs(task, self._options, deadline, None, self._kept_models)
         except MwsdspError:
             raise
         except Exception as error:
@@ -115,13 +132,17 @@ class LinearSolver(_Backend):
 
 
 class ConstraintSolver(_Backend):
-    """A solver behind MiniZinc."""
+    """A pricing solver behind MiniZinc."""
 
     def __init__(self, settings: Role, config: Config, installation: Installation) -> None:
         super().__init__("pricing", settings, config, in_minizinc=True)
-        self.installation, self.version = installation, installation.version
+        self.installation = installation
+        self.version = installation.version
         self._search = Search(installation, self._options, self._seed, echo=self._echo)
-        self._is_safe: bool | None = True if installation.refuses_large_integers else None
+        # This stays None until it is known whether a user's model can make the solver overflow.
+        self._has_safe_integers: bool | None = None
+        if installation.refuses_large_integers:
+            self._has_safe_integers = True
         if installation.linearised and not self.doubt:
             self.doubt = "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
 
@@ -140,112 +161,131 @@ class ConstraintSolver(_Backend):
         data: Mapping[str, Any],
         deadline: Deadline,
         user: MiniZincFiles | None = None,
-        most: int | None = None,
+        max_solutions: int | None = None,
     ) -> tuple[list[Mapping[str, Any]], bool]:
-        """Return the solutions, best last, and whether it is proven that none is missing or better."""
-        if user and self._is_safe is None:
+        """Return the solutions, best last, and whether it is proven that none is missing or better.
+
+        The arguments are those of a `Call`, and ``max_solutions`` is that of a `Search`.
+        """
+        if user:
+            self._check_integers(user, data, deadline)
+        solutions: list[Mapping[str, Any]] = []
+        call = Call(replace(self._search, most=max_solutions), files, data, user)
+        is_complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
+        return solutions, bool(is_complete) and not self.doubt
+
+    def _check_integers(self, user: MiniZincFiles, data: Mapping[str, Any], deadline: Deadline) -> None:
+        """Raise if the user's model has integers on which the solver may overflow."""
+        if self._has_safe_integers is None:
             model = Alone(self.installation, user, (data["n_rows"], data["n_cols"]))
-            self._is_safe = self.worker.call(model.has_safe_integers, (), deadline, None)
-        if user and self._is_safe is False:
+            self._has_safe_integers = self.worker.call(model.has_safe_integers, (), deadline, None)
+        if self._has_safe_integers is False:
             raise SolverError(
                 f"{user.name} has integers past {LARGEST_SAFE_INTEGER:,}, on which {self.name} may overflow; "
                 "use smaller ones, or gecode"
             )
-        solutions: list[Mapping[str, Any]] = []
-        call = Call(replace(self._search, most=most), files, data, user)
-        complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
-        return solutions, bool(complete) and not self.doubt
 
     def choose(self, model: Alone, choice: Choice, deadline: Deadline) -> tuple[Mask | None, bool]:
-        """The best lines of one side under the user's model alone, and whether none is better."""
-        return self.worker.call(model.choose, (choice, self._search), deadline, None) or (None, False)
+        """Return the best lines of one side under the user's model alone, and whether none are better."""
+        answer = self.worker.call(model.choose, (choice, self._search), deadline, None)
+        if answer is None:
+            return None, False
+        return answer
 
     def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
-        """Whether the user's model holds with this submatrix fixed in it; None if that is not known."""
+        """Return whether the user's model holds with this submatrix fixed, or None if that is not known."""
         return self.worker.call(model.allows, (rows, columns), deadline, None)
 
 
-def _version(name: str, *_: Any) -> str:
-    """The worker's job of finding a Pyomo solver."""
-    if (version := in_pyomo_solvers("installed_version", name)) is None:
-        raise unavailable(name)
+def _look_up_version(name: str, *_: Any) -> str:
+    """Return the version of a Pyomo solver, or raise if it is not installed. This is a worker's job."""
+    version = call_pyomo_solvers("installed_version", name)
+    if version is None:
+        raise unavailable_error(name)
     return str(version)
 
 
-def _wrong_role(name: str, role: str) -> SolverUnavailableError:
-    known = described(name)
-    limit = "only prices" if known and known.route == "minizinc" else "returns no duals through Pyomo"
-    fit = ", ".join(solver.name for solver in SOLVERS.values() if role in solver.roles)
-    return SolverUnavailableError(f"{name} {limit}; the {role} choices include {fit}")
+def _wrong_role_error(entry: Solver, name: str, role: str) -> SolverUnavailableError:
+    reason = "returns no duals through Pyomo"
+    if entry.route == "minizinc":
+        reason = "only prices"
+    choices = ", ".join(solver.name for solver in SOLVERS.values() if role in solver.roles)
+    return SolverUnavailableError(f"{name} {reason}; the {role} choices include {choices}")
 
 
-def unavailable(name: str) -> SolverUnavailableError:
-    """The error for a solver that cannot be had: what was asked for, the choices, and what to do."""
+def unavailable_error(name: str) -> SolverUnavailableError:
+    """Return the error for a solver that cannot be had: what was asked for, the choices, and what to do."""
     if name in SOLVERS:
-        how = SOLVERS[name].how_to_get
-        return SolverUnavailableError(f"the solver {name} is not installed; to get it: {how}")
-    known = in_pyomo_solvers("known_names")
-    if name in known:
+        advice = SOLVERS[name].how_to_get
+        return SolverUnavailableError(f"the solver {name} is not installed; to get it: {advice}")
+    pyomo_names = call_pyomo_solvers("known_names")
+    if name in pyomo_names:
         return SolverUnavailableError(
             f"Pyomo cannot find the solver {name}; `mwsdsp solvers` lists those that are installed"
         )
-    pricers = sorted({*SOLVERS, *(each for each in installations() if "." not in each)} - {*known})
+    minizinc_names = {short_name for short_name in installations() if "." not in short_name}
+    pricing_names = sorted((set(SOLVERS) | minizinc_names) - set(pyomo_names))
     return SolverUnavailableError(
-        f"unknown solver {name!r}; the choices are {', '.join(known)} and, for pricing, {', '.join(pricers)}"
+        f"unknown solver {name!r}; the choices are {', '.join(pyomo_names)} and, for pricing, "
+        f"{', '.join(pricing_names)}"
     )
 
 
 class Solvers:
-    """The three roles of one run, and the ``notices`` about them that the user should see."""
+    """The solvers of one run, which are checked as they are created.
+
+    Attributes
+    ----------
+    lp, mip, pricing
+        The solver of each role.
+    core_size
+        The number of free columns in the pricing stage ``core``.
+    notices
+        The remarks about the solvers that the user should see.
+    """
 
     def __init__(self, config: Config, deadline: Deadline) -> None:
         self.notices: list[str] = []
         self.lp = LinearSolver("lp", config.lp, config)
         self.mip = LinearSolver("mip", config.mip, config)
-        self.pricing = self._pricing(config)
-        known = described(self.pricing.name)
-        self.core_size = config.pricing.core_size or (known or Solver).core_size
+        self.pricing = self._create_pricing_solver(config)
+        self.core_size = config.pricing.core_size or _default_core_size(self.pricing.name)
         self._all = (self.lp, self.mip, self.pricing)
-        # Each check mostly waits for its own process to start.
+        self._check_all(deadline)
+        # No bound rests on the LP solver, since any duals give a valid one.
+        for solver in (self.mip, self.pricing):
+            if solver.doubt:
+                self.notices.append(
+                    f"the {solver.role} solver {solver.name} {solver.doubt}, "
+                    "so its solutions are used and its bounds are dropped"
+                )
+
+    def _check_all(self, deadline: Deadline) -> None:
+        """Check the solvers side by side, since each check mostly waits for its own process to start."""
         with ThreadPoolExecutor(len(self._all)) as threads:
             try:
-                remarks = list(threads.map(lambda solver: solver.check(deadline), self._all))
+                notices = list(threads.map(lambda solver: solver.check(deadline), self._all))
             except BaseException:
                 self.close()
                 raise
-        self.notices += filter(None, remarks)
-        # No bound rests on the LP solver, since any duals give a valid one.
-        self.notices += [
-            f"the {solver.role} solver {solver.name} {solver.doubt}, so its solutions are used and its "
-            "bounds are dropped"
-            for solver in (self.mip, self.pricing)
-            if solver.doubt
-        ]
+        self.notices += [notice for notice in notices if notice]
 
-    def _pricing(self, config: Config) -> LinearSolver | ConstraintSolver:
-        role = config.pricing
-        if role.model == "relaxed":
+    def _create_pricing_solver(self, config: Config) -> LinearSolver | ConstraintSolver:
+        """Return the pricing solver that the user named, or else one that suits the pricing model."""
+        settings = config.pricing
+        if settings.model == "relaxed":
             self.notices.append("the pricing model relaxed is now another name for natural")
-        if role.solver is None and not config.may_price:
-            role = replace(role, solver="highs")  # It is never called, and takes no time to look for.
-        known = SOLVERS.get(role.solver or "gecode")
-        # MiniZinc also offers MIP solvers, which price better on the Pyomo model.
-        found = {} if known and known.route != "minizinc" else installations()
-        model = role.model
-        if role.solver is None and model not in PRICING_MODELS:
-            role = replace(role, solver="gecode" if model.endswith(".mzn") else "highs")
-            found = found if model.endswith(".mzn") else {}
-        elif role.solver is None:
-            role = replace(role, solver="gecode" if "gecode" in found else "highs")
-            self.notices += [] if "gecode" in found else [NO_MINIZINC]
-        known = SOLVERS.get(str(role.solver))
-        in_minizinc = role.solver in found or (known and known.route == "minizinc")
-        if model not in PRICING_MODELS and model.endswith(".mzn") != bool(in_minizinc):
-            fit = "gecode or chuffed" if model.endswith(".mzn") else "highs, cbc or another MIP solver"
-            raise InputError(f"the pricing solver {role.solver} cannot run {model}; use {fit}")
-        if role.solver in found:
-            return ConstraintSolver(role, config, found[role.solver])
-        return LinearSolver("pricing", role, config)
+        name = settings.solver or _preferred_pricing_solver(config)
+        installation = _find_in_minizinc(name)
+        may_fall_back = settings.solver is None and settings.model in PRICING_MODELS
+        if may_fall_back and name == "gecode" and installation is None:
+            name = "highs"
+            self.notices.append(NO_MINIZINC)
+        settings = replace(settings, solver=name)
+        _check_model_language(settings, installation)
+        if installation:
+            return ConstraintSolver(settings, config, installation)
+        return LinearSolver("pricing", settings, config)
 
     @cached_property
     def versions(self) -> dict[str, str]:
@@ -257,3 +297,43 @@ class Solvers:
         """End the child process of every solver."""
         for solver in self._all:
             solver.worker.close()
+
+
+def _preferred_pricing_solver(config: Config) -> str:
+    """Return the name of the pricing solver to look for if the user names none."""
+    if not config.may_price:
+        return "highs"  # It is never called, and takes no time to look for.
+    model = config.pricing.model
+    if model in PRICING_MODELS or model.endswith(".mzn"):
+        return "gecode"
+    return "highs"
+
+
+def _find_in_minizinc(name: str) -> Installation | None:
+    """Return the MiniZinc solver of this name, or None if there is none that should be used."""
+    entry = SOLVERS.get(name)
+    if entry and entry.route != "minizinc":
+        return None  # MiniZinc also offers MIP solvers, which price better on the Pyomo model.
+    return installations().get(name)
+
+
+def _check_model_language(settings: Pricing, installation: Installation | None) -> None:
+    """Raise if the user's pricing model is in a language that the pricing solver cannot run."""
+    if settings.model in PRICING_MODELS:
+        return
+    entry = SOLVERS.get(str(settings.solver))
+    runs_minizinc = installation is not None or (entry is not None and entry.route == "minizinc")
+    is_minizinc_model = settings.model.endswith(".mzn")
+    if is_minizinc_model == runs_minizinc:
+        return
+    choices = "highs, cbc or another MIP solver"
+    if is_minizinc_model:
+        choices = "gecode or chuffed"
+    raise InputError(f"the pricing solver {settings.solver} cannot run {settings.model}; use {choices}")
+
+
+def _default_core_size(name: str) -> int:
+    entry = described(name)
+    if entry is None:
+        return DEFAULT_CORE_SIZE
+    return entry.core_size

@@ -16,94 +16,116 @@ from typing import IO, Any
 
 import psutil
 
-from mwsdsp.backends.pickling import pickled
+from mwsdsp.backends.pickling import pickle_snapshot
 from mwsdsp.errors import MwsdspError, SolverError
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.support.phrases import on_one_line
 
+#: The interval at which a call that waits for the child looks at the clock and the stop switch.
 POLL_SECONDS = 0.02
+
+#: The interval at which the child checks that its parent is still alive.
+PARENT_POLL_SECONDS = 0.2
 
 #: How long a solver may take to hand in its answer after the run's time is up, and after its own part
 #: of that time. The second is longer because a killed worker has to start again.
 GRACE_SECONDS = 0.6
 PART_GRACE_SECONDS = 3.0
 
+#: An error quotes at most this many characters of what a job raised.
+MAX_CAUSE_LENGTH = 300
+
+#: The file descriptors of standard output and standard error.
+STDOUT = 1
+STDERR = 2
+
 #: A job runs in the child. It gets its arguments, its deadline and a function for interim reports.
 Job = Callable[..., Any]
 
 
 class SolverProcess:
-    """Runs one job at a time. The process starts with the first job, and again after it was killed.
+    """A child process that runs one job at a time.
 
-    With ``echo``, what it prints goes to our standard error.
+    It starts with the first job, and again after it was killed. With ``echo``, what it prints goes to our
+    standard error. Each of its replies is a kind, which is ``report``, ``return`` or ``raise``, and a
+    content. The kind ``gone`` says that the child has died.
     """
 
     def __init__(self, name: str, echo: bool = False) -> None:
-        self._name, self._echo = name, echo
+        self._name = name
+        self._echo = echo
         self._process: subprocess.Popen[bytes] | None = None
-        self._busy, self._life = threading.Lock(), threading.RLock()
-        self._closed = False
+        self._job_lock = threading.Lock()
+        self._process_lock = threading.RLock()
+        self._is_closed = False
 
     def call(
         self, job: Job, arguments: tuple[Any, ...], deadline: Deadline, report: Callable[[Any], object] | None
     ) -> Any:
         """Return what ``job`` returns, or None if it had to be killed for being late."""
-        with self._busy:
-            with self._life:
-                if self._closed or deadline.expired():
+        with self._job_lock:
+            with self._process_lock:
+                if self._is_closed or deadline.expired():
                     return None
                 try:
                     process = self._process or self._start()
                 except OSError as error:
                     raise SolverError(f"{self._name} could not be started: {error}") from error
             # The child's monotonic clock is ours, so its start-up counts against the deadline too.
-            message = pickled((job, arguments, deadline.end))
-            threading.Thread(target=_send, args=(process.stdin, message), daemon=True).start()
-            give_up = min(deadline.end + PART_GRACE_SECONDS, (deadline.whole or deadline).end + GRACE_SECONDS)
-            interrupted = False
-            while time.monotonic() < give_up:
-                if deadline.stop.is_set() and not interrupted:
-                    interrupted, give_up = True, time.monotonic() + GRACE_SECONDS
-                    _interrupt_family(process.pid)
-                try:
-                    kind, content = self._replies.get(timeout=POLL_SECONDS)
-                except queue.Empty:
-                    continue
-                if kind == "report":
-                    if report:
-                        report(content)
-                elif kind == "return":
-                    return content
-                elif interrupted or self._closed:
-                    break
-                elif kind == "raise":
-                    self._kill()
-                    raise content
-                else:
-                    self._kill()
-                    raise SolverError(f"{self._name} crashed (exit status {process.returncode})")
+            request = pickle_snapshot((job, arguments, deadline.end))
+            threading.Thread(target=_send, args=(process.stdin, request), daemon=True).start()
+            return self._await_answer(process, deadline, report)
+
+    def _await_answer(
+        self, process: subprocess.Popen[bytes], deadline: Deadline, report: Callable[[Any], object] | None
+    ) -> Any:
+        """Pass on the job's reports until it returns. Kill the process if it ends in any other way."""
+        overall = deadline.overall or deadline
+        kill_time = min(deadline.end + PART_GRACE_SECONDS, overall.end + GRACE_SECONDS)
+        is_interrupted = False
+        while time.monotonic() < kill_time:
+            if deadline.stop.is_set() and not is_interrupted:
+                is_interrupted = True
+                kill_time = time.monotonic() + GRACE_SECONDS
+                _interrupt_with_descendants(process.pid)
+            try:
+                kind, content = self._replies.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if kind == "return":
+                return content
+            if kind == "report":
+                if report:
+                    report(content)
+                continue
+            if is_interrupted or self._is_closed:
+                break  # We caused this failure ourselves.
             self._kill()
-            return None
+            if kind == "raise":
+                raise content
+            raise SolverError(f"{self._name} crashed (exit status {process.returncode})")
+        self._kill()
+        return None
 
     def close(self) -> None:
         """Kill the process and all that it started, for good."""
-        with self._life:
-            self._closed = True
+        with self._process_lock:
+            self._is_closed = True
             self._kill()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        self._scratch = tempfile.mkdtemp(prefix="mwsdsp-")
+        """Start the child in a session of its own, with a scratch folder for its temporary files."""
+        self._scratch_folder = tempfile.mkdtemp(prefix="mwsdsp-")
         environment = {
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
             "OPENBLAS_NUM_THREADS": "1",
-            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch),
+            "TMPDIR": self._scratch_folder,
+            "TEMP": self._scratch_folder,
+            "TMP": self._scratch_folder,
         }
+        program = f"from {__name__} import serve; serve({self._name!r}, {os.getpid()})"
         self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                f"from {__name__} import serve; serve({self._name!r}, {os.getpid()})",
-            ],
+            [sys.executable, "-P", "-c", program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if self._echo else subprocess.DEVNULL,
@@ -115,18 +137,21 @@ class SolverProcess:
         return self._process
 
     def _kill(self) -> None:
-        with self._life:
-            if (process := self._process) is None:
+        """Kill the child and its descendants, and remove its scratch folder."""
+        with self._process_lock:
+            process = self._process
+            if process is None:
                 return
             self._process = None
-            family = _family(process.pid)
+            descendants = _descendants(process.pid)
             process.kill()
             process.wait()
-            _kill_all(family + _family(process.pid))
+            # The child may have started another solver just before it died.
+            _kill_all(descendants + _descendants(process.pid))
             with contextlib.suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
-            shutil.rmtree(self._scratch, ignore_errors=True)
+            shutil.rmtree(self._scratch_folder, ignore_errors=True)
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
@@ -135,15 +160,16 @@ def _send(pipe: IO[bytes], message: bytes) -> None:
         pipe.flush()
 
 
-def _relay(pipe: IO[bytes], messages: queue.SimpleQueue[Any]) -> None:
+def _relay(pipe: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
+    """Put each reply of the child in the queue, until the pipe closes."""
     with pipe, contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
-            messages.put(pickle.load(pipe))
-    messages.put(("gone", None))
+            replies.put(pickle.load(pipe))
+    replies.put(("gone", None))
 
 
-def _family(leader: int) -> list[psutil.Process]:
-    """What ``leader`` started. Its session also holds the solvers whose parent has died."""
+def _descendants(leader: int) -> list[psutil.Process]:
+    """Return the processes that ``leader`` started. Its session also holds those whose parent has died."""
     if os.name != "posix":
         with contextlib.suppress(psutil.Error):
             return psutil.Process(leader).children(recursive=True)
@@ -156,10 +182,10 @@ def _family(leader: int) -> list[psutil.Process]:
     return members
 
 
-def _interrupt_family(leader: int) -> None:
+def _interrupt_with_descendants(leader: int) -> None:
     """Ask for the best solution so far, as Ctrl-C in a terminal would."""
     with contextlib.suppress(psutil.Error, ValueError):
-        for process in (psutil.Process(leader), *_family(leader)):
+        for process in (psutil.Process(leader), *_descendants(leader)):
             process.send_signal(signal.SIGINT)
 
 
@@ -170,37 +196,46 @@ def _kill_all(processes: list[psutil.Process]) -> None:
 
 
 def serve(name: str, parent: int) -> None:
-    """The child's main loop."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # What solvers print must not mix with the replies.
+    """Run the jobs that arrive on standard input until it closes. This is the child's main loop."""
+    replies = os.fdopen(os.dup(STDOUT), "wb")
+    os.dup2(STDERR, STDOUT)  # What solvers print must not mix with the replies.
     stop = threading.Event()
     signal.signal(signal.SIGINT, lambda *_: stop.set())
-    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
     def reply(kind: str, content: Any) -> None:
         _send(replies, pickle.dumps((kind, content)))
+
+    def report(content: Any) -> None:
+        reply("report", content)
 
     with contextlib.suppress(EOFError):
         while True:
             job, arguments, end = pickle.load(sys.stdin.buffer)
             try:
-                reply("return", job(*arguments, Deadline(end, stop), lambda news: reply("report", news)))
+                reply("return", job(*arguments, Deadline(end, stop), report))
             except MwsdspError as error:
                 reply("raise", error)
             except Exception as error:
-                cause = " ".join(str(error).split())[:300] or type(error).__name__
+                cause = on_one_line(error)[:MAX_CAUSE_LENGTH] or type(error).__name__
                 reply("raise", SolverError(f"{name} failed: {cause}"))
-    _leave()
+    _clean_up_and_exit()
 
 
-def _end_with_parent(parent: int) -> None:
-    while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
-        time.sleep(0.2)
-    _leave()
+def _is_parent_alive(parent: int) -> bool:
+    if os.name == "posix":
+        return os.getppid() == parent
+    return psutil.pid_exists(parent)
 
 
-def _leave() -> None:
-    """Clean up after a parent that was killed."""
-    _kill_all(_family(os.getpid()))
+def _exit_with_parent(parent: int) -> None:
+    while _is_parent_alive(parent):
+        time.sleep(PARENT_POLL_SECONDS)
+    _clean_up_and_exit()
+
+
+def _clean_up_and_exit() -> None:
+    """End the child, and do the cleaning up that a parent which was killed cannot do."""
+    _kill_all(_descendants(os.getpid()))
     shutil.rmtree(os.environ["TMPDIR"], ignore_errors=True)
     os._exit(0)

@@ -18,12 +18,13 @@ KEYWORD = re.compile(
 #: Readers take these beginnings for a number, and Pyomo gives the last to the rows of its constraints.
 RESERVED_START = re.compile(r"[\d(]|e(\d|$)|inf|nan|[cr]_[elu]_", re.IGNORECASE)
 
-#: CBC reads names of up to 100 characters. This leaves room for a number and for Pyomo's affixes.
-LONGEST_STEM = 80
+#: CBC reads names of up to 100 characters. This leaves space for a number and for Pyomo's affixes.
+MAX_STEM_LENGTH = 80
 
 #: Pyomo adds a variable of this name, which carries the constant of the objective.
 CONSTANT = "ONE_VAR_CONSTANT"
 
+#: The punctuation of Pyomo's names, and what stands for it in a file.
 PUNCTUATION = str.maketrans("[],.", "()__")
 
 
@@ -32,7 +33,7 @@ def legal_name(name: str) -> str:
     legal = re.sub(r"[^A-Za-z0-9_()]", "_", name.translate(PUNCTUATION))
     if KEYWORD.fullmatch(legal) or RESERVED_START.match(legal):
         legal = f"_{legal}"
-    return legal[:LONGEST_STEM]
+    return legal[:MAX_STEM_LENGTH]
 
 
 class Symbols:

@@ -2,7 +2,7 @@
 
 
 def available_cores() -> int:
-    """Those that its affinity and its container's quota allow, which can be fewer than the machine has."""
+    """Return the number of cores that the affinity of the process and its container's quota allow."""
     from joblib import cpu_count  # Solvers' processes never ask, and start sooner without it.
 
     return int(cpu_count())

@@ -8,24 +8,37 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Deadline:
-    """A moment to stop at, and a switch that stops at once. Parts of a deadline share the switch."""
+    """A moment at which to stop, and a switch that stops at once.
+
+    Attributes
+    ----------
+    end
+        The moment, on the clock of `time.monotonic`.
+    stop
+        The switch. All deadlines that are derived from this one share it.
+    overall
+        The deadline of the whole run if this one was derived from it, and otherwise None.
+    """
 
     end: float = math.inf
     stop: threading.Event = field(default_factory=threading.Event)
-    whole: "Deadline | None" = None
+    overall: "Deadline | None" = None
 
     def remaining(self) -> float:
-        """Seconds left; infinite with no limit."""
-        return 0.0 if self.stop.is_set() else max(0.0, self.end - time.monotonic())
+        """Return the seconds that are left, which are infinite if there is no limit."""
+        if self.stop.is_set():
+            return 0.0
+        return max(0.0, self.end - time.monotonic())
 
     def expired(self) -> bool:
-        """Whether the time is up, or the run has been told to stop."""
+        """Return whether the time is up, or the run has been told to stop."""
         return self.remaining() == 0
 
     def within(self, seconds: float) -> "Deadline":
-        """The earlier of this deadline and ``seconds`` from now."""
-        return Deadline(min(self.end, time.monotonic() + seconds), self.stop, self.whole or self)
+        """Return the earlier of this deadline and ``seconds`` from now."""
+        end = min(self.end, time.monotonic() + seconds)
+        return Deadline(end, self.stop, self.overall or self)
 
     def share(self, fraction: float) -> "Deadline":
-        """The deadline that leaves ``1 - fraction`` of the remaining time for other work."""
+        """Return the deadline that allows this ``fraction`` of the remaining time."""
         return self.within(self.remaining() * fraction)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, covered_weight, covers, overlaps
+from mwsdsp.blocks import Block, Floats, Mask, covered_weight, covers, overlaps
 from mwsdsp.support.phrases import counted
 from mwsdsp.support.sparse_storage import in_play
 
@@ -14,103 +14,152 @@ from mwsdsp.support.sparse_storage import in_play
 WEIGHT_TOLERANCE = 1e-9
 
 
-class Stated(Protocol):
-    """A submatrix as an answer states it."""
+class StatedSubmatrix(Protocol):
+    """A submatrix as an answer states it, which has not been checked yet."""
 
     @property
     def rows(self) -> Sequence[int]:
-        """Indices from 0, not yet known to lie in the matrix."""
+        """The indices of its rows from 0, which are not yet known to lie in the matrix."""
 
     @property
     def columns(self) -> Sequence[int]:
-        """Indices from 0, not yet known to lie in the matrix."""
+        """The indices of its columns from 0, which are not yet known to lie in the matrix."""
 
     @property
     def weight(self) -> float:
-        """What its cells are said to add up to."""
+        """The sum that its cells are said to have."""
 
 
-def blocks_of(submatrices: Sequence[Stated]) -> list[Block]:
-    """The submatrices as blocks."""
-    return [Block(np.array(each.rows), np.array(each.columns)) for each in submatrices]
+def blocks_of(submatrices: Sequence[StatedSubmatrix]) -> list[Block]:
+    """Return the submatrices as blocks."""
+    return [Block(np.array(submatrix.rows), np.array(submatrix.columns)) for submatrix in submatrices]
 
 
-def layout_faults(shape: tuple[int, ...], submatrices: Sequence[Stated], overlap: bool = False) -> list[str]:
-    """What keeps ``submatrices`` from being non-empty parts of such a matrix, disjoint if need be."""
+def layout_faults(
+    shape: tuple[int, ...], submatrices: Sequence[StatedSubmatrix], overlap: bool = False
+) -> list[str]:
+    """Return a message for each submatrix that is empty or does not fit a matrix of this ``shape``.
+
+    If they all fit and may not ``overlap``, return a message for each pair that shares a cell.
+    """
+    row_count, column_count = shape
     faults = []
-    for number, each in enumerate(submatrices, 1):
-        for name, indices, count in (("row", each.rows, shape[0]), ("column", each.columns, shape[1])):
-            if not indices:
-                faults.append(f"submatrix {number} has no {name}")
-            elif min(indices) < 0 or max(indices) >= count:
-                faults.append(f"submatrix {number} has a {name} outside 0..{count - 1}")
-            elif len(set(indices)) < len(indices):
-                faults.append(f"submatrix {number} lists a {name} twice")
+    for number, submatrix in enumerate(submatrices, 1):
+        faults += _index_faults(number, "row", submatrix.rows, row_count)
+        faults += _index_faults(number, "column", submatrix.columns, column_count)
     if faults or overlap:
         return faults
-    pairs = np.argwhere(np.triu(overlaps(blocks_of(submatrices), shape))) + 1
-    return [f"submatrices {first} and {second} share a cell" for first, second in pairs]
+    shares_cell = overlaps(blocks_of(submatrices), shape)
+    pairs = np.argwhere(np.triu(shares_cell))
+    return [f"submatrices {first + 1} and {second + 1} share a cell" for first, second in pairs]
 
 
-def rule_faults(rules: Any, submatrices: Sequence[Stated]) -> list[str]:
-    """How ``submatrices`` break the `Rules`."""
+def _index_faults(number: int, noun: str, indices: Sequence[int], count: int) -> list[str]:
+    """Return what is wrong with the row or the column indices of one submatrix."""
+    if not indices:
+        return [f"submatrix {number} has no {noun}"]
+    if min(indices) < 0 or max(indices) >= count:
+        return [f"submatrix {number} has a {noun} outside 0..{count - 1}"]
+    if len(set(indices)) < len(indices):
+        return [f"submatrix {number} lists a {noun} twice"]
+    return []
+
+
+def rule_faults(rules: Any, submatrices: Sequence[StatedSubmatrix]) -> list[str]:
+    """Return a message for each way in which ``submatrices`` break the `Rules`."""
+    row_sets = [submatrix.rows for submatrix in submatrices]
+    column_sets = [submatrix.columns for submatrix in submatrices]
+    row_faults = _side_faults("row", row_sets, rules.rows, rules.exclusive)
+    column_faults = _side_faults("column", column_sets, rules.columns, rules.exclusive)
+    return row_faults + column_faults
+
+
+def _side_faults(noun: str, line_sets: list[Sequence[int]], side: Any, exclusive: str | None) -> list[str]:
+    """Return how the rows, or the columns, of the submatrices break the `LineRules` of their ``side``."""
     faults = []
-    for name in ("rows", "columns"):
-        side, sets = getattr(rules, name), [getattr(each, name) for each in submatrices]
-        for number, lines in enumerate(sets, 1):
-            if not side.admits(len(lines)):
-                limit = (
-                    f"--min-{name} {side.least}" if len(lines) < side.least else f"--max-{name} {side.most}"
-                )
-                faults.append(f"submatrix {number} has {counted(len(lines), name[:-1])}, against {limit}")
-        if side.exclusive and len(set().union(*sets)) < sum(map(len, sets)):
-            faults.append(f"two submatrices share a {name[:-1]}, against --exclusive {rules.exclusive}")
+    for number, lines in enumerate(line_sets, 1):
+        if side.admits(len(lines)):
+            continue
+        limit = f"--max-{noun}s {side.most}"
+        if len(lines) < side.least:
+            limit = f"--min-{noun}s {side.least}"
+        faults.append(f"submatrix {number} has {counted(len(lines), noun)}, against {limit}")
+    if side.exclusive:
+        distinct_lines = set().union(*line_sets)
+        if len(distinct_lines) < sum(len(lines) for lines in line_sets):
+            faults.append(f"two submatrices share a {noun}, against --exclusive {exclusive}")
     return faults
 
 
-def wrong_cells(weights: Floats, submatrices: Sequence[Stated]) -> int | None:
-    """For the weights of a 0/1 table, the ones that are not covered and the zeros that are; else None."""
+def wrong_cells(weights: Floats, submatrices: Sequence[StatedSubmatrix]) -> int | None:
+    """Return the number of uncovered ones plus covered zeros of a 0/1 table, or None for other weights."""
     cells = in_play(weights)
-    signs = (cells > 0, (cells < 0) & (cells > -np.inf))
-    if any(
-        sign.any() and cells.max(where=sign, initial=-np.inf) > cells.min(where=sign, initial=np.inf)
-        for sign in signs
-    ):
+    is_one = cells > 0
+    is_zero = (cells < 0) & (cells > -np.inf)
+    if _has_several_values(cells, is_one) or _has_several_values(cells, is_zero):
         return None
-    covered = (
-        np.sign(weights[at][counts > 0]).sum() for at, counts in covers(blocks_of(submatrices), weights.shape)
-    )
-    return int(signs[0].sum() - sum(covered))
+    covered_ones_less_zeros = 0
+    for index, counts in covers(blocks_of(submatrices), weights.shape):
+        covered_ones_less_zeros += np.sign(weights[index][counts > 0]).sum()
+    return int(is_one.sum() - covered_ones_less_zeros)
+
+
+def _has_several_values(cells: Floats, mask: Mask) -> bool:
+    if not mask.any():
+        return False
+    return bool(cells.max(where=mask, initial=-np.inf) > cells.min(where=mask, initial=np.inf))
 
 
 def solution_faults(
     weights: Floats,
     k: int,
-    submatrices: Sequence[Stated],
+    submatrices: Sequence[StatedSubmatrix],
     objective: float,
     rules: Any,
     bonus: float | None = None,
 ) -> list[str]:
-    """Everything that is wrong with a claimed solution under the `Rules`; an empty list if it is right.
+    """Return all that is wrong with a claimed solution under the `Rules`, or an empty list if it is right.
 
     The ``bonus`` is what a user's model is said to add to the objective.
     """
-    if faults := layout_faults(weights.shape, submatrices, rules.overlap):
+    faults = layout_faults(weights.shape, submatrices, rules.overlap)
+    if faults:
         return faults
     if len(submatrices) > k:
         faults.append(f"there are {len(submatrices)} submatrices, but K is {k}")
-    sums = [block.weight(weights) for block in blocks_of(submatrices)]
-    for number, (each, weight) in enumerate(zip(submatrices, sums, strict=True), 1):
-        if weight == -math.inf:
-            faults.append(f"submatrix {number} holds a forbidden cell")
-        elif not math.isclose(weight, each.weight, rel_tol=WEIGHT_TOLERANCE):
-            faults.append(f"submatrix {number} is said to weigh {each.weight}, but its cells sum to {weight}")
+    blocks = blocks_of(submatrices)
+    sums = [block.weight(weights) for block in blocks]
+    faults += _weight_faults(submatrices, sums)
     if rules.overlap:
-        sums = [covered_weight(weights, blocks_of(submatrices))]
-    costs = sum(map(rules.cost, submatrices))
-    slack = WEIGHT_TOLERANCE * (abs(bonus or 0) + costs + sum(abs(each) for each in sums if each > -math.inf))
-    if not abs(sum(sums) - costs + (bonus or 0) - objective) <= slack < math.inf:
-        net = f"the cells sum to {sum(sums)}" + (f" and the lines cost {costs}" if costs else "")
-        net += f" and the model adds {bonus}" if bonus else ""
-        faults.append(f"the objective is said to be {objective}, but {net}")
+        sums = [covered_weight(weights, blocks)]
+    costs = sum(rules.cost(submatrix) for submatrix in submatrices)
+    faults += _objective_faults(objective, sums, costs, bonus or 0)
     return faults + rule_faults(rules, submatrices)
+
+
+def _weight_faults(submatrices: Sequence[StatedSubmatrix], sums: list[float]) -> list[str]:
+    """Return a message for each submatrix whose stated weight is not the sum of its cells."""
+    faults = []
+    for number, (submatrix, cell_sum) in enumerate(zip(submatrices, sums, strict=True), 1):
+        if cell_sum == -math.inf:
+            faults.append(f"submatrix {number} holds a forbidden cell")
+        elif not math.isclose(cell_sum, submatrix.weight, rel_tol=WEIGHT_TOLERANCE):
+            faults.append(
+                f"submatrix {number} is said to weigh {submatrix.weight}, but its cells sum to {cell_sum}"
+            )
+    return faults
+
+
+def _objective_faults(objective: float, sums: list[float], costs: float, bonus: float) -> list[str]:
+    """Return a message unless ``objective`` is the ``sums`` of cells less ``costs`` plus ``bonus``."""
+    total = sum(sums)
+    sum_sizes = sum(abs(cell_sum) for cell_sum in sums if cell_sum > -math.inf)
+    tolerance = WEIGHT_TOLERANCE * (abs(bonus) + costs + sum_sizes)
+    if abs(total - costs + bonus - objective) <= tolerance < math.inf:
+        return []
+    fault = f"the objective is said to be {objective}, but the cells sum to {total}"
+    if costs:
+        fault += f" and the lines cost {costs}"
+    if bonus:
+        fault += f" and the model adds {bonus}"
+    return [fault]

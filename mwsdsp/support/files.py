@@ -13,9 +13,12 @@ from mwsdsp.errors import InputError, OutputError
 PathLike = str | os.PathLike[str]
 Answer = TypeVar("Answer")
 
+#: The number of random characters in the name of a scratch file.
+SCRATCH_NAME_LENGTH = 12
+
 
 def is_stream(path: PathLike) -> bool:
-    """Whether ``path`` is a device or a pipe, which can be written but not replaced."""
+    """Return whether ``path`` is a device or a pipe, which can be written but not replaced."""
     target = Path(path)
     return target.exists() and not target.is_file() and not target.is_dir()
 
@@ -42,7 +45,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             yield Path(path)
             return
         target = Path(path).resolve()
-        scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
+        scratch = target.with_name(f".{uuid.uuid4().hex[:SCRATCH_NAME_LENGTH]}{target.suffix}")
         try:
             yield scratch
             with scratch.open("rb+") as written:
@@ -61,13 +64,19 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 class Delivery:
-    """The files of one answer. One that fails costs neither the other files nor the answer."""
+    """The writing of one answer's files, in which a failure loses neither the other files nor the answer.
+
+    Attributes
+    ----------
+    failures
+        The error message for each path that could not be written.
+    """
 
     def __init__(self) -> None:
         self.failures: dict[str, str] = {}
 
     def attempt(self, path: PathLike | None, write: Callable[[PathLike], object]) -> None:
-        """Write ``path``, if there is one. Only the last attempt at a path counts."""
+        """Call ``write`` with ``path``, if there is one. Only the last attempt at a path counts."""
         if path is None:
             return
         try:
@@ -78,7 +87,7 @@ class Delivery:
             self.failures.pop(os.fspath(path), None)
 
     def answer_of(self, call: Callable[[], Answer]) -> Answer:
-        """What ``call`` returns, or would have returned if it could have written its files."""
+        """Return the answer of ``call`` even if it could not write its files, and note those failures."""
         try:
             return call()
         except OutputError as error:

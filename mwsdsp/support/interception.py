@@ -11,8 +11,10 @@ Build = TypeVar("Build", bound=Callable[..., Any])
 
 _interceptor: ContextVar[Callable[..., Any] | None] = ContextVar("interceptor", default=None)
 
-#: The class of `new_model` if it is not Pyomo's own, and whether it is the user who names components now.
+#: The class of the models that `new_model` creates, if it is not Pyomo's own.
 model_class: ContextVar[type | None] = ContextVar("model_class", default=None)
+
+#: Whether it is the user's function, and not a stock model, that is accessing components now.
 is_watching: ContextVar[bool] = ContextVar("is_watching", default=True)
 
 
@@ -20,19 +22,20 @@ def extensible(build: Build) -> Build:
     """Mark a model that users build on. Outside `intercepted` this changes nothing."""
 
     @wraps(build)
-    def built(*arguments: Any, **keywords: Any) -> Any:
-        if (interceptor := _interceptor.get()) is None:
+    def build_or_intercept(*arguments: Any, **keywords: Any) -> Any:
+        interceptor = _interceptor.get()
+        if interceptor is None:
             return build(*arguments, **keywords)
         bound = signature(build).bind(*arguments, **keywords)
         bound.apply_defaults()
         return interceptor(build, *bound.args)
 
-    return cast(Build, built)
+    return cast(Build, build_or_intercept)
 
 
 @contextmanager
 def having(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    """Set a variable of this thread for a while."""
+    """Give a context variable this ``value`` for the duration of a ``with`` block."""
     token = variable.set(value)
     try:
         yield
@@ -46,12 +49,13 @@ def intercepted(interceptor: Callable[..., Any]) -> AbstractContextManager[None]
 
 
 def new_model(name: str) -> Any:
-    """The empty model that an `extensible` one starts from."""
+    """Return the empty model that an `extensible` one starts from."""
     from pyomo.environ import ConcreteModel
 
-    return (model_class.get() or ConcreteModel)(name)
+    model_type = model_class.get() or ConcreteModel
+    return model_type(name)
 
 
 def unwatched() -> AbstractContextManager[None]:
-    """What is named in here is named by the stock model itself, and not by the user's function."""
+    """Return a context in which the stock model, and not the user's function, accesses components."""
     return having(is_watching, False)

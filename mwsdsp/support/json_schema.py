@@ -10,8 +10,8 @@ from typing import Any
 Form = Callable[[Any, str], None]
 
 
-def single(description: str, fits: Callable[[Any], bool]) -> Form:
-    """A value that ``fits``."""
+def scalar(description: str, fits: Callable[[Any], bool]) -> Form:
+    """Return the form of a value that ``fits``. An error says that it is not the ``description``."""
 
     def check(value: Any, place: str) -> None:
         if not fits(value):
@@ -20,40 +20,50 @@ def single(description: str, fits: Callable[[Any], bool]) -> Form:
     return check
 
 
-def number(description: str, least: float, most: float) -> Form:
-    """A number in this range. A whole number must also fit a float."""
+def number(description: str, minimum: float, maximum: float) -> Form:
+    """Return the form of a number in this range. An integer must also fit a float."""
 
     def fits(value: Any) -> bool:
         is_number = isinstance(value, float) or (type(value) is int and abs(value) <= sys.float_info.max)
-        return is_number and least <= value <= most
+        return is_number and minimum <= value <= maximum
 
-    return single(description, fits)
+    return scalar(description, fits)
 
 
-def whole(least: int, most: float = sys.maxsize) -> Form:
-    """A whole number in this range."""
-    span = f"from {least} to {most}" if most < sys.maxsize else f"of at least {least}"
-    return single(f"a whole number {span}", lambda value: type(value) is int and least <= value <= most)
+def integer(minimum: int, maximum: float = sys.maxsize) -> Form:
+    """Return the form of an integer in this range."""
+
+    def fits(value: Any) -> bool:
+        return type(value) is int and minimum <= value <= maximum
+
+    if maximum < sys.maxsize:
+        return scalar(f"a whole number from {minimum} to {maximum}", fits)
+    return scalar(f"a whole number of at least {minimum}", fits)
 
 
 def one_of(*choices: str) -> Form:
-    """One of these words."""
-    return single(" or ".join(choices), lambda value: value in choices)
+    """Return the form of one of these words."""
+    return scalar(" or ".join(choices), lambda value: value in choices)
 
 
 def or_null(form: Form) -> Form:
-    """That form, or null."""
-    return lambda value, place: None if value is None else form(value, place)
+    """Return the form of a value that is null or has this ``form``."""
+
+    def check(value: Any, place: str) -> None:
+        if value is not None:
+            form(value, place)
+
+    return check
 
 
 def list_of(form: Form, length: int | None = None, may_be_empty: bool = True) -> Form:
-    """A list whose items all have one form."""
+    """Return the form of a list whose items all have one ``form``."""
 
     def check(value: Any, place: str) -> None:
         _LIST(value, place)
-        if length not in (None, len(value)):
+        if length is not None and len(value) != length:
             raise ValueError(f"the length of {place} is {len(value)}, not {length}")
-        if not (value or may_be_empty):
+        if not value and not may_be_empty:
             raise ValueError(f"{place} is empty")
         for index, item in enumerate(value):
             form(item, f"{place}[{index}]")
@@ -62,7 +72,7 @@ def list_of(form: Form, length: int | None = None, may_be_empty: bool = True) ->
 
 
 def table_of(form: Form) -> Form:
-    """A table with any names, whose values all have one form."""
+    """Return the form of a table with any names, whose values all have one ``form``."""
 
     def check(value: Any, place: str) -> None:
         _TABLE(value, place)
@@ -73,24 +83,33 @@ def table_of(form: Form) -> Form:
 
 
 def record(required: Mapping[str, Form], optional: Mapping[str, Form] | None = None) -> Form:
-    """A table with these fields. It may have others."""
-    forms = {**required, **(optional or {})}
+    """Return the form of a table with these fields, which may have others too."""
+    forms = dict(required)
+    if optional:
+        forms.update(optional)
 
     def check(value: Any, place: str) -> None:
         _TABLE(value, place)
         for name, form in forms.items():
             if name in value:
-                form(value[name], f"{place}.{name}" if place else name)
+                form(value[name], _field_place(place, name))
             elif name in required:
                 raise ValueError(f"{place or 'it'} has no {name}")
 
     return check
 
 
-_LIST = single("a list", lambda value: isinstance(value, list | tuple))
-_TABLE = single("a table", lambda value: isinstance(value, Mapping))
+def _field_place(place: str, name: str) -> str:
+    """Return the place of a field of the table at ``place``, which is empty for the outermost table."""
+    if place:
+        return f"{place}.{name}"
+    return name
 
-TEXT = single("text", lambda value: isinstance(value, str))
-SWITCH = single("true or false", lambda value: isinstance(value, bool))
+
+_LIST = scalar("a list", lambda value: isinstance(value, list | tuple))
+_TABLE = scalar("a table", lambda value: isinstance(value, Mapping))
+
+TEXT = scalar("text", lambda value: isinstance(value, str))
+SWITCH = scalar("true or false", lambda value: isinstance(value, bool))
 NUMBER = number("a number", -math.inf, math.inf)
 FINITE = number("a finite number", -sys.float_info.max, sys.float_info.max)

@@ -1,17 +1,18 @@
-"""The sizes that can be read."""
+"""The limits on the size of a matrix that can be read."""
 
 from collections.abc import Sequence
 
 from mwsdsp.errors import InputError
 
-#: The cells of a dense matrix, and the entries of a sparse one.
+#: The maximum number of cells in a dense matrix, and of entries in a sparse one.
 MAX_CELLS = 500_000_000
 
-#: The rows, and the columns, of a sparse matrix.
+#: The maximum number of rows, and of columns, in a sparse matrix.
 MAX_LINES = 20_000_000
 
 
-def _sides(shape: Sequence[int]) -> tuple[int, int]:
+def _unpack_shape(shape: Sequence[int]) -> tuple[int, int]:
+    """Return the numbers of rows and columns, or raise if this is not the shape of a matrix with cells."""
     if len(shape) != 2:
         raise InputError(f"a matrix has 2 dimensions, but this has {len(shape)}: its shape is {tuple(shape)}")
     rows, columns = map(int, shape)
@@ -22,7 +23,7 @@ def _sides(shape: Sequence[int]) -> tuple[int, int]:
 
 def check_shape(shape: Sequence[int], advice: str = "keep fewer rows or columns") -> None:
     """Refuse a shape that is not that of a matrix, is empty or is too large. Call it before allocating."""
-    rows, columns = _sides(shape)
+    rows, columns = _unpack_shape(shape)
     if rows * columns > MAX_CELLS:
         raise InputError(
             f"{rows:,} x {columns:,} is over the limit of {MAX_CELLS:,} cells, zeros included; {advice}"
@@ -30,8 +31,8 @@ def check_shape(shape: Sequence[int], advice: str = "keep fewer rows or columns"
 
 
 def check_entries(entries: int, shape: Sequence[int]) -> None:
-    """Like `check_shape`, for a sparse matrix with so many entries."""
-    rows, columns = _sides(shape)
+    """Refuse a sparse matrix with so many ``entries`` if it is malformed, empty or too large."""
+    rows, columns = _unpack_shape(shape)
     if max(rows, columns) > MAX_LINES:
         raise InputError(f"{rows:,} x {columns:,} is over the limit of {MAX_LINES:,} rows or columns")
     if entries > rows * columns:

@@ -13,14 +13,16 @@ from mwsdsp.support.interception import unwatched
 
 
 class NamedSum(ExpressionData):
-    """One that stays whole. Pyomo's own dissolve into their terms under ``+=`` and the like."""
+    """An expression that stays in one piece. Pyomo's own dissolve into their terms under ``+=``."""
 
     __slots__ = ()
-    __iadd__, __imul__ = ExpressionData.__add__, ExpressionData.__mul__
-    __itruediv__, __ipow__ = ExpressionData.__truediv__, ExpressionData.__pow__
+    __iadd__ = ExpressionData.__add__
+    __imul__ = ExpressionData.__mul__
+    __itruediv__ = ExpressionData.__truediv__
+    __ipow__ = ExpressionData.__pow__
 
     def create_node_with_local_data(self, values: Sequence[Any], classtype: Any = None) -> "NamedSum":
-        """Pyomo's would ask the parent component, and there is none."""
+        """Return a new sum. Pyomo's own method would ask the parent component, and there is none."""
         return NamedSum(*values)
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> "NamedSum":
@@ -28,37 +30,52 @@ class NamedSum(ExpressionData):
 
 
 class Uses(IndexedExpression):
-    """An expression for each line or cell of these ``sizes``, which is built when it is first named.
+    """An expression for each line or each cell of a matrix, which is built when it is first accessed.
 
-    An index beyond them may be named too. ``sums`` has what was built so far.
+    Attributes
+    ----------
+    sizes
+        The length of each dimension. An index beyond them may be accessed too.
+    sums
+        The expressions that were built so far, by index.
     """
 
     def __init__(self, *sizes: int, rule: Callable[..., Any], doc: str) -> None:
-        def built(model: Any, *index: Any) -> NamedSum:
+        def build_sum(model: Any, *index: Any) -> NamedSum:
             with unwatched():
-                model.component(self.local_name).sums[index] = found = NamedSum(rule(model, *index))
-            return found
+                named_sum = NamedSum(rule(model, *index))
+                model.component(self.local_name).sums[index] = named_sum
+            return named_sum
 
-        self.sizes, self._is_open = sizes, False
+        self.sizes = sizes
         self.sums: dict[tuple[Any, ...], NamedSum] = {}
-        super().__init__(pyo.Any, rule=built, doc=doc)
+        self._has_been_constructed = False
+        super().__init__(pyo.Any, rule=build_sum, doc=doc)
 
     def construct(self, data: Any = None) -> None:
-        """Build nothing yet."""
+        """Construct the component, without building any of its expressions."""
         super().construct(data)
-        self._is_open = True
+        self._has_been_constructed = True
 
     def keys(self, *_: Any, **__: Any) -> Iterator[Any]:
-        """All lines or cells, in their order."""
-        return iter(range(*self.sizes)) if len(self.sizes) == 1 else product(*map(range, self.sizes))
+        """Return the indices of all lines or cells, in their order."""
+        ranges = [range(size) for size in self.sizes]
+        if len(ranges) == 1:
+            return iter(ranges[0])
+        return product(*ranges)
 
     def index_set(self) -> Any:
-        """The same as a set, for indexing further components."""
-        return pyo.SetOf(list(self.keys())) if self._is_open else pyo.Any
+        """Return the indices as a Pyomo set, for indexing further components."""
+        if not self._has_been_constructed:
+            return pyo.Any  # Pyomo would otherwise build every expression.
+        return pyo.SetOf(list(self.keys()))
 
     def __len__(self) -> int:
         return prod(self.sizes)
 
     def __contains__(self, index: Any) -> bool:
-        lines = index if isinstance(index, tuple) else (index,)
-        return len(lines) == len(self.sizes) and all(map(range.__contains__, map(range, self.sizes), lines))
+        if not isinstance(index, tuple):
+            index = (index,)
+        if len(index) != len(self.sizes):
+            return False
+        return all(line in range(size) for line, size in zip(index, self.sizes, strict=True))

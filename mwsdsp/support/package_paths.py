@@ -9,7 +9,7 @@ MINIZINC = PACKAGE / "minizinc"
 
 
 def check_model_folders() -> None:
-    """Explain a checkout in which git wrote the two symbolic links as plain files."""
+    """Raise an error with advice if git checked out the two symbolic links as plain files."""
     for name in ("models", "minizinc"):
         if not (PACKAGE / name).is_dir():
             raise MwsdspError(

@@ -3,38 +3,66 @@
 from collections.abc import Sequence
 from typing import SupportsIndex
 
+#: A message quotes at most this many characters of a value.
 LONGEST_QUOTE = 40
-LONGEST_LIST = 8
+
+#: A message lists at most this many items.
+MAX_LIST_LENGTH = 8
+
+
+def on_one_line(text: object) -> str:
+    """Return a text, or the message of an error, with each run of white space as one space."""
+    return " ".join(str(text).split())
 
 
 def quoted(value: object) -> str:
-    """A value as Python writes it, cut short."""
-    text = repr(str(value) if isinstance(value, str) else value).replace("\n", " ")
-    return text if len(text) <= LONGEST_QUOTE else f"{text[: LONGEST_QUOTE - 4]}...{text[-1]}"
-
-
-def left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -> str:
-    """Say that these rows or columns are no part of the matrix, by name or else by number from 1."""
-    items = [(names and names[position]) or position + 1 for position in positions]
-    return f"Left out {noun}{'s' if len(items) > 1 else ''} {listed(items)}"
+    """Return a value as Python writes it. A long one is cut short, but keeps its closing quote or bracket."""
+    if isinstance(value, str):
+        value = str(value)  # A NumPy string would show its type.
+    text = repr(value).replace("\n", " ")
+    if len(text) <= LONGEST_QUOTE:
+        return text
+    ending = f"...{text[-1]}"
+    return text[: LONGEST_QUOTE - len(ending)] + ending
 
 
 def listed(items: Sequence[object]) -> str:
-    """The first few items, and how many more there are."""
-    more = len(items) - LONGEST_LIST
-    return ", ".join(map(quoted, items[:LONGEST_LIST])) + (f" and {more:,} more" if more > 0 else "")
+    """Return the first few items as text, and say how many more there are."""
+    text = ", ".join(quoted(item) for item in items[:MAX_LIST_LENGTH])
+    omitted = len(items) - MAX_LIST_LENGTH
+    if omitted > 0:
+        text += f" and {omitted:,} more"
+    return text
 
 
 def counted(count: SupportsIndex, noun: str) -> str:
-    """A count with its noun: ``1 row``, ``2,000 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Return a count with its noun, such as ``1 row`` or ``2,000 rows``."""
+    if count == 1:
+        return f"{count:,} {noun}"
+    return f"{count:,} {noun}s"
+
+
+def left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -> str:
+    """Return a note that these rows or columns are no part of the matrix, by name or by number from 1."""
+    items: list[str | int] = []
+    for position in positions:
+        if names and names[position]:
+            items.append(names[position])
+        else:
+            items.append(position + 1)
+    if len(items) > 1:
+        noun += "s"
+    return f"Left out {noun} {listed(items)}"
 
 
 def place(
     row: int, column: int, row_labels: Sequence[str] | None, column_labels: Sequence[str] | None
 ) -> str:
-    """Name a cell for a message, counting from 1."""
-    return ", ".join(
-        f"{axis} {index + 1}" + (f" ({labels[index]!r})" if labels else "")
-        for axis, index, labels in (("row", row, row_labels), ("column", column, column_labels))
-    )
+    """Return the name of a cell for a message, counting from 1."""
+    return f"{_describe_line('row', row, row_labels)}, {_describe_line('column', column, column_labels)}"
+
+
+def _describe_line(noun: str, index: int, labels: Sequence[str] | None) -> str:
+    if labels:
+        return f"{noun} {index + 1} ({labels[index]!r})"
+    return f"{noun} {index + 1}"

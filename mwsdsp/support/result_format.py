@@ -5,7 +5,7 @@ A field that some release did not write is optional. Whether the figures are tru
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mwsdsp.support.json_schema import (
@@ -14,72 +14,109 @@ from mwsdsp.support.json_schema import (
     SWITCH,
     TEXT,
     Form,
+    integer,
     list_of,
     number,
     one_of,
     or_null,
     record,
-    single,
+    scalar,
     table_of,
-    whole,
 )
 
-_COUNT, _TEXTS, _SIDE = whole(0), list_of(TEXT), one_of("rows", "columns")
-_INDICES = list_of(single("an index", lambda value: type(value) is int and abs(value) < sys.maxsize))
-_SECONDS = number("a number of seconds", -1e12, 1e12)
-_CHANCE = number("a probability", 0, 1)
+#: No stated time is further from 0 than this, so that it can be drawn and formatted.
+MAX_SECONDS = 1e12
+
+
+def _is_index(value: Any) -> bool:
+    return type(value) is int and abs(value) < sys.maxsize
+
+
+def _is_figure(value: Any) -> bool:
+    return isinstance(value, float) or (isinstance(value, int) and abs(value) < sys.maxsize)
+
+
+def _is_file_name(value: Any) -> bool:
+    return isinstance(value, str) and "\0" not in value
+
+
+_COUNT = integer(0)
+_NONNEGATIVE_INTEGER = integer(0, math.inf)
+_POSITIVE_INTEGER = integer(1, math.inf)
+_TEXTS = list_of(TEXT)
+_SIDE = one_of("rows", "columns")
+_INDICES = list_of(scalar("an index", _is_index))
+_SECONDS = number("a number of seconds", -MAX_SECONDS, MAX_SECONDS)
+_PROBABILITY = number("a probability", 0, 1)
+_ANY_TABLE = record({})
+
 #: A figure that is only shown. A statistic of too few cells may be NaN.
-_FIGURE = single(
-    "a number",
-    lambda value: isinstance(value, float) or (isinstance(value, int) and abs(value) < sys.maxsize),
-)
-_STATE = {"time": _SECONDS, "objective": FINITE, "upper_bound": FINITE}
+_FIGURE = scalar("a number", _is_figure)
 
 _INPUT = record(
-    {
-        "source": or_null(
-            single("a file's name", lambda value: isinstance(value, str) and "\0" not in value)
-        ),
-        "reading": record({}, {"reader_version": whole(1)}),
-        "preparation": record({}),
+    required={
+        "source": or_null(scalar("a file's name", _is_file_name)),
+        "reading": record({}, optional={"reader_version": integer(1)}),
+        "preparation": _ANY_TABLE,
         "missing": _COUNT,
         "notes": _TEXTS,
     },
-    {"genes": _SIDE, "repeated": list_of(_TEXTS, 2), "recipe": record({}, {"genes": _SIDE})},
-)
-_OPTION = single("text, a number or a switch", lambda value: isinstance(value, str | int | float))
-_ROLE = {"solver": or_null(TEXT), "options": table_of(_OPTION)}
-_POSITIVE_COUNT = whole(1, math.inf)
-#: The rules are among the settings too, and `Rules` checks those.
-_CONFIG = record(
-    {},
-    {
-        "method": TEXT,
-        "time_limit": or_null(FINITE),
-        **dict.fromkeys(("iterations", "threads"), or_null(_POSITIVE_COUNT)),
-        **dict.fromkeys(("seed", "verbose"), whole(0, math.inf)),
-        "presolve": or_null(SWITCH),
-        **dict.fromkeys(("root_enumeration", "stabilise"), SWITCH),
-        "parts": _TEXTS,
-        **dict.fromkeys(("lp", "mip"), record({}, _ROLE)),
-        "gap": number("a finite number that is not negative", 0, sys.float_info.max),
-        "pricing": record(
-            {}, _ROLE | {"model": TEXT, "stages": or_null(_TEXTS), "core_size": or_null(_POSITIVE_COUNT)}
-        ),
-        "formulation": TEXT,
-        **dict.fromkeys(("master", "data", "log"), or_null(TEXT)),
+    optional={
+        "genes": _SIDE,
+        "repeated": list_of(_TEXTS, length=2),
+        "recipe": record({}, optional={"genes": _SIDE}),
     },
 )
+
+_SOLVER_OPTION = scalar("text, a number or a switch", lambda value: isinstance(value, str | int | float))
+_ROLE_FIELDS = {"solver": or_null(TEXT), "options": table_of(_SOLVER_OPTION)}
+_PRICING_FIELDS = {"model": TEXT, "stages": or_null(_TEXTS), "core_size": or_null(_POSITIVE_INTEGER)}
+
+#: The rules are among the settings too, and `Rules` checks those.
+_CONFIG = record(
+    required={},
+    optional={
+        "method": TEXT,
+        "time_limit": or_null(FINITE),
+        "iterations": or_null(_POSITIVE_INTEGER),
+        "threads": or_null(_POSITIVE_INTEGER),
+        "seed": _NONNEGATIVE_INTEGER,
+        "verbose": _NONNEGATIVE_INTEGER,
+        "presolve": or_null(SWITCH),
+        "root_enumeration": SWITCH,
+        "stabilise": SWITCH,
+        "parts": _TEXTS,
+        "lp": record({}, optional=_ROLE_FIELDS),
+        "mip": record({}, optional=_ROLE_FIELDS),
+        "gap": number("a finite number that is not negative", 0, sys.float_info.max),
+        "pricing": record({}, optional=_ROLE_FIELDS | _PRICING_FIELDS),
+        "formulation": TEXT,
+        "master": or_null(TEXT),
+        "data": or_null(TEXT),
+        "log": or_null(TEXT),
+    },
+)
+
 _SUBMATRIX = record(
     {"rows": _INDICES, "columns": _INDICES, "row_labels": _TEXTS, "column_labels": _TEXTS, "weight": FINITE}
 )
-_ROUND = record(_STATE | {"lp_value": or_null(_FIGURE), "candidates": _COUNT, "stage": TEXT, "node": _COUNT})
+
+_PROGRESS_FIELDS = {"time": _SECONDS, "objective": FINITE, "upper_bound": FINITE}
+_TRACE_POINT = record(_PROGRESS_FIELDS | {"source": TEXT})
+_ROUND = record(
+    _PROGRESS_FIELDS | {"lp_value": or_null(_FIGURE), "candidates": _COUNT, "stage": TEXT, "node": _COUNT}
+)
+
 _RESULT = record(
-    {
-        **dict.fromkeys(("status", "stop_reason", "bound_source"), TEXT),
-        **dict.fromkeys(("objective", "upper_bound", "gap"), FINITE),
-        "k": whole(1, sys.float_info.max),
-        "shape": list_of(whole(1), 2),
+    required={
+        "status": TEXT,
+        "stop_reason": TEXT,
+        "bound_source": TEXT,
+        "objective": FINITE,
+        "upper_bound": FINITE,
+        "gap": FINITE,
+        "k": integer(1, sys.float_info.max),
+        "shape": list_of(integer(1), length=2),
         "seconds": _SECONDS,
         "submatrices": list_of(_SUBMATRIX),
         "bounds": table_of(FINITE),
@@ -88,29 +125,34 @@ _RESULT = record(
         "config": _CONFIG,
         "versions": table_of(or_null(TEXT)),
         "statistics": table_of(table_of(table_of(_FIGURE))),
-        "trace": list_of(record(_STATE | {"source": TEXT}), may_be_empty=False),
+        "trace": list_of(_TRACE_POINT, may_be_empty=False),
     },
-    {
+    optional={
         "rounds": list_of(_ROUND),
-        "discovery": or_null(record({})),
+        "discovery": or_null(_ANY_TABLE),
         "bonus": or_null(FINITE),
         "wrong_cells": or_null(_COUNT),
     },
 )
 
-_ASSOCIATION = record(
+_MODULE_ASSOCIATION = record(
     {
         "trait": TEXT,
         "level": or_null(TEXT),
         "higher": SWITCH,
-        **dict.fromkeys(("samples_inside", "samples_outside"), _COUNT),
-        **dict.fromkeys(("inside", "outside"), _FIGURE),
-        **dict.fromkeys(("p", "q"), _CHANCE),
+        "samples_inside": _COUNT,
+        "samples_outside": _COUNT,
+        "inside": _FIGURE,
+        "outside": _FIGURE,
+        "p": _PROBABILITY,
+        "q": _PROBABILITY,
     }
 )
+_FACTOR_ASSOCIATION = record({"trait": TEXT, "matches": SWITCH, "p": _PROBABILITY, "q": _PROBABILITY})
 _ENRICHMENT = record(
-    {"set": TEXT, "direction": TEXT, "genes": _TEXTS, "size": _COUNT, "expected": _FIGURE, "q": _CHANCE}
+    {"set": TEXT, "direction": TEXT, "genes": _TEXTS, "size": _COUNT, "expected": _FIGURE, "q": _PROBABILITY}
 )
+_GENE_SETS = record({"sets": _COUNT, "tested_sets": _COUNT, "genes": _COUNT})
 
 
 def check_result(content: Mapping[str, Any]) -> None:
@@ -118,75 +160,107 @@ def check_result(content: Mapping[str, Any]) -> None:
     _RESULT(content, "")
     if content.get("discovery") is not None or "recipe" in content["input"]:
         _check_discovery(content)
+        _check_modules(content["submatrices"], content["discovery"])
 
 
-def _trait(samples: int, may_lack: bool) -> Form:
-    """A number for each sample, or an index into the levels."""
+def _check_discovery(content: Mapping[str, Any]) -> None:
+    """Check the fields that `discover` adds, whose forms depend on the numbers of modules and samples."""
+    module_count = len(content["submatrices"])
+    row_count, column_count = content["shape"]
+    gene_side = content["input"].get("recipe", {}).get("genes", "rows")
+    sample_count = column_count if gene_side == "rows" else row_count
+    input_form = record(
+        required={"recipe": _ANY_TABLE, "down": list_of(_INDICES, module_count)},
+        optional={"adjusted": list_of(_trait_form(sample_count, may_be_missing=False))},
+    )
+    check = record({"discovery": _discovery_form(module_count, sample_count), "input": input_form})
+    check(content, "")
+
+
+def _discovery_form(module_count: int, sample_count: int) -> Form:
+    """Return the form of the field ``discovery``, but for the contents of its modules."""
+    factor = record(
+        required={
+            "groups": list_of(integer(-sample_count, sample_count), sample_count),
+            "modules": list_of(integer(1, module_count), may_be_empty=False),
+            "rivals": list_of(_COUNT),
+        },
+        optional={"associations": list_of(_FACTOR_ASSOCIATION)},
+    )
+    annotations = record(
+        {
+            "traits": list_of(_trait_form(sample_count, may_be_missing=True)),
+            "matched": _COUNT,
+            "tests": _COUNT,
+            "skipped": _TEXTS,
+        }
+    )
+    return record(
+        required={
+            "model": TEXT,
+            "choices": _TEXTS,
+            "alpha": _PROBABILITY,
+            "resamples": _COUNT,
+            "not_significant": integer(-module_count),
+            "modules": list_of(_ANY_TABLE, module_count),
+        },
+        optional={
+            "factors": list_of(factor),
+            "annotations": or_null(annotations),
+            "gene_sets": or_null(_GENE_SETS),
+        },
+    )
+
+
+def _trait_form(sample_count: int, may_be_missing: bool) -> Form:
+    """Return the form of a trait, which has a number or the index of a level for each sample."""
+    check_heading = record({"name": TEXT, "levels": or_null(_TEXTS)})
 
     def check(trait: Any, place: str) -> None:
-        record({"name": TEXT, "levels": or_null(_TEXTS)})(trait, place)
-        value = NUMBER if trait["levels"] is None else whole(0, len(trait["levels"]) - 1)
-        record({"values": list_of(or_null(value) if may_lack else value, samples)})(trait, place)
+        check_heading(trait, place)
+        value_form = NUMBER
+        if trait["levels"] is not None:
+            value_form = integer(0, len(trait["levels"]) - 1)
+        if may_be_missing:
+            value_form = or_null(value_form)
+        check_values = record({"values": list_of(value_form, sample_count)})
+        check_values(trait, place)
         if len(set(trait["values"]) - {None}) < 2:
             raise ValueError(f"{place}.values do not vary")
 
     return check
 
 
-def _check_discovery(content: Mapping[str, Any]) -> None:
-    """The parts of a discovery refer to one another, so their forms depend on its sizes."""
-    count, genes = len(content["submatrices"]), content["input"].get("recipe", {}).get("genes", "rows")
-    samples = content["shape"][1 if genes == "rows" else 0]
-    factor = {
-        "groups": list_of(whole(-samples, samples), samples),
-        "modules": list_of(whole(1, count), may_be_empty=False),
-        "rivals": list_of(_COUNT),
-    }
-    whole_test = record({"trait": TEXT, "matches": SWITCH, "p": _CHANCE, "q": _CHANCE})
-    annotations = {
-        "traits": list_of(_trait(samples, may_lack=True)),
-        "matched": _COUNT,
-        "tests": _COUNT,
-        "skipped": _TEXTS,
-    }
-    discovery = record(
-        {
-            "model": TEXT,
-            "choices": _TEXTS,
-            "alpha": _CHANCE,
-            "resamples": _COUNT,
-            "not_significant": whole(-count),
-            "modules": list_of(record({}), count),
-        },
-        {
-            "factors": list_of(record(factor, {"associations": list_of(whole_test)})),
-            "annotations": or_null(record(annotations)),
-            "gene_sets": or_null(record(dict.fromkeys(("sets", "tested_sets", "genes"), _COUNT))),
-        },
-    )
-    weighing = record(
-        {"recipe": record({}), "down": list_of(_INDICES, count)},
-        {"adjusted": list_of(_trait(samples, may_lack=False))},
-    )
-    record({"discovery": discovery, "input": weighing})(content, "")
-    found = content["discovery"]
-    for index, (submatrix, module) in enumerate(zip(content["submatrices"], found["modules"], strict=True)):
-        sizes = {axis: len(submatrix[f"{axis}s"]) for axis in ("row", "column")}
-        labels = {f"{axis}_labels": list_of(TEXT, size) for axis, size in sizes.items()}
-        record(labels)(submatrix, f"submatrices[{index}]")
-        _module(sizes, found.get("factors"), count)(module, f"discovery.modules[{index}]")
+def _check_modules(submatrices: Sequence[Any], discovery: Mapping[str, Any]) -> None:
+    """Check each module against the size of its submatrix."""
+    for index, (submatrix, module) in enumerate(zip(submatrices, discovery["modules"], strict=True)):
+        row_count = len(submatrix["rows"])
+        column_count = len(submatrix["columns"])
+        check_labels = record(
+            {"row_labels": list_of(TEXT, row_count), "column_labels": list_of(TEXT, column_count)}
+        )
+        check_labels(submatrix, f"submatrices[{index}]")
+        check_module = _module_form(row_count, column_count, len(submatrices), discovery.get("factors"))
+        check_module(module, f"discovery.modules[{index}]")
 
 
-def _module(sizes: Mapping[str, int], factors: Any, count: int) -> Form:
-    """Only a result with ``factors`` must say where a module stands in its factor."""
-    required = {f"{axis}_scores": list_of(_FIGURE, size) for axis, size in sizes.items()}
-    required |= {"log10_p": number("the logarithm of a p-value", -math.inf, 1), "stability": or_null(_FIGURE)}
-    optional = {"associations": list_of(_ASSOCIATION), "enriched": list_of(_ENRICHMENT)}
-    standing = {
-        "factor": whole(1, count if factors is None else len(factors)),
+def _module_form(row_count: int, column_count: int, module_count: int, factors: Any) -> Form:
+    """Return the form of a module. Only in a result with ``factors`` must it say where it stands in one."""
+    required = {
+        "row_scores": list_of(_FIGURE, row_count),
+        "column_scores": list_of(_FIGURE, column_count),
+        "log10_p": number("the logarithm of a p-value", -math.inf, 1),
+        "stability": or_null(_FIGURE),
+    }
+    optional = {"associations": list_of(_MODULE_ASSOCIATION), "enriched": list_of(_ENRICHMENT)}
+    factor_count = module_count if factors is None else len(factors)
+    factor_fields = {
+        "factor": integer(1, factor_count),
         "group": _COUNT,
         "separation": _FIGURE,
         "distinct": SWITCH,
-        "mirror_of": or_null(whole(1, count)),
+        "mirror_of": or_null(integer(1, module_count)),
     }
-    return record(required, optional | standing) if factors is None else record(required | standing, optional)
+    if factors is None:
+        return record(required, optional | factor_fields)
+    return record(required | factor_fields, optional)

@@ -7,11 +7,12 @@ Outcome = TypeVar("Outcome")
 
 
 def completed(slices: Generator[None, None, Outcome], between: Callable[[], Outcome | None]) -> Outcome:
-    """What the work returns, unless the call ``between`` two slices returns something first."""
+    """Run all ``slices`` and return their outcome, unless a call ``between`` two returns one first."""
     while True:
         try:
             next(slices)
         except StopIteration as end:
             return end.value
-        if (outcome := between()) is not None:
+        outcome = between()
+        if outcome is not None:
             return outcome

@@ -1,4 +1,4 @@
-"""Matrices that are held in less than all their cells: sparse values, and weights with few lines in play."""
+"""Matrices that are stored without all their cells: sparse values, and weights with few allowed lines."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,24 +10,29 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.support.limits import check_shape
 
-Kind = TypeVar("Kind", bound=type)
+Class = TypeVar("Class", bound=type)
 
-#: The entries of a sparse matrix that are worked on at a time.
+#: The number of entries of a sparse matrix that are worked on at a time.
 SLAB_ENTRIES = 2**21
+
+#: The position of a row or a column that was cropped away.
+ABSENT = -1
 
 
 def is_sparse(cells: Any) -> bool:
-    """Whether this is one of SciPy's sparse matrices."""
+    """Return whether this is one of SciPy's sparse matrices."""
     return hasattr(cells, "tocsr") and hasattr(cells, "toarray")
 
 
 def entries(cells: Any) -> Floats:
-    """The values that are stored. All others are 0."""
-    return np.asarray(cells.data if is_sparse(cells) else cells)
+    """Return the values that are stored. All others are 0."""
+    if is_sparse(cells):
+        return np.asarray(cells.data)
+    return np.asarray(cells)
 
 
 def dense(cells: Any) -> Floats:
-    """All the cells as an array, which is ``cells`` itself if that is one."""
+    """Return all the cells as an array, which is ``cells`` itself if that is one."""
     if isinstance(cells, np.ndarray) or not hasattr(cells, "toarray"):
         return cells  # type: ignore[no-any-return]
     check_shape(cells.shape, "keep fewer rows with --top-rows, or fewer columns")
@@ -35,38 +40,66 @@ def dense(cells: Any) -> Floats:
 
 
 def transpose(cells: Any) -> Any:
-    """An array transposed, or a sparse matrix transposed and in the CSR format."""
-    return cells.T.tocsr() if is_sparse(cells) else cells.T
+    """Return the transposed matrix, in the CSR format if it is sparse."""
+    if is_sparse(cells):
+        return cells.T.tocsr()
+    return cells.T
 
 
 def sparse_deviations(
     cells: Any, change: Callable[[Floats, Indices], Floats], count: int, zero: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """The mean and the standard deviation of each row of a CSR matrix after a ``change`` of its values.
+    """Return the mean and the standard deviation of each row of a sparse matrix, after changing its values.
 
-    That takes entries and their columns, and turns 0 into ``zero``. A row has ``count`` cells, less those
-    that come out as not finite.
+    Parameters
+    ----------
+    cells
+        A matrix in the CSR format.
+    change
+        A function from entries and their columns to the changed entries.
+    count
+        The number of cells in a row. Those that ``change`` makes infinite or NaN are not counted.
+    zero
+        The value that ``change`` would give to a 0.
     """
-    means, deviations = np.zeros((2, cells.shape[0]))
-    cuts = np.searchsorted(cells.indptr, np.arange(0, cells.nnz, SLAB_ENTRIES), "right") - 1
-    edges = np.unique([0, *cuts, cells.shape[0]])
-    for first, last in pairwise(edges):
-        span, size = slice(cells.indptr[first], cells.indptr[last]), last - first
-        rows = np.repeat(np.arange(size), np.diff(cells.indptr[first : last + 1]))
+    row_count = cells.shape[0]
+    means = np.zeros(row_count)
+    deviations = np.zeros(row_count)
+    first_entries = np.arange(0, cells.nnz, SLAB_ENTRIES)
+    first_rows = np.searchsorted(cells.indptr, first_entries, "right") - 1
+    for start, stop in pairwise(np.unique([0, *first_rows, row_count])):
+        height = stop - start
+        span = slice(cells.indptr[start], cells.indptr[stop])
+        rows = np.repeat(np.arange(height), np.diff(cells.indptr[start : stop + 1]))
         with np.errstate(all="ignore"):
+            # The shift keeps the cells that are not stored at 0.
             values = change(cells.data[span], cells.indices[span]) - zero
-            zeros = np.maximum(count - np.bincount(rows, minlength=size), 0)
-            rows, values = rows[(present := np.isfinite(values))], values[present]
-            total = np.maximum(zeros + np.bincount(rows, minlength=size), 1)
-            mean = np.bincount(rows, values, size) / total
-            squares = np.bincount(rows, np.square(values - mean[rows]), size) + zeros * np.square(mean)
-            means[first:last], deviations[first:last] = mean + zero, np.sqrt(squares / total)
+            zero_counts = np.maximum(count - np.bincount(rows, minlength=height), 0)
+            is_finite = np.isfinite(values)
+            rows = rows[is_finite]
+            values = values[is_finite]
+            cell_counts = np.maximum(zero_counts + np.bincount(rows, minlength=height), 1)
+            shifted_means = np.bincount(rows, values, height) / cell_counts
+            stored_squares = np.bincount(rows, np.square(values - shifted_means[rows]), height)
+            squares = stored_squares + zero_counts * np.square(shifted_means)
+            means[start:stop] = shifted_means + zero
+            deviations[start:stop] = np.sqrt(squares / cell_counts)
     return means, deviations
 
 
 @dataclass(frozen=True, eq=False)
 class Cropped:
-    """Weights that are ``cells`` in some sorted ``rows`` and ``columns``, and else -inf."""
+    """A matrix of weights that is forbidden, or -inf, outside some rows and columns.
+
+    Attributes
+    ----------
+    shape
+        The shape of the full matrix.
+    rows, columns
+        The sorted indices of the lines that are kept.
+    cells
+        The weights where those lines cross.
+    """
 
     shape: tuple[int, int]
     rows: Indices
@@ -75,55 +108,80 @@ class Cropped:
 
     @classmethod
     def of_rows(cls, count: int, rows: Indices, cells: Floats) -> "Cropped":
-        """Weights in which only these of ``count`` rows are in play."""
-        return cls((count, cells.shape[1]), rows, np.arange(cells.shape[1]), cells)
+        """Return the weights that keep all columns, and only these of ``count`` rows."""
+        column_count = cells.shape[1]
+        return cls((count, column_count), rows, np.arange(column_count), cells)
 
     @property
     def T(self) -> "Cropped":
         """The transposed weights."""
-        return Cropped((self.shape[1], self.shape[0]), self.columns, self.rows, self.cells.T)
+        row_count, column_count = self.shape
+        return Cropped((column_count, row_count), self.columns, self.rows, self.cells.T)
 
     def places(self) -> tuple[Indices, Indices]:
-        """For each row and each column, its place in ``cells``, or -1."""
-        rows, columns = (np.full(count, -1, np.intp) for count in self.shape)
-        rows[self.rows], columns[self.columns] = np.arange(len(self.rows)), np.arange(len(self.columns))
-        return rows, columns
+        """Return the position in ``cells`` of each row and of each column, or `ABSENT`."""
+        row_count, column_count = self.shape
+        return _positions_among(self.rows, row_count), _positions_among(self.columns, column_count)
 
     def __getitem__(self, index: tuple[Indices, Indices]) -> Floats:
-        """The weights where some rows cross some columns, as `Block.cells` selects them."""
-        rows, columns = (place[np.ravel(lines)] for place, lines in zip(self.places(), index, strict=True))
-        cells = self.cells[rows[:, None], columns] if self.cells.size else np.zeros((len(rows), len(columns)))
-        cells[rows < 0] = cells[:, columns < 0] = -np.inf
+        """Return the weights where some rows cross some columns, as `Block.cells` selects them."""
+        wanted_rows, wanted_columns = index
+        row_positions, column_positions = self.places()
+        rows = row_positions[np.ravel(wanted_rows)]
+        columns = column_positions[np.ravel(wanted_columns)]
+        if not self.cells.size:
+            return np.full((len(rows), len(columns)), -np.inf)
+        cells = self.cells[rows[:, None], columns]
+        cells[rows == ABSENT] = -np.inf
+        cells[:, columns == ABSENT] = -np.inf
         return cells
 
     def max(self, axis: int) -> Floats:
-        """The largest weight of each row, or with ``axis`` 0 of each column."""
-        return np.append(self.cells.max(axis, initial=-np.inf), -np.inf)[self.places()[1 - axis]]
+        """Return the largest weight of each row, or with ``axis`` 0 of each column."""
+        row_positions, column_positions = self.places()
+        # The position `ABSENT` reads the value that is appended.
+        maxima = np.append(self.cells.max(axis, initial=-np.inf), -np.inf)
+        if axis == 0:
+            return maxima[column_positions]
+        return maxima[row_positions]
 
     def toarray(self) -> Floats:
-        """All the weights."""
+        """Return all the weights as an array."""
         weights = np.full(self.shape, -np.inf)
         weights[self.rows[:, None], self.columns] = self.cells
         return weights
 
 
+def _positions_among(kept: Indices, count: int) -> Indices:
+    """Return the position of each of ``count`` lines among those that are ``kept``, or `ABSENT`."""
+    positions = np.full(count, ABSENT, np.intp)
+    positions[kept] = np.arange(len(kept))
+    return positions
+
+
 def in_play(weights: Any) -> Floats:
-    """The part of some weights outside which all cells are forbidden."""
-    return weights.cells if isinstance(weights, Cropped) else dense(weights)
+    """Return the part of some weights outside which all cells are forbidden, as an array."""
+    if isinstance(weights, Cropped):
+        return weights.cells
+    return dense(weights)
 
 
-def dense_on_demand(field: str) -> Callable[[Kind], Kind]:
+def dense_on_demand(field: str) -> Callable[[Class], Class]:
     """Let a field of a frozen dataclass take any storage, and turn it into an array when it is first read.
 
     Code that can work on the storage reads ``vars(self)[field]`` instead.
     """
 
     def read(self: object) -> Floats:
-        vars(self)[field] = cells = dense(vars(self)[field])
+        cells = dense(vars(self)[field])
+        vars(self)[field] = cells
         return cells
 
-    def decorate(kind: Kind) -> Kind:
-        setattr(kind, field, property(read, lambda self, cells: vars(self).update({field: cells})))
-        return kind
+    def write(self: object, cells: Any) -> None:
+        vars(self)[field] = cells
+
+    def decorate(cls: Class) -> Class:
+        setattr(cls, field, property(read, write))
+        return cls
 
     return decorate

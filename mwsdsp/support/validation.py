@@ -10,36 +10,44 @@ from mwsdsp.errors import InputError
 
 
 def flag(field: str) -> str:
-    """The command-line spelling of a setting."""
+    """Return the command-line spelling of a setting."""
     return "--" + field.replace("_", "-")
 
 
-def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    """Return ``value`` as a plain int."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    if int(value) > most:
-        raise InputError(f"{name} must be a whole number of at most {most}, not {value!r}")
+def whole_number(name: str, value: Any, minimum: int, maximum: float = math.inf) -> int:
+    """Return ``value`` as a plain int, which must lie in this range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    if int(value) > maximum:
+        raise InputError(f"{name} must be a whole number of at most {maximum}, not {value!r}")
     return int(value)
 
 
-def line_count(name: str, value: Any, least: int) -> int:
+def line_count(name: str, value: Any, minimum: int) -> int:
     """Return a number of rows or columns, which must fit an index."""
-    return whole_number(name, value, least, sys.maxsize)
+    return whole_number(name, value, minimum, sys.maxsize)
+
+
+def _is_finite_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    size: Any = abs(value)
+    return bool(size <= sys.float_info.max)  # This also refuses an integer too large for a float.
 
 
 def finite_number(name: str, value: Any, signed: bool = False) -> float:
     """Return ``value`` as a float, which may be negative only if ``signed``."""
-    is_number = not isinstance(value, bool) and isinstance(value, Real)
-    if not (is_number and abs(value) <= sys.float_info.max and (signed or float(value) >= 0)):
-        kind = "a finite number" if signed else "a finite number that is not negative"
-        raise InputError(f"{name} must be {kind}, not {value!r}")
-    return float(value)
+    if _is_finite_number(value) and (signed or float(value) >= 0):
+        return float(value)
+    if signed:
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    raise InputError(f"{name} must be a finite number that is not negative, not {value!r}")
 
 
 def positive_number(name: str, value: Any) -> float:
     """Return ``value`` as a float above 0."""
-    if (number := finite_number(name, value, signed=True)) <= 0:
+    number = finite_number(name, value, signed=True)
+    if number <= 0:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}")
     return number
 

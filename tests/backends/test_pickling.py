@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from mwsdsp.backends.linear import Termination
-from mwsdsp.backends.pickling import pickled
+from mwsdsp.backends.pickling import pickle_snapshot
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.system import unconstrained
@@ -47,4 +47,6 @@ def test_an_attribute_may_appear_during_the_pickling(make, lazy_attribute):
 
 def test_what_is_pickled_by_name_stays_so():
     content = [np.sum, np.add, Termination.FINISHED, Termination, pickle, len]
-    assert all(copy is each for copy, each in zip(pickle.loads(pickled(content)), content, strict=True))
+    assert all(
+        copy is each for copy, each in zip(pickle.loads(pickle_snapshot(content)), content, strict=True)
+    )

@@ -107,7 +107,7 @@ def test_a_solver_never_seen_is_believed_under_its_defaults_only(need, tmp_path,
     entry["extraFlags"] = [["-node", "", "int", "0"]]
     (tmp_path / "novel.msc").write_text(json.dumps(entry))
     monkeypatch.setenv("MZN_SOLVER_PATH", str(tmp_path))
-    monkeypatch.setattr(minizinc_solvers, "_listing", minizinc_solvers._listing.__wrapped__)
+    monkeypatch.setattr(minizinc_solvers, "_list_solvers", minizinc_solvers._list_solvers.__wrapped__)
     assert solve(SMALL, 1, method="greedy", pricing_solver="novel").status == "optimal"
     result = solve(SMALL, 1, method="greedy", pricing_solver="novel", pricing_options={"-node": 10**6})
     assert (result.status, result.objective) == ("feasible", pytest.approx(optimum(SMALL, 1)))

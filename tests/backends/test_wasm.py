@@ -32,7 +32,7 @@ def test_a_native_minizinc_goes_first_and_the_build_stands_in_for_it(need, monke
 )
 def test_a_failed_install_says_why_and_leaves_nothing(monkeypatch, tmp_path, npm, message):
     (tmp_path / "npm").write_text(npm)
-    monkeypatch.setattr(wasm, "_node_and_npm", lambda folder: ("/bin/sh", tmp_path / "npm"))
+    monkeypatch.setattr(wasm, "_find_node_and_npm", lambda folder: ("/bin/sh", tmp_path / "npm"))
     monkeypatch.setenv("MWSDSP_CACHE", str(tmp_path / "cache"))
     with pytest.raises(SolverUnavailableError, match=message):
         wasm.install()
