@@ -1,7 +1,8 @@
-"""Compiled search for the best set of columns where many cells are forbidden. It drops the rows that die.
+"""The compiled search for the best set of columns in a matrix with many forbidden cells.
 
-It looks only at submatrices with no more columns than rows, so a second search must take the other side.
-Such a submatrix needs many rows to beat the floor, so a column that leaves too few alive is dropped.
+A row is *feasible* while none of the chosen columns has a forbidden cell in it. The search looks only at
+blocks with no more columns than rows, so a second search must take the transposed matrix. Such a block needs
+many rows to beat the cutoff, so a column that leaves too few rows feasible is dropped.
 """
 
 import math
@@ -12,114 +13,198 @@ import numpy as np
 from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers, Integers2
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.instructions import count_bits, lowest
+from mwsdsp.kernels.instructions import count_bits, lowest_bit
+
+#: A set of rows is stored as bits, so many to a word.
+WORD_BITS = 64
+
+#: The work of a node, and of testing one candidate, beyond the words that each reads.
+NODE_OVERHEAD = 10
+CANDIDATE_OVERHEAD = 2
 
 
 class AliveTree(NamedTuple):
-    """The search, which takes one more column at each depth. No price may be negative.
+    """The state of the search, which takes one more column at each depth. No price may be negative.
 
     Attributes
     ----------
-    columns, start, prices, largest
-        The profits of each column, each row's sum over no column, each column's price, and the best cell.
-    allowed, alive
-        As bits, the rows that each column allows, and for each depth those that its columns all allow.
-    least_rows, least, most
-        The fewest rows, and the limits on the number of columns.
-    candidates, counts, places
-        For each depth, the columns that may follow, their number, and how many of them were tried.
-    tally
-        Scratch space: how many candidates leave each number of rows alive.
+    columns, prices
+        The profits and the price of each column.
+    start
+        Each row's sum before any column is taken.
+    max_profit
+        The largest profit of a cell.
+    allowed_rows
+        For each column, the rows in which it has no forbidden cell, as bits.
+    feasible_rows
+        For each depth, the rows that all columns taken before it allow, as bits.
+    min_rows, min_columns, max_columns
+        The limits on the size of a block.
+    candidates, candidate_counts, tried_counts
+        For each depth, the columns that may be taken there, their number, and how many were tried.
+    histogram
+        Workspace that counts how many candidates leave each number of rows feasible.
+    depth
+        The depth at which the search goes on, or -1 at its end.
     """
 
     columns: Doubles2
     start: Doubles
     prices: Doubles
-    largest: float
-    allowed: Integers2
-    alive: Integers2
-    least_rows: int
-    least: int
-    most: int
+    max_profit: float
+    allowed_rows: Integers2
+    feasible_rows: Integers2
+    min_rows: int
+    min_columns: int
+    max_columns: int
     candidates: Integers2
-    counts: Integers
-    places: Integers
-    tally: Integers
+    candidate_counts: Integers
+    tried_counts: Integers
+    histogram: Integers
     depth: Counter
 
     @classmethod
     def root(
         cls, profits: np.ndarray, start: np.ndarray, prices: np.ndarray, sizes: tuple[int, int, int]
     ) -> "AliveTree":
-        """For ``profits`` in which -inf is a forbidden cell. The columns that allow fewest rows go first."""
-        (rows, count), columns = profits.shape, np.ascontiguousarray(profits.T, float)
-        is_allowed = np.pad(columns > -np.inf, ((0, 0), (0, -rows % 64)))
-        allowed = np.ascontiguousarray(np.packbits(is_allowed, axis=1, bitorder="little")).view(np.int64)
-        depths = int(min(count, is_allowed.sum(axis=1).max(), is_allowed.sum(axis=0).max(), sizes[2])) + 2
-        alive, candidates = np.full((depths, allowed.shape[1]), -1), np.zeros((depths, count), np.int64)
-        counts, places = np.zeros((2, depths), np.int64)
-        candidates[0], counts[0] = np.argsort(is_allowed.sum(axis=1), kind="stable"), count
-        lists = candidates, counts, places, np.zeros(rows + 1, np.int64), np.zeros(1, np.int64)
-        return cls(columns, start, prices, float(columns.max()), allowed, alive, *sizes, *lists)
+        """Return the start of a search of ``profits``, in which -inf marks a forbidden cell.
+
+        The ``sizes`` are the minimum number of rows, and the minimum and maximum numbers of columns.
+        """
+        min_rows, min_columns, max_columns = sizes
+        row_count, column_count = profits.shape
+        columns = np.ascontiguousarray(profits.T, float)
+        is_allowed = np.pad(columns > -np.inf, ((0, 0), (0, -row_count % WORD_BITS)))
+        allowed_bytes = np.packbits(is_allowed, axis=1, bitorder="little")
+        allowed_rows = np.ascontiguousarray(allowed_bytes).view(np.int64)
+        rows_per_column = is_allowed.sum(axis=1)
+        columns_per_row = is_allowed.sum(axis=0)
+        max_size = int(min(column_count, rows_per_column.max(), columns_per_row.max(), max_columns))
+        depth_count = max_size + 2
+
+        # The columns that allow the fewest rows go first.
+        candidates = np.zeros((depth_count, column_count), np.int64)
+        candidates[0] = np.argsort(rows_per_column, kind="stable")
+        candidate_counts = np.zeros(depth_count, np.int64)
+        candidate_counts[0] = column_count
+        return cls(
+            columns=columns,
+            start=start,
+            prices=prices,
+            max_profit=float(columns.max()),
+            allowed_rows=allowed_rows,
+            feasible_rows=np.full((depth_count, allowed_rows.shape[1]), -1),  # All bits are set.
+            min_rows=min_rows,
+            min_columns=min_columns,
+            max_columns=max_columns,
+            candidates=candidates,
+            candidate_counts=candidate_counts,
+            tried_counts=np.zeros(depth_count, np.int64),
+            histogram=np.zeros(row_count + 1, np.int64),
+            depth=np.zeros(1, np.int64),
+        )
 
 
 @kernel
-def _report(tree: AliveTree, finds: Finds, size: int) -> None:
-    """Weigh the set of the first ``size`` depths."""
-    value, alive = 0.0, tree.alive[size]
+def _get_taken_column(tree: AliveTree, depth: int) -> int:
+    return tree.candidates[depth, tree.tried_counts[depth] - 1]
+
+
+@kernel
+def _report_if_above_cutoff(tree: AliveTree, found: Finds, size: int) -> None:
+    """Evaluate the columns taken at the first ``size`` depths, and report them if they beat the cutoff."""
+    value = 0.0
     for depth in range(size):
-        value -= tree.prices[tree.candidates[depth, tree.places[depth] - 1]]
-    for word in range(len(alive)):
-        bits = alive[word]
+        value -= tree.prices[_get_taken_column(tree, depth)]
+    feasible = tree.feasible_rows[size]
+    for word in range(len(feasible)):
+        bits = feasible[word]
         while bits:
-            row, bits = 64 * word + lowest(bits), bits & (bits - 1)
-            total = tree.start[row]
+            row = WORD_BITS * word + lowest_bit(bits)
+            bits &= bits - 1  # This clears the lowest bit.
+            row_sum = tree.start[row]
             for depth in range(size):
-                total += tree.columns[tree.candidates[depth, tree.places[depth] - 1], row]
-            value += max(total, 0.0)
-    if value > finds.floor[0]:
+                row_sum += tree.columns[_get_taken_column(tree, depth), row]
+            value += max(row_sum, 0.0)
+    if value > found.floor[0]:
         for column in range(len(tree.columns)):
-            finds.sets[finds.seen[0], column] = False
+            found.sets[found.seen[0], column] = False
         for depth in range(size):
-            finds.sets[finds.seen[0], tree.candidates[depth, tree.places[depth] - 1]] = True
-        finds.seen[0] += 1
+            found.sets[found.seen[0], _get_taken_column(tree, depth)] = True
+        found.seen[0] += 1
 
 
 @kernel
-def search_alive(tree: AliveTree, finds: Finds, work: float) -> bool:
-    """Go on for about ``work`` words, or until ``finds`` is full. Return whether it is done."""
-    depth, words, cells = tree.depth[0], tree.alive.shape[1], max(finds.floor[0], 0.0) / tree.largest
-    while depth >= 0 and work > 0 and finds.seen[0] < len(finds.sets):
-        place, size = tree.places[depth], depth + 1
-        if place == tree.counts[depth]:
+def _collect_candidates(tree: AliveTree, depth: int, needed_rows: int) -> int:
+    """Pass the untried candidates of ``depth`` that leave enough rows to the next depth; return how many."""
+    feasible = tree.feasible_rows[depth + 1]
+    count = 0
+    for position in range(tree.tried_counts[depth], tree.candidate_counts[depth]):
+        column = tree.candidates[depth, position]
+        row_count = 0
+        for word in range(len(feasible)):
+            row_count += count_bits(feasible[word] & tree.allowed_rows[column, word])
+        if row_count >= needed_rows:
+            tree.candidates[depth + 1, count] = column
+            count += 1
+            tree.histogram[row_count] += 1
+    return count
+
+
+@kernel
+def _bound_cells(tree: AliveTree, size: int, min_rows: int, max_rows: int) -> int:
+    """Return a bound on the cells of a block that adds candidates to ``size`` columns; clear the histogram.
+
+    A block with so many rows can take only the candidates that leave at least as many rows feasible.
+    """
+    column_count = size
+    max_cells = 0
+    for row_count in range(max_rows, min_rows - 1, -1):
+        column_count += tree.histogram[row_count]
+        tree.histogram[row_count] = 0
+        if column_count > size:
+            max_cells = max(max_cells, row_count * min(column_count, row_count, tree.max_columns))
+    return max_cells
+
+
+@kernel
+def search_alive(tree: AliveTree, found: Finds, work: float) -> bool:
+    """Search on for about ``work`` words, or until ``found`` is full. Return whether the search is done."""
+    depth = tree.depth[0]
+    word_count = tree.feasible_rows.shape[1]
+    cells_to_beat = max(found.floor[0], 0.0) / tree.max_profit
+    min_rows = max(tree.min_rows, tree.min_columns, int(math.sqrt(cells_to_beat)))
+    while depth >= 0 and work > 0 and found.seen[0] < len(found.sets):
+        position = tree.tried_counts[depth]
+        untried = tree.candidate_counts[depth] - position
+        if untried == 0:
             depth -= 1
             continue
-        tree.places[depth], column, rows = place + 1, tree.candidates[depth, place], 0
-        alive, needed = tree.alive[size], max(tree.least_rows, tree.least, size, int(math.sqrt(cells)))
-        for word in range(words):
-            alive[word] = tree.alive[depth, word] & tree.allowed[column, word]
-            rows += count_bits(alive[word])
-        work -= words + 10
-        if rows < needed or rows * min(rows, size + tree.counts[depth] - place - 1) <= cells:
+        tree.tried_counts[depth] = position + 1
+        column = tree.candidates[depth, position]
+        size = depth + 1
+        feasible = tree.feasible_rows[size]
+        row_count = 0
+        for word in range(word_count):
+            feasible[word] = tree.feasible_rows[depth, word] & tree.allowed_rows[column, word]
+            row_count += count_bits(feasible[word])
+        work -= word_count + NODE_OVERHEAD
+
+        max_size = min(row_count, depth + untried)
+        if row_count < max(min_rows, size) or row_count * max_size <= cells_to_beat:
             continue
-        if size >= tree.least and rows * size > cells:
-            _report(tree, finds, size)
-            work -= rows * size
-        count, needed = 0, max(needed, size + 1)
-        for later in range(place + 1, tree.counts[depth] if size < tree.most else 0):
-            other, left = tree.candidates[depth, later], 0
-            for word in range(words):
-                left += count_bits(alive[word] & tree.allowed[other, word])
-            if left >= needed:
-                tree.candidates[size, count], count = other, count + 1
-                tree.tally[left] += 1
-        work -= (tree.counts[depth] - place) * (words + 2)
-        # A submatrix with so many rows can take only the candidates that leave as many alive.
-        reach, most_cells = size, 0
-        for left in range(rows if count else 0, needed - 1, -1):
-            reach, tree.tally[left] = reach + tree.tally[left], 0
-            most_cells = max(most_cells, left * min(reach, left, tree.most) * (reach > size))
-        if most_cells > cells:
-            depth, tree.counts[size], tree.places[size] = size, count, 0
+        if size >= tree.min_columns and row_count * size > cells_to_beat:
+            _report_if_above_cutoff(tree, found, size)
+            work -= row_count * size
+
+        work -= untried * (word_count + CANDIDATE_OVERHEAD)
+        if size >= tree.max_columns:
+            continue
+        needed_rows = max(min_rows, size + 1)
+        candidate_count = _collect_candidates(tree, depth, needed_rows)
+        if candidate_count and _bound_cells(tree, size, needed_rows, row_count) > cells_to_beat:
+            depth += 1
+            tree.candidate_counts[depth] = candidate_count
+            tree.tried_counts[depth] = 0
     tree.depth[0] = depth
     return depth < 0

@@ -1,4 +1,8 @@
-"""The arrays that kernels take, each annotated with the type of its elements and its dimensions."""
+"""The types of the arrays that kernels take.
+
+Each annotation holds Numba's code for the element type and the number of dimensions. A digit at the end of a
+name is that number, and a name without one is a vector.
+"""
 
 from typing import Annotated
 
@@ -12,13 +16,13 @@ Doubles2 = Annotated[np.ndarray, "f8", 2]
 Shorts = Annotated[np.ndarray, "i2", 1]
 Shorts2 = Annotated[np.ndarray, "i2", 2]
 Flags = Annotated[np.ndarray, "b1", 1]
+Flags2 = Annotated[np.ndarray, "b1", 2]
 Bits = Annotated[np.ndarray, "i4", 1]
 Counts2 = Annotated[np.ndarray, "i4", 2]
 Integers = Annotated[np.ndarray, "i8", 1]
 Integers2 = Annotated[np.ndarray, "i8", 2]
 Bytes2 = Annotated[np.ndarray, "u1", 2]
-Flags2 = Annotated[np.ndarray, "b1", 2]
 
-#: A single number that a kernel changes is an array with one element.
+#: A named tuple is immutable, so a single number that a kernel changes is an array with one element.
 Counter = Integers
 Level = Doubles

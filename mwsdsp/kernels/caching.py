@@ -1,4 +1,4 @@
-"""Numba's cache of compiled code, made fit for damaged files, a full disk and a shared folder."""
+"""A cache of compiled code that, unlike Numba's, survives damaged files, a full disk and a shared folder."""
 
 import zlib
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from numba.core.registry import cpu_target
 
 
 def can_cache() -> bool:
-    """Whether Numba finds a folder that it can write compiled code to."""
+    """Return whether Numba finds a folder that it can write compiled code to."""
     try:
         numba.njit(cache=True)(can_cache)
     except RuntimeError:
@@ -19,7 +19,7 @@ def can_cache() -> bool:
     return True
 
 
-def cache_key(source: bytes) -> int:
+def compute_cache_key(source: bytes) -> int:
     """Return the number that names the files of the code compiled from ``source`` for this CPU.
 
     Numba lists the code for all CPUs in one index, with no lock. Two machines that write at the same time
@@ -29,7 +29,7 @@ def cache_key(source: bytes) -> int:
     return zlib.crc32(source + repr(cpu).encode())
 
 
-class _RenewingCache(FunctionCache):
+class _SelfRepairingCache(FunctionCache):
     """A cache in which a file that cannot be read counts as missing, and is written anew."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -47,9 +47,9 @@ class _RenewingCache(FunctionCache):
                 super().save_overload(signature, code)
 
 
-def cached_dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+def create_dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     """Return ``function`` under `numba.njit` with these ``options``, and with a cache if one can be kept."""
     dispatcher: Any = numba.njit(**options)(function)
     if can_cache():
-        dispatcher._cache = _RenewingCache(function)
+        dispatcher._cache = _SelfRepairingCache(function)
     return dispatcher

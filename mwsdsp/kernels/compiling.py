@@ -1,7 +1,7 @@
-"""How hot loops are compiled. A kernel's annotations are its signature, so each is compiled once.
+"""The compiler of kernels. A kernel's annotations are its signature, so each is compiled once.
 
 Numba would optimise each function alone, and again inside each of its callers. Here the kernels that an entry
-point calls are written into its own module instead, so LLVM sees each once.
+point calls are written into the entry point's own LLVM module instead, so LLVM sees each once.
 """
 
 import dis
@@ -17,180 +17,214 @@ import numba
 from numba.core import compiler, targetconfig
 from numba.extending import lower_builtin, type_callable
 
-from mwsdsp.kernels.caching import cache_key, cached_dispatcher
-from mwsdsp.kernels.declaring import DECLARED
-from mwsdsp.kernels.lowering import WRITERS
+from mwsdsp.kernels.caching import compute_cache_key, create_dispatcher
+from mwsdsp.kernels.declaring import DECLARED_KERNELS
+from mwsdsp.kernels.lowering import CODE_GENERATORS
 from mwsdsp.kernels.references import Reference
-
-SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
-
-#: The files that bear on the code of every kernel.
-COMPILER = b"".join(
-    Path(__file__).with_name(name).read_bytes() for name in ("compiling.py", "lowering.py", "references.py")
-)
 
 Function = Callable[..., Any]
 
-#: Sums may be reordered, so that they vectorise. The rounding margins hold for any order.
-OPTIONS: dict[str, Any] = {
+SCALAR_TYPES = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
+
+#: The files that affect the code of every kernel, and their text.
+COMPILER_FILES = ("compiling.py", "lowering.py", "references.py")
+COMPILER_SOURCE = b"".join(Path(__file__).with_name(name).read_bytes() for name in COMPILER_FILES)
+
+NUMBA_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    # Sums may be reordered, so that they vectorise. The rounding margins hold for any order.
     "fastmath": {"reassoc", "contract", "nsz", "nnan"},
     "no_cfunc_wrapper": True,
-    "_nrt": False,  # Kernels allocate nothing, so they need not count references to the arrays they pass on.
+    # Kernels allocate nothing, so they need not count references to the arrays that they pass on.
+    "_nrt": False,
 }
+
+#: Numba puts two pointers, for the result and for an exception, before a function's own arguments.
+HIDDEN_ARGUMENT_COUNT = 2
 
 _dispatchers: dict[Function, Any] = {}
 _registered: set[Function] = set()
 _lock = threading.RLock()
 
 
-def cached(function: Callable[..., Any]) -> Any:
-    """Compile a function outside the kernels when it is first called, and keep the code.
+def cached(function: Function) -> Any:
+    """Compile a function that is not a kernel when it is first called, and cache the code.
 
     The code is filed under its module's text, since Numba crashes on old code whose classes are gone.
     """
-    function.__qualname__ += f"_{cache_key(Path(function.__code__.co_filename).read_bytes()):x}"
-    return cached_dispatcher(function, nogil=True)
+    module_source = Path(function.__code__.co_filename).read_bytes()
+    function.__qualname__ += f"_{compute_cache_key(module_source):x}"
+    return create_dispatcher(function, nogil=True)
 
 
-def _numba_type(kind: Any) -> Any:
-    """The type of a scalar, of one of the `array_types`, or of a tuple of such."""
-    if kind in SCALARS:
-        return SCALARS[kind]
-    if get_origin(kind) is tuple:
-        return numba.types.BaseTuple.from_types(list(map(_numba_type, get_args(kind))))
-    if hasattr(kind, "_fields"):
-        return numba.types.BaseTuple.from_types(list(map(_numba_type, kind.__annotations__.values())), kind)
-    element, dimensions = kind.__metadata__
-    return numba.types.Array(getattr(numba, element), dimensions, "C")
-
-
-def _signature(function: Function, is_inner: bool = True) -> Any:
-    """A call from one kernel to another passes states by reference."""
-    *arguments, returned = map(_numba_type, function.__annotations__.values())
-    return returned(
-        *(Reference(each) if is_inner and hasattr(each, "fields") else each for each in arguments)
-    )
-
-
-def _entry_point(kernel: Function) -> Function:
-    """The function that Python calls. It is filed beside the kernel, and only passes its arguments on."""
-    names, space = (
-        ", ".join(list(kernel.__annotations__)[:-1]),
-        {"kernel": kernel, "__name__": kernel.__module__},
-    )
-    source = f"def {kernel.__name__}_{fingerprint(kernel):x}({names}): return kernel({names})"
-    exec(compile(source, kernel.__code__.co_filename, "exec"), space)
-    return cast(Function, space.popitem()[1])
-
-
-def _named(function: Function) -> dict[str, Any]:
-    return {
-        name: function.__globals__[name]
-        for name in function.__code__.co_names
-        if name in function.__globals__
-    }
-
-
-def _reached(entry: Function) -> list[Function]:
-    """The ``entry`` and the kernels that it calls, however indirectly."""
-    found = [entry]
-    for function in found:
-        called = (each for each in _named(function).values() if isinstance(each, FunctionType))
-        found += [each for each in called if each in DECLARED and each not in found]
-    return found
-
-
-def _described(thing: Any) -> Any:
-    """What of a constant, an enum or a state bears on compiled code."""
-    if isinstance(thing, EnumMeta):
-        return list(thing)
-    if hasattr(thing, "_fields"):
-        return {name: _described(kind) for name, kind in thing.__annotations__.items()}
-    return getattr(thing, "__name__", thing) if isinstance(thing, FunctionType | ModuleType) else thing
-
-
-def fingerprint(entry: Function) -> int:
-    """Numba renews cached code when the file of its function changes, but not when what that calls does."""
-    parts = [
-        [getattr(each.__code__, f"co_{name}") for name in ("code", "consts", "names")]
-        + list(map(_described, (*each.__annotations__.values(), *_named(each).values())))
-        for each in _reached(entry)
-    ]
-    return cache_key(COMPILER + repr(parts).encode())
-
-
-def compiled(entry: Function) -> Any:
-    """The code of a kernel, with those that it calls, from the cache or else from the compiler."""
+def compile_kernel(entry: Function) -> Any:
+    """Return the code of a kernel and of those that it calls, from the cache or else from the compiler."""
     with _lock:
         if entry not in _dispatchers:
-            for each in _reached(entry):
-                _register(each, partial(_call, each))
-            dispatcher = cached_dispatcher(_entry_point(entry), **OPTIONS)
-            dispatcher.compile(_signature(entry, is_inner=False))
+            for kernel in _find_reachable_kernels(entry):
+                _register(kernel, partial(_write_call, kernel))
+            dispatcher = create_dispatcher(_create_wrapper(entry), **NUMBA_OPTIONS)
+            dispatcher.compile(_read_signature(entry, by_reference=False))
             dispatcher.disable_compile()
             _dispatchers[entry] = dispatcher
         return _dispatchers[entry]
 
 
-class _CallersLibrary:
-    """Stands in for a library of Numba's, so that a function is written into its caller's ``module``."""
+def compute_fingerprint(entry: Function) -> int:
+    """Return a number that changes with the code, types and constants of all kernels that ``entry`` reaches.
+
+    Numba itself renews cached code when the file of its function changes, but not when a callee changes.
+    """
+    descriptions = []
+    for kernel in _find_reachable_kernels(entry):
+        code = kernel.__code__
+        dependencies = [*kernel.__annotations__.values(), *_list_used_globals(kernel)]
+        described = [_describe(dependency) for dependency in dependencies]
+        descriptions.append([code.co_code, code.co_consts, code.co_names, *described])
+    return compute_cache_key(COMPILER_SOURCE + repr(descriptions).encode())
+
+
+def _describe(dependency: Any) -> Any:
+    """Return what affects compiled code about a constant, an enum, a state, a function or a module."""
+    if isinstance(dependency, EnumMeta):
+        return list(dependency)
+    if _is_named_tuple(dependency):
+        return {name: _describe(annotation) for name, annotation in dependency.__annotations__.items()}
+    if isinstance(dependency, FunctionType | ModuleType):
+        return dependency.__name__
+    return dependency
+
+
+def _is_named_tuple(annotation: Any) -> bool:
+    return hasattr(annotation, "_fields")
+
+
+def _list_used_globals(function: Function) -> list[Any]:
+    """Return the values of the global names that ``function`` mentions."""
+    namespace = function.__globals__
+    return [namespace[name] for name in function.__code__.co_names if name in namespace]
+
+
+def _find_reachable_kernels(entry: Function) -> list[Function]:
+    """Return the ``entry`` and the kernels that it calls, however indirectly."""
+    reached = [entry]
+    for caller in reached:
+        for value in _list_used_globals(caller):
+            if isinstance(value, FunctionType) and value in DECLARED_KERNELS and value not in reached:
+                reached.append(value)
+    return reached
+
+
+def _to_numba_type(annotation: Any) -> Any:
+    """Return Numba's type for a scalar, for one of the `array_types`, or for a tuple of such."""
+    if annotation in SCALAR_TYPES:
+        return SCALAR_TYPES[annotation]
+    if get_origin(annotation) is tuple:
+        item_types = [_to_numba_type(item) for item in get_args(annotation)]
+        return numba.types.BaseTuple.from_types(item_types)
+    if _is_named_tuple(annotation):
+        field_types = [_to_numba_type(field) for field in annotation.__annotations__.values()]
+        return numba.types.BaseTuple.from_types(field_types, annotation)
+    element, dimensions = annotation.__metadata__
+    return numba.types.Array(getattr(numba, element), dimensions, "C")
+
+
+def _read_signature(function: Function, by_reference: bool) -> Any:
+    """Return the signature that the annotations state. Calls between kernels pass states ``by_reference``."""
+    *parameters, returned = function.__annotations__.values()
+    parameter_types = []
+    for annotation in parameters:
+        numba_type = _to_numba_type(annotation)
+        if by_reference and _is_named_tuple(annotation):
+            numba_type = Reference(numba_type)
+        parameter_types.append(numba_type)
+    return _to_numba_type(returned)(*parameter_types)
+
+
+def _create_wrapper(kernel: Function) -> Function:
+    """Return the function that Python calls, which only passes its arguments on to ``kernel``.
+
+    Numba caches it beside the kernel's file, under a name that holds the fingerprint.
+    """
+    name = f"{kernel.__name__}_{compute_fingerprint(kernel):x}"
+    parameters = ", ".join(parameter for parameter in kernel.__annotations__ if parameter != "return")
+    source = f"def {name}({parameters}): return kernel({parameters})"
+    namespace = {"kernel": kernel, "__name__": kernel.__module__}
+    exec(compile(source, kernel.__code__.co_filename, "exec"), namespace)
+    return cast(Function, namespace.pop(name))
+
+
+class _CallerLibrary:
+    """A stand-in for a code library of Numba's, which has a function written into its caller's ``module``."""
 
     def __init__(self, library: Any, module: Any) -> None:
-        self.library, self.module = library, module
+        self.library = library
+        self.module = module
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.library, name)
 
-    def create_ir_module(self, _: str) -> Any:
+    def create_ir_module(self, name: str) -> Any:
         return self.module
 
-    def add_ir_module(self, _: Any) -> None:
-        """The entry point adds the module once it is whole."""
+    def add_ir_module(self, module: Any) -> None:
+        """Do nothing, since the entry point adds the module once it is complete."""
 
 
-def _call(kernel: Function, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Write a call of ``kernel``, and the first time in this module its code too."""
-    written = vars(builder.module).setdefault("kernels", {})
-    if kernel not in written:
-        flags = targetconfig.ConfigStack().top().copy()
-        flags.no_compile = flags.no_cpython_wrapper = True
-        flags.fastmath = False  # The entry point marks the whole module.
-        plain = context.subtarget(fastmath=False)
-        library, types = (
-            _CallersLibrary(context.active_code_library, builder.module),
-            (signature.args, signature.return_type),
-        )
-        written[kernel] = compiler.compile_extra(
-            context.typing_context, plain, kernel, *types, flags, {}, library
-        ).fndesc
-        function = builder.module.get_global(written[kernel].mangled_name)
-        function.linkage = "internal"
-        if any(each.opname == "FOR_ITER" for each in dis.get_instructions(kernel)):
-            function.attributes.add("noinline")  # Each copy of a loop would be vectorised anew.
-        # Nothing writes to a state itself, so its fields can stay in registers while its arrays change.
-        addresses = {context.get_value_type(each) for each in signature.args if isinstance(each, Reference)}
-        for argument in function.args[2:]:
-            if argument.type in addresses:
-                argument.add_attribute("noalias")
-    return context.call_internal(builder, written[kernel], signature, arguments)
+def _write_definition(kernel: Function, context: Any, module: Any, signature: Any) -> Any:
+    """Write the code of ``kernel`` into the LLVM ``module``, and return Numba's descriptor of it."""
+    flags = targetconfig.ConfigStack().top().copy()
+    flags.no_compile = True
+    flags.no_cpython_wrapper = True
+    flags.fastmath = False  # The entry point marks the whole module.
+    descriptor = compiler.compile_extra(
+        context.typing_context,
+        context.subtarget(fastmath=False),
+        kernel,
+        signature.args,
+        signature.return_type,
+        flags,
+        locals={},
+        library=_CallerLibrary(context.active_code_library, module),
+    ).fndesc
+
+    function = module.get_global(descriptor.mangled_name)
+    function.linkage = "internal"
+    if any(instruction.opname == "FOR_ITER" for instruction in dis.get_instructions(kernel)):
+        function.attributes.add("noinline")  # Each copy of a loop would be vectorised anew.
+
+    # Nothing writes to a state itself, so its fields can stay in registers while its arrays change.
+    references = [parameter for parameter in signature.args if isinstance(parameter, Reference)]
+    address_types = {context.get_value_type(reference) for reference in references}
+    for argument in function.args[HIDDEN_ARGUMENT_COUNT:]:
+        if argument.type in address_types:
+            argument.add_attribute("noalias")
+    return descriptor
 
 
-def _register(function: Function, write: Function) -> None:
-    """Have ``write`` make the code for each call of ``function`` in a kernel."""
+def _write_call(kernel: Function, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Write a call of ``kernel``, and its definition if this LLVM module does not have that yet."""
+    descriptors = vars(builder.module).setdefault("kernels", {})
+    if kernel not in descriptors:
+        descriptors[kernel] = _write_definition(kernel, context, builder.module, signature)
+    return context.call_internal(builder, descriptors[kernel], signature, arguments)
+
+
+def _register(function: Function, code_generator: Function) -> None:
+    """Have ``code_generator`` write the code for each call of ``function`` in a kernel."""
     if function in _registered:
         return
     _registered.add(function)
-    signature = _signature(function)
+    signature = _read_signature(function, by_reference=True)
 
     @wraps(function)  # Numba reads the names of the parameters.
-    def typed(*_: Any) -> Any:
+    def get_signature(*_: Any) -> Any:
         return signature
 
-    type_callable(function)(lambda _: typed)
-    lower_builtin(function, *signature.args)(write)
+    type_callable(function)(lambda _: get_signature)
+    lower_builtin(function, *signature.args)(code_generator)
 
 
-for instruction, write in WRITERS.items():
-    _register(instruction, write)
+for intrinsic, generator in CODE_GENERATORS.items():
+    _register(intrinsic, generator)

@@ -1,4 +1,4 @@
-"""Compiled Russian dolls for submatrices that may overlap. Each depth gives one column its submatrices."""
+"""The compiled Russian-doll search for blocks that may overlap. Each depth gives one column its blocks."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,34 @@ import numpy as np
 from mwsdsp.kernels.array_types import Counter, Integers, Integers2, Shorts2
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.doll_search import UNKNOWN
-from mwsdsp.kernels.instructions import grow
+from mwsdsp.kernels.instructions import assign_column
+
+#: The value of a branch that needs no search. No bound on the later columns lifts it above a cutoff.
+CLOSED = -2 * UNKNOWN
 
 
 class CoverTree(NamedTuple):
-    """The exact search for submatrices that may overlap. A mask is a set of them, as bits.
+    """The state of the exact search for blocks that may overlap. Each mask is a set of blocks.
 
     Attributes
     ----------
-    columns, dolls
-        For each depth, a column in integers, the first all 0, and a bound on what the later ones can add.
+    columns
+        For each depth, the weights of its column as integers. Depth 0 has a column of zeros.
+    dolls
+        For each depth, a bound on what the later columns can add.
     sums
-        For each depth, each row's sum over the earlier columns, if it takes the submatrices of each mask.
-    values, masks
-        For each depth, the value with each mask that is still to be tried for its column, and the last tried.
+        For each depth, each row's sum over the earlier columns if it joins the blocks of each mask.
+    values
+        For each depth, the value of each mask for its column, or `CLOSED`.
+    masks
+        For each depth, the mask that was tried last.
     ties
-        For each depth, bit k says that submatrices k and k + 1 are equal so far, so that k must go first.
+        For each depth, bit k says that blocks k and k + 1 have the same columns so far. To break that
+        symmetry, block k + 1 may then take a column only if block k does.
+    depth
+        The depth at which the search goes on, or -1 at its end.
+    floor
+        The value that a solution must exceed.
     """
 
     columns: Shorts2
@@ -35,62 +47,84 @@ class CoverTree(NamedTuple):
     floor: Counter
 
     @classmethod
-    def root(cls, columns: np.ndarray, dolls: list[int], k: int, floor: int) -> "CoverTree":
-        """The search of the ``columns`` for values above ``floor``."""
-        depths = len(columns) + 1
-        values = np.full((depths, 2**k), -2 * UNKNOWN)
+    def root(cls, columns: np.ndarray, dolls: list[int], k: int, cutoff: int) -> "CoverTree":
+        """Return the start of a search of the ``columns`` for ``k`` blocks with a value above ``cutoff``."""
+        depth_count = len(columns) + 1
+        mask_count = 2**k
+        values = np.full((depth_count, mask_count), CLOSED)
         values[0, 0] = 0
+        all_tied = 2 ** (k - 1) - 1
         return cls(
             columns=np.pad(columns, ((1, 0), (0, 0))),
             dolls=np.array([UNKNOWN, *dolls]),
-            sums=np.zeros((depths, (2**k - 1) * columns.shape[1]), np.int16),
+            sums=np.zeros((depth_count, (mask_count - 1) * columns.shape[1]), np.int16),
             values=values,
-            masks=np.zeros(depths, np.int64),
-            ties=np.full(depths, 2 ** (k - 1) - 1),
+            masks=np.zeros(depth_count, np.int64),
+            ties=np.full(depth_count, all_tied),
             depth=np.zeros(1, np.int64),
-            floor=np.array([floor]),
+            floor=np.array([cutoff]),
         )
 
     def split(self) -> "CoverTree | None":
-        """Take the open mask nearest the root, which has the largest subtree, into a new tree."""
-        depth = int((self.values.max(axis=1) + self.dolls > self.floor[0]).argmax())
+        """Move the open branch nearest the root, which has the largest subtree, into a new tree."""
+        has_open_branch = self.values.max(axis=1) + self.dolls > self.floor[0]
+        depth = int(has_open_branch.argmax())
         if not 0 < depth < self.depth[0]:
             return None
-        other, mask = CoverTree(*(each.copy() for each in self)), self.values[depth].argmax()
-        other.values[: depth + 1], other.depth[0] = -2 * UNKNOWN, depth
-        other.values[depth, mask], self.values[depth, mask] = self.values[depth, mask], -2 * UNKNOWN
+        mask = self.values[depth].argmax()
+        other = CoverTree._make(array.copy() for array in self)
+        other.depth[0] = depth
+        other.values[: depth + 1] = CLOSED
+        other.values[depth, mask] = self.values[depth, mask]
+        self.values[depth, mask] = CLOSED
         return other
 
 
 @kernel
-def search_covers(tree: CoverTree, shows_leaves: bool, most_nodes: int) -> int:
-    """Search for values above the floor, and return the number of nodes. The depth is -1 at the end.
+def search_covers(tree: CoverTree, stops_at_leaves: bool, max_nodes: int) -> int:
+    """Search on for values above the cutoff, and return the number of nodes.
 
-    Either each value found raises the floor, or, if it ``shows_leaves``, the search stops one past the last
-    column with that solution in ``masks``.
+    If the search ``stops_at_leaves``, it returns at each solution, with that solution in ``masks`` and the
+    depth one past the last column. Otherwise each value that it finds raises the cutoff.
     """
-    columns, sums, values, width = tree.columns, tree.sums, tree.values, tree.values.shape[1]
-    depth, floor, nodes = min(tree.depth[0], len(columns) - 1), tree.floor[0], 0
-    while depth >= 0 and nodes < most_nodes:
+    columns = tree.columns
+    sums = tree.sums
+    values = tree.values
+    mask_count = values.shape[1]
+    depth = min(tree.depth[0], len(columns) - 1)
+    cutoff = tree.floor[0]
+    nodes = 0
+    while depth >= 0 and nodes < max_nodes:
         mask = 0
-        for other in range(1, width):
-            mask = other if values[depth, other] > values[depth, mask] else mask
+        for other in range(1, mask_count):
+            if values[depth, other] > values[depth, mask]:
+                mask = other
         value = values[depth, mask]
-        if value + tree.dolls[depth] <= floor:
+        if value + tree.dolls[depth] <= cutoff:
             depth -= 1
             continue
-        values[depth, mask], tree.masks[depth] = -2 * UNKNOWN, mask
-        floor = floor if shows_leaves else max(floor, value)
-        if depth + 1 < len(columns):
-            grow(sums[depth], columns[depth], sums[depth + 1], columns[depth + 1], values[depth + 1], mask)
-            values[depth + 1, 0] = value
-            ties = tree.ties[depth + 1] = tree.ties[depth] & ~(mask ^ mask >> 1)
-            for other in range(width if ties else 0):
-                if other >> 1 & ~other & ties:
-                    values[depth + 1, other] = -2 * UNKNOWN
-            depth, nodes = depth + 1, nodes + 1
-        elif shows_leaves:
-            depth += 1
+        values[depth, mask] = CLOSED
+        tree.masks[depth] = mask
+        if not stops_at_leaves:
+            cutoff = max(cutoff, value)
+
+        child = depth + 1
+        if child < len(columns):
+            assign_column(sums[depth], columns[depth], sums[child], columns[child], values[child], mask)
+            values[child, 0] = value
+            differs_from_next = mask ^ (mask >> 1)
+            ties = tree.ties[depth] & ~differs_from_next
+            tree.ties[child] = ties
+            if ties:
+                for other in range(mask_count):
+                    only_next_takes = (other >> 1) & ~other
+                    if only_next_takes & ties:
+                        values[child, other] = CLOSED
+            depth = child
+            nodes += 1
+        elif stops_at_leaves:
+            depth = child
             break
-    tree.depth[0], tree.floor[0] = depth, floor
+    tree.depth[0] = depth
+    tree.floor[0] = cutoff
     return nodes

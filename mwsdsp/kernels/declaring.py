@@ -1,16 +1,16 @@
-"""Declaring a kernel. That needs no Numba, so a module can be imported for its state alone."""
+"""The decorator that declares a kernel. It needs no Numba, so a kernel's module is quick to import."""
 
 from collections.abc import Callable
 from typing import Any
 
 #: The functions that Numba may compile.
-DECLARED: set[Callable[..., Any]] = set()
+DECLARED_KERNELS: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Mark ``function`` for `compiling.compiled`. Its annotations are its one signature.
+    """Mark ``function`` as a kernel. Its annotations are its one signature.
 
-    Other kernels call it like any function. Python calls what `compiled` returns.
+    Other kernels call it like any function. Python calls what `compile_kernel` returns for it.
     """
-    DECLARED.add(function)
+    DECLARED_KERNELS.add(function)
     return function

@@ -1,4 +1,4 @@
-"""Compiled depth-first search over sets of columns with the Russian-doll bound; see docs/bounds.md."""
+"""The compiled depth-first search over sets of columns with the Russian-doll bound; see docs/bounds.md."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from mwsdsp.kernels.array_types import Counter, Flags, Integers, Shorts2
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.instructions import fork, fork_with_value
+from mwsdsp.kernels.instructions import branch_and_evaluate, branch_on_column
 from mwsdsp.kernels.propagating import Guard, Ranges, assign, copy_level, settle
 
 #: A bound that prunes nothing.
@@ -19,18 +19,21 @@ class Dolls(NamedTuple):
 
     Attributes
     ----------
-    columns, prices, least, most
-        The profits and the price of each column, and the limits on the size of a set.
+    columns, prices
+        The profits and the price of each column.
     floors
         For each depth, minus the shift of each row.
     plain
         For each depth, a bound on the best set of the columns from there on.
     shifted
-        The same with each row starting at its floor, plus the sum of the shifts.
+        The same bound with each row starting at minus its shift, plus the sum of the shifts.
+    least, most
+        The limits on the size of a set.
     slack
-        How far such a bound may lie above the truth.
+        How far such a bound may lie above the true optimum.
     guarded
-        For each of the first columns, its variable in the guard of a user's model. The others are not in it.
+        For each of the first columns, its variable in the side constraints of a user's model. The other
+        columns do not appear in those.
     """
 
     columns: Shorts2
@@ -50,18 +53,25 @@ class DollWalk(NamedTuple):
     Attributes
     ----------
     sums
-        Each row's sum over the taken columns, kept at the depth just after the last of them.
+        Each row's sum over the taken columns, stored at the depth just after the last of them.
     taken
-        For each depth on the way to the present node, whether the column before it is taken.
-    depths, slots, bounds, values, paid, sizes
-        For each node: its depth, where its sums are, its bound, its value if known, and the price and the
-        number of its columns.
+        For each depth on the path to the present node, whether the column before it is taken.
+    depths
+        The depth of each node.
+    sum_depths
+        The depth at which each node's sums are stored. It is the node's own if it took its last column.
+    bounds, values
+        The bound of each node, and its value if that is known.
+    paid, sizes
+        The price and the number of each node's columns.
+    height
+        The number of nodes on the stack.
     """
 
     sums: Shorts2
     taken: Flags
     depths: Integers
-    slots: Integers
+    sum_depths: Integers
     bounds: Integers
     values: Integers
     paid: Integers
@@ -69,21 +79,31 @@ class DollWalk(NamedTuple):
     height: Counter
 
     @classmethod
-    def at(cls, depth: int, start: np.ndarray, count: int) -> "DollWalk":
-        """The search of the columns from ``depth`` to ``count``, with these row sums at the ``start``."""
-        sums = np.zeros((count + 1, len(start)), np.int16)
+    def at(cls, depth: int, start: np.ndarray, column_count: int) -> "DollWalk":
+        """Return the stack for a search of the columns from ``depth`` on, with the row sums ``start``."""
+        sums = np.zeros((column_count + 1, len(start)), np.int16)
         sums[0] = start
-        depths, slots, bounds, values, paid, sizes = np.zeros((6, count + 2), np.int64)
-        depths[0], bounds[0], values[0] = depth, UNKNOWN, np.maximum(start, 0).sum(dtype=np.int64)
+        depths, sum_depths, bounds, values, paid, sizes = np.zeros((6, column_count + 2), np.int64)
+        depths[0] = depth
+        bounds[0] = UNKNOWN
+        values[0] = np.maximum(start, 0).sum(dtype=np.int64)
         return cls(
-            sums, np.zeros(count + 1, bool), depths, slots, bounds, values, paid, sizes, np.ones(1, np.int64)
+            sums=sums,
+            taken=np.zeros(column_count + 1, bool),
+            depths=depths,
+            sum_depths=sum_depths,
+            bounds=bounds,
+            values=values,
+            paid=paid,
+            sizes=sizes,
+            height=np.ones(1, np.int64),
         )
 
     def split(self) -> "DollWalk":
-        """Take the node at the bottom, which has the largest subtree, off the stack and into a new walk."""
-        other = DollWalk(*(each.copy() for each in self))
-        for stack in (self.depths, self.slots, self.bounds, self.values, self.paid, self.sizes):
-            stack[:-1] = stack[1:].copy()
+        """Move the node at the bottom, which has the largest subtree, to a new stack."""
+        other = DollWalk._make(array.copy() for array in self)
+        for array in (self.depths, self.sum_depths, self.bounds, self.values, self.paid, self.sizes):
+            array[:-1] = array[1:].copy()
         self.height[0] -= 1
         other.height[0] = 1
         return other
@@ -91,72 +111,100 @@ class DollWalk(NamedTuple):
 
 @kernel
 def _push(
-    walk: DollWalk, top: int, depth: int, slot: int, bound: int, value: int, paid: int, size: int
+    stack: DollWalk, height: int, depth: int, sum_depth: int, bound: int, value: int, paid: int, size: int
 ) -> int:
-    walk.depths[top], walk.slots[top], walk.bounds[top] = depth, slot, bound
-    walk.values[top], walk.paid[top], walk.sizes[top] = value, paid, size
-    return top + 1
+    """Put a node on a stack of this ``height``, and return the new height."""
+    stack.depths[height] = depth
+    stack.sum_depths[height] = sum_depth
+    stack.bounds[height] = bound
+    stack.values[height] = value
+    stack.paid[height] = paid
+    stack.sizes[height] = size
+    return height + 1
 
 
 @kernel
-def _may_be_allowed(guard: Guard, ranges: Ranges, depth: int, column: int, is_taken: bool) -> bool:
+def _propagate(guard: Guard, ranges: Ranges, depth: int, variable: int, is_taken: bool) -> bool:
+    """Fix a column's ``variable``, and return whether the side constraints may still hold."""
     copy_level(ranges, depth - 1, depth)
-    return assign(guard, ranges, depth, column, is_taken) and settle(guard, ranges, depth)
+    return assign(guard, ranges, depth, variable, is_taken) and settle(guard, ranges, depth)
 
 
 @kernel
 def search_dolls(
-    dolls: Dolls, walk: DollWalk, guard: Guard, ranges: Ranges, finds: Finds, solves_doll: bool, nodes: int
+    dolls: Dolls,
+    stack: DollWalk,
+    guard: Guard,
+    ranges: Ranges,
+    found: Finds,
+    solves_doll: bool,
+    max_nodes: int,
 ) -> int:
-    """Expand up to ``nodes`` nodes, or until the stack is empty or ``finds`` is full. Return how many.
+    """Expand up to ``max_nodes`` nodes, or until the stack is empty or ``found`` is full. Return how many.
 
-    To solve a doll, raise ``finds.floor`` to the best value plus the slack. Else report the sets above it
-    that the ``guard`` may allow. The ``ranges`` have a level for each depth on the way to the present node.
+    A search that ``solves_doll`` raises the cutoff of ``found`` to the best value plus the slack. Any other
+    reports the sets above that cutoff which the side constraints in ``guard`` may allow. The ``ranges``
+    have a level for each depth on the path to the present node.
     """
-    count, top, floor = len(dolls.columns), walk.height[0], int(finds.floor[0])
-    least, weighs, done = 0 if solves_doll else dolls.least, solves_doll or dolls.most < count, 0
-    guarded = 0 if solves_doll else len(dolls.guarded)
-    while top and done < nodes and finds.seen[0] < len(finds.sets):
-        top -= 1
-        depth, slot, value, paid, size = (
-            walk.depths[top],
-            walk.slots[top],
-            walk.values[top],
-            walk.paid[top],
-            walk.sizes[top],
-        )
-        if walk.bounds[top] <= floor or size + count - depth < least:
+    column_count = len(dolls.columns)
+    height = stack.height[0]
+    cutoff = int(found.floor[0])
+    needs_values = solves_doll or dolls.most < column_count
+    min_size = dolls.least
+    constrained_count = len(dolls.guarded)
+    if solves_doll:  # A doll bounds only the end of a set, to which those conditions do not apply.
+        min_size = 0
+        constrained_count = 0
+
+    nodes = 0
+    while height and nodes < max_nodes and found.seen[0] < len(found.sets):
+        height -= 1
+        depth = stack.depths[height]
+        sum_depth = stack.sum_depths[height]
+        value = stack.values[height]
+        paid = stack.paid[height]
+        size = stack.sizes[height]
+        if stack.bounds[height] <= cutoff or size + column_count - depth < min_size:
             continue
-        if 0 < depth <= guarded and not _may_be_allowed(
-            guard, ranges, depth, dolls.guarded[depth - 1], slot == depth
-        ):
+        is_taken = sum_depth == depth
+        if 0 < depth <= constrained_count:
+            variable = dolls.guarded[depth - 1]
+            if not _propagate(guard, ranges, depth, variable, is_taken):
+                continue
+        stack.taken[depth] = is_taken
+        if depth == column_count or size == dolls.most:
+            if not solves_doll and value > cutoff:
+                for column in range(column_count):
+                    found.sets[found.seen[0], column] = column < depth and stack.taken[column + 1]
+                found.seen[0] += 1
             continue
-        walk.taken[depth] = slot == depth
-        if depth == count or size == dolls.most:
-            if not solves_doll and value > floor:
-                for j in range(count):
-                    finds.sets[finds.seen[0], j] = j < depth and walk.taken[j + 1]
-                finds.seen[0] += 1
-            continue
-        done += 1
-        below, price = depth + 1, paid + dolls.prices[depth]
-        if weighs:
-            skip, take, gain = fork_with_value(
-                walk.sums[slot], dolls.columns[depth], dolls.floors[below], walk.sums[below]
+
+        # One child skips this depth's column, and the other takes it.
+        nodes += 1
+        child = depth + 1
+        take_paid = paid + dolls.prices[depth]
+        if needs_values:
+            skip_total, take_total, take_gain = branch_and_evaluate(
+                stack.sums[sum_depth], dolls.columns[depth], dolls.floors[child], stack.sums[child]
             )
-            gain -= price
-            floor = max(floor, gain + dolls.slack) if solves_doll else floor
+            take_value = take_gain - take_paid
+            if solves_doll:
+                cutoff = max(cutoff, take_value + dolls.slack)
         else:
-            skip, take = fork(walk.sums[slot], dolls.columns[depth], dolls.floors[below], walk.sums[below])
-            gain = UNKNOWN
-        skip = min(skip - paid + dolls.shifted[below], value + dolls.plain[below])
-        take = min(take - price + dolls.shifted[below], gain + dolls.plain[below])
-        # The branch with the higher bound goes on top.
-        if floor < skip < take:
-            top = _push(walk, top, below, slot, skip, value, paid, size)
-        if floor < take:
-            top = _push(walk, top, below, below, take, gain, price, size + 1)
-        if floor < skip >= take:
-            top = _push(walk, top, below, slot, skip, value, paid, size)
-    walk.height[0], finds.floor[0] = top, floor
-    return done
+            skip_total, take_total = branch_on_column(
+                stack.sums[sum_depth], dolls.columns[depth], dolls.floors[child], stack.sums[child]
+            )
+            take_value = UNKNOWN
+        skip_bound = min(skip_total - paid + dolls.shifted[child], value + dolls.plain[child])
+        take_bound = min(take_total - take_paid + dolls.shifted[child], take_value + dolls.plain[child])
+
+        # The child with the higher bound goes on top.
+        if cutoff < skip_bound and skip_bound < take_bound:
+            height = _push(stack, height, child, sum_depth, skip_bound, value, paid, size)
+        if cutoff < take_bound:
+            height = _push(stack, height, child, child, take_bound, take_value, take_paid, size + 1)
+        if cutoff < skip_bound and skip_bound >= take_bound:
+            height = _push(stack, height, child, sum_depth, skip_bound, value, paid, size)
+    stack.height[0] = height
+    found.floor[0] = cutoff
+    return nodes

@@ -1,4 +1,4 @@
-"""Where the searches over sets of columns report what they find."""
+"""The buffer in which the searches over sets of columns report what they find."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,23 @@ from mwsdsp.kernels.array_types import Counter, Flags2, Level
 
 
 class Finds(NamedTuple):
-    """Room for the column ``sets`` that may lie above the ``floor``, and how many were ``seen``."""
+    """A buffer for the sets of columns whose value may exceed a cutoff.
+
+    Attributes
+    ----------
+    floor
+        The value that a set must exceed to be reported.
+    sets
+        For each reported set, whether it holds each column.
+    seen
+        The number of sets that have been reported.
+    """
 
     floor: Level
     sets: Flags2
     seen: Counter
 
     @classmethod
-    def empty(cls, sets: int, columns: int, floor: float = 0.0) -> "Finds":
-        """Room for this many sets."""
-        return cls(np.array([floor], float), np.zeros((sets, columns), bool), np.zeros(1, np.int64))
+    def empty(cls, capacity: int, column_count: int, cutoff: float = 0.0) -> "Finds":
+        """Return an empty buffer for ``capacity`` sets."""
+        return cls(np.array([cutoff], float), np.zeros((capacity, column_count), bool), np.zeros(1, np.int64))

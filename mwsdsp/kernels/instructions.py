@@ -1,55 +1,70 @@
-"""What kernels call that Numba cannot write well. Each function here says in NumPy what it does.
+"""The operations for which Numba writes poor code, each defined here in plain Python or NumPy.
 
-In a kernel, `lowering` puts a few of the processor's instructions in the place of the call.
+In a kernel, a few processor instructions take the place of each call. `CODE_GENERATORS` writes them.
 """
 
 import numpy as np
 
 from mwsdsp.kernels.array_types import Integers, Shorts
 
-#: The rows that are taken at a time. Every column is padded to a multiple of this.
+#: The number of rows in one vector instruction. Every column is padded to a multiple of this.
 LANES = 16
 
-#: The most overlapping submatrices that `grow` is compiled for.
+#: The largest number of overlapping submatrices that `assign_column` is compiled for.
 MOST_COVERS = 4
 
 
-def lowest(bits: int) -> int:
-    """The place of the lowest set bit."""
+def lowest_bit(bits: int) -> int:
+    """Return the position of the lowest bit that is set."""
     return (bits & -bits).bit_length() - 1
 
 
 def count_bits(bits: int) -> int:
-    """How many of the 64 bits are set."""
+    """Return how many of the 64 bits are set."""
     return (int(bits) % 2**64).bit_count()
 
 
-def _saturated_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.clip(first.astype(np.int64) + second, -(2**15), 2**15 - 1)
+def _add_saturating(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the sum, clipped to the range of a 16-bit integer."""
+    limits = np.iinfo(np.int16)
+    return np.clip(first.astype(np.int64) + second, limits.min, limits.max)
 
 
-def fork(sums: Shorts, column: Shorts, floors: Shorts, child: Shorts) -> tuple[int, int]:
-    """Set ``child`` to ``sums + column``, and return the totals of both with no row below its floor."""
-    child[:] = _saturated_sum(sums, column)
-    return int(np.maximum(sums, floors).sum()), int(np.maximum(child, floors).sum())
+def branch_on_column(sums: Shorts, column: Shorts, row_floors: Shorts, child: Shorts) -> tuple[int, int]:
+    """Set ``child`` to ``sums + column``, and return the totals of ``sums`` and of ``child``.
+
+    In both totals, each row counts for at least its floor.
+    """
+    child[:] = _add_saturating(sums, column)
+    total_without = int(np.maximum(sums, row_floors).sum())
+    total_with = int(np.maximum(child, row_floors).sum())
+    return total_without, total_with
 
 
-def fork_with_value(sums: Shorts, column: Shorts, floors: Shorts, child: Shorts) -> tuple[int, int, int]:
-    """`fork`, and the total of the positive rows of ``child``."""
-    return *fork(sums, column, floors, child), int(np.maximum(child, 0).sum())
+def branch_and_evaluate(
+    sums: Shorts, column: Shorts, row_floors: Shorts, child: Shorts
+) -> tuple[int, int, int]:
+    """Do what `branch_on_column` does, and also return the total of the positive rows of ``child``."""
+    total_without, total_with = branch_on_column(sums, column, row_floors, child)
+    return total_without, total_with, int(np.maximum(child, 0).sum())
 
 
-def grow(sums: Shorts, column: Shorts, child: Shorts, following: Shorts, values: Integers, mask: int) -> None:
-    """Set ``child`` to the ``sums`` after the submatrices in ``mask`` took the ``column``.
+def assign_column(
+    sums: Shorts, column: Shorts, child: Shorts, next_column: Shorts, values: Integers, mask: int
+) -> None:
+    """Set ``child`` to the ``sums`` after the submatrices in ``mask`` have taken the ``column``.
 
-    Set ``values`` to the value with each mask but 0 for the ``following`` column. A row has a sum for each
-    mask but 0 that it may take, and the sums of `LANES` rows for all masks lie together.
+    Also set ``values`` to the value of each nonzero mask for ``next_column``. A row has a sum for each
+    nonzero mask of submatrices that it may join. The sums of `LANES` rows for all masks lie together.
     """
     masks = np.arange(1, len(values))
 
-    def added(before: Shorts, cells: Shorts, takers: int) -> np.ndarray:
-        meets = (masks & takers > 0)[:, None]
-        return _saturated_sum(before.reshape(-1, len(masks), LANES), cells.reshape(-1, 1, LANES) * meets)
+    def add_column(before: Shorts, cells: Shorts, column_mask: int) -> np.ndarray:
+        is_covered = (masks & column_mask) > 0
+        covered_cells = cells.reshape(-1, 1, LANES) * is_covered[:, None]
+        return _add_saturating(before.reshape(-1, len(masks), LANES), covered_cells)
 
-    child[:] = added(sums, column, mask).ravel()
-    values[1:] = [added(child, following, int(each)).max(axis=1, initial=0).sum() for each in masks]
+    child[:] = add_column(sums, column, mask).ravel()
+    for next_mask in range(1, len(values)):
+        next_sums = add_column(child, next_column, next_mask)
+        values[next_mask] = next_sums.max(axis=1, initial=0).sum()

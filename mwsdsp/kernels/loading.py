@@ -1,7 +1,7 @@
-"""Getting the compiled kernels that a run needs, without making it wait for the others.
+"""The loader that gives a run the compiled kernels that it needs, without making it wait for the others.
 
-After an installation each takes Numba some seconds. That happens in worker processes, one for each core,
-which fill Numba's cache in the order of the requests. Meanwhile a run goes on with what it has.
+After an installation, Numba needs some seconds for each kernel. That happens in worker processes, one for
+each core, which fill Numba's cache in the order of the requests. Meanwhile a run goes on with what it has.
 """
 
 import gc
@@ -15,21 +15,19 @@ from typing import Any
 
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.errors import MwsdspError
-from mwsdsp.kernels import (
-    alive_search,
-    annealing,
-    climbing,
-    column_search,
-    cover_annealing,
-    cover_search,
-    doll_search,
-    local_search,
-    propagating,
-    responding,
-    set_annealing,
-    sparse_annealing,
-    tuple_search,
-)
+from mwsdsp.kernels.alive_search import search_alive
+from mwsdsp.kernels.annealing import anneal
+from mwsdsp.kernels.climbing import climb
+from mwsdsp.kernels.column_search import search_columns
+from mwsdsp.kernels.cover_annealing import cover
+from mwsdsp.kernels.cover_search import search_covers
+from mwsdsp.kernels.doll_search import search_dolls
+from mwsdsp.kernels.local_search import iterate
+from mwsdsp.kernels.propagating import list_sets, screen
+from mwsdsp.kernels.responding import adjust_sets, bound_sets
+from mwsdsp.kernels.set_annealing import anneal_sets
+from mwsdsp.kernels.sparse_annealing import anneal_sparse
+from mwsdsp.kernels.tuple_search import search_tuples
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 
@@ -45,188 +43,148 @@ NO_CACHE = (
 
 #: The kernels that Python calls, by name. Those that take longest to compile come first.
 ENTRY_POINTS = {
-    each.__name__: each
-    for each in (
-        set_annealing.anneal_sets,
-        local_search.iterate,
-        cover_annealing.cover,
-        climbing.climb,
-        responding.adjust_sets,
-        responding.bound_sets,
-        annealing.anneal,
-        propagating.list_sets,
-        doll_search.search_dolls,
-        propagating.screen,
-        alive_search.search_alive,
-        tuple_search.search_tuples,
-        column_search.search_columns,
-        cover_search.search_covers,
-        sparse_annealing.anneal_sparse,
+    entry.__name__: entry
+    for entry in (
+        anneal_sets,
+        iterate,
+        cover,
+        climb,
+        adjust_sets,
+        bound_sets,
+        anneal,
+        list_sets,
+        search_dolls,
+        screen,
+        search_alive,
+        search_tuples,
+        search_columns,
+        search_covers,
+        anneal_sparse,
     )
 }
 
+#: The time between two checks of whether a kernel has been compiled.
 POLL_SECONDS = 0.05
+
+#: The time between two reports of progress while the cache is filled.
+TICK_SECONDS = 0.1
 
 
 class Kernels:
-    """Each of the `ENTRY_POINTS` as an attribute. One that is not loaded yet is compiled on the spot."""
+    """An object with each of the `ENTRY_POINTS` as an attribute, which is compiled when it is first read."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in ENTRY_POINTS:
             raise AttributeError(name)
-        from mwsdsp.kernels.compiling import compiled
+        from mwsdsp.kernels.compiling import compile_kernel
 
-        return vars(self).setdefault(name, compiled(ENTRY_POINTS[name]))
+        return vars(self).setdefault(name, compile_kernel(ENTRY_POINTS[name]))
 
 
 class _NotCachedError(Exception):
-    pass
+    """The signal that Numba was about to compile a kernel that should only be read from the cache."""
 
 
 _kernels = Kernels()
-_users: set[object] = set()
 _lock = threading.RLock()
 
-#: The kernels that were requested and not found in the cache, those of them that are done or wait, and
-#: who compiles.
-_ordered: set[str] = set()
-_finished: set[str] = set()
+#: A token for each caller that is inside `in_use`.
+_users: set[object] = set()
+
+#: The kernels that were requested and not found in the cache.
+_scheduled: set[str] = set()
+
+#: Those of them that no worker has started yet, in the order of the requests.
 _waiting: deque[str] = deque()
+
+#: Those of them that are done.
+_finished: set[str] = set()
+
+#: The processes that are compiling.
 _workers: list[SolverProcess] = []
 
 
 def is_loaded(*names: str) -> bool:
-    """Whether `load` would return at once."""
+    """Return whether these kernels are ready, so that `load` would return at once."""
     return all(name in vars(_kernels) for name in names)
 
 
 def is_compiling() -> bool:
-    """Whether a worker is still filling the cache."""
+    """Return whether a worker is still filling the cache."""
     return bool(_workers)
 
 
 def share_done() -> float:
-    """The share of the kernels that had to be compiled and now are."""
-    return len(_finished) / (len(_ordered) or 1)
+    """Return the fraction that is done of the kernels that had to be compiled."""
+    return len(_finished) / max(len(_scheduled), 1)
 
 
 def request(*names: str) -> None:
-    """Load those that are in the cache, and have the others compiled in this order."""
+    """Load those of the kernels that are in the cache, and have the others compiled in this order."""
     with _lock:
         for name in names:
-            if not (is_loaded(name) or name in _ordered or _load_if_cached(name)):
-                _order(name)
+            if is_loaded(name) or name in _scheduled:
+                continue
+            if not _load_if_cached(name):
+                _schedule(name)
 
 
 def load(deadline: Deadline, *names: str) -> Kernels | None:
-    """Request these kernels, and wait for them until ``deadline``."""
+    """Request these kernels and wait for them. Return None if they are not ready by the ``deadline``."""
     while not (is_loaded(*names) or deadline.stop.is_set()):
         request(*names)
         if is_loaded(*names) or deadline.expired():
             break
-        if not is_compiling():  # The compiler failed; this shows why.
+        if not is_compiling():  # The workers have failed, and compiling here raises the reason.
             for name in names:
-                getattr(_kernels, name)
+                _load_now(name)
         deadline.stop.wait(min(POLL_SECONDS, deadline.remaining()))
-    return _kernels if is_loaded(*names) else None
+    if not is_loaded(*names):
+        return None
+    return _kernels
 
 
 def load_all() -> Kernels:
-    """Wait for every kernel."""
+    """Wait for every kernel, and return them."""
     load(Deadline(), *ENTRY_POINTS)
     return _kernels
 
 
 def fill_cache(tick: Callable[[], object]) -> None:
-    """Compile all kernels for later runs, and ``tick`` meanwhile. Raise if they cannot be kept."""
-    workers: SimpleQueue[SolverProcess] = SimpleQueue()
+    """Compile all kernels for later runs, and call ``tick`` meanwhile. Raise if they cannot be cached."""
+    idle_workers: SimpleQueue[SolverProcess] = SimpleQueue()
 
-    def compile_one(name: str) -> None:
-        worker = workers.get()
+    def compile_in_idle_worker(name: str) -> None:
+        worker = idle_workers.get()
         try:
-            worker.call(_compile, (name,), Deadline(), None)
+            worker.call(_compile_into_cache, (name,), Deadline(), None)
             _finished.add(name)
         finally:
-            workers.put(worker)
+            idle_workers.put(worker)
 
     with ThreadPoolExecutor(available_cores()) as threads, in_use():
-        _ordered.update(ENTRY_POINTS)
+        _scheduled.update(ENTRY_POINTS)
         for _ in range(available_cores()):
-            _workers.append(worker := SolverProcess("Numba"))
-            workers.put(worker)
-        for job in [threads.submit(compile_one, name) for name in ENTRY_POINTS]:
-            while not wait([job], 2 * POLL_SECONDS).done:
+            idle_workers.put(_add_worker())
+        jobs = [threads.submit(compile_in_idle_worker, name) for name in ENTRY_POINTS]
+        for job in jobs:
+            while not wait([job], TICK_SECONDS).done:
                 tick()
             job.result()
 
 
 def why_not_loaded() -> str:
-    """What to tell the user of a run that ended before its kernels were compiled."""
+    """Return the warning for a run that ended before its kernels were compiled."""
     from mwsdsp.kernels.caching import can_cache
 
-    return STILL_COMPILING if can_cache() else NO_CACHE
-
-
-def _load_if_cached(name: str) -> bool:
-    from numba.core import event
-
-    this_thread = threading.get_ident()
-
-    class Veto(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if threading.get_ident() == this_thread:
-                raise _NotCachedError
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with suppress(_NotCachedError), event.install_listener("numba:compile", Veto()):
-        getattr(_kernels, name)
-    return is_loaded(name)
-
-
-def _order(name: str) -> None:
-    _ordered.add(name)
-    _waiting.append(name)
-    if len(_workers) < available_cores():
-        _workers.append(worker := SolverProcess("Numba"))
-        threading.Thread(target=_compile_waiting, args=(worker,), daemon=True).start()
-
-
-def _compile(name: str, *_: Any) -> bool:
-    """A worker's job. The compiler makes many objects, so collecting garbage would take much time."""
-    gc.disable()
-    from mwsdsp.kernels.caching import can_cache
-
-    if not can_cache():
-        raise MwsdspError(NO_CACHE)
-    return bool(getattr(_kernels, name))
-
-
-def _next_for(worker: SolverProcess) -> str | None:
-    with _lock:
-        if worker in _workers and _waiting:
-            return _waiting.popleft()
-        with suppress(ValueError):
-            _workers.remove(worker)
-    return None
-
-
-def _compile_waiting(worker: SolverProcess) -> None:
-    """Have ``worker`` fill the cache. If it cannot, or nothing can be written, compile here."""
-    while name := _next_for(worker):
-        with suppress(MwsdspError):
-            worker.call(_compile, (name,), Deadline(), None)
-        if worker in _workers:
-            with suppress(Exception):  # Whoever waits for it tries again, and gets the error.
-                getattr(_kernels, name)
-            _finished.add(name)
-    worker.close()
+    if can_cache():
+        return STILL_COMPILING
+    return NO_CACHE
 
 
 @contextmanager
 def in_use() -> Iterator[None]:
-    """When the last user leaves, the compiling processes end. What they have finished stays in the cache."""
+    """Let the workers compile until the last user leaves this context. Their work stays in the cache."""
     user = object()
     _users.add(user)
     try:
@@ -235,8 +193,83 @@ def in_use() -> Iterator[None]:
         _users.remove(user)
         with _lock:
             if not _users:
-                _ordered.clear()
+                _scheduled.clear()
                 _finished.clear()
                 _waiting.clear()
                 while _workers:
                     _workers.pop().close()
+
+
+def _load_now(name: str) -> None:
+    """Load a kernel from the cache, or else compile it in this thread."""
+    getattr(_kernels, name)
+
+
+def _load_if_cached(name: str) -> bool:
+    """Load a kernel if that needs no compiling, and return whether it is loaded."""
+    from numba.core import event
+
+    this_thread = threading.get_ident()
+
+    class CompilationVeto(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if threading.get_ident() == this_thread:
+                raise _NotCachedError
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with suppress(_NotCachedError), event.install_listener("numba:compile", CompilationVeto()):
+        _load_now(name)
+    return is_loaded(name)
+
+
+def _add_worker() -> SolverProcess:
+    worker = SolverProcess("Numba")
+    _workers.append(worker)
+    return worker
+
+
+def _schedule(name: str) -> None:
+    """Queue a kernel for compiling, and start another worker if a core is free."""
+    _scheduled.add(name)
+    _waiting.append(name)
+    if len(_workers) < available_cores():
+        worker = _add_worker()
+        threading.Thread(target=_compile_waiting_kernels, args=(worker,), daemon=True).start()
+
+
+def _compile_into_cache(name: str, *_: Any) -> bool:
+    """Compile one kernel. This runs in a worker process."""
+    gc.disable()  # The compiler makes many objects, so collecting garbage would take much time.
+    from mwsdsp.kernels.caching import can_cache
+
+    if not can_cache():
+        raise MwsdspError(NO_CACHE)
+    _load_now(name)
+    return True
+
+
+def _take_next_kernel(worker: SolverProcess) -> str | None:
+    """Return the next kernel for ``worker`` to compile. If there is none, retire the worker."""
+    with _lock:
+        if worker in _workers and _waiting:
+            return _waiting.popleft()
+        with suppress(ValueError):
+            _workers.remove(worker)
+    return None
+
+
+def _compile_waiting_kernels(worker: SolverProcess) -> None:
+    """Have ``worker`` fill the cache. If it fails, or nothing can be written, compile in this thread."""
+    while True:
+        name = _take_next_kernel(worker)
+        if name is None:
+            break
+        with suppress(MwsdspError):
+            worker.call(_compile_into_cache, (name,), Deadline(), None)
+        if worker in _workers:
+            with suppress(Exception):  # Whoever waits for the kernel tries again, and gets the error.
+                _load_now(name)
+            _finished.add(name)
+    worker.close()

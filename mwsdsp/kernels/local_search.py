@@ -1,7 +1,4 @@
-"""Compiled iterated local search: perturb one side, then let rows and columns respond in turn.
-
-The kernels allocate nothing and draw their own random numbers, which keeps compilation short.
-"""
+"""The compiled iterated local search, which perturbs one side and then lets both sides respond in turn."""
 
 import math
 
@@ -10,71 +7,85 @@ import numpy as np
 from mwsdsp.kernels.array_types import Bits, Integers, Singles2
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.instructions import lowest
+from mwsdsp.kernels.instructions import lowest_bit
 from mwsdsp.kernels.moves import perturb
-from mwsdsp.kernels.response import respond
+from mwsdsp.kernels.response import find_best_response
 from mwsdsp.kernels.sides import Choosing, Side
 
-MOST_STEPS = 40
+#: The most steps of one descent. Each step changes one side.
+MAX_DESCENT_STEPS = 40
 
-#: Relative changes below this are single-precision noise.
-NOISE = 3e-7
+#: A descent is abandoned if it would not be accepted even after this many more steps as good as its last.
+LOOKAHEAD_STEPS = 4
+
+#: Relative changes below this are the rounding error of single precision.
+RELATIVE_TOLERANCE = 3e-7
+
+#: The value of a solution that has not been evaluated. Every real value is at least 0.
+NO_VALUE = -1.0
 
 
 @kernel
-def _assign(side: Side, wanted: Bits, other_scores: Singles2) -> int:
-    """Give a side the ``wanted`` masks, update the other side's scores, and return the changes made."""
+def _apply_masks(side: Side, new_masks: Bits, other_scores: Singles2) -> int:
+    """Give a side the ``new_masks``, update the other side's scores, and return how many bits changed."""
     changes = 0
-    for i in range(len(side.masks)):
-        flipped = side.masks[i] ^ wanted[i]
+    for line in range(len(side.masks)):
+        flipped = side.masks[line] ^ new_masks[line]
         while flipped:
-            k = lowest(flipped)
-            flipped ^= 1 << k
+            block = lowest_bit(flipped)
+            flipped ^= 1 << block
             changes += 1
-            sign = np.float32(1 if wanted[i] >> k & 1 else -1)
-            for j in range(side.lines.shape[1]):
-                other_scores[k, j] += sign * side.lines[i, j]
-        side.masks[i] = wanted[i]
+            sign = np.float32(-1)
+            if (new_masks[line] >> block) & 1:
+                sign = np.float32(1)
+            for other_line in range(side.lines.shape[1]):
+                other_scores[block, other_line] += sign * side.lines[line, other_line]
+        side.masks[line] = new_masks[line]
     return changes
 
 
 @kernel
 def _copy_masks(source: Bits, target: Bits) -> None:
-    for i in range(min(len(source), len(target))):
-        target[i] = source[i]
+    for line in range(min(len(source), len(target))):
+        target[line] = source[line]
 
 
 @kernel
 def _copy_scores(source: Singles2, target: Singles2) -> None:
-    for k in range(len(source)):
-        for i in range(source.shape[1]):
-            target[k, i] = source[k, i]
+    for block in range(len(source)):
+        for line in range(source.shape[1]):
+            target[block, line] = source[block, line]
 
 
 @kernel
-def _descend(side: Side, other: Side, room: Choosing, wanted: Bits, needed: float) -> float:
-    """Give ``side`` the ``wanted`` masks, and respond in turn until that stops paying; return the weight."""
-    value = before = -1.0
-    for half in range(MOST_STEPS):
-        changes = _assign(side, wanted, other.scores)
-        settled = half > 1 and (not changes or value <= before * (1 + NOISE))
-        hopeless = half > 2 and value + 4 * (value - before) < needed
-        if settled or hopeless or half == MOST_STEPS - 1:
+def _descend(side: Side, other: Side, workspace: Choosing, new_masks: Bits, threshold: float) -> float:
+    """Give ``side`` the ``new_masks``, and let the sides respond in turn while that pays; return the weight.
+
+    The descent ends early if it is unlikely to reach the ``threshold`` of acceptance.
+    """
+    value = NO_VALUE
+    previous = NO_VALUE
+    for step in range(MAX_DESCENT_STEPS):
+        changes = _apply_masks(side, new_masks, other.scores)
+        has_converged = step > 1 and (not changes or value <= previous * (1 + RELATIVE_TOLERANCE))
+        is_hopeless = step > 2 and value + LOOKAHEAD_STEPS * (value - previous) < threshold
+        if has_converged or is_hopeless or step == MAX_DESCENT_STEPS - 1:
             break
-        side, other, before = other, side, value
-        value = respond(side, other, room, wanted)
+        side, other = other, side
+        previous = value
+        value = find_best_response(side, other, workspace, new_masks)
     return value
 
 
 @kernel
-def _conclude(side: Side, accepted: bool, is_record: bool) -> None:
-    if accepted:
-        _copy_scores(side.scores, side.kept_scores)
-        _copy_masks(side.masks, side.kept_masks)
+def _accept_or_undo(side: Side, is_accepted: bool, is_best: bool) -> None:
+    if is_accepted:
+        _copy_scores(side.scores, side.accepted_scores)
+        _copy_masks(side.masks, side.accepted_masks)
     else:
-        _copy_scores(side.kept_scores, side.scores)
-        _copy_masks(side.kept_masks, side.masks)
-    if is_record:
+        _copy_scores(side.accepted_scores, side.scores)
+        _copy_masks(side.accepted_masks, side.masks)
+    if is_best:
         _copy_masks(side.masks, side.best_masks)
 
 
@@ -82,30 +93,39 @@ def _conclude(side: Side, accepted: bool, is_record: bool) -> None:
 def iterate(
     rows: Side,
     columns: Side,
-    room: Choosing,
-    wanted: Bits,
+    workspace: Choosing,
+    new_masks: Bits,
     rng: Integers,
     rounds: int,
-    first_heat: float,
-    last_heat: float,
+    first_temperature: float,
+    last_temperature: float,
 ) -> float:
-    """Descend from the kept masks, then perturb and descend ``rounds`` times; return the best weight met.
+    """Descend from the accepted masks, then perturb and descend ``rounds`` times; return the best weight.
 
-    A worse solution is accepted as in simulated annealing, at a temperature that goes from ``first_heat``
-    to ``last_heat`` times the mean weight of a submatrix. All but the lines and the kept masks start at 0.
+    A worse solution is accepted as in simulated annealing. The temperatures are fractions of the mean weight
+    of a block. All arrays of the sides but the lines and the accepted masks must start at 0.
     """
-    slots = len(rows.scores)
-    current = record = -1.0
+    block_count = len(rows.scores)
+    accepted_value = NO_VALUE
+    best_value = NO_VALUE
     for step in range(rounds + 1):
-        side, other = (rows, columns) if step and below(rng, 2) == 0 else (columns, rows)
-        _copy_masks(side.kept_masks, wanted)
-        if step:
-            perturb(wanted, other, rng)
-        heat = first_heat + (last_heat - first_heat) * step / (rounds + 1)
-        needed = current * (1 - NOISE + heat / slots * math.log(1 - uniform(rng))) if step else -1.0
-        value = _descend(side, other, room, wanted, needed)
-        _conclude(rows, value >= needed, value > record)
-        _conclude(columns, value >= needed, value > record)
-        current = value if value >= needed else current
-        record = max(record, value)
-    return record
+        side = columns
+        other = rows
+        if step > 0 and below(rng, 2) == 0:
+            side, other = other, side
+        _copy_masks(side.accepted_masks, new_masks)
+        threshold = NO_VALUE
+        if step > 0:
+            perturb(new_masks, other, rng)
+            temperature = first_temperature + (last_temperature - first_temperature) * step / (rounds + 1)
+            relative_change = temperature / block_count * math.log(1 - uniform(rng))
+            threshold = accepted_value * (1 - RELATIVE_TOLERANCE + relative_change)
+        value = _descend(side, other, workspace, new_masks, threshold)
+        is_accepted = value >= threshold
+        is_best = value > best_value
+        _accept_or_undo(rows, is_accepted, is_best)
+        _accept_or_undo(columns, is_accepted, is_best)
+        if is_accepted:
+            accepted_value = value
+        best_value = max(best_value, value)
+    return best_value

@@ -1,4 +1,4 @@
-"""Handing a kernel's state to the kernels that it calls by its address.
+"""A Numba type with which one kernel passes its state to another by address.
 
 Numba copies a named tuple field by field at each call and each mention. A state can have a hundred
 fields, and compiling those copies takes as long as compiling the loops.
@@ -22,33 +22,41 @@ class Reference(types.Type):
 
     @property
     def key(self) -> Any:
-        """What tells two such types apart."""
+        """The value by which Numba tells two such types apart."""
         return self.state
 
-    def can_convert_from(self, _: Any, other: Any) -> Any:
-        """The state itself may be passed for its address."""
-        return Conversion.safe if other == self.state else None
+    def can_convert_from(self, typing_context: Any, other: Any) -> Any:
+        """Allow the state itself to be passed where its address is expected."""
+        if other == self.state:
+            return Conversion.safe
+        return None
 
 
 @register_model(Reference)
-class _Address(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Reference) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.state).get_value_type().as_pointer())
+class _ReferenceModel(models.PrimitiveModel):
+    """The representation of a reference in LLVM, which is a pointer to the state."""
+
+    def __init__(self, manager: Any, reference: Reference) -> None:
+        state_type = manager.lookup(reference.state).get_value_type()
+        super().__init__(manager, reference, state_type.as_pointer())
 
 
 @infer_getattr
-class _Fields(AttributeTemplate):
+class _FieldTypes(AttributeTemplate):
+    """The rule that gives each attribute of a reference the type of the state's field."""
+
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
-        return kind.state[kind.state.fields.index(name)]
+    def generic_resolve(self, reference: Reference, name: str) -> Any:  # type: ignore[override]
+        return reference.state[reference.state.fields.index(name)]
 
 
 @lower_getattr_generic(Reference)
-def _field(_: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.state.fields.index(name)))
+def _load_field(context: Any, builder: Any, reference: Reference, address: Any, name: str) -> Any:
+    position = reference.state.fields.index(name)
+    return builder.load(cgutils.gep_inbounds(builder, address, 0, position))
 
 
 @lower_cast(types.BaseNamedTuple, Reference)
-def _address(_: Any, builder: Any, __: Any, ___: Any, state: Any) -> Any:
+def _take_address(context: Any, builder: Any, from_type: Any, to_type: Any, state: Any) -> Any:
     return cgutils.alloca_once_value(builder, state)

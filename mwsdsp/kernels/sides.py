@@ -1,4 +1,8 @@
-"""The state of the local search, which its moves, its response and its size limits share."""
+"""The state of the local search, which its perturbation, its best response and its size limits share.
+
+A *side* is either the rows or the columns, and a *line* is one row or one column. The search treats the two
+sides alike.
+"""
 
 from typing import NamedTuple
 
@@ -9,57 +13,79 @@ from mwsdsp.rules import LineRules
 
 
 class Side(NamedTuple):
-    """The rows, or the columns, in the local search. Bit k of a line's mask says that submatrix k holds it.
+    """The rows, or the columns, in the local search. Bit k of a line's mask says that block k holds it.
 
     Attributes
     ----------
     lines
         The weights of each line.
-    masks, scores
-        The solution being tried. ``scores[k, i]`` is what line i would add to submatrix k.
-    kept_masks, kept_scores
-        The last solution that was accepted.
+    masks
+        The mask of each line in the solution that is being tried.
+    scores
+        ``scores[k, i]`` is the weight that line i adds, or would add, to block k of that solution.
+    accepted_masks, accepted_scores
+        The same for the last solution that was accepted.
     best_masks
-        The heaviest solution met.
-    least, most, cost, exclusive
-        The rules for this side.
+        The masks of the best solution so far.
+    min_lines, max_lines
+        The limits on the number of lines of this side in a block.
+    cost
+        The cost that a block pays for each line of this side.
+    exclusive
+        Whether a line of this side may lie in only one block.
     """
 
     lines: Singles2
     masks: Bits
     scores: Singles2
-    kept_masks: Bits
-    kept_scores: Singles2
+    accepted_masks: Bits
+    accepted_scores: Singles2
     best_masks: Bits
-    least: int
-    most: int
+    min_lines: int
+    max_lines: int
     cost: float
     exclusive: bool
 
     @classmethod
-    def of(cls, lines: np.ndarray, kept_masks: np.ndarray, slots: int, rules: LineRules) -> "Side":
-        """The side at the start of a search, which changes the ``kept_masks`` in place."""
-        masks, best_masks = np.zeros((2, len(lines)), np.int32)
-        scores, kept_scores = np.zeros((2, slots, len(lines)), np.float32)
-        limits = rules.least, rules.most or len(lines), rules.cost, rules.exclusive
-        return cls(lines, masks, scores, kept_masks, kept_scores, best_masks, *limits)
+    def create(
+        cls, lines: np.ndarray, accepted_masks: np.ndarray, block_count: int, rules: LineRules
+    ) -> "Side":
+        """Return the side at the start of a search, which changes the ``accepted_masks`` in place."""
+        line_count = len(lines)
+        masks, best_masks = np.zeros((2, line_count), np.int32)
+        scores, accepted_scores = np.zeros((2, block_count, line_count), np.float32)
+        return cls(
+            lines=lines,
+            masks=masks,
+            scores=scores,
+            accepted_masks=accepted_masks,
+            accepted_scores=accepted_scores,
+            best_masks=best_masks,
+            min_lines=rules.least,
+            max_lines=rules.most or line_count,
+            cost=rules.cost,
+            exclusive=rules.exclusive,
+        )
 
 
 class Choosing(NamedTuple):
-    """Scratch space for listing the maximal sets of submatrices that one line can be in.
+    """The workspace for enumerating the maximal sets of blocks that one line can lie in.
 
     Attributes
     ----------
     conflicts
-        For each submatrix, those that it cannot share a line with, itself included.
-    chosen, possible, excluded, untried
-        For each depth of the listing, these sets of submatrices as masks.
+        For each block, the mask of the blocks that it cannot share a line with, itself included.
+    chosen, possible, excluded
+        For each depth of the enumeration, the masks of the blocks that are in the set, that may still join
+        it, and that could join it but were enumerated before.
+    untried
+        For each depth, the mask of the blocks that are still to be branched on.
     sums
-        For each depth, what each line gains from the chosen submatrices.
-    offers
-        Under rules, the scores less the cost, and 0 where a submatrix has turned a line down.
+        For each depth, what each line gains from the chosen blocks.
+    net_scores
+        Under rules, the scores less the cost, and 0 where a full block has rejected a line.
     choice, gain
-        Each line's best set so far, and what it gains from it.
+        Each line's best set of blocks so far, and what the line gains from it.
     """
 
     conflicts: Integers
@@ -68,21 +94,21 @@ class Choosing(NamedTuple):
     excluded: Integers
     untried: Integers
     sums: Singles2
-    offers: Singles2
+    net_scores: Singles2
     choice: Bits
     gain: Singles
 
     @classmethod
-    def empty(cls, slots: int, lines: int) -> "Choosing":
-        """Room for this many submatrices and lines."""
+    def empty(cls, block_count: int, line_count: int) -> "Choosing":
+        """Return a workspace for so many blocks and lines."""
         return cls(
-            conflicts=np.zeros(slots, np.int64),
-            chosen=np.zeros(slots + 1, np.int64),
-            possible=np.zeros(slots + 1, np.int64),
-            excluded=np.zeros(slots + 1, np.int64),
-            untried=np.zeros(slots + 1, np.int64),
-            sums=np.zeros((slots + 2, lines), np.float32),
-            offers=np.zeros((slots, lines), np.float32),
-            choice=np.zeros(lines, np.int32),
-            gain=np.zeros(lines, np.float32),
+            conflicts=np.zeros(block_count, np.int64),
+            chosen=np.zeros(block_count + 1, np.int64),
+            possible=np.zeros(block_count + 1, np.int64),
+            excluded=np.zeros(block_count + 1, np.int64),
+            untried=np.zeros(block_count + 1, np.int64),
+            sums=np.zeros((block_count + 2, line_count), np.float32),
+            net_scores=np.zeros((block_count, line_count), np.float32),
+            choice=np.zeros(line_count, np.int32),
+            gain=np.zeros(line_count, np.float32),
         )

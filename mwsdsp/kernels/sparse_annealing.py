@@ -1,4 +1,4 @@
-"""Compiled annealing of one submatrix in a matrix that is mostly 0, where a move touches few rows."""
+"""The compiled annealing of one block in a matrix that is mostly 0, where a move touches few rows."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,25 @@ from mwsdsp.kernels.array_types import Doubles, Flags, Integers
 from mwsdsp.kernels.declaring import kernel
 from mwsdsp.kernels.draws import uniform
 
+#: A move that loses more than this many temperatures is rejected without a random draw.
+MAX_LOSS_IN_TEMPERATURES = 15
+
 
 class SparseBlock(NamedTuple):
-    """One submatrix of a matrix whose column j has ``cells`` in the ``rows`` from ``starts[j]`` on.
+    """One block of a matrix in compressed sparse column form. Each row with a positive sum is in the block.
 
-    It has ``taken`` some columns, over which the rows have these ``sums``, less their cost.
+    Attributes
+    ----------
+    starts
+        For each column, where its entries begin in ``rows`` and ``cells``.
+    rows, cells
+        The row and the weight of each nonzero entry.
+    column_cost
+        The cost that the block pays for each column.
+    sums
+        Each row's sum over the taken columns, less the cost of a row.
+    taken, best
+        Whether each column is in the block: now, and in the best block so far.
     """
 
     starts: Integers
@@ -25,33 +39,46 @@ class SparseBlock(NamedTuple):
     best: Flags
 
     @classmethod
-    def of(cls, matrix: np.ndarray, taken: np.ndarray, row_cost: float, column_cost: float) -> "SparseBlock":
-        """The submatrix of a dense ``matrix`` that has ``taken`` these columns."""
-        columns, rows = map(np.ascontiguousarray, np.nonzero(matrix.T))
-        starts, sums = np.searchsorted(columns, np.arange(len(taken) + 1)), matrix @ taken - row_cost
-        return cls(starts, rows, matrix[rows, columns], column_cost, sums, taken.copy(), taken.copy())
+    def from_dense(
+        cls, matrix: np.ndarray, taken: np.ndarray, row_cost: float, column_cost: float
+    ) -> "SparseBlock":
+        """Return the block of a dense ``matrix`` that has ``taken`` these columns."""
+        columns, rows = np.nonzero(matrix.T)
+        return cls(
+            starts=np.searchsorted(columns, np.arange(len(taken) + 1)),
+            rows=np.ascontiguousarray(rows),
+            cells=matrix[rows, columns],
+            column_cost=column_cost,
+            sums=matrix @ taken - row_cost,
+            taken=taken.copy(),
+            best=taken.copy(),
+        )
 
 
 @kernel
 def anneal_sparse(
-    block: SparseBlock, rng: Integers, sweeps: int, first_heat: float, last_heat: float
+    block: SparseBlock, rng: Integers, sweeps: int, first_temperature: float, last_temperature: float
 ) -> None:
-    """Try to take or drop each column in turn, ``sweeps`` times, and note the best columns met."""
-    value = record = 0.0
+    """Try to take or drop each column in turn, ``sweeps`` times, and record the best columns."""
+    improvement = 0.0
+    best_improvement = 0.0
     for sweep in range(sweeps):
-        heat = first_heat + (last_heat - first_heat) * sweep / sweeps
+        temperature = first_temperature + (last_temperature - first_temperature) * sweep / sweeps
+        min_change = -MAX_LOSS_IN_TEMPERATURES * temperature
         for column in range(len(block.taken)):
-            sign = -1.0 if block.taken[column] else 1.0
+            sign = 1.0
+            if block.taken[column]:
+                sign = -1.0
             change = -sign * block.column_cost
-            for place in range(block.starts[column], block.starts[column + 1]):
-                before = block.sums[block.rows[place]]
-                change += max(before + sign * block.cells[place], 0.0) - max(before, 0.0)
-            if change >= 0 or (change > -15 * heat and uniform(rng) < math.exp(change / heat)):
-                for place in range(block.starts[column], block.starts[column + 1]):
-                    block.sums[block.rows[place]] += sign * block.cells[place]
+            for entry in range(block.starts[column], block.starts[column + 1]):
+                row_sum = block.sums[block.rows[entry]]
+                change += max(row_sum + sign * block.cells[entry], 0.0) - max(row_sum, 0.0)
+            if change >= 0 or (change > min_change and uniform(rng) < math.exp(change / temperature)):
+                for entry in range(block.starts[column], block.starts[column + 1]):
+                    block.sums[block.rows[entry]] += sign * block.cells[entry]
                 block.taken[column] = sign > 0
-                value += change
-        if value > record:
-            record = value
+                improvement += change
+        if improvement > best_improvement:
+            best_improvement = improvement
             for column in range(len(block.taken)):
                 block.best[column] = block.taken[column]

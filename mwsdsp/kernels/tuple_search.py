@@ -1,4 +1,8 @@
-"""Compiled depth-first search over K-tuples of column sets."""
+"""The compiled depth-first search over K-tuples of column sets.
+
+Given a tuple, each row takes its best subset of the tuple's sets that share no column. A *profit* is
+reduced by the duals, and a *weight* is not.
+"""
 
 from typing import NamedTuple
 
@@ -7,25 +11,35 @@ import numpy as np
 from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers, Integers2
 from mwsdsp.kernels.declaring import kernel
 
-#: Why the search has returned, if not with a tuple.
-PAUSED, EXHAUSTED = 0, -1
+#: What the search returns when it has done its amount of work.
+PAUSED = 0
+
+#: What the search returns when no tuple is left.
+EXHAUSTED = -1
+
+#: The work of starting a loop, in additions.
+LOOP_OVERHEAD = 20
 
 
 class ColumnSets(NamedTuple):
-    """Column sets by falling Lagrangian profit.
+    """The sets of columns that a tuple may hold, in falling order of their Lagrangian profit.
 
     Attributes
     ----------
-    codes, values
-        Each set as a bit mask, and its best profit under the duals.
+    codes
+        The columns of each set, as bits.
+    values
+        The best profit of each set.
     profits, weights
-        For each set, each row's sum over it with the duals and without.
+        For each set, each row's sum over it.
     extra_profits, extra_weights
-        What each set adds beyond its rows, with the duals and without.
+        What each set adds beyond its rows.
+    dual_sum
+        The amount by which the weight of a solution can exceed its profit.
+    exclusive_rows, exclusive_columns
+        Whether a row, or a column, may lie in only one block.
     repeats
         Whether a set can be of use twice in one tuple.
-    dual_sum
-        What a solution can weigh more than its profit.
     """
 
     codes: Integers2
@@ -41,18 +55,24 @@ class ColumnSets(NamedTuple):
 
 
 class TupleTree(NamedTuple):
-    """The search over tuples of column sets, which adds one set at each depth.
+    """The state of the search, which adds one set to the tuple at each depth.
 
     Attributes
     ----------
-    unions, profits, weights
-        For each disjoint subset of the tuple so far, its columns and each row's two sums over them.
-    subset_count, next_set
-        For each depth, how many such subsets there are, and the set to try next.
+    unions
+        For each disjoint subset of the tuple so far, its columns as bits.
+    profits, weights
+        For each such subset, each row's sum over its columns.
+    subset_count
+        For each depth, the number of such subsets.
+    next_set
+        For each depth, the set to try next. The set before that one is in the tuple.
     best_profits
         For each depth, each row's best profit from any of the subsets.
     best_weights
-        Scratch space.
+        Workspace for each row's best weight.
+    depth
+        The depth at which the search goes on.
     """
 
     unions: Integers2
@@ -65,22 +85,23 @@ class TupleTree(NamedTuple):
     depth: Counter
 
     @classmethod
-    def root(cls, k: int, rows: int, words: int) -> "TupleTree":
-        """The empty tuple, whose one subset is empty too."""
+    def root(cls, k: int, row_count: int, word_count: int) -> "TupleTree":
+        """Return the start of a search: the empty tuple, whose one subset is empty too."""
         return cls(
-            unions=np.zeros((2**k, words), np.int64),
-            profits=np.zeros((2**k, rows)),
-            weights=np.zeros((2**k, rows)),
+            unions=np.zeros((2**k, word_count), np.int64),
+            profits=np.zeros((2**k, row_count)),
+            weights=np.zeros((2**k, row_count)),
             subset_count=np.ones(k + 1, np.int64),
             next_set=np.zeros(k + 1, np.int64),
-            best_profits=np.zeros((k + 1, rows)),
-            best_weights=np.zeros(rows),
+            best_profits=np.zeros((k + 1, row_count)),
+            best_weights=np.zeros(row_count),
             depth=np.zeros(1, np.int64),
         )
 
 
 @kernel
-def _meet(first: Integers, second: Integers) -> bool:
+def _intersect(first: Integers, second: Integers) -> bool:
+    """Return whether two sets of columns share a column."""
     shared = 0
     for word in range(len(first)):
         shared |= first[word] & second[word]
@@ -88,82 +109,112 @@ def _meet(first: Integers, second: Integers) -> bool:
 
 
 @kernel
-def _extend(table: Doubles2, sums: Doubles, sets: ColumnSets, tree: TupleTree, size: int, index: int) -> int:
-    """Append to the ``size`` subsets in ``table`` those that set ``index`` can join; return the new size."""
-    grown, code = size, sets.codes[index]
-    for subset in range(1 if sets.exclusive_rows else size):
-        if not _meet(tree.unions[subset], code):
-            for word in range(len(code)):
-                tree.unions[grown, word] = tree.unions[subset, word] | code[word]
-            for i in range(len(sums)):
-                table[grown, i] = table[subset, i] + sums[i]
-            grown += 1
-    return grown
+def _extend_subsets(
+    table: Doubles2, set_sums: Doubles, sets: ColumnSets, tree: TupleTree, subset_count: int, index: int
+) -> int:
+    """Append to ``table`` the row sums of each subset that set ``index`` can join. Return the new count."""
+    columns = sets.codes[index]
+    joinable_count = subset_count
+    if sets.exclusive_rows:
+        joinable_count = 1  # The first subset is the empty one.
+    new_count = subset_count
+    for subset in range(joinable_count):
+        if not _intersect(tree.unions[subset], columns):
+            for word in range(len(columns)):
+                tree.unions[new_count, word] = tree.unions[subset, word] | columns[word]
+            for row in range(len(set_sums)):
+                table[new_count, row] = table[subset, row] + set_sums[row]
+            new_count += 1
+    return new_count
 
 
 @kernel
-def _best_rows(table: Doubles2, first: int, last: int, before: Doubles, best: Doubles) -> float:
-    """Set ``best`` to each row's most from ``before`` or from these subsets, and return the total."""
-    for i in range(len(best)):
-        best[i] = max(before[i], table[first, i])
-    for subset in range(first + 1, last):
-        for i in range(len(best)):
-            best[i] = max(best[i], table[subset, i])
+def _maximise_rows(table: Doubles2, first: int, end: int, before: Doubles, best: Doubles) -> float:
+    """Set ``best`` to each row's maximum over ``before`` and ``table[first:end]``, and return the total."""
+    for row in range(len(best)):
+        best[row] = max(before[row], table[first, row])
+    for subset in range(first + 1, end):
+        for row in range(len(best)):
+            best[row] = max(best[row], table[subset, row])
     total = 0.0
-    for i in range(len(best)):
-        total += best[i]
+    for row in range(len(best)):
+        total += best[row]
     return total
 
 
 @kernel
-def _shares_a_column(sets: ColumnSets, tree: TupleTree, depth: int, index: int) -> bool:
-    shared = False
+def _intersects_tuple(sets: ColumnSets, tree: TupleTree, depth: int, index: int) -> bool:
+    """Return whether set ``index`` shares a column with one of the first ``depth`` sets of the tuple."""
+    intersects = False
     for earlier in range(depth):
-        shared |= _meet(sets.codes[tree.next_set[earlier] - 1], sets.codes[index])
-    return shared
+        intersects |= _intersect(sets.codes[tree.next_set[earlier] - 1], sets.codes[index])
+    return intersects
 
 
 @kernel
 def search_tuples(sets: ColumnSets, tree: TupleTree, cutoff: float, work: float) -> int:
-    """Go on for about ``work`` additions. Return PAUSED, EXHAUSTED, or the length of a tuple to weigh."""
-    k, rows, count = len(tree.next_set) - 1, sets.profits.shape[1], len(sets.codes)
-    best, depth = tree.best_profits, tree.depth[0]
+    """Search on for about ``work`` additions, or until a tuple may weigh more than ``cutoff``.
+
+    Return the length of that tuple, or else `PAUSED` or `EXHAUSTED`.
+    """
+    k = len(tree.next_set) - 1
+    set_count, row_count = sets.profits.shape
+    best_profits = tree.best_profits
+    depth = tree.depth[0]
     while depth >= 0:
-        extra_profit, extra_weight, reached = sets.dual_sum, 0.0, 0.0
+        extra_profit = sets.dual_sum
+        extra_weight = 0.0
         for earlier in range(depth):
             extra_profit += sets.extra_profits[tree.next_set[earlier] - 1]
             extra_weight += sets.extra_weights[tree.next_set[earlier] - 1]
-        for i in range(rows):
-            reached += best[depth, i]
-        size, descended = tree.subset_count[depth], False
-        while depth < k and tree.next_set[depth] < count and not descended:
+        row_profit = 0.0
+        for row in range(row_count):
+            row_profit += best_profits[depth, row]
+        subset_count = tree.subset_count[depth]
+        later_sets = k - depth - 1
+
+        descends = False
+        while depth < k and tree.next_set[depth] < set_count and not descends:
             index = tree.next_set[depth]
             value = sets.values[index]
-            if extra_profit + reached + value + (k - depth - 1) * max(value, 0.0) <= cutoff:
-                break
+            if extra_profit + row_profit + value + later_sets * max(value, 0.0) <= cutoff:
+                break  # The sets that follow have no higher values.
             if work <= 0:
                 tree.depth[0] = depth
                 return PAUSED
             tree.next_set[depth] += 1
-            work -= 20
-            if sets.exclusive_columns and _shares_a_column(sets, tree, depth, index):
+            work -= LOOP_OVERHEAD
+            if sets.exclusive_columns and _intersects_tuple(sets, tree, depth, index):
                 continue
-            grown = _extend(tree.profits, sets.profits[index], sets, tree, size, index)
-            total = extra_profit + sets.extra_profits[index]
-            total += _best_rows(tree.profits, size, grown, best[depth], best[depth + 1])
-            work -= 2 * (grown - size + 1) * (rows + 20)
-            after = index if sets.repeats else index + 1
-            following = max(sets.values[after], 0.0) if after < count else 0.0
-            if total + (k - depth - 1) * following <= cutoff:
+
+            # Bound the tuple with this set, and then the tuples that begin with it.
+            new_count = _extend_subsets(tree.profits, sets.profits[index], sets, tree, subset_count, index)
+            bound = extra_profit + sets.extra_profits[index]
+            bound += _maximise_rows(
+                tree.profits, subset_count, new_count, best_profits[depth], best_profits[depth + 1]
+            )
+            work -= 2 * (new_count - subset_count + 1) * (row_count + LOOP_OVERHEAD)
+            next_index = index + 1
+            if sets.repeats:
+                next_index = index
+            next_value = 0.0
+            if next_index < set_count:
+                next_value = max(sets.values[next_index], 0.0)
+            if bound + later_sets * next_value <= cutoff:
                 continue
-            _extend(tree.weights, sets.weights[index], sets, tree, size, index)
-            tree.next_set[depth + 1], tree.subset_count[depth + 1] = after, grown
-            if total > cutoff:
-                work -= grown * (rows + 20)
-                weight = _best_rows(tree.weights, 0, grown, tree.weights[0], tree.best_weights)
+
+            _extend_subsets(tree.weights, sets.weights[index], sets, tree, subset_count, index)
+            tree.next_set[depth + 1] = next_index
+            tree.subset_count[depth + 1] = new_count
+            if bound > cutoff:
+                work -= new_count * (row_count + LOOP_OVERHEAD)
+                weight = _maximise_rows(tree.weights, 0, new_count, tree.weights[0], tree.best_weights)
                 if extra_weight + sets.extra_weights[index] + weight > cutoff:
                     tree.depth[0] = depth + 1
                     return depth + 1
-            descended = depth + 1 < k
-        depth += 1 if descended else -1
+            descends = later_sets > 0
+        if descends:
+            depth += 1
+        else:
+            depth -= 1
     return EXHAUSTED

@@ -1,1 +1,1 @@
-"""Joint local search over all K submatrices."""
+"""The heuristics that look for good solutions: greedy starts, local search and annealing."""

@@ -1,4 +1,4 @@
-"""The cooling that all annealing searches follow, cut into stages of one kernel call each."""
+"""The cooling schedule that all annealing searches follow, cut into stages of one kernel call each."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,43 +6,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-#: The heat after a share of the way from a first heat to a last one.
-Fall = Callable[[float, float, float], float]
+#: A function that gives the temperature at a fraction of the way from a first temperature to a last one.
+Interpolation = Callable[[float, float, float], float]
 
 
-def linear(first: float, last: float, share: float) -> float:
-    """Equal differences in equal times."""
-    return first + (last - first) * share
+def linear(first: float, last: float, fraction: float) -> float:
+    """Return the temperature in a schedule that falls by equal differences in equal times."""
+    return first + (last - first) * fraction
 
 
-def geometric(first: float, last: float, share: float) -> float:
-    """Equal ratios in equal times."""
-    return first * math.pow(last / first, share)
+def geometric(first: float, last: float, fraction: float) -> float:
+    """Return the temperature in a schedule that falls by equal ratios in equal times."""
+    return first * math.pow(last / first, fraction)
 
 
 class CoolingStage(NamedTuple):
-    """So many ``steps`` of a kernel, and the heat before and after them."""
+    """A number of ``steps`` of a kernel, with the temperatures before and after them."""
 
     steps: int
-    first_heat: float
-    last_heat: float
+    first_temperature: float
+    last_temperature: float
 
 
 def cooling(
-    fall: Fall, first: float, last: float, steps: int, per_stage: int, is_held: bool = False
+    interpolate: Interpolation, first: float, last: float, steps: int, per_stage: int, is_held: bool = False
 ) -> Iterator[CoolingStage]:
-    """Go from the ``first`` heat to the ``last`` in so many ``steps``, at most ``per_stage`` at a time.
+    """Yield the stages that go from the ``first`` temperature to the ``last`` in so many ``steps``.
 
-    If each stage's first heat ``is_held`` throughout, the last stage begins at the last heat.
+    A stage has at most ``per_stage`` steps. If its temperature ``is_held`` constant, the last stage runs at
+    the last temperature.
     """
-    starts = range(0, steps, per_stage)
-    span = starts[-1] if is_held and len(starts) > 1 else steps
-    for done in starts:
-        count = min(per_stage, steps - done)
-        heat = fall(first, last, done / span)
-        yield CoolingStage(count, heat, heat if is_held else fall(first, last, (done + count) / span))
+    stage_starts = range(0, steps, per_stage)
+    span = steps
+    if is_held and len(stage_starts) > 1:
+        span = stage_starts[-1]
+    for start in stage_starts:
+        length = min(per_stage, steps - start)
+        before = interpolate(first, last, start / span)
+        if is_held:
+            yield CoolingStage(length, before, before)
+        else:
+            after = interpolate(first, last, (start + length) / span)
+            yield CoolingStage(length, before, after)
 
 
 def log_uniform(rng: np.random.Generator, ends: tuple[float, float]) -> float:
-    """A number between the ``ends``, as likely in one order of magnitude as in another."""
-    return math.exp(rng.uniform(*np.log(ends)))
+    """Return a random number between the ``ends``, as likely in one order of magnitude as in another."""
+    low, high = np.log(ends)
+    return math.exp(rng.uniform(low, high))

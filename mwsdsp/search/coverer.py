@@ -1,4 +1,4 @@
-"""Restarts and recombination around the compiled annealing of submatrices that may overlap."""
+"""The restarts and the crossover around the compiled annealing of blocks that may overlap."""
 
 from collections.abc import Generator, Iterator, Sequence
 
@@ -7,89 +7,136 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
-from mwsdsp.kernels.cover_annealing import CoverRoom, CoverSide
+from mwsdsp.kernels.cover_sides import CoverSide, CoverState
+from mwsdsp.kernels.draws import create_random_state
 from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.search.searcher import Exchange
 from mwsdsp.tuning.schedules import SLICE
-from mwsdsp.tuning.searches import COVERING
+from mwsdsp.tuning.searches import OVERLAP_ANNEALING
+
+#: The number of this search's stream of random numbers.
+RANDOM_STREAM = 14
+
+#: The kernel sums in single precision, so a solution this close below the best one is offered too.
+RELATIVE_TOLERANCE = 1e-5
+
+#: The number of random rows from which the mean size of a cell is estimated.
+SAMPLED_ROWS = 200
+
+#: The table of noise is this much longer than twice the longest side, so that its stretches vary.
+EXTRA_NOISE = 4096
 
 
 class Coverer:
-    """Episodes that start from nothing, from a kept solution, or from a mix of two."""
+    """An annealing that restarts from no blocks, from the best solution, or from a crossover of two.
 
-    def __init__(self, run: Run, exchange: Exchange, number: int) -> None:
-        self._run, self._exchange, self._rng = run, exchange, run.rng(14, number)
+    Copies that run side by side differ in their ``number``, which selects their random numbers.
+    """
+
+    def __init__(self, run: Run, shared: Exchange, number: int) -> None:
+        self._run = run
+        self._shared = shared
+        self._rng = run.rng(RANDOM_STREAM, number)
 
     def slices(self) -> Iterator[None]:
-        """Search for ever. The kernels must be loaded."""
-        run, rng = self._run, self._rng
-        kept: dict[float, list[Block]] = {}
-        length, start = float(COVERING.first_rounds), run.solution
+        """Search for ever, and yield after each slice of work. The kernels must be loaded."""
+        problem = self._run.problem
+        elite: dict[float, list[Block]] = {}  # The best results so far, by their value.
+        rounds_per_block = float(OVERLAP_ANNEALING.initial_rounds_per_block)
+        start = self._run.solution
         while True:
-            blocks = yield from self._episode(start, int(length * run.problem.k))
-            kept[run.problem.total(blocks)] = blocks
-            kept = dict(sorted(kept.items(), key=lambda item: -item[0])[: COVERING.kept])
-            length, draw = min(length * COVERING.growth, COVERING.most_rounds), rng.random()
-            first, second = (list(kept.values())[at] for at in rng.integers(len(kept), size=2))
-            start = [] if draw < 0.35 else run.solution if draw < 0.55 else self._mixed(first, second)
+            blocks = yield from self._anneal(start, int(rounds_per_block * problem.k))
+            elite[problem.total(blocks)] = blocks
+            best_values = sorted(elite, reverse=True)[: OVERLAP_ANNEALING.elite_size]
+            elite = {value: elite[value] for value in best_values}
+            rounds_per_block *= OVERLAP_ANNEALING.rounds_growth
+            rounds_per_block = min(rounds_per_block, OVERLAP_ANNEALING.max_rounds_per_block)
+            start = self._choose_start(list(elite.values()))
 
-    def _mixed(self, first: list[Block], second: list[Block]) -> list[Block]:
-        """The submatrices of one solution that are nearest to some column, and the farthest of another."""
-        problem, column = self._run.problem, self._rng.integers(self._run.problem.shape[1])
-        rich = problem.weights[:, column] > 0
+    def _choose_start(self, elite: list[list[Block]]) -> list[Block]:
+        """Return no blocks, the best solution, or a crossover of two ``elite`` solutions."""
+        draw = self._rng.random()
+        first, second = self._rng.integers(len(elite), size=2)
+        if draw < OVERLAP_ANNEALING.empty_start_probability:
+            return []
+        if draw < OVERLAP_ANNEALING.empty_start_probability + OVERLAP_ANNEALING.best_start_probability:
+            return self._run.solution
+        return self._cross_over(elite[first], elite[second])
 
-        def nearest_first(blocks: list[Block]) -> list[Block]:
-            return sorted(blocks, key=lambda block: -rich[block.rows].mean())
+    def _cross_over(self, first: list[Block], second: list[Block]) -> list[Block]:
+        """Join the blocks of ``first`` that fit a random column best with the worst fits of ``second``."""
+        problem = self._run.problem
+        _, column_count = problem.shape
+        column = self._rng.integers(column_count)
+        is_positive = problem.weights[:, column] > 0
 
-        count = int(self._rng.integers(problem.k + 1))
-        return nearest_first(first)[:count] + nearest_first(second)[count:]
+        def sort_by_fit(blocks: list[Block]) -> list[Block]:
+            return sorted(blocks, key=lambda block: -is_positive[block.rows].mean())
 
-    def _episode(self, start: Sequence[Block], rounds: int) -> Generator[None, None, list[Block]]:
-        run, rng, problem = self._run, self._rng, self._run.problem
-        kernels, (by_row, by_column) = loading.load(run.deadline, "cover"), self._exchange.lines(problem)
+        cut = int(self._rng.integers(problem.k + 1))
+        return sort_by_fit(first)[:cut] + sort_by_fit(second)[cut:]
+
+    def _anneal(self, start: Sequence[Block], rounds: int) -> Generator[None, None, list[Block]]:
+        """Cool from a random temperature to 0 over so many ``rounds``, and return the best solution."""
+        run = self._run
+        problem = run.problem
+        kernels = loading.load(run.deadline, "cover")
         assert kernels
-        rules, slots, held = (
-            problem.rules,
-            min(problem.k, max(problem.shape)),
-            memberships(start, problem.shape),
-        )
-        rows, columns = map(
-            CoverSide.of, (by_column, by_row), held, (slots, slots), (rules.rows, rules.columns)
-        )
-        room, seed = _room(by_row, slots, rng), rng.integers(2**63, size=1)
-        tolerance = log_uniform(rng, COVERING.tolerance) * max(run.objective, problem.largest) / slots
-        most, best = (
-            min(int(SLICE.overlap_search / (by_row.size + 20_000)), rounds // COVERING.steps) + 1,
-            list(start),
-        )
-        for stage in cooling(linear, tolerance, 0.0, rounds, most):
-            before = room.value[1]
-            kernels.cover(rows, columns, room, seed, stage.steps, stage.first_heat)
-            if room.value[1] > before:
-                best = [block for block in map(Block.where, rows.best, columns.best) if block.size]
-                if room.value[1] > run.objective * (1 - 1e-5):
+        matrix = self._shared.get_matrix(problem)
+        block_count = min(problem.k, max(problem.shape))
+        start_rows, start_columns = memberships(start, problem.shape)
+        rows = CoverSide.create(matrix.by_column, start_rows, block_count, problem.rules.rows)
+        columns = CoverSide.create(matrix.by_row, start_columns, block_count, problem.rules.columns)
+        state = _create_state(matrix.by_row, block_count, self._rng)
+        random_state = create_random_state(self._rng)
+
+        relative_temperature = log_uniform(self._rng, OVERLAP_ANNEALING.acceptance_temperature_range)
+        temperature = relative_temperature * max(run.objective, problem.largest) / block_count
+        rounds_per_slice = int(SLICE.overlap_search / (matrix.by_row.size + SLICE.overlap_round_overhead))
+        rounds_per_stage = min(rounds_per_slice, rounds // OVERLAP_ANNEALING.cooling_stages) + 1
+        best = list(start)
+        for stage in cooling(linear, temperature, 0.0, rounds, rounds_per_stage):
+            previous_best = state.best_value[0]
+            kernels.cover(rows, columns, state, random_state, stage.steps, stage.first_temperature)
+            if state.best_value[0] > previous_best:
+                best = _read_best_blocks(rows, columns)
+                if state.best_value[0] > run.objective * (1 - RELATIVE_TOLERANCE):
                     run.offer(best, "annealing")
             yield
         return best
 
 
-def _room(cells: Floats, slots: int, rng: np.random.Generator) -> CoverRoom:
-    sample, longest = cells[rng.integers(len(cells), size=200)], max(cells.shape)
-    unit = (
-        float(np.abs(sample[(sample != 0) & (sample >= -cells.max())]).mean())
-        if (sample > 0).any()
-        else cells.max()
-    )
-    gains, wishes = np.zeros((2, longest), np.float32)
-    return CoverRoom(
-        value=np.zeros(2),
-        hottest=COVERING.hottest * float(unit),
-        coldest=COVERING.coldest * float(unit),
-        most_in_window=COVERING.window,
-        noise=rng.logistic(size=2 * longest + 4096).astype(np.float32),
-        gains=gains,
-        wishes=wishes,
-        members=np.zeros(longest + 1, np.int64),
-        window=np.arange(slots),
-        likeness=np.zeros(slots),
+def _read_best_blocks(rows: CoverSide, columns: CoverSide) -> list[Block]:
+    blocks = []
+    for has_row, has_column in zip(rows.best, columns.best, strict=True):
+        block = Block.where(has_row, has_column)
+        if block.size:
+            blocks.append(block)
+    return blocks
+
+
+def _estimate_cell_size(cells: Floats, rng: np.random.Generator) -> float:
+    """Return the mean absolute weight in a sample of rows, leaving out zeros and very negative cells."""
+    sample = cells[rng.integers(len(cells), size=SAMPLED_ROWS)]
+    if not (sample > 0).any():
+        return float(cells.max())
+    is_ordinary = (sample != 0) & (sample >= -cells.max())
+    return float(np.abs(sample[is_ordinary]).mean())
+
+
+def _create_state(cells: Floats, block_count: int, rng: np.random.Generator) -> CoverState:
+    cell_size = _estimate_cell_size(cells, rng)
+    longest_side = max(cells.shape)
+    return CoverState(
+        value=np.zeros(1),
+        best_value=np.zeros(1),
+        max_temperature=OVERLAP_ANNEALING.max_temperature * cell_size,
+        min_temperature=OVERLAP_ANNEALING.min_temperature * cell_size,
+        window_range=OVERLAP_ANNEALING.window_range,
+        noise=rng.logistic(size=2 * longest_side + EXTRA_NOISE).astype(np.float32),
+        gains=np.zeros(longest_side, np.float32),
+        preferences=np.zeros(longest_side, np.float32),
+        crossing_lines=np.zeros(longest_side + 1, np.int64),
+        block_order=np.arange(block_count),
+        similarities=np.zeros(block_count),
     )

@@ -1,112 +1,158 @@
-"""Restarts and cooling schedules around the compiled search."""
+"""The restarts and the cooling schedule around the compiled iterated local search."""
 
 import threading
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
 from mwsdsp.problems.base import Problem
 from mwsdsp.search.cooling import cooling, linear, log_uniform
-from mwsdsp.search.walk import MOST_SLOTS, Walk, search_lines
+from mwsdsp.search.walk import MOST_SLOTS, SearchMatrix, Walk, search_lines
 from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import SEARCH
 
-#: A lead below this share is taken for the noise of single precision.
-SINGLE_ERROR = 1e-7
+#: The number of this search's stream of random numbers.
+RANDOM_STREAM = 2
+
+#: A relative improvement below this is taken for the rounding error of single precision.
+RELATIVE_TOLERANCE = 1e-7
 
 
-@dataclass(eq=False)
 class Exchange:
-    """The solutions that the searchers hand each other, and the matrix that they share."""
+    """The state that the searches of one run share.
 
-    seeds: deque[list[Block]] = field(default_factory=lambda: deque(maxlen=8))
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    _lines: tuple[Floats, Floats] | None = None
+    Attributes
+    ----------
+    starts
+        The latest solutions that other heuristics have left for the local search to start from.
+    lock
+        The lock to hold while taking one of those.
+    """
 
-    def lines(self, problem: Problem) -> tuple[Floats, Floats]:
-        """The matrix as `search_lines` gives it, made once."""
+    def __init__(self) -> None:
+        self.starts: deque[list[Block]] = deque(maxlen=SEARCH.max_shared_starts)
+        self.lock = threading.Lock()
+        self._matrix: SearchMatrix | None = None
+
+    def get_matrix(self, problem: Problem) -> SearchMatrix:
+        """Return the problem's weights in the form that the kernels read. The first call converts them."""
         with self.lock:
-            self._lines = self._lines or search_lines(problem.weights, problem.rules)
-            return self._lines
-
-
-def _slice_rounds(shape: tuple[int, ...], slots: int) -> int:
-    return max(2, int(SLICE.additions / (shape[0] * shape[1] + 8 * slots * slots * (sum(shape) + 100))))
+            if self._matrix is None:
+                self._matrix = search_lines(problem.weights, problem.rules)
+            return self._matrix
 
 
 class Searcher:
-    """Anneals in ever longer episodes, each from a seed, from the best solution, or from nothing."""
+    """An iterated local search that restarts again and again, and runs longer each time.
 
-    def __init__(self, run: Run, exchange: Exchange, number: int) -> None:
-        self._run, self._exchange, self._rng = run, exchange, run.rng(2, number)
+    Copies that run side by side differ in their ``number``, which selects their random numbers.
+    """
+
+    def __init__(self, run: Run, shared: Exchange, number: int) -> None:
+        self._run = run
+        self._shared = shared
+        self._rng = run.rng(RANDOM_STREAM, number)
 
     def slices(self) -> Iterator[None]:
-        """Search for ever. The kernels must be loaded."""
-        run, exchange, rng = self._run, self._exchange, self._rng
+        """Search for ever, and yield after each slice of work. The kernels must be loaded."""
+        run = self._run
         k = run.problem.k
         if k > MOST_SLOTS:
             yield from self.windows()
-        lines = exchange.lines(run.problem)
-        length = float(SEARCH.first_rounds * k)
+        matrix = self._shared.get_matrix(run.problem)
+        rounds = float(SEARCH.initial_rounds_per_block * k)
         start = run.solution
         while True:
-            yield from self._episode(lines, k, start, int(length), [])
-            length *= SEARCH.growth if length < SEARCH.most_rounds * k else 1
-            start = run.solution if rng.random() < SEARCH.from_best else []
-            with exchange.lock:
-                if exchange.seeds and rng.random() < SEARCH.from_seed:
-                    start = exchange.seeds.pop()[:k]
+            yield from self._anneal(matrix, k, start, int(rounds), fixed=[])
+            if rounds < SEARCH.max_rounds_per_block * k:
+                rounds *= SEARCH.rounds_growth
+            start = self._choose_start()
 
     def windows(self) -> Iterator[None]:
-        """For ever, search a few submatrices of the best solution, with the cells of the others forbidden."""
-        most = min(SEARCH.window[1], 2 * self._run.problem.k // 3)
+        """For ever, search a few blocks of the best solution, with the cells of the others forbidden."""
+        two_thirds_of_k = 2 * self._run.problem.k // 3
+        max_size = min(SEARCH.max_window_size, two_thirds_of_k)
         while True:
-            yield from self._window(int(self._rng.integers(SEARCH.window[0], most + 1)))
+            size = int(self._rng.integers(SEARCH.min_window_size, max_size + 1))
+            yield from self._search_window(size)
 
-    def _episode(
-        self, lines: tuple[Floats, Floats], slots: int, start: list[Block], length: int, fixed: list[Block]
+    def _choose_start(self) -> list[Block]:
+        """Return the best solution, no blocks, or a solution that another heuristic has left."""
+        start = []
+        if self._rng.random() < SEARCH.best_start_probability:
+            start = self._run.solution
+        with self._shared.lock:
+            if self._shared.starts and self._rng.random() < SEARCH.shared_start_probability:
+                start = self._shared.starts.pop()[: self._run.problem.k]
+        return start
+
+    def _anneal(
+        self, matrix: SearchMatrix, block_count: int, start: list[Block], rounds: int, fixed: list[Block]
     ) -> Iterator[None]:
-        """Cool from a random heat to none over ``length`` rounds, and offer the best of each slice."""
-        run, rng = self._run, self._rng
-        rules = run.problem.rules
+        """Cool from a random temperature to 0, and offer each improvement with the ``fixed`` blocks."""
+        run = self._run
         kernels = loading.load(run.deadline, "iterate")
         assert kernels
-        walk = Walk(kernels, lines, slots, start, rng, rules)
-        heat, most = log_uniform(rng, SEARCH.heat), _slice_rounds(run.problem.shape, slots)
-        beside = run.problem.total(fixed)
-        for stage in cooling(linear, heat, 0.0, length, most):
-            if blocks := walk.advance(*stage, least=run.objective * (1 + SINGLE_ERROR) - beside):
+        search = Walk(kernels, matrix, block_count, start, self._rng, run.problem.rules)
+        temperature = log_uniform(self._rng, SEARCH.temperature_range)
+        rounds_per_slice = _count_rounds_per_slice(run.problem.shape, block_count)
+        fixed_value = run.problem.total(fixed)
+        for stage in cooling(linear, temperature, 0.0, rounds, rounds_per_slice):
+            cutoff = run.objective * (1 + RELATIVE_TOLERANCE) - fixed_value
+            blocks = search.advance(stage.steps, stage.first_temperature, stage.last_temperature, cutoff)
+            if blocks:
                 self._offer(fixed, blocks)
             yield
 
     def _offer(self, fixed: list[Block], blocks: list[Block]) -> None:
-        problem, rules = self._run.problem, self._run.problem.rules
+        """Offer the ``fixed`` blocks, with as much of the new ``blocks`` as is feasible."""
+        problem = self._run.problem
+        rules = problem.rules
         # Single precision could let a forbidden cell through; trimming takes it out.
         blocks = [rules.trimmed(block, problem.weights) for block in blocks]
-        if rules:  # A minimum can force a forbidden cell on a block.
+        if rules:  # A minimum size can force a forbidden cell on a block.
             blocks = [block for block in blocks if problem.value(block) > 0]
             blocks = rules.compatible([*fixed, *blocks], problem.shape, problem.k)[len(fixed) :]
         self._run.offer([*fixed, *blocks], "search")
 
-    def _window(self, size: int) -> Iterator[None]:
-        """Search some related submatrices and some empty places."""
-        run, rng = self._run, self._rng
-        solution = run.solution
-        empty = min(run.problem.k - len(solution), size // 2 if solution else size)
-        order = []
+    def _search_window(self, size: int) -> Iterator[None]:
+        """Search up to ``size`` blocks: related ones of the best solution, and new ones if it has too few."""
+        problem = self._run.problem
+        solution = self._run.solution
         if solution:
-            sides = memberships(solution, run.problem.shape)
-            side = sides[rng.integers(2)]
-            likeness = (side & side[rng.integers(len(side))]).sum(axis=1) / np.sqrt(side.sum(axis=1))
-            order = np.argsort(-(likeness + 0.1 * likeness.max()) * rng.exponential(size=len(side))).tolist()
-        free, fixed = ([solution[i] for i in part] for part in (order[: size - empty], order[size - empty :]))
-        slots = len(free) + empty
-        lines = search_lines(
-            run.problem.rules.without(run.problem.weights, fixed, np.float32), run.problem.rules
-        )
-        yield from self._episode(lines, slots, free, SEARCH.window_rounds * slots, fixed)
+            max_new_count = size // 2
+            ordered = self._order_by_similarity(solution)
+        else:
+            max_new_count = size
+            ordered = []
+        new_count = min(problem.k - len(solution), max_new_count)
+        free = ordered[: size - new_count]
+        fixed = ordered[size - new_count :]
+        block_count = len(free) + new_count
+        matrix = search_lines(problem.rules.without(problem.weights, fixed, np.float32), problem.rules)
+        rounds = SEARCH.window_rounds_per_block * block_count
+        yield from self._anneal(matrix, block_count, free, rounds, fixed)
+
+    def _order_by_similarity(self, blocks: list[Block]) -> list[Block]:
+        """Order the ``blocks``, with noise, by the rows or the columns that they share with a random one."""
+        rng = self._rng
+        sides = memberships(blocks, self._run.problem.shape)
+        holds_line = sides[rng.integers(len(sides))]
+        reference = holds_line[rng.integers(len(blocks))]
+        similarities = (holds_line & reference).sum(axis=1) / np.sqrt(holds_line.sum(axis=1))
+        base = SEARCH.base_similarity * similarities.max()
+        priorities = (similarities + base) * rng.exponential(size=len(blocks))
+        return [blocks[index] for index in np.argsort(-priorities)]
+
+
+def _count_rounds_per_slice(shape: tuple[int, ...], block_count: int) -> int:
+    """Return how many rounds make a slice, from an estimate of the additions in one round."""
+    row_count, column_count = shape
+    line_count = row_count + column_count + SLICE.local_search_line_overhead
+    response_work = SLICE.local_search_pair_work * block_count**2 * line_count
+    rounds = int(SLICE.additions / (row_count * column_count + response_work))
+    return max(SLICE.min_local_search_rounds, rounds)

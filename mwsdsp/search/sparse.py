@@ -1,42 +1,72 @@
-"""Annealing one submatrix at a time, for matrices that are mostly 0."""
+"""The annealing of one block at a time, for matrices that are mostly 0."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp.blocks import Block, with_finite_weights
+from mwsdsp.blocks import Block, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import loading
+from mwsdsp.kernels.draws import create_random_state
 from mwsdsp.kernels.sparse_annealing import SparseBlock
 from mwsdsp.search.cooling import cooling, linear, log_uniform
 from mwsdsp.tuning.schedules import SLICE
-from mwsdsp.tuning.searches import ANNEALING
+from mwsdsp.tuning.searches import SPARSE_ANNEALING
+
+#: The number of this search's stream of random numbers.
+RANDOM_STREAM = 10
 
 
 def is_sparse(run: Run) -> bool:
-    """Whether the matrix is sparse, and lines may come and go freely."""
-    problem, rules = run.problem, run.problem.rules
-    is_free = not (rules.rows.is_limited or rules.columns.is_limited)
-    return is_free and int(np.count_nonzero(problem.weights)) <= ANNEALING.most_filled * problem.weights.size
+    """Return whether the matrix is mostly 0, and no limits bind the size of a block."""
+    problem = run.problem
+    if problem.rules.rows.is_limited or problem.rules.columns.is_limited:
+        return False
+    nonzero_count = int(np.count_nonzero(problem.weights))
+    return nonzero_count <= SPARSE_ANNEALING.max_density * problem.weights.size
 
 
 def sparse_search(run: Run) -> Iterator[None]:
-    """For ever, anneal one submatrix of the best solution, or a new one, with the others fixed."""
-    problem, rules, rng = run.problem, run.problem.rules, run.rng(10)
+    """For ever, anneal one block of the best solution, or a new one, with the others fixed."""
+    problem = run.problem
+    rules = problem.rules
+    rng = run.rng(RANDOM_STREAM)
     kernels = loading.load(run.deadline, "anneal_sparse")
     assert kernels
-    size = float(np.median(np.abs(problem.weights[np.isfinite(problem.weights) & (problem.weights != 0)])))
-    length = float(ANNEALING.first_sweeps)
+    cell_size = _compute_median_cell_size(problem.weights)
+    last_temperature = cell_size * SPARSE_ANNEALING.last_temperature
+    sweeps = float(SPARSE_ANNEALING.initial_sweeps)
     while True:
-        others, chosen = list(run.solution), np.zeros(problem.shape[1], bool)
-        if len(others) == problem.k or (others and rng.random() < 0.3):
-            chosen[others.pop(rng.integers(len(others))).columns] = True
-        rest = with_finite_weights(rules.without(problem.weights, others))
-        block = SparseBlock.of(rest, chosen, rules.row_cost, rules.column_cost)
-        heat, seed = log_uniform(rng, ANNEALING.sparse_heat), rng.integers(2**63, size=1)
-        most = int(SLICE.sparse_annealing / (len(block.cells) + 4 * len(chosen))) + 1
-        for stage in cooling(linear, size * heat, size * ANNEALING.last_sparse_heat, int(length), most):
-            kernels.anneal_sparse(block, seed, *stage)
-            run.offer([*others, Block.where(rest @ block.best > rules.row_cost, block.best)], "annealing")
+        fixed, start_columns = _choose_start(run, rng)
+        weights = with_finite_weights(rules.without(problem.weights, fixed))
+        block = SparseBlock.from_dense(weights, start_columns, rules.row_cost, rules.column_cost)
+        first_temperature = cell_size * log_uniform(rng, SPARSE_ANNEALING.temperature_range)
+        random_state = create_random_state(rng)
+        sweep_work = len(block.cells) + SLICE.sparse_column_overhead * len(start_columns)
+        sweeps_per_slice = int(SLICE.sparse_annealing / sweep_work) + 1
+        for stage in cooling(linear, first_temperature, last_temperature, int(sweeps), sweeps_per_slice):
+            kernels.anneal_sparse(
+                block, random_state, stage.steps, stage.first_temperature, stage.last_temperature
+            )
+            best_rows = weights @ block.best > rules.row_cost
+            run.offer([*fixed, Block.where(best_rows, block.best)], "annealing")
             yield
-        length = min(length * ANNEALING.sweep_growth, ANNEALING.most_sweeps)
+        sweeps = min(sweeps * SPARSE_ANNEALING.sweeps_growth, SPARSE_ANNEALING.max_sweeps)
+
+
+def _compute_median_cell_size(weights: np.ndarray) -> float:
+    """Return the median absolute weight of the cells that are neither 0 nor forbidden."""
+    is_ordinary = np.isfinite(weights) & (weights != 0)
+    return float(np.median(np.abs(weights[is_ordinary])))
+
+
+def _choose_start(run: Run, rng: np.random.Generator) -> tuple[list[Block], Mask]:
+    """Return the blocks of the best solution that stay fixed, and the columns of the block to anneal."""
+    fixed = list(run.solution)
+    _, column_count = run.problem.shape
+    columns = np.zeros(column_count, bool)
+    is_full = len(fixed) == run.problem.k
+    if is_full or (fixed and rng.random() < SPARSE_ANNEALING.existing_block_probability):
+        released = fixed.pop(rng.integers(len(fixed)))
+        columns[released.columns] = True
+    return fixed, columns

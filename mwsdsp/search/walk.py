@@ -1,59 +1,89 @@
-"""One walk of the compiled search, in terms of blocks."""
+"""The interface to the compiled local search, in terms of blocks instead of masks."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, with_finite_weights
+from mwsdsp.kernels.draws import create_random_state
 from mwsdsp.kernels.loading import Kernels
 from mwsdsp.kernels.sides import Choosing, Side
 from mwsdsp.rules import NO_RULES, Rules
 
-#: The most submatrices that are searched jointly. Their conflict graph has at most 1458 maximal sets.
+#: The most blocks that are searched jointly. Their conflict graph has at most 1458 maximal independent sets.
 MOST_SLOTS = 20
 
 
-def search_lines(weights: Floats, rules: Rules = NO_RULES) -> tuple[Floats, Floats]:
-    """The matrix by rows and by columns, finite and in single precision."""
+class SearchMatrix(NamedTuple):
+    """The weights as the kernels read them: finite, in single precision, and stored both ways."""
+
+    by_row: Floats
+    by_column: Floats
+
+
+def search_lines(weights: Floats, rules: Rules = NO_RULES) -> SearchMatrix:
+    """Return the ``weights`` in the form that the kernels read."""
     finite = with_finite_weights(weights, np.float32, deep=rules.min_rows > 1)
-    return np.ascontiguousarray(finite), np.ascontiguousarray(finite.T)
+    return SearchMatrix(np.ascontiguousarray(finite), np.ascontiguousarray(finite.T))
 
 
 class Walk:
-    """A current solution of at most ``slots`` blocks, which need not be disjoint at the start."""
+    """One run of the local search for up to ``block_count`` blocks. The ``start`` need not be disjoint."""
 
     def __init__(
         self,
         kernels: Kernels,
-        lines: tuple[Floats, Floats],
-        slots: int,
+        matrix: SearchMatrix,
+        block_count: int,
         start: Sequence[Block],
         rng: np.random.Generator,
         rules: Rules = NO_RULES,
     ) -> None:
-        self._kernels, self._lines, self._slots = kernels, lines, slots
-        self._rules = rules.rows, rules.columns
-        self._state = rng.integers(2**63, size=1)
-        self._masks = [np.zeros(len(side), np.int32) for side in lines]
-        for slot, block in enumerate(start):
-            self._masks[0][block.rows] |= 1 << slot
-            self._masks[1][block.columns] |= 1 << slot
+        self._kernels = kernels
+        self._matrix = matrix
+        self._block_count = block_count
+        self._rules = rules
+        self._random_state = create_random_state(rng)
+        self._row_masks = np.zeros(len(matrix.by_row), np.int32)
+        self._column_masks = np.zeros(len(matrix.by_column), np.int32)
+        for index, block in enumerate(start):
+            self._row_masks[block.rows] |= 1 << index
+            self._column_masks[block.columns] |= 1 << index
 
     def advance(
-        self, rounds: int, first_heat: float = 0.0, last_heat: float = 0.0, least: float = -math.inf
+        self,
+        rounds: int,
+        first_temperature: float = 0.0,
+        last_temperature: float = 0.0,
+        cutoff: float = -math.inf,
     ) -> list[Block]:
-        """Descend, then perturb and descend ``rounds`` times.
+        """Descend to a local optimum, then perturb and descend ``rounds`` times.
 
-        Return the best solution on the way, or nothing if that weighs less than ``least``.
+        Return the best solution on the way, or no blocks if that weighs less than ``cutoff``.
         """
-        slots, longest = self._slots, max(map(len, self._lines))
-        rows, columns = map(Side.of, self._lines, self._masks, (slots, slots), self._rules)
-        room, wanted = Choosing.empty(slots, longest), np.zeros(longest, np.int32)
-        if (
-            self._kernels.iterate(rows, columns, room, wanted, self._state, rounds, first_heat, last_heat)
-            < least
-        ):
+        block_count = self._block_count
+        rows = Side.create(self._matrix.by_row, self._row_masks, block_count, self._rules.rows)
+        columns = Side.create(self._matrix.by_column, self._column_masks, block_count, self._rules.columns)
+        longest_side = max(self._matrix.by_row.shape)
+        workspace = Choosing.empty(block_count, longest_side)
+        new_masks = np.zeros(longest_side, np.int32)
+        best_value = self._kernels.iterate(
+            rows,
+            columns,
+            workspace,
+            new_masks,
+            self._random_state,
+            rounds,
+            first_temperature,
+            last_temperature,
+        )
+        if best_value < cutoff:
             return []
-        blocks = (Block.where(rows.best_masks >> k & 1, columns.best_masks >> k & 1) for k in range(slots))
-        return [block for block in blocks if block.size]
+        blocks = []
+        for index in range(block_count):
+            block = Block.where((rows.best_masks >> index) & 1, (columns.best_masks >> index) & 1)
+            if block.size:
+                blocks.append(block)
+        return blocks

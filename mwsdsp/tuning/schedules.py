@@ -1,34 +1,58 @@
-"""How the time is shared. A run that counts iterations depends only on the work in a slice."""
+"""The parameters that divide the time. A run that counts iterations depends only on the work in a slice."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class SliceWork:
-    """The work between two looks at the clock, which takes some 10 to 30 ms."""
+    """The work that each algorithm does between two looks at the clock, which takes some 10 to 30 ms."""
 
-    #: Additions, in the local search and in annealing under a user's models.
+    #: The additions in the local search, and in annealing under a user's models.
     additions: float = 1e8
-    #: Rows times submatrices times moves.
+    #: What a round of the local search costs, beyond the cells, for each line and each pair of blocks.
+    local_search_pair_work: int = 8
+    #: The fixed cost of such a pair, in lines.
+    local_search_line_overhead: int = 100
+    #: The smallest number of rounds of the local search in a slice.
+    min_local_search_rounds: int = 2
+
+    #: The rows times blocks times moves in the annealing of columns.
     annealing: float = 2e8
-    #: Cells times sweeps.
+    #: What one of its moves costs beyond its rows, in rows.
+    annealing_row_overhead: int = 512
+
+    #: The nonzero cells times sweeps in the annealing of a sparse matrix.
     sparse_annealing: float = 1e7
-    #: Cells times rounds.
+    #: What a column costs there beyond its cells, in cells.
+    sparse_column_overhead: int = 4
+
+    #: The cells times rounds in the annealing of blocks that may overlap.
     overlap_search: float = 4e6
-    #: Multiplications in one call, and the calls that count as a slice if they end early.
+    #: What one of its rounds costs beyond its cells, in cells.
+    overlap_round_overhead: int = 20_000
+
+    #: The multiplications in one call of the search with the chord bound.
     chords: float = 2e7
+    #: The number of such calls that count as a slice if they end early.
     chord_calls: int = 30
-    #: Words of 64 rows.
+
+    #: The words of 64 rows that the search for a matrix with many forbidden cells reads.
     alive: float = 2e7
-    #: Rows times nodes, and what a node costs beyond its rows.
+
+    #: The rows times nodes in the Russian-doll search.
     dolls: float = 1.5e8
+    #: What one of its nodes costs beyond its rows, in rows.
     node_overhead: int = 150
-    #: Additions in the search of tuples.
+
+    #: The additions in the search over tuples of column sets.
     tuples: float = 4e7
-    #: Sums that are updated.
+
+    #: The sums that the exact search for blocks that may overlap updates.
     overlap_proof: float = 2e8
-    #: Cells times steps, and what a step costs beyond its cells.
+
+    #: The cells times steps in the descent of the low-rank bound.
     low_rank: float = 1e6
+    #: What one of its steps costs beyond its cells, in cells.
     step_overhead: float = 2e4
 
 
@@ -37,40 +61,44 @@ SLICE = SliceWork()
 
 @dataclass(frozen=True)
 class Allowances:
-    """The seconds and the shares of a time limit that single steps may take."""
+    """The seconds, the fractions of a time limit and the repetitions that single steps may take."""
 
-    #: One call of a solver that may finish a proof.
+    #: The time for one call of a solver that may finish a proof.
     exact_call: float = 10.0
-    #: One call that only looks for a better solution.
+    #: The time for one call that only looks for a better solution.
     heuristic_call: float = 5.0
-    #: One call that chooses among maximal submatrices.
+    #: The time for one call that chooses among maximal submatrices.
     cover_call: float = 30.0
-    #: One of the many small LPs and MILPs under a user's models.
+    #: The time for one of the many small LPs and MILPs under a user's models.
     short_call: float = 2.0
-    #: One exact pricing in `auto`, after which its exact part gives up.
+    #: The time for one exact pricing in `auto`, after which the decomposition gives up.
     exact_pricing: float = 3.0
-    #: Building the dolls that a certificate holds.
+    #: The time for building the dolls that a certificate holds.
     certificate_dolls: float = 3.0
-    #: Searching for a good start, before a solver that is slow to call gets to mend it.
+    #: The time for finding a good start, before a solver that is slow to call gets to repair it.
     search_before_solver: float = 1.5
-    #: Loading the kernels for a start: enough for the cache, but not to compile them.
+    #: The time for loading the kernels for a warm start. It is enough to read them, but not to compile them.
     loading: float = 4.0
-    #: The share for a first solution, before a method's own work.
+
+    #: The fraction of the time for a first solution, before a method's own work.
     start_share: float = 0.2
-    #: The same in `bnp`, whose proof gains most from a good one.
+    #: The same in `bnp`, whose proof gains most from a good first solution.
     bnp_start_share: float = 0.3
-    #: In `cg`: the share of the greedy start, the most of one call, and the most of all integer masters.
+    #: The fraction of the time for the greedy start of `cg`.
     greedy_share: float = 0.1
+    #: The largest fraction of the remaining time for one call of a solver in `cg`.
     call_share: float = 0.5
+    #: The largest fraction of the elapsed time for all integer masters of `cg`.
     integer_share: float = 0.4
+    #: The fraction of the time that is kept for a certificate after a method that makes none.
+    certificate_share: float = 0.25
+    #: The fraction of a sweep's time that may go to loading the kernels.
+    loading_share: float = 0.5
+
     #: With no limit, `cg` ends after so many iterations without a better solution.
     stall_iterations: int = 25
     #: The most times that a method starts again, if the last check keeps rejecting its answer.
     restarts: int = 20
-    #: The share kept for a certificate after a method that makes none.
-    certificate_share: float = 0.25
-    #: The share of a sweep that may go to loading the kernels.
-    loading_share: float = 0.5
 
 
 ALLOWED = Allowances()

@@ -1,103 +1,154 @@
-"""How solutions are looked for."""
+"""The parameters of the heuristics that look for solutions."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class LocalSearch:
-    """The starts, and the local search that changes all submatrices together."""
+class LocalSearchParameters:
+    """The parameters of the starting solutions, and of the local search that changes all blocks together."""
 
-    #: Alternation takes as many starts, within this range, as the work allows, and so many rounds from each.
+    #: The number of starts of the alternation heuristic times the cells of the matrix.
     alternation_work: float = 2e7
+    #: The range within which the number of those starts is kept.
     alternation_starts: tuple[int, int] = (24, 192)
+    #: The number of rounds of alternation from each start.
     alternation_rounds: int = 12
-    #: The singular vectors that suggest faint submatrices, and the steps that estimate them.
+    #: The number of singular vectors that suggest starts for faint submatrices.
     singular_vectors: int = 12
+    #: The number of power iterations that estimate those vectors.
     power_steps: int = 3
-    #: By how many standard deviations a line must stand out to join such a start. Else half of all would.
+    #: The range of the standard deviations by which a line must stand out to join such a start. Without this,
+    #: half of all lines would join.
     faint_deviations: tuple[float, float] = (1.0, 2.75)
-    #: Starts are taken together while they weigh this share of the best. So many are kept for each submatrix.
-    close_enough: float = 0.8
-    known_blocks: int = 4
-    #: The range of an episode's first temperature, as a share of the mean weight of a submatrix.
-    heat: tuple[float, float] = (0.005, 0.15)
-    #: The rounds of an episode for each submatrix: at first, at most, and their growth.
-    first_rounds: int = 60
-    most_rounds: int = 2000
-    growth: float = 1.3
-    #: The share of episodes that start from a suggestion, and of the others that start from the best
-    #: solution.
-    from_seed: float = 0.15
-    from_best: float = 0.4
-    #: The submatrices of a window, its rounds for each, and the K from which windows pay.
-    window: tuple[int, int] = (4, 12)
-    window_rounds: int = 25
+
+    #: The number of candidates that a greedy step asks for, divided by K.
+    greedy_candidates_per_block: int = 4
+    #: A greedy step takes all compatible blocks that weigh at least this fraction of the best.
+    greedy_batch_fraction: float = 0.8
+    #: The number of blocks that are remembered for later greedy steps, divided by K.
+    remembered_per_block: int = 4
+    #: The probability that a greedy start rebuilds random blocks of the best solution, and not the lightest.
+    random_rebuild_probability: float = 0.3
+
+    #: The range of a restart's first temperature, as a fraction of the mean weight of a block.
+    temperature_range: tuple[float, float] = (0.005, 0.15)
+    #: The number of rounds of the first restart, divided by K.
+    initial_rounds_per_block: int = 60
+    #: The factor by which the rounds grow from one restart to the next.
+    rounds_growth: float = 1.3
+    #: The number of rounds, divided by K, at which they stop growing.
+    max_rounds_per_block: int = 2000
+    #: The probability that a restart begins from a solution that another heuristic has left.
+    shared_start_probability: float = 0.15
+    #: The most such solutions that wait to be used.
+    max_shared_starts: int = 8
+    #: The probability that any other restart begins from the best solution, and not from no blocks.
+    best_start_probability: float = 0.4
+
+    #: The K from which it pays to search a window: a few blocks, with the others fixed.
     first_windowed_k: int = 8
-    #: The slices for each submatrix when another method only wants a start.
+    #: The smallest number of blocks in a window.
+    min_window_size: int = 4
+    #: The largest number of blocks in a window.
+    max_window_size: int = 12
+    #: The number of rounds for each block in a window.
+    window_rounds_per_block: int = 25
+    #: What is added to each block's similarity, so that any can enter a window, as a fraction of the largest.
+    base_similarity: float = 0.1
+
+    #: The number of slices, divided by K, when another method only wants a start.
     warm_start_slices: int = 4
 
 
-SEARCH = LocalSearch()
+SEARCH = LocalSearchParameters()
 
 
 @dataclass(frozen=True)
-class ColumnAnnealing:
-    """Annealing the columns while the rows stay at their best, and its form for sparse matrices."""
+class ColumnAnnealingParameters:
+    """The parameters of the annealing of the columns, in which the rows are always at their best."""
 
-    #: Beyond these, changing one membership at a time is too slow a way to move.
-    most_columns: int = 128
-    most_k: int = 12
-    #: The range of an episode's first temperature, and its last, as shares of the mean weight of a column.
-    heat: tuple[float, float] = (0.05, 0.22)
-    last_heat: float = 0.018
-    #: The moves of an episode for each membership: at first, at most, and their growth.
-    first_moves: int = 150
-    most_moves: int = 3000
-    growth: float = 1.12
-    #: The shares of episodes from the best solution and from nothing. The others follow so many rounds of
-    #: search.
-    from_best: float = 0.2
-    from_nothing: float = 0.25
-    start_rounds: int = 15
-    #: The most steps in which an episode cools.
-    most_steps: int = 400
-    #: How much a move changes a row's gain, as a share of the size of the cell.
-    spread: float = 0.45
-    #: A matrix is sparse if at most this share of its cells is not 0.
-    most_filled: float = 0.1
-    #: The temperatures there, in median sizes of a cell.
-    sparse_heat: tuple[float, float] = (0.3, 1.2)
-    last_sparse_heat: float = 0.08
-    #: The sweeps of an episode there: at first, at most, and their growth.
-    first_sweeps: int = 200
-    most_sweeps: int = 100_000
-    sweep_growth: float = 1.5
+    #: With more columns than this, changing one membership at a time is too slow a way to move.
+    max_columns: int = 128
+    #: The same holds with more blocks than this.
+    max_k: int = 12
+    #: The range of a restart's first temperature, as a fraction of the mean weight of a column.
+    temperature_range: tuple[float, float] = (0.05, 0.22)
+    #: The last temperature, in the same unit.
+    last_temperature: float = 0.018
+    #: The number of moves of the first restart, for each pair of a column and a block.
+    initial_moves: int = 150
+    #: The factor by which the moves grow from one restart to the next.
+    moves_growth: float = 1.12
+    #: The number of moves for each such pair at which they stop growing.
+    max_moves: int = 3000
+    #: The probability that a restart begins from the best solution.
+    best_start_probability: float = 0.2
+    #: The probability that it begins from no blocks.
+    empty_start_probability: float = 0.25
+    #: Any other restart begins after so many rounds of local search for each block.
+    start_rounds_per_block: int = 15
+    #: A move is rejected if enumerating the sets of blocks that a row can join takes more steps than this.
+    max_plan_steps: int = 400
+    #: The standard deviation of the change in a row's gain under a move, as a fraction of the size of a cell.
+    gain_deviation: float = 0.45
 
 
-ANNEALING = ColumnAnnealing()
+COLUMN_ANNEALING = ColumnAnnealingParameters()
 
 
 @dataclass(frozen=True)
-class OverlapSearch:
-    """The search where submatrices may overlap."""
+class SparseAnnealingParameters:
+    """The parameters of the annealing of one block at a time in a sparse matrix."""
 
-    #: The range of temperatures of a cooling, in mean sizes of a cell.
-    hottest: float = 1.2
-    coldest: float = 0.08
-    #: The range of the loss accepted at first, as a share of a submatrix's mean weight; the steps of its
-    #: fall.
-    tolerance: tuple[float, float] = (0.003, 0.05)
-    steps: int = 5
-    #: The rounds of an episode for each submatrix: at first, at most, and their growth.
-    first_rounds: int = 15
-    most_rounds: int = 400
-    growth: float = 1.15
-    #: About the most submatrices that are cooled together, and the solutions that are kept to start from.
-    window: int = 8
-    kept: int = 6
+    #: A matrix is sparse if at most this fraction of its cells is not 0.
+    max_density: float = 0.1
+    #: The range of a restart's first temperature, in median sizes of a cell.
+    temperature_range: tuple[float, float] = (0.3, 1.2)
+    #: The last temperature, in the same unit.
+    last_temperature: float = 0.08
+    #: The number of sweeps over the columns in the first restart.
+    initial_sweeps: int = 200
+    #: The factor by which the sweeps grow from one restart to the next.
+    sweeps_growth: float = 1.5
+    #: The most sweeps of a restart.
+    max_sweeps: int = 100_000
+    #: The probability that a restart takes a block of the best solution, although that has fewer than K.
+    existing_block_probability: float = 0.3
 
 
-COVERING = OverlapSearch()
+SPARSE_ANNEALING = SparseAnnealingParameters()
+
+
+@dataclass(frozen=True)
+class OverlapAnnealingParameters:
+    """The parameters of the annealing of blocks that may overlap."""
+
+    #: The highest temperature at which a round starts to cool its window, in mean sizes of a cell.
+    max_temperature: float = 1.2
+    #: The temperature to which a round cools its window, in the same unit.
+    min_temperature: float = 0.08
+    #: The number of different sizes that a window may have, counted from the smallest.
+    window_range: int = 8
+    #: The range of the first temperature at which a restart accepts rounds that lose, as a fraction of the
+    #: mean weight of a block.
+    acceptance_temperature_range: tuple[float, float] = (0.003, 0.05)
+    #: That temperature falls in about so many stages, or in more if a stage would be longer than a slice.
+    cooling_stages: int = 5
+    #: The number of rounds of the first restart, divided by K.
+    initial_rounds_per_block: int = 15
+    #: The factor by which the rounds grow from one restart to the next.
+    rounds_growth: float = 1.15
+    #: The most rounds of a restart, divided by K.
+    max_rounds_per_block: int = 400
+    #: The probability that a restart begins from no blocks.
+    empty_start_probability: float = 0.35
+    #: The probability that it begins from the best solution. Any other begins from a crossover.
+    best_start_probability: float = 0.2
+    #: The number of best results that are kept as parents for a crossover.
+    elite_size: int = 6
+
+
+OVERLAP_ANNEALING = OverlapAnnealingParameters()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from brute import optimum, ruled_optimum
 
-from mwsdsp.kernels.annealing import CHUNK, Plan
+from mwsdsp.kernels.annealing import CHUNK_SIZE, EvaluationPlan
 from mwsdsp.kernels.sides import Choosing
 from mwsdsp.search.annealer import Annealer
 from mwsdsp.search.searcher import Exchange
@@ -30,11 +30,13 @@ def weight(matrix, masks, k, row_cost=0, column_cost=0, exclusive=None):
 @pytest.mark.parametrize("moves", [0, 30, 3000])
 def test_the_weight_that_annealing_reports_is_that_of_its_masks(make_run, kernels, rules, moves):
     rng = np.random.default_rng(moves)
-    matrix = rng.integers(-4, 5, (3 * CHUNK, 14)).astype(float)
+    matrix = rng.integers(-4, 5, (3 * CHUNK_SIZE, 14)).astype(float)
     start = (rng.integers(64, size=14) & rng.integers(64, size=14)).astype(np.int32)
-    columns = np.ascontiguousarray(matrix.T, np.float32).reshape(14, 3, CHUNK)
-    state = Annealer(make_run(matrix, 6, **rules), Exchange(), 0)._state(columns, start)
-    value = kernels.anneal(state, Choosing.empty(6, 0), Plan.empty(400), np.array([1]), moves, 30.0, 1.0)
+    columns = np.ascontiguousarray(matrix.T, np.float32).reshape(14, 3, CHUNK_SIZE)
+    state = Annealer(make_run(matrix, 6, **rules), Exchange(), 0)._create_state(columns, start)
+    value = kernels.anneal(
+        state, Choosing.empty(6, 0), EvaluationPlan.empty(400), np.array([1]), moves, 30.0, 1.0
+    )
     assert value == weight(matrix, state.best_masks, 6, **rules)
     assert (value > weight(matrix, start, 6, **rules)) == (moves > 0)
 

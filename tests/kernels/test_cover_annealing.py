@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from mwsdsp.kernels.cover_annealing import CoverSide
+from mwsdsp.kernels.cover_sides import CoverSide
 from mwsdsp.rules import Rules
-from mwsdsp.search.coverer import _room
+from mwsdsp.search.coverer import _create_state
 from mwsdsp.search.walk import search_lines
 
 RULES = pytest.mark.parametrize(
@@ -27,24 +27,26 @@ def keeps(rules, rows, columns):
     return is_within or not (rows.any() or columns.any())
 
 
-def covered(kernels, matrix, k, rules, rounds, tolerance):
+def covered(kernels, matrix, k, rules, rounds, temperature):
     """The two sides after so many rounds from nothing, and the values that the kernel reports."""
     by_row, by_column = search_lines(matrix.astype(float))
-    rows = CoverSide.of(by_column, np.zeros((0, len(by_row))), k, rules.rows)
-    columns = CoverSide.of(by_row, np.zeros((0, len(by_column))), k, rules.columns)
-    room = _room(by_row, k, np.random.default_rng(0))
-    kernels.cover(rows, columns, room, np.array([1]), rounds, tolerance)
-    return rows, columns, room.value.tolist()
+    rows = CoverSide.create(by_column, np.zeros((0, len(by_row))), k, rules.rows)
+    columns = CoverSide.create(by_row, np.zeros((0, len(by_column))), k, rules.columns)
+    state = _create_state(by_row, k, np.random.default_rng(0))
+    kernels.cover(rows, columns, state, np.array([1]), rounds, temperature)
+    return rows, columns, [state.value[0], state.best_value[0]]
 
 
 @RULES
-@pytest.mark.parametrize("tolerance", [0.0, 30.0])
-def test_the_values_and_the_counts_that_are_kept_are_those_of_the_submatrices(kernels, rules, tolerance):
+@pytest.mark.parametrize("temperature", [0.0, 30.0])
+def test_the_values_and_the_counts_that_are_kept_are_those_of_the_submatrices(kernels, rules, temperature):
     matrix, rules = np.random.default_rng(0).integers(-5, 6, (30, 14)), Rules(overlap=True, **rules)
-    rows, columns, values = covered(kernels, matrix, 12, rules, 200, tolerance)
-    now, best = value(matrix, rows.takes, columns.takes, rules), value(matrix, rows.best, columns.best, rules)
-    assert values == [now, best] and (now == best or tolerance > 0)
-    assert (columns.covers == rows.takes.T @ columns.takes).all() and (rows.covers == columns.covers.T).all()
+    rows, columns, values = covered(kernels, matrix, 12, rules, 200, temperature)
+    now, best = value(matrix, rows.taken, columns.taken, rules), value(matrix, rows.best, columns.best, rules)
+    assert values == [now, best] and (now == best or temperature > 0)
+    assert (columns.cover_counts == rows.taken.T @ columns.taken).all() and (
+        rows.cover_counts == columns.cover_counts.T
+    ).all()
     assert all(keeps(rules, *lines) for lines in zip(rows.best, columns.best, strict=True))
 
 

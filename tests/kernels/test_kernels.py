@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from mwsdsp.kernels import draws, instructions
-from mwsdsp.kernels.compiling import compiled
+from mwsdsp.kernels.compiling import compile_kernel
 from mwsdsp.kernels.instructions import LANES, MOST_COVERS
-from mwsdsp.kernels.response import respond
+from mwsdsp.kernels.response import find_best_response
 from mwsdsp.kernels.sides import Choosing, Side
 from mwsdsp.kernels.sparse_annealing import SparseBlock
 from mwsdsp.rules import NO_RULES, Rules
@@ -30,38 +30,38 @@ def test_draws_are_those_of_knuths_generator():
     state, expected, numbers = np.array([7]), 7, []
     for _ in range(2000):
         expected = (expected * 6364136223846793005 + 1442695040888963407) % 2**64
-        numbers.append(compiled(draws.uniform)(state))
+        numbers.append(compile_kernel(draws.uniform)(state))
         assert numbers[-1] == (expected >> 24) / 2**40
     assert stats.kstest(numbers, "uniform").pvalue > 0.01
 
 
 @numba.njit
-def lowest(bits):
-    return instructions.lowest(bits)
+def lowest_bit(bits):
+    return instructions.lowest_bit(bits)
 
 
 @numba.njit
-def fork(sums, column, floors, child):
-    return instructions.fork(sums, column, floors, child)
+def branch_on_column(sums, column, floors, child):
+    return instructions.branch_on_column(sums, column, floors, child)
 
 
 @numba.njit
-def fork_with_value(sums, column, floors, child):
-    return instructions.fork_with_value(sums, column, floors, child)
+def branch_and_evaluate(sums, column, floors, child):
+    return instructions.branch_and_evaluate(sums, column, floors, child)
 
 
 @numba.njit
-def grow(sums, column, child, following, values, mask):
-    instructions.grow(sums, column, child, following, values, mask)
+def assign_column(sums, column, child, following, values, mask):
+    instructions.assign_column(sums, column, child, following, values, mask)
 
 
-@pytest.mark.parametrize("function", [lowest, instructions.lowest])
+@pytest.mark.parametrize("function", [lowest_bit, instructions.lowest_bit])
 def test_the_lowest_bit_is_found_in_every_place(function):
     assert [function(-5 << place) for place in range(61)] == list(range(61))
 
 
 @SEEDS
-@pytest.mark.parametrize("function", [fork, fork_with_value], ids=lambda each: each.__name__)
+@pytest.mark.parametrize("function", [branch_on_column, branch_and_evaluate], ids=lambda each: each.__name__)
 def test_a_fork_adds_in_16_bits_and_saturates(seed, function):
     shorts = np.random.default_rng(seed).integers(-32768, 32768, (3, 5 * LANES)).astype(np.int16)
     child, expected = np.zeros((2, 5 * LANES), np.int16)
@@ -75,24 +75,24 @@ def test_growing_gives_each_row_its_best_set_of_overlapping_submatrices(k):
     sums = rng.integers(-32768, 9000, (2**k - 1) * rows, np.int16)
     column, following = rng.integers(-9000, 9000, (2, rows), np.int16)
     children, values = np.zeros((2, len(sums)), np.int16), np.zeros((2, 2**k), np.int64)
-    grow(sums, column, children[0], following, values[0], mask)
-    instructions.grow(sums, column, children[1], following, values[1], mask)
+    assign_column(sums, column, children[0], following, values[0], mask)
+    instructions.assign_column(sums, column, children[1], following, values[1], mask)
     assert (children[0] == children[1]).all() and (values[0] == values[1]).all() and values[0, 1:].all()
 
 
 def side(scores, masks, rules):
     lines = np.zeros((len(masks), 1), np.float32)
-    return Side.of(lines, masks.copy(), len(scores), rules)._replace(masks=masks, scores=scores)
+    return Side.create(lines, masks.copy(), len(scores), rules)._replace(masks=masks, scores=scores)
 
 
 def responded(matrix, sets, rules):
-    """The rows that `respond` gives each of the column ``sets``, and the weight that it reports."""
+    """The rows that the best response gives each of the column ``sets``, and the weight that it reports."""
     k, wanted = len(sets), np.zeros(len(matrix), np.int32)
     rows = side(np.ascontiguousarray((matrix @ sets.T).T, np.float32), wanted.copy(), rules.rows)
     columns = side(
         np.zeros((k, sets.shape[1]), np.float32), (2 ** np.arange(k) @ sets).astype(np.int32), rules.columns
     )
-    value = compiled(respond)(rows, columns, Choosing.empty(k, len(matrix)), wanted)
+    value = compile_kernel(find_best_response)(rows, columns, Choosing.empty(k, len(matrix)), wanted)
     return wanted >> np.arange(k)[:, None] & 1, value
 
 
@@ -136,7 +136,7 @@ def test_the_local_search_ends_where_no_line_gains_by_a_change(kernels, seed):
 def test_cold_sparse_annealing_keeps_its_sums_and_ends_in_a_local_optimum(kernels, seed):
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-4, 5, (40, 15)) * (rng.random((40, 15)) < 0.2).astype(float)
-    block = SparseBlock.of(matrix, np.zeros(15, bool), 0.0, 0.5)
+    block = SparseBlock.from_dense(matrix, np.zeros(15, bool), 0.0, 0.5)
     kernels.anneal_sparse(block, np.array([seed]), 20, 1e-9, 1e-9)
 
     def value(chosen):

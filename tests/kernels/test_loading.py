@@ -12,8 +12,8 @@ from brute import check_ruled, overlap_optimum, ruled_case, ruled_optimum
 
 from mwsdsp import solve
 from mwsdsp.kernels import moves, propagating
-from mwsdsp.kernels.caching import cached_dispatcher
-from mwsdsp.kernels.compiling import fingerprint
+from mwsdsp.kernels.caching import create_dispatcher
+from mwsdsp.kernels.compiling import compute_fingerprint
 from mwsdsp.kernels.loading import ENTRY_POINTS
 
 TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
@@ -21,20 +21,25 @@ TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
 
 @pytest.mark.parametrize(
     ("module", "name", "changed"),
-    [(propagating, "strain", {"anneal_sets"}), (moves, "_restart", {"iterate"})],
+    [(propagating, "strain", {"anneal_sets"}), (moves, "_restart_block", {"iterate"})],
 )
 def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, changed):
-    before, function = {name: fingerprint(each) for name, each in ENTRY_POINTS.items()}, getattr(module, name)
+    before, function = (
+        {name: compute_fingerprint(each) for name, each in ENTRY_POINTS.items()},
+        getattr(module, name),
+    )
     monkeypatch.setattr(
         function, "__code__", function.__code__.replace(co_consts=(*function.__code__.co_consts, 7))
     )
-    assert {name for name, each in ENTRY_POINTS.items() if fingerprint(each) != before[name]} == changed
+    assert {
+        name for name, each in ENTRY_POINTS.items() if compute_fingerprint(each) != before[name]
+    } == changed
 
 
 def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
-    before = fingerprint(ENTRY_POINTS["screen"])
+    before = compute_fingerprint(ENTRY_POINTS["screen"])
     monkeypatch.setattr(propagating, "STRETCH", 1.0)
-    assert fingerprint(ENTRY_POINTS["screen"]) != before
+    assert compute_fingerprint(ENTRY_POINTS["screen"]) != before
 
 
 def test_a_tiny_problem_is_proven_without_numba():
@@ -101,10 +106,10 @@ def doubled(number):
 @pytest.mark.parametrize("share_kept", [0, 0.02, 0.5, 0.999])
 def test_a_truncated_file_in_the_cache_is_written_anew(tmp_path, monkeypatch, pattern, share_kept):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert cached_dispatcher(doubled)(1) == 2
+    assert create_dispatcher(doubled)(1) == 2
     [path] = tmp_path.rglob(pattern)
     os.truncate(path, int(share_kept * path.stat().st_size))
-    renewed = cached_dispatcher(doubled)
+    renewed = create_dispatcher(doubled)
     assert renewed(2) == 4 and not renewed.stats.cache_hits
-    loaded = cached_dispatcher(doubled)
+    loaded = create_dispatcher(doubled)
     assert loaded(3) == 6 and loaded.stats.cache_hits
