@@ -22,7 +22,8 @@ SEEDS = pytest.mark.parametrize("seed", range(5))
 
 
 def test_the_kernels_are_declared_without_numba():
-    code = "import sys, mwsdsp.kernels.loading; sys.exit('numba' in sys.modules or 'llvmlite' in sys.modules)"
+    code = "import sys, mwsdsp.kernels.loading;"
+    code += "sys.exit('numba' in sys.modules or 'llvmlite' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
