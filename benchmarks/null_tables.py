@@ -6,23 +6,50 @@ import numpy as np
 
 import mwsdsp
 
-TABLES = 100
-KINDS = ("normal", "log-normal", "Poisson")
+N_TABLES = 100
+DISTRIBUTIONS = ("normal", "log-normal", "Poisson")
+GENE_COUNTS = (60, 300, 1000)
+SAMPLE_COUNTS = (6, 12, 30, 80)
+
+#: The standard deviation of the logarithm of a library's size, in a count table with unequal libraries.
+LIBRARY_SIGMA = 0.5
 
 
-def table(seed: int) -> np.ndarray:
-    """Independent genes of unequal level and scale. Half of the count tables have unequal libraries."""
+def choose_distribution(seed: int) -> str:
+    """Return the distribution of the table with this seed. The distributions take turns."""
+    return DISTRIBUTIONS[seed % len(DISTRIBUTIONS)]
+
+
+def generate_table(seed: int) -> np.ndarray:
+    """Return independent genes of unequal level and scale. Half the count tables have unequal libraries."""
     rng = np.random.default_rng(seed)
-    genes, samples = rng.choice([60, 300, 1000]), rng.choice([6, 12, 30, 80])
-    levels, scales = rng.normal(2, 1.5, (genes, 1)), rng.lognormal(-0.5, 0.6, (genes, 1))
-    if KINDS[seed % 3] == "Poisson":
-        return rng.poisson(np.exp(levels) * rng.lognormal(0, 0.5 * (seed % 2), samples)).astype(float)
-    values = levels + scales * rng.normal(size=(genes, samples))
-    return values if KINDS[seed % 3] == "normal" else np.exp(values)
+    n_genes = rng.choice(GENE_COUNTS)
+    n_samples = rng.choice(SAMPLE_COUNTS)
+    levels = rng.normal(loc=2, scale=1.5, size=(n_genes, 1))
+    scales = rng.lognormal(mean=-0.5, sigma=0.6, size=(n_genes, 1))
+
+    distribution = choose_distribution(seed)
+    if distribution == "Poisson":
+        library_sigma = 0.0
+        if seed % 2 == 1:
+            library_sigma = LIBRARY_SIGMA
+        library_sizes = rng.lognormal(mean=0, sigma=library_sigma, size=n_samples)
+        return rng.poisson(np.exp(levels) * library_sizes).astype(float)
+
+    values = levels + scales * rng.normal(size=(n_genes, n_samples))
+    if distribution == "log-normal":
+        return np.exp(values)
+    return values
+
+
+def main() -> None:
+    false_alarms: collections.Counter[str] = collections.Counter()
+    for seed in range(N_TABLES):
+        result = mwsdsp.discover(generate_table(seed), resamples=0)
+        if result.submatrices:
+            false_alarms[choose_distribution(seed)] += 1
+    print(f"{false_alarms.total()} of {N_TABLES} report a module", dict(false_alarms))
 
 
 if __name__ == "__main__":
-    alarms = [seed for seed in range(TABLES) if mwsdsp.discover(table(seed), resamples=0).submatrices]
-    print(
-        f"{len(alarms)} of {TABLES} report a module", dict(collections.Counter(KINDS[s % 3] for s in alarms))
-    )
+    main()

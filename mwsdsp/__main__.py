@@ -1,4 +1,4 @@
-"""``python -m mwsdsp``."""
+"""The entry point of ``python -m mwsdsp``."""
 
 from mwsdsp.cli import console
 

@@ -1,5 +1,6 @@
 """Run the gallery's commands, and store their pictures: ``python docs/tools/gallery.py``."""
 
+import os
 import re
 import shlex
 import shutil
@@ -13,20 +14,30 @@ PAGES = [page for page in sorted(ROOT.glob("docs/gallery/*.md")) if page.stem !=
 
 
 def block(page: Path, language: str) -> str:
-    """The first fenced block of this language."""
-    return str(re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[0])
+    """Return the page's first fenced block of this language."""
+    code_blocks = re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    return str(code_blocks[0])
 
 
 def run(page: Path, folder: Path) -> str:
-    """What a page's command prints, in a ``folder`` that has only the examples."""
+    """Return what a page's command prints, in a ``folder`` that has only the examples."""
     shutil.copytree(ROOT / "examples", folder / "examples")
-    program, *words = shlex.split(block(page, "sh"))
-    start = [sys.executable] if program == "python" else [sys.executable, "-m", program]
-    return subprocess.check_output([*start, *words], cwd=folder, text=True)
+    program, *arguments = shlex.split(block(page, "sh"))
+    if program == "python":
+        command = [sys.executable, *arguments]
+    else:
+        command = [sys.executable, "-m", program, *arguments]
+    # The pages are UTF-8, so the command writes that and is read as that, whatever the locale.
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    return subprocess.check_output(command, cwd=folder, env=environment, encoding="utf-8")
 
 
-if __name__ == "__main__":
+def main() -> None:
     for page in PAGES:
         with tempfile.TemporaryDirectory() as folder:
             print(run(page, Path(folder)))
             shutil.copy(Path(folder, f"{page.stem}.png"), ROOT / "docs/images/gallery")
+
+
+if __name__ == "__main__":
+    main()

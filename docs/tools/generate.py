@@ -7,7 +7,7 @@ A part lies between ``<!-- generated: KIND PATH -->`` and ``<!-- end generated -
 import re
 from pathlib import Path
 
-from mathematics import formulation
+from mathematics import format_formulation
 
 from mwsdsp.support.files import write_text
 
@@ -16,37 +16,46 @@ PART = re.compile(r"(<!-- generated: (\w+) (\S+) -->\n).*?(<!-- end generated --
 LANGUAGES = {".py": "python", ".mzn": "minizinc", ".dzn": "minizinc", ".toml": "toml"}
 
 
-def source(path: Path) -> str:
-    """The file itself, under its name."""
+def format_source(path: Path) -> str:
+    """Return the file itself, under its name."""
+    name = path.relative_to(ROOT).as_posix()
     text = path.read_text(encoding="utf-8")
-    return f"`{path.relative_to(ROOT).as_posix()}`:\n\n```{LANGUAGES[path.suffix]}\n{text}```"
+    return f"`{name}`:\n\n```{LANGUAGES[path.suffix]}\n{text}```"
 
 
-def section(path: Path) -> str:
-    """A model's mathematics and its source, for a page that has several models."""
-    return f"{formulation(path, '###')}\n\n### Source\n\n{source(path)}"
+def format_section(path: Path) -> str:
+    """Return a model's mathematics and its source, for a page that has several models."""
+    return f"{format_formulation(path, '###')}\n\n### Source\n\n{format_source(path)}"
 
 
-WRITERS = {"source": source, "formulation": formulation, "section": section}
+WRITERS = {"source": format_source, "formulation": format_formulation, "section": format_section}
 
 
 def pages() -> list[Path]:
-    """The pages that have a generated part."""
-    return [
-        page
-        for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-        if PART.search(page.read_text("utf-8"))
-    ]
+    """Return the pages that have a generated part."""
+    all_pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    return [page for page in all_pages if PART.search(page.read_text("utf-8"))]
 
 
 def refreshed(text: str) -> str:
-    """A page's text with every generated part written anew."""
-    return PART.sub(lambda part: f"{part[1]}\n{WRITERS[part[2]](ROOT / part[3])}\n\n{part[4]}", text)
+    """Return a page's text with every generated part written anew."""
+    return PART.sub(_regenerate_part, text)
+
+
+def _regenerate_part(part: re.Match[str]) -> str:
+    opening, kind, path, closing = part.groups()
+    content = WRITERS[kind](ROOT / path)
+    return f"{opening}\n{content}\n\n{closing}"
+
+
+def main() -> None:
+    for page in pages():
+        old_text = page.read_text("utf-8")
+        new_text = refreshed(old_text)
+        if new_text != old_text:
+            write_text(page, new_text)
+            print(f"rewrote {page.relative_to(ROOT)}")
 
 
 if __name__ == "__main__":
-    for page in pages():
-        old = page.read_text("utf-8")
-        if (new := refreshed(old)) != old:
-            write_text(page, new)
-            print(f"rewrote {page.relative_to(ROOT)}")
+    main()

@@ -5,6 +5,6 @@ from collections.abc import Iterable, Sequence
 from tabulate import tabulate
 
 
-def table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
-    """A table with one line of headings."""
-    return tabulate(lines, header, "github", disable_numparse=True)
+def format_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table with one row of headings."""
+    return tabulate(rows, header, tablefmt="github", disable_numparse=True)

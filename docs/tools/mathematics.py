@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from markup import table
+from markup import format_table
 
 #: LaTeX for the names in a model; each <index> stands for the next subscript. Other names print as text.
 COMMON = {"ROWS": "R", "COLS": "C"}
@@ -129,7 +129,7 @@ class Component:
 
     @property
     def kind(self) -> str:
-        return _last_name(self.call.func)
+        return _get_last_name(self.call.func)
 
     @property
     def options(self) -> dict[str | None, ast.expr]:
@@ -140,110 +140,148 @@ class Component:
         return str(ast.literal_eval(self.options["doc"]))
 
 
-def _last_name(node: ast.expr) -> str:
-    return ast.unparse(node).rpartition(".")[2]
+def _get_last_name(node: ast.expr) -> str:
+    """Return the end of a dotted name, such as ``Binary`` of ``pyo.Binary``."""
+    return ast.unparse(node).split(".")[-1]
 
 
-def _components(path: Path) -> Iterator[Component]:
+def _read_components(path: Path) -> Iterator[Component]:
     tree = ast.parse(path.read_text(encoding="utf-8"))
-    for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
-        for node in function.body:
-            match node:
+    functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    for function in functions:
+        for statement in function.body:
+            match statement:
                 case ast.Assign([ast.Attribute(ast.Name("m"), name)], ast.Call() as call):
                     yield Component(name, call)
                 case ast.FunctionDef(name=name, decorator_list=[ast.Call() as call]):
-                    yield Component(name, call, node)
+                    yield Component(name, call, statement)
 
 
 class Printer:
-    """Turns the rules of one model into LaTeX."""
+    """A translator of the rules of one model into LaTeX."""
 
     def __init__(self, symbols: dict[str, str]) -> None:
         self._symbols = symbols
 
-    def symbol(self, name: str, indices: list[str] | None = None) -> str:
-        """The symbol with the given subscripts, or else with its usual ones."""
-        if name not in self._symbols:
-            text = name if len(name) == 1 else rf"\text{{{name.replace('_', ' ')}}}"
-            return f"{text}({', '.join(indices)})" if indices else text
-        rest = iter(indices or ())
-        return INDEX.sub(lambda usual: next(rest, usual[1]), self._symbols[name])
+    def format_symbol(self, name: str, subscripts: list[str] | None = None) -> str:
+        """Return the symbol with the given subscripts, or else with its usual ones."""
+        if name in self._symbols:
+            remaining = iter(subscripts or ())
+            return INDEX.sub(lambda placeholder: next(remaining, placeholder[1]), self._symbols[name])
+        text = name
+        if len(name) > 1:
+            text = rf"\text{{{name.replace('_', ' ')}}}"
+        if subscripts:
+            text += f"({', '.join(subscripts)})"
+        return text
 
     def expression(self, node: ast.expr) -> str:
-        """Raise on syntax that has no translation, rather than print something else."""
+        """Return an expression in LaTeX. Syntax that has no translation is an error, and is never guessed."""
         match node:
             case ast.Constant(value):
                 return str(value)
             case ast.Name(name) | ast.Attribute(ast.Name("m"), name):
-                return self.symbol(name)
+                return self.format_symbol(name)
             case ast.Tuple(items):
-                return f"({', '.join(map(self.expression, items))})"
+                return f"({', '.join(self._format_all(items))})"
+            case ast.Subscript(ast.Attribute(ast.Name("m"), name), ast.Tuple(indices)):
+                return self.format_symbol(name, self._format_all(indices))
             case ast.Subscript(ast.Attribute(ast.Name("m"), name), index):
-                indices = index.elts if isinstance(index, ast.Tuple) else [index]
-                return self.symbol(name, list(map(self.expression, indices)))
+                return self.format_symbol(name, self._format_all([index]))
             case ast.Compare(left, [relation], [right]) if type(relation) in OPERATORS:
                 return self.expression(left) + OPERATORS[type(relation)] + self.expression(right)
+            case ast.BinOp(left, ast.Mult(), right):
+                return self._format_factor(left) + OPERATORS[ast.Mult] + self._format_factor(right)
             case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
-                first = self._factor(left) if isinstance(operator, ast.Mult) else self.expression(left)
-                return first + OPERATORS[type(operator)] + self._factor(right)
+                return self.expression(left) + OPERATORS[type(operator)] + self._format_factor(right)
             case ast.Call(ast.Name("min" | "max" as name), items) if len(items) > 1:
                 return f"\\{name}{self.expression(ast.Tuple(items))}"
-            case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, loops)]) if not any(x.ifs for x in loops):
-                ranges = (self._member(loop.target, loop.iter) for loop in loops)
-                return "".join(rf"\sum_{{{each}}} " for each in ranges) + self._factor(term)
+            case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, loops)]) if not _has_filter(loops):
+                ranges = [self._format_membership(loop.target, loop.iter) for loop in loops]
+                sum_signs = "".join(rf"\sum_{{{index_range}}} " for index_range in ranges)
+                return sum_signs + self._format_factor(term)
         raise ValueError(f"line {node.lineno}: no LaTeX for {ast.unparse(node)}; see {Path(__file__).name}")
 
-    def _factor(self, node: ast.expr) -> str:
-        is_sum = isinstance(node, ast.BinOp) and not isinstance(node.op, ast.Mult)
-        return f"({self.expression(node)})" if is_sum else self.expression(node)
-
-    def _member(self, index: ast.expr, indices: ast.expr) -> str:
-        return rf"{self.expression(index)} \in {self.expression(indices)}"
-
-    def equation(self, component: Component) -> str | None:
-        """The component's rule over its index sets; None if it only copies data."""
+    def format_equation(self, component: Component) -> str | None:
+        """Return the component's rule over its index sets, or None if it has none or only copies data."""
         if component.rule is None:
             return None
         (statement,) = component.rule.body
         assert isinstance(statement, ast.Return) and statement.value
         if ast.unparse(statement.value).startswith("float("):
             return None
-        text, sets = self.expression(statement.value), component.call.args
-        indices: list[ast.expr] = [ast.Name(each.arg) for each in component.rule.args.args[1:]]
+
+        text = self.expression(statement.value)
         if component.kind == "Objective":
-            return rf"\text{{{_last_name(component.options['sense'])}}} \quad {text}"
+            sense = _get_last_name(component.options["sense"])
+            return rf"\text{{{sense}}} \quad {text}"
+
+        # A rule's first parameter is the model, and the others are its indices.
+        indices: list[ast.expr] = [ast.Name(parameter.arg) for parameter in component.rule.args.args[1:]]
         if component.kind == "Param":
-            text = f"{self.symbol(component.name, list(map(self.expression, indices)))} = {text}"
-        if len(indices) > len(sets):  # The last set holds tuples.
-            indices[len(sets) - 1 :] = [ast.Tuple(indices[len(sets) - 1 :])]
-        ranges = r",\ ".join(self._member(*pair) for pair in zip(indices, sets, strict=True))
-        return rf"{text} \qquad \forall {ranges}" if ranges else text
+            text = f"{self.format_symbol(component.name, self._format_all(indices))} = {text}"
+        ranges = self._format_ranges(indices, component.call.args)
+        if ranges:
+            text += rf" \qquad \forall {ranges}"
+        return text
+
+    def _format_all(self, nodes: list[ast.expr]) -> list[str]:
+        return [self.expression(node) for node in nodes]
+
+    def _format_factor(self, node: ast.expr) -> str:
+        """Return the expression, in brackets if it is a sum or a difference."""
+        if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.Mult):
+            return f"({self.expression(node)})"
+        return self.expression(node)
+
+    def _format_membership(self, index: ast.expr, index_set: ast.expr) -> str:
+        return rf"{self.expression(index)} \in {self.expression(index_set)}"
+
+    def _format_ranges(self, indices: list[ast.expr], index_sets: list[ast.expr]) -> str:
+        """Return the set of each index. If there are more indices than sets, the last set holds tuples."""
+        if len(indices) > len(index_sets):
+            last = len(index_sets) - 1
+            indices = [*indices[:last], ast.Tuple(indices[last:])]
+        return r",\ ".join(
+            self._format_membership(index, index_set)
+            for index, index_set in zip(indices, index_sets, strict=True)
+        )
 
 
-def _kind(component: Component) -> str:
-    match component.options.get("domain", component.call.func):
-        case ast.IfExp(condition, then, otherwise):
-            return f"{KINDS[_last_name(otherwise)]}; if `{ast.unparse(condition)}`, {KINDS[_last_name(then)]}"
-        case domain:
-            return KINDS[_last_name(domain)]
+def _has_filter(loops: list[ast.comprehension]) -> bool:
+    return any(loop.ifs for loop in loops)
 
 
-def _meaning(component: Component) -> str:
+def _describe_kind(component: Component) -> str:
+    domain = component.options.get("domain", component.call.func)
+    if isinstance(domain, ast.IfExp):
+        usual_kind = KINDS[_get_last_name(domain.orelse)]
+        other_kind = KINDS[_get_last_name(domain.body)]
+        return f"{usual_kind}; if `{ast.unparse(domain.test)}`, {other_kind}"
+    return KINDS[_get_last_name(domain)]
+
+
+def _describe_meaning(component: Component) -> str:
+    """Return the component's ``doc=`` without its plain-text symbol, and with a capital first letter."""
     text = DOC_SYMBOL.sub(r"\1", component.doc)
     return text[0].upper() + text[1:]
 
 
-def formulation(path: Path, heading: str = "##") -> str:
-    """A table of the model's symbols, then each equation under its name and its ``doc=``."""
+def format_formulation(path: Path, heading: str = "##") -> str:
+    """Return a table of the model's symbols, then each equation under its name and its ``doc=``."""
     printer = Printer(SYMBOLS.get(path.stem, {}))
-    symbols, equations = [], []
-    for each in _components(path):
-        is_symbol = each.kind not in ("Objective", "Constraint")
-        if is_symbol:
-            symbols.append([f"${printer.symbol(each.name)}$", f"`{each.name}`", _kind(each), _meaning(each)])
-        if equation := printer.equation(each):
-            equations.append(
-                f"`{each.name}`{'' if is_symbol else f': {each.doc}'}\n\n```math\n{equation}\n```"
-            )
-    listing = table(["Symbol", "In the source", "Kind", "Meaning"], symbols)
-    return "\n\n".join([f"{heading} Symbols", listing, f"{heading} Equations", *equations])
+    symbol_rows = []
+    equations = []
+    for component in _read_components(path):
+        name = f"`{component.name}`"
+        if component.kind in ("Objective", "Constraint"):
+            caption = f"{name}: {component.doc}"
+        else:
+            caption = name
+            symbol = f"${printer.format_symbol(component.name)}$"
+            symbol_rows.append([symbol, name, _describe_kind(component), _describe_meaning(component)])
+        equation = printer.format_equation(component)
+        if equation:
+            equations.append(f"{caption}\n\n```math\n{equation}\n```")
+    symbol_table = format_table(["Symbol", "In the source", "Kind", "Meaning"], symbol_rows)
+    return "\n\n".join([f"{heading} Symbols", symbol_table, f"{heading} Equations", *equations])

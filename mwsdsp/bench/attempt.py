@@ -4,8 +4,9 @@ import importlib
 from collections.abc import Callable
 
 from mwsdsp.bench.baselines import BASELINES, Contest
-from mwsdsp.bench.recovery import recovery
-from mwsdsp.bench.trials import Record, Trial
+from mwsdsp.bench.recovery import measure_recovery
+from mwsdsp.bench.trials import Baseline, Record, Trial
+from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import loading
@@ -15,38 +16,45 @@ from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 
 
-def attempt(trial: Trial, start_clock: Callable[[], None]) -> Record:
-    """Return the answer. Loading the matrix and importing the tool come before ``start_clock``."""
-    case = trial.case
-    loaded = case.source.load()
-    if loaded.digest() != case.digest:
+def solve_trial(trial: Trial, start_clock: Callable[[], None]) -> Record:
+    """Return the checked answer. Loading the matrix and importing the tool come before ``start_clock``."""
+    loaded = trial.case.source.load()
+    if loaded.compute_digest() != trial.case.digest:
         raise InputError("the instance is not the one that was read when the study started")
     weights = loaded.instance.weights
+
     if trial.baseline:
-        module, function, _ = BASELINES[trial.baseline.name]
-        tool = getattr(importlib.import_module(f"mwsdsp.bench.{module}"), function)
-        start_clock()
-        contest = Contest(weights, case.k, trial.config)
-        tool(contest, trial.baseline.options)
-        answer = contest.answer(trial.baseline.name)
+        record = _solve_with_baseline(trial, trial.baseline, weights, start_clock)
     else:
-        answer = _solve(trial, loaded.instance, start_clock)
-    if answer["status"] == "refused":
-        return answer
-    submatrices = [
-        Submatrix(tuple(each["rows"]), tuple(each["columns"]), (), (), each["weight"])
-        for each in answer["submatrices"]
-    ]
-    stated = answer["objective"], trial.config.rules, answer.get("bonus")
-    if faults := solution_faults(weights, case.k, submatrices, *stated):
+        record = _solve_with_mwsdsp(trial, loaded.instance, start_clock)
+    if record["status"] == "refused":
+        return record
+
+    submatrices = _read_submatrices(record)
+    faults = solution_faults(
+        weights, trial.case.k, submatrices, record["objective"], trial.config.rules, record.get("bonus")
+    )
+    if faults:
         raise SolverError(f"the answer failed its check: {'; '.join(faults)}")
     if loaded.truth:
-        answer["truth_weight"] = sum(block.weight(weights) for block in loaded.truth)
-        answer |= recovery(blocks_of(submatrices), loaded.truth, weights.shape)
-    return answer
+        record["truth_weight"] = sum(block.weight(weights) for block in loaded.truth)
+        record |= measure_recovery(blocks_of(submatrices), loaded.truth, weights.shape)
+    return record
 
 
-def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) -> Record:
+def _solve_with_baseline(
+    trial: Trial, baseline: Baseline, weights: Floats, start_clock: Callable[[], None]
+) -> Record:
+    tool = BASELINES[baseline.name]
+    module = importlib.import_module(f"mwsdsp.bench.{tool.module}")
+    run_tool = getattr(module, tool.function)
+    start_clock()
+    run = Contest(weights, trial.case.k, trial.config)
+    run_tool(run, baseline.options)
+    return run.build_record(baseline.name)
+
+
+def _solve_with_mwsdsp(trial: Trial, instance: Instance, start_clock: Callable[[], None]) -> Record:
     # Imported here, because the process of the baseline cp-sat must never load highspy.
     from mwsdsp.driver import solve
 
@@ -54,14 +62,27 @@ def _solve(trial: Trial, instance: Instance, start_clock: Callable[[], None]) ->
         loading.load_all()
     start_clock()
     try:
-        with signal_scope() as heard:
+        with signal_scope() as received_signals:
             result = solve(instance, trial.case.k, config=trial.config)
     except ModelTooLargeError as error:
         return {"status": "refused", "message": str(error)}
-    if heard:
+    if received_signals:
         raise SolverError("a signal interrupted the run")
     record = result.to_dict() | {"message": "; ".join(result.warnings)}
     # A run outlives the crash of a solver, but its answer then says nothing about that solver.
     if result.statistics.get("failures") or result.stop_reason == "solver_failed":
         record["status"] = "failed"
     return record
+
+
+def _read_submatrices(record: Record) -> list[Submatrix]:
+    return [
+        Submatrix(
+            rows=tuple(entry["rows"]),
+            columns=tuple(entry["columns"]),
+            row_labels=(),
+            column_labels=(),
+            weight=entry["weight"],
+        )
+        for entry in record["submatrices"]
+    ]

@@ -3,6 +3,7 @@
 import importlib.metadata
 import time
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from mwsdsp.bench.trials import Record
 from mwsdsp.blocks import Block, Floats
@@ -11,60 +12,93 @@ from mwsdsp.result import NO_SOLUTION
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import is_closed
 
-#: For each baseline: its module in this package, its function there, and the distribution that it runs.
+#: The tools take seeds that fit a signed 32-bit integer.
+SEED_MODULUS = 2**31
+
+#: Times are recorded with this many decimals.
+TIME_DECIMALS = 4
+
+
+class Tool(NamedTuple):
+    """A baseline's module in this package, its function there, and the distribution that it runs."""
+
+    module: str
+    function: str
+    distribution: str
+
+
 BASELINES = {
-    "cp-sat": ("cpsat", "solve_directly", "ortools"),
-    "spectral-biclustering": ("spectral", "bicluster", "scikit-learn"),
-    "spectral-coclustering": ("spectral", "cocluster", "scikit-learn"),
+    "cp-sat": Tool("cpsat", "solve_directly", "ortools"),
+    "spectral-biclustering": Tool("spectral", "bicluster", "scikit-learn"),
+    "spectral-coclustering": Tool("spectral", "cocluster", "scikit-learn"),
 }
 
 
 class Contest:
-    """A baseline's problem and clock, and the best that it has handed in. The clock starts at creation."""
+    """One run of a baseline: its problem, its clock, which starts at creation, and its best solution."""
 
     def __init__(self, weights: Floats, k: int, config: Config) -> None:
-        self.weights, self.k, self.config = weights, k, config
-        self.seed = config.seed % 2**31  # The tools take 32-bit seeds.
+        self.weights = weights
+        self.k = k
+        self.config = config
+        self.seed = config.seed % SEED_MODULUS
         self._started = time.monotonic()
         self.deadline = Deadline().within(config.time_limit or 0)
         self.upper_bound: float | None = None
-        self._best: list[Block] = []
+        self._best_blocks: list[Block] = []
         self._objective = 0.0
         self._trace: list[dict[str, float]] = []
 
     def offer(self, blocks: Iterable[Block]) -> None:
         """Trim ``blocks`` as our own methods do, take the K heaviest, and keep them if they are the best."""
-        trimmed = [block for each in blocks if (block := each.trimmed(self.weights)).size]
-        kept = sorted(trimmed, key=lambda block: -block.weight(self.weights))[: self.k]
-        if (value := sum(block.weight(self.weights) for block in kept)) > self._objective:
-            self._best, self._objective = kept, value
-            self._trace.append({"time": round(time.monotonic() - self._started, 4), "objective": value})
+        trimmed_blocks = [block.trimmed(self.weights) for block in blocks]
+        nonempty_blocks = [block for block in trimmed_blocks if block.size]
+        nonempty_blocks.sort(key=lambda block: -block.weight(self.weights))
+        solution = nonempty_blocks[: self.k]
+        objective = sum(block.weight(self.weights) for block in solution)
+        if objective > self._objective:
+            self._best_blocks = solution
+            self._objective = objective
+            self._trace.append({"time": self._measure_seconds(), "objective": objective})
 
-    def answer(self, name: str) -> Record:
-        """The best solution, under the same keys as in a result."""
-        closed = self.upper_bound is not None and is_closed(
-            self._objective, self.upper_bound, self.config.gap
-        )
-        package = BASELINES[name][2]
+    def build_record(self, baseline_name: str) -> Record:
+        """Return the best solution, under the same keys as in a result."""
+        distribution = BASELINES[baseline_name].distribution
         return {
-            "status": "optimal" if closed else "feasible" if self._best else NO_SOLUTION,
-            "stop_reason": "gap_closed"
-            if closed
-            else "time_limit"
-            if self.deadline.expired()
-            else "finished",
+            "status": self._decide_status(),
+            "stop_reason": self._decide_stop_reason(),
             "objective": self._objective,
             "upper_bound": self.upper_bound,
-            "seconds": round(time.monotonic() - self._started, 4),
+            "seconds": self._measure_seconds(),
             "submatrices": [
                 {
-                    "rows": each.rows.tolist(),
-                    "columns": each.columns.tolist(),
-                    "weight": each.weight(self.weights),
+                    "rows": block.rows.tolist(),
+                    "columns": block.columns.tolist(),
+                    "weight": block.weight(self.weights),
                 }
-                for each in self._best
+                for block in self._best_blocks
             ],
             "config": {key: getattr(self.config, key) for key in ("time_limit", "gap", "seed", "threads")},
-            "versions": {package: importlib.metadata.version(package)},
+            "versions": {distribution: importlib.metadata.version(distribution)},
             "trace": self._trace,
         }
+
+    def _measure_seconds(self) -> float:
+        return round(time.monotonic() - self._started, TIME_DECIMALS)
+
+    def _is_gap_closed(self) -> bool:
+        return self.upper_bound is not None and is_closed(self._objective, self.upper_bound, self.config.gap)
+
+    def _decide_status(self) -> str:
+        if self._is_gap_closed():
+            return "optimal"
+        if self._best_blocks:
+            return "feasible"
+        return NO_SOLUTION
+
+    def _decide_stop_reason(self) -> str:
+        if self._is_gap_closed():
+            return "gap_closed"
+        if self.deadline.expired():
+            return "time_limit"
+        return "finished"

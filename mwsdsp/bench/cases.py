@@ -16,31 +16,31 @@ from mwsdsp.reading import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
-class Loaded:
-    """A matrix, ready to solve, and its ground truth; that is empty if none is known."""
+class LoadedCase:
+    """A matrix, ready to solve, and its ground truth, which is empty if none is known."""
 
     instance: Instance
     truth: tuple[Block, ...]
 
-    def digest(self) -> str:
-        """A hash of the weights and the ground truth, so that no stored run is reused for other data."""
+    def compute_digest(self) -> str:
+        """Return a hash of the weights and the ground truth, so that no run is reused for other data."""
         weights = np.ascontiguousarray(self.instance.weights)
-        sides = [(block.rows.tolist(), block.columns.tolist()) for block in self.truth]
-        content = hashlib.sha256(repr((weights.shape, sides)).encode())
-        content.update(weights.data)
-        return content.hexdigest()
+        truth = [(block.rows.tolist(), block.columns.tolist()) for block in self.truth]
+        digest = hashlib.sha256(repr((weights.shape, truth)).encode())
+        digest.update(weights.data)
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True)
 class GeneratedSource:
-    """The arguments of `generate`."""
+    """A matrix that `generate` makes from these keyword arguments."""
 
     arguments: Mapping[str, Any]
 
-    def load(self) -> Loaded:
+    def load(self) -> LoadedCase:
         """Generate the matrix, with its implanted submatrices as the ground truth."""
         matrix, truth = generate(**self.arguments)
-        return Loaded(Instance.of(matrix), truth)
+        return LoadedCase(Instance.of(matrix), truth)
 
 
 @dataclass(frozen=True)
@@ -52,19 +52,24 @@ class FileSource:
     preparation: Preparation
     truth: Path | None
 
-    def load(self) -> Loaded:
+    def load(self) -> LoadedCase:
         """Read and prepare the file, and its ground truth if the study names one."""
         instance = Instance.of(self.path, self.reading, self.preparation)
-        return Loaded(instance, load_truth(self.truth, instance.weights.shape) if self.truth else ())
+        if self.truth is None:
+            return LoadedCase(instance, ())
+        return LoadedCase(instance, load_truth(self.truth, instance.weights.shape))
+
+
+Source = GeneratedSource | FileSource
 
 
 @dataclass(frozen=True)
 class Case:
-    """One instance. It holds no matrix, so it is cheap to send to the process that solves it."""
+    """One instance of a study. It holds no matrix, so it is cheap to send to the process that solves it."""
 
     name: str
     group: str
     k: int
-    source: GeneratedSource | FileSource
+    source: Source
     shape: tuple[int, ...]
     digest: str

@@ -1,10 +1,10 @@
-"""Doing the runs on this machine."""
+"""The launcher that does the runs of a study on this machine."""
 
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from mwsdsp.bench.isolation import execute
+from mwsdsp.bench.isolation import run_isolated
 from mwsdsp.bench.trials import Record, Trial
 
 
@@ -13,7 +13,7 @@ def run_locally(trials: Sequence[Trial], jobs: int) -> Generator[tuple[Trial, Re
     stopped = threading.Event()
     pool = ThreadPoolExecutor(jobs)
     try:
-        futures = {pool.submit(execute, trial, stopped.is_set): trial for trial in trials}
+        futures = {pool.submit(run_isolated, trial, stopped.is_set): trial for trial in trials}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     finally:

@@ -18,57 +18,74 @@ from mwsdsp.bench.baselines import Contest
 from mwsdsp.blocks import Block, Floats, Indices
 from mwsdsp.errors import SolverError
 
-#: Both methods divide by row and column sums, so every cell is raised by this share of the largest.
-FLOOR = 1e-3
+#: Both methods divide by row and column sums, so every cell is raised by this fraction of the largest.
+OFFSET_FRACTION = 1e-3
 
-#: scikit-learn's defaults for the singular vectors computed and kept; more clusters get more.
-COMPONENTS, BEST_COMPONENTS = 6, 3
+#: scikit-learn's defaults for the singular vectors that are computed and kept. More clusters get more.
+MIN_COMPUTED_VECTORS = 6
+MIN_KEPT_VECTORS = 3
 
 
-def bicluster(contest: Contest, options: Mapping[str, Any]) -> None:
+def bicluster(run: Contest, options: Mapping[str, Any]) -> None:
     """Fit checkerboards; ``options`` go to ``SpectralBiclustering``."""
 
-    def estimator(count: int) -> Any:
-        components = min(max(COMPONENTS, count), min(contest.weights.shape) - 1)
-        best = min(max(BEST_COMPONENTS, count - 1), components)
-        return cluster.SpectralBiclustering(count, n_components=components, n_best=best)
+    def build_estimator(n_clusters: int) -> Any:
+        n_computed = min(max(MIN_COMPUTED_VECTORS, n_clusters), min(run.weights.shape) - 1)
+        n_kept = min(max(MIN_KEPT_VECTORS, n_clusters - 1), n_computed)
+        return cluster.SpectralBiclustering(n_clusters, n_components=n_computed, n_best=n_kept)
 
-    _fit_all(contest, estimator, options)
+    _fit_all_variants(run, build_estimator, options)
 
 
-def cocluster(contest: Contest, options: Mapping[str, Any]) -> None:
+def cocluster(run: Contest, options: Mapping[str, Any]) -> None:
     """Fit block diagonals; ``options`` go to ``SpectralCoclustering``."""
-    _fit_all(contest, cluster.SpectralCoclustering, options)
+    _fit_all_variants(run, cluster.SpectralCoclustering, options)
 
 
-def _fit_all(contest: Contest, estimator: Callable[[int], Any], options: Mapping[str, Any]) -> None:
-    """Try K clusters, one more for the background, and twice K for submatrices that share lines."""
-    weights, k = contest.weights, contest.k
+def _fit_all_variants(
+    run: Contest, build_estimator: Callable[[int], Any], options: Mapping[str, Any]
+) -> None:
+    """Fit each number of clusters to each positive form of the weights, and offer every solution."""
+    weights = run.weights
     if weights.max() <= 0:
         return
-    lowest = weights.min(where=np.isfinite(weights), initial=0)
-    views = [np.maximum(weights - level, 0) + FLOOR * weights.max() for level in (0, lowest)]
-    counts = dict.fromkeys(min(count, *weights.shape) for count in (k + 1, k, 2 * k))
-    faults = []
-    for count, view in itertools.product(counts, views):
-        if contest.deadline.expired():
+    cluster_counts = _list_cluster_counts(run.k, weights.shape)
+    variants = list(itertools.product(cluster_counts, _make_positive_matrices(weights)))
+    parameters = {"random_state": run.seed, **options}
+    errors = []
+    for n_clusters, matrix in variants:
+        if run.deadline.expired():
             return
         try:
-            fit = estimator(count).set_params(**{"random_state": contest.seed, **options})
-            with threadpool_limits(contest.config.threads), warnings.catch_warnings(action="ignore"):
-                fit.fit(view)
+            estimator = build_estimator(n_clusters).set_params(**parameters)
+            with threadpool_limits(run.config.threads), warnings.catch_warnings(action="ignore"):
+                estimator.fit(matrix)
         except ValueError as error:
-            faults.append(error)
+            errors.append(error)
             continue
-        contest.offer(_joined_tiles(weights, fit.row_labels_, fit.column_labels_))
-        contest.offer(map(Block.transposed, _joined_tiles(weights.T, fit.column_labels_, fit.row_labels_)))
-    if len(faults) == len(counts) * len(views):
-        raise SolverError(f"scikit-learn could not cluster this matrix: {faults[0]}")
+        run.offer(_join_tiles(weights, estimator.row_labels_, estimator.column_labels_))
+        transposed_blocks = _join_tiles(weights.T, estimator.column_labels_, estimator.row_labels_)
+        run.offer(block.transposed() for block in transposed_blocks)
+    if len(errors) == len(variants):
+        raise SolverError(f"scikit-learn could not cluster this matrix: {errors[0]}")
 
 
-def _joined_tiles(weights: Floats, row_labels: Indices, column_labels: Indices) -> Iterator[Block]:
-    """For each cluster of columns, one block of all the clusters of rows that gain on it."""
-    for label in np.unique(column_labels):
-        columns = column_labels == label
-        tiles = np.bincount(row_labels, weights[:, columns].sum(axis=1))
-        yield Block.where(tiles[row_labels] > 0, columns)
+def _list_cluster_counts(k: int, shape: tuple[int, ...]) -> list[int]:
+    """Return K plus one for the background, K, and twice K for submatrices that share lines."""
+    counts = [min(count, *shape) for count in (k + 1, k, 2 * k)]
+    return list(dict.fromkeys(counts))
+
+
+def _make_positive_matrices(weights: Floats) -> list[Floats]:
+    """Return the weights made positive in two ways: cut off at 0, and shifted by the lowest weight."""
+    lowest = weights.min(where=np.isfinite(weights), initial=0)
+    offset = OFFSET_FRACTION * weights.max()
+    return [np.maximum(weights - level, 0) + offset for level in (0, lowest)]
+
+
+def _join_tiles(weights: Floats, row_clusters: Indices, column_clusters: Indices) -> Iterator[Block]:
+    """Yield, for each cluster of columns, one block of all the clusters of rows that gain on it."""
+    for column_cluster in np.unique(column_clusters):
+        columns = column_clusters == column_cluster
+        tile_weights = np.bincount(row_clusters, weights[:, columns].sum(axis=1))
+        yield Block.where(tile_weights[row_clusters] > 0, columns)

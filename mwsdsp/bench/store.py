@@ -1,26 +1,33 @@
-"""Keeping one file for each finished run, which is what lets a study resume."""
+"""The store of finished runs, with one file for each, which lets a study resume."""
 
 import importlib.metadata
 import json
 from dataclasses import replace
 from pathlib import Path
 
-from mwsdsp.bench.trials import FIRST_VERSION, Record, Trial
-from mwsdsp.config import DEFAULT_PARTS, PARTS
+from mwsdsp.bench.trials import FIRST_DEFAULT_PARTS, FIRST_VERSION, Record, Trial
+from mwsdsp.config import DEFAULT_PARTS
 from mwsdsp.errors import InputError
 from mwsdsp.result import NO_SOLUTION
 from mwsdsp.support.files import check_writable, write_text
 
+#: The statuses of a run that found a solution.
 SOLVED = ("optimal", "feasible")
+
 #: A run that found nothing has still ended as it should, and may have proven a bound.
 ANSWERED = (*SOLVED, NO_SOLUTION)
 UNANSWERED = ("failed", "refused")
 
+#: The record of an answered run is damaged unless it has these keys.
+ANSWER_KEYS = {"objective", "upper_bound", "trace"}
 
-def other_release(record: Record) -> str | None:
-    """The version of mwsdsp that stored a run, unless it is this one."""
+
+def find_other_release(record: Record) -> str | None:
+    """Return the version of mwsdsp that stored a run, or None if it is the installed one."""
     release = str(record.get("release", FIRST_VERSION))
-    return None if release == importlib.metadata.version("mwsdsp") else release
+    if release == importlib.metadata.version("mwsdsp"):
+        return None
+    return release
 
 
 class Store:
@@ -36,24 +43,44 @@ class Store:
 
     def save(self, trial: Trial, record: Record) -> None:
         """Write the record atomically, with the instance, configuration and seed that it belongs to."""
-        names = {"instance": trial.case.name, "configuration": trial.configuration, "seed": trial.config.seed}
-        release = {"release": importlib.metadata.version("mwsdsp")}
-        write_text(self._folder / trial.file_name, json.dumps(names | release | record) + "\n")
+        header = {
+            "instance": trial.case.name,
+            "configuration": trial.configuration,
+            "seed": trial.config.seed,
+            "release": importlib.metadata.version("mwsdsp"),
+        }
+        write_text(self._folder / trial.file_name, json.dumps(header | record) + "\n")
 
     def load(self, trial: Trial) -> Record | None:
-        """The record of exactly this run, or None if there is none or it is damaged."""
-        # Earlier code took the version from what is installed, which in a checkout may be this release.
-        installed = trial.file_name_in(importlib.metadata.version("mwsdsp"))
-        record = self._read(trial.file_name) or self._read(installed)
-        if record is None and trial.config.parts == PARTS:  # Earlier releases named it like the default.
-            earlier = self._read(replace(trial, config=replace(trial.config, parts=DEFAULT_PARTS)).file_name)
-            return earlier if earlier and tuple(earlier.get("config", {}).get("parts", ())) == PARTS else None
+        """Return the record of exactly this run, or None if there is none or it is damaged."""
+        record = self._read_record(trial.file_name)
+        if record is None:
+            # Earlier code took the version from what is installed, which in a checkout may be this release.
+            installed_version = importlib.metadata.version("mwsdsp")
+            record = self._read_record(trial.build_file_name(installed_version))
+        if record is None and trial.config.parts == FIRST_DEFAULT_PARTS:
+            record = self._load_under_default_name(trial)
         return record
 
-    def _read(self, name: str) -> Record | None:
+    def _load_under_default_name(self, trial: Trial) -> Record | None:
+        """Return a run that an earlier release stored while the trial's parts were the default ones."""
+        default_trial = replace(trial, config=replace(trial.config, parts=DEFAULT_PARTS))
+        record = self._read_record(default_trial.file_name)
+        if record is None:
+            return None
+        recorded_parts = tuple(record.get("config", {}).get("parts", ()))
+        if recorded_parts != trial.config.parts:
+            return None
+        return record
+
+    def _read_record(self, file_name: str) -> Record | None:
         try:
-            record: Record = json.loads((self._folder / name).read_bytes())
-            answered = record["status"] in ANSWERED and {"objective", "upper_bound", "trace"} <= record.keys()
+            record: Record = json.loads((self._folder / file_name).read_bytes())
+            status = record["status"]
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return record if answered or record["status"] in UNANSWERED else None
+        if status in UNANSWERED:
+            return record
+        if status in ANSWERED and ANSWER_KEYS.issubset(record):
+            return record
+        return None

@@ -1,16 +1,16 @@
-"""Reading a study's TOML file into its list of runs. Whatever is wrong is reported before any run."""
+"""The reader of a study's TOML file, which lists its runs. Whatever is wrong is reported before any run."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mwsdsp.backends.catalogue import SOLVERS
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.bench.baselines import BASELINES
-from mwsdsp.bench.cases import Case, FileSource, GeneratedSource
+from mwsdsp.bench.cases import Case, FileSource, GeneratedSource, Source
 from mwsdsp.bench.trials import Baseline, Limits, Trial
 from mwsdsp.config import Config, Role
 from mwsdsp.engine.arguments import resolve
@@ -22,36 +22,62 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.validation import check_choice, positive_number, whole_number
 
-LIMIT_KEYS = tuple(each.name for each in fields(Limits))
+LIMIT_KEYS = tuple(field.name for field in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)
-GENERATOR_KEYS = ("family", "layout", "shape", "k", "scale", "seed")
 BASELINE_KEYS = ("options", "time_limit", "threads", "gap")
+GENERATOR_KEYS = ("family", "layout", "shape", "k", "scale", "seed")
+READ_OPTION_KEYS = tuple(field.name for field in fields(ReadOptions))
+PREPARATION_KEYS = tuple(field.name for field in fields(Preparation))
+FILE_KEYS = ("file", "k", "name", "group", "truth", *READ_OPTION_KEYS, *PREPARATION_KEYS)
 
-#: The seconds for checking the solvers of one configuration.
-CHECK_SECONDS = 60.0
+DEFAULT_FAMILY = "planted"
+
+#: The text that precedes an argument of the generator in the name of an instance.
+NAME_PREFIXES = {"k": "K=", "scale": "s=", "seed": "#"}
+
+#: The time limit for checking the solvers of one configuration.
+SOLVER_CHECK_SECONDS = 60.0
 
 Table = Mapping[str, Any]
 
 
+class _Configuration(NamedTuple):
+    """The contents of a ``[configurations.NAME]`` table."""
+
+    name: str
+    config: Config
+    baseline: Baseline | None
+
+
+class _InstanceEntry(NamedTuple):
+    """One of the instances that an ``[[instances]]`` table describes, before it is loaded."""
+
+    name: str
+    k: int
+    source: Source
+
+
 def load_study(path: PathLike, time_limit: float | None = None) -> list[Trial]:
     """List the runs of a study, instance by instance; ``time_limit`` replaces every limit in the file."""
-    Config(time_limit=time_limit)
+    Config(time_limit=time_limit)  # A bad limit is refused here, so that the file is not blamed for it.
     study = read_toml(path)
-    with _within(str(path)):
+    folder = Path(path).absolute().parent
+    with _locate_errors(str(path)):
         for key in study:
             check_choice("key", key, STUDY_KEYS)
         limits = Limits(**{key: positive_number(key, study[key]) for key in LIMIT_KEYS if key in study})
-        seeds = dict.fromkeys(whole_number("a seed", each, 0) for each in _values(study, "seeds", 0))
-        with _within("[settings]"):
-            shared = _updated(Config(), study.get("settings", {}))
-        configurations = _configurations(study.get("configurations"), shared, time_limit)
-        cases = _cases(study.get("instances"), Path(path).absolute().parent)
-    return [
-        Trial(
-            case, name, config.updated({"seed": seed}).beside(Path(path).absolute().parent), baseline, limits
-        )
-        for case, seed, (name, config, baseline) in itertools.product(cases, seeds, configurations)
-    ]
+        seeds = [whole_number("a seed", seed, 0) for seed in _list_values(study, "seeds", default=0)]
+        with _locate_errors("[settings]"):
+            shared_config = _apply_settings(Config(), study.get("settings", {}))
+        configurations = _read_configurations(study.get("configurations"), shared_config, time_limit)
+        cases = _read_cases(study.get("instances"), folder)
+
+    trials = []
+    distinct_seeds = dict.fromkeys(seeds)
+    for case, seed, configuration in itertools.product(cases, distinct_seeds, configurations):
+        config = configuration.config.updated({"seed": seed}).beside(folder)
+        trials.append(Trial(case, configuration.name, config, configuration.baseline, limits))
+    return trials
 
 
 def check_configurations(trials: Iterable[Trial], is_local: bool) -> None:
@@ -62,121 +88,180 @@ def check_configurations(trials: Iterable[Trial], is_local: bool) -> None:
     """
     configs = {trial.configuration: trial.config for trial in trials if not trial.baseline}
     for name, config in configs.items():
-        with _within(f"configuration {name!r}"):
-            settled = resolve(config, Plugins.of(config, {}))
-            named = {role.solver for role in (config.lp, config.mip, config.pricing) if role.solver}
-            if is_local or not named.issubset(SOLVERS):
-                Solvers(settled, Deadline().within(CHECK_SECONDS)).close()
+        with _locate_errors(f"configuration {name!r}"):
+            resolved_config = resolve(config, Plugins.of(config, {}))
+            solver_names = {role.solver for role in (config.lp, config.mip, config.pricing) if role.solver}
+            if is_local or not solver_names.issubset(SOLVERS):
+                Solvers(resolved_config, Deadline().within(SOLVER_CHECK_SECONDS)).close()
 
 
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
+def _read_configurations(
+    tables: Any, shared_config: Config, time_limit: float | None
+) -> list[_Configuration]:
+    if not isinstance(tables, dict) or not tables:
+        raise InputError("a study needs at least one [configurations.NAME] table")
+    configurations = []
+    for name, table in tables.items():
+        with _locate_errors(f"configuration {name!r}"):
+            configurations.append(_read_configuration(name, table, shared_config, time_limit))
+    return configurations
 
 
-def _table(value: Any) -> dict[str, Any]:
+def _read_configuration(
+    name: str, table: Any, shared_config: Config, time_limit: float | None
+) -> _Configuration:
+    settings = _require_table(table)
+    baseline = _pop_baseline(settings)
+    config = _apply_settings(shared_config, settings).updated({"time_limit": time_limit})
+    if baseline and (config.rules or config.user_models):
+        raise InputError(f"the baseline {baseline.name} knows no rules and no models; give them elsewhere")
+    if config.log:
+        raise InputError("log names one file for all runs; each run's record holds its rounds")
+    if config.time_limit is None:
+        raise InputError("it has no time_limit; give one here or under [settings]")
+    return _Configuration(_require_text("its name", name), config, baseline)
+
+
+def _pop_baseline(settings: dict[str, Any]) -> Baseline | None:
+    """Remove the baseline and its native options from ``settings``, and return them if there is one."""
+    name = settings.pop("baseline", None)
+    if name is None:
+        return None
+    check_choice("baseline", name, BASELINES)
+    for key in settings:
+        check_choice("setting of a baseline", key, BASELINE_KEYS)
+    # `Role` checks the options as it does those of our own solvers.
+    options = Role(options=settings.pop("options", {})).options
+    return Baseline(name, options)
+
+
+def _apply_settings(config: Config, settings: Any) -> Config:
+    if "seed" in _require_table(settings):
+        raise InputError("give seeds = [...] at the top of the file instead of seed")
+    return config.updated(settings)
+
+
+def _read_cases(tables: Any, folder: Path) -> list[Case]:
+    """Load each instance once, to check it and to take its shape and its digest."""
+    if not isinstance(tables, list) or not tables:
+        raise InputError("a study needs at least one [[instances]] table")
+    cases: dict[str, Case] = {}
+    for number, table in enumerate(tables, 1):
+        with _locate_errors(f"[[instances]] table {number}"):
+            group, entries = _read_instance_table(_require_table(table), folder)
+            for name, k, source in entries:
+                loaded = source.load()
+                if name in cases:
+                    raise InputError(f"there are two instances called {name!r}; drop or rename one")
+                cases[name] = Case(
+                    name=name,
+                    group=_require_text("group", group),
+                    k=k,
+                    source=source,
+                    shape=loaded.instance.weights.shape,
+                    digest=loaded.compute_digest(),
+                )
+    return list(cases.values())
+
+
+def _read_instance_table(table: Table, folder: Path) -> tuple[Any, Iterator[_InstanceEntry]]:
+    """Return the group and the instances of one ``[[instances]]`` table."""
+    has_file = "file" in table
+    has_shape = "shape" in table
+    if "k" not in table or has_file == has_shape:
+        raise InputError("it needs k, and either a file or the shape of a matrix to generate")
+    if has_file:
+        return table.get("group", "files"), _list_file_instances(table, folder)
+    family = table.get("family", DEFAULT_FAMILY)
+    return table.get("group", family), _list_generated_instances(table)
+
+
+def _list_generated_instances(table: Table) -> Iterator[_InstanceEntry]:
+    """Yield an instance for each combination of the generator's arguments."""
+    for key in table:
+        check_choice("key", key, (*GENERATOR_KEYS, "group"))
+    choices = {}
+    for key in GENERATOR_KEYS:
+        if key == "family":
+            choices[key] = [table.get(key, DEFAULT_FAMILY)]
+        elif key in table:
+            choices[key] = _list_values(table, key)
+
+    for combination in itertools.product(*choices.values()):
+        arguments = dict(zip(choices, combination, strict=True))
+        shape = arguments["shape"]
+        if not isinstance(shape, list) or len(shape) != 2:
+            raise InputError(f"a shape is [rows, columns], not {shape!r}")
+        name = _name_generated_instance(arguments)
+        n_rows, n_columns = arguments.pop("shape")
+        arguments.update(rows=n_rows, columns=n_columns)
+        yield _InstanceEntry(name, arguments["k"], GeneratedSource(arguments))
+
+
+def _name_generated_instance(arguments: Table) -> str:
+    """Return a name such as ``planted 100x50 K=3 s=0.5 #1``."""
+    words = []
+    for key, value in arguments.items():
+        if key == "shape":
+            n_rows, n_columns = value
+            words.append(f"{n_rows}x{n_columns}")
+        else:
+            words.append(f"{NAME_PREFIXES.get(key, '')}{value}")
+    return " ".join(words)
+
+
+def _list_file_instances(table: Table, folder: Path) -> Iterator[_InstanceEntry]:
+    """Yield an instance for each K of a file."""
+    for key in table:
+        check_choice("key", key, FILE_KEYS)
+    path = _read_path(table, "file", folder)
+    truth_path = None
+    if "truth" in table:
+        truth_path = _read_path(table, "truth", folder)
+    reading = ReadOptions(**{key: table[key] for key in READ_OPTION_KEYS if key in table})
+    preparation = Preparation(**{key: table[key] for key in PREPARATION_KEYS if key in table})
+    source = FileSource(path, reading, preparation, truth_path)
+
+    ks = _list_values(table, "k")
+    name = _require_text("name", table.get("name", table["file"]))
+    for k in ks:
+        yield _InstanceEntry(f"{name} K={k}", whole_number("K", k, 1), source)
+
+
+def _read_path(table: Table, key: str, folder: Path) -> Path:
+    return folder / Path(_require_text(key, table[key])).expanduser()
+
+
+def _list_values(table: Table, key: str, default: Any = None) -> list[Any]:
+    """Return the values of a key that may have one value or a list of them."""
+    value = table.get(key, default)
+    if not isinstance(value, list):
+        return [value]
+    if not value:
+        raise InputError(f"{key} is an empty list")
+    is_single_shape = key == "shape" and not isinstance(value[0], list)
+    if is_single_shape:
+        return [value]
+    return value
+
+
+def _require_table(value: Any) -> dict[str, Any]:
+    """Return a copy of a TOML table, or refuse any other value."""
     if not isinstance(value, dict):
         raise InputError(f"expected a table of keys and values, not {value!r}")
     return dict(value)
 
 
-def _text(key: str, value: Any) -> str:
+def _require_text(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or not value.isprintable():
         raise InputError(f"{key} must be one line of text, not {value!r}")
     return value
 
 
-def _values(table: Table, key: str, default: Any = None) -> list[Any]:
-    """A key's value, or each of its values if it lists several. A shape is a list already."""
-    value = table.get(key, default)
-    if value == []:
-        raise InputError(f"{key} is an empty list")
-    several = isinstance(value, list) and (key != "shape" or isinstance(value[0], list))
-    return value if several else [value]
-
-
-def _updated(config: Config, settings: Any) -> Config:
-    if "seed" in _table(settings):
-        raise InputError("give seeds = [...] at the top of the file instead of seed")
-    return config.updated(settings)
-
-
-def _configurations(
-    tables: Any, shared: Config, time_limit: float | None
-) -> list[tuple[str, Config, Baseline | None]]:
-    if not isinstance(tables, dict) or not tables:
-        raise InputError("a study needs at least one [configurations.NAME] table")
-    configurations = []
-    for name, table in tables.items():
-        with _within(f"configuration {name!r}"):
-            settings, baseline = _table(table), None
-            if (tool := settings.pop("baseline", None)) is not None:
-                check_choice("baseline", tool, BASELINES)
-                for key in settings:
-                    check_choice("setting of a baseline", key, BASELINE_KEYS)
-                baseline = Baseline(tool, Role(options=settings.pop("options", {})).options)
-            config = _updated(shared, settings).updated({"time_limit": time_limit})
-            if baseline and (config.rules or config.user_models):
-                raise InputError(f"the baseline {tool} knows no rules and no models; give them elsewhere")
-            if config.log:
-                raise InputError("log names one file for all runs; each run's record holds its rounds")
-            if config.time_limit is None:
-                raise InputError("it has no time_limit; give one here or under [settings]")
-            configurations.append((_text("its name", name), config, baseline))
-    return configurations
-
-
-def _cases(tables: Any, folder: Path) -> list[Case]:
-    if not isinstance(tables, list) or not tables:
-        raise InputError("a study needs at least one [[instances]] table")
-    cases: dict[str, Case] = {}
-    for number, entry in enumerate(tables, 1):
-        with _within(f"[[instances]] table {number}"):
-            table = _table(entry)
-            if "k" not in table or ("file" in table) == ("shape" in table):
-                raise InputError("it needs k, and either a file or the shape of a matrix to generate")
-            group = table.pop("group", "files" if "file" in table else table.get("family", "planted"))
-            for name, k, source in _files(table, folder) if "file" in table else _generated(table):
-                loaded = source.load()
-                if name in cases:
-                    raise InputError(f"there are two instances called {name!r}; drop or rename one")
-                shape = loaded.instance.weights.shape
-                cases[name] = Case(name, _text("group", group), k, source, shape, loaded.digest())
-    return list(cases.values())
-
-
-def _generated(table: Table) -> Iterator[tuple[str, int, GeneratedSource | FileSource]]:
-    for key in table:
-        check_choice("key", key, (*GENERATOR_KEYS, "group"))
-    table = {"family": "planted", **table}
-    keys = [key for key in GENERATOR_KEYS if key in table]
-    for values in itertools.product(
-        *([table[key]] if key == "family" else _values(table, key) for key in keys)
-    ):
-        arguments = dict(zip(keys, values, strict=True))
-        if not isinstance(shape := arguments["shape"], list) or len(shape) != 2:
-            raise InputError(f"a shape is [rows, columns], not {shape!r}")
-        words = {"shape": "{0[0]}x{0[1]}", "k": "K={}", "scale": "s={}", "seed": "#{}"}
-        name = " ".join(words.get(key, "{}").format(value) for key, value in arguments.items())
-        arguments["rows"], arguments["columns"] = arguments.pop("shape")
-        yield name, arguments["k"], GeneratedSource(arguments)
-
-
-def _files(table: Table, folder: Path) -> Iterator[tuple[str, int, GeneratedSource | FileSource]]:
-    reading, preparation = ([each.name for each in fields(kind)] for kind in (ReadOptions, Preparation))
-    for key in table:
-        check_choice("key", key, ("file", "k", "name", "group", "truth", *reading, *preparation))
-    paths = {
-        key: folder / Path(_text(key, table[key])).expanduser() for key in ("file", "truth") if key in table
-    }
-    source = FileSource(
-        paths["file"],
-        ReadOptions(**{key: table[key] for key in reading if key in table}),
-        Preparation(**{key: table[key] for key in preparation if key in table}),
-        paths.get("truth"),
-    )
-    for k in _values(table, "k"):
-        yield f"{_text('name', table.get('name', table['file']))} K={k}", whole_number("K", k, 1), source
+@contextmanager
+def _locate_errors(place: str) -> Iterator[None]:
+    """Put ``place`` in front of the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

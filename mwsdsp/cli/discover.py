@@ -1,12 +1,14 @@
-"""``mwsdsp discover``."""
+"""The command ``mwsdsp discover``, which finds the modules of an expression table."""
 
 import argparse
 from functools import partial
 
+from mwsdsp.cli import EXIT_SUCCESS
 from mwsdsp.cli.input_flags import add_reading_arguments
 from mwsdsp.cli.module_summary import module_summary
-from mwsdsp.cli.outputs import check_outputs, with_time_to_draw, write_outputs
-from mwsdsp.cli.terminal import live_status, show
+from mwsdsp.cli.outputs import check_outputs, reserve_time_to_draw, write_outputs
+from mwsdsp.cli.progress import live_status
+from mwsdsp.cli.terminal import print_summary
 from mwsdsp.config import SETTINGS
 from mwsdsp.discovery.choices import MODELS
 from mwsdsp.discovery.pipeline import discover
@@ -14,7 +16,7 @@ from mwsdsp.discovery.request import DEFAULTS, READING_KEYS, RECIPE_KEYS, Reques
 from mwsdsp.discovery.writing_back import check_h5ad, write_h5ad
 from mwsdsp.instance import Instance
 from mwsdsp.reports.tables import write_scores
-from mwsdsp.result import TracePoint
+from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.files import Delivery
 from mwsdsp.weighing.recipe import CHOICES
@@ -22,100 +24,140 @@ from mwsdsp.weighing.recipe import CHOICES
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the table, and a flag for each choice that the data would otherwise make."""
-    add = parser.add_argument
-    add("file", metavar="FILE", help="counts, intensities or logarithms; - is standard input")
-    add("-k", type=int, metavar="K", help="the most modules; default: the data choose")
-    add("--annotations", metavar="FILE", help="the samples' traits; CSV, TSV or xlsx; default: obs of h5ad")
-    add("--no-annotations", dest="annotations", action="store_const", const=False, help="ignore obs of h5ad")
-    add(
+    parser.add_argument("file", metavar="FILE", help="counts, intensities or logarithms; - is standard input")
+    parser.add_argument("-k", type=int, metavar="K", help="the most modules; default: the data choose")
+    parser.add_argument(
+        "--annotations", metavar="FILE", help="the samples' traits; CSV, TSV or xlsx; default: obs of h5ad"
+    )
+    parser.add_argument(
+        "--no-annotations", dest="annotations", action="store_const", const=False, help="ignore obs of h5ad"
+    )
+    parser.add_argument(
         "--adjust",
         metavar="TRAIT,...",
         help="take the effects of these traits out first, such as batch,donor",
     )
-    add(
+    parser.add_argument(
         "--gene-sets", metavar="FILE.gmt", help="test each module for these sets of genes: GMT, GMX, or pairs"
     )
-    add = parser.add_argument_group("output").add_argument
-    add("--output", "-o", metavar="FILE.json", help="the result")
-    add("--report", metavar="FILE.html", help="a self-contained page with the modules, heatmap and choices")
-    add("--plot", metavar="FILE", help="the heatmap, with the samples' traits; .png, .svg or .pdf")
-    add("--table", metavar="FILE", help="each module's genes and samples, with their scores; .csv or .tsv")
-    add(
+    _add_output_arguments(parser)
+    _add_choice_arguments(parser)
+    _add_testing_arguments(parser)
+    add_reading_arguments(parser)
+    # A switch that is not given must not override the --config file.
+    parser.set_defaults(transpose=None, item_lists=None, keep_all=None)
+
+
+def _add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--output", "-o", metavar="FILE.json", help="the result")
+    group.add_argument(
+        "--report", metavar="FILE.html", help="a self-contained page with the modules, heatmap and choices"
+    )
+    group.add_argument(
+        "--plot", metavar="FILE", help="the heatmap, with the samples' traits; .png, .svg or .pdf"
+    )
+    group.add_argument(
+        "--table", metavar="FILE", help="each module's genes and samples, with their scores; .csv or .tsv"
+    )
+    group.add_argument(
         "--gene-table",
         metavar="FILE",
         help="every expressed gene's fold change and q in each module; .csv or .tsv",
     )
-    add("--gmt", metavar="FILE.gmt", help="each module's genes up and down, as gene sets")
-    add("--scores", metavar="FILE", help="the scores behind the heatmap, genes as rows; .csv or .tsv")
-    add("--h5ad", metavar="FILE.h5ad", help="a copy of an h5ad input, with the modules in obs, var and uns")
-    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
-    add = parser.add_argument_group("choices", "The data decide what is not given.").add_argument
-    add("--genes", choices=CHOICES["genes"], help="the side that holds the genes")
-    add("--values", choices=CHOICES["values"], help="what the values are")
-    add("--zeros", choices=CHOICES["zeros"], help="whether a 0 is a value or stands for a missing one")
-    add("--min-count", type=float, metavar="C", help="the least mean count of an expressed gene")
-    add("--top-rows", type=int, metavar="N", help="search the N genes of largest variance; default: 2500")
-    add(
+    group.add_argument("--gmt", metavar="FILE.gmt", help="each module's genes up and down, as gene sets")
+    group.add_argument(
+        "--scores", metavar="FILE", help="the scores behind the heatmap, genes as rows; .csv or .tsv"
+    )
+    group.add_argument(
+        "--h5ad", metavar="FILE.h5ad", help="a copy of an h5ad input, with the modules in obs, var and uns"
+    )
+    group.add_argument("--quiet", "-q", action="store_true", help="print only warnings and errors")
+
+
+def _add_choice_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("choices", "The data decide what is not given.")
+    group.add_argument("--genes", choices=CHOICES["genes"], help="the side that holds the genes")
+    group.add_argument("--values", choices=CHOICES["values"], help="what the values are")
+    group.add_argument(
+        "--zeros", choices=CHOICES["zeros"], help="whether a 0 is a value or stands for a missing one"
+    )
+    group.add_argument(
+        "--min-count", type=float, metavar="C", help="the least mean count of an expressed gene"
+    )
+    group.add_argument(
+        "--top-rows", type=int, metavar="N", help="search the N genes of largest variance; default: 2500"
+    )
+    group.add_argument(
         "--model",
         choices=MODELS,
         help="groups that many genes set apart, those with a few markers, or both (default)",
     )
-    add("--centre-samples", action=argparse.BooleanOptionalAction, help="remove each sample's offset")
-    add("--centre", choices=CHOICES["centre"], help="each gene's usual level")
-    add("--scale", choices=CHOICES["scale"], help="one standard deviation for all genes, or each one's own")
-    add(
+    group.add_argument(
+        "--centre-samples", action=argparse.BooleanOptionalAction, help="remove each sample's offset"
+    )
+    group.add_argument("--centre", choices=CHOICES["centre"], help="each gene's usual level")
+    group.add_argument(
+        "--scale", choices=CHOICES["scale"], help="one standard deviation for all genes, or each one's own"
+    )
+    group.add_argument(
         "--shift",
         type=float,
         metavar="S",
         help="one shift for all genes, in standard deviations; default: each its own",
     )
-    add("--directions", choices=CHOICES["directions"], help="which way genes may go")
-    for line in ("row", "column"):
-        add(f"--min-{line}s", type=int, metavar="N", help=f"the fewest {line}s of a module")
-        add(f"--max-{line}s", type=int, metavar="N", help=f"the most {line}s of a module")
-        add(f"--{line}-cost", type=float, metavar="C", help=f"what a module pays for each {line}")
-    add("--exclusive", choices=(*EXCLUSIVE_CHOICES, "none"), help="put no such line in two modules")
-    add = parser.add_argument_group("testing and solving").add_argument
-    add("--alpha", type=float, metavar="P", help="the largest corrected p-value, and q; default: 0.05")
-    add("--resamples", type=int, metavar="N", help="the searches behind each stability; default: 10")
-    add("--config", metavar="FILE.toml", help="read the settings from this file; flags override it")
-    add("--time-limit", type=float, metavar="S", help="seconds for everything")
-    add("--iterations", type=int, metavar="N", help="the rounds of a search for markers; default: 4")
-    add("--seed", type=int, metavar="N", help="default: 0")
-    add("--threads", type=int, metavar="N", help="default: all cores")
-    add("--log", metavar="FILE.csv", help="write a line for each round of the search for markers")
-    add("--verbose", "-v", action="count", help="print each round of the search for markers")
-    add_reading_arguments(parser)
-    parser.set_defaults(transpose=None, item_lists=None, keep_all=None)
+    group.add_argument("--directions", choices=CHOICES["directions"], help="which way genes may go")
+    for axis in ("row", "column"):
+        group.add_argument(f"--min-{axis}s", type=int, metavar="N", help=f"the fewest {axis}s of a module")
+        group.add_argument(f"--max-{axis}s", type=int, metavar="N", help=f"the most {axis}s of a module")
+        group.add_argument(
+            f"--{axis}-cost", type=float, metavar="C", help=f"what a module pays for each {axis}"
+        )
+    group.add_argument(
+        "--exclusive", choices=(*EXCLUSIVE_CHOICES, "none"), help="put no such line in two modules"
+    )
+
+
+def _add_testing_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("testing and solving")
+    group.add_argument(
+        "--alpha", type=float, metavar="P", help="the largest corrected p-value, and q; default: 0.05"
+    )
+    group.add_argument(
+        "--resamples", type=int, metavar="N", help="the searches behind each stability; default: 10"
+    )
+    group.add_argument(
+        "--config", metavar="FILE.toml", help="read the settings from this file; flags override it"
+    )
+    group.add_argument("--time-limit", type=float, metavar="S", help="seconds for everything")
+    group.add_argument(
+        "--iterations", type=int, metavar="N", help="the rounds of a search for markers; default: 4"
+    )
+    group.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    group.add_argument(
+        "--log", metavar="FILE.csv", help="write a line for each round of the search for markers"
+    )
+    group.add_argument("--verbose", "-v", action="count", help="print each round of the search for markers")
 
 
 def run(args: argparse.Namespace) -> int:
     """Discover, write the files and print the summary. Failed writes are raised last."""
-    keys = (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS)
-    settings = {key: value for key in keys if (value := getattr(args, key, None)) not in (None, [])}
-    request = Request.of(settings, args.config)
-    args.annotations, args.gene_sets, args.gene_table = (
-        request.annotations,
-        request.gene_sets,
-        request.gene_table,
-    )
+    request = _read_request(args)
+    # The --config file may name these files too, and they are checked like those of the flags.
+    args.annotations = request.annotations
+    args.gene_sets = request.gene_sets
+    args.gene_table = request.gene_table
     check_outputs(args, request.config, ())
+
     # Standard input can be read only once, and a large file should be.
     table = Instance.as_read(args.file, request.reading)
     if args.h5ad:
         check_h5ad(args.file)
-    config = with_time_to_draw(request.config, args, table) if args.report or args.plot else request.config
-    # The --config file is not passed on, since a pipe can be read only once.
-    settings = request.settings() | {"config": config, "output": args.output, "started": args.started}
+
     delivery = Delivery()
-    with live_status(args.quiet) as draw:
+    result = _discover_with_progress(args, request, table, delivery)
 
-        def progress(now: TracePoint) -> None:
-            # The weight and the gap of a search for markers would tell a user nothing.
-            if draw and not now.upper_bound:
-                draw(now)
-
-        result = delivery.answer_of(lambda: discover(table, args.k, progress=progress, **settings))
     # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
     try:
         with live_status(quiet=True):
@@ -124,6 +166,35 @@ def run(args: argparse.Namespace) -> int:
             delivery.attempt(args.h5ad, partial(write_h5ad, result, args.file))
     finally:
         if not args.quiet:
-            show(module_summary(result), delivery)
+            print_summary(module_summary(result), delivery)
     delivery.finish(result)
-    return 0
+    return EXIT_SUCCESS
+
+
+def _read_request(args: argparse.Namespace) -> Request:
+    """Return the settings of the ``--config`` file, with the flags that were given on top."""
+    given = {}
+    for key in (*DEFAULTS, *RECIPE_KEYS, *SETTINGS, *READING_KEYS):
+        value = getattr(args, key, None)
+        if value not in (None, []):
+            given[key] = value
+    return Request.of(given, args.config)
+
+
+def _discover_with_progress(
+    args: argparse.Namespace, request: Request, table: Instance, delivery: Delivery
+) -> Result:
+    config = request.config
+    if args.report or args.plot:
+        config = reserve_time_to_draw(config, args, table)
+    # The --config file is not passed on, since a pipe can be read only once.
+    settings = request.settings() | {"config": config, "output": args.output, "started": args.started}
+
+    with live_status(args.quiet) as show_progress:
+
+        def show_step(point: TracePoint) -> None:
+            # The weight and the gap of a search for markers would tell a user nothing.
+            if show_progress and not point.upper_bound:
+                show_progress(point)
+
+        return delivery.answer_of(lambda: discover(table, args.k, progress=show_step, **settings))

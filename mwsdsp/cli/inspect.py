@@ -1,4 +1,4 @@
-"""``mwsdsp inspect``: show how a file is read."""
+"""The command ``mwsdsp inspect``, which shows how a file is read."""
 
 import argparse
 import json
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
+from mwsdsp.blocks import Floats
+from mwsdsp.cli import EXIT_SUCCESS
 from mwsdsp.cli.input_flags import (
     add_preparation_arguments,
     add_reading_arguments,
-    preparation_from,
-    reading_from,
+    build_preparation,
+    build_read_options,
 )
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Prepared, prepare
@@ -21,8 +23,13 @@ from mwsdsp.support import limits
 from mwsdsp.support.phrases import counted
 from mwsdsp.support.sparse_storage import dense, entries, in_play
 
+#: The preview shows this many rows and columns.
 PREVIEW_SIZE = 5
-PREVIEW_WIDTH = 16
+
+#: A label in the preview has at most this many characters.
+PREVIEW_LABEL_LENGTH = 16
+
+ELLIPSIS = "..."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,76 +42,111 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read the file, describe it and return the exit status."""
-    preparation = preparation_from(args)
-    matrix = read_matrix(args.file, reading_from(args))
-    rows, columns = matrix.shape
-    is_too_large = min(rows, preparation.top_rows or rows) * columns > limits.MAX_CELLS
-    facts = _facts(matrix, None if is_too_large else prepare(matrix, preparation))
-    print(json.dumps(facts, allow_nan=False) if args.json else _describe(matrix, facts))
-    return 0
+    preparation = build_preparation(args)
+    matrix = read_matrix(args.file, build_read_options(args))
+
+    n_rows, n_columns = matrix.shape
+    n_kept_rows = min(n_rows, preparation.top_rows or n_rows)
+    prepared = None
+    if n_kept_rows * n_columns <= limits.MAX_CELLS:
+        prepared = prepare(matrix, preparation)
+
+    facts = _collect_facts(matrix, prepared)
+    if args.json:
+        print(json.dumps(facts, allow_nan=False))
+    else:
+        print(_describe_matrix(matrix, facts))
+    return EXIT_SUCCESS
 
 
-def _facts(matrix: LabelledMatrix, prepared: Prepared | None) -> dict[str, Any]:
-    """The figures of the matrix as read. One that JSON cannot hold is None."""
-    cells, notes = matrix.stored, matrix.notes
-    missing = int(np.count_nonzero(np.isnan(entries(cells))))
+def _collect_facts(matrix: LabelledMatrix, prepared: Prepared | None) -> dict[str, Any]:
+    """Return the figures of the matrix as read. ``prepared`` is None if the matrix is too large to solve."""
+    cells = matrix.stored
+    notes = matrix.notes
+    n_missing = int(np.count_nonzero(np.isnan(entries(cells))))
     if prepared and math.prod(matrix.shape) > limits.MAX_CELLS:
         cells = cells[prepared.stored.rows]
         notes += ("Only the rows that --top-rows keeps can be held, so the figures are theirs.",)
     values = entries(cells)
-    values = np.append(values, 0.0) if values.size < math.prod(cells.shape) else values
-    too_large = f"over {limits.MAX_CELLS:,} cells cannot be solved at once; keep fewer rows with --top-rows"
-    present = np.isfinite(values)
-    with np.errstate(over="ignore", invalid="ignore"):
-        figures = {
-            "sum": values.sum(where=present),
-            "min": values.min(where=present, initial=np.inf),
-            "max": values.max(where=present, initial=-np.inf),
-        }
+    if values.size < math.prod(cells.shape):
+        # A sparse matrix does not store its zeros, which count for the minimum and the maximum.
+        values = np.append(values, 0.0)
+
+    if prepared:
+        n_positive = int(np.count_nonzero(in_play(prepared.stored) > 0))
+        warnings = list(prepared.warnings)
+    else:
+        n_positive = None
+        warnings = [
+            f"over {limits.MAX_CELLS:,} cells cannot be solved at once; keep fewer rows with --top-rows"
+        ]
+
     return {
         "source": matrix.source,
         "shape": list(matrix.shape),
-        "missing": missing,
+        "missing": n_missing,
         "forbidden": int(np.count_nonzero(values == -np.inf)),
-        **{name: float(value) if math.isfinite(value) else None for name, value in figures.items()},
-        "positive_weights": prepared and int(np.count_nonzero(in_play(prepared.stored) > 0)),
+        **_summarise_values(values),
+        "positive_weights": n_positive,
         "notes": notes,
-        "warnings": prepared.warnings if prepared else [too_large],
+        "warnings": warnings,
         "row_labels": matrix.row_labels,
         "column_labels": matrix.column_labels,
     }
 
 
-def _describe(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
-    (rows, columns), positive = facts["shape"], facts["positive_weights"]
+def _summarise_values(values: Floats) -> dict[str, float | None]:
+    """Return the sum, the minimum and the maximum of the finite values."""
+    is_finite = np.isfinite(values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return {
+            "sum": _to_json_number(values.sum(where=is_finite)),
+            "min": _to_json_number(values.min(where=is_finite, initial=np.inf)),
+            "max": _to_json_number(values.max(where=is_finite, initial=-np.inf)),
+        }
+
+
+def _to_json_number(value: float) -> float | None:
+    """Return the value, or None if JSON cannot hold it."""
+    if math.isfinite(value):
+        return float(value)
+    return None
+
+
+def _describe_matrix(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
+    n_rows, n_columns = facts["shape"]
     figures = [f"{name} {facts[name]:.10g}" for name in ("min", "max", "sum") if facts[name] is not None]
-    return "\n".join(
-        [
-            f"{matrix.source}: {counted(rows, 'row')} x {counted(columns, 'column')}",
-            ", ".join([*figures, f"{facts['missing']:,} missing", f"{facts['forbidden']:,} forbidden"]),
-            *([] if positive is None else [f"{counted(positive, 'cell')} of positive weight"]),
-            "",
-            _preview(matrix),
-            "",
-            *facts["notes"],
-            *(f"Warning: {warning}" for warning in facts["warnings"]),
-        ]
-    ).rstrip()
+    figures.append(f"{facts['missing']:,} missing")
+    figures.append(f"{facts['forbidden']:,} forbidden")
+
+    lines = [f"{matrix.source}: {counted(n_rows, 'row')} x {counted(n_columns, 'column')}"]
+    lines.append(", ".join(figures))
+    if facts["positive_weights"] is not None:
+        lines.append(f"{counted(facts['positive_weights'], 'cell')} of positive weight")
+    lines += ["", _format_preview(matrix), ""]
+    lines += facts["notes"]
+    lines += [f"Warning: {warning}" for warning in facts["warnings"]]
+    return "\n".join(lines).rstrip()
 
 
-def _preview(matrix: LabelledMatrix) -> str:
-    """The top left corner, as aligned lines."""
+def _format_preview(matrix: LabelledMatrix) -> str:
+    """Return the top left corner of the matrix, as aligned lines."""
     corner = dense(matrix.stored[:PREVIEW_SIZE, :PREVIEW_SIZE])
     table = [[f"{value:.6g}" for value in row] for row in corner]
     if matrix.row_labels:
-        table = [[_short(label), *row] for label, row in zip(matrix.row_labels, table, strict=False)]
+        for label, row in zip(matrix.row_labels, table, strict=False):
+            row.insert(0, _shorten_label(label))
     if matrix.column_labels:
-        header = [_short(label) for label in matrix.column_labels[:PREVIEW_SIZE]]
-        table.insert(0, [""] * (len(table[0]) - len(header)) + header)
+        header = [_shorten_label(label) for label in matrix.column_labels[:PREVIEW_SIZE]]
+        if matrix.row_labels:
+            header.insert(0, "")
+        table.insert(0, header)
     return tabulate(table, tablefmt="plain", stralign="right", disable_numparse=True)
 
 
-def _short(label: str) -> str:
-    """A label cut to the preview's width, without characters that would steer the terminal."""
+def _shorten_label(label: str) -> str:
+    """Return a label cut to the preview's width, without characters that would control the terminal."""
     text = "".join(character if character.isprintable() else "?" for character in label)
-    return text if len(text) <= PREVIEW_WIDTH else text[: PREVIEW_WIDTH - 3] + "..."
+    if len(text) <= PREVIEW_LABEL_LENGTH:
+        return text
+    return text[: PREVIEW_LABEL_LENGTH - len(ELLIPSIS)] + ELLIPSIS

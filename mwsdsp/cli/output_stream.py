@@ -1,4 +1,4 @@
-"""Keeping what a user's model prints out of a command's standard output."""
+"""A standard output that keeps out what the models of a user print."""
 
 import sys
 import threading

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -14,47 +14,41 @@ from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
 from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
 from mwsdsp.support.sparse_storage import in_play, is_sparse
-from mwsdsp.support.validation import flag as spelt
+from mwsdsp.support.validation import flag
 from mwsdsp.sweeping import Sweep, step_paths
 
 #: The files of a 10x folder.
-FOLDER_PARTS = ("*.mtx*", "*barcodes.tsv*", "*features.tsv*", "*genes.tsv*")
+FOLDER_FILE_PATTERNS = ("*.mtx*", "*barcodes.tsv*", "*features.tsv*", "*genes.tsv*")
 
-#: Rough costs of drawing: loading Matplotlib, one plot, one report, and passing over one cell.
-LOADING_SECONDS, PLOT_SECONDS, REPORT_SECONDS, CELL_SECONDS = 1.3, 1.3, 1.3, 1e-8
+#: Rough costs of drawing: importing Matplotlib, one plot, one report, and passing over one cell.
+IMPORT_SECONDS = 1.3
+PLOT_SECONDS = 1.3
+REPORT_SECONDS = 1.3
+SECONDS_PER_CELL = 1e-8
+
+#: A command may end later than its time limit by this fraction of the limit plus these seconds.
+OVERRUN_FRACTION = 0.1
+OVERRUN_SECONDS = 1
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each file that a solve can write, and ``--quiet``."""
-    add = parser.add_argument_group("output", "After a sweep these describe the largest K.").add_argument
-    add("--output", "-o", metavar="FILE.json", help="the result, kept current during the run")
-    add("--report", metavar="FILE.html", help="a self-contained page with heatmaps, members and settings")
-    add("--plot", metavar="FILE", help="the heatmap, or weight against K for a sweep; .png, .svg or .pdf")
-    add("--table", metavar="FILE", help="the rows and columns of each submatrix; .csv or .tsv")
-    add("--gmt", metavar="FILE.gmt", help="the genes of each submatrix: its rows, or var in h5ad")
-    add("--certificate", metavar="FILE", help="the multipliers of the low-rank bound, for `mwsdsp verify`")
-    add("--quiet", "-q", action="store_true", help="print only warnings and errors")
-
-
-def _identity(path: PathLike) -> object:
-    """Equal for two names of one file, whether or not it exists."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
-
-
-def _inputs(args: argparse.Namespace, config: Config) -> dict[object, str]:
-    source = Path("/dev/stdin" if args.file == "-" else os.path.expanduser(args.file))
-    parts = (
-        [path for pattern in FOLDER_PARTS for path in source.glob(pattern)] if os.path.isdir(source) else []
+    group = parser.add_argument_group("output", "After a sweep these describe the largest K.")
+    group.add_argument("--output", "-o", metavar="FILE.json", help="the result, kept current during the run")
+    group.add_argument(
+        "--report", metavar="FILE.html", help="a self-contained page with heatmaps, members and settings"
     )
-    taken = {_identity(path): "the input file" for path in (source, *parts)}
-    for flag in ("config", "start", "annotations", "gene_sets"):
-        if isinstance(path := getattr(args, flag, None), str):
-            taken.setdefault(_identity(os.path.expanduser(path)), f"the {spelt(flag)} file")
-    return taken | {_identity(path): "a model of yours or its data" for path in config.model_files}
+    group.add_argument(
+        "--plot", metavar="FILE", help="the heatmap, or weight against K for a sweep; .png, .svg or .pdf"
+    )
+    group.add_argument("--table", metavar="FILE", help="the rows and columns of each submatrix; .csv or .tsv")
+    group.add_argument(
+        "--gmt", metavar="FILE.gmt", help="the genes of each submatrix: its rows, or var in h5ad"
+    )
+    group.add_argument(
+        "--certificate", metavar="FILE", help="the multipliers of the low-rank bound, for `mwsdsp verify`"
+    )
+    group.add_argument("--quiet", "-q", action="store_true", help="print only warnings and errors")
 
 
 def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -> None:
@@ -62,50 +56,111 @@ def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -
 
     ``ks`` are the values of K in a sweep, each of which has files of its own.
     """
-    wanted: list[tuple[str, PathLike | None]] = []
-    if ks:
-        wanted += [("output", path) for path in step_paths(args.output, ks).values()]
-        wanted += [("log", path) for path in step_paths(config.log, ks[:-1]).values()]
-    wanted += [(flag, getattr(args, flag, None)) for flag in ("output", "certificate", *SUFFIXES)]
-    wanted.append(("log", config.log))
-    taken = _inputs(args, config)
-    for flag, path in wanted:
+    files_in_use = _describe_input_files(args, config)
+    for option, path in _list_output_files(args, config, ks):
         if path is None:
             continue
-        owner = taken.get(_identity(path))
-        resumes = (flag, owner) == ("output", "the --start file")
-        if owner and not resumes and not is_stream(path):
-            raise InputError(f"{spelt(flag)} would overwrite {path}, which is {owner}; choose another name")
-        taken[_identity(path)] = f"the {spelt(flag)} file"
-        if flag in SUFFIXES:
-            checked_format(flag, path)
+        file_id = _identify_file(path)
+        other_use = files_in_use.get(file_id)
+        is_resuming = option == "output" and other_use == "the --start file"
+        if other_use and not is_resuming and not is_stream(path):
+            raise InputError(
+                f"{flag(option)} would overwrite {path}, which is {other_use}; choose another name"
+            )
+        files_in_use[file_id] = f"the {flag(option)} file"
+        if option in SUFFIXES:
+            checked_format(option, path)
         else:
             check_writable(path)
 
 
-def with_time_to_draw(config: Config, args: argparse.Namespace, instance: Instance) -> Config:
-    """Shorten the time limit, by half at most, if drawing would end more than 10% plus 1 s after it."""
-    if (limit := config.time_limit) is None:
+def _identify_file(path: PathLike) -> Hashable:
+    """Return a key that is equal for two names of one file, whether or not the file exists."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _describe_input_files(args: argparse.Namespace, config: Config) -> dict[Hashable, str]:
+    """Return what each file that the command reads is, under the key from `_identify_file`."""
+    source = Path(os.path.expanduser(args.file))
+    if args.file == "-":
+        source = Path("/dev/stdin")
+    matrix_files = [source]
+    if os.path.isdir(source):
+        for pattern in FOLDER_FILE_PATTERNS:
+            matrix_files += source.glob(pattern)
+
+    descriptions = {_identify_file(path): "the input file" for path in matrix_files}
+    for option in ("config", "start", "annotations", "gene_sets"):
+        path = getattr(args, option, None)
+        if isinstance(path, str):
+            descriptions.setdefault(_identify_file(os.path.expanduser(path)), f"the {flag(option)} file")
+    for model_file in config.model_files:
+        descriptions[_identify_file(model_file)] = "a model of yours or its data"
+    return descriptions
+
+
+def _list_output_files(
+    args: argparse.Namespace, config: Config, ks: Sequence[int]
+) -> list[tuple[str, PathLike | None]]:
+    """Return each option that names an output with its path, which is None if the option is not given."""
+    outputs: list[tuple[str, PathLike | None]] = []
+    if ks:
+        outputs += [("output", path) for path in step_paths(args.output, ks).values()]
+        outputs += [("log", path) for path in step_paths(config.log, ks[:-1]).values()]
+    for option in ("output", "certificate", *SUFFIXES):
+        outputs.append((option, getattr(args, option, None)))
+    outputs.append(("log", config.log))
+    return outputs
+
+
+def reserve_time_to_draw(config: Config, args: argparse.Namespace, instance: Instance) -> Config:
+    """Shorten the time limit, by half at most, if drawing would end later than the allowed overrun."""
+    time_limit = config.time_limit
+    if time_limit is None:
         return config
-    passing = CELL_SECONDS * (
-        instance.stored.size if is_sparse(instance.stored) else in_play(instance.stored).size
-    )
-    costs = [
-        cost + passing for path, cost in ((args.plot, PLOT_SECONDS), (args.report, REPORT_SECONDS)) if path
-    ]
-    excess = round(LOADING_SECONDS + sum(costs) - (0.1 * limit + 1), 1)
-    return config.updated({"time_limit": limit - min(max(excess, 0), limit / 2)})
+    allowed_overrun = OVERRUN_FRACTION * time_limit + OVERRUN_SECONDS
+    excess = round(_estimate_drawing_seconds(args, instance) - allowed_overrun, 1)
+    reserved = min(max(excess, 0), time_limit / 2)
+    return config.updated({"time_limit": time_limit - reserved})
+
+
+def _estimate_drawing_seconds(args: argparse.Namespace, instance: Instance) -> float:
+    cells = instance.stored
+    if not is_sparse(cells):
+        cells = in_play(cells)
+    pass_seconds = SECONDS_PER_CELL * cells.size
+
+    drawing_seconds = 0.0
+    if args.plot:
+        drawing_seconds += PLOT_SECONDS + pass_seconds
+    if args.report:
+        drawing_seconds += REPORT_SECONDS + pass_seconds
+    return IMPORT_SECONDS + drawing_seconds
+
+
+def get_last_result(answer: Result | Sweep) -> Result:
+    """Return the result itself, or that of the largest K in a sweep."""
+    if isinstance(answer, Sweep):
+        return answer[-1]
+    return answer
 
 
 def write_outputs(
     args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str, delivery: Delivery
 ) -> None:
-    """Write what `solve` has not, the quickest first."""
-    result = answer[-1] if isinstance(answer, Sweep) else answer
+    """Write the files that `solve` does not write itself, the quickest first."""
+    result = get_last_result(answer)
     delivery.attempt(args.table, partial(write_table, result))
     delivery.attempt(args.gmt, partial(write_gmt, result))
-    delivery.attempt(args.plot, answer.plot if isinstance(answer, Sweep) else partial(result.plot, matrix))
+    if isinstance(answer, Sweep):
+        delivery.attempt(args.plot, answer.plot)
+    else:
+        delivery.attempt(args.plot, partial(result.plot, matrix))
     if args.report:
         from mwsdsp.reports.page import write_report
 
-        delivery.attempt(args.report, lambda path: write_report(answer, path, matrix))
+        delivery.attempt(args.report, partial(write_report, answer, matrix=matrix))

@@ -4,17 +4,118 @@ import argparse
 import tomllib
 from typing import Any
 
-from mwsdsp.cli.input_flags import comma_separated, stored_settings
+from mwsdsp.cli.input_flags import read_config_file, split_at_commas
 from mwsdsp.config import DEFAULT_PARTS, SETTINGS, Config
 from mwsdsp.rules import EXCLUSIVE_CHOICES
 from mwsdsp.support.registry import METHODS, STAGES
 
-ROLES = {"lp": "the LP master", "mip": "the integer master and the MILP", "pricing": "pricing"}
+#: What the solver in each role solves, for the help.
+ROLE_DESCRIPTIONS = {"lp": "the LP master", "mip": "the integer master and the MILP", "pricing": "pricing"}
 
 
-def _option(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not (name and equals):
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add ``--config``, and one flag per setting. A flag that is not given leaves its setting alone."""
+    _add_solving_arguments(parser)
+    _add_solver_arguments(parser)
+    _add_rule_arguments(parser)
+    _add_model_arguments(parser)
+
+
+def _add_solving_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solving", "Flags override the --config file.")
+    group.add_argument("--config", metavar="FILE.toml", help="read the settings from this file")
+    group.add_argument("--method", choices=METHODS, help="default: auto")
+    group.add_argument(
+        "--time-limit", type=float, metavar="S", help="seconds for everything; default: no limit"
+    )
+    group.add_argument("--iterations", type=int, metavar="N", help="stop after N iterations, reproducibly")
+    group.add_argument(
+        "--gap", type=float, help="the proven relative gap that counts as optimal; default: 1e-4"
+    )
+    group.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    group.add_argument("--log", metavar="FILE.csv", help="write a line for each round of column generation")
+    group.add_argument(
+        "--verbose", "-v", action="count", help="print each round; -vv also the solvers' own output"
+    )
+    group.add_argument(
+        "--presolve",
+        action=argparse.BooleanOptionalAction,
+        help="drop and merge lines first; default: with auto and bnp",
+    )
+    group.add_argument(
+        "--root-enumeration",
+        action=argparse.BooleanOptionalAction,
+        help="try to close the gap without branching; default: yes",
+    )
+    group.add_argument(
+        "--stabilise",
+        action=argparse.BooleanOptionalAction,
+        help="steady the duals of cg; --no-stabilise is the paper's loop",
+    )
+    group.add_argument(
+        "--parts",
+        type=split_at_commas,
+        metavar="A,B",
+        help=f"what auto uses; default: {','.join(DEFAULT_PARTS)}",
+    )
+
+
+def _add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.")
+    for role, description in ROLE_DESCRIPTIONS.items():
+        group.add_argument(f"--{role}-solver", metavar="NAME", help=f"the solver for {description}")
+        group.add_argument(
+            f"--{role}-option",
+            type=_parse_native_option,
+            action="append",
+            metavar="NAME=VALUE",
+            help="a native option",
+        )
+    group.add_argument(
+        "--pricing-stages", type=split_at_commas, metavar="A,B", help=f"any of {','.join(STAGES)}, in order"
+    )
+    group.add_argument(
+        "--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage"
+    )
+
+
+def _add_rule_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("rules", "They hold for each submatrix.")
+    for axis in ("row", "column"):
+        group.add_argument(f"--min-{axis}s", type=int, metavar="N", help=f"the fewest {axis}s; default: 1")
+        group.add_argument(f"--max-{axis}s", type=int, metavar="N", help=f"the most {axis}s")
+        group.add_argument(
+            f"--{axis}-cost", type=float, metavar="C", help=f"what it pays for each {axis}; default: 0"
+        )
+    group.add_argument(
+        "--overlap",
+        action=argparse.BooleanOptionalAction,
+        help="let submatrices share cells, and count each covered cell once",
+    )
+    group.add_argument("--exclusive", choices=EXCLUSIVE_CHOICES, help="put no such line in two submatrices")
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("models", "Ours by name, or your own by file.")
+    group.add_argument(
+        "--pricing-model",
+        metavar="MODEL",
+        help="natural, dolls, FILE.mzn or FILE.py:function",
+    )
+    group.add_argument("--data", metavar="FILE", help="data for your model: a table, .json, .toml or .dzn")
+    group.add_argument("--master", metavar="FILE.py:function", help="the master with constraints of your own")
+    group.add_argument(
+        "--formulation",
+        metavar="MODEL",
+        help="for --method milp: big-m (default), tight, coverage or FILE.py:function",
+    )
+
+
+def _parse_native_option(text: str) -> tuple[str, Any]:
+    """Split ``NAME=VALUE``. The value is read as TOML if it can be, and otherwise stays text."""
+    name, equals_sign, value = text.partition("=")
+    if not name or not equals_sign:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
     try:
         return name, tomllib.loads(f"value = {value}")["value"]
@@ -22,61 +123,13 @@ def _option(text: str) -> tuple[str, Any]:
         return name, value
 
 
-def add_config_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add ``--config``, and one flag per setting. A flag that is not given leaves its setting alone."""
-    add = parser.add_argument_group("solving", "Flags override the --config file.").add_argument
-    add("--config", metavar="FILE.toml", help="read the settings from this file")
-    add("--method", choices=METHODS, help="default: auto")
-    add("--time-limit", type=float, metavar="S", help="seconds for everything; default: no limit")
-    add("--iterations", type=int, metavar="N", help="stop after N iterations, reproducibly")
-    add("--gap", type=float, help="the proven relative gap that counts as optimal; default: 1e-4")
-    add("--seed", type=int, metavar="N", help="default: 0")
-    add("--threads", type=int, metavar="N", help="default: all cores")
-    add("--log", metavar="FILE.csv", help="write a line for each round of column generation")
-    add("--verbose", "-v", action="count", help="print each round; -vv also the solvers' own output")
-    switch = argparse.BooleanOptionalAction
-    add("--presolve", action=switch, help="drop and merge lines first; default: with auto and bnp")
-    add("--root-enumeration", action=switch, help="try to close the gap without branching; default: yes")
-    add("--stabilise", action=switch, help="steady the duals of cg; --no-stabilise is the paper's loop")
-    add(
-        "--parts",
-        type=comma_separated,
-        metavar="A,B",
-        help=f"what auto uses; default: {','.join(DEFAULT_PARTS)}",
-    )
-    add = parser.add_argument_group("solvers", "`mwsdsp solvers` lists them.").add_argument
-    for role, job in ROLES.items():
-        add(f"--{role}-solver", metavar="NAME", help=f"the solver for {job}")
-        add(f"--{role}-option", type=_option, action="append", metavar="NAME=VALUE", help="a native option")
-    add("--pricing-stages", type=comma_separated, metavar="A,B", help=f"any of {','.join(STAGES)}, in order")
-    add("--pricing-core-size", type=int, metavar="N", help="the free columns of the core stage")
-    add = parser.add_argument_group("rules", "They hold for each submatrix.").add_argument
-    for line in ("row", "column"):
-        add(f"--min-{line}s", type=int, metavar="N", help=f"the fewest {line}s; default: 1")
-        add(f"--max-{line}s", type=int, metavar="N", help=f"the most {line}s")
-        add(f"--{line}-cost", type=float, metavar="C", help=f"what it pays for each {line}; default: 0")
-    add("--overlap", action=switch, help="let submatrices share cells, and count each covered cell once")
-    add("--exclusive", choices=EXCLUSIVE_CHOICES, help="put no such line in two submatrices")
-    add = parser.add_argument_group("models", "Ours by name, or your own by file.").add_argument
-    add(
-        "--pricing-model",
-        metavar="MODEL",
-        help="natural, dolls, FILE.mzn or FILE.py:function",
-    )
-    add("--data", metavar="FILE", help="data for your model: a table, .json, .toml or .dzn")
-    add("--master", metavar="FILE.py:function", help="the master with constraints of your own")
-    add(
-        "--formulation",
-        metavar="MODEL",
-        help="for --method milp: big-m (default), tight, coverage or FILE.py:function",
-    )
-
-
-def config_from(args: argparse.Namespace) -> Config:
-    """The ``--config`` file with the flags on top. Native options are merged one by one."""
-    config = stored_settings(args)[0]
+def build_config(args: argparse.Namespace) -> Config:
+    """Return the ``--config`` file with the flags on top. Native options are merged one by one."""
+    config = read_config_file(args).config
     settings = {name: getattr(args, name, None) for name in SETTINGS}
-    for role in ROLES:
-        if given := getattr(args, f"{role}_option"):
-            settings[f"{role}_options"] = {**getattr(config, role).options, **dict(given)}
+    for role in ROLE_DESCRIPTIONS:
+        flag_options = getattr(args, f"{role}_option")
+        if flag_options:
+            file_options = getattr(config, role).options
+            settings[f"{role}_options"] = {**file_options, **dict(flag_options)}
     return config.updated(settings)

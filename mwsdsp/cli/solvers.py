@@ -1,4 +1,4 @@
-"""``mwsdsp solvers``."""
+"""The command ``mwsdsp solvers``, which lists the solvers, installs MiniZinc or compiles the kernels."""
 
 import argparse
 import logging
@@ -10,7 +10,8 @@ from tabulate import tabulate
 from mwsdsp.backends import highs, pyomo_solvers, wasm
 from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.cli.terminal import live_status
+from mwsdsp.cli import EXIT_SUCCESS
+from mwsdsp.cli.progress import live_status
 from mwsdsp.kernels import loading
 from mwsdsp.result import TracePoint
 
@@ -26,37 +27,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _version(solver: Solver) -> str | None:
+def run(args: argparse.Namespace) -> int:
+    """Compile the kernels, or list the solvers, after installing MiniZinc if that is asked for."""
+    if args.action == "compile":
+        _compile_kernels()
+        print("The search kernels are compiled.")
+        return EXIT_SUCCESS
+    if args.action == "install":
+        print(f"MiniZinc (WebAssembly) is installed as {wasm.install()}\n")
+    headers = ("solver", "roles", "version")
+    print(tabulate(_list_solvers(), headers, tablefmt="plain", disable_numparse=True))
+    print("\nAny other solver that Pyomo or MiniZinc knows can be named too.")
+    return EXIT_SUCCESS
+
+
+def _compile_kernels() -> None:
+    started = time.monotonic()
+    with live_status(quiet=False) as show_progress:
+
+        def show_compiling() -> None:
+            if show_progress:
+                elapsed = time.monotonic() - started
+                show_progress(TracePoint(time=elapsed, objective=0, upper_bound=0, source="compiling"))
+
+        loading.fill_cache(show_compiling)
+
+
+def _list_solvers() -> list[tuple[str, str, str]]:
+    """Return the name, roles and version of each solver in our catalogue, and of MiniZinc's others."""
+    logging.getLogger("pyomo").setLevel(logging.CRITICAL)
+    table = []
+    for name, solver in SOLVERS.items():
+        version = _find_installed_version(solver)
+        if not version:
+            version = f"not installed; to get it: {solver.how_to_get}"
+        table.append((name, ", ".join(solver.roles), version))
+    for name, installation in installations().items():
+        # MiniZinc also lists each solver under a dotted identifier, such as org.gecode.gecode.
+        if name not in SOLVERS and "." not in name:
+            table.append((name, "pricing", installation.version))
+    return table
+
+
+def _find_installed_version(solver: Solver) -> str | None:
     if solver.route == "highspy":
         return str(highs.configured({}).version())
     if solver.route == "pyomo":
         with warnings.catch_warnings(action="ignore"):  # Free editions remark on their licence.
             return pyomo_solvers.installed_version(solver.name)
-    return found.version if (found := installations().get(solver.name)) else None
-
-
-def _table() -> list[tuple[str, str, str]]:
-    logging.getLogger("pyomo").setLevel(logging.CRITICAL)
-    known = [
-        (name, ", ".join(solver.roles), _version(solver) or f"not installed; to get it: {solver.how_to_get}")
-        for name, solver in SOLVERS.items()
-    ]
-    others = installations().items()
-    return known + [
-        (name, "pricing", each.version) for name, each in others if name not in SOLVERS and "." not in name
-    ]
-
-
-def run(args: argparse.Namespace) -> int:
-    """Compile the kernels, or list the solvers, after installing MiniZinc if that is asked for."""
-    if args.action == "compile":
-        began = time.monotonic()
-        with live_status(quiet=False) as show:
-            loading.fill_cache(lambda: show and show(TracePoint(time.monotonic() - began, 0, 0, "compiling")))
-        print("The search kernels are compiled.")
-        return 0
-    if args.action == "install":
-        print(f"MiniZinc (WebAssembly) is installed as {wasm.install()}\n")
-    print(tabulate(_table(), ("solver", "roles", "version"), "plain", disable_numparse=True))
-    print("\nAny other solver that Pyomo or MiniZinc knows can be named too.")
-    return 0
+    installation = installations().get(solver.name)
+    if installation:
+        return installation.version
+    return None

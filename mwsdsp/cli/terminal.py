@@ -1,33 +1,18 @@
-"""What a person at a terminal sees: warnings, a live line and a summary."""
+"""The summary that a command prints on standard output when it has solved."""
 
-import logging
-import shutil
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 
+from mwsdsp.cli.progress import live_status as live_status
 from mwsdsp.reports.wording import printable, why_empty
-from mwsdsp.result import Result, TracePoint
+from mwsdsp.result import Result
 from mwsdsp.support.files import Delivery
-from mwsdsp.support.gaps import relative_gap
 from mwsdsp.support.registry import STAGES
 
-ERASE_LINE = "\r\x1b[K"
-LABELS_SHOWN = 8
+#: The summary lists at most this many rows, and this many columns, of a submatrix.
+MAX_LABELS = 8
 
-#: In a log, the seconds before the first progress line. The wait then grows with the run, up to the second.
-FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 10.0, 60.0
-
-#: The steps of a run that have no weight and no bound to show.
-STEPS = {
-    "reading": "reading your models",
-    "scoring": "scoring the genes",
-    "grouping": "grouping the samples",
-    "marking": "looking for markers",
-    "testing": "testing the genes",
-    "resampling": "searching parts of the table, for the stability",
-}
+#: The width of the margin that holds the titles, in characters.
+TITLE_WIDTH = 13
 
 STOP_REASONS = {
     "gap_closed": "the gap is closed",
@@ -42,62 +27,11 @@ STOP_REASONS = {
     "solver_failed": "a solver failed",
 }
 
-
-def _tell(text: str) -> None:
-    with suppress(OSError):  # A log on a full disk must not cost the answer.
-        print(text, end="", file=sys.stderr, flush=True)
+#: A title for the margin, which may be empty, and the text beside it.
+TitledLine = tuple[str, str]
 
 
-def _progress(now: TracePoint) -> str:
-    if now.source in STEPS:
-        return f"{STEPS[now.source]}  time {now.time:.1f} s"
-    gap = relative_gap(now.objective, now.upper_bound)
-    parts = [
-        f"best {now.objective:.7g}  bound {now.upper_bound:.7g}  gap {gap:.2%}",
-        f"time {now.time:.1f} s",
-    ]
-    if now.source == "compiling":
-        from mwsdsp.kernels import loading
-
-        parts = [f"compiling, once: {loading.share_done():.0%}", *parts[not now.upper_bound :]]
-    return "  ".join(parts)
-
-
-@contextmanager
-def live_status(quiet: bool) -> Iterator[Callable[[TracePoint], None] | None]:
-    """Show warnings on standard error, and yield a function that shows the progress there."""
-    live = sys.stderr.isatty() and not quiet
-    erase = ERASE_LINE if live else ""
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(f"{erase}mwsdsp: %(message)s"))
-    logger = logging.getLogger("mwsdsp")
-    logger.addHandler(handler)
-    began, due = time.monotonic(), FIRST_LINE_SECONDS
-
-    def draw(now: TracePoint) -> None:
-        _tell(erase + _progress(now)[: shutil.get_terminal_size().columns - 1])
-
-    def log(now: TracePoint) -> None:
-        nonlocal due
-        # The time of ``now`` starts anew with each K of a sweep.
-        if (elapsed := time.monotonic() - began) >= due:
-            due = elapsed + min(elapsed, MOST_LINE_SECONDS)
-            _tell(f"mwsdsp: {_progress(now)}\n")
-
-    try:
-        yield None if quiet else draw if live else log
-    finally:
-        logger.removeHandler(handler)
-        _tell(erase)
-
-
-def some_labels(labels: Sequence[str]) -> str:
-    """The first labels, and how many more there are."""
-    more = f", and {len(labels) - LABELS_SHOWN} more" if len(labels) > LABELS_SHOWN else ""
-    return ", ".join(map(printable, labels[:LABELS_SHOWN])) + more
-
-
-def show(text: str, delivery: Delivery) -> None:
+def print_summary(text: str, delivery: Delivery) -> None:
     """Print a summary. If that fails, it counts as a file that was not written."""
     try:
         print(text, flush=True)
@@ -107,49 +41,86 @@ def show(text: str, delivery: Delivery) -> None:
         delivery.failures["standard output"] = f"cannot write the summary: {error.strerror or error}"
 
 
+def format_first_labels(labels: Sequence[str]) -> str:
+    """Return the first labels, and say how many more there are."""
+    text = ", ".join(printable(label) for label in labels[:MAX_LABELS])
+    if len(labels) > MAX_LABELS:
+        text += f", and {len(labels) - MAX_LABELS} more"
+    return text
+
+
 def summary(result: Result) -> str:
-    """The text printed after a solve: its figures, and the first labels of each submatrix."""
-    rows, columns = result.shape
-    costs = sum(map(result.rules.cost, result.submatrices))
-    changes = [f"less costs of {costs:.10g}"] if costs else []
-    changes += [f"with {result.bonus:+.10g} from your model"] if result.bonus else []
-    lines = [
-        f"matrix       {rows} x {columns}, K = {result.k}",
-        *(f"             {printable(note)}" for note in result.input["notes"]),
-        *([f"rules        {result.rules}"] if result.rules else []),
-        *(f"model        {printable(name)}" for name in result.user_models),
-        f"status       {result.status} ({STOP_REASONS[result.stop_reason]})",
-        *(f"             {sentence}" for sentence in why_empty(result)),
-        f"objective    {result.objective:.10g}"
-        + (
-            f" (the {'covered cells' if result.rules.overlap else 'weights'} {' and '.join(changes)})"
-            if changes
-            else ""
-        ),
-        f"upper bound  {result.upper_bound:.10g} ({result.bound_source})",
-        f"gap          {result.gap:.4%}",
-    ]
-    if result.wrong_cells is not None:
-        lines.append(f"wrong cells  {result.wrong_cells} (ones that are not covered, and zeros that are)")
-    if result.stop_reason == "stalled" and any(
-        "tightening" in figures for figures in result.statistics.get("parts", {}).values()
-    ):
-        lines.append(
-            "             The bound was still improving; a time limit (--time-limit) would tighten it."
-        )
-    lines.append(f"method       {result.config['method']}, {result.seconds:.1f} s")
-    solver = result.config["pricing"]["solver"]
-    stages = [
-        f"{name}{f' ({solver})' if name in STAGES and STAGES[name].uses_solver else ''} {figures['calls']}"
-        for name, figures in result.statistics.get("pricing", {}).items()
-        if figures["calls"]
-    ]
-    if stages:
-        lines.append(f"pricing      calls to {', '.join(stages)}")
-    for number, each in enumerate(result.submatrices, 1):
+    """Return the text printed after a solve: its figures, and the first labels of each submatrix."""
+    titled_lines = _describe_problem(result) + _describe_outcome(result) + _describe_method(result)
+    lines = [title.ljust(TITLE_WIDTH) + text for title, text in titled_lines]
+    for number, submatrix in enumerate(result.submatrices, 1):
+        shape = f"{len(submatrix.rows)} x {len(submatrix.columns)}"
         lines += [
-            f"\nsubmatrix {number}: {len(each.rows)} x {len(each.columns)}, weight {each.weight:.8g}",
-            f"  rows     {some_labels(each.row_labels)}",
-            f"  columns  {some_labels(each.column_labels)}",
+            "",
+            f"submatrix {number}: {shape}, weight {submatrix.weight:.8g}",
+            f"  rows     {format_first_labels(submatrix.row_labels)}",
+            f"  columns  {format_first_labels(submatrix.column_labels)}",
         ]
     return "\n".join(lines)
+
+
+def _describe_problem(result: Result) -> list[TitledLine]:
+    n_rows, n_columns = result.shape
+    lines = [("matrix", f"{n_rows} x {n_columns}, K = {result.k}")]
+    lines += [("", printable(note)) for note in result.input["notes"]]
+    if result.rules:
+        lines.append(("rules", str(result.rules)))
+    lines += [("model", printable(name)) for name in result.user_models]
+    return lines
+
+
+def _describe_outcome(result: Result) -> list[TitledLine]:
+    lines = [("status", f"{result.status} ({STOP_REASONS[result.stop_reason]})")]
+    lines += [("", sentence) for sentence in why_empty(result)]
+    lines.append(("objective", _describe_objective(result)))
+    lines.append(("upper bound", f"{result.upper_bound:.10g} ({result.bound_source})"))
+    lines.append(("gap", f"{result.gap:.4%}"))
+    if result.wrong_cells is not None:
+        lines.append(("wrong cells", f"{result.wrong_cells} (ones that are not covered, and zeros that are)"))
+    if result.stop_reason == "stalled" and _was_bound_improving(result):
+        lines.append(("", "The bound was still improving; a time limit (--time-limit) would tighten it."))
+    return lines
+
+
+def _describe_objective(result: Result) -> str:
+    """Return the objective, and how it differs from the weight of the cells."""
+    adjustments = []
+    costs = sum(result.rules.cost(submatrix) for submatrix in result.submatrices)
+    if costs:
+        adjustments.append(f"less costs of {costs:.10g}")
+    if result.bonus:
+        adjustments.append(f"with {result.bonus:+.10g} from your model")
+
+    objective = f"{result.objective:.10g}"
+    if not adjustments:
+        return objective
+    basis = "covered cells" if result.rules.overlap else "weights"
+    return f"{objective} (the {basis} {' and '.join(adjustments)})"
+
+
+def _was_bound_improving(result: Result) -> bool:
+    """Return whether any part of the default method was still tightening the bound at the end."""
+    part_statistics = result.statistics.get("parts", {})
+    return any("tightening" in counters for counters in part_statistics.values())
+
+
+def _describe_method(result: Result) -> list[TitledLine]:
+    lines = [("method", f"{result.config['method']}, {result.seconds:.1f} s")]
+    solver = result.config["pricing"]["solver"]
+    stage_calls = []
+    for stage, counters in result.statistics.get("pricing", {}).items():
+        calls = counters["calls"]
+        if not calls:
+            continue
+        if stage in STAGES and STAGES[stage].uses_solver:
+            stage_calls.append(f"{stage} ({solver}) {calls}")
+        else:
+            stage_calls.append(f"{stage} {calls}")
+    if stage_calls:
+        lines.append(("pricing", f"calls to {', '.join(stage_calls)}"))
+    return lines

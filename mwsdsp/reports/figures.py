@@ -6,52 +6,65 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from mwsdsp.reports import module_wording, wording
 from mwsdsp.reports.arrangement import arrange
-from mwsdsp.reports.canvas import save
-from mwsdsp.reports.curves import sweep_figure
-from mwsdsp.reports.heatmap import heatmap_figure
+from mwsdsp.reports.canvas import save_figure
+from mwsdsp.reports.curves import draw_sweep
+from mwsdsp.reports.heatmap import draw_heatmap
 from mwsdsp.reports.members import modules_of
-from mwsdsp.reports.module_heatmap import module_figure
-from mwsdsp.reports.module_wording import found
+from mwsdsp.reports.module_heatmap import draw_module_heatmap
 from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import conditions, found_nothing, headline, percent
 from mwsdsp.support.files import PathLike
 
-#: The letters in one line of a title.
-TITLE_LETTERS = 100
+#: One line of a title has at most this many characters.
+TITLE_LINE_LENGTH = 100
 
-
-def _conditions(result: Answer) -> list[str]:
-    return textwrap.wrap(conditions(result), TITLE_LETTERS, break_on_hyphens=False)
+#: Each line of a sweep's title shrinks the height of the axes by this factor.
+SHRINKAGE_PER_TITLE_LINE = 0.92
 
 
 def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None) -> Figure:
-    """The reordered heatmap; see `Result.plot`."""
+    """Draw the reordered heatmap, and save it if there is a ``path``; see `Result.plot`."""
     if result.discovery:
-        figure = module_figure(
-            result, modules_of(result), Scores.of(result, matrix), found(result).capitalize()
-        )
+        modules = modules_of(result)
+        scores = Scores.of(result, matrix)
+        title = module_wording.format_headline(result).capitalize()
+        figure = draw_module_heatmap(result, modules, scores, title)
     else:
-        figure = heatmap_figure(arrange(result, matrix))
-        proof = "proven optimal" if result.status == "optimal" else f"proven gap {percent(result.gap)}"
-        lines = [
-            headline(result) if found_nothing(result) else f"{headline(result)}, {proof}",
-            *_conditions(result),
-        ]
-        figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
+        figure = draw_heatmap(arrange(result, matrix))
+        _set_title(figure, [_format_headline_with_gap(result), *_wrap_conditions(result)])
     if path is not None:
-        save(figure, path)
+        save_figure(figure, path)
     return figure
 
 
 def plot_sweep(results: Sequence[Answer], path: PathLike | None = None) -> Figure:
-    """Weight and bound against K; see `Sweep.plot`."""
-    figure = sweep_figure(results)
-    if lines := _conditions(results[-1]):
-        figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)
-        left, bottom, width, height = figure.axes[0].get_position().bounds
-        figure.axes[0].set_position((left, bottom, width, height * 0.92 ** len(lines)))
+    """Draw the weight and the bound against K, and save them if there is a ``path``; see `Sweep.plot`."""
+    figure = draw_sweep(results)
+    title_lines = _wrap_conditions(results[-1])
+    if title_lines:
+        _set_title(figure, title_lines)
+        axes = figure.axes[0]
+        left, bottom, width, height = axes.get_position().bounds
+        axes.set_position((left, bottom, width, height * SHRINKAGE_PER_TITLE_LINE ** len(title_lines)))
     if path is not None:
-        save(figure, path)
+        save_figure(figure, path)
     return figure
+
+
+def _format_headline_with_gap(result: Answer) -> str:
+    headline = wording.format_headline(result)
+    if wording.found_nothing(result):
+        return headline
+    if result.status == "optimal":
+        return f"{headline}, proven optimal"
+    return f"{headline}, proven gap {wording.format_percent(result.gap)}"
+
+
+def _wrap_conditions(result: Answer) -> list[str]:
+    return textwrap.wrap(wording.describe_conditions(result), TITLE_LINE_LENGTH, break_on_hyphens=False)
+
+
+def _set_title(figure: Figure, lines: list[str]) -> None:
+    figure.suptitle("\n".join(lines), fontsize=12, parse_math=False)

@@ -1,15 +1,19 @@
 """The members of a result's submatrices, and a discovery's as genes and samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import NamedTuple
 
 from mwsdsp.reports.views import Answer
 
+#: A result stores the logarithm of a p-value with this many decimals.
+LOG10_P_DECIMALS = 3
+
 
 class Member(NamedTuple):
-    """A row or a column of a submatrix. Only in a discovery has it a score, and only a gene a direction."""
+    """A row or a column of a submatrix. It has a score only in a discovery, where a gene has a direction."""
 
     position: int
     label: str
@@ -19,11 +23,29 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Module:
-    """A discovery's submatrix. Its genes and its samples go from the best score to the worst.
+    """A submatrix of a discovery. Its genes and its samples go from the best score to the worst.
 
-    Modules and factors count from 1. The second of just two groups is the ``mirror_of`` the first.
-    It is no finding, and nor is a group that does not pass the test against noise by itself.
-    A result that records no factors has None from ``factor`` to ``mirror_of``.
+    Attributes
+    ----------
+    up, down
+        The genes that rise in the module's samples, and those that fall.
+    samples
+        The samples of the module.
+    log10_p
+        The logarithm of the p-value of the test against noise.
+    stability
+        How well the samples were found again in parts of the table, if that was measured.
+    factor
+        The number of the module's factor, from 1. This and the next three attributes are None in a result
+        that records no factors.
+    separation
+        The distance to the nearest other group of the factor, in standard deviations.
+    distinct
+        Whether a clear gap parts the module from the other groups.
+    mirror_of
+        For the second of just two groups, the number of the first module, from 1.
+    is_finding
+        Whether the module is no mirror image, and passes the test against noise by itself.
     """
 
     up: list[Member]
@@ -44,55 +66,93 @@ class Module:
 
 
 def genes_side(result: Answer) -> str:
-    """``rows``, unless the recipe or the format says that the genes are the ``columns``."""
-    return str(result.input.get("recipe", result.input).get("genes", "rows"))
+    """Return ``rows``, unless the recipe or the format says that the genes are the ``columns``."""
+    options = result.input.get("recipe", result.input)
+    return str(options.get("genes", "rows"))
 
 
-def members_of(result: Answer, number: int) -> tuple[list[Member], list[Member]]:
-    """The rows and the columns of the submatrix with this 0-based number, in the order of the matrix."""
-    each = result.submatrices[number]
-    sides = {
-        "row": list(map(Member, each.rows, each.row_labels)),
-        "column": list(map(Member, each.columns, each.column_labels)),
-    }
-    if result.discovery:
-        figures, down = result.discovery["modules"][number], set(result.input["down"][number])
-        for axis, members in sides.items():
-            holds_genes = genes_side(result) == f"{axis}s"
-            sides[axis] = [
-                Member(index, label, score, ("down" if index in down else "up") if holds_genes else "")
-                for (index, label, *_), score in zip(members, figures[f"{axis}_scores"], strict=True)
-            ]
-    return sides["row"], sides["column"]
+def members_of(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
+    """Return the rows and the columns of the submatrix with this 0-based index, in the matrix's order."""
+    submatrix = result.submatrices[index]
+    rows = _pair_with_labels(submatrix.rows, submatrix.row_labels)
+    columns = _pair_with_labels(submatrix.columns, submatrix.column_labels)
+    if not result.discovery:
+        return rows, columns
+
+    record = result.discovery["modules"][index]
+    rows = _add_scores(rows, record["row_scores"])
+    columns = _add_scores(columns, record["column_scores"])
+    falling_genes = set(result.input["down"][index])
+    if genes_side(result) == "rows":
+        rows = _add_directions(rows, falling_genes)
+    else:
+        columns = _add_directions(columns, falling_genes)
+    return rows, columns
 
 
-def genes_and_samples(result: Answer, number: int) -> tuple[list[Member], list[Member]]:
-    """Like `members_of`, with the genes first and each side's best scores first."""
-    rows, columns = (sorted(side, key=_rank) for side in members_of(result, number))
-    return (rows, columns) if genes_side(result) == "rows" else (columns, rows)
+def _pair_with_labels(positions: Sequence[int], labels: Sequence[str]) -> list[Member]:
+    return [Member(position, label) for position, label in zip(positions, labels, strict=False)]
 
 
-def _rank(member: Member) -> float:
-    return (member.score or 0.0) * (1 if member.direction == "down" else -1)
+def _add_scores(members: list[Member], scores: Sequence[float]) -> list[Member]:
+    return [
+        Member(member.position, member.label, score) for member, score in zip(members, scores, strict=True)
+    ]
 
 
-def is_finding(result: Answer, number: int) -> bool:
-    """Whether the module with this 0-based number is no mirror image, and stands out from noise."""
+def _add_directions(genes: list[Member], falling_genes: set[int]) -> list[Member]:
+    directed_genes = []
+    for gene in genes:
+        direction = "down" if gene.position in falling_genes else "up"
+        directed_genes.append(Member(gene.position, gene.label, gene.score, direction))
+    return directed_genes
+
+
+def genes_and_samples(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
+    """Return the genes and the samples of the submatrix with this 0-based index, best scores first."""
+    rows, columns = members_of(result, index)
+    rows.sort(key=_rank_by_score)
+    columns.sort(key=_rank_by_score)
+    if genes_side(result) == "rows":
+        return rows, columns
+    return columns, rows
+
+
+def _rank_by_score(member: Member) -> float:
+    """Return a sort key that puts the best score first. For a gene that falls, that is the lowest."""
+    score = member.score or 0.0
+    if member.direction == "down":
+        return score
+    return -score
+
+
+def is_finding(result: Answer, index: int) -> bool:
+    """Return whether the module with this 0-based index is no mirror image, and stands out from noise."""
     assert result.discovery
-    module = result.discovery["modules"][number]
-    return not module.get("mirror_of") and bool(
-        module["log10_p"] <= round(math.log10(result.discovery["alpha"]), 3)
-    )
+    record = result.discovery["modules"][index]
+    if record.get("mirror_of"):
+        return False
+    log10_alpha = round(math.log10(result.discovery["alpha"]), LOG10_P_DECIMALS)
+    return bool(record["log10_p"] <= log10_alpha)
 
 
 def modules_of(result: Answer) -> list[Module]:
-    """The modules of a discovery."""
+    """Return the modules of a discovery."""
     assert result.discovery
     modules = []
-    for number, figures in enumerate(result.discovery["modules"]):
-        genes, samples = genes_and_samples(result, number)
-        up, down = ([gene for gene in genes if gene.direction == way] for way in ("up", "down"))
-        own = {name: figures.get(name) for name in ("factor", "separation", "distinct", "mirror_of")}
-        own["is_finding"] = is_finding(result, number)
-        modules.append(Module(up, down, samples, figures["log10_p"], figures["stability"], **own))
+    for index, record in enumerate(result.discovery["modules"]):
+        genes, samples = genes_and_samples(result, index)
+        module = Module(
+            up=[gene for gene in genes if gene.direction == "up"],
+            down=[gene for gene in genes if gene.direction == "down"],
+            samples=samples,
+            log10_p=record["log10_p"],
+            stability=record["stability"],
+            factor=record.get("factor"),
+            separation=record.get("separation"),
+            distinct=record.get("distinct"),
+            mirror_of=record.get("mirror_of"),
+            is_finding=is_finding(result, index),
+        )
+        modules.append(module)
     return modules

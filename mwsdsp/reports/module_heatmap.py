@@ -1,140 +1,261 @@
 """The heatmap of a discovery: scores with genes as rows, under the samples' modules and traits."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from mwsdsp.blocks import Floats, Indices
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.reports import colours
-from mwsdsp.reports.arrangement import spaced
-from mwsdsp.reports.canvas import Picture
-from mwsdsp.reports.heatmap import LETTER_INCHES, MOST_LABELS, outline, runs
+from mwsdsp.reports.arrangement import sample_evenly
+from mwsdsp.reports.canvas import FIGURE_WIDTH, Picture
+from mwsdsp.reports.heatmap import (
+    CHARACTER_WIDTH,
+    MAX_BOLD_RECTANGLES,
+    MAX_LABELS,
+    draw_outline,
+    find_intervals,
+)
 from mwsdsp.reports.members import Module
 from mwsdsp.reports.scored_table import Scores
-from mwsdsp.reports.trait_tracks import draw_legends, legend_inches, shown_traits, track_colours
+from mwsdsp.reports.trait_tracks import colour_samples, compute_legend_height, draw_legends, shown_traits
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import shortened
+from mwsdsp.reports.wording import shorten_label
 from mwsdsp.support.phrases import counted
 
-#: The genes and samples that are drawn if there is room, and the genes that each direction of a module keeps.
-MOST_GENES, MOST_SAMPLES, FEWEST_GENES = 84, 1200, 2
+#: The picture shows about this many genes and samples at most.
+MAX_GENES = 84
+MAX_SAMPLES = 1200
+
+#: However many modules there are, each keeps this many genes of each direction, and this many samples.
+MIN_GENES_PER_BAND = 2
+MIN_SAMPLES_PER_MODULE = 5
 
 #: The score that gets the deepest colour.
-DEEPEST = 3.0
+SCORE_LIMIT = 3.0
 
-#: The layout, in inches.
-WIDTH, LEFT, TRACK, SPACE, GENE = 10.5, 1.5, 0.17, 0.08, 0.115
+#: The longest labels, in characters.
+GENE_LABEL_LENGTH = 20
+SAMPLE_LABEL_LENGTH = 22
+TRACK_LABEL_LENGTH = 20
+
+# All lengths below are in inches.
+LEFT_MARGIN = 1.5
+RIGHT_MARGIN = 0.2
+TOP_MARGIN = 0.15
+TOP_MARGIN_WITH_TITLE = 0.5
+TITLE_OFFSET = 0.12
+CAPTION_HEIGHT = 0.45
+SAMPLE_CHARACTER_WIDTH = 0.8 * CHARACTER_WIDTH
+
+#: The height of a track, which includes the gap below it, and the further gap below the last track.
+TRACK_HEIGHT = 0.17
+GAP_BETWEEN_TRACKS = 0.03
+GAP_BELOW_TRACKS = 0.08
+
+#: The height of a gene's row. A few genes are stretched up to twice that, to fill the preferred height.
+GENE_HEIGHT = 0.115
+PREFERRED_HEATMAP_HEIGHT = 4
+MIN_HEATMAP_HEIGHT = 1.6
+
+#: The places of a band's coloured bar and of its name, as fractions of the heatmap's width.
+BAND_BAR_X = -0.008
+BAND_NAME_X = -0.02
 
 
-def score_colours(scores: Floats) -> Any:
-    """Red above a gene's usual level, blue below, and grey if missing."""
-    return colours.WEIGHTS(colours.shades(scores, DEEPEST), bytes=True)
+class _Band(NamedTuple):
+    """The rows of the heatmap that show the best genes of one module in one direction."""
+
+    module_index: int
+    direction: str
+    genes: Indices
 
 
-def _bands(modules: Sequence[Module]) -> list[tuple[int, str, Indices]]:
-    """For each module that is no mirror image and each direction, its best genes. All get equal room."""
-    sides = [
-        (number, way, [gene.position for gene in genes])
-        for number, module in enumerate(modules)
-        for way, genes in (("up", module.up), ("down", module.down))
-        if genes and module.is_finding
+class _Track(NamedTuple):
+    """A strip above the heatmap, with the colour of each sample that is drawn."""
+
+    name: str
+    sample_colours: Floats
+
+
+def colour_scores(scores: Floats) -> Any:
+    """Return RGBA bytes that are red above a gene's usual level, blue below, and grey if missing."""
+    return colours.WEIGHT_COLOUR_MAP(colours.compute_shades(scores, SCORE_LIMIT), bytes=True)
+
+
+def draw_module_heatmap(result: Answer, modules: Sequence[Module], scores: Scores, title: str = "") -> Figure:
+    """Draw one band of genes for each module and direction; with no module, the genes that vary most."""
+    bands = _select_bands(modules)
+    if bands:
+        genes = np.concatenate([band.genes for band in bands])
+    else:
+        genes = scores.select_most_varying_genes(MAX_GENES // 2)
+    samples, members = _select_samples(modules, len(scores.samples))
+
+    gene_labels = [shorten_label(scores.genes[gene], GENE_LABEL_LENGTH) for gene in genes]
+    sample_labels = []
+    if len(samples) <= MAX_LABELS:
+        sample_labels = [shorten_label(scores.samples[sample], SAMPLE_LABEL_LENGTH) for sample in samples]
+
+    traits = shown_traits(result)
+    tracks = [
+        _Track(shorten_label(trait.name, TRACK_LABEL_LENGTH), colour_samples(trait, samples))
+        for trait in traits
     ]
-    room = max(FEWEST_GENES, MOST_GENES // max(1, len(sides)))
-    return [(number, way, np.array(genes[:room])) for number, way, genes in sides]
+    tracks += _build_factor_tracks(modules, members)
+
+    image = colour_scores(scores.compute_scores(genes)[:, samples])
+    legend_height = compute_legend_height(traits)
+    figure, axes = _draw_panels(title, tracks, image, gene_labels, sample_labels, legend_height)
+    _mark_bands(axes, bands, members)
+    axes.yaxis.tick_right()
+    axes.set_yticks(range(len(gene_labels)), gene_labels, parse_math=False, fontsize=7)
+    axes.set_xticks(range(len(sample_labels)), sample_labels, parse_math=False, fontsize=7, rotation=90)
+    caption = _format_caption(modules, len(genes), len(samples), len(scores.samples))
+    axes.set_xlabel(caption, fontsize=9, color=colours.MUTED)
+    draw_legends(figure, traits, LEFT_MARGIN, SCORE_LIMIT)
+    return figure
 
 
-def _sample_order(modules: Sequence[Module], count: int) -> tuple[Indices, Any]:
-    """The samples to draw, and which of them each module holds."""
-    members, strength = np.zeros((len(modules), count), bool), np.zeros(count)
-    for held, module in zip(members, modules, strict=True):
-        places = [sample.position for sample in module.samples]
-        held[places] = True
-        strength[places] += [sample.score or 0 for sample in module.samples]
-    first = np.vstack([members, np.ones(count, bool)]).argmax(axis=0)
-    order = np.lexsort([-strength, *~members[::-1], first])
-    kept = [spaced(order, MOST_SAMPLES), *(spaced(np.flatnonzero(held), 5) for held in members)]
+def _select_bands(modules: Sequence[Module]) -> list[_Band]:
+    """Return a band for each direction of each finding. All bands may have equally many genes."""
+    full_bands = []
+    for index, module in enumerate(modules):
+        if not module.is_finding:
+            continue
+        for direction, genes in (("up", module.up), ("down", module.down)):
+            if genes:
+                full_bands.append(_Band(index, direction, np.array([gene.position for gene in genes])))
+    if not full_bands:
+        return []
+    genes_per_band = max(MIN_GENES_PER_BAND, MAX_GENES // len(full_bands))
+    return [band._replace(genes=band.genes[:genes_per_band]) for band in full_bands]
+
+
+def _select_samples(modules: Sequence[Module], n_samples: int) -> tuple[Indices, Mask]:
+    """Return the samples to draw in their order, and which of them each module holds."""
+    members = np.zeros((len(modules), n_samples), bool)
+    total_scores = np.zeros(n_samples)
+    for index, module in enumerate(modules):
+        positions = [sample.position for sample in module.samples]
+        members[index, positions] = True
+        total_scores[positions] += [sample.score or 0 for sample in module.samples]
+
+    # A last module that holds every sample puts those of no module at the end.
+    first_module = np.vstack([members, np.ones(n_samples, bool)]).argmax(axis=0)
+    sort_keys = [first_module, *np.logical_not(members), -total_scores]
+    order = np.lexsort(sort_keys[::-1])  # NumPy sorts by the last key first.
+
+    kept = [sample_evenly(order, MAX_SAMPLES)]
+    for is_member in members:
+        kept.append(sample_evenly(np.flatnonzero(is_member), MIN_SAMPLES_PER_MODULE))
     order = order[np.isin(order, np.concatenate(kept))]
     return order, members[:, order]
 
 
-def _factor_tracks(modules: Sequence[Module], members: Any) -> list[tuple[str, Floats]]:
-    """For each factor, the colour of each sample's module."""
-    tracks: dict[str, Floats] = {}
-    for number, (module, held) in enumerate(zip(modules, members, strict=True)):
-        if module.factor:
-            track = tracks.setdefault(f"factor {module.factor}", np.ones((len(held), 4)))
-            track[held] = to_rgba(colours.submatrix_colour(number))
-    return list(tracks.items())
+def _build_factor_tracks(modules: Sequence[Module], members: Mask) -> list[_Track]:
+    """Return a track for each factor, which gives each sample the colour of its module."""
+    tracks: dict[int, _Track] = {}
+    for index, (module, is_member) in enumerate(zip(modules, members, strict=True)):
+        if not module.factor:
+            continue
+        if module.factor not in tracks:
+            all_white = np.tile(to_rgba("white"), (len(is_member), 1))
+            tracks[module.factor] = _Track(f"factor {module.factor}", all_white)
+        tracks[module.factor].sample_colours[is_member] = to_rgba(colours.get_submatrix_colour(index))
+    return list(tracks.values())
 
 
-def module_figure(result: Answer, modules: Sequence[Module], scores: Scores, title: str = "") -> Figure:
-    """One band of genes for each module and direction; with no module, the genes that vary most."""
-    bands, (samples, members) = _bands(modules), _sample_order(modules, len(scores.samples))
-    genes = np.concatenate([band for *_, band in bands]) if bands else scores.most_varying(MOST_GENES // 2)
-    traits = shown_traits(result)
-    gene_labels = [shortened(scores.genes[i], 20) for i in genes]
-    sample_labels = [shortened(scores.samples[j], 22) for j in samples] if len(samples) <= MOST_LABELS else []
-    width = WIDTH - LEFT - 0.2 - LETTER_INCHES * max(map(len, gene_labels), default=0)
-    heat_height = max(GENE * len(genes), min(2 * GENE * len(genes), 4), 1.6)
-    head = 0.5 if title else 0.15
-    foot = 0.45 + 0.8 * LETTER_INCHES * max(map(len, sample_labels), default=0)
-    tracks = [(shortened(trait["name"], 20), track_colours(trait, samples)) for trait in traits]
-    tracks += _factor_tracks(modules, members)
-    height = head + TRACK * len(tracks) + SPACE + heat_height + foot + legend_inches(traits)
-    figure, top = Picture(figsize=(WIDTH, height)), height - head
+def _draw_panels(
+    title: str,
+    tracks: Sequence[_Track],
+    image: Any,
+    gene_labels: Sequence[str],
+    sample_labels: Sequence[str],
+    legend_height: float,
+) -> tuple[Figure, Axes]:
+    """Stack the title, the tracks and the heatmap, with space for the labels and the legends.
+
+    Return the figure and the axes of the heatmap.
+    """
+    width = FIGURE_WIDTH - LEFT_MARGIN - RIGHT_MARGIN - CHARACTER_WIDTH * _measure_longest(gene_labels)
+    natural_height = GENE_HEIGHT * len(gene_labels)
+    stretched_height = min(2 * natural_height, PREFERRED_HEATMAP_HEIGHT)
+    heatmap_height = max(natural_height, stretched_height, MIN_HEATMAP_HEIGHT)
+    top_margin = TOP_MARGIN_WITH_TITLE if title else TOP_MARGIN
+    header_height = top_margin + TRACK_HEIGHT * len(tracks) + GAP_BELOW_TRACKS
+    footer_height = CAPTION_HEIGHT + SAMPLE_CHARACTER_WIDTH * _measure_longest(sample_labels)
+    figure_height = header_height + heatmap_height + footer_height + legend_height
+
+    figure = Picture(figsize=(FIGURE_WIDTH, figure_height))
     if title:
-        figure.suptitle(title, y=1 - 0.12 / height, fontsize=12, parse_math=False)
-
-    def panel(image: Any, top: float, inches: float) -> Axes:
-        axes = figure.add_axes((LEFT / WIDTH, (top - inches) / height, width / WIDTH, inches / height))
-        axes.imshow(image, aspect="auto", interpolation="none")
-        axes.set(xticks=[], yticks=[])
-        axes.tick_params(length=0, labelsize=8)
-        axes.spines[:].set_visible(False)
-        return axes
-
-    for name, track in tracks:
-        panel(track[None], top, TRACK - 0.03).set_yticks([0], [name], parse_math=False)
-        top -= TRACK
-    heat = panel(score_colours(scores.of_genes(genes)[:, samples]), top - SPACE, heat_height)
-    _mark(heat, bands, members)
-    heat.yaxis.tick_right()
-    heat.set_yticks(range(len(gene_labels)), gene_labels, parse_math=False, fontsize=7)
-    heat.set_xticks(range(len(sample_labels)), sample_labels, parse_math=False, fontsize=7, rotation=90)
-    caption = counted(len(scores.samples), "sample")
-    if len(samples) < len(scores.samples):
-        caption = f"{len(samples):,} of {caption}"
-    if len(genes) < sum(len(each.up) + len(each.down) for each in modules if each.is_finding):
-        caption += "; the genes that shift most in each module"
-    heat.set_xlabel(
-        caption if bands else f"{caption}; the genes that vary most", fontsize=9, color=colours.MUTED
-    )
-    draw_legends(figure, traits, LEFT, DEEPEST)
-    return figure
+        figure.suptitle(title, y=1 - TITLE_OFFSET / figure_height, fontsize=12, parse_math=False)
+    top = figure_height - top_margin
+    for track in tracks:
+        strip = track.sample_colours[np.newaxis]
+        track_axes = _add_panel(figure, strip, top, width, TRACK_HEIGHT - GAP_BETWEEN_TRACKS)
+        track_axes.set_yticks([0], [track.name], parse_math=False)
+        top -= TRACK_HEIGHT
+    return figure, _add_panel(figure, image, top - GAP_BELOW_TRACKS, width, heatmap_height)
 
 
-def _mark(axes: Axes, bands: Sequence[tuple[int, str, Indices]], members: Any) -> None:
+def _measure_longest(labels: Sequence[str]) -> int:
+    return max((len(label) for label in labels), default=0)
+
+
+def _add_panel(figure: Figure, image: Any, top: float, width: float, height: float) -> Axes:
+    """Show the image in bare axes, whose ``top`` is given in inches above the bottom of the figure."""
+    figure_height = figure.get_figheight()
+    left = LEFT_MARGIN / FIGURE_WIDTH
+    bottom = (top - height) / figure_height
+    axes = figure.add_axes((left, bottom, width / FIGURE_WIDTH, height / figure_height))
+    axes.imshow(image, aspect="auto", interpolation="none")
+    axes.set(xticks=[], yticks=[])
+    axes.tick_params(length=0, labelsize=8)
+    axes.spines[:].set_visible(False)
+    return axes
+
+
+def _mark_bands(axes: Axes, bands: Sequence[_Band], members: Mask) -> None:
     """Name each band in its module's colour, and outline the module's samples in it."""
-    edge, beside = -0.5, axes.get_yaxis_transform()
-    for number, way, genes in bands:
-        colour, span = colours.submatrix_colour(number), (edge, edge + len(genes))
+    transform = axes.get_yaxis_transform()
+    top = -0.5  # The upper edge of the image's first row.
+    for band in bands:
+        colour = colours.get_submatrix_colour(band.module_index)
+        bottom = top + len(band.genes)
         axes.plot(
-            [-0.008] * 2,
-            span,
+            [BAND_BAR_X, BAND_BAR_X],
+            [top, bottom],
             color=colour,
-            lw=6,
+            linewidth=6,
             solid_capstyle="butt",
-            transform=beside,
+            transform=transform,
             clip_on=False,
             scalex=False,
             scaley=False,
         )
-        label = axes.text(-0.02, sum(span) / 2, f"module {number + 1} {way}", transform=beside)
-        label.set(color=colour, fontsize=8, fontweight="bold", ha="right", va="center")
-        across = runs(members[number])
-        outline(axes, across, np.array([span]), 1.0 if len(across) <= 12 else 0.4)
-        edge = span[1]
+        name = f"module {band.module_index + 1} {band.direction}"
+        text = axes.text(BAND_NAME_X, (top + bottom) / 2, name, transform=transform)
+        text.set(color=colour, fontsize=8, fontweight="bold", ha="right", va="center")
+
+        sample_intervals = find_intervals(members[band.module_index])
+        line_width = 1.0 if len(sample_intervals) <= MAX_BOLD_RECTANGLES else 0.4
+        draw_outline(axes, sample_intervals, np.array([(top, bottom)]), line_width)
+        top = bottom
+
+
+def _format_caption(
+    modules: Sequence[Module], n_shown_genes: int, n_shown_samples: int, n_samples: int
+) -> str:
+    caption = counted(n_samples, "sample")
+    if n_shown_samples < n_samples:
+        caption = f"{n_shown_samples:,} of {caption}"
+    n_module_genes = sum(len(module.up) + len(module.down) for module in modules if module.is_finding)
+    if n_module_genes == 0:
+        caption += "; the genes that vary most"
+    elif n_shown_genes < n_module_genes:
+        caption += "; the genes that shift most in each module"
+    return caption

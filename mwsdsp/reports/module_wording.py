@@ -1,203 +1,289 @@
-"""A discovery in a biologist's words, for the terminal, the report and the notebook."""
+"""A discovery in a biologist's words, for the terminal, the report and the notebook.
+
+A factor's or a module's *number* counts from 1, as the reader sees it. A module's *index* counts from 0.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mwsdsp.reports.members import Module, genes_side
 from mwsdsp.reports.views import Answer
-from mwsdsp.reports.wording import shortened
+from mwsdsp.reports.wording import shorten_label
 from mwsdsp.support.phrases import counted, listed
 
+CAUTION_ABOUT_P = "A p-value says that a group is not noise. A batch effect is not noise either."
+CAUTION_ABOUT_Q = "The q of a gene is optimistic, since the groups were found in the same data."
+CAUTIONS = (CAUTION_ABOUT_P, CAUTION_ABOUT_Q)
 
-def found(result: Answer) -> str:
-    """How many factors, or modules if the result has none, in a table of what size."""
+#: A separation of this many standard deviations or more is not quoted exactly.
+MAX_QUOTED_SEPARATION = 100
+
+#: A p-value whose logarithm is below this is not quoted exactly.
+MIN_QUOTED_LOG10_P = -300
+
+#: A p-value whose logarithm is above this is quoted with two digits, and any other with one.
+TWO_DIGIT_LOG10_P = -4
+
+#: The longest name of a gene set and of a trait's level, in characters.
+SET_NAME_LENGTH = 60
+LEVEL_NAME_LENGTH = 40
+
+#: What `Result.discovery` holds about one factor, one module or one test.
+Record = Mapping[str, Any]
+
+
+def format_p_value(log10_p: float) -> str:
+    """Return a p-value from its logarithm, which may lie far beyond what a float holds."""
+    if log10_p < MIN_QUOTED_LOG10_P:
+        return f"< 1e{MIN_QUOTED_LOG10_P}"
+    if log10_p > TWO_DIGIT_LOG10_P:
+        return f"{10**log10_p:.2g}"
+    return f"{10**log10_p:.1g}"
+
+
+def format_q_value(q: float) -> str:
+    """Return a false discovery rate, which may have come out as 0."""
+    if q == 0:
+        return format_p_value(-math.inf)
+    return format_p_value(math.log10(q))
+
+
+def format_stability(stability: float | None) -> str:
+    """Return a stability, or say that there was no time to measure it."""
+    if stability is None:
+        return "not measured"
+    return f"{stability:.2f}"
+
+
+def format_headline(result: Answer) -> str:
+    """Say how many factors were found, or modules if the result has no factors, in a table of what size."""
     assert result.discovery
-    genes, samples = result.shape[:: 1 if genes_side(result) == "rows" else -1]
-    table = f"{counted(genes, 'gene')} and {counted(samples, 'sample')}"
+    if genes_side(result) == "rows":
+        n_genes, n_samples = result.shape
+    else:
+        n_samples, n_genes = result.shape
+    table = f"{counted(n_genes, 'gene')} and {counted(n_samples, 'sample')}"
     if not result.submatrices:
         return f"no module found in {table}"
     factors = {module.get("factor") for module in result.discovery["modules"]}
-    what = counted(len(result.submatrices), "module") if None in factors else counted(len(factors), "factor")
-    return f"{what} found in {table}"
+    if None in factors:
+        return f"{counted(len(result.submatrices), 'module')} found in {table}"
+    return f"{counted(len(factors), 'factor')} found in {table}"
 
 
-def _home(result: Answer, number: int) -> int | None:
-    """A module of an earlier factor that holds all samples of this factor's first group."""
-    assert result.discovery
-    factors = result.discovery["factors"]
-    inside = [sample for sample, label in enumerate(factors[number - 1]["groups"]) if label == 0]
-    for place, module in enumerate(result.discovery["modules"][: factors[number - 1]["modules"][0] - 1], 1):
-        if all(factors[module["factor"] - 1]["groups"][sample] == module["group"] for sample in inside):
-            return place
-    return None
-
-
-def factor(result: Answer, number: int) -> list[str]:
-    """What the factor with this number from 1 is, and then what a reader should know of it."""
-    assert result.discovery
-    record = result.discovery["factors"][number - 1]
-    own = [result.discovery["modules"][each - 1] for each in record["modules"]]
-    count, unclear = max(record["groups"]) + 1, [each for each in own if not each["distinct"]]
-    least = min(each["separation"] for each in own)
-    nearest = (
-        f"{least:.1f} standard deviations apart" if least < 100 else "over 100 standard deviations apart"
-    )
-    if not unclear:
-        lines = [f"{count} distinct groups, {'at least ' if count > 2 and least < 100 else ''}{nearest}"]
-    elif len(unclear) == len(own):
-        lines = [f"{count} groups with no clear gap between them, {nearest}"]
-        lines.append("They may be the ends or parts of a gradient, and then their borders are arbitrary.")
-    else:
-        lines = [f"{count} groups, {len(own) - len(unclear)} of them distinct"]
-        lines.append(
-            "Those with no clear gap may be parts of a gradient, and then their borders are arbitrary."
-        )
-    if count == 2 and (home := _home(result, number)):
-        lines.append(f"Its first group lies within module {home}.")
-    if record["rivals"]:
-        lines.append(
-            f"The choice was close: {' or '.join(map(str, record['rivals']))} groups fit nearly as well."
-        )
-    for test in record.get("associations", ()):
-        is_significant = test["q"] <= result.discovery["alpha"]
-        if test["matches"] or is_significant:
-            verb = "match {} exactly" if test["matches"] else "go with {}"
-            doubt = "" if is_significant else "; so few samples may do so by chance"
-            lines.append(
-                f"Its groups {verb.format(shortened(test['trait']))} (q {q_value(test['q'])}{doubt})."
-            )
-    side = "columns" if genes_side(result) == "rows" else "rows"
-    held = sum(len(getattr(result.submatrices[each - 1], side)) for each in record["modules"])
-    if rest := sum(label >= 0 for label in record["groups"]) - held:
-        lines.append(f"No module lists its other {counted(rest, 'sample')}.")
-    return lines
-
-
-def gap(module: Module) -> str:
-    """Whether a module's samples lie apart from the other groups; empty if that was not measured."""
-    return "" if module.distinct is None else "distinct" if module.distinct else "no clear gap"
-
-
-def chance(module: Module, title: str = "") -> str:
-    """A module's p-value. Any cut of a gradient has a tiny one, so with no clear gap it is not quoted."""
-    return "not noise" if module.is_finding and module.distinct is False else title + p_value(module.log10_p)
-
-
-def no_finding(module: Module) -> str:
-    """Why a module's genes are not shown."""
-    if module.mirror_of:
-        return f"the mirror image of module {module.mirror_of}"
-    return f"no finding, since noise may give such a group (p-value {p_value(module.log10_p)})"
-
-
-def figures(module: Module) -> str:
-    """How far a module can be trusted."""
-    measured = [chance(module, "p-value "), f"stability {stability(module.stability)}", gap(module)]
-    return ", ".join(filter(None, measured))
-
-
-def extent(module: Module) -> str:
-    """The size of a module."""
-    if not module.is_finding:
-        samples = counted(len(module.samples), "sample")
-        return f"{'the other ' if module.mirror_of else ''}{samples}, {no_finding(module)}"
-    ways = [
-        f"{counted(len(genes), 'gene')} {way}"
-        for way, genes in (("up", module.up), ("down", module.down))
-        if genes
-    ]
-    return f"{' and '.join(ways)} in {counted(len(module.samples), 'sample')}"
-
-
-def p_value(log10_p: float) -> str:
-    """A p-value from its logarithm, which may lie far beyond what a float holds."""
-    return "< 1e-300" if log10_p < -300 else f"{10**log10_p:.{2 if log10_p > -4 else 1}g}"
-
-
-def stability(value: float | None) -> str:
-    """A stability, if there was time to measure it."""
-    return "not measured" if value is None else f"{value:.2f}"
-
-
-def level(result: Answer) -> str:
-    """What the findings have passed."""
+def describe_significance(result: Answer) -> str:
+    """Say which tests the findings have passed, or why there is no finding."""
     assert result.discovery
     alpha = result.discovery["alpha"]
+    has_factors = "factors" in result.discovery
     if not result.submatrices:
-        if result.discovery["not_significant"] and "factors" in result.discovery:
+        if result.discovery["not_significant"] and has_factors:
             return (
                 f"Some samples stand out, but too few genes have a q of at most {alpha:g} and keep the rules."
             )
         return f"No group of samples stands out from chance, with a corrected p-value of at most {alpha:g}."
-    if "factors" not in result.discovery:
+    if not has_factors:
         return f"Each has a corrected p-value of at most {alpha:g}."
     return f"Each factor has a group with p at most {alpha:g}. Each listed gene has q at most {alpha:g}."
 
 
-CAUTIONS = (
-    "A p-value says that a group is not noise. A batch effect is not noise either.",
-    "The q of a gene is optimistic, since the groups were found in the same data.",
-)
-
-
-def gene_sets(result: Answer) -> str:
-    """What became of the gene sets; empty if there were none."""
-    if not (counts := (result.discovery or {}).get("gene_sets")):
+def describe_annotations(result: Answer) -> str:
+    """Say what became of the annotations. The text is empty if there were none."""
+    if not result.discovery or not result.discovery.get("annotations"):
         return ""
-    return "{tested_sets:,} of {sets:,} sets were tested, among {genes:,} tested genes.".format_map(counts)
+    annotations = result.discovery["annotations"]
+    text = f"{counted(len(annotations['traits']), 'trait')} of {counted(annotations['matched'], 'sample')}"
+    if annotations["tests"]:
+        text += f"; q is the false discovery rate over {counted(annotations['tests'], 'test')}"
+    text += "."
+    if annotations["skipped"]:
+        text += f" Skipped as constant or like an identifier: {listed(annotations['skipped'])}."
+    return text
 
 
-def enrichments(result: Answer, number: int) -> list[str]:
-    """Each gene set that a module is rich in, and the evidence."""
+def describe_gene_sets(result: Answer) -> str:
+    """Say what became of the gene sets. The text is empty if there were none."""
+    if not result.discovery or not result.discovery.get("gene_sets"):
+        return ""
+    counts = result.discovery["gene_sets"]
+    return (
+        f"{counts['tested_sets']:,} of {counts['sets']:,} sets were tested, "
+        f"among {counts['genes']:,} tested genes."
+    )
+
+
+def describe_factor(result: Answer, number: int) -> list[str]:
+    """Return a phrase on what the factor with this number is, and sentences on what to know of it."""
     assert result.discovery
-    return [
-        f"{shortened(each['set'], 60)} ({len(each['genes']):,} of its {each['size']:,} genes go "
-        f"{each['direction']}, {each['expected']:,.1f} expected, q {q_value(each['q'])})"
-        for each in result.discovery["modules"][number].get("enriched", ())
-    ]
+    factor = result.discovery["factors"][number - 1]
+    modules = [result.discovery["modules"][module_number - 1] for module_number in factor["modules"]]
+    n_groups = max(factor["groups"]) + 1
 
-
-def q_value(q: float) -> str:
-    """A false discovery rate, which may have come out as 0."""
-    return p_value(math.log10(q) if q else -math.inf)
-
-
-def significant_tests(result: Answer, number: int) -> list[Mapping[str, Any]]:
-    """The tests of traits that a module passes, strongest first."""
-    assert result.discovery
-    tests = result.discovery["modules"][number].get("associations", ())
-    return [test for test in tests if test["q"] <= result.discovery["alpha"]]
-
-
-def trait_name(test: Mapping[str, Any]) -> str:
-    """What a module is associated with."""
-    if test["level"] is None:
-        return f"{'high' if test['higher'] else 'low'} {shortened(test['trait'])}"
-    return f"{shortened(test['trait'])} = {shortened(test['level'], 40)}"
-
-
-def associations(result: Answer, number: int) -> list[str]:
-    """Each trait that a module is associated with, and the evidence."""
-    lines = []
-    for test in significant_tests(result, number):
-        if test["level"] is None:
-            evidence = f"median {test['inside']:.4g} against {test['outside']:.4g} elsewhere"
-        else:
-            evidence = "{inside:,} of {samples_inside:,} against {outside:,} of {samples_outside:,} elsewhere"
-            evidence = evidence.format_map(test)
-        lines.append(f"{trait_name(test)} ({evidence}, q {q_value(test['q'])})")
+    lines = _describe_groups(n_groups, modules)
+    if n_groups == 2:
+        enclosing_module = _find_enclosing_module(result.discovery, factor)
+        if enclosing_module:
+            lines.append(f"Its first group lies within module {enclosing_module}.")
+    if factor["rivals"]:
+        rival_counts = " or ".join(str(count) for count in factor["rivals"])
+        lines.append(f"The choice was close: {rival_counts} groups fit nearly as well.")
+    lines += _describe_factor_traits(factor, result.discovery["alpha"])
+    n_unlisted = _count_unlisted_samples(result, factor)
+    if n_unlisted:
+        lines.append(f"No module lists its other {counted(n_unlisted, 'sample')}.")
     return lines
 
 
-def annotated(result: Answer) -> str:
-    """What became of the annotations; empty if there were none."""
-    if not (sheet := (result.discovery or {}).get("annotations")):
+def _describe_groups(n_groups: int, modules: Sequence[Record]) -> list[str]:
+    """Say how many groups a factor has, and how clearly they are separated."""
+    separation = min(module["separation"] for module in modules)
+    is_quoted = separation < MAX_QUOTED_SEPARATION
+    if is_quoted:
+        distance = f"{separation:.1f} standard deviations apart"
+    else:
+        distance = f"over {MAX_QUOTED_SEPARATION} standard deviations apart"
+
+    n_distinct = sum(1 for module in modules if module["distinct"])
+    if n_distinct == len(modules):
+        if n_groups > 2 and is_quoted:
+            distance = f"at least {distance}"
+        return [f"{n_groups} distinct groups, {distance}"]
+    if n_distinct == 0:
+        return [
+            f"{n_groups} groups with no clear gap between them, {distance}",
+            "They may be the ends or parts of a gradient, and then their borders are arbitrary.",
+        ]
+    return [
+        f"{n_groups} groups, {n_distinct} of them distinct",
+        "Those with no clear gap may be parts of a gradient, and then their borders are arbitrary.",
+    ]
+
+
+def _find_enclosing_module(discovery: Record, factor: Record) -> int | None:
+    """Return the number of a module of an earlier factor that holds all of this factor's first group."""
+    first_group = [sample for sample, group in enumerate(factor["groups"]) if group == 0]
+    n_earlier_modules = factor["modules"][0] - 1
+    for number, module in enumerate(discovery["modules"][:n_earlier_modules], 1):
+        earlier_groups = discovery["factors"][module["factor"] - 1]["groups"]
+        if all(earlier_groups[sample] == module["group"] for sample in first_group):
+            return number
+    return None
+
+
+def _describe_factor_traits(factor: Record, alpha: float) -> list[str]:
+    """Return a sentence for each trait that the factor's groups match exactly or are associated with."""
+    sentences = []
+    for test in factor.get("associations", ()):
+        is_significant = test["q"] <= alpha
+        if not test["matches"] and not is_significant:
+            continue
+        trait = shorten_label(test["trait"])
+        evidence = f"q {format_q_value(test['q'])}"
+        if not is_significant:
+            evidence += "; so few samples may do so by chance"
+        if test["matches"]:
+            sentences.append(f"Its groups match {trait} exactly ({evidence}).")
+        else:
+            sentences.append(f"Its groups go with {trait} ({evidence}).")
+    return sentences
+
+
+def _count_unlisted_samples(result: Answer, factor: Record) -> int:
+    """Return the number of samples that are in a group of the factor, but in none of its modules."""
+    submatrices = [result.submatrices[number - 1] for number in factor["modules"]]
+    if genes_side(result) == "rows":
+        n_listed = sum(len(submatrix.columns) for submatrix in submatrices)
+    else:
+        n_listed = sum(len(submatrix.rows) for submatrix in submatrices)
+    n_grouped = sum(1 for group in factor["groups"] if group >= 0)
+    return n_grouped - n_listed
+
+
+def describe_size(module: Module) -> str:
+    """Say how many genes and samples a module has, or why its genes are not shown."""
+    samples = counted(len(module.samples), "sample")
+    if not module.is_finding:
+        if module.mirror_of:
+            samples = f"the other {samples}"
+        return f"{samples}, {explain_no_finding(module)}"
+    genes = []
+    if module.up:
+        genes.append(f"{counted(len(module.up), 'gene')} up")
+    if module.down:
+        genes.append(f"{counted(len(module.down), 'gene')} down")
+    return f"{' and '.join(genes)} in {samples}"
+
+
+def explain_no_finding(module: Module) -> str:
+    """Say why a module's genes are not shown."""
+    if module.mirror_of:
+        return f"the mirror image of module {module.mirror_of}"
+    return f"no finding, since noise may give such a group (p-value {format_p_value(module.log10_p)})"
+
+
+def describe_reliability(module: Module) -> str:
+    """Return a module's p-value, its stability, and whether it is distinct."""
+    phrases = [describe_p_value(module, prefix="p-value "), f"stability {format_stability(module.stability)}"]
+    if module.distinct is not None:
+        phrases.append(describe_separation(module))
+    return ", ".join(phrases)
+
+
+def describe_p_value(module: Module, prefix: str = "") -> str:
+    """Return a module's p-value. Any cut of a gradient has a tiny one, so with no clear gap it is omitted."""
+    if module.is_finding and module.distinct is False:
+        return "not noise"
+    return prefix + format_p_value(module.log10_p)
+
+
+def describe_separation(module: Module) -> str:
+    """Say whether a module's samples lie apart from the other groups, if that was measured."""
+    if module.distinct is None:
         return ""
-    text = f"{counted(len(sheet['traits']), 'trait')} of {counted(sheet['matched'], 'sample')}"
-    text += (
-        f"; q is the false discovery rate over {counted(sheet['tests'], 'test')}." if sheet["tests"] else "."
-    )
-    if sheet["skipped"]:
-        text += f" Skipped as constant or like an identifier: {listed(sheet['skipped'])}."
-    return text
+    if module.distinct:
+        return "distinct"
+    return "no clear gap"
+
+
+def describe_enrichments(result: Answer, index: int) -> list[str]:
+    """Return each gene set that the module with this index is rich in, with the evidence."""
+    assert result.discovery
+    lines = []
+    for test in result.discovery["modules"][index].get("enriched", ()):
+        name = shorten_label(test["set"], SET_NAME_LENGTH)
+        observed = f"{len(test['genes']):,} of its {test['size']:,} genes go {test['direction']}"
+        lines.append(f"{name} ({observed}, {test['expected']:,.1f} expected, q {format_q_value(test['q'])})")
+    return lines
+
+
+def select_significant_tests(result: Answer, index: int) -> list[Record]:
+    """Return the tests of traits that the module with this index passes, strongest first."""
+    assert result.discovery
+    tests = result.discovery["modules"][index].get("associations", ())
+    return [test for test in tests if test["q"] <= result.discovery["alpha"]]
+
+
+def name_tested_trait(test: Record) -> str:
+    """Return what a test associates a module with, such as ``high age`` or ``tissue = liver``."""
+    trait = shorten_label(test["trait"])
+    if test["level"] is not None:
+        return f"{trait} = {shorten_label(test['level'], LEVEL_NAME_LENGTH)}"
+    if test["higher"]:
+        return f"high {trait}"
+    return f"low {trait}"
+
+
+def associations(result: Answer, index: int) -> list[str]:
+    """Return each trait that the module with this index is associated with, with the evidence."""
+    lines = []
+    for test in select_significant_tests(result, index):
+        if test["level"] is None:
+            inside = f"median {test['inside']:.4g}"
+            outside = f"{test['outside']:.4g}"
+        else:
+            inside = f"{test['inside']:,} of {test['samples_inside']:,}"
+            outside = f"{test['outside']:,} of {test['samples_outside']:,}"
+        q = format_q_value(test["q"])
+        lines.append(f"{name_tested_trait(test)} ({inside} against {outside} elsewhere, q {q})")
+    return lines

@@ -1,16 +1,17 @@
-"""How a notebook shows a result."""
+"""The HTML with which a notebook shows a result."""
 
 from mwsdsp.reports.members import modules_of
 from mwsdsp.reports.templating import TEMPLATES
 from mwsdsp.reports.views import Answer
 
-SUBMATRICES_SHOWN = 20
-LABELS_SHOWN = 6
+#: The table has at most this many submatrices, and lists at most this many rows or columns of each.
+MAX_SUBMATRICES = 20
+MAX_LABELS = 6
 
 
 def result_html(result: Answer) -> str:
-    """A short HTML fragment. It needs no matrix, and takes the notebook's own style."""
-    shared = {"result": result, "most_submatrices": SUBMATRICES_SHOWN, "most_labels": LABELS_SHOWN}
+    """Return a short HTML fragment. It needs no matrix, and takes the notebook's own style."""
+    context = {"result": result, "max_submatrices": MAX_SUBMATRICES, "max_labels": MAX_LABELS}
     if result.discovery:
-        return TEMPLATES.get_template("discovery_notebook.html").render(shared, modules=modules_of(result))
-    return TEMPLATES.get_template("notebook.html").render(shared)
+        return TEMPLATES.get_template("discovery_notebook.html").render(context, modules=modules_of(result))
+    return TEMPLATES.get_template("notebook.html").render(context)

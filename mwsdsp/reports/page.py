@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -10,36 +10,41 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from mwsdsp.reports import colours
-from mwsdsp.reports.arrangement import Arrangement, arrange, spaced
+from mwsdsp.reports import colours, module_wording
+from mwsdsp.reports.arrangement import Arrangement, arrange, sample_evenly
 from mwsdsp.reports.canvas import render
-from mwsdsp.reports.curves import convergence_figure, sweep_figure
-from mwsdsp.reports.heatmap import heatmap_figure
+from mwsdsp.reports.curves import draw_convergence, draw_sweep
+from mwsdsp.reports.heatmap import draw_heatmap
 from mwsdsp.reports.members import Module, modules_of
-from mwsdsp.reports.module_heatmap import module_figure, score_colours
-from mwsdsp.reports.module_wording import associations, enrichments, significant_tests, trait_name
+from mwsdsp.reports.module_heatmap import colour_scores, draw_module_heatmap
 from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.suffixes import checked_format
 from mwsdsp.reports.templating import TEMPLATES
-from mwsdsp.reports.trait_tracks import MOST_TRAITS
+from mwsdsp.reports.trait_tracks import MAX_TRAITS
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
 from mwsdsp.rules import NO_RULES
 from mwsdsp.support.files import PathLike, write_text
 
-#: The most rows, and columns, in the heatmap of one submatrix.
-CLOSE_UP_LINES = 120
+#: The heatmap of one submatrix has at most this many rows, and this many columns.
+MAX_CLOSE_UP_LINES = 120
+
+#: The gap in a module's heatmap is one pixel wide, and one more for each this many samples.
+SAMPLES_PER_GAP_PIXEL = 40
+
+WHITE_PIXEL = (255, 255, 255, 255)
 
 
 def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any = None) -> None:
-    """Write the report of a result.
+    """Write the report of a result, as one HTML page that needs no other file and no network.
 
     Parameters
     ----------
     result
-        For a `Sweep`, the page describes the largest K and adds weight and bound against K.
+        What `solve`, `discover` or `sweep` returned. For a `Sweep`, the page describes the largest K and
+        adds weight and bound against K.
     path
-        A name that ends in ``.html``.
+        The file to write, whose name ends in ``.html`` or ``.htm``.
     matrix
         What was solved, in any form that `solve` takes. By default the recorded file is read again.
 
@@ -47,113 +52,189 @@ def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any 
     ------
     InputError
         If ``path`` cannot be written, or ``matrix`` is not what was solved.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import mwsdsp
+    >>> matrix = [[5, -9], [-9, 4]]
+    >>> result = mwsdsp.solve(matrix, 2, method="milp")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     mwsdsp.write_report(result, path, matrix)
+    ...     page = path.read_text(encoding="utf-8")
+    >>> "2 submatrices of total weight 9" in page
+    True
     """
     checked_format("report", path)
-    swept: Any = result if isinstance(result, Sequence) else None
-    result = result[-1] if isinstance(result, Sequence) else result
-    source = result.input["source"]
-    steps = result.input["recipe" if result.discovery else "preparation"]
-    settings = {
-        "Input": _settings(
-            {"source": source, "missing cells": result.input["missing"], **result.input["reading"], **steps}
-        ),
-        "Solving": _settings({"K": result.k, **_in_force(result.config)}),
-        "Versions": _settings(result.versions),
-    }
-    name = PurePath(source).name or source if source else None
-    template = TEMPLATES.get_template("discovery.html" if result.discovery else "report.html")
-    content = _discovered(result, matrix) if result.discovery else _solved(result, matrix, swept)
-    write_text(path, template.render(content, result=result, name=name, settings=settings))
+    sweep = None
+    if isinstance(result, Sequence):
+        sweep = result
+        result = result[-1]
+
+    settings = _collect_settings(result)
+    if result.discovery:
+        template = TEMPLATES.get_template("discovery.html")
+        content = _build_discovery_content(result, matrix)
+    else:
+        template = TEMPLATES.get_template("report.html")
+        content = _build_solve_content(result, matrix, sweep)
+    page = template.render(content, result=result, name=_name_source(result), settings=settings)
+    write_text(path, page)
 
 
-def _solved(result: Answer, matrix: Any, swept: Any) -> dict[str, Any]:
+def _name_source(result: Answer) -> str | None:
+    """Return the name of the file that was solved, without its folder."""
+    source: str | None = result.input["source"]
+    if not source:
+        return None
+    return PurePath(source).name or source
+
+
+def _build_solve_content(result: Answer, matrix: Any, sweep: Any) -> dict[str, Any]:
+    """Return the variables of ``report.html``. ``sweep`` is the `Sweep` that ends in ``result``, or None."""
     layout = arrange(result, matrix)
-    return {
+    colour_limit = colours.choose_colour_limit(layout.cells)
+    content = {
         "layout": layout,
-        "overview": _embedded_figure(heatmap_figure(layout)),
-        "cards": list(_cards(result, layout)),
-        "convergence": _embedded_figure(convergence_figure(result)),
-        "has_lp_values": any(each.lp_value is not None for each in result.rounds),
-        "steps": swept and swept.steps(),
-        "sweep": swept and _embedded_figure(sweep_figure(swept)),
+        "overview": _embed_figure(draw_heatmap(layout)),
+        "cards": [
+            _build_submatrix_card(result, index, layout, colour_limit)
+            for index in range(len(result.submatrices))
+        ],
+        "convergence": _embed_figure(draw_convergence(result)),
+        "has_lp_values": any(record.lp_value is not None for record in result.rounds),
+        "steps": None,
+        "sweep": None,
+    }
+    if sweep:
+        content["steps"] = sweep.steps()
+        content["sweep"] = _embed_figure(draw_sweep(sweep))
+    return content
+
+
+def _build_submatrix_card(
+    result: Answer, index: int, layout: Arrangement, colour_limit: float
+) -> dict[str, Any]:
+    """Return what the page shows of one submatrix."""
+    submatrix = result.submatrices[index]
+    rows = layout.rows.ranked[index]
+    columns = layout.columns.ranked[index]
+    net_weight = submatrix.weight - result.rules.cost(submatrix)
+
+    # The heatmap is a bare image that the page labels, because 100 figures would take many seconds.
+    shown_rows = sample_evenly(rows, MAX_CLOSE_UP_LINES)
+    shown_columns = sample_evenly(columns, MAX_CLOSE_UP_LINES)
+    shades = colours.compute_shades(layout.weights[np.ix_(shown_rows, shown_columns)], colour_limit)
+    return {
+        "colour": colours.get_submatrix_colour(index),
+        "weight": submatrix.weight,
+        "net_weight": net_weight,
+        "fraction": net_weight / (result.objective or 1),
+        "mean": submatrix.weight / (len(rows) * len(columns)),
+        "image": _embed_pixels(colours.WEIGHT_COLOUR_MAP(shades, bytes=True)),
+        "is_sample": max(len(rows), len(columns)) > MAX_CLOSE_UP_LINES,
+        "rows": [printable(label) for label in layout.rows.get_labels(rows)],
+        "columns": [printable(label) for label in layout.columns.get_labels(columns)],
     }
 
 
-def _discovered(result: Answer, matrix: Any) -> dict[str, Any]:
-    modules, scores = modules_of(result), Scores.of(result, matrix)
-    cards = [
-        {
-            "module": module,
-            "colour": colours.submatrix_colour(number),
-            "image": _close_up(module, scores),
-            "traits": list(map(trait_name, significant_tests(result, number))),
-            "associations": associations(result, number),
-            "enrichments": enrichments(result, number),
-        }
-        for number, module in enumerate(modules)
-    ]
-    overview = _embedded_figure(module_figure(result, modules, scores))
-    return {"cards": cards, "overview": overview, "most_traits": MOST_TRAITS}
+def _build_discovery_content(result: Answer, matrix: Any) -> dict[str, Any]:
+    """Return the variables of ``discovery.html``."""
+    modules = modules_of(result)
+    scores = Scores.of(result, matrix)
+    return {
+        "cards": [_build_module_card(result, index, module, scores) for index, module in enumerate(modules)],
+        "overview": _embed_figure(draw_module_heatmap(result, modules, scores)),
+        "max_traits": MAX_TRAITS,
+    }
 
 
-def _close_up(module: Module, scores: Scores) -> str:
-    """A module's genes in its own samples, and after a gap in the others."""
-    genes = spaced(np.array([gene.position for gene in (*module.up, *module.down)]), CLOSE_UP_LINES)
-    inside = np.array([sample.position for sample in module.samples])
-    sides = inside, np.setdiff1d(np.arange(len(scores.samples)), inside)
-    cells = scores.of_genes(genes)
-    own, others = (score_colours(cells[:, spaced(side, CLOSE_UP_LINES // 2)]) for side in sides)
-    gap = np.full((len(genes), 1 + (own.shape[1] + others.shape[1]) // 40, 4), 255, np.uint8)
-    image = io.BytesIO()
-    imsave(image, np.hstack([own, gap, others]), format="png", origin="upper")
-    return _embedded(image.getvalue(), "png")
+def _build_module_card(result: Answer, index: int, module: Module, scores: Scores) -> dict[str, Any]:
+    """Return what the page shows of one module."""
+    tests = module_wording.select_significant_tests(result, index)
+    return {
+        "module": module,
+        "colour": colours.get_submatrix_colour(index),
+        "image": _embed_pixels(_paint_module(module, scores)),
+        "traits": [module_wording.name_tested_trait(test) for test in tests],
+        "associations": module_wording.associations(result, index),
+        "enrichments": module_wording.describe_enrichments(result, index),
+    }
 
 
-def _embedded(content: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+def _paint_module(module: Module, scores: Scores) -> np.ndarray:
+    """Return the pixels of a module's genes in its own samples, and after a gap in the other samples."""
+    genes = np.array([gene.position for gene in module.up + module.down])
+    shown_genes = sample_evenly(genes, MAX_CLOSE_UP_LINES)
+    cells = scores.compute_scores(shown_genes)
+
+    own_samples = np.array([sample.position for sample in module.samples])
+    other_samples = np.setdiff1d(np.arange(len(scores.samples)), own_samples)
+    shown_own = sample_evenly(own_samples, MAX_CLOSE_UP_LINES // 2)
+    shown_others = sample_evenly(other_samples, MAX_CLOSE_UP_LINES // 2)
+
+    gap_width = 1 + (len(shown_own) + len(shown_others)) // SAMPLES_PER_GAP_PIXEL
+    gap = np.full((len(shown_genes), gap_width, len(WHITE_PIXEL)), WHITE_PIXEL, np.uint8)
+    return np.hstack([colour_scores(cells[:, shown_own]), gap, colour_scores(cells[:, shown_others])])
 
 
-def _embedded_figure(figure: Figure) -> str:
-    return _embedded(render(figure, "svg"), "svg+xml")
+def _embed_pixels(pixels: np.ndarray) -> str:
+    content = io.BytesIO()
+    imsave(content, pixels, format="png", origin="upper")
+    return _encode_data_url(content.getvalue(), "image/png")
 
 
-def _cards(result: Answer, layout: Arrangement) -> Iterator[dict[str, Any]]:
-    """Each submatrix's heatmap is a bare image that the page labels: 100 figures would take many seconds."""
-    limit = colours.colour_limit(layout.cells)
-    for index, each in enumerate(result.submatrices):
-        rows, columns = layout.rows.ranked[index], layout.columns.ranked[index]
-        cells = layout.weights[np.ix_(spaced(rows, CLOSE_UP_LINES), spaced(columns, CLOSE_UP_LINES))]
-        image = io.BytesIO()
-        imsave(image, colours.WEIGHTS(colours.shades(cells, limit), bytes=True), format="png", origin="upper")
-        yield {
-            "colour": colours.submatrix_colour(index),
-            "weight": each.weight,
-            "net": (net := each.weight - result.rules.cost(each)),
-            "share": net / (result.objective or 1),
-            "mean": each.weight / (len(rows) * len(columns)),
-            "image": _embedded(image.getvalue(), "png"),
-            "sampled": max(len(rows), len(columns)) > CLOSE_UP_LINES,
-            "rows": list(map(printable, layout.rows.labels(rows))),
-            "columns": list(map(printable, layout.columns.labels(columns))),
-        }
+def _embed_figure(figure: Figure) -> str:
+    return _encode_data_url(render(figure, "svg"), "image/svg+xml")
 
 
-def _in_force(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings without the rules that restrict nothing."""
-    idle = vars(NO_RULES) | {"verbose": 0}
-    return {key: value for key, value in config.items() if key not in idle or value != idle[key]}
+def _encode_data_url(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def _settings(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
-    """Names and values, flat, without what was left unset."""
+def _collect_settings(result: Answer) -> dict[str, list[tuple[str, str]]]:
+    """Return the names and values of the settings under each heading of ``settings.html``."""
+    input_settings = {"source": result.input["source"], "missing cells": result.input["missing"]}
+    input_settings.update(result.input["reading"])
+    if result.discovery:
+        input_settings.update(result.input["recipe"])
+    else:
+        input_settings.update(result.input["preparation"])
+    return {
+        "Input": _flatten_settings(input_settings),
+        "Solving": _flatten_settings({"K": result.k, **_drop_inactive_settings(result.config)}),
+        "Versions": _flatten_settings(result.versions),
+    }
+
+
+def _drop_inactive_settings(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings without the rules that restrict nothing, and without a verbosity of 0."""
+    inactive = vars(NO_RULES) | {"verbose": 0}
+    return {key: value for key, value in config.items() if key not in inactive or value != inactive[key]}
+
+
+def _flatten_settings(settings: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """Return the names and values of nested settings as text, without those that were left unset."""
     pairs = []
-    for key, value in values.items():
+    for key, value in settings.items():
         name = prefix + key.replace("_", " ")
         if isinstance(value, Mapping):
-            pairs += _settings(value, f"{name} ")
+            pairs += _flatten_settings(value, f"{name} ")
         elif isinstance(value, bool):
             pairs.append((name, "yes" if value else "no"))
         elif value not in (None, ()):
-            items: Sequence[Any] = value if isinstance(value, tuple) else [value]
-            pairs.append((name, ", ".join(f"{x:.10g}" if isinstance(x, float) else str(x) for x in items)))
+            pairs.append((name, _format_setting(value)))
     return pairs
+
+
+def _format_setting(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(_format_item(item) for item in value)
+    return _format_item(value)
+
+
+def _format_item(item: Any) -> str:
+    if isinstance(item, float):
+        return f"{item:.10g}"
+    return str(item)

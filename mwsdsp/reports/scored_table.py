@@ -7,7 +7,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError
-from mwsdsp.reports.arrangement import solved_instance
+from mwsdsp.reports.arrangement import load_solved_instance
 from mwsdsp.reports.members import genes_side
 from mwsdsp.reports.views import Answer
 from mwsdsp.weighing.weights import Weighed
@@ -24,22 +24,24 @@ class Scores:
     @classmethod
     def of(cls, result: Answer, matrix: Any = None) -> "Scores":
         """Score ``matrix``, by default the recorded file, as was done for ``result``."""
-        instance = solved_instance(result, matrix)
+        instance = load_solved_instance(result, matrix)
         if instance.weighed is None:
             raise InputError("only a result of discover has scores")
         genes, samples = instance.genes_and_samples(genes_side(result))
         return cls(genes, samples, instance.weighed)
 
     @property
-    def searched(self) -> Indices:
-        """The genes that were searched."""
+    def searched_genes(self) -> Indices:
+        """The indices in the table of the genes that were searched."""
         return self.weighed.scorer.genes[self.weighed.scorer.searched_places]
 
-    def of_genes(self, genes: Indices) -> Floats:
-        """The scores in all samples of some genes, given by their indices in the table."""
-        return self.weighed.levels.scores(self.weighed.scorer.genes.searchsorted(genes))
+    def compute_scores(self, genes: Indices) -> Floats:
+        """Return the scores in all samples of some genes, given by their indices in the table."""
+        positions_among_scored = self.weighed.scorer.genes.searchsorted(genes)
+        return self.weighed.levels.scores(positions_among_scored)
 
-    def most_varying(self, count: int) -> Indices:
-        """The searched genes whose scores vary most."""
-        variances = np.nan_to_num(self.of_genes(self.searched), copy=False).var(axis=1)
-        return self.searched[np.argsort(-variances, kind="stable")[:count]]
+    def select_most_varying_genes(self, count: int) -> Indices:
+        """Return the ``count`` searched genes whose scores vary most."""
+        genes = self.searched_genes
+        variances = np.nan_to_num(self.compute_scores(genes), copy=False).var(axis=1)
+        return genes[np.argsort(-variances, kind="stable")[:count]]

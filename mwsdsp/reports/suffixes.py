@@ -18,12 +18,14 @@ SUFFIXES = {
 
 
 def checked_format(kind: str, path: PathLike) -> str:
-    """The format that ``path`` asks for, such as ``png``; an `InputError` if it cannot be written."""
+    """Return the format that ``path`` asks for, such as ``png``, or refuse a path that cannot be written."""
     check_writable(path)
-    choices, suffix = SUFFIXES[kind], Path(path).suffix.lower()
-    if suffix in choices:
-        return suffix[1:]
+    accepted_suffixes = SUFFIXES[kind]
+    suffix = Path(path).suffix.lower()
+    if suffix in accepted_suffixes:
+        return suffix.removeprefix(".")
     if is_stream(path):
-        return choices[0][1:]
+        return accepted_suffixes[0].removeprefix(".")
     name = kind.replace("_", " ")
-    raise InputError(f"cannot write {path}: the name of the {name} file must end in {' or '.join(choices)}")
+    endings = " or ".join(accepted_suffixes)
+    raise InputError(f"cannot write {path}: the name of the {name} file must end in {endings}")

@@ -11,16 +11,10 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.globals.update(
-    conditions=wording.conditions,
-    costs=wording.costs,
-    has_costs=wording.has_costs,
-    headline=wording.headline,
-    measure=wording.measure,
-    size=wording.size,
-    verdict=wording.verdict,
-    words=module_wording,
-)
+TEMPLATES.globals.update(wording=wording, module_wording=module_wording)
 TEMPLATES.filters.update(
-    number=wording.number, percent=wording.percent, printable=wording.printable, shortened=wording.shortened
+    number=wording.format_number,
+    percent=wording.format_percent,
+    printable=wording.printable,
+    shorten=wording.shorten_label,
 )

@@ -1,11 +1,11 @@
-"""The plain data that reports draw. `Result` and `Sweep` fit these shapes, and call on the reports."""
+"""The protocols through which reports see a result. `Result` imports the reports, not the reverse."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 
-class Figures(Protocol):
-    """A weight and its bound."""
+class ObjectiveAndBound(Protocol):
+    """An objective value and the upper bound that was proven with it."""
 
     @property
     def objective(self) -> float:
@@ -13,35 +13,35 @@ class Figures(Protocol):
 
     @property
     def upper_bound(self) -> float:
-        """What no solution can exceed."""
+        """The proven value that no solution can exceed."""
 
 
-class Answer(Figures, Protocol):
-    """The fields of a result."""
+class Answer(ObjectiveAndBound, Protocol):
+    """The fields of a `Result` that the reports read."""
 
     @property
     def status(self) -> str:
-        """``optimal``, ``feasible`` or ``no solution found``."""
+        """The status, which is ``optimal``, ``feasible`` or ``no solution found``."""
 
     @property
     def stop_reason(self) -> str:
-        """Why the run ended."""
+        """The reason why the run ended."""
 
     @property
     def gap(self) -> float:
-        """How far the bound lies above the objective, as a share of the objective."""
+        """The distance from the objective to the bound, as a fraction of the objective."""
 
     @property
     def k(self) -> int:
-        """The most submatrices allowed; there may be fewer."""
+        """The maximum number of submatrices; there may be fewer."""
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The rows and columns of the matrix as read."""
+        """The numbers of rows and columns of the matrix as read."""
 
     @property
     def submatrices(self) -> Sequence[Any]:
-        """Heaviest first, each with its rows, columns, labels and weight."""
+        """The submatrices, heaviest first, each with its rows, columns, labels and weight."""
 
     @property
     def input(self) -> Mapping[str, Any]:
@@ -65,7 +65,7 @@ class Answer(Figures, Protocol):
 
     @property
     def bonus(self) -> float | None:
-        """What those models add to the objective; None if they leave it as it is."""
+        """The amount that those models add to the objective; None if they leave it as it is."""
 
     @property
     def discovery(self) -> Mapping[str, Any] | None:
@@ -77,4 +77,4 @@ class Answer(Figures, Protocol):
 
     @property
     def trace(self) -> Sequence[Any]:
-        """The `Figures` at each improvement, each with its ``time``."""
+        """The objective, the bound and the ``time`` at each improvement."""

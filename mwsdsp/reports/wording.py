@@ -5,83 +5,145 @@ from mwsdsp.reports.views import Answer
 from mwsdsp.support.gaps import GAP_FLOOR, is_closed
 from mwsdsp.support.phrases import counted
 
+#: Numbers whose magnitude is in this range are written in full, with no decimals and no exponent.
+MIN_FULL_NUMBER = 1e5
+MAX_FULL_NUMBER = 1e12
 
-def number(value: float) -> str:
-    """Six significant digits, with thousands marked and no exponent at everyday sizes."""
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"
+#: Fractions in this range are written as a percentage with one decimal, and others with two digits.
+MIN_FIXED_FRACTION = 0.01
+MAX_FIXED_FRACTION = 1e4
+
+#: A label is cut to this many characters, unless its place has another limit.
+DEFAULT_LABEL_LENGTH = 30
 
 
-def percent(share: float) -> str:
-    """A share that is not 0 never reads as 0."""
-    if share < -GAP_FLOOR:  # A user's master can demand a submatrix that loses.
-        return f"-{percent(-share)}"
-    if share <= GAP_FLOOR:
+def format_number(value: float) -> str:
+    """Return six significant digits, with thousands marked and no exponent at everyday sizes."""
+    if MIN_FULL_NUMBER <= abs(value) < MAX_FULL_NUMBER:
+        return f"{value:,.0f}"
+    return f"{value:,.6g}"
+
+
+def format_percent(fraction: float) -> str:
+    """Return a fraction as a percentage. It reads as 0% only if it is 0 up to rounding error."""
+    if fraction < -GAP_FLOOR:  # A user's master can demand a submatrix that loses.
+        return f"-{format_percent(-fraction)}"
+    if fraction <= GAP_FLOOR:
         return "0%"
-    return f"{share:,.1%}" if 0.01 <= share < 1e4 else f"{100 * share:.2g}%"
+    if MIN_FIXED_FRACTION <= fraction < MAX_FIXED_FRACTION:
+        return f"{fraction:,.1%}"
+    return f"{100 * fraction:.2g}%"
+
+
+def format_shape(n_rows: int, n_columns: int) -> str:
+    """Return a shape in words, joined by a multiplication sign."""
+    return f"{counted(n_rows, 'row')} \N{MULTIPLICATION SIGN} {counted(n_columns, 'column')}"
 
 
 def printable(text: str) -> str:
-    """The text on one line, with tabs, line ends and other invisible characters spelt as in Python."""
+    """Return the text on one line, with tabs, line ends and other invisible characters spelt as in Python."""
     if text.isprintable():
         return text
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    return "".join(_escape_character(character) for character in text)
 
 
-def shortened(label: str, length: int = 30) -> str:
-    """A printable label cut in the middle, because labels often differ only at one end."""
-    label, half = printable(label), length // 2
-    return label if len(label) <= length else f"{label[:half]}…{label[half + 1 - length :]}"
+def _escape_character(character: str) -> str:
+    if character.isprintable():
+        return character
+    return repr(character).strip("'")
 
 
-def submatrices(count: int) -> str:
-    """A count with the noun in its right number: ``1 submatrix``, ``2 submatrices``."""
-    return "1 submatrix" if count == 1 else f"{count:,} submatrices"
+def shorten_label(label: str, max_length: int = DEFAULT_LABEL_LENGTH) -> str:
+    """Return a printable label that is cut in the middle, because labels often differ only at one end."""
+    label = printable(label)
+    if len(label) <= max_length:
+        return label
+    head_length = max_length // 2
+    tail_length = max_length - head_length - 1
+    return f"{label[:head_length]}…{label[-tail_length:]}"
+
+
+def _count_submatrices(count: int) -> str:
+    if count == 1:
+        return "1 submatrix"
+    return f"{count:,} submatrices"
 
 
 def has_costs(result: Answer) -> bool:
-    """Whether submatrices pay for their lines, so that the objective is less than their weight."""
+    """Return whether submatrices pay for their lines, so that the objective is less than their weight."""
     return bool(result.rules.row_cost or result.rules.column_cost)
 
 
-def measure(result: Answer) -> str:
-    """What the objective is called."""
-    return "net weight" if has_costs(result) or result.bonus is not None else "weight"
-
-
-def conditions(result: Answer) -> str:
-    """The rules and the user's models that the answer keeps, as a sentence; empty if there are none."""
-    named = [f"the rules {result.rules}"] if result.rules else []
-    named += [
-        printable(name if name.startswith(IN_MEMORY) else f"the model {name}") for name in result.user_models
-    ]
-    return f"Solved under {' and '.join(named)}." if named else ""
-
-
-def costs(result: Answer) -> str:
-    """How the net weight comes about, as a sentence; empty if nothing is paid."""
-    paid = sum(map(result.rules.cost, result.submatrices))
-    gross = result.objective + paid - (result.bonus or 0)
-    changes = [f"less {number(paid)} in row and column costs"] if paid else []
-    if bonus := result.bonus:
-        changes.append(f"{'plus' if bonus > 0 else 'less'} {number(abs(bonus))} from the model's objective")
-    once = ["A cell that several submatrices cover counts once in the total."] if result.rules.overlap else []
-    return " ".join(
-        [*once, f"The net weight is the cells' {number(gross)} {' and '.join(changes)}."] if changes else once
-    )
-
-
 def found_nothing(result: Answer) -> bool:
-    """Whether the answer is empty with no proof that it should be. Earlier releases called that feasible."""
+    """Return whether the answer is empty with no proof that it should be.
+
+    The status alone does not tell, because earlier releases stored such an answer as feasible.
+    """
     return not result.submatrices and result.status != "optimal"
 
 
+def name_objective(result: Answer) -> str:
+    """Return what the objective is called."""
+    if has_costs(result) or result.bonus is not None:
+        return "net weight"
+    return "weight"
+
+
+def _has_conditions(result: Answer) -> bool:
+    return bool(result.rules or result.user_models)
+
+
+def _qualify(noun: str, result: Answer) -> str:
+    """Return the noun, with "allowed" in front if rules or models restrict the solutions."""
+    if _has_conditions(result):
+        return f"allowed {noun}"
+    return noun
+
+
+def describe_conditions(result: Answer) -> str:
+    """Return a sentence on the rules and the user's models that the answer keeps, if there are any."""
+    conditions = []
+    if result.rules:
+        conditions.append(f"the rules {result.rules}")
+    for name in result.user_models:
+        if name.startswith(IN_MEMORY):
+            conditions.append(printable(name))
+        else:
+            conditions.append(printable(f"the model {name}"))
+    if not conditions:
+        return ""
+    return f"Solved under {' and '.join(conditions)}."
+
+
+def explain_objective(result: Answer) -> str:
+    """Say how the objective differs from the total weight of the submatrices, if it does."""
+    costs = sum(result.rules.cost(submatrix) for submatrix in result.submatrices)
+    bonus = result.bonus or 0
+    adjustments = []
+    if costs:
+        adjustments.append(f"less {format_number(costs)} in row and column costs")
+    if bonus > 0:
+        adjustments.append(f"plus {format_number(bonus)} from the model's objective")
+    elif bonus < 0:
+        adjustments.append(f"less {format_number(-bonus)} from the model's objective")
+
+    sentences = []
+    if result.rules.overlap:
+        sentences.append("A cell that several submatrices cover counts once in the total.")
+    if adjustments:
+        gross_weight = format_number(result.objective + costs - bonus)
+        sentences.append(f"The net weight is the cells' {gross_weight} {' and '.join(adjustments)}.")
+    return " ".join(sentences)
+
+
 def why_empty(result: Answer) -> list[str]:
-    """What an empty answer means and what to try, in sentences; none if there is a submatrix."""
+    """Return sentences on what an empty answer means and what to try, or none if there is a submatrix."""
     if result.submatrices:
         return []
     if not found_nothing(result):
-        allowed = "allowed " if conditions(result) else ""
-        return [f"It is proven that no {allowed}submatrix pays, so the best answer is to choose nothing."]
+        submatrix = _qualify("submatrix", result)
+        return [f"It is proven that no {submatrix} pays, so the best answer is to choose nothing."]
+
     if result.stop_reason == "solver_failed":
         advice = "See the warnings, or try another solver."
     elif result.stop_reason == "iteration_limit":
@@ -90,45 +152,52 @@ def why_empty(result: Answer) -> list[str]:
         advice = "Give it more time, or a solution to --start from."
     else:
         advice = "Try another --method or --seed, or a solution to --start from."
-    if conditions(result):
-        advice += f" Check too that the {'models' if result.user_models else 'rules'} can be met."
+    if result.user_models:
+        advice += " Check too that the models can be met."
+    elif result.rules:
+        advice += " Check too that the rules can be met."
     return ["The run stopped before it found a submatrix. That does not prove that there is none.", advice]
 
 
-def headline(result: Answer) -> str:
-    """What was found, in a few words."""
+def format_headline(result: Answer) -> str:
+    """Say in a few words what was found."""
     if found_nothing(result):
         return "No solution found"
     if not result.submatrices:
-        return f"No {'allowed ' if conditions(result) else ''}submatrix of positive {measure(result)}"
-    return f"{submatrices(len(result.submatrices))} of total {measure(result)} {number(result.objective)}"
-
-
-def size(rows: int, columns: int) -> str:
-    """A shape in words, joined by a multiplication sign."""
-    return f"{counted(rows, 'row')} \N{MULTIPLICATION SIGN} {counted(columns, 'column')}"
+        return f"No {_qualify('submatrix', result)} of positive {name_objective(result)}"
+    submatrices = _count_submatrices(len(result.submatrices))
+    return f"{submatrices} of total {name_objective(result)} {format_number(result.objective)}"
 
 
 def verdict(result: Answer) -> str:
-    """What the bound proves, for a reader who knows no optimisation."""
-    allowed, net = "allowed " if conditions(result) else "", " net of costs" if has_costs(result) else ""
-    choice = f"{allowed}choice of up to {submatrices(result.k)}"
+    """Say what the bound proves, for a reader who knows no optimisation."""
     # The bound is on the objective, which a model may have changed.
-    counts, better = ("is worth", "better") if result.user_models else ("weighs", "heavier")
-    ceiling = f"No {choice} {counts} more than {number(result.upper_bound)}{net}"
+    if result.user_models:
+        verb = "is worth"
+        comparative = "better"
+    else:
+        verb = "weighs"
+        comparative = "heavier"
+    choice = f"{_qualify('choice', result)} of up to {_count_submatrices(result.k)}"
+    bound = f"No {choice} {verb} more than {format_number(result.upper_bound)}"
+    if has_costs(result):
+        bound += " net of costs"
+
     if not result.submatrices:
-        return " ".join([*why_empty(result), f"{ceiling}."])
-    if (
-        result.user_models
-        and result.status != "optimal"
-        and is_closed(result.objective, result.upper_bound, result.config.get("gap", 0))
-    ):
-        return f"{ceiling}. This answer was not confirmed in the model, so it may not be allowed."
+        return " ".join([*why_empty(result), f"{bound}."])
+    if _is_unconfirmed(result):
+        return f"{bound}. This answer was not confirmed in the model, so it may not be allowed."
     if result.gap <= GAP_FLOOR:
-        return f"This answer is proven to be the best possible. {ceiling}."
-    margin = (
-        f"{ceiling}, so the best possible answer is at most {percent(result.gap)} {better} than this one."
-    )
+        return f"This answer is proven to be the best possible. {bound}."
+    gap = format_percent(result.gap)
+    margin = f"{bound}, so the best possible answer is at most {gap} {comparative} than this one."
     if result.status == "optimal":
         return f"{margin} That is within the tolerance at which an answer counts as optimal."
     return f"{margin} This one may already be the best, but that is not proven."
+
+
+def _is_unconfirmed(result: Answer) -> bool:
+    """Return whether the gap is closed, but the answer could not be checked in the user's models."""
+    if not result.user_models or result.status == "optimal":
+        return False
+    return is_closed(result.objective, result.upper_bound, result.config.get("gap", 0))

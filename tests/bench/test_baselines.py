@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from mwsdsp import InputError, SolverError
-from mwsdsp.bench.attempt import attempt
+from mwsdsp.bench.attempt import solve_trial
 from mwsdsp.bench.baselines import Contest
-from mwsdsp.bench.isolation import execute
+from mwsdsp.bench.isolation import run_isolated
 from mwsdsp.bench.study import load_study
 from mwsdsp.blocks import Block
 
@@ -30,11 +30,11 @@ def trial(tmp_path):
 
 
 def here(trial):
-    return attempt(trial, lambda: None)
+    return solve_trial(trial, lambda: None)
 
 
 def apart(trial):
-    return execute(trial, lambda: False)
+    return run_isolated(trial, lambda: False)
 
 
 def best_pair(matrix):

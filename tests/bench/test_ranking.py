@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mwsdsp.bench.recovery import recovery
+from mwsdsp.bench.recovery import measure_recovery
 from mwsdsp.bench.store import Store
 from mwsdsp.bench.study import load_study
 from mwsdsp.blocks import Block
@@ -83,7 +83,8 @@ def test_recovery():
     truth = [Block([0, 1], [0, 1]), Block([2, 3], [2, 3])]
     halves = [Block([0], [0, 1]), Block([1], [0, 1]), truth[1]]
     scores = [
-        tuple(recovery(found, truth, (4, 4)).values()) for found in (truth[::-1], halves, truth[:1], [])
+        tuple(measure_recovery(found, truth, (4, 4)).values())
+        for found in (truth[::-1], halves, truth[:1], [])
     ]
     assert scores == [(1, 1), (0.5, 1), (0.5, 0.5), (0, 0)]
 

@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from mwsdsp import Result, solve
-from mwsdsp.bench.isolation import execute
+from mwsdsp.bench.isolation import run_isolated
 from mwsdsp.bench.study import load_study
 from mwsdsp.bench.trials import Limits
 from mwsdsp.cli import main
@@ -35,7 +35,7 @@ def guard(event, arguments):
 sys.addaudithook(guard)
 """
 # The fixture has compiled the kernels, so these processes need not look again.
-COMPILED = "from mwsdsp.bench import isolation; isolation._compiled.set()\n"
+COMPILED = "from mwsdsp.bench import isolation; isolation._kernels_compiled.set()\n"
 BENCH = "from mwsdsp.cli import console; console()"
 NODE = """
 import asyncio, distributed
@@ -159,7 +159,7 @@ def test_a_run_in_which_a_solver_crashes_counts_as_failed(tmp_path, monkeypatch,
 
 def test_a_run_over_the_memory_limit_is_killed(tmp_path):
     (tmp_path / "s.toml").write_text("memory_limit = 0.01\n" + QUICK_AND_ENDLESS)
-    record = execute(load_study(tmp_path / "s.toml")[1], lambda: False)
+    record = run_isolated(load_study(tmp_path / "s.toml")[1], lambda: False)
     assert record["status"] == "failed" and "over 0.01 GB" in record["message"]
 
 
@@ -184,7 +184,7 @@ def test_a_run_that_overstays_is_killed(tmp_path):
     (tmp_path / "s.toml").write_text(QUICK_AND_ENDLESS)
     trial = load_study(tmp_path / "s.toml")[1]
     # To the watcher, a run that is at work when its overtime ends looks the same as one that hangs.
-    record = execute(replace(trial, limits=Limits(overtime=-600)), lambda: False)
+    record = run_isolated(replace(trial, limits=Limits(overtime=-600)), lambda: False)
     assert record["status"] == "failed" and "it hung" in record["message"]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from mwsdsp import Config, Instance, Result
 from mwsdsp.cli import main
-from mwsdsp.cli.outputs import with_time_to_draw
+from mwsdsp.cli.outputs import reserve_time_to_draw
 
 TABLE = "gene,x,y,z\na,5.5,4.5,-9.5\nb,-9.5,-9.5,2.5\n"
 
@@ -101,4 +101,4 @@ def test_a_sweep_shows_weight_against_k(capsys):
 @pytest.mark.parametrize(("limit", "left"), [(None, None), (60, 60), (10, 8.1), (1, 0.5)])
 def test_only_a_short_time_limit_gives_way_to_drawing(limit, left):
     args = argparse.Namespace(plot="p.png", report="r.html")
-    assert with_time_to_draw(Config(time_limit=limit), args, Instance.of([[1]])).time_limit == left
+    assert reserve_time_to_draw(Config(time_limit=limit), args, Instance.of([[1]])).time_limit == left

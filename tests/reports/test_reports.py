@@ -12,11 +12,11 @@ import pytest
 
 from mwsdsp import InputError, Result, Sweep, solve
 from mwsdsp.reports import colours
-from mwsdsp.reports.arrangement import MOST_LINES, arrange
-from mwsdsp.reports.curves import convergence_figure
+from mwsdsp.reports.arrangement import MAX_SHOWN_LINES, arrange
+from mwsdsp.reports.curves import draw_convergence
 from mwsdsp.reports.page import write_report
 from mwsdsp.reports.tables import write_gmt, write_table
-from mwsdsp.reports.wording import percent, verdict
+from mwsdsp.reports.wording import format_percent, verdict
 
 ODD = [
     "<b>",
@@ -178,14 +178,14 @@ def test_a_tall_matrix_is_sampled_but_its_lists_are_complete(tmp_path):
     matrix[::2, :2], matrix[7, 3] = 1, 5
     result = quick(matrix, 2)
     rows = arrange(result, matrix).rows
-    assert len(rows.shown) <= MOST_LINES and 7 in rows.shown
+    assert len(rows.shown) <= MAX_SHOWN_LINES and 7 in rows.shown
     assert [len(labels) for labels in report(result, matrix, tmp_path).lists] == [10_000, 2, 1, 1]
     assert (tmp_path / "report.html").stat().st_size < 300_000
 
 
 def test_a_huge_penalty_does_not_bleach_the_colours():
     cells = np.array([[2.0, -1e9, -np.inf, 0.0, -1.0]])
-    shades = colours.shades(cells, colours.colour_limit(cells))
+    shades = colours.compute_shades(cells, colours.choose_colour_limit(cells))
     np.testing.assert_array_equal(shades, [[1, 0, np.nan, 0.5, 0.25]])
 
 
@@ -204,7 +204,7 @@ def test_the_verdict_claims_only_what_is_proven(odd, changes, words):
 
 
 def test_only_a_closed_gap_reads_as_zero():
-    assert [percent(gap) for gap in (1e-12, 2e-7, 0.0042, 1.5)] == ["0%", "2e-05%", "0.42%", "150.0%"]
+    assert [format_percent(gap) for gap in (1e-12, 2e-7, 0.0042, 1.5)] == ["0%", "2e-05%", "0.42%", "150.0%"]
 
 
 def test_under_costs_the_figures_are_net_and_the_shares_add_up(tmp_path):
@@ -240,9 +240,9 @@ def test_the_name_of_a_model_stays_text(odd, tmp_path):
 def test_the_lp_value_is_plotted_with_the_bound(odd, tmp_path, scale, unit):
     matrix = np.random.default_rng(0).normal(size=(14, 9)) * scale
     result = solve(matrix, 3, method="cg", iterations=4, pricing_stages=["enumeration"])
-    lines = {line.get_label(): line for line in convergence_figure(result).axes[0].lines}
+    lines = {line.get_label(): line for line in draw_convergence(result).axes[0].lines}
     expected = [(each.time, each.lp_value / unit) for each in result.rounds]
     np.testing.assert_allclose(lines["LP value"].get_xydata(), expected)
     assert len(expected) == 4 and "proven upper bound" in lines
     assert "LP value" in report(result, matrix, tmp_path).drawings()[1].itertext()
-    assert len(convergence_figure(odd[1]).axes[0].lines) == 2
+    assert len(draw_convergence(odd[1]).axes[0].lines) == 2
