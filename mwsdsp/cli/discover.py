@@ -188,7 +188,8 @@ def _discover_with_progress(
     if args.report or args.plot:
         config = reserve_time_to_draw(config, args, table)
     # The --config file is not passed on, since a pipe can be read only once.
-    settings = request.settings() | {"config": config, "output": args.output, "started": args.started}
+    settings = request.settings()
+    settings.update(config=config, output=args.output, started=args.started)
 
     with live_status(args.quiet) as show_progress:
 
