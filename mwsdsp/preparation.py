@@ -24,33 +24,54 @@ from mwsdsp.support.validation import check_switch, finite_number, flag, line_co
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
 
-#: What is said of weights that are all on one side of 0. It holds only where the objective is the weight.
-SIGN_ADVICE = NONE_POSITIVE, ZERO_OR_ONE, NONE_NEGATIVE = (
-    "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold",
-    "the cells are all 0 or 1, so covering a 0 costs nothing; use --threshold 0.5 to make it cost",
+#: The warnings for weights that are all on one side of 0. They apply only if the objective is the weight.
+NONE_POSITIVE = "no cell is positive, so nothing is worth choosing; try --quantile 0.9 or a lower --threshold"
+ZERO_OR_ONE = "the cells are all 0 or 1, so covering a 0 costs nothing; use --threshold 0.5 to make it cost"
+NONE_NEGATIVE = (
     "no cell is negative, so the best answer takes all it can; "
-    "use --threshold VALUE, --quantile 0.9 or --standardize rows to get signed weights",
+    "use --threshold VALUE, --quantile 0.9 or --standardize rows to get signed weights"
 )
+SIGN_ADVICE = (NONE_POSITIVE, ZERO_OR_ONE, NONE_NEGATIVE)
+
+#: The standard deviations of two sparse rows count as tied if they differ by less than this fraction.
+TIE_TOLERANCE = 1e-6
+
+#: The standard deviation that is given to a row with no value, so that it ranks below a constant row.
+EMPTY_ROW_DEVIATION = -1.0
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """The steps from measurements to weights, listed in the order in which they are applied.
+    """The steps that turn measurements into signed weights, in the order in which they are applied.
 
     Attributes
     ----------
     log2
-        Replace x by log2(1 + x), and a negative x by -log2(1 - x).
+        Whether to replace x by log2(1 + x), and a negative x by -log2(1 - x).
     top_rows
-        Keep this many rows, those of largest variance, and forbid the others.
+        The number of rows to keep. Those of largest variance are kept, and the others are forbidden.
     standardize
-        Give each of the ``"rows"`` or ``"columns"`` mean 0 and standard deviation 1.
+        Either ``"rows"`` or ``"columns"``, to give each of them mean 0 and standard deviation 1.
     negate
-        Change the sign, to look for low values.
-    threshold, quantile
-        Subtract this value, or this quantile of the cells. At most one of the two.
+        Whether to change the sign, in order to look for low values.
+    threshold
+        A value to subtract from every cell.
+    quantile
+        A quantile of the cells, from 0 to 1, to subtract from every cell in the place of ``threshold``.
     missing
-        A missing cell weighs ``"zero"``, may not be chosen (``"forbid"``) or is an ``"error"``.
+        Whether a missing cell weighs ``"zero"``, may not be chosen (``"forbid"``) or is an ``"error"``.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or if both ``threshold`` and ``quantile`` are given.
+
+    Examples
+    --------
+    >>> from mwsdsp import read_matrix
+    >>> counts = read_matrix([[0, 1], [3, 7]])
+    >>> prepare(counts, Preparation(log2=True, threshold=1.5)).weights.round(6).tolist()
+    [[-1.5, -0.5], [0.5, 1.5]]
     """
 
     log2: bool = False
@@ -71,7 +92,8 @@ class Preparation:
         if self.missing not in MISSING_CHOICES:
             raise InputError(f"--missing must be zero, forbid or error, not {self.missing!r}")
         for field in ("threshold", "quantile"):
-            if (value := getattr(self, field)) is not None:
+            value = getattr(self, field)
+            if value is not None:
                 object.__setattr__(self, field, finite_number(flag(field), value, signed=True))
         if self.quantile is not None and not 0 <= self.quantile <= 1:
             raise InputError(f"--quantile must be between 0 and 1, such as 0.9, not {self.quantile:g}")
@@ -82,14 +104,14 @@ class Preparation:
 @dense_on_demand("weights")
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """What the solvers work on.
+    """The signed weights that the solvers work on, as `prepare` returns them.
 
     Attributes
     ----------
     weights
-        Of the shape of the matrix as read. Finite, or -inf where a cell may not be chosen.
-        It is the matrix's own array when no step changes it, so do not write to it.
-        The rows that ``top_rows`` forbids take memory only when this is read.
+        An array of the shape of the matrix as read. A weight is finite, or -inf if its cell may not be
+        chosen. This is the matrix's own array when no step changes it, so do not write to it.
+        The rows that ``top_rows`` forbids take memory only when this attribute is read.
     missing
         The number of missing cells in the matrix as read.
     warnings
@@ -102,79 +124,148 @@ class Prepared:
 
     @property
     def stored(self) -> Any:
-        """The weights as they are held: an array, or `Cropped`."""
+        """The weights as they are held, which is an array or a `Cropped`."""
         return vars(self)["weights"]
 
 
 def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> Prepared:
-    """Apply ``preparation`` to ``matrix``. Missing and forbidden cells enter no statistic.
+    """Turn the measurements of a matrix into signed weights.
+
+    Missing and forbidden cells enter no statistic.
+
+    Parameters
+    ----------
+    matrix
+        The measurements, as `read_matrix` returns them. They are never changed.
+    preparation
+        The steps to apply. By default the values are the weights, and a missing cell weighs 0.
+
+    Returns
+    -------
+    Prepared
+        The weights, the number of missing cells and any warnings.
 
     Raises
     ------
     InputError
         If a cell is missing and that is an error, or if a weight overflows.
+
+    Examples
+    --------
+    >>> from mwsdsp import read_matrix
+    >>> prepared = prepare(read_matrix([[1, 5], [None, 3]]), Preparation(threshold=2))
+    >>> prepared.weights.tolist()
+    [[-1.0, 3.0], [0.0, 1.0]]
+    >>> prepared.missing
+    1
     """
     steps = preparation or Preparation()
-    stored = entries(matrix.stored)
-    absent = np.isnan(stored)
-    missing = int(np.count_nonzero(absent))
-    warnings = []
-    if missing:
-        how_many = counted(missing, "missing cell")
-        if steps.missing == "error":
-            raise InputError(
-                f"{how_many}, the first at {matrix.first_place(absent)}; give --missing zero or forbid"
-            )
-        warnings.append(
-            f"{how_many} given weight 0; --missing forbid or error changes that"
-            if steps.missing == "zero"
-            else f"{how_many} kept out of every submatrix"
-        )
-    if steps.log2 and (negative := np.count_nonzero(stored < 0) - np.count_nonzero(stored == -np.inf)):
-        warnings.append(
-            f"--log2 met {counted(negative, 'negative cell')} and used -log2(1 - x) there; "
-            "leave it out if the data are logarithms already"
-        )
-    count, rows = matrix.shape[0], _top_rows(matrix.stored, steps)
-    weights = values = dense(matrix.stored if len(rows) == count else matrix.stored[rows])
+    missing_count, warnings = _check_values(matrix, steps)
+
+    row_count = matrix.shape[0]
+    rows = _select_top_rows(matrix.stored, steps)
+    keeps_all_rows = len(rows) == row_count
+    values = matrix.stored
+    if not keeps_all_rows:
+        values = values[rows]
+    values = dense(values)
+
     present = np.isfinite(values)
-    if missing or steps != Preparation(missing=steps.missing):
+    weights = values
+    has_steps = steps != Preparation(missing=steps.missing)
+    if missing_count or has_steps:
         weights = _transform(np.where(present, values, 0.0), present, steps)
-        if (overflowed := present & np.isinf(weights)).any():
-            row, column = divmod(int(overflowed.argmax()), values.shape[1])
-            cell = place(int(rows[row]), column, matrix.row_labels, matrix.column_labels)
-            raise InputError(f"the weight at {cell} overflows; rescale the matrix")
+        _check_overflow(weights, present, rows, matrix)
         weights[~present] = -np.inf
         if steps.missing == "zero":
             weights[np.isnan(values)] = 0.0
-    warnings += _sign_warnings(weights, present)
-    kept: Any = weights if len(rows) == count else Cropped.of_rows(count, rows, weights)
-    return Prepared(kept, missing, tuple(warnings))
+    warnings += _warn_about_signs(weights, present)
+
+    storage: Any = weights
+    if not keeps_all_rows:
+        storage = Cropped.of_rows(row_count, rows, weights)
+    return Prepared(storage, missing_count, tuple(warnings))
 
 
-def _top_rows(values: Any, steps: Preparation) -> Indices:
-    """The rows that stay in play, in their order. Only those that may be among them are made dense."""
-    count = values.shape[0]
-    if steps.top_rows is None or steps.top_rows >= count:
-        return np.arange(count)
-    spreads, doubtful = np.zeros(count), np.arange(count)
+def _check_values(matrix: LabelledMatrix, steps: Preparation) -> tuple[int, list[str]]:
+    """Return the number of missing cells, and warnings about those and about logarithms of negative cells."""
+    stored = entries(matrix.stored)
+    is_missing = np.isnan(stored)
+    missing_count = int(np.count_nonzero(is_missing))
+    warnings = []
+    if missing_count:
+        how_many = counted(missing_count, "missing cell")
+        if steps.missing == "error":
+            raise InputError(
+                f"{how_many}, the first at {matrix.first_place(is_missing)}; give --missing zero or forbid"
+            )
+        if steps.missing == "zero":
+            warnings.append(f"{how_many} given weight 0; --missing forbid or error changes that")
+        else:
+            warnings.append(f"{how_many} kept out of every submatrix")
+    if steps.log2:
+        negative_count = np.count_nonzero(stored < 0) - np.count_nonzero(stored == -np.inf)
+        if negative_count:
+            warnings.append(
+                f"--log2 met {counted(negative_count, 'negative cell')} and used -log2(1 - x) there; "
+                "leave it out if the data are logarithms already"
+            )
+    return missing_count, warnings
+
+
+def _check_overflow(
+    weights: Floats, present: NDArray[np.bool_], rows: Indices, matrix: LabelledMatrix
+) -> None:
+    """Raise `InputError` if a finite cell got an infinite weight. The weights are those of these ``rows``."""
+    overflowed = present & np.isinf(weights)
+    if overflowed.any():
+        row, column = divmod(int(overflowed.argmax()), weights.shape[1])
+        cell = place(int(rows[row]), column, matrix.row_labels, matrix.column_labels)
+        raise InputError(f"the weight at {cell} overflows; rescale the matrix")
+
+
+def _select_top_rows(values: Any, steps: Preparation) -> Indices:
+    """Return the rows that ``top_rows`` keeps, in their order.
+
+    Of a sparse matrix, only the rows that may be among them are made dense.
+    """
+    row_count, column_count = values.shape
+    if steps.top_rows is None or steps.top_rows >= row_count:
+        return np.arange(row_count)
     if is_sparse(values):
-        spreads = sparse_deviations(values, lambda cells, _: _logged(cells.copy(), steps), values.shape[1])[1]
+        _, deviations = sparse_deviations(
+            values, lambda cells, _: _apply_log2(cells.copy(), steps), column_count
+        )
         # The sparse sums round differently, and may overflow, so near ties are settled as in a dense matrix.
-        is_near = ~(spreads < np.sort(np.nan_to_num(spreads, posinf=0))[-steps.top_rows] * (1 - 1e-6))
-        doubtful = np.flatnonzero(is_near & (np.diff(values.indptr) > 0))
-    for part in row_runs(len(doubtful), values.shape[1]):
-        present = np.isfinite(cells := dense(values[doubtful[part]]))
-        cells = _logged(np.ascontiguousarray(np.where(present, cells, 0.0)), steps)
-        spreads[doubtful[part]] = np.where(present.any(axis=1), _centre(cells, present, 1).ravel(), -1.0)
-    return np.sort(np.argsort(-spreads, kind="stable")[: steps.top_rows])
+        cutoff = np.sort(np.nan_to_num(deviations, posinf=0))[-steps.top_rows]
+        is_far_below = deviations < cutoff * (1 - TIE_TOLERANCE)
+        has_entries = np.diff(values.indptr) > 0
+        contenders = np.flatnonzero(~is_far_below & has_entries)
+    else:
+        deviations = np.zeros(row_count)
+        contenders = np.arange(row_count)
+    for batch in row_runs(len(contenders), column_count):
+        rows = contenders[batch]
+        cells = dense(values[rows])
+        present = np.isfinite(cells)
+        cells = np.ascontiguousarray(np.where(present, cells, 0.0))
+        _apply_log2(cells, steps)
+        row_deviations = _standardize(cells, present, axis=1).ravel()
+        deviations[rows] = np.where(present.any(axis=1), row_deviations, EMPTY_ROW_DEVIATION)
+    by_deviation = np.argsort(-deviations, kind="stable")
+    return np.sort(by_deviation[: steps.top_rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What a preparation has learnt from one matrix, so that it can weigh other rows alike.
+    """The statistics that a preparation took from one matrix, with which it prepares further rows alike.
 
-    A weight is ``slopes * x + offsets``, by column, where x has had the ``steps`` that need only its row.
+    Attributes
+    ----------
+    steps
+        The steps that need only a cell's own row. They are applied first, and turn the cell into x.
+    slopes, offsets
+        One number for each column. The weight of the cell is ``slope * x + offset``.
     """
 
     steps: Preparation
@@ -183,43 +274,59 @@ class Calibration:
 
     @staticmethod
     def needs_matrix(steps: Preparation) -> bool:
-        """Whether these steps learn anything."""
+        """Return whether these steps use a statistic of more than one row."""
         return steps.standardize == "columns" or steps.quantile is not None
 
     @classmethod
     def fit(cls, values: Any, steps: Preparation) -> "Calibration":
-        """Learn each column's mean and deviation, and the level to subtract."""
-        present = np.isfinite(values := dense(values[_top_rows(values, steps)]))
-        own = Preparation(
-            steps.log2, None, "rows" if steps.standardize == "rows" else None, missing=steps.missing
+        """Learn each column's mean and standard deviation, and the level to subtract."""
+        values = dense(values[_select_top_rows(values, steps)])
+        present = np.isfinite(values)
+        row_steps = Preparation(
+            log2=steps.log2,
+            standardize="rows" if steps.standardize == "rows" else None,
+            missing=steps.missing,
         )
-        cells = _transform(np.where(present, values, 0.0), present, own)
-        slopes, means = np.full(cells.shape[1], -1.0 if steps.negate else 1.0), np.zeros(cells.shape[1])
+        cells = _transform(np.where(present, values, 0.0), present, row_steps)
+
+        sign = -1.0 if steps.negate else 1.0
+        slopes = np.full(cells.shape[1], sign)
+        means = np.zeros(cells.shape[1])
         if steps.standardize == "columns":
-            means = (cells / np.maximum(present.sum(axis=0), 1)).sum(axis=0, where=present)
-            deviations = _centre(cells.copy(), present, 0).ravel()
+            counts = np.maximum(present.sum(axis=0), 1)
+            means = (cells / counts).sum(axis=0, where=present)
+            deviations = _standardize(cells.copy(), present, axis=0).ravel()
             slopes = np.divide(slopes, deviations, out=np.zeros_like(slopes), where=deviations > 0)
+
         level = steps.threshold or 0.0
         if steps.quantile is not None and present.any():
-            level = 2 * float(np.quantile(((cells - means) * slopes)[present] / 2, steps.quantile))
-        return cls(own, slopes, -means * slopes - level)
+            # Halving is exact, and keeps the interpolation between two cells finite.
+            halves = ((cells - means) * slopes)[present] / 2
+            level = 2 * float(np.quantile(halves, steps.quantile))
+        return cls(row_steps, slopes, -means * slopes - level)
 
     def weights(self, matrix: LabelledMatrix) -> Floats:
-        """The weights of new rows. Missing and forbidden cells are treated as in `prepare`."""
-        cells, present = prepare(matrix, self.steps).weights, np.isfinite(matrix.values)
-        return np.where(present, np.where(present, cells, 0) * self.slopes + self.offsets, cells)
+        """Return the weights of new rows. Missing and forbidden cells are treated as in `prepare`."""
+        cells = prepare(matrix, self.steps).weights
+        present = np.isfinite(matrix.values)
+        calibrated = np.where(present, cells, 0) * self.slopes + self.offsets
+        return np.where(present, calibrated, cells)
 
 
-def _logged(cells: Floats, steps: Preparation) -> Floats:
-    """Take logarithms in place, if that is a step."""
-    return np.copysign(np.log1p(np.abs(cells)) / math.log(2), cells, out=cells) if steps.log2 else cells
+def _apply_log2(cells: Floats, steps: Preparation) -> Floats:
+    """Take signed logarithms in place, if that is one of the steps, and return the cells."""
+    if steps.log2:
+        np.copysign(np.log1p(np.abs(cells)) / math.log(2), cells, out=cells)
+    return cells
 
 
 def _transform(cells: Floats, present: NDArray[np.bool_], steps: Preparation) -> Floats:
-    """Transform the ``cells`` of the rows in play, in place."""
-    _logged(cells, steps)
-    if steps.standardize is not None:
-        _centre(cells, present, 1 if steps.standardize == "rows" else 0)
+    """Apply all steps but ``top_rows`` and ``missing`` in place, and return the cells."""
+    _apply_log2(cells, steps)
+    if steps.standardize == "rows":
+        _standardize(cells, present, axis=1)
+    elif steps.standardize == "columns":
+        _standardize(cells, present, axis=0)
     if steps.negate:
         np.negative(cells, out=cells)
     with np.errstate(over="ignore"):
@@ -231,7 +338,7 @@ def _transform(cells: Floats, present: NDArray[np.bool_], steps: Preparation) ->
     return cells
 
 
-def _centre(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:
+def _standardize(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:
     """Turn ``cells`` into z-scores along ``axis``, in place, and return the standard deviations."""
     cells *= present
     # Scaling keeps the squares in range, and makes a constant line exactly 1 or -1, so that it centres to 0.
@@ -245,10 +352,11 @@ def _centre(cells: Floats, present: NDArray[np.bool_], axis: int) -> Floats:
     return deviation * scale
 
 
-def _sign_warnings(weights: Floats, present: NDArray[np.bool_]) -> list[str]:
-    """Say so if the weights are all on one side of 0, which makes the answer trivial."""
+def _warn_about_signs(weights: Floats, present: NDArray[np.bool_]) -> list[str]:
+    """Return a warning if the weights are all on one side of 0, which makes the answer trivial."""
     if weights.max() <= 0:
         return [NONE_POSITIVE]
+    # Ones among forbidden cells ask for a tiling, which is not trivial.
     is_tiling = weights.min() == -np.inf and np.all(weights == 1, where=present)
     if is_tiling or weights.min(where=present, initial=0) < 0:
         return []

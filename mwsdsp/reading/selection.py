@@ -9,79 +9,115 @@ from mwsdsp.support.phrases import listed, quoted
 from mwsdsp.support.validation import flag
 
 
-class _Lines:
-    """So many rows or columns, perhaps with names. A name goes before any other reading of an item."""
+class _NameIndex:
+    """An index of the rows, columns or sheets from which an option chooses.
+
+    An item of the option is read as a name before it is read as a number, a range or a pattern.
+    """
 
     def __init__(self, field: str, names: Sequence[str] | None, count: int) -> None:
-        self._field, self._names, self._count = field, (names or ())[:count], count
+        self._field = field
+        self._names = (names or ())[:count]
+        self._count = count
         self._by_name: dict[str, list[int]] = {}
         for position, name in enumerate(self._names):
             self._by_name.setdefault(name, []).append(position)
 
-    def exactly(self, item: str) -> list[int]:
-        """By name, or by number from 1."""
-        is_number = item.isdecimal() and 1 <= float(item) <= self._count
-        return self._by_name.get(item) or ([int(item) - 1] if is_number else [])
+    def match_name_or_number(self, item: str) -> list[int]:
+        """Return the positions of a name, or else the position of a number from 1."""
+        if item in self._by_name:
+            return self._by_name[item]
+        if item.isdecimal() and 1 <= float(item) <= self._count:
+            return [int(item) - 1]
+        return []
 
-    def loosely(self, item: str) -> Iterable[int]:
-        """By a range such as ``3-8``, ``3-`` or ``first:last``, or by a pattern such as ``LFQ*``."""
-        for mark in re.finditer(r"-|:|\.\.", item):
-            first, last = (
-                self.exactly(item[: mark.start()]),
-                self.exactly(item[mark.end() :] or str(self._count)),
-            )
-            if first and last and first[0] <= last[-1]:
-                return range(first[0], last[-1] + 1)
+    def match_range_or_pattern(self, item: str) -> Iterable[int]:
+        """Return the positions in a range (``3-8``, ``3-``, ``first:last``) or of a pattern (``LFQ*``)."""
+        for dash in re.finditer(r"-|:|\.\.", item):
+            starts = self.match_name_or_number(item[: dash.start()])
+            ends = self.match_name_or_number(item[dash.end() :] or str(self._count))
+            if starts and ends and starts[0] <= ends[-1]:
+                return range(starts[0], ends[-1] + 1)
         return [position for position, name in enumerate(self._names) if fnmatchcase(name, item)]
 
-    def refusal(self, item: str) -> InputError:
-        """The error for an item that matches nothing."""
-        choices = f" or one of {listed(self._names)}" if self._names else ""
-        return InputError(
-            f"{flag(self._field)} {quoted(item)} matches nothing; give 1 to {self._count}{choices}"
-        )
+    def build_error(self, item: str) -> InputError:
+        """Return the error for an item that matches nothing."""
+        choices = f"1 to {self._count}"
+        if self._names:
+            choices += f" or one of {listed(self._names)}"
+        return InputError(f"{flag(self._field)} {quoted(item)} matches nothing; give {choices}")
 
 
-def positions(field: str, wanted: Sequence[str], names: Sequence[str] | None, count: int) -> list[int]:
-    """The sorted positions, among ``count``, of a setting's names, numbers, ranges and patterns."""
-    lines, found = _Lines(field, names if wanted else None, count), set[int]()
-    for item in wanted:
-        if not (matches := lines.exactly(item) or lines.loosely(item)):
-            raise lines.refusal(item)
-        found.update(matches)
-    return sorted(found)
+def find_positions(field: str, items: Sequence[str], names: Sequence[str] | None, count: int) -> list[int]:
+    """Return the sorted positions, among ``count``, of an option's names, numbers, ranges and patterns."""
+    if not items:
+        return []
+    index = _NameIndex(field, names, count)
+    selected: set[int] = set()
+    for item in items:
+        matches = index.match_name_or_number(item) or index.match_range_or_pattern(item)
+        if not matches:
+            raise index.build_error(item)
+        selected.update(matches)
+    return sorted(selected)
 
 
-def names_one(wanted: Sequence[str], name: str, number: int) -> bool:
-    """Whether a setting gives this line by its name, a pattern, or its number from 1, alone or in a range."""
-    ranges = filter(None, (re.fullmatch(r"(\d+)(?:-(\d*))?", item) for item in wanted))
-    ends = ((int(each[1]), int(each[1]) if each[2] is None else int(each[2] or number)) for each in ranges)
-    return any(item == name or fnmatchcase(name, item) for item in wanted) or any(
-        a <= number <= b for a, b in ends
-    )
-
-
-def one_position(field: str, item: str, names: Sequence[str] | None, count: int) -> int:
-    """The first position of a name, or that of a number from 1."""
-    if not (matches := (lines := _Lines(field, names, count)).exactly(item)):
-        raise lines.refusal(item)
+def find_position(field: str, item: str, names: Sequence[str] | None, count: int) -> int:
+    """Return the first position of a name, or the position of a number from 1."""
+    index = _NameIndex(field, names, count)
+    matches = index.match_name_or_number(item)
+    if not matches:
+        raise index.build_error(item)
     return matches[0]
 
 
-def chosen_sheet(sheet: str, names: Sequence[str]) -> str:
-    """The one of ``names`` that ``--sheet`` means."""
-    return names[one_position("sheet", sheet, names, len(names))]
+def is_selected(items: Sequence[str], name: str, number: int) -> bool:
+    """Return whether an option's items select the line with this name and this number from 1.
+
+    Unlike `find_positions`, this needs no other line, so it does not understand a range of names.
+    """
+    if any(item == name or fnmatchcase(name, item) for item in items):
+        return True
+    return any(_is_in_range(number, item) for item in items)
 
 
-def other_sheets(name: str | None, names: Iterable[str]) -> str:
-    """The end of a note that says what ``--sheet`` could choose in the place of ``name``, if anything."""
+def _is_in_range(number: int, item: str) -> bool:
+    """Return whether an item such as ``3``, ``3-8`` or ``3-`` includes the number."""
+    match = re.fullmatch(r"(\d+)(?:-(\d*))?", item)
+    if not match:
+        return False
+    first, last = match.groups()
+    if last is None:
+        return int(first) == number
+    return int(first) <= number <= int(last or number)
+
+
+def choose_sheet(sheet: str, names: Sequence[str]) -> str:
+    """Return the one of ``names`` that ``--sheet`` means."""
+    return names[find_position("sheet", sheet, names, len(names))]
+
+
+def describe_other_sheets(name: str | None, names: Iterable[str]) -> str:
+    """Return the end of a note that says what ``--sheet`` could choose instead of ``name``, if anything."""
     others = [other for other in names if other != name]
-    return f"; --sheet chooses another: {listed(others)}" if others else ""
+    if not others:
+        return ""
+    return f"; --sheet chooses another: {listed(others)}"
 
 
-def chosen_matrix(sheet: str | None, shapes: Mapping[str, Sequence[int]]) -> str:
-    """The array that ``--sheet`` means, or else the only one that is more than a vector."""
-    matrices = [name for name, shape in shapes.items() if min(shape, default=2) > 1] or list(shapes)
-    if sheet is None and len(matrices) > 1:
+def choose_matrix(sheet: str | None, shapes: Mapping[str, Sequence[int]]) -> str:
+    """Return the name of the array that ``--sheet`` means, or else of the only one that is no vector.
+
+    An empty shape stands for an unknown one, and counts as that of a matrix.
+    """
+    if sheet is not None:
+        return choose_sheet(sheet, list(shapes))
+    matrices = [name for name, shape in shapes.items() if all(length > 1 for length in shape)]
+    if not matrices:
+        matrices = list(shapes)
+    if len(matrices) > 1:
         raise InputError(f"it holds several matrices; choose one of {listed(matrices)} with --sheet")
-    return matrices[0] if sheet is None else chosen_sheet(sheet, list(shapes))
+    return matrices[0]
+
+
+positions = find_positions  # old name

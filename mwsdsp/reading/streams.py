@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from mwsdsp.errors import InputError, MwsdspError
 
+#: The function that opens each kind of compressed stream, by the bytes with which that starts.
 DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -20,8 +21,15 @@ DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 
 
-def peek(stream: IO[bytes], size: int = 4096) -> bytes:
-    """The first bytes of a stream, which is left at its start."""
+#: The bytes with which a zip archive starts, and so an xlsx workbook too.
+ZIP_SIGNATURE = b"PK\x03\x04"
+
+#: The number of bytes that `peek` returns by default.
+PEEK_BYTES = 4096
+
+
+def peek(stream: IO[bytes], size: int = PEEK_BYTES) -> bytes:
+    """Return the first bytes of a stream, and rewind it."""
     head = stream.read(size)
     stream.seek(0)
     return head
@@ -31,50 +39,64 @@ def peek(stream: IO[bytes], size: int = 4096) -> bytes:
 def open_bytes(path: Path | None) -> Iterator[IO[bytes]]:
     """Yield the content of ``path``, or of standard input for None, as a stream that can be rewound."""
     with ExitStack() as stack:
-        if path is None and sys.stdin is None:
+        stream: IO[bytes]
+        if path is not None:
+            stream = stack.enter_context(path.open("rb"))
+        elif sys.stdin is None:
             raise InputError("it is closed")
-        stream: IO[bytes] = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
+        else:
+            stream = sys.stdin.buffer
         if path is None or not stream.seekable():
-            spool = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(stream, spool)
-            spool.seek(0)
-            stream = spool
-        yield stack.enter_context(decompressed(stream))
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, copy)
+            copy.seek(0)
+            stream = copy
+        yield stack.enter_context(decompress(stream))
 
 
 @contextmanager
-def decompressed(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+def decompress(stream: IO[bytes]) -> Iterator[IO[bytes]]:
     """Yield the content of a stream that may be compressed."""
     with ExitStack() as stack:
-        for magic, decompress in DECOMPRESSORS.items():
-            if peek(stream).startswith(magic):
-                stream = stack.enter_context(decompress(stream))
+        for signature, open_compressed in DECOMPRESSORS.items():
+            if peek(stream).startswith(signature):
+                stream = stack.enter_context(open_compressed(stream))
         yield stream
 
 
 def read_at_most(stream: IO[bytes], size: int, advice: str) -> bytes:
-    """All the content, unless it has more than ``size`` bytes."""
-    if len(content := stream.read(size + 1)) > size:
+    """Return all the content, or raise `InputError` with the ``advice`` if it is over ``size`` bytes."""
+    content = stream.read(size + 1)
+    if len(content) > size:
         raise InputError(f"it is over the limit of {size:,} bytes; {advice}")
     return content
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into an `InputError`."""
+def translate_errors(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file of this ``kind`` into an `InputError`."""
     try:
         yield
     except (MwsdspError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"not a readable {kind}: {' '.join(str(error).split())}") from error
+        reason = " ".join(str(error).split())
+        raise InputError(f"not a readable {kind}: {reason}") from error
 
 
 @contextmanager
-def parsing_file(source: object, kind: str) -> Iterator[None]:
-    """Like `parsing`, with the file's name before each message, and the system's own words if it failed."""
+def translate_file_errors(source: object, kind: str) -> Iterator[None]:
+    """Act as `translate_errors` does, and put the file's name before each message.
+
+    If the operating system failed, the message is in its words.
+    """
     try:
-        with parsing(kind):
+        with translate_errors(kind):
             yield
     except InputError as error:
-        raise type(error)(f"{source}: {getattr(error.__cause__, 'strerror', None) or error}") from error
+        system_message = getattr(error.__cause__, "strerror", None)
+        raise type(error)(f"{source}: {system_message or error}") from error
+
+
+parsing = translate_errors  # old name
+parsing_file = translate_file_errors  # old name

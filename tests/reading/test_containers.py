@@ -94,7 +94,7 @@ def test_arrays_and_members_are_chosen_by_name(read):
 
 def test_a_large_dense_dataset_of_zeros_is_held_sparse(read, monkeypatch):
     monkeypatch.setattr(datasets, "SLAB_CELLS", 100)
-    monkeypatch.setattr("mwsdsp.reading.layout.finishing.SMALL_CELLS", 100)
+    monkeypatch.setattr("mwsdsp.reading.layout.postprocessing.MAX_SMALL_CELLS", 100)
     matrix = read(hdf5({"matrix": np.eye(40), "row_attrs/other": np.arange(40)}))
     assert matrix.stored.nnz == 40 and np.array_equal(matrix.values, np.eye(40))
 

@@ -19,7 +19,7 @@ from numpy.testing import assert_array_equal
 from mwsdsp.errors import InputError
 from mwsdsp.reading import read_matrix
 from mwsdsp.reading.text import decoding
-from mwsdsp.reading.text.spelling import Spelling
+from mwsdsp.reading.text.number_format import NumberFormat
 from mwsdsp.support import limits
 
 NAN = np.nan
@@ -250,8 +250,10 @@ def test_a_class_at_the_end_of_a_bare_table_is_noted(read):
     st.sampled_from([None, ".", ","]),
 )
 def test_a_row_is_read_as_its_cells_are(cells, decimal):
-    spelling = Spelling(decimal, frozenset({"x", "-1,0"}))
-    assert list(map(str, spelling.values(cells))) == [str(spelling.value(cell)) for cell in cells]
+    number_format = NumberFormat(decimal, frozenset({"x", "-1,0"}))
+    assert list(map(str, number_format.parse_all(cells))) == [
+        str(number_format.parse(cell)) for cell in cells
+    ]
 
 
 def test_legacy_accents_and_grouped_thousands(read):
@@ -272,7 +274,7 @@ def test_size_limits_stop_the_reading(read, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_CELLS", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         read(content)
-    monkeypatch.setitem(decoding.LONGEST_LINE, max(decoding.LONGEST_LINE), 8)
+    monkeypatch.setitem(decoding.MAX_LINE_LENGTH, max(decoding.MAX_LINE_LENGTH), 8)
     with pytest.raises(InputError, match="limit of 8 characters"):
         read(content, separator=",")
 

@@ -12,8 +12,8 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from mwsdsp import InputError, ReadOptions, read_matrix
-from mwsdsp.reading.layout import finishing
-from mwsdsp.reading.layout.margins import summary_rows
+from mwsdsp.reading.layout import postprocessing
+from mwsdsp.reading.layout.summaries import find_summary_rows
 from mwsdsp.reading.text import decoding
 
 VALUES, BODY = [[7, 0, 2], [1, 30, 5]], "x,7,0,2\ny,1,30,5\n"
@@ -95,7 +95,7 @@ def test_data_are_not_taken_for_summaries():
             np.arange(shape.prod()).reshape(shape) / 7,
             twins,
         ):
-            assert summary_rows(values.astype(float), None) == {}, values
+            assert find_summary_rows(values.astype(float), None) == {}, values
 
 
 @pytest.mark.parametrize(
@@ -155,13 +155,13 @@ def test_a_very_long_cell_of_text_is_left_out(read):
 @pytest.mark.parametrize("start", ["", "1,2\n", "g,a\nx,1\n", "!Series_title\n"])
 @pytest.mark.parametrize("idle", ["\n", "# a\n", ",,\n"])
 def test_endless_blank_lines_are_refused(read, monkeypatch, start, idle):
-    monkeypatch.setattr(decoding, "MOST_IDLE_LINES", 500)
+    monkeypatch.setattr(decoding, "MAX_EMPTY_LINES", 500)
     with pytest.raises(InputError, match="limit of 500 blank lines"):
         read(gzip.compress((start + idle * 5000).encode()))
 
 
 def test_a_line_of_too_many_cells_is_refused(read, monkeypatch):
-    monkeypatch.setattr(decoding, "MOST_CELLS", 100)
+    monkeypatch.setattr(decoding, "MAX_LINE_CELLS", 100)
     with pytest.raises(InputError, match="line 1 is over the limit of 100 cells"):
         read("1," * 100 + "1")
 
@@ -195,7 +195,7 @@ def test_the_total_of_constant_rows_is_left_out(read):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_the_last_total_of_a_large_sparse_file_is_left_out(tmp_path, monkeypatch, version):
-    monkeypatch.setattr(finishing, "SMALL_CELLS", 0)
+    monkeypatch.setattr(postprocessing, "MAX_SMALL_CELLS", 0)
     scipy.io.mmwrite(tmp_path / "matrix.mtx", scipy.sparse.coo_array([*VALUES, [8, 30, 7]]))
     (tmp_path / "genes.tsv").write_text("x\ny\nTotal\n")
     assert read_matrix(tmp_path, ReadOptions(reader_version=version)).values.tolist() == VALUES

@@ -1,1 +1,1 @@
-"""The first stage: one module for each kind of file or object, which gives rows of cells or an array."""
+"""The first stage of reading. Each module turns one kind of source into rows of cells or into an array."""

@@ -1,7 +1,7 @@
-"""AnnData: in memory, or stored as h5ad, as zarr or in an h5mu file."""
+"""AnnData, whether it is in memory or stored as h5ad, as zarr or in an h5mu file."""
 
 import warnings
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,136 +12,198 @@ import numpy as np
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.formats.datasets import read_dataset
-from mwsdsp.reading.formats.features import Features, made_unique, read_features
+from mwsdsp.reading.formats.features import Features, make_unique, read_features
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_sheet, other_sheets
-from mwsdsp.reading.streams import parsing
+from mwsdsp.reading.selection import choose_sheet, describe_other_sheets
+from mwsdsp.reading.streams import translate_errors
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
 from mwsdsp.support.phrases import quoted
 from mwsdsp.support.sparse_storage import entries
 
 #: The columns of ``var`` that are known to hold each feature's symbol, its identifier and its type.
-SYMBOLS = ("gene_symbols", "gene_symbol", "feature_name", "gene_names", "gene_name", "symbol")
-IDS, TYPES = ("gene_ids", "gene_id", "feature_id", "ensembl_id"), ("feature_types",)
+SYMBOL_COLUMNS = ("gene_symbols", "gene_symbol", "feature_name", "gene_names", "gene_name", "symbol")
+ID_COLUMNS = ("gene_ids", "gene_id", "feature_id", "ensembl_id")
+TYPE_COLUMNS = ("feature_types",)
 
-#: The files that mark the top of a zarr store, in its versions 2 and 3.
-ZARR_MARKS = (".zgroup", "zarr.json")
+#: The files that mark a group of a zarr store, in its versions 2 and 3.
+ZARR_MARKER_FILES = (".zgroup", "zarr.json")
 
-
-def _features(index: Any, columns: Container[str], column: Callable[[str], Any]) -> Features:
-    """Where ``var`` has only one kind of name in a column, its index is the other."""
-    symbols, ids, types = (
-        next((column(name) for name in names if name in columns), None) for names in (SYMBOLS, IDS, TYPES)
-    )
-    if (symbols is None) != (ids is None):
-        symbols, ids = (index if each is None else each for each in (symbols, ids))
-    return Features(index, symbols, ids, types)
+#: The names, in lower case, under which a MuData holds its gene expression.
+GENE_MODALITIES = ("rna", "gex")
 
 
-def labels_in(var: Any, kind: str) -> list[str] | None:
-    """The labels that ``--gene-names`` gives the features of ``var``; None if it has no such names."""
-    names = getattr(_features(var.index, var, var.__getitem__), kind)
-    return None if names is None else made_unique(list(map(str, names)))
+def _find_column(var: Any, names: Sequence[str]) -> Any:
+    """Return the column of ``var`` with the first of these names that it has, or None."""
+    for name in names:
+        if name in var:
+            return var[name]
+    return None
 
 
-def _choose(names: list[str], has_raw: bool, options: ReadOptions) -> tuple[str | None, list[str]]:
-    """X or the layer to read, or None for raw; and the names of the others."""
-    choices = [*names, "raw.X" if "raw" in names else "raw"] if has_raw else names
+def _describe_features(index: Any, var: Any) -> Features:
+    """Collect the features' names and types. If a column has one kind of name, the index is the other."""
+    symbols = _find_column(var, SYMBOL_COLUMNS)
+    ids = _find_column(var, ID_COLUMNS)
+    if symbols is None and ids is not None:
+        symbols = index
+    elif ids is None and symbols is not None:
+        ids = index
+    return Features(index, symbols, ids, _find_column(var, TYPE_COLUMNS))
+
+
+def get_feature_labels(var: Any, kind: str) -> list[str] | None:
+    """Return the labels that ``--gene-names`` gives the features of ``var``, or None if it has none."""
+    names = getattr(_describe_features(var.index, var), kind)
+    if names is None:
+        return None
+    return make_unique([str(name) for name in names])
+
+
+def _choose_layer(
+    has_x: bool, layers: Sequence[str], has_raw: bool, options: ReadOptions
+) -> tuple[str | None, list[str]]:
+    """Return the matrix to read, which is ``"X"``, a layer's name or None for raw, and the other choices."""
+    names = list(layers)
+    if has_x:
+        names.insert(0, "X")
+    choices = list(names)
+    if has_raw:
+        choices.append("raw.X" if "raw" in names else "raw")
     if not choices:
         raise InputError("the AnnData has neither X nor a layer")
-    name = chosen_sheet(options.sheet or "1", choices)
-    return name if name in names else None, [other for other in choices if other != name]
+    name = choose_sheet(options.sheet or "1", choices)
+    others = [other for other in choices if other != name]
+    if name in names:
+        return name, others
+    return None, others
 
 
-def _noted(matrix: LabelledMatrix, name: str | None, others: Sequence[str]) -> LabelledMatrix:
-    advice = other_sheets(name, others)
+def _add_layer_notes(matrix: LabelledMatrix, name: str | None, others: Sequence[str]) -> LabelledMatrix:
+    """Note which matrix of the AnnData was read, and that its genes are its columns."""
+    advice = describe_other_sheets(name, others)
     notes = [f"Read {quoted(name or 'raw')}, which has cells as rows and features as columns{advice}."]
     if name == "X" and "raw" in others and np.fmin.reduce(entries(matrix.stored), axis=None, initial=0) < 0:
         notes.append("X has negative values, so it seems scaled; --sheet raw reads the values from before.")
     return matrix.changed(genes="columns").noted(first=notes)
 
 
-def _in_memory(cells: Any) -> Any:
-    """The cells of a backed AnnData, or of a Dask array, loaded."""
+def _load_cells(cells: Any) -> Any:
+    """Return the cells in memory, where they may be those of a backed AnnData or a Dask array."""
     check_entries(0, cells.shape)
     if hasattr(cells, "compute"):
         return cells.compute()
     if hasattr(cells, "to_memory"):
         return cells.to_memory()
-    return read_dataset(cells) if hasattr(cells, "chunks") else cells
+    if hasattr(cells, "chunks"):
+        return read_dataset(cells)
+    return cells
 
 
 def read_anndata(data: Any, options: ReadOptions) -> LabelledMatrix:
-    """Read X, raw or a layer of an AnnData, or the ``raw`` of one."""
+    """Read X, raw or a layer of an AnnData. ``data`` may also be the ``raw`` of one."""
     check_entries(0, data.shape)
-    with parsing("AnnData"):
+    with translate_errors("AnnData"):
         if getattr(data, "isbacked", False) and data.is_view:
             data = data.to_memory()  # Such a view cannot give its X for every kind of index.
-        names = [*(["X"] if data.X is not None else []), *getattr(data, "layers", ())]
-        name, others = _choose(names, getattr(data, "raw", None) is not None, options)
-        part = data.raw if name is None else data
-        cells = _in_memory(part.X if name in (None, "X") else data.layers[name])
-    features = _features(part.var_names, part.var, part.var.__getitem__)
-    return _noted(read_features(cells, features, data.obs_names, options, "columns"), name, others)
+        has_x = data.X is not None
+        has_raw = getattr(data, "raw", None) is not None
+        name, others = _choose_layer(has_x, getattr(data, "layers", ()), has_raw, options)
+        owner = data.raw if name is None else data
+        if name is None:
+            cells = _load_cells(data.raw.X)
+        elif name == "X":
+            cells = _load_cells(data.X)
+        else:
+            cells = _load_cells(data.layers[name])
+    features = _describe_features(owner.var_names, owner.var)
+    matrix = read_features(cells, features, data.obs_names, options, side="columns")
+    return _add_layer_notes(matrix, name, others)
 
 
-def read_stored(group: Any, options: ReadOptions) -> LabelledMatrix:
-    """Like `read_anndata` for an open HDF5 or zarr group, loading only that matrix and its labels."""
+def read_stored_anndata(group: Any, options: ReadOptions) -> LabelledMatrix:
+    """Read an AnnData or a MuData from an open HDF5 or zarr group, loading only one matrix and its labels."""
     if "mod" in group and "X" not in group:
         return _read_modality(group["mod"], options)
-    io = require("anndata.io", "anndata", "reading AnnData")
-
-    def index(axis: Any) -> Any:
-        return axis["index"] if hasattr(axis, "dtype") else io.read_elem(axis[axis.attrs["_index"]])
-
+    anndata_io = require("anndata.io", "anndata", "reading AnnData")
     # anndata warns about files of its older versions, which it reads all the same.
-    with parsing("AnnData file"), warnings.catch_warnings(action="ignore"):
-        raw = next((each for each in ("raw/", "raw.") if f"{each}X" in group), None)
-        names = [*(["X"] if "X" in group else []), *group.get("layers", ())]
-        name, others = _choose(names, raw is not None, options)
-        element = group[f"{raw}X" if name is None else name if name == "X" else f"layers/{name}"]
-        if hasattr(element, "dtype"):
-            cells = read_dataset(element)
+    with translate_errors("AnnData file"), warnings.catch_warnings(action="ignore"):
+        raw_prefix = next((prefix for prefix in ("raw/", "raw.") if f"{prefix}X" in group), None)
+        name, others = _choose_layer("X" in group, group.get("layers", ()), raw_prefix is not None, options)
+        var_path = "var"
+        if name is None:
+            matrix_path = f"{raw_prefix}X"
+            var_path = f"{raw_prefix}var"
+        elif name == "X":
+            matrix_path = "X"
         else:
-            shape = element.attrs.get("shape", element.attrs.get("h5sparse_shape"))
-            check_entries(max(element["data"].size, element["indices"].size), shape)
-            cells = io.read_elem(element)
-        var = group[f"{raw}var" if name is None else "var"]
+            matrix_path = f"layers/{name}"
+        cells = _read_stored_cells(group[matrix_path], anndata_io)
+
+        var = group[var_path]
         # In the oldest files the categories stand elsewhere, so only their index is used.
-        columns = () if hasattr(var, "dtype") else io.read_elem(var)
-        features = _features(index(var), columns, lambda column: columns[column])  # type: ignore[call-overload]
-        return _noted(read_features(cells, features, index(group["obs"]), options, "columns"), name, others)
+        var_columns = {}
+        if not _is_dataset(var):
+            var_columns = anndata_io.read_elem(var)
+        features = _describe_features(_read_stored_index(var, anndata_io), var_columns)
+        samples = _read_stored_index(group["obs"], anndata_io)
+        matrix = read_features(cells, features, samples, options, side="columns")
+        return _add_layer_notes(matrix, name, others)
+
+
+def _is_dataset(element: Any) -> bool:
+    """Return whether an element of an HDF5 file or a zarr store is an array, and not a group."""
+    return hasattr(element, "dtype")
+
+
+def _read_stored_cells(element: Any, anndata_io: Any) -> Any:
+    """Load a dense or a sparse matrix, after checking its size."""
+    if _is_dataset(element):
+        return read_dataset(element)
+    shape = element.attrs.get("shape", element.attrs.get("h5sparse_shape"))
+    check_entries(max(element["data"].size, element["indices"].size), shape)
+    return anndata_io.read_elem(element)
+
+
+def _read_stored_index(table: Any, anndata_io: Any) -> Any:
+    """Load the index of a stored ``obs`` or ``var``."""
+    if _is_dataset(table):
+        return table["index"]
+    return anndata_io.read_elem(table[table.attrs["_index"]])
 
 
 def _read_modality(modalities: Any, options: ReadOptions) -> LabelledMatrix:
-    """The genes of a MuData, or the modality that is named. ``rna/counts`` names a layer of one."""
-    names = sorted(modalities, key=lambda name: name.lower() not in ("rna", "gex"))
-    wanted, _, layer = (options.sheet or "1").partition("/")
-    name = chosen_sheet(wanted, names)
-    matrix = read_stored(modalities[name], replace(options, sheet=layer or None))
-    notes = [
-        note.replace("--sheet ", f"--sheet {name}/NAME ", 1).replace("/NAME raw", "/raw")
-        for note in matrix.notes
-    ]
-    return matrix.changed(notes=(f"Read the modality {quoted(name)}{other_sheets(name, names)}.", *notes))
+    """Read the genes of a MuData, or the modality that is named. ``rna/counts`` names a layer of one."""
+    names = sorted(modalities, key=lambda name: name.lower() not in GENE_MODALITIES)
+    modality, _, layer = (options.sheet or "1").partition("/")
+    name = choose_sheet(modality, names)
+    matrix = read_stored_anndata(modalities[name], replace(options, sheet=layer or None))
+    notes = [f"Read the modality {quoted(name)}{describe_other_sheets(name, names)}."]
+    for note in matrix.notes:
+        # Advice on choosing a layer has to name the modality too.
+        note = note.replace("--sheet ", f"--sheet {name}/NAME ", 1)
+        notes.append(note.replace("/NAME raw", "/raw"))
+    return matrix.changed(notes=tuple(notes))
 
 
 @contextmanager
-def opened_zarr(path: Path | None, inside: str = "") -> Iterator[Any]:
-    """The AnnData in a zarr folder, or at this place ``inside`` a zip archive."""
+def open_zarr(path: Path | None, group_path: str = "") -> Iterator[Any]:
+    """Yield the group of the AnnData in a zarr folder, or at ``group_path`` in a zip archive."""
     if path is None or not (path.is_dir() or path.is_file()):
         raise InputError("a zarr archive cannot be read from a pipe or another archive; name its file")
     zarr = require("zarr", "anndata", "reading zarr")
-    with parsing("zarr store"), warnings.catch_warnings(action="ignore"):
-        store = (
-            zarr.storage.LocalStore(path, read_only=True)
-            if path.is_dir()
-            else zarr.storage.ZipStore(path, mode="r")
-        )
+    with translate_errors("zarr store"), warnings.catch_warnings(action="ignore"):
+        if path.is_dir():
+            store = zarr.storage.LocalStore(path, read_only=True)
+        else:
+            store = zarr.storage.ZipStore(path, mode="r")
         with closing(store):
-            if "obs" not in (group := zarr.open_group(store, mode="r", path=inside)):
+            group = zarr.open_group(store, mode="r", path=group_path)
+            if "obs" not in group:
                 raise InputError(
                     "this zarr store holds no AnnData; save its matrix as h5ad or with numpy.save"
                 )
             yield group
+
+
+labels_in = get_feature_labels  # old name

@@ -12,41 +12,58 @@ from zipfile import BadZipFile, ZipFile
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.formats.annotated import ZARR_MARKS, opened_zarr, read_stored
+from mwsdsp.reading.formats.annotated import ZARR_MARKER_FILES, open_zarr, read_stored_anndata
 from mwsdsp.reading.formats.biom import read_biom
 from mwsdsp.reading.formats.dzn import DZN_START, read_dzn
 from mwsdsp.reading.formats.frames import read_arff, read_feather, read_parquet
 from mwsdsp.reading.formats.hdf5 import read_hdf5
-from mwsdsp.reading.formats.market import BANNER, matrix_in_folder, read_market
 from mwsdsp.reading.formats.matlab import read_matlab
+from mwsdsp.reading.formats.matrix_market import BANNER, find_matrix_in_folder, read_matrix_market
 from mwsdsp.reading.formats.numpy_files import read_npy, read_npz
 from mwsdsp.reading.formats.text_files import read_text
 from mwsdsp.reading.formats.workbook import read_workbook
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
-from mwsdsp.reading.selection import chosen_sheet
-from mwsdsp.reading.streams import decompressed, open_bytes, parsing, peek
+from mwsdsp.reading.selection import choose_sheet
+from mwsdsp.reading.streams import ZIP_SIGNATURE, decompress, open_bytes, peek, translate_errors
 from mwsdsp.support.phrases import listed, quoted
 
+#: The format is detected from this many bytes.
 HEAD_BYTES = 65_536
-NO_SHEET = ("sheet", *TEXT_FIELDS)
+
+#: These options do not apply to a binary file that holds one table.
+SHEET_AND_TEXT_FIELDS = ("sheet", *TEXT_FIELDS)
 
 
 @dataclass(frozen=True)
 class Format:
-    """How a file starts, and the options that do not apply. ``read`` is its reader, or how to convert it."""
+    """A file format that is recognised by its first bytes.
+
+    Attributes
+    ----------
+    name
+        The format's name in messages, with its article.
+    signature
+        A regular expression for the start of such a file.
+    reader
+        The function that reads it. For a format that cannot be read, this is advice on how to convert it.
+    refused_options
+        The options that do not apply to it.
+    since
+        The first version of the reader that knows it.
+    """
 
     name: str
-    start: bytes
-    read: Callable[[IO[bytes], ReadOptions], LabelledMatrix] | str
-    refused: tuple[str, ...] = TEXT_FIELDS
+    signature: bytes
+    reader: Callable[[IO[bytes], ReadOptions], LabelledMatrix] | str
+    refused_options: tuple[str, ...] = TEXT_FIELDS
     since: int = 1
 
 
 FORMATS = (
     Format("an HDF5 file", rb"\x89HDF", read_hdf5),
-    Format("an npy file", rb"\x93NUMPY", read_npy, NO_SHEET),
-    Format("a Parquet file", rb"PAR1\x15", read_parquet, NO_SHEET),
-    Format("a Feather file", rb"ARROW1\0|FEA1\0", read_feather, NO_SHEET),
+    Format("an npy file", rb"\x93NUMPY", read_npy, SHEET_AND_TEXT_FIELDS),
+    Format("a Parquet file", rb"PAR1\x15", read_parquet, SHEET_AND_TEXT_FIELDS),
+    Format("a Feather file", rb"ARROW1\0|FEA1\0", read_feather, SHEET_AND_TEXT_FIELDS),
     Format("a MATLAB file", rb"MATLAB 7\.3 MAT", partial(read_hdf5, matlab=True)),
     Format("a MATLAB file", rb"MATLAB 5", read_matlab),
     Format("an ARFF file", rb"(?i)(?:\s|%[^\n]*\n)*+@relation\s", read_arff, ("sheet", "separator"), since=2),
@@ -54,7 +71,7 @@ FORMATS = (
         "a BIOM file",
         rb'(?s)\s*\{\s*".*(Biological Observation Matrix|"matrix_type")',
         read_biom,
-        NO_SHEET,
+        SHEET_AND_TEXT_FIELDS,
         since=2,
     ),
     Format("a MiniZinc data file", DZN_START, read_dzn, ("skip_rows", "separator", "decimal"), since=4),
@@ -73,13 +90,14 @@ FORMATS = (
     Format("a 7z, rar or zstd archive", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "unpack it"),
 )
 
-#: A member that tells what a zip archive really is.
-OTHER_ARCHIVES = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "an xlsb workbook"}
+#: The zip archives that cannot be read, by a member that gives them away.
+UNREADABLE_ARCHIVES = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "an xlsb workbook"}
 
-#: The folder that holds everything in an artifact of QIIME 2.
-QIIME = r"[0-9a-f-]{36}/"
+#: This matches the folder that holds everything in an artifact of QIIME 2.
+QIIME_FOLDER = r"[0-9a-f-]{36}/"
 
-NO_TABLE = re.compile(
+#: This matches the members of an archive that are no tables: folders, hidden files and documents.
+NOT_A_TABLE = re.compile(
     r"(?i)__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e|manifest)[^/]*|.*(/|\.(md|pdf|html?|png|docx))"
 )
 
@@ -87,47 +105,57 @@ NO_TABLE = re.compile(
 def read_file(path: Path | None, options: ReadOptions) -> LabelledMatrix:
     """Read a file, a 10x or zarr folder, or standard input for None."""
     try:
-        if path is not None and any((path / mark).is_file() for mark in ZARR_MARKS):
+        if path is not None and any((path / marker).is_file() for marker in ZARR_MARKER_FILES):
             return _read_zarr(path, "", options)
         if path is not None and path.is_dir():
-            path = matrix_in_folder(path)
+            path = find_matrix_in_folder(path)
         with open_bytes(path) as stream:
             return _read_stream(stream, path, options)
     except (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile) as error:
-        raise InputError(getattr(error, "strerror", None) or f"damaged or cut short: {error}") from error
+        system_message = getattr(error, "strerror", None)
+        raise InputError(system_message or f"damaged or cut short: {error}") from error
 
 
-def format_of(head: bytes, options: ReadOptions) -> Format | None:
-    """The one of the `FORMATS` that starts like this."""
-    return next((kind for kind in FORMATS if options.since(kind.since) and re.match(kind.start, head)), None)
+def detect_format(head: bytes, options: ReadOptions) -> Format | None:
+    """Return the first of the `FORMATS` whose files start with these bytes, if any."""
+    for file_format in FORMATS:
+        if options.since(file_format.since) and re.match(file_format.signature, head):
+            return file_format
+    return None
 
 
-def _read_zarr(path: Path | None, inside: str, options: ReadOptions) -> LabelledMatrix:
+def _read_zarr(path: Path | None, group_path: str, options: ReadOptions) -> LabelledMatrix:
+    """Read the AnnData in a zarr folder, or at ``group_path`` in a zip archive."""
     options.refuse(TEXT_FIELDS, "a zarr store")
-    with opened_zarr(path, inside) as group:
-        return read_stored(group, options)
+    with open_zarr(path, group_path) as group:
+        return read_stored_anndata(group, options)
 
 
 def _read_stream(
-    stream: IO[bytes], path: Path | None, options: ReadOptions, packed: bool = False
+    stream: IO[bytes], path: Path | None, options: ReadOptions, in_archive: bool = False
 ) -> LabelledMatrix:
+    """Pass the stream to the reader of its format. A stream of no known format is text."""
     head = peek(stream, HEAD_BYTES)
-    if head.startswith(b"PK\x03\x04"):
-        return _read_archive(stream, path, options, packed)
+    if head.startswith(ZIP_SIGNATURE):
+        return _read_archive(stream, path, options, in_archive)
     if head.lower().startswith(b"%%matrixmarket") or (options.since(4) and BANNER.match(head)):
         options.refuse(["sheet", "skip_rows", "separator", "decimal"], "a Matrix Market file")
-        return read_market(stream, path, options)
-    if kind := format_of(head, options):
-        if isinstance(kind.read, str):
-            raise InputError(f"{kind.name} cannot be read; {kind.read}")
-        options.refuse(kind.refused, kind.name)
-        return kind.read(stream, options)
-    options.refuse(["sheet"], "a text file")
-    return read_text(stream, options)
+        return read_matrix_market(stream, path, options)
+    file_format = detect_format(head, options)
+    if file_format is None:
+        options.refuse(["sheet"], "a text file")
+        return read_text(stream, options)
+    if isinstance(file_format.reader, str):
+        raise InputError(f"{file_format.name} cannot be read; {file_format.reader}")
+    options.refuse(file_format.refused_options, file_format.name)
+    return file_format.reader(stream, options)
 
 
-def _read_archive(stream: IO[bytes], path: Path | None, options: ReadOptions, packed: bool) -> LabelledMatrix:
-    with parsing("zip, xlsx or npz file"), ZipFile(stream) as archive:
+def _read_archive(
+    stream: IO[bytes], path: Path | None, options: ReadOptions, is_nested: bool
+) -> LabelledMatrix:
+    """Read a zip archive, which may be a workbook, an npz file, a zarr store or a packed table."""
+    with translate_errors("zip, xlsx or npz file"), ZipFile(stream) as archive:
         members = archive.namelist()
     if "xl/workbook.xml" in members:
         options.refuse(["encoding", "separator"], "a workbook")
@@ -135,28 +163,47 @@ def _read_archive(stream: IO[bytes], path: Path | None, options: ReadOptions, pa
     if all(member.endswith(".npy") for member in members):
         options.refuse(TEXT_FIELDS, "an npz file")
         return read_npz(stream, options)
-    for member, kind in OTHER_ARCHIVES.items():
+    for member, kind in UNREADABLE_ARCHIVES.items():
         if member in members:
             raise InputError(f"{kind} cannot be read; save the sheet as xlsx or CSV")
-    if tops := [place.parent for place in map(PurePosixPath, members) if place.name in ZARR_MARKS]:
-        return _read_zarr(path, "/".join(min(tops, key=lambda top: len(top.parts)).parts), options)
-    tables = [member for member in members if not NO_TABLE.fullmatch(member)]
-    if options.sheet is None and any(re.fullmatch(QIIME + "metadata.yaml", member) for member in members):
-        tables = [member for member in tables if re.match(QIIME + "data/", member)]
-    if packed or not tables or any("barcodes" in PurePosixPath(member).name for member in tables):
+    zarr_groups = [
+        file.parent.parts for file in map(PurePosixPath, members) if file.name in ZARR_MARKER_FILES
+    ]
+    if zarr_groups:
+        top_group = min(zarr_groups, key=len)
+        return _read_zarr(path, "/".join(top_group), options)
+
+    tables = _list_tables(members, options)
+    is_10x_folder = any("barcodes" in PurePosixPath(member).name for member in tables)
+    if is_nested or not tables or is_10x_folder:
         raise InputError("this archive is not one table; unpack it, and name a file or a 10x folder")
-    if len(tables) > 1:
-        if options.sheet is None:
-            raise InputError(f"this archive has several files; choose one of {listed(tables)} with --sheet")
-        tables, options = [chosen_sheet(options.sheet, tables)], replace(options, sheet=None)
+    if len(tables) == 1:
+        return _read_member(stream, tables[0], options)
+    if options.sheet is None:
+        raise InputError(f"this archive has several files; choose one of {listed(tables)} with --sheet")
+    return _read_member(stream, choose_sheet(options.sheet, tables), replace(options, sheet=None))
+
+
+def _list_tables(members: list[str], options: ReadOptions) -> list[str]:
+    """Return the members of an archive that may be tables."""
+    tables = [member for member in members if not NOT_A_TABLE.fullmatch(member)]
+    is_qiime_artifact = any(re.fullmatch(QIIME_FOLDER + "metadata.yaml", member) for member in members)
+    if is_qiime_artifact and options.sheet is None:
+        return [member for member in tables if re.match(QIIME_FOLDER + "data/", member)]
+    return tables
+
+
+def _read_member(stream: IO[bytes], member: str, options: ReadOptions) -> LabelledMatrix:
+    """Read one member of a zip archive."""
     try:
         with (
-            parsing("zip file"),
+            translate_errors("zip file"),
             ZipFile(stream) as archive,
-            archive.open(tables[0]) as content,
-            decompressed(content) as table,
+            archive.open(member) as content,
+            decompress(content) as table,
         ):
-            matrix = _read_stream(table, None, options, packed=True)
+            matrix = _read_stream(table, None, options, in_archive=True)
     except InputError as error:
-        raise type(error)(f"{quoted(tables[0])}: {error}") from error
-    return matrix.noted(first=[f"Read {quoted(re.sub(QIIME, '', tables[0]))} from the archive."])
+        raise type(error)(f"{quoted(member)}: {error}") from error
+    short_name = re.sub(QIIME_FOLDER, "", member)
+    return matrix.noted(first=[f"Read {quoted(short_name)} from the archive."])

@@ -8,72 +8,100 @@ from typing import IO, Any
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.layout.sample import filled_length
 from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.selection import chosen_sheet, other_sheets
-from mwsdsp.reading.streams import parsing
-from mwsdsp.reading.text.delimited import Row
-from mwsdsp.reading.text.spelling import NUMBER_LIKE
+from mwsdsp.reading.selection import choose_sheet, describe_other_sheets
+from mwsdsp.reading.streams import translate_errors
+from mwsdsp.reading.text.cells import Row, filled_length
+from mwsdsp.reading.text.number_format import NUMBER_LIKE
 from mwsdsp.support.phrases import quoted
 
-#: The rows that tell a table from a cover.
+#: A table is told from a cover sheet by this many rows.
 SAMPLED_ROWS = 60
+
+#: All sheets that are clearly tables get this score, so that the first of them is read.
+MAX_SHEET_SCORE = SAMPLED_ROWS // 2
+
+#: These cells count as numbers when a sheet is scored.
+BINARY_CELLS = ("True", "False", "x", "X")
 
 
 @contextmanager
-def opened_workbook(stream: IO[bytes]) -> Iterator[Any]:
-    """The workbook, with the saved value of each formula."""
+def open_workbook(stream: IO[bytes]) -> Iterator[Any]:
+    """Yield the workbook, with the saved value of each formula."""
     import openpyxl
 
     # openpyxl warns of styles and extensions that it would lose on saving.
     with (
-        parsing("xlsx workbook"),
+        translate_errors("xlsx workbook"),
         warnings.catch_warnings(action="ignore"),
         closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
     ):
         yield book
 
 
+def is_hidden(sheet: Any) -> bool:
+    """Return whether Excel hides a sheet."""
+    return bool(sheet.sheet_state != "visible")
+
+
 def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
     """Read the sheet that the options name, or else the first visible one that is more than a cover."""
-    with opened_workbook(stream) as book:
+    with open_workbook(stream) as book:
         names = [sheet.title for sheet in book.worksheets]
         if options.sheet is None:
-            name = min(names, key=lambda name: book[name].sheet_state != "visible")
-            if options.since(2) and len(names) > 1:
-                visible = [name for name in names if book[name].sheet_state == "visible"]
-                name = max(visible, key=lambda name: _likeness(book[name], options), default=name)
+            name = _choose_default_sheet(book, names, options)
         else:
-            name = chosen_sheet(options.sheet, names)
-        advice = other_sheets(name, names)
+            name = choose_sheet(options.sheet, names)
+        advice = describe_other_sheets(name, names)
         try:
-            matrix = read_table(sheet_rows(book[name], options), options, sheet=True)
+            matrix = read_table(read_sheet_rows(book[name], options), options, is_sheet=True)
         except InputError as error:
             raise InputError(f"sheet {quoted(name)}: {error}{advice}") from error
     return matrix.noted(first=[f"Read sheet {quoted(name)}{advice}."])
 
 
-def _likeness(sheet: Any, options: ReadOptions) -> int:
-    """How many first rows have a number, up to a cap that any table with numbers side by side reaches."""
-    rows = islice(sheet_rows(sheet, options), SAMPLED_ROWS)
-    marks = ("True", "False", "x", "X") if options.since(4) else ()
-    numbers = [[bool(NUMBER_LIKE.fullmatch(cell)) or cell in marks for cell in cells] for _, cells in rows]
-    is_table = sum((True, True) in pairwise(row) for row in numbers) > 1
-    return SAMPLED_ROWS // 2 if is_table else min(SAMPLED_ROWS // 2, sum(map(any, numbers)))
+def _choose_default_sheet(book: Any, names: list[str], options: ReadOptions) -> str:
+    """Return the name of the visible sheet that is most like a table, or in version 1 of the first."""
+    first_visible = min(names, key=lambda name: is_hidden(book[name]))
+    if len(names) == 1 or not options.since(2):
+        return first_visible
+    visible = [name for name in names if not is_hidden(book[name])]
+    return max(visible, key=lambda name: _score_sheet(book[name], options), default=first_visible)
 
 
-def sheet_rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
-    """The cells as a text file would have them."""
+def _score_sheet(sheet: Any, options: ReadOptions) -> int:
+    """Return how many of the first rows have a number, or the top score if two have numbers side by side."""
+    rows_with_number = 0
+    rows_with_adjacent_numbers = 0
+    for _, cells in islice(read_sheet_rows(sheet, options), SAMPLED_ROWS):
+        is_number = [
+            bool(NUMBER_LIKE.fullmatch(cell)) or (options.since(4) and cell in BINARY_CELLS) for cell in cells
+        ]
+        if any(is_number):
+            rows_with_number += 1
+        if any(left and right for left, right in pairwise(is_number)):
+            rows_with_adjacent_numbers += 1
+    if rows_with_adjacent_numbers > 1:
+        return MAX_SHEET_SCORE
+    return min(MAX_SHEET_SCORE, rows_with_number)
+
+
+def read_sheet_rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
+    """Yield the rows of a sheet as a text file would have them, each up to its last filled cell."""
     # The dimensions that a sheet declares are often wrong.
     sheet.reset_dimensions()
-    first = 1 + (options.skip_rows or 0)
-    for number, values in enumerate(sheet.iter_rows(min_row=first, values_only=True), start=first):
-        cells = [_text(value, options.decimal or ".") for value in values]
+    first_row = 1 + (options.skip_rows or 0)
+    decimal = options.decimal or "."
+    for number, values in enumerate(sheet.iter_rows(min_row=first_row, values_only=True), start=first_row):
+        cells = [_format_value(value, decimal) for value in values]
         yield number, cells[: filled_length(cells)]
 
 
-def _text(value: object, decimal: str) -> str:
+def _format_value(value: object, decimal: str) -> str:
+    """Return the value of a cell as text. A date loses its time if that is midnight."""
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    return "" if value is None else str(value).removesuffix(" 00:00:00")
+    if value is None:
+        return ""
+    return str(value).removesuffix(" 00:00:00")

@@ -1,1 +1,1 @@
-"""The last stage: telling the labels from the data, and pointing out what is in doubt."""
+"""The last stage of reading, which tells the labels from the data and warns about what may be no data."""

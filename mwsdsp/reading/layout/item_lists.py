@@ -1,4 +1,4 @@
-"""Item lists: each line is a row, and names the columns in which it has a 1."""
+"""Item lists, in which each line is a row and names the columns in which that row has a 1."""
 
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise, permutations
@@ -7,112 +7,171 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.reading.layout.lists import HEAD_ROWS, is_comment, with_leading_comments
-from mwsdsp.reading.layout.pivoting import Names, is_count, pivoted
-from mwsdsp.reading.layout.sample import filled_length, label
+from mwsdsp.reading.layout.list_comments import HEAD_ROWS, is_comment, mark_leading_comments
+from mwsdsp.reading.layout.pivoting import Axis, KeyColumn, list_possible_sizes, pivot
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.reading.text.delimited import Row
-from mwsdsp.reading.text.spelling import MISSING
+from mwsdsp.reading.text.cells import Row, clean_label, filled_length, is_count
+from mwsdsp.reading.text.number_format import MISSING
 from mwsdsp.support.phrases import counted, listed
 
-#: What may fill short lists up to the length of the longest.
-PADDING = MISSING - {""} | {"nan"}
+#: These cells may fill short lists up to the length of the longest.
+PADDING = (MISSING - {""}) | {"nan"}
+
+#: It takes at least this many lists to show that the blank lines between them are only spacing.
+MIN_SPACED_LISTS = 3
+
+#: A first line may give the sizes if it has at most this many numbers, and the file at least so many lines.
+MAX_SIZES = 3
+MIN_LINES_WITH_SIZES = 4
 
 
-def _lists(rows: Iterator[Row], options: ReadOptions) -> Iterator[list[str]]:
-    """The cells of each list. A blank line between two is an empty one, unless lists have names."""
+def read_item_lists(rows: Iterator[Row], options: ReadOptions) -> LabelledMatrix:
+    """Read a row from each line, with a 1 in the column of each item that the line lists."""
+    lists = _ItemLists(_iterate_lists(rows, options), options.label_columns or 0)
+    if options.since(4) and lists.items.codes:
+        lists.drop_spacing()
+        if options.header_rows is None:
+            lists.drop_size_line()
+        lists.drop_padding(options.na_values)
+    if not lists.items.codes:
+        raise InputError("no line lists an item")
+    notes = [f"Read {counted(lists.count, 'list')} as rows, with 1 in the column of each item.", *lists.notes]
+    row_axis = Axis(lists.list_of_item, lists.labels or range(lists.count))
+    return pivot(row_axis, lists.items.to_axis(), None, options, notes)
+
+
+def _iterate_lists(rows: Iterator[Row], options: ReadOptions) -> Iterator[list[str]]:
+    """Yield the cells of each list. A blank line between two is an empty list, unless lists have names."""
     if options.since(4) and options.header_rows is None:
-        rows = chain(with_leading_comments(list(islice(rows, HEAD_ROWS))), rows)
-    seen, blanks, first = 0, 0, options.header_rows or 0
+        head = list(islice(rows, HEAD_ROWS))
+        rows = chain(mark_leading_comments(head), rows)
+    header_rows = options.header_rows or 0
+    keeps_empty_lists = options.since(4) and not options.label_columns
+    filled_count = 0
+    blank_count = 0
     for _, cells in rows:
         if not filled_length(cells):
-            blanks += 1
+            blank_count += 1
         elif is_comment(cells):
-            blanks = 0  # They set the comment apart.
+            blank_count = 0  # Those lines only set the comment apart.
         else:
-            if seen > first and options.since(4) and not options.label_columns:
-                yield from [[]] * blanks
-            if seen >= first:
+            if keeps_empty_lists and filled_count > header_rows:
+                for _ in range(blank_count):
+                    yield []
+            if filled_count >= header_rows:
                 yield cells
-            seen, blanks = seen + 1, 0
+            filled_count += 1
+            blank_count = 0
 
 
-class _Lists:
-    """The items of all lists, and for each list its number of items and its name."""
+class _ItemLists:
+    """The content of all lists.
 
-    def __init__(self, lists: Iterator[list[str]], options: ReadOptions) -> None:
-        self.items, self.notes, skipped = Names(), list[str](), options.label_columns or 0
+    Attributes
+    ----------
+    count
+        The number of lists.
+    items
+        The items of all lists, one list after the other.
+    list_of_item
+        For each of those items, the index of its list.
+    labels
+        The name of each list, if lists have names.
+    is_blank
+        For each list as it was read, whether it is a blank line.
+    first_line
+        The cells of the first list.
+    notes
+        Sentences that say what was dropped, or what perhaps should be.
+    """
+
+    def __init__(self, lists: Iterator[list[str]], label_columns: int) -> None:
+        self.items = KeyColumn()
         self.labels: list[str] = []
-        self.first: list[str] = []
-        self.are_blank, lengths = list[bool](), []
+        self.is_blank: list[bool] = []
+        self.first_line: list[str] = []
+        self.notes: list[str] = []
+        lengths = []
         for cells in lists:
-            lengths.append(len(named := [cell for cell in cells[skipped:] if cell.strip()]))
-            self.labels += map(label, cells[: min(skipped, 1)])
-            self.are_blank.append(not cells)
-            self.first = self.first or cells[: filled_length(cells)]
-            for item in named:
+            items = [cell for cell in cells[label_columns:] if cell.strip()]
+            for item in items:
                 self.items.add(item)
-        self.count, self.lines = len(lengths), np.repeat(np.arange(len(lengths)), lengths)
+            lengths.append(len(items))
+            self.is_blank.append(not cells)
+            if label_columns:
+                self.labels.append(clean_label(cells[0]))
+            if not self.first_line:
+                self.first_line = cells[: filled_length(cells)]
+        self.count = len(lengths)
+        self.list_of_item = np.repeat(np.arange(self.count), lengths)
 
     def drop_spacing(self) -> None:
-        """Where a blank line follows every list, none is a list."""
-        blank = np.array(self.are_blank)
-        if blank.any() and (~blank).sum() > 2 and all(a or b for a, b in pairwise(blank)):
-            self.count, self.lines = int((~blank).sum()), np.cumsum(~blank)[self.lines] - 1
-        elif blank.any():
-            self.notes.append(f"Read {counted(int(blank.sum()), 'blank line')} as a list with no item.")
-
-    def drop_sizes(self) -> None:
-        """Skip a first line that counts the lists, and perhaps the items and the entries."""
-        if self.count < 4 or len(self.first) > 3 or not all(map(is_count, self.first)):
+        """Drop the empty lists if a blank line follows every list, since they are only spacing then."""
+        is_blank = np.array(self.is_blank)
+        blank_count = int(is_blank.sum())
+        if not blank_count:
             return
-        numbers, own = list(map(int, self.first)), int((self.lines == 0).sum())
-        (sizes, names), lists = self.items.sizes(own), self.count - 1
-        sizes.add(len(self.lines) - own)
-        has_both = any(a == lists and b in sizes for a, b in permutations(numbers, 2))
-        is_explained = set(numbers) <= {lists, *sizes}
-        if (has_both and is_explained) or (numbers == [lists] and str(lists) not in names):
-            for _ in range(own):
-                self.items.forget_first()
-            self.count, self.lines, self.labels = lists, self.lines[own:] - 1, self.labels[1:]
+        filled_count = len(is_blank) - blank_count
+        if filled_count >= MIN_SPACED_LISTS and all(above or below for above, below in pairwise(is_blank)):
+            self.count = filled_count
+            self.list_of_item = np.cumsum(~is_blank)[self.list_of_item] - 1
+        else:
+            self.notes.append(f"Read {counted(blank_count, 'blank line')} as a list with no item.")
+
+    def drop_size_line(self) -> None:
+        """Drop a first line that counts the lists, and perhaps the items and the entries."""
+        cells = self.first_line
+        if self.count < MIN_LINES_WITH_SIZES or len(cells) > MAX_SIZES or not all(map(is_count, cells)):
+            return
+        numbers = [int(cell) for cell in cells]
+        first_length = int((self.list_of_item == 0).sum())
+        list_count = self.count - 1
+        names = self.items.collect_names(skip=first_length)
+        entry_count = len(self.list_of_item) - first_length
+        other_sizes = list_possible_sizes(names) | {entry_count}
+
+        all_are_sizes = set(numbers) <= {list_count, *other_sizes}
+        gives_two_sizes = any(
+            first == list_count and second in other_sizes for first, second in permutations(numbers, 2)
+        )
+        gives_only_list_count = numbers == [list_count] and str(list_count) not in names
+        if (gives_two_sizes and all_are_sizes) or gives_only_list_count:
+            for _ in range(first_length):
+                self.items.drop_first()
+            self.count = list_count
+            self.list_of_item = self.list_of_item[first_length:] - 1
+            self.labels = self.labels[1:]
             self.notes.append(
                 "Skipped the first line, which gives the sizes; --header-rows 0 reads it as a list."
             )
-        elif lists in numbers and is_explained:
+        elif list_count in numbers and all_are_sizes:
             self.notes.append(
                 "The first line was read as a list; if it gives the sizes, give --header-rows 1."
             )
 
     def drop_padding(self, na_values: tuple[str, ...]) -> None:
-        """Drop the user's marks for missing, and usual ones that only make the lists equally long."""
-        names = self.items.sizes(0)[1]
-        marks = names & set(na_values) - {"0", "1"}  # Those are about the cells of the matrix.
-        if usual := {name for name in names - marks if name.lower() in PADDING}:
-            is_item = self.items.without(usual | marks)[1]
-            is_last = not (is_item[1:] & ~is_item[:-1] & (np.diff(self.lines) == 0)).any()
-            if is_last and len(set(np.bincount(self.lines).tolist()) - {0}) == 1:
-                marks |= usual
+        """Drop the user's marks for missing, and the usual ones if they only make the lists equally long."""
+        names = self.items.collect_names()
+        # Among the user's marks, 0 and 1 are about the cells of the matrix.
+        marks = names & (set(na_values) - {"0", "1"})
+        usual_marks = {name for name in names - marks if name.lower() in PADDING}
+        if usual_marks:
+            if self._is_padded_with(usual_marks | marks):
+                marks |= usual_marks
             else:
                 self.notes.append(
-                    f"Read {listed(sorted(usual))} as an item; if it is none, give --na-values."
+                    f"Read {listed(sorted(usual_marks))} as an item; if it is none, give --na-values."
                 )
         if marks:
-            self.items, is_item = self.items.without(marks)
-            self.lines = self.lines[is_item]
+            is_item = self.items.mask_other_than(marks)
+            self.items = self.items.select(is_item)
+            self.list_of_item = self.list_of_item[is_item]
             self.notes.append(f"Read {listed(sorted(marks))} as no item.")
 
-
-def read_item_lists(rows: Iterator[Row], options: ReadOptions) -> LabelledMatrix:
-    """Read a row from each line, with a 1 in the column of each item that the line lists."""
-    found = _Lists(_lists(rows, options), options)
-    if options.since(4) and found.items.codes:
-        found.drop_spacing()
-        if options.header_rows is None:
-            found.drop_sizes()
-        found.drop_padding(options.na_values)
-    if not found.items.codes:
-        raise InputError("no line lists an item")
-    notes = [f"Read {counted(found.count, 'list')} as rows, with 1 in the column of each item.", *found.notes]
-    return pivoted(
-        (found.lines, found.labels or range(found.count)), found.items.settled(), None, options, notes
-    )
+    def _is_padded_with(self, marks: set[str]) -> bool:
+        """Return whether the filled lists are equally long, and have these marks only at their ends."""
+        is_item = self.items.mask_other_than(marks)
+        is_same_list = np.diff(self.list_of_item) == 0
+        item_follows_mark = is_item[1:] & ~is_item[:-1] & is_same_list
+        lengths = set(np.bincount(self.list_of_item).tolist()) - {0}
+        return not item_follows_mark.any() and len(lengths) == 1

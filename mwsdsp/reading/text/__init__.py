@@ -1,1 +1,1 @@
-"""From bytes to lines, from lines to cells, and from a cell to its number."""
+"""The modules that turn bytes into lines, lines into cells, and cells into numbers."""
