@@ -42,10 +42,11 @@ nav:
       - experiments.md
       - benchmarks.md
   - Models:
+      - models/index.md
       - models/master.md
-      - models/mssp.md
-      - models/submatrix.md
       - models/mssp-natural.md
+      - models/submatrix.md
+      - models/mssp.md
       - models/mssp-dolls.md
       - models/big-m.md
       - models/tight.md

@@ -1,4 +1,4 @@
-% A stronger bound for pricing: Russian dolls, whose values are data.
+% This file adds a stronger bound to mssp_rules.mzn or mssp_listing.mzn: Russian dolls, whose values are data.
 %
 % Split a row's sum into s, over the first d columns, and x, over the others. For any shift mu,
 % max(0, s + x) <= max(0, s + mu) + max(0, x - mu). The second terms total at most a constant, the value of

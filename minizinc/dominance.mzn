@@ -1,5 +1,5 @@
-% What need not be searched, and the order of the rest. None of it belongs to the definition of a submatrix:
-% each rule here fails under some limit or user's constraint, and the caller then switches it off.
+% The dominance and the search order of mssp.mzn, for a submatrix under rules. This file adds the conditions:
+% each dominance fails under some limit or user's constraint, and the caller then switches it off.
 
 include "submatrix.mzn";
 
@@ -14,7 +14,7 @@ constraint forall(i in ROWS where rows_follow)(
 array[COLS] of int: promise = [sum(i in ROWS)(max(0, profit[i, j])) - col_price[j] | j in COLS];
 
 % The columns that no branching decision ties to another.
-set of COLS: UNTIED = COLS diff ({rule_first[r] | r in RULES} union {rule_second[r] | r in RULES});
+set of COLS: UNTIED = COLS diff array2set(row_decision_first_col ++ row_decision_second_col);
 
 % Column dominance: leaving out a column that promises nothing never loses anything.
 constraint forall(j in UNTIED where cols_follow /\ promise[j] <= 0)(not takes_col[j]);

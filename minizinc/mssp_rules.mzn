@@ -1,4 +1,5 @@
-% Pricing under rules or a user's model: the most profitable submatrix above the threshold.
+% Pricing under rules, branching or a user's model: the most profitable submatrix above the threshold.
+% It is mssp.mzn with the additions of submatrix.mzn, searched as dominance.mzn says.
 %
 % The bound is the one that propagation gives: every row keeps all the positive cells that are still open
 % to it. A user's model is given beside this one:

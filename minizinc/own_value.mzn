@@ -1,4 +1,4 @@
-% Pricing under a user's solve item. mwsdsp names its expression mwsdsp_value, and it is counted here.
+% This file adds a user's solve item to the total of submatrix.mzn. mwsdsp names its expression mwsdsp_value.
 
 include "submatrix.mzn";
 

@@ -1,4 +1,6 @@
-% What a submatrix is, the rules that it keeps, and its profit: equation (1) of the paper.
+% A submatrix under rules and branching. Read mssp.mzn first: this file has the same data and variables, and
+% adds forbidden cells, size limits, prices on lines, branching decisions and a user's solve item. Those can
+% tie the rows to each other, so it leaves the choice of the rows and the search to dominance.mzn.
 %
 % Include this file in your own model, and constrain takes_row and takes_col:
 %
@@ -14,6 +16,7 @@
 % Departures from the paper: standard constraints stand in for its global constraint, and forbidden cells
 % are listed rather than set to minus infinity. The rules and the branching decisions are new.
 
+% As in mssp.mzn.
 int: n_rows;
 int: n_cols;
 set of int: ROWS = 1..n_rows;
@@ -21,28 +24,28 @@ set of int: COLS = 1..n_cols;
 array[ROWS, COLS] of int: profit;
 int: threshold;
 
-% The columns that each row must not be combined with.
+% Added: the columns that each row must not be combined with.
 array[ROWS] of set of COLS: forbidden;
 
-% Branching decision r is about two cells of one row. They are covered both or neither if
-% rule_together[r], and never both otherwise.
-int: n_rules;
-set of int: RULES = 1..n_rules;
-array[RULES] of ROWS: rule_row;
-array[RULES] of COLS: rule_first;
-array[RULES] of COLS: rule_second;
-array[RULES] of bool: rule_together;
+% Added: branching decisions about two cells of one row. Those of decision d are covered both or neither if
+% row_decision_together[d], and never both otherwise.
+int: n_row_decisions;
+set of int: ROW_DECISIONS = 1..n_row_decisions;
+array[ROW_DECISIONS] of ROWS: row_decision_row;
+array[ROW_DECISIONS] of COLS: row_decision_first_col;
+array[ROW_DECISIONS] of COLS: row_decision_second_col;
+array[ROW_DECISIONS] of bool: row_decision_together;
 
-% The same for two cells of different rows.
-int: n_links;
-set of int: LINKS = 1..n_links;
-array[LINKS] of ROWS: link_first_row;
-array[LINKS] of COLS: link_first_col;
-array[LINKS] of ROWS: link_second_row;
-array[LINKS] of COLS: link_second_col;
-array[LINKS] of bool: link_together;
+% Added: the same decisions about two cells of different rows.
+int: n_cell_decisions;
+set of int: CELL_DECISIONS = 1..n_cell_decisions;
+array[CELL_DECISIONS] of ROWS: cell_decision_first_row;
+array[CELL_DECISIONS] of COLS: cell_decision_first_col;
+array[CELL_DECISIONS] of ROWS: cell_decision_second_row;
+array[CELL_DECISIONS] of COLS: cell_decision_second_col;
+array[CELL_DECISIONS] of bool: cell_decision_together;
 
-% The rules: size limits, and a price for each line. That is its cost, plus the duals of the master's
+% Added: size limits, and a price for each line. That is its cost, plus the duals of the master's
 % constraints on it, such as being exclusive.
 int: min_rows;
 int: max_rows;
@@ -70,18 +73,22 @@ array[ROWS] of var min(least_sum)..max(greatest_sum): row_sum =
 % Whether the taken columns leave row i free to join.
 array[ROWS] of var bool: row_allowed = [
   forall(j in forbidden[i])(not takes_col[j]) /\
-  forall(r in RULES where rule_row[r] = i)(
-    if rule_together[r]
-    then takes_col[rule_first[r]] = takes_col[rule_second[r]]
-    else not (takes_col[rule_first[r]] /\ takes_col[rule_second[r]])
+  forall(d in ROW_DECISIONS where row_decision_row[d] = i)(
+    if row_decision_together[d]
+    then takes_col[row_decision_first_col[d]] = takes_col[row_decision_second_col[d]]
+    else not (takes_col[row_decision_first_col[d]] /\ takes_col[row_decision_second_col[d]])
     endif)
   | i in ROWS];
 constraint forall(i in ROWS)(takes_row[i] -> row_allowed[i]);
 
-constraint forall(l in LINKS)(let {
-  var bool: covers_first = takes_row[link_first_row[l]] /\ takes_col[link_first_col[l]];
-  var bool: covers_second = takes_row[link_second_row[l]] /\ takes_col[link_second_col[l]];
-} in if link_together[l] then covers_first = covers_second else not (covers_first /\ covers_second) endif);
+constraint forall(d in CELL_DECISIONS)(let {
+  var bool: covers_first = takes_row[cell_decision_first_row[d]] /\ takes_col[cell_decision_first_col[d]];
+  var bool: covers_second = takes_row[cell_decision_second_row[d]] /\ takes_col[cell_decision_second_col[d]];
+} in
+  if cell_decision_together[d]
+  then covers_first = covers_second
+  else not (covers_first /\ covers_second)
+  endif);
 
 constraint min_rows <= sum(takes_row) /\ sum(takes_row) <= max_rows;
 constraint min_cols <= sum(takes_col) /\ sum(takes_col) <= max_cols;
@@ -90,7 +97,7 @@ constraint min_cols <= sum(takes_col) /\ sum(takes_col) <= max_cols;
 array[ROWS] of var min(0, min(least_sum))..max(0, max(greatest_sum)): row_gain;
 constraint forall(i in ROWS where not rows_follow)(row_gain[i] = takes_row[i] * row_sum[i]);
 
-% What a user's solve item adds, and its greatest size; see own_value.mzn. With none it is 0.
+% Added: what a user's solve item is worth, and its greatest size; see own_value.mzn. With none it is 0.
 opt int: mwsdsp_reach;
 int: mwsdsp_most = mwsdsp_reach default 0;
 var -mwsdsp_most..mwsdsp_most: mwsdsp_bonus;

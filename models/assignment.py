@@ -7,8 +7,8 @@ g_i^k     gain        what row i adds to submatrix k, net of its cost
 T_i^k     takes_row   whether submatrix k takes row i
 ========  ==========  ==================================================
 
-This model is not in the paper. Root enumeration solves it for the tuples of column sets that its bounds
-leave open.
+These are equations (4) and (5) of the paper, with limits on the number of rows added. Root enumeration
+solves the model for the tuples of column sets that its bounds leave open.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,22 @@ import pyomo.environ as pyo
 def assignment_model(
     gains: np.ndarray, conflicts: Sequence[tuple[int, int]], least: int, most: int
 ) -> pyo.ConcreteModel:
-    """State the choice of ``least`` to ``most`` rows for each submatrix; ``gains`` has one line for each."""
+    """State the choice of rows for submatrices whose columns are given.
+
+    Parameters
+    ----------
+    gains : numpy.ndarray
+        For each submatrix, what each row would add to it.
+    conflicts : sequence of (int, int)
+        The pairs of submatrices that can share no row.
+    least, most : int
+        The fewest and the most rows of a submatrix.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``takes_row``.
+    """
     m = pyo.ConcreteModel("Rows for column sets")
 
     m.ROWS = pyo.Set(initialize=range(gains.shape[1]), doc="R: the rows.")

@@ -25,7 +25,26 @@ from mwsdsp.support.interception import extensible
 
 @extensible
 def big_m_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
-    """State the problem for a matrix of finite ``weights`` and ``k`` submatrices."""
+    """State the problem of K disjoint submatrices as the paper's Big-M MILP.
+
+    Parameters
+    ----------
+    weights : numpy.ndarray
+        The matrix, with finite weights only.
+    k : int
+        The number of submatrices.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``takes_row`` and ``takes_col``.
+
+    Examples
+    --------
+    >>> model = big_m_model(np.array([[3.0, -1.0], [2.0, 4.0]]), k=2)
+    >>> print(model.cell_used_once[0, 1].expr)
+    covers[0,1,0] + covers[0,1,1]  <=  1
+    """
     m = pyo.ConcreteModel("Big-M MILP")
 
     m.ROWS = pyo.Set(initialize=range(weights.shape[0]), doc="R: the rows.")

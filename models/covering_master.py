@@ -28,9 +28,22 @@ import pyomo.environ as pyo
 
 @dataclass(frozen=True)
 class CoveringData:
-    """The candidates by number, with their costs, rows and columns, and the groups of cells.
+    """The data of the covering master. Candidates and groups are numbered from 0.
 
-    The ILP selects a candidate at most ``most_copies`` times.
+    Attributes
+    ----------
+    k : int
+        The most submatrices allowed.
+    costs : sequence of float
+        What each candidate pays for its rows and columns.
+    rows, columns : sequence of sequence of int
+        The rows and the columns of each candidate.
+    groups : sequence of sequence of int
+        For each group of cells, the candidates that cover it.
+    gains, losses : sequence of float
+        For each group, the sum of its positive cells, and the size of the sum of its negative ones.
+    most_copies : int
+        How often the integer program may select one candidate.
     """
 
     k: int
@@ -44,7 +57,20 @@ class CoveringData:
 
 
 def covering_master_model(data: CoveringData, relaxed: bool) -> pyo.ConcreteModel:
-    """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
+    """State the restricted master problem for submatrices that may overlap.
+
+    Parameters
+    ----------
+    data : CoveringData
+        The candidates, and the groups of cells that they cover.
+    relaxed : bool
+        Whether to state the LP relaxation rather than the integer program.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``selects``.
+    """
     m = pyo.ConcreteModel("Covering master")
 
     m.CANDIDATES = pyo.RangeSet(0, len(data.costs) - 1, doc="L': the submatrices found so far.")

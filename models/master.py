@@ -23,7 +23,6 @@ in them, or the dual of a constraint in them, becomes prices on rows, columns an
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, compress
 
 import pyomo.environ as pyo
 
@@ -33,9 +32,24 @@ from mwsdsp.support.named_sums import Uses
 
 @dataclass(frozen=True)
 class MasterData:
-    """The candidates by number, with their weights, rows and columns, and who covers what.
+    """The data of the restricted master. Candidates and groups are numbered from 0.
 
-    With no ``shape``, the matrix is taken to end at the last line that a candidate holds.
+    Attributes
+    ----------
+    k : int
+        The most submatrices allowed.
+    weights : sequence of float
+        The weight of each candidate, net of its costs.
+    rows, columns : sequence of sequence of int
+        The rows and the columns of each candidate.
+    groups : sequence of sequence of int
+        For each overlap group of cells, the candidates that cover it.
+    required : sequence of sequence of int
+        For each cell that branching wants covered, the candidates that cover it.
+    shortfall_price : float
+        The penalty for leaving such a cell uncovered.
+    shape : tuple of int, optional
+        The shape of the matrix. By default it ends at the last row and column that a candidate holds.
     """
 
     k: int
@@ -48,17 +62,51 @@ class MasterData:
     shape: tuple[int, ...] | None = None
 
 
+def _matrix_shape(data: MasterData) -> tuple[int, ...]:
+    """Return the stated shape of the matrix, or else the smallest that holds all candidates."""
+    if data.shape:
+        return data.shape
+    last_row = max((row for rows in data.rows for row in rows), default=-1)
+    last_column = max((column for columns in data.columns for column in columns), default=-1)
+    return last_row + 1, last_column + 1
+
+
 @extensible
 def master_model(data: MasterData, relaxed: bool) -> pyo.ConcreteModel:
-    """State the master as an LP if ``relaxed``, and as an ILP otherwise."""
+    """State the restricted master problem.
+
+    Parameters
+    ----------
+    data : MasterData
+        The candidates, and the groups of cells that they cover.
+    relaxed : bool
+        Whether to state the LP relaxation rather than the integer program.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``selects``.
+
+    Examples
+    --------
+    These two candidates share a cell.
+
+    >>> data = MasterData(k=2, weights=[5.0, 4.0], rows=[[0], [0, 1]], columns=[[0], [0]], groups=[[0, 1]])
+    >>> print(master_model(data, relaxed=True).group_used_once[0].expr)
+    selects[0] + selects[1]  <=  1
+    """
     m = new_model("Restricted master")
     groups = {g: members for g, members in enumerate(data.groups) if members}
     lines = [(set(rows), set(columns)) for rows, columns in zip(data.rows, data.columns, strict=True)]
-    n_rows, n_cols = data.shape or (1 + max(chain([-1], *side)) for side in (data.rows, data.columns))
+    n_rows, n_cols = _matrix_shape(data)
 
     def selected(m: pyo.Model, rows: Sequence[int], columns: Sequence[int]) -> pyo.Expression:
-        holds = (its_rows.issuperset(rows) and its_cols.issuperset(columns) for its_rows, its_cols in lines)
-        return sum(compress(m.selects.values(), holds))
+        """Return the number of selected candidates that hold all these rows and columns."""
+        return sum(
+            selects
+            for selects, (row_set, column_set) in zip(m.selects.values(), lines, strict=False)
+            if row_set.issuperset(rows) and column_set.issuperset(columns)
+        )
 
     m.CANDIDATES = pyo.RangeSet(0, len(data.weights) - 1, doc="L': the submatrices found so far.")
     m.GROUPS = pyo.Set(initialize=list(groups), doc="(8) Cells with the same candidates form a group.")

@@ -20,8 +20,22 @@ Holders = Sequence[Sequence[int]]
 
 
 def add_master_rules(m: pyo.ConcreteModel, by_row: Holders, by_column: Holders) -> pyo.ConcreteModel:
-    """Add a constraint for each row and each column for which candidates that hold it are listed."""
-    rows, columns = ({line: each for line, each in enumerate(side) if each} for side in (by_row, by_column))
+    """Add the constraints of exclusive rows and columns to a master.
+
+    Parameters
+    ----------
+    m : pyomo.environ.ConcreteModel
+        A master with the variables ``selects``.
+    by_row, by_column : sequence of sequence of int
+        For each row and each column, the candidates that hold it. A line with none gets no constraint.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The same model, changed in place.
+    """
+    rows = {row: holders for row, holders in enumerate(by_row) if holders}
+    columns = {column: holders for column, holders in enumerate(by_column) if holders}
 
     m.EXCLUSIVE_ROWS = pyo.Set(initialize=list(rows), doc="The exclusive rows that a candidate holds.")
     m.EXCLUSIVE_COLS = pyo.Set(initialize=list(columns), doc="The exclusive columns that a candidate holds.")

@@ -20,19 +20,39 @@ def add_milp_rules(
     exclusive: tuple[bool, bool],
     costs: tuple[float, float],
 ) -> pyo.ConcreteModel:
-    """Add the least and most rows and columns, and for rows and columns their exclusivity and cost."""
+    """Add size limits, exclusive lines and costs to a MILP.
+
+    Parameters
+    ----------
+    m : pyomo.environ.ConcreteModel
+        The base model. Its objective is replaced by one that is net of the costs.
+    sizes : tuple of int
+        The fewest rows, the most rows, the fewest columns and the most columns of a submatrix.
+    exclusive : (bool, bool)
+        Whether the rows are exclusive, and whether the columns are.
+    costs : (float, float)
+        What a submatrix pays for a row, and for a column.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The same model, changed in place.
+    """
+    min_rows, max_rows, min_cols, max_cols = sizes
+    has_exclusive_rows, has_exclusive_cols = exclusive
+    row_cost, col_cost = costs
     base = next(m.component_data_objects(pyo.Objective, active=True))
     base.deactivate()
 
-    m.EXCLUSIVE_ROWS = pyo.Set(initialize=m.ROWS if exclusive[0] else (), doc="All rows, or none.")
-    m.EXCLUSIVE_COLS = pyo.Set(initialize=m.COLS if exclusive[1] else (), doc="All columns, or none.")
+    m.EXCLUSIVE_ROWS = pyo.Set(initialize=m.ROWS if has_exclusive_rows else (), doc="All rows, or none.")
+    m.EXCLUSIVE_COLS = pyo.Set(initialize=m.COLS if has_exclusive_cols else (), doc="All columns, or none.")
 
-    m.min_rows = pyo.Param(initialize=sizes[0], doc="The fewest rows of a submatrix.")
-    m.max_rows = pyo.Param(initialize=sizes[1], doc="The most rows of a submatrix.")
-    m.min_cols = pyo.Param(initialize=sizes[2], doc="The fewest columns of a submatrix.")
-    m.max_cols = pyo.Param(initialize=sizes[3], doc="The most columns of a submatrix.")
-    m.row_cost = pyo.Param(initialize=costs[0], doc="What a submatrix pays for a row.")
-    m.col_cost = pyo.Param(initialize=costs[1], doc="What a submatrix pays for a column.")
+    m.min_rows = pyo.Param(initialize=min_rows, doc="The fewest rows of a submatrix.")
+    m.max_rows = pyo.Param(initialize=max_rows, doc="The most rows of a submatrix.")
+    m.min_cols = pyo.Param(initialize=min_cols, doc="The fewest columns of a submatrix.")
+    m.max_cols = pyo.Param(initialize=max_cols, doc="The most columns of a submatrix.")
+    m.row_cost = pyo.Param(initialize=row_cost, doc="What a submatrix pays for a row.")
+    m.col_cost = pyo.Param(initialize=col_cost, doc="What a submatrix pays for a column.")
 
     m.used = pyo.Var(m.SUBMATRICES, domain=pyo.Binary, doc="y^k: submatrix k is in the solution.")
     m.gross_weight = pyo.Expression(expr=base.expr, doc="The objective of the base model.")

@@ -10,8 +10,8 @@ B_il              covers      whether the submatrix covers a cell
 ================  ==========  ================================================
 
 Departures from the paper: it prices by constraint programming only. This model linearises each cell's
-product with the McCormick inequalities that the sign of its profit calls for. It also states the rules of
-branch-and-price: forbidden cells, and pairs of cells in one row that go together or stay apart.
+product with the McCormick inequalities that the sign of its profit calls for. It also states forbidden
+cells, and the branching decisions that two cells of one row go together or stay apart.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,14 +26,38 @@ CellPairs = Sequence[tuple[int, int, int]]
 
 @extensible
 def mssp_model(profits: np.ndarray, together: CellPairs = (), apart: CellPairs = ()) -> pyo.ConcreteModel:
-    """State pricing for ``profits``, in which -inf is a forbidden cell; a pair is (row, column, column)."""
+    """State the max-sum submatrix problem as a MILP.
+
+    Parameters
+    ----------
+    profits : numpy.ndarray
+        The matrix less the duals, in which -inf is a forbidden cell.
+    together : sequence of (int, int, int)
+        Branching decisions as a row and two columns: those two cells are covered both or neither.
+    apart : sequence of (int, int, int)
+        Branching decisions in the same form: those two cells are never both covered.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``takes_row`` and ``takes_col``.
+
+    Examples
+    --------
+    >>> model = mssp_model(np.array([[3.0, -2.0]]))
+    >>> print(model.total_profit.expr)
+    3.0*covers[0,0] - 2.0*covers[0,1]
+    """
     m = new_model("Max-sum submatrix")
 
-    def cells(*where: np.ndarray) -> Callable[[pyo.Model], list[tuple[int, ...]]]:
-        return lambda _: [tuple(cell) for each in where for cell in np.argwhere(each).tolist()]
+    def cells(*masks: np.ndarray) -> Callable[[pyo.Model], list[tuple[int, ...]]]:
+        """Return the rule for a set of the cells in these masks, one mask after the other."""
+        return lambda _: [tuple(cell) for mask in masks for cell in np.argwhere(mask).tolist()]
 
     allowed = np.isfinite(profits)
-    gains, losses = profits > 0, allowed & (profits < 0)
+    gains = profits > 0
+    losses = allowed & (profits < 0)
+
     m.ROWS = pyo.Set(initialize=range(profits.shape[0]), doc="R: the rows.")
     m.COLS = pyo.Set(initialize=range(profits.shape[1]), doc="C: the columns.")
     m.GAINS = pyo.Set(dimen=2, initialize=cells(gains), doc="The cells with a positive profit.")

@@ -18,19 +18,42 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 
-#: Two cells, as row, column, row, column.
-Links = Sequence[tuple[int, int, int, int]]
+#: Pairs of cells, each as row, column, row, column.
+CellPairs = Sequence[tuple[int, int, int, int]]
 
 
 def add_pricing_rules(
     m: pyo.ConcreteModel,
     sizes: tuple[int, int, int, int],
     prices: tuple[np.ndarray, np.ndarray],
-    brings: Links = (),
-    bars: Links = (),
+    brings: CellPairs = (),
+    bars: CellPairs = (),
     seen: Sequence[np.ndarray] = (),
 ) -> pyo.ConcreteModel:
-    """Add the least and most rows and columns, their prices, links, and the column sets ``seen``."""
+    """Add size limits, prices and branching decisions between rows to a pricing MILP.
+
+    Parameters
+    ----------
+    m : pyomo.environ.ConcreteModel
+        The base model. Its objective is replaced by one that is net of the prices.
+    sizes : tuple of int
+        The fewest rows, the most rows, the fewest columns and the most columns of a submatrix.
+    prices : (numpy.ndarray, numpy.ndarray)
+        The price of each row, and of each column.
+    brings : sequence of (int, int, int, int)
+        Pairs of cells such that covering the first means covering the second.
+    bars : sequence of (int, int, int, int)
+        Pairs of cells that are never both covered.
+    seen : sequence of numpy.ndarray
+        Column sets to rule out, each as a Boolean mask.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The same model, changed in place.
+    """
+    min_rows, max_rows, min_cols, max_cols = sizes
+    row_prices, col_prices = prices
     base = next(m.component_data_objects(pyo.Objective, active=True))
     base.deactivate()
 
@@ -38,18 +61,18 @@ def add_pricing_rules(
     m.BARS = pyo.Set(dimen=4, initialize=bars, doc="Cells (i, a), (h, b) that are not both covered.")
     m.SEEN = pyo.Set(initialize=range(len(seen)), doc="The column sets that are listed already.")
 
-    m.min_rows = pyo.Param(initialize=sizes[0], doc="The fewest rows of a submatrix.")
-    m.max_rows = pyo.Param(initialize=sizes[1], doc="The most rows of a submatrix.")
-    m.min_cols = pyo.Param(initialize=sizes[2], doc="The fewest columns of a submatrix.")
-    m.max_cols = pyo.Param(initialize=sizes[3], doc="The most columns of a submatrix.")
+    m.min_rows = pyo.Param(initialize=min_rows, doc="The fewest rows of a submatrix.")
+    m.max_rows = pyo.Param(initialize=max_rows, doc="The most rows of a submatrix.")
+    m.min_cols = pyo.Param(initialize=min_cols, doc="The fewest columns of a submatrix.")
+    m.max_cols = pyo.Param(initialize=max_cols, doc="The most columns of a submatrix.")
 
     @m.Param(m.ROWS, doc="pi_i: the price of a row.")
     def row_price(m: pyo.Model, i: int) -> float:
-        return float(prices[0][i])
+        return float(row_prices[i])
 
     @m.Param(m.COLS, doc="rho_j: the price of a column.")
     def col_price(m: pyo.Model, j: int) -> float:
-        return float(prices[1][j])
+        return float(col_prices[j])
 
     @m.Param(m.SEEN, m.COLS, doc="1 if a listed set holds a column, and else 0.")
     def held(m: pyo.Model, s: int, j: int) -> float:

@@ -22,7 +22,20 @@ from mwsdsp.support.interception import extensible
 
 @extensible
 def tight_model(weights: np.ndarray, k: int) -> pyo.ConcreteModel:
-    """State the problem for a matrix of finite ``weights`` and ``k`` submatrices."""
+    """State the problem of K disjoint submatrices as a MILP without Big-M constants.
+
+    Parameters
+    ----------
+    weights : numpy.ndarray
+        The matrix, with finite weights only.
+    k : int
+        The number of submatrices.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, whose solution is in ``takes_row`` and ``takes_col``.
+    """
     m = pyo.ConcreteModel("Tight MILP")
 
     m.ROWS = pyo.Set(initialize=range(weights.shape[0]), doc="R: the rows.")

@@ -12,47 +12,57 @@ from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, atomic_path
 from mwsdsp.support.sparse_storage import Cropped, dense
 
-#: Format 1 has only the multipliers.
+#: The version of the file that `Certificate.save` writes. Version 1 has only the multipliers.
 FORMAT_VERSION = 2
+
+#: The bound is computed on this many cells at a time, to save memory.
 CHUNK_CELLS = 2**21
 
+#: A chunk has at least one row for this many columns, so that adding it to the Gram matrix is efficient.
+COLUMNS_PER_CHUNK_ROW = 4
+
 #: With a and b above this, the margin for rounding also covers every term that underflows.
-LEAST_MULTIPLIER = 1e-100
+MIN_MULTIPLIER = 1e-100
 
-#: What the names of the arrays of a `PriceCertificate` start with in the file.
-PRICES = "lagrangian_"
-
-
-def _stored(content: Any, name: str, kind: Any) -> Any:
-    """One field from a file. A number is stored as an array with no dimension."""
-    if name not in content:
-        raise ValueError(f"it has no {name}")
-    array = np.asarray(content[name])
-    if kind not in (bool, int, float):
-        return array
-    if array.ndim or not np.can_cast(array.dtype, kind, "same_kind"):
-        raise ValueError(f"{name} is not one {kind.__name__}")
-    return kind(array)
-
-
-def _arrays(content: Any, kind: Any, prefix: str, but: tuple[str, ...]) -> dict[str, Any]:
-    """The fields of a dataclass from a file."""
-    wanted = (each for each in fields(kind) if each.name not in but)
-    return {each.name: _stored(content, prefix + each.name, each.type) for each in wanted}
+#: The names of the arrays of a `PriceCertificate` start with this in the file.
+PRICES_PREFIX = "lagrangian_"
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Multipliers N, a and b for the listed ``rows`` and ``columns`` of a matrix divided by ``scale``.
+    """The evidence for an upper bound, which `verify` checks without trusting the run that found it.
 
-    Any values give a valid bound, for any K. Cells outside the listed lines count with their positive part.
+    It holds the multipliers N, a and b of the low-rank bound, and the prices of the best Lagrangian bound if
+    there was one. Any multipliers give a valid bound, for any K.
 
     Attributes
     ----------
-    prices
-        Those of the best Lagrangian bound, if there was one.
-    k, upper_bound
-        What the run that wrote it was for, and reached. A ``k`` of 0 is unknown.
+    rows, columns : numpy.ndarray of int
+        The lines that the multipliers are for, in rising order. Cells outside them count with their positive
+        part.
+    n : numpy.ndarray
+        The multiplier N of each cell in those lines.
+    a, b : numpy.ndarray
+        The positive multiplier of each of those rows, and of each of those columns.
+    scale : float
+        The multipliers are for the weights divided by this.
+    prices : PriceCertificate or None
+        The prices of the best Lagrangian bound.
+    k : int
+        The K of the run that wrote the certificate, or 0 if it is unknown.
+    upper_bound : float
+        The bound that this run reached.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mwsdsp
+    >>> weights = np.array([[3.0, -1.0], [-1.0, 2.0]])
+    >>> certificate = mwsdsp.Certificate(
+    ...     rows=np.arange(2), columns=np.arange(2), n=weights, a=np.ones(2), b=np.ones(2), scale=1.0
+    ... )
+    >>> round(certificate.bound(weights, 1), 6)
+    4.0
     """
 
     rows: Indices
@@ -66,83 +76,175 @@ class Certificate:
     upper_bound: float = 0.0
 
     def bound(self, weights: Floats | Cropped, k: int) -> float:
-        """The low-rank bound on the weight of ``k`` disjoint submatrices of ``weights``."""
+        """Compute the low-rank bound that the multipliers prove.
+
+        Parameters
+        ----------
+        weights : numpy.ndarray
+            The prepared weights, in which -inf is a forbidden cell.
+        k : int
+            The most submatrices allowed.
+
+        Returns
+        -------
+        float
+            A bound on the weight of ``k`` disjoint submatrices, rounding included. It may be infinite.
+
+        Raises
+        ------
+        InputError
+            If the multipliers are malformed, or do not fit the matrix.
+        """
         self._check(weights.shape)
         if isinstance(weights, Cropped):
-            rows, columns = (
-                at[own] for at, own in zip(weights.places(), (self.rows, self.columns), strict=True)
-            )
+            row_places, column_places = weights.places()
+            rows = row_places[self.rows]
+            columns = column_places[self.columns]
             if (rows >= 0).all() and (columns >= 0).all():
                 return replace(self, rows=rows, columns=columns).bound(weights.cells, k)
             weights = dense(weights)
-        outside = weights > 0
-        outside[self.rows[:, None], self.columns] = False
+        is_gain_outside = weights > 0
+        is_gain_outside[self.rows[:, None], self.columns] = False
         with np.errstate(all="ignore"):
-            rest = float(weights.sum(where=outside, dtype=float))
-            inside = self._inner_bound(weights, k) * float(self.scale) if self.n.size else 0.0
-        total = rest + inside
-        return total + rounding_error(weights.shape, total) if math.isfinite(total) else math.inf
-
-    def _inner_bound(self, weights: Floats, k: int) -> float:
-        rows, columns, n, a, b = self.rows, self.columns, self.n, self.a, self.b
-        if len(rows) < len(columns):
-            weights, rows, columns, n, a, b = weights.T, columns, rows, n.T, b, a
-        a, b = a.astype(float), b.astype(float)
-        if min(a.min(), b.min()) < LEAST_MULTIPLIER:
+            total = float(weights.sum(where=is_gain_outside, dtype=float))
+            if self.n.size:
+                total += self._bound_listed_cells(weights, k) * float(self.scale)
+        if not math.isfinite(total):
             return math.inf
-        root_a, root_b = np.sqrt(a), np.sqrt(b)
-        excess, reach, gram = 0.0, 0.0, np.zeros((len(columns), len(columns)))
-        step = max(CHUNK_CELLS // len(columns), len(columns) // 4)
-        for first in range(0, len(rows), step):
-            part = slice(first, first + step)
-            cells = np.divide(weights[rows[part]][:, columns], self.scale, dtype=float)
-            own = n[part].astype(float, copy=False)
-            excess += positive_sum(cells - own)
-            reach += positive_sum(cells) + float(np.abs(own).sum())
-            root_c = root_a[part, None] * root_b
-            x = own / root_c + root_c
+        return total + rounding_error(weights.shape, total)
+
+    def _bound_listed_cells(self, weights: Floats, k: int) -> float:
+        """Return the bound for the cells in the listed lines, in units of the scale."""
+        if len(self.rows) < len(self.columns):  # The Gram matrix should be that of the short side.
+            transposed = replace(self, rows=self.columns, columns=self.rows, n=self.n.T, a=self.b, b=self.a)
+            return transposed._bound_listed_cells(weights.T, k)
+        a = self.a.astype(float)
+        b = self.b.astype(float)
+        if min(a.min(), b.min()) < MIN_MULTIPLIER:
+            return math.inf
+        root_a = np.sqrt(a)
+        root_b = np.sqrt(b)
+
+        column_count = len(self.columns)
+        excess = 0.0  # The sum of the positive parts of M - N.
+        magnitude = 0.0  # The size of the terms in that sum, for its rounding error.
+        gram = np.zeros((column_count, column_count))
+        chunk_rows = max(CHUNK_CELLS // column_count, column_count // COLUMNS_PER_CHUNK_ROW)
+        for start in range(0, len(self.rows), chunk_rows):
+            chunk = slice(start, start + chunk_rows)
+            cells = np.divide(weights[self.rows[chunk]][:, self.columns], self.scale, dtype=float)
+            n = self.n[chunk].astype(float, copy=False)
+            excess += positive_sum(cells - n)
+            magnitude += positive_sum(cells) + float(np.abs(n).sum())
+            root_c = root_a[chunk, None] * root_b
+            x = n / root_c + root_c
             gram += x.T @ x
         if not np.isfinite(gram).all():
             return math.inf
-        # A full decomposition: an iterative one would under-estimate.
-        top = float(np.maximum(np.linalg.eigvalsh(gram)[-k:], 0).sum())
+
+        # The decomposition is a full one, since an iterative one would under-estimate.
+        top_eigenvalue_sum = float(np.maximum(np.linalg.eigvalsh(gram)[-k:], 0).sum())
         norm = math.sqrt(np.trace(gram)) + 2 * float(np.linalg.norm(root_a) * np.linalg.norm(root_b))
-        return excess + top / 4 + rounding_error(n.shape, reach + min(k, len(gram)) * norm * norm)
+        error = rounding_error(self.n.shape, magnitude + min(k, column_count) * norm * norm)
+        return excess + top_eigenvalue_sum / 4 + error
 
     def _check(self, shape: tuple[int, ...]) -> None:
-        for name, lines, count in (("rows", self.rows, shape[0]), ("columns", self.columns, shape[1])):
-            ordered = lines.ndim == 1 and lines.dtype.kind == "i" and (lines[1:] > lines[:-1]).all()
-            if not ordered or (len(lines) and not 0 <= lines[0] <= lines[-1] < count):
-                raise InputError(f"the certificate's {name} are not {name} of this matrix")
-        sizes = (len(self.rows), len(self.columns))
-        if (self.n.shape, self.a.shape, self.b.shape) != (sizes, sizes[:1], sizes[1:]):
+        """Raise an `InputError` unless the multipliers give a bound for a matrix of this ``shape``."""
+        _check_lines("rows", self.rows, shape[0])
+        _check_lines("columns", self.columns, shape[1])
+        row_count = len(self.rows)
+        column_count = len(self.columns)
+        multipliers = (self.n, self.a, self.b)
+        expected_shapes = [(row_count, column_count), (row_count,), (column_count,)]
+        if [array.shape for array in multipliers] != expected_shapes:
             raise InputError("the certificate's multipliers do not match its rows and columns")
-        if not all(each.dtype.kind == "f" and np.isfinite(each).all() for each in (self.n, self.a, self.b)):
+        if not all(array.dtype.kind == "f" and np.isfinite(array).all() for array in multipliers):
             raise InputError("the certificate's multipliers are not all finite numbers")
         if not ((self.a > 0).all() and (self.b > 0).all() and 0 < self.scale < math.inf):
             raise InputError("the certificate's a, b and scale are not all positive")
 
     def save(self, path: PathLike) -> None:
-        """Write NumPy's npz format, under exactly this name."""
-        arrays = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "prices"}
-        arrays |= {PRICES + name: value for name, value in (vars(self.prices) if self.prices else {}).items()}
+        """Write the certificate in NumPy's npz format.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The exact name of the file. No suffix is added.
+
+        Raises
+        ------
+        OutputError
+            If the file cannot be written.
+        """
+        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "prices"}
+        if self.prices:
+            for name, value in vars(self.prices).items():
+                arrays[PRICES_PREFIX + name] = value
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez(file, format_version=FORMAT_VERSION, **arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":
-        """Read what `save` or ``--certificate`` wrote. A damaged or newer file is an `InputError`."""
+        """Read a certificate that `save` or ``--certificate`` wrote.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file.
+
+        Returns
+        -------
+        Certificate
+            Its contents. They are checked against a matrix only when a bound is computed.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, is damaged, or has a newer format.
+        """
         try:
-            with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as content:
-                version = _stored(content, "format_version", int)
+            with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                version = _read_field(archive, "format_version", int)
                 if 1 <= version <= FORMAT_VERSION:
-                    later = ("prices", "k", "upper_bound")
-                    arrays = _arrays(content, cls, "", later if version == 1 else later[:1])
-                    if any(name.startswith(PRICES) for name in content):
-                        arrays["prices"] = PriceCertificate(**_arrays(content, PriceCertificate, PRICES, ()))
-                    return cls(**arrays)
+                    return cls(**_read_certificate_fields(archive, version))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from error
         except Exception as error:  # The readers of zip files and of arrays fail in many ways.
             raise InputError(f"{path} is not a whole mwsdsp certificate: {error}") from error
         raise InputError(f"{path} has format version {version}; upgrade mwsdsp to read it")
+
+
+def _check_lines(name: str, lines: Indices, count: int) -> None:
+    """Raise an `InputError` unless ``lines`` are rising indices below ``count``."""
+    is_rising = lines.ndim == 1 and lines.dtype.kind == "i" and (lines[1:] > lines[:-1]).all()
+    if not is_rising or (len(lines) and not 0 <= lines[0] <= lines[-1] < count):
+        raise InputError(f"the certificate's {name} are not {name} of this matrix")
+
+
+def _read_certificate_fields(archive: Any, version: int) -> dict[str, Any]:
+    """Return the fields of a `Certificate` that a file of this ``version`` holds, by name."""
+    skipped = {"prices"}
+    if version == 1:
+        skipped |= {"k", "upper_bound"}
+    values = {}
+    for field in fields(Certificate):
+        if field.name not in skipped:
+            values[field.name] = _read_field(archive, field.name, field.type)
+    if any(name.startswith(PRICES_PREFIX) for name in archive):
+        price_values = {}
+        for field in fields(PriceCertificate):
+            price_values[field.name] = _read_field(archive, PRICES_PREFIX + field.name, field.type)
+        values["prices"] = PriceCertificate(**price_values)
+    return values
+
+
+def _read_field(archive: Any, name: str, field_type: Any) -> Any:
+    """Return one field from a file. A number is stored as an array with no dimension."""
+    if name not in archive:
+        raise ValueError(f"it has no {name}")
+    array = np.asarray(archive[name])
+    if field_type not in (bool, int, float):
+        return array
+    if array.ndim or not np.can_cast(array.dtype, field_type, "same_kind"):
+        raise ValueError(f"{name} is not one {field_type.__name__}")
+    return field_type(array)

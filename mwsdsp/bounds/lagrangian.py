@@ -10,15 +10,20 @@ SOURCE = "lagrangian"
 
 
 def keep_prices(run: Run, dual_solution: DualSolution, dolls: DollSearch | None) -> None:
-    """Keep the duals of the best bound for the certificate. Those of a user's models are not for it."""
+    """Keep the duals for the certificate if their bound is the best. It cannot hold a user's models."""
     problem = run.problem
+    if not problem.is_stock:
+        return
     with run.lock:
-        kept = run.evidence.get(SOURCE)
-        if problem.is_stock and problem.bound(dual_solution) < (problem.bound(kept[0]) if kept else math.inf):
-            run.evidence[SOURCE] = dual_solution, dolls
+        best_bound = math.inf
+        if SOURCE in run.evidence:
+            best_duals, _ = run.evidence[SOURCE]
+            best_bound = problem.bound(best_duals)
+        if problem.bound(dual_solution) < best_bound:
+            run.evidence[SOURCE] = (dual_solution, dolls)
 
 
 def prove_by_prices(run: Run, dual_solution: DualSolution, dolls: DollSearch | None = None) -> None:
-    """Prove the bound of duals whose profit is proven, perhaps by these ``dolls``."""
+    """Give the run the bound of duals whose best profit is proven, perhaps by these ``dolls``."""
     keep_prices(run, dual_solution, dolls)
     run.prove(run.problem.bound(dual_solution), SOURCE)

@@ -7,7 +7,15 @@ from mwsdsp.bounds.certificate import Certificate
 
 @dataclass(frozen=True)
 class Bound:
-    """No K disjoint submatrices weigh more than ``value``, as ``certificate`` proves."""
+    """A proven upper bound with its evidence. ``float(bound)`` gives its value.
+
+    Attributes
+    ----------
+    value : float
+        No K disjoint submatrices weigh more than this.
+    certificate : Certificate
+        The multipliers that prove it.
+    """
 
     value: float
     certificate: Certificate

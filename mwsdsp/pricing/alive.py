@@ -1,4 +1,8 @@
-"""Driving the compiled search that drops dead rows, on both sides of the matrix."""
+"""Exact pricing by the compiled search that drops each row as soon as it can no longer gain.
+
+Where many cells are forbidden, a few columns shut most rows out, so the tree is small without any bound. The
+search runs twice: on the matrix, and on its transpose.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -14,29 +18,57 @@ from mwsdsp.tuning.schedules import SLICE
 
 
 def rows_die_quickly(profits: Floats, finite: Floats) -> bool:
-    """Whether many cells are forbidden, or so negative that `with_finite_weights` has raised them."""
+    """Return whether many cells are forbidden, or so negative that `with_finite_weights` has raised them."""
     return bool((finite > profits).mean() >= PRICING.least_deadly)
 
 
-def suits_alive_search(problem: PricingProblem) -> bool:
-    """It knows no bonus, and it needs the best lines of either side to follow from the other."""
-    is_plain = problem.is_completable and not (problem.rules or problem.propagator or problem.constant)
-    has_gains = not problem.bonus and problem.threshold >= 0 and problem.profits.max() > 0
-    return is_plain and has_gains and rows_die_quickly(problem.profits, problem.finite)
+def suits_forbidden_cell_search(problem: PricingProblem) -> bool:
+    """Return whether the search applies to ``problem`` and is likely to be fast.
+
+    It counts no bonus, and it needs the best lines of either side to follow from those of the other.
+    """
+    if not problem.is_completable or problem.rules or problem.propagator:
+        return False
+    if problem.constant or problem.bonus or problem.threshold < 0:
+        return False
+    return problem.profits.max() > 0 and rows_die_quickly(problem.profits, problem.finite)
 
 
-def alive_slices(kernels: Kernels, problem: PricingProblem, weigh: Callable[[Mask], float]) -> Iterator[None]:
-    """Pass the sets of columns that may be the best to ``weigh``, which returns the floor from then on."""
-    cells = np.where(problem.finite > problem.profits, -np.inf, problem.profits)
-    for side in (problem, problem.transposed()):
-        profits, count = cells if side is problem else cells.T, side.profits.shape[1]
-        least_rows, _, least, most = side.sizes.sizes(profits.shape)
-        tree = AliveTree.root(profits, -side.row_prices, side.column_prices, (least_rows, least, most))
-        finds, is_done = Finds.empty(1, count), False
-        floor = weigh(np.zeros((0, problem.profits.shape[1]), bool))
-        while not is_done:
-            finds.floor[0], finds.seen[0] = floor, 0
-            is_done = kernels.search_alive(tree, finds, SLICE.alive)
-            sets = finds.sets[: finds.seen[0]]
-            floor = weigh(sets if side is problem else side.best_rows(side.row_sums(sets)))
-            yield
+def run_forbidden_cell_search(
+    kernels: Kernels, problem: PricingProblem, evaluate: Callable[[Mask], float]
+) -> Iterator[None]:
+    """Search the matrix and its transpose, and yield after each slice of work.
+
+    The column sets that may be the best go to ``evaluate``, which returns the cutoff from then on.
+    """
+    profits = np.where(problem.finite > problem.profits, -np.inf, problem.profits)
+    no_sets = np.zeros((0, profits.shape[1]), bool)
+    transposed = problem.transposed()
+
+    def evaluate_row_sets(row_sets: Mask) -> float:
+        column_sets = transposed.best_rows(transposed.row_sums(row_sets))
+        return evaluate(column_sets)
+
+    yield from _search_column_sets(kernels, problem, profits, evaluate(no_sets), evaluate)
+    yield from _search_column_sets(kernels, transposed, profits.T, evaluate(no_sets), evaluate_row_sets)
+
+
+def _search_column_sets(
+    kernels: Kernels,
+    problem: PricingProblem,
+    profits: Floats,
+    cutoff: float,
+    evaluate: Callable[[Mask], float],
+) -> Iterator[None]:
+    """Run the kernel on one orientation of the matrix, and yield after each slice of work."""
+    min_rows, _, min_columns, max_columns = problem.sizes.sizes(profits.shape)
+    size_limits = (min_rows, min_columns, max_columns)
+    tree = AliveTree.root(profits, -problem.row_prices, problem.column_prices, size_limits)
+    found = Finds.empty(1, profits.shape[1])
+    is_done = False
+    while not is_done:
+        found.floor[0] = cutoff
+        found.seen[0] = 0
+        is_done = kernels.search_alive(tree, found, SLICE.alive)
+        cutoff = evaluate(found.sets[: found.seen[0]])
+        yield

@@ -3,71 +3,99 @@
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, best_lines, memberships, positive_sums
-from mwsdsp.pricing.faint import faint_starts
+from mwsdsp.pricing.spectral_starts import draw_spectral_starts
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import LineRules
 from mwsdsp.tuning.searches import SEARCH
 
+#: A random start keeps each positive cell of a row with probability 2 ** x, for an x drawn from this range.
+LOG_DENSITY_RANGE = (-4, 1)
 
-def _respond(matrix: Floats, sets: Mask, prices: Floats, side: LineRules) -> Mask:
-    """For each set of columns, the best rows. Under prices one is kept, so that a small start can grow."""
-    sums = sets.astype(np.float32) @ matrix.T
-    return (
-        best_lines(sums - prices, side.least, side.most)
-        if prices.any()
-        else best_lines(sums, side.forced, side.most)
-    )
+#: Of this many random starts, one is a single column.
+STARTS_PER_SINGLE_COLUMN = 4
+
+#: For this many random starts, one more comes from the singular vectors.
+STARTS_PER_SPECTRAL_START = 4
 
 
-def _plain_starts(matrix: Floats, count: int, rng: np.random.Generator) -> Mask:
-    """The positive cells of random rows, thinned at random, and single columns."""
-    rows, columns = matrix.shape
-    kept = rng.random((count, columns)) < 2 ** rng.uniform(-4, 1, (count, 1))
-    starts = kept & (matrix[rng.integers(rows, size=count)] > 0)
-    singles = rng.permutation(columns)[: count // 4]
-    starts[: len(singles)] = np.arange(columns) == singles[:, None]
+def distinct(sets: Mask) -> Mask:
+    """Return the ``sets``, one to a row, without repeats and in order of first appearance."""
+    index_by_content = {members.tobytes(): index for index, members in enumerate(sets)}
+    return sets[list(index_by_content.values())]
+
+
+def alternate(problem: PricingProblem) -> Priced:
+    """Return the best local optima that alternation finds, without a bound."""
+    largest = problem.profits.max()
+    if largest <= 0:
+        return Priced()
+    starts = _collect_starts(problem, largest)
+    matrix, unit = _to_single_precision(problem.finite, largest)
+    row_prices = (problem.row_prices / unit).astype(np.float32)
+    column_prices = (problem.column_prices / unit).astype(np.float32)
+
+    moving = distinct(starts)
+    converged = []
+    for _ in range(SEARCH.alternation_rounds):
+        row_sets = _select_rows(matrix, moving, row_prices, problem.sizes.rows)
+        following = _select_rows(matrix.T, row_sets, column_prices, problem.sizes.columns)
+        is_unchanged = (following == moving).all(axis=1)
+        converged.append(moving[is_unchanged])
+        moving = distinct(following[~is_unchanged])
+        if not len(moving) or problem.deadline.expired():
+            break
+
+    column_sets = distinct(np.vstack([*converged, moving]))
+    row_sums = column_sets.astype(np.float32) @ matrix.T - row_prices
+    values = (row_sums * problem.best_rows(row_sums)).sum(axis=1) - column_sets @ column_prices
+    best = np.argsort(-values, kind="stable")[: problem.limit]
+    return Priced(problem.completed(column_sets[best]))
+
+
+def price_by_alternation(_: object, problem: PricingProblem) -> Priced:
+    """Run the pricing stage ``alternation``, which needs nothing of the run."""
+    return alternate(problem)
+
+
+def _collect_starts(problem: PricingProblem, largest: float) -> Mask:
+    """Return the column sets to start from: random ones, the hints, the best row's, and spectral ones."""
+    profits = problem.profits
+    min_starts, max_starts = SEARCH.alternation_starts
+    count = int(np.clip(SEARCH.alternation_work / profits.size, min_starts, max_starts))
+    random_starts = _draw_random_starts(profits, count, problem.rng)
+    _, hinted_starts = memberships(problem.hints, profits.shape)
+    row_gains, _ = positive_sums(profits)
+    best_row_start = profits[[row_gains.argmax()]] > 0
+    starts = [random_starts, hinted_starts, best_row_start]
+    if min(profits.shape) > 2 * SEARCH.singular_vectors:
+        spectral_count = max(min_starts, count // STARTS_PER_SPECTRAL_START)
+        starts.append(draw_spectral_starts(profits, largest, spectral_count, problem.rng, problem.deadline))
+    return np.vstack(starts)
+
+
+def _draw_random_starts(profits: Floats, count: int, rng: np.random.Generator) -> Mask:
+    """Return ``count`` column sets: single columns, some positive cells of random rows, and all columns."""
+    row_count, column_count = profits.shape
+    draws = rng.random((count, column_count))
+    densities = 2 ** rng.uniform(*LOG_DENSITY_RANGE, (count, 1))
+    rows = rng.integers(row_count, size=count)
+    starts = (draws < densities) & (profits[rows] > 0)
+    single_columns = rng.permutation(column_count)[: count // STARTS_PER_SINGLE_COLUMN]
+    starts[: len(single_columns)] = np.arange(column_count) == single_columns[:, None]
     starts[-1] = True
     return starts
 
 
-def distinct(sets: Mask) -> Mask:
-    """The sets, one to a line, without repeats and in order of first appearance."""
-    return sets[list({row.tobytes(): index for index, row in enumerate(sets)}.values())]
+def _to_single_precision(matrix: Floats, largest: float) -> tuple[Floats, float]:
+    """Return the matrix in 32 bits, and the unit by which it was divided to fit."""
+    if matrix.dtype == np.float32:
+        return matrix, 1.0
+    return np.divide(matrix, largest, out=np.empty_like(matrix, np.float32)), largest
 
 
-def alternate(problem: PricingProblem) -> Priced:
-    """Return the best local optima found. It proves nothing."""
-    profits, rng = problem.profits, problem.rng
-    if (largest := profits.max()) <= 0:
-        return Priced()
-    count = int(np.clip(SEARCH.alternation_work / profits.size, *SEARCH.alternation_starts))
-    starts = [_plain_starts(profits, count, rng), memberships(problem.hints, profits.shape)[1]]
-    starts.append(profits[[positive_sums(profits)[0].argmax()]] > 0)
-    if min(profits.shape) > 2 * SEARCH.singular_vectors:
-        starts.append(
-            faint_starts(
-                profits, largest, max(SEARCH.alternation_starts[0], count // 4), rng, problem.deadline
-            )
-        )
-    matrix, unit = problem.finite, 1.0
-    if matrix.dtype != np.float32:
-        matrix, unit = np.divide(matrix, largest, out=np.empty_like(matrix, np.float32)), largest
-    rows = (problem.row_prices / unit).astype(np.float32), problem.sizes.rows
-    columns = (problem.column_prices / unit).astype(np.float32), problem.sizes.columns
-    moving, settled = distinct(np.vstack(starts)), []
-    for _ in range(SEARCH.alternation_rounds):
-        following = _respond(matrix.T, _respond(matrix, moving, *rows), *columns)
-        same = (following == moving).all(axis=1)
-        settled.append(moving[same])
-        moving = distinct(following[~same])
-        if not len(moving) or problem.deadline.expired():
-            break
-    sets = distinct(np.vstack([*settled, moving]))
-    sums = sets.astype(np.float32) @ matrix.T - rows[0]
-    values = (sums * problem.best_rows(sums)).sum(axis=1) - sets @ columns[0]
-    return Priced(problem.completed(sets[np.argsort(-values, kind="stable")[: problem.limit]]))
-
-
-def price_by_alternation(_: object, problem: PricingProblem) -> Priced:
-    """The stage, which needs nothing of the run."""
-    return alternate(problem)
+def _select_rows(matrix: Floats, column_sets: Mask, prices: Floats, side: LineRules) -> Mask:
+    """Return the best rows for each column set. Under prices one is kept, so that a small start can grow."""
+    row_sums = column_sets.astype(np.float32) @ matrix.T
+    if prices.any():
+        return best_lines(row_sums - prices, side.least, side.most)
+    return best_lines(row_sums, side.forced, side.most)

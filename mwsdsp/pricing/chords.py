@@ -1,33 +1,44 @@
-"""Driving the compiled search with the chord bound, which is best where few columns or one block matter."""
+"""Exact pricing by the compiled search with the chord bound, which suits few columns or one strong block."""
 
 from mwsdsp.blocks import Mask
 from mwsdsp.kernels.column_search import ColumnTree
 from mwsdsp.kernels.finds import Finds
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.pricing.relaxed import RelaxedPricing
 from mwsdsp.tuning.schedules import SLICE
 
 
 class ChordSearch:
-    """A search that can be paused. It hands over its finds after each ``batch`` of them."""
+    """A branch and bound over column sets that can be paused, and hands over its sets in batches."""
 
-    def __init__(self, kernels: Kernels, relaxed: Relaxed, batch: int) -> None:
-        self._kernels, self._relaxed = kernels, relaxed
+    def __init__(self, kernels: Kernels, relaxed: RelaxedPricing, batch_size: int) -> None:
+        self._kernels = kernels
+        self._relaxed = relaxed
         self._tree = ColumnTree.root(
-            relaxed.columns, relaxed.prices, relaxed.start, relaxed.dual_constant, relaxed.least, relaxed.most
+            relaxed.columns,
+            relaxed.column_prices,
+            relaxed.initial_sums,
+            relaxed.dual_constant,
+            relaxed.min_columns,
+            relaxed.max_columns,
         )
-        self._finds = Finds.empty(batch, len(relaxed.columns))
-        self._calls, self.done = 0, False
+        self._found = Finds.empty(batch_size, len(relaxed.columns))
+        self._call_count = 0
+        self.is_done = False
 
-    def advance(self, floor: float) -> Mask:
-        """Search on, and return the next sets that may lie above ``floor``."""
-        finds = self._finds
-        finds.floor[0], finds.seen[0] = floor, 0
-        self.done = self._kernels.search_columns(self._tree, finds, SLICE.chords)
-        self._calls += 1
-        return self._relaxed.restored(finds.sets[: finds.seen[0]])
+    def advance(self, cutoff: float) -> Mask:
+        """Search on, and return the next column sets whose profit may lie above ``cutoff``."""
+        found = self._found
+        found.floor[0] = cutoff
+        found.seen[0] = 0
+        self.is_done = self._kernels.search_columns(self._tree, found, SLICE.chords)
+        self._call_count += 1
+        return self._relaxed.to_original_columns(found.sets[: found.seen[0]])
 
     def is_due_to_pause(self) -> bool:
-        """Whether a slice of work has been done."""
-        is_full = self._finds.seen[0] == len(self._finds.sets)
-        return not self.done and (not is_full or self._calls % SLICE.chord_calls == 0)
+        """Return whether a slice of work has been done. A call that filled its batch has ended early."""
+        if self.is_done:
+            return False
+        found = self._found
+        is_batch_full = found.seen[0] == len(found.sets)
+        return not is_batch_full or self._call_count % SLICE.chord_calls == 0

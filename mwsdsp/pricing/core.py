@@ -1,4 +1,4 @@
-"""Pricing on a reduced core: a solver decides the doubtful lines around a good block."""
+"""Pricing on a reduced core: a solver decides the marginal lines around a good block."""
 
 from dataclasses import replace
 
@@ -13,64 +13,88 @@ from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import ALLOWED
 
+#: Under a user's model, this stage may take this fraction of the time for pricing.
+USER_MODEL_TIME_FRACTION = 0.5
+
 
 def fits_core(shape: tuple[int, ...], size: int) -> bool:
-    """Whether the core would be the whole matrix."""
+    """Return whether a core of ``size`` columns would be the entire matrix."""
     return min(shape) <= size and max(shape) <= PRICING.core_rows_per_column * size
 
 
-def _core_lines(margins: Floats, taken: Indices, count: int) -> list[Indices]:
-    """The ``count`` lines closest to changing sides, each alone, and the other taken lines as one."""
-    doubtful = np.argsort(np.abs(margins), kind="stable")[:count]
-    settled = np.setdiff1d(taken, doubtful)
-    return [*doubtful[:, None], settled] if len(settled) else list(doubtful[:, None])
-
-
-def _merged_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block]:
-    """Merged lines cannot be counted, so the size limits are left to the check of the candidates."""
-    finite, size = problem.finite, run.solvers.core_size
-    row_margins = finite[:, centre.columns].sum(axis=1) - problem.row_prices
-    rows = _core_lines(row_margins, centre.rows, PRICING.core_rows_per_column * size)
-    columns = _core_lines(finite[centre.rows].sum(axis=0) - problem.column_prices, centre.columns, size)
-    merged = np.array([problem.profits[lines].sum(axis=0) for lines in rows])
-    core = PricingProblem(
-        np.column_stack([merged[:, lines].sum(axis=1) for lines in columns]),
-        max(problem.threshold, 0),
-        problem.limit,
-        problem.deadline,
-        row_prices=[problem.row_prices[lines].sum() for lines in rows],
-        column_prices=[problem.column_prices[lines].sum() for lines in columns],
-    )
-    found = list(price_whole(run, core).candidates)
-    sets = np.zeros((len(found), finite.shape[1]), bool)
-    for chosen, block in zip(sets, found, strict=True):
-        for index in block.columns:
-            chosen[columns[index]] = True
-    if problem.sizes.columns.is_limited or problem.limits_rows:
-        return [*problem.completed(sets), centre]
-    return problem.completed(sets)
-
-
-def _modelled_core(run: Run, problem: PricingProblem, centre: Block) -> list[Block]:
-    """Under a user's model, a MIP solver chooses the rows for the columns, and the columns for the rows."""
-    solver = run.solvers.pricing if isinstance(run.solvers.pricing, LinearSolver) else run.solvers.mip
-    repair, deadline = run.problem.repair(problem), problem.deadline.share(0.5).within(ALLOWED.heuristic_call)
-    assert repair
-    found = [repair.mended(solver, [centre], deadline, PRICING.model_gap)]
-    for _ in range(PRICING.model_steps):
-        turned = repair.columns_for(solver, found[-1].blocks, deadline, PRICING.model_gap)
-        if turned.value <= found[-1].value * (1 + PRICING.model_gap):
-            break
-        sets = memberships(turned.blocks, problem.profits.shape)[1]
-        found += [turned, repair.rows_for(solver, sets, deadline, PRICING.model_gap)]
-    return [block for each in found for block in each.blocks]
-
-
 def price_core(run: Run, problem: PricingProblem) -> Priced:
-    """Let the pricing solver search the neighbourhood of a local optimum. It proves nothing."""
+    """Let the pricing solver search the neighbourhood of a local optimum. This proves no bound."""
     if not (problem.is_completable or run.problem.has_own_pricing):
         return Priced()
-    centre = next(iter(alternate(replace(problem, limit=1)).candidates), None)
-    if centre is None:
+    local_optima = list(alternate(replace(problem, limit=1)).candidates)
+    if not local_optima:
         return Priced()
-    return Priced((_modelled_core if run.problem.has_own_pricing else _merged_core)(run, problem, centre))
+    if run.problem.has_own_pricing:
+        return Priced(_alternate_under_user_model(run, problem, local_optima[0]))
+    return Priced(_solve_core(run, problem, local_optima[0]))
+
+
+def _group_lines(margins: Floats, taken: Indices, count: int) -> list[Indices]:
+    """Return the groups of lines that become the lines of the core.
+
+    Each of the ``count`` lines closest to changing sides is a group, and the other taken lines form one.
+    """
+    marginal = np.argsort(np.abs(margins), kind="stable")[:count]
+    groups = list(marginal[:, None])
+    settled = np.setdiff1d(taken, marginal)
+    if len(settled):
+        groups.append(settled)
+    return groups
+
+
+def _solve_core(run: Run, problem: PricingProblem, start: Block) -> list[Block]:
+    """Return the blocks that the pricing solver finds in the core around ``start``.
+
+    Merged lines cannot be counted, so the size limits are left to the check of the candidates.
+    """
+    core_size = run.solvers.core_size
+    row_margins = problem.finite[:, start.columns].sum(axis=1) - problem.row_prices
+    column_margins = problem.finite[start.rows].sum(axis=0) - problem.column_prices
+    row_groups = _group_lines(row_margins, start.rows, PRICING.core_rows_per_column * core_size)
+    column_groups = _group_lines(column_margins, start.columns, core_size)
+    merged_rows = np.array([problem.profits[rows].sum(axis=0) for rows in row_groups])
+    core = PricingProblem(
+        profits=np.column_stack([merged_rows[:, columns].sum(axis=1) for columns in column_groups]),
+        threshold=max(problem.threshold, 0),
+        limit=problem.limit,
+        deadline=problem.deadline,
+        row_prices=[problem.row_prices[rows].sum() for rows in row_groups],
+        column_prices=[problem.column_prices[columns].sum() for columns in column_groups],
+    )
+
+    core_blocks = list(price_whole(run, core).candidates)
+    column_sets = np.zeros((len(core_blocks), problem.profits.shape[1]), bool)
+    for column_set, core_block in zip(column_sets, core_blocks, strict=True):
+        for group in core_block.columns:
+            column_set[column_groups[group]] = True
+    blocks = problem.completed(column_sets)
+    if problem.sizes.columns.is_limited or problem.limits_rows:
+        blocks.append(start)
+    return blocks
+
+
+def _alternate_under_user_model(run: Run, problem: PricingProblem, start: Block) -> list[Block]:
+    """Let a MIP solver choose allowed rows for the columns and allowed columns for the rows, in turns."""
+    solver = run.solvers.pricing
+    if not isinstance(solver, LinearSolver):
+        solver = run.solvers.mip
+    repair = run.problem.repair(problem)
+    assert repair
+    deadline = problem.deadline.share(USER_MODEL_TIME_FRACTION).within(ALLOWED.heuristic_call)
+
+    with_best_rows = repair.mended(solver, [start], deadline, PRICING.model_gap)
+    blocks = list(with_best_rows.blocks)
+    for _ in range(PRICING.model_steps):
+        with_best_columns = repair.columns_for(solver, with_best_rows.blocks, deadline, PRICING.model_gap)
+        if with_best_columns.value <= with_best_rows.value * (1 + PRICING.model_gap):
+            break
+        _, column_sets = memberships(with_best_columns.blocks, problem.profits.shape)
+        with_best_rows = repair.rows_for(solver, column_sets, deadline, PRICING.model_gap)
+        blocks.extend(with_best_columns.blocks)
+        blocks.extend(with_best_rows.blocks)
+    return blocks

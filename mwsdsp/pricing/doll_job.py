@@ -14,29 +14,41 @@ from mwsdsp.tuning.schedules import SLICE
 
 
 class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
-    """The walks that are left of a search.
+    """The open branches of one search, each with the state of the user's side constraints.
 
     Attributes
     ----------
-    found
-        The sets that may lie above the floor, for the owner to weigh. The search waits if they pile up.
+    reported_batches
+        The column sets that may lie above the cutoff, for the owner to evaluate. The search waits if they
+        pile up.
     nodes, seconds
         How many nodes were expanded, and the time that took in all threads together.
     """
 
     def __init__(
-        self, kernels: Kernels, dolls: Dolls, guard: Guard, root: DollWalk, floor: int, solves_doll: bool
+        self,
+        kernels: Kernels,
+        dolls: Dolls,
+        side_constraints: Guard,
+        root: DollWalk,
+        cutoff: int,
+        solves_doll: bool,
     ) -> None:
-        super().__init__((root, Ranges.of(guard, len(dolls.guarded) + 1)), floor)
-        self._kernels, self._dolls, self._guard, self._solves_doll = kernels, dolls, guard, solves_doll
+        root_ranges = Ranges.of(side_constraints, len(dolls.guarded) + 1)
+        super().__init__((root, root_ranges), cutoff)
+        self._kernels = kernels
+        self._dolls = dolls
+        self._side_constraints = side_constraints
+        self._solves_doll = solves_doll
         node_cost = dolls.columns.shape[1] + SLICE.node_overhead
-        self._burst = int(SLICE.dolls / PRICING.bursts_per_slice / node_cost) + 1
-        self.nodes, self.seconds = 0, 0.0
-        self.found: deque[Mask] = deque()
+        self._nodes_per_burst = int(SLICE.dolls / PRICING.bursts_per_slice / node_cost) + 1
+        self.nodes = 0
+        self.seconds = 0.0
+        self.reported_batches: deque[Mask] = deque()
 
     def has_work(self) -> bool:
-        """Whether a walk is waiting for a thread, and there is room for what it finds."""
-        return super().has_work() and len(self.found) < PRICING.most_waiting
+        """Return whether a branch is waiting for a thread, and the queue can take the sets that it finds."""
+        return super().has_work() and len(self.reported_batches) < PRICING.most_waiting
 
     def work(self) -> None:
         """Work for one slice, in bursts, so that a thread with nothing to do soon gets a branch."""
@@ -44,18 +56,26 @@ class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
             super().work()
 
     def advance(self, branch: tuple[DollWalk, Ranges]) -> bool:
-        """Continue a walk for one burst. Split it if few others are waiting."""
-        walk, ranges = branch
-        finds = Finds.empty(PRICING.reported_sets, len(self._dolls.columns), self.floor)
-        began = time.monotonic()
+        """Search a branch for one burst, split it if few others wait, and return whether it is open."""
+        stack, ranges = branch
+        found = Finds.empty(PRICING.reported_sets, len(self._dolls.columns), self.floor)
+        started = time.monotonic()
         nodes = self._kernels.search_dolls(
-            self._dolls, walk, self._guard, ranges, finds, self._solves_doll, self._burst
+            self._dolls,
+            stack,
+            self._side_constraints,
+            ranges,
+            found,
+            self._solves_doll,
+            self._nodes_per_burst,
         )
         with self._lock:
-            self.nodes, self.seconds = self.nodes + nodes, self.seconds + time.monotonic() - began
-        self.raise_floor(int(finds.floor[0]))
-        if finds.seen[0]:
-            self.found.append(finds.sets[: finds.seen[0]])
-        while walk.height[0] > 1 and self.waiting_count < PRICING.spare_walks:
-            self.add((walk.split(), Ranges(*(each.copy() for each in ranges))))
-        return bool(walk.height[0])
+            self.nodes += nodes
+            self.seconds += time.monotonic() - started
+        self.raise_floor(int(found.floor[0]))
+        if found.seen[0]:
+            self.reported_batches.append(found.sets[: found.seen[0]])
+        while stack.height[0] > 1 and self.waiting_count < PRICING.spare_walks:
+            copied_ranges = Ranges(*(array.copy() for array in ranges))
+            self.add((stack.split(), copied_ranges))
+        return bool(stack.height[0])

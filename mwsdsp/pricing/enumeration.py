@@ -1,6 +1,6 @@
-"""Exact pricing by enumerating the sets of columns: all at once if they are few, else with pruning.
+"""Exact pricing by enumerating the column sets: all at once if they are few, else with pruning.
 
-The compiled searches only bound, and report each set that may lie above the floor. It is weighed here, in
+The compiled searches only bound, and report each set that may lie above the cutoff. It is evaluated here, in
 double precision and under all the rules.
 """
 
@@ -17,33 +17,63 @@ from mwsdsp.engine.time_policy import PricingBudget
 from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import loading
 from mwsdsp.kernels.loading import Kernels
-from mwsdsp.pricing.alive import alive_slices, suits_alive_search
+from mwsdsp.pricing.alive import run_forbidden_cell_search, suits_forbidden_cell_search
 from mwsdsp.pricing.alternation import alternate, distinct
 from mwsdsp.pricing.chords import ChordSearch
-from mwsdsp.pricing.dolls import MOST_ROWS, DollSearch
-from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.pricing.dolls import MAX_DOLL_ROWS, DollSearch
+from mwsdsp.pricing.relaxed import RelaxedPricing
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import FITTING, PRICING
 
+#: The chord search reports this many sets at a time, unless each one that it reports raises the cutoff.
+CHORD_BATCH_SIZE = 64
+
 
 def pruning_kernels(problem: PricingProblem) -> tuple[str, ...]:
-    """The kernels that exact pricing will call."""
+    """Return the names of the kernels that exact pricing of ``problem`` will call."""
     if problem.is_listed:
         return ()
-    dolls = ("search_dolls",) if problem.profits.shape[1] >= PRICING.fewest_for_dolls else ()
-    return "search_columns", *dolls, *(("search_alive",) if suits_alive_search(problem) else ())
+    names = ["search_columns"]
+    if problem.profits.shape[1] >= PRICING.fewest_for_dolls:
+        names.append("search_dolls")
+    if suits_forbidden_cell_search(problem):
+        names.append("search_alive")
+    return tuple(names)
+
+
+def _run_one_slice(search: Iterator[None]) -> bool:
+    """Advance ``search`` to its next pause, and return False if it has ended instead."""
+    try:
+        next(search)
+    except StopIteration:
+        return False
+    return True
+
+
+def _all_packed_sets(column_count: int) -> np.ndarray:
+    """Return all sets of so many columns, packed into bits. Set n holds column j if bit j of n is 1."""
+    numbers = np.arange(2**column_count)
+    bits = (numbers[:, None] >> np.arange(column_count)) & 1
+    return np.packbits(bits, axis=1)
 
 
 class Enumeration:
-    """The ``limit`` most profitable column sets above the threshold, found a slice of work at a time.
+    """A search for the ``limit`` most profitable column sets above the threshold, run a slice at a time.
 
-    With ``best_only`` the pruned search proves the best set alone; the others are what it met on the way.
-    Otherwise it ends once it has found ``limit`` sets.
+    Parameters
+    ----------
+    best_only
+        If true, the pruned search proves the best set alone, and the others are what it met on the way.
+        Otherwise it ends once it has found ``limit`` sets.
+    budget
+        How much of the search the time allows. By default that is all of it.
+    is_last
+        If false, better duals may follow, so the search does not go on with no end in sight.
 
     Attributes
     ----------
     complete
-        Whether all was searched. With too little time, the best is sought only above a higher floor.
+        Whether all was searched. With too little time, the best is sought only above a higher cutoff.
     bound
         What is proven so far about the best profit, rounding included.
     dolls
@@ -55,183 +85,234 @@ class Enumeration:
         problem: PricingProblem,
         best_only: bool = True,
         worker_pool: WorkerPool | None = None,
-        pace: PricingBudget | None = None,
+        budget: PricingBudget | None = None,
         is_last: bool = True,
     ) -> None:
-        """Unless it ``is_last``, better duals may follow, so it does not search on with no end in sight."""
+        self._problem = problem.relaxed()
+        self._best_only = best_only
+        self._worker_pool = worker_pool or WorkerPool()
+        self._budget = budget or PricingBudget()
         self._is_last = is_last
-        self._problem, self._best_only = problem.relaxed(), best_only
-        self._crew, self._pace = worker_pool or WorkerPool(), pace or PricingBudget()
-        self._sets = [np.zeros((0, problem.profits.shape[1]), bool)]
-        self._values: list[Floats] = [np.zeros(0)]
-        self._floor, self._count = problem.threshold, 0
-        self.complete, self.bound = False, math.inf
+        self._no_sets = np.zeros((0, problem.profits.shape[1]), bool)
+        self._set_batches = [self._no_sets]
+        self._value_batches: list[Floats] = [np.zeros(0)]
+        self._found_count = 0
+        self._cutoff = problem.threshold
+        self.complete = False
+        self.bound = math.inf
         self.dolls: DollSearch | None = None
 
     def slices(self) -> Iterator[None]:
-        """Work until done or out of time, yielding every few milliseconds."""
+        """Work until done or out of time, and yield every few milliseconds."""
         problem = self._problem
-        for _ in self._listing() if problem.is_listed else self._pruning():
-            if problem.deadline.expired() or (self._count >= problem.limit and not self._best_only):
+        for _ in self._choose_search():
+            has_enough_sets = not self._best_only and self._found_count >= problem.limit
+            if problem.deadline.expired() or has_enough_sets:
                 return
             yield
 
-    def raise_floor(self, floor: float) -> None:
-        """Look only for sets above ``floor`` from now on."""
-        self._floor = max(self._floor, floor)
-
-    def _finish(self, floor: float = -math.inf) -> None:
-        """Take note that all sets above ``floor`` have been weighed."""
-        self.complete = floor <= self._floor
-        if self._best_only:
-            self.bound = max(floor, self._floor) + 2 * self._problem.margin
+    def raise_floor(self, cutoff: float) -> None:
+        """Look only for sets above ``cutoff`` from now on."""
+        self._cutoff = max(self._cutoff, cutoff)
 
     def found(self) -> tuple[Mask, Floats]:
-        """The column sets and their profits, best first."""
-        sets, values = np.vstack(self._sets), np.concatenate(self._values)
-        firsts = np.sort(np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)[1])
-        order = firsts[np.argsort(-values[firsts], kind="stable")[: self._problem.limit]]
-        return sets[order], values[order]
+        """Return the column sets found so far and their profits, best first."""
+        sets = np.vstack(self._set_batches)
+        values = np.concatenate(self._value_batches)
+        _, first_indices = np.unique(np.packbits(sets, axis=1), axis=0, return_index=True)
+        first_indices.sort()
+        ranking = np.argsort(-values[first_indices], kind="stable")
+        best = first_indices[ranking[: self._problem.limit]]
+        return sets[best], values[best]
 
     def priced(self) -> Priced:
-        """The blocks found, with the bound."""
-        return Priced(self._problem.completed(self.found()[0]), self.bound)
+        """Return the blocks found so far, with the bound."""
+        sets, _ = self.found()
+        return Priced(self._problem.completed(sets), self.bound)
 
-    def _weigh(self, sets: Mask) -> float:
+    # What all searches share.
+
+    def _evaluate(self, sets: Mask) -> float:
         """Keep the sets that beat the threshold, and return the profit that the search must now beat."""
         values = self._problem.values(sets)
-        if (good := values > self._problem.threshold).any():
-            self._sets.append(sets[good])
-            self._values.append(values[good])
-            self._count += int(good.sum())
+        is_improving = values > self._problem.threshold
+        if is_improving.any():
+            self._set_batches.append(sets[is_improving])
+            self._value_batches.append(values[is_improving])
+            self._found_count += int(is_improving.sum())
             if self._best_only:
-                self._floor = max(self._floor, float(values.max()))
-                best, profits = self.found()
-                self._sets, self._values = [best], [profits]
-        return self._search_floor()
+                self._cutoff = max(self._cutoff, float(values.max()))
+                best_sets, best_values = self.found()
+                self._set_batches = [best_sets]
+                self._value_batches = [best_values]
+        return self._kernel_cutoff()
 
-    def _search_floor(self) -> float:
-        # The margin keeps a kernel from reporting all the sets that tie with the best.
-        return self._floor + self._problem.margin * (1 if self._best_only else -1)
+    def _kernel_cutoff(self) -> float:
+        """Return the cutoff with the margin for rounding, as a compiled search gets it."""
+        if self._best_only:  # This keeps a kernel from reporting all the sets that tie with the best.
+            return self._cutoff + self._problem.margin
+        return self._cutoff - self._problem.margin
 
-    def _listing(self) -> Iterator[None]:
+    def _finish(self, searched_above: float = -math.inf) -> None:
+        """Take note that all sets with a profit above ``searched_above`` have been evaluated."""
+        self.complete = searched_above <= self._cutoff
+        if self._best_only:
+            self.bound = max(searched_above, self._cutoff) + 2 * self._problem.margin
+
+    # The searches.
+
+    def _choose_search(self) -> Iterator[None]:
+        """Return the search that suits the number of column sets."""
+        if self._problem.is_listed:
+            return self._evaluate_every_set()
+        return self._search_with_pruning()
+
+    def _evaluate_every_set(self) -> Iterator[None]:
+        """Evaluate all sets, or all that a user's model allows, one chunk in each slice."""
         problem = self._problem
-        (rows, columns), menu = problem.profits.shape, problem.menu
-        if menu is None:
-            menu = np.packbits(np.arange(1 << columns)[:, None] >> np.arange(columns) & 1, axis=1)
-        step, by_column = max(1, PRICING.chunk_cells // rows), np.ascontiguousarray(problem.finite.T, float)
-        step *= PRICING.screened_chunks if problem.responder else 1
-        for first in range(0, len(menu), step):
-            if first:
+        row_count, column_count = problem.profits.shape
+        packed_sets = problem.menu
+        if packed_sets is None:
+            packed_sets = _all_packed_sets(column_count)
+        chunk_size = max(1, PRICING.chunk_cells // row_count)
+        if problem.responder:
+            chunk_size *= PRICING.screened_chunks
+        columns = np.ascontiguousarray(problem.finite.T, float)
+        for start in range(0, len(packed_sets), chunk_size):
+            if start > 0:
                 yield
-            packed = menu[first : first + step]
+            chunk = packed_sets[start : start + chunk_size]
             if problem.responder:
-                bounds = problem.responder.bounds(
-                    packed, by_column, -problem.row_prices, problem.column_prices
-                )
-                packed = packed[bounds + problem.constant > self._floor - problem.margin]
-            self._weigh(unpacked(packed, columns))
+                bounds = problem.responder.bounds(chunk, columns, -problem.row_prices, problem.column_prices)
+                chunk = chunk[bounds + problem.constant > self._cutoff - problem.margin]
+            self._evaluate(unpacked(chunk, column_count))
         self._finish()
 
-    def _pruning(self) -> Iterator[None]:
+    def _search_with_pruning(self) -> Iterator[None]:
+        """Run branch and bound, in turns with the search for forbidden cells where that suits."""
         problem = self._problem
-        if not (kernels := loading.load(problem.deadline, *pruning_kernels(problem))):
+        kernels = loading.load(problem.deadline, *pruning_kernels(problem))
+        if not kernels:
             return
-        by_bounds = self._by_bounds(kernels)
-        if not (self._best_only and suits_alive_search(problem)):
-            yield from by_bounds
+        bounded_search = self._branch_and_bound(kernels)
+        if not (self._best_only and suits_forbidden_cell_search(problem)):
+            yield from bounded_search
             return
         # Whichever ends first has searched all. The bounds take long to set up, so they start later.
-        is_bounded = min(problem.profits.shape) <= PRICING.most_bounded
-        with closing(by_bounds):
-            for count, _ in enumerate(alive_slices(kernels, problem, self._weigh)):
+        can_bound = min(problem.profits.shape) <= PRICING.most_bounded
+        with closing(bounded_search):
+            for slice_index, _ in enumerate(run_forbidden_cell_search(kernels, problem, self._evaluate)):
                 yield
-                has_ended = count >= PRICING.alive_head_start and not (
-                    is_bounded and next(by_bounds, 1) is None
-                )
-                if self.complete or (has_ended and not self._is_last):
+                is_alone = False
+                if slice_index >= PRICING.alive_head_start:
+                    is_alone = not can_bound or not _run_one_slice(bounded_search)
+                if self.complete or (is_alone and not self._is_last):
                     return
         self._finish()
 
-    def _by_bounds(self, kernels: Kernels) -> Generator[None, None, None]:
-        problem, guesses = self._problem, self._sets[0][:0]
+    def _branch_and_bound(self, kernels: Kernels) -> Generator[None, None, None]:
+        """Search with the chord bound, and then mostly with the dolls if there are enough columns."""
+        problem = self._problem
+        heuristic_sets = self._no_sets
         if problem.limits_rows:
-            blocks = alternate(problem).candidates
-            guesses = distinct(memberships(list(blocks), problem.profits.shape)[1])
-        relaxed = Relaxed.of(problem, guesses[:1], self._best_only)
-        self._weigh(guesses if self._best_only else guesses[:0])
-        chords = self._by_chords(
-            ChordSearch(
-                kernels,
-                relaxed,
-                1 if self._best_only and problem.rows_follow and not problem.propagator else 64,
-            )
-        )
-        count, rows = relaxed.columns.shape
-        if count < PRICING.fewest_for_dolls or rows > MOST_ROWS:
-            yield from chords
+            blocks = list(alternate(problem).candidates)
+            _, column_sets = memberships(blocks, problem.profits.shape)
+            heuristic_sets = distinct(column_sets)
+        relaxed = RelaxedPricing.from_problem(problem, heuristic_sets[:1], self._best_only)
+        if self._best_only:
+            self._evaluate(heuristic_sets)
+
+        chord_search = self._search_with_chords(kernels, relaxed)
+        column_count, row_count = relaxed.columns.shape
+        if column_count < PRICING.fewest_for_dolls or row_count > MAX_DOLL_ROWS:
+            yield from chord_search
             return
-        yield from islice(chords, PRICING.chord_head_start)
+        yield from islice(chord_search, PRICING.chord_head_start)
         if self.complete:
             return
+
         # Whichever ends first has searched all.
-        self.dolls = DollSearch(kernels, relaxed, self._floor, self._crew, self._pace.care)
-        for count, _ in enumerate(self._by_dolls(self.dolls)):
-            if count % PRICING.chord_every == 0 and count < PRICING.chord_every * PRICING.most_chord_turns:
-                next(chords, None)
+        self.dolls = DollSearch(kernels, relaxed, self._cutoff, self._worker_pool, self._budget.care)
+        for slice_index, _ in enumerate(self._search_with_dolls(self.dolls)):
+            chord_turns, slices_since_turn = divmod(slice_index, PRICING.chord_every)
+            if slices_since_turn == 0 and chord_turns < PRICING.most_chord_turns:
+                _run_one_slice(chord_search)
             if self.complete:
                 return
             yield
 
-    def _by_chords(self, search: ChordSearch) -> Iterator[None]:
-        while not search.done:
-            self._weigh(search.advance(self._search_floor()))
+    def _search_with_chords(self, kernels: Kernels, relaxed: RelaxedPricing) -> Iterator[None]:
+        """Run the search with the chord bound to its end."""
+        problem = self._problem
+        batch_size = CHORD_BATCH_SIZE
+        if self._best_only and problem.rows_follow and not problem.propagator:
+            batch_size = 1
+        search = ChordSearch(kernels, relaxed, batch_size)
+        while not search.is_done:
+            self._evaluate(search.advance(self._kernel_cutoff()))
             if search.is_due_to_pause():
                 yield
         self._finish()
 
-    def _by_guessed_dolls(self, search: DollSearch) -> Generator[None, None, bool]:
+    def _search_with_dolls(self, search: DollSearch) -> Iterator[None]:
+        """Fit the shifts if that pays, build the dolls, and search as far down as the time allows."""
+        budget = self._budget
+        needs_fit = budget.needs_fit
+        if not needs_fit:
+            needs_fit = yield from self._try_guessed_shifts(search)
+        if self.complete:
+            return
+        if needs_fit and budget.allows_fit(search):
+            yield from search.fit(self._cutoff)
+        for _ in search.build():
+            if not budget.allows_dolls(search):
+                return
+            yield
+
+        max_rise = self._max_cutoff_rise()
+        while not self.complete:
+            affordable_cutoff = budget.floor_for(search, self._cutoff, self.bound, max_rise)
+            if affordable_cutoff is None:
+                return
+            if affordable_cutoff > self._cutoff:
+                yield from search.search(affordable_cutoff, self._evaluate)
+            else:
+                yield from search.search(self._kernel_cutoff(), self._evaluate)
+            self._finish(affordable_cutoff)
+            yield
+
+    def _try_guessed_shifts(self, search: DollSearch) -> Generator[None, None, bool]:
         """Build the dolls with guessed shifts, and try a short search. Return whether a fit would pay."""
         with closing(search.build()) as building:
             for _ in building:
                 if search.spent() > FITTING.dolls_per_fit * search.fitting_work():
                     return True
                 yield
-        with closing(search.search(self._search_floor(), self._weigh)) as searching:
-            for count, _ in enumerate(searching):
-                if count >= PRICING.short_slices:
-                    return search.search_work(self._floor) > FITTING.search_per_fit * search.fitting_work()
+        with closing(search.search(self._kernel_cutoff(), self._evaluate)) as searching:
+            for slice_index, _ in enumerate(searching):
+                if slice_index >= PRICING.short_slices:
+                    return search.search_work(self._cutoff) > FITTING.search_per_fit * search.fitting_work()
                 yield
         self._finish()
         return False
 
-    def _by_dolls(self, search: DollSearch) -> Iterator[None]:
-        needs_fit = self._pace.needs_fit or (yield from self._by_guessed_dolls(search))
-        if self.complete:
-            return
-        if needs_fit and self._pace.allows_fit(search):
-            yield from search.fit(self._floor)
-        for _ in search.build():
-            if not self._pace.allows_dolls(search):
-                return
-            yield
-        unit = abs(self._floor) or max(self._problem.profits.max(), self._problem.bonus)
-        reach = unit if self._best_only else 0.0  # A listing from a higher floor would not be whole.
-        while not self.complete:
-            if (floor := self._pace.floor_for(search, self._floor, self.bound, reach)) is None:
-                return
-            yield from search.search(floor if floor > self._floor else self._search_floor(), self._weigh)
-            self._finish(floor)
-            yield
+    def _max_cutoff_rise(self) -> float:
+        """Return how far above the cutoff a search may start, in order to prove a weaker bound in time."""
+        if not self._best_only:  # A list from a higher cutoff would lack sets.
+            return 0.0
+        if self._cutoff != 0:
+            return abs(self._cutoff)
+        return max(self._problem.profits.max(), self._problem.bonus)
 
 
 def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
-    """Return the best blocks and prove the first one best, time allowing.
+    """Run the pricing stage ``enumeration``: return the best blocks and, time allowing, a bound.
 
-    It stands aside for what only a model can state.
+    It returns nothing for a problem that only a model can state.
     """
-    responds = problem.helpers and problem.helpers.is_separable and problem.is_listed and not problem.links
-    if not (problem.is_completable or responds):
+    is_separable = bool(problem.helpers and problem.helpers.is_separable)
+    can_solve_row_subproblems = is_separable and problem.is_listed and not problem.links
+    if not (problem.is_completable or can_solve_row_subproblems):
         return Priced()
     enumeration = Enumeration(problem, worker_pool=run.worker_pool)
     for _ in enumeration.slices():

@@ -1,4 +1,4 @@
-"""Having the pricing solver list everything above a threshold, for root enumeration."""
+"""Having the pricing solver list every column set above a threshold, for root enumeration."""
 
 from collections.abc import Generator
 
@@ -7,26 +7,32 @@ import numpy as np
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Mask
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.solver_models import ask_minizinc, mip_task
+from mwsdsp.pricing.mip_model import mip_task
+from mwsdsp.pricing.solver_models import BINARY_THRESHOLD, ask_minizinc
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 
 
 def list_column_sets(run: Run, problem: PricingProblem) -> Generator[None, None, Mask | None]:
-    """All column sets with a profit above the threshold, or None if the solver could not list them."""
+    """Return all column sets with a profit above the threshold, or None if the solver could not list them.
+
+    A constraint solver lists them in one call. A MIP solver finds one in each solve, which is one slice.
+    """
     solver = run.solvers.pricing
     with run.timed("pricing", "listing"):
         if not isinstance(solver, LinearSolver):
-            _, sets, bound = ask_minizinc(run, problem, listing=True)
-            return np.unique(sets, axis=0) if bound < np.inf else None
-    seen: list[Mask] = []
-    while len(seen) < min(problem.limit, PRICING.most_by_mip):
+            _, column_sets, bound = ask_minizinc(run, problem, listing=True)
+            if bound == np.inf:
+                return None
+            return np.unique(column_sets, axis=0)
+    listed: list[Mask] = []
+    while len(listed) < min(problem.limit, PRICING.most_by_mip):
         with run.timed("pricing", "listing"):
-            outcome = solver.solve(mip_task(problem, run.problem.demands, seen), problem.deadline)
+            outcome = solver.solve(mip_task(problem, run.problem.demands, listed), problem.deadline)
         if outcome.bound <= problem.threshold:
-            return np.array(seen, bool).reshape(-1, problem.profits.shape[1])
+            return np.array(listed, bool).reshape(-1, problem.profits.shape[1])
         if not outcome.values or outcome.bound == np.inf:
             break
-        seen.append(outcome.values["takes_col"] > 0.5)
+        listed.append(outcome.values["takes_col"] > BINARY_THRESHOLD)
         yield
     return None

@@ -1,4 +1,4 @@
-"""A pricing problem as the compiled searches take it: ordered columns, and rows that choose alone."""
+"""A pricing problem as the compiled searches take it: ordered columns, and rows that choose independently."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -13,83 +13,112 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """No set of columns u has more profit than ``refund - prices @ u + max(0, start + u @ columns).sum()``.
+class RelaxedPricing:
+    """A relaxation without branching decisions, in which a Lagrange multiplier replaces the row limits.
 
-    The pairs of branching are dropped, and a price on every row takes the place of the row limits.
+    No column set u has more profit than
+    ``dual_constant - column_prices @ u + max(0, initial_sums + u @ columns).sum()``.
 
     Attributes
     ----------
-    order
-        The place in the pricing problem of each of the ``columns``, which has ``width`` in all.
-    least, most
+    columns
+        The profits, with one array row for each column, in the order of the search.
+    initial_sums
+        The sum of each row with no column taken, which is minus its prices.
+    order, original_column_count
+        The index of each of the ``columns`` in the pricing problem, and how many that has in all.
+    min_columns, max_columns
         The limits on the size of a set.
-    alive, limit_price
-        Which rows of the pricing problem can gain, and so are kept; and the price for the row limits.
-    propagator, guarded
-        What a user's model asks of the columns, and how many it involves. Those come first.
+    is_row_kept
+        Which rows of the pricing problem can gain, and so are kept.
+    limit_price
+        The multiplier of the row limits, which every row pays.
+    propagator, constrained_count
+        What a user's model asks of the columns, and how many columns it involves. Those come first.
     """
 
     columns: Floats
-    start: Floats
-    prices: Floats
+    initial_sums: Floats
+    column_prices: Floats
     dual_constant: float
     order: Indices
-    least: int
-    most: int
-    width: int
-    alive: Mask
+    min_columns: int
+    max_columns: int
+    original_column_count: int
+    is_row_kept: Mask
     limit_price: float = 0.0
     propagator: "Propagator | None" = None
-    guarded: int = 0
+    constrained_count: int = 0
 
     @classmethod
-    def of(cls, problem: PricingProblem, guess: Mask, best_only: bool) -> "Relaxed":
-        """Relax ``problem`` so that the bound is exact for the column set ``guess``, if there is one.
+    def from_problem(cls, problem: PricingProblem, guess: Mask, best_only: bool) -> "RelaxedPricing":
+        """Relax ``problem`` so that the bound is exact for the column set in ``guess``, if that holds one.
 
-        For the ``best_only``, columns that can only lose are left out.
+        If ``best_only``, columns that can only lose are left out.
         """
-        price, dual_constant = (float(each.sum()) for each in problem.limit_prices(problem.row_sums(guess)))
-        start, gains = -problem.row_prices - price, np.maximum(problem.finite, 0)
-        alive = gains.sum(axis=1) + start > 0
-        is_free = not (problem.rules or problem.bonus or problem.sizes.min_columns > 1)
-        spare = (problem.finite.max(axis=0) <= 0) & (best_only and is_free and problem.threshold >= 0)
-        involved = problem.propagator.involved if problem.propagator else np.zeros(len(spare), bool)
-        useful = np.flatnonzero(~spare | spare.all() | involved)
-        order = useful[most_shared_first(gains[alive][:, useful])]
-        order = order[np.argsort(~involved[order], kind="stable")]
-        columns = np.ascontiguousarray(problem.finite[alive].T[order], float)
-        least, most = problem.sizes.sizes(problem.profits.shape)[2:]
-        prices, guarding = problem.column_prices[order], (problem.propagator, int(involved.sum()))
-        dual_constant += problem.constant
+        column_count = problem.profits.shape[1]
+        # Each of these has one entry, or none if there is no guess.
+        limit_prices, limit_constants = problem.limit_prices(problem.row_sums(guess))
+        limit_price = float(limit_prices.sum())
+        initial_sums = -problem.row_prices - limit_price
+        gains = np.maximum(problem.finite, 0)
+        is_row_kept = gains.sum(axis=1) + initial_sums > 0
+
+        is_constrained = np.zeros(column_count, bool)
+        if problem.propagator:
+            is_constrained = problem.propagator.involved
+        kept_columns = np.arange(column_count)
+        if best_only:
+            kept_columns = np.flatnonzero(_mark_useful_columns(problem) | is_constrained)
+        order = kept_columns[most_shared_first(gains[is_row_kept][:, kept_columns])]
+        order = order[np.argsort(~is_constrained[order], kind="stable")]
+
+        _, _, min_columns, max_columns = problem.sizes.sizes(problem.profits.shape)
         return cls(
-            columns,
-            start[alive],
-            prices,
-            dual_constant,
-            order,
-            least,
-            most,
-            len(spare),
-            alive,
-            price,
-            *guarding,
+            columns=np.ascontiguousarray(problem.finite[is_row_kept].T[order], float),
+            initial_sums=initial_sums[is_row_kept],
+            column_prices=problem.column_prices[order],
+            dual_constant=float(limit_constants.sum()) + problem.constant,
+            order=order,
+            min_columns=min_columns,
+            max_columns=max_columns,
+            original_column_count=column_count,
+            is_row_kept=is_row_kept,
+            limit_price=limit_price,
+            propagator=problem.propagator,
+            constrained_count=int(is_constrained.sum()),
         )
 
-    def restored(self, sets: Mask) -> Mask:
-        """The sets with their columns in the places that they have in the pricing problem."""
-        whole = np.zeros((len(sets), self.width), bool)
-        whole[:, self.order] = sets
-        return whole
+    def to_original_columns(self, sets: Mask) -> Mask:
+        """Return the ``sets`` with their columns in the places that they have in the pricing problem."""
+        original_sets = np.zeros((len(sets), self.original_column_count), bool)
+        original_sets[:, self.order] = sets
+        return original_sets
+
+
+def _mark_useful_columns(problem: PricingProblem) -> Mask:
+    """Return which columns the best set may need. At least one is marked, so that a search has a column."""
+    has_gain = problem.finite.max(axis=0) > 0
+    may_need_losing_column = (
+        problem.rules or problem.bonus or problem.sizes.min_columns > 1 or problem.threshold < 0
+    )
+    if may_need_losing_column or not has_gain.any():
+        return np.ones(len(has_gain), bool)
+    return has_gain
 
 
 def most_shared_first(gains: Floats) -> Indices:
     """Order the columns so that the later ones have the least gains in common, and so bound the lowest."""
-    scaled = gains / (gains.max(initial=0) or 1)
-    shared, order = scaled.T @ scaled, []
-    totals = shared.sum(axis=1)
-    for _ in range(len(shared)):
-        order.append(first := int(totals.argmax()))
-        totals -= shared[first]
-        totals[first] = -np.inf
+    largest = gains.max(initial=0)
+    if largest == 0:
+        largest = 1
+    scaled = gains / largest
+    common_gains = scaled.T @ scaled
+    common_with_rest = common_gains.sum(axis=1)
+    order = []
+    for _ in range(len(common_gains)):
+        column = int(common_with_rest.argmax())
+        order.append(column)
+        common_with_rest -= common_gains[column]
+        common_with_rest[column] = -np.inf
     return np.array(order, np.intp)

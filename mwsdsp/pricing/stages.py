@@ -15,30 +15,52 @@ from mwsdsp.pricing.core import fits_core
 from mwsdsp.problems.subproblem import Priced, Pricer, PricingProblem, on_short_side, satisfies_decisions
 from mwsdsp.support.registry import STAGES
 
-#: A candidate must beat the threshold by this share of the largest weight.
+#: A candidate must beat the threshold by this fraction of the largest weight.
 TOLERANCE = 1e-11
 
+#: A bound within this many rounding margins of the threshold shows that no block improves.
+TIGHT_BOUND_MARGINS = 3
 
-def _stage(run: Run, name: str) -> Pricer:
+
+def _load_stage(run: Run, name: str) -> Pricer:
+    """Return the registered stage of this ``name`` as a pricer for ``run``."""
     stage = STAGES[name]
     pricer = partial(resolve_name(stage.function), run)
     # A user's model speaks of the rows and columns as they are.
-    return partial(on_short_side, pricer) if stage.short_side and not run.problem.has_own_pricing else pricer
+    if stage.short_side and not run.problem.has_own_pricing:
+        return partial(on_short_side, pricer)
+    return pricer
 
 
 class StagedPricer:
-    """Calls each stage in turn, checks its candidates in floating point, and records its figures."""
+    """A pricer that calls each stage in turn, checks its candidates, and records its statistics.
+
+    Parameters
+    ----------
+    names
+        The stages to call, by default those of the settings. A pricer of the user's comes before all.
+    search
+        A pricer to call before the named stages.
+
+    Attributes
+    ----------
+    last_stage
+        The stage that found the best candidate of the last pricing, or else the last one that was called.
+    """
 
     def __init__(self, run: Run, names: Sequence[str] | None = None, search: Pricer | None = None) -> None:
-        """A ``search`` goes before the stages of these ``names``."""
         self._run = run
-        settings = run.config.pricing
-        names = list(settings.stages or () if names is None else names)
+        if names is None:
+            names = run.config.pricing.stages or ()
         if "whole" in names and fits_core(run.problem.shape, run.solvers.core_size):
             names = [name for name in names if name != "core"]
-        self._stages = {"custom": run.hooks.pricer} if run.hooks.pricer else {}
-        self._stages |= {"search": search} if search else {}
-        self._stages |= {name: _stage(run, name) for name in names}
+        self._stages: dict[str, Pricer] = {}
+        if run.hooks.pricer:
+            self._stages["custom"] = run.hooks.pricer
+        if search:
+            self._stages["search"] = search
+        for name in names:
+            self._stages[name] = _load_stage(run, name)
         self.last_stage = ""
         for name in self._stages:
             run.count("pricing", name, calls=0, seconds=0, candidates=0)
@@ -61,40 +83,28 @@ class StagedPricer:
             if self._run.has_given_up(f"pricing stage {name}"):
                 continue
             with self._run.timed("pricing", name):
-                priced = self._call(name, stage, problem)
-                found = self._improving(problem, list(priced.candidates))
-                better = self._allowed(name, found)
-            self._run.count("pricing", name, candidates=len(better))
-            candidates = better + candidates
-            self.last_stage = name if better or not candidates else self.last_stage
+                priced = self._call_stage(name, stage, problem)
+                improving = self._select_improving(problem, list(priced.candidates))
+                allowed = self._select_allowed(name, improving)
+            self._run.count("pricing", name, candidates=len(allowed))
+            candidates = allowed + candidates
+            if allowed or not candidates:
+                self.last_stage = name
+
             if priced.bound < math.inf:
-                best = problem.profit(candidates[0]) if candidates else min(problem.threshold, 0)
-                # A custom pricer may have ignored the prices.
-                proven = priced.bound + (problem.bonus if name == "custom" else 0)
-                bound = min(bound, problem.safe_bound(max(proven, best)))
-            # A stage has not found the best allowed block if a model turns down or devalues its finds.
-            is_tight = (
-                bool(candidates)
-                or not problem.helpers
-                or priced.bound <= problem.threshold + 3 * problem.margin
-            )
-            if (
-                (priced.bound < math.inf and found[:1] == better[:1] and is_tight)
-                or first_only
-                or (candidates and not thorough)
-            ):
+                bound = min(bound, _make_bound_safe(problem, name, priced.bound, candidates))
+                # A stage has not found the best allowed block if a model rejects or devalues its blocks.
+                is_best_allowed = improving[:1] == allowed[:1]
+                if is_best_allowed and (candidates or _proves_none_improves(problem, priced.bound)):
+                    break
+            if first_only or (candidates and not thorough):
                 break
-            if better:
-                problem = replace(problem, threshold=problem.profit(better[0]), hints=better)
+            if allowed:
+                problem = replace(problem, threshold=problem.profit(allowed[0]), hints=allowed)
         return Priced(candidates, bound)
 
-    def _allowed(self, name: str, blocks: list[Block]) -> list[Block]:
-        """Those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
-        if name in ("custom", "whole"):
-            self._run.problem.mark_allowed(blocks)
-        return list(filter(self._run.problem.allows, blocks))
-
-    def _call(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
+    def _call_stage(self, name: str, stage: Pricer, problem: PricingProblem) -> Priced:
+        """Return what the stage finds, or nothing if its solver fails."""
         priced = Priced()
         with self._run.tolerating_solver_failure(f"pricing stage {name}"):
             priced = stage(problem)
@@ -102,18 +112,58 @@ class StagedPricer:
             raise InputError(f"a pricer must return mwsdsp.Priced, not {type(priced).__name__}")
         return priced
 
-    def _improving(self, problem: PricingProblem, blocks: list[Block]) -> list[Block]:
+    def _select_improving(self, problem: PricingProblem, blocks: list[Block]) -> list[Block]:
+        """Return the distinct ``blocks`` that keep the rules and beat the threshold, best first.
+
+        Under rules or branching decisions, a block gets the best rows for its columns where that is possible.
+        """
         shape = problem.profits.shape
         for block in blocks:
-            sides = zip((block.rows, block.columns), shape, strict=True)
-            if any(len(lines) and not 0 <= lines[0] <= lines[-1] < count for lines, count in sides):
-                raise InputError(f"the pricer returned {block}, which is outside the {shape} matrix")
-        rows, columns = memberships(blocks, shape)
+            _check_within_matrix(block, shape)
+        row_sets, column_sets = memberships(blocks, shape)
         if problem.is_completable and (problem.rules or not problem.is_bare):
-            rows = problem.best_rows(problem.row_sums(columns))
-        kept = satisfies_decisions(rows, columns, problem.rules, problem.links)
-        blocks = list(filter(problem.sizes.admits, map(Block.where, rows[kept], columns[kept])))
-        blocks = list({block.key: block for block in blocks}.values())
+            row_sets = problem.best_rows(problem.row_sums(column_sets))
+        is_feasible = satisfies_decisions(row_sets, column_sets, problem.rules, problem.links)
+
+        blocks_by_key = {}
+        for rows, columns in zip(row_sets[is_feasible], column_sets[is_feasible], strict=True):
+            block = Block.where(rows, columns)
+            if problem.sizes.admits(block):
+                blocks_by_key[block.key] = block
+        blocks = list(blocks_by_key.values())
         profits = np.array([problem.profit(block) for block in blocks])
-        least = problem.threshold + TOLERANCE * self._run.problem.largest
-        return [blocks[index] for index in np.argsort(-profits, kind="stable") if profits[index] > least]
+        min_profit = problem.threshold + TOLERANCE * self._run.problem.largest
+        return [blocks[index] for index in np.argsort(-profits, kind="stable") if profits[index] > min_profit]
+
+    def _select_allowed(self, name: str, blocks: list[Block]) -> list[Block]:
+        """Return those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
+        if name in ("custom", "whole"):
+            self._run.problem.mark_allowed(blocks)
+        return [block for block in blocks if self._run.problem.allows(block)]
+
+
+def _check_within_matrix(block: Block, shape: tuple[int, ...]) -> None:
+    """Raise an `InputError` if ``block`` has a row or a column that the matrix lacks."""
+    for lines, count in zip((block.rows, block.columns), shape, strict=True):
+        if len(lines) and not 0 <= lines[0] <= lines[-1] < count:
+            raise InputError(f"the pricer returned {block}, which is outside the {shape} matrix")
+
+
+def _make_bound_safe(problem: PricingProblem, name: str, bound: float, candidates: list[Block]) -> float:
+    """Return the ``bound`` of the stage of this ``name``, raised to the best candidate and for rounding."""
+    if name == "custom":  # A custom pricer may have ignored the prices.
+        bound = bound + problem.bonus
+    best_profit = min(problem.threshold, 0)
+    if candidates:
+        best_profit = problem.profit(candidates[0])
+    return problem.safe_bound(max(bound, best_profit))
+
+
+def _proves_none_improves(problem: PricingProblem, bound: float) -> bool:
+    """Return whether a stage that has this finite ``bound`` and no candidate has settled the problem.
+
+    With auxiliary variables in a user's model, the stage may have solved only a relaxation.
+    """
+    if not problem.helpers:
+        return True
+    return bound <= problem.threshold + TIGHT_BOUND_MARGINS * problem.margin

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Problem(ProblemData, ABC):
-    """Its objective, its master, its pricing problem, the bound of given duals, and what it allows.
+    """A problem as algorithms see it: its objective, master and pricing, its bounds, and what it allows.
 
     Attributes
     ----------
@@ -42,8 +42,10 @@ class Problem(ProblemData, ABC):
         What a MIP solver adds to its pricing model, what a constraint solver adds, and the user's MILP.
     together
         The inequalities that join the master.
-    propagator, helpers
-        Rules out sets of columns; and answers for the pricing model's own variables and single rows.
+    propagator
+        The side constraints that rule out column sets.
+    helpers
+        The auxiliary variables of the user's pricing model, and its constraints on single rows.
     menu
         All the column sets that may be allowed, packed into bits, once `list_menu` has found them to be few.
     floor, least
@@ -51,8 +53,13 @@ class Problem(ProblemData, ABC):
     """
 
     is_additive: bool
-    is_stock = knows_each = knows_together = True
-    has_own_pricing = has_own_master = has_own_objective = ties_rows = False
+    is_stock = True
+    knows_each = True
+    knows_together = True
+    has_own_pricing = False
+    has_own_master = False
+    has_own_objective = False
+    ties_rows = False
     demands: "System | None" = None
     minizinc: "Alone | None" = None
     formulation: "UserFormulation | None" = None
@@ -60,24 +67,28 @@ class Problem(ProblemData, ABC):
     propagator: "Propagator | None" = None
     helpers: "Helpers | None" = None
     menu: np.ndarray | None = None
-    floor, least = 0.0, -np.inf
+    floor = 0.0
+    least = -np.inf
 
     # The objective.
 
     @abstractmethod
     def total(self, blocks: Sequence[Block]) -> float:
-        """The objective of a solution."""
+        """Return the objective of a solution."""
 
     @abstractmethod
     def needed(self, blocks: Sequence[Block]) -> list[Block]:
-        """The ``blocks`` without those that add nothing to the others."""
+        """Return the ``blocks`` without those that add nothing to the others."""
 
     def own_gain(self, blocks: Sequence[Block]) -> float:
-        """The part of the `total` that comes from the own variables of the user's models."""
+        """Return the part of the `total` that comes from the auxiliary variables of the user's models."""
         return 0.0
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
-        """What the models add, in the user's units, if their own variables have ``found`` so much."""
+        """Return what the user's models add to the objective, in the user's units, or None if they have none.
+
+        ``found`` is what their auxiliary variables gain.
+        """
         return None
 
     # The master and its pricing.
@@ -95,11 +106,13 @@ class Problem(ProblemData, ABC):
     @property
     def has_small_master(self) -> bool:
         """Whether the LP master has a constraint for each of a few lines, and none for the cells."""
-        sides = zip(self.shape, (self.rules.rows, self.rules.columns), strict=True)
-        return (
-            self.can_branch
-            and 0 < sum(count for count, side in sides if side.exclusive) <= CLOSING.most_lines
-        )
+        row_count, column_count = self.shape
+        exclusive_lines = 0
+        if self.rules.rows.exclusive:
+            exclusive_lines += row_count
+        if self.rules.columns.exclusive:
+            exclusive_lines += column_count
+        return self.can_branch and 0 < exclusive_lines <= CLOSING.most_lines
 
     @property
     def favours_maximal(self) -> bool:
@@ -118,21 +131,22 @@ class Problem(ProblemData, ABC):
 
     @abstractmethod
     def as_shared(self, weights: Floats) -> Floats:
-        """What each cell can count for each block that covers it."""
+        """Return what each cell of ``weights`` counts in pricing, for each block that covers it."""
 
     @cached_property
     def shared(self) -> Floats:
-        """The weights that a Lagrangian bound prices."""
+        """The weights as pricing counts them, before any duals are subtracted."""
         return self.as_shared(self.weights)
 
     @abstractmethod
     def counted(self, block: Block) -> float:
-        """A block's `value` in those."""
+        """Return a block's `value` in the weights as pricing counts them."""
 
     def profit(self, block: Block, dual_solution: DualSolution) -> float:
-        """A block's profit as pricing counts it: the price of being a block at all is in the threshold."""
-        paid = block.weight(dual_solution.duals)
-        return self.counted(block) + self.fees.block - paid - dual_solution.prices.of_lines(block)
+        """Return a block's profit in pricing, where the price of being a block is in the threshold."""
+        paid_for_cells = block.weight(dual_solution.duals)
+        paid_for_lines = dual_solution.prices.of_lines(block)
+        return self.counted(block) + self.fees.block - paid_for_cells - paid_for_lines
 
     @property
     def base_prices(self) -> Prices:
@@ -140,7 +154,7 @@ class Problem(ProblemData, ABC):
         return Prices(block=self.fees.block)
 
     def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
-        """What the duals of a system that holds ``together`` add to the `base_prices` and to the cells."""
+        """Return what the duals of a system with ``together`` add to the `base_prices` and to the cells."""
         prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
         return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
 
@@ -150,19 +164,22 @@ class Problem(ProblemData, ABC):
         return None
 
     def list_menu(self, kernels: "Kernels") -> None:
-        """Prepare for exact pricing."""
+        """Enumerate the column sets that a user's model allows, if they are few, for exact pricing."""
         return
 
     def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
-        """The problem of pricing ``profits``. ``fields`` are those of `PricingProblem`."""
-        rows, columns = prices.rows + self.line_costs[0], prices.columns + self.line_costs[1]
+        """Return the problem of pricing ``profits``. The ``fields`` are those of `PricingProblem`."""
+        row_costs, column_costs = self.line_costs
+        row_prices = prices.rows + row_costs
+        column_prices = prices.columns + column_costs
+        has_negative_price = min(np.min(row_prices), np.min(column_prices), prices.block) < 0
         return PricingProblem(
             profits,
             **fields,
-            row_prices=rows,
-            column_prices=columns,
+            row_prices=row_prices,
+            column_prices=column_prices,
             sizes=self.rules,
-            needs_row=bool(min(np.min(rows), np.min(columns), prices.block) < 0 or self.has_own_objective),
+            needs_row=bool(has_negative_price or self.has_own_objective),
             ties_rows=self.ties_rows,
             menu=self.menu,
             propagator=self.propagator,
@@ -170,17 +187,17 @@ class Problem(ProblemData, ABC):
         )
 
     def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:
-        """The pricing problem of these duals."""
+        """Return the pricing problem of these duals."""
         return self.pricing(self.shared - dual_solution.duals, dual_solution.prices, **fields)
 
     def repair(self, pricing: PricingProblem | None = None) -> "Repair | None":
-        """The MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
+        """Return the MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
         return None
 
     # Bounds.
 
     def first_bounds(self) -> dict[str, float]:
-        """What holds before any work, by source."""
+        """Return the bounds that hold before any work, by source."""
         return {"positive-sum": self.safe_bound(self.positive_sum + self.most_bonus)}
 
     @property
@@ -195,10 +212,10 @@ class Problem(ProblemData, ABC):
 
     @abstractmethod
     def capped(self, duals: Floats, weights: Floats) -> Floats:
-        """The nearest duals on cells with these ``weights`` that give a bound. They are changed in place."""
+        """Project the ``duals`` of cells with these ``weights``, in place, onto those that give a bound."""
 
     def bound(self, dual_solution: DualSolution) -> float:
-        """The Lagrangian bound of duals whose profit is proven."""
+        """Return the Lagrangian bound of duals whose profit is proven."""
         return dual_solution.bound(self.k)
 
     # What is allowed.
@@ -209,26 +226,26 @@ class Problem(ProblemData, ABC):
         return True
 
     def cleaned(self, blocks: Iterable[Block]) -> list[Block]:
-        """The ``blocks`` without what breaks a size limit or only loses."""
-        trimmed = (self.rules.trimmed(block, self.weights) for block in blocks)
-        return self.needed(list(filter(self.rules.admits, trimmed)))
+        """Return the ``blocks`` without what breaks a size limit or only loses."""
+        trimmed = [self.rules.trimmed(block, self.weights) for block in blocks]
+        return self.needed([block for block in trimmed if self.rules.admits(block)])
 
     def verdict(self, block: Block) -> bool | None:
-        """Whether a ``block`` that keeps the rules is allowed; None if that is not known."""
+        """Return whether a ``block`` that keeps the rules is allowed, or None if that is not known."""
         return True
 
     def allows(self, block: Block) -> bool:
-        """Whether it is known to be."""
+        """Return whether a ``block`` that keeps the rules is known to be allowed."""
         return bool(self.verdict(block))
 
     def allows_together(self, blocks: Sequence[Block]) -> bool:
-        """Whether allowed ``blocks`` that keep the rules together are known to be a solution."""
+        """Return whether allowed ``blocks`` that keep the rules together are known to be a solution."""
         return True
 
     def is_barred(self, blocks: Sequence[Block]) -> bool:
-        """Whether the last check has rejected this answer."""
+        """Return whether the last check has rejected this answer."""
         return False
 
     def mark_allowed(self, blocks: Iterable[Block]) -> None:
-        """Take note that a solver with all that is asked of a block has returned these."""
+        """Take note that these ``blocks`` are allowed, since a solver with the full model returned them."""
         return

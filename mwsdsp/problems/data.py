@@ -13,8 +13,17 @@ from mwsdsp.problems.presolve import drop_lines, merge_lines, weight_step
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.sparse_storage import Cropped
 
-#: Weights are rescaled when the largest lies outside 2 ** ±this, so that single precision can steer.
+#: Weights are rescaled when the largest lies outside 2 ** ±this, so that heuristics can use single precision.
 SAFE_EXPONENT = 20
+
+#: The scale stays within 2 ** ±this, so that it and its inverse are finite.
+MAX_SCALE_EXPONENT = 1000
+
+#: A bound is rounded down to a multiple of the weights' step only if it is less than this many steps.
+MAX_ROUNDED_STEPS = 2**50
+
+#: The number of steps in a bound is first raised by this fraction, which covers the error of the division.
+STEP_COUNT_TOLERANCE = 2**-50
 
 
 class Fees(NamedTuple):
@@ -33,6 +42,48 @@ def _smallest_loss(weights: Floats) -> float:
     return float(-nearest)
 
 
+def _choose_scale_exponent(weights: Floats, largest: float, rules: Rules, modelled: bool) -> int:
+    """Return the exponent of the power of two to divide the weights by. It is 0 unless they are extreme."""
+    unit = max(largest, 0)
+    if modelled:
+        if unit == 0:
+            unit = _smallest_loss(weights)
+        unit = max(unit, rules.row_cost, rules.column_cost)
+    _, exponent = math.frexp(unit)
+    if abs(exponent) <= SAFE_EXPONENT:
+        return 0
+    return min(max(exponent, -MAX_SCALE_EXPONENT), MAX_SCALE_EXPONENT)
+
+
+def _reduce(weights: Floats, rules: Rules, presolve: bool) -> tuple[Floats, Indices, Indices]:
+    """Return the weights after any presolve, and for each original row and column its new index or -1."""
+    if not presolve:
+        row_count, column_count = weights.shape
+        return weights, np.arange(row_count), np.arange(column_count)
+    if rules.binds_lines:
+        return drop_lines(weights, rules)
+    return merge_lines(weights)
+
+
+def _align_merged_rows(matrix: Floats, row_of: Indices, blocks: list[Block]) -> list[Block]:
+    """Return the ``blocks`` with each merged row in the same blocks as the one of its group that gains most.
+
+    Rows that presolve has dropped leave all blocks.
+    """
+    gains = np.zeros(len(row_of))
+    for block in blocks:
+        gains[block.rows] += matrix[block.cells].sum(axis=1)
+    by_group_and_gain = np.lexsort((-gains, row_of))
+    groups, group_starts = np.unique(row_of[by_group_and_gain], return_index=True)
+    best_row_of_group = by_group_and_gain[group_starts]
+    followed_rows = best_row_of_group[np.searchsorted(groups, row_of)]
+    aligned = []
+    for block in blocks:
+        takes_row = np.isin(followed_rows, block.rows) & (row_of >= 0)
+        aligned.append(Block(np.flatnonzero(takes_row), block.columns))
+    return aligned
+
+
 @dataclass(frozen=True, eq=False)
 class ProblemData:
     """The data of a problem: at most ``k`` blocks in ``weights``, where -inf is a forbidden cell.
@@ -45,8 +96,10 @@ class ProblemData:
         For each of the user's rows and columns, the line that stands for it, or -1 if it was dropped.
     transposed
         Whether the user's rows are the columns of ``weights``.
+    step, step_error
+        Every solution's value is within ``step_error`` of a multiple of ``step``. A step of 0 says nothing.
     rules
-        For ``weights``, in its orientation and units.
+        The rules for ``weights``, in its orientation and units.
     forces_rows
         Whether a rule or a user's model may keep a losing row in a submatrix.
     offset
@@ -76,55 +129,55 @@ class ProblemData:
         rules: Rules = NO_RULES,
         modelled: bool = False,
     ) -> Self:
-        """Rescale extreme weights; drop and merge lines if ``presolve``; have few columns if ``tall``.
+        """Return the problem for the user's weights, which are rescaled if they are extreme.
 
+        With ``presolve`` lines are dropped and merged, and with ``tall`` the columns become the short side.
         ``modelled`` says that a model of the user's has a say. It may demand or reward a submatrix that
         loses, so the costs and the losses then count in full.
         """
         if isinstance(original, Cropped):
-            inner, (rows, columns) = (
-                cls.of(original.cells, k, presolve, tall, rules, modelled),
-                original.places(),
-            )
+            stored = cls.of(original.cells, k, presolve, tall, rules, modelled)
+            row_places, column_places = original.places()
+            # A line that is not stored has the place -1, which selects the -1 that is appended here.
             return replace(
-                inner,
-                row_of=np.append(inner.row_of, -1)[rows],
-                column_of=np.append(inner.column_of, -1)[columns],
+                stored,
+                row_of=np.append(stored.row_of, -1)[row_places],
+                column_of=np.append(stored.column_of, -1)[column_places],
             )
         largest = original.max()
-        unit = max(largest, 0)
-        if modelled:
-            unit = max(unit or _smallest_loss(original), rules.row_cost, rules.column_cost)
-        exponent = math.frexp(unit)[1]
-        exponent = min(max(exponent, -1000), 1000) if abs(exponent) > SAFE_EXPONENT else 0
+        exponent = _choose_scale_exponent(original, largest, rules, modelled)
         scale = math.ldexp(1, exponent)
         with np.errstate(over="ignore"):
-            weights = np.ascontiguousarray(original / scale if exponent else original)
-            row_of, column_of = map(np.arange, weights.shape)
-            if presolve and largest > 0:
-                weights, row_of, column_of = (
-                    drop_lines(weights, rules) if rules.binds_lines else merge_lines(weights)
-                )
-        transposed = tall and weights.shape[0] < weights.shape[1]
-        step, error = weight_step(original, (rules.row_cost, rules.column_cost), may_lose=modelled)
-        most = math.inf
+            weights = original
+            if exponent:
+                weights = original / scale
+            weights = np.ascontiguousarray(weights)
+            weights, row_of, column_of = _reduce(weights, rules, presolve and largest > 0)
+        step, step_error = weight_step(original, (rules.row_cost, rules.column_cost), may_lose=modelled)
+
+        max_cost = math.inf
         if not modelled:  # A cost above all the gains is as good as any higher one, which could overflow.
-            most = 2 * weights.size * max(largest / scale, 0) + 1
-        row_cost, column_cost = (min(cost / scale, most) for cost in (rules.row_cost, rules.column_cost))
-        rules = replace(rules.within(weights.shape), row_cost=row_cost, column_cost=column_cost)
-        rules = rules.transposed() if transposed else rules
-        weights = weights.T if transposed else weights
+            max_cost = 2 * weights.size * max(largest / scale, 0) + 1
+        rules = replace(
+            rules.within(weights.shape),
+            row_cost=min(rules.row_cost / scale, max_cost),
+            column_cost=min(rules.column_cost / scale, max_cost),
+        )
+        transposed = tall and weights.shape[0] < weights.shape[1]
+        if transposed:
+            weights = weights.T
+            rules = rules.transposed()
         problem = cls(
-            weights,
-            k,
-            scale,
-            row_of,
-            column_of,
-            transposed,
-            step / scale,
-            error / scale,
-            rules,
-            modelled or rules.min_rows > 1,
+            weights=weights,
+            k=k,
+            scale=scale,
+            row_of=row_of,
+            column_of=column_of,
+            transposed=transposed,
+            step=step / scale,
+            step_error=step_error / scale,
+            rules=rules,
+            forces_rows=modelled or rules.min_rows > 1,
         )
         if not math.isfinite(2 * problem.positive_sum * scale):
             raise InputError("the positive cells sum to more than a float holds; scale the matrix down")
@@ -148,7 +201,8 @@ class ProblemData:
     @cached_property
     def positive_sum(self) -> float:
         """The sum of the positive cells: the first bound of every run."""
-        return float(self.line_gains[0].sum())
+        row_gains, _ = self.line_gains
+        return float(row_gains.sum())
 
     @cached_property
     def most_bonus(self) -> float:
@@ -156,11 +210,13 @@ class ProblemData:
         return self._most_from_fees()
 
     def _most_from_fees(self) -> float:
-        return self.k * sum(float(np.maximum(-np.asarray(each), 0).sum()) for each in self.fees)
+        """Return the most that negative fees can add to a solution."""
+        rewards = [float(np.maximum(-np.asarray(fee), 0).sum()) for fee in self.fees]
+        return self.k * sum(rewards)
 
     @property
     def magnitude(self) -> float:
-        """At least half the total size of the terms in a solution that matters."""
+        """At least half the sum of the absolute terms of any solution that matters, for rounding errors."""
         return self.positive_sum + self.most_bonus
 
     @cached_property
@@ -169,59 +225,64 @@ class ProblemData:
         return self._heaviest()
 
     def _heaviest(self) -> float:
-        return float(max(self.weights.max(), *(-np.min(each) for each in self.fees)))
+        """Return the largest weight of a cell, or the largest reward among the fees if that is more."""
+        largest_reward = max(-np.min(fee) for fee in self.fees)
+        return float(max(self.weights.max(), largest_reward))
 
     @cached_property
     def line_costs(self) -> tuple[Floats, Floats]:
         """What a block pays for each row, and for each column."""
-        rows, columns = map(np.zeros, self.shape)
-        return (
-            rows + self.rules.row_cost + self.fees.rows,
-            columns + self.rules.column_cost + self.fees.columns,
-        )
+        row_count, column_count = self.shape
+        row_costs = np.zeros(row_count) + self.rules.row_cost + self.fees.rows
+        column_costs = np.zeros(column_count) + self.rules.column_cost + self.fees.columns
+        return row_costs, column_costs
 
     def charge(self, block: Block) -> float:
-        """What a block pays in costs and fees."""
-        rows, columns, each = self.fees
-        fees = float(rows[block.rows].sum() + columns[block.columns].sum() + each) if np.ndim(rows) else 0.0
-        return self.rules.cost(block) + fees
+        """Return what a block pays in costs and fees."""
+        fees = self.fees
+        total_fee = 0.0
+        if np.ndim(fees.rows):
+            total_fee = float(fees.rows[block.rows].sum() + fees.columns[block.columns].sum() + fees.block)
+        return self.rules.cost(block) + total_fee
 
     def value(self, block: Block) -> float:
-        """A block's weight less that."""
+        """Return a block's weight less its costs and fees."""
         return block.weight(self.weights) - self.charge(block)
 
     def safe_bound(self, bound: float) -> float:
         """Add the rounding error of presolve, then round down to a value that a solution can have."""
-        bound += rounding_error((len(self.row_of), len(self.column_of)), self.magnitude)
-        if self.step and abs(bound) < self.step * 2**50:
-            steps = math.floor((bound + self.step_error) / self.step * (1 + math.copysign(2**-50, bound)))
-            bound = min(bound, steps * self.step + self.step_error)
+        original_shape = (len(self.row_of), len(self.column_of))
+        bound += rounding_error(original_shape, self.magnitude)
+        if self.step and abs(bound) < self.step * MAX_ROUNDED_STEPS:
+            upward_factor = 1 + math.copysign(STEP_COUNT_TOLERANCE, bound)
+            step_count = math.floor((bound + self.step_error) / self.step * upward_factor)
+            bound = min(bound, step_count * self.step + self.step_error)
         return bound
 
     def in_user_units(self, value: float) -> float:
-        """The user's objective for a solution of this value."""
+        """Return the user's objective for a solution of this value."""
         return (value + self.offset) * self.scale
 
     def lift(self, block: Block) -> Block:
-        """The user's rows and columns for a block of this problem."""
-        block = block.transposed() if self.transposed else block
+        """Return the user's rows and columns for a block of this problem."""
+        if self.transposed:
+            block = block.transposed()
         return Block.where(np.isin(self.row_of, block.rows), np.isin(self.column_of, block.columns))
 
     def project(self, original: Floats, blocks: list[Block]) -> list[Block]:
-        """Blocks of this problem that weigh at least as much as the user's disjoint ``blocks``.
+        """Return blocks of this problem that weigh at least as much as the user's disjoint ``blocks``.
 
         Of the lines that were merged into one, the one that gains most sets the memberships of all.
         """
-        for matrix, line_of in ((original, self.row_of), (original.T, self.column_of)):
-            gain = np.zeros(len(line_of))
-            for block in blocks:
-                gain[block.rows] += matrix[block.cells].sum(axis=1)
-            order = np.lexsort((-gain, line_of))
-            lines, first = np.unique(line_of[order], return_index=True)
-            leader = order[first][np.searchsorted(lines, line_of)]
-            blocks = [
-                Block(block.columns, np.flatnonzero(np.isin(leader, block.rows) & (line_of >= 0)))
-                for block in blocks
-            ]
-        blocks = [Block(self.row_of[block.rows], self.column_of[block.columns]) for block in blocks]
-        return [block.transposed() if self.transposed else block for block in blocks if block.size]
+        blocks = _align_merged_rows(original, self.row_of, blocks)
+        transposed_blocks = [block.transposed() for block in blocks]
+        transposed_blocks = _align_merged_rows(original.T, self.column_of, transposed_blocks)
+        projected = []
+        for transposed_block in transposed_blocks:
+            user_block = transposed_block.transposed()
+            block = Block(self.row_of[user_block.rows], self.column_of[user_block.columns])
+            if self.transposed:
+                block = block.transposed()
+            if block.size:
+                projected.append(block)
+        return projected

@@ -1,4 +1,4 @@
-"""Duals on cells and on whole lines, and the Lagrangian bound that they prove."""
+"""Duals on cells and on entire lines, and the Lagrangian bound that they prove."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,12 +17,14 @@ class Prices:
 
     Attributes
     ----------
-    rows, columns, block
-        The price of each row, of each column, and of being a block at all.
-    refund
-        No solution pays more than this and the sum of the cell duals.
+    rows, columns
+        The price of each row and of each column, or 0 if there are none.
+    block
+        The price of being a block at all.
+    dual_constant
+        The constant of the dual objective. No solution pays more than this and the sum of the cell duals.
     size
-        The sum of the sizes of the terms behind these, for the rounding error.
+        The sum of the magnitudes of the terms behind these, for the rounding error.
     """
 
     rows: Any = 0.0
@@ -33,38 +35,59 @@ class Prices:
 
     @classmethod
     def of_exclusive(cls, rows: Any, columns: Any) -> "Prices":
-        """The prices for the duals of exclusive lines, each of which a solution pays at most once."""
+        """Return the prices for the duals of exclusive lines, each of which a solution pays at most once."""
         total = float(np.sum(rows) + np.sum(columns))
-        return cls(rows, columns, 0.0, total, total)
+        return cls(rows, columns, block=0.0, dual_constant=total, size=total)
 
     @classmethod
     def of_system(
         cls, system: "System", multipliers: Floats, k: int, pulls: Any = 0.0
     ) -> "tuple[Prices, Any]":
-        """The prices for these ``multipliers`` of a user's inequalities, and those on single cells.
+        """Return the prices for these ``multipliers`` of a user's inequalities, and those on single cells.
 
-        An own variable is taken at the end of its range that gains most, with any ``pulls`` beside its gain.
+        Each auxiliary variable is taken at the end of its range that gains most. The ``pulls`` are added to
+        the objective coefficients of those variables.
         """
         from mwsdsp.user_models.system import most_of
 
-        paid = system.priced(multipliers := system.bounded(multipliers))
-        collected = most_of(system.gains + pulls - paid.own, system.low, system.high)
-        dual_constant = multipliers @ system.limits + collected - np.sum(paid.cells)
-        reach = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
-        sizes = np.abs(system.limits) + 2 * max(k, reach.max(initial=0)) * abs(system.matrix).sum(axis=1)
-        size = multipliers @ sizes + np.abs(system.gains + pulls) @ reach
+        multipliers = system.bounded(multipliers)
+        paid = system.priced(multipliers)
+        coefficients = system.gains + pulls
+        auxiliary_gain = most_of(coefficients - paid.own, system.low, system.high)
+        dual_constant = multipliers @ system.limits + auxiliary_gain - np.sum(paid.cells)
+
+        variable_sizes = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
+        largest_value = max(k, variable_sizes.max(initial=0))
+        constraint_sizes = np.abs(system.limits) + 2 * largest_value * abs(system.matrix).sum(axis=1)
+        size = multipliers @ constraint_sizes + np.abs(coefficients) @ variable_sizes
         return cls(paid.rows, paid.columns, paid.blocks, float(dual_constant), float(size)), paid.cells
 
     def __add__(self, other: "Prices") -> "Prices":
-        return Prices(*(ours + vars(other)[name] for name, ours in vars(self).items()))
+        return Prices(
+            rows=self.rows + other.rows,
+            columns=self.columns + other.columns,
+            block=self.block + other.block,
+            dual_constant=self.dual_constant + other.dual_constant,
+            size=self.size + other.size,
+        )
 
     def __mul__(self, factor: float) -> "Prices":
-        return Prices(*(factor * each for each in vars(self).values()))
+        return Prices(
+            rows=factor * self.rows,
+            columns=factor * self.columns,
+            block=factor * self.block,
+            dual_constant=factor * self.dual_constant,
+            size=factor * self.size,
+        )
 
     def of_lines(self, block: Block) -> float:
-        """What ``block`` pays for its rows and columns."""
-        sides = ((self.rows, block.rows), (self.columns, block.columns))
-        return float(sum(prices[lines].sum() for prices, lines in sides if np.ndim(prices)))
+        """Return what ``block`` pays for its rows and columns."""
+        paid = 0
+        if np.ndim(self.rows):
+            paid += self.rows[block.rows].sum()
+        if np.ndim(self.columns):
+            paid += self.columns[block.columns].sum()
+        return float(paid)
 
 
 NO_PRICES = Prices()
@@ -72,7 +95,17 @@ NO_PRICES = Prices()
 
 @dataclass(frozen=True, eq=False)
 class DualSolution:
-    """Duals, and the best profit of any block under them: proven, or else estimated."""
+    """A dual solution of the master, with the best profit of any block under it.
+
+    Attributes
+    ----------
+    duals
+        The dual of each cell.
+    profit
+        That best profit: proven, or else estimated.
+    prices
+        What the other duals charge a block.
+    """
 
     duals: Floats
     profit: float
@@ -84,15 +117,19 @@ class DualSolution:
         return float(self.duals.sum()) + self.prices.dual_constant
 
     def bound(self, k: int) -> float:
-        """The Lagrangian bound, if the profit is proven."""
+        """Return the Lagrangian bound on ``k`` blocks, which holds if the profit is proven."""
         prices = self.prices
         error = rounding_error(self.duals.shape, k * prices.size)
         return lagrangian_bound(self.duals, k, self.profit - prices.block) + prices.dual_constant + error
 
-    def blend(self, other: "DualSolution", share: float) -> "DualSolution":
-        """The point between the two that has this ``share`` of these duals."""
-        parts = zip(vars(self).values(), vars(other).values(), strict=True)
-        return DualSolution(*(ours * share + theirs * (1 - share) for ours, theirs in parts))
+    def blend(self, other: "DualSolution", weight: float) -> "DualSolution":
+        """Return the convex combination with ``other`` in which these duals have this ``weight``."""
+        other_weight = 1 - weight
+        return DualSolution(
+            duals=self.duals * weight + other.duals * other_weight,
+            profit=self.profit * weight + other.profit * other_weight,
+            prices=self.prices * weight + other.prices * other_weight,
+        )
 
 
 def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:
@@ -103,4 +140,5 @@ def lagrangian_bound(duals: Floats, k: int, best_profit: float) -> float:
     is asked of them, so spreading and smoothing leave the bound valid.
     """
     profit = k * max(0.0, best_profit)
-    return float(duals.sum()) + profit + rounding_error(duals.shape, float(np.abs(duals).sum()) + profit)
+    error = rounding_error(duals.shape, float(np.abs(duals).sum()) + profit)
+    return float(duals.sum()) + profit + error

@@ -17,9 +17,12 @@ LARGEST_K = 10**30
 #: Under a user's model, K is also a coefficient and a bound of variables, which solvers must handle.
 LARGEST_K_UNDER_MODELS = 10**9
 
+#: K is cut off here in the rank of overlapping blocks, 2 ** K - 1, which no matrix reaches anyway.
+MAX_RANK_EXPONENT = 30
+
 
 class Packing(Problem):
-    """No cell is in two blocks."""
+    """The problem of the paper, in which no cell is in two blocks."""
 
     is_additive = True
 
@@ -32,7 +35,7 @@ class Packing(Problem):
         return self.k
 
     def total(self, blocks: Sequence[Block]) -> float:
-        return sum(map(self.value, blocks))
+        return sum(self.value(block) for block in blocks)
 
     def needed(self, blocks: Sequence[Block]) -> list[Block]:
         return [block for block in blocks if self.value(block) > 0]
@@ -48,7 +51,7 @@ class Packing(Problem):
 
 
 class Covering(Problem):
-    """Blocks may overlap, and a cell counts once however many cover it."""
+    """The coverage problem, in which blocks may overlap and a cell counts once however many cover it."""
 
     is_additive = False
 
@@ -58,7 +61,7 @@ class Covering(Problem):
 
     @property
     def rank(self) -> int:
-        return int(2 ** min(self.k, 30) - 1)
+        return int(2 ** min(self.k, MAX_RANK_EXPONENT) - 1)
 
     @property
     def has_rank_bound(self) -> bool:
@@ -66,36 +69,43 @@ class Covering(Problem):
 
     @cached_property
     def favours_maximal(self) -> bool:
-        rules, is_loss = self.rules, (self.weights < 0) & (self.weights >= self.finite)
-        has_limits = rules.max_rows or rules.max_columns or rules.row_cost or rules.column_cost
+        rules = self.rules
+        if not self.is_stock:
+            return False
+        if rules.max_rows or rules.max_columns or rules.row_cost or rules.column_cost:
+            return False
+        is_negative = self.weights < 0
+        has_affordable_loss = (is_negative & (self.weights >= self.finite)).any()
         # A minimum size can make a row take a cell that it cannot afford.
-        is_forced = rules.rows.forced and (np.isfinite(self.weights) & (self.weights < 0)).any()
-        return self.is_stock and not (has_limits or is_loss.any() or is_forced)
+        may_force_loss = rules.rows.forced and (is_negative & np.isfinite(self.weights)).any()
+        return not (has_affordable_loss or may_force_loss)
 
     def total(self, blocks: Sequence[Block]) -> float:
-        return covered_weight(self.weights, blocks) - sum(map(self.charge, blocks))
+        return covered_weight(self.weights, blocks) - sum(self.charge(block) for block in blocks)
 
     def needed(self, blocks: Sequence[Block]) -> list[Block]:
-        counts, kept = np.zeros(self.shape, np.int32), []
+        cover_counts = np.zeros(self.shape, np.int32)
         for block in blocks:
-            counts[block.cells] += 1
+            cover_counts[block.cells] += 1
+        kept = []
         for block in blocks:
             cells = self.weights[block.cells]
-            if cells.min() > -np.inf and cells.sum(where=counts[block.cells] == 1) > self.charge(block):
+            is_only_cover = cover_counts[block.cells] == 1
+            if cells.min() > -np.inf and cells.sum(where=is_only_cover) > self.charge(block):
                 kept.append(block)
             else:
-                counts[block.cells] -= 1
+                cover_counts[block.cells] -= 1
         return kept
 
     def as_shared(self, weights: Floats) -> Floats:
-        """K blocks may share one loss."""
+        """Divide each loss by K, since K blocks may share it."""
         return np.where(weights < 0, weights / self.k, weights)
 
     def counted(self, block: Block) -> float:
         return block.weight(self.shared) - self.charge(block)
 
     def capped(self, duals: Floats, weights: Floats) -> Floats:
-        """A second cover of a cell gains nothing, but it loses nothing either."""
+        """Keep each dual within its cell's gain, since a second cover neither gains nor loses."""
         return np.clip(duals, 0, np.maximum(weights, 0), out=duals)
 
 
@@ -107,9 +117,11 @@ def problem_of(
     rules: Rules = NO_RULES,
     modelled: bool = False,
 ) -> Problem:
-    """The problem that the ``rules`` ask for. `ProblemData.of` explains the other arguments."""
+    """Return the problem that the ``rules`` ask for. `ProblemData.of` explains the other arguments."""
     if modelled and k > LARGEST_K_UNDER_MODELS:
         raise InputError(f"with a model of yours, K must be at most {LARGEST_K_UNDER_MODELS:,}")
     if k > LARGEST_K:
         raise InputError(f"K must be at most {LARGEST_K:.0e}")
-    return (Covering if rules.overlap else Packing).of(weights, k, presolve, tall, rules, modelled)
+    if rules.overlap:
+        return Covering.of(weights, k, presolve, tall, rules, modelled)
+    return Packing.of(weights, k, presolve, tall, rules, modelled)

@@ -6,101 +6,137 @@ nothing is merged, and a line with no positive cell stays if a minimum size may 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices, positive_sum, positive_sums, rounding_error, slabs
+from mwsdsp.blocks import Floats, Indices, Mask, positive_sum, positive_sums, rounding_error, slabs
 from mwsdsp.rules import Rules
 
-MOST_DECIMALS = 6
+#: Weights with more decimals than this are not searched for a common step.
+MAX_DECIMALS = 6
 
-
-def _classes(lines: Floats, gains: Floats) -> Indices:
-    """Number the lines with a positive cell so that identical ones share a number; the others get -1.
-
-    Only lines whose positive cells have equal sums, the ``gains``, need to be compared.
-    """
-    _, kind, counts = np.unique(gains, return_inverse=True, return_counts=True)
-    leader, kept = np.arange(len(lines)), gains > 0
-    firsts: dict[int, list[int]] = {}
-    for index in np.flatnonzero(kept & (counts[kind] > 1)).tolist():
-        line = lines[index]
-        alike = firsts.setdefault(hash(line.tobytes()), [])
-        leader[index] = next((other for other in alike if np.array_equal(lines[other], line)), index)
-        if leader[index] == index:
-            alike.append(index)
-    line_of = np.full(len(lines), -1, np.intp)
-    line_of[kept] = np.unique(leader[kept], return_inverse=True)[1]
-    return line_of
-
-
-def representatives(line_of: Indices) -> tuple[Indices, Indices]:
-    """The first original line of each merged line, and how many lines it stands for."""
-    lines, first, counts = np.unique(line_of, return_index=True, return_counts=True)
-    return first[lines >= 0], counts[lines >= 0]
+#: A float holds every integer below the first of these. From the second on it holds no fraction.
+EXACT_INTEGER_LIMIT = 2**53
+FRACTION_LIMIT = 2**52
 
 
 def merge_lines(weights: Floats) -> tuple[Floats, Indices, Indices]:
     """Drop lines with no positive cell and add up identical ones.
 
-    Returns the smaller matrix, and for each original row and column its new index or -1.
+    Return the smaller matrix, and for each original row and column its new index or -1.
     """
     row_gains, column_gains = positive_sums(weights)
-    row_of = _classes(weights, row_gains)
-    rows, row_counts = representatives(row_of)
-    kept = weights if len(rows) == len(weights) else weights[rows]
-    column_of = _classes(kept.T, column_gains)
-    columns, column_counts = representatives(column_of)
+    row_of = _number_distinct_lines(weights, row_gains)
+    rows, row_counts = _find_representatives(row_of)
+    distinct_rows = weights
+    if len(rows) < len(weights):
+        distinct_rows = weights[rows]
+    column_of = _number_distinct_lines(distinct_rows.T, column_gains)
+    columns, column_counts = _find_representatives(column_of)
     if (len(rows), len(columns)) == weights.shape:
         return weights, row_of, column_of
-    merged = kept.take(columns, axis=1)
+    merged = distinct_rows.take(columns, axis=1)
     merged *= row_counts[:, None]
     merged *= column_counts
     return merged, row_of, column_of
 
 
+def _number_distinct_lines(lines: Floats, gains: Floats) -> Indices:
+    """Number the lines with a positive cell so that identical ones share a number; the others get -1.
+
+    Only lines whose positive cells have equal sums, the ``gains``, need to be compared.
+    """
+    _, gain_group, group_sizes = np.unique(gains, return_inverse=True, return_counts=True)
+    is_kept = gains > 0
+    may_be_duplicate = is_kept & (group_sizes[gain_group] > 1)
+    representative = np.arange(len(lines))
+    representatives_by_hash: dict[int, list[int]] = {}
+    for index in np.flatnonzero(may_be_duplicate).tolist():
+        line = lines[index]
+        same_hash = representatives_by_hash.setdefault(hash(line.tobytes()), [])
+        for earlier in same_hash:
+            if np.array_equal(lines[earlier], line):
+                representative[index] = earlier
+                break
+        else:
+            same_hash.append(index)
+    _, numbers = np.unique(representative[is_kept], return_inverse=True)
+    line_of = np.full(len(lines), -1, np.intp)
+    line_of[is_kept] = numbers
+    return line_of
+
+
+def _find_representatives(line_of: Indices) -> tuple[Indices, Indices]:
+    """Return the first original line of each merged line, and how many lines it stands for."""
+    merged_lines, first_lines, counts = np.unique(line_of, return_index=True, return_counts=True)
+    is_kept = merged_lines >= 0
+    return first_lines[is_kept], counts[is_kept]
+
+
 def drop_lines(weights: Floats, rules: Rules) -> tuple[Floats, Indices, Indices]:
-    """Like `merge_lines`, but only drop the lines that no submatrix under ``rules`` needs."""
-    sides = zip(positive_sums(weights), (rules.rows, rules.columns), strict=True)
-    rows, columns = ((gains > 0) | (side.least > 1) for gains, side in sides)
-    row_of, column_of = (np.where(kept, np.cumsum(kept) - 1, -1) for kept in (rows, columns))
-    return weights if rows.all() and columns.all() else weights[np.ix_(rows, columns)], row_of, column_of
+    """Drop the lines that no submatrix under ``rules`` needs, and return the same as `merge_lines`."""
+    row_gains, column_gains = positive_sums(weights)
+    is_row_kept = (row_gains > 0) | (rules.min_rows > 1)
+    is_column_kept = (column_gains > 0) | (rules.min_columns > 1)
+    if not (is_row_kept.all() and is_column_kept.all()):
+        weights = weights[np.ix_(is_row_kept, is_column_kept)]
+    return weights, _number_kept_lines(is_row_kept), _number_kept_lines(is_column_kept)
+
+
+def _number_kept_lines(is_kept: Mask) -> Indices:
+    """Return the new index of each line that is kept, and -1 for the others."""
+    return np.where(is_kept, np.cumsum(is_kept) - 1, -1)
 
 
 def weight_step(
     weights: Floats, costs: tuple[float, ...] = (), may_lose: bool = False
 ) -> tuple[float, float]:
-    """A step that every solution's weight is a multiple of (0 if none), and how far off it can be.
+    """Return a step that every solution's weight is a multiple of (0 if none), and how far off it can be.
 
-    Whole numbers and binary fractions are exact multiples. Decimals are only near one in floating point.
+    Integers and binary fractions are exact multiples. Decimals are only near one in floating point.
     ``may_lose`` says that the best solution can weigh less than nothing.
     """
-    for decimals in range(MOST_DECIMALS + 1):
+    for decimals in range(MAX_DECIMALS + 1):
         power = 10.0**decimals
-        fees = _multiples(np.array([costs], float), power)
-        if fees is None or (multiples := _multiples(weights, power)) is None:
+        scaled_costs = _summarise_as_integers(np.array([costs], float), power)
+        if scaled_costs is None:
             continue
-        divisor, total = math.gcd(multiples[0], fees[0]), multiples[1] + fees[1] * weights.size
-        if divisor % 5**decimals == 0 and total < 2**53:
-            return divisor / power, 0.0
-        # The sizes of a solution's cells total at most twice the positive cells, unless it loses.
-        return divisor / power, rounding_error(
-            (), min(total / power, math.inf if may_lose else 2 * positive_sum(weights))
-        )
+        scaled_weights = _summarise_as_integers(weights, power)
+        if scaled_weights is None:
+            continue
+        divisor = math.gcd(scaled_weights.divisor, scaled_costs.divisor)
+        magnitude = scaled_weights.magnitude + scaled_costs.magnitude * weights.size
+        step = divisor / power
+        is_binary_fraction = divisor % 5**decimals == 0
+        if is_binary_fraction and magnitude < EXACT_INTEGER_LIMIT:
+            return step, 0.0
+        solution_magnitude = magnitude / power
+        if not may_lose:  # Then the sizes of a solution's cells total at most twice the positive cells.
+            solution_magnitude = min(solution_magnitude, 2 * positive_sum(weights))
+        return step, rounding_error((), solution_magnitude)
     return 0.0, 0.0
 
 
-def _multiples(weights: Floats, power: float) -> tuple[int, float] | None:
-    """If the allowed cells times ``power`` are whole, their greatest common divisor and total size."""
-    divisor, total = 0, 0.0
-    for part in slabs(weights):
-        cells = weights[part][np.isfinite(weights[part])]
-        if np.abs(cells).max(initial=0) >= 2**52 / power:
+class _IntegerSummary(NamedTuple):
+    """The greatest common divisor of some integers, and the sum of their absolute values."""
+
+    divisor: int
+    magnitude: float
+
+
+def _summarise_as_integers(weights: Floats, power: float) -> _IntegerSummary | None:
+    """Return the summary of the allowed cells times ``power``, or None unless those are all integers."""
+    divisor = 0
+    magnitude = 0.0
+    for slab in slabs(weights):
+        cells = weights[slab][np.isfinite(weights[slab])]
+        if np.abs(cells).max(initial=0) >= FRACTION_LIMIT / power:
             return None
-        multiples = np.rint(cells * power)
-        if not np.array_equal(multiples / power, cells):
+        integers = np.rint(cells * power)
+        if not np.array_equal(integers / power, cells):
             return None
         if divisor != 1:
-            divisor = int(np.gcd.reduce(multiples.astype(np.int64), initial=divisor))
-        total += float(np.abs(multiples).sum())
-    return divisor, total
+            divisor = int(np.gcd.reduce(integers.astype(np.int64), initial=divisor))
+        magnitude += float(np.abs(integers).sum())
+    return _IntegerSummary(divisor, magnitude)

@@ -21,7 +21,15 @@ Cell = tuple[int, int]
 
 
 class RowPairDecision(NamedTuple):
-    """Two cells of one row that a candidate covers both or neither if ``together``, else never both."""
+    """A branching decision about two cells of one row.
+
+    Attributes
+    ----------
+    row, first, second : int
+        The row, and the columns of the two cells.
+    together : bool
+        If true, a candidate covers both cells or neither. If false, it never covers both.
+    """
 
     row: int
     first: int
@@ -29,61 +37,110 @@ class RowPairDecision(NamedTuple):
     together: bool
 
     def broken_by(self, column_sets: Mask) -> Mask:
-        """For each column set, whether it shuts the row out."""
-        first, second = column_sets[..., self.first], column_sets[..., self.second]
-        return first != second if self.together else first & second
+        """Return, for each column set, whether a block with it breaks the decision by taking the row."""
+        has_first = column_sets[..., self.first]
+        has_second = column_sets[..., self.second]
+        if self.together:
+            return has_first != has_second
+        return has_first & has_second
 
 
 class CellPairDecision(NamedTuple):
-    """The same for two cells of different rows."""
+    """A branching decision about two cells of different rows.
+
+    Attributes
+    ----------
+    first, second : tuple of int
+        The row and the column of each cell.
+    together : bool
+        If true, a candidate covers both cells or neither. If false, it never covers both.
+    """
 
     first: Cell
     second: Cell
     together: bool
 
     def broken_by(self, rows: Mask, columns: Mask) -> Mask:
-        """For each block, given by its memberships, whether it breaks the link."""
-        first, second = (rows[..., row] & columns[..., column] for row, column in (self.first, self.second))
-        return first != second if self.together else first & second
+        """Return, for each block given by its memberships, whether it breaks the decision."""
+        first_row, first_column = self.first
+        second_row, second_column = self.second
+        covers_first = rows[..., first_row] & columns[..., first_column]
+        covers_second = rows[..., second_row] & columns[..., second_column]
+        if self.together:
+            return covers_first != covers_second
+        return covers_first & covers_second
 
 
 def satisfies_decisions(
-    rows: Mask, columns: Mask, rules: Sequence[RowPairDecision], links: Sequence[CellPairDecision]
+    rows: Mask,
+    columns: Mask,
+    row_decisions: Sequence[RowPairDecision],
+    cell_decisions: Sequence[CellPairDecision],
 ) -> Mask:
-    """For each block, given by its memberships, whether it keeps all the decisions of branching."""
-    broken = [rows[:, rule.row] & rule.broken_by(columns) for rule in rules]
-    return ~np.any(
-        [np.zeros(len(rows), bool), *broken, *(link.broken_by(rows, columns) for link in links)], axis=0
-    )
+    """Return, for each block given by its memberships, whether it keeps all the branching decisions."""
+    is_broken = np.zeros(len(rows), bool)
+    for row_decision in row_decisions:
+        is_broken |= rows[:, row_decision.row] & row_decision.broken_by(columns)
+    for cell_decision in cell_decisions:
+        is_broken |= cell_decision.broken_by(rows, columns)
+    return ~is_broken
 
 
 @dataclass(frozen=True, eq=False)
 class PricingProblem:
-    """Find blocks whose ``profits``, less the prices of their lines, sum to more than ``threshold``.
+    """The task of a pricer: find blocks whose profits, less the prices of their lines, beat a threshold.
 
     A pricer may ignore all but the profits. Its bound then holds all the more, and its candidates are
-    mended or dropped.
+    repaired or dropped. The methods take column sets as a Boolean array with one row for each set.
 
     Attributes
     ----------
-    profits
+    profits : numpy.ndarray
         The weights less the duals; -inf is a forbidden cell.
-    limit
+    threshold : float
+        The profit that a candidate must beat.
+    limit : int
         How many candidates are of use.
-    rules, links
-        The pairs of cells that branch-and-price ties.
-    hints
+    deadline : Deadline
+        When the pricer should return. It has the methods ``remaining()`` and ``expired()``.
+    rng : numpy.random.Generator
+        The source of any random choices.
+    rules : sequence of RowPairDecision
+        The branching decisions about two cells of one row. These are not the user's `Rules`.
+    hints : sequence of Block
         Blocks worth starting from.
-    row_prices, column_prices
-        What a block pays for each line: its cost, and the duals of the master's constraints on it.
-    sizes
+    row_prices, column_prices : numpy.ndarray
+        What a block pays for each line: its cost, and the duals of the master's constraints on it. A single
+        number is taken for every line.
+    sizes : Rules
         The size limits.
-    needs_row
+    links : sequence of CellPairDecision
+        The branching decisions about two cells of different rows.
+    needs_row : bool
         Whether a block with no rows could seem to pay, and so must be ruled out.
-    ties_rows, menu, propagator, helpers
-        What is known of the user's pricing model, as in `Problem`.
-    constant, responder
-        What stands in for the helpers once the problem is `relaxed`.
+    ties_rows : bool
+        Whether a user's model may forbid the best rows for a column set.
+    menu : numpy.ndarray or None
+        All the column sets that a user's model may allow, packed into bits, if they are few.
+    propagator : Propagator or None
+        The side constraints that a user's model puts on the columns.
+    helpers : Helpers or None
+        The auxiliary variables of a user's model.
+    constant : float
+        What every block gains in place of those variables once the problem is `relaxed`.
+    responder : Responder or None
+        The solver of each row's subproblem in those variables once the problem is `relaxed`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mwsdsp import PricingProblem
+    >>> problem = PricingProblem(np.array([[3.0, -1.0], [-2.0, 4.0], [1.0, 1.0]]))
+    >>> column_sets = np.array([[True, False], [True, True]])
+    >>> problem.values(column_sets).tolist()
+    [4.0, 6.0]
+    >>> [block.rows.tolist() for block in problem.completed(column_sets)]
+    [[0, 2], [0, 1, 2]]
     """
 
     profits: Floats
@@ -106,22 +163,36 @@ class PricingProblem:
     responder: "Responder | None" = None
 
     def __post_init__(self) -> None:
-        for name, count in zip(("row_prices", "column_prices"), self.profits.shape, strict=True):
-            object.__setattr__(self, name, np.zeros(count) + getattr(self, name))
+        row_count, column_count = self.profits.shape
+        object.__setattr__(self, "row_prices", np.zeros(row_count) + self.row_prices)
+        object.__setattr__(self, "column_prices", np.zeros(column_count) + self.column_prices)
 
     @property
     def is_listed(self) -> bool:
-        """Whether exact pricing weighs every set of columns, since they are few."""
-        return self.menu is not None or len(self.profits) << self.profits.shape[1] <= PRICING.listed_cells
+        """Whether exact pricing evaluates every column set, since they are few."""
+        if self.menu is not None:
+            return True
+        row_count, column_count = self.profits.shape
+        set_count = 1 << column_count
+        return row_count * set_count <= PRICING.listed_cells
 
     def relaxed(self) -> "PricingProblem":
-        """The problem whose `values` bound the profit of every allowed block, whatever its helpers gain."""
-        return self.helpers.relaxed(self) if self.helpers else self
+        """Relax the auxiliary variables of a user's model.
+
+        Returns
+        -------
+        PricingProblem
+            A problem whose `values` bound the profit of every allowed block, whatever those variables gain.
+            With no such variables it is this one.
+        """
+        if self.helpers:
+            return self.helpers.relaxed(self)
+        return self
 
     @property
     def least_rows(self) -> int:
         """The fewest rows to take, even at a loss."""
-        return self.sizes.rows.forced or int(self.needs_row)
+        return max(self.sizes.rows.forced, int(self.needs_row))
 
     @property
     def limits_rows(self) -> bool:
@@ -130,7 +201,7 @@ class PricingProblem:
 
     @property
     def is_completable(self) -> bool:
-        """Whether the best rows for a set of columns are found by sorting."""
+        """Whether the best rows for a column set are found by sorting."""
         return not (self.links or self.ties_rows)
 
     @property
@@ -140,106 +211,223 @@ class PricingProblem:
 
     @cached_property
     def is_bare(self) -> bool:
-        """Whether nothing but the profits and the pairs within rows has a say."""
-        priced = self.row_prices.any() or self.column_prices.any()
-        return self.rows_follow and not (priced or self.sizes.columns.is_limited)
+        """Whether nothing but the profits and the branching decisions within rows has a say."""
+        has_prices = self.row_prices.any() or self.column_prices.any()
+        return self.rows_follow and not (has_prices or self.sizes.columns.is_limited)
 
     @cached_property
     def bonus(self) -> float:
-        """The most that negative prices and a model's helpers can add to a block."""
-        gains = (
-            self.helpers.each.most_gain
-            if self.helpers
-            else self.responder.most_gain
-            if self.responder
-            else 0.0
-        )
-        paid = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
-        return float(max(gains, 0) + max(self.constant, 0) - paid)
+        """The most that negative prices and a model's auxiliary variables can add to a block."""
+        auxiliary_gain = 0.0
+        if self.helpers:
+            auxiliary_gain = self.helpers.each.most_gain
+        elif self.responder:
+            auxiliary_gain = self.responder.most_gain
+        negative_prices = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
+        return float(max(auxiliary_gain, 0) + max(self.constant, 0) - negative_prices)
 
     @cached_property
     def finite(self) -> Floats:
         """The profits with no -inf, and the same optimum."""
-        deep = bool(self.least_rows) or not self.is_completable
-        return with_finite_weights(
-            self.profits, deep=deep, bonus=self.bonus - min(self.threshold, 0) if deep else self.bonus
-        )
+        may_force_rows = bool(self.least_rows) or not self.is_completable
+        bonus = self.bonus
+        if may_force_rows:  # Under a negative threshold, a block may then be of use although it loses.
+            bonus -= min(self.threshold, 0)
+        return with_finite_weights(self.profits, deep=may_force_rows, bonus=bonus)
 
     @cached_property
     def margin(self) -> float:
         """More than the rounding error of summing the profit of a block near the best."""
-        size = positive_sum(self.profits) + self.bonus - min(self.threshold, 0) + abs(self.constant)
-        return rounding_error(self.profits.shape, 2 * size)
+        magnitude = positive_sum(self.profits) + self.bonus - min(self.threshold, 0) + abs(self.constant)
+        return rounding_error(self.profits.shape, 2 * magnitude)
 
     def safe_bound(self, bound: float) -> float:
-        """Add the rounding error of summing a block's profits to a bound that a pricer proved."""
+        """Add the rounding error of summing a block's profits to a bound.
+
+        Parameters
+        ----------
+        bound : float
+            A bound that a pricer proved in floating point.
+
+        Returns
+        -------
+        float
+            That bound plus the `margin`.
+        """
         return bound + self.margin
 
     def profit(self, block: Block) -> float:
-        """A block's profits less the prices of its lines, with what a model's helpers gain."""
+        """Compute the profit of one block.
+
+        Parameters
+        ----------
+        block : Block
+            Any rows and columns.
+
+        Returns
+        -------
+        float
+            Its profits less the prices of its lines, with what a model's auxiliary variables gain.
+        """
         paid = self.row_prices[block.rows].sum() + self.column_prices[block.columns].sum()
-        return block.weight(self.profits) - float(paid) + (self.helpers.gain(block) if self.helpers else 0.0)
+        profit = block.weight(self.profits) - float(paid)
+        if self.helpers:
+            profit += self.helpers.gain(block)
+        return profit
 
     def responses(self, column_sets: Mask) -> tuple[Floats, Floats]:
-        """The `row_sums` of each column set, and what it gains with no row, its prices aside."""
+        """Compute the parts of the profit of each column set, before any rows are chosen.
+
+        Parameters
+        ----------
+        column_sets : numpy.ndarray of bool
+            One row for each set.
+
+        Returns
+        -------
+        sums : numpy.ndarray
+            The `row_sums` of each set.
+        constants : numpy.ndarray
+            What each set gains with no row, its prices aside.
+        """
         sums = column_sets @ self.finite.T - self.row_prices
-        for rule in self.rules:
-            sums[rule.broken_by(column_sets), rule.row] = -np.inf
+        for decision in self.rules:
+            sums[decision.broken_by(column_sets), decision.row] = -np.inf
         if self.responder:
-            return (found := self.responder.adjusted(column_sets, sums))[0], found[1] + self.constant
+            adjusted_sums, set_gains = self.responder.adjusted(column_sets, sums)
+            return adjusted_sums, set_gains + self.constant
         return sums, np.full(len(sums), self.constant)
 
     def row_sums(self, column_sets: Mask) -> Floats:
-        """For each column set, what each row would add to it; -inf if the row must be left out."""
-        return self.responses(column_sets)[0]
+        """Compute what each row would add to each column set.
+
+        Parameters
+        ----------
+        column_sets : numpy.ndarray of bool
+            One row for each set.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each set, each row's sum less its price, or -inf if the row must be left out.
+        """
+        sums, _ = self.responses(column_sets)
+        return sums
 
     def best_rows(self, sums: Floats) -> Mask:
-        """The rows to take, given their `row_sums`."""
+        """Choose the best rows within the size limits.
+
+        Parameters
+        ----------
+        sums : numpy.ndarray
+            The `row_sums` of some column sets.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            For each set, the rows to take.
+        """
         return best_lines(sums, self.least_rows, self.sizes.max_rows)
 
     def gains(self, column_sets: Mask) -> Floats:
-        """For each column set, what each row adds to it: 0 if the row is better or must be left out."""
-        return self._taken(self.row_sums(column_sets))
+        """Compute what each row adds to each column set when the best rows are taken.
 
-    def _taken(self, sums: Floats) -> Floats:
-        return np.where(self.best_rows(sums), sums, 0) if self.limits_rows else np.maximum(sums, 0, out=sums)
+        Parameters
+        ----------
+        column_sets : numpy.ndarray of bool
+            One row for each set.
+
+        Returns
+        -------
+        numpy.ndarray
+            The `row_sums`, with 0 for each row that is not taken.
+        """
+        return self._zero_unselected_rows(self.row_sums(column_sets))
+
+    def _zero_unselected_rows(self, sums: Floats) -> Floats:
+        """Return the `row_sums` with 0 for each row that is not taken. They may be overwritten."""
+        if self.limits_rows:
+            return np.where(self.best_rows(sums), sums, 0)
+        return np.maximum(sums, 0, out=sums)
 
     def values(self, column_sets: Mask) -> Floats:
-        """The best profit of each column set; -inf for one of the wrong size, or that a model rules out."""
+        """Compute the profit of each column set with its best rows.
+
+        Parameters
+        ----------
+        column_sets : numpy.ndarray of bool
+            One row for each set.
+
+        Returns
+        -------
+        numpy.ndarray
+            The profit of each set, or -inf for one of the wrong size or that a user's model rules out.
+        """
         sums, constants = self.responses(column_sets)
-        values = self._taken(sums).sum(axis=1) - column_sets @ self.column_prices + constants
-        is_fit = self.sizes.columns.admits(column_sets.sum(axis=1))
-        return np.where(
-            is_fit & self.propagator.passes(column_sets) if self.propagator else is_fit, values, -np.inf
-        )
+        values = self._zero_unselected_rows(sums).sum(axis=1) - column_sets @ self.column_prices + constants
+        is_allowed = self.sizes.columns.admits(column_sets.sum(axis=1))
+        if self.propagator:
+            is_allowed = is_allowed & self.propagator.passes(column_sets)
+        return np.where(is_allowed, values, -np.inf)
 
     def limit_prices(self, sums: Floats) -> tuple[Floats, Floats]:
-        """For each line of `row_sums`, the price on every row that takes the place of the row limits.
+        """Compute the Lagrange multiplier of the row limits that is exact for each column set.
 
-        Also return the refund for as many rows as the limit says. Under any such price and its refund, a
-        block that keeps the limits is worth no less, so the limits may be dropped from a bound.
+        If every row pays such a price and the constant is added, a block that keeps the limits is worth no
+        less. So the limits may be dropped from a bound.
+
+        Parameters
+        ----------
+        sums : numpy.ndarray
+            The `row_sums` of some column sets.
+
+        Returns
+        -------
+        prices : numpy.ndarray
+            For each set, the price on every row.
+        constants : numpy.ndarray
+            For each set, that price times the number of rows that the limit says.
         """
-        taken = self.best_rows(sums)
-        best_left, worst_taken = sums.max(1, where=~taken, initial=0), sums.min(1, where=taken, initial=0)
-        prices = np.where(np.isfinite(worst_taken), best_left + worst_taken, 0)
-        return prices, prices * taken.sum(axis=1)
+        is_taken = self.best_rows(sums)
+        best_left_out = sums.max(axis=1, where=~is_taken, initial=0)
+        worst_taken = sums.min(axis=1, where=is_taken, initial=0)
+        prices = np.where(np.isfinite(worst_taken), best_left_out + worst_taken, 0)
+        return prices, prices * is_taken.sum(axis=1)
 
     def completed(self, column_sets: Mask) -> list[Block]:
-        """Each column set with its best rows."""
-        return list(map(Block.where, self.best_rows(self.row_sums(column_sets)), column_sets))
+        """Give each column set its best rows.
+
+        Parameters
+        ----------
+        column_sets : numpy.ndarray of bool
+            One row for each set.
+
+        Returns
+        -------
+        list of Block
+            One block for each set.
+        """
+        row_sets = self.best_rows(self.row_sums(column_sets))
+        return [Block.where(rows, columns) for rows, columns in zip(row_sets, column_sets, strict=True)]
 
     def transposed(self) -> "PricingProblem":
-        """The same problem for the transposed matrix, with nothing known of a user's model."""
-        pairs = [
-            CellPairDecision((row, first), (row, second), kind) for row, first, second, kind in self.rules
-        ]
+        """Exchange the rows and the columns.
+
+        Returns
+        -------
+        PricingProblem
+            The same problem for the transposed matrix, with nothing known of a user's model.
+        """
+        # Two cells of one row come to lie in different rows.
+        cell_decisions = []
+        for row, first_column, second_column, together in self.rules:
+            cell_decisions.append(CellPairDecision((first_column, row), (second_column, row), together))
+        for first_cell, second_cell, together in self.links:
+            cell_decisions.append(CellPairDecision(first_cell[::-1], second_cell[::-1], together))
         return replace(
             self,
             rules=(),
-            links=[
-                CellPairDecision(first[::-1], second[::-1], kind)
-                for first, second, kind in (*pairs, *self.links)
-            ],
+            links=cell_decisions,
             menu=None,
             propagator=None,
             helpers=None,
@@ -254,7 +442,21 @@ class PricingProblem:
 
 @dataclass(frozen=True)
 class Priced:
-    """Candidates, and a proven bound on the profit of any block. Finding nothing proves nothing."""
+    """The answer of a pricer. Finding no candidate proves nothing; only the bound does.
+
+    Attributes
+    ----------
+    candidates : iterable of Block
+        The blocks found. Those that do not beat the threshold are dropped later.
+    bound : float
+        A proven bound on the profit of any block. It is infinite for a heuristic.
+
+    Examples
+    --------
+    >>> from mwsdsp import Block, Priced
+    >>> Priced([Block([0, 1], [2])]).bound
+    inf
+    """
 
     candidates: Iterable[Block] = ()
     bound: float = math.inf
@@ -264,9 +466,32 @@ Pricer = Callable[[PricingProblem], Priced]
 
 
 def restricting(pricer: Pricer) -> Pricer:
-    """Declare that only the submatrices which ``pricer`` can return are allowed.
+    """Declare that only the submatrices which a pricer can return are allowed.
 
     A solution then holds none but its candidates, unchanged, and its bound is taken for those it allows.
+
+    Parameters
+    ----------
+    pricer : callable
+        A function from a `PricingProblem` to `Priced`.
+
+    Returns
+    -------
+    callable
+        The same function with that declaration, to pass to `solve` as its ``pricer``.
+
+    Examples
+    --------
+    This pricer allows only submatrices with one column.
+
+    >>> import numpy as np
+    >>> import mwsdsp
+    >>> @mwsdsp.restricting
+    ... def single_columns(problem):
+    ...     column_sets = np.eye(problem.profits.shape[1], dtype=bool)
+    ...     return mwsdsp.Priced(problem.completed(column_sets), problem.values(column_sets).max())
+    >>> mwsdsp.solve(np.array([[3.0, 1.0], [2.0, 1.0]]), 1, pricer=single_columns).objective
+    5.0
     """
 
     @wraps(pricer)
@@ -278,8 +503,9 @@ def restricting(pricer: Pricer) -> Pricer:
 
 
 def on_short_side(pricer: Pricer, problem: PricingProblem) -> Priced:
-    """Call ``pricer`` with the matrix turned so that it has no more columns than rows."""
-    if problem.rules or problem.links or problem.profits.shape[0] >= problem.profits.shape[1]:
+    """Call ``pricer`` with the matrix transposed if it is wide and there are no branching decisions."""
+    row_count, column_count = problem.profits.shape
+    if problem.rules or problem.links or row_count >= column_count:
         return pricer(problem)
     priced = pricer(problem.transposed())
     return Priced([block.transposed() for block in priced.candidates], priced.bound)

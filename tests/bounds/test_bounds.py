@@ -53,7 +53,10 @@ def test_the_bound_closes_on_planted_blocks():
 
 @pytest.mark.parametrize(
     ("name", "value", "need"),
-    [("BYTES_PER_CELL", 1e15, "GB are free"), ("_expected_seconds", lambda *_: 1e6, "a time limit above")],
+    [
+        ("BYTES_PER_CELL", 1e15, "GB are free"),
+        ("_estimate_proof_seconds", lambda *_: 1e6, "a time limit above"),
+    ],
 )
 def test_a_bound_that_does_not_fit_is_left_out_with_a_warning(monkeypatch, name, value, need):
     monkeypatch.setattr(low_rank, name, value)

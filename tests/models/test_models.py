@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from mwsdsp.backends.minizinc_files import in_one_text
+from mwsdsp.backends.minizinc_files import DECLARATION, in_one_text
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.models.assignment import assignment_model
 from mwsdsp.models.big_m import big_m_model
@@ -202,7 +202,7 @@ def run_alone(solver, *names):
 @pytest.mark.parametrize(
     ("files", "rows", "total"),
     [
-        ("mssp_natural.mzn sample.dzn", [True, True, False, True, False], 15),
+        ("mssp.mzn sample.dzn", [True, True, False, True, True], 22),
         ("mssp_rules.mzn sample.dzn sample_rules.dzn", [True, True, False, False, False], 9),
     ],
 )
@@ -213,8 +213,23 @@ def test_a_minizinc_model_runs_alone_on_the_sample(files, rows, total, solver, n
     assert solutions[-1] == {"takes_col": [True, True, False, False], "takes_row": rows, "total": total}
 
 
-def with_sample_dolls(model, folder, understated=0):
-    """Write ``model`` with a plain and a shifted doll for sample.dzn, valued by brute force."""
+# In place of sample_rules.dzn: only its forbidden cell and its first branching decision. The optimum is 15.
+NO_LIMITS = """
+forbidden = [{}, {}, {}, {}, {1}];
+min_rows = 0; max_rows = 5; min_cols = 0; max_cols = 4;
+row_price = [0, 0, 0, 0, 0]; col_price = [0, 0, 0, 0];
+rows_follow = true; cols_follow = true;
+n_row_decisions = 1; row_decision_row = [3]; row_decision_together = [false];
+row_decision_first_col = [3]; row_decision_second_col = [4];
+n_cell_decisions = 0; cell_decision_together = [];
+cell_decision_first_row = []; cell_decision_first_col = [];
+cell_decision_second_row = []; cell_decision_second_col = [];
+"""
+SAMPLE_RULES = (MINIZINC / "sample_rules.dzn").read_text()
+
+
+def with_sample_dolls(rules, folder, understated=0):
+    """Write the model under ``rules`` with a plain and a shifted doll, both valued by brute force."""
     order, depths, shifts = np.array([1, 0, 3, 2]), [1, 2], np.array([[0, 0, 0, 0, 0], [1, 0, 2, 0, 1]])
     values = [
         max(
@@ -225,7 +240,7 @@ def with_sample_dolls(model, folder, understated=0):
     ]
     path = folder / "with_dolls.mzn"
     path.write_text(
-        in_one_text((model, "dolls.mzn"), None) + "\n"
+        in_one_text(("mssp_rules.mzn", "dolls.mzn"), None) + rules + "\n"
         f"doll_order = {(order + 1).tolist()}; n_dolls = 2; doll_depth = {depths};"
         f"doll_shift = array2d(1..2, 1..5, {shifts.ravel().tolist()});"
         f"doll_value = {[int(value) - understated for value in values]};"
@@ -234,19 +249,16 @@ def with_sample_dolls(model, folder, understated=0):
 
 
 @pytest.mark.parametrize("solver", ["gecode", "chuffed"])
-@pytest.mark.parametrize(
-    ("model", "data", "total"),
-    [("mssp_natural.mzn", "sample.dzn", 15), ("mssp_rules.mzn", "sample.dzn sample_rules.dzn", 9)],
-)
-def test_the_dolls_leave_the_optimum_of_the_sample(model, data, total, solver, need, tmp_path):
+@pytest.mark.parametrize(("rules", "total"), [(NO_LIMITS, 15), (SAMPLE_RULES, 9)], ids=["no limits", "rules"])
+def test_the_dolls_leave_the_optimum_of_the_sample(rules, total, solver, need, tmp_path):
     need(solver)
-    status, solutions = run_alone(solver, with_sample_dolls(model, tmp_path), *data.split())
+    status, solutions = run_alone(solver, with_sample_dolls(rules, tmp_path), "sample.dzn")
     assert (status, solutions[-1]["total"]) == ("OPTIMAL_SOLUTION", total)
 
 
 def test_a_doll_whose_value_is_too_low_cuts_the_optimum_off(need, tmp_path):
     need("gecode")
-    model = with_sample_dolls("mssp_natural.mzn", tmp_path, understated=17)
+    model = with_sample_dolls(NO_LIMITS, tmp_path, understated=17)
     status, solutions = run_alone("gecode", model, "sample.dzn")
     assert status in ("OPTIMAL_SOLUTION", "UNSATISFIABLE")
     assert all(each["total"] < 15 for each in solutions)
@@ -274,4 +286,14 @@ def test_the_listing_model_runs_alone_and_lists_everything(solver, need):
 
 def test_no_runnable_minizinc_model_is_left_out():
     runnable = {path.stem for path in MINIZINC.glob("*.mzn") if "minizinc --solver" in path.read_text()}
-    assert runnable == {"mssp_natural", "mssp_rules", "mssp_listing"}
+    assert runnable == {"mssp", "mssp_rules", "mssp_listing"}
+
+
+def test_the_papers_pricing_model_includes_nothing():
+    assert "include" not in (MINIZINC / "mssp.mzn").read_text()
+
+
+def test_the_papers_pricing_model_takes_no_further_name_from_users_models():
+    """A user's model is refused if it has a name that one of our files declares."""
+    declared = {path.name: set(DECLARATION.findall(path.read_text())) for path in MINIZINC.glob("*.mzn")}
+    assert set() < declared["mssp.mzn"] <= declared["submatrix.mzn"] | declared["dominance.mzn"]

@@ -15,7 +15,7 @@ from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import loading
 from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.relaxed import Relaxed
+from mwsdsp.pricing.relaxed import RelaxedPricing
 from mwsdsp.problems.subproblem import RowPairDecision
 from mwsdsp.tuning.proofs import FITTING, PRICING
 from mwsdsp.tuning.schedules import SLICE
@@ -130,18 +130,21 @@ def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
     tune(SLICE, dolls=1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
     search = finished(
-        Enumeration(replace(WIDE, threshold=0.99 * best), pace=(pace := PricingBudget(slices=9)))
+        Enumeration(replace(WIDE, threshold=0.99 * best), budget=(budget := PricingBudget(slices=9)))
     )
     assert (
         not search.complete
         and best < search.bound < 2 * best
-        and pace.seconds_needed > 9 * search.dolls.slice_seconds
+        and budget.seconds_needed > 9 * search.dolls.slice_seconds
     )
 
 
 def test_fitted_shifts_make_a_smaller_tree():
     problem = PricingProblem(np.random.default_rng(0).normal(size=(40, 40)))
-    relaxed, best = Relaxed.of(problem, np.zeros((0, 40), bool), True), finished(Enumeration(problem)).bound
+    relaxed, best = (
+        RelaxedPricing.from_problem(problem, np.zeros((0, 40), bool), True),
+        finished(Enumeration(problem)).bound,
+    )
     guessed, fitted = (dolls.DollSearch(loading.load_all(), relaxed, best, WorkerPool()) for _ in range(2))
     for _ in chain(guessed.build(), fitted.fit(best), fitted.build()):
         pass

@@ -8,8 +8,9 @@ from hypothesis import given
 from strategies import matrices
 
 from mwsdsp import Block, InputError, Priced, PricingProblem, solve
+from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import with_finite_weights
-from mwsdsp.pricing.solver_models import minizinc_data
+from mwsdsp.pricing.minizinc_model import minizinc_data
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.subproblem import RowPairDecision
 
@@ -94,6 +95,54 @@ def test_minizinc_data_fits_and_rounds_up(matrix):
     profit = np.array(data["profit"])
     assert 4 * max(np.maximum(profit, 0).sum(), -np.minimum(profit, 0).sum(axis=1).min()) < 5e8
     assert (profit / factor >= matrix).all()
+
+
+@pytest.fixture
+def files_run(monkeypatch):
+    """The model files of each call of a constraint solver."""
+    calls = []
+    original_solve = ConstraintSolver.solve
+
+    def recording_solve(solver, files, *arguments, **keywords):
+        calls.append(files)
+        return original_solve(solver, files, *arguments, **keywords)
+
+    monkeypatch.setattr(ConstraintSolver, "solve", recording_solve)
+    return calls
+
+
+@pytest.mark.parametrize("model", ["natural", "relaxed"])
+def test_the_papers_model_prices_when_there_are_no_rules_and_no_branching(model, need, files_run):
+    need("gecode")
+    matrix = np.array([[5.0, 4.0, -9.0], [4.0, 5.0, 2.0], [-9.0, 2.0, 3.0]])
+    result = solve(matrix, 2, method="greedy", pricing_solver="gecode", pricing_model=model)
+    # The second submatrix is priced with the cells of the first forbidden.
+    assert [submatrix.weight for submatrix in result.submatrices] == [18, 5]
+    assert files_run == [("mssp.mzn",), ("mssp.mzn",)]
+
+
+@pytest.mark.parametrize(
+    "addition",
+    [{"rules": [RowPairDecision(0, 0, 1, True)]}, {"row_prices": 0.5}, {"threshold": -1.0}],
+    ids=["branching", "prices", "negative threshold"],
+)
+def test_what_the_papers_model_cannot_state_goes_to_the_model_with_rules(addition):
+    files, _, _ = minizinc_data(PricingProblem(np.ones((3, 2)), **addition), "natural")
+    assert files == ("mssp_rules.mzn",)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 0.3, 1.0, 1e12])
+def test_stand_ins_shut_their_row_out_and_fit_32_bits(scale):
+    profits = np.full((300, 300), -scale)
+    profits[0, :150] = scale
+    profits[0, 150:] = -np.inf
+    profits[1, 0] = -np.inf
+    files, data, _ = minizinc_data(PricingProblem(profits), "natural")
+    integers = np.array(data["profit"])
+    row_gains = np.maximum(integers, 0).sum(axis=1, keepdims=True)
+    assert files == ("mssp.mzn",)
+    assert ((integers + row_gains)[np.isneginf(profits)] < 0).all()
+    assert np.minimum(integers, 0).sum(axis=1).min() > -4e8
 
 
 def test_a_pricer_cannot_smuggle_in_a_wrong_answer(refuted_bounds):
