@@ -11,8 +11,8 @@ import mwsdsp
 from mwsdsp.bench.recovery import measure_recovery
 from mwsdsp.blocks import Block
 from mwsdsp.generating import generate
-from mwsdsp.kernels import loading
-from mwsdsp.search.walk import Walk, search_lines
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.search.local_search import LocalSearch, prepare_search_matrix
 from mwsdsp.support.feasibility import blocks_of
 
 N_COLUMNS = 500
@@ -30,7 +30,9 @@ N_TIMED_STEPS = 500
 
 def time_search_step(matrix: np.ndarray, blocks: list[Block]) -> float:
     """Return the seconds that one step of the local search takes, starting from ``blocks``."""
-    search = Walk(loading.load_all(), search_lines(matrix), K, blocks, np.random.default_rng(0))
+    search = LocalSearch(
+        kernel_loader.load_all(), prepare_search_matrix(matrix), K, blocks, np.random.default_rng(0)
+    )
     started = time.perf_counter()
     search.advance(N_TIMED_STEPS)
     return (time.perf_counter() - started) / N_TIMED_STEPS

@@ -1,9 +1,10 @@
 from .blocks import Block as Block
 from .bounds.certificate import Certificate as Certificate
 from .config import Config as Config
-from .discovery.gene_lists import gene_table as gene_table
+from .discovery.anndata_output import annotate as annotate
+from .discovery.gene_table import gene_table as gene_table
 from .discovery.pipeline import discover as discover
-from .discovery.writing_back import annotate as annotate
+from .discovery.scoring.recipe import Recipe as Recipe
 from .driver import solve as solve
 from .driver import upper_bound as upper_bound
 from .errors import InfeasibleError as InfeasibleError
@@ -31,6 +32,5 @@ from .sweeping import Sweep as Sweep
 from .sweeping import sweep as sweep
 from .user_models.inputs import ModelInputs as ModelInputs
 from .verification import verify as verify
-from .weighing.recipe import Recipe as Recipe
 
 __version__: str

@@ -132,10 +132,10 @@ def _sorted_indices(lines: Any) -> Indices:
 
 def _lines_to_keep(gains: Floats, min_count: int) -> Mask:
     """Return which lines have a positive gain, or else the best ``min_count`` lines."""
-    return best_lines(gains[None], min(min_count, len(gains)), None)[0]
+    return select_best_lines(gains[None], min(min_count, len(gains)), None)[0]
 
 
-def best_lines(gains: Floats, min_count: int, max_count: int | None) -> Mask:
+def select_best_lines(gains: Floats, min_count: int, max_count: int | None) -> Mask:
     """Return, for each vector in ``gains``, which ``min_count`` to ``max_count`` entries sum highest."""
     taken = gains > 0
     if min_count <= 0 and max_count is None:
@@ -192,7 +192,7 @@ def overlaps(
     return conflicts
 
 
-def covers(
+def count_coverage(
     blocks: Sequence[Block], shape: tuple[int, ...]
 ) -> Iterator[tuple[tuple[Indices, Indices], Floats]]:
     """Yield how many of the ``blocks`` cover each cell of the lines that they use, slab by slab.
@@ -203,7 +203,7 @@ def covers(
     used_rows = np.flatnonzero(has_row.any(axis=0))
     used_columns = np.flatnonzero(has_column.any(axis=0))
     column_indicators = has_column[:, used_columns].astype(np.float32)
-    for slab in row_runs(len(used_rows), len(used_columns)):
+    for slab in row_slabs(len(used_rows), len(used_columns)):
         rows = used_rows[slab]
         counts = has_row[:, rows].T.astype(np.float32) @ column_indicators
         yield (rows[:, None], used_columns), counts
@@ -211,7 +211,9 @@ def covers(
 
 def covered_weight(weights: Floats, blocks: Sequence[Block]) -> float:
     """Return the sum of the cells that at least one of the ``blocks`` covers."""
-    slab_sums = (weights[cells].sum(where=counts > 0) for cells, counts in covers(blocks, weights.shape))
+    slab_sums = (
+        weights[cells].sum(where=counts > 0) for cells, counts in count_coverage(blocks, weights.shape)
+    )
     return float(sum(slab_sums))
 
 
@@ -224,7 +226,7 @@ def disjoint_subset(blocks: Sequence[Block], clashes: Mask, limit: int) -> list[
     return [blocks[index] for index in taken]
 
 
-def unpacked(packed: NDArray[Any], count: int) -> Mask:
+def unpack_sets(packed: NDArray[Any], count: int) -> Mask:
     """Return sets of ``count`` lines as membership vectors, from the bits of `numpy.packbits`."""
     return np.unpackbits(packed, axis=1, count=count).view(bool)
 
@@ -232,10 +234,10 @@ def unpacked(packed: NDArray[Any], count: int) -> Mask:
 def slabs(matrix: NDArray[Any]) -> list[slice]:
     """Return runs of rows that stay in the processor's cache, and spare a large matrix temporary copies."""
     row_count, column_count = matrix.shape
-    return row_runs(row_count, column_count)
+    return row_slabs(row_count, column_count)
 
 
-def row_runs(count: int, width: int) -> list[slice]:
+def row_slabs(count: int, width: int) -> list[slice]:
     """Return the `slabs` of a matrix with ``count`` rows of this ``width``."""
     height = SLAB_CELLS // max(1, width) + 1
     return [slice(first, first + height) for first in range(0, count, height)]

@@ -9,14 +9,14 @@ from typing import Any
 from mwsdsp.errors import InputError
 from mwsdsp.rules import Rules
 from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.registry import METHODS, STAGES
+from mwsdsp.support.registry import METHODS, PART_CHOICES, STAGES, selects_part
 from mwsdsp.support.validation import (
     check_choice,
     check_switch,
-    finite_number,
-    positive_number,
-    some_of,
-    whole_number,
+    validate_choices,
+    validate_finite,
+    validate_integer,
+    validate_positive,
 )
 
 FORMULATIONS = ("big-m", "tight", "coverage")
@@ -25,7 +25,7 @@ FORMULATIONS = ("big-m", "tight", "coverage")
 PRICING_MODELS = ("natural", "relaxed", "dolls")
 STOCK_MODELS = (*FORMULATIONS, *PRICING_MODELS)
 
-#: The part master does nothing. Its name stays, since stored settings have it.
+#: The groups of parts. The group master is empty, and its name stays since stored settings have it.
 PARTS = ("starts", "search", "low-rank", "master", "exact")
 DEFAULT_PARTS = ("starts", "search", "low-rank", "exact")
 
@@ -62,7 +62,7 @@ def _validate_path(name: str, value: Any, kind: str) -> str:
 def _validate_verbosity(value: Any) -> int:
     if value in (0, 1):  # False and True are accepted too.
         value = int(value)
-    return whole_number("verbose", value, 0)
+    return validate_integer("verbose", value, 0)
 
 
 @dataclass(frozen=True)
@@ -121,11 +121,13 @@ class Pricing(Role):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.stages is not None:
-            object.__setattr__(self, "stages", some_of("pricing stage", self.stages, STAGES))
+            object.__setattr__(self, "stages", validate_choices("pricing stage", self.stages, STAGES))
         model = _validate_model("pricing model", self.model, PRICING_MODELS, may_be_minizinc=True)
         object.__setattr__(self, "model", model)
         if self.core_size is not None:
-            object.__setattr__(self, "core_size", whole_number("core_size", self.core_size, MIN_CORE_SIZE))
+            object.__setattr__(
+                self, "core_size", validate_integer("core_size", self.core_size, MIN_CORE_SIZE)
+            )
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,7 @@ class Config:
     parts
         The parts that ``auto`` uses, as a list of at least one name. The default is all of ``"starts"``,
         ``"search"``, ``"low-rank"`` and ``"exact"``. The name ``"master"`` is accepted and does nothing.
+        The names of single parts, such as ``"annealing"``, are accepted too.
     root_enumeration
         Whether to try to close the gap without branching. The default is True.
     lp
@@ -266,9 +269,9 @@ class Config:
     def _validate_values(self) -> dict[str, Any]:
         """Check the settings that may be given in several types, and return them in their plain types."""
         values: dict[str, Any] = {
-            "gap": finite_number("gap", self.gap),
-            "seed": whole_number("seed", self.seed, 0),
-            "parts": some_of("part", self.parts, PARTS),
+            "gap": validate_finite("gap", self.gap),
+            "seed": validate_integer("seed", self.seed, 0),
+            "parts": validate_choices("part", self.parts, PART_CHOICES),
             "formulation": _validate_model("formulation", self.formulation, FORMULATIONS),
             "verbose": _validate_verbosity(self.verbose),
         }
@@ -280,11 +283,11 @@ class Config:
         if self.data is not None:
             values["data"] = _validate_path("data", self.data, "a file")
         if self.iterations is not None:
-            values["iterations"] = whole_number("iterations", self.iterations, 1)
+            values["iterations"] = validate_integer("iterations", self.iterations, 1)
         if self.threads is not None:
-            values["threads"] = whole_number("threads", self.threads, 1)
+            values["threads"] = validate_integer("threads", self.threads, 1)
         if self.time_limit is not None:
-            values["time_limit"] = positive_number("time_limit", self.time_limit)
+            values["time_limit"] = validate_positive("time_limit", self.time_limit)
         return values
 
     @property
@@ -301,7 +304,7 @@ class Config:
     @property
     def may_price(self) -> bool:
         """Whether a run may call the pricing solver."""
-        return self.method != "auto" or "exact" in self.parts or bool(self.user_models)
+        return self.method != "auto" or selects_part(self.parts, "branch-and-price") or bool(self.user_models)
 
     @property
     def model_files(self) -> list[str]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate
-from mwsdsp.bounds.certificate_builder import certificate_of, complete_certificate
+from mwsdsp.bounds.certificate_builder import assemble_certificate, complete_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.advice import (
@@ -24,7 +24,7 @@ from mwsdsp.engine.advice import (
     warn_of_no_search,
 )
 from mwsdsp.engine.arguments import settle_arguments
-from mwsdsp.engine.first_solutions import first_solutions
+from mwsdsp.engine.first_solutions import offer_first_solutions
 from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.result_builder import build_result
@@ -33,20 +33,20 @@ from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.engine.supervisor import Checkpoints, supervise
 from mwsdsp.engine.thread_limits import apply_thread_settings
 from mwsdsp.instance import Instance
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.preparation import Preparation
-from mwsdsp.problems.kinds import problem_of
+from mwsdsp.problems.kinds import create_problem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.files import OutputFiles, PathLike, check_writable, is_stream
 from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.registry import METHODS
-from mwsdsp.support.signals import held_back, signal_scope
+from mwsdsp.support.signals import hold_back_signals, signal_scope
 from mwsdsp.support.stock_files import edited_file_warnings
-from mwsdsp.support.validation import whole_number
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.support.validation import validate_integer
+from mwsdsp.tuning.schedules import BUDGETS
 
 if TYPE_CHECKING:
     from mwsdsp.master.loop import Generation, Stabiliser
@@ -139,7 +139,7 @@ def solve(
     if started is None:
         started = time.monotonic()
     check_model_folders()
-    k = whole_number("K", k, 1)
+    k = validate_integer("K", k, 1)
     hooks = Hooks(pricer, observer, stabiliser, stopping_rule)
     settings["master"] = master
     config, reading, preparation, plugins = settle_arguments(settings, config, reading, preparation, hooks)
@@ -152,9 +152,9 @@ def solve(
             instance = Instance.of(matrix, reading, preparation, earlier)
             run = _create_run(instance, k, plugins, session, progress)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
-            until_written.enter_context(held_back(signals))
+            until_written.enter_context(hold_back_signals(signals))
             _warn_about_inputs(run, instance, plugins)
-            unjudged_start = first_solutions(run, instance, earlier)
+            unjudged_start = offer_first_solutions(run, instance, earlier)
             _check_before_search(run, session, is_matrix_ready=instance is matrix)
             reason, answer = _search(run, instance, plugins, unjudged_start, files, progress, signals)
         result, evidence = _build_final_result(run, instance, answer, reason, signals)
@@ -197,7 +197,7 @@ def upper_bound(matrix: Any, k: int, **settings: Any) -> Bound:
     20.0
     """
     settings.update(method="auto", parts=["low-rank"])
-    with signal_scope(hand_on=True), tempfile.TemporaryDirectory() as folder:
+    with signal_scope(reraise=True), tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "certificate.npz"
         result = solve(matrix, k, certificate=path, **settings)
         return Bound(result.upper_bound, Certificate.load(path))
@@ -233,11 +233,11 @@ class _OutputFiles(NamedTuple):
 
     def write(self, run: Run, result: Result, evidence: dict[str, Any], k: int) -> None:
         """Write the final files. If one fails, the others are still written."""
-        delivery = Delivery()
+        delivery = OutputFiles()
         delivery.attempt(self.output, result.save)
         delivery.attempt(self.log, partial(write_log, list(run.rounds)))
         if self.certificate is not None:
-            proof = certificate_of(evidence.get("low-rank"), evidence.get("lagrangian"), run.problem)
+            proof = assemble_certificate(evidence.get("low-rank"), evidence.get("lagrangian"), run.problem)
             proof = replace(proof, k=k, upper_bound=result.upper_bound)
             delivery.attempt(self.certificate, proof.save)
         delivery.finish(result)
@@ -289,18 +289,18 @@ def _create_run(
     config = session.config
     hooks = plugins.hooks
     config.rules.check_possible(instance.stored)
-    may_transpose = METHODS[config.method].native and not (hooks.pricer or plugins.decides)
+    may_transpose = METHODS[config.method].uses_compiled_search and not (hooks.pricer or plugins.decides)
     # What the user brought counts the rows as the user does, so it needs them all.
     needs_all_rows = any(hooks) or plugins.decides
     weights = instance.weights if needs_all_rows else instance.stored
-    problem = problem_of(weights, k, bool(config.presolve), may_transpose, config.rules, plugins.decides)
+    problem = create_problem(weights, k, bool(config.presolve), may_transpose, config.rules, plugins.decides)
     run = Run(problem, config, session.solvers, session.started, session.deadline, hooks)
     if plugins.decides:
         _let_method_refuse(run)
         from mwsdsp.engine import modelled_run
 
         run = modelled_run.under_models(run, plugins, instance, progress)
-    run.has_whole_limit = not instance.is_inner
+    run.owns_time_limit = not instance.is_inner
     return run
 
 
@@ -324,9 +324,9 @@ def _warn_about_inputs(run: Run, instance: Instance, plugins: Plugins) -> None:
 
 def _check_before_search(run: Run, session: _Session, is_matrix_ready: bool) -> None:
     """Unless the first solutions are optimal, warn if the time is up and let the method refuse."""
-    if run.closed:
+    if run.is_optimal:
         return
-    if session.deadline.expired() and run.has_whole_limit:
+    if session.deadline.expired() and run.owns_time_limit:
         # The time before the call went to reading if the caller brings the matrix ready.
         startup_seconds = 0.0 if is_matrix_ready else session.startup_seconds
         warn_of_no_search(run, startup_seconds, session.solver_check_seconds)
@@ -348,7 +348,7 @@ def _search(
     Under a user's models, also return the answer that they accept.
     """
     checkpoints = files.create_checkpoints(run, instance)
-    with apply_thread_settings(run.config, run.problem.weights.size), loading.in_use():
+    with apply_thread_settings(run.config, run.problem.weights.size), kernel_loader.in_use():
         run.wants_certificate = files.certificate is not None
         work = partial(_run_method, run, unjudged_start)
         attempt = partial(supervise, run, work, checkpoints, progress, signals)
@@ -361,10 +361,10 @@ def _search(
             reason = attempt()
         run.deadline.stop.set()
         warn_of_bypassed_pricer(run)
-        if run.has_whole_limit and reason != "interrupted":
+        if run.owns_time_limit and reason != "interrupted":
             advise_on_time_limit(run)
-        if loading.is_compiling() and not run.closed:
-            run.warn(loading.why_not_loaded())
+        if kernel_loader.is_compiling() and not run.is_optimal:
+            run.warn(kernel_loader.explain_missing_kernels())
     return reason, answer
 
 
@@ -373,19 +373,19 @@ def _run_method(run: Run, unjudged_start: list[Block]) -> str:
     method = METHODS[run.config.method]
     full_deadline = run.deadline
     if run.wants_certificate and not method.parallel:
-        run.deadline = full_deadline.share(1 - ALLOWED.certificate_share)
+        run.deadline = full_deadline.share(1 - BUDGETS.certificate_fraction)
     reason = "solver_failed"
     with run.tolerating_solver_failure(f"the method {run.config.method}"):
-        if unjudged_start and not run.over:
+        if unjudged_start and not run.is_over:
             from mwsdsp.methods.adoption import adopt
 
             adopt(run, unjudged_start, "start")
-        if run.over:
+        if run.is_over:
             reason = "finished"
         else:
-            with run.worker_pool.staffed(_count_pool_threads(run), lambda: run.over):
+            with run.worker_pool.running_workers(_count_pool_threads(run), lambda: run.is_over):
                 reason = resolve_name(method.function)(run)
-        if not (run.solution or run.problem.is_stock or method.native):
+        if not (run.solution or run.problem.is_stock or method.uses_compiled_search):
             from mwsdsp.methods.adoption import fall_back
 
             fall_back(run)

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mwsdsp.blocks import Floats, memberships
 from mwsdsp.discovery.pipeline import discover
+from mwsdsp.discovery.scoring.weights import put_genes_in_rows
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import CellTypeError, InputError
@@ -23,12 +24,11 @@ from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Calibration, Preparation
 from mwsdsp.reading import ReadOptions, read_matrix
-from mwsdsp.reports.wording import why_empty
+from mwsdsp.reports.wording import explain_empty_answer
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.feasibility import blocks_of
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.support.validation import whole_number
-from mwsdsp.weighing.weights import put_genes_in_rows
+from mwsdsp.support.validation import validate_integer
 
 #: A seed that is drawn from a ``RandomState`` lies below this, so that it fits a signed 32-bit integer.
 SEED_LIMIT = 2**31 - 1
@@ -56,7 +56,7 @@ def _call_on_matrix(function: Callable[..., Any], matrix: Any, *arguments: Any, 
         matrix = np.asarray(matrix)
     _check_matrix(matrix)
     try:
-        with signal_scope(hand_on=True):
+        with signal_scope(reraise=True):
             return function(matrix, *arguments, **settings)
     except CellTypeError as error:
         rule = "each cell of the argument must be a string among na_values, or a number"
@@ -111,7 +111,7 @@ class _Biclusters(BiclusterMixin, TransformerMixin, BaseEstimator):
     def _choose_seed(self) -> int:
         if isinstance(self.random_state, np.random.RandomState | None):
             return int(check_random_state(self.random_state).randint(SEED_LIMIT))
-        return whole_number("random_state", self.random_state, 0)
+        return validate_integer("random_state", self.random_state, 0)
 
     def _validate_features(self, names: Sequence[Any] | None, count: int, reset: bool) -> None:
         """Record the number and the names of the features if ``reset``, and otherwise check them."""
@@ -305,10 +305,10 @@ class DisjointSubmatrices(_Biclusters):
         ConvergenceWarning
             If it finds no bicluster, and has not proven that none has a positive weight.
         """
-        k = whole_number("n_clusters", self.n_clusters, 1)
+        k = validate_integer("n_clusters", self.n_clusters, 1)
         matrix, result = _call_on_matrix(_read_and_solve, X, k, **self._collect_keywords())
         if result.status == NO_SOLUTION:
-            warnings.warn(" ".join(why_empty(result)), ConvergenceWarning, stacklevel=2)
+            warnings.warn(" ".join(explain_empty_answer(result)), ConvergenceWarning, stacklevel=2)
 
         preparation = Preparation(**result.input["preparation"])
         if Calibration.needs_matrix(preparation):
@@ -432,7 +432,7 @@ class ModuleFinder(_Biclusters):
         """
         k = None
         if self.n_clusters is not None:
-            k = whole_number("n_clusters", self.n_clusters, 1)
+            k = validate_integer("n_clusters", self.n_clusters, 1)
         keywords = {"genes": "columns", **self._collect_keywords()}
         if keywords["genes"] != "columns":
             raise InputError("an estimator takes genes as columns; transpose the table")

@@ -29,16 +29,17 @@ from mwsdsp.errors import InputError, NoSolutionError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
 from mwsdsp.preparation import Preparation
-from mwsdsp.pricing.solver_models import minizinc_data, mip_task, without_value
+from mwsdsp.pricing.minizinc_model import build_minizinc_model, separate_solve_item
+from mwsdsp.pricing.mip_model import build_pricing_task
 from mwsdsp.problems.base import Problem
-from mwsdsp.problems.kinds import problem_of
+from mwsdsp.problems.kinds import create_problem
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.reports.wording import printable
 from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_text
 from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.support.validation import check_choice, whole_number
+from mwsdsp.support.validation import check_choice, validate_integer
 from mwsdsp.user_models.own_models import OwnModels
 
 # The models are imported where they are used, after `check_model_folders` has found them.
@@ -126,7 +127,7 @@ def export(
     ('model.lp', ('The big-m MILP for a 2 x 2 matrix with K = 2.',))
     """
     check_model_folders()
-    k = whole_number("K", k, 1)
+    k = validate_integer("K", k, 1)
     path = Path(path)
     config = config or Config()
     _check_request(path, model, iteration, config)
@@ -138,7 +139,7 @@ def export(
     resolved = resolve(config.updated({"method": _method_of(model)}), plugins)
     config = config.updated({"formulation": resolved.formulation})
     config.rules.check_possible(instance.weights)
-    problem = problem_of(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
+    problem = create_problem(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
     own_models = _bind_models(plugins, instance, k, config)
     subject = _describe_problem(problem.shape, k, config)
 
@@ -186,7 +187,7 @@ def _check_request(path: Path, model: str, iteration: int | None, config: Config
             f"{user_model} cannot be written as {path.suffix}; a MiniZinc model takes .mzn, and only it"
         )
     if iteration is not None:
-        whole_number("iteration", iteration, 1)
+        validate_integer("iteration", iteration, 1)
         if model == "milp":
             raise InputError("the MILP has no iterations; choose the model master, integer-master or pricing")
     method = _method_of(model)
@@ -259,7 +260,7 @@ def _pricing_of_certificate(
     scale = problem.scale
     theta = max(prices.profit, 0)
     pricing = PricingProblem(
-        problem.shared - cell_prices / scale,
+        problem.pricing_weights - cell_prices / scale,
         theta / scale,
         row_prices=row_prices / scale + rules.row_cost,
         column_prices=column_prices / scale + rules.column_cost,
@@ -282,7 +283,7 @@ def _run_to_iteration(instance: Instance, k: int, iteration: int, config: Config
         nonlocal last_round
         last_round = state
 
-    with signal_scope(hand_on=True):
+    with signal_scope(reraise=True):
         try:
             reason = solve(instance, k, config=config, iterations=iteration, observer=remember).stop_reason
         except NoSolutionError as error:  # Early candidates often cannot meet the equalities of a master.
@@ -387,7 +388,7 @@ def _export_linear_pricing(
     if user_constraints and len(user_constraints.names):
         distinct_names = dict.fromkeys(user_constraints.names)
         notes = [*notes, f"The constraints named demands are yours: {', '.join(distinct_names)}."]
-    return _write_linear(path, mip_task(pricing, user_constraints, unit=scale).model(), notes)
+    return _write_linear(path, build_pricing_task(pricing, user_constraints, unit=scale).model(), notes)
 
 
 def _export_minizinc_pricing(
@@ -399,10 +400,10 @@ def _export_minizinc_pricing(
         user = own_models.minizinc.user
     row_count, column_count = pricing.profits.shape
     is_transposed = row_count < column_count and not user
-    pricing, value = without_value(pricing, pricing.helpers, scale)
+    pricing, value = separate_solve_item(pricing, pricing.helpers, scale)
     if is_transposed:
         pricing = pricing.transposed()
-    file_names, data, factor = minizinc_data(pricing, model, value=value)
+    file_names, data, factor = build_minizinc_model(pricing, model, value=value)
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",

@@ -16,7 +16,7 @@ import numpy as np
 from mwsdsp.blocks import Block, Floats, overlaps
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, write_text
-from mwsdsp.support.validation import check_choice, whole_number
+from mwsdsp.support.validation import check_choice, validate_integer
 
 FAMILIES = ("planted", "trap", "noise")
 LAYOUTS = ("diagonal", "staircase", "comb", "zigzag")
@@ -103,12 +103,12 @@ def generate(
     >>> [(len(block.rows), len(block.columns)) for block in truth]
     [(10, 5), (10, 5)]
     """
-    row_count = whole_number("rows", rows, 1)
-    column_count = whole_number("columns", columns, 1)
+    row_count = validate_integer("rows", rows, 1)
+    column_count = validate_integer("columns", columns, 1)
     shape = (row_count, column_count)
-    k = whole_number("K", k, 1)
+    k = validate_integer("K", k, 1)
     check_choice("family", family, FAMILIES)
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    rng = np.random.default_rng(validate_integer("seed", seed, 0))
     mean, deviation = BACKGROUND[family]
     try:
         matrix = rng.normal(mean, deviation, shape)

@@ -9,15 +9,15 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from mwsdsp.blocks import Floats
+from mwsdsp.discovery.scoring.recipe import Recipe
+from mwsdsp.discovery.scoring.weights import ModuleWeights, WeightedTable
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import SIGN_ADVICE, Preparation, prepare
 from mwsdsp.reading import ReadOptions, read_matrix
 from mwsdsp.support.feasibility import blocks_of
-from mwsdsp.support.phrases import counted
-from mwsdsp.support.sparse_storage import dense_on_demand, entries
-from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.weights import ModuleWeights, Weighed
+from mwsdsp.support.phrases import format_count
+from mwsdsp.support.sparse_storage import dense_on_demand, stored_entries
 
 Options = TypeVar("Options")
 
@@ -115,7 +115,7 @@ class Instance:
     weights: Floats
     record: Mapping[str, Any]
     warnings: tuple[str, ...]
-    weighed: Weighed | None = None
+    weighed: WeightedTable | None = None
     is_inner: bool = False
 
     @property
@@ -208,14 +208,14 @@ class Instance:
         """
         reading = reading or ReadOptions()
         matrix = read_matrix(source, reading)
-        missing_count = int(np.count_nonzero(np.isnan(entries(matrix.stored))))
+        missing_count = int(np.count_nonzero(np.isnan(stored_entries(matrix.stored))))
         warnings: tuple[str, ...] = ()
         if missing_count:
-            warnings = (f"{counted(missing_count, 'missing cell')} given weight 0",)
+            warnings = (f"{format_count(missing_count, 'missing cell')} given weight 0",)
         record = _build_record(matrix, reading, Preparation(), missing_count)
         return cls(matrix, matrix.stored, record, warnings)
 
-    def weighing(self, recipe: Recipe, adjusted: Sequence[Mapping[str, Any]] = ()) -> Weighed:
+    def weighing(self, recipe: Recipe, adjusted: Sequence[Mapping[str, Any]] = ()) -> WeightedTable:
         """Score the table under a recipe. The last answer is cached, so the outputs of a discovery share it.
 
         Parameters
@@ -227,7 +227,7 @@ class Instance:
 
         Returns
         -------
-        `Weighed`
+        `WeightedTable`
             The table with its scores and weights.
 
         Raises
@@ -238,10 +238,10 @@ class Instance:
         # A result holds tuples where a new run has lists. After a trip through JSON they compare as equal.
         adjusted = json.loads(json.dumps(adjusted))
         # The class is frozen, so the cache, which holds at most one table, goes straight into its dict.
-        cache: list[Weighed] = vars(self).setdefault("_weighings", [])
+        cache: list[WeightedTable] = vars(self).setdefault("_weighings", [])
         is_cached = bool(cache) and cache[0].recipe == recipe and cache[0].adjusted == adjusted
         if not is_cached:
-            cache[:] = [Weighed(self.matrix.stored, recipe, adjusted)]
+            cache[:] = [WeightedTable(self.matrix.stored, recipe, adjusted)]
         return cache[0]
 
     def _apply_recipe(self, result: Recorded) -> "Instance":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mwsdsp.support.phrases import place
+from mwsdsp.support.phrases import describe_cell
 from mwsdsp.support.sparse_storage import dense_on_demand, transpose
 
 OPPOSITE_SIDE: dict[str | None, str] = {"rows": "columns", "columns": "rows"}
@@ -129,4 +129,4 @@ class LabelledMatrix:
             column = int(self.stored.indices[first])
         else:
             row, column = divmod(first, self.shape[1])
-        return place(row, column, self.row_labels, self.column_labels)
+        return describe_cell(row, column, self.row_labels, self.column_labels)

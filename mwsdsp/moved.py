@@ -16,10 +16,16 @@ MOVED_MODULES = {
     "mwsdsp.modelling.inputs": "mwsdsp.user_models.inputs",
     "mwsdsp.pricing.problem": "mwsdsp.problems.subproblem",
     "mwsdsp.problems.pricing": "mwsdsp.problems.subproblem",
+    "mwsdsp.discovery.gene_lists": "mwsdsp.discovery.gene_table",
+    "mwsdsp.discovery.writing_back": "mwsdsp.discovery.anndata_output",
+    "mwsdsp.weighing": "mwsdsp.discovery.scoring",
+    "mwsdsp.weighing.recipe": "mwsdsp.discovery.scoring.recipe",
+    "mwsdsp.weighing.scores": "mwsdsp.discovery.scoring.scores",
+    "mwsdsp.weighing.weights": "mwsdsp.discovery.scoring.weights",
 }
 
 #: The present name of each class in those modules that was renamed.
-RENAMED_CLASSES = {"Link": "CellPairDecision", "Rule": "RowPairDecision"}
+RENAMED_CLASSES = {"Link": "CellPairDecision", "Rule": "RowPairDecision", "Weighed": "WeightedTable"}
 
 
 class MovedModuleFinder(MetaPathFinder, Loader):

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mwsdsp.blocks import Floats, Indices, row_runs
+from mwsdsp.blocks import Floats, Indices, row_slabs
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.support.phrases import counted, place
+from mwsdsp.support.phrases import describe_cell, format_count
 from mwsdsp.support.sparse_storage import (
     Cropped,
-    dense,
     dense_on_demand,
-    entries,
     is_sparse,
     sparse_deviations,
+    stored_entries,
+    to_dense,
 )
-from mwsdsp.support.validation import check_switch, finite_number, flag, line_count
+from mwsdsp.support.validation import check_switch, flag, validate_finite, validate_line_count
 
 STANDARDIZE_CHOICES = ("rows", "columns")
 MISSING_CHOICES = ("zero", "forbid", "error")
@@ -86,7 +86,7 @@ class Preparation:
         check_switch("--log2", self.log2)
         check_switch("--negate", self.negate)
         if self.top_rows is not None:
-            object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
+            object.__setattr__(self, "top_rows", validate_line_count("--top-rows", self.top_rows, 1))
         if self.standardize not in (None, *STANDARDIZE_CHOICES):
             raise InputError(f"--standardize must be rows or columns, not {self.standardize!r}")
         if self.missing not in MISSING_CHOICES:
@@ -94,7 +94,7 @@ class Preparation:
         for field in ("threshold", "quantile"):
             value = getattr(self, field)
             if value is not None:
-                object.__setattr__(self, field, finite_number(flag(field), value, signed=True))
+                object.__setattr__(self, field, validate_finite(flag(field), value, signed=True))
         if self.quantile is not None and not 0 <= self.quantile <= 1:
             raise InputError(f"--quantile must be between 0 and 1, such as 0.9, not {self.quantile:g}")
         if self.threshold is not None and self.quantile is not None:
@@ -168,7 +168,7 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
     values = matrix.stored
     if not keeps_all_rows:
         values = values[rows]
-    values = dense(values)
+    values = to_dense(values)
 
     present = np.isfinite(values)
     weights = values
@@ -189,12 +189,12 @@ def prepare(matrix: LabelledMatrix, preparation: Preparation | None = None) -> P
 
 def _check_values(matrix: LabelledMatrix, steps: Preparation) -> tuple[int, list[str]]:
     """Return the number of missing cells, and warnings about those and about logarithms of negative cells."""
-    stored = entries(matrix.stored)
+    stored = stored_entries(matrix.stored)
     is_missing = np.isnan(stored)
     missing_count = int(np.count_nonzero(is_missing))
     warnings = []
     if missing_count:
-        how_many = counted(missing_count, "missing cell")
+        how_many = format_count(missing_count, "missing cell")
         if steps.missing == "error":
             raise InputError(
                 f"{how_many}, the first at {matrix.first_place(is_missing)}; give --missing zero or forbid"
@@ -207,7 +207,7 @@ def _check_values(matrix: LabelledMatrix, steps: Preparation) -> tuple[int, list
         negative_count = np.count_nonzero(stored < 0) - np.count_nonzero(stored == -np.inf)
         if negative_count:
             warnings.append(
-                f"--log2 met {counted(negative_count, 'negative cell')} and used -log2(1 - x) there; "
+                f"--log2 met {format_count(negative_count, 'negative cell')} and used -log2(1 - x) there; "
                 "leave it out if the data are logarithms already"
             )
     return missing_count, warnings
@@ -220,7 +220,7 @@ def _check_overflow(
     overflowed = present & np.isinf(weights)
     if overflowed.any():
         row, column = divmod(int(overflowed.argmax()), weights.shape[1])
-        cell = place(int(rows[row]), column, matrix.row_labels, matrix.column_labels)
+        cell = describe_cell(int(rows[row]), column, matrix.row_labels, matrix.column_labels)
         raise InputError(f"the weight at {cell} overflows; rescale the matrix")
 
 
@@ -244,9 +244,9 @@ def _select_top_rows(values: Any, steps: Preparation) -> Indices:
     else:
         deviations = np.zeros(row_count)
         contenders = np.arange(row_count)
-    for batch in row_runs(len(contenders), column_count):
+    for batch in row_slabs(len(contenders), column_count):
         rows = contenders[batch]
-        cells = dense(values[rows])
+        cells = to_dense(values[rows])
         present = np.isfinite(cells)
         cells = np.ascontiguousarray(np.where(present, cells, 0.0))
         _apply_log2(cells, steps)
@@ -280,7 +280,7 @@ class Calibration:
     @classmethod
     def fit(cls, values: Any, steps: Preparation) -> "Calibration":
         """Learn each column's mean and standard deviation, and the level to subtract."""
-        values = dense(values[_select_top_rows(values, steps)])
+        values = to_dense(values[_select_top_rows(values, steps)])
         present = np.isfinite(values)
         row_steps = Preparation(
             log2=steps.log2,

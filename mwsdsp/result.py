@@ -381,9 +381,9 @@ class Result:
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return the membership table, which has a record for each row and each column of each submatrix."""
-        from mwsdsp.reports.tables import membership_frame
+        from mwsdsp.reports.tables import build_membership_frame
 
-        return membership_frame(self)
+        return build_membership_frame(self)
 
     def plot(self, matrix: Any = None, path: PathLike | None = None) -> Any:
         """Draw the heatmap of the matrix, reordered to show the submatrices.
@@ -406,6 +406,6 @@ class Result:
         return plot_result(self, matrix, path)
 
     def _repr_html_(self) -> str:
-        from mwsdsp.reports.notebook import result_html
+        from mwsdsp.reports.notebook import render_result_html
 
-        return result_html(self)
+        return render_result_html(self)

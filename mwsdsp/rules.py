@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from mwsdsp.blocks import Block, Floats, Mask, covered_weight, disjoint_subset, overlaps
 from mwsdsp.errors import InputError
-from mwsdsp.support.sparse_storage import in_play
-from mwsdsp.support.validation import check_choice, check_switch, finite_number, flag, line_count
+from mwsdsp.support.sparse_storage import kept_cells
+from mwsdsp.support.validation import check_choice, check_switch, flag, validate_finite, validate_line_count
 
 EXCLUSIVE_CHOICES = ("rows", "columns", "both")
 
@@ -117,13 +117,13 @@ class Rules:
 
     def _validate_side(self, min_field: str, max_field: str, cost_field: str) -> None:
         """Check the three named fields of the rows or the columns, and store them as plain numbers."""
-        minimum = line_count(min_field, getattr(self, min_field), 1)
+        minimum = validate_line_count(min_field, getattr(self, min_field), 1)
         object.__setattr__(self, min_field, minimum)
-        cost = finite_number(cost_field, getattr(self, cost_field))
+        cost = validate_finite(cost_field, getattr(self, cost_field))
         object.__setattr__(self, cost_field, cost)
         if getattr(self, max_field) is None:
             return
-        maximum = line_count(max_field, getattr(self, max_field), 1)
+        maximum = validate_line_count(max_field, getattr(self, max_field), 1)
         object.__setattr__(self, max_field, maximum)
         if maximum < minimum:
             raise InputError(
@@ -244,7 +244,7 @@ class Rules:
         self.check_sizes(weights.shape)
         if self.min_rows == self.min_columns == 1:
             return
-        is_allowed = in_play(weights) > -np.inf
+        is_allowed = kept_cells(weights) > -np.inf
         if len(is_allowed) < self.min_rows:
             raise InputError(
                 f"no submatrix can meet --min-rows {self.min_rows} and --top-rows {len(is_allowed)}"

@@ -14,16 +14,16 @@ from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import NO_SOLUTION, Result, TracePoint
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
+from mwsdsp.support.files import OutputFiles, PathLike, check_writable, is_stream
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.support.validation import whole_number
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.support.validation import validate_integer
+from mwsdsp.tuning.schedules import BUDGETS
 
 if TYPE_CHECKING:
     import pandas
@@ -125,11 +125,11 @@ def step_paths(output: PathLike | None, ks: Iterable[int]) -> dict[int, Path]:
     return {k: path.with_name(f"{path.stem}.k{k}{path.suffix}") for k in ks}
 
 
-def checked_ks(ks: Iterable[int]) -> list[int]:
+def validate_ks(ks: Iterable[int]) -> list[int]:
     """Return the distinct values of ``ks`` in rising order, or raise if they do not make a sweep."""
     if isinstance(ks, str) or not isinstance(ks, Iterable):
         raise InputError(f"a sweep takes several values of K, such as range(1, 11), not {ks!r}")
-    values = [whole_number("K", k, 1) for k in islice(ks, MAX_STEPS + 1)]
+    values = [validate_integer("K", k, 1) for k in islice(ks, MAX_STEPS + 1)]
     if not values:
         raise InputError(f"a sweep takes 1 to {MAX_STEPS:,} values of K, not none")
     if len(values) > MAX_STEPS:
@@ -201,7 +201,7 @@ def sweep(
     """
     if started is None:
         started = time.monotonic()
-    ks = checked_ks(ks)
+    ks = validate_ks(ks)
     largest_k = ks[-1]
     objects = _pop_objects(settings)
     config, reading, preparation = split_settings(settings, config, reading, preparation)
@@ -218,8 +218,8 @@ def sweep(
     checkpoint = output if result_paths else None
     solve_instance = partial(solve, instance, config=config, output=checkpoint, progress=progress)
     results: list[Result] = []
-    files = Delivery()
-    with signal_scope() as signals, _log_each_warning_once(), loading.in_use():
+    files = OutputFiles()
+    with signal_scope() as signals, _log_each_warning_once(), kernel_loader.in_use():
         try:
             _load_kernels(config, started)
             for k, seconds in _schedule(ks, config.time_limit, started):
@@ -232,7 +232,7 @@ def sweep(
                     log=log_paths.get(k),
                     **objects,
                 )
-                result = files.answer_of(solve_step)
+                result = files.collect_answer(solve_step)
                 results.append(result)
                 files.attempt(result_paths.get(k), result.save)
                 # A signal that comes as the gap closes does not show in the result.
@@ -270,12 +270,12 @@ def _load_kernels(config: Config, started: float) -> None:
 
     Otherwise the first values of K would spend their time waiting, and show a false plateau.
     """
-    if config.time_limit and METHODS[config.method].native:
-        deadline = Deadline(started + ALLOWED.loading_share * config.time_limit)
+    if config.time_limit and METHODS[config.method].uses_compiled_search:
+        deadline = Deadline(started + BUDGETS.sweep_loading_fraction * config.time_limit)
         if config.overlap:
-            loading.load(deadline, "cover")
+            kernel_loader.load(deadline, "anneal_covers")
         else:
-            loading.load(deadline, "iterate")
+            kernel_loader.load(deadline, "run_local_search")
 
 
 def _schedule(ks: list[int], time_limit: float | None, started: float) -> Iterator[tuple[int, float | None]]:

@@ -14,22 +14,22 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.engine.arguments import name_objects
-from mwsdsp.engine.model_calls import awaited_in_models
+from mwsdsp.engine.model_calls import await_model_call
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.problems.kinds import problem_of
+from mwsdsp.problems.kinds import create_problem
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
-from mwsdsp.support.validation import positive_number
+from mwsdsp.support.validation import validate_positive
 from mwsdsp.user_models.confirming import Confirmation, confirm
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
 #: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
-CONTRADICTION = 1e-7
+CONTRADICTION_TOLERANCE = 1e-7
 
 #: The stated gap may differ by this much from the one that follows from the objective and the bound.
 STATED_GAP_TOLERANCE = 1e-12
@@ -212,7 +212,7 @@ def _check_in_models(
         return confirm(own_models, blocks_of(result.submatrices), objective, deadline, mip_solver)
 
     try:
-        confirmation = awaited_in_models(confirm_answer, deadline)
+        confirmation = await_model_call(confirm_answer, deadline)
     except TimeoutError:
         confirmation = Confirmation.undecided(config.user_models.values())
     is_weight = confirmation.is_weight and not missing
@@ -243,7 +243,7 @@ class _BoundCheck:
         if instance.weighed:
             positive_sum = instance.weighed.positive_sum
         else:
-            self._problem = problem_of(self._weights, result.k, False, rules=result.rules)
+            self._problem = create_problem(self._weights, result.k, False, rules=result.rules)
             positive_sum = self._round_safely(self._problem.positive_sum * self._problem.scale)
         self.bounds = {"positive-sum": positive_sum}
         self.faults: list[str] = []
@@ -265,7 +265,7 @@ class _BoundCheck:
             stated = math.inf
         else:
             stated = self.bounds["positive-sum"]
-        if exceeds(bound, stated, CONTRADICTION):
+        if exceeds(bound, stated, CONTRADICTION_TOLERANCE):
             self.faults.append(f"the {source} bound is said to be {stated}, but only {bound} is proven")
 
     def check_certificate(
@@ -275,7 +275,9 @@ class _BoundCheck:
         result = self._result
         self.bounds["low-rank"] = self._round_safely(certificate.bound(self._weights, self._problem.rank))
         self._compare_with_stated("low-rank", self.bounds["low-rank"])
-        if certificate.k == result.k and exceeds(certificate.upper_bound, result.upper_bound, CONTRADICTION):
+        if certificate.k == result.k and exceeds(
+            certificate.upper_bound, result.upper_bound, CONTRADICTION_TOLERANCE
+        ):
             self.faults.append(
                 f"the upper bound is said to be {result.upper_bound}, but the run that wrote the certificate "
                 f"reached only {certificate.upper_bound}"
@@ -287,7 +289,7 @@ class _BoundCheck:
         self, prices: PriceCertificate, deadline: Deadline, progress: Callable[[str], object]
     ) -> None:
         """Prove the Lagrangian bound by exact pricing, unless it cannot improve on the other bounds."""
-        from mwsdsp.bounds.lagrangian_verifier import proven_bounds
+        from mwsdsp.bounds.lagrangian_verifier import verify_lagrangian_bound
 
         k = self._result.k
         weights, rules = prices.cut_from(self._weights, self._result.rules)
@@ -299,7 +301,7 @@ class _BoundCheck:
         if self.faults or claimed_bound >= min(self.bounds.values()):
             return
         steps_done = 0
-        for bound, is_as_claimed in proven_bounds(weights, k, rules, prices, deadline, progress):
+        for bound, is_as_claimed in verify_lagrangian_bound(weights, k, rules, prices, deadline, progress):
             self.bounds["lagrangian"] = self._round_safely(bound)
             steps_done += 1
             if not is_as_claimed:
@@ -372,7 +374,7 @@ def verify(
     >>> mwsdsp.verify(matrix, dataclasses.replace(result, k=1)).faults
     ('there are 2 submatrices, but K is 1',)
     """
-    deadline = Deadline().within(positive_number("time_limit", time_limit))
+    deadline = Deadline().within(validate_positive("time_limit", time_limit))
     if not isinstance(result, Result):
         result = Result.load(result)
     instance = Instance.replay(result, matrix)

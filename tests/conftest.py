@@ -14,10 +14,10 @@ from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
-from mwsdsp.problems.kinds import problem_of
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.problems.kinds import create_problem
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.proofs import CLOSING, DESCENT, PriceSteps
+from mwsdsp.tuning.proofs import DUAL_DESCENT, GAP_CLOSING, DualDescentParameters
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -112,7 +112,7 @@ def tune(monkeypatch):
 @pytest.fixture
 def no_exhaustive_search(tune):
     """Keep the shortcut for tiny problems from answering in the place of the algorithm under test."""
-    tune(CLOSING, most_tiny_work=0)
+    tune(GAP_CLOSING, max_exhaustive_work=0)
 
 
 @pytest.fixture
@@ -120,7 +120,10 @@ def solve_to_branch(tune):
     """`solve`. A run that tests the tree gets short descents: rougher prices leave it more to do."""
 
     def call(*arguments, **settings):
-        tune(DESCENT, most_descents=PriceSteps.most_descents if settings.get("root_enumeration", True) else 2)
+        tune(
+            DUAL_DESCENT,
+            max_descents=DualDescentParameters.max_descents if settings.get("root_enumeration", True) else 2,
+        )
         return solve(*arguments, **settings)
 
     return call
@@ -128,7 +131,7 @@ def solve_to_branch(tune):
 
 @pytest.fixture(scope="session")
 def kernels():
-    return loading.load_all()
+    return kernel_loader.load_all()
 
 
 @pytest.fixture
@@ -139,7 +142,7 @@ def make_run():
     def make(matrix, k, **settings):
         config, deadline = Config().updated(settings), Deadline()
         opened.append(Solvers(config, deadline))
-        problem = problem_of(np.asarray(matrix, float), k, presolve=False, rules=config.rules)
+        problem = create_problem(np.asarray(matrix, float), k, presolve=False, rules=config.rules)
         return Run(problem, config, opened[-1], time.monotonic(), deadline)
 
     yield make

@@ -58,7 +58,7 @@ def test_the_time_limit_is_shared_and_unused_time_passes_on(monkeypatch):
 
 def test_the_kernels_load_before_the_time_is_shared(monkeypatch):
     calls, started = spy(monkeypatch), time.monotonic()
-    monkeypatch.setattr(sweeping.loading, "load", lambda deadline, *_: calls.append(deadline.end))
+    monkeypatch.setattr(sweeping.kernel_loader, "load", lambda deadline, *_: calls.append(deadline.end))
     sweep(MATRIX, [10], time_limit=6000, started=started)
     assert calls[0] == started + 3000
 

@@ -14,11 +14,11 @@ from brute import optimum
 
 import mwsdsp
 from mwsdsp import Certificate, InputError, Result, Sweep, solve, verification, verify
-from mwsdsp.bounds.lagrangian_verifier import proven_bounds
+from mwsdsp.bounds.lagrangian_verifier import verify_lagrangian_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.cli import main
-from mwsdsp.cli.terminal import summary
-from mwsdsp.cli.verify import _assumed
+from mwsdsp.cli.terminal import summarise_result
+from mwsdsp.cli.verify import _list_assumptions
 from mwsdsp.instance import Instance
 from mwsdsp.models.master import master_model
 from mwsdsp.result import NO_SOLUTION
@@ -126,7 +126,9 @@ def test_the_checker_loses_less_than_rounding_on_a_tall_matrix():
     weights = np.random.default_rng(0).normal(size=(30_000, 5))
     sums = weights @ (np.arange(32) >> np.arange(5)[:, None] & 1)
     best = np.maximum(sums, 0).sum(axis=0).max()
-    *_, (bound, holds) = proven_bounds(weights, 1, NO_RULES, prices(weights, profit=best), Deadline(), id)
+    *_, (bound, holds) = verify_lagrangian_bound(
+        weights, 1, NO_RULES, prices(weights, profit=best), Deadline(), id
+    )
     assert holds and bound == pytest.approx(best, rel=1e-10)
 
 
@@ -166,7 +168,10 @@ def test_no_certificate_takes_a_bound_below_the_optimum(unit):
         given = prices(weights, **changes)
         if np.isfinite([given.total, given.shifts.max(), given.shifts.min(), given.dolls.min()]).all():
             cells, rules = given.cut_from(weights, NO_RULES)
-            assert min(bound for bound, _ in proven_bounds(cells, 1, rules, given, Deadline(), id)) >= best
+            assert (
+                min(bound for bound, _ in verify_lagrangian_bound(cells, 1, rules, given, Deadline(), id))
+                >= best
+            )
             checked += 1
     assert checked > 20
 
@@ -264,7 +269,7 @@ def start_from(result):
 
 
 def verify_aloud(result):
-    return verify("m.tsv", result) and list(_assumed(result))
+    return verify("m.tsv", result) and list(_list_assumptions(result))
 
 
 def report(result):
@@ -329,7 +334,7 @@ def test_no_solution_is_the_status_of_an_empty_answer_with_an_open_gap(whole, no
 
 def test_finding_nothing_reads_differently_from_a_proof_that_nothing_pays(nothing):
     proven = solve(-np.abs(MATRIX), 2)
-    for show in (summary, Result._repr_html_):
+    for show in (summarise_result, Result._repr_html_):
         assert "does not prove that there is none" in show(nothing) and "more time" in show(nothing)
         assert "proven that no submatrix pays" in show(proven) and "does not prove" not in show(proven)
     assert nothing.plot(MATRIX).get_suptitle() == "No solution found"

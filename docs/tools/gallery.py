@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGES = [page for page in sorted(ROOT.glob("docs/gallery/*.md")) if page.stem != "index"]
 
 
-def block(page: Path, language: str) -> str:
+def read_code_block(page: Path, language: str) -> str:
     """Return the page's first fenced block of this language."""
     code_blocks = re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     return str(code_blocks[0])
@@ -22,7 +22,7 @@ def block(page: Path, language: str) -> str:
 def run(page: Path, folder: Path) -> str:
     """Return what a page's command prints, in a ``folder`` that has only the examples."""
     shutil.copytree(ROOT / "examples", folder / "examples")
-    program, *arguments = shlex.split(block(page, "sh"))
+    program, *arguments = shlex.split(read_code_block(page, "sh"))
     if program == "python":
         command = [sys.executable, *arguments]
     else:

@@ -31,13 +31,13 @@ def format_section(path: Path) -> str:
 WRITERS = {"source": format_source, "formulation": format_formulation, "section": format_section}
 
 
-def pages() -> list[Path]:
+def list_pages() -> list[Path]:
     """Return the pages that have a generated part."""
     all_pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     return [page for page in all_pages if PART.search(page.read_text("utf-8"))]
 
 
-def refreshed(text: str) -> str:
+def regenerate(text: str) -> str:
     """Return a page's text with every generated part written anew."""
     return PART.sub(_regenerate_part, text)
 
@@ -49,9 +49,9 @@ def _regenerate_part(part: re.Match[str]) -> str:
 
 
 def main() -> None:
-    for page in pages():
+    for page in list_pages():
         old_text = page.read_text("utf-8")
-        new_text = refreshed(old_text)
+        new_text = regenerate(old_text)
         if new_text != old_text:
             write_text(page, new_text)
             print(f"rewrote {page.relative_to(ROOT)}")

@@ -175,7 +175,7 @@ class Printer:
             text += f"({', '.join(subscripts)})"
         return text
 
-    def expression(self, node: ast.expr) -> str:
+    def format_expression(self, node: ast.expr) -> str:
         """Return an expression in LaTeX. Syntax that has no translation is an error, and is never guessed."""
         match node:
             case ast.Constant(value):
@@ -189,13 +189,15 @@ class Printer:
             case ast.Subscript(ast.Attribute(ast.Name("m"), name), index):
                 return self.format_symbol(name, self._format_all([index]))
             case ast.Compare(left, [relation], [right]) if type(relation) in OPERATORS:
-                return self.expression(left) + OPERATORS[type(relation)] + self.expression(right)
+                return (
+                    self.format_expression(left) + OPERATORS[type(relation)] + self.format_expression(right)
+                )
             case ast.BinOp(left, ast.Mult(), right):
                 return self._format_factor(left) + OPERATORS[ast.Mult] + self._format_factor(right)
             case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
-                return self.expression(left) + OPERATORS[type(operator)] + self._format_factor(right)
+                return self.format_expression(left) + OPERATORS[type(operator)] + self._format_factor(right)
             case ast.Call(ast.Name("min" | "max" as name), items) if len(items) > 1:
-                return f"\\{name}{self.expression(ast.Tuple(items))}"
+                return f"\\{name}{self.format_expression(ast.Tuple(items))}"
             case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, loops)]) if not _has_filter(loops):
                 ranges = [self._format_membership(loop.target, loop.iter) for loop in loops]
                 sum_signs = "".join(rf"\sum_{{{index_range}}} " for index_range in ranges)
@@ -211,7 +213,7 @@ class Printer:
         if ast.unparse(statement.value).startswith("float("):
             return None
 
-        text = self.expression(statement.value)
+        text = self.format_expression(statement.value)
         if component.kind == "Objective":
             sense = _get_last_name(component.options["sense"])
             return rf"\text{{{sense}}} \quad {text}"
@@ -226,16 +228,16 @@ class Printer:
         return text
 
     def _format_all(self, nodes: list[ast.expr]) -> list[str]:
-        return [self.expression(node) for node in nodes]
+        return [self.format_expression(node) for node in nodes]
 
     def _format_factor(self, node: ast.expr) -> str:
         """Return the expression, in brackets if it is a sum or a difference."""
         if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.Mult):
-            return f"({self.expression(node)})"
-        return self.expression(node)
+            return f"({self.format_expression(node)})"
+        return self.format_expression(node)
 
     def _format_membership(self, index: ast.expr, index_set: ast.expr) -> str:
-        return rf"{self.expression(index)} \in {self.expression(index_set)}"
+        return rf"{self.format_expression(index)} \in {self.format_expression(index_set)}"
 
     def _format_ranges(self, indices: list[ast.expr], index_sets: list[ast.expr]) -> str:
         """Return the set of each index. If there are more indices than sets, the last set holds tuples."""

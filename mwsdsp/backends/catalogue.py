@@ -182,7 +182,7 @@ SOLVERS = {solver.name: solver for solver in _ENTRIES}
 SAFE_IN_MINIZINC = "p parallel f free-search r random-seed t time-limit solver-time-limit s statistics o[0-5]"
 
 
-def described(name: str) -> Solver | None:
+def find_solver_entry(name: str) -> Solver | None:
     """Return the entry for ``name``, which may be another interface to it, such as ``gurobi_direct``."""
     for word in re.split(r"[_.]", name):
         if word in SOLVERS:
@@ -195,7 +195,7 @@ def unsafe_options(name: str, options: Mapping[str, Any], in_minizinc: bool) -> 
     safe_patterns = []
     if in_minizinc:
         safe_patterns += SAFE_IN_MINIZINC.split()
-    solver = described(name)
+    solver = find_solver_entry(name)
     # A MIP solver behind MiniZinc does not take the options that it takes through Pyomo.
     if solver and (solver.route == "minizinc") == in_minizinc:
         safe_patterns += solver.safe_options.split()

@@ -54,7 +54,7 @@ class _Constraints:
     def __init__(self, program: Program) -> None:
         self.matrix: Any = program.matrix.astype(float)
         self.matrix.eliminate_zeros()
-        self.right_hand_sides = program.limits.astype(float)
+        self.right_hand_sides = program.right_hand_sides.astype(float)
         self.is_integer = program.is_integer
         self.low = program.low.astype(float)
         self.high = program.high.astype(float)
@@ -246,7 +246,7 @@ def implied_ranges(program: Program) -> tuple[Floats, Floats]:
     return constraints.low, constraints.high
 
 
-def conditioned(
+def condition_program(
     program: Program, is_movable: Mask | None = None, is_strict: Mask | None = None, step_slack: float = 0.0
 ) -> tuple[Program, Floats]:
     """Return the restated program, and the unit of each of its variables.
@@ -283,9 +283,9 @@ def conditioned(
         constraints.scale_constraints()
     restated = replace(
         program,
-        gains=program.gains * units,
+        objective_coefficients=program.objective_coefficients * units,
         matrix=constraints.matrix,
-        limits=constraints.right_hand_sides,
+        right_hand_sides=constraints.right_hand_sides,
         low=constraints.low,
         high=constraints.high,
     )

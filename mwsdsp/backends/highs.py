@@ -38,7 +38,7 @@ TERMINATIONS = {
 _kept_in_worker: list[HighsModel] = []
 
 
-def configured(options: Mapping[str, Any]) -> highspy.Highs:
+def create_highs(options: Mapping[str, Any]) -> highspy.Highs:
     """Return a new, quiet solver with these options. A used one would keep its clock and its options."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -116,7 +116,7 @@ def _create_solver_for(task: Task, options: Mapping[str, Any]) -> highspy.Highs:
     }
     if task.build is program_model and task.duals:
         settings["presolve"] = "off"  # On long constraints it takes longer than the simplex method.
-    highs = configured(settings | dict(options))
+    highs = create_highs(settings | dict(options))
     if task.echo:
         highs.setOptionValue("output_flag", True)
         highs.setOptionValue("log_to_console", False)

@@ -14,7 +14,7 @@ from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
 from mwsdsp.backends.minizinc_files import DATA, INPUTS, MiniZincFiles
 from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
 from mwsdsp.backends.minizinc_objective import OBJECTIVE
-from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Search, run
+from mwsdsp.backends.minizinc_process import COMPILE_FLAGS, Installation, Output, Search, run
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
@@ -190,7 +190,7 @@ class Alone:
         return replace(self, user=replace(user, data=data), assertions="".join(assertions))
 
     def _compiled(self, texts: Mapping[str, str], *flags: str, seconds: float = math.inf) -> str:
-        output = run(self.installation, texts, *COMPILING, *flags, seconds=seconds)
+        output = run(self.installation, texts, *COMPILE_FLAGS, *flags, seconds=seconds)
         self._remarks(output)
         return output.text
 
@@ -208,14 +208,16 @@ class Alone:
 
     def vet(self) -> list[str]:
         """Raise if the model does not compile. Return the warnings, and name files that hide others."""
-        return self._remarks(run(self.installation, self._texts(self.assertions + SATISFY), *COMPILING)) + [
+        return self._remarks(
+            run(self.installation, self._texts(self.assertions + SATISFY), *COMPILE_FLAGS)
+        ) + [
             f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
             for path in list(self.user.paths.values())[1:]
             if (name := Path(path).name).endswith(".mzn") and self._is_in_library(name)
         ]
 
     def _is_in_library(self, name: str) -> bool:
-        output = run(self.installation, {"mwsdsp_probe.mzn": f'include "{name}";\n{SATISFY}'}, *COMPILING)
+        output = run(self.installation, {"mwsdsp_probe.mzn": f'include "{name}";\n{SATISFY}'}, *COMPILE_FLAGS)
         return not any(each["what"] == "include error" for each in output.of_type("error"))
 
     def has_safe_integers(self, *_: Any) -> bool:
@@ -242,7 +244,7 @@ class Alone:
             most=choice.most,
         )
         search = replace(search, options={"-f": True, **search.options})
-        output = search.run(self._texts(items), deadline, minds_ties=self._minds_ties).checked()
+        output = search.run(self._texts(items), deadline, minds_ties=self._minds_ties).raise_on_error()
         return np.array(output.solutions[-1][side], bool) if output.solutions else None, output.is_complete
 
     def value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
@@ -266,7 +268,7 @@ class Alone:
             limit = LARGEST_SPLIT_BY_GECODE
         items = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
         items += BEST_VALUE.format(limit=limit, many_digits=MANY_DIGITS)
-        output = Search(self.installation, most=0).run(self._texts(items), deadline)
+        output = Search(self.installation, max_solutions=0).run(self._texts(items), deadline)
         self._remarks(output)
         if not (output.is_complete and output.solutions):
             return None
@@ -287,7 +289,7 @@ class Alone:
             )
         else:
             first, last = "", data_text({side: lines.tolist() for side, lines in sides.items()}, ".dzn")
-        search = Search(self.installation, most=0)
+        search = Search(self.installation, max_solutions=0)
         output = search.run(self._texts(first + SATISFY), deadline, None, self._minds_ties, last)
         self._remarks(output)
         if output.of_type("solution"):

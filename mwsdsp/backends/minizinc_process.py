@@ -27,7 +27,7 @@ MAX_CAUSE_LENGTH = 300
 UNSUPPORTED_FLOAT = re.compile(r"Type var (float|\S*\d\.\d\S*|\S*\de\S*) is currently not supported")
 
 #: The flags that make MiniZinc print a model as FlatZinc instead of solving it.
-COMPILING = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
+COMPILE_FLAGS = ("-c", "--output-fzn-to-stdout", "--no-output-ozn")
 
 #: A function that is given the values of each solution, by name, as soon as it is found.
 SolutionCallback = Callable[[dict[str, Any]], None]
@@ -99,7 +99,7 @@ class Output:
         final_statuses = (Status.OPTIMAL_SOLUTION, Status.UNSATISFIABLE, Status.ALL_SOLUTIONS)
         return any(Status.from_str(status) in final_statuses for status in self.statuses)
 
-    def checked(self) -> "Output":
+    def raise_on_error(self) -> "Output":
         """Raise a `SolverError` if the output holds an error, and otherwise return the output itself."""
         from minizinc.error import error_from_stream_obj
 
@@ -198,7 +198,7 @@ class Search:
     ----------
     installation, options, seed
         The solver, its native options and its seed.
-    most
+    max_solutions
         The number of solutions to list of a model with no objective. None reports each better solution,
         and 0 stops at the first.
     echo
@@ -208,7 +208,7 @@ class Search:
     installation: Installation
     options: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
-    most: int | None = None
+    max_solutions: int | None = None
     echo: bool = False
 
     def run(
@@ -226,7 +226,7 @@ class Search:
         """
         try:
             if minds_ties:
-                compiled = run(self.installation, texts, *COMPILING, seconds=deadline.remaining())
+                compiled = run(self.installation, texts, *COMPILE_FLAGS, seconds=deadline.remaining())
                 if compiled.of_type("error"):
                     return compiled
                 if has_floats(compiled.text):
@@ -263,12 +263,12 @@ class Search:
     def _solution_flags(self) -> list[str]:
         """Return the flags that say which solutions the solver is to print."""
         supported = self.installation.flags
-        if self.most is None and ("-i" in supported or "-a" in supported):
+        if self.max_solutions is None and ("-i" in supported or "-a" in supported):
             return ["--intermediate-solutions"]
-        if not self.most:
+        if not self.max_solutions:
             return []
         if "-n" in supported:
-            return ["-n", str(self.most)]
+            return ["-n", str(self.max_solutions)]
         return ["-a"]
 
 

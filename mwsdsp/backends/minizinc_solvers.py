@@ -130,4 +130,4 @@ def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mappin
     texts = _collect_texts(call)
     minds_ties = bool(call.user and call.user.may_have_floats and call.search.installation.takes_floats)
     output = call.search.run(texts, deadline, report_submatrix, minds_ties)
-    return output.checked().is_complete
+    return output.raise_on_error().is_complete

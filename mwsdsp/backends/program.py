@@ -20,11 +20,11 @@ class Program:
 
     Attributes
     ----------
-    gains
+    objective_coefficients
         The vector c.
     matrix
         The matrix A, in SciPy's CSR format.
-    limits
+    right_hand_sides
         The vector b.
     low, high
         The lower and the upper bound of each variable.
@@ -32,16 +32,16 @@ class Program:
         Whether each variable is an integer.
     """
 
-    gains: Floats
+    objective_coefficients: Floats
     matrix: Any
-    limits: Floats
+    right_hand_sides: Floats
     low: Floats
     high: Floats
     is_integer: Mask
 
     def task(self, **settings: Any) -> Task:
         """Return the task that asks a solver for x, and for the duals if no variable is an integer."""
-        largest_coefficient = float(np.abs(self.gains).max(initial=0))
+        largest_coefficient = float(np.abs(self.objective_coefficients).max(initial=0))
         scale = solver_scale(largest_coefficient or 1.0)
         integer_count = int(self.is_integer.sum())
         if integer_count == 0:
@@ -51,16 +51,16 @@ class Program:
 
     def bound(self, duals: Floats) -> float:
         """Return the upper bound that any nonnegative ``duals`` prove, with no trust in the solver."""
-        reduced_costs = self.gains - duals @ self.matrix
+        reduced_costs = self.objective_coefficients - duals @ self.matrix
         is_nonzero = reduced_costs != 0
         best_values = np.where(reduced_costs > 0, self.high, self.low)[is_nonzero]
-        dual_objective = float(duals @ self.limits + reduced_costs[is_nonzero] @ best_values)
+        dual_objective = float(duals @ self.right_hand_sides + reduced_costs[is_nonzero] @ best_values)
 
-        cost_sizes = (np.abs(self.gains) + duals @ abs(self.matrix))[is_nonzero]
-        magnitude = cost_sizes @ np.maximum(np.abs(best_values), 1) + duals @ np.abs(self.limits)
+        cost_sizes = (np.abs(self.objective_coefficients) + duals @ abs(self.matrix))[is_nonzero]
+        magnitude = cost_sizes @ np.maximum(np.abs(best_values), 1) + duals @ np.abs(self.right_hand_sides)
         return dual_objective + rounding_error(self.matrix.shape, float(magnitude))
 
-    def tied(self, follows: Indices) -> "tuple[Program, Any]":
+    def aggregate(self, follows: Indices) -> "tuple[Program, Any]":
         """Return the program in which each variable equals the one that it ``follows``, or is 0 for -1.
 
         Also return the matrix that turns the solutions of that smaller program into those of this one.
@@ -77,11 +77,11 @@ class Program:
         low = self.low[leaders]
         high = self.high[leaders]
         max_activity = matrix.maximum(0) @ high + matrix.minimum(0) @ low
-        can_bind = np.flatnonzero(max_activity > self.limits)
+        can_bind = np.flatnonzero(max_activity > self.right_hand_sides)
         aggregated = Program(
-            gains=self.gains @ expansion,
+            objective_coefficients=self.objective_coefficients @ expansion,
             matrix=matrix[can_bind],
-            limits=self.limits[can_bind],
+            right_hand_sides=self.right_hand_sides[can_bind],
             low=low,
             high=high,
             is_integer=self.is_integer[leaders],
@@ -95,7 +95,7 @@ def _finite_or_none(bound: float) -> float | None:
     return None
 
 
-def variables_like(low: Floats, high: Floats, is_integer: Mask) -> Any:
+def build_variables(low: Floats, high: Floats, is_integer: Mask) -> Any:
     """Return Pyomo variables with these bounds and domains, indexed from 0."""
     import pyomo.environ as pyo
 
@@ -112,7 +112,7 @@ def variables_like(low: Floats, high: Floats, is_integer: Mask) -> Any:
     return pyo.Var(range(len(low)), domain=domain_rule, bounds=lambda _, index: bounds[index])
 
 
-def constraints_like(matrix: Any, right_hand_sides: Floats, variables: Sequence[Any]) -> Any:
+def build_constraints(matrix: Any, right_hand_sides: Floats, variables: Sequence[Any]) -> Any:
     """Return the Pyomo constraints that say ``matrix @ variables <= right_hand_sides``."""
     import pyomo.environ as pyo
 
@@ -136,9 +136,9 @@ def program_model(program: Program) -> Any:
     import pyomo.environ as pyo
 
     m = pyo.ConcreteModel("Program")
-    m.x = variables_like(program.low, program.high, program.is_integer)
-    coefficients = program.gains.tolist()
+    m.x = build_variables(program.low, program.high, program.is_integer)
+    coefficients = program.objective_coefficients.tolist()
     terms = (coefficient * m.x[index] for index, coefficient in enumerate(coefficients))
     m.gain = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
-    m.within = constraints_like(program.matrix, program.limits, m.x)
+    m.within = build_constraints(program.matrix, program.right_hand_sides, m.x)
     return m

@@ -14,7 +14,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.opt import TerminationCondition as Condition
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from mwsdsp.backends.catalogue import SOLVERS, described
+from mwsdsp.backends.catalogue import SOLVERS, find_solver_entry
 from mwsdsp.backends.linear import Outcome, Task, Termination, gather_values
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError, SolverError, SolverUnavailableError
@@ -133,7 +133,7 @@ def _check_probe_outcome(name: str, role: str, outcome: Outcome) -> None:
 
 def _unfit_error(name: str, role: str, fault: str) -> SolverUnavailableError:
     alternative = "highs, cbc or glpk"
-    solver = described(name)
+    solver = find_solver_entry(name)
     if solver:
         alternative = solver.name
     return SolverUnavailableError(f"{name} {fault}, so it cannot be the {role} solver; use {alternative}")
@@ -143,7 +143,7 @@ def solve_with_pyomo(
     name: str, task: Task, options: Mapping[str, Any], deadline: Deadline, _: Any
 ) -> Outcome:
     """Solve ``task`` with the named solver. One that is known to have no duals is not asked for them."""
-    solver = described(name)
+    solver = find_solver_entry(name)
     if solver and "lp" not in solver.roles:
         task = replace(task, duals=())
     model = task.model()
@@ -220,7 +220,7 @@ def _solve_settings(
 
 def _common_options(name: str, task: Task, seconds: float) -> dict[str, Any]:
     """Return the time limit, gap, threads and seed under the solver's own names, and its presets."""
-    solver = described(name)
+    solver = find_solver_entry(name)
     if solver is None or solver.option_names is None:
         return {}
     if solver.needs_integer_seconds and math.isfinite(seconds):
@@ -238,7 +238,7 @@ def _common_options(name: str, task: Task, seconds: float) -> dict[str, Any]:
 
 def _run_solver(name: str, interface: Any, model: Any, settings: Mapping[str, Any]) -> Any:
     """Return the solver's results. If its log says that the model is infeasible, the results say so too."""
-    solver = described(name)
+    solver = find_solver_entry(name)
     if solver is None or solver.infeasible_in_log is None:
         return interface.solve(model, **settings)
     with tempfile.TemporaryDirectory() as folder:
@@ -287,7 +287,7 @@ def _proven_minimum(name: str, results: Any) -> float:
     condition = results.solver.termination_condition
     lower = _finite_or(results.problem.lower_bound, -math.inf)
     upper = _finite_or(results.problem.upper_bound, math.inf)
-    solver = described(name)
+    solver = find_solver_entry(name)
     if condition in NO_OPTIMUM or (condition in FAILURES and not solver):
         return -math.inf
     if condition == Condition.optimal:

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from mwsdsp.backends import highs
-from mwsdsp.backends.catalogue import DEFAULT_CORE_SIZE, SOLVERS, Solver, described, unsafe_options
+from mwsdsp.backends.catalogue import DEFAULT_CORE_SIZE, SOLVERS, Solver, find_solver_entry, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
 from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
@@ -32,7 +32,7 @@ NO_MINIZINC = (
 SEED_RANGE = 2 * 10**9 - 1
 
 #: HiGHS solves models up to this size inside the process, since starting another takes longer than they do.
-MOST_NONZEROS_IN_PROCESS = 60_000
+MAX_NONZEROS_IN_PROCESS = 60_000
 
 #: Only Pyomo can tell whether an unfamiliar name is a slip, and it may take this long past the deadline.
 LOOKUP_SECONDS = 1.0
@@ -52,7 +52,7 @@ class _Backend:
     ----------
     role, name, version
         The role, which is ``lp``, ``mip`` or ``pricing``, and the solver that fills it.
-    doubt
+    distrust_reason
         The reason why the solver's bounds are dropped, or None if they are trusted.
     worker
         The child process in which the solver runs.
@@ -65,11 +65,11 @@ class _Backend:
         self._options = settings.options
         self._seed = config.seed % SEED_RANGE
         self._echo = config.verbose > 1
-        self.doubt: str | None = None
+        self.distrust_reason: str | None = None
         unsafe = unsafe_options(self.name, self._options, in_minizinc)
         if unsafe:
             given = ", ".join(f"{option}={self._options[option]}" for option in unsafe)
-            self.doubt = f"is not known to give valid bounds with {given}"
+            self.distrust_reason = f"is not known to give valid bounds with {given}"
         self.worker = SolverProcess(self.name, self._echo)
 
 
@@ -83,9 +83,9 @@ class LinearSolver(_Backend):
     def check(self, deadline: Deadline) -> str | None:
         """Raise unless the solver is installed, takes its options and can do the job. Return any notice."""
         if self.name == "highs":
-            self.version = highs.configured(self._options).version()
+            self.version = highs.create_highs(self._options).version()
             return None
-        entry = described(self.name)
+        entry = find_solver_entry(self.name)
         if entry and self.role not in entry.roles:
             raise _wrong_role_error(entry, self.name, self.role)
         lookup_deadline = deadline
@@ -110,7 +110,7 @@ class LinearSolver(_Backend):
         outcome = self._dispatch(task, deadline, report)
         if outcome is None:
             return Outcome()
-        if self.doubt:
+        if self.distrust_reason:
             return replace(outcome, bound=math.inf)
         return outcome
 
@@ -121,7 +121,7 @@ class LinearSolver(_Backend):
         if self.name != "highs":
             arguments = ("solve_with_pyomo", self.name, task, self._options)
             return self.worker.call(call_pyomo_solvers, arguments, deadline, report)
-        if report or task.nonzeros > MOST_NONZEROS_IN_PROCESS:
+        if report or task.nonzeros > MAX_NONZEROS_IN_PROCESS:
             return self.worker.call(highs.solve_with_highs, (task, self._options), deadline, report)
         try:
             return highs.solve_with_highs(task, self._options, deadline, None, self._kept_models)
@@ -143,15 +143,17 @@ class ConstraintSolver(_Backend):
         self._has_safe_integers: bool | None = None
         if installation.refuses_large_integers:
             self._has_safe_integers = True
-        if installation.linearised and not self.doubt:
-            self.doubt = "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
+        if installation.linearised and not self.distrust_reason:
+            self.distrust_reason = (
+                "can miss the optimum of a MiniZinc model (name a solver of the mip role instead)"
+            )
 
     def check(self, deadline: Deadline) -> None:
         """Raise if the solver rejects its options, as tried on the sample problem."""
         if not self._options:
             return
         try:
-            self.solve(("mssp_natural.mzn", "sample.dzn"), {}, deadline)
+            self.solve(("mssp.mzn", "sample.dzn"), {}, deadline)
         except SolverError as error:
             raise InputError(f"the options {dict(self._options)} do not work: {error}") from error
 
@@ -170,9 +172,9 @@ class ConstraintSolver(_Backend):
         if user:
             self._check_integers(user, data, deadline)
         solutions: list[Mapping[str, Any]] = []
-        call = Call(replace(self._search, most=max_solutions), files, data, user)
+        call = Call(replace(self._search, max_solutions=max_solutions), files, data, user)
         is_complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
-        return solutions, bool(is_complete) and not self.doubt
+        return solutions, bool(is_complete) and not self.distrust_reason
 
     def _check_integers(self, user: MiniZincFiles, data: Mapping[str, Any], deadline: Deadline) -> None:
         """Raise if the user's model has integers on which the solver may overflow."""
@@ -254,9 +256,9 @@ class Solvers:
         self._check_all(deadline)
         # No bound rests on the LP solver, since any duals give a valid one.
         for solver in (self.mip, self.pricing):
-            if solver.doubt:
+            if solver.distrust_reason:
                 self.notices.append(
-                    f"the {solver.role} solver {solver.name} {solver.doubt}, "
+                    f"the {solver.role} solver {solver.name} {solver.distrust_reason}, "
                     "so its solutions are used and its bounds are dropped"
                 )
 
@@ -333,7 +335,7 @@ def _check_model_language(settings: Pricing, installation: Installation | None) 
 
 
 def _default_core_size(name: str) -> int:
-    entry = described(name)
+    entry = find_solver_entry(name)
     if entry is None:
         return DEFAULT_CORE_SIZE
     return entry.core_size

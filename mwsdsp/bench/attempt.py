@@ -3,13 +3,13 @@
 import importlib
 from collections.abc import Callable
 
-from mwsdsp.bench.baselines import BASELINES, Contest
+from mwsdsp.bench.baselines import BASELINES, BaselineRun
 from mwsdsp.bench.recovery import measure_recovery
 from mwsdsp.bench.trials import Baseline, Record, Trial
 from mwsdsp.blocks import Floats
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.result import Submatrix
 from mwsdsp.support.feasibility import blocks_of, solution_faults
 from mwsdsp.support.registry import METHODS
@@ -49,7 +49,7 @@ def _solve_with_baseline(
     module = importlib.import_module(f"mwsdsp.bench.{tool.module}")
     run_tool = getattr(module, tool.function)
     start_clock()
-    run = Contest(weights, trial.case.k, trial.config)
+    run = BaselineRun(weights, trial.case.k, trial.config)
     run_tool(run, baseline.options)
     return run.build_record(baseline.name)
 
@@ -58,8 +58,8 @@ def _solve_with_mwsdsp(trial: Trial, instance: Instance, start_clock: Callable[[
     # Imported here, because the process of the baseline cp-sat must never load highspy.
     from mwsdsp.driver import solve
 
-    if METHODS[trial.config.method].native or trial.config.formulation == "tight":
-        loading.load_all()
+    if METHODS[trial.config.method].uses_compiled_search or trial.config.formulation == "tight":
+        kernel_loader.load_all()
     start_clock()
     try:
         with signal_scope() as received_signals:

@@ -34,7 +34,7 @@ BASELINES = {
 }
 
 
-class Contest:
+class BaselineRun:
     """One run of a baseline: its problem, its clock, which starts at creation, and its best solution."""
 
     def __init__(self, weights: Floats, k: int, config: Config) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.bench.baselines import Contest
+from mwsdsp.bench.baselines import BaselineRun
 from mwsdsp.blocks import Block, positive_sum, rounding_error, with_finite_weights
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.extras import require
@@ -31,13 +31,13 @@ PORTFOLIO = 8
 Booleans = list[list[Any]]
 
 
-def solve_directly(contest: Contest, options: Mapping[str, Any]) -> None:
+def solve_directly(run: BaselineRun, options: Mapping[str, Any]) -> None:
     """Build and solve the model within the time limit; ``options`` are CP-SAT's parameters."""
-    weights, config = contest.weights, contest.config
+    weights, config = run.weights, run.config
     solver = cp_model.CpSolver()
     parameters = {
         "num_workers": config.threads or max(PORTFOLIO, os.cpu_count() or 1),
-        "random_seed": contest.seed,
+        "random_seed": run.seed,
         "relative_gap_limit": 0.9 * config.gap,
     }
     for name, value in {**parameters, **options}.items():
@@ -46,39 +46,39 @@ def solve_directly(contest: Contest, options: Mapping[str, Any]) -> None:
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"CP-SAT does not take the option {name} = {value!r}") from error
     gains = positive_sum(weights)
-    contest.upper_bound = gains + rounding_error(weights.shape, gains)
+    run.upper_bound = gains + rounding_error(weights.shape, gains)
     if not gains:
         return
     # Scaling by a power of two is exact, and rounding up keeps CP-SAT's bound valid for the real weights.
     exponent = WEIGHT_BITS - math.frexp(weights.max())[1]
     profits = np.ceil(np.ldexp(with_finite_weights(weights), exponent)).astype(np.int64)
-    if (built := _model(profits, contest)) is None:
+    if (built := _model(profits, run)) is None:
         return
     model, rows, columns = built
 
     class Tracer(cp_model.CpSolverSolutionCallback):  # type: ignore[name-defined]
         def on_solution_callback(self) -> None:
             sides = ([np.array([self.value(x) for x in each]) for each in side] for side in (rows, columns))
-            contest.offer(map(Block.where, *sides))
+            run.offer(map(Block.where, *sides))
 
-    solver.parameters.max_time_in_seconds = contest.deadline.remaining()
+    solver.parameters.max_time_in_seconds = run.deadline.remaining()
     status = solver.solve(model, Tracer())
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        contest.upper_bound = min(contest.upper_bound, math.ldexp(solver.best_objective_bound, -exponent))
+        run.upper_bound = min(run.upper_bound, math.ldexp(solver.best_objective_bound, -exponent))
     elif status != cp_model.UNKNOWN:
         raise SolverError(f"CP-SAT answered {solver.status_name(status)}: {solver.solution_info()}")
 
 
-def _model(profits: np.ndarray, contest: Contest) -> tuple[Any, Booleans, Booleans] | None:
+def _model(profits: np.ndarray, run: BaselineRun) -> tuple[Any, Booleans, Booleans] | None:
     """The model, and each submatrix's row and column variables; None if the time runs out first."""
     model = cp_model.CpModel()
-    k = min(contest.k, *profits.shape)
+    k = min(run.k, *profits.shape)
     rows, columns = (
         [[model.new_bool_var("") for _ in range(count)] for _ in range(k)] for count in profits.shape
     )
     cells = []
     for i, j in np.ndindex(profits.shape):
-        if contest.deadline.expired():
+        if run.deadline.expired():
             return None
         takers = [model.new_bool_var("") for _ in range(k)]
         for cell, row, column in zip(takers, rows, columns, strict=True):

@@ -15,7 +15,7 @@ from mwsdsp.backends.solver_process import Job, SolverProcess
 from mwsdsp.bench.attempt import solve_trial
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.errors import MwsdspError, SolverError
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.support.deadline import Deadline
 
 #: The time between two checks of a run's memory and limits.
@@ -67,7 +67,7 @@ def _compile_kernels_once(is_abandoned: Callable[[], bool]) -> None:
 
 
 def _compilation_job(_deadline: Deadline, _notify: Callable[[_Notice], None]) -> None:
-    loading.load_all()
+    kernel_loader.load_all()
 
 
 def _trial_job(trial: Trial, _deadline: Deadline, notify: Callable[[_Notice], None]) -> Record:

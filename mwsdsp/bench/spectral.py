@@ -14,7 +14,7 @@ import numpy as np
 from sklearn import cluster
 from threadpoolctl import threadpool_limits
 
-from mwsdsp.bench.baselines import Contest
+from mwsdsp.bench.baselines import BaselineRun
 from mwsdsp.blocks import Block, Floats, Indices
 from mwsdsp.errors import SolverError
 
@@ -26,7 +26,7 @@ MIN_COMPUTED_VECTORS = 6
 MIN_KEPT_VECTORS = 3
 
 
-def bicluster(run: Contest, options: Mapping[str, Any]) -> None:
+def bicluster(run: BaselineRun, options: Mapping[str, Any]) -> None:
     """Fit checkerboards; ``options`` go to ``SpectralBiclustering``."""
 
     def build_estimator(n_clusters: int) -> Any:
@@ -37,13 +37,13 @@ def bicluster(run: Contest, options: Mapping[str, Any]) -> None:
     _fit_all_variants(run, build_estimator, options)
 
 
-def cocluster(run: Contest, options: Mapping[str, Any]) -> None:
+def cocluster(run: BaselineRun, options: Mapping[str, Any]) -> None:
     """Fit block diagonals; ``options`` go to ``SpectralCoclustering``."""
     _fit_all_variants(run, cluster.SpectralCoclustering, options)
 
 
 def _fit_all_variants(
-    run: Contest, build_estimator: Callable[[int], Any], options: Mapping[str, Any]
+    run: BaselineRun, build_estimator: Callable[[int], Any], options: Mapping[str, Any]
 ) -> None:
     """Fit each number of clusters to each positive form of the weights, and offer every solution."""
     weights = run.weights

@@ -20,7 +20,7 @@ from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.validation import check_choice, positive_number, whole_number
+from mwsdsp.support.validation import check_choice, validate_integer, validate_positive
 
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)
@@ -65,8 +65,8 @@ def load_study(path: PathLike, time_limit: float | None = None) -> list[Trial]:
     with _locate_errors(str(path)):
         for key in study:
             check_choice("key", key, STUDY_KEYS)
-        limits = Limits(**{key: positive_number(key, study[key]) for key in LIMIT_KEYS if key in study})
-        seeds = [whole_number("a seed", seed, 0) for seed in _list_values(study, "seeds", default=0)]
+        limits = Limits(**{key: validate_positive(key, study[key]) for key in LIMIT_KEYS if key in study})
+        seeds = [validate_integer("a seed", seed, 0) for seed in _list_values(study, "seeds", default=0)]
         with _locate_errors("[settings]"):
             shared_config = _apply_settings(Config(), study.get("settings", {}))
         configurations = _read_configurations(study.get("configurations"), shared_config, time_limit)
@@ -225,7 +225,7 @@ def _list_file_instances(table: Table, folder: Path) -> Iterator[_InstanceEntry]
     ks = _list_values(table, "k")
     name = _require_text("name", table.get("name", table["file"]))
     for k in ks:
-        yield _InstanceEntry(f"{name} K={k}", whole_number("K", k, 1), source)
+        yield _InstanceEntry(f"{name} K={k}", validate_integer("K", k, 1), source)
 
 
 def _read_path(table: Table, key: str, folder: Path) -> Path:

@@ -10,7 +10,7 @@ from mwsdsp.blocks import Floats, Indices, positive_sum, rounding_error
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.errors import InputError
 from mwsdsp.support.files import PathLike, atomic_path
-from mwsdsp.support.sparse_storage import Cropped, dense
+from mwsdsp.support.sparse_storage import Cropped, to_dense
 
 #: The version of the file that `Certificate.save` writes. Version 1 has only the multipliers.
 FORMAT_VERSION = 2
@@ -102,7 +102,7 @@ class Certificate:
             columns = column_places[self.columns]
             if (rows >= 0).all() and (columns >= 0).all():
                 return replace(self, rows=rows, columns=columns).bound(weights.cells, k)
-            weights = dense(weights)
+            weights = to_dense(weights)
         is_gain_outside = weights > 0
         is_gain_outside[self.rows[:, None], self.columns] = False
         with np.errstate(all="ignore"):

@@ -9,15 +9,15 @@ from mwsdsp.blocks import Floats, Indices
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.lagrangian import SOURCE as LAGRANGIAN_SOURCE
 from mwsdsp.bounds.low_rank import SOURCE as LOW_RANK_SOURCE
-from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.bounds.low_rank import improve_low_rank_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.pricing.dolls import MAX_DOLL_ROWS, DollSearch
-from mwsdsp.pricing.relaxed import RelaxedPricing
+from mwsdsp.pricing.relaxation import RelaxedPricing
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: The verifier needs no dolls for this many columns. For more, they are built for it.
 MAX_COLUMNS_WITHOUT_DOLLS = 18
@@ -38,12 +38,12 @@ def complete_certificate(run: Run) -> None:
 
     # A run that another bound has closed may have stopped the low-rank descent early.
     was_cut_short = False
-    if run.closed and not has_better_prices:
+    if run.is_optimal and not has_better_prices:
         best_source = min(run.bounds, key=lambda source: run.bounds[source])
         was_cut_short = best_source != LOW_RANK_SOURCE
     needs_descent = LOW_RANK_SOURCE not in run.evidence or was_cut_short
     if needs_descent and not _multipliers_close_gap(run):
-        for _ in low_rank_bound(run):
+        for _ in improve_low_rank_bound(run):
             if _multipliers_close_gap(run):
                 break
 
@@ -60,8 +60,8 @@ def _build_missing_dolls(run: Run) -> None:
     row_count, column_count = run.problem.shape
     if dolls or not MAX_COLUMNS_WITHOUT_DOLLS < column_count <= row_count <= MAX_DOLL_ROWS:
         return
-    deadline = run.deadline.share(DOLL_TIME_FRACTION).within(ALLOWED.certificate_dolls)
-    kernels = loading.load(deadline, "search_dolls")
+    deadline = run.deadline.share(DOLL_TIME_FRACTION).within(BUDGETS.certificate_dolls_seconds)
+    kernels = kernel_loader.load(deadline, "search_dolls")
     if not kernels:
         return
     pricing = run.problem.pricing_under(dual_solution, deadline=run.deadline)
@@ -74,7 +74,7 @@ def _build_missing_dolls(run: Run) -> None:
     run.evidence[LAGRANGIAN_SOURCE] = (dual_solution, dolls)
 
 
-def certificate_of(
+def assemble_certificate(
     low_rank: Certificate | None, prices: tuple[DualSolution, DollSearch | None] | None, problem: Problem
 ) -> Certificate:
     """Return both proofs for the user's matrix. With neither, it proves the sum of the positive cells."""

@@ -9,7 +9,7 @@ from mwsdsp.problems.duals import DualSolution
 SOURCE = "lagrangian"
 
 
-def keep_prices(run: Run, dual_solution: DualSolution, dolls: DollSearch | None) -> None:
+def keep_duals_for_certificate(run: Run, dual_solution: DualSolution, dolls: DollSearch | None) -> None:
     """Keep the duals for the certificate if their bound is the best. It cannot hold a user's models."""
     problem = run.problem
     if not problem.is_stock:
@@ -23,7 +23,7 @@ def keep_prices(run: Run, dual_solution: DualSolution, dolls: DollSearch | None)
             run.evidence[SOURCE] = (dual_solution, dolls)
 
 
-def prove_by_prices(run: Run, dual_solution: DualSolution, dolls: DollSearch | None = None) -> None:
+def prove_lagrangian_bound(run: Run, dual_solution: DualSolution, dolls: DollSearch | None = None) -> None:
     """Give the run the bound of duals whose best profit is proven, perhaps by these ``dolls``."""
-    keep_prices(run, dual_solution, dolls)
+    keep_duals_for_certificate(run, dual_solution, dolls)
     run.prove(run.problem.bound(dual_solution), SOURCE)

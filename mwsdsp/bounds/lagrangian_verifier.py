@@ -19,7 +19,7 @@ from numba import njit
 
 from mwsdsp.blocks import positive_sum
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.kernels.compiling import cached
+from mwsdsp.kernels.compiler import cached
 from mwsdsp.rules import Rules
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
@@ -102,7 +102,7 @@ def search(pricing, first, depth, size, paid, sums, workspace, taken, best, owns
     """
     if stop[0]:
         return best
-    if depth == first + PREFIX_COLUMNS and not owns_prefix[_number(taken[first:depth])]:
+    if depth == first + PREFIX_COLUMNS and not owns_prefix[_bits_to_integer(taken[first:depth])]:
         return best
     is_doll = first > 0
     plain = -paid
@@ -139,7 +139,7 @@ def search(pricing, first, depth, size, paid, sums, workspace, taken, best, owns
 
 
 @cached
-def _number(bits: np.ndarray) -> int:
+def _bits_to_integer(bits: np.ndarray) -> int:
     """Return the integer with these binary digits, the lowest first."""
     return int((bits * 2 ** np.arange(len(bits))).sum())
 
@@ -267,7 +267,7 @@ def _float_above(value: Fraction) -> float:
 # The check.
 
 
-def proven_bounds(
+def verify_lagrangian_bound(
     weights: np.ndarray,
     k: int,
     rules: Rules,

@@ -11,7 +11,7 @@ import psutil
 from mwsdsp.bounds.low_rank_descent import LowRankDescent
 from mwsdsp.engine.run import Run
 from mwsdsp.tuning.proofs import LOW_RANK
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 SOURCE = "low-rank"
 
@@ -47,18 +47,20 @@ MIN_GAP_FRACTION = 0.1
 RANDOM_STREAM = 1
 
 
-def low_rank_bound(run: Run) -> Iterator[None]:
+def improve_low_rank_bound(run: Run) -> Iterator[None]:
     """Improve the bound, yielding between slices, until it has converged or the time is nearly up."""
     problem = run.problem
     if not problem.has_rank_bound:
         return
     short_side, long_side = sorted(problem.shape)
     proof_seconds = _estimate_proof_seconds(short_side, long_side)
-    if not _is_affordable(run, LOW_RANK.proof_margin * proof_seconds):
+    if not _is_affordable(run, LOW_RANK.proof_time_factor * proof_seconds):
         return
     descent = LowRankDescent(problem.weights, problem.rank, run.rng(RANDOM_STREAM))
     convergence_test = _ConvergenceTest(run, descent)
-    steps_per_slice = max(1, int(SLICE.low_rank / (short_side * long_side + SLICE.step_overhead)))
+    steps_per_slice = max(
+        1, int(SLICE_WORK.low_rank / (short_side * long_side + SLICE_WORK.low_rank_step_overhead))
+    )
     proof_cost_in_steps = PROOF_BASE_STEPS + short_side // LINES_PER_PROOF_STEP
     steps_at_last_proof = 0
     while True:
@@ -91,13 +93,13 @@ class _ConvergenceTest:
         """Return whether an interval has just ended with too little gain, or with too many steps."""
         run = self._run
         descent = self._descent
-        if descent.steps < max(LOW_RANK.least_steps, TEST_INTERVAL_GROWTH * self._last_steps):
+        if descent.steps < max(LOW_RANK.min_steps, TEST_INTERVAL_GROWTH * self._last_steps):
             return False
         gap = max(descent.estimate - run.objective, MIN_GAP_FRACTION * run.config.gap * run.objective)
         change = abs(self._last_estimate - descent.estimate)
         self._last_steps = descent.steps
         self._last_estimate = descent.estimate
-        return change < LOW_RANK.converged * gap or descent.steps >= LOW_RANK.most_steps
+        return change < LOW_RANK.min_gap_reduction * gap or descent.steps >= LOW_RANK.max_steps
 
 
 def _is_proof_due(run: Run, descent: LowRankDescent, steps_since_proof: int, cost_in_steps: int) -> bool:
@@ -109,7 +111,7 @@ def _is_proof_due(run: Run, descent: LowRankDescent, steps_since_proof: int, cos
 
 def _is_time_nearly_up(run: Run, proof_seconds: float, slice_seconds: float) -> bool:
     """Return whether there is no longer time for a few more slices and then a proof."""
-    needed_seconds = LOW_RANK.proof_margin * proof_seconds + RESERVED_SLICES * slice_seconds
+    needed_seconds = LOW_RANK.proof_time_factor * proof_seconds + RESERVED_SLICES * slice_seconds
     return run.deadline.remaining() < needed_seconds
 
 
@@ -126,7 +128,7 @@ def _estimate_proof_seconds(short_side: int, long_side: int) -> float:
     )
     product_seconds = min(trials) / SAMPLE_PRODUCTS
     product_operations = 2 * SAMPLE_SIZE**3
-    return product_seconds * operations / (LOW_RANK.efficiency * product_operations)
+    return product_seconds * operations / (LOW_RANK.proof_efficiency * product_operations)
 
 
 def _is_affordable(run: Run, seconds: float) -> bool:
@@ -135,7 +137,7 @@ def _is_affordable(run: Run, seconds: float) -> bool:
     free_bytes = psutil.virtual_memory().available
     if needed_bytes > free_bytes:
         need = f"{needed_bytes / BYTES_PER_GB:.1f} GB, and {free_bytes / BYTES_PER_GB:.1f} GB are free"
-    elif seconds > max(run.deadline.remaining(), SHORT_PROOF_SECONDS) and run.has_whole_limit:
+    elif seconds > max(run.deadline.remaining(), SHORT_PROOF_SECONDS) and run.owns_time_limit:
         need = f"a time limit above {run.elapsed() + seconds:.0f} s"
     else:
         return seconds <= run.deadline.remaining()
@@ -147,8 +149,8 @@ def _prove(run: Run, descent: LowRankDescent) -> None:
     """Compute the exact bound of the present multipliers, and give it to the run if it is the best yet."""
     problem = run.problem
     certificate = descent.certificate()
-    bound = certificate.bound(problem.weights, problem.rank) + problem.most_bonus
+    bound = certificate.bound(problem.weights, problem.rank) + problem.max_bonus
     with run.lock:
-        if bound < run.bounds.get(SOURCE, problem.positive_sum + problem.most_bonus):
+        if bound < run.bounds.get(SOURCE, problem.positive_sum + problem.max_bonus):
             run.evidence[SOURCE] = certificate
             run.prove(bound, SOURCE)

@@ -99,11 +99,11 @@ class LowRankDescent:
         root_b = roots[row_count:]
         self._update_x(root_a, root_b)
         values, vectors = self._compute_spectrum()
-        decay = 1 / (1 + self.steps / LOW_RANK.half_steps)
+        decay = 1 / (1 + self.steps / LOW_RANK.half_life_steps)
         vectors, weighted_vectors = self._select_top_vectors(values, vectors, decay)
 
-        step_length = LOW_RANK.step * decay
-        if column_count > 2 * LOW_RANK.most_width:
+        step_length = LOW_RANK.multiplier_step_size * decay
+        if column_count > 2 * LOW_RANK.max_basis_width:
             step_length *= WIDE_STEP_FACTOR
         gradient = np.zeros(row_count + column_count)
         row_gradient = gradient[:row_count]
@@ -119,7 +119,7 @@ class LowRankDescent:
             excess += float(np.maximum(self._matrix[slab] - self._extrapolated_n[slab], 0).sum())
             self._take_proximal_step(slab, low_rank, root_c, step_length)
 
-        log_step = LOW_RANK.rate * decay**ADAM_DECAY_POWER * self._adam.direction(gradient)
+        log_step = LOW_RANK.scaling_step_size * decay**ADAM_DECAY_POWER * self._adam.direction(gradient)
         moved = self._log_multipliers - log_step
         self._log_multipliers = np.clip(moved, -MAX_LOG_MULTIPLIER, MAX_LOG_MULTIPLIER)
         self.estimate = (excess + float(values[-self._k :].sum()) / 4) * self._scale
@@ -146,7 +146,7 @@ class LowRankDescent:
     def _compute_spectrum(self) -> tuple[Floats, Floats]:
         """Return the leading squared singular values of X, rising, and their right singular vectors."""
         x = self._x
-        if x.shape[1] <= max(LOW_RANK.full_columns, 2 * self._basis.shape[1]):
+        if x.shape[1] <= max(LOW_RANK.max_columns_for_full_decomposition, 2 * self._basis.shape[1]):
             values, vectors = np.linalg.eigh((x.T @ x).astype(float))
             return values, vectors.astype(np.float32)
         iterations = 1
@@ -169,12 +169,12 @@ class LowRankDescent:
         kth_value = max(values[-self._k], MIN_RELATIVE_VALUE * values[-1])
         weights = soft_top_k(values, self._k, LOW_RANK.temperature * decay * kth_value)
         column_count, basis_width = self._basis.shape
-        max_width = min(column_count, LOW_RANK.most_width + self._k)
-        if weights[0] > 2 * LOW_RANK.least_share and basis_width == len(values) < max_width:
+        max_width = min(column_count, LOW_RANK.max_basis_width + self._k)
+        if weights[0] > 2 * LOW_RANK.min_vector_weight and basis_width == len(values) < max_width:
             added_width = 1 + basis_width // BASIS_GROWTH_DIVISOR
             added_vectors = self._rng.standard_normal((column_count, added_width), dtype=np.float32)
             self._basis = np.hstack([self._basis, added_vectors])
-        is_kept = weights > LOW_RANK.least_share
+        is_kept = weights > LOW_RANK.min_vector_weight
         vectors = vectors[:, is_kept]
         weighted_vectors = vectors * weights[is_kept].astype(np.float32)
         return vectors, np.ascontiguousarray(weighted_vectors.T)

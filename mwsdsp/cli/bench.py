@@ -11,8 +11,8 @@ from mwsdsp.bench.store import ANSWERED, UNANSWERED, Store, find_other_release
 from mwsdsp.bench.study import check_configurations, load_study
 from mwsdsp.bench.trials import Record, Trial
 from mwsdsp.cli import EXIT_CHECK_FAILED, EXIT_SUCCESS
-from mwsdsp.support.phrases import counted
-from mwsdsp.support.validation import whole_number
+from mwsdsp.support.phrases import format_count
+from mwsdsp.support.validation import validate_integer
 
 #: For each value of ``--redo``, the statuses of the earlier runs that are kept.
 KEPT_STATUSES = {
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Do the runs that are not stored yet, write the summaries, and return the exit status."""
-    whole_number("--jobs", args.jobs, 1)
+    validate_integer("--jobs", args.jobs, 1)
     trials = load_study(args.study, args.time_limit)
     folder = Path(args.output or Path("results", Path(args.study).stem))
     store = Store(folder)
@@ -82,7 +82,7 @@ def _load_kept_records(store: Store, trials: list[Trial], redo: str | None) -> d
 
     if other_releases:
         versions = " and ".join(sorted(set(other_releases.values())))
-        kept = f"{counted(len(other_releases), 'run')} of mwsdsp {versions}"
+        kept = f"{format_count(len(other_releases), 'run')} of mwsdsp {versions}"
         print(f"keeping {kept}; --redo outdated repeats them with this version", file=sys.stderr)
     return records
 

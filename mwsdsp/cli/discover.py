@@ -5,21 +5,21 @@ from functools import partial
 
 from mwsdsp.cli import EXIT_SUCCESS
 from mwsdsp.cli.input_flags import add_reading_arguments
-from mwsdsp.cli.module_summary import module_summary
 from mwsdsp.cli.outputs import check_outputs, reserve_time_to_draw, write_outputs
 from mwsdsp.cli.progress import live_status
+from mwsdsp.cli.summarise_discovery import summarise_discovery
 from mwsdsp.cli.terminal import print_summary
 from mwsdsp.config import SETTINGS
-from mwsdsp.discovery.choices import MODELS
+from mwsdsp.discovery.anndata_output import check_h5ad, write_h5ad
 from mwsdsp.discovery.pipeline import discover
+from mwsdsp.discovery.presets import MODELS
 from mwsdsp.discovery.request import DEFAULTS, READING_KEYS, RECIPE_KEYS, Request
-from mwsdsp.discovery.writing_back import check_h5ad, write_h5ad
+from mwsdsp.discovery.scoring.recipe import CHOICES
 from mwsdsp.instance import Instance
 from mwsdsp.reports.tables import write_scores
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import EXCLUSIVE_CHOICES
-from mwsdsp.support.files import Delivery
-from mwsdsp.weighing.recipe import CHOICES
+from mwsdsp.support.files import OutputFiles
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -155,7 +155,7 @@ def run(args: argparse.Namespace) -> int:
     if args.h5ad:
         check_h5ad(args.file)
 
-    delivery = Delivery()
+    delivery = OutputFiles()
     result = _discover_with_progress(args, request, table, delivery)
 
     # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
@@ -166,7 +166,7 @@ def run(args: argparse.Namespace) -> int:
             delivery.attempt(args.h5ad, partial(write_h5ad, result, args.file))
     finally:
         if not args.quiet:
-            print_summary(module_summary(result), delivery)
+            print_summary(summarise_discovery(result), delivery)
     delivery.finish(result)
     return EXIT_SUCCESS
 
@@ -182,7 +182,7 @@ def _read_request(args: argparse.Namespace) -> Request:
 
 
 def _discover_with_progress(
-    args: argparse.Namespace, request: Request, table: Instance, delivery: Delivery
+    args: argparse.Namespace, request: Request, table: Instance, delivery: OutputFiles
 ) -> Result:
     config = request.config
     if args.report or args.plot:
@@ -198,4 +198,4 @@ def _discover_with_progress(
             if show_progress and not point.upper_bound:
                 show_progress(point)
 
-        return delivery.answer_of(lambda: discover(table, args.k, progress=show_step, **settings))
+        return delivery.collect_answer(lambda: discover(table, args.k, progress=show_step, **settings))

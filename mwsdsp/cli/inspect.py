@@ -20,8 +20,8 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.preparation import Prepared, prepare
 from mwsdsp.reading import read_matrix
 from mwsdsp.support import limits
-from mwsdsp.support.phrases import counted
-from mwsdsp.support.sparse_storage import dense, entries, in_play
+from mwsdsp.support.phrases import format_count
+from mwsdsp.support.sparse_storage import kept_cells, stored_entries, to_dense
 
 #: The preview shows this many rows and columns.
 PREVIEW_SIZE = 5
@@ -63,17 +63,17 @@ def _collect_facts(matrix: LabelledMatrix, prepared: Prepared | None) -> dict[st
     """Return the figures of the matrix as read. ``prepared`` is None if the matrix is too large to solve."""
     cells = matrix.stored
     notes = matrix.notes
-    n_missing = int(np.count_nonzero(np.isnan(entries(cells))))
+    n_missing = int(np.count_nonzero(np.isnan(stored_entries(cells))))
     if prepared and math.prod(matrix.shape) > limits.MAX_CELLS:
         cells = cells[prepared.stored.rows]
         notes += ("Only the rows that --top-rows keeps can be held, so the figures are theirs.",)
-    values = entries(cells)
+    values = stored_entries(cells)
     if values.size < math.prod(cells.shape):
         # A sparse matrix does not store its zeros, which count for the minimum and the maximum.
         values = np.append(values, 0.0)
 
     if prepared:
-        n_positive = int(np.count_nonzero(in_play(prepared.stored) > 0))
+        n_positive = int(np.count_nonzero(kept_cells(prepared.stored) > 0))
         warnings = list(prepared.warnings)
     else:
         n_positive = None
@@ -119,10 +119,10 @@ def _describe_matrix(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
     figures.append(f"{facts['missing']:,} missing")
     figures.append(f"{facts['forbidden']:,} forbidden")
 
-    lines = [f"{matrix.source}: {counted(n_rows, 'row')} x {counted(n_columns, 'column')}"]
+    lines = [f"{matrix.source}: {format_count(n_rows, 'row')} x {format_count(n_columns, 'column')}"]
     lines.append(", ".join(figures))
     if facts["positive_weights"] is not None:
-        lines.append(f"{counted(facts['positive_weights'], 'cell')} of positive weight")
+        lines.append(f"{format_count(facts['positive_weights'], 'cell')} of positive weight")
     lines += ["", _format_preview(matrix), ""]
     lines += facts["notes"]
     lines += [f"Warning: {warning}" for warning in facts["warnings"]]
@@ -131,7 +131,7 @@ def _describe_matrix(matrix: LabelledMatrix, facts: dict[str, Any]) -> str:
 
 def _format_preview(matrix: LabelledMatrix) -> str:
     """Return the top left corner of the matrix, as aligned lines."""
-    corner = dense(matrix.stored[:PREVIEW_SIZE, :PREVIEW_SIZE])
+    corner = to_dense(matrix.stored[:PREVIEW_SIZE, :PREVIEW_SIZE])
     table = [[f"{value:.6g}" for value in row] for row in corner]
     if matrix.row_labels:
         for label, row in zip(matrix.row_labels, table, strict=False):

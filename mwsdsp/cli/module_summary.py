@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mwsdsp.cli.terminal import format_first_labels
 from mwsdsp.reports import module_wording
-from mwsdsp.reports.members import Module, modules_of
+from mwsdsp.reports.members import Module, list_modules
 from mwsdsp.reports.wording import printable
 from mwsdsp.result import Result
 
@@ -17,10 +17,10 @@ TITLE_WIDTH = 11
 MAX_ITEMS = 3
 
 
-def module_summary(result: Result) -> str:
+def summarise_discovery(result: Result) -> str:
     """Return the verdict, each factor with its modules' best genes and samples, and what was chosen."""
     assert result.discovery
-    modules = modules_of(result)
+    modules = list_modules(result)
     lines = [
         f"{module_wording.format_headline(result)}, in {result.seconds:.1f} s.",
         module_wording.describe_significance(result),
@@ -58,7 +58,7 @@ def _format_module(result: Result, index: int, module: Module) -> list[str]:
         labels = [member.label for member in members]
         lines += _format_entry(f"  {title}", [format_first_labels(labels)])
     if module_wording.describe_annotations(result):
-        traits = module_wording.associations(result, index)
+        traits = module_wording.describe_associations(result, index)
         lines += _format_entry("  traits", _keep_first_items(traits, "none goes with this group alone"))
     if module_wording.describe_gene_sets(result) and module.is_finding:
         gene_sets = module_wording.describe_enrichments(result, index)

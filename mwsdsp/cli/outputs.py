@@ -9,11 +9,11 @@ from pathlib import Path
 from mwsdsp.config import Config
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.reports.suffixes import SUFFIXES, checked_format
+from mwsdsp.reports.suffixes import SUFFIXES, check_output_format
 from mwsdsp.reports.tables import write_gmt, write_table
 from mwsdsp.result import Result
-from mwsdsp.support.files import Delivery, PathLike, check_writable, is_stream
-from mwsdsp.support.sparse_storage import in_play, is_sparse
+from mwsdsp.support.files import OutputFiles, PathLike, check_writable, is_stream
+from mwsdsp.support.sparse_storage import is_sparse, kept_cells
 from mwsdsp.support.validation import flag
 from mwsdsp.sweeping import Sweep, step_paths
 
@@ -69,7 +69,7 @@ def check_outputs(args: argparse.Namespace, config: Config, ks: Sequence[int]) -
             )
         files_in_use[file_id] = f"the {flag(option)} file"
         if option in SUFFIXES:
-            checked_format(option, path)
+            check_output_format(option, path)
         else:
             check_writable(path)
 
@@ -131,7 +131,7 @@ def reserve_time_to_draw(config: Config, args: argparse.Namespace, instance: Ins
 def _estimate_drawing_seconds(args: argparse.Namespace, instance: Instance) -> float:
     cells = instance.stored
     if not is_sparse(cells):
-        cells = in_play(cells)
+        cells = kept_cells(cells)
     pass_seconds = SECONDS_PER_CELL * cells.size
 
     drawing_seconds = 0.0
@@ -150,7 +150,7 @@ def get_last_result(answer: Result | Sweep) -> Result:
 
 
 def write_outputs(
-    args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str, delivery: Delivery
+    args: argparse.Namespace, answer: Result | Sweep, matrix: Instance | str, delivery: OutputFiles
 ) -> None:
     """Write the files that `solve` does not write itself, the quickest first."""
     result = get_last_result(answer)

@@ -87,9 +87,9 @@ def _format_progress(point: TracePoint) -> str:
     if point.source != "compiling":
         return f"{figures}  {elapsed}"
 
-    from mwsdsp.kernels import loading
+    from mwsdsp.kernels import kernel_loader
 
-    compiling = f"compiling, once: {loading.share_done():.0%}"
+    compiling = f"compiling, once: {kernel_loader.compiled_fraction():.0%}"
     if point.upper_bound:
         return f"{compiling}  {figures}  {elapsed}"
     return f"{compiling}  {elapsed}"

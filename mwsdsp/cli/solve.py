@@ -20,14 +20,14 @@ from mwsdsp.cli.outputs import (
 )
 from mwsdsp.cli.progress import live_status
 from mwsdsp.cli.settings import add_config_arguments, build_config
-from mwsdsp.cli.terminal import print_summary, summary
+from mwsdsp.cli.terminal import print_summary, summarise_result
 from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
 from mwsdsp.reports.wording import found_nothing
 from mwsdsp.result import Result
-from mwsdsp.support.files import Delivery
-from mwsdsp.support.validation import whole_number
-from mwsdsp.sweeping import Sweep, checked_ks, sweep
+from mwsdsp.support.files import OutputFiles
+from mwsdsp.support.validation import validate_integer
+from mwsdsp.sweeping import Sweep, sweep, validate_ks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,9 +67,9 @@ def run(args: argparse.Namespace) -> int:
     """Solve or sweep, write the files and print the summary. Failed writes are raised last."""
     swept_ks: Sequence[int] = ()
     if isinstance(args.k, range):
-        swept_ks = checked_ks(args.k)
+        swept_ks = validate_ks(args.k)
     else:
-        whole_number("K", args.k, 1)
+        validate_integer("K", args.k, 1)
     config = build_config(args)
     check_outputs(args, config, swept_ks)
 
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(matrix, Instance):
         config = reserve_time_to_draw(config, args, matrix)
 
-    delivery = Delivery()
+    delivery = OutputFiles()
     with live_status(args.quiet or config.verbose > 0) as progress:
 
         def solve_or_sweep() -> Result | Sweep:
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
                 return sweep(matrix, swept_ks, config=config, progress=progress, **options)
             return solve(matrix, args.k, config=config, progress=progress, **options)
 
-        answer = delivery.answer_of(solve_or_sweep)
+        answer = delivery.collect_answer(solve_or_sweep)
 
     # The files come first, since a pipe can block; the answer is shown even if they are interrupted.
     try:
@@ -127,7 +127,7 @@ def _load_inputs(args: argparse.Namespace) -> tuple[Instance | str, dict[str, An
 def _summarise_answer(answer: Result | Sweep) -> str:
     """Return the summary of a result. For a sweep, a table of all K precedes that of the largest."""
     if not isinstance(answer, Sweep):
-        return summary(answer)
+        return summarise_result(answer)
     from tabulate import tabulate  # A single solve should not wait for it.
 
     table = tabulate(
@@ -137,4 +137,4 @@ def _summarise_answer(answer: Result | Sweep) -> str:
         floatfmt=("", ".8g", ".8g", ".8g", ".4%"),
         numalign="right",
     )
-    return f"{table}\n\n{summary(answer[-1])}"
+    return f"{table}\n\n{summarise_result(answer[-1])}"

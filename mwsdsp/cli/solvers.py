@@ -12,7 +12,7 @@ from mwsdsp.backends.catalogue import SOLVERS, Solver
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.cli import EXIT_SUCCESS
 from mwsdsp.cli.progress import live_status
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.result import TracePoint
 
 
@@ -50,7 +50,7 @@ def _compile_kernels() -> None:
                 elapsed = time.monotonic() - started
                 show_progress(TracePoint(time=elapsed, objective=0, upper_bound=0, source="compiling"))
 
-        loading.fill_cache(show_compiling)
+        kernel_loader.fill_cache(show_compiling)
 
 
 def _list_solvers() -> list[tuple[str, str, str]]:
@@ -71,7 +71,7 @@ def _list_solvers() -> list[tuple[str, str, str]]:
 
 def _find_installed_version(solver: Solver) -> str | None:
     if solver.route == "highspy":
-        return str(highs.configured({}).version())
+        return str(highs.create_highs({}).version())
     if solver.route == "pyomo":
         with warnings.catch_warnings(action="ignore"):  # Free editions remark on their licence.
             return pyomo_solvers.installed_version(solver.name)

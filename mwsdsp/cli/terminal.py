@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from mwsdsp.cli.progress import live_status as live_status
-from mwsdsp.reports.wording import printable, why_empty
+from mwsdsp.reports.wording import explain_empty_answer, printable
 from mwsdsp.result import Result
-from mwsdsp.support.files import Delivery
+from mwsdsp.support.files import OutputFiles
 from mwsdsp.support.registry import STAGES
 
 #: The summary lists at most this many rows, and this many columns, of a submatrix.
@@ -31,7 +30,7 @@ STOP_REASONS = {
 TitledLine = tuple[str, str]
 
 
-def print_summary(text: str, delivery: Delivery) -> None:
+def print_summary(text: str, delivery: OutputFiles) -> None:
     """Print a summary. If that fails, it counts as a file that was not written."""
     try:
         print(text, flush=True)
@@ -49,7 +48,7 @@ def format_first_labels(labels: Sequence[str]) -> str:
     return text
 
 
-def summary(result: Result) -> str:
+def summarise_result(result: Result) -> str:
     """Return the text printed after a solve: its figures, and the first labels of each submatrix."""
     titled_lines = _describe_problem(result) + _describe_outcome(result) + _describe_method(result)
     lines = [title.ljust(TITLE_WIDTH) + text for title, text in titled_lines]
@@ -76,7 +75,7 @@ def _describe_problem(result: Result) -> list[TitledLine]:
 
 def _describe_outcome(result: Result) -> list[TitledLine]:
     lines = [("status", f"{result.status} ({STOP_REASONS[result.stop_reason]})")]
-    lines += [("", sentence) for sentence in why_empty(result)]
+    lines += [("", sentence) for sentence in explain_empty_answer(result)]
     lines.append(("objective", _describe_objective(result)))
     lines.append(("upper bound", f"{result.upper_bound:.10g} ({result.bound_source})"))
     lines.append(("gap", f"{result.gap:.4%}"))

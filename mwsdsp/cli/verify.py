@@ -14,7 +14,7 @@ from mwsdsp.reports.wording import printable
 from mwsdsp.result import NO_SOLUTION, Result
 from mwsdsp.support.gaps import GAP_FLOOR, exceeds, relative_gap
 from mwsdsp.support.validation import flag
-from mwsdsp.verification import CONTRADICTION, DEFAULT_SECONDS, Verdict, verify
+from mwsdsp.verification import CONTRADICTION_TOLERANCE, DEFAULT_SECONDS, Verdict, verify
 
 #: The seconds between two lines of progress.
 PROGRESS_SECONDS = 5.0
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         return EXIT_CHECK_FAILED
 
     unverified = list(_list_unverified_claims(result, verdict, has_certificate=args.certificate is not None))
-    for assumption in _assumed(result):
+    for assumption in _list_assumptions(result):
         print(f"assumed: {printable(assumption)}")
     for claim in _list_verified_claims(result, verdict):
         print(f"verified: {printable(claim)}")
@@ -90,7 +90,7 @@ class _ProgressLog:
             print(f"mwsdsp: checking {step}, time {now - self._started:.0f} s", file=sys.stderr, flush=True)
 
 
-def _assumed(result: Result) -> Iterator[str]:
+def _list_assumptions(result: Result) -> Iterator[str]:
     """Yield what the result itself says about its problem. A bound means nothing without it."""
     reading = result.input.get("reading", {})
     preparation = result.input.get("preparation", {})
@@ -188,7 +188,7 @@ def _list_unverified_claims(result: Result, verdict: Verdict, has_certificate: b
 def _explain_unverified_bound(result: Result, verdict: Verdict, has_certificate: bool) -> str:
     if not verdict.is_weight:
         return "which is for an objective that a model may add to"
-    if not exceeds(verdict.verified_bound, result.upper_bound, CONTRADICTION):
+    if not exceeds(verdict.verified_bound, result.upper_bound, CONTRADICTION_TOLERANCE):
         return f"which lies {verdict.verified_bound - result.upper_bound:.2g} below what is proven"
     if result.bound_source in CERTIFIED_BOUNDS and not result.discovery and not result.user_models:
         if not has_certificate:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from mwsdsp.discovery.anndata_output import find_module_columns
 from mwsdsp.discovery.confounding import describe_confounding
 from mwsdsp.discovery.request import Request
-from mwsdsp.discovery.traits import describe_mismatches, matched_traits
-from mwsdsp.discovery.writing_back import find_module_columns
+from mwsdsp.discovery.traits import describe_mismatches, match_traits
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.sample_sheet import read_sample_sheet
@@ -36,7 +36,7 @@ def load_annotations(
             # The modules of an earlier run would only confirm themselves.
             ignored_names = find_module_columns([column.name for column in sheet.columns])
         columns = [column for column in sheet.columns if column.name not in ignored_names]
-        annotations = matched_traits(columns, samples, request.adjust)
+        annotations = match_traits(columns, samples, request.adjust)
     except InputError as error:
         if request.adjust or not uses_obs:
             raise

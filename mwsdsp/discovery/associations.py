@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.reports.members import genes_side
+from mwsdsp.reports.members import get_gene_axis
 from mwsdsp.result import Result, Submatrix
 
 #: Pearson's statistic follows the chi-squared distribution if each cell of a table expects so many samples.
@@ -53,7 +53,7 @@ def add_associations(result: Result, annotations: Mapping[str, Any]) -> Result:
 def _mark_samples(result: Result, submatrix: Submatrix) -> Mask:
     """Return for each sample of the table whether it is in this module."""
     row_count, column_count = result.shape
-    if genes_side(result) == "rows":
+    if get_gene_axis(result) == "rows":
         return np.isin(np.arange(column_count), submatrix.columns)
     return np.isin(np.arange(row_count), submatrix.rows)
 

@@ -9,10 +9,10 @@ import numpy as np
 from mwsdsp.blocks import Floats
 from mwsdsp.discovery.presets import MODELS
 from mwsdsp.discovery.request import Request
+from mwsdsp.discovery.scoring.recipe import Recipe
 from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
-from mwsdsp.support.sparse_storage import dense, entries
-from mwsdsp.weighing.recipe import Recipe
+from mwsdsp.support.sparse_storage import stored_entries, to_dense
 
 #: The kind of the values is told from about this many of them.
 SAMPLE_CELLS = 2_000_000
@@ -87,13 +87,13 @@ def _select_some_samples(table: Any, gene_side: str) -> Floats:
     """Return evenly spaced samples with about `SAMPLE_CELLS` cells, as an array with genes as rows."""
     step = max(1, math.prod(table.shape) // SAMPLE_CELLS)
     if gene_side == "rows":
-        return dense(table[:, ::step])
-    return dense(table[::step]).T
+        return to_dense(table[:, ::step])
+    return to_dense(table[::step]).T
 
 
 def detect_value_kind(table: Any, zeros: str = "values") -> str:
     """Return whether the values are ``counts``, raw ``intensities``, or ``logs`` that need no change."""
-    values = entries(table)
+    values = stored_entries(table)
     highest = values.max(where=np.isfinite(values), initial=0)
     if zeros == "missing":
         return "intensities" if highest > MAX_LOG else "logs"

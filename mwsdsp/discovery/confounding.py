@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.discovery.criteria import TINY
-from mwsdsp.support.phrases import quoted
-from mwsdsp.weighing.designs import build_basis, encode_trait
+from mwsdsp.discovery.scoring.designs import build_basis, encode_trait
+from mwsdsp.support.phrases import quote_value
 
 #: Traits are confounded if one explains more than this fraction of the other's variance, beyond chance.
 CONFOUNDED_R_SQUARED = 0.25
@@ -45,8 +45,8 @@ def _describe_confounded_trait(trait: Trait, adjusted: list[Trait]) -> str | Non
 
 
 def _word_warning(trait: Trait, causes: Sequence[Trait], is_complete: bool) -> str:
-    name = quoted(trait["name"])
-    cause_names = " and ".join(quoted(cause["name"]) for cause in causes)
+    name = quote_value(trait["name"])
+    cause_names = " and ".join(quote_value(cause["name"]) for cause in causes)
     if is_complete:
         return (
             f"{name} follows wholly from {cause_names}, so --adjust takes out its effect too; "

@@ -27,7 +27,7 @@ class Criteria:
     #: With more genes and more samples than this, the components are approximated by iteration.
     max_exact_pca_size: int = 800
     #: The maximum number of samples that are searched. The others then join the nearest group.
-    most_seen: int = 3000
+    max_searched_samples: int = 3000
     #: Groups with a larger separation than this are not merged. An even gradient, cut in two, gives 3.5.
     clear_separation: float = 4.0
     #: Groups with no larger separation than this are one, whatever a test says.

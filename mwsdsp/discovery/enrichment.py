@@ -9,7 +9,7 @@ from scipy import stats
 
 from mwsdsp.discovery.gene_sets import GeneSets, normalise_gene_name
 from mwsdsp.discovery.gene_tests import GeneTests
-from mwsdsp.reports.members import modules_of
+from mwsdsp.reports.members import list_modules
 from mwsdsp.result import Result
 
 #: A set is tested only if at least this many of its genes were.
@@ -56,7 +56,7 @@ def add_enrichment(result: Result, sets: GeneSets, gene_labels: Sequence[str], t
 def _list_genes(result: Result) -> list[_GeneList]:
     """Return the rising genes and the falling genes of each module that is a finding, if it has any."""
     gene_lists = []
-    for index, module in enumerate(modules_of(result)):
+    for index, module in enumerate(list_modules(result)):
         if not module.is_finding:
             continue
         for direction, genes in (("up", module.up), ("down", module.down)):

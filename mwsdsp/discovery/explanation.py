@@ -5,8 +5,8 @@ from typing import Any
 
 from mwsdsp.discovery.finder import FactorFinder
 from mwsdsp.discovery.presets import MODELS
-from mwsdsp.support.phrases import counted, quoted
-from mwsdsp.weighing.weights import Weighed
+from mwsdsp.discovery.scoring.weights import WeightedTable
+from mwsdsp.support.phrases import format_count, quote_value
 
 VALUE_SENTENCES = {
     "counts": "The values are counts: each sample is scaled to the median library size, then log2(1 + x).",
@@ -40,17 +40,17 @@ def explain_choices(finder: FactorFinder, model: str, k: int | None, omitted_cou
     if rules:
         sentences.append(f"The rules are {rules}.")
     if k is not None:
-        limit = f"At most {counted(k, 'module')} may be listed."
+        limit = f"At most {format_count(k, 'module')} may be listed."
         if omitted_count:
-            limit += f" Without it there would be {counted(omitted_count, 'more module')}."
+            limit += f" Without it there would be {format_count(omitted_count, 'more module')}."
         sentences.append(f"{limit} (-k)")
     return sentences
 
 
-def _explain_values(table: Weighed) -> Iterator[str]:
+def _explain_values(table: WeightedTable) -> Iterator[str]:
     recipe = table.recipe
     gene_count, sample_count = table.values.shape
-    yield f"{counted(gene_count, 'gene')} as {recipe.genes}, and {counted(sample_count, 'sample')}. (--genes)"
+    yield f"{format_count(gene_count, 'gene')} as {recipe.genes}, and {format_count(sample_count, 'sample')}. (--genes)"
     values = VALUE_SENTENCES[recipe.values]
     if table.scorer.floor:
         values += f" Those below the noise, {table.scorer.floor:.4g}, are raised to it."
@@ -59,21 +59,21 @@ def _explain_values(table: Weighed) -> Iterator[str]:
         yield "A 0 means missing. It counts as low for grouping, and no gene's test uses it. (--zeros)"
 
 
-def _explain_genes(table: Weighed) -> Iterator[str]:
+def _explain_genes(table: WeightedTable) -> Iterator[str]:
     gene_count = table.values.shape[0]
     scored_count = len(table.scorer.genes)
     searched_count = len(table.scorer.searched_places)
     if scored_count < gene_count:
         if table.recipe.values == "counts":
             condition = f"a mean count of at least {table.scorer.least_count:.3g}"
-            yield f"{counted(scored_count, 'gene')} with {condition} are tested. (--min-count)"
+            yield f"{format_count(scored_count, 'gene')} with {condition} are tested. (--min-count)"
         else:
             yield f"{scored_count:,} genes vary, and are tested."
     if searched_count < scored_count:
-        yield f"The {counted(searched_count, 'gene')} that vary most decide the groups. (--top-rows)"
+        yield f"The {format_count(searched_count, 'gene')} that vary most decide the groups. (--top-rows)"
 
 
-def _explain_scores(table: Weighed) -> Iterator[str]:
+def _explain_scores(table: WeightedTable) -> Iterator[str]:
     if table.adjusted:
         traits = " and ".join(_describe_trait(trait) for trait in table.adjusted)
         yield f"The effects of {traits} are taken out first. (--adjust)"
@@ -86,5 +86,5 @@ def _explain_scores(table: Weighed) -> Iterator[str]:
 
 def _describe_trait(trait: Mapping[str, Any]) -> str:
     if trait["levels"]:
-        return f"{quoted(trait['name'])} ({len(trait['levels'])} levels)"
-    return f"{quoted(trait['name'])} (a number)"
+        return f"{quote_value(trait['name'])} ({len(trait['levels'])} levels)"
+    return f"{quote_value(trait['name'])} (a number)"

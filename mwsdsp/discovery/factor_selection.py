@@ -15,7 +15,7 @@ from mwsdsp.discovery.factors import (
     is_same_split,
 )
 from mwsdsp.discovery.finder import FactorFinder
-from mwsdsp.weighing.designs import encode_groups
+from mwsdsp.discovery.scoring.designs import encode_groups
 
 
 def select_factors(finder: FactorFinder, model: str, k: int | None) -> tuple[list[Factor], int]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.discovery.criteria import CRITERIA, TINY
-from mwsdsp.weighing.designs import build_basis, encode_groups
+from mwsdsp.discovery.scoring.designs import build_basis, encode_groups
 
 #: A standard deviation counts as at least this fraction of the distance, which keeps a separation finite.
 MIN_RELATIVE_DEVIATION = 1e-3

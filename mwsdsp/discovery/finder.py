@@ -14,17 +14,17 @@ from mwsdsp.discovery.factors import Factor, compute_separations, extend_basis, 
 from mwsdsp.discovery.markers import MarkedGroup, MarkerFitter
 from mwsdsp.discovery.progress import ProgressReporter
 from mwsdsp.discovery.proposals import Proposer
+from mwsdsp.discovery.scoring.designs import build_basis, encode_groups
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.discovery.significance import RankTest
 from mwsdsp.discovery.subtypes import Partitions, extend_labels, list_splits, merge_nearest_groups
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.weighing.designs import build_basis, encode_groups
-from mwsdsp.weighing.weights import Weighed
 
 #: One search for markers may take this fraction of the time that is left.
 SEARCH_TIME_FRACTION = 0.4
 
 
-def _score_searched_genes(table: Weighed) -> Floats:
+def _score_searched_genes(table: WeightedTable) -> Floats:
     """Return the scores of the searched genes. A 0 that means missing counts as half of its gene's lowest."""
     places = table.scorer.searched_places
     scores = table.levels.scores(places)
@@ -73,7 +73,7 @@ class FactorFinder:
 
     def __init__(
         self,
-        table: Weighed,
+        table: WeightedTable,
         config: Config,
         deadline: Deadline,
         alpha: float,
@@ -93,7 +93,7 @@ class FactorFinder:
         np.nan_to_num(self._all_scores, copy=False)
 
         shuffled = np.random.default_rng(config.seed).permutation(np.flatnonzero(~self.is_empty))
-        self._searched_samples: Indices = np.sort(shuffled[: CRITERIA.most_seen])
+        self._searched_samples: Indices = np.sort(shuffled[: CRITERIA.max_searched_samples])
         self.scores = self._all_scores.take(self._searched_samples, axis=1)
         self.trait_basis = build_basis(len(self._searched_samples), [table.known[self._searched_samples]])
         self.rank_test = RankTest(table, self._searched_samples, config.seed)

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Indices, row_runs
+from mwsdsp.blocks import Block, Indices, row_slabs
 from mwsdsp.config import Config
 from mwsdsp.discovery.factors import Factor, Group
 from mwsdsp.discovery.finder import FactorFinder
 from mwsdsp.discovery.gene_tests import GeneTests, run_gene_tests
 from mwsdsp.discovery.membership import Module, build_modules
+from mwsdsp.discovery.scoring.weights import ModuleWeights, WeightedTable
 from mwsdsp.errors import SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.result import Result, Submatrix, TracePoint
 from mwsdsp.support.feasibility import solution_faults
 from mwsdsp.support.gaps import is_closed, relative_gap
-from mwsdsp.weighing.weights import ModuleWeights, Weighed
 
 #: A result records its figures with these numbers of decimals.
 SCORE_DECIMALS = 4
@@ -94,7 +94,7 @@ def describe_factors(findings: Findings) -> list[dict[str, Any]]:
 
 
 def describe_modules(
-    table: Weighed, findings: Findings, stabilities: Sequence[Sequence[float | None]]
+    table: WeightedTable, findings: Findings, stabilities: Sequence[Sequence[float | None]]
 ) -> list[dict[str, Any]]:
     """Return what a result records of each module. ``stabilities`` are by factor and by group."""
     records = []
@@ -122,12 +122,12 @@ def describe_modules(
     return records
 
 
-def _compute_member_scores(table: Weighed, module: Module) -> dict[str, list[float]]:
+def _compute_member_scores(table: WeightedTable, module: Module) -> dict[str, list[float]]:
     """Return each gene's mean score in the module, and each sample's with the falling genes negated."""
     gene_count = len(module.places)
     gene_means = np.zeros(gene_count)
     sample_means = np.zeros(len(module.samples))
-    for chunk in row_runs(gene_count, table.samples):
+    for chunk in row_slabs(gene_count, table.samples):
         scores = np.nan_to_num(table.levels.scores(module.places[chunk])[:, module.samples])
         gene_means[chunk] = scores.mean(axis=1)
         sample_means += module.signs[chunk] @ scores / gene_count
@@ -141,7 +141,7 @@ def _compute_member_scores(table: Weighed, module: Module) -> dict[str, list[flo
 
 def build_checked_result(
     instance: Instance,
-    table: Weighed,
+    table: WeightedTable,
     modules: Sequence[Module],
     k: int,
     config: Config,

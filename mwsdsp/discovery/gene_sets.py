@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.streams import open_bytes, parsing_file
-from mwsdsp.reading.text.decoding import decoded_lines
-from mwsdsp.support.phrases import counted, listed, quoted
+from mwsdsp.reading.streams import open_bytes, translate_file_errors
+from mwsdsp.reading.text.decoding import decode_lines
+from mwsdsp.support.phrases import format_count, format_list, quote_value
 
 #: Gene sets map each set's name to the normalised names of its genes.
 GeneSets = dict[str, frozenset[str]]
@@ -49,7 +49,7 @@ def read_gene_sets(
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         path = source
-        with parsing_file(path, "file of gene sets"):
+        with translate_file_errors(path, "file of gene sets"):
             lines = _split_cells(_read_lines(Path(os.path.expanduser(path)), encoding, notes))
             source = _parse_sets(lines, known_genes, notes)
         notes = [f"{os.fsdecode(path)}: {note}" for note in notes]
@@ -62,9 +62,9 @@ def read_gene_sets(
     if all(known_genes.isdisjoint(members) for members in sets.values()):
         first_sets = list(source.values())[:EXAMPLE_COUNT]
         first_members = [gene for members in first_sets for gene in members]
-        examples = listed(first_members[:EXAMPLE_COUNT]) or f"none; {LAYOUT_ADVICE}"
+        examples = format_list(first_members[:EXAMPLE_COUNT]) or f"none; {LAYOUT_ADVICE}"
         raise InputError(
-            f"no gene of the gene sets is in the table: it has {listed(genes[:EXAMPLE_COUNT])}, "
+            f"no gene of the gene sets is in the table: it has {format_list(genes[:EXAMPLE_COUNT])}, "
             f"and the sets have {examples}"
         )
     return sets, notes
@@ -81,7 +81,7 @@ def _read_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]
     if is_utf8:
         encoding = None
     with open_bytes(path) as stream:
-        lines = decoded_lines(stream, ReadOptions(encoding=encoding), notes, ENCODING_ADVICE)
+        lines = decode_lines(stream, ReadOptions(encoding=encoding), notes, ENCODING_ADVICE)
         texts = [text.rstrip("\n") for _, text in lines if text.strip() and not text.startswith("# ")]
     if not texts:
         raise InputError("it is empty")
@@ -241,7 +241,7 @@ def _collect_named_sets(sets: Lines, first_gene: int, notes: list[str]) -> dict[
             numbered_names.append(name)
     if numbered_names:
         notes.append(
-            f"Numbered {counted(len(numbered_names), 'set')} whose name was taken, "
-            f"such as {quoted(numbered_names[0])}."
+            f"Numbered {format_count(len(numbered_names), 'set')} whose name was taken, "
+            f"such as {quote_value(numbered_names[0])}."
         )
     return genes_by_set

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from mwsdsp.blocks import Floats, Indices, row_runs
+from mwsdsp.blocks import Floats, Indices, row_slabs
 from mwsdsp.discovery.criteria import TINY
 from mwsdsp.discovery.factors import Group
 from mwsdsp.discovery.least_squares import IncompleteRows, LinearModel
+from mwsdsp.discovery.scoring.designs import build_basis, encode_groups
+from mwsdsp.discovery.scoring.scores import MIN_GENES_FOR_CENTRING
+from mwsdsp.discovery.scoring.variation import GENES_PER_BIN
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.discovery.thinning import Thinning
-from mwsdsp.weighing.designs import build_basis, encode_groups
-from mwsdsp.weighing.scores import MIN_GENES_FOR_CENTRING
-from mwsdsp.weighing.variation import GENES_PER_BIN
-from mwsdsp.weighing.weights import Weighed
 
 #: A variance counts as at least this fraction of the median one, so that it has a logarithm.
 MIN_RELATIVE_VARIANCE = 1e-5
@@ -77,7 +77,9 @@ class _GeneFits:
         For each group, how many times that variance its effect has beyond what the errors show.
     """
 
-    def __init__(self, table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> None:
+    def __init__(
+        self, table: WeightedTable, factor_labels: Sequence[Indices], groups: Sequence[Group]
+    ) -> None:
         gene_count = len(table.scorer.genes)
         self.means = np.zeros(gene_count)
         self.squared_errors = np.zeros(gene_count)
@@ -90,7 +92,7 @@ class _GeneFits:
         if groups:
             self._fit(table, factor_labels, groups)
 
-    def _fit(self, table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> None:
+    def _fit(self, table: WeightedTable, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> None:
         samples = np.flatnonzero(factor_labels[0] >= 0)
         full_model, group_models = _build_models(table, samples, factor_labels, groups)
         thinning = None
@@ -100,7 +102,7 @@ class _GeneFits:
             for index, model in enumerate(group_models):
                 self.excess_noise[index] = model.compute_excess_noise(thinning.probabilities)
 
-        for chunk in row_runs(len(table.scorer.genes), table.samples // CHUNK_SIZE_FACTOR):
+        for chunk in row_slabs(len(table.scorer.genes), table.samples // CHUNK_SIZE_FACTOR):
             levels = self._compute_levels(table, chunk, samples, thinning)
             is_missing = np.isnan(levels)
             incomplete_rows = np.flatnonzero(is_missing.any(axis=1))
@@ -116,7 +118,7 @@ class _GeneFits:
                 self.unit_variances[index, chunk] = unit_variances
 
     def _compute_levels(
-        self, table: Weighed, chunk: slice, samples: Indices, thinning: Thinning | None
+        self, table: WeightedTable, chunk: slice, samples: Indices, thinning: Thinning | None
     ) -> Floats:
         """Return the centred logarithms of a chunk of genes, and record their means, slopes and noise."""
         scorer = table.scorer
@@ -139,7 +141,7 @@ class _GeneFits:
 
 
 def _build_models(
-    table: Weighed, samples: Indices, factor_labels: Sequence[Indices], groups: Sequence[Group]
+    table: WeightedTable, samples: Indices, factor_labels: Sequence[Indices], groups: Sequence[Group]
 ) -> tuple[LinearModel, list[LinearModel]]:
     """Return the model with all factors, and for each group a model whose first column is its indicator."""
     sample_count = len(samples)
@@ -191,7 +193,9 @@ def _invert_trigamma(value: float, upper_limit: float) -> float:
     return upper_limit
 
 
-def run_gene_tests(table: Weighed, factor_labels: Sequence[Indices], groups: Sequence[Group]) -> GeneTests:
+def run_gene_tests(
+    table: WeightedTable, factor_labels: Sequence[Indices], groups: Sequence[Group]
+) -> GeneTests:
     """Test every scored gene in each of the ``groups``. A sample with a negative label is left out."""
     fits = _GeneFits(table, factor_labels, groups)
     gene_count = len(table.scorer.genes)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.weighing.designs import compute_cross_products, pseudo_invert
+from mwsdsp.discovery.scoring.designs import compute_cross_products, pseudo_invert
 
 #: An effect can be estimated if its diagonal entry in the projection comes this close to 1.
 ESTIMABLE_TOLERANCE = 1e-6

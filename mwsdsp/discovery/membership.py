@@ -9,8 +9,8 @@ from mwsdsp.blocks import Block, Floats, Indices, Mask
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import Group
 from mwsdsp.discovery.gene_tests import GeneTests
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.rules import Rules
-from mwsdsp.weighing.weights import Weighed
 
 #: Of two groups in which a gene is equally clear, this relative bonus gives it to the one where it rises.
 RISING_BONUS = 1e-6
@@ -42,7 +42,7 @@ class Module:
 
 
 def build_modules(
-    table: Weighed,
+    table: WeightedTable,
     factor_labels: Sequence[Indices],
     groups: Sequence[Group],
     tests: GeneTests,
@@ -69,7 +69,7 @@ def build_modules(
 
 
 def _assign_genes(
-    table: Weighed, groups: Sequence[Group], tests: GeneTests, rules: Rules, alpha: float
+    table: WeightedTable, groups: Sequence[Group], tests: GeneTests, rules: Rules, alpha: float
 ) -> tuple[Mask, Floats]:
     """Return for each group and gene whether the gene is a member, and how strong its evidence is.
 
@@ -94,7 +94,7 @@ def _assign_genes(
 
 
 def _trim_to_rules(
-    table: Weighed, group: Group, places: Indices, signs: Floats, samples: Indices, rules: Rules
+    table: WeightedTable, group: Group, places: Indices, signs: Floats, samples: Indices, rules: Rules
 ) -> Module:
     """Leave out the samples beyond the rules' limit or not worth their cost, and then such genes.
 
@@ -109,7 +109,7 @@ def _trim_to_rules(
 
 
 def _select_samples(
-    table: Weighed, places: Indices, signs: Floats, samples: Indices, rules: Rules
+    table: WeightedTable, places: Indices, signs: Floats, samples: Indices, rules: Rules
 ) -> Indices:
     """Return the heaviest samples that the rules allow. If samples have a cost, each must exceed it."""
     sample_weights = np.nan_to_num(table.cell_weights(places, signs, samples), neginf=0).sum(axis=0)

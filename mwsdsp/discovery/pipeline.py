@@ -20,28 +20,28 @@ from mwsdsp.discovery.factor_selection import select_factors
 from mwsdsp.discovery.factors import Factor, count_modules
 from mwsdsp.discovery.finder import FactorFinder
 from mwsdsp.discovery.findings import build_checked_result, describe_factors, describe_modules, find_modules
-from mwsdsp.discovery.gene_lists import write_gene_table
 from mwsdsp.discovery.gene_sets import GeneSets, read_gene_sets
+from mwsdsp.discovery.gene_table import write_gene_table
 from mwsdsp.discovery.gene_tests import GeneTests
 from mwsdsp.discovery.progress import ProgressReporter
 from mwsdsp.discovery.request import Request
+from mwsdsp.discovery.scoring.recipe import Recipe
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.discovery.stability import measure_stabilities
 from mwsdsp.engine.round_log import write_log
 from mwsdsp.engine.supervisor import TICK_SECONDS
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.suffixes import check_output_format
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.files import Delivery, PathLike, check_writable
-from mwsdsp.support.phrases import counted, listed
+from mwsdsp.support.files import OutputFiles, PathLike, check_writable
+from mwsdsp.support.phrases import format_count, format_list
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.support.validation import whole_number
-from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.weights import Weighed
+from mwsdsp.support.validation import validate_integer
 
 #: Testing the genes and computing their weights takes this long for each cell. No deadline can shorten it.
 FINISHING_SECONDS_PER_CELL = 1e-7
@@ -152,7 +152,7 @@ def discover(
     if started is None:
         started = time.monotonic()
     if k is not None:
-        k = whole_number("K", k, 1)
+        k = validate_integer("K", k, 1)
     settings.update(
         model=model,
         alpha=alpha,
@@ -167,7 +167,7 @@ def discover(
     inputs = _read_inputs(matrix, request)
     deadline = _compute_search_deadline(request.config, inputs, started)
 
-    with signal_scope(hand_on=True), loading.in_use():
+    with signal_scope(reraise=True), kernel_loader.in_use():
         search = _search_factors(inputs, request, k, deadline, ProgressReporter(progress, started))
         result, tests = _build_result(inputs.instance, search, request, k, deadline)
 
@@ -182,7 +182,7 @@ def _check_output_paths(request: Request, output: PathLike | None) -> None:
         if path is not None:
             check_writable(path)
     if request.gene_table is not None:
-        checked_format("gene_table", request.gene_table)
+        check_output_format("gene_table", request.gene_table)
 
 
 def _read_inputs(source: Any, request: Request) -> _Inputs:
@@ -248,12 +248,12 @@ def _search_factors(
 
 def _wait_for_kernels(progress: ProgressReporter) -> None:
     """Wait for the two kernels of the search, since the findings must not depend on what is compiled."""
-    while not loading.load(Deadline().within(TICK_SECONDS), "iterate", "anneal"):
+    while not kernel_loader.load(Deadline().within(TICK_SECONDS), "run_local_search", "anneal_columns"):
         progress.report("compiling")
 
 
 def _create_finder(
-    table: Weighed, request: Request, deadline: Deadline, progress: ProgressReporter
+    table: WeightedTable, request: Request, deadline: Deadline, progress: ProgressReporter
 ) -> FactorFinder:
     """Return a finder for the table, with the user's rules turned so that genes are rows."""
     gene_side = table.recipe.genes
@@ -262,7 +262,7 @@ def _create_finder(
     if not gene_count:
         raise InputError("no gene varies between the samples, so there can be no module")
     if rules.min_rows > gene_count:
-        expressed = f"{counted(gene_count, 'gene')} that are expressed and vary"
+        expressed = f"{format_count(gene_count, 'gene')} that are expressed and vary"
         raise InputError(f"no module can meet --min-{gene_side} {rules.min_rows}: the table has {expressed}")
 
     gene_cost_key = "row_cost"
@@ -306,7 +306,9 @@ def _build_result(
     return result, findings.tests
 
 
-def _test_traits_and_gene_sets(result: Result, inputs: _Inputs, table: Weighed, tests: GeneTests) -> Result:
+def _test_traits_and_gene_sets(
+    result: Result, inputs: _Inputs, table: WeightedTable, tests: GeneTests
+) -> Result:
     """Return the result with its tests against the traits and the gene sets, as far as there are any."""
     if inputs.annotations:
         result = add_associations(result, inputs.annotations)
@@ -321,8 +323,8 @@ def _add_warnings_and_time(result: Result, inputs: _Inputs, finder: FactorFinder
     search_warnings = []
     empty_samples = [inputs.sample_labels[sample] for sample in np.flatnonzero(finder.is_empty)]
     if empty_samples:
-        how_many = counted(len(empty_samples), "empty sample")
-        search_warnings.append(f"{how_many} given weight 0: {listed(empty_samples)}")
+        how_many = format_count(len(empty_samples), "empty sample")
+        search_warnings.append(f"{how_many} given weight 0: {format_list(empty_samples)}")
     if finder.is_cut_short:
         search_warnings.append(CUT_SHORT_WARNING)
     _log_warnings(search_warnings)
@@ -349,7 +351,7 @@ def _write_files(
     if finder.proposer.first_result is not None:
         rounds = list(finder.proposer.first_result.rounds)
     write_genes = partial(write_gene_table, result, finder.table, inputs.gene_labels, tests)
-    delivery = Delivery()
+    delivery = OutputFiles()
     delivery.attempt(output, result.save)
     delivery.attempt(request.config.log, partial(write_log, rounds))
     delivery.attempt(request.gene_table, write_genes)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mwsdsp.weighing.recipe import Recipe
+from mwsdsp.discovery.scoring.recipe import Recipe
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mwsdsp.blocks import Floats, Indices, Mask, row_runs
+from mwsdsp.blocks import Floats, Indices, Mask, row_slabs
 from mwsdsp.config import DEFAULT_PARTS, Config
 from mwsdsp.discovery.criteria import CRITERIA
+from mwsdsp.discovery.scoring.recipe import Recipe
+from mwsdsp.discovery.scoring.variation import choose_directions
 from mwsdsp.driver import solve
 from mwsdsp.instance import Instance
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.result import Result, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.feasibility import blocks_of
-from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.variation import choose_directions
 
 #: A search for markers needs no bound, so it runs only these parts unless the user names others.
 HEURISTIC_PARTS = ("starts", "search")
@@ -77,7 +77,7 @@ class Proposer:
         """
         gene_count, sample_count = scores.shape
         weights = np.empty((gene_count, sample_count))
-        for chunk in row_runs(gene_count, sample_count):
+        for chunk in row_slabs(gene_count, sample_count):
             oriented = _centre_and_orient(scores[chunk], self._only_rising)
             weights[chunk] = self._shift * (oriented - self._shift / 2)
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from mwsdsp.config import SETTINGS, Config
 from mwsdsp.discovery.presets import MODELS
+from mwsdsp.discovery.scoring.recipe import Recipe
 from mwsdsp.engine.arguments import split_settings
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.files import PathLike, read_toml
-from mwsdsp.support.validation import check_choice, flag, positive_number, whole_number
-from mwsdsp.weighing.recipe import Recipe
+from mwsdsp.support.validation import check_choice, flag, validate_integer, validate_positive
 
 RECIPE_KEYS = tuple(field.name for field in fields(Recipe) if field.name != "scored")
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
@@ -132,13 +132,13 @@ def _merge_rule_settings(config_rules: Rules, keywords: Mapping[str, Any]) -> di
 def _check_discovery_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """Check the settings that only `discover` has, and return them in their standard form."""
     check_choice("model", settings["model"], MODELS)
-    alpha = positive_number("alpha", settings["alpha"])
+    alpha = validate_positive("alpha", settings["alpha"])
     if alpha > 1:
         raise InputError(f"alpha must be at most 1, not {settings['alpha']!r}")
     adjust = _parse_trait_names(settings["adjust"])
     if not isinstance(settings["gene_table"], str | os.PathLike | None):
         raise InputError(f"gene_table must be the path of a file, not {settings['gene_table']!r}")
-    resamples = whole_number("resamples", settings["resamples"], 0)
+    resamples = validate_integer("resamples", settings["resamples"], 0)
     return settings | {"alpha": alpha, "resamples": resamples, "adjust": adjust}
 
 

@@ -11,10 +11,10 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from mwsdsp.blocks import Floats, Indices, Mask, row_runs
+from mwsdsp.blocks import Floats, Indices, Mask, row_slabs
 from mwsdsp.discovery.criteria import TINY
-from mwsdsp.weighing.designs import build_basis
-from mwsdsp.weighing.weights import Weighed
+from mwsdsp.discovery.scoring.designs import build_basis
+from mwsdsp.discovery.scoring.weights import WeightedTable
 
 #: Up to this many samples the rank sum's distribution is exact. Beyond, a Chernoff bound stands in.
 MAX_EXACT_SAMPLES = 60
@@ -168,7 +168,7 @@ def _list_levels(log_set_count: float) -> list[float]:
 class RankTest:
     """The rank test of the searched genes of a ``table`` in some ``samples``. The ``seed`` breaks ties."""
 
-    def __init__(self, table: Weighed, samples: Indices, seed: int) -> None:
+    def __init__(self, table: WeightedTable, samples: Indices, seed: int) -> None:
         rng = np.random.default_rng(seed)
         places = table.scorer.searched_places
         trait_basis = build_basis(len(samples), [table.known[samples]])
@@ -177,7 +177,7 @@ class RankTest:
             library_sizes = table.levels.sizes[samples]
 
         self._ranks = np.empty((len(places), len(samples)), np.intp)
-        for chunk in row_runs(len(places), table.samples):
+        for chunk in row_slabs(len(places), table.samples):
             if table.adjusted:
                 logs = table.levels.logged(places[chunk])[:, samples]
                 values = _replace_effects_by_noise(logs, trait_basis, rng)

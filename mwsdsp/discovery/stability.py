@@ -12,11 +12,11 @@ from mwsdsp.discovery.factors import Factor, extend_basis, project_out
 from mwsdsp.discovery.finder import FactorFinder
 from mwsdsp.discovery.markers import MarkerFitter
 from mwsdsp.discovery.proposals import Proposal
+from mwsdsp.discovery.scoring.designs import build_basis, encode_groups
 from mwsdsp.discovery.subtypes import Partitions
-from mwsdsp.engine.thread_limits import blas_limited, limit_new_thread
+from mwsdsp.engine.thread_limits import limit_blas_threads, limit_new_thread
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.weighing.designs import build_basis, encode_groups
 
 #: The seed of a resample's search lies below this, so that it fits a signed 32-bit integer.
 SEED_LIMIT = 2**31
@@ -56,7 +56,7 @@ def _search_resamples(
     finished = []
     pool = ThreadPoolExecutor(finder.config.threads or available_cores(), initializer=limit_new_thread)
     try:
-        with blas_limited(1):
+        with limit_blas_threads(1):
             for overlaps in pool.map(search, range(resamples)):
                 finder.progress.report("resampling")
                 if overlaps is not None:

@@ -18,7 +18,7 @@ from sklearn.utils.extmath import randomized_svd
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.discovery.criteria import CRITERIA, TINY
 from mwsdsp.discovery.factors import compute_explained_squares, compute_separations, project_out
-from mwsdsp.weighing.designs import build_basis, encode_groups
+from mwsdsp.discovery.scoring.designs import build_basis, encode_groups
 
 #: A sample's length counts as at least this, so that it can be a divisor.
 MIN_LENGTH = 1e-9

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.reading.layout.sample import label
 from mwsdsp.reading.sample_sheet import SheetColumn
-from mwsdsp.support.phrases import counted, listed, quoted
+from mwsdsp.reading.text.cells import clean_label
+from mwsdsp.support.phrases import format_count, format_list, quote_value
 
 #: Text with more levels than this identifies samples rather than groups them.
 MAX_LEVELS = 100
@@ -25,14 +25,14 @@ IDENTIFIER_NAME = re.compile(r"(?i)(.*[ _.-])?id|index|barcode")
 EXAMPLE_COUNT = 3
 
 
-def matched_traits(
+def match_traits(
     sheet: Sequence[SheetColumn], samples: Sequence[str], adjust: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Return the ``annotations`` of a discovery. The column that names the most samples is the key.
 
     The traits to ``adjust`` for must be among the other columns, and known for every sample.
     """
-    sample_names = [label(sample) for sample in samples]
+    sample_names = [clean_label(sample) for sample in samples]
     in_table = set(sample_names)
     key = _find_key_column(sheet, in_table, samples)
     columns = [column for column in sheet if column is not key and column.name]
@@ -43,7 +43,7 @@ def matched_traits(
     traits = []
     skipped = []
     for column in columns:
-        matched_column = column.of_lines(lines)
+        matched_column = column.select_lines(lines)
         if column.name in adjust:
             traits.append(_parse_adjusted_trait(matched_column, sample_names))
             continue
@@ -68,7 +68,7 @@ def describe_mismatches(annotations: dict[str, Any]) -> list[str]:
     for key, fault in faults.items():
         names = annotations[key]
         if names:
-            warnings.append(f"{counted(len(names), 'sample')} {fault}: {listed(names)}")
+            warnings.append(f"{format_count(len(names), 'sample')} {fault}: {format_list(names)}")
     return warnings
 
 
@@ -78,8 +78,8 @@ def _find_key_column(sheet: Sequence[SheetColumn], in_table: set[str], samples: 
     if in_table.isdisjoint(key.cells):
         first_named = next((column for column in sheet if column.name), key)
         raise InputError(
-            f"no column of the annotations names a sample: the table has {listed(samples[:EXAMPLE_COUNT])}, "
-            f"and the annotations start with {listed(first_named.cells[:EXAMPLE_COUNT])}"
+            f"no column of the annotations names a sample: the table has {format_list(samples[:EXAMPLE_COUNT])}, "
+            f"and the annotations start with {format_list(first_named.cells[:EXAMPLE_COUNT])}"
         )
     return key
 
@@ -92,7 +92,7 @@ def _index_lines(key: SheetColumn, columns: Sequence[SheetColumn], in_table: set
             continue
         first_line = first_lines.setdefault(name, line)
         if name in in_table and any(column.cells[line] != column.cells[first_line] for column in columns):
-            raise InputError(f"the annotations have two different lines for the sample {quoted(name)}")
+            raise InputError(f"the annotations have two different lines for the sample {quote_value(name)}")
     return first_lines
 
 
@@ -100,9 +100,9 @@ def _check_adjusted_names(adjust: Sequence[str], columns: Sequence[SheetColumn])
     column_names = [column.name for column in columns]
     for name in adjust:
         if name not in column_names:
-            available = listed(column_names) or "none"
+            available = format_list(column_names) or "none"
             raise InputError(
-                f"--adjust names {quoted(name)}, but the traits of the annotations are {available}"
+                f"--adjust names {quote_value(name)}, but the traits of the annotations are {available}"
             )
 
 
@@ -122,11 +122,11 @@ def _parse_trait(column: SheetColumn) -> dict[str, Any] | None:
 
 def _parse_adjusted_trait(column: SheetColumn, samples: Sequence[str]) -> dict[str, Any]:
     """Return a trait to adjust for. Integers that each occur more than once are the names of batches."""
-    refusal = f"cannot adjust for {quoted(column.name)}"
+    refusal = f"cannot adjust for {quote_value(column.name)}"
     lacking = [name for name, cell in zip(samples, column.cells, strict=True) if cell is None]
     if lacking:
         raise InputError(
-            f"{refusal}: it is missing for {listed(lacking)}; fill it in, or leave those samples out"
+            f"{refusal}: it is missing for {format_list(lacking)}; fill it in, or leave those samples out"
         )
     counts = Counter(column.numbers or column.cells)
     if len(counts) < 2:

@@ -176,7 +176,7 @@ def resolve(config: Config, plugins: Plugins) -> Config:
     if presolve and plugins.decides:
         raise InputError("presolve could break the constraints of your model; leave it off")
     if presolve is None:
-        presolve = METHODS[method].native and not (plugins.hooks.pricer or plugins.decides)
+        presolve = METHODS[method].uses_compiled_search and not (plugins.hooks.pricer or plugins.decides)
     if config.formulation == "coverage" and not config.overlap:
         raise InputError("the formulation coverage lets submatrices share cells, so it needs --overlap")
     if config.overlap and not plugins.formulation:

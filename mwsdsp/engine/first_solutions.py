@@ -10,7 +10,7 @@ from mwsdsp.result import Result
 from mwsdsp.support.feasibility import blocks_of, layout_faults, rule_faults
 
 
-def first_solutions(run: Run, instance: Instance, earlier: Result | None) -> list[Block]:
+def offer_first_solutions(run: Run, instance: Instance, earlier: Result | None) -> list[Block]:
     """Offer the start, and the K best single lines, which are optimal if K reaches the short side.
 
     Under a user's models nothing is offered. The start is then returned, for them to judge.

@@ -11,7 +11,7 @@ from mwsdsp.user_models.functions import CALLING
 Outcome = TypeVar("Outcome")
 
 
-def awaited_in_models(
+def await_model_call(
     work: Callable[[], Outcome], deadline: Deadline, tick: Callable[[], None] = lambda: None
 ) -> Outcome:
     """Do ``work`` in a thread, and call ``tick`` meanwhile. Raise `TimeoutError` if it is late.

@@ -8,7 +8,7 @@ from functools import partial
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
-from mwsdsp.engine.model_calls import awaited_in_models
+from mwsdsp.engine.model_calls import await_model_call
 from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.result_builder import Confirmed
 from mwsdsp.engine.run import Incumbent, Run
@@ -20,7 +20,7 @@ from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.user_models.conditions import Conditions, best_gain
 from mwsdsp.user_models.confirming import Confirmation, confirm
 from mwsdsp.user_models.reading_models import read_models
@@ -54,9 +54,7 @@ def under_models(
             progress(stock.state("reading"))
 
     try:
-        problem, remarks = awaited_in_models(
-            lambda: _read(stock, plugins, instance, deadline), deadline, tick
-        )
+        problem, remarks = await_model_call(lambda: _read(stock, plugins, instance, deadline), deadline, tick)
     except TimeoutError:
         names = " and ".join(config.user_models.values())
         raise NoSolutionError(f"the time limit ran out while {names} was read; give it more time") from None
@@ -83,7 +81,9 @@ def _read(run: Run, plugins: Plugins, instance: Instance, deadline: Deadline) ->
     reading = read_models(own, solver.worker, deadline)
     if pricer and plugins.restricts:
         reading = replace(reading, knows_each=False)
-    stock, each, together = tailored(run.problem, reading, METHODS[config.method].native and not pricer)
+    stock, each, together = tailored(
+        run.problem, reading, METHODS[config.method].uses_compiled_search and not pricer
+    )
     each = tabulated(each, partial(best_gain, run.solvers.mip, deadline))
     known = reading.knows_each, reading.knows_together
     conditions = Conditions(each, together, *known, run.solvers.mip, run.deadline)
@@ -105,7 +105,7 @@ def _checked(run: Run, answer: Incumbent) -> Confirmation:
     check = partial(confirm, own, *stated, deadline, run.solvers.mip.name)
     with signal_scope() as heard:
         try:
-            return awaited_in_models(check, deadline, _stopping_after_signal(heard, deadline))
+            return await_model_call(check, deadline, _stopping_after_signal(heard, deadline))
         except TimeoutError:
             return Confirmation.undecided(run.config.user_models.values())
 
@@ -156,11 +156,11 @@ def confirmed(run: Run, attempt: Callable[[], str]) -> tuple[str, Incumbent]:
     """
     reason, bounds = attempt(), dict(run.bounds)
     found, answer = run.answer, _best_accepted(run)
-    for _ in range(0 if run.problem.formulation else ALLOWED.restarts):
-        if answer.value >= found.value or run.over:
+    for _ in range(0 if run.problem.formulation else BUDGETS.max_restarts):
+        if answer.value >= found.value or run.is_over:
             break
         reason = attempt()
-        reason = "finished" if run.closed else reason
+        reason = "finished" if run.is_optimal else reason
         found, answer = run.answer, _best_accepted(run)
         run.bounds = dict(bounds)
     return reason, answer

@@ -17,7 +17,7 @@ class ParallelTreeSearch(ABC, Generic[Branch]):
     """
 
     def __init__(self, root: Branch, cutoff: int) -> None:
-        self.floor = cutoff
+        self.cutoff = cutoff
         self._lock = threading.Lock()
         self._waiting = [root]
         self._open_count = 1
@@ -42,10 +42,10 @@ class ParallelTreeSearch(ABC, Generic[Branch]):
         """The number of branches that wait or are being searched."""
         return self._open_count
 
-    def raise_floor(self, cutoff: int) -> None:
+    def raise_cutoff(self, cutoff: int) -> None:
         """Prune against ``cutoff`` from now on, if that is higher."""
         with self._lock:
-            self.floor = max(self.floor, cutoff)
+            self.cutoff = max(self.cutoff, cutoff)
 
     def has_work(self) -> bool:
         """Return whether a branch is waiting for a thread."""
@@ -68,7 +68,7 @@ class ParallelTreeSearch(ABC, Generic[Branch]):
             else:
                 self._open_count -= 1
 
-    def lead(self) -> None:
+    def work_or_wait(self) -> None:
         """Take the owner's turn: `work`, or wait a moment if worker threads hold all branches."""
         if self.has_work():
             self.work()

@@ -20,7 +20,7 @@ from mwsdsp.errors import SolverError
 from mwsdsp.problems.base import Problem
 from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.gaps import GAP_FLOOR, allowance, is_closed
+from mwsdsp.support.gaps import GAP_FLOOR, allowed_absolute_gap, is_closed
 
 logger = logging.getLogger("mwsdsp")
 
@@ -71,7 +71,7 @@ class Run:
         By source: what is proven, and what a certificate of it is made from.
     expected_bound
         What more time would prove, if that is known.
-    has_whole_limit
+    owns_time_limit
         Whether the time limit is the user's to change, and not a part of that of `discover`.
     """
 
@@ -93,7 +93,7 @@ class Run:
 
         self.started = started
         self.deadline = deadline
-        self.has_whole_limit = True
+        self.owns_time_limit = True
 
         self.solution: list[Block] = []
         self.objective = problem.floor
@@ -132,7 +132,7 @@ class Run:
             return max(self.objective, least_bound)
 
     @property
-    def closed(self) -> bool:
+    def is_optimal(self) -> bool:
         """Whether the proven gap is within the configured one, so that the solution is optimal."""
         if not self.has_solution:
             return False
@@ -145,16 +145,16 @@ class Run:
         return not self.has_solution and self.upper_bound < self.problem.least
 
     @property
-    def over(self) -> bool:
+    def is_over(self) -> bool:
         """Whether there is nothing left to gain, or no time left to gain it."""
-        return self.deadline.expired() or self.closed or self.is_infeasible
+        return self.deadline.expired() or self.is_optimal or self.is_infeasible
 
     def cutoff(self) -> float:
         """Return the value that closes the gap once no solution is proven to weigh more."""
         if not self.has_solution:
             return self.objective
         objective = self.objective
-        allowed_gap = allowance(objective + self.problem.offset, self.config.gap)
+        allowed_gap = allowed_absolute_gap(objective + self.problem.offset, self.config.gap)
         return objective + GAP_SAFETY_FACTOR * max(allowed_gap, self.problem.step)
 
     def elapsed(self) -> float:
@@ -177,7 +177,7 @@ class Run:
         A solution of the user's own master or formulation is trusted, and comes with any ``bonus``.
         """
         problem = self.problem
-        solution = problem.cleaned(blocks)
+        solution = problem.clean_solution(blocks)
         value = problem.total(solution) + (bonus or 0)
         if len(solution) > problem.k or problem.rules.clashes(solution, problem.shape).any():
             raise SolverError(f"{source} returned submatrices that overlap or are too many")
@@ -191,7 +191,7 @@ class Run:
             if not problem.allows_together(solution):
                 self.suggestions.append(solution)
                 return 0.0
-        total_bonus = (bonus or 0.0) + problem.own_gain(solution)
+        total_bonus = (bonus or 0.0) + problem.auxiliary_gain(solution)
         with self.lock:
             if self._is_improvement(value):
                 if not problem.is_stock:

@@ -13,7 +13,7 @@ from mwsdsp.engine.background import start_in_background
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.time_policy import TIMING, Aim, Progress
 from mwsdsp.engine.worker_pool import IDLE_SECONDS
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 
 
 @dataclass(eq=False)
@@ -61,7 +61,7 @@ class Part:
 
     def is_ready(self) -> bool:
         """Return whether a slice could start without waiting."""
-        return self.is_due() and loading.is_loaded(*self.kernels)
+        return self.is_due() and kernel_loader.is_loaded(*self.kernels)
 
     def advance(self, run: Run) -> None:
         """Do one slice. If a solver fails, the part starts again, a few times."""
@@ -93,7 +93,7 @@ class _Scheduler:
     def serve(self) -> None:
         """Run slices in the calling thread until the run ends."""
         try:
-            while not self._run.over and self.stop_reason is None:
+            while not self._run.is_over and self.stop_reason is None:
                 part = self._take_part()
                 if part is None:
                     time.sleep(IDLE_SECONDS)
@@ -127,12 +127,14 @@ class _Scheduler:
             seconds = time.monotonic() - start
             part.weighted_seconds += seconds / self.progress.current_weight(part.aim, part.weight)
             part.is_busy = False
-        if loading.is_compiling():
+        if kernel_loader.is_compiling():
             rest = TIMING.compiling_rest_factor * (time.monotonic() - start)
             self._run.deadline.stop.wait(min(rest, TIMING.max_rest_seconds))
 
     def _check_for_stall(self, unfinished: list[Part]) -> None:
-        if loading.is_compiling() or not all(loading.is_loaded(*part.kernels) for part in unfinished):
+        if kernel_loader.is_compiling() or not all(
+            kernel_loader.is_loaded(*part.kernels) for part in unfinished
+        ):
             self.progress.restart()
         self.progress.observe()
         awaits_bound = any(
@@ -165,8 +167,8 @@ def run_in_rounds(run: Run, parts: list[Part], rounds: int) -> str:
     """Give each part one slice a round, in a fixed order, so that the clock has no say in the result."""
     for _ in range(rounds):
         for part in parts:
-            if run.over:
+            if run.is_over:
                 return "time_limit"
-            if not part.is_done and loading.load(run.deadline, *part.kernels):
+            if not part.is_done and kernel_loader.load(run.deadline, *part.kernels):
                 part.advance(run)
     return "iteration_limit"

@@ -10,7 +10,7 @@ from typing import TypeVar
 from mwsdsp.engine.background import start_in_background
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InputError
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, is_stream
@@ -101,7 +101,7 @@ def supervise(
     def tick() -> None:
         checkpoints.update()
         if progress:
-            activity = "compiling" if loading.is_compiling() else "running"
+            activity = "compiling" if kernel_loader.is_compiling() else "running"
             progress(run.state(activity))
         stop_if_signalled()
 

@@ -106,7 +106,7 @@ def limit_new_thread() -> None:
 
 
 @contextmanager
-def blas_limited(threads: int) -> Iterator[None]:
+def limit_blas_threads(threads: int) -> Iterator[None]:
     """Let BLAS use at most so many threads within the block."""
     thread_local: list[tuple[Any, int]] = []
     try:
@@ -144,7 +144,7 @@ def _shorten_switch_interval() -> Iterator[None]:
 def apply_thread_settings(config: Config, cells: int) -> Iterator[None]:
     """Apply the settings that suit one solve within the block."""
     with ExitStack() as settings:
-        settings.enter_context(blas_limited(count_blas_threads(config, cells)))
+        settings.enter_context(limit_blas_threads(count_blas_threads(config, cells)))
         if METHODS[config.method].parallel and not config.iterations:
             settings.enter_context(_shorten_switch_interval())
         yield

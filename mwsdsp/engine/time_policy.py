@@ -68,7 +68,7 @@ class Timing:
     #: Shifts are fitted at once if the search needs at least this many times the work of fitting them.
     min_work_per_fit: float = 2
     #: The accuracy of the dolls as a rule, and if the proof needs much of the time that is left.
-    care: DollAccuracy = DollAccuracy(slack=0.007, budget=0.5, fitting_steps=8)  # noqa: RUF009
+    doll_accuracy: DollAccuracy = DollAccuracy(slack=0.007, budget=0.5, fitting_steps=8)  # noqa: RUF009
     hurried_doll_accuracy: DollAccuracy = DollAccuracy(0.02, 0.15, 4)  # noqa: RUF009
     #: A slice of exact pricing is taken to last this long, until one has been timed.
     slice_seconds: float = 0.015
@@ -203,7 +203,7 @@ class PricingBudget:
         self.ceiling = ceiling
         self.seconds_needed = 0.0
         self.needs_fit = False
-        self.care = TIMING.care
+        self.doll_accuracy = TIMING.doll_accuracy
 
     def expect_at_least(self, work: float, fitting_work: float) -> None:
         """Record the most hopeful estimate, before any pricing."""
@@ -216,7 +216,7 @@ class PricingBudget:
         budget.needs_fit = self.needs_fit
         budget.seconds_needed = self.seconds_needed
         if self.seconds_needed > TIMING.proof_share * self.seconds_left():
-            budget.care = TIMING.hurried_doll_accuracy
+            budget.doll_accuracy = TIMING.hurried_doll_accuracy
         return budget
 
     @property
@@ -259,7 +259,7 @@ class PricingBudget:
         self._doll_work = search.spent()
         return projected <= TIMING.dolls_overrun * self._allowed_work(search, self._doll_work)
 
-    def floor_for(self, search: Effort, best: float, bound: float, max_rise: float) -> float | None:
+    def choose_cutoff(self, search: Effort, best: float, bound: float, max_rise: float) -> float | None:
         """Return the lowest threshold from ``best`` up that there is time to search above.
 
         ``bound`` is what is proven so far. Return None if no threshold within ``max_rise`` is of any use.

@@ -78,7 +78,7 @@ class WorkerPool:
             yield
 
     @contextmanager
-    def staffed(self, threads: int, is_over: Callable[[], bool]) -> Iterator[None]:
+    def running_workers(self, threads: int, is_over: Callable[[], bool]) -> Iterator[None]:
         """Run all but one of ``threads`` as workers, for a method that has no scheduler to run `slices`."""
         should_stop = threading.Event()
 

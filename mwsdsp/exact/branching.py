@@ -25,7 +25,7 @@ from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.master.added import Range
 from mwsdsp.master.restricted import INTEGRALITY
 from mwsdsp.problems.subproblem import Cell, CellPairDecision, RowPairDecision, satisfies_decisions
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 #: Two cells, which may be the same.
 Pair = tuple[Cell, Cell]
@@ -58,7 +58,9 @@ class BranchingDecisions:
     cell_pairs: tuple[CellPairDecision, ...] = ()
     ranges: tuple[Range, ...] = ()
 
-    def imposed(self, blocks: Sequence[Block], shape: tuple[int, ...], repair: bool = True) -> list[Block]:
+    def select_blocks(
+        self, blocks: Sequence[Block], shape: tuple[int, ...], repair: bool = True
+    ) -> list[Block]:
         """Return the blocks that keep the decisions; if ``repair``, also those that do with fewer rows."""
         original_rows, columns = memberships(blocks, shape)
         rows = original_rows.copy()
@@ -99,7 +101,7 @@ def choose_pair(weights: Floats, row_values: Floats, sets: Mask) -> Pair | None:
     ranked_rows = fractional_rows[np.argsort(-row_scores[fractional_rows], kind="stable")]
     best_score = 0.0
     best_pair = None
-    for row in ranked_rows[: CLOSING.rows_examined]:
+    for row in ranked_rows[: GAP_CLOSING.branching_rows]:
         columns = np.flatnonzero(row_values[:, row] @ sets)
         pair_values = (sets[:, columns].T * row_values[:, row]) @ sets[:, columns]
         pair_fractionality = _fractionality(pair_values)
@@ -146,7 +148,7 @@ def branch_on_variable(
     return replace(parent, ranges=(*parent.ranges, below)), replace(parent, ranges=(*parent.ranges, above))
 
 
-def children(
+def branch_on_pair(
     parent: BranchingDecisions, first: Cell, second: Cell
 ) -> tuple[BranchingDecisions, BranchingDecisions]:
     """Return the branch in which one candidate covers both cells, and the one in which none does."""

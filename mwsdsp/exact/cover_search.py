@@ -14,13 +14,13 @@ from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.parallel_search import ParallelTreeSearch
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.bit_sets import decode_sets
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.cover_search import CoverTree
-from mwsdsp.kernels.doll_search import UNKNOWN
-from mwsdsp.kernels.instructions import LANES, MOST_COVERS
-from mwsdsp.pricing.relaxed import most_shared_first
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.kernels.doll_search import UNKNOWN_BOUND
+from mwsdsp.kernels.intrinsics import LANES, MAX_OVERLAPPING_BLOCKS
+from mwsdsp.pricing.relaxation import order_by_shared_gains
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 #: The source of what the search of all columns finds and proves.
 SOURCE = "russian-doll-search"
@@ -47,7 +47,12 @@ def can_prove_covers(run: Run) -> bool:
     """Return whether `CoverProof` applies."""
     problem = run.problem
     is_small = min(problem.shape) <= MAX_COLUMNS and max(problem.shape) <= MAX_ROWS
-    return not problem.is_additive and 1 < problem.k <= MOST_COVERS and is_small and problem.positive_sum > 0
+    return (
+        not problem.is_additive
+        and 1 < problem.k <= MAX_OVERLAPPING_BLOCKS
+        and is_small
+        and problem.positive_sum > 0
+    )
 
 
 class CoverJob(ParallelTreeSearch[CoverTree]):
@@ -67,8 +72,8 @@ class CoverJob(ParallelTreeSearch[CoverTree]):
             other_branch = branch.split()
             if other_branch:
                 self.add(other_branch)
-        self._search(branch, self.floor)
-        self.raise_floor(int(branch.floor[0]))
+        self._search(branch, self.cutoff)
+        self.raise_cutoff(int(branch.cutoff[0]))
         return bool(branch.depth[0] >= 0)
 
 
@@ -87,14 +92,14 @@ class CoverProof:
         self._round_weights_up()
         column_count = len(self._columns)
         dolls = [0]
-        max_nodes = CLOSING.group_nodes
+        max_nodes = GAP_CLOSING.initial_group_nodes
         while True:
             is_ready = yield from self._extend_dolls(column_count, dolls, max_nodes)
             if is_ready:
                 break
             yield from self._prove_by_groups(dolls, max_nodes)
-            max_nodes *= CLOSING.group_growth
-        padded_dolls = [UNKNOWN] * column_count + dolls
+            max_nodes *= GAP_CLOSING.group_nodes_growth
+        padded_dolls = [UNKNOWN_BOUND] * column_count + dolls
         yield from self._search_all_columns(padded_dolls[-column_count:])
 
     def _round_weights_up(self) -> None:
@@ -103,18 +108,18 @@ class CoverProof:
         self._is_transposed = problem.shape[0] < problem.shape[1]
         weights = problem.weights.T if self._is_transposed else problem.weights
         gains = np.maximum(weights, 0)
-        self._order = most_shared_first(gains)
+        self._order = order_by_shared_gains(gains)
         self._unit = 2.0 ** math.ceil(math.log2(gains.sum(axis=1).max() / MAX_ROW_UNITS))
         self._weights = weights[:, self._order]
         units = np.ceil(np.maximum(self._weights, -MAX_ROW_UNITS * self._unit) / self._unit)
         padding_rows = -len(units) % LANES
         self._columns = np.pad(units.T, ((0, 0), (0, padding_rows))).astype(np.int16, order="C")
         node_cost = self._columns.shape[1] + NODE_OVERHEAD
-        self._nodes_per_slice = int(SLICE.overlap_proof / node_cost / 2**problem.k) + 1
+        self._nodes_per_slice = int(SLICE_WORK.overlap_proof / node_cost / 2**problem.k) + 1
 
     def _advance(self, tree: CoverTree, stops_at_leaves: bool = False) -> int:
         """Do one slice of a search, and return the number of its nodes."""
-        kernels = loading.load(self._run.deadline, "search_covers")
+        kernels = kernel_loader.load(self._run.deadline, "search_covers")
         if not kernels:
             return 0
         return int(kernels.search_covers(tree, stops_at_leaves, self._nodes_per_slice))
@@ -135,7 +140,7 @@ class CoverProof:
             while tree.depth[0] >= 0:
                 nodes += self._advance(tree)
                 yield
-            dolls.insert(0, int(tree.floor[0]))
+            dolls.insert(0, int(tree.cutoff[0]))
             columns_left = end + 1 - len(dolls)
             prefixes = 2 ** (self._run.problem.k * columns_left)
             if nodes // prefixes > MAX_NODES_PER_PREFIX:
@@ -153,7 +158,7 @@ class CoverProof:
             yield from self._extend_dolls(columns_left, group_dolls, max_nodes)
             columns_left -= len(group_dolls) - 1
             bound += group_dolls[0]
-        self._run.prove(bound * self._unit + self._run.problem.most_bonus, GROUP_SOURCE)
+        self._run.prove(bound * self._unit + self._run.problem.max_bonus, GROUP_SOURCE)
 
     def _search_all_columns(self, dolls: list[int]) -> Iterator[None]:
         """Search all columns for anything above the incumbent."""
@@ -161,16 +166,16 @@ class CoverProof:
         job = CoverJob(self._create_tree(len(dolls), dolls, 0), self._search_slice, run.worker_pool.size)
         with run.worker_pool.posted(job):
             while not job.is_done():
-                job.lead()
+                job.work_or_wait()
                 yield
-        run.prove(max(run.cutoff(), job.floor * self._unit + run.problem.most_bonus), SOURCE)
+        run.prove(max(run.cutoff(), job.cutoff * self._unit + run.problem.max_bonus), SOURCE)
 
     def _search_slice(self, tree: CoverTree, cutoff: int) -> None:
         """Do a slice of the last search, and offer the solution at which it stops, if any."""
         run = self._run
         problem = run.problem
-        incumbent_cutoff = math.floor((run.cutoff() - problem.most_bonus) / self._unit)
-        tree.floor[0] = max(cutoff, incumbent_cutoff)
+        incumbent_cutoff = math.floor((run.cutoff() - problem.max_bonus) / self._unit)
+        tree.cutoff[0] = max(cutoff, incumbent_cutoff)
         self._advance(tree, stops_at_leaves=problem.is_stock and not problem.rules.binds_lines)
         is_at_leaf = tree.depth[0] == len(tree.masks)
         if is_at_leaf:

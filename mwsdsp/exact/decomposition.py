@@ -18,12 +18,12 @@ from mwsdsp.exact.exact_pricer import ExactPricer, can_enumerate
 from mwsdsp.exact.root import root_slices
 from mwsdsp.exact.single_submatrix import solve_single
 from mwsdsp.exact.tree_stages import select_stages_around_enumeration, select_stages_beyond_enumeration
-from mwsdsp.pricing.alive import rows_die_quickly
-from mwsdsp.pricing.dolls import least_work
+from mwsdsp.pricing.dolls import estimate_min_doll_work
+from mwsdsp.pricing.forbidden_cells import has_many_forbidden_cells
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import Pricer
-from mwsdsp.tuning.proofs import CLOSING, PRICING
+from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
 
 #: Up to this size K = 1 is always tried: if one block dominates, the chord bound or a MIP solver proves it.
 MAX_SINGLE_COLUMNS = 200
@@ -38,16 +38,16 @@ def is_within_reach(run: Run) -> bool:
     if problem.k == 1 and columns <= MAX_SINGLE_COLUMNS and cells <= MAX_SINGLE_CELLS:
         return True
     if not can_enumerate(run):
-        return cells <= PRICING.most_solver_cells
+        return cells <= PRICING.max_solver_cells
     if (
         problem.k == 1
-        and cells <= PRICING.most_alive_cells
-        and rows_die_quickly(problem.weights, problem.finite)
+        and cells <= PRICING.max_forbidden_search_cells
+        and has_many_forbidden_cells(problem.weights, problem.finite)
     ):
         return True
     if problem.menu is not None:
         return True
-    return least_work(rows, columns, problem.rules.max_columns) <= PRICING.most_slices
+    return estimate_min_doll_work(rows, columns, problem.rules.max_columns) <= PRICING.max_affordable_slices
 
 
 @dataclass
@@ -81,13 +81,13 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
     is_one_pricing = problem.k == 1 and not (problem.has_own_master or pricing_is_only_a_bound)
     if is_one_pricing or not run.objective:
         reason = yield from solve_single(run, exact_pricer, pricing_time_limit)
-        if is_one_pricing or run.closed:
+        if is_one_pricing or run.is_optimal:
             return reason
 
     may_branch = branches and problem.can_branch and _can_price_nodes(run)
     prefers_lp = _prefers_lp_to_descent(run)
     root = yield from _work_at_root(run, exact_pricer, may_branch, prefers_lp)
-    may_list_blocks = problem.is_additive or problem.weights.size <= CLOSING.most_covered_cells
+    may_list_blocks = problem.is_additive or problem.weights.size <= GAP_CLOSING.max_overlap_enumeration_cells
     if not problem.can_branch and root.dual_solution and may_list_blocks:
         from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 
@@ -102,7 +102,9 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
     stages = _select_tree_stages(run, exact_pricer, has_heuristic=root.heuristic is not None)
     pricer = StagedPricer(run, stages, root.heuristic)
     tree = Tree(run, pricer, root.dual_solution, pricing_time_limit, root.candidates)
-    slices_per_round = CLOSING.few_slices_per_round if prefers_lp else CLOSING.slices_per_round
+    slices_per_round = (
+        GAP_CLOSING.small_master_slices_per_round if prefers_lp else GAP_CLOSING.root_slices_per_round
+    )
     return (yield from _interleave(tree.slices(), root.remaining_slices, slices_per_round))
 
 
@@ -111,7 +113,7 @@ def _can_price_nodes(run: Run) -> bool:
     problem = run.problem
     if run.hooks.pricer or not problem.needs_solver:
         return True
-    return problem.weights.size <= PRICING.most_solver_cells
+    return problem.weights.size <= PRICING.max_solver_cells
 
 
 def _prefers_lp_to_descent(run: Run) -> bool:
@@ -120,7 +122,7 @@ def _prefers_lp_to_descent(run: Run) -> bool:
     Gradient steps never give exact duals, and K multiplies their error. A small LP does, and quickly.
     """
     problem = run.problem
-    has_large_k = problem.k > CLOSING.most_k // 2
+    has_large_k = problem.k > GAP_CLOSING.max_enumeration_k // 2
     return problem.has_small_master and has_large_k and not problem.needs_solver and is_within_reach(run)
 
 
@@ -131,7 +133,7 @@ def _work_at_root(
     root = _RootState()
     if run.hooks.pricer or exact_pricer.stage not in _select_tree_stages(run, exact_pricer):
         return root
-    head_start = CLOSING.short_head_start if prefers_lp else CLOSING.head_start
+    head_start = GAP_CLOSING.small_master_head_start if prefers_lp else GAP_CLOSING.root_head_start
     descent = DualDescent(run, exact_pricer)
     root.remaining_slices = root_slices(run, exact_pricer, descent)
     for count, _ in enumerate(root.remaining_slices):
@@ -171,7 +173,7 @@ def _list_neighbours(run: Run) -> list[Block]:
         flipped = np.concatenate([rows, columns]) ^ np.eye(row_count + column_count, dtype=bool)
         neighbours += map(Block.where, flipped[:, :row_count], flipped[:, row_count:])
     neighbours = [block for block in neighbours if problem.rules.admits(block) and problem.value(block) > 0]
-    return [block for block in neighbours[: CLOSING.small_pool_size] if problem.allows(block)]
+    return [block for block in neighbours[: GAP_CLOSING.small_master_pool_size] if problem.allows(block)]
 
 
 def _interleave(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, memberships
-from mwsdsp.bounds.lagrangian import prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_lagrangian_bound
 from mwsdsp.bounds.smoothing import Adam
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.exact_pricer import ExactPricer
@@ -20,7 +20,7 @@ from mwsdsp.exact.working_set import ApproximatePricing, WorkingSet
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.problems.duals import DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.tuning.proofs import DESCENT
+from mwsdsp.tuning.proofs import DUAL_DESCENT
 
 #: The stream of random numbers of the descent.
 RANDOM_STREAM = 5
@@ -70,11 +70,11 @@ class DualDescent:
         self._exact_pricer = exact_pricer
         self._rng = run.rng(RANDOM_STREAM)
         self._columns = np.ascontiguousarray(
-            problem.as_shared(problem.finite).T / problem.largest, np.float32
+            problem.to_pricing_weights(problem.finite).T / problem.largest, np.float32
         )
         gains = np.maximum(self._columns, 0)
-        if problem.most_bonus or not problem.allows_empty:  # Then a cell that loses may be wanted too.
-            gains += np.float32(max(0.0, DESCENT.least_gains - gains.mean()))
+        if problem.max_bonus or not problem.allows_empty:  # Then a cell that loses may be wanted too.
+            gains += np.float32(max(0.0, DUAL_DESCENT.min_mean_cell_size - gains.mean()))
 
         self._step_sizes: dict[str, Floats] = {}
         self._duals: dict[str, Floats] = {}
@@ -158,7 +158,7 @@ class DualDescent:
         duals = {name: values.astype(float) * problem.largest for name, values in self._duals.items()}
         prices = problem.base_prices + Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
         if "cells" in duals:
-            cell_duals = problem.capped(duals["cells"].T, problem.weights)
+            cell_duals = problem.project_duals(duals["cells"].T, problem.weights)
         else:
             cell_duals = np.zeros(problem.shape)
         if self._models:
@@ -176,7 +176,7 @@ class DualDescent:
     def best_blocks(self) -> list[Block]:
         """Return the best sets with their rows under the present duals, as far as they are allowed."""
         pricing = self._exact_pricing(self.dual_solution())
-        blocks = pricing.completed(self.working_set.sets[: DESCENT.most_active])
+        blocks = pricing.completed(self.working_set.sets[: DUAL_DESCENT.max_active_sets])
         return [block for block in blocks if block.size and self._run.problem.allows(block)]
 
     def _renew_working_set(self) -> None:
@@ -192,7 +192,7 @@ class DualDescent:
         run = self._run
         min_profit = MIN_PROFIT_SHARE * abs(run.answer.value) / run.problem.k / run.problem.largest
         profit_scale = max(best_profit, min_profit) or 1.0
-        return DESCENT.temperature * cooling_factor * profit_scale
+        return DUAL_DESCENT.temperature * cooling_factor * profit_scale
 
     def _compute_slacks(self, sets: Floats, cooling_factor: float) -> dict[str, Floats]:
         """Return the gradient: the slack of each constraint when K blocks are chosen by a soft maximum."""
@@ -229,9 +229,9 @@ class DualDescent:
         for name, duals in self._duals.items():
             step = optimisers[name].direction(slacks[name])
             step *= self._step_sizes[name]
-            duals -= np.float32(DESCENT.rate * cooling_factor) * step
+            duals -= np.float32(DUAL_DESCENT.step_size * cooling_factor) * step
             if name == "cells":
-                self._run.problem.capped(duals, self._columns)
+                self._run.problem.project_duals(duals, self._columns)
             else:
                 np.maximum(duals, 0, out=duals)
         if self._models:
@@ -246,16 +246,16 @@ class DualDescent:
         optimisers = {
             name: Adam(duals.shape, MOMENTUM, dtype=np.float32) for name, duals in self._duals.items()
         }
-        renewals = math.ceil(steps / DESCENT.renewal_steps)
+        renewals = math.ceil(steps / DUAL_DESCENT.steps_per_renewal)
         for renewal in range(renewals):
             self._renew_working_set()
-            cooling_factor = self._start_factor * DESCENT.cooling ** (renewal / renewals)
+            cooling_factor = self._start_factor * DUAL_DESCENT.cooling_factor ** (renewal / renewals)
             temperature = self._temperature(working_set.best_profit, cooling_factor)
-            sets = working_set.select_active(DESCENT.reach * temperature)
-            for _ in range(DESCENT.renewal_steps):
+            sets = working_set.select_active(DUAL_DESCENT.active_range * temperature)
+            for _ in range(DUAL_DESCENT.steps_per_renewal):
                 self._take_step(sets, cooling_factor, optimisers)
             yield
-        self._start_factor *= DESCENT.restart
+        self._start_factor *= DUAL_DESCENT.restart_factor
         for _ in range(FINAL_RENEWALS):
             self._renew_working_set()
         dual_solution = self.dual_solution()
@@ -277,7 +277,7 @@ class DualDescent:
             if bound < self.bound:
                 self.best = proven
                 self.bound = bound
-                prove_by_prices(run, proven, dolls)
+                prove_lagrangian_bound(run, proven, dolls)
 
         max_useful_profit = (run.upper_bound - dual_solution.dual_constant) / k + dual_solution.prices.block
         blocks = yield from self._exact_pricer.price(pricing, record_bound, slices, max_useful_profit)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.time_policy import PricingBudget
-from mwsdsp.pricing.dolls import DollSearch, fitting_work, least_work
+from mwsdsp.pricing.dolls import DollSearch, estimate_min_doll_work, fitting_work
 from mwsdsp.pricing.enumeration import Enumeration
 from mwsdsp.pricing.listing import list_column_sets
 from mwsdsp.pricing.solver_models import is_affordable
@@ -58,7 +58,7 @@ class ExactPricer:
         self.budget = PricingBudget(run, is_awaited=pricing_time_limit == math.inf)
         if self.is_compiled and run.problem.menu is None:
             rows, columns = run.problem.shape
-            min_slices = least_work(rows, columns, run.problem.rules.max_columns)
+            min_slices = estimate_min_doll_work(rows, columns, run.problem.rules.max_columns)
             self.budget.expect_at_least(min_slices, fitting_work(rows, columns))
 
     def create_enumeration(
@@ -76,7 +76,7 @@ class ExactPricer:
         bound = math.inf
         for _ in enumeration.slices():
             slice_count += 1
-            if slice_count > PRICING.cheap_slices:
+            if slice_count > PRICING.max_cheap_slices:
                 self.is_cheap = False
             if enumeration.bound < bound:
                 bound = enumeration.bound
@@ -84,7 +84,7 @@ class ExactPricer:
             yield
         on_bound(enumeration.bound, enumeration.dolls)
         self.is_tight = enumeration.complete
-        self.is_cheap = self.is_tight and slice_count <= PRICING.cheap_slices
+        self.is_cheap = self.is_tight and slice_count <= PRICING.max_cheap_slices
 
     def price(
         self, problem: PricingProblem, on_bound: BoundCallback, slices: float, ceiling: float
@@ -96,7 +96,7 @@ class ExactPricer:
         if self.is_compiled:
             enumeration = self.create_enumeration(problem, best_only=True, slices=slices, ceiling=ceiling)
             yield from self.run_enumeration(enumeration, on_bound)
-            return list(enumeration.priced().candidates)
+            return list(enumeration.to_priced().candidates)
         problem = replace(problem, deadline=problem.deadline.within(self._pricing_time_limit))
         priced = StagedPricer(self._run, [self.stage]).price(problem)
         on_bound(priced.bound, None)
@@ -107,13 +107,15 @@ class ExactPricer:
         """Return all column sets above the threshold, or None if they reach the limit or time runs out."""
         if not self.is_compiled:
             deadline = problem.deadline.within(self._pricing_time_limit)
-            problem = replace(problem, deadline=deadline, limit=min(problem.limit, PRICING.most_by_solver))
+            problem = replace(
+                problem, deadline=deadline, limit=min(problem.limit, PRICING.max_sets_by_solver)
+            )
             if not is_affordable(problem):
                 return None
             return (yield from list_column_sets(self._run, problem))
         enumeration = self.create_enumeration(problem, best_only=False)
         yield from enumeration.slices()
-        sets, _ = enumeration.found()
+        sets, _ = enumeration.best_sets()
         if enumeration.complete and len(sets) < problem.limit:
             return sets
         return None

@@ -11,7 +11,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.exact.bit_sets import decode_sets
 from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.problems.base import Problem
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 SOURCE = "exhaustive-search"
 
@@ -32,7 +32,7 @@ def is_tiny(run: Run) -> bool:
     work = tuple_count * 2**problem.k * (rows + SUBSET_OVERHEAD)
     # The search leaves no certificate.
     is_allowed = can_enumerate(run) and run.config.root_enumeration and not run.wants_certificate
-    return work <= CLOSING.most_tiny_work and is_allowed
+    return work <= GAP_CLOSING.max_exhaustive_work and is_allowed
 
 
 def _list_tuples(problem: Problem, set_sizes: Indices) -> Indices:

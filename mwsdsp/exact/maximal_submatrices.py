@@ -11,12 +11,12 @@ from scipy import sparse
 
 from mwsdsp.backends.linear import Outcome
 from mwsdsp.backends.program import Program
-from mwsdsp.blocks import Block, Mask, unpacked
+from mwsdsp.blocks import Block, Mask, unpack_sets
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import BUDGETS
 
 SOURCE = "maximal-submatrices"
 
@@ -36,17 +36,17 @@ def _list_maximal_sets(allowed: Mask) -> Generator[None, None, tuple[Mask, bool]
     codes = set(distinct_rows)
     work = 0
     for row in distinct_rows:
-        if len(codes) > CLOSING.most_maximal:
+        if len(codes) > GAP_CLOSING.max_maximal_blocks:
             break
         codes |= {row & code for code in codes}
         work += len(codes)
-        if work > CLOSING.intersections_per_slice:
+        if work > GAP_CLOSING.intersections_per_slice:
             work = 0
             yield
-    is_complete = len(codes) <= CLOSING.most_maximal
+    is_complete = len(codes) <= GAP_CLOSING.max_maximal_blocks
     content = b"".join(code.to_bytes(byte_count) for code in sorted(codes - {0}))
     packed_sets = np.frombuffer(content, np.uint8).reshape(-1, byte_count)
-    return unpacked(packed_sets, allowed.shape[1]), is_complete
+    return unpack_sets(packed_sets, allowed.shape[1]), is_complete
 
 
 def _is_subset(first: Mask, second: Mask) -> Mask:
@@ -98,7 +98,7 @@ def _find_smallest_cover(run: Run, rows: Mask, columns: Mask, cells: Mask) -> Ma
 def _call_deadline(run: Run) -> Deadline:
     if run.config.iterations:
         return run.deadline
-    return run.deadline.share(CALL_SHARE).within(ALLOWED.cover_call)
+    return run.deadline.share(CALL_SHARE).within(BUDGETS.covering_call_seconds)
 
 
 def _reduce_to_k_blocks(run: Run, blocks: list[Block]) -> list[Block]:
@@ -136,8 +136,8 @@ def maximal_slices(run: Run) -> Iterator[None]:
     run.offer(_reduce_to_k_blocks(run, cover), SOURCE)
     yield
     total_cells = rows.sum(axis=1) @ columns.sum(axis=1)
-    if is_complete and total_cells <= CLOSING.most_master_cells and not run.over:
-        from mwsdsp.master.restricted import master_of  # Most covers are done before Pyomo is needed.
+    if is_complete and total_cells <= GAP_CLOSING.max_covering_master_cells and not run.is_over:
+        from mwsdsp.master.restricted import create_master  # Most covers are done before Pyomo is needed.
 
-        master = master_of(run, Pool(problem, map(Block.where, rows, columns)))
-        run.prove(master.combine(_call_deadline(run)), SOURCE)
+        master = create_master(run, Pool(problem, map(Block.where, rows, columns)))
+        run.prove(master.solve_integer(_call_deadline(run)), SOURCE)

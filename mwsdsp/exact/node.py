@@ -12,8 +12,8 @@ from mwsdsp.exact.branching import (
     MAJORITY,
     BranchingDecisions,
     Pair,
+    branch_on_pair,
     branch_on_variable,
-    children,
     choose_pair,
     choose_pair_across_rows,
     choose_variable,
@@ -27,13 +27,13 @@ from mwsdsp.master.restricted import (
     NodeRequirements,
     Relaxation,
     RestrictedMaster,
+    create_master,
     increase_penalty,
-    master_of,
 )
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import Priced
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 SOURCE = "branch-and-price"
 
@@ -67,7 +67,7 @@ class Node:
     def master(self) -> RestrictedMaster:
         """Return the master over the pool as it is now, with this node's required cells."""
         requirements = NodeRequirements(self.decisions.required, self.decisions.ranges, self.penalty)
-        return master_of(self.run, self.pool, requirements)
+        return create_master(self.run, self.pool, requirements)
 
     def relax(self) -> Relaxation | None:
         """Solve the LP, offer its rounded solution, and choose what to branch on."""
@@ -88,7 +88,7 @@ class Node:
     def price_from(self, point: DualSolution, hints: Sequence[Block]) -> Priced:
         """Price under the branching decisions, starting from the ``hints``."""
         problem = self.run.problem
-        profits = problem.shared - point.duals
+        profits = problem.pricing_weights - point.duals
         for cell in self.decisions.forbidden:
             profits[cell] = -np.inf
         pricing = problem.pricing(
@@ -97,7 +97,7 @@ class Node:
             deadline=self.run.deadline.within(self.pricing_time_limit),
             rng=self.rng,
             threshold=point.profit,
-            limit=CLOSING.candidates_per_round,
+            limit=GAP_CLOSING.candidates_per_round,
             hints=hints,
             rules=self.decisions.row_pairs,
             links=self.decisions.cell_pairs,
@@ -140,7 +140,7 @@ class Node:
                 return branch_on_variable(self.decisions, variable, relaxation.own[variable])
         if pair:
             first, second = pair
-            return children(self.decisions, first, second)
+            return branch_on_pair(self.decisions, first, second)
         return ()
 
     def _round_and_choose_pair(self, relaxation: Relaxation) -> Pair | None:

@@ -9,7 +9,7 @@ from mwsdsp.exact import root_enumeration
 from mwsdsp.exact.dual_descent import DualDescent
 from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.tuning.proofs import CLOSING, DESCENT
+from mwsdsp.tuning.proofs import DUAL_DESCENT, GAP_CLOSING
 
 # The descents are numbered from 0, and each is twice as long as the one before.
 
@@ -32,16 +32,16 @@ ESTIMATE_TOLERANCE = 1e-9
 
 def root_slices(run: Run, exact_pricer: ExactPricer, descent: DualDescent) -> Iterator[None]:
     """Descend, prove and enumerate with about equal work, until descending stops paying."""
-    can_search_tuples = run.problem.k <= CLOSING.most_k and run.problem.is_additive
+    can_search_tuples = run.problem.k <= GAP_CLOSING.max_enumeration_k and run.problem.is_additive
     descent_slices = 0
-    for number in range(DESCENT.most_descents):
+    for number in range(DUAL_DESCENT.max_descents):
         previous_estimate = descent.estimate
         started = run.elapsed()
-        for _ in descent.descend(DESCENT.first_steps * 2**number):
+        for _ in descent.descend(DUAL_DESCENT.initial_steps * 2**number):
             descent_slices += 1
             yield
         estimate = descent.estimate
-        is_final = number == DESCENT.most_descents - 1
+        is_final = number == DUAL_DESCENT.max_descents - 1
         is_proof_due = _is_proof_due(run, exact_pricer, descent, number, run.elapsed() - started)
         if can_search_tuples:
             yield from _combine_best_sets(run, descent)
@@ -50,7 +50,7 @@ def root_slices(run: Run, exact_pricer: ExactPricer, descent: DualDescent) -> It
         wants_full_proof = has_settled or is_final or is_proof_due
         wants_proof = wants_full_proof or exact_pricer.is_tight or number == FIRST_GOOD_DESCENT
         if exact_pricer.is_cheap or (wants_proof and estimate < run.upper_bound):
-            trial_slices = DESCENT.trial_slices + descent_slices // 2
+            trial_slices = DUAL_DESCENT.trial_slices + descent_slices // 2
             yield from descent.prove(math.inf if wants_full_proof else trial_slices)
             _record_expected_bound(run, exact_pricer, descent)
         yield
@@ -59,7 +59,9 @@ def root_slices(run: Run, exact_pricer: ExactPricer, descent: DualDescent) -> It
 
         # If pricing found a much better set, the descent had settled too early.
         estimate_error = descent.estimate - estimate - ESTIMATE_TOLERANCE * abs(estimate)
-        was_estimate_right = estimate_error < DESCENT.least_gain * max(estimate - run.objective, 0)
+        was_estimate_right = estimate_error < DUAL_DESCENT.min_gap_reduction * max(
+            estimate - run.objective, 0
+        )
         is_last = is_final or (has_settled and was_estimate_right)
         may_list = _is_listing_cheap(exact_pricer) or is_last or number >= FIRST_LISTING_DESCENT
         may_enumerate = can_search_tuples and run.config.root_enumeration and exact_pricer.is_tight
@@ -95,14 +97,14 @@ def _has_settled(
     first_settled = FIRST_SETTLED_IF_CHEAP if exact_pricer.is_cheap else FIRST_SETTLED_IF_EXPENSIVE
     if number < first_settled:
         return False
-    return previous_estimate - estimate < DESCENT.least_gain * (previous_estimate - run.objective)
+    return previous_estimate - estimate < DUAL_DESCENT.min_gap_reduction * (previous_estimate - run.objective)
 
 
 def _combine_best_sets(run: Run, descent: DualDescent) -> Iterator[None]:
     """Search briefly among the descent's best sets. Where the LP is tight, they make the best solution."""
-    sets = descent.working_set.sets[: DESCENT.combined_sets]
+    sets = descent.working_set.sets[: DUAL_DESCENT.combined_sets]
     search = root_enumeration.search_tuples(run, descent.dual_solution(), sets, -math.inf)
-    return islice(search, DESCENT.combining_slices)
+    return islice(search, DUAL_DESCENT.combining_slices)
 
 
 def _record_expected_bound(run: Run, exact_pricer: ExactPricer, descent: DualDescent) -> None:
@@ -118,11 +120,17 @@ def _rule_out_lower_targets(
     run: Run, exact_pricer: ExactPricer, dual_solution: DualSolution, bound: float
 ) -> Iterator[None]:
     """Rule out ever lower targets, from the Lagrangian ``bound`` down, so that each pass proves something."""
-    min_share = CLOSING.least_depth if _is_listing_cheap(exact_pricer) else CLOSING.least_slow_depth
+    min_share = (
+        GAP_CLOSING.min_target_step
+        if _is_listing_cheap(exact_pricer)
+        else GAP_CLOSING.min_target_step_if_slow
+    )
     target = bound
     while target > run.cutoff():
         proven_depth = bound - min(run.upper_bound, target)
-        depth = max(CLOSING.deepening * proven_depth, proven_depth + min_share * (bound - run.cutoff()))
+        depth = max(
+            GAP_CLOSING.target_growth * proven_depth, proven_depth + min_share * (bound - run.cutoff())
+        )
         target = max(run.cutoff(), bound - depth)
         is_ruled_out = yield from root_enumeration.rule_out(run, exact_pricer, dual_solution, target)
         if not is_ruled_out:

@@ -16,12 +16,12 @@ from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Block, Floats, Mask, rounding_error
 from mwsdsp.engine.run import Run
 from mwsdsp.exact.exact_pricer import ExactPricer
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.tuple_search import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import ALLOWED, SLICE
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import BUDGETS, SLICE_WORK
 
 if TYPE_CHECKING:
     from mwsdsp.user_models.repair import Repair
@@ -66,7 +66,7 @@ def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float, i
 
     solver = run.solvers.mip
     gap = run.config.gap / 2
-    deadline = run.deadline.within(math.inf if run.config.iterations else ALLOWED.short_call)
+    deadline = run.deadline.within(math.inf if run.config.iterations else BUDGETS.short_call_seconds)
     cutoff = run.cutoff()
     solve_steps = [repair.rounded]
     if is_proving:
@@ -131,16 +131,16 @@ def _describe_sets(
     set_profits = limit_constants + profit_constants - sets @ pricing.column_prices - block_price
     set_weights = limit_constants + weight_constants - sets @ unpriced.column_prices - problem.fees.block
     return ColumnSets(
-        codes=_pack_into_words(sets),
+        column_bits=_pack_into_words(sets),
         values=values - block_price,
         profits=np.ascontiguousarray(row_profits - row_prices[:, None]),
         weights=np.ascontiguousarray(row_weights - row_prices[:, None]),
         extra_profits=set_profits,
         extra_weights=set_weights + problem.base_prices.dual_constant,
-        dual_sum=dual_solution.dual_constant,
+        dual_constant=dual_solution.dual_constant,
         exclusive_rows=rules.rows.exclusive,
         exclusive_columns=rules.columns.exclusive,
-        repeats=rules.max_rows is not None or not problem.merges_rows,
+        may_repeat=rules.max_rows is not None or not problem.merges_rows,
     )
 
 
@@ -149,7 +149,7 @@ def search_tuples(
 ) -> Generator[None, None, float]:
     """Offer the solutions above ``target`` that are made of ``sets``. Return a bound on all such, or inf."""
     problem = run.problem
-    kernels = loading.load(run.deadline, "search_tuples")
+    kernels = kernel_loader.load(run.deadline, "search_tuples")
     pricing = problem.pricing(problem.finite - dual_solution.duals, dual_solution.prices).relaxed()
     values = pricing.values(sets)
     error = _bound_rounding_error(run, dual_solution)
@@ -157,13 +157,13 @@ def search_tuples(
     order = order[np.isfinite(values[order])]
     sets = sets[order]
     description = _describe_sets(run, pricing, sets, values[order], dual_solution)
-    tree = TupleTree.root(problem.k, problem.shape[0], description.codes.shape[1])
+    tree = TupleTree.root(problem.k, problem.shape[0], description.column_bits.shape[1])
     is_proving = target > -math.inf
     repair = problem.repair()
     may_call_solver = problem.rules.rows.is_limited or bool(repair)
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
-        length = kernels.search_tuples(description, tree, target - error, SLICE.tuples)
+        length = kernels.search_tuples(description, tree, target - error, SLICE_WORK.tuple_search)
         if length == EXHAUSTED:
             return target
         if length == PAUSED:
@@ -217,7 +217,7 @@ def rule_out(
         problem.finite - dual_solution.duals,
         dual_solution.prices,
         threshold=threshold,
-        limit=min(CLOSING.most_cells // rows, 2**columns + 1),
+        limit=min(GAP_CLOSING.max_enumeration_cells // rows, 2**columns + 1),
         deadline=run.deadline,
     )
     sets = yield from exact_pricer.list_sets(listing)

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from mwsdsp.bounds.lagrangian import keep_prices
+from mwsdsp.bounds.lagrangian import keep_duals_for_certificate
 from mwsdsp.engine.run import ExpectedBound, Run
 from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.pricing.dolls import DollSearch
@@ -15,8 +15,8 @@ from mwsdsp.pricing.solver_models import price_with_solver
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import Priced, PricingProblem
-from mwsdsp.tuning.proofs import CLOSING, PRICING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: With no solution, a bound closes the gap only if it is 0, which margins for rounding would spoil. So
 #: rows are priced cheaper by this share of the largest weight: a bound below that leaves nothing that pays.
@@ -42,7 +42,7 @@ class _SinglePricing:
         if run.objective > 0:
             threshold = max(run.cutoff(), 0)
         pricing = problem.pricing(
-            problem.shared, threshold=threshold, deadline=run.deadline, rng=run.rng(RANDOM_STREAM)
+            problem.pricing_weights, threshold=threshold, deadline=run.deadline, rng=run.rng(RANDOM_STREAM)
         )
         self.pricing: PricingProblem = replace(
             pricing,
@@ -56,7 +56,7 @@ class _SinglePricing:
         run = self._run
         problem = run.problem
         profit = discounted_bound - self._discount
-        keep_prices(run, DualSolution(np.zeros(problem.shape), profit), dolls)
+        keep_duals_for_certificate(run, DualSolution(np.zeros(problem.shape), profit), dolls)
         bound = problem.k * max(profit - problem.fees.block, 0) + problem.base_prices.dual_constant
         run.prove(bound, "lagrangian", exact=self._discount > 0)
 
@@ -71,7 +71,7 @@ class _SinglePricing:
     def solve_by_mip(self) -> None:
         """Give the pricing problem to the MIP solver for a while, and accept its answer."""
         run = self._run
-        deadline = run.deadline.share(MIP_SHARE).within(ALLOWED.exact_call)
+        deadline = run.deadline.share(MIP_SHARE).within(BUDGETS.exact_call_seconds)
         with run.timed("pricing", "mip"):
             priced = price_with_solver(run, run.solvers.mip, replace(self.pricing, deadline=deadline))
         self.accept(replace(priced, bound=self.pricing.safe_bound(priced.bound)))
@@ -89,14 +89,14 @@ def solve_single(
     had_solution = run.objective > 0
     reason = yield from _price_once(run, exact_pricer, pricing_time_limit)
     # A first solution was found under the discount, so the proof needs a pricing without it.
-    if run.problem.k == 1 and run.objective > 0 and not (had_solution or run.over):
+    if run.problem.k == 1 and run.objective > 0 and not (had_solution or run.is_over):
         reason = yield from _price_once(run, exact_pricer, pricing_time_limit)
     return reason
 
 
 def _price_once(run: Run, exact_pricer: ExactPricer, pricing_time_limit: float) -> Generator[None, None, str]:
     single = _SinglePricing(run)
-    suits_solver = run.problem.needs_solver and single.pricing.profits.size <= PRICING.most_solver_cells
+    suits_solver = run.problem.needs_solver and single.pricing.profits.size <= PRICING.max_solver_cells
     if exact_pricer.is_compiled and not suits_solver:
         return (yield from _price_by_enumeration(run, exact_pricer, single))
     pricer = StagedPricer(run)
@@ -108,9 +108,9 @@ def _price_once(run: Run, exact_pricer: ExactPricer, pricing_time_limit: float) 
 
 def _is_mip_promising(run: Run) -> bool:
     """Return whether the MIP solver gets a turn. Where one block dominates, its LP is often tight."""
-    if run.problem.has_own_pricing or run.problem.weights.size > CLOSING.most_mip_cells:
+    if run.problem.has_own_pricing or run.problem.weights.size > GAP_CLOSING.max_mip_cells:
         return False
-    is_dominant = run.upper_bound < run.objective * CLOSING.dominant
+    is_dominant = run.upper_bound < run.objective * GAP_CLOSING.max_bound_ratio_for_mip
     return is_dominant or not run.objective or bool(run.config.iterations)
 
 
@@ -119,7 +119,7 @@ def _price_by_enumeration(
 ) -> Generator[None, None, str]:
     enumeration = exact_pricer.create_enumeration(single.pricing, best_only=True)
     slices = exact_pricer.run_enumeration(enumeration, single.prove)
-    yield from islice(slices, CLOSING.single_slices)
+    yield from islice(slices, GAP_CLOSING.slices_before_mip)
     if not enumeration.complete and _is_mip_promising(run):
         single.solve_by_mip()
         yield
@@ -127,9 +127,9 @@ def _price_by_enumeration(
         cutoff = 0.0
         if run.objective and run.problem.k == 1:
             cutoff = run.cutoff()
-        enumeration.raise_floor(cutoff + run.problem.fees.block)
+        enumeration.raise_cutoff(cutoff + run.problem.fees.block)
         yield
-    reason = single.accept(enumeration.priced())
+    reason = single.accept(enumeration.to_priced())
     if exact_pricer.is_tight:
         run.expected_bound = None
     else:

@@ -14,13 +14,13 @@ from mwsdsp.engine.run import Run
 from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.exact.root_enumeration import min_useful_profit
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import master_of
+from mwsdsp.master.restricted import create_master
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.solver_models import ask_minizinc, is_affordable
+from mwsdsp.pricing.solver_models import is_affordable, solve_pricing_in_minizinc
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import BUDGETS
 
 SOURCE = "submatrix-enumeration"
 
@@ -53,7 +53,7 @@ def _list_by_enumeration(pricing: PricingProblem) -> list[Block] | None:
     enumeration = Enumeration(pricing, best_only=False)
     for _ in enumeration.slices():
         pass
-    sets, _ = enumeration.found()
+    sets, _ = enumeration.best_sets()
     if not enumeration.complete or len(sets) == pricing.limit:
         return None
     blocks = []
@@ -82,7 +82,7 @@ def _list_blocks(run: Run, pricing: PricingProblem) -> list[Block] | None:
         return [block for block in blocks if problem.verdict(block) is not False]
     if isinstance(run.solvers.pricing, ConstraintSolver) and is_affordable(pricing) and not run.hooks.pricer:
         with run.timed("pricing", "listing"):
-            rows, columns, bound = ask_minizinc(run, pricing, listing=True)
+            rows, columns, bound = solve_pricing_in_minizinc(run, pricing, listing=True)
         if bound < np.inf:
             blocks = list(map(Block.where, rows, columns))
             problem.mark_allowed(blocks)
@@ -99,12 +99,12 @@ def close_with_all_blocks(run: Run, dual_solution: DualSolution) -> None:
     threshold = min_useful_profit(dual_solution, problem.k, cutoff) - error
     deadline = run.deadline
     if not run.config.iterations:
-        deadline = deadline.share(TIME_SHARE).within(ALLOWED.exact_call)
+        deadline = deadline.share(TIME_SHARE).within(BUDGETS.exact_call_seconds)
     pricing = problem.pricing_under(
-        dual_solution, threshold=threshold, limit=CLOSING.most_blocks, deadline=deadline
+        dual_solution, threshold=threshold, limit=GAP_CLOSING.max_enumerated_blocks, deadline=deadline
     )
     blocks = _list_blocks(run, replace(pricing, needs_row=True))
     if blocks is not None:
-        master = master_of(run, Pool(problem, [*run.solution, *blocks]))
-        run.prove(max(master.combine(deadline), cutoff), SOURCE)
+        master = create_master(run, Pool(problem, [*run.solution, *blocks]))
+        run.prove(max(master.solve_integer(deadline), cutoff), SOURCE)
         run.record_round(None, len(blocks), "listing")

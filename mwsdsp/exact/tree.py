@@ -13,11 +13,11 @@ from mwsdsp.exact.node import SOURCE, Node
 from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, master_of
+from mwsdsp.master.restricted import INTEGRALITY, create_master
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: The stream of random numbers of the tree.
 RANDOM_STREAM = 6
@@ -68,7 +68,9 @@ class Tree:
         self._pricer = pricer
         self._rng = run.rng(RANDOM_STREAM)
         self._pricing_time_limit = pricing_time_limit
-        self._pool_size = CLOSING.small_pool_size if run.problem.has_small_master else CLOSING.pool_size
+        self._pool_size = (
+            GAP_CLOSING.small_master_pool_size if run.problem.has_small_master else GAP_CLOSING.pool_size
+        )
         self._serial_numbers = itertools.count()
         self._open_nodes = [_OpenNode((-math.inf, 0), BranchingDecisions(), candidates, centre)]
         self._highest_closed_bound = -math.inf
@@ -120,9 +122,9 @@ class Tree:
         problem = run.problem
         decisions = open_node.decisions
         inherited = [*open_node.blocks, *run.solution]
-        blocks = decisions.imposed(inherited, problem.shape, repair=not problem.ties_rows)
+        blocks = decisions.select_blocks(inherited, problem.shape, repair=not problem.ties_rows)
         pool = Pool(problem, filter(problem.rules.admits, blocks))
-        penalty = CLOSING.first_penalty * problem.largest
+        penalty = GAP_CLOSING.initial_penalty * problem.largest
         node = Node(run, self._pricer, self._rng, self._pricing_time_limit, decisions, pool, penalty)
         centre = open_node.centre
         state = Generation(problem, centre)
@@ -139,7 +141,7 @@ class Tree:
         while reason == "converged" and state.relaxation.shortfall > INTEGRALITY and node.raise_penalty():
             reason = yield from self._generate_columns(node, state)
         if reason == "stalled":
-            node.master().combine(self._run.deadline.within(ALLOWED.exact_call))
+            node.master().solve_integer(self._run.deadline.within(BUDGETS.exact_call_seconds))
         if reason in ("stalled", "time_limit"):
             return False
         if reason != "pruned" and self._can_branch(node, state):
@@ -171,7 +173,7 @@ class Tree:
         run = self._run
         bound = self._node_bound(state)
         lp_value = state.relaxation.value
-        is_near_lp = bound - lp_value < CLOSING.early_branching * (bound - run.cutoff())
+        is_near_lp = bound - lp_value < GAP_CLOSING.early_branching_fraction * (bound - run.cutoff())
         if is_near_lp and self._can_branch(node, state) and state.tries == 0:
             run.record_round(lp_value, 0, "branching", self._node_number)
             return "branching"
@@ -187,7 +189,9 @@ class Tree:
             # With no search, solutions come from the integer master alone. It runs ever more rarely.
             is_power_of_two = state.iteration.bit_count() == 1
             if not run.problem.is_stock and is_power_of_two:
-                node.master().combine(run.deadline.share(ROOT_INTEGER_SHARE).within(ALLOWED.exact_call))
+                node.master().solve_integer(
+                    run.deadline.share(ROOT_INTEGER_SHARE).within(BUDGETS.exact_call_seconds)
+                )
         run.record_round(relaxation.value, len(state.new), self._pricer.last_stage, self._node_number)
         if state.new and (node.branches or relaxation.value < run.cutoff()):
             node.shrink_pool(state, self._pool_size + len(relaxation.group_duals) // 2)
@@ -196,9 +200,11 @@ class Tree:
         """Look for a better solution among the node's candidates, and put its children into the heap."""
         run = self._run
         problem = run.problem
-        if self._node_number % CLOSING.integer_every == 0:
+        if self._node_number % GAP_CLOSING.nodes_per_integer_master == 0:
             blocks = state.relaxation.support(node.pool) if problem.is_stock else node.pool.blocks
-            master_of(run, Pool(problem, blocks)).combine(run.deadline.within(self._pricing_time_limit))
+            create_master(run, Pool(problem, blocks)).solve_integer(
+                run.deadline.within(self._pricing_time_limit)
+            )
         if self._is_at_root and not problem.merges_rows and state.centre and run.config.root_enumeration:
             close_with_all_blocks(run, state.centre)
         node.shrink_pool(state, self._pool_size // 2)

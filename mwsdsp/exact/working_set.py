@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, best_lines, memberships, unpacked
+from mwsdsp.blocks import Floats, Mask, memberships, select_best_lines, unpack_sets
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.climbing import Climb
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.propagating import Guard, Ranges
-from mwsdsp.pricing.alternation import distinct
+from mwsdsp.kernels.tabu_search import TabuSearchState
+from mwsdsp.pricing.alternation import drop_duplicate_sets
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import Rules
-from mwsdsp.tuning.proofs import DESCENT
+from mwsdsp.tuning.proofs import DUAL_DESCENT
 
 if TYPE_CHECKING:
     from mwsdsp.user_models.pieces import Responder
@@ -65,7 +65,7 @@ class ApproximatePricing:
             gains = (adjusted / self.unit).astype(np.float32)
             constants = (constants + bonuses / self.unit).astype(np.float32)
         if self.rules.rows.is_limited:
-            gains = np.where(best_lines(gains, self.rules.rows.forced, self.rules.max_rows), gains, 0)
+            gains = np.where(select_best_lines(gains, self.rules.rows.forced, self.rules.max_rows), gains, 0)
         else:
             np.maximum(gains, 0, out=gains)
         totals = gains @ np.ones(gains.shape[1], np.float32)
@@ -104,9 +104,9 @@ class WorkingSet:
             new_sets = new_sets[self._propagator.passes(new_sets)]
         _, solution_sets = memberships(self._run.solution, self._run.problem.shape)
         sets = np.vstack([self.sets, new_sets, solution_sets])
-        sets = distinct(sets[pricing.rules.columns.admits(sets.sum(axis=1))])
+        sets = drop_duplicate_sets(sets[pricing.rules.columns.admits(sets.sum(axis=1))])
         _, profits = pricing.evaluate(sets.astype(np.float32))
-        kept_count = min(DESCENT.most_kept, (profits > -np.inf).sum())
+        kept_count = min(DUAL_DESCENT.max_kept_sets, (profits > -np.inf).sum())
         kept = np.argsort(-profits, kind="stable")[:kept_count]
         self.sets = sets[kept]
         self.profits = profits[kept]
@@ -114,8 +114,8 @@ class WorkingSet:
     def select_active(self, distance: float) -> Floats:
         """Return the sets whose profit is within ``distance`` of the best, within limits on their number."""
         count = int((self.profits > self.profits.max(initial=0) - distance).sum())
-        count = max(count, DESCENT.most_active // MIN_ACTIVE_DIVISOR)
-        count = min(count, DESCENT.most_active)
+        count = max(count, DUAL_DESCENT.max_active_sets // MIN_ACTIVE_DIVISOR)
+        count = min(count, DUAL_DESCENT.max_active_sets)
         return self.sets[:count].astype(np.float32)
 
     def price(self, problem: PricingProblem) -> Priced:
@@ -132,9 +132,9 @@ class WorkingSet:
         )
         _, hinted_sets = memberships(problem.hints, problem.profits.shape)
         self.renew(pricing, hinted_sets)
-        for _ in range(DESCENT.pricing_renewals):
+        for _ in range(DUAL_DESCENT.pricing_renewals):
             self.renew(pricing, self.search_new_sets(pricing))
-        return Priced(problem.completed(self.sets[: DESCENT.priced_sets]))
+        return Priced(problem.completed(self.sets[: DUAL_DESCENT.priced_sets]))
 
     def _draw(self, population: np.ndarray, count: int) -> np.ndarray:
         """Return so many random members, with replacement, or none if there are none."""
@@ -145,9 +145,9 @@ class WorkingSet:
     def sample_new_sets(self, enumerated_sets: np.ndarray) -> Mask:
         """Return some of the packed ``enumerated_sets``, and the best sets with one column changed."""
         rng = self._rng
-        sample = unpacked(self._draw(enumerated_sets, DESCENT.sampled_sets), self.sets.shape[1])
-        parents = np.vstack([self.sets[: DESCENT.shaken_starts * 2], sample[:1]])
-        neighbours = self._draw(parents, DESCENT.neighbours)
+        sample = unpack_sets(self._draw(enumerated_sets, DUAL_DESCENT.sampled_sets), self.sets.shape[1])
+        parents = np.vstack([self.sets[: DUAL_DESCENT.perturbed_starts * 2], sample[:1]])
+        neighbours = self._draw(parents, DUAL_DESCENT.neighbours)
         priorities = rng.random(neighbours.shape)
         moves = rng.integers(MOVE_COUNT, size=len(neighbours))
         dropped_columns = (priorities * neighbours).argmax(axis=1)
@@ -160,9 +160,9 @@ class WorkingSet:
     def search_new_sets(self, pricing: ApproximatePricing) -> Mask:
         """Return the best sets on the paths of short tabu searches."""
         row_count = pricing.columns.shape[1]
-        random_rows = self._rng.integers(row_count, size=DESCENT.fresh_starts)
+        random_rows = self._rng.integers(row_count, size=DUAL_DESCENT.fresh_starts)
         row_starts = (pricing.columns[:, random_rows] > 0).T
-        kernels = loading.load(self._run.deadline, "climb")
+        kernels = kernel_loader.load(self._run.deadline, "run_tabu_search")
         if not kernels:
             return row_starts
         perturbed_starts = self._perturb_good_sets(row_starts)
@@ -172,8 +172,8 @@ class WorkingSet:
     def _perturb_good_sets(self, fallback_sets: Mask) -> Mask:
         """Return random good sets with a few columns flipped. With none, the first fallback stands in."""
         rng = self._rng
-        good_count = min(len(self.sets), DESCENT.most_active // 2)
-        chosen = rng.integers(max(good_count, 1), size=DESCENT.shaken_starts)
+        good_count = min(len(self.sets), DUAL_DESCENT.max_active_sets // 2)
+        chosen = rng.integers(max(good_count, 1), size=DUAL_DESCENT.perturbed_starts)
         sets = np.vstack([self.sets, fallback_sets])[chosen]
         draws = rng.random(sets.shape)
         flip_probabilities = rng.uniform(0, MAX_FLIP_PROBABILITY, (len(sets), 1))
@@ -188,14 +188,16 @@ class WorkingSet:
             row_sums = row_sums - min(gains[gains != 0], default=np.float32(0))
         return row_sums
 
-    def _run_tabu_searches(self, kernels: loading.Kernels, pricing: ApproximatePricing, starts: Mask) -> Mask:
+    def _run_tabu_searches(
+        self, kernels: kernel_loader.Kernels, pricing: ApproximatePricing, starts: Mask
+    ) -> Mask:
         column_count, row_count = pricing.columns.shape
         _, _, min_columns, max_columns = pricing.rules.sizes((row_count, column_count))
         row_sums = np.zeros(row_count, np.float32)
         tabu_until = np.zeros(column_count, np.int64)
         trial_set = np.zeros(column_count, bool)
         trial_row_sums = np.zeros(row_count, np.float32)
-        search = Climb(
+        search = TabuSearchState(
             pricing.columns,
             pricing.column_prices,
             self._empty_set_row_sums(pricing),
@@ -214,11 +216,11 @@ class WorkingSet:
             random_state = np.zeros(1, np.int64)
         ranges = Ranges.of(side_constraints)
 
-        paths = np.zeros((len(starts), DESCENT.climb_steps + 1, column_count), bool)
+        paths = np.zeros((len(starts), DUAL_DESCENT.tabu_steps + 1, column_count), bool)
         paths[:, 0] = starts
         profits = np.zeros(paths.shape[:2], np.float32)
         for path, path_profits in zip(paths, profits, strict=True):
-            kernels.climb(search, side_constraints, ranges, random_state, path, path_profits)
+            kernels.run_tabu_search(search, side_constraints, ranges, random_state, path, path_profits)
         best_steps = np.argsort(-profits, axis=1)[:, :SETS_PER_SEARCH, None]
         return np.take_along_axis(paths, best_steps, axis=1).reshape(-1, column_count)
 
@@ -230,5 +232,5 @@ def _alternate(pricing: ApproximatePricing, sets: Mask) -> Mask:
     for _ in range(ALTERNATION_ROUNDS):
         row_gains, _ = pricing.evaluate(sets.astype(np.float32))
         column_sums = (row_gains != 0).astype(np.float32) @ pricing.columns.T
-        sets = best_lines(column_sums - pricing.column_prices, min_columns, max_columns)
+        sets = select_best_lines(column_sums - pricing.column_prices, min_columns, max_columns)
     return sets

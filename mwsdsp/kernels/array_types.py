@@ -17,12 +17,12 @@ Shorts = Annotated[np.ndarray, "i2", 1]
 Shorts2 = Annotated[np.ndarray, "i2", 2]
 Flags = Annotated[np.ndarray, "b1", 1]
 Flags2 = Annotated[np.ndarray, "b1", 2]
-Bits = Annotated[np.ndarray, "i4", 1]
+Masks = Annotated[np.ndarray, "i4", 1]
 Counts2 = Annotated[np.ndarray, "i4", 2]
 Integers = Annotated[np.ndarray, "i8", 1]
 Integers2 = Annotated[np.ndarray, "i8", 2]
 Bytes2 = Annotated[np.ndarray, "u1", 2]
 
 #: A named tuple is immutable, so a single number that a kernel changes is an array with one element.
-Counter = Integers
-Level = Doubles
+IntegerScalar = Integers
+DoubleScalar = Doubles

@@ -3,13 +3,13 @@
 Two blocks conflict if no line can lie in both. All sets of blocks are masks.
 """
 
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.sides import Choosing
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
 
 
 @kernel
-def find_component(workspace: Choosing, blocks: int) -> int:
+def find_component(workspace: ResponseWorkspace, blocks: int) -> int:
     """Return the connected component that holds the first of the ``blocks``."""
     component = 1 << lowest_bit(blocks)
     visited = 0
@@ -21,7 +21,7 @@ def find_component(workspace: Choosing, blocks: int) -> int:
 
 
 @kernel
-def find_branches(workspace: Choosing, possible: int, excluded: int) -> int:
+def find_branches(workspace: ResponseWorkspace, possible: int, excluded: int) -> int:
     """Return the ``possible`` blocks on which the Bron-Kerbosch method must branch.
 
     These are the ones that conflict with a pivot, since every maximal independent set holds one of them.

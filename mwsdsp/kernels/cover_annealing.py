@@ -18,8 +18,8 @@ from mwsdsp.kernels.cover_sides import (
     restore_block,
     take_preferred_lines,
 )
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below, uniform
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
 
 #: The smallest number of blocks in a window, if there are that many.
 MIN_WINDOW_SIZE = 3
@@ -65,8 +65,8 @@ def _seed_block(side: CoverSide, other: CoverSide, block: int, state: CoverState
     line_count = side.taken.shape[1]
     seed = 0
     best_gain = -1.0
-    for _ in range(1 + below(rng, MAX_SEED_LINES)):
-        candidate = below(rng, len(side.cells))
+    for _ in range(1 + draw_integer(rng, MAX_SEED_LINES)):
+        candidate = draw_integer(rng, len(side.cells))
         gain = np.float32(0)
         for line in range(line_count):
             is_uncovered = np.float32(side.cover_counts[candidate, line] == 0)  # A factor vectorises well.
@@ -75,12 +75,12 @@ def _seed_block(side: CoverSide, other: CoverSide, block: int, state: CoverState
             seed = candidate
             best_gain = float(gain)
 
-    density = MIN_DENSITY + DENSITY_RANGE * uniform(rng)
-    takes_covered = uniform(rng) < TAKE_COVERED_PROBABILITY
+    density = MIN_DENSITY + DENSITY_RANGE * draw_uniform(rng)
+    takes_covered = draw_uniform(rng) < TAKE_COVERED_PROBABILITY
     crossing_count = compute_gains(side, other, block, state)
     for line in range(line_count):
         is_available = takes_covered or side.cover_counts[seed, line] == 0
-        state.preferences[line] = side.cells[seed, line] > 0 and is_available and uniform(rng) < density
+        state.preferences[line] = side.cells[seed, line] > 0 and is_available and draw_uniform(rng) < density
     change = take_preferred_lines(side, other, block, crossing_count, state)
     return change + resample_lines(other, side, block, 0.0, state, rng)
 
@@ -110,7 +110,7 @@ def _bring_related_forward(
     A block is related if it shares many lines of a random side with the first or the last block before those.
     """
     side = rows
-    if below(rng, 2) == 0:
+    if draw_integer(rng, 2) == 0:
         side = columns
     order = state.block_order
     similarities = state.similarities
@@ -123,7 +123,7 @@ def _bring_related_forward(
         for line in range(side.taken.shape[1]):
             size += side.taken[block, line]
             shared += side.taken[block, line] & (side.taken[first, line] | side.taken[last, line])
-        similarities[block] = (shared / math.sqrt(size + 1) + BASE_SIMILARITY) * uniform(rng)
+        similarities[block] = (shared / math.sqrt(size + 1) + BASE_SIMILARITY) * draw_uniform(rng)
     for position in range(start, end):
         for later in range(position + 1, len(order)):
             if similarities[order[later]] > similarities[order[position]]:
@@ -139,7 +139,7 @@ def _restart_blocks(
     for block in blocks:
         change += clear_block(rows, columns, block, state)
     for block in blocks:
-        if uniform(rng) < COLUMN_SEED_PROBABILITY:
+        if draw_uniform(rng) < COLUMN_SEED_PROBABILITY:
             change += _seed_block(rows, columns, block, state, rng)
         else:
             change += _seed_block(columns, rows, block, state, rng)
@@ -151,11 +151,11 @@ def _anneal_window(
     rows: CoverSide, columns: CoverSide, window: Integers, change: float, state: CoverState, rng: Integers
 ) -> float:
     """Cool the blocks in the ``window`` from a random temperature. Return ``change`` plus what that gains."""
-    first_temperature = state.max_temperature * TEMPERATURE_SPREAD ** -uniform(rng)
+    first_temperature = state.max_temperature * TEMPERATURE_SPREAD ** -draw_uniform(rng)
     last_temperature = min(first_temperature, state.min_temperature)
-    sweeps = MIN_SWEEPS << below(rng, MAX_SWEEP_DOUBLINGS + 1)
+    sweeps = MIN_SWEEPS << draw_integer(rng, MAX_SWEEP_DOUBLINGS + 1)
     # The gain of a column sums over rows, so the columns' temperature may follow the shape of the matrix.
-    column_factor = (rows.taken.shape[1] / columns.taken.shape[1]) ** uniform(rng)
+    column_factor = (rows.taken.shape[1] / columns.taken.shape[1]) ** draw_uniform(rng)
     for sweep in range(sweeps + QUENCH_SWEEPS):
         temperature = 0.0
         if sweep < sweeps:
@@ -176,7 +176,7 @@ def _copy_blocks(source: Counts2, target: Counts2, blocks: Integers) -> None:
 
 
 @kernel
-def cover(
+def anneal_covers(
     rows: CoverSide, columns: CoverSide, state: CoverState, rng: Integers, rounds: int, temperature: float
 ) -> None:
     """Start from the ``accepted`` solution, and do so many ``rounds``.
@@ -189,14 +189,14 @@ def cover(
         state.value[0] += restore_block(columns, rows, block, state)
     for _ in range(rounds):
         restart_count = 1
-        if uniform(rng) >= 1 - SECOND_RESTART_PROBABILITY:
+        if draw_uniform(rng) >= 1 - SECOND_RESTART_PROBABILITY:
             restart_count += 1
-        if uniform(rng) >= 1 - THIRD_RESTART_PROBABILITY:
+        if draw_uniform(rng) >= 1 - THIRD_RESTART_PROBABILITY:
             restart_count += 1
         restart_count = min(block_count, restart_count)
-        window_size = min(block_count, MIN_WINDOW_SIZE + below(rng, state.window_range))
+        window_size = min(block_count, MIN_WINDOW_SIZE + draw_integer(rng, state.window_range))
         for position in range(block_count):
-            other = position + below(rng, block_count - position)
+            other = position + draw_integer(rng, block_count - position)
             order[position], order[other] = order[other], order[position]
 
         if window_size < block_count:
@@ -209,7 +209,7 @@ def cover(
         window = order[:window_size]
         change = _anneal_window(rows, columns, window, change, state, rng)
 
-        if change < temperature * math.log(1 - uniform(rng)):
+        if change < temperature * math.log(1 - draw_uniform(rng)):
             for block in window:
                 restore_block(rows, columns, block, state)
             continue

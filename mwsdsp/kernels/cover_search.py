@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Integers, Integers2, Shorts2
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.doll_search import UNKNOWN
-from mwsdsp.kernels.instructions import assign_column
+from mwsdsp.kernels.array_types import Integers, Integers2, IntegerScalar, Shorts2
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.doll_search import UNKNOWN_BOUND
+from mwsdsp.kernels.intrinsics import assign_column
 
 #: The value of a branch that needs no search. No bound on the later columns lifts it above a cutoff.
-CLOSED = -2 * UNKNOWN
+CLOSED = -2 * UNKNOWN_BOUND
 
 
 class CoverTree(NamedTuple):
@@ -33,7 +33,7 @@ class CoverTree(NamedTuple):
         symmetry, block k + 1 may then take a column only if block k does.
     depth
         The depth at which the search goes on, or -1 at its end.
-    floor
+    cutoff
         The value that a solution must exceed.
     """
 
@@ -43,8 +43,8 @@ class CoverTree(NamedTuple):
     values: Integers2
     masks: Integers
     ties: Integers
-    depth: Counter
-    floor: Counter
+    depth: IntegerScalar
+    cutoff: IntegerScalar
 
     @classmethod
     def root(cls, columns: np.ndarray, dolls: list[int], k: int, cutoff: int) -> "CoverTree":
@@ -56,18 +56,18 @@ class CoverTree(NamedTuple):
         all_tied = 2 ** (k - 1) - 1
         return cls(
             columns=np.pad(columns, ((1, 0), (0, 0))),
-            dolls=np.array([UNKNOWN, *dolls]),
+            dolls=np.array([UNKNOWN_BOUND, *dolls]),
             sums=np.zeros((depth_count, (mask_count - 1) * columns.shape[1]), np.int16),
             values=values,
             masks=np.zeros(depth_count, np.int64),
             ties=np.full(depth_count, all_tied),
             depth=np.zeros(1, np.int64),
-            floor=np.array([cutoff]),
+            cutoff=np.array([cutoff]),
         )
 
     def split(self) -> "CoverTree | None":
         """Move the open branch nearest the root, which has the largest subtree, into a new tree."""
-        has_open_branch = self.values.max(axis=1) + self.dolls > self.floor[0]
+        has_open_branch = self.values.max(axis=1) + self.dolls > self.cutoff[0]
         depth = int(has_open_branch.argmax())
         if not 0 < depth < self.depth[0]:
             return None
@@ -92,7 +92,7 @@ def search_covers(tree: CoverTree, stops_at_leaves: bool, max_nodes: int) -> int
     values = tree.values
     mask_count = values.shape[1]
     depth = min(tree.depth[0], len(columns) - 1)
-    cutoff = tree.floor[0]
+    cutoff = tree.cutoff[0]
     nodes = 0
     while depth >= 0 and nodes < max_nodes:
         mask = 0
@@ -126,5 +126,5 @@ def search_covers(tree: CoverTree, stops_at_leaves: bool, max_nodes: int) -> int
             depth = child
             break
     tree.depth[0] = depth
-    tree.floor[0] = cutoff
+    tree.cutoff[0] = cutoff
     return nodes

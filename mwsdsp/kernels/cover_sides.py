@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counts2, Doubles, Integers, Level, Singles, Singles2
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below
+from mwsdsp.kernels.array_types import Counts2, Doubles, DoubleScalar, Integers, Singles, Singles2
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.random_numbers import draw_integer
 from mwsdsp.rules import LineRules
 
 #: The most steps of the bisection for a threshold that the right number of lines exceed.
@@ -86,8 +86,8 @@ class CoverState(NamedTuple):
         Workspace for a number for each block.
     """
 
-    value: Level
-    best_value: Level
+    value: DoubleScalar
+    best_value: DoubleScalar
     max_temperature: float
     min_temperature: float
     window_range: int
@@ -202,7 +202,7 @@ def resample_lines(
     """Draw all lines of a ``block`` on one side anew, each by its gain plus noise. Return the change."""
     crossing_count = compute_gains(side, other, block, state)
     line_count = side.taken.shape[1]
-    noise_start = below(rng, len(state.noise) - line_count)
+    noise_start = draw_integer(rng, len(state.noise) - line_count)
     noise = state.noise[noise_start:]
     noise_scale = np.float32(temperature)
     if crossing_count:

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Flags, Integers, Shorts2
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.instructions import branch_and_evaluate, branch_on_column
+from mwsdsp.kernels.array_types import Flags, Integers, IntegerScalar, Shorts2
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.found_sets import FoundSets
+from mwsdsp.kernels.intrinsics import branch_and_evaluate, branch_on_column
 from mwsdsp.kernels.propagating import Guard, Ranges, assign, copy_level, settle
 
 #: A bound that prunes nothing.
-UNKNOWN = 2**52
+UNKNOWN_BOUND = 2**52
 
 
 class Dolls(NamedTuple):
@@ -21,13 +21,13 @@ class Dolls(NamedTuple):
     ----------
     columns, prices
         The profits and the price of each column.
-    floors
+    row_floors
         For each depth, minus the shift of each row.
-    plain
+    plain_bounds
         For each depth, a bound on the best set of the columns from there on.
-    shifted
+    shifted_bounds
         The same bound with each row starting at minus its shift, plus the sum of the shifts.
-    least, most
+    min_columns, max_columns
         The limits on the size of a set.
     slack
         How far such a bound may lie above the true optimum.
@@ -38,16 +38,16 @@ class Dolls(NamedTuple):
 
     columns: Shorts2
     prices: Integers
-    floors: Shorts2
-    plain: Integers
-    shifted: Integers
-    least: int
-    most: int
+    row_floors: Shorts2
+    plain_bounds: Integers
+    shifted_bounds: Integers
+    min_columns: int
+    max_columns: int
     slack: int
     guarded: Integers
 
 
-class DollWalk(NamedTuple):
+class DollStack(NamedTuple):
     """A stack of open nodes. A node of depth d has decided the columns before d.
 
     Attributes
@@ -76,16 +76,16 @@ class DollWalk(NamedTuple):
     values: Integers
     paid: Integers
     sizes: Integers
-    height: Counter
+    height: IntegerScalar
 
     @classmethod
-    def at(cls, depth: int, start: np.ndarray, column_count: int) -> "DollWalk":
+    def starting_at(cls, depth: int, start: np.ndarray, column_count: int) -> "DollStack":
         """Return the stack for a search of the columns from ``depth`` on, with the row sums ``start``."""
         sums = np.zeros((column_count + 1, len(start)), np.int16)
         sums[0] = start
         depths, sum_depths, bounds, values, paid, sizes = np.zeros((6, column_count + 2), np.int64)
         depths[0] = depth
-        bounds[0] = UNKNOWN
+        bounds[0] = UNKNOWN_BOUND
         values[0] = np.maximum(start, 0).sum(dtype=np.int64)
         return cls(
             sums=sums,
@@ -99,9 +99,9 @@ class DollWalk(NamedTuple):
             height=np.ones(1, np.int64),
         )
 
-    def split(self) -> "DollWalk":
+    def split(self) -> "DollStack":
         """Move the node at the bottom, which has the largest subtree, to a new stack."""
-        other = DollWalk._make(array.copy() for array in self)
+        other = DollStack._make(array.copy() for array in self)
         for array in (self.depths, self.sum_depths, self.bounds, self.values, self.paid, self.sizes):
             array[:-1] = array[1:].copy()
         self.height[0] -= 1
@@ -111,7 +111,7 @@ class DollWalk(NamedTuple):
 
 @kernel
 def _push(
-    stack: DollWalk, height: int, depth: int, sum_depth: int, bound: int, value: int, paid: int, size: int
+    stack: DollStack, height: int, depth: int, sum_depth: int, bound: int, value: int, paid: int, size: int
 ) -> int:
     """Put a node on a stack of this ``height``, and return the new height."""
     stack.depths[height] = depth
@@ -133,10 +133,10 @@ def _propagate(guard: Guard, ranges: Ranges, depth: int, variable: int, is_taken
 @kernel
 def search_dolls(
     dolls: Dolls,
-    stack: DollWalk,
+    stack: DollStack,
     guard: Guard,
     ranges: Ranges,
-    found: Finds,
+    found: FoundSets,
     solves_doll: bool,
     max_nodes: int,
 ) -> int:
@@ -148,16 +148,16 @@ def search_dolls(
     """
     column_count = len(dolls.columns)
     height = stack.height[0]
-    cutoff = int(found.floor[0])
-    needs_values = solves_doll or dolls.most < column_count
-    min_size = dolls.least
+    cutoff = int(found.cutoff[0])
+    needs_values = solves_doll or dolls.max_columns < column_count
+    min_size = dolls.min_columns
     constrained_count = len(dolls.guarded)
     if solves_doll:  # A doll bounds only the end of a set, to which those conditions do not apply.
         min_size = 0
         constrained_count = 0
 
     nodes = 0
-    while height and nodes < max_nodes and found.seen[0] < len(found.sets):
+    while height and nodes < max_nodes and found.set_count[0] < len(found.sets):
         height -= 1
         depth = stack.depths[height]
         sum_depth = stack.sum_depths[height]
@@ -172,11 +172,11 @@ def search_dolls(
             if not _propagate(guard, ranges, depth, variable, is_taken):
                 continue
         stack.taken[depth] = is_taken
-        if depth == column_count or size == dolls.most:
+        if depth == column_count or size == dolls.max_columns:
             if not solves_doll and value > cutoff:
                 for column in range(column_count):
-                    found.sets[found.seen[0], column] = column < depth and stack.taken[column + 1]
-                found.seen[0] += 1
+                    found.sets[found.set_count[0], column] = column < depth and stack.taken[column + 1]
+                found.set_count[0] += 1
             continue
 
         # One child skips this depth's column, and the other takes it.
@@ -185,18 +185,20 @@ def search_dolls(
         take_paid = paid + dolls.prices[depth]
         if needs_values:
             skip_total, take_total, take_gain = branch_and_evaluate(
-                stack.sums[sum_depth], dolls.columns[depth], dolls.floors[child], stack.sums[child]
+                stack.sums[sum_depth], dolls.columns[depth], dolls.row_floors[child], stack.sums[child]
             )
             take_value = take_gain - take_paid
             if solves_doll:
                 cutoff = max(cutoff, take_value + dolls.slack)
         else:
             skip_total, take_total = branch_on_column(
-                stack.sums[sum_depth], dolls.columns[depth], dolls.floors[child], stack.sums[child]
+                stack.sums[sum_depth], dolls.columns[depth], dolls.row_floors[child], stack.sums[child]
             )
-            take_value = UNKNOWN
-        skip_bound = min(skip_total - paid + dolls.shifted[child], value + dolls.plain[child])
-        take_bound = min(take_total - take_paid + dolls.shifted[child], take_value + dolls.plain[child])
+            take_value = UNKNOWN_BOUND
+        skip_bound = min(skip_total - paid + dolls.shifted_bounds[child], value + dolls.plain_bounds[child])
+        take_bound = min(
+            take_total - take_paid + dolls.shifted_bounds[child], take_value + dolls.plain_bounds[child]
+        )
 
         # The child with the higher bound goes on top.
         if cutoff < skip_bound and skip_bound < take_bound:
@@ -206,5 +208,5 @@ def search_dolls(
         if cutoff < skip_bound and skip_bound >= take_bound:
             height = _push(stack, height, child, sum_depth, skip_bound, value, paid, size)
     stack.height[0] = height
-    found.floor[0] = cutoff
+    found.cutoff[0] = cutoff
     return nodes

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Integers, Singles2
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.moves import perturb
-from mwsdsp.kernels.response import find_best_response
-from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels.array_types import Integers, Masks, Singles2
+from mwsdsp.kernels.best_response import find_best_response
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import ResponseWorkspace, Side
+from mwsdsp.kernels.perturbation import perturb
+from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
 
 #: The most steps of one descent. Each step changes one side.
 MAX_DESCENT_STEPS = 40
@@ -26,7 +26,7 @@ NO_VALUE = -1.0
 
 
 @kernel
-def _apply_masks(side: Side, new_masks: Bits, other_scores: Singles2) -> int:
+def _apply_masks(side: Side, new_masks: Masks, other_scores: Singles2) -> int:
     """Give a side the ``new_masks``, update the other side's scores, and return how many bits changed."""
     changes = 0
     for line in range(len(side.masks)):
@@ -45,7 +45,7 @@ def _apply_masks(side: Side, new_masks: Bits, other_scores: Singles2) -> int:
 
 
 @kernel
-def _copy_masks(source: Bits, target: Bits) -> None:
+def _copy_masks(source: Masks, target: Masks) -> None:
     for line in range(min(len(source), len(target))):
         target[line] = source[line]
 
@@ -58,7 +58,9 @@ def _copy_scores(source: Singles2, target: Singles2) -> None:
 
 
 @kernel
-def _descend(side: Side, other: Side, workspace: Choosing, new_masks: Bits, threshold: float) -> float:
+def _descend(
+    side: Side, other: Side, workspace: ResponseWorkspace, new_masks: Masks, threshold: float
+) -> float:
     """Give ``side`` the ``new_masks``, and let the sides respond in turn while that pays; return the weight.
 
     The descent ends early if it is unlikely to reach the ``threshold`` of acceptance.
@@ -90,11 +92,11 @@ def _accept_or_undo(side: Side, is_accepted: bool, is_best: bool) -> None:
 
 
 @kernel
-def iterate(
+def run_local_search(
     rows: Side,
     columns: Side,
-    workspace: Choosing,
-    new_masks: Bits,
+    workspace: ResponseWorkspace,
+    new_masks: Masks,
     rng: Integers,
     rounds: int,
     first_temperature: float,
@@ -111,14 +113,14 @@ def iterate(
     for step in range(rounds + 1):
         side = columns
         other = rows
-        if step > 0 and below(rng, 2) == 0:
+        if step > 0 and draw_integer(rng, 2) == 0:
             side, other = other, side
         _copy_masks(side.accepted_masks, new_masks)
         threshold = NO_VALUE
         if step > 0:
             perturb(new_masks, other, rng)
             temperature = first_temperature + (last_temperature - first_temperature) * step / (rounds + 1)
-            relative_change = temperature / block_count * math.log(1 - uniform(rng))
+            relative_change = temperature / block_count * math.log(1 - draw_uniform(rng))
             threshold = accepted_value * (1 - RELATIVE_TOLERANCE + relative_change)
         value = _descend(side, other, workspace, new_masks, threshold)
         is_accepted = value >= threshold

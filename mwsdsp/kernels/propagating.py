@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bytes2, Counter, Doubles, Doubles2, Flags, Flags2, Integers
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below
+from mwsdsp.kernels.array_types import Bytes2, Doubles, Doubles2, Flags, Flags2, Integers, IntegerScalar
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.random_numbers import draw_integer
 
 #: An inequality is stretched by this much and by this share of its terms, which covers rounding.
 STRETCH, RELATIVE_STRETCH = 2e-6, 1e-8
@@ -58,7 +58,7 @@ class Ranges(NamedTuple):
     high: Doubles2
     waiting: Integers
     is_waiting: Flags
-    height: Counter
+    height: IntegerScalar
 
     @classmethod
     def of(cls, guard: Guard, levels: int = 3) -> "Ranges":
@@ -248,7 +248,7 @@ def mend(guard: Guard, ranges: Ranges, taken: Flags, kept: int, rng: Integers) -
     copy_level(ranges, 0, 1)
     if kept >= 0 and not (assign(guard, ranges, 1, kept, taken[kept]) and settle(guard, ranges, 1)):
         return False
-    count, first = len(taken), below(rng, len(taken))
+    count, first = len(taken), draw_integer(rng, len(taken))
     for turn in range(count):
         column = (first + turn) % count
         if guard.first_uses[column] == guard.first_uses[column + 1]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.kernels.array_types import Bytes2, Doubles, Doubles2, Flags, Flags2, Integers
-from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.decorator import kernel
 
 #: The most nodes and depths of the search in one piece, and passes over its inequalities in one node.
 MOST_NODES, MOST_DEPTHS, MOST_PASSES = 200, 40, 30

@@ -5,13 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Doubles, Doubles2, Flags2, Integers, Level, Singles2, Singles3
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below, uniform
+from mwsdsp.kernels.array_types import (
+    Doubles,
+    Doubles2,
+    DoubleScalar,
+    Flags2,
+    Integers,
+    Masks,
+    Singles2,
+    Singles3,
+)
+from mwsdsp.kernels.best_response import choose_blocks
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root, strain
+from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
 from mwsdsp.kernels.responding import Pieces, Slate, adjust
-from mwsdsp.kernels.response import choose_freely
-from mwsdsp.kernels.sides import Choosing
 
 
 class SetAnnealing(NamedTuple):
@@ -50,8 +59,8 @@ class SetAnnealing(NamedTuple):
     kept_scores: Singles2
     kept_constants: Doubles
     best_sets: Flags2
-    record: Level
-    wanted: Bits
+    record: DoubleScalar
+    wanted: Masks
 
 
 @kernel
@@ -81,7 +90,7 @@ def _score(state: SetAnnealing, pieces: Pieces, slate: Slate, slot: int) -> None
 
 
 @kernel
-def _value(state: SetAnnealing, room: Choosing) -> float:
+def _value(state: SetAnnealing, room: ResponseWorkspace) -> float:
     slots, count = state.sets.shape
     used, value = 0, 0.0
     for slot in range(slots):
@@ -99,7 +108,7 @@ def _value(state: SetAnnealing, room: Choosing) -> float:
         if used >> slot & 1:
             value += state.constants[slot] - state.fees[slot]
             room.conflicts[slot] |= used if state.exclusive_rows else 0
-    return value + choose_freely(used, state.scores, state.scores.shape[1], room, state.wanted)
+    return value + choose_blocks(used, state.scores, state.scores.shape[1], room, state.wanted)
 
 
 @kernel
@@ -132,12 +141,12 @@ def _master_gain(master: Guard, uses: Ranges) -> float:
 def _changed_slots(state: SetAnnealing, column: int, rng: Integers) -> int:
     """The sets in which a move flips ``column``: one, two, or those that make it like another column."""
     slots, count = state.sets.shape
-    ticket, changed = below(rng, 10), 1 << below(rng, slots)
+    ticket, changed = draw_integer(rng, 10), 1 << draw_integer(rng, slots)
     if ticket < 5:
         return changed
     if ticket < 7:
-        return changed | 1 << below(rng, slots)
-    other, changed = below(rng, count), changed if ticket == 9 else 0
+        return changed | 1 << draw_integer(rng, slots)
+    other, changed = draw_integer(rng, count), changed if ticket == 9 else 0
     for slot in range(slots):
         changed ^= (state.sets[slot, column] != state.sets[slot, other]) << slot
     return changed
@@ -165,7 +174,7 @@ def anneal_sets(
     state: SetAnnealing,
     pieces: Pieces,
     slate: Slate,
-    room: Choosing,
+    room: ResponseWorkspace,
     guard: Guard,
     ranges: Ranges,
     master: Guard,
@@ -194,7 +203,7 @@ def anneal_sets(
     _copy_slots(state, -1, True)
     worth = -math.inf
     for move in range(moves + 1):
-        column, is_allowed = below(rng, count), True
+        column, is_allowed = draw_integer(rng, count), True
         changed = _changed_slots(state, column, rng) if move else 0
         for slot in range(slots):
             if not (is_allowed and changed >> slot & 1):
@@ -212,7 +221,7 @@ def anneal_sets(
         if is_allowed and (changed or not move):
             value, excess = _value(state, room), _excess(state, master, uses)
             value += _master_gain(master, uses)
-            is_allowed = value - fine * excess >= worth + heat * math.log(1 - uniform(rng))
+            is_allowed = value - fine * excess >= worth + heat * math.log(1 - draw_uniform(rng))
             if is_allowed:
                 worth = value - fine * excess
             if excess == 0 and value > state.record[0]:

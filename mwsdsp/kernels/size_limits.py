@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Singles
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels.array_types import Masks, Singles
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import ResponseWorkspace, Side
 
 #: The gain of a line that must not be selected.
 INELIGIBLE = np.float32(-3e38)
@@ -15,7 +15,7 @@ DONOR_SIZE_FACTOR = 2
 
 
 @kernel
-def _count_lines(masks: Bits, line_count: int, block: int) -> int:
+def _count_lines(masks: Masks, line_count: int, block: int) -> int:
     """Return how many of the first ``line_count`` lines the ``block`` holds."""
     size = 0
     for line in range(line_count):
@@ -52,7 +52,7 @@ def _select_by_rank(values: Singles, count: int, rank: int, scratch: Singles) ->
 
 
 @kernel
-def _mark_best_lines(workspace: Choosing, line_count: int, wanted: int) -> bool:
+def _mark_best_lines(workspace: ResponseWorkspace, line_count: int, wanted: int) -> bool:
     """Set ``choice`` to 1 for so many lines of the largest ``gain``. Return whether enough are eligible."""
     threshold = _select_by_rank(workspace.gain, line_count, wanted, workspace.sums[-1])
     missing = wanted
@@ -67,7 +67,7 @@ def _mark_best_lines(workspace: Choosing, line_count: int, wanted: int) -> bool:
 
 
 @kernel
-def enforce_max_lines(side: Side, workspace: Choosing, masks: Bits) -> bool:
+def enforce_max_lines(side: Side, workspace: ResponseWorkspace, masks: Masks) -> bool:
     """Drop the weakest lines of each block that has too many, for good. Return whether there were any."""
     block_count, line_count = side.scores.shape
     has_dropped = False
@@ -89,7 +89,7 @@ def enforce_max_lines(side: Side, workspace: Choosing, masks: Bits) -> bool:
 
 
 @kernel
-def enforce_min_lines(side: Side, workspace: Choosing, masks: Bits) -> None:
+def enforce_min_lines(side: Side, workspace: ResponseWorkspace, masks: Masks) -> None:
     """Give each block that has too few lines those that cost least, or else empty it."""
     block_count, line_count = side.scores.shape
     protected = 0  # The mask of the blocks that must not lose a line.
@@ -120,7 +120,7 @@ def enforce_min_lines(side: Side, workspace: Choosing, masks: Bits) -> None:
 
 
 @kernel
-def compute_net_weight(side: Side, other: Side, masks: Bits) -> float:
+def compute_net_weight(side: Side, other: Side, masks: Masks) -> float:
     """Return the weight less the costs, over the blocks that keep the size limits and make no loss."""
     block_count, line_count = side.scores.shape
     total = 0.0

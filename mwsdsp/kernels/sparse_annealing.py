@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.kernels.array_types import Doubles, Flags, Integers
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import uniform
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.random_numbers import draw_uniform
 
 #: A move that loses more than this many temperatures is rejected without a random draw.
 MAX_LOSS_IN_TEMPERATURES = 15
@@ -73,7 +73,7 @@ def anneal_sparse(
             for entry in range(block.starts[column], block.starts[column + 1]):
                 row_sum = block.sums[block.rows[entry]]
                 change += max(row_sum + sign * block.cells[entry], 0.0) - max(row_sum, 0.0)
-            if change >= 0 or (change > min_change and uniform(rng) < math.exp(change / temperature)):
+            if change >= 0 or (change > min_change and draw_uniform(rng) < math.exp(change / temperature)):
                 for entry in range(block.starts[column], block.starts[column + 1]):
                     block.sums[block.rows[entry]] += sign * block.cells[entry]
                 block.taken[column] = sign > 0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers, Integers2
-from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.array_types import Doubles, Doubles2, Integers, Integers2, IntegerScalar
+from mwsdsp.kernels.decorator import kernel
 
 #: What the search returns when it has done its amount of work.
 PAUSED = 0
@@ -26,7 +26,7 @@ class ColumnSets(NamedTuple):
 
     Attributes
     ----------
-    codes
+    column_bits
         The columns of each set, as bits.
     values
         The best profit of each set.
@@ -34,24 +34,24 @@ class ColumnSets(NamedTuple):
         For each set, each row's sum over it.
     extra_profits, extra_weights
         What each set adds beyond its rows.
-    dual_sum
+    dual_constant
         The amount by which the weight of a solution can exceed its profit.
     exclusive_rows, exclusive_columns
         Whether a row, or a column, may lie in only one block.
-    repeats
+    may_repeat
         Whether a set can be of use twice in one tuple.
     """
 
-    codes: Integers2
+    column_bits: Integers2
     values: Doubles
     profits: Doubles2
     weights: Doubles2
     extra_profits: Doubles
     extra_weights: Doubles
-    dual_sum: float
+    dual_constant: float
     exclusive_rows: bool
     exclusive_columns: bool
-    repeats: bool
+    may_repeat: bool
 
 
 class TupleTree(NamedTuple):
@@ -82,7 +82,7 @@ class TupleTree(NamedTuple):
     next_set: Integers
     best_profits: Doubles2
     best_weights: Doubles
-    depth: Counter
+    depth: IntegerScalar
 
     @classmethod
     def root(cls, k: int, row_count: int, word_count: int) -> "TupleTree":
@@ -113,7 +113,7 @@ def _extend_subsets(
     table: Doubles2, set_sums: Doubles, sets: ColumnSets, tree: TupleTree, subset_count: int, index: int
 ) -> int:
     """Append to ``table`` the row sums of each subset that set ``index`` can join. Return the new count."""
-    columns = sets.codes[index]
+    columns = sets.column_bits[index]
     joinable_count = subset_count
     if sets.exclusive_rows:
         joinable_count = 1  # The first subset is the empty one.
@@ -147,7 +147,7 @@ def _intersects_tuple(sets: ColumnSets, tree: TupleTree, depth: int, index: int)
     """Return whether set ``index`` shares a column with one of the first ``depth`` sets of the tuple."""
     intersects = False
     for earlier in range(depth):
-        intersects |= _intersect(sets.codes[tree.next_set[earlier] - 1], sets.codes[index])
+        intersects |= _intersect(sets.column_bits[tree.next_set[earlier] - 1], sets.column_bits[index])
     return intersects
 
 
@@ -162,7 +162,7 @@ def search_tuples(sets: ColumnSets, tree: TupleTree, cutoff: float, work: float)
     best_profits = tree.best_profits
     depth = tree.depth[0]
     while depth >= 0:
-        extra_profit = sets.dual_sum
+        extra_profit = sets.dual_constant
         extra_weight = 0.0
         for earlier in range(depth):
             extra_profit += sets.extra_profits[tree.next_set[earlier] - 1]
@@ -195,7 +195,7 @@ def search_tuples(sets: ColumnSets, tree: TupleTree, cutoff: float, work: float)
             )
             work -= 2 * (new_count - subset_count + 1) * (row_count + LOOP_OVERHEAD)
             next_index = index + 1
-            if sets.repeats:
+            if sets.may_repeat:
                 next_index = index
             next_value = 0.0
             if next_index < set_count:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from mwsdsp.backends.program import constraints_like, variables_like
+from mwsdsp.backends.program import build_constraints, build_variables
 from mwsdsp.blocks import Block
 from mwsdsp.models.covering_master import CoveringData, covering_master_model
 from mwsdsp.models.master import MasterData, master_model
@@ -49,11 +49,11 @@ class Added(NamedTuple):
         from scipy import sparse
 
         system, count = self.system, len(self.system) if relaxed and self.price else 0
-        m.own = variables_like(system.low, system.high, system.is_integer & (not relaxed))
+        m.own = build_variables(system.low, system.high, system.is_integer & (not relaxed))
         m.excess = pyo.Var(range(count), domain=pyo.NonNegativeReals)
         matrix = sparse.hstack([self.matrix, -sparse.eye_array(len(system), count)], "csr")
         variables = [*m.selects.values(), *m.own.values(), *m.excess.values()]
-        m.added = constraints_like(matrix, system.limits, variables)
+        m.added = build_constraints(matrix, system.limits, variables)
         gains = sum(gain * m.own[at] for at, gain in enumerate(system.gains.tolist()) if gain)
         m.total_weight.expr += gains - self.price * sum(m.excess.values())
 

@@ -14,7 +14,7 @@ from mwsdsp.pricing.stages import TOLERANCE
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import Priced
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.master.restricted import Relaxation
@@ -121,7 +121,7 @@ def smoothing(state: Generation) -> Iterable[float]:
     """Return the points of Wentges's smoothing: close to the centre, and then closer to the LP's duals."""
     if state.centre is None:
         return ()
-    return CLOSING.smoothing
+    return GAP_CLOSING.smoothing_weights
 
 
 def generate_columns(
@@ -206,7 +206,7 @@ def _convert_point(request: Any, lp_duals: DualSolution, state: Generation) -> D
         return centre.blend(lp_duals, float(request))
     if isinstance(request, np.ndarray):
         if request.shape == problem.shape and np.isfinite(request).all():
-            duals = problem.capped(request.astype(float), problem.weights)
+            duals = problem.project_duals(request.astype(float), problem.weights)
             return DualSolution(duals, lp_duals.profit, problem.base_prices)
         description = f"an array of shape {request.shape}"
     else:

@@ -23,7 +23,7 @@ from mwsdsp.models.master_rules import Holders
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 #: A variable within this of an integer is taken to be one.
 INTEGRALITY = 1e-6
@@ -114,9 +114,9 @@ NO_REQUIREMENTS = NodeRequirements()
 
 def increase_penalty(penalty: float, problem: Problem) -> float | None:
     """Return the next penalty on a shortfall, or None if it is as high as it may be."""
-    if penalty >= CLOSING.highest_penalty * problem.largest:
+    if penalty >= GAP_CLOSING.max_penalty * problem.largest:
         return None
-    return penalty * CLOSING.penalty_rise
+    return penalty * GAP_CLOSING.penalty_growth
 
 
 def _solve_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
@@ -130,7 +130,7 @@ def _solve_lp(run: Run, task: Task, deadline: Deadline) -> Outcome | None:
     return None
 
 
-def chosen_by(
+def solve_integer_master(
     run: Run, task: Task, blocks: Sequence[Block], deadline: Deadline, bonus: float | None = None
 ) -> float:
     """Solve an integer master over ``blocks``, offer what it selects, and return the solver's bound."""
@@ -145,7 +145,9 @@ def chosen_by(
     return math.inf
 
 
-def master_of(run: Run, pool: Pool, requirements: NodeRequirements = NO_REQUIREMENTS) -> "RestrictedMaster":
+def create_master(
+    run: Run, pool: Pool, requirements: NodeRequirements = NO_REQUIREMENTS
+) -> "RestrictedMaster":
     """Return the kind of master that the run's problem names, over this pool."""
     master_class = resolve_name(run.problem.master)
     return master_class(run, pool, requirements)
@@ -224,7 +226,7 @@ class RestrictedMaster(ABC):
             own=outcome.values["own"].tolist(),
         )
 
-    def combine(self, deadline: Deadline) -> float:
+    def solve_integer(self, deadline: Deadline) -> float:
         """Solve the ILP and offer its answer. Return a bound on any solution made of these candidates.
 
         It starts from the best solution if the pool holds it.
@@ -244,7 +246,7 @@ class RestrictedMaster(ABC):
 
     def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
         """Solve the integer master. A subclass may put another model in its place."""
-        return chosen_by(self._run, task, blocks, deadline)
+        return solve_integer_master(self._run, task, blocks, deadline)
 
 
 def _list_holders(members: Mask, is_exclusive: bool) -> list[list[int]]:

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from mwsdsp.backends.linear import Task
 from mwsdsp.blocks import Block, Floats
-from mwsdsp.master.restricted import Master, chosen_by
+from mwsdsp.master.restricted import Master, solve_integer_master
 from mwsdsp.models.master_rules import Holders, add_master_rules
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.support.deadline import Deadline
@@ -43,4 +43,4 @@ class UnreadMaster(Master):
         lifted, values = list(map(problem.lift, blocks)), np.array(self.data.weights) * problem.scale
         arguments = (problem.own.master, problem.reading.master_terms, lifted, values, False, self.holders)
         task = replace(task, build=build_users_master, arguments=arguments, scale=task.scale / problem.scale)
-        return chosen_by(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset
+        return solve_integer_master(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset

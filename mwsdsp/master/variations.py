@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mwsdsp.blocks import Block, best_lines, memberships
+from mwsdsp.blocks import Block, memberships, select_best_lines
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import master_of
+from mwsdsp.master.restricted import create_master
 from mwsdsp.problems.modelled import as_modelled
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 
 #: The source of the bound that the integer master proves when it is given every submatrix.
@@ -32,7 +32,7 @@ def _variations(
         return (members & stays) ^ (rng.random(members.shape) < 0.7 / members.shape[1])
 
     sizes = problem.rules.min_columns, problem.rules.max_columns
-    answering = best_lines(varied(rows) @ pricing.finite - pricing.column_prices, *sizes)
+    answering = select_best_lines(varied(rows) @ pricing.finite - pricing.column_prices, *sizes)
     found = []
     for one, parent in zip(
         np.where(rng.random((REPAIR.variations, 1)) < 0.75, varied(columns), answering), rows, strict=True
@@ -41,7 +41,9 @@ def _variations(
         sums, most = pricing.row_sums(one[None]), parent.sum() * 2 ** rng.normal(0, rng.choice([0, 0.1, 1.5]))
         limit = min(max(round(most), problem.rules.min_rows), problem.rules.max_rows or problem.shape[0])
         taken = (
-            best_lines(sums, problem.rules.min_rows, limit) if rng.random() < 0.6 else pricing.best_rows(sums)
+            select_best_lines(sums, problem.rules.min_rows, limit)
+            if rng.random() < 0.6
+            else pricing.best_rows(sums)
         )
         found.append(Block.where(taken[0], one))
     return [block for block in found if problem.rules.admits(block)]
@@ -58,7 +60,9 @@ def _try_all(run: Run) -> None:
             if run.problem.rules.admits(each) and run.problem.verdict(each) is not False
         ]
         run.prove(
-            master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call)),
+            create_master(run, Pool(run.problem, blocks)).solve_integer(
+                run.deadline.within(BUDGETS.heuristic_call_seconds)
+            ),
             SOURCE,
         )
 
@@ -75,7 +79,7 @@ def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
         freed = [block for block in solution if block not in kept]
         if sources := [*parents, *freed * (1 + len(parents) // max(1, len(freed)))]:
             blocks = filter(run.problem.allows, [*suggested, *_variations(run, sources, kept, rng)])
-            master_of(run, Pool(run.problem, [*solution, *blocks])).combine(
-                run.deadline.within(ALLOWED.heuristic_call)
+            create_master(run, Pool(run.problem, [*solution, *blocks])).solve_integer(
+                run.deadline.within(BUDGETS.heuristic_call_seconds)
             )
         yield

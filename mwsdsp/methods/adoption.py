@@ -5,22 +5,23 @@ import numpy as np
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import master_of
+from mwsdsp.master.restricted import create_master
 from mwsdsp.methods.milp import offer_if_feasible
 from mwsdsp.methods.parts import suits_single_lines
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.search.single_lines import single_lines
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.support.registry import find_complete_stage
+from mwsdsp.tuning.schedules import BUDGETS
 
 
 def _ask_pricing(run: Run, block: Block) -> None:
     """Price a matrix in which nothing but ``block`` itself beats the threshold, so that it is vouched for."""
-    problem, deadline = run.problem, run.deadline.within(ALLOWED.heuristic_call)
+    problem, deadline = run.problem, run.deadline.within(BUDGETS.heuristic_call_seconds)
     each = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
     profits = np.full(problem.shape, -np.inf)
     profits[block.cells] = each
     threshold = run.problem.pricing(profits).profit(block) - problem.largest / 2
-    stages = None if run.hooks.pricer else ["whole"]
+    stages = None if run.hooks.pricer else [find_complete_stage(run.config.pricing.stages or ())]
     StagedPricer(run, stages).price(run.problem.pricing(profits, threshold=threshold, deadline=deadline))
 
 
@@ -36,11 +37,13 @@ def adopt(run: Run, blocks: list[Block], source: str) -> None:
     if problem.allows_together(blocks):
         run.offer(blocks, source)
     else:
-        master_of(run, Pool(run.problem, blocks)).combine(run.deadline.within(ALLOWED.heuristic_call))
+        create_master(run, Pool(run.problem, blocks)).solve_integer(
+            run.deadline.within(BUDGETS.heuristic_call_seconds)
+        )
 
 
 def fall_back(run: Run) -> None:
     """Try single lines in the time that a method has left, if it found no submatrix."""
-    for _ in single_lines(run) if suits_single_lines(run) and not run.over else ():
-        if run.over:
+    for _ in single_lines(run) if suits_single_lines(run) and not run.is_over else ():
+        if run.is_over:
             return

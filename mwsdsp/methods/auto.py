@@ -4,13 +4,13 @@ from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduler import run_in_rounds, run_in_threads
 from mwsdsp.engine.thread_limits import count_blas_threads
 from mwsdsp.methods.parts import PartContext, build_parts
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: A counted run always has this many searchers, so that its result does not depend on the machine.
 COUNTED_SEARCHERS = 2
 
 
-def auto(run: Run, pricing_time_limit: float = ALLOWED.exact_pricing) -> str:
+def auto(run: Run, pricing_time_limit: float = BUDGETS.exact_pricing_seconds) -> str:
     """Share the cores among the parts by their weights, or give them equal turns in a counted run.
 
     One exact pricing may take ``pricing_time_limit`` seconds.

@@ -8,11 +8,17 @@ from itertools import islice
 import numpy as np
 
 from mwsdsp.blocks import Block, Indices
-from mwsdsp.bounds.lagrangian import prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_lagrangian_bound
 from mwsdsp.engine.run import Run
 from mwsdsp.master.loop import Generation, Stabiliser, generate_columns, smoothing
 from mwsdsp.master.pool import Pool
-from mwsdsp.master.restricted import INTEGRALITY, NodeRequirements, Relaxation, increase_penalty, master_of
+from mwsdsp.master.restricted import (
+    INTEGRALITY,
+    NodeRequirements,
+    Relaxation,
+    create_master,
+    increase_penalty,
+)
 from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import find_greedy_blocks, long_call_deadline
 from mwsdsp.models.covering_master import CoveringData
@@ -25,9 +31,9 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR
 from mwsdsp.support.registry import STAGES
-from mwsdsp.support.slices import completed
-from mwsdsp.tuning.proofs import CLOSING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.support.slices import run_to_completion
+from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 
 
@@ -107,15 +113,15 @@ class _Master:
         self._run = run
         self._integer_seconds = 0.0
         self.pool = Pool(run.problem, blocks)
-        self.penalty = CLOSING.first_penalty * run.problem.largest
+        self.penalty = GAP_CLOSING.initial_penalty * run.problem.largest
         self.group_of: Indices = np.zeros(0, np.intp)
 
     def relax(self) -> Relaxation | None:
         run = self._run
-        self.restricted = master_of(run, self.pool, NodeRequirements(penalty=self.penalty))
+        self.restricted = create_master(run, self.pool, NodeRequirements(penalty=self.penalty))
         if run.hooks.observer:
             self.group_of = np.array(self.pool.group_of, np.intp)
-        if run.over:
+        if run.is_over:
             return None
         relaxation = self.restricted.relax(run.deadline)
         if relaxation is None:
@@ -123,9 +129,11 @@ class _Master:
         if relaxation.is_integral:
             run.offer(relaxation.support(self.pool), "master")
         if run.config.iterations:
-            self.solve_integer_if_promising(relaxation, run.deadline.share(ALLOWED.call_share))
-        elif self._integer_seconds <= ALLOWED.integer_share * run.elapsed():
-            self.solve_integer_if_promising(relaxation, long_call_deadline(run).share(ALLOWED.call_share))
+            self.solve_integer_if_promising(relaxation, run.deadline.share(BUDGETS.cg_call_fraction))
+        elif self._integer_seconds <= BUDGETS.cg_integer_fraction * run.elapsed():
+            self.solve_integer_if_promising(
+                relaxation, long_call_deadline(run).share(BUDGETS.cg_call_fraction)
+            )
         return relaxation
 
     def add(self, blocks: Iterable[Block]) -> list[Block]:
@@ -137,7 +145,7 @@ class _Master:
         is_better = relaxation.value > self._run.objective + GAP_FLOOR * abs(relaxation.value)
         if is_feasible and is_better:
             start = time.monotonic()
-            self.restricted.combine(deadline)
+            self.restricted.solve_integer(deadline)
             self._integer_seconds += time.monotonic() - start
 
 
@@ -181,7 +189,7 @@ class _Pricer:
         run = self._run
         if state.tries == 0:
             self._deadline = self._round_deadline()
-        pricing = self.build_problem(point, state, CLOSING.candidates_per_round)
+        pricing = self.build_problem(point, state, GAP_CLOSING.candidates_per_round)
         if self.heuristics:
             priced = self.heuristics.price(pricing)
             self.last_stage = self.heuristics.last_stage
@@ -192,7 +200,7 @@ class _Pricer:
         else:
             priced = price_greedily(self._stages, replace(pricing, limit=state.iteration), run.problem.rules)
         self.last_stage = self._stages.last_stage
-        prove_by_prices(run, replace(point, profit=priced.bound))
+        prove_lagrangian_bound(run, replace(point, profit=priced.bound))
         return priced
 
     def _has_new_candidate(self, priced: Priced, state: Generation) -> bool:
@@ -205,7 +213,7 @@ class _Pricer:
             return long_call_deadline(run)
         if len(self._pool) == self._pool_size_at_stall:
             return run.deadline.share(1)
-        return run.deadline.share(ALLOWED.call_share)
+        return run.deadline.share(BUDGETS.cg_call_fraction)
 
     def decide_after_empty_round(self, is_proven: bool) -> str | None:
         """Return the reason to stop after a round with no new candidate.
@@ -248,7 +256,7 @@ class _StoppingRule:
                 return "stopping_rule"
             return None
         has_limit = config.iterations or config.time_limit
-        if not has_limit and state.iteration > self._best_iteration + ALLOWED.stall_iterations:
+        if not has_limit and state.iteration > self._best_iteration + BUDGETS.cg_stall_iterations:
             return "stalled"
         return None
 
@@ -291,7 +299,7 @@ def _run_loop(run: Run, master: _Master, pricer: _Pricer) -> str:
     reason = None
     while reason is None:
         loop = generate_columns(master, pricer, stabiliser, stopping_rule, state)
-        reason = completed(loop, lambda: _report_round(run, master, pricer, state))
+        reason = run_to_completion(loop, lambda: _report_round(run, master, pricer, state))
         if reason == "time_limit":
             break
         if reason in ("converged", "stalled") and not state.new:
@@ -310,7 +318,7 @@ def column_generation(run: Run) -> str:
     """Start greedily, alternate the LP master with pricing, and return the stop reason."""
     rng = run.rng()
     stages = StagedPricer(run)
-    greedy_budget = run.deadline.share(ALLOWED.greedy_share)
+    greedy_budget = run.deadline.share(BUDGETS.cg_greedy_fraction)
     blocks = find_greedy_blocks(run, stages, greedy_budget, rng, is_quick=run.config.stabilise)
     if not run.problem.is_stock:
         blocks = [*blocks, *run.solution]
@@ -318,6 +326,6 @@ def column_generation(run: Run) -> str:
     reason = _run_loop(run, master, _Pricer(run, stages, rng, master.pool))
     if not run.problem.knows_together:
         for _ in islice(vary(run, master.pool.blocks), REPAIR.varying_rounds):
-            if run.over:
+            if run.is_over:
                 break
     return reason

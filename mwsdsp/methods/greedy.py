@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mwsdsp.blocks import Block
-from mwsdsp.bounds.lagrangian import prove_by_prices
+from mwsdsp.bounds.lagrangian import prove_lagrangian_bound
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: The steps share this much of the time. The rest is for a step that has found no block by then.
 PLANNED_SHARE = 0.9
@@ -18,7 +18,7 @@ PLANNED_SHARE = 0.9
 
 def long_call_deadline(run: Run) -> Deadline:
     """Return the deadline for a call that gets twice the time of one that only looks for a better block."""
-    return run.deadline.within(2 * ALLOWED.heuristic_call)
+    return run.deadline.within(2 * BUDGETS.heuristic_call_seconds)
 
 
 def find_greedy_blocks(
@@ -31,11 +31,11 @@ def find_greedy_blocks(
     """
     problem = run.problem
     blocks: list[Block] = []
-    while len(blocks) < problem.k and not run.over:
+    while len(blocks) < problem.k and not run.is_over:
         is_first_step = not blocks
         seconds = budget.remaining() / (problem.k - len(blocks))
         if seconds == math.inf:
-            seconds = ALLOWED.heuristic_call
+            seconds = BUDGETS.heuristic_call_seconds
         deadline = budget.within(seconds)
         profits = problem.rules.without(problem.weights, blocks)
         pricing = problem.pricing(profits, deadline=deadline, rng=rng)
@@ -45,7 +45,7 @@ def find_greedy_blocks(
         # With overlap, several blocks can share one loss, so K times the best block is no bound.
         if is_first_step and (problem.is_additive or problem.k == 1):
             zero_duals = np.broadcast_to(0.0, problem.shape)
-            prove_by_prices(run, DualSolution(zero_duals, priced.bound, problem.base_prices))
+            prove_lagrangian_bound(run, DualSolution(zero_duals, priced.bound, problem.base_prices))
         if not priced.candidates:
             break
         blocks.append(next(iter(priced.candidates)))

@@ -17,7 +17,7 @@ from mwsdsp.errors import InfeasibleError, ModelTooLargeError, SolverError
 from mwsdsp.exact.single_submatrix import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: Measured cost of one constraint, from building the model to the solver's first node.
 SECONDS_PER_CONSTRAINT = 6e-5
@@ -157,7 +157,7 @@ def _complete_and_offer(run: Run, task: Task, unit: float, source: str) -> None:
     """Fix the start of the ``task``, let the solver find the best values for all else, and offer that."""
     with suppress(SolverError):  # Some interfaces fail on a constraint that the fixed values alone break.
         fixed_task = replace(task, fixed=True, gap=0)
-        outcome = run.solvers.mip.solve(fixed_task, run.deadline.share(ALLOWED.start_share))
+        outcome = run.solvers.mip.solve(fixed_task, run.deadline.share(BUDGETS.start_fraction))
         if outcome.values:
             _offer_outcome(run, outcome, unit, source)
 
@@ -190,9 +190,9 @@ def milp(run: Run) -> str:
     if run.config.formulation == "tight":
         from mwsdsp.search.warm_start import warm_start
 
-        warm_start(run, run.deadline.share(ALLOWED.start_share))
+        warm_start(run, run.deadline.share(BUDGETS.start_fraction))
         task = replace(task, start=_build_start(run, run.solution))
-    if run.over:
+    if run.is_over:
         return "finished"
     outcome = run.solvers.mip.solve(
         task, run.deadline, report=lambda interim: _offer_outcome(run, interim, unit)
@@ -209,7 +209,7 @@ def milp(run: Run) -> str:
         raise InfeasibleError(message)
     run.prove(outcome.bound / unit + _overlooked_weight(run, unit), "milp")
     # If nothing pays, only a bound of exactly 0 closes the gap, and one pricing can prove that.
-    needs_exact_zero = not (run.objective or run.over or run.problem.has_own_objective)
+    needs_exact_zero = not (run.objective or run.is_over or run.problem.has_own_objective)
     if outcome.termination is Termination.FINISHED and needs_exact_zero:
         price_by_mip(run)
     if outcome.termination is Termination.TIME_LIMIT:

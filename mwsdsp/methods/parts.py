@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from mwsdsp.bounds.low_rank import low_rank_bound
+from mwsdsp.bounds.low_rank import improve_low_rank_bound
 from mwsdsp.engine.run import MAX_FAILURES, Run
 from mwsdsp.engine.scheduler import Part
 from mwsdsp.engine.time_policy import Aim
@@ -17,21 +17,21 @@ from mwsdsp.exact.cover_search import CoverProof, can_prove_covers
 from mwsdsp.exact.decomposition import exact_slices, is_within_reach
 from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.exact.exhaustive_search import is_tiny, try_all_sets
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.methods.bare import relax
 from mwsdsp.methods.greedy import find_greedy_blocks
-from mwsdsp.pricing.enumeration import pruning_kernels
+from mwsdsp.pricing.enumeration import list_pricing_kernels
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.search import annealer
-from mwsdsp.search.coverer import Coverer
-from mwsdsp.search.searcher import Exchange, Searcher
-from mwsdsp.search.sparse import is_sparse, sparse_search
-from mwsdsp.search.starts import starts
-from mwsdsp.search.walk import MOST_SLOTS
+from mwsdsp.search import column_annealing
+from mwsdsp.search.greedy_starts import generate_greedy_starts
+from mwsdsp.search.iterated_local_search import IteratedLocalSearch, SharedSearchState
+from mwsdsp.search.local_search import MAX_JOINT_BLOCKS
+from mwsdsp.search.overlap_annealing import OverlapAnnealer
+from mwsdsp.search.sparse_annealing import anneal_sparse_matrix, suits_sparse_annealing
 from mwsdsp.support.registry import PART_GROUPS, START_STAGES, selects_part
-from mwsdsp.tuning.proofs import CLOSING, PRICING
-from mwsdsp.tuning.schedules import ALLOWED
-from mwsdsp.tuning.searches import SEARCH
+from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
+from mwsdsp.tuning.schedules import BUDGETS
+from mwsdsp.tuning.searches import LOCAL_SEARCH
 
 #: The stream of random numbers for a greedy start.
 GREEDY_STREAM = 3
@@ -116,7 +116,7 @@ class PartContext:
     pricing_time_limit: float
     searchers: int
     threads: int
-    exchange: Exchange = field(default_factory=Exchange)
+    exchange: SharedSearchState = field(default_factory=SharedSearchState)
 
 
 # When a part applies.
@@ -132,15 +132,15 @@ def _suits_overlap_search(run: Run) -> bool:
 
 
 def _suits_windows(run: Run) -> bool:
-    return suits_search(run) and SEARCH.first_windowed_k <= run.problem.k <= MOST_SLOTS
+    return suits_search(run) and LOCAL_SEARCH.min_k_for_windows <= run.problem.k <= MAX_JOINT_BLOCKS
 
 
 def _suits_annealing(run: Run) -> bool:
-    return suits_search(run) and annealer.suits(run)
+    return suits_search(run) and column_annealing.suits(run)
 
 
 def _suits_sparse_annealing(run: Run) -> bool:
-    return suits_search(run) and is_sparse(run)
+    return suits_search(run) and suits_sparse_annealing(run)
 
 
 def _suits_low_rank(run: Run) -> bool:
@@ -149,7 +149,9 @@ def _suits_low_rank(run: Run) -> bool:
 
 def _suits_maximal_submatrices(run: Run) -> bool:
     problem = run.problem
-    return problem.k > 1 and max(problem.shape) <= CLOSING.most_maximal_lines and problem.favours_maximal
+    return (
+        problem.k > 1 and max(problem.shape) <= GAP_CLOSING.max_lines_for_maximal and problem.favours_maximal
+    )
 
 
 def _suits_every_problem(run: Run) -> bool:
@@ -187,7 +189,12 @@ def suits_single_lines(run: Run) -> bool:
 
 
 def _build_construction(name: str, context: PartContext) -> Iterator[Part]:
-    yield Part(name, lambda _: starts(context.run, context.exchange), Aim.SOLUTION, WEIGHTS.construction)
+    yield Part(
+        name,
+        lambda _: generate_greedy_starts(context.run, context.exchange),
+        Aim.SOLUTION,
+        WEIGHTS.construction,
+    )
 
 
 def _build_greedy_start(name: str, context: PartContext) -> Iterator[Part]:
@@ -208,29 +215,29 @@ def _search_part(
 
 def _build_local_search(name: str, context: PartContext) -> Iterator[Part]:
     for number in range(context.searchers):
-        search = Searcher(context.run, context.exchange, number)
-        yield _search_part(name, search.slices, WEIGHTS.local_search, ("iterate",))
+        search = IteratedLocalSearch(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.local_search, ("run_local_search",))
 
 
 def _build_overlap_search(name: str, context: PartContext) -> Iterator[Part]:
     for number in range(context.searchers):
-        search = Coverer(context.run, context.exchange, number)
-        yield _search_part(name, search.slices, WEIGHTS.overlap_search, ("cover",))
+        search = OverlapAnnealer(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.overlap_search, ("anneal_covers",))
 
 
 def _build_annealing(name: str, context: PartContext) -> Iterator[Part]:
     for number in range(context.searchers):
-        search = annealer.Annealer(context.run, context.exchange, number)
-        yield _search_part(name, search.slices, WEIGHTS.annealing, ("anneal", "iterate"))
+        search = column_annealing.ColumnAnnealer(context.run, context.exchange, number)
+        yield _search_part(name, search.slices, WEIGHTS.annealing, ("anneal_columns", "run_local_search"))
 
 
 def _build_windows(name: str, context: PartContext) -> Iterator[Part]:
-    search = Searcher(context.run, context.exchange, context.searchers)
-    yield _search_part(name, search.windows, WEIGHTS.windows, ("iterate",))
+    search = IteratedLocalSearch(context.run, context.exchange, context.searchers)
+    yield _search_part(name, search.window_slices, WEIGHTS.window_slices, ("run_local_search",))
 
 
 def _build_sparse_annealing(name: str, context: PartContext) -> Iterator[Part]:
-    slices = partial(sparse_search, context.run)
+    slices = partial(anneal_sparse_matrix, context.run)
     yield _search_part(name, slices, WEIGHTS.sparse_annealing, ("anneal_sparse",))
 
 
@@ -254,12 +261,12 @@ def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
 
     def start(thread: int, failures: int) -> Iterator[None]:
         if run.config.iterations:
-            loading.load(run.deadline, *KERNELS)
+            kernel_loader.load(run.deadline, *KERNELS)
         random_stream = thread * MAX_FAILURES + failures
         return Repairer(run, random_stream).slices()
 
     def is_due() -> bool:
-        return bool(run.suggestions) or bool(loading.load(run.deadline.within(0), *KERNELS))
+        return bool(run.suggestions) or bool(kernel_loader.load(run.deadline.within(0), *KERNELS))
 
     yield Part(name, partial(start, 0), Aim.SOLUTION, WEIGHTS.repair, is_due)
     for thread in range(1, context.threads):
@@ -270,7 +277,7 @@ def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
     from mwsdsp.search.solver_repair import SolverRepairer
 
     run = context.run
-    due_at = run.elapsed() + ALLOWED.search_before_solver
+    due_at = run.elapsed() + BUDGETS.search_before_solver_seconds
 
     def is_due() -> bool:
         return bool(run.suggestions and (run.config.iterations or run.elapsed() > due_at))
@@ -298,7 +305,7 @@ def _low_rank_weight(run: Run) -> float:
         return WEIGHTS.low_rank_under_models
     if not run.problem.is_additive:
         return WEIGHTS.low_rank_with_overlap
-    if annealer.suits(run):
+    if column_annealing.suits(run):
         return WEIGHTS.low_rank_beside_annealing
     return WEIGHTS.low_rank
 
@@ -307,7 +314,7 @@ def _build_low_rank(name: str, context: PartContext) -> Iterator[Part]:
     run = context.run
     yield Part(
         name,
-        lambda _: low_rank_bound(run),
+        lambda _: improve_low_rank_bound(run),
         Aim.BOUND,
         _low_rank_weight(run),
         is_awaited=run.config.parts == (name,),
@@ -346,7 +353,7 @@ def _solver_time_limit(context: PartContext) -> float:
     run = context.run
     if run.config.iterations and not _suits_overlap_search(run):
         return math.inf  # A counted run has no clock.
-    is_small = run.problem.weights.size <= PRICING.most_solver_cells
+    is_small = run.problem.weights.size <= PRICING.max_solver_cells
     if _has_user_models(run) and (is_small or run.hooks.pricer):
         return math.inf  # A solver may be all that can price.
     return context.pricing_time_limit
@@ -356,10 +363,10 @@ def _branch_and_price_kernels(run: Run) -> list[str]:
     problem = run.problem
     kernels: list[str] = []
     if can_enumerate(run):
-        kernels += pruning_kernels(problem.pricing(problem.weights))
+        kernels += list_pricing_kernels(problem.pricing(problem.weights))
     if problem.k > 1 or not problem.is_stock:
-        kernels.append("climb")
-        if problem.is_additive and problem.k <= CLOSING.most_k:
+        kernels.append("run_tabu_search")
+        if problem.is_additive and problem.k <= GAP_CLOSING.max_enumeration_k:
             kernels.append("search_tuples")
     if problem.helpers or problem.propagator:
         kernels += ["adjust_sets", "bound_sets"]
@@ -382,11 +389,11 @@ def _build_branch_and_price(name: str, context: PartContext) -> Iterator[Part]:
 
     def start(failures: int) -> Iterator[None]:
         if run.hooks.pricer and problem.has_own_pricing:
-            deadline = run.deadline.share(ALLOWED.start_share)
+            deadline = run.deadline.share(BUDGETS.start_fraction)
             find_greedy_blocks(run, StagedPricer(run), deadline, run.rng(GREEDY_STREAM))
             yield
         if problem.has_own_pricing:
-            kernels = loading.load(run.deadline, "screen", "list_sets")
+            kernels = kernel_loader.load(run.deadline, "screen", "list_sets")
             if kernels:
                 problem.list_menu(kernels)
         if is_awaited or is_within_reach(run):
@@ -470,7 +477,7 @@ def _insert_kernel_request(parts: list[Part]) -> None:
         return
 
     def start(failures: int) -> Iterator[None]:
-        loading.request(*kernels)
+        kernel_loader.request(*kernels)
         yield from ()
 
     position = next(index for index, part in enumerate(parts) if part.kernels)

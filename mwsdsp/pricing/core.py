@@ -11,7 +11,7 @@ from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.solver_models import price_whole
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 #: Under a user's model, this stage may take this fraction of the time for pricing.
 USER_MODEL_TIME_FRACTION = 0.5
@@ -85,7 +85,7 @@ def _alternate_under_user_model(run: Run, problem: PricingProblem, start: Block)
         solver = run.solvers.mip
     repair = run.problem.repair(problem)
     assert repair
-    deadline = problem.deadline.share(USER_MODEL_TIME_FRACTION).within(ALLOWED.heuristic_call)
+    deadline = problem.deadline.share(USER_MODEL_TIME_FRACTION).within(BUDGETS.heuristic_call_seconds)
 
     with_best_rows = repair.mended(solver, [start], deadline, PRICING.model_gap)
     blocks = list(with_best_rows.blocks)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.engine.worker_pool import WorkerPool
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.pricing.dolls import DollSearch
-from mwsdsp.pricing.relaxed import RelaxedPricing
+from mwsdsp.pricing.relaxation import RelaxedPricing
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
 
@@ -25,7 +25,7 @@ def compute_doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any
     depths = sorted({int(fraction * column_count) for fraction in PRICING.minizinc_depths} - {0})
     if not depths:
         return {}
-    kernels = loading.load(deadline, "search_dolls")
+    kernels = kernel_loader.load(deadline, "search_dolls")
     if not kernels:
         return {}
 

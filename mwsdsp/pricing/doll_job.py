@@ -5,15 +5,15 @@ from collections import deque
 
 from mwsdsp.blocks import Mask
 from mwsdsp.engine.parallel_search import ParallelTreeSearch
-from mwsdsp.kernels.doll_search import Dolls, DollWalk
-from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.doll_search import Dolls, DollStack
+from mwsdsp.kernels.found_sets import FoundSets
+from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 
-class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
+class DollJob(ParallelTreeSearch[tuple[DollStack, Ranges]]):
     """The open branches of one search, each with the state of the user's side constraints.
 
     Attributes
@@ -30,7 +30,7 @@ class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
         kernels: Kernels,
         dolls: Dolls,
         side_constraints: Guard,
-        root: DollWalk,
+        root: DollStack,
         cutoff: int,
         solves_doll: bool,
     ) -> None:
@@ -40,25 +40,25 @@ class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
         self._dolls = dolls
         self._side_constraints = side_constraints
         self._solves_doll = solves_doll
-        node_cost = dolls.columns.shape[1] + SLICE.node_overhead
-        self._nodes_per_burst = int(SLICE.dolls / PRICING.bursts_per_slice / node_cost) + 1
+        node_cost = dolls.columns.shape[1] + SLICE_WORK.doll_node_overhead
+        self._nodes_per_burst = int(SLICE_WORK.doll_search / PRICING.bursts_per_slice / node_cost) + 1
         self.nodes = 0
         self.seconds = 0.0
         self.reported_batches: deque[Mask] = deque()
 
     def has_work(self) -> bool:
         """Return whether a branch is waiting for a thread, and the queue can take the sets that it finds."""
-        return super().has_work() and len(self.reported_batches) < PRICING.most_waiting
+        return super().has_work() and len(self.reported_batches) < PRICING.max_waiting_reports
 
     def work(self) -> None:
         """Work for one slice, in bursts, so that a thread with nothing to do soon gets a branch."""
         for _ in range(PRICING.bursts_per_slice):
             super().work()
 
-    def advance(self, branch: tuple[DollWalk, Ranges]) -> bool:
+    def advance(self, branch: tuple[DollStack, Ranges]) -> bool:
         """Search a branch for one burst, split it if few others wait, and return whether it is open."""
         stack, ranges = branch
-        found = Finds.empty(PRICING.reported_sets, len(self._dolls.columns), self.floor)
+        found = FoundSets.empty(PRICING.max_reported_sets, len(self._dolls.columns), self.cutoff)
         started = time.monotonic()
         nodes = self._kernels.search_dolls(
             self._dolls,
@@ -72,10 +72,10 @@ class DollJob(ParallelTreeSearch[tuple[DollWalk, Ranges]]):
         with self._lock:
             self.nodes += nodes
             self.seconds += time.monotonic() - started
-        self.raise_floor(int(found.floor[0]))
-        if found.seen[0]:
-            self.reported_batches.append(found.sets[: found.seen[0]])
-        while stack.height[0] > 1 and self.waiting_count < PRICING.spare_walks:
+        self.raise_cutoff(int(found.cutoff[0]))
+        if found.set_count[0]:
+            self.reported_batches.append(found.sets[: found.set_count[0]])
+        while stack.height[0] > 1 and self.waiting_count < PRICING.spare_branches:
             copied_ranges = Ranges(*(array.copy() for array in ranges))
             self.add((stack.split(), copied_ranges))
         return bool(stack.height[0])

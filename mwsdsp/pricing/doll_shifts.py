@@ -9,7 +9,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.pricing.frontier import Frontier
-from mwsdsp.tuning.proofs import FITTING
+from mwsdsp.tuning.proofs import SHIFT_FITTING
 
 #: This is added to a denominator that may be 0.
 DIVISION_EPSILON = 1e-9
@@ -32,7 +32,7 @@ def guess_shifts(columns: Floats) -> Floats:
     gains = _suffix_sums(np.maximum(columns, 0))
     losses = _suffix_sums(np.maximum(-columns, 0))
     relative_shifts = gains * gains / (gains + losses + 1)
-    target_total = FITTING.guess * gains.sum(axis=1, keepdims=True)
+    target_total = SHIFT_FITTING.initial_shift_fraction * gains.sum(axis=1, keepdims=True)
     factor = target_total / (relative_shifts.sum(axis=1, keepdims=True) + DIVISION_EPSILON)
     return np.floor(np.minimum(gains, factor * relative_shifts))
 
@@ -66,7 +66,7 @@ class EliteSets:
         self.sets = np.pad(sets[first_indices], ((0, 0), (depth, 0))).astype(np.float32)
         self.sums = self.sets[:, depth:] @ self._columns[depth:]
         values = self.values(shifts)
-        best = np.argsort(-values, kind="stable")[: FITTING.kept_sets]
+        best = np.argsort(-values, kind="stable")[: SHIFT_FITTING.kept_sets]
         self.sets = self.sets[best]
         self.sums = self.sums[best]
         return float(values.max())
@@ -75,9 +75,12 @@ class EliteSets:
         """Improve perturbed sets of the pool, and the positive cells of random rows, by alternation."""
         columns = self._columns[depth:]
         rng = self._rng
-        flips = rng.random((FITTING.new_sets, len(columns))) * len(columns) < FITTING.shaken
-        parents = self.sets[rng.integers(len(self.sets), size=FITTING.new_sets), depth:] > 0
-        rows = rng.integers(len(shifts), size=FITTING.new_sets // 2)
+        flips = (
+            rng.random((SHIFT_FITTING.new_sets, len(columns))) * len(columns)
+            < SHIFT_FITTING.perturbed_columns
+        )
+        parents = self.sets[rng.integers(len(self.sets), size=SHIFT_FITTING.new_sets), depth:] > 0
+        rows = rng.integers(len(shifts), size=SHIFT_FITTING.new_sets // 2)
         column_sets = np.vstack([flips ^ parents, columns.T[rows] > 0])
         for _ in range(ALTERNATION_ROUNDS):
             row_sets = column_sets.astype(np.float32) @ columns > shifts
@@ -104,26 +107,28 @@ def fit_shifts(
     max_shifts = _suffix_sums(np.maximum(columns, 0))
     row_gains = max_shifts[0]
     min_shifts = max_shifts - row_gains - np.maximum(initial_sums, 0)
-    step_sizes = FITTING.rate * np.maximum(columns, -row_gains).std(axis=0).astype(np.float32)
-    frontier = Frontier(initial_sums, FITTING.nodes, rng)
+    step_sizes = SHIFT_FITTING.step_size * np.maximum(columns, -row_gains).std(axis=0).astype(np.float32)
+    frontier = Frontier(initial_sums, SHIFT_FITTING.sampled_nodes, rng)
     elite = EliteSets(columns, prices, max_columns, rng)
     correction = np.zeros(len(initial_sums), np.float32)
     unit = max(abs(cutoff), 1.0)
 
     for depth in range(1, len(columns)):
         frontier.branch(columns[depth - 1], prices[depth - 1])
-        if depth < FITTING.first_depth:
+        if depth < SHIFT_FITTING.first_depth:
             yield guessed[depth]
             continue
         shifts = guessed[depth] + correction
         doll_value = elite.refresh(depth, shifts)
         excesses = frontier.partial_bounds(shifts) + doll_value - cutoff
-        importance = frontier.weights * (np.maximum(excesses, 0) + FITTING.least_lead * unit)
-        batch = rng.choice(len(importance), FITTING.batch, p=importance / importance.sum())
+        importance = frontier.weights * (np.maximum(excesses, 0) + SHIFT_FITTING.min_excess * unit)
+        batch = rng.choice(len(importance), SHIFT_FITTING.batch_size, p=importance / importance.sum())
         batch_sums = frontier.sums[batch]
         for step in range(1, steps + 1):
-            shifts -= step_sizes * _compute_gradient(batch_sums, elite, shifts, FITTING.temperature * unit)
-            if step % FITTING.renewal_steps == 0:
+            shifts -= step_sizes * _compute_gradient(
+                batch_sums, elite, shifts, SHIFT_FITTING.temperature * unit
+            )
+            if step % SHIFT_FITTING.steps_per_renewal == 0:
                 doll_value = elite.refresh(depth, shifts)
         correction = shifts - guessed[depth]
         yield np.floor(shifts).clip(min_shifts[depth], max_shifts[depth])
@@ -132,7 +137,7 @@ def fit_shifts(
         excesses = np.where(frontier.sizes < max_columns, bounds - cutoff, 0)
         # The dolls are searched down to the last column, even where the search itself never gets. So the
         # best few nodes are always raised above the cutoff.
-        lowest_kept = np.sort(excesses)[-FITTING.fewest_nodes :][0]
+        lowest_kept = np.sort(excesses)[-SHIFT_FITTING.min_surviving_nodes :][0]
         frontier.prune(excesses + max(0, 1 - lowest_kept))
 
 

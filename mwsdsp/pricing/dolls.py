@@ -12,16 +12,16 @@ import numpy as np
 from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.engine.time_policy import TIMING, DollAccuracy
 from mwsdsp.engine.worker_pool import WorkerPool
-from mwsdsp.kernels.doll_search import UNKNOWN, Dolls, DollWalk
-from mwsdsp.kernels.instructions import LANES
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.doll_search import UNKNOWN_BOUND, Dolls, DollStack
+from mwsdsp.kernels.intrinsics import LANES
+from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.propagating import Guard
 from mwsdsp.pricing.doll_job import DollJob
 from mwsdsp.pricing.doll_shifts import EliteSets, fit_shifts, guess_shifts
 from mwsdsp.pricing.frontier import Frontier
-from mwsdsp.pricing.relaxed import RelaxedPricing
-from mwsdsp.tuning.proofs import FITTING, PRICING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.pricing.relaxation import RelaxedPricing
+from mwsdsp.tuning.proofs import PRICING, SHIFT_FITTING
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 INT16_MIN = np.iinfo(np.int16).min
 INT16_MAX = np.iinfo(np.int16).max
@@ -51,9 +51,9 @@ DOLLS_FOR_PROJECTION = 8
 MIN_DOLLS_FOR_PROJECTION = 12
 
 
-def least_work(rows: int, columns: int, max_columns: int | None) -> float:
+def estimate_min_doll_work(rows: int, columns: int, max_columns: int | None) -> float:
     """Return the work of a search whose tree grows as slowly as any does, or holds just all small sets."""
-    nodes = PRICING.first_nodes * PRICING.least_growth ** min(columns, MAX_GROWTH_EXPONENT)
+    nodes = PRICING.min_search_nodes * PRICING.min_growth_per_column ** min(columns, MAX_GROWTH_EXPONENT)
     if max_columns and max_columns < SMALL_SIZE_LIMIT:
         small_sets = sum(math.comb(columns, size) for size in range(max_columns + 1))
         nodes = min(nodes, small_sets)
@@ -62,12 +62,12 @@ def least_work(rows: int, columns: int, max_columns: int | None) -> float:
 
 def fitting_work(rows: int, columns: int) -> float:
     """Return the work of fitting the shifts."""
-    return _nodes_to_work(FITTING.cost_in_nodes * columns, rows)
+    return _nodes_to_work(SHIFT_FITTING.cost_in_nodes * columns, rows)
 
 
 def _nodes_to_work(nodes: float, rows: int) -> float:
     """Return the work of expanding so many ``nodes`` in a matrix with so many ``rows``."""
-    return nodes * (rows + SLICE.node_overhead) / SLICE.dolls
+    return nodes * (rows + SLICE_WORK.doll_node_overhead) / SLICE_WORK.doll_search
 
 
 def _choose_scale(relaxed: RelaxedPricing) -> float:
@@ -99,7 +99,7 @@ def _round_up(relaxed: RelaxedPricing, scale: float) -> tuple[Floats, Floats]:
 
 def _unsolved_doll_values(column_count: int) -> np.ndarray:
     """Return a value for each depth, unknown but for the last doll, which has no columns."""
-    values = np.full(column_count + 1, UNKNOWN)
+    values = np.full(column_count + 1, UNKNOWN_BOUND)
     values[column_count] = 0
     return values
 
@@ -123,7 +123,7 @@ class DollSearch:
         relaxed: RelaxedPricing,
         cutoff: float,
         worker_pool: WorkerPool,
-        accuracy: DollAccuracy = TIMING.care,
+        accuracy: DollAccuracy = TIMING.doll_accuracy,
     ) -> None:
         self.relaxed = relaxed
         self.depth = len(relaxed.columns)
@@ -138,11 +138,11 @@ class DollSearch:
         self._dolls = Dolls(
             columns=columns.astype(np.int16),
             prices=np.floor(relaxed.column_prices * self._scale).astype(np.int64),
-            floors=(-self._shifts).astype(np.int16),
-            plain=_unsolved_doll_values(len(columns)),
-            shifted=_unsolved_doll_values(len(columns)),
-            least=relaxed.min_columns,
-            most=relaxed.max_columns,
+            row_floors=(-self._shifts).astype(np.int16),
+            plain_bounds=_unsolved_doll_values(len(columns)),
+            shifted_bounds=_unsolved_doll_values(len(columns)),
+            min_columns=relaxed.min_columns,
+            max_columns=relaxed.max_columns,
             slack=max(0, int(accuracy.slack * self._to_integer_cutoff(cutoff))),
             guarded=relaxed.order[: relaxed.constrained_count].astype(np.int64),
         )
@@ -161,7 +161,7 @@ class DollSearch:
         """Fit the shifts to a search above ``cutoff``. The dolls must then be built again."""
         dolls = self._dolls
         self.depth = len(self._columns)
-        dolls.shifted[: self.depth] = UNKNOWN
+        dolls.shifted_bounds[: self.depth] = UNKNOWN_BOUND
         self._nodes_by_doll = []
         shifts_by_depth = fit_shifts(
             self._columns,
@@ -172,10 +172,10 @@ class DollSearch:
             self._accuracy.fitting_steps,
             self._rng,
         )
-        depths_per_slice = math.ceil(1 / self._work_of(FITTING.cost_in_nodes))
+        depths_per_slice = math.ceil(1 / self._work_of(SHIFT_FITTING.cost_in_nodes))
         for depth, shifts in enumerate(shifts_by_depth, 1):
             self._shifts[depth] = shifts
-            dolls.floors[depth] = -shifts
+            dolls.row_floors[depth] = -shifts
             if depth % depths_per_slice == 0:
                 yield
 
@@ -188,18 +188,20 @@ class DollSearch:
         cost_since_pause = 0.0
         while self._wants_next_doll(until):
             depth = self.depth - 1
-            nodes = yield from self._solve_doll(depth, np.zeros(row_count), plain_elite, dolls.plain)
-            nodes += yield from self._solve_doll(depth, self._shifts[depth], shifted_elite, dolls.shifted)
+            nodes = yield from self._solve_doll(depth, np.zeros(row_count), plain_elite, dolls.plain_bounds)
+            nodes += yield from self._solve_doll(
+                depth, self._shifts[depth], shifted_elite, dolls.shifted_bounds
+            )
             self.depth = depth
             self._nodes_by_doll.append(nodes)
-            cost_since_pause += nodes * (row_count + SLICE.node_overhead)
-            if cost_since_pause > SLICE.dolls:
+            cost_since_pause += nodes * (row_count + SLICE_WORK.doll_node_overhead)
+            if cost_since_pause > SLICE_WORK.doll_search:
                 cost_since_pause = 0.0
                 yield
 
     def search(self, cutoff: float, evaluate: Callable[[Mask], float]) -> Generator[None, None, None]:
         """Pass all sets that may lie above ``cutoff`` to ``evaluate``, which returns the next cutoff."""
-        root = DollWalk.at(0, self._initial_sums, len(self._columns))
+        root = DollStack.starting_at(0, self._initial_sums, len(self._columns))
         integer_cutoff = self._to_integer_cutoff(cutoff)
         job = DollJob(
             self._kernels, self._dolls, self._side_constraints, root, integer_cutoff, solves_doll=False
@@ -221,23 +223,23 @@ class DollSearch:
         self, depth: int, shifts: Floats, elite: EliteSets, doll_values: np.ndarray
     ) -> Generator[None, None, int]:
         """Put a bound on one doll into ``doll_values`` unless it is known, and return the nodes that took."""
-        if doll_values[depth] < UNKNOWN:
+        if doll_values[depth] < UNKNOWN_BOUND:
             return 0
         dolls = self._dolls
         usual_nodes = float(np.median([0, *self._nodes_by_doll[-DOLLS_FOR_BUDGET:]]))
-        node_budget = max(PRICING.least_budget, self._accuracy.budget * usual_nodes)
+        node_budget = max(PRICING.min_doll_node_budget, self._accuracy.budget * usual_nodes)
         heuristic_value = elite.refresh(depth, shifts.astype(np.float32))
         empty_set_value = np.maximum(-shifts, 0).sum()  # The kernel evaluates every set but this one.
         cutoff = int(max(heuristic_value, empty_set_value)) + dolls.slack
-        root = DollWalk.at(depth, (-shifts).astype(np.int16), len(self._columns))
+        root = DollStack.starting_at(depth, (-shifts).astype(np.int16), len(self._columns))
         job = DollJob(self._kernels, dolls, self._side_constraints, root, cutoff, solves_doll=True)
         for _ in self._run_job(job):
             # A doll that costs far more than its neighbours is not worth knowing so well.
             doublings = min(job.nodes / node_budget, MAX_SLACK_DOUBLINGS)
-            job.raise_floor(cutoff + int((dolls.slack + 1) * (2**doublings - 1)))
+            job.raise_cutoff(cutoff + int((dolls.slack + 1) * (2**doublings - 1)))
             yield
         # The kernel totals max(sums, -shift), which is max(sums + shift, 0) less the shift.
-        doll_values[depth] = job.floor + int(shifts.sum())
+        doll_values[depth] = job.cutoff + int(shifts.sum())
         return job.nodes
 
     def _run_job(self, job: DollJob, evaluate: Callable[[Mask], float] | None = None) -> Iterator[None]:
@@ -246,12 +248,12 @@ class DollSearch:
         try:
             with worker_pool.posted(job):
                 while True:
-                    job.lead()
+                    job.work_or_wait()
                     # This is asked first, so that the last sets of another thread are not missed.
                     is_done = job.is_done()
                     while evaluate and job.reported_batches:
                         column_sets = self.relaxed.to_original_columns(job.reported_batches.popleft())
-                        job.raise_floor(self._to_integer_cutoff(evaluate(column_sets)))
+                        job.raise_cutoff(self._to_integer_cutoff(evaluate(column_sets)))
                     if is_done:
                         return
                     yield
@@ -262,7 +264,7 @@ class DollSearch:
     def _to_integer_cutoff(self, cutoff: float) -> int:
         """Return the highest value in the kernel's integers that does not beat ``cutoff``."""
         scaled = (cutoff - self.relaxed.dual_constant) * self._scale
-        return math.floor(min(max(scaled, -UNKNOWN), UNKNOWN))
+        return math.floor(min(max(scaled, -UNKNOWN_BOUND), UNKNOWN_BOUND))
 
     # The dolls that are built, in the units of the profits.
 
@@ -270,7 +272,7 @@ class DollSearch:
         """Return the shifts of the doll of this ``depth``, and its value under them."""
         dolls = self._dolls
         shifts = self._shifts[depth]
-        value = float(dolls.shifted[depth] - shifts.sum())
+        value = float(dolls.shifted_bounds[depth] - shifts.sum())
         return shifts / self._scale, value / self._scale
 
     def built_dolls(self) -> tuple[Indices, Floats, Floats]:
@@ -283,7 +285,7 @@ class DollSearch:
         for index, depth in enumerate(depths):
             shifts, shifted_value = self.shifts_and_value(int(depth))
             all_shifts[index, is_row_kept] = shifts[: is_row_kept.sum()]
-            plain_value = dolls.plain[depth] / self._scale
+            plain_value = dolls.plain_bounds[depth] / self._scale
             values[index] = (plain_value, shifted_value)
         return depths, all_shifts, values
 
@@ -314,21 +316,21 @@ class DollSearch:
                 break
             total_nodes += doll_nodes
             doll_nodes *= PRICING.doll_growth
-        return self._work_of(total_nodes * (1 + PRICING.search_per_dolls))
+        return self._work_of(total_nodes * (1 + PRICING.search_to_dolls_ratio))
 
     def search_work(self, cutoff: float) -> float:
         """Estimate the work of a search above ``cutoff``, from a sample of the nodes of each depth."""
         dolls = self._dolls
         propagator = self.relaxed.propagator
         integer_cutoff = self._to_integer_cutoff(cutoff)
-        sample_size = int(np.clip(PRICING.sample_cells / len(self._initial_sums), *PRICING.sample))
+        sample_size = int(np.clip(PRICING.sample_cells / len(self._initial_sums), *PRICING.sample_size_range))
         frontier = Frontier(self._initial_sums, sample_size, self._rng)
         nodes = 0.0
         for depth, (column, price) in enumerate(zip(self._columns, dolls.prices, strict=True), 1):
             nodes += float(frontier.weights.sum())
             frontier.branch(column, price)
             shifts = self._shifts[depth]
-            doll_value = dolls.shifted[depth] - shifts.sum()
+            doll_value = dolls.shifted_bounds[depth] - shifts.sum()
             excesses = frontier.partial_bounds(shifts) + (doll_value - integer_cutoff)
             if propagator and depth <= len(dolls.guarded):
                 excesses *= propagator.passes(frontier.taken, dolls.guarded[:depth])

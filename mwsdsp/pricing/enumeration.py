@@ -11,33 +11,33 @@ from itertools import islice
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, memberships, unpacked
+from mwsdsp.blocks import Floats, Mask, memberships, unpack_sets
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.time_policy import PricingBudget
 from mwsdsp.engine.worker_pool import WorkerPool
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.loading import Kernels
-from mwsdsp.pricing.alive import run_forbidden_cell_search, suits_forbidden_cell_search
-from mwsdsp.pricing.alternation import alternate, distinct
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.kernels.kernel_loader import Kernels
+from mwsdsp.pricing.alternation import alternate, drop_duplicate_sets
 from mwsdsp.pricing.chords import ChordSearch
 from mwsdsp.pricing.dolls import MAX_DOLL_ROWS, DollSearch
-from mwsdsp.pricing.relaxed import RelaxedPricing
+from mwsdsp.pricing.forbidden_cells import run_forbidden_cell_search, suits_forbidden_cell_search
+from mwsdsp.pricing.relaxation import RelaxedPricing
 from mwsdsp.problems.subproblem import Priced, PricingProblem
-from mwsdsp.tuning.proofs import FITTING, PRICING
+from mwsdsp.tuning.proofs import PRICING, SHIFT_FITTING
 
 #: The chord search reports this many sets at a time, unless each one that it reports raises the cutoff.
 CHORD_BATCH_SIZE = 64
 
 
-def pruning_kernels(problem: PricingProblem) -> tuple[str, ...]:
+def list_pricing_kernels(problem: PricingProblem) -> tuple[str, ...]:
     """Return the names of the kernels that exact pricing of ``problem`` will call."""
     if problem.is_listed:
         return ()
     names = ["search_columns"]
-    if problem.profits.shape[1] >= PRICING.fewest_for_dolls:
+    if problem.profits.shape[1] >= PRICING.min_columns_for_dolls:
         names.append("search_dolls")
     if suits_forbidden_cell_search(problem):
-        names.append("search_alive")
+        names.append("search_with_forbidden_cells")
     return tuple(names)
 
 
@@ -111,11 +111,11 @@ class Enumeration:
                 return
             yield
 
-    def raise_floor(self, cutoff: float) -> None:
+    def raise_cutoff(self, cutoff: float) -> None:
         """Look only for sets above ``cutoff`` from now on."""
         self._cutoff = max(self._cutoff, cutoff)
 
-    def found(self) -> tuple[Mask, Floats]:
+    def best_sets(self) -> tuple[Mask, Floats]:
         """Return the column sets found so far and their profits, best first."""
         sets = np.vstack(self._set_batches)
         values = np.concatenate(self._value_batches)
@@ -125,9 +125,9 @@ class Enumeration:
         best = first_indices[ranking[: self._problem.limit]]
         return sets[best], values[best]
 
-    def priced(self) -> Priced:
+    def to_priced(self) -> Priced:
         """Return the blocks found so far, with the bound."""
-        sets, _ = self.found()
+        sets, _ = self.best_sets()
         return Priced(self._problem.completed(sets), self.bound)
 
     # What all searches share.
@@ -142,7 +142,7 @@ class Enumeration:
             self._found_count += int(is_improving.sum())
             if self._best_only:
                 self._cutoff = max(self._cutoff, float(values.max()))
-                best_sets, best_values = self.found()
+                best_sets, best_values = self.best_sets()
                 self._set_batches = [best_sets]
                 self._value_batches = [best_values]
         return self._kernel_cutoff()
@@ -185,13 +185,13 @@ class Enumeration:
             if problem.responder:
                 bounds = problem.responder.bounds(chunk, columns, -problem.row_prices, problem.column_prices)
                 chunk = chunk[bounds + problem.constant > self._cutoff - problem.margin]
-            self._evaluate(unpacked(chunk, column_count))
+            self._evaluate(unpack_sets(chunk, column_count))
         self._finish()
 
     def _search_with_pruning(self) -> Iterator[None]:
         """Run branch and bound, in turns with the search for forbidden cells where that suits."""
         problem = self._problem
-        kernels = loading.load(problem.deadline, *pruning_kernels(problem))
+        kernels = kernel_loader.load(problem.deadline, *list_pricing_kernels(problem))
         if not kernels:
             return
         bounded_search = self._branch_and_bound(kernels)
@@ -199,12 +199,12 @@ class Enumeration:
             yield from bounded_search
             return
         # Whichever ends first has searched all. The bounds take long to set up, so they start later.
-        can_bound = min(problem.profits.shape) <= PRICING.most_bounded
+        can_bound = min(problem.profits.shape) <= PRICING.max_columns_for_bounds
         with closing(bounded_search):
             for slice_index, _ in enumerate(run_forbidden_cell_search(kernels, problem, self._evaluate)):
                 yield
                 is_alone = False
-                if slice_index >= PRICING.alive_head_start:
+                if slice_index >= PRICING.forbidden_search_head_start:
                     is_alone = not can_bound or not _run_one_slice(bounded_search)
                 if self.complete or (is_alone and not self._is_last):
                     return
@@ -217,14 +217,14 @@ class Enumeration:
         if problem.limits_rows:
             blocks = list(alternate(problem).candidates)
             _, column_sets = memberships(blocks, problem.profits.shape)
-            heuristic_sets = distinct(column_sets)
+            heuristic_sets = drop_duplicate_sets(column_sets)
         relaxed = RelaxedPricing.from_problem(problem, heuristic_sets[:1], self._best_only)
         if self._best_only:
             self._evaluate(heuristic_sets)
 
         chord_search = self._search_with_chords(kernels, relaxed)
         column_count, row_count = relaxed.columns.shape
-        if column_count < PRICING.fewest_for_dolls or row_count > MAX_DOLL_ROWS:
+        if column_count < PRICING.min_columns_for_dolls or row_count > MAX_DOLL_ROWS:
             yield from chord_search
             return
         yield from islice(chord_search, PRICING.chord_head_start)
@@ -232,10 +232,10 @@ class Enumeration:
             return
 
         # Whichever ends first has searched all.
-        self.dolls = DollSearch(kernels, relaxed, self._cutoff, self._worker_pool, self._budget.care)
+        self.dolls = DollSearch(kernels, relaxed, self._cutoff, self._worker_pool, self._budget.doll_accuracy)
         for slice_index, _ in enumerate(self._search_with_dolls(self.dolls)):
-            chord_turns, slices_since_turn = divmod(slice_index, PRICING.chord_every)
-            if slices_since_turn == 0 and chord_turns < PRICING.most_chord_turns:
+            chord_turns, slices_since_turn = divmod(slice_index, PRICING.doll_slices_per_chord_turn)
+            if slices_since_turn == 0 and chord_turns < PRICING.max_chord_turns:
                 _run_one_slice(chord_search)
             if self.complete:
                 return
@@ -271,7 +271,7 @@ class Enumeration:
 
         max_rise = self._max_cutoff_rise()
         while not self.complete:
-            affordable_cutoff = budget.floor_for(search, self._cutoff, self.bound, max_rise)
+            affordable_cutoff = budget.choose_cutoff(search, self._cutoff, self.bound, max_rise)
             if affordable_cutoff is None:
                 return
             if affordable_cutoff > self._cutoff:
@@ -285,13 +285,16 @@ class Enumeration:
         """Build the dolls with guessed shifts, and try a short search. Return whether a fit would pay."""
         with closing(search.build()) as building:
             for _ in building:
-                if search.spent() > FITTING.dolls_per_fit * search.fitting_work():
+                if search.spent() > SHIFT_FITTING.doll_cost_ratio * search.fitting_work():
                     return True
                 yield
         with closing(search.search(self._kernel_cutoff(), self._evaluate)) as searching:
             for slice_index, _ in enumerate(searching):
-                if slice_index >= PRICING.short_slices:
-                    return search.search_work(self._cutoff) > FITTING.search_per_fit * search.fitting_work()
+                if slice_index >= PRICING.slices_before_estimate:
+                    return (
+                        search.search_work(self._cutoff)
+                        > SHIFT_FITTING.search_cost_ratio * search.fitting_work()
+                    )
                 yield
         self._finish()
         return False
@@ -317,4 +320,4 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
     enumeration = Enumeration(problem, worker_pool=run.worker_pool)
     for _ in enumeration.slices():
         pass
-    return enumeration.priced()
+    return enumeration.to_priced()

@@ -59,7 +59,7 @@ class Frontier:
     def _resample(self, nodes: Indices, excesses: Floats) -> Indices:
         """Return a sample of the ``nodes`` that favours large subtrees, and correct the weights for that."""
         nodes = nodes[np.lexsort([excesses[nodes], self.sizes[nodes]])]
-        importance = self.weights[nodes] * excesses[nodes] ** PRICING.lead_power
+        importance = self.weights[nodes] * excesses[nodes] ** PRICING.subtree_size_exponent
         probabilities = np.minimum(1, self._sample_size * importance / importance.sum())
         self.weights[nodes] /= probabilities
         # Systematic sampling: even steps through the sorted nodes vary less than a draw for each.

@@ -29,7 +29,7 @@ class SolveItem(NamedTuple):
     scale: float
 
 
-def without_value(
+def separate_solve_item(
     problem: PricingProblem, helpers: Any, scale: float
 ) -> tuple[PricingProblem, SolveItem | None]:
     """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item.
@@ -54,7 +54,7 @@ def without_value(
     return problem, SolveItem(terms.blocks, scale)
 
 
-def minizinc_data(
+def build_minizinc_model(
     problem: PricingProblem, model: str, listing: bool = False, value: SolveItem | None = None
 ) -> tuple[tuple[str, ...], dict[str, Any], float]:
     """Return the files to run for the setting ``model``, their data, and the factor on the profits in that.

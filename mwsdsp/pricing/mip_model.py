@@ -44,7 +44,7 @@ def build_pricing_model(
     return model
 
 
-def mip_task(
+def build_pricing_task(
     problem: PricingProblem,
     demands: "System | None" = None,
     seen: Sequence[Mask] = (),

@@ -10,8 +10,8 @@ import numpy as np
 from mwsdsp.backends.roles import ConstraintSolver, LinearSolver
 from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.minizinc_model import minizinc_data, without_value
-from mwsdsp.pricing.mip_model import mip_task
+from mwsdsp.pricing.minizinc_model import build_minizinc_model, separate_solve_item
+from mwsdsp.pricing.mip_model import build_pricing_task
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 
 #: The measured seconds to start a solver, and to hand it one cell.
@@ -39,7 +39,7 @@ def price_with_solver(run: Run, solver: LinearSolver | ConstraintSolver, problem
     if isinstance(solver, LinearSolver):
         row_sets, column_sets, bound = _solve_as_mip(run, solver, problem)
     else:
-        row_sets, column_sets, bound = ask_minizinc(run, problem)
+        row_sets, column_sets, bound = solve_pricing_in_minizinc(run, problem)
     if problem.is_completable:
         return Priced(problem.completed(column_sets), bound)
     blocks = [Block.where(rows, columns) for rows, columns in zip(row_sets, column_sets, strict=True)]
@@ -55,7 +55,7 @@ def is_affordable(problem: PricingProblem) -> bool:
 
 def _solve_as_mip(run: Run, solver: LinearSolver, problem: PricingProblem) -> tuple[Mask, Mask, float]:
     """Return the rows and columns of the MIP solver's solution, if it has one, and its bound."""
-    outcome = solver.solve(mip_task(problem, run.problem.demands), problem.deadline)
+    outcome = solver.solve(build_pricing_task(problem, run.problem.demands), problem.deadline)
     solutions = []
     if outcome.values:
         solutions.append(outcome.values)
@@ -67,7 +67,9 @@ def _solve_as_mip(run: Run, solver: LinearSolver, problem: PricingProblem) -> tu
     return row_sets, column_sets, bound
 
 
-def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
+def solve_pricing_in_minizinc(
+    run: Run, problem: PricingProblem, listing: bool = False
+) -> tuple[Mask, Mask, float]:
     """Return the rows and columns of the constraint solver's solutions, best last, and a bound.
 
     The bound is infinite unless the search was complete.
@@ -81,8 +83,8 @@ def ask_minizinc(run: Run, problem: PricingProblem, listing: bool = False) -> tu
     is_transposed = bool(user_model and run.problem.transposed)
     if is_transposed:
         problem = replace(problem.transposed(), ties_rows=True)
-    problem, solve_item = without_value(problem, run.problem.helpers, run.problem.scale)
-    files, data, factor = minizinc_data(problem, run.config.pricing.model, listing, solve_item)
+    problem, solve_item = separate_solve_item(problem, run.problem.helpers, run.problem.scale)
+    files, data, factor = build_minizinc_model(problem, run.config.pricing.model, listing, solve_item)
     max_solutions = None
     if listing:
         max_solutions = problem.limit

@@ -8,7 +8,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Mask, slabs
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.searches import SEARCH
+from mwsdsp.tuning.searches import LOCAL_SEARCH
 
 #: The fraction of the mean cell that counts against a line, in each step of sharpening.
 MEAN_FRACTIONS = np.linspace(0, 0.85, 7)
@@ -26,7 +26,7 @@ def draw_spectral_starts(
     """Return ``count`` column sets for ``profits`` whose highest is ``largest``."""
     centred, mean = _subtract_mean(profits, largest)
     column_sets = _draw_similar_columns(centred, count, rng)
-    deviations = rng.uniform(*SEARCH.faint_deviations, (count, 1))
+    deviations = rng.uniform(*LOCAL_SEARCH.faint_deviation_range, (count, 1))
 
     def select_outstanding_rows(matrix: Floats, sets: Mask, mean_fraction: float) -> Mask:
         sums = sets.astype(np.float32) @ matrix.T
@@ -67,8 +67,8 @@ def _draw_similar_columns(centred: Floats, count: int, rng: np.random.Generator)
 
     Blocks of equal strength mix in the vectors themselves, but a column's neighbours in their span do not.
     """
-    basis = rng.standard_normal((centred.shape[1], SEARCH.singular_vectors), dtype=np.float32)
-    for _ in range(SEARCH.power_steps):
+    basis = rng.standard_normal((centred.shape[1], LOCAL_SEARCH.singular_vectors), dtype=np.float32)
+    for _ in range(LOCAL_SEARCH.power_steps):
         basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
     squared_leverage = (basis.astype(float) ** 2).sum(axis=1) ** 2
     seeds = rng.choice(len(basis), count, p=squared_leverage / squared_leverage.sum())

@@ -52,8 +52,10 @@ class StagedPricer:
         self._run = run
         if names is None:
             names = run.config.pricing.stages or ()
-        if "whole" in names and fits_core(run.problem.shape, run.solvers.core_size):
-            names = [name for name in names if name != "core"]
+        if any(STAGES[name].is_complete for name in names) and fits_core(
+            run.problem.shape, run.solvers.core_size
+        ):
+            names = [name for name in names if not STAGES[name].is_neighbourhood_search]
         self._stages: dict[str, Pricer] = {}
         if run.hooks.pricer:
             self._stages["custom"] = run.hooks.pricer
@@ -137,7 +139,7 @@ class StagedPricer:
 
     def _select_allowed(self, name: str, blocks: list[Block]) -> list[Block]:
         """Return those of a stage's ``blocks`` that the user's pricing allows. Only some stages know that."""
-        if name in ("custom", "whole"):
+        if name == "custom" or (name in STAGES and STAGES[name].is_complete):
             self._run.problem.mark_allowed(blocks)
         return [block for block in blocks if self._run.problem.allows(block)]
 

@@ -11,11 +11,11 @@ from mwsdsp.blocks import Block, Floats
 from mwsdsp.problems.data import ProblemData
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.backends.minizinc_alone import Alone
-    from mwsdsp.kernels.loading import Kernels
+    from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.problems.helpers import Helpers
     from mwsdsp.user_models.formulations import UserFormulation
     from mwsdsp.user_models.propagation import Propagator
@@ -77,10 +77,10 @@ class Problem(ProblemData, ABC):
         """Return the objective of a solution."""
 
     @abstractmethod
-    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+    def drop_useless_blocks(self, blocks: Sequence[Block]) -> list[Block]:
         """Return the ``blocks`` without those that add nothing to the others."""
 
-    def own_gain(self, blocks: Sequence[Block]) -> float:
+    def auxiliary_gain(self, blocks: Sequence[Block]) -> float:
         """Return the part of the `total` that comes from the auxiliary variables of the user's models."""
         return 0.0
 
@@ -112,7 +112,7 @@ class Problem(ProblemData, ABC):
             exclusive_lines += row_count
         if self.rules.columns.exclusive:
             exclusive_lines += column_count
-        return self.can_branch and 0 < exclusive_lines <= CLOSING.most_lines
+        return self.can_branch and 0 < exclusive_lines <= GAP_CLOSING.max_small_master_lines
 
     @property
     def favours_maximal(self) -> bool:
@@ -130,23 +130,23 @@ class Problem(ProblemData, ABC):
         return not (self.ties_rows or self.has_own_master or self.has_own_objective)
 
     @abstractmethod
-    def as_shared(self, weights: Floats) -> Floats:
+    def to_pricing_weights(self, weights: Floats) -> Floats:
         """Return what each cell of ``weights`` counts in pricing, for each block that covers it."""
 
     @cached_property
-    def shared(self) -> Floats:
+    def pricing_weights(self) -> Floats:
         """The weights as pricing counts them, before any duals are subtracted."""
-        return self.as_shared(self.weights)
+        return self.to_pricing_weights(self.weights)
 
     @abstractmethod
-    def counted(self, block: Block) -> float:
+    def pricing_value(self, block: Block) -> float:
         """Return a block's `value` in the weights as pricing counts them."""
 
     def profit(self, block: Block, dual_solution: DualSolution) -> float:
         """Return a block's profit in pricing, where the price of being a block is in the threshold."""
         paid_for_cells = block.weight(dual_solution.duals)
         paid_for_lines = dual_solution.prices.of_lines(block)
-        return self.counted(block) + self.fees.block - paid_for_cells - paid_for_lines
+        return self.pricing_value(block) + self.fees.block - paid_for_cells - paid_for_lines
 
     @property
     def base_prices(self) -> Prices:
@@ -188,7 +188,7 @@ class Problem(ProblemData, ABC):
 
     def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:
         """Return the pricing problem of these duals."""
-        return self.pricing(self.shared - dual_solution.duals, dual_solution.prices, **fields)
+        return self.pricing(self.pricing_weights - dual_solution.duals, dual_solution.prices, **fields)
 
     def repair(self, pricing: PricingProblem | None = None) -> "Repair | None":
         """Return the MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
@@ -198,7 +198,7 @@ class Problem(ProblemData, ABC):
 
     def first_bounds(self) -> dict[str, float]:
         """Return the bounds that hold before any work, by source."""
-        return {"positive-sum": self.safe_bound(self.positive_sum + self.most_bonus)}
+        return {"positive-sum": self.safe_bound(self.positive_sum + self.max_bonus)}
 
     @property
     @abstractmethod
@@ -211,7 +211,7 @@ class Problem(ProblemData, ABC):
         return self.positive_sum > 0
 
     @abstractmethod
-    def capped(self, duals: Floats, weights: Floats) -> Floats:
+    def project_duals(self, duals: Floats, weights: Floats) -> Floats:
         """Project the ``duals`` of cells with these ``weights``, in place, onto those that give a bound."""
 
     def bound(self, dual_solution: DualSolution) -> float:
@@ -225,10 +225,10 @@ class Problem(ProblemData, ABC):
         """Whether selecting nothing is known to be a solution, and worth nothing."""
         return True
 
-    def cleaned(self, blocks: Iterable[Block]) -> list[Block]:
+    def clean_solution(self, blocks: Iterable[Block]) -> list[Block]:
         """Return the ``blocks`` without what breaks a size limit or only loses."""
         trimmed = [self.rules.trimmed(block, self.weights) for block in blocks]
-        return self.needed([block for block in trimmed if self.rules.admits(block)])
+        return self.drop_useless_blocks([block for block in trimmed if self.rules.admits(block)])
 
     def verdict(self, block: Block) -> bool | None:
         """Return whether a ``block`` that keeps the rules is allowed, or None if that is not known."""

@@ -191,7 +191,7 @@ class ProblemData:
     @cached_property
     def finite(self) -> Floats:
         """The weights with no -inf, and the same optimum."""
-        return with_finite_weights(self.weights, deep=self.forces_rows, bonus=self.most_bonus)
+        return with_finite_weights(self.weights, deep=self.forces_rows, bonus=self.max_bonus)
 
     @cached_property
     def line_gains(self) -> tuple[Floats, Floats]:
@@ -205,11 +205,11 @@ class ProblemData:
         return float(row_gains.sum())
 
     @cached_property
-    def most_bonus(self) -> float:
+    def max_bonus(self) -> float:
         """The most that the models can add to a solution. A bound on the weights alone needs it."""
-        return self._most_from_fees()
+        return self._max_bonus_from_fees()
 
-    def _most_from_fees(self) -> float:
+    def _max_bonus_from_fees(self) -> float:
         """Return the most that negative fees can add to a solution."""
         rewards = [float(np.maximum(-np.asarray(fee), 0).sum()) for fee in self.fees]
         return self.k * sum(rewards)
@@ -217,14 +217,14 @@ class ProblemData:
     @property
     def magnitude(self) -> float:
         """At least half the sum of the absolute terms of any solution that matters, for rounding errors."""
-        return self.positive_sum + self.most_bonus
+        return self.positive_sum + self.max_bonus
 
     @cached_property
     def largest(self) -> float:
         """The heaviest cell or bonus, the unit in which tolerances and prices are set."""
-        return self._heaviest()
+        return self._largest_weight_or_reward()
 
-    def _heaviest(self) -> float:
+    def _largest_weight_or_reward(self) -> float:
         """Return the largest weight of a cell, or the largest reward among the fees if that is more."""
         largest_reward = max(-np.min(fee) for fee in self.fees)
         return float(max(self.weights.max(), largest_reward))

@@ -15,7 +15,7 @@ import numpy as np
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.duals import Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
@@ -89,7 +89,7 @@ class Helpers:
 
     def stand_ins(self, is_listed: bool) -> tuple[Parts, Responder | None]:
         """A plane, and if the sets are listed, the responder for what that leaves out."""
-        responds = bool(is_listed and self.is_piece.any() and loading.load(Deadline(0), *RESPONDING))
+        responds = bool(is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *RESPONDING))
         return self._planes[responds], self.responder if responds else None
 
     def relaxed(self, problem: "PricingProblem") -> "PricingProblem":

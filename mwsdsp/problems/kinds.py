@@ -37,16 +37,16 @@ class Packing(Problem):
     def total(self, blocks: Sequence[Block]) -> float:
         return sum(self.value(block) for block in blocks)
 
-    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+    def drop_useless_blocks(self, blocks: Sequence[Block]) -> list[Block]:
         return [block for block in blocks if self.value(block) > 0]
 
-    def as_shared(self, weights: Floats) -> Floats:
+    def to_pricing_weights(self, weights: Floats) -> Floats:
         return weights
 
-    def counted(self, block: Block) -> float:
+    def pricing_value(self, block: Block) -> float:
         return self.value(block)
 
-    def capped(self, duals: Floats, weights: Floats) -> Floats:
+    def project_duals(self, duals: Floats, weights: Floats) -> Floats:
         return np.maximum(duals, 0, out=duals)
 
 
@@ -83,7 +83,7 @@ class Covering(Problem):
     def total(self, blocks: Sequence[Block]) -> float:
         return covered_weight(self.weights, blocks) - sum(self.charge(block) for block in blocks)
 
-    def needed(self, blocks: Sequence[Block]) -> list[Block]:
+    def drop_useless_blocks(self, blocks: Sequence[Block]) -> list[Block]:
         cover_counts = np.zeros(self.shape, np.int32)
         for block in blocks:
             cover_counts[block.cells] += 1
@@ -97,19 +97,19 @@ class Covering(Problem):
                 cover_counts[block.cells] -= 1
         return kept
 
-    def as_shared(self, weights: Floats) -> Floats:
+    def to_pricing_weights(self, weights: Floats) -> Floats:
         """Divide each loss by K, since K blocks may share it."""
         return np.where(weights < 0, weights / self.k, weights)
 
-    def counted(self, block: Block) -> float:
-        return block.weight(self.shared) - self.charge(block)
+    def pricing_value(self, block: Block) -> float:
+        return block.weight(self.pricing_weights) - self.charge(block)
 
-    def capped(self, duals: Floats, weights: Floats) -> Floats:
+    def project_duals(self, duals: Floats, weights: Floats) -> Floats:
         """Keep each dual within its cell's gain, since a second cover neither gains nor loses."""
         return np.clip(duals, 0, np.maximum(weights, 0), out=duals)
 
 
-def problem_of(
+def create_problem(
     weights: Floats | Cropped,
     k: int,
     presolve: bool,

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, with_finite_weights
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Prices
 from mwsdsp.problems.helpers import Helpers
@@ -104,7 +104,7 @@ class Modelled(Problem):
     def total(self, blocks: Sequence[Block]) -> float:
         return super().total(blocks) + self._master_gain(blocks)  # type: ignore[safe-super]
 
-    def own_gain(self, blocks: Sequence[Block]) -> float:
+    def auxiliary_gain(self, blocks: Sequence[Block]) -> float:
         return self._master_gain(blocks) + (sum(map(self.helpers.gain, blocks)) if self.helpers else 0.0)
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
@@ -113,9 +113,9 @@ class Modelled(Problem):
         return found * self.scale + added if self.has_own_objective else None
 
     @cached_property
-    def most_bonus(self) -> float:
+    def max_bonus(self) -> float:
         return (
-            self._most_from_fees()
+            self._max_bonus_from_fees()
             + self.k * max(self.conditions.each.most_gain, 0)
             + self.base_prices.dual_constant
         )
@@ -123,7 +123,7 @@ class Modelled(Problem):
     @cached_property
     def finite(self) -> Floats:
         """Where the models demand an answer that may lose, only a forbidden cell is beyond its means."""
-        return with_finite_weights(self.weights, deep=True, bonus=self.most_bonus - self.floor)
+        return with_finite_weights(self.weights, deep=True, bonus=self.max_bonus - self.floor)
 
     @property
     def magnitude(self) -> float:
@@ -133,8 +133,8 @@ class Modelled(Problem):
     def largest(self) -> float:
         """If nothing gains but the helpers, or an answer may have to lose, the losses set the scale too."""
         cost = max(self.rules.row_cost, self.rules.column_cost)
-        bonus = self.most_bonus - self._most_from_fees()
-        largest = max(self._heaviest(), max(bonus, cost) / self.weights.size)
+        bonus = self.max_bonus - self._max_bonus_from_fees()
+        largest = max(self._largest_weight_or_reward(), max(bonus, cost) / self.weights.size)
         if largest > 0 and self.allows_empty:
             return largest
         sizes = np.abs(self.weights[np.isfinite(self.weights)])
@@ -157,7 +157,11 @@ class Modelled(Problem):
         each, (rows, _) = self.conditions.each, self.shape
         if self.propagator or self.helpers:
             is_hidden = self.helpers or each.low.size
-            most = min(PRICING.long_menu_size, PRICING.menu_cells // rows) if is_hidden else PRICING.menu_size
+            most = (
+                min(PRICING.max_enumerated_sets_if_hidden, PRICING.max_enumerated_cells // rows)
+                if is_hidden
+                else PRICING.max_enumerated_sets
+            )
             propagator = self.propagator or Propagator(unconstrained(self.shape))
             vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
 
@@ -176,7 +180,9 @@ class Modelled(Problem):
         """A relaxation of the `repair`, in which the responder stands in for the pieces of the rows."""
         repair, helpers = self.repair(), self.helpers
         if not (
-            helpers and (helpers.is_piece & helpers.each.about_rows).any() and loading.is_loaded(*RESPONDING)
+            helpers
+            and (helpers.is_piece & helpers.each.about_rows).any()
+            and kernel_loader.is_loaded(*RESPONDING)
         ):
             return repair
         return replace(repair, each=helpers.each.only(~helpers.is_piece), responder=helpers.responder)
@@ -195,10 +201,10 @@ class Modelled(Problem):
             not self.knows_together or self.conditions.worth_together([]) == 0
         )
 
-    def cleaned(self, blocks: Iterable[Block]) -> list[Block]:
+    def clean_solution(self, blocks: Iterable[Block]) -> list[Block]:
         """Trimming a block could break the user's pricing, and dropping one their master."""
         kept = list(filter(self.rules.admits, blocks))
-        return kept if self.own.master or self.formulation else self.needed(kept)
+        return kept if self.own.master or self.formulation else self.drop_useless_blocks(kept)
 
     def verdict(self, block: Block) -> bool | None:
         return None if (worth := self.conditions.worth(block)) is None else worth > -np.inf

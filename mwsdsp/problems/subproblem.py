@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask, best_lines, positive_sum, rounding_error, with_finite_weights
+from mwsdsp.blocks import (
+    Block,
+    Floats,
+    Mask,
+    positive_sum,
+    rounding_error,
+    select_best_lines,
+    with_finite_weights,
+)
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
@@ -174,7 +182,7 @@ class PricingProblem:
             return True
         row_count, column_count = self.profits.shape
         set_count = 1 << column_count
-        return row_count * set_count <= PRICING.listed_cells
+        return row_count * set_count <= PRICING.max_listed_cells
 
     def relaxed(self) -> "PricingProblem":
         """Relax the auxiliary variables of a user's model.
@@ -327,7 +335,7 @@ class PricingProblem:
         numpy.ndarray of bool
             For each set, the rows to take.
         """
-        return best_lines(sums, self.least_rows, self.sizes.max_rows)
+        return select_best_lines(sums, self.least_rows, self.sizes.max_rows)
 
     def gains(self, column_sets: Mask) -> Floats:
         """Compute what each row adds to each column set when the best rows are taken.

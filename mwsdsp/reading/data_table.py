@@ -20,7 +20,7 @@ from mwsdsp.reading.text.cells import Row, clean_label, drop_blank_rows, filled_
 from mwsdsp.reading.text.decoding import decode_lines
 from mwsdsp.reading.text.delimited import NON_BLANK_SEPARATORS, SEPARATORS, split_rows
 from mwsdsp.reading.text.number_format import MISSING, NumberFormat, detect_decimal
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 TABLE_NAME = re.compile(r"\.(csv|tsv|tab|txt|xlsx)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
@@ -71,10 +71,10 @@ class DataTable(dict[str, list[Any]]):
 
     def headings_in_words(self) -> str:
         """Say what was taken for the headings, which shows a title that stands in their place."""
-        return f"the table's first line must hold the headings, and it holds {listed(list(self))}"
+        return f"the table's first line must hold the headings, and it holds {format_list(list(self))}"
 
     def __missing__(self, name: str) -> NoReturn:
-        raise KeyError(f"there is no column {quoted(name)}; {self.headings_in_words()}")
+        raise KeyError(f"there is no column {quote_value(name)}; {self.headings_in_words()}")
 
 
 class _SeparatorScore(NamedTuple):
@@ -138,7 +138,7 @@ def _refuse_title(rows: Sequence[Row]) -> None:
     if has_headings and all(len(cells) == len(header) for _, cells in table):
         title_line, title = filled[0]
         raise InputError(
-            f"line {title_line} ({quoted(title[0])}) looks like a title above the headings in line "
+            f"line {title_line} ({quote_value(title[0])}) looks like a title above the headings in line "
             f"{header_line}; delete what is above those, since the first line must hold the headings"
         )
 
@@ -188,7 +188,7 @@ def _build_table(path: str, rows: Sequence[Row], usual_decimal: str | None) -> D
         if len(cells) != len(header):
             raise InputError(
                 f"line {line} has {len(cells)} fields, but the first, which must hold the headings and no "
-                f"title, has {len(header)}: {listed(header)}"
+                f"title, has {len(header)}: {format_list(header)}"
             )
     table_decimal = None
     with suppress(InputError):  # It matters only to a column that cannot tell by itself.
@@ -200,12 +200,14 @@ def _build_table(path: str, rows: Sequence[Row], usual_decimal: str | None) -> D
         if not name and not any(cell for _, cell in column):
             continue
         if name in table:
-            raise InputError(f"its first line names the column {quoted(name)} twice: {listed(header)}")
+            raise InputError(
+                f"its first line names the column {quote_value(name)} twice: {format_list(header)}"
+            )
         values = _parse_column(column, table_decimal, usual_decimal)
         table[name] = []
         for (line, _), value in zip(column, values, strict=True):
             if value is None:
-                value = Missing(f"{path}, line {line}, column {quoted(name)}")
+                value = Missing(f"{path}, line {line}, column {quote_value(name)}")
             table[name].append(value)
     return table
 

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from mwsdsp.errors import InputError
-from mwsdsp.support.validation import check_choice, check_switch, flag, line_count
+from mwsdsp.support.validation import check_choice, check_switch, flag, validate_line_count
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
@@ -139,7 +139,7 @@ class ReadOptions:
         for field in ("header_rows", "label_columns", "skip_rows"):
             count = getattr(self, field)
             if count is not None:
-                object.__setattr__(self, field, line_count(flag(field), count, 0))
+                object.__setattr__(self, field, validate_line_count(flag(field), count, 0))
 
     def _normalize_texts(self) -> None:
         """Store names and numbers as text, and a single one as a tuple where an option takes several."""

@@ -27,7 +27,7 @@ from mwsdsp.reading.text.decoding import decode_lines
 from mwsdsp.reading.text.delimited import SEPARATORS, split_rows
 from mwsdsp.reading.text.number_format import MISSING, NumberFormat, detect_decimal
 from mwsdsp.support.extras import require
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 Cell = TypeVar("Cell")
 
@@ -72,8 +72,6 @@ class SheetColumn:
         numbers = _select(self.numbers, lines)
         cells = tuple(None if number is None else format_cell(number) for number in numbers)
         return SheetColumn(self.name, cells, numbers)
-
-    of_lines = select_lines  # old name
 
 
 def _select(cells: Sequence[Cell], lines: Sequence[int | None]) -> tuple[Cell | None, ...]:
@@ -261,7 +259,7 @@ def _complete_header(header_cells: list[str], sample_rows: Sequence[Row]) -> lis
         header.insert(0, "sample")  # R gives the names no heading.
     for line, cells in sample_rows:
         if filled_length(cells) > len(header):
-            raise InputError(f"line {line} ({quoted(cells[0])}) has more cells than there are headings")
+            raise InputError(f"line {line} ({quote_value(cells[0])}) has more cells than there are headings")
     return header
 
 
@@ -300,7 +298,7 @@ def _build_column(
     if decimal and number_count and (not texts or is_mostly_numeric):
         if texts:
             notes.append(
-                f"{quoted(name)} holds numbers, so these count as missing: {listed(sorted(set(texts)))}"
+                f"{quote_value(name)} holds numbers, so these count as missing: {format_list(sorted(set(texts)))}"
             )
         for index, number in enumerate(numbers):
             if number is None:
@@ -347,5 +345,7 @@ def _unify_spellings(name: str, words: Sequence[str | None], notes: list[str]) -
         else:
             outcome = "is taken for"
             replacements[word] = commonest
-        notes.append(f"in {quoted(name)}, the level {quoted(word)} {outcome} {quoted(commonest)}")
+        notes.append(
+            f"in {quote_value(name)}, the level {quote_value(word)} {outcome} {quote_value(commonest)}"
+        )
     return [replacements.get(word, word) for word in words]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from mwsdsp.errors import InputError
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 from mwsdsp.support.validation import flag
 
 
@@ -44,8 +44,8 @@ class _NameIndex:
         """Return the error for an item that matches nothing."""
         choices = f"1 to {self._count}"
         if self._names:
-            choices += f" or one of {listed(self._names)}"
-        return InputError(f"{flag(self._field)} {quoted(item)} matches nothing; give {choices}")
+            choices += f" or one of {format_list(self._names)}"
+        return InputError(f"{flag(self._field)} {quote_value(item)} matches nothing; give {choices}")
 
 
 def find_positions(field: str, items: Sequence[str], names: Sequence[str] | None, count: int) -> list[int]:
@@ -102,7 +102,7 @@ def describe_other_sheets(name: str | None, names: Iterable[str]) -> str:
     others = [other for other in names if other != name]
     if not others:
         return ""
-    return f"; --sheet chooses another: {listed(others)}"
+    return f"; --sheet chooses another: {format_list(others)}"
 
 
 def choose_matrix(sheet: str | None, shapes: Mapping[str, Sequence[int]]) -> str:
@@ -116,8 +116,5 @@ def choose_matrix(sheet: str | None, shapes: Mapping[str, Sequence[int]]) -> str
     if not matrices:
         matrices = list(shapes)
     if len(matrices) > 1:
-        raise InputError(f"it holds several matrices; choose one of {listed(matrices)} with --sheet")
+        raise InputError(f"it holds several matrices; choose one of {format_list(matrices)} with --sheet")
     return matrices[0]
-
-
-positions = find_positions  # old name

@@ -96,7 +96,3 @@ def translate_file_errors(source: object, kind: str) -> Iterator[None]:
     except InputError as error:
         system_message = getattr(error.__cause__, "strerror", None)
         raise type(error)(f"{source}: {system_message or error}") from error
-
-
-parsing = translate_errors  # old name
-parsing_file = translate_file_errors  # old name

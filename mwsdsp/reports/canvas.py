@@ -7,7 +7,7 @@ import warnings
 import matplotlib
 from matplotlib.figure import Figure
 
-from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.suffixes import check_output_format
 from mwsdsp.support.files import PathLike, atomic_path
 
 DOTS_PER_INCH = 150
@@ -47,6 +47,6 @@ def render(figure: Figure, file_format: str) -> bytes:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write the figure atomically, in the format that the suffix names."""
-    content = render(figure, checked_format("plot", path))
+    content = render(figure, check_output_format("plot", path))
     with atomic_path(path) as scratch:
         scratch.write_bytes(content)

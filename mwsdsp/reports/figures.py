@@ -11,7 +11,7 @@ from mwsdsp.reports.arrangement import arrange
 from mwsdsp.reports.canvas import save_figure
 from mwsdsp.reports.curves import draw_sweep
 from mwsdsp.reports.heatmap import draw_heatmap
-from mwsdsp.reports.members import modules_of
+from mwsdsp.reports.members import list_modules
 from mwsdsp.reports.module_heatmap import draw_module_heatmap
 from mwsdsp.reports.scored_table import Scores
 from mwsdsp.reports.views import Answer
@@ -27,7 +27,7 @@ SHRINKAGE_PER_TITLE_LINE = 0.92
 def plot_result(result: Answer, matrix: Any = None, path: PathLike | None = None) -> Figure:
     """Draw the reordered heatmap, and save it if there is a ``path``; see `Result.plot`."""
     if result.discovery:
-        modules = modules_of(result)
+        modules = list_modules(result)
         scores = Scores.of(result, matrix)
         title = module_wording.format_headline(result).capitalize()
         figure = draw_module_heatmap(result, modules, scores, title)

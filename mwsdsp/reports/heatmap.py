@@ -15,7 +15,7 @@ from mwsdsp.reports import colours
 from mwsdsp.reports.arrangement import Arrangement, ShownLines
 from mwsdsp.reports.canvas import FIGURE_WIDTH, Picture
 from mwsdsp.reports.wording import shorten_label
-from mwsdsp.support.phrases import counted
+from mwsdsp.support.phrases import format_count
 
 #: An axis with more lines than this has no labels.
 MAX_LABELS = 50
@@ -171,7 +171,7 @@ def _choose_labels(lines: ShownLines) -> list[str]:
 
 
 def _format_caption(lines: ShownLines, noun: str) -> str:
-    all_lines = counted(lines.total, noun)
+    all_lines = format_count(lines.total, noun)
     if lines.is_sample:
         return f"a sample of {len(lines.shown):,} of the {all_lines}"
     return all_lines

@@ -65,13 +65,13 @@ class Module:
         return [gene for pair in zip_longest(self.up, self.down) for gene in pair if gene]
 
 
-def genes_side(result: Answer) -> str:
+def get_gene_axis(result: Answer) -> str:
     """Return ``rows``, unless the recipe or the format says that the genes are the ``columns``."""
     options = result.input.get("recipe", result.input)
     return str(options.get("genes", "rows"))
 
 
-def members_of(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
+def list_members(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
     """Return the rows and the columns of the submatrix with this 0-based index, in the matrix's order."""
     submatrix = result.submatrices[index]
     rows = _pair_with_labels(submatrix.rows, submatrix.row_labels)
@@ -83,7 +83,7 @@ def members_of(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
     rows = _add_scores(rows, record["row_scores"])
     columns = _add_scores(columns, record["column_scores"])
     falling_genes = set(result.input["down"][index])
-    if genes_side(result) == "rows":
+    if get_gene_axis(result) == "rows":
         rows = _add_directions(rows, falling_genes)
     else:
         columns = _add_directions(columns, falling_genes)
@@ -108,12 +108,12 @@ def _add_directions(genes: list[Member], falling_genes: set[int]) -> list[Member
     return directed_genes
 
 
-def genes_and_samples(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
+def rank_genes_and_samples(result: Answer, index: int) -> tuple[list[Member], list[Member]]:
     """Return the genes and the samples of the submatrix with this 0-based index, best scores first."""
-    rows, columns = members_of(result, index)
+    rows, columns = list_members(result, index)
     rows.sort(key=_rank_by_score)
     columns.sort(key=_rank_by_score)
-    if genes_side(result) == "rows":
+    if get_gene_axis(result) == "rows":
         return rows, columns
     return columns, rows
 
@@ -136,12 +136,12 @@ def is_finding(result: Answer, index: int) -> bool:
     return bool(record["log10_p"] <= log10_alpha)
 
 
-def modules_of(result: Answer) -> list[Module]:
+def list_modules(result: Answer) -> list[Module]:
     """Return the modules of a discovery."""
     assert result.discovery
     modules = []
     for index, record in enumerate(result.discovery["modules"]):
-        genes, samples = genes_and_samples(result, index)
+        genes, samples = rank_genes_and_samples(result, index)
         module = Module(
             up=[gene for gene in genes if gene.direction == "up"],
             down=[gene for gene in genes if gene.direction == "down"],

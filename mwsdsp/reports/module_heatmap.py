@@ -21,10 +21,10 @@ from mwsdsp.reports.heatmap import (
 )
 from mwsdsp.reports.members import Module
 from mwsdsp.reports.scored_table import Scores
-from mwsdsp.reports.trait_tracks import colour_samples, compute_legend_height, draw_legends, shown_traits
+from mwsdsp.reports.trait_tracks import colour_samples, compute_legend_height, draw_legends, select_traits
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import shorten_label
-from mwsdsp.support.phrases import counted
+from mwsdsp.support.phrases import format_count
 
 #: The picture shows about this many genes and samples at most.
 MAX_GENES = 84
@@ -100,7 +100,7 @@ def draw_module_heatmap(result: Answer, modules: Sequence[Module], scores: Score
     if len(samples) <= MAX_LABELS:
         sample_labels = [shorten_label(scores.samples[sample], SAMPLE_LABEL_LENGTH) for sample in samples]
 
-    traits = shown_traits(result)
+    traits = select_traits(result)
     tracks = [
         _Track(shorten_label(trait.name, TRACK_LABEL_LENGTH), colour_samples(trait, samples))
         for trait in traits
@@ -250,7 +250,7 @@ def _mark_bands(axes: Axes, bands: Sequence[_Band], members: Mask) -> None:
 def _format_caption(
     modules: Sequence[Module], n_shown_genes: int, n_shown_samples: int, n_samples: int
 ) -> str:
-    caption = counted(n_samples, "sample")
+    caption = format_count(n_samples, "sample")
     if n_shown_samples < n_samples:
         caption = f"{n_shown_samples:,} of {caption}"
     n_module_genes = sum(len(module.up) + len(module.down) for module in modules if module.is_finding)

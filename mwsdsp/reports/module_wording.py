@@ -7,10 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mwsdsp.reports.members import Module, genes_side
+from mwsdsp.reports.members import Module, get_gene_axis
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import shorten_label
-from mwsdsp.support.phrases import counted, listed
+from mwsdsp.support.phrases import format_count, format_list
 
 CAUTION_ABOUT_P = "A p-value says that a group is not noise. A batch effect is not noise either."
 CAUTION_ABOUT_Q = "The q of a gene is optimistic, since the groups were found in the same data."
@@ -59,17 +59,17 @@ def format_stability(stability: float | None) -> str:
 def format_headline(result: Answer) -> str:
     """Say how many factors were found, or modules if the result has no factors, in a table of what size."""
     assert result.discovery
-    if genes_side(result) == "rows":
+    if get_gene_axis(result) == "rows":
         n_genes, n_samples = result.shape
     else:
         n_samples, n_genes = result.shape
-    table = f"{counted(n_genes, 'gene')} and {counted(n_samples, 'sample')}"
+    table = f"{format_count(n_genes, 'gene')} and {format_count(n_samples, 'sample')}"
     if not result.submatrices:
         return f"no module found in {table}"
     factors = {module.get("factor") for module in result.discovery["modules"]}
     if None in factors:
-        return f"{counted(len(result.submatrices), 'module')} found in {table}"
-    return f"{counted(len(factors), 'factor')} found in {table}"
+        return f"{format_count(len(result.submatrices), 'module')} found in {table}"
+    return f"{format_count(len(factors), 'factor')} found in {table}"
 
 
 def describe_significance(result: Answer) -> str:
@@ -93,12 +93,12 @@ def describe_annotations(result: Answer) -> str:
     if not result.discovery or not result.discovery.get("annotations"):
         return ""
     annotations = result.discovery["annotations"]
-    text = f"{counted(len(annotations['traits']), 'trait')} of {counted(annotations['matched'], 'sample')}"
+    text = f"{format_count(len(annotations['traits']), 'trait')} of {format_count(annotations['matched'], 'sample')}"
     if annotations["tests"]:
-        text += f"; q is the false discovery rate over {counted(annotations['tests'], 'test')}"
+        text += f"; q is the false discovery rate over {format_count(annotations['tests'], 'test')}"
     text += "."
     if annotations["skipped"]:
-        text += f" Skipped as constant or like an identifier: {listed(annotations['skipped'])}."
+        text += f" Skipped as constant or like an identifier: {format_list(annotations['skipped'])}."
     return text
 
 
@@ -131,7 +131,7 @@ def describe_factor(result: Answer, number: int) -> list[str]:
     lines += _describe_factor_traits(factor, result.discovery["alpha"])
     n_unlisted = _count_unlisted_samples(result, factor)
     if n_unlisted:
-        lines.append(f"No module lists its other {counted(n_unlisted, 'sample')}.")
+        lines.append(f"No module lists its other {format_count(n_unlisted, 'sample')}.")
     return lines
 
 
@@ -192,7 +192,7 @@ def _describe_factor_traits(factor: Record, alpha: float) -> list[str]:
 def _count_unlisted_samples(result: Answer, factor: Record) -> int:
     """Return the number of samples that are in a group of the factor, but in none of its modules."""
     submatrices = [result.submatrices[number - 1] for number in factor["modules"]]
-    if genes_side(result) == "rows":
+    if get_gene_axis(result) == "rows":
         n_listed = sum(len(submatrix.columns) for submatrix in submatrices)
     else:
         n_listed = sum(len(submatrix.rows) for submatrix in submatrices)
@@ -202,16 +202,16 @@ def _count_unlisted_samples(result: Answer, factor: Record) -> int:
 
 def describe_size(module: Module) -> str:
     """Say how many genes and samples a module has, or why its genes are not shown."""
-    samples = counted(len(module.samples), "sample")
+    samples = format_count(len(module.samples), "sample")
     if not module.is_finding:
         if module.mirror_of:
             samples = f"the other {samples}"
         return f"{samples}, {explain_no_finding(module)}"
     genes = []
     if module.up:
-        genes.append(f"{counted(len(module.up), 'gene')} up")
+        genes.append(f"{format_count(len(module.up), 'gene')} up")
     if module.down:
-        genes.append(f"{counted(len(module.down), 'gene')} down")
+        genes.append(f"{format_count(len(module.down), 'gene')} down")
     return f"{' and '.join(genes)} in {samples}"
 
 
@@ -274,7 +274,7 @@ def name_tested_trait(test: Record) -> str:
     return f"low {trait}"
 
 
-def associations(result: Answer, index: int) -> list[str]:
+def describe_associations(result: Answer, index: int) -> list[str]:
     """Return each trait that the module with this index is associated with, with the evidence."""
     lines = []
     for test in select_significant_tests(result, index):

@@ -15,10 +15,10 @@ from mwsdsp.reports.arrangement import Arrangement, arrange, sample_evenly
 from mwsdsp.reports.canvas import render
 from mwsdsp.reports.curves import draw_convergence, draw_sweep
 from mwsdsp.reports.heatmap import draw_heatmap
-from mwsdsp.reports.members import Module, modules_of
+from mwsdsp.reports.members import Module, list_modules
 from mwsdsp.reports.module_heatmap import colour_scores, draw_module_heatmap
 from mwsdsp.reports.scored_table import Scores
-from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.suffixes import check_output_format
 from mwsdsp.reports.templating import TEMPLATES
 from mwsdsp.reports.trait_tracks import MAX_TRAITS
 from mwsdsp.reports.views import Answer
@@ -66,7 +66,7 @@ def write_report(result: Answer | Sequence[Answer], path: PathLike, matrix: Any 
     >>> "2 submatrices of total weight 9" in page
     True
     """
-    checked_format("report", path)
+    check_output_format("report", path)
     sweep = None
     if isinstance(result, Sequence):
         sweep = result
@@ -141,7 +141,7 @@ def _build_submatrix_card(
 
 def _build_discovery_content(result: Answer, matrix: Any) -> dict[str, Any]:
     """Return the variables of ``discovery.html``."""
-    modules = modules_of(result)
+    modules = list_modules(result)
     scores = Scores.of(result, matrix)
     return {
         "cards": [_build_module_card(result, index, module, scores) for index, module in enumerate(modules)],
@@ -158,7 +158,7 @@ def _build_module_card(result: Answer, index: int, module: Module, scores: Score
         "colour": colours.get_submatrix_colour(index),
         "image": _embed_pixels(_paint_module(module, scores)),
         "traits": [module_wording.name_tested_trait(test) for test in tests],
-        "associations": module_wording.associations(result, index),
+        "associations": module_wording.describe_associations(result, index),
         "enrichments": module_wording.describe_enrichments(result, index),
     }
 

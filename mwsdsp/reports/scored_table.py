@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.errors import InputError
 from mwsdsp.reports.arrangement import load_solved_instance
-from mwsdsp.reports.members import genes_side
+from mwsdsp.reports.members import get_gene_axis
 from mwsdsp.reports.views import Answer
-from mwsdsp.weighing.weights import Weighed
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Scores:
 
     genes: tuple[str, ...]
     samples: tuple[str, ...]
-    weighed: Weighed
+    weighed: WeightedTable
 
     @classmethod
     def of(cls, result: Answer, matrix: Any = None) -> "Scores":
@@ -27,7 +27,7 @@ class Scores:
         instance = load_solved_instance(result, matrix)
         if instance.weighed is None:
             raise InputError("only a result of discover has scores")
-        genes, samples = instance.genes_and_samples(genes_side(result))
+        genes, samples = instance.genes_and_samples(get_gene_axis(result))
         return cls(genes, samples, instance.weighed)
 
     @property

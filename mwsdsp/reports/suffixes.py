@@ -17,7 +17,7 @@ SUFFIXES = {
 }
 
 
-def checked_format(kind: str, path: PathLike) -> str:
+def check_output_format(kind: str, path: PathLike) -> str:
     """Return the format that ``path`` asks for, such as ``png``, or refuse a path that cannot be written."""
     check_writable(path)
     accepted_suffixes = SUFFIXES[kind]

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mwsdsp.blocks import Indices, row_runs
-from mwsdsp.reports.members import Member, genes_and_samples, is_finding, members_of
+from mwsdsp.blocks import Indices, row_slabs
+from mwsdsp.reports.members import Member, is_finding, list_members, rank_genes_and_samples
 from mwsdsp.reports.module_wording import format_p_value
 from mwsdsp.reports.scored_table import Scores
-from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reports.suffixes import check_output_format
 from mwsdsp.reports.views import Answer
 from mwsdsp.reports.wording import printable
 from mwsdsp.support.files import PathLike, write_text
@@ -50,9 +50,9 @@ def escape_formula(cell: Any) -> Any:
     return cell
 
 
-def write_lines(kind: str, path: PathLike, records: Iterable[Sequence[Any]]) -> None:
+def write_records(kind: str, path: PathLike, records: Iterable[Sequence[Any]]) -> None:
     """Write CSV or TSV, by the suffix of ``path``. ``kind`` names the output, as in `SUFFIXES`."""
-    delimiter = DELIMITERS[checked_format(kind, path)]
+    delimiter = DELIMITERS[check_output_format(kind, path)]
     text = io.StringIO()
     plain_writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     # Some versions of Python quote a carriage return only if the line end holds one.
@@ -66,7 +66,7 @@ def write_lines(kind: str, path: PathLike, records: Iterable[Sequence[Any]]) -> 
     write_text(path, text.getvalue())
 
 
-def membership_frame(result: Answer) -> "pandas.DataFrame":
+def build_membership_frame(result: Answer) -> "pandas.DataFrame":
     """Return one record for each row and each column of each submatrix, with the labels unchanged."""
     import pandas
 
@@ -80,7 +80,7 @@ def write_table(result: Answer, path: PathLike) -> None:
     A label that a spreadsheet would take for a formula gets an apostrophe in front.
     """
     header = list(_get_member_fields(result))
-    write_lines("table", path, [header, *_list_member_records(result)])
+    write_records("table", path, [header, *_list_member_records(result)])
 
 
 def _get_member_fields(result: Answer) -> dict[str, Any]:
@@ -91,7 +91,7 @@ def _get_member_fields(result: Answer) -> dict[str, Any]:
 
 def _list_member_records(result: Answer) -> Iterator[tuple[Any, ...]]:
     for index, submatrix in enumerate(result.submatrices):
-        rows, columns = members_of(result, index)
+        rows, columns = list_members(result, index)
         for axis, members in (("row", rows), ("column", columns)):
             for member in members:
                 record: tuple[Any, ...] = (index + 1, axis, member.position, member.label, submatrix.weight)
@@ -145,16 +145,16 @@ def write_scores(result: Answer, path: PathLike, matrix: Any = None) -> None:
     scores = Scores.of(result, matrix)
     module_genes = []
     for index in range(len(result.submatrices)):
-        genes, _ = genes_and_samples(result, index)
+        genes, _ = rank_genes_and_samples(result, index)
         module_genes += [gene.position for gene in genes]
     written_genes = np.union1d(scores.searched_genes, np.array(module_genes, np.intp))
-    write_lines("scores", path, _list_score_records(scores, written_genes))
+    write_records("scores", path, _list_score_records(scores, written_genes))
 
 
 def _list_score_records(scores: Scores, genes: Indices) -> Iterator[list[Any]]:
     """Yield the header, and a record for each gene. The genes are scored in chunks, to save memory."""
     yield ["gene", *scores.samples]
-    for chunk in row_runs(len(genes), len(scores.samples)):
+    for chunk in row_slabs(len(genes), len(scores.samples)):
         for gene, gene_scores in zip(genes[chunk], scores.compute_scores(genes[chunk]), strict=True):
             rounded = gene_scores.round(SCORE_DECIMALS).tolist()
             cells = [None if math.isnan(score) else score for score in rounded]
@@ -192,12 +192,12 @@ def write_gmt(result: Answer, path: PathLike) -> None:
     ...     path.read_text(encoding="utf-8")
     'submatrix_1\t2 x 1, weight 8\tTP53\tMYC\n'
     """
-    checked_format("gmt", path)
+    check_output_format("gmt", path)
     lines = []
     for index, submatrix in enumerate(result.submatrices):
         if result.discovery and not is_finding(result, index):
             continue
-        genes, samples = genes_and_samples(result, index)
+        genes, samples = rank_genes_and_samples(result, index)
         if result.discovery:
             p_value = format_p_value(result.discovery["modules"][index]["log10_p"])
             name = f"module_{index + 1}"

@@ -90,7 +90,7 @@ class CategoricalTrait:
 ColouredTrait = NumericTrait | CategoricalTrait
 
 
-def shown_traits(result: Answer) -> list[ColouredTrait]:
+def select_traits(result: Answer) -> list[ColouredTrait]:
     """Return the traits to draw, categorical ones first. No two of them share a colour."""
     records = _select_most_associated(result)
     n_later_categorical = sum(1 for record in records if record["levels"] is not None)

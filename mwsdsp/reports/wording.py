@@ -3,7 +3,7 @@
 from mwsdsp.config import IN_MEMORY
 from mwsdsp.reports.views import Answer
 from mwsdsp.support.gaps import GAP_FLOOR, is_closed
-from mwsdsp.support.phrases import counted
+from mwsdsp.support.phrases import format_count
 
 #: Numbers whose magnitude is in this range are written in full, with no decimals and no exponent.
 MIN_FULL_NUMBER = 1e5
@@ -37,7 +37,7 @@ def format_percent(fraction: float) -> str:
 
 def format_shape(n_rows: int, n_columns: int) -> str:
     """Return a shape in words, joined by a multiplication sign."""
-    return f"{counted(n_rows, 'row')} \N{MULTIPLICATION SIGN} {counted(n_columns, 'column')}"
+    return f"{format_count(n_rows, 'row')} \N{MULTIPLICATION SIGN} {format_count(n_columns, 'column')}"
 
 
 def printable(text: str) -> str:
@@ -136,7 +136,7 @@ def explain_objective(result: Answer) -> str:
     return " ".join(sentences)
 
 
-def why_empty(result: Answer) -> list[str]:
+def explain_empty_answer(result: Answer) -> list[str]:
     """Return sentences on what an empty answer means and what to try, or none if there is a submatrix."""
     if result.submatrices:
         return []
@@ -169,7 +169,7 @@ def format_headline(result: Answer) -> str:
     return f"{submatrices} of total {name_objective(result)} {format_number(result.objective)}"
 
 
-def verdict(result: Answer) -> str:
+def explain_bound(result: Answer) -> str:
     """Say what the bound proves, for a reader who knows no optimisation."""
     # The bound is on the objective, which a model may have changed.
     if result.user_models:
@@ -184,7 +184,7 @@ def verdict(result: Answer) -> str:
         bound += " net of costs"
 
     if not result.submatrices:
-        return " ".join([*why_empty(result), f"{bound}."])
+        return " ".join([*explain_empty_answer(result), f"{bound}."])
     if _is_unconfirmed(result):
         return f"{bound}. This answer was not confirmed in the model, so it may not be allowed."
     if result.gap <= GAP_FLOOR:

@@ -9,12 +9,12 @@ import numpy as np
 from mwsdsp.blocks import Block, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduler import IDLE_SECONDS
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.modelled import as_modelled
-from mwsdsp.search.cooling import log_uniform
+from mwsdsp.search.cooling_schedule import draw_log_uniform
 from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.pieces import RESPONDING
 from mwsdsp.user_models.repair import Filled
@@ -51,7 +51,7 @@ class Repairer:
         self._value, self._suggested = run.problem.floor, run.problem.largest
 
     def _turn(self) -> Deadline:
-        return self._run.deadline.within(ALLOWED.short_call)
+        return self._run.deadline.within(BUDGETS.short_call_seconds)
 
     def _offer(self, filled: Filled) -> None:
         """Keep the best here too, since a model that is not wholly known may turn it down."""
@@ -83,7 +83,7 @@ class Repairer:
                 self._offer(
                     self._confirmed(self._repair.mended(self._solver, blocks, self._turn(), REPAIR.gap))
                 )
-            if kernels := loading.load(run.deadline.within(IDLE_SECONDS), *KERNELS):
+            if kernels := kernel_loader.load(run.deadline.within(IDLE_SECONDS), *KERNELS):
                 break
             yield
         self._repair = self._problem.quick_repair()
@@ -154,7 +154,7 @@ class Repairer:
         worth = abs(self._value) if self._blocks else 0.0
         # The weight of a column, which lies between the means over all and over those in use.
         used = int(memberships(self._blocks, problem.shape)[1].any(axis=0).sum()) or count
-        unit = max(worth or self._suggested, problem.largest) / log_uniform(self._rng, (used, count))
+        unit = max(worth or self._suggested, problem.largest) / draw_log_uniform(self._rng, (used, count))
         pulls = np.where(sets, -tether * unit, tether * unit)
         steering = [prices[slot]._replace(columns=prices[slot].columns + pulls[slot]) for slot in window]
         sets, moves = sets.copy(), int(moves * len(window) * min(count, 200))
@@ -172,7 +172,7 @@ class Repairer:
             relaxed = repair.elastic.best_relaxation(solver, sets[used], self._turn())
         if relaxed.duals is None:
             return before._replace(sets=sets, value=self._problem.floor)
-        found, value = repair.prices(relaxed), float(relaxed.program.gains @ relaxed.values)
+        found, value = repair.prices(relaxed), float(relaxed.program.objective_coefficients @ relaxed.values)
         rest, shared = iter(found), _mixed(found, 1.0)
         prices = [next(rest) if each else shared for each in used]
         if value > self._value + REPAIR.gap * abs(self._value) and not is_short:

@@ -12,7 +12,7 @@ from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 
 
 def _beside(run: Run, pricing: PricingProblem, blocks: Sequence[Block], start: Block | None) -> Block | None:
@@ -48,7 +48,7 @@ def reprice(run: Run) -> Iterator[None]:
             blocks, starts, mended = [], sorted(latest or (), key=problem.value), latest
         while len(blocks) < problem.k:
             profits = problem.rules.without(problem.weights, blocks)
-            turn = run.deadline.share(0.5 / problem.k).within(ALLOWED.heuristic_call)
+            turn = run.deadline.share(0.5 / problem.k).within(BUDGETS.heuristic_call_seconds)
             pricing = problem.pricing(profits, deadline=turn, rng=rng, threshold=problem.fees.block)
             if problem.together and problem.knows_each:
                 block = _beside(run, pricing, blocks, starts.pop() if starts else None)

@@ -8,7 +8,7 @@ from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.solver_repair import SolverRepairer
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 
 
@@ -22,14 +22,14 @@ def single_lines(run: Run) -> Iterator[None]:
             zip(problem.line_gains, (problem.rules.rows, problem.rules.columns), strict=True)
         )
         for rank, line in enumerate(np.argsort(-gains, kind="stable"))
-        if rules.least == 1 and (gains[line] > 0 or problem.most_bonus or not problem.allows_empty)
+        if rules.least == 1 and (gains[line] > 0 or problem.max_bonus or not problem.allows_empty)
     ]
     for _, side, line in sorted(lines):
         if run.solution:
             return
         block, turn = (
             Block(rows, np.array([line])) if side else Block(np.array([line]), columns),
-            run.deadline.within(ALLOWED.short_call),
+            run.deadline.within(BUDGETS.short_call_seconds),
         )
         if not problem.knows_each:
             run.offer(filter(None, [SolverRepairer(run).completed(block, 1 - side)]), "lines")

@@ -6,10 +6,10 @@ import numpy as np
 
 from mwsdsp.backends.minizinc_alone import Choice
 from mwsdsp.backends.roles import ConstraintSolver
-from mwsdsp.blocks import Block, Floats, best_lines, memberships
+from mwsdsp.blocks import Block, Floats, memberships, select_best_lines
 from mwsdsp.engine.run import Run
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.tuning.schedules import ALLOWED
+from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 
 
@@ -28,12 +28,12 @@ class SolverRepairer:
         gains: Floats = cells.sum(axis=1) - (pricing.row_prices, pricing.column_prices)[side]
         least, most = run.problem.rules.sizes(pricing.profits.shape)[2 * side :][:2]
         count = max(least, round(self._breadth * (gains > 0).sum()), min(len(gains), 64))
-        is_free = best_lines(gains[None], min(count, len(gains)), count)[0] & np.isfinite(gains)
+        is_free = select_best_lines(gains[None], min(count, len(gains)), count)[0] & np.isfinite(gains)
         is_rows = (side == 0) != run.problem.transposed
         choice = Choice(is_rows, fixed, is_free, np.where(is_free, gains, 0), least, most)
         with run.timed("pricing", "repair"):
             lines, is_complete = solver.choose(
-                run.problem.minizinc, choice, run.deadline.within(ALLOWED.heuristic_call)
+                run.problem.minizinc, choice, run.deadline.within(BUDGETS.heuristic_call_seconds)
             )
         self._breadth *= (
             REPAIR.widening if is_complete else REPAIR.narrowing if lines is None else 1 / REPAIR.widening
@@ -48,7 +48,7 @@ class SolverRepairer:
         assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
         rows, columns = memberships([run.problem.lift(block)], run.problem.minizinc.shape)
         if solver.allows(
-            run.problem.minizinc, rows[0], columns[0], run.deadline.within(ALLOWED.heuristic_call)
+            run.problem.minizinc, rows[0], columns[0], run.deadline.within(BUDGETS.heuristic_call_seconds)
         ):
             run.problem.mark_allowed([block])
         return run.problem.allows(block)

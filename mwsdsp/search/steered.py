@@ -8,13 +8,13 @@ from scipy import sparse
 
 from mwsdsp.blocks import Block, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.kernel_loader import Kernels
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagating import Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
-from mwsdsp.kernels.sides import Choosing
 from mwsdsp.problems.modelled import as_modelled
-from mwsdsp.search.cooling import cooling, geometric, log_uniform
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_geometrically, plan_cooling
+from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.pieces import Responder
 from mwsdsp.user_models.propagation import Propagator, guard_of
@@ -64,7 +64,7 @@ class SteeredAnnealer:
         uses = guard_of(sparse.hstack([master.parts.columns, master.parts.blocks]), len(sets), limits, master)
         pieces = self._responder.pieces, self._responder.slate()
         guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
-        room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
+        room, seed = ResponseWorkspace.empty(*state.scores.shape), rng.integers(2**63, size=1)
         work = (
             4 * state.sums.size
             + 60 * len(self._guard.factors)
@@ -72,16 +72,18 @@ class SteeredAnnealer:
             + self._responder.work
         )
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))
-        fine = log_uniform(rng, REPAIR.fine)
-        count = max(REPAIR.cooling_steps, int(moves * work / SLICE.additions))
+        fine = draw_log_uniform(rng, REPAIR.fine)
+        count = max(REPAIR.cooling_steps, int(moves * work / SLICE_WORK.local_search))
         per_stage, slices = moves // count + 1, 0.0
-        stages = cooling(geometric, heat, REPAIR.last_heat, count * per_stage, per_stage, is_held=True)
+        stages = plan_cooling(
+            interpolate_geometrically, heat, REPAIR.last_heat, count * per_stage, per_stage, is_held=True
+        )
         for number, (steps, now, _) in enumerate(stages, 1):
             self._kernels.anneal_sets(
                 state, *pieces, room, *guards, seed, steps, unit * now, unit * fine * heat / now
             )
             # Several short stages make one slice.
-            if (due := number * moves * work // (count * SLICE.additions)) > slices:
+            if (due := number * moves * work // (count * SLICE_WORK.local_search)) > slices:
                 slices = due
                 yield
         return state.best_sets
@@ -91,7 +93,7 @@ class SteeredAnnealer:
         free = problem.rules.without(problem.weights, others)
         cells = [each.cells for each in prices] if any(np.any(each.cells) for each in prices) else [0.0]
         (row_costs, column_costs), rows = problem.line_costs, problem.shape[0]
-        bonus = problem.most_bonus + self._fine * rows
+        bonus = problem.max_bonus + self._fine * rows
         columns = [with_finite_weights(free - each, np.float32, deep=True, bonus=bonus).T for each in cells]
         sums, scores, kept_sums, kept_scores = np.zeros((4, slots, rows), np.float32)
         return SetAnnealing(

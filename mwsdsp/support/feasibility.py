@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask, covered_weight, covers, overlaps
-from mwsdsp.support.phrases import counted
-from mwsdsp.support.sparse_storage import in_play
+from mwsdsp.blocks import Block, Floats, Mask, count_coverage, covered_weight, overlaps
+from mwsdsp.support.phrases import format_count
+from mwsdsp.support.sparse_storage import kept_cells
 
 #: The relative difference allowed between a stated weight and the sum of the cells.
 WEIGHT_TOLERANCE = 1e-9
@@ -83,7 +83,7 @@ def _side_faults(noun: str, line_sets: list[Sequence[int]], side: Any, exclusive
         limit = f"--max-{noun}s {side.most}"
         if len(lines) < side.least:
             limit = f"--min-{noun}s {side.least}"
-        faults.append(f"submatrix {number} has {counted(len(lines), noun)}, against {limit}")
+        faults.append(f"submatrix {number} has {format_count(len(lines), noun)}, against {limit}")
     if side.exclusive:
         distinct_lines = set().union(*line_sets)
         if len(distinct_lines) < sum(len(lines) for lines in line_sets):
@@ -93,13 +93,13 @@ def _side_faults(noun: str, line_sets: list[Sequence[int]], side: Any, exclusive
 
 def wrong_cells(weights: Floats, submatrices: Sequence[StatedSubmatrix]) -> int | None:
     """Return the number of uncovered ones plus covered zeros of a 0/1 table, or None for other weights."""
-    cells = in_play(weights)
+    cells = kept_cells(weights)
     is_one = cells > 0
     is_zero = (cells < 0) & (cells > -np.inf)
     if _has_several_values(cells, is_one) or _has_several_values(cells, is_zero):
         return None
     covered_ones_less_zeros = 0
-    for index, counts in covers(blocks_of(submatrices), weights.shape):
+    for index, counts in count_coverage(blocks_of(submatrices), weights.shape):
         covered_ones_less_zeros += np.sign(weights[index][counts > 0]).sum()
     return int(is_one.sum() - covered_ones_less_zeros)
 

@@ -63,7 +63,7 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_bytes(text.encode("utf-8", errors="backslashreplace"))
 
 
-class Delivery:
+class OutputFiles:
     """The writing of one answer's files, in which a failure loses neither the other files nor the answer.
 
     Attributes
@@ -86,7 +86,7 @@ class Delivery:
         else:
             self.failures.pop(os.fspath(path), None)
 
-    def answer_of(self, call: Callable[[], Answer]) -> Answer:
+    def collect_answer(self, call: Callable[[], Answer]) -> Answer:
         """Return the answer of ``call`` even if it could not write its files, and note those failures."""
         try:
             return call()

@@ -16,7 +16,7 @@ def relative_gap(objective: float, upper_bound: float) -> float:
     return 0.0
 
 
-def allowance(objective: float, gap: float) -> float:
+def allowed_absolute_gap(objective: float, gap: float) -> float:
     """Return how far above ``objective`` a bound may lie and still close the relative ``gap``."""
     return abs(objective) * max(gap, GAP_FLOOR)
 
@@ -28,4 +28,4 @@ def exceeds(value: float, limit: float, tolerance: float = GAP_FLOOR) -> bool:
 
 def is_closed(objective: float, upper_bound: float, gap: float) -> bool:
     """Return whether ``upper_bound`` proves ``objective`` optimal to the relative ``gap``."""
-    return upper_bound - objective <= allowance(objective, gap)
+    return upper_bound - objective <= allowed_absolute_gap(objective, gap)

@@ -34,7 +34,7 @@ def extensible(build: Build) -> Build:
 
 
 @contextmanager
-def having(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+def temporarily_set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
     """Give a context variable this ``value`` for the duration of a ``with`` block."""
     token = variable.set(value)
     try:
@@ -45,7 +45,7 @@ def having(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 def intercepted(interceptor: Callable[..., Any]) -> AbstractContextManager[None]:
     """Turn each call of an `extensible` model in this thread into ``interceptor(build, *arguments)``."""
-    return having(_interceptor, interceptor)
+    return temporarily_set(_interceptor, interceptor)
 
 
 def new_model(name: str) -> Any:
@@ -58,4 +58,4 @@ def new_model(name: str) -> Any:
 
 def unwatched() -> AbstractContextManager[None]:
     """Return a context in which the stock model, and not the user's function, accesses components."""
-    return having(is_watching, False)
+    return temporarily_set(is_watching, False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import SupportsIndex
 
 #: A message quotes at most this many characters of a value.
-LONGEST_QUOTE = 40
+MAX_QUOTE_LENGTH = 40
 
 #: A message lists at most this many items.
 MAX_LIST_LENGTH = 8
@@ -15,34 +15,34 @@ def on_one_line(text: object) -> str:
     return " ".join(str(text).split())
 
 
-def quoted(value: object) -> str:
+def quote_value(value: object) -> str:
     """Return a value as Python writes it. A long one is cut short, but keeps its closing quote or bracket."""
     if isinstance(value, str):
         value = str(value)  # A NumPy string would show its type.
     text = repr(value).replace("\n", " ")
-    if len(text) <= LONGEST_QUOTE:
+    if len(text) <= MAX_QUOTE_LENGTH:
         return text
     ending = f"...{text[-1]}"
-    return text[: LONGEST_QUOTE - len(ending)] + ending
+    return text[: MAX_QUOTE_LENGTH - len(ending)] + ending
 
 
-def listed(items: Sequence[object]) -> str:
+def format_list(items: Sequence[object]) -> str:
     """Return the first few items as text, and say how many more there are."""
-    text = ", ".join(quoted(item) for item in items[:MAX_LIST_LENGTH])
+    text = ", ".join(quote_value(item) for item in items[:MAX_LIST_LENGTH])
     omitted = len(items) - MAX_LIST_LENGTH
     if omitted > 0:
         text += f" and {omitted:,} more"
     return text
 
 
-def counted(count: SupportsIndex, noun: str) -> str:
+def format_count(count: SupportsIndex, noun: str) -> str:
     """Return a count with its noun, such as ``1 row`` or ``2,000 rows``."""
     if count == 1:
         return f"{count:,} {noun}"
     return f"{count:,} {noun}s"
 
 
-def left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -> str:
+def describe_left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -> str:
     """Return a note that these rows or columns are no part of the matrix, by name or by number from 1."""
     items: list[str | int] = []
     for position in positions:
@@ -52,10 +52,10 @@ def left_out(noun: str, positions: Sequence[int], names: Sequence[str] | None) -
             items.append(position + 1)
     if len(items) > 1:
         noun += "s"
-    return f"Left out {noun} {listed(items)}"
+    return f"Left out {noun} {format_list(items)}"
 
 
-def place(
+def describe_cell(
     row: int, column: int, row_labels: Sequence[str] | None, column_labels: Sequence[str] | None
 ) -> str:
     """Return the name of a cell for a message, counting from 1."""

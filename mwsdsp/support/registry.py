@@ -18,7 +18,7 @@ class Method:
         Its place, as ``module:name``.
     stages
         Its pricing stages if the user names neither stages nor a solver; none if it does not price.
-    native
+    uses_compiled_search
         Whether it is built on the compiled search, which wants a presolved matrix with few columns.
     parallel
         Whether it runs parts on several threads, the low-rank bound among them.
@@ -28,7 +28,7 @@ class Method:
 
     function: str
     stages: tuple[str, ...]
-    native: bool = False
+    uses_compiled_search: bool = False
     parallel: bool = False
     check: str | None = None
 
@@ -112,11 +112,11 @@ def find_complete_stage(names: Iterable[str] = ()) -> str:
 
 
 METHODS = {
-    "auto": Method("mwsdsp.methods.auto:auto", tuple(STAGES), native=True, parallel=True),
+    "auto": Method("mwsdsp.methods.auto:auto", tuple(STAGES), uses_compiled_search=True, parallel=True),
     "greedy": Method("mwsdsp.methods.greedy:greedy", PAPER_STAGES),
     "cg": Method("mwsdsp.methods.cg:column_generation", PAPER_STAGES),
     "milp": Method("mwsdsp.methods.milp:milp", (), check="mwsdsp.methods.milp:check_size"),
-    "bnp": Method("mwsdsp.methods.bnp:branch_and_price", tuple(STAGES), native=True),
+    "bnp": Method("mwsdsp.methods.bnp:branch_and_price", tuple(STAGES), uses_compiled_search=True),
 }
 
 #: The parts of the default method, by the group that selects them in the setting ``parts``.

@@ -17,11 +17,11 @@ _received: ContextVar[list[int] | None] = ContextVar("received", default=None)
 
 
 @contextmanager
-def signal_scope(*, hand_on: bool = False) -> Iterator[list[int]]:
+def signal_scope(*, reraise: bool = False) -> Iterator[list[int]]:
     """Yield the list of the signals that the solves inside hold back, and act on them at the end.
 
     A signal has done its job once it has stopped a solve, except that SIGTERM ends a worker process. The
-    outermost scope does that, so that all have written their files. `hand_on` is for a caller whose answer
+    outermost scope does that, so that all have written their files. ``reraise`` is for a caller whose answer
     cannot say that it was cut short: the signal then goes to the program, and the block never ends normally.
     """
     received = _received.get()
@@ -34,7 +34,7 @@ def signal_scope(*, hand_on: bool = False) -> Iterator[list[int]]:
     finally:
         _received.reset(token)
         must_end_worker = is_outermost and _ends_worker(received)
-        if received and (hand_on or must_end_worker):
+        if received and (reraise or must_end_worker):
             _raise_again(received)
 
 
@@ -69,7 +69,7 @@ def _replaceable_handlers() -> dict[int, Any]:
 
 
 @contextmanager
-def held_back(received: list[int]) -> Iterator[None]:
+def hold_back_signals(received: list[int]) -> Iterator[None]:
     """Append Ctrl-C and SIGTERM to ``received`` instead of acting on them, for the duration of the block."""
     process_id = os.getpid()
     previous_handlers = _replaceable_handlers()

@@ -6,7 +6,9 @@ from typing import TypeVar
 Outcome = TypeVar("Outcome")
 
 
-def completed(slices: Generator[None, None, Outcome], between: Callable[[], Outcome | None]) -> Outcome:
+def run_to_completion(
+    slices: Generator[None, None, Outcome], between: Callable[[], Outcome | None]
+) -> Outcome:
     """Run all ``slices`` and return their outcome, unless a call ``between`` two returns one first."""
     while True:
         try:

@@ -24,14 +24,14 @@ def is_sparse(cells: Any) -> bool:
     return hasattr(cells, "tocsr") and hasattr(cells, "toarray")
 
 
-def entries(cells: Any) -> Floats:
+def stored_entries(cells: Any) -> Floats:
     """Return the values that are stored. All others are 0."""
     if is_sparse(cells):
         return np.asarray(cells.data)
     return np.asarray(cells)
 
 
-def dense(cells: Any) -> Floats:
+def to_dense(cells: Any) -> Floats:
     """Return all the cells as an array, which is ``cells`` itself if that is one."""
     if isinstance(cells, np.ndarray) or not hasattr(cells, "toarray"):
         return cells  # type: ignore[no-any-return]
@@ -159,11 +159,11 @@ def _positions_among(kept: Indices, count: int) -> Indices:
     return positions
 
 
-def in_play(weights: Any) -> Floats:
+def kept_cells(weights: Any) -> Floats:
     """Return the part of some weights outside which all cells are forbidden, as an array."""
     if isinstance(weights, Cropped):
         return weights.cells
-    return dense(weights)
+    return to_dense(weights)
 
 
 def dense_on_demand(field: str) -> Callable[[Class], Class]:
@@ -173,7 +173,7 @@ def dense_on_demand(field: str) -> Callable[[Class], Class]:
     """
 
     def read(self: object) -> Floats:
-        cells = dense(vars(self)[field])
+        cells = to_dense(vars(self)[field])
         vars(self)[field] = cells
         return cells
 

@@ -14,7 +14,7 @@ def flag(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
-def whole_number(name: str, value: Any, minimum: int, maximum: float = math.inf) -> int:
+def validate_integer(name: str, value: Any, minimum: int, maximum: float = math.inf) -> int:
     """Return ``value`` as a plain int, which must lie in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
@@ -23,9 +23,9 @@ def whole_number(name: str, value: Any, minimum: int, maximum: float = math.inf)
     return int(value)
 
 
-def line_count(name: str, value: Any, minimum: int) -> int:
+def validate_line_count(name: str, value: Any, minimum: int) -> int:
     """Return a number of rows or columns, which must fit an index."""
-    return whole_number(name, value, minimum, sys.maxsize)
+    return validate_integer(name, value, minimum, sys.maxsize)
 
 
 def _is_finite_number(value: Any) -> bool:
@@ -35,7 +35,7 @@ def _is_finite_number(value: Any) -> bool:
     return bool(size <= sys.float_info.max)  # This also refuses an integer too large for a float.
 
 
-def finite_number(name: str, value: Any, signed: bool = False) -> float:
+def validate_finite(name: str, value: Any, signed: bool = False) -> float:
     """Return ``value`` as a float, which may be negative only if ``signed``."""
     if _is_finite_number(value) and (signed or float(value) >= 0):
         return float(value)
@@ -44,9 +44,9 @@ def finite_number(name: str, value: Any, signed: bool = False) -> float:
     raise InputError(f"{name} must be a finite number that is not negative, not {value!r}")
 
 
-def positive_number(name: str, value: Any) -> float:
+def validate_positive(name: str, value: Any) -> float:
     """Return ``value`` as a float above 0."""
-    number = finite_number(name, value, signed=True)
+    number = validate_finite(name, value, signed=True)
     if number <= 0:
         raise InputError(f"{name} must be a finite number above 0, not {value!r}")
     return number
@@ -64,7 +64,7 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"unknown {name} {value!r}; the choices are {', '.join(choices)}")
 
 
-def some_of(name: str, values: Any, choices: Collection[str]) -> tuple[str, ...]:
+def validate_choices(name: str, values: Any, choices: Collection[str]) -> tuple[str, ...]:
     """Return a list of at least one of the ``choices`` as a tuple."""
     if not isinstance(values, list | tuple) or not values:
         raise InputError(f"expected a list of {name}s from {', '.join(choices)}, not {values!r}")

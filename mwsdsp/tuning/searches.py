@@ -10,7 +10,7 @@ class LocalSearchParameters:
     #: The number of starts of the alternation heuristic times the cells of the matrix.
     alternation_work: float = 2e7
     #: The range within which the number of those starts is kept.
-    alternation_starts: tuple[int, int] = (24, 192)
+    alternation_start_range: tuple[int, int] = (24, 192)
     #: The number of rounds of alternation from each start.
     alternation_rounds: int = 12
     #: The number of singular vectors that suggest starts for faint submatrices.
@@ -19,7 +19,7 @@ class LocalSearchParameters:
     power_steps: int = 3
     #: The range of the standard deviations by which a line must stand out to join such a start. Without this,
     #: half of all lines would join.
-    faint_deviations: tuple[float, float] = (1.0, 2.75)
+    faint_deviation_range: tuple[float, float] = (1.0, 2.75)
 
     #: The number of candidates that a greedy step asks for, divided by K.
     greedy_candidates_per_block: int = 4
@@ -46,7 +46,7 @@ class LocalSearchParameters:
     best_start_probability: float = 0.4
 
     #: The K from which it pays to search a window: a few blocks, with the others fixed.
-    first_windowed_k: int = 8
+    min_k_for_windows: int = 8
     #: The smallest number of blocks in a window.
     min_window_size: int = 4
     #: The largest number of blocks in a window.
@@ -57,10 +57,10 @@ class LocalSearchParameters:
     base_similarity: float = 0.1
 
     #: The number of slices, divided by K, when another method only wants a start.
-    warm_start_slices: int = 4
+    warm_start_slices_per_block: int = 4
 
 
-SEARCH = LocalSearchParameters()
+LOCAL_SEARCH = LocalSearchParameters()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from mwsdsp.backends.conditioning import conditioned
+from mwsdsp.backends.conditioning import condition_program
 from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
@@ -90,7 +90,7 @@ class Conditions:
             outcome = self.solver.solve(program.task(), self.deadline.share(0.05).within(1.0))
         except SolverError:
             return False
-        return outcome.termination is Termination.INFEASIBLE and not self.solver.doubt
+        return outcome.termination is Termination.INFEASIBLE and not self.solver.distrust_reason
 
     def barring(self, rejected: Sequence[Block], answer: Sequence[Block]) -> "Conditions":
         """The same without the ``rejected`` blocks, or if there are none, without that whole ``answer``."""
@@ -154,7 +154,7 @@ def best_gain(solver: LinearSolver, deadline: Deadline, system: System, room: Fl
     if not binds.any():
         return system.most_gain
     ranges = system.low, system.high, system.is_integer
-    program, _ = conditioned(
+    program, _ = condition_program(
         Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
     )
     try:
@@ -168,12 +168,12 @@ def _optimum(solver: LinearSolver, program: Program, deadline: Deadline) -> floa
     outcome = solver.solve(program.task(), deadline)
     if outcome.termination is Termination.INFEASIBLE:
         return -np.inf
-    if outcome.values and not program.gains.any():
+    if outcome.values and not program.objective_coefficients.any():
         return 0.0
     if outcome.termination is not Termination.FINISHED:
         return None
     values = np.where(is_integer := program.is_integer, outcome.values["x"].round(), outcome.values["x"])
-    if is_integer.any() and program.gains[~is_integer].any():
+    if is_integer.any() and program.objective_coefficients[~is_integer].any():
         low, high = (np.where(is_integer, values, ends) for ends in (program.low, program.high))
         return _optimum(solver, replace(program, low=low, high=high, is_integer=is_integer & False), deadline)
-    return float(f"{program.gains @ values:.12g}")
+    return float(f"{program.objective_coefficients @ values:.12g}")

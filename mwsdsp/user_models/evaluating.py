@@ -17,7 +17,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from scipy import sparse
 
 from mwsdsp.backends import highs, pyomo_solvers
-from mwsdsp.backends.conditioning import ROUNDING, conditioned
+from mwsdsp.backends.conditioning import ROUNDING, condition_program
 from mwsdsp.backends.linear import Task, Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.errors import SolverError
@@ -242,7 +242,7 @@ def _by_highs(
     matrix = sparse.csr_array((np.array(entries[0], float), entries[1], ends), (len(forms), len(variables)))
     limits = np.array([error - value for value, error, _ in forms])
     slopes = np.array([gains[2].get(place, 0.0) for place in range(len(variables))])
-    program, units = conditioned(Program(slopes, matrix, limits, *ranges_of(variables)))
+    program, units = condition_program(Program(slopes, matrix, limits, *ranges_of(variables)))
     try:
         outcome = highs.solve_with_highs(program.task(), TIGHT, deadline, None, [])
     except SolverError:

@@ -15,7 +15,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.reading.data_table import TABLE_NAME, Missing, read_data_table
 from mwsdsp.reading.sample_sheet import level_key
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +84,8 @@ def spelling_warnings(data: Mapping[str, Any], source: str) -> list[str]:
         alike = [word for words in spellings.values() if len(words) > 1 for word in words]
         if alike:
             warnings.append(
-                f"in {quoted(name)} of {source}, some values differ only in case, blanks or a full stop, "
-                f"and a model tells them apart: {listed(alike)}"
+                f"in {quote_value(name)} of {source}, some values differ only in case, blanks or a full stop, "
+                f"and a model tells them apart: {format_list(alike)}"
             )
     return warnings
 

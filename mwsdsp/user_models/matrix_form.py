@@ -9,8 +9,8 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from mwsdsp.backends.conditioning import STEP_SLACK, conditioned, implied_ranges
-from mwsdsp.backends.program import Program, constraints_like
+from mwsdsp.backends.conditioning import STEP_SLACK, condition_program, implied_ranges
+from mwsdsp.backends.program import Program, build_constraints
 
 
 class MatrixForm(NamedTuple):
@@ -65,13 +65,13 @@ def bound_variables(model: Any) -> None:
 
 
 def condition(model: Any, block: Any, objective: Any, kept: tuple[Any, ...]) -> None:
-    """Put in ``block`` what is better `conditioned`, in the place of the model's own statement of it.
+    """Put in ``block`` what is better conditioned, in the place of the model's own statement of it.
 
     The variables of the ``kept`` components keep their ranges.
     """
     form, components = MatrixForm.of(model), set(map(id, kept))
     is_movable = np.array([id(each.parent_component()) not in components for each in form.variables], bool)
-    program, units = conditioned(form.program, is_movable, step_slack=STEP_SLACK)
+    program, units = condition_program(form.program, is_movable, step_slack=STEP_SLACK)
     block.in_units = pyo.Var(np.flatnonzero(units != 1).tolist())
     variables = [block.in_units[at] if units[at] != 1 else each for at, each in enumerate(form.variables)]
     for place in np.flatnonzero(is_movable):
@@ -81,8 +81,8 @@ def condition(model: Any, block: Any, objective: Any, kept: tuple[Any, ...]) -> 
         if any(id(variable) in replaced for variable in identify_variables(each.expr)):
             each.set_value(replace_expressions(each.expr, replaced))
     differs = abs(program.matrix - form.program.matrix) + abs(program.matrix).multiply(units != 1)
-    is_changed = (differs.sum(axis=1) > 0) | (program.limits != form.program.limits)
+    is_changed = (differs.sum(axis=1) > 0) | (program.right_hand_sides != form.program.right_hand_sides)
     for line in np.flatnonzero(is_changed):
         form.owners[line].deactivate()
     lines = np.flatnonzero([not each.active for each in form.owners])
-    block.holds = constraints_like(program.matrix[lines], program.limits[lines], variables)
+    block.holds = build_constraints(program.matrix[lines], program.right_hand_sides[lines], variables)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.propagating import RELATIVE_STRETCH, STRETCH
 from mwsdsp.kernels.responding import END, UNLISTED, Pieces, Slate
 from mwsdsp.support.deadline import Deadline
@@ -80,7 +80,7 @@ class Responder:
 
     def __init__(self, system: System) -> None:
         """It waits for the kernels."""
-        kernels = loading.load(Deadline(), *RESPONDING)
+        kernels = kernel_loader.load(Deadline(), *RESPONDING)
         assert kernels
         self._kernels, (self._rows, columns), self.pieces = kernels, system.shape, pieces_of(system)
         self.most_gain = system.most_gain

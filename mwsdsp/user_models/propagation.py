@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mwsdsp.blocks import Floats, Mask, unpacked
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.blocks import Floats, Mask, unpack_sets
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.pieces import RESPONDING, Responder
@@ -54,9 +54,13 @@ class Propagator:
         """For each set, whether it may be allowed. It lists the ``decided`` columns, or all."""
         order = np.arange(sets.shape[1]) if decided is None else decided
         verdicts, ranges = np.ones(len(sets), bool), Ranges.of(self.guard, 2)
-        if kernels := loading.load(Deadline(0), "screen"):
+        if kernels := kernel_loader.load(Deadline(0), "screen"):
             kernels.screen(self.guard, ranges, order.astype(np.int64), np.ascontiguousarray(sets), verdicts)
-            if decided is None and self._system.is_integer.any() and loading.load(Deadline(0), *RESPONDING):
+            if (
+                decided is None
+                and self._system.is_integer.any()
+                and kernel_loader.load(Deadline(0), *RESPONDING)
+            ):
                 # Propagation alone may leave integers open.
                 sums = np.zeros((verdicts.sum(), 0))
                 verdicts[verdicts] = self._searcher.adjusted(sets[verdicts], sums)[1] > -np.inf
@@ -94,4 +98,4 @@ class Propagator:
         if found < 0:
             return None
         packed = packed[:found].copy()
-        return packed[self.passes(unpacked(packed, count))] if self._system.is_integer.any() else packed
+        return packed[self.passes(unpack_sets(packed, count))] if self._system.is_integer.any() else packed

@@ -170,7 +170,9 @@ class Repair:
         )
         if not outcome.duals:
             bound = (
-                -math.inf if outcome.termination is Termination.INFEASIBLE and not solver.doubt else math.inf
+                -math.inf
+                if outcome.termination is Termination.INFEASIBLE and not solver.distrust_reason
+                else math.inf
             )
             return RowProblem(sets, program, bound, None, None)
         duals = outcome.duals["within"]
@@ -189,24 +191,26 @@ class Repair:
         places = (uses[:, None] + 1 + np.arange(rows)).ravel()
         values, margins = (
             relaxed.values[places],
-            np.abs(program.gains - relaxed.duals @ program.matrix)[places],
+            np.abs(program.objective_coefficients - relaxed.duals @ program.matrix)[places],
         )
         is_open = np.abs(values - values.round()) > FEASIBILITY
         is_open[np.argsort(np.where(program.high[places] > 0, margins, np.inf))[: REPAIR.core_rows]] = True
         # A row that is settled to be taken comes and goes with its set.
-        follows = np.arange(len(program.gains))
+        follows = np.arange(len(program.objective_coefficients))
         follows[places] = np.where(is_open, places, np.where(values > 0.5, np.repeat(uses, rows), -1))
         return self._solved(solver, relaxed, follows, deadline, gap)._replace(bound=math.inf)
 
     def exactly(self, solver: LinearSolver, relaxed: RowProblem, deadline: Deadline, gap: float) -> Filled:
         """Solve the whole MILP."""
-        return self._solved(solver, relaxed, np.arange(len(relaxed.program.gains)), deadline, gap)
+        return self._solved(
+            solver, relaxed, np.arange(len(relaxed.program.objective_coefficients)), deadline, gap
+        )
 
     def _solved(
         self, solver: LinearSolver, relaxed: RowProblem, follows: Indices, deadline: Deadline, gap: float
     ) -> Filled:
         """A solution that leans on the solver's tolerances is left out."""
-        program, (core, expansion) = relaxed.program, relaxed.program.tied(follows)
+        program, (core, expansion) = relaxed.program, relaxed.program.aggregate(follows)
         outcome = solver.solve(core.task(gap=gap), deadline)
         if not outcome.values:
             return Filled([], -math.inf, outcome.bound)
@@ -214,11 +218,11 @@ class Repair:
         values = np.where(program.is_integer, values.round(), values)
         sizes = abs(program.matrix)
         slack = SLACK * (sizes @ np.abs(values)) + FEASIBILITY * (sizes @ ~program.is_integer > 0)
-        if (program.matrix @ values > program.limits + slack).any():
+        if (program.matrix @ values > program.right_hand_sides + slack).any():
             return Filled([], -math.inf, outcome.bound)
         taken = values[self._uses(len(relaxed.sets))[:, None] + 1 + np.arange(len(self.weights))]
         blocks = [block for block in map(Block.where, taken, relaxed.sets) if block.size]
-        return Filled(blocks, float(program.gains @ values), outcome.bound)
+        return Filled(blocks, float(program.objective_coefficients @ values), outcome.bound)
 
     def best_relaxation(self, solver: LinearSolver, sets: Mask, deadline: Deadline) -> RowProblem:
         """The LP that uses all sets, which is the tighter one; or if there is none, the one that need not."""

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from mwsdsp.backends.program import constraints_like, variables_like
+from mwsdsp.backends.program import build_constraints, build_variables
 from mwsdsp.user_models.system import System
 
 
@@ -14,7 +14,7 @@ def add_demands(m: Any, demands: System) -> None:
     """Add the inequalities and gains. A cell in them gets an exact product: ``covers`` is tied one way."""
     used = np.unique(demands.parts.cells.indices)
     cells = list(zip(*(each.tolist() for each in np.divmod(used, demands.shape[1])), strict=True))
-    m.own = variables_like(demands.low, demands.high, demands.is_integer)
+    m.own = build_variables(demands.low, demands.high, demands.is_integer)
     m.total_profit.expr += sum(gain * m.own[at] for at, gain in enumerate(demands.gains.tolist()) if gain)
     m.product = pyo.Var(cells, domain=pyo.UnitInterval)
     m.is_product = pyo.ConstraintList()
@@ -25,4 +25,4 @@ def add_demands(m: Any, demands: System) -> None:
     lines, limits = demands.of_one()
     matrix = sparse.hstack([lines, demands.parts.cells[:, used]], "csr")
     variables = [each for kind in (m.takes_row, m.takes_col, m.own, m.product) for each in kind.values()]
-    m.demands = constraints_like(matrix, limits, variables)
+    m.demands = build_constraints(matrix, limits, variables)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mwsdsp.support.interception import having, is_watching, model_class, unwatched
+from mwsdsp.support.interception import is_watching, model_class, temporarily_set, unwatched
 from mwsdsp.support.named_sums import NamedSum
 
 #: The methods of a model by which all of its components can be reached.
@@ -108,7 +108,7 @@ def _note(model: Any, part: Any) -> None:
 
 def deferring(build: Callable[..., Any], *arguments: Any) -> StockModel:
     """An interceptor that gives the stock model as a `StockModel`."""
-    with having(model_class, StockModel):
+    with temporarily_set(model_class, StockModel):
         model: StockModel = build(*arguments)
     model._declared = dict.fromkeys(model._waiting)
     return model

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mwsdsp.backends.conditioning import ROUNDING, STEP_SLACK, conditioned
+from mwsdsp.backends.conditioning import ROUNDING, STEP_SLACK, condition_program
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 
@@ -304,7 +304,7 @@ class SystemBuilder:
         )
 
     def system(self, most: float = np.inf) -> System:
-        """The same, `conditioned` for solvers. Several submatrices together are at ``most`` so many."""
+        """The same, conditioned for solvers. Several submatrices together are at ``most`` so many."""
         stated = self.stated()
         matrix, limits, first = stated.matrix, stated.limits, self._places.own.start
         if self._for_each:
@@ -321,7 +321,7 @@ class SystemBuilder:
             np.append(np.full(ours.sum(), most), stated.high),
             np.append(ours[ours], stated.is_integer),
         )
-        program, _ = conditioned(program, ~ours, np.array(self._is_strict, bool), STEP_SLACK)
+        program, _ = condition_program(program, ~ours, np.array(self._is_strict, bool), STEP_SLACK)
         found, limits, names = _binding(program, stated.names)
         matrix = sparse.csr_array(
             (found.data, used[found.indices], found.indptr), (len(limits), matrix.shape[1])
@@ -337,11 +337,11 @@ class SystemBuilder:
 
 def _binding(program: Program, names: np.ndarray) -> tuple[Any, Floats, np.ndarray]:
     """The inequalities that the ranges do not imply. A variable that gains is in one, if only its range."""
-    kept = np.flatnonzero(most_of_each(program.matrix, program.low, program.high) > program.limits)
-    matrix, signs = program.matrix[kept], np.sign(program.gains)
+    kept = np.flatnonzero(most_of_each(program.matrix, program.low, program.high) > program.right_hand_sides)
+    matrix, signs = program.matrix[kept], np.sign(program.objective_coefficients)
     lone = np.setdiff1d(np.flatnonzero(signs), matrix.indices[matrix.data != 0])
     ends = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
-    limits = np.append(program.limits[kept], most_of_each(ends, program.low, program.high))
+    limits = np.append(program.right_hand_sides[kept], most_of_each(ends, program.low, program.high))
     return sparse.vstack([matrix, ends], "csr"), limits, np.append(names[kept], ["the objective"] * len(lone))
 
 

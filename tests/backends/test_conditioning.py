@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mwsdsp.backends.conditioning import STEP_SLACK, conditioned
+from mwsdsp.backends.conditioning import STEP_SLACK, condition_program
 from mwsdsp.backends.program import Program
 
 POINTS = np.array(list(itertools.product(range(2), range(2), range(2), range(3))))
@@ -31,13 +31,13 @@ def test_the_integer_solutions_stay_and_no_tolerance_adds_one(is_strict):
             factors[0] = unit * int(rng.choice([-(10**9), 10**9]))
             limit += factors[0] * int(rng.integers(2))
         stated = program_of(list(map(float, factors)), float(limit))
-        program, _ = conditioned(stated, np.zeros(4, bool), np.array([is_strict]), STEP_SLACK)
+        program, _ = condition_program(stated, np.zeros(4, bool), np.array([is_strict]), STEP_SLACK)
         excess = POINTS.astype(object) @ np.array(factors) - limit
-        holds = (program.matrix @ POINTS.T)[0] <= program.limits[0] + 1e-5
+        holds = (program.matrix @ POINTS.T)[0] <= program.right_hand_sides[0] + 1e-5
         assert holds.tolist() == (excess < 0 if is_strict else excess <= 0).tolist()
         assert np.abs(program.matrix.data).max(initial=0) < 1000
 
 
 def test_a_real_variable_gets_a_unit_of_its_own_size():
-    program, units = conditioned(program_of([1e-8, -1], 0, (1, 1.5e-8), (True, False)))
+    program, units = condition_program(program_of([1e-8, -1], 0, (1, 1.5e-8), (True, False)))
     assert units[0] == 1 and 0.5 < program.high[1] < 3 and (np.abs(program.matrix.data) > 0.5).all()

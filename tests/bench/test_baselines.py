@@ -6,7 +6,7 @@ import pytest
 
 from mwsdsp import InputError, SolverError
 from mwsdsp.bench.attempt import solve_trial
-from mwsdsp.bench.baselines import Contest
+from mwsdsp.bench.baselines import BaselineRun
 from mwsdsp.bench.isolation import run_isolated
 from mwsdsp.bench.study import load_study
 from mwsdsp.blocks import Block
@@ -89,8 +89,8 @@ def test_spectral_methods_name_a_bad_option(trial):
 
 def test_an_illegal_answer_is_caught(trial, monkeypatch):
     planned = trial(SPECTRAL[1], np.ones((3, 3)))
-    offer = Contest.offer
-    monkeypatch.setattr(Contest, "offer", lambda self, _: offer(self, [Block([0], [0])] * 2))
+    offer = BaselineRun.offer
+    monkeypatch.setattr(BaselineRun, "offer", lambda self, _: offer(self, [Block([0], [0])] * 2))
     with pytest.raises(SolverError, match="share a cell"):
         here(planned)
 

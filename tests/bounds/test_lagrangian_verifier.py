@@ -8,7 +8,7 @@ import pytest
 from brute import ruled_case, ruled_optimum
 
 from mwsdsp import Certificate, Config, InputError, Result, solve, verify
-from mwsdsp.bounds.lagrangian_verifier import proven_bounds
+from mwsdsp.bounds.lagrangian_verifier import verify_lagrangian_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.cli import main
 from mwsdsp.exporting import export
@@ -28,7 +28,7 @@ def test_any_prices_and_hints_give_the_exact_lagrangian_bound(seed):
     given = PriceCertificate(
         False, np.arange(rows), np.arange(columns), cells, by_row, by_column, 0.0, *hints
     )
-    *_, (bound, is_as_claimed) = proven_bounds(matrix, k, ruled, given, Deadline(), id)
+    *_, (bound, is_as_claimed) = verify_lagrangian_bound(matrix, k, ruled, given, Deadline(), id)
     sides = [[np.flatnonzero(code >> np.arange(n) & 1) for code in range(1, 2**n)] for n in matrix.shape]
     profits = [
         (matrix - cells)[np.ix_(i, j)].sum()

@@ -18,7 +18,7 @@ from brute import check
 from mwsdsp import Result, solve
 from mwsdsp.backends import roles
 from mwsdsp.cli import main
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 
 COMMAND = [sys.executable, "-m", "mwsdsp", "solve"]
 HARD = np.random.default_rng(0).normal(size=(60, 24))
@@ -143,7 +143,7 @@ def test_a_hard_crash_in_a_large_highs_master_costs_no_incumbent(monkeypatch):
     def crash(*_):
         os.kill(os.getpid(), signal.SIGKILL)
 
-    monkeypatch.setattr(roles, "MOST_NONZEROS_IN_PROCESS", 0)
+    monkeypatch.setattr(roles, "MAX_NONZEROS_IN_PROCESS", 0)
     options = {"method": "cg", "pricing_stages": ["alternation"], "iterations": 5}
     apart = solve(HARD[:12, :8], 3, **options)
     monkeypatch.setattr(roles.highs, "solve_with_highs", crash)
@@ -205,7 +205,7 @@ def test_the_first_run_does_not_wait_for_the_compiler(tmp_path, matrix_file):
             )
         finally:
             process.terminate()
-    assert (process.returncode, Result.load(output).warnings) == (0, (loading.STILL_COMPILING,))
+    assert (process.returncode, Result.load(output).warnings) == (0, (kernel_loader.STILL_COMPILING,))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import mwsdsp
 from mwsdsp.cli import main
 from mwsdsp.discovery.request import Request
 from mwsdsp.reports.tables import write_gmt
-from mwsdsp.reports.trait_tracks import shown_traits
+from mwsdsp.reports.trait_tracks import select_traits
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -214,6 +214,6 @@ def test_transform_weighs_new_rows_as_fit_did(standardize):
 
 def test_no_two_traits_share_a_colour(kernels):
     sheet = SHEET.assign(batch=list("abc") * 8, site=list("xy") * 12, weight=np.arange(24.0) ** 2)
-    traits = shown_traits(mwsdsp.discover(expression(), 1, annotations=sheet, **QUICK))
-    colours = [colour for trait in traits for colour in trait.get("palette", {}).values()]
-    assert len(set(colours)) == 2 + 3 + 2 and len({trait["ramp"].name for trait in traits[3:]}) == 2
+    traits = select_traits(mwsdsp.discover(expression(), 1, annotations=sheet, **QUICK))
+    colours = [colour for trait in traits for colour in getattr(trait, "palette", {}).values()]
+    assert len(set(colours)) == 2 + 3 + 2 and len({trait.colour_map.name for trait in traits[3:]}) == 2

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mwsdsp.cli.summarise_discovery import summarise_discovery
 
 from mwsdsp import InputError, Result, discover, verify
-from mwsdsp.cli.module_summary import module_summary
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import compute_ashman_d, compute_separations
 from mwsdsp.discovery.subtypes import Partitions
@@ -57,7 +57,9 @@ def test_a_few_genes_give_a_second_factor_whatever_the_seed_and_k(k, seed):
     (first,) = (each["mirror_of"] for each in result.discovery["modules"] if each["mirror_of"])
     for each in result.submatrices:
         assert len(set(each.rows) & set(range(390, 396))) == (6 if len(each.columns) == 18 else 0)
-    assert f"the mirror image of module {first}" in module_summary(result) and verify(with_sexes(), result)
+    assert f"the mirror image of module {first}" in summarise_discovery(result) and verify(
+        with_sexes(), result
+    )
 
 
 def test_a_k_that_has_room_for_one_factor_says_so():
@@ -102,7 +104,9 @@ def test_a_straight_line_is_called_a_gradient(places):
     rng = np.random.default_rng(0)
     result = discover(3 * np.outer(rng.normal(size=300), places) + rng.normal(size=(300, 60)), **QUICK)
     assert result.submatrices and not any(each["distinct"] for each in result.discovery["modules"])
-    assert "parts of a gradient" in module_summary(result) and "parts of a gradient" in result._repr_html_()
+    assert (
+        "parts of a gradient" in summarise_discovery(result) and "parts of a gradient" in result._repr_html_()
+    )
 
 
 def test_the_threshold_of_a_gradient_is_rarely_passed_by_uniform_numbers():
@@ -144,7 +148,7 @@ def test_a_close_choice_is_said():
     assert partitions.choose_count([2, 3]) == (3, (4,))
     content = discover(scores, model="subtypes", **QUICK).to_dict()
     content["discovery"]["factors"][0]["rivals"] = [4]
-    assert "The choice was close: 4 groups" in module_summary(Result.from_dict(content))
+    assert "The choice was close: 4 groups" in summarise_discovery(Result.from_dict(content))
 
 
 @pytest.mark.parametrize("batches", [["a", "b", "c"], [1, 2, 7]])

@@ -10,7 +10,7 @@ from mwsdsp import InputError, Recipe, discover
 from mwsdsp.cli import main
 from mwsdsp.discovery import gene_tests
 from mwsdsp.discovery.choices import zeros_are_missing
-from mwsdsp.weighing.weights import Weighed
+from mwsdsp.discovery.scoring.weights import WeightedTable
 
 QUICK = {"model": "subtypes", "resamples": 0}
 GENES = [f"G{i}" for i in range(600)]
@@ -54,7 +54,7 @@ def test_without_moderation_the_test_is_least_squares_on_the_values_that_are_the
     rng = np.random.default_rng(0)
     values, first, second = rng.normal(size=(30, 18)), np.arange(18) // 9, rng.permutation(18) % 3
     values[1:][rng.random((29, 18)) < 0.1], values[0, 1:9] = np.nan, np.nan
-    tests = gene_tests.run_gene_tests(Weighed(values, Recipe()), [first, second], [(0, 0)])
+    tests = gene_tests.run_gene_tests(WeightedTable(values, Recipe()), [first, second], [(0, 0)])
     assert np.isnan(tests.q[0, 0])
     for gene in range(1, 30):
         there = ~np.isnan(values[gene])
@@ -70,7 +70,7 @@ def test_moderated_p_values_are_uniform_and_the_prior_is_found():
     variances = 8 / rng.chisquare(8, 5000)
     values = rng.normal(size=(5000, 6)) * np.sqrt(variances)[:, None] + rng.normal(0, 9, (5000, 1))
     tests = gene_tests.run_gene_tests(
-        Weighed(values, Recipe(scored="expressed")), [np.arange(6) // 3], [(0, 0)]
+        WeightedTable(values, Recipe(scored="expressed")), [np.arange(6) // 3], [(0, 0)]
     )
     assert stats.kstest(tests.p[0], "uniform").pvalue > 0.01
     seen = variances * rng.chisquare(4, 5000) / 4
@@ -151,7 +151,9 @@ def test_the_table_is_weighed_once_for_all_outputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     counts().to_csv("x.csv")
     made = []
-    monkeypatch.setattr("mwsdsp.instance.Weighed", lambda *given: made.append(given) or Weighed(*given))
+    monkeypatch.setattr(
+        "mwsdsp.instance.WeightedTable", lambda *given: made.append(given) or WeightedTable(*given)
+    )
     flags = "--model subtypes --resamples 0 -q --report r.html --plot p.svg --scores s.csv --gene-table g.csv"
     assert main(["discover", "x.csv", *flags.split()]) == 0
     assert len(made) == 1 and ">G0<" in (tmp_path / "p.svg").read_text()

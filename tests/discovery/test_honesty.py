@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from mwsdsp.cli.summarise_discovery import summarise_discovery
 from scipy import stats
 
 from mwsdsp import Result, discover, gene_table
-from mwsdsp.cli.module_summary import module_summary
 from mwsdsp.discovery.thinning import Thinning
 from mwsdsp.reports.tables import write_gmt
 
@@ -78,7 +78,7 @@ def test_a_small_study_keeps_its_patients_and_tests_whole_factors(tmp_path):
     discover(table, annotations=traits, model="subtypes", resamples=0, output=tmp_path / "r.json")
     result = Result.load(tmp_path / "r.json")
     assert result.discovery["annotations"]["skipped"] == ("tube",)
-    assert "Its groups match tissue exactly (q 0.0004)." in module_summary(result)
+    assert "Its groups match tissue exactly (q 0.0004)." in summarise_discovery(result)
 
 
 def test_a_group_that_noise_may_give_shows_no_genes(tmp_path):
@@ -87,7 +87,7 @@ def test_a_group_that_noise_may_give_shows_no_genes(tmp_path):
     found["modules"][2]["log10_p"] = 0.0
     result = replace(result, discovery=found)
     write_gmt(result, tmp_path / "m.gmt")
-    text = module_summary(result)
+    text = summarise_discovery(result)
     assert "module 3: 10 samples, no finding" in text and text.count("\n  up ") == 2
     assert text.index("FACTOR 1") < text.index("\nchosen")
     assert "module_2" in (sets := (tmp_path / "m.gmt").read_text()) and "module_3" not in sets
@@ -96,7 +96,7 @@ def test_a_group_that_noise_may_give_shows_no_genes(tmp_path):
 def test_a_cut_of_a_gradient_gets_no_p_value():
     rng = np.random.default_rng(0)
     table = rng.normal(8, 1, (600, 80)) + rng.normal(0, 1, (600, 1)) * rng.normal(0, 1, 80)
-    text = module_summary(discover(table, model="subtypes", resamples=0))
+    text = summarise_discovery(discover(table, model="subtypes", resamples=0))
     unclear = [line for line in text.splitlines() if line.endswith("no clear gap")]
     assert unclear and all("not noise" in line and "p-value" not in line for line in unclear)
 

@@ -8,8 +8,8 @@ import pytest
 
 from mwsdsp import Recipe
 from mwsdsp.discovery import significance
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.discovery.significance import RankTest, compute_rank_sum_log_ps
-from mwsdsp.weighing.weights import Weighed
 
 
 @pytest.mark.parametrize(("samples", "size"), [(6, 3), (9, 2), (12, 5)])
@@ -32,7 +32,7 @@ def test_a_binomial_tail_that_underflows_is_still_bounded_closely():
 def smallest_p(values, kind):
     """The least p-value of any set of samples, which is what a perfect search would report."""
     count = values.shape[1]
-    test = RankTest(Weighed(values, Recipe(values=kind)), np.arange(count), 0)
+    test = RankTest(WeightedTable(values, Recipe(values=kind)), np.arange(count), 0)
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(count), size))
     return 10 ** min(test.compute_log10_p(np.isin(range(count), each)) for each in sets)
 
@@ -50,7 +50,7 @@ def test_the_p_value_of_two_clean_groups_is_the_hand_computed_one():
     values = np.kron(np.eye(2), np.ones((3, 3))) + np.random.default_rng(0).random((6, 6)) / 10
     # Each of 6 genes ranks a given set first or last with chance 2 / 20. Times 20 sets, 5 sizes, 2 levels.
     expected = 0.1**6 * 20 * 5 * 2
-    test = RankTest(Weighed(values, Recipe()), np.arange(6), 0)
+    test = RankTest(WeightedTable(values, Recipe()), np.arange(6), 0)
     assert 10 ** test.compute_log10_p(np.arange(6) < 3) == pytest.approx(expected)
 
 
@@ -59,6 +59,6 @@ def test_taking_out_pairs_makes_no_set_significant(seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(size=(500, 8)) + 5 * np.repeat(rng.normal(size=(500, 4)), 2, axis=1)
     pairs = {"name": "donor", "levels": list("abcd"), "values": [0, 0, 1, 1, 2, 2, 3, 3]}
-    test = RankTest(Weighed(values, Recipe(), [pairs]), np.arange(8), 0)
+    test = RankTest(WeightedTable(values, Recipe(), [pairs]), np.arange(8), 0)
     sets = (each for size in (2, 3, 4) for each in itertools.combinations(range(8), size))
     assert 10 ** min(test.compute_log10_p(np.isin(range(8), each)) for each in sets) > 0.05

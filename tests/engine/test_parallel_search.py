@@ -15,7 +15,7 @@ class Counting(ParallelTreeSearch):
 
     def advance(self, branch):
         self.visited.append(number := branch.pop())
-        self.raise_floor(number)
+        self.raise_cutoff(number)
         if len(branch) > 1:
             self.add(branch[::2])
             del branch[::2]
@@ -30,10 +30,10 @@ class OtherCounting(Counting):
 @pytest.mark.parametrize("threads", [1, 4])
 def test_every_branch_is_searched_once(threads):
     worker_pool, search = WorkerPool(), Counting(3000)
-    with worker_pool.staffed(threads, lambda: False), worker_pool.posted(search):
+    with worker_pool.running_workers(threads, lambda: False), worker_pool.posted(search):
         while not search.is_done():
-            search.lead()
-    assert sorted(search.visited) == list(range(3000)) and search.floor == 2999
+            search.work_or_wait()
+    assert sorted(search.visited) == list(range(3000)) and search.cutoff == 2999
 
 
 def test_a_search_that_loses_a_branch_is_never_done():

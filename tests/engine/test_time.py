@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from mwsdsp import Block, Instance, driver, solve
-from mwsdsp.cli.terminal import live_status, summary
+from mwsdsp.cli.progress import live_status
+from mwsdsp.cli.terminal import summarise_result
 from mwsdsp.engine.scheduler import Part, run_in_threads
 from mwsdsp.engine.time_policy import TIMING, Aim
 from mwsdsp.result import TracePoint
@@ -45,7 +46,7 @@ def test_a_bound_that_keeps_improving_does_not_keep_the_run_going(make_run, cloc
     assert tighten(run, clock, 0.9) == "stalled"
     assert TIMING.proof_seconds < clock[0] < TIMING.proof_seconds + 3
     result = replace(solve([[1]], 1), stop_reason="stalled", statistics=run.statistics)
-    assert "a time limit (--time-limit) would tighten it" in summary(result)
+    assert "a time limit (--time-limit) would tighten it" in summarise_result(result)
 
 
 def test_parts_share_the_time_by_weight_and_a_fresh_search_gets_more(make_run, clock):
@@ -72,14 +73,14 @@ def test_a_bound_that_stands_still_promises_nothing(make_run, clock):
     run = make_run(MATRIX, 2)
     assert tighten(run, clock, 1) == "stalled"
     result = replace(solve([[1]], 1), stop_reason="stalled", statistics=run.statistics)
-    assert "time limit" not in summary(result)
+    assert "time limit" not in summarise_result(result)
 
 
 @pytest.mark.parametrize(("limit", "closes_at"), [(None, 5), (60, 30)])
 def test_a_proof_is_awaited_for_seconds_or_up_to_the_limit(make_run, clock, limit, closes_at):
     run = make_run(MATRIX, 2, time_limit=limit)
     tighten(run, clock, 0.9, closes_at)
-    assert run.closed
+    assert run.is_optimal
 
 
 @pytest.mark.parametrize(("quiet", "seconds"), [(False, [10, 20, 40, 80, 140]), (True, [])])

@@ -3,13 +3,13 @@ import pytest
 from brute import check, optimum, separate_blocks, small_case
 
 from mwsdsp import Block, solve
-from mwsdsp.exact.branching import BranchingDecisions, children, choose_pair
+from mwsdsp.exact.branching import BranchingDecisions, branch_on_pair, choose_pair
 from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.exact.root_enumeration import rule_out
 from mwsdsp.exact.tree import Tree
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.tuning.proofs import DESCENT
+from mwsdsp.tuning.proofs import DUAL_DESCENT
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -45,9 +45,9 @@ def test_bnp_equals_brute_force(solve_to_branch, first, root_enumeration):
 def test_one_solver_as_the_only_pricer(need, tune, solver, seeds, root_enumeration):
     need(solver)
     if solver == "chuffed":  # Each descent ends with a call, which takes the WebAssembly build a second.
-        tune(DESCENT, most_descents=1)
+        tune(DUAL_DESCENT, max_descents=1)
     elif not root_enumeration:
-        tune(DESCENT, most_descents=2)
+        tune(DUAL_DESCENT, max_descents=2)
     branched = listed = False
     for seed in seeds:
         matrix, k = small_case(seed, (4, 6), (4, 5))
@@ -94,7 +94,7 @@ def test_root_enumeration_is_exact_under_any_duals(make_run, seed, share):
     run = make_run(matrix, k, gap=0, pricing_stages=["enumeration"])
     duals = share * np.maximum(matrix, 0)
     list(rule_out(run, ExactPricer(run, np.inf), DualSolution(duals, optimum(matrix - duals, 1)), 0.0))
-    assert run.closed
+    assert run.is_optimal
     assert run.objective == pytest.approx(optimum(matrix, k))
     assert run.bounds["root-enumeration"] == pytest.approx(run.objective)
 
@@ -113,7 +113,7 @@ def test_an_odd_cycle_within_a_row_is_branched_on():
     first, second = choose_pair(np.array([[1.0, 2, 3]]), np.full((3, 1), 0.5), sets)
     assert (first, second) == ((0, 1), (0, 2))
     blocks = [Block([0], np.flatnonzero(each)) for each in sets]
-    together, apart = children(BranchingDecisions(), first, second)
-    assert [block.size for block in together.imposed(blocks, (1, 3))] == [0, 2, 0]
-    assert [block.size for block in apart.imposed(blocks, (1, 3))] == [2, 0, 2]
+    together, apart = branch_on_pair(BranchingDecisions(), first, second)
+    assert [block.size for block in together.select_blocks(blocks, (1, 3))] == [0, 2, 0]
+    assert [block.size for block in apart.select_blocks(blocks, (1, 3))] == [2, 0, 2]
     assert together.required == ((0, 1),)

@@ -9,7 +9,7 @@ from brute import overlap_optimum
 from mwsdsp import solve
 from mwsdsp.exact.cover_search import CoverProof
 from mwsdsp.exact.maximal_submatrices import maximal_slices
-from mwsdsp.tuning.proofs import CLOSING
+from mwsdsp.tuning.proofs import GAP_CLOSING
 
 pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
@@ -36,7 +36,7 @@ def check_closed(run, source, best):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_russian_doll_search_finds_and_proves_the_optimum(seed, make_run, tune):
-    tune(CLOSING, group_nodes=1)
+    tune(GAP_CLOSING, initial_group_nodes=1)
     k, width = [(2, 8), (3, 6), (4, 4)][seed % 3]
     matrix = np.random.default_rng(seed).normal(0, 2, (20, width))
     matrix = [matrix, matrix.round(), matrix, (1e5 * matrix).round()][seed % 4]
@@ -61,7 +61,7 @@ def test_the_search_is_a_bound_under_the_rules_that_it_leaves_out(seed, make_run
 @pytest.mark.parametrize("seed", range(4))
 def test_the_optima_of_column_groups_add_up_to_a_bound(seed, make_run, tune):
     """Two submatrices cover just the positive cells, so the bound has no slack that could hide a fault."""
-    tune(CLOSING, group_nodes=1)
+    tune(GAP_CLOSING, initial_group_nodes=1)
     rng = np.random.default_rng(seed)
     is_planted = (rng.random((20, 2)) < 0.6) @ (rng.random((2, 12)) < 0.6)
     matrix = np.where(is_planted, 1, -1) * rng.uniform(1, 2, is_planted.shape)

@@ -6,8 +6,8 @@ from brute import check_ruled, ruled_optimum
 
 from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.tuning.proofs import CLOSING, PRICING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -27,8 +27,8 @@ def test_dropping_dead_rows_finds_the_best_set(seed, tune):
     sizes = Rules(least[0], [None, 3][seed % 3 == 0], least[1], [None, 3][seed % 5 == 0])
     prices = {"row_prices": rng.choice([0, 0.3]), "column_prices": rng.choice([0, 0.5])}
     problem = PricingProblem(profits, sizes=sizes, **prices)
-    tune(PRICING, listed_cells=0, least_deadly=0, most_bounded=0)
-    tune(SLICE, alive=30.0)
+    tune(PRICING, max_listed_cells=0, min_forbidden_fraction=0, max_columns_for_bounds=0)
+    tune(SLICE_WORK, forbidden_cell_search=30.0)
     enumeration, count = Enumeration(problem), profits.shape[1]
     list(enumeration.slices())
     best = problem.values((np.arange(2**count)[:, None] >> np.arange(count) & 1) > 0).max(initial=0)
@@ -38,7 +38,7 @@ def test_dropping_dead_rows_finds_the_best_set(seed, tune):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("exclusive", ["rows", "both"])
 def test_a_small_master_proves_the_optimum(seed, exclusive, tune):
-    tune(CLOSING, short_head_start=0, most_k=2)
+    tune(GAP_CLOSING, small_master_head_start=0, max_enumeration_k=2)
     matrix, rules = np.random.default_rng(seed).normal(size=(5, 4)), {"exclusive": exclusive}
     result = solve(matrix, 3, method="bnp", parts=["exact"], root_enumeration=False, gap=0, **rules)
     check_ruled(matrix, 3, rules, result, ruled_optimum(matrix, 3, rules))

@@ -7,8 +7,8 @@ import pytest
 
 from mwsdsp.kernels.cover_sides import CoverSide
 from mwsdsp.rules import Rules
-from mwsdsp.search.coverer import _create_state
-from mwsdsp.search.walk import search_lines
+from mwsdsp.search.local_search import prepare_search_matrix
+from mwsdsp.search.overlap_annealing import _create_state
 
 RULES = pytest.mark.parametrize(
     "rules", [{}, {"row_cost": 1, "column_cost": 2}, {"min_rows": 2, "max_columns": 2}], ids=str
@@ -29,11 +29,11 @@ def keeps(rules, rows, columns):
 
 def covered(kernels, matrix, k, rules, rounds, temperature):
     """The two sides after so many rounds from nothing, and the values that the kernel reports."""
-    by_row, by_column = search_lines(matrix.astype(float))
+    by_row, by_column = prepare_search_matrix(matrix.astype(float))
     rows = CoverSide.create(by_column, np.zeros((0, len(by_row))), k, rules.rows)
     columns = CoverSide.create(by_row, np.zeros((0, len(by_column))), k, rules.columns)
     state = _create_state(by_row, k, np.random.default_rng(0))
-    kernels.cover(rows, columns, state, np.array([1]), rounds, temperature)
+    kernels.anneal_covers(rows, columns, state, np.array([1]), rounds, temperature)
     return rows, columns, [state.value[0], state.best_value[0]]
 
 

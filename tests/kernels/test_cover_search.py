@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mwsdsp.kernels.cover_search import CoverTree
-from mwsdsp.kernels.doll_search import UNKNOWN
-from mwsdsp.kernels.instructions import LANES
+from mwsdsp.kernels.doll_search import UNKNOWN_BOUND
+from mwsdsp.kernels.intrinsics import LANES
 
 CASES = pytest.mark.parametrize(("k", "width"), [(2, 6), (3, 4), (4, 3)])
 SEEDS = pytest.mark.parametrize("seed", range(4))
@@ -47,10 +47,10 @@ def finish(kernels, tree):
 @SEEDS
 def test_the_search_finds_the_optimum_and_dolls_only_save_nodes(kernels, k, width, seed):
     columns = random_columns(seed, width)
-    unpruned = CoverTree.root(columns, [UNKNOWN] * width, k, 0)
+    unpruned = CoverTree.root(columns, [UNKNOWN_BOUND] * width, k, 0)
     pruned = CoverTree.root(columns, exact_dolls(columns, k), k, 0)
     assert finish(kernels, pruned) < finish(kernels, unpruned)
-    assert pruned.floor[0] == unpruned.floor[0] == optimum(columns, k)
+    assert pruned.cutoff[0] == unpruned.cutoff[0] == optimum(columns, k)
 
 
 @CASES
@@ -71,7 +71,7 @@ def test_a_floor_just_below_the_optimum_leaves_only_optimal_leaves(kernels, k, w
 @SEEDS
 def test_the_branches_of_a_split_search_hold_the_optimum(kernels, k, width, seed):
     columns = random_columns(seed, width)
-    trees = [CoverTree.root(columns, [UNKNOWN] * (width - 1) + [0], k, 0)]
+    trees = [CoverTree.root(columns, [UNKNOWN_BOUND] * (width - 1) + [0], k, 0)]
     for tree in trees:
         while tree.depth[0] >= 0:
             kernels.search_covers(tree, False, 3)
@@ -79,4 +79,4 @@ def test_the_branches_of_a_split_search_hold_the_optimum(kernels, k, width, seed
             if branch is not None:
                 trees.append(branch)
     assert len(trees) > 1
-    assert max(tree.floor[0] for tree in trees) == optimum(columns, k)
+    assert max(tree.cutoff[0] for tree in trees) == optimum(columns, k)

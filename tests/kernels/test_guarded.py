@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from mwsdsp.blocks import unpacked
-from mwsdsp.kernels.climbing import TENURE, Climb
+from mwsdsp.blocks import unpack_sets
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
-from mwsdsp.kernels.sides import Choosing
+from mwsdsp.kernels.tabu_search import TENURE, TabuSearchState
 from mwsdsp.user_models.pieces import Responder
 from mwsdsp.user_models.system import SystemBuilder
 
@@ -97,8 +97,8 @@ def test_a_climb_is_a_plain_tabu_search_in_which_tied_columns_move_together(
     path, values = np.zeros((steps + 1, count), bool), np.zeros(steps + 1, np.float32)
     path[0, -5:] = True
     guard = guarded(np.vstack([ties, -ties]), np.zeros(2 * pairs))
-    kernels.climb(
-        Climb(columns, prices, start, least, most, *scratch), *guard, np.array([seed]), path, values
+    kernels.run_tabu_search(
+        TabuSearchState(columns, prices, start, least, most, *scratch), *guard, np.array([seed]), path, values
     )
 
     def value(taken):
@@ -154,7 +154,7 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     # A set has at most one of columns 0 and 1, and column 3 if it has column 2.
     factors, limits = np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [1, 0]
     master = guarded(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
-    room = Choosing.empty(*state.scores.shape)
+    room = ResponseWorkspace.empty(*state.scores.shape)
     builder = SystemBuilder((12, 4), for_each=True)
     builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
     responder = Responder(builder.system())
@@ -226,5 +226,5 @@ def test_listing_gives_the_sets_of_fit_size_that_keep_the_guard(kernels, seed):
     arguments = guard, Ranges.of(guard, 7), np.arange(10), (2, 4)
     found = kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed)
     wanted = [one.tolist() for one in all_sets(10) if 2 <= one.sum() <= 4 and (factors @ one <= limits).all()]
-    assert sorted(unpacked(packed[:found], 10).tolist()) == wanted
+    assert sorted(unpack_sets(packed[:found], 10).tolist()) == wanted
     assert kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed[:3]) == -1

@@ -9,20 +9,21 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mwsdsp.kernels import draws, instructions
-from mwsdsp.kernels.compiling import compile_kernel
-from mwsdsp.kernels.instructions import LANES, MOST_COVERS
-from mwsdsp.kernels.response import find_best_response
-from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels import intrinsics as instructions
+from mwsdsp.kernels import random_numbers
+from mwsdsp.kernels.best_response import find_best_response
+from mwsdsp.kernels.compiler import compile_kernel
+from mwsdsp.kernels.intrinsics import LANES, MAX_OVERLAPPING_BLOCKS
+from mwsdsp.kernels.local_search_state import ResponseWorkspace, Side
 from mwsdsp.kernels.sparse_annealing import SparseBlock
 from mwsdsp.rules import NO_RULES, Rules
-from mwsdsp.search.walk import Walk, search_lines
+from mwsdsp.search.local_search import LocalSearch, prepare_search_matrix
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
 
 def test_the_kernels_are_declared_without_numba():
-    code = "import sys, mwsdsp.kernels.loading;"
+    code = "import sys, mwsdsp.kernels.kernel_loader;"
     code += "sys.exit('numba' in sys.modules or 'llvmlite' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
@@ -31,7 +32,7 @@ def test_draws_are_those_of_knuths_generator():
     state, expected, numbers = np.array([7]), 7, []
     for _ in range(2000):
         expected = (expected * 6364136223846793005 + 1442695040888963407) % 2**64
-        numbers.append(compile_kernel(draws.uniform)(state))
+        numbers.append(compile_kernel(random_numbers.draw_uniform)(state))
         assert numbers[-1] == (expected >> 24) / 2**40
     assert stats.kstest(numbers, "uniform").pvalue > 0.01
 
@@ -70,7 +71,7 @@ def test_a_fork_adds_in_16_bits_and_saturates(seed, function):
     assert (child == expected).all() and child.min() == -32768
 
 
-@pytest.mark.parametrize("k", range(2, MOST_COVERS + 1))
+@pytest.mark.parametrize("k", range(2, MAX_OVERLAPPING_BLOCKS + 1))
 def test_growing_gives_each_row_its_best_set_of_overlapping_submatrices(k):
     rng, rows, mask = np.random.default_rng(k), 3 * LANES, 2**k - 2
     sums = rng.integers(-32768, 9000, (2**k - 1) * rows, np.int16)
@@ -93,7 +94,7 @@ def responded(matrix, sets, rules):
     columns = side(
         np.zeros((k, sets.shape[1]), np.float32), (2 ** np.arange(k) @ sets).astype(np.int32), rules.columns
     )
-    value = compile_kernel(find_best_response)(rows, columns, Choosing.empty(k, len(matrix)), wanted)
+    value = compile_kernel(find_best_response)(rows, columns, ResponseWorkspace.empty(k, len(matrix)), wanted)
     return wanted >> np.arange(k)[:, None] & 1, value
 
 
@@ -123,7 +124,7 @@ def test_a_submatrix_with_a_size_limit_takes_its_best_rows(seed, limits):
 def test_the_local_search_ends_where_no_line_gains_by_a_change(kernels, seed):
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-5, 6, (25, 9))
-    blocks = Walk(kernels, search_lines(matrix.astype(float)), 3, [], rng).advance(40)
+    blocks = LocalSearch(kernels, prepare_search_matrix(matrix.astype(float)), 3, [], rng).advance(40)
     weight = sum(block.weight(matrix) for block in blocks)
     for table, lines in (
         (matrix, [each.columns for each in blocks]),

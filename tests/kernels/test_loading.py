@@ -8,17 +8,17 @@ from pathlib import Path
 import numba
 import pytest
 
-from mwsdsp.kernels import moves, propagating
-from mwsdsp.kernels.caching import create_dispatcher
-from mwsdsp.kernels.compiling import compute_fingerprint
-from mwsdsp.kernels.loading import ENTRY_POINTS
+from mwsdsp.kernels import perturbation, propagating
+from mwsdsp.kernels.code_cache import create_dispatcher
+from mwsdsp.kernels.compiler import compute_fingerprint
+from mwsdsp.kernels.kernel_loader import ENTRY_POINTS
 
 TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
 
 
 @pytest.mark.parametrize(
     ("module", "name", "changed"),
-    [(propagating, "strain", {"anneal_sets"}), (moves, "_restart_block", {"iterate"})],
+    [(propagating, "strain", {"anneal_sets"}), (perturbation, "_restart_block", {"run_local_search"})],
 )
 def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, changed):
     before, function = (
@@ -46,8 +46,8 @@ def test_a_tiny_problem_is_proven_without_numba():
 
 def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp_path):
     code = (
-        "from mwsdsp.kernels import loading; from mwsdsp.support.deadline import Deadline;"
-        "print(flush=True); print(bool(loading.load(Deadline().within({}), 'anneal_sparse')))"
+        "from mwsdsp.kernels import kernel_loader; from mwsdsp.support.deadline import Deadline;"
+        "print(flush=True); print(bool(kernel_loader.load(Deadline().within({}), 'anneal_sparse')))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
 
@@ -66,8 +66,8 @@ def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp
 def is_compiled_anew(cache, **environment):
     """Call a small cached function in a new process, and return whether it had to be compiled."""
     code = (
-        "import numpy; from mwsdsp.bounds.lagrangian_verifier import _number;"
-        "print(_number(numpy.ones(3, bool)), sum(_number.stats.cache_misses.values()))"
+        "import numpy; from mwsdsp.bounds.lagrangian_verifier import _bits_to_integer;"
+        "print(_bits_to_integer(numpy.ones(3, bool)), sum(_bits_to_integer.stats.cache_misses.values()))"
     )
     environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(cache)}
     value, misses = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()

@@ -17,14 +17,16 @@ import mathematics  # noqa: E402
 STALE = "the page is out of date; run python docs/tools/generate.py"
 
 
-@pytest.mark.parametrize("page", generate.pages(), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", generate.list_pages(), ids=lambda page: page.stem)
 def test_a_page_agrees_with_its_sources(page):
     text = page.read_text("utf-8")
-    assert generate.refreshed(text) == text, STALE
+    assert generate.regenerate(text) == text, STALE
 
 
 def test_every_model_has_a_page():
-    shown = {part[3] for page in generate.pages() for part in generate.PART.finditer(page.read_text("utf-8"))}
+    shown = {
+        part[3] for page in generate.list_pages() for part in generate.PART.finditer(page.read_text("utf-8"))
+    }
     models = [*ROOT.glob("models/[!_]*.py"), *ROOT.glob("minizinc/*.mzn")]
     assert {path.relative_to(ROOT).as_posix() for path in models} <= shown
 
@@ -44,7 +46,9 @@ def test_the_api_page_lists_every_public_name():
 
 
 def latex(rule):
-    return mathematics.Printer({"x": "x_{<i>}", "ROWS": "R"}).expression(ast.parse(rule, mode="eval").body)
+    return mathematics.Printer({"x": "x_{<i>}", "ROWS": "R"}).format_expression(
+        ast.parse(rule, mode="eval").body
+    )
 
 
 @pytest.mark.parametrize(

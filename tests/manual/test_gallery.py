@@ -12,6 +12,6 @@ import gallery
 def test_a_page_proves_the_value_that_it_shows(page, need, kernels, tmp_path):
     need("gecode")
     pytest.importorskip("matplotlib")
-    shown = gallery.block(page, "text")
+    shown = gallery.read_code_block(page, "text")
     assert "optimal" in shown and set(shown.splitlines()) <= set(gallery.run(page, tmp_path).splitlines())
     assert (tmp_path / f"{page.stem}.png").stat().st_size

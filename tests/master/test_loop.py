@@ -9,10 +9,10 @@ from mwsdsp import Block, InputError, Priced, solve
 from mwsdsp.master.loop import Generation, generate_columns, smoothing
 from mwsdsp.master.restricted import Relaxation
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.problems.kinds import problem_of
-from mwsdsp.support.slices import completed
+from mwsdsp.problems.kinds import create_problem
+from mwsdsp.support.slices import run_to_completion
 
-PROBLEM = problem_of(np.array([[4.0, 3.0]]), 2, presolve=False)
+PROBLEM = create_problem(np.array([[4.0, 3.0]]), 2, presolve=False)
 LEFT, RIGHT, BOTH = (Block([0], columns) for columns in ([0], [1], [0, 1]))
 
 
@@ -38,7 +38,7 @@ class Script:
     def run(self, stabiliser=smoothing, rule=lambda _: None, **state):
         self.state, self.bounds = Generation(PROBLEM, **state), []
         loop = generate_columns(self, self.price, stabiliser, rule, self.state)
-        return completed(loop, lambda: self.bounds.append(round(self.state.bound, 9)))
+        return run_to_completion(loop, lambda: self.bounds.append(round(self.state.bound, 9)))
 
 
 def test_the_centre_follows_the_best_bound_and_the_lp_has_the_last_word():

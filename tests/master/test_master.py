@@ -8,7 +8,7 @@ from mwsdsp.backends import highs
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import Master, NodeRequirements
 from mwsdsp.problems.duals import lagrangian_bound
-from mwsdsp.problems.kinds import problem_of
+from mwsdsp.problems.kinds import create_problem
 
 # Three candidates on two rows, each with two of the first three columns, which sum to 4, 6 and 8.
 MATRIX = np.array([[1.0, 2, 3, -1], [3, 4, 5, -1]])
@@ -16,7 +16,7 @@ TRIANGLE = [Block([0, 1], columns) for columns in ([0, 1], [1, 2], [0, 2])]
 
 
 def pool_of(matrix, blocks):
-    return Pool(problem_of(matrix, 2, presolve=False), blocks)
+    return Pool(create_problem(matrix, 2, presolve=False), blocks)
 
 
 def test_groups_by_hand():
@@ -40,7 +40,7 @@ def test_duals_by_hand(make_run, need, solver):
     assert relaxation.shares == pytest.approx([0.5, 0.5, 0.5])
     assert relaxation.theta == pytest.approx(0)
     assert relaxation.duals == pytest.approx(np.array([[2, 3, 4, 0], [2, 3, 4, 0]]))
-    master.combine(run.deadline)
+    master.solve_integer(run.deadline)
     assert run.objective == 14
 
 
@@ -84,10 +84,10 @@ def test_refining_gives_the_groups_of_equation_8(sides):
     "rules", [{}, {"exclusive": "rows", "row_cost": 0.1}, {"exclusive": "both"}], ids=str
 )
 def test_highs_keeps_the_master_and_a_grown_one_equals_a_fresh_one(make_run, monkeypatch, rules, required):
-    rng, loaded, configured = np.random.default_rng(0), [], highs.configured
+    rng, loaded, configured = np.random.default_rng(0), [], highs.create_highs
     matrix = rng.normal(0.7, 1, (8, 6))
     growing, fresh = (make_run(matrix, 3, **rules) for _ in range(2))
-    monkeypatch.setattr(highs, "configured", lambda options: loaded.append(options) or configured(options))
+    monkeypatch.setattr(highs, "create_highs", lambda options: loaded.append(options) or configured(options))
     pool, values = Pool(growing.problem), []
     for _ in range(12):
         pool.extend(Block(rng.permutation(8)[:3], rng.permutation(6)[:2]) for _ in range(3))
@@ -106,8 +106,8 @@ def test_highs_keeps_the_master_and_a_grown_one_equals_a_fresh_one(make_run, mon
 
 
 def test_column_generation_loads_one_lp(monkeypatch):
-    loads, configured = [], highs.configured
-    monkeypatch.setattr(highs, "configured", lambda options: loads.append(options) or configured(options))
+    loads, configured = [], highs.create_highs
+    monkeypatch.setattr(highs, "create_highs", lambda options: loads.append(options) or configured(options))
     settings = {
         "pricing_stages": ["enumeration"],
         "pricing_solver": "highs",

@@ -9,9 +9,9 @@ from brute import check, optimum
 
 from mwsdsp import Block, InputError, solve
 from mwsdsp.engine.time_policy import Timing
-from mwsdsp.problems.kinds import problem_of
-from mwsdsp.search.searcher import Exchange, Searcher
-from mwsdsp.search.walk import Walk, search_lines
+from mwsdsp.problems.kinds import create_problem
+from mwsdsp.search.iterated_local_search import IteratedLocalSearch, SharedSearchState
+from mwsdsp.search.local_search import LocalSearch, prepare_search_matrix
 
 pytestmark = pytest.mark.usefixtures("kernels", "no_exhaustive_search")
 
@@ -25,7 +25,7 @@ def test_a_descent_ends_with_exact_responses(kernels, seed):
     """No row and no column can do better by any other choice of submatrices."""
     rng, matrix = np.random.default_rng(seed), noise(14, 11, seed).round(1) * 10
     start = [Block.where(rng.random(14) < 0.3, rng.random(11) < 0.3) for _ in range(6)]
-    blocks = Walk(kernels, search_lines(matrix), 6, start, rng).advance(0)
+    blocks = LocalSearch(kernels, prepare_search_matrix(matrix), 6, start, rng).advance(0)
     value = sum(block.weight(matrix) for block in blocks)
     for weights, sets in ((matrix, [b.columns for b in blocks]), (matrix.T, [b.rows for b in blocks])):
         subsets = itertools.chain(*(itertools.combinations(sets, size) for size in range(1, len(sets) + 1)))
@@ -63,7 +63,7 @@ def test_k_100():
 @pytest.mark.parametrize("k", [8, 20])
 def test_windows_alone_fill_and_improve_a_solution(make_run, k):
     run = make_run(noise(60, 40), k)
-    windows = Searcher(run, Exchange(), 0).windows()
+    windows = IteratedLocalSearch(run, SharedSearchState(), 0).window_slices()
     while len(run.solution) < k:
         next(windows)
     filled = run.objective
@@ -109,7 +109,7 @@ def test_a_start_is_kept_for_any_k(tmp_path, k):
 def test_a_start_survives_presolve():
     """The start treats twin rows differently, which the merged matrix cannot."""
     matrix = np.array([[3, 1, -1], [3, 1, -1], [-1, -1, -1], [1, -2, 2.0]])
-    problem = problem_of(matrix, 2, presolve=True)
+    problem = create_problem(matrix, 2, presolve=True)
     blocks = problem.project(matrix, [Block([0, 2], [0]), Block([1], [0, 1])])
     assert [problem.lift(block).key for block in blocks] == [Block([0, 1], [0, 1]).key]
 
@@ -123,6 +123,6 @@ def test_a_run_with_no_limit_does_not_wait_for_a_bound_that_never_comes(monkeypa
             yield
         ended.append(True)
 
-    monkeypatch.setattr("mwsdsp.methods.parts.low_rank_bound", fruitless)
+    monkeypatch.setattr("mwsdsp.methods.parts.improve_low_rank_bound", fruitless)
     monkeypatch.setattr("mwsdsp.engine.time_policy.TIMING", Timing(proof_seconds=0.1))
     assert solve(noise(30, 20), 3, parts=["starts", "low-rank"]).stop_reason == "stalled" and not ended

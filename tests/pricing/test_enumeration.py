@@ -12,29 +12,32 @@ from hypothesis import strategies as st
 from mwsdsp import PricingProblem, Rules, solve
 from mwsdsp.engine.time_policy import PricingBudget
 from mwsdsp.engine.worker_pool import WorkerPool
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.pricing import dolls
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.relaxed import RelaxedPricing
+from mwsdsp.pricing.relaxation import RelaxedPricing
 from mwsdsp.problems.subproblem import RowPairDecision
-from mwsdsp.tuning.proofs import FITTING, PRICING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.proofs import PRICING, SHIFT_FITTING
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
 ROUTES = {
-    "listing": {"listed_cells": 2**30, "chunk_cells": 500},
-    "chords": {"listed_cells": 0, "fewest_for_dolls": 99},
-    "dolls": {"listed_cells": 0, "fewest_for_dolls": 0, "chord_head_start": 0, "most_chord_turns": 0},
+    "listing": {"max_listed_cells": 2**30, "chunk_cells": 500},
+    "chords": {"max_listed_cells": 0, "min_columns_for_dolls": 99},
+    "dolls": {"max_listed_cells": 0, "min_columns_for_dolls": 0, "chord_head_start": 0, "max_chord_turns": 0},
 }
 ROUTES["fitted dolls"] = ROUTES["dolls"]
 
 
 def force(patch, route):
     """Take one route, in slices so short that every search is paused and split."""
-    changes = [(PRICING, ROUTES[route] | {"nodes_per_prefix": 50}), (SLICE, {"chords": 500.0, "dolls": 2000})]
+    changes = [
+        (PRICING, ROUTES[route] | {"nodes_per_prefix": 50}),
+        (SLICE_WORK, {"chord_search": 500.0, "doll_search": 2000}),
+    ]
     if route == "fitted dolls":
-        changes.append((FITTING, {"dolls_per_fit": -1}))
+        changes.append((SHIFT_FITTING, {"doll_cost_ratio": -1}))
     for parameters, fields in changes:
         for name, value in fields.items():
             patch.setitem(vars(parameters), name, value)
@@ -100,7 +103,7 @@ def test_the_best_set_is_proven_and_all_above_a_floor_are_listed(route, problem,
         search = finished(Enumeration(problem))
         listing = finished(Enumeration(replace(problem, threshold=share * best, limit=600), best_only=False))
     assert search.complete and best <= search.bound <= best + 4 * problem.margin
-    listed = set((listing.found()[0] @ (1 << np.arange(problem.profits.shape[1]))).tolist())
+    listed = set((listing.best_sets()[0] @ (1 << np.arange(problem.profits.shape[1]))).tolist())
     assert listing.complete
     assert {code for code, value in values.items() if value > share * best + problem.margin} <= listed
     assert all(values[code] > share * best - problem.margin for code in listed)
@@ -111,23 +114,23 @@ WIDE = PricingProblem(np.random.default_rng(1).normal(-0.05, 1, (70, 22)))
 
 def test_threads_share_a_search_and_lose_no_set(monkeypatch, tune):
     force(monkeypatch, "chords")
-    tune(SLICE, chords=1e8)
+    tune(SLICE_WORK, chord_search=1e8)
     best = finished(Enumeration(WIDE)).bound
     asked = replace(WIDE, threshold=0.9 * best, limit=10**5)
-    expected = finished(Enumeration(asked, best_only=False)).found()
+    expected = finished(Enumeration(asked, best_only=False)).best_sets()
     force(monkeypatch, "dolls")
-    tune(SLICE, dolls=1e5)
+    tune(SLICE_WORK, doll_search=1e5)
     worker_pool = WorkerPool()
-    with worker_pool.staffed(4, lambda: False):
+    with worker_pool.running_workers(4, lambda: False):
         assert finished(Enumeration(WIDE, worker_pool=worker_pool)).bound == pytest.approx(best, rel=1e-12)
-        sets, _ = finished(Enumeration(asked, False, worker_pool)).found()
+        sets, _ = finished(Enumeration(asked, False, worker_pool)).best_sets()
     assert len(sets) > 20 and np.array_equal(sets, expected[0])
 
 
 def test_with_too_little_time_a_weaker_bound_is_proven(monkeypatch, tune):
     best = finished(Enumeration(WIDE)).bound
     force(monkeypatch, "dolls")
-    tune(SLICE, dolls=1e5)
+    tune(SLICE_WORK, doll_search=1e5)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 0)
     search = finished(
         Enumeration(replace(WIDE, threshold=0.99 * best), budget=(budget := PricingBudget(slices=9)))
@@ -145,7 +148,9 @@ def test_fitted_shifts_make_a_smaller_tree():
         RelaxedPricing.from_problem(problem, np.zeros((0, 40), bool), True),
         finished(Enumeration(problem)).bound,
     )
-    guessed, fitted = (dolls.DollSearch(loading.load_all(), relaxed, best, WorkerPool()) for _ in range(2))
+    guessed, fitted = (
+        dolls.DollSearch(kernel_loader.load_all(), relaxed, best, WorkerPool()) for _ in range(2)
+    )
     for _ in chain(guessed.build(), fitted.fit(best), fitted.build()):
         pass
     assert fitted.search_work(best) < guessed.search_work(best) / 2
@@ -166,7 +171,7 @@ def test_a_matrix_of_more_than_32_columns_is_proven():
 
 def test_a_run_that_lacked_the_time_says_how_much_would_do(monkeypatch, tune):
     force(monkeypatch, "dolls")
-    tune(FITTING, dolls_per_fit=-1)
+    tune(SHIFT_FITTING, doll_cost_ratio=-1)
     monkeypatch.setattr(dolls.DollSearch, "projected_work", lambda self: 2e4)
     result = solve(planted(150, 40), 3, iterations=40, parts=["search", "exact"])
     assert "lagrangian" not in result.bounds

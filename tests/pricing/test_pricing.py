@@ -10,7 +10,7 @@ from strategies import matrices
 from mwsdsp import Block, InputError, Priced, PricingProblem, solve
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import with_finite_weights
-from mwsdsp.pricing.minizinc_model import minizinc_data
+from mwsdsp.pricing.minizinc_model import build_minizinc_model
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.problems.subproblem import RowPairDecision
 
@@ -91,7 +91,7 @@ def test_taming_keeps_the_optimum(matrix):
 
 @given(matrices())
 def test_minizinc_data_fits_and_rounds_up(matrix):
-    _, data, factor = minizinc_data(PricingProblem(matrix), "dolls")
+    _, data, factor = build_minizinc_model(PricingProblem(matrix), "dolls")
     profit = np.array(data["profit"])
     assert 4 * max(np.maximum(profit, 0).sum(), -np.minimum(profit, 0).sum(axis=1).min()) < 5e8
     assert (profit / factor >= matrix).all()
@@ -127,7 +127,7 @@ def test_the_papers_model_prices_when_there_are_no_rules_and_no_branching(model,
     ids=["branching", "prices", "negative threshold"],
 )
 def test_what_the_papers_model_cannot_state_goes_to_the_model_with_rules(addition):
-    files, _, _ = minizinc_data(PricingProblem(np.ones((3, 2)), **addition), "natural")
+    files, _, _ = build_minizinc_model(PricingProblem(np.ones((3, 2)), **addition), "natural")
     assert files == ("mssp_rules.mzn",)
 
 
@@ -137,7 +137,7 @@ def test_stand_ins_shut_their_row_out_and_fit_32_bits(scale):
     profits[0, :150] = scale
     profits[0, 150:] = -np.inf
     profits[1, 0] = -np.inf
-    files, data, _ = minizinc_data(PricingProblem(profits), "natural")
+    files, data, _ = build_minizinc_model(PricingProblem(profits), "natural")
     integers = np.array(data["profit"])
     row_gains = np.maximum(integers, 0).sum(axis=1, keepdims=True)
     assert files == ("mssp.mzn",)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mwsdsp import InputError
-from mwsdsp.discovery.traits import matched_traits
+from mwsdsp.discovery.traits import match_traits
 from mwsdsp.reading.sample_sheet import read_sample_sheet
 
 SAMPLES = [f"s{j}" for j in range(12)]
@@ -24,7 +24,7 @@ def traits(source, tmp_path=None, **options):
     if tmp_path:
         (tmp_path / "s").write_bytes(source if isinstance(source, bytes) else source.encode())
     sheet = read_sample_sheet(tmp_path / "s" if tmp_path else source, SAMPLES, **options)
-    return matched_traits(sheet.columns, SAMPLES)["traits"], sheet.warnings
+    return match_traits(sheet.columns, SAMPLES)["traits"], sheet.warnings
 
 
 def workbook():

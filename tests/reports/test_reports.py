@@ -16,7 +16,7 @@ from mwsdsp.reports.arrangement import MAX_SHOWN_LINES, arrange
 from mwsdsp.reports.curves import draw_convergence
 from mwsdsp.reports.page import write_report
 from mwsdsp.reports.tables import write_gmt, write_table
-from mwsdsp.reports.wording import format_percent, verdict
+from mwsdsp.reports.wording import explain_bound, format_percent
 
 ODD = [
     "<b>",
@@ -154,7 +154,7 @@ def test_unusual_results_have_every_view(tmp_path, matrix, k):
     page = report(result, matrix, tmp_path)
     assert page.tags.count("article") == len(result.submatrices) == result.to_frame()["submatrix"].nunique()
     assert len(page.drawings()) == 2
-    assert verdict(result) in result._repr_html_()
+    assert explain_bound(result) in result._repr_html_()
 
 
 def test_submatrices_that_share_lines_are_marked_where_they_are():
@@ -200,7 +200,7 @@ def test_a_huge_penalty_does_not_bleach_the_colours():
     ],
 )
 def test_the_verdict_claims_only_what_is_proven(odd, changes, words):
-    assert re.search(words, verdict(replace(odd[1], **changes)))
+    assert re.search(words, explain_bound(replace(odd[1], **changes)))
 
 
 def test_only_a_closed_gap_reads_as_zero():

@@ -40,7 +40,7 @@ def send_before(monkeypatch, owner, name, number):
 
 
 @BOTH
-@pytest.mark.parametrize("step", ["first_solutions", "supervise"])
+@pytest.mark.parametrize("step", ["offer_first_solutions", "supervise"])
 def test_one_solve_returns_the_best_so_far(monkeypatch, received, number, step):
     send_before(monkeypatch, driver, step, number)
     result = solve(MATRIX, 3, **ENDLESS)

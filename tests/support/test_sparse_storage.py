@@ -59,7 +59,7 @@ def test_discover_takes_a_part_of_a_large_sparse_table_and_answers_for_all(
     monkeypatch.setattr(limits, "MAX_CELLS", 100_000)
     monkeypatch.setattr(choices, "SAMPLE_CELLS", 50_000)
     monkeypatch.setattr(blocks, "SLAB_CELLS", 5000)
-    tune(CRITERIA, most_seen=150)
+    tune(CRITERIA, max_searched_samples=150)
     result = mwsdsp.discover(table, genes=genes, top_rows=150, iterations=2, resamples=1)
     found = {each.columns: each.rows for each in result.submatrices}
     found = found if genes == "rows" else {rows: columns for columns, rows in found.items()}

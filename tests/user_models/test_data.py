@@ -243,4 +243,4 @@ def test_minizinc_gets_every_float_as_it_is(need, solver):
     floats = [5e-05, -1e20, 1.2345678901234567e-9, 0.1 + 0.2, 1e300, 1e-300, 3e9, 0.0]
     model = f"array[int] of float: x; constraint x = {json.dumps(floats)}; var bool: b; solve satisfy;"
     texts = {"m.mzn": model, "d.json": data_text({"x": floats})}
-    assert Search(installations()[solver], most=0).run(texts, Deadline()).checked().solutions
+    assert Search(installations()[solver], max_solutions=0).run(texts, Deadline()).raise_on_error().solutions

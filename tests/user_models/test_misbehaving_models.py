@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from mwsdsp import NoSolutionError, Result, driver, solve, verify
-from mwsdsp.cli.terminal import summary
+from mwsdsp.cli.terminal import summarise_result
 from mwsdsp.engine import modelled_run, supervisor
 from mwsdsp.models.mssp import mssp_model
-from mwsdsp.reports.wording import verdict
+from mwsdsp.reports.wording import explain_bound
 from mwsdsp.user_models.confirming import Confirmation
 
 MATRIX = np.array([[9, 3, -9, -2], [-7, 3, -5, 7], [-6, -2, 8, -4], [-9, 9, -7, 2.0]])
@@ -91,8 +91,8 @@ def test_an_unconfirmed_answer_is_not_optimal(monkeypatch, check, matrix, status
     result = solve(matrix, 2, pricing_model=mssp_model)
     assert (result.status, result.stop_reason) == (status, "unconfirmed")
     assert "could not be checked" in result.warnings[-1]
-    assert "optimal" not in summary(result)
-    assert "proven" not in verdict(result)
+    assert "optimal" not in summarise_result(result)
+    assert "proven" not in explain_bound(result)
     checked = verify(matrix, result)
     assert checked and not checked.optimality_confirmed
 

@@ -64,7 +64,7 @@ def test_a_solve_item_reaches_each_solver_and_verify(need, tmp_path, settings):
 
 def test_a_cost_in_the_size_is_proven_where_the_sets_are_too_many_to_list(need, tmp_path, tune):
     need("gecode")
-    tune(PRICING, long_menu_size=10, listed_cells=10, most_solver_cells=10)
+    tune(PRICING, max_enumerated_sets_if_hidden=10, max_listed_cells=10, max_solver_cells=10)
     (model := tmp_path / "m.mzn").write_text(SQUARE)
     matrix = np.random.default_rng(4).integers(-4, 6, (25, 10)).astype(float)
     result = solve(matrix, 1, pricing_model=str(model), iterations=300)

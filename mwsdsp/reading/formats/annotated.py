@@ -18,8 +18,8 @@ from mwsdsp.reading.selection import choose_sheet, describe_other_sheets
 from mwsdsp.reading.streams import translate_errors
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
-from mwsdsp.support.phrases import quoted
-from mwsdsp.support.sparse_storage import entries
+from mwsdsp.support.phrases import quote_value
+from mwsdsp.support.sparse_storage import stored_entries
 
 #: The columns of ``var`` that are known to hold each feature's symbol, its identifier and its type.
 SYMBOL_COLUMNS = ("gene_symbols", "gene_symbol", "feature_name", "gene_names", "gene_name", "symbol")
@@ -82,8 +82,12 @@ def _choose_layer(
 def _add_layer_notes(matrix: LabelledMatrix, name: str | None, others: Sequence[str]) -> LabelledMatrix:
     """Note which matrix of the AnnData was read, and that its genes are its columns."""
     advice = describe_other_sheets(name, others)
-    notes = [f"Read {quoted(name or 'raw')}, which has cells as rows and features as columns{advice}."]
-    if name == "X" and "raw" in others and np.fmin.reduce(entries(matrix.stored), axis=None, initial=0) < 0:
+    notes = [f"Read {quote_value(name or 'raw')}, which has cells as rows and features as columns{advice}."]
+    if (
+        name == "X"
+        and "raw" in others
+        and np.fmin.reduce(stored_entries(matrix.stored), axis=None, initial=0) < 0
+    ):
         notes.append("X has negative values, so it seems scaled; --sheet raw reads the values from before.")
     return matrix.changed(genes="columns").noted(first=notes)
 
@@ -178,7 +182,7 @@ def _read_modality(modalities: Any, options: ReadOptions) -> LabelledMatrix:
     modality, _, layer = (options.sheet or "1").partition("/")
     name = choose_sheet(modality, names)
     matrix = read_stored_anndata(modalities[name], replace(options, sheet=layer or None))
-    notes = [f"Read the modality {quoted(name)}{describe_other_sheets(name, names)}."]
+    notes = [f"Read the modality {quote_value(name)}{describe_other_sheets(name, names)}."]
     for note in matrix.notes:
         # Advice on choosing a layer has to name the modality too.
         note = note.replace("--sheet ", f"--sheet {name}/NAME ", 1)
@@ -204,6 +208,3 @@ def open_zarr(path: Path | None, group_path: str = "") -> Iterator[Any]:
                     "this zarr store holds no AnnData; save its matrix as h5ad or with numpy.save"
                 )
             yield group
-
-
-labels_in = get_feature_labels  # old name

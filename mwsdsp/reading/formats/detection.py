@@ -25,7 +25,7 @@ from mwsdsp.reading.formats.workbook import read_workbook
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
 from mwsdsp.reading.selection import choose_sheet
 from mwsdsp.reading.streams import ZIP_SIGNATURE, decompress, open_bytes, peek, translate_errors
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 #: The format is detected from this many bytes.
 HEAD_BYTES = 65_536
@@ -180,7 +180,7 @@ def _read_archive(
     if len(tables) == 1:
         return _read_member(stream, tables[0], options)
     if options.sheet is None:
-        raise InputError(f"this archive has several files; choose one of {listed(tables)} with --sheet")
+        raise InputError(f"this archive has several files; choose one of {format_list(tables)} with --sheet")
     return _read_member(stream, choose_sheet(options.sheet, tables), replace(options, sheet=None))
 
 
@@ -204,6 +204,6 @@ def _read_member(stream: IO[bytes], member: str, options: ReadOptions) -> Labell
         ):
             matrix = _read_stream(table, None, options, in_archive=True)
     except InputError as error:
-        raise type(error)(f"{quoted(member)}: {error}") from error
+        raise type(error)(f"{quote_value(member)}: {error}") from error
     short_name = re.sub(QIIME_FOLDER, "", member)
-    return matrix.noted(first=[f"Read {quoted(short_name)} from the archive."])
+    return matrix.noted(first=[f"Read {quote_value(short_name)} from the archive."])

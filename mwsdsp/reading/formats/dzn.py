@@ -14,7 +14,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import choose_sheet, describe_other_sheets
 from mwsdsp.reading.text.decoding import decode_lines
 from mwsdsp.support.limits import check_shape
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 #: A data file starts with any comments and then with assignments, of which one begins an array.
 DZN_START = (
@@ -49,7 +49,7 @@ def read_dzn(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
     else:
         name = choose_sheet(options.sheet, matrices + set_arrays)
     advice = describe_other_sheets(name, matrices + set_arrays)
-    notes.append(f"Read {quoted(name)} from a MiniZinc data file{advice}.")
+    notes.append(f"Read {quote_value(name)} from a MiniZinc data file{advice}.")
 
     options = replace(options, sheet=None, encoding=None)
     if name in set_arrays:
@@ -74,7 +74,7 @@ def _get_only_name(names: list[str]) -> str:
         return names[0]
     advice = "is it cut short?"
     if names:
-        advice = f"choose one of {listed(names)} with --sheet"
+        advice = f"choose one of {format_list(names)} with --sheet"
     raise InputError(f"this MiniZinc data file does not have exactly one matrix; {advice}")
 
 
@@ -95,7 +95,7 @@ def _parse_matrix(name: str, assignments: dict[str, str]) -> np.ndarray:
         for number, row in enumerate(rows, start=1):
             if len(row) != width:
                 raise InputError(
-                    f"row {number} of {quoted(name)} does not have the {width} cells of the first"
+                    f"row {number} of {quote_value(name)} does not have the {width} cells of the first"
                 )
         return np.array(rows)
     array2d = ARRAY2D.fullmatch(assignments[name])
@@ -105,7 +105,7 @@ def _parse_matrix(name: str, assignments: dict[str, str]) -> np.ndarray:
     column_count = len(_parse_set(array2d["columns"], assignments))
     if len(cells) != row_count * column_count:
         raise InputError(
-            f"{quoted(name)} has {len(cells):,} cells, but its index sets are {row_count} x {column_count}"
+            f"{quote_value(name)} has {len(cells):,} cells, but its index sets are {row_count} x {column_count}"
         )
     return np.reshape(cells, (row_count, column_count))
 
@@ -122,7 +122,7 @@ def _parse_numbers(text: str, name: str) -> list[float]:
         try:
             numbers.append(float(LITERALS.get(cell, cell)))
         except ValueError:
-            raise InputError(f"{quoted(cell)} in {quoted(name)} is not a number") from None
+            raise InputError(f"{quote_value(cell)} in {quote_value(name)} is not a number") from None
     return numbers
 
 
@@ -137,7 +137,7 @@ def _parse_set(text: str, assignments: dict[str, str]) -> list[str]:
         high = int(assignments.get(high_text.strip(), high_text))
     except ValueError:
         raise InputError(
-            f"the set {quoted(text)} is not defined in this file; write it as a range such as 1..5"
+            f"the set {quote_value(text)} is not defined in this file; write it as a range such as 1..5"
         ) from None
     check_shape((1, high - low + 1))
     return list(map(str, range(low, high + 1)))

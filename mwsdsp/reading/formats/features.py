@@ -11,7 +11,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.layout.arrays import format_label, read_array, to_checked_csr
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.support.phrases import counted, listed, quoted
+from mwsdsp.support.phrases import format_count, format_list, quote_value
 
 #: The type that 10x gives to genes, and the value of ``--features`` that keeps every type.
 GENE_TYPE = "Gene Expression"
@@ -123,19 +123,19 @@ def _select_type(types: list[str], requested: str | None, default: str, notes: l
     if requested and requested.casefold() not in (ALL_TYPES, *by_folded_name):
         available = "gives its features no types"
         if counts:
-            available = f"has {listed(list(counts))}"
-        raise InputError(f"--features {quoted(requested)} matches nothing; the source {available}")
+            available = f"has {format_list(list(counts))}"
+        raise InputError(f"--features {quote_value(requested)} matches nothing; the source {available}")
     if len(counts) < 2:
         return None
     chosen = by_folded_name.get((requested or default).casefold())
     others = " and ".join(
-        f"{count:,} of type {quoted(name)}" for name, count in counts.items() if name != chosen
+        f"{count:,} of type {quote_value(name)}" for name, count in counts.items() if name != chosen
     )
     if chosen is None:
         if not requested:
             notes.append(f"The features are mixed: {others}; --features TYPE keeps one type.")
         return None
-    kept = f"Kept {counted(counts[chosen], 'feature')} of type {quoted(chosen)}"
+    kept = f"Kept {format_count(counts[chosen], 'feature')} of type {quote_value(chosen)}"
     notes.append(f"{kept}, and left out {others}; --features takes another type, or {ALL_TYPES}.")
     return [position for position, name in enumerate(types) if name == chosen]
 
@@ -145,7 +145,7 @@ def _keep_features(cells: Any, kept: list[int], type_count: int, side: str) -> A
     axis = 0 if side == "rows" else 1
     feature_count = cells.shape[axis]
     if feature_count != type_count:
-        raise InputError(f"there are {type_count:,} types for {counted(feature_count, 'feature')}")
+        raise InputError(f"there are {type_count:,} types for {format_count(feature_count, 'feature')}")
     cells = to_checked_csr(cells)
     if side == "rows":
         return cells[np.array(kept)]

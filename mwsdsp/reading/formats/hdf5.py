@@ -16,7 +16,7 @@ from mwsdsp.reading.selection import choose_matrix, choose_sheet, describe_other
 from mwsdsp.reading.streams import translate_errors
 from mwsdsp.support.extras import require
 from mwsdsp.support.limits import check_entries
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions, *, matlab: bool = False) 
         cells = _read_cells(file[name])
     if matlab:  # MATLAB stores a matrix by columns.
         cells = cells.T
-    return read_array(cells, options).noted(first=[f"Read the array {quoted(name)}."])
+    return read_array(cells, options).noted(first=[f"Read the array {quote_value(name)}."])
 
 
 def _find_matrices(file: Any) -> dict[str, tuple[int, ...]]:
@@ -195,4 +195,4 @@ def _read_known_layout(
         cells = _read_cells(file[path], width=len(column_labels or ()))
     matrix = read_features(cells, features, column_labels, options)
     advice = describe_other_sheets(name, path_by_name)
-    return matrix.noted(first=[f"Read {quoted(name)} of a {layout.name} file{advice}."])
+    return matrix.noted(first=[f"Read {quote_value(name)} of a {layout.name} file{advice}."])

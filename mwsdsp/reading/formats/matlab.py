@@ -9,7 +9,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import choose_matrix
 from mwsdsp.reading.streams import translate_errors
 from mwsdsp.support.limits import check_entries, check_shape
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 NON_NUMERIC_CLASSES = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
 
@@ -37,9 +37,9 @@ def read_matlab(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         stream.seek(0)
         content = loadmat(stream, variable_names=[name, *label_variables.values()])
         labels = {side: _read_texts(content[variable]) for side, variable in label_variables.items()}
-    notes = [f"Read the array {quoted(name)}."]
+    notes = [f"Read the array {quote_value(name)}."]
     for side, variable in label_variables.items():
-        notes.append(f"{side} labels come from {quoted(variable)}.")
+        notes.append(f"{side} labels come from {quote_value(variable)}.")
     matrix = read_array(content[name], options, labels.get("Row"), labels.get("Column"))
     return matrix.noted(first=notes)
 

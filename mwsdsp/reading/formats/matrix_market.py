@@ -14,7 +14,7 @@ from mwsdsp.reading.streams import open_bytes, translate_errors
 from mwsdsp.reading.text.decoding import decode_lines
 from mwsdsp.reading.text.number_format import NUMBER_LIKE
 from mwsdsp.support.limits import check_entries, check_shape
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 #: This matches the first word of the file, also as some programs misspell it.
 BANNER = re.compile(rb"(?i)^(\xef\xbb\xbf)? *%+ *MatrixMarket(?= +matrix )")
@@ -44,7 +44,7 @@ def find_matrix_in_folder(folder: Path) -> Path:
         raise InputError("this folder has no matrix.mtx or matrix.mtx.gz; name a file or a 10x folder")
     if len(files) > 1:
         names = [file.name for file in files]
-        raise InputError(f"this folder has several matrices; name one of {listed(names)}")
+        raise InputError(f"this folder has several matrices; name one of {format_list(names)}")
     return files[0]
 
 
@@ -136,7 +136,7 @@ def _find_malformed_entry(chunk: bytes, storage: str, field: str) -> tuple[int, 
         return None
     lines_before = next(index for index, line in enumerate(lines) if line in malformed)
     text = chunk.split(b"\n")[lines_before].strip().decode("latin-1")
-    return lines_before, f"{quoted(text)} is no entry of a {field} {storage} matrix"
+    return lines_before, f"{quote_value(text)} is no entry of a {field} {storage} matrix"
 
 
 def _read_label_file(

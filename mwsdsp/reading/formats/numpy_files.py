@@ -14,7 +14,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import choose_matrix
 from mwsdsp.reading.streams import translate_errors
 from mwsdsp.support.limits import check_entries, check_shape
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 #: An npz file with all these arrays is a sparse matrix that SciPy saved.
 SPARSE_MEMBERS = {"format", "shape", "data"}
@@ -48,7 +48,7 @@ def read_npz(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         name = choose_matrix(options.sheet, dict.fromkeys(matrices or shapes, ()))
         with archive.open(f"{name}.npy") as content:
             matrix = read_npy(content, options)
-    return matrix.noted(first=[f"Read the array {quoted(name)}."])
+    return matrix.noted(first=[f"Read the array {quote_value(name)}."])
 
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

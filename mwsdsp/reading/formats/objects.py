@@ -18,7 +18,7 @@ from mwsdsp.reading.layout.table import read_table
 from mwsdsp.reading.options import TEXT_FIELDS, ReadOptions
 from mwsdsp.reading.text.cells import Row
 from mwsdsp.support.limits import check_shape
-from mwsdsp.support.phrases import counted
+from mwsdsp.support.phrases import format_count
 from mwsdsp.support.sparse_storage import is_sparse
 
 
@@ -97,10 +97,10 @@ def _stack_rows(rows: Sequence[Any]) -> np.ndarray:
     width = lengths[0] or 0
     for number, length in enumerate(lengths, start=1):
         if length is None:
-            raise InputError(f"row {number} is no list but row 1 has {counted(width, 'cell')}")
+            raise InputError(f"row {number} is no list but row 1 has {format_count(width, 'cell')}")
         if length != width:
             raise InputError(
-                f"row {number} has {counted(length, 'cell')} but row 1 has {counted(width, 'cell')}"
+                f"row {number} has {format_count(length, 'cell')} but row 1 has {format_count(width, 'cell')}"
             )
     check_shape((len(rows), width))
     try:

@@ -14,7 +14,7 @@ from mwsdsp.reading.selection import choose_sheet, describe_other_sheets
 from mwsdsp.reading.streams import translate_errors
 from mwsdsp.reading.text.cells import Row, filled_length
 from mwsdsp.reading.text.number_format import NUMBER_LIKE
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 #: A table is told from a cover sheet by this many rows.
 SAMPLED_ROWS = 60
@@ -57,8 +57,8 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix:
         try:
             matrix = read_table(read_sheet_rows(book[name], options), options, is_sheet=True)
         except InputError as error:
-            raise InputError(f"sheet {quoted(name)}: {error}{advice}") from error
-    return matrix.noted(first=[f"Read sheet {quoted(name)}{advice}."])
+            raise InputError(f"sheet {quote_value(name)}: {error}{advice}") from error
+    return matrix.noted(first=[f"Read sheet {quote_value(name)}{advice}."])
 
 
 def _choose_default_sheet(book: Any, names: list[str], options: ReadOptions) -> str:

@@ -13,7 +13,7 @@ from mwsdsp.matrix import LabelledMatrix
 from mwsdsp.reading.options import FEATURE_FIELDS, LIST_FIELDS, ReadOptions
 from mwsdsp.reading.selection import find_positions
 from mwsdsp.support.limits import check_entries, check_shape
-from mwsdsp.support.phrases import counted, left_out, place, quoted
+from mwsdsp.support.phrases import describe_cell, describe_left_out, format_count, quote_value
 from mwsdsp.support.sparse_storage import is_sparse
 
 Labels = tuple[str, ...] | None
@@ -60,7 +60,7 @@ def read_array(
         del dropped[0]  # That column gave the row labels.
     notes = []
     if dropped:
-        notes.append(f"{left_out('column', dropped, column_names)}.")
+        notes.append(f"{describe_left_out('column', dropped, column_names)}.")
     if header_rows or len(kept) < column_count:
         cells = cells[header_rows:, kept]
         if column_names:
@@ -118,7 +118,9 @@ def _check_labels(labels: Iterable[object] | None, count: int, noun: str) -> Lab
         return None
     texts = tuple(map(format_label, labels))
     if len(texts) != count:
-        raise InputError(f"there are {counted(len(texts), f'{noun} label')} for {counted(count, noun)}")
+        raise InputError(
+            f"there are {format_count(len(texts), f'{noun} label')} for {format_count(count, noun)}"
+        )
     return texts
 
 
@@ -147,8 +149,8 @@ def _to_floats(
         numbers = [_to_float(cell, options.na_values) for cell in row_cells.tolist()]
         if None in numbers:
             column = numbers.index(None)
-            location = place(row, column, row_labels, column_labels)
-            message = f"{location}: {quoted(row_cells.item(column))} is not a real number"
+            location = describe_cell(row, column, row_labels, column_labels)
+            message = f"{location}: {quote_value(row_cells.item(column))} is not a real number"
             if isinstance(row_cells[column], str):
                 raise InputError(
                     f"{message}; na_values, drop_columns, label_columns or header_rows can set text aside"

@@ -15,7 +15,7 @@ from mwsdsp.reading.selection import is_selected
 from mwsdsp.reading.text.cells import clean_label, filled_length, has_number, pad_cells, starts_with_hash
 from mwsdsp.reading.text.number_format import NUMBER_LIKE, NumberFormat
 from mwsdsp.support.limits import check_shape
-from mwsdsp.support.phrases import counted, quoted
+from mwsdsp.support.phrases import format_count, quote_value
 
 INFINITY_ADVICE = "is infinite, so no total is largest; correct it, or give --na-values inf"
 
@@ -105,7 +105,7 @@ class Body:
         """Raise `InputError` unless a row differs from the others only in blank cells at its end."""
         if len(cells) < self.preview.filled_width or filled_length(cells) > self.preview.width:
             raise InputError(
-                f"line {line} ({quoted(cells[0])}) has {counted(len(cells), 'cell')} but others have "
+                f"line {line} ({quote_value(cells[0])}) has {format_count(len(cells), 'cell')} but others have "
                 f"{self.preview.filled_width}; correct it, or give --separator"
                 f"{self._suggest_header_rows(line)}"
             )
@@ -141,4 +141,6 @@ class Body:
                 drop_flag = f"--drop-columns {column + 1} if the column"
             advice = f"give {format_na_flag(cell)} if it means missing, or {drop_flag} is no data"
         advice += self._suggest_header_rows(line)
-        return InputError(f"{self._describe_cell(line, column)}: {quoted(cell)} is not a number; {advice}")
+        return InputError(
+            f"{self._describe_cell(line, column)}: {quote_value(cell)} is not a number; {advice}"
+        )

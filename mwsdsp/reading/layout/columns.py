@@ -26,7 +26,7 @@ from mwsdsp.reading.layout.value_patterns import (
 )
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import find_positions
-from mwsdsp.support.phrases import LONGEST_QUOTE, quoted
+from mwsdsp.support.phrases import MAX_QUOTE_LENGTH, quote_value
 
 #: This stands in for the tool of a table that no known tool wrote. It matches no column.
 NO_TOOL = Tool("")
@@ -54,13 +54,13 @@ class Columns:
 def describe_column(header: Header, column: int) -> str:
     """Return a column's number and its name, as messages give them."""
     if header.names and header.names[column]:
-        return f"column {column + 1} ({quoted(header.names[column])})"
+        return f"column {column + 1} ({quote_value(header.names[column])})"
     return f"column {column + 1}"
 
 
 def format_na_flag(cell: str) -> str:
     """Return the flag that makes this text a missing cell, as a shell takes it."""
-    if len(cell) > LONGEST_QUOTE or "," in cell:
+    if len(cell) > MAX_QUOTE_LENGTH or "," in cell:
         return "--na-values"
     return f"--na-values={shlex.quote(cell)}"
 
@@ -252,7 +252,7 @@ class _ColumnClassifier:
         column_numbers = ",".join(str(text_column + 1) for text_column in text_columns)
         return InputError(
             f"line {self.preview.lines[row]}, {describe_column(self.header, column)}: "
-            f"{quoted(cell)} is text between columns of numbers; give "
+            f"{quote_value(cell)} is text between columns of numbers; give "
             f"--keep-columns {longest_run[0] + 1}-{longest_run[-1] + 1} for the longest run of numbers, "
             f"--drop-columns {column_numbers} for all numbers, "
             f"or {format_na_flag(cell)} if it means missing"

@@ -23,7 +23,7 @@ from mwsdsp.reading.layout.value_patterns import (
     has_fraction,
     look_like_identifiers,
 )
-from mwsdsp.support.phrases import counted, listed
+from mwsdsp.support.phrases import format_count, format_list
 
 COLUMN_WARNING_START = "Columns read as data, though"
 
@@ -87,7 +87,7 @@ def warn_about_columns(
         if columns:
             reported.update(columns)
             shown = [get_label(names, column) or source_columns[column] + 1 for column in columns]
-            yield f"{COLUMN_WARNING_START} {reason}: {listed(shown)}; see --drop-columns."
+            yield f"{COLUMN_WARNING_START} {reason}: {format_list(shown)}; see --drop-columns."
 
 
 def refresh_column_warnings(matrix: LabelledMatrix) -> LabelledMatrix:
@@ -186,16 +186,16 @@ def warn_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
             advice = ""
             if noun == "row" and matrix.shape[1] <= MAX_LONG_TABLE_COLUMNS - 2:
                 advice = "; if this is a long table, give --long"
-            yield f"Some {noun} labels repeat, and their {noun}s stay apart: {listed(repeats)}{advice}."
+            yield f"Some {noun} labels repeat, and their {noun}s stay apart: {format_list(repeats)}{advice}."
     labels = matrix.row_labels or ()
     suspects = _find_metadata_labels(labels)
     if suspects:
-        yield f"Rows read as data, though named like metadata: {listed(suspects)}; see --drop-rows."
+        yield f"Rows read as data, though named like metadata: {format_list(suspects)}; see --drop-rows."
     # A label such as "a|b" names a part of the row "a".
     prefixes = {name.rpartition("|")[0] for name in labels if "|" in name}
     parents = sorted(prefixes.intersection(labels))
     if parents:
-        yield f"Rows read as data, though other rows are parts of them: {listed(parents)}; see --drop-rows."
+        yield f"Rows read as data, though other rows are parts of them: {format_list(parents)}; see --drop-rows."
 
 
 def _find_metadata_labels(labels: tuple[str, ...]) -> list[str]:
@@ -219,7 +219,7 @@ def warn_about_content(matrix: LabelledMatrix, may_be_list: bool) -> Iterator[st
     for reason, rows in _find_outlier_rows(values):
         if rows:
             shown = [get_label(labels, row) or row + 1 for row in rows]
-            yield f"Rows read as data, though {reason}: {listed(shown)}; see --drop-rows."
+            yield f"Rows read as data, though {reason}: {format_list(shown)}; see --drop-rows."
     yield from _warn_about_missing_code(values)
 
 
@@ -279,6 +279,6 @@ def _warn_about_missing_code(values: Floats) -> Iterator[str]:
         count = np.count_nonzero(values == lowest)
         if count == np.count_nonzero(values < 0) and count < values.size / MIN_CELLS_PER_MISSING_CODE:
             yield (
-                f"The only negative value is {lowest:g}, in {counted(count, 'cell')}; "
+                f"The only negative value is {lowest:g}, in {format_count(count, 'cell')}; "
                 f"if it means missing, give --na-values={lowest:g}."
             )

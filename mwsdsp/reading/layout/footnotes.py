@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from mwsdsp.reading.text.cells import Row, filled_length, has_number
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 #: A longer run of rows is never taken for footnotes.
 MAX_FOOTNOTES = 50
@@ -38,7 +38,7 @@ def skip_footnotes(
             yield row
     if pending:
         line, cells = pending[0]
-        notes.append(f"Skipped the text from line {line} on: {quoted(cells[0])}.")
+        notes.append(f"Skipped the text from line {line} on: {quote_value(cells[0])}.")
 
 
 def _is_footnote(cells: list[str], width: int, first_data_column: int, follows_footnote: bool) -> bool:

@@ -12,7 +12,7 @@ from mwsdsp.reading.layout.pivoting import Axis, KeyColumn, list_possible_sizes,
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.text.cells import Row, clean_label, filled_length, is_count
 from mwsdsp.reading.text.number_format import MISSING
-from mwsdsp.support.phrases import counted, listed
+from mwsdsp.support.phrases import format_count, format_list
 
 #: These cells may fill short lists up to the length of the longest.
 PADDING = (MISSING - {""}) | {"nan"}
@@ -35,7 +35,10 @@ def read_item_lists(rows: Iterator[Row], options: ReadOptions) -> LabelledMatrix
         lists.drop_padding(options.na_values)
     if not lists.items.codes:
         raise InputError("no line lists an item")
-    notes = [f"Read {counted(lists.count, 'list')} as rows, with 1 in the column of each item.", *lists.notes]
+    notes = [
+        f"Read {format_count(lists.count, 'list')} as rows, with 1 in the column of each item.",
+        *lists.notes,
+    ]
     row_axis = Axis(lists.list_of_item, lists.labels or range(lists.count))
     return pivot(row_axis, lists.items.to_axis(), None, options, notes)
 
@@ -116,7 +119,7 @@ class _ItemLists:
             self.count = filled_count
             self.list_of_item = np.cumsum(~is_blank)[self.list_of_item] - 1
         else:
-            self.notes.append(f"Read {counted(blank_count, 'blank line')} as a list with no item.")
+            self.notes.append(f"Read {format_count(blank_count, 'blank line')} as a list with no item.")
 
     def drop_size_line(self) -> None:
         """Drop a first line that counts the lists, and perhaps the items and the entries."""
@@ -160,13 +163,13 @@ class _ItemLists:
                 marks |= usual_marks
             else:
                 self.notes.append(
-                    f"Read {listed(sorted(usual_marks))} as an item; if it is none, give --na-values."
+                    f"Read {format_list(sorted(usual_marks))} as an item; if it is none, give --na-values."
                 )
         if marks:
             is_item = self.items.mask_other_than(marks)
             self.items = self.items.select(is_item)
             self.list_of_item = self.list_of_item[is_item]
-            self.notes.append(f"Read {listed(sorted(marks))} as no item.")
+            self.notes.append(f"Read {format_list(sorted(marks))} as no item.")
 
     def _is_padded_with(self, marks: set[str]) -> bool:
         """Return whether the filled lists are equally long, and have these marks only at their ends."""

@@ -27,7 +27,7 @@ from mwsdsp.reading.layout.value_patterns import (
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.text.cells import Row
 from mwsdsp.reading.text.number_format import NUMBER_LIKE, NumberFormat
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 #: A table is wide if it has more columns of values than this, or more columns in all than this.
 MAX_VALUE_COLUMNS = 5
@@ -233,7 +233,7 @@ def _choose_fields(pair: _KeyPair, candidates: _Candidates, has_header: bool) ->
 
     def describe(column: int) -> str:
         if names[column]:
-            return quoted(names[column])
+            return quote_value(names[column])
         return f"column {column + 1}"
 
     raise InputError(

@@ -26,7 +26,7 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import find_position
 from mwsdsp.reading.text.cells import Row, filled_length, is_count, pad_cells
 from mwsdsp.reading.text.number_format import NUMBER_LIKE, NumberFormat, detect_decimal
-from mwsdsp.support.phrases import counted, quoted
+from mwsdsp.support.phrases import format_count, quote_value
 
 #: A comment such as ``%5 3 2`` gives at most this many sizes.
 MAX_SIZES_IN_COMMENT = 3
@@ -76,7 +76,7 @@ class _Records:
             if len(cells) < width:
                 if not is_sheet:
                     raise InputError(
-                        f"line {line} has {counted(len(cells), 'cell')}, but --long needs {width}"
+                        f"line {line} has {format_count(len(cells), 'cell')}, but --long needs {width}"
                     )
                 cells = pad_cells(cells, width)
             for key_column, field in keys:
@@ -89,7 +89,7 @@ class _Records:
             value = number_format.parse(digit_by_word.get(cell.strip().lower(), cell))
             if value is None or value == math.inf:
                 raise InputError(
-                    f"line {line}, column {value_field + 1}: {quoted(cell)} is not a finite number; "
+                    f"line {line}, column {value_field + 1}: {quote_value(cell)} is not a finite number; "
                     f"give {format_na_flag(cell.strip())} if it means missing, "
                     "or --header-rows 1 if it is a heading"
                 )
@@ -106,14 +106,14 @@ class _Records:
 
         def describe_field(field: int) -> str:
             if names and field < len(names):
-                return quoted(names[field])
+                return quote_value(names[field])
             return f"column {field + 1}"
 
         rows_source, columns_source, *values_source = map(describe_field, self.fields)
         cells = "1 for each pair"
         if self.values:
             cells = f"values from {values_source[0]}"
-        how_many = counted(len(self), "record")
+        how_many = format_count(len(self), "record")
         return f"Read {how_many}: rows from {rows_source}, columns from {columns_source}, {cells}."
 
 

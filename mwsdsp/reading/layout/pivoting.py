@@ -15,7 +15,7 @@ from mwsdsp.reading.layout.arrays import read_array
 from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.text.cells import clean_label, is_count
 from mwsdsp.support.limits import check_entries, check_shape
-from mwsdsp.support.phrases import counted, quoted
+from mwsdsp.support.phrases import format_count, quote_value
 
 #: What a note says of repeated pairs, for each value of ``--repeats``.
 REPEAT_PHRASES = {"sum": "are added up", "mean": "are averaged", "max": "keep their largest value"}
@@ -135,9 +135,11 @@ def pivot(
     repeated = pairs[record_counts > 1]
     if len(repeated):
         row, column = divmod(int(repeated[0]), column_count)
-        example = f"{quoted(rows.labels[row])} with {quoted(columns.labels[column])}"
+        example = f"{quote_value(rows.labels[row])} with {quote_value(columns.labels[column])}"
         if rule == "error":
-            raise InputError(f"{counted(len(repeated), 'pair')} repeated, such as {example}; see --repeats")
+            raise InputError(
+                f"{format_count(len(repeated), 'pair')} repeated, such as {example}; see --repeats"
+            )
         outcome = REPEAT_PHRASES[rule]
         if values is None and rule != "sum":
             outcome = "count once"

@@ -28,8 +28,8 @@ from mwsdsp.reading.options import ReadOptions
 from mwsdsp.reading.selection import find_positions
 from mwsdsp.reading.text.number_format import parse_missing_codes
 from mwsdsp.support.limits import check_entries
-from mwsdsp.support.phrases import left_out, listed, quoted
-from mwsdsp.support.sparse_storage import dense, entries, is_sparse
+from mwsdsp.support.phrases import describe_left_out, format_list, quote_value
+from mwsdsp.support.sparse_storage import is_sparse, stored_entries, to_dense
 
 #: A sparse file of up to this many cells is made dense, and is examined as closely as a table.
 MAX_SMALL_CELLS = 2_000_000
@@ -41,7 +41,7 @@ def postprocess(matrix: LabelledMatrix, options: ReadOptions, *, from_file: bool
     """Drop rows, mark missing cells, check the values, leave out what is no data, and transpose."""
     dropped = find_positions("drop_rows", options.drop_rows, matrix.row_labels, matrix.shape[0])
     if dropped:
-        note = f"{left_out('row', dropped, matrix.row_labels)}."
+        note = f"{describe_left_out('row', dropped, matrix.row_labels)}."
         matrix = _drop_rows(matrix, dropped).noted(note)
     missing_codes = parse_missing_codes(options)
     if missing_codes:
@@ -70,13 +70,13 @@ def _mark_missing(cells: Any, codes: list[float]) -> Any:
         cells = cells.copy()
         cells.data[np.isin(cells.data, codes)] = np.nan
         return cells
-    cells = dense(cells)
+    cells = to_dense(cells)
     return np.where(np.isin(cells, codes), np.nan, cells)
 
 
 def _check_values(matrix: LabelledMatrix) -> None:
     """Raise `InputError` if a cell is +inf, or if every cell is missing."""
-    stored = entries(matrix.stored)
+    stored = stored_entries(matrix.stored)
     if not stored.size:
         return
     highest = np.fmax.reduce(stored, axis=None)
@@ -90,7 +90,7 @@ def _clean_up(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     """Leave out summaries and the rows that tools add, and warn about whatever else may be no data."""
     is_small = matrix.shape[0] * matrix.shape[1] <= MAX_SMALL_CELLS
     if is_small:
-        matrix = matrix.changed(values=dense(matrix.stored))
+        matrix = matrix.changed(values=to_dense(matrix.stored))
     is_dense = not is_sparse(matrix.stored)
     # A large matrix of bare numbers would get no more than a note for the time that the search takes.
     seeks_summaries = is_dense and (is_small or _has_labels(matrix))
@@ -119,13 +119,13 @@ def _drop_tool_rows(matrix: LabelledMatrix, options: ReadOptions) -> LabelledMat
     labels = matrix.row_labels
     if not labels:
         return matrix
-    first_row_is_integer = are_integers(dense(matrix.stored[:1]))
+    first_row_is_integer = are_integers(to_dense(matrix.stored[:1]))
     dropped: set[int] = set()
     for tool, rows in find_tool_rows(labels, first_row_is_integer, options):
         if len(dropped.union(rows)) < len(labels):
             dropped.update(rows)
             matrix = matrix.noted(
-                f"{left_out('row', rows, labels)}, which {tool.name} adds; {KEEP_ALL_ADVICE}."
+                f"{describe_left_out('row', rows, labels)}, which {tool.name} adds; {KEEP_ALL_ADVICE}."
             )
     if dropped:
         return _drop_rows(matrix, dropped)
@@ -170,12 +170,12 @@ def _drop_summary_rows(
         else:
             kept[row] = kind
     if kept:
-        shown = listed([get_label(labels, row) or row + 1 for row in sorted(kept)])
+        shown = format_list([get_label(labels, row) or row + 1 for row in sorted(kept)])
         note = f"{noun.title()}s read as data, though {_describe_kinds(kept)}: {shown}; see --drop-{noun}s."
         if note not in matrix.notes:
             matrix = matrix.noted(note)
     if dropped:
-        note = f"{left_out(noun, sorted(dropped), labels)}: {_describe_kinds(dropped)}; {KEEP_ALL_ADVICE}."
+        note = f"{describe_left_out(noun, sorted(dropped), labels)}: {_describe_kinds(dropped)}; {KEEP_ALL_ADVICE}."
         matrix = _drop_rows(matrix, dropped).noted(note)
     return matrix
 
@@ -201,7 +201,7 @@ def _drop_last_total(matrix: LabelledMatrix) -> LabelledMatrix:
     labels = matrix.row_labels
     if not labels or len(labels) < MIN_ROWS or not is_total_name(labels[-1]):
         return matrix
-    last_row = dense(matrix.stored[-1:])[0]
+    last_row = to_dense(matrix.stored[-1:])[0]
     other_rows = matrix.stored[:-1]
     is_given = ~np.isnan(last_row)
     with np.errstate(all="ignore"):
@@ -212,5 +212,5 @@ def _drop_last_total(matrix: LabelledMatrix) -> LabelledMatrix:
             totals = np.nansum(other_rows, axis=0)
         if not np.allclose(totals[is_given], last_row[is_given], rtol=NAMED_TOLERANCE):
             return matrix
-    note = f"Left out the last row, {quoted(labels[-1])}, which sums the others; {KEEP_ALL_ADVICE}."
+    note = f"Left out the last row, {quote_value(labels[-1])}, which sums the others; {KEEP_ALL_ADVICE}."
     return _drop_rows(matrix, [len(labels) - 1]).noted(note)

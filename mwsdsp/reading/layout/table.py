@@ -24,7 +24,7 @@ from mwsdsp.reading.layout.preview import Preview, find_usual_width, take_head
 from mwsdsp.reading.options import FEATURE_FIELDS, ReadOptions
 from mwsdsp.reading.text.cells import Row, drop_blank_rows, filled_length, pad_cells, starts_with_hash
 from mwsdsp.reading.text.number_format import NumberFormat, detect_decimal, parse_missing_codes
-from mwsdsp.support.phrases import counted, left_out, listed, quoted
+from mwsdsp.support.phrases import describe_left_out, format_count, format_list, quote_value
 
 #: Lines look like item lists if they have at least this many different lengths, and at most this fraction
 #: of them has the usual length.
@@ -136,7 +136,7 @@ def _read_wide_table(
 
     blank_count = len(columns.data) - len(data_columns)
     if blank_count:
-        notes.append(f"Left out {counted(blank_count, 'blank column')} at the edge.")
+        notes.append(f"Left out {format_count(blank_count, 'blank column')} at the edge.")
     data_cells = (cells[column] for cells in preview.cells[header.end :] for column in data_columns)
     notes += number_format.describe(data_cells)
     if options.header_rows is None and not header.names:
@@ -172,7 +172,7 @@ def _describe_header(
     """Yield notes on what was skipped above the table, and on where its column labels come from."""
     lines = preview.lines
     if header.start:
-        yield f"Skipped the text above line {lines[header.start]}, from {quoted(preview.cells[0][0])} on."
+        yield f"Skipped the text above line {lines[header.start]}, from {quote_value(preview.cells[0][0])} on."
     if header.names:
         first_line = lines[header.start]
         last_line = lines[header.end - 1]
@@ -184,7 +184,7 @@ def _describe_header(
         yield f"Column labels come from {source}."
         corners = [cells[0] for cells in preview.cells[header.start + 1 : header.end] if cells[0]]
         if corners and options.header_rows is None:
-            yield f"The header takes in the rows {listed(corners)}; if they are data, give --header-rows 1."
+            yield f"The header takes in the rows {format_list(corners)}; if they are data, give --header-rows 1."
     elif columns.labels is not None and options.header_rows is None:
         yield f"No header was found; if line {lines[header.end]} is one, give --header-rows 1."
 
@@ -195,7 +195,7 @@ def _describe_columns(header: Header, columns: Columns, options: ReadOptions) ->
         yield f"Row labels come from {describe_column(header, columns.labels)}."
     if not columns.left_out:
         return
-    omission = left_out("column", columns.left_out, header.names)
+    omission = describe_left_out("column", columns.left_out, header.names)
     if _may_guess_columns(options):
         yield f"{omission}; --keep-columns chooses the columns."
         if len(columns.data) == 1:

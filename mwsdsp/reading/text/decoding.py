@@ -140,6 +140,3 @@ def _decode_as_western(number: int, line: str, advice: str) -> str:
         return byte.decode("cp1252", "replace")
 
     return UNDECODED_BYTE.sub(decode_byte, line)
-
-
-decoded_lines = decode_lines  # old name

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading.options import ReadOptions
-from mwsdsp.support.phrases import listed, quoted
+from mwsdsp.support.phrases import format_list, quote_value
 
 #: The texts that mean a missing cell, in lower case. Those that start with # are Excel's errors.
 MISSING = frozenset(
@@ -86,7 +86,7 @@ class NumberFormat:
             suppressed = special & SUPPRESSED
             percentages = special - SUPPRESSED
             if suppressed:
-                notes.append(f"Read {listed(sorted(suppressed))} as missing.")
+                notes.append(f"Read {format_list(sorted(suppressed))} as missing.")
             if percentages:
                 notes.append("Percentages were read as their numbers, so that 35% is 35.")
         return notes
@@ -158,7 +158,7 @@ def detect_decimal(rows: Iterable[tuple[int, list[str]]]) -> str | None:
         return ","
     line, cell = with_comma[0]
     raise InputError(
-        f"line {line}: the comma in {quoted(cell)} may mark decimals or thousands; "
+        f"line {line}: the comma in {quote_value(cell)} may mark decimals or thousands; "
         "name the decimal mark with --decimal , or --decimal ."
     )
 

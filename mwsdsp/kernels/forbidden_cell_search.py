@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers, Integers2
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.instructions import count_bits, lowest_bit
+from mwsdsp.kernels.array_types import Doubles, Doubles2, Integers, Integers2, IntegerScalar
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.found_sets import FoundSets
+from mwsdsp.kernels.intrinsics import count_bits, lowest_bit
 
 #: A set of rows is stored as bits, so many to a word.
 WORD_BITS = 64
@@ -23,7 +23,7 @@ NODE_OVERHEAD = 10
 CANDIDATE_OVERHEAD = 2
 
 
-class AliveTree(NamedTuple):
+class ForbiddenCellTree(NamedTuple):
     """The state of the search, which takes one more column at each depth. No price may be negative.
 
     Attributes
@@ -61,12 +61,12 @@ class AliveTree(NamedTuple):
     candidate_counts: Integers
     tried_counts: Integers
     histogram: Integers
-    depth: Counter
+    depth: IntegerScalar
 
     @classmethod
     def root(
         cls, profits: np.ndarray, start: np.ndarray, prices: np.ndarray, sizes: tuple[int, int, int]
-    ) -> "AliveTree":
+    ) -> "ForbiddenCellTree":
         """Return the start of a search of ``profits``, in which -inf marks a forbidden cell.
 
         The ``sizes`` are the minimum number of rows, and the minimum and maximum numbers of columns.
@@ -106,12 +106,12 @@ class AliveTree(NamedTuple):
 
 
 @kernel
-def _get_taken_column(tree: AliveTree, depth: int) -> int:
+def _get_taken_column(tree: ForbiddenCellTree, depth: int) -> int:
     return tree.candidates[depth, tree.tried_counts[depth] - 1]
 
 
 @kernel
-def _report_if_above_cutoff(tree: AliveTree, found: Finds, size: int) -> None:
+def _report_if_above_cutoff(tree: ForbiddenCellTree, found: FoundSets, size: int) -> None:
     """Evaluate the columns taken at the first ``size`` depths, and report them if they beat the cutoff."""
     value = 0.0
     for depth in range(size):
@@ -126,16 +126,16 @@ def _report_if_above_cutoff(tree: AliveTree, found: Finds, size: int) -> None:
             for depth in range(size):
                 row_sum += tree.columns[_get_taken_column(tree, depth), row]
             value += max(row_sum, 0.0)
-    if value > found.floor[0]:
+    if value > found.cutoff[0]:
         for column in range(len(tree.columns)):
-            found.sets[found.seen[0], column] = False
+            found.sets[found.set_count[0], column] = False
         for depth in range(size):
-            found.sets[found.seen[0], _get_taken_column(tree, depth)] = True
-        found.seen[0] += 1
+            found.sets[found.set_count[0], _get_taken_column(tree, depth)] = True
+        found.set_count[0] += 1
 
 
 @kernel
-def _collect_candidates(tree: AliveTree, depth: int, needed_rows: int) -> int:
+def _collect_candidates(tree: ForbiddenCellTree, depth: int, needed_rows: int) -> int:
     """Pass the untried candidates of ``depth`` that leave enough rows to the next depth; return how many."""
     feasible = tree.feasible_rows[depth + 1]
     count = 0
@@ -152,7 +152,7 @@ def _collect_candidates(tree: AliveTree, depth: int, needed_rows: int) -> int:
 
 
 @kernel
-def _bound_cells(tree: AliveTree, size: int, min_rows: int, max_rows: int) -> int:
+def _bound_cells(tree: ForbiddenCellTree, size: int, min_rows: int, max_rows: int) -> int:
     """Return a bound on the cells of a block that adds candidates to ``size`` columns; clear the histogram.
 
     A block with so many rows can take only the candidates that leave at least as many rows feasible.
@@ -168,13 +168,13 @@ def _bound_cells(tree: AliveTree, size: int, min_rows: int, max_rows: int) -> in
 
 
 @kernel
-def search_alive(tree: AliveTree, found: Finds, work: float) -> bool:
+def search_with_forbidden_cells(tree: ForbiddenCellTree, found: FoundSets, work: float) -> bool:
     """Search on for about ``work`` words, or until ``found`` is full. Return whether the search is done."""
     depth = tree.depth[0]
     word_count = tree.feasible_rows.shape[1]
-    cells_to_beat = max(found.floor[0], 0.0) / tree.max_profit
+    cells_to_beat = max(found.cutoff[0], 0.0) / tree.max_profit
     min_rows = max(tree.min_rows, tree.min_columns, int(math.sqrt(cells_to_beat)))
-    while depth >= 0 and work > 0 and found.seen[0] < len(found.sets):
+    while depth >= 0 and work > 0 and found.set_count[0] < len(found.sets):
         position = tree.tried_counts[depth]
         untried = tree.candidate_counts[depth] - position
         if untried == 0:

@@ -8,12 +8,12 @@ import numpy as np
 
 from mwsdsp.blocks import Block, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.base import Problem
-from mwsdsp.search.cooling import cooling, linear, log_uniform
-from mwsdsp.search.walk import MOST_SLOTS, SearchMatrix, Walk, search_lines
-from mwsdsp.tuning.schedules import SLICE
-from mwsdsp.tuning.searches import SEARCH
+from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_linearly, plan_cooling
+from mwsdsp.search.local_search import MAX_JOINT_BLOCKS, LocalSearch, SearchMatrix, prepare_search_matrix
+from mwsdsp.tuning.schedules import SLICE_WORK
+from mwsdsp.tuning.searches import LOCAL_SEARCH
 
 #: The number of this search's stream of random numbers.
 RANDOM_STREAM = 2
@@ -22,7 +22,7 @@ RANDOM_STREAM = 2
 RELATIVE_TOLERANCE = 1e-7
 
 
-class Exchange:
+class SharedSearchState:
     """The state that the searches of one run share.
 
     Attributes
@@ -34,7 +34,7 @@ class Exchange:
     """
 
     def __init__(self) -> None:
-        self.starts: deque[list[Block]] = deque(maxlen=SEARCH.max_shared_starts)
+        self.starts: deque[list[Block]] = deque(maxlen=LOCAL_SEARCH.max_shared_starts)
         self.lock = threading.Lock()
         self._matrix: SearchMatrix | None = None
 
@@ -42,17 +42,17 @@ class Exchange:
         """Return the problem's weights in the form that the kernels read. The first call converts them."""
         with self.lock:
             if self._matrix is None:
-                self._matrix = search_lines(problem.weights, problem.rules)
+                self._matrix = prepare_search_matrix(problem.weights, problem.rules)
             return self._matrix
 
 
-class Searcher:
+class IteratedLocalSearch:
     """An iterated local search that restarts again and again, and runs longer each time.
 
     Copies that run side by side differ in their ``number``, which selects their random numbers.
     """
 
-    def __init__(self, run: Run, shared: Exchange, number: int) -> None:
+    def __init__(self, run: Run, shared: SharedSearchState, number: int) -> None:
         self._run = run
         self._shared = shared
         self._rng = run.rng(RANDOM_STREAM, number)
@@ -61,32 +61,32 @@ class Searcher:
         """Search for ever, and yield after each slice of work. The kernels must be loaded."""
         run = self._run
         k = run.problem.k
-        if k > MOST_SLOTS:
-            yield from self.windows()
+        if k > MAX_JOINT_BLOCKS:
+            yield from self.window_slices()
         matrix = self._shared.get_matrix(run.problem)
-        rounds = float(SEARCH.initial_rounds_per_block * k)
+        rounds = float(LOCAL_SEARCH.initial_rounds_per_block * k)
         start = run.solution
         while True:
             yield from self._anneal(matrix, k, start, int(rounds), fixed=[])
-            if rounds < SEARCH.max_rounds_per_block * k:
-                rounds *= SEARCH.rounds_growth
+            if rounds < LOCAL_SEARCH.max_rounds_per_block * k:
+                rounds *= LOCAL_SEARCH.rounds_growth
             start = self._choose_start()
 
-    def windows(self) -> Iterator[None]:
+    def window_slices(self) -> Iterator[None]:
         """For ever, search a few blocks of the best solution, with the cells of the others forbidden."""
         two_thirds_of_k = 2 * self._run.problem.k // 3
-        max_size = min(SEARCH.max_window_size, two_thirds_of_k)
+        max_size = min(LOCAL_SEARCH.max_window_size, two_thirds_of_k)
         while True:
-            size = int(self._rng.integers(SEARCH.min_window_size, max_size + 1))
+            size = int(self._rng.integers(LOCAL_SEARCH.min_window_size, max_size + 1))
             yield from self._search_window(size)
 
     def _choose_start(self) -> list[Block]:
         """Return the best solution, no blocks, or a solution that another heuristic has left."""
         start = []
-        if self._rng.random() < SEARCH.best_start_probability:
+        if self._rng.random() < LOCAL_SEARCH.best_start_probability:
             start = self._run.solution
         with self._shared.lock:
-            if self._shared.starts and self._rng.random() < SEARCH.shared_start_probability:
+            if self._shared.starts and self._rng.random() < LOCAL_SEARCH.shared_start_probability:
                 start = self._shared.starts.pop()[: self._run.problem.k]
         return start
 
@@ -95,13 +95,13 @@ class Searcher:
     ) -> Iterator[None]:
         """Cool from a random temperature to 0, and offer each improvement with the ``fixed`` blocks."""
         run = self._run
-        kernels = loading.load(run.deadline, "iterate")
+        kernels = kernel_loader.load(run.deadline, "run_local_search")
         assert kernels
-        search = Walk(kernels, matrix, block_count, start, self._rng, run.problem.rules)
-        temperature = log_uniform(self._rng, SEARCH.temperature_range)
+        search = LocalSearch(kernels, matrix, block_count, start, self._rng, run.problem.rules)
+        temperature = draw_log_uniform(self._rng, LOCAL_SEARCH.temperature_range)
         rounds_per_slice = _count_rounds_per_slice(run.problem.shape, block_count)
         fixed_value = run.problem.total(fixed)
-        for stage in cooling(linear, temperature, 0.0, rounds, rounds_per_slice):
+        for stage in plan_cooling(interpolate_linearly, temperature, 0.0, rounds, rounds_per_slice):
             cutoff = run.objective * (1 + RELATIVE_TOLERANCE) - fixed_value
             blocks = search.advance(stage.steps, stage.first_temperature, stage.last_temperature, cutoff)
             if blocks:
@@ -133,8 +133,10 @@ class Searcher:
         free = ordered[: size - new_count]
         fixed = ordered[size - new_count :]
         block_count = len(free) + new_count
-        matrix = search_lines(problem.rules.without(problem.weights, fixed, np.float32), problem.rules)
-        rounds = SEARCH.window_rounds_per_block * block_count
+        matrix = prepare_search_matrix(
+            problem.rules.without(problem.weights, fixed, np.float32), problem.rules
+        )
+        rounds = LOCAL_SEARCH.window_rounds_per_block * block_count
         yield from self._anneal(matrix, block_count, free, rounds, fixed)
 
     def _order_by_similarity(self, blocks: list[Block]) -> list[Block]:
@@ -144,7 +146,7 @@ class Searcher:
         holds_line = sides[rng.integers(len(sides))]
         reference = holds_line[rng.integers(len(blocks))]
         similarities = (holds_line & reference).sum(axis=1) / np.sqrt(holds_line.sum(axis=1))
-        base = SEARCH.base_similarity * similarities.max()
+        base = LOCAL_SEARCH.base_similarity * similarities.max()
         priorities = (similarities + base) * rng.exponential(size=len(blocks))
         return [blocks[index] for index in np.argsort(-priorities)]
 
@@ -152,7 +154,7 @@ class Searcher:
 def _count_rounds_per_slice(shape: tuple[int, ...], block_count: int) -> int:
     """Return how many rounds make a slice, from an estimate of the additions in one round."""
     row_count, column_count = shape
-    line_count = row_count + column_count + SLICE.local_search_line_overhead
-    response_work = SLICE.local_search_pair_work * block_count**2 * line_count
-    rounds = int(SLICE.additions / (row_count * column_count + response_work))
-    return max(SLICE.min_local_search_rounds, rounds)
+    line_count = row_count + column_count + SLICE_WORK.local_search_line_overhead
+    response_work = SLICE_WORK.local_search_pair_work * block_count**2 * line_count
+    rounds = int(SLICE_WORK.local_search / (row_count * column_count + response_work))
+    return max(SLICE_WORK.min_local_search_rounds, rounds)

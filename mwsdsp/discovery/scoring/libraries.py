@@ -6,7 +6,7 @@ import numpy as np
 
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.errors import InputError
-from mwsdsp.support.sparse_storage import entries, is_sparse
+from mwsdsp.support.sparse_storage import is_sparse, stored_entries
 
 #: A gene is dominant if it takes more than this fraction of some library.
 DOMINANT_FRACTION = 0.05
@@ -20,7 +20,7 @@ MIN_LIBRARY_FOR_DOMINANCE = 1000
 
 def compute_library_sizes(counts: Any) -> Floats:
     """Return the total count of each sample."""
-    stored = entries(counts)
+    stored = stored_entries(counts)
     if stored.min(where=np.isfinite(stored), initial=0) < 0:
         raise InputError("counts cannot be negative; give --values intensities or logs")
     if is_sparse(counts):

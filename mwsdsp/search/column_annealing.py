@@ -7,15 +7,15 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.annealing import CHUNK_SIZE, AnnealingState, EvaluationPlan
-from mwsdsp.kernels.draws import create_random_state
-from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.sides import Choosing
-from mwsdsp.search.cooling import cooling, geometric, log_uniform
-from mwsdsp.search.searcher import Exchange
-from mwsdsp.search.walk import SearchMatrix, Walk
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.kernels.column_annealing import CHUNK_SIZE, AnnealingState, EvaluationPlan
+from mwsdsp.kernels.kernel_loader import Kernels
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
+from mwsdsp.kernels.random_numbers import create_random_state
+from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_geometrically, plan_cooling
+from mwsdsp.search.iterated_local_search import SharedSearchState
+from mwsdsp.search.local_search import LocalSearch, SearchMatrix
+from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import COLUMN_ANNEALING
 
 #: The number of this search's stream of random numbers.
@@ -33,13 +33,13 @@ def suits(run: Run) -> bool:
     )
 
 
-class Annealer:
+class ColumnAnnealer:
     """An annealing of the columns that restarts again and again. The local search polishes each result.
 
     Copies that run side by side differ in their ``number``, which selects their random numbers.
     """
 
-    def __init__(self, run: Run, shared: Exchange, number: int) -> None:
+    def __init__(self, run: Run, shared: SharedSearchState, number: int) -> None:
         self._run = run
         self._shared = shared
         self._rng = run.rng(RANDOM_STREAM, number)
@@ -48,7 +48,7 @@ class Annealer:
         """Search for ever, and yield after each slice of work. The kernels must be loaded."""
         run = self._run
         problem = run.problem
-        kernels = loading.load(run.deadline, "anneal", "iterate")
+        kernels = kernel_loader.load(run.deadline, "anneal_columns", "run_local_search")
         assert kernels
         matrix = self._shared.get_matrix(problem)
         columns = self._shuffle_into_chunks(matrix)
@@ -84,7 +84,7 @@ class Annealer:
         best_or_empty = COLUMN_ANNEALING.best_start_probability + COLUMN_ANNEALING.empty_start_probability
         if draw < best_or_empty and problem.rules.min_columns == 1:
             return []
-        search = Walk(kernels, matrix, problem.k, [], self._rng, problem.rules)
+        search = LocalSearch(kernels, matrix, problem.k, [], self._rng, problem.rules)
         return search.advance(COLUMN_ANNEALING.start_rounds_per_block * problem.k)
 
     def _anneal(
@@ -93,20 +93,20 @@ class Annealer:
         """Cool from a random temperature over so many ``moves``, and return the best masks."""
         problem = self._run.problem
         row_count, column_count = problem.shape
-        temperature = log_uniform(self._rng, COLUMN_ANNEALING.temperature_range)
+        temperature = draw_log_uniform(self._rng, COLUMN_ANNEALING.temperature_range)
         column_weight = (self._run.objective or problem.largest) / column_count
-        move_work = (row_count + SLICE.annealing_row_overhead) * problem.k
-        moves_per_slice = int(SLICE.annealing / move_work) + 1
+        move_work = (row_count + SLICE_WORK.annealing_row_overhead) * problem.k
+        moves_per_slice = int(SLICE_WORK.column_annealing / move_work) + 1
         random_state = create_random_state(self._rng)
         best_value = -math.inf
         best_masks = masks
-        for stage in cooling(
-            geometric, temperature, COLUMN_ANNEALING.last_temperature, moves, moves_per_slice
+        for stage in plan_cooling(
+            interpolate_geometrically, temperature, COLUMN_ANNEALING.last_temperature, moves, moves_per_slice
         ):
             state = self._create_state(columns, masks)
-            value = kernels.anneal(
+            value = kernels.anneal_columns(
                 state,
-                Choosing.empty(problem.k, 0),
+                ResponseWorkspace.empty(problem.k, 0),
                 EvaluationPlan.empty(COLUMN_ANNEALING.max_plan_steps),
                 random_state,
                 stage.steps,
@@ -125,7 +125,7 @@ class Annealer:
         problem = self._run.problem
         no_rows = np.zeros(len(matrix.by_row))
         start = [Block.where(no_rows, (masks >> index) & 1) for index in range(problem.k)]
-        return Walk(kernels, matrix, problem.k, start, self._rng, problem.rules).advance(0)
+        return LocalSearch(kernels, matrix, problem.k, start, self._rng, problem.rules).advance(0)
 
     def _create_state(self, columns: Floats, masks: np.ndarray) -> AnnealingState:
         """Return the state for a call of the kernel that starts from these ``masks``."""

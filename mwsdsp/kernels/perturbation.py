@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Integers, Singles
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.sides import Side
+from mwsdsp.kernels.array_types import Integers, Masks, Singles
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import Side
+from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
 
 
 class Move(IntEnum):
@@ -58,19 +58,19 @@ LINES_PER_EXTRA_CHANGE = 16
 
 
 @kernel
-def _restart_block(masks: Bits, block: int, other: Side, rng: Integers) -> None:
+def _restart_block(masks: Masks, block: int, other: Side, rng: Integers) -> None:
     """Restart a ``block`` from the positive cells in one line of the other side, which is called the seed."""
     line_count = other.lines.shape[1]
     bit = 1 << block
     respected = ~bit  # The mask of the blocks whose cells are not available.
-    if uniform(rng) < TAKE_COVERED_PROBABILITY:
+    if draw_uniform(rng) < TAKE_COVERED_PROBABILITY:
         respected = 0
-    density = math.exp(MAX_LOG_DENSITY - LOG_DENSITY_RANGE * uniform(rng))
+    density = math.exp(MAX_LOG_DENSITY - LOG_DENSITY_RANGE * draw_uniform(rng))
 
     seed = 0
     best_gain = -1.0
-    for _ in range(1 + below(rng, MAX_SEED_LINES)):
-        candidate = below(rng, len(other.masks))
+    for _ in range(1 + draw_integer(rng, MAX_SEED_LINES)):
+        candidate = draw_integer(rng, len(other.masks))
         rivals = other.masks[candidate] & respected
         gain = 0.0
         for line in range(line_count):
@@ -83,12 +83,12 @@ def _restart_block(masks: Bits, block: int, other: Side, rng: Integers) -> None:
     rivals = other.masks[seed] & respected
     for line in range(line_count):
         masks[line] &= ~bit
-        if other.lines[seed, line] > 0 and not masks[line] & rivals and uniform(rng) < density:
+        if other.lines[seed, line] > 0 and not masks[line] & rivals and draw_uniform(rng) < density:
             masks[line] |= bit
 
 
 @kernel
-def _recombine_blocks(masks: Bits, move: int, spare: int, first: int, second: int, cells: Singles) -> None:
+def _recombine_blocks(masks: Masks, move: int, spare: int, first: int, second: int, cells: Singles) -> None:
     """Rebuild two blocks, and maybe the spare one, from one another and from the signs of some ``cells``."""
     for line in range(len(cells)):
         in_first = (masks[line] >> first) & 1
@@ -118,7 +118,7 @@ def _recombine_blocks(masks: Bits, move: int, spare: int, first: int, second: in
 
 
 @kernel
-def perturb(masks: Bits, other: Side, rng: Integers) -> None:
+def perturb(masks: Masks, other: Side, rng: Integers) -> None:
     """Apply one random move to the ``masks`` of one side."""
     block_count = len(other.scores)
     line_count = other.lines.shape[1]
@@ -128,36 +128,36 @@ def perturb(masks: Bits, other: Side, rng: Integers) -> None:
     all_blocks = (1 << block_count) - 1
     empty_blocks = all_blocks & ~used_blocks
 
-    if empty_blocks and uniform(rng) < EMPTY_SPARE_PROBABILITY:
+    if empty_blocks and draw_uniform(rng) < EMPTY_SPARE_PROBABILITY:
         spare = lowest_bit(empty_blocks)
     else:
-        spare = below(rng, block_count)
-    first = below(rng, block_count)
-    second = below(rng, block_count)
+        spare = draw_integer(rng, block_count)
+    first = draw_integer(rng, block_count)
+    second = draw_integer(rng, block_count)
     move_count = MOVE_COUNT
     if first == second:
         move_count = Move.SPLIT.value
-    move = below(rng, move_count)
+    move = draw_integer(rng, move_count)
 
     if move < Move.RESTART_SEVERAL:
         _restart_block(masks, spare, other, rng)
     elif move == Move.RESTART_SEVERAL or used_blocks == 0:
-        restarts_three = uniform(rng) < THIRD_RESTART_PROBABILITY
+        restarts_three = draw_uniform(rng) < THIRD_RESTART_PROBABILITY
         _restart_block(masks, spare, other, rng)
         _restart_block(masks, first, other, rng)
         if restarts_three:
             _restart_block(masks, second, other, rng)
     elif move <= Move.TOGGLE_LINES:
-        changes = 1 + below(rng, BASE_LINE_CHANGES)
-        changes += below(rng, 1 + line_count // LINES_PER_EXTRA_CHANGE)
+        changes = 1 + draw_integer(rng, BASE_LINE_CHANGES)
+        changes += draw_integer(rng, 1 + line_count // LINES_PER_EXTRA_CHANGE)
         for _ in range(changes):
-            line = below(rng, line_count)
+            line = draw_integer(rng, line_count)
             if move == Move.COPY_LINES:
-                masks[line] = masks[below(rng, line_count)]
+                masks[line] = masks[draw_integer(rng, line_count)]
             else:
                 masks[line] ^= 1 << first
     else:
-        cells = other.lines[below(rng, len(other.masks))]
+        cells = other.lines[draw_integer(rng, len(other.masks))]
         _recombine_blocks(masks, move, spare, first, second, cells)
         if move == Move.MERGE_AND_RESTART:
             _restart_block(masks, second, other, rng)

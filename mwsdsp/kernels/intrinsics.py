@@ -11,7 +11,7 @@ from mwsdsp.kernels.array_types import Integers, Shorts
 LANES = 16
 
 #: The largest number of overlapping submatrices that `assign_column` is compiled for.
-MOST_COVERS = 4
+MAX_OVERLAPPING_BLOCKS = 4
 
 
 def lowest_bit(bits: int) -> int:

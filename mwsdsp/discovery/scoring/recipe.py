@@ -2,7 +2,13 @@
 
 from dataclasses import dataclass
 
-from mwsdsp.support.validation import check_choice, check_switch, finite_number, line_count, positive_number
+from mwsdsp.support.validation import (
+    check_choice,
+    check_switch,
+    validate_finite,
+    validate_line_count,
+    validate_positive,
+)
 
 #: The allowed values of each field of a recipe that is a choice.
 CHOICES = {
@@ -82,8 +88,8 @@ class Recipe:
             check_choice(f"--{name}", getattr(self, name), choices)
         check_switch("--centre-samples", self.centre_samples)
         # The class is frozen, so the checked numbers cannot be stored by plain assignment.
-        object.__setattr__(self, "top_rows", line_count("--top-rows", self.top_rows, 1))
+        object.__setattr__(self, "top_rows", validate_line_count("--top-rows", self.top_rows, 1))
         if self.shift is not None:
-            object.__setattr__(self, "shift", positive_number("--shift", self.shift))
+            object.__setattr__(self, "shift", validate_positive("--shift", self.shift))
         if self.min_count is not None:
-            object.__setattr__(self, "min_count", finite_number("--min-count", self.min_count))
+            object.__setattr__(self, "min_count", validate_finite("--min-count", self.min_count))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Indices, rounding_error, row_runs
+from mwsdsp.blocks import Block, Floats, Indices, rounding_error, row_slabs
+from mwsdsp.discovery.scoring.designs import build_basis, encode_trait
+from mwsdsp.discovery.scoring.recipe import Recipe
+from mwsdsp.discovery.scoring.scores import Levels, Scorer
 from mwsdsp.errors import InputError
-from mwsdsp.support.sparse_storage import entries, transpose
-from mwsdsp.weighing.designs import build_basis, encode_trait
-from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.scores import Levels, Scorer
+from mwsdsp.support.sparse_storage import stored_entries, transpose
 
 
 def put_genes_in_rows(table: Any, gene_side: str) -> Any:
@@ -21,7 +21,7 @@ def put_genes_in_rows(table: Any, gene_side: str) -> Any:
     return transpose(table)
 
 
-class Weighed:
+class WeightedTable:
     """An expression table together with the recipe that gives its scores and weights.
 
     Genes are rows here, and are given by their *places* among the genes that the ``scorer`` scores.
@@ -57,7 +57,7 @@ class Weighed:
     def cell_weights(self, places: Indices, signs: Floats, samples: Indices) -> Floats:
         """Return the weights of a module with these genes, directions and samples. A missing cell has 0."""
         weights = np.empty((len(places), len(samples)))
-        for chunk in row_runs(len(places), self.samples):
+        for chunk in row_slabs(len(places), self.samples):
             scores = self.levels.scores(places[chunk])[:, samples] * signs[chunk, None]
             shifts = self._choose_shifts(scores)
             weights[chunk] = np.nan_to_num(scores * shifts - shifts * shifts / 2)
@@ -76,7 +76,7 @@ class Weighed:
 
     @cached_property
     def _has_forbidden(self) -> bool:
-        lowest = np.fmin.reduce(entries(self.values), axis=None, initial=0)
+        lowest = np.fmin.reduce(stored_entries(self.values), axis=None, initial=0)
         return bool(lowest == -np.inf)
 
     def allows(self, places: Indices, signs: Floats) -> Any:
@@ -90,7 +90,7 @@ class Weighed:
         places = np.arange(gene_count)
         shift = self.recipe.shift
         total = 0.0
-        for chunk in row_runs(gene_count, self.samples):
+        for chunk in row_slabs(gene_count, self.samples):
             scores = np.nan_to_num(self.levels.scores(places[chunk]), copy=False)
             if self._has_forbidden:
                 scores[np.isneginf(self.levels.raw(chunk))] = 0
@@ -119,7 +119,7 @@ class ModuleWeights:
     It has the table's own orientation, and a block of it is computed when it is asked for.
     """
 
-    def __init__(self, weighed: Weighed, modules: Sequence[tuple[Block, Sequence[int]]]) -> None:
+    def __init__(self, weighed: WeightedTable, modules: Sequence[tuple[Block, Sequence[int]]]) -> None:
         self._weighed = weighed
         self._down = {block.key: falling_genes for block, falling_genes in modules}
         self._blocks = [block for block, _ in modules]

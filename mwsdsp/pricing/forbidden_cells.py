@@ -9,17 +9,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.kernels.alive_search import AliveTree
-from mwsdsp.kernels.finds import Finds
-from mwsdsp.kernels.loading import Kernels
+from mwsdsp.kernels.forbidden_cell_search import ForbiddenCellTree
+from mwsdsp.kernels.found_sets import FoundSets
+from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 
-def rows_die_quickly(profits: Floats, finite: Floats) -> bool:
+def has_many_forbidden_cells(profits: Floats, finite: Floats) -> bool:
     """Return whether many cells are forbidden, or so negative that `with_finite_weights` has raised them."""
-    return bool((finite > profits).mean() >= PRICING.least_deadly)
+    return bool((finite > profits).mean() >= PRICING.min_forbidden_fraction)
 
 
 def suits_forbidden_cell_search(problem: PricingProblem) -> bool:
@@ -31,7 +31,7 @@ def suits_forbidden_cell_search(problem: PricingProblem) -> bool:
         return False
     if problem.constant or problem.bonus or problem.threshold < 0:
         return False
-    return problem.profits.max() > 0 and rows_die_quickly(problem.profits, problem.finite)
+    return problem.profits.max() > 0 and has_many_forbidden_cells(problem.profits, problem.finite)
 
 
 def run_forbidden_cell_search(
@@ -63,12 +63,12 @@ def _search_column_sets(
     """Run the kernel on one orientation of the matrix, and yield after each slice of work."""
     min_rows, _, min_columns, max_columns = problem.sizes.sizes(profits.shape)
     size_limits = (min_rows, min_columns, max_columns)
-    tree = AliveTree.root(profits, -problem.row_prices, problem.column_prices, size_limits)
-    found = Finds.empty(1, profits.shape[1])
+    tree = ForbiddenCellTree.root(profits, -problem.row_prices, problem.column_prices, size_limits)
+    found = FoundSets.empty(1, profits.shape[1])
     is_done = False
     while not is_done:
-        found.floor[0] = cutoff
-        found.seen[0] = 0
-        is_done = kernels.search_alive(tree, found, SLICE.alive)
-        cutoff = evaluate(found.sets[: found.seen[0]])
+        found.cutoff[0] = cutoff
+        found.set_count[0] = 0
+        is_done = kernels.search_with_forbidden_cells(tree, found, SLICE_WORK.forbidden_cell_search)
+        cutoff = evaluate(found.sets[: found.set_count[0]])
         yield

@@ -7,13 +7,13 @@ import numpy as np
 
 from mwsdsp.discovery.factors import Group
 from mwsdsp.discovery.gene_tests import GeneTests, run_gene_tests
+from mwsdsp.discovery.scoring.weights import WeightedTable
 from mwsdsp.errors import InputError
-from mwsdsp.reports.members import genes_and_samples
+from mwsdsp.reports.members import rank_genes_and_samples
 from mwsdsp.reports.scored_table import Scores
-from mwsdsp.reports.tables import write_lines
+from mwsdsp.reports.tables import write_records
 from mwsdsp.result import Result
 from mwsdsp.support.files import PathLike
-from mwsdsp.weighing.weights import Weighed
 
 if TYPE_CHECKING:
     import pandas
@@ -25,12 +25,12 @@ SIGNIFICANT_DIGITS = 5
 
 
 def _list_records(
-    result: Result, table: Weighed, gene_labels: Sequence[str], tests: GeneTests
+    result: Result, table: WeightedTable, gene_labels: Sequence[str], tests: GeneTests
 ) -> Iterator[tuple[Any, ...]]:
     """Yield each module's genes from the clearest to the least clear, and last those with no test."""
     assert result.discovery
     for index, module in enumerate(result.discovery["modules"]):
-        member_genes, _ = genes_and_samples(result, index)
+        member_genes, _ = rank_genes_and_samples(result, index)
         members = {gene.position for gene in member_genes}
         figures = np.column_stack(
             [tests.changes[index], tests.means, tests.t[index], tests.p[index], tests.q[index]]
@@ -48,14 +48,14 @@ def _round_figure(figure: float) -> float | None:
 
 
 def write_gene_table(
-    result: Result, table: Weighed, gene_labels: Sequence[str], tests: GeneTests, path: PathLike
+    result: Result, table: WeightedTable, gene_labels: Sequence[str], tests: GeneTests, path: PathLike
 ) -> None:
     """Write the ``tests`` of the modules as CSV or TSV. A gene with no test has empty cells."""
     records: list[Sequence[Any]] = [FIELDS]
     for module, factor, gene, is_member, *figures in _list_records(result, table, gene_labels, tests):
         rounded = [_round_figure(figure) for figure in figures]
         records.append([module, factor, gene, is_member, *rounded])
-    write_lines("gene_table", path, records)
+    write_records("gene_table", path, records)
 
 
 def gene_table(result: Result, matrix: Any = None) -> "pandas.DataFrame":

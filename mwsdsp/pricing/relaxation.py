@@ -70,7 +70,7 @@ class RelaxedPricing:
         kept_columns = np.arange(column_count)
         if best_only:
             kept_columns = np.flatnonzero(_mark_useful_columns(problem) | is_constrained)
-        order = kept_columns[most_shared_first(gains[is_row_kept][:, kept_columns])]
+        order = kept_columns[order_by_shared_gains(gains[is_row_kept][:, kept_columns])]
         order = order[np.argsort(~is_constrained[order], kind="stable")]
 
         _, _, min_columns, max_columns = problem.sizes.sizes(problem.profits.shape)
@@ -107,7 +107,7 @@ def _mark_useful_columns(problem: PricingProblem) -> Mask:
     return has_gain
 
 
-def most_shared_first(gains: Floats) -> Indices:
+def order_by_shared_gains(gains: Floats) -> Indices:
     """Order the columns so that the later ones have the least gains in common, and so bound the lowest."""
     largest = gains.max(initial=0)
     if largest == 0:

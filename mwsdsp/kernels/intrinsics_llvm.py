@@ -11,9 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from mwsdsp.kernels.instructions import (
+from mwsdsp.kernels.intrinsics import (
     LANES,
-    MOST_COVERS,
+    MAX_OVERLAPPING_BLOCKS,
     assign_column,
     branch_and_evaluate,
     branch_on_column,
@@ -167,7 +167,7 @@ def _write_assignment(context: Any, builder: Any, signature: Any, arguments: Any
     *array_arguments, mask = arguments
     arrays = _ColumnAssignment(*_unpack_arrays(context, builder, signature.args[:-1], array_arguments))
     mask_count = arrays.values.nitems
-    for block_count in range(2, MOST_COVERS + 1):
+    for block_count in range(2, MAX_OVERLAPPING_BLOCKS + 1):
         with builder.if_then(builder.icmp_signed("==", mask_count, mask_count.type(2**block_count))):
             _write_unrolled_assignment(builder, arrays, mask, 2**block_count)
     return context.get_dummy_value()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.kernels.array_types import Flags, Flags2, Integers, Singles, Singles2
-from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.decorator import kernel
 from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root
 
 #: A column that has changed is tabu for this many steps.
@@ -21,7 +21,7 @@ INFEASIBLE = -1e30
 NO_COLUMN = -1
 
 
-class Climb(NamedTuple):
+class TabuSearchState(NamedTuple):
     """A pricing problem for the tabu search, and the workspace of that search.
 
     Attributes
@@ -83,7 +83,7 @@ def _sign_of_flip(is_taken: bool) -> float:
 
 
 @kernel
-def _evaluate_trial(state: Climb, taken: Flags, price: float) -> float:
+def _evaluate_trial(state: TabuSearchState, taken: Flags, price: float) -> float:
     """Return the value of the set ``trial``, given the sums and the ``price`` of the set ``taken``."""
     for row in range(len(state.sums)):
         state.trial_sums[row] = state.sums[row]
@@ -100,7 +100,9 @@ def _evaluate_trial(state: Climb, taken: Flags, price: float) -> float:
 
 
 @kernel
-def climb(state: Climb, guard: Guard, ranges: Ranges, rng: Integers, path: Flags2, values: Singles) -> None:
+def run_tabu_search(
+    state: TabuSearchState, guard: Guard, ranges: Ranges, rng: Integers, path: Flags2, values: Singles
+) -> None:
     """Start from the set ``path[0]``, and take or drop the best column at each step.
 
     The set and the value after each step go into ``path`` and ``values``. Where the side constraints in

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Doubles, Doubles2, Integers
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.finds import Finds
+from mwsdsp.kernels.array_types import Doubles, Doubles2, Integers, IntegerScalar
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.found_sets import FoundSets
 
 #: A node has one branch that takes its column, and one that skips it.
 BRANCH_COUNT = 2
@@ -19,7 +19,7 @@ NODE_OVERHEAD = 30
 TINY = 1e-300
 
 
-class ColumnTree(NamedTuple):
+class ChordTree(NamedTuple):
     """The state of the search, which decides one column at each depth.
 
     Attributes
@@ -56,7 +56,7 @@ class ColumnTree(NamedTuple):
     slopes: Doubles
     taken: Integers
     tried: Integers
-    depth: Counter
+    depth: IntegerScalar
 
     @classmethod
     def root(
@@ -67,7 +67,7 @@ class ColumnTree(NamedTuple):
         dual_constant: float,
         min_columns: int,
         max_columns: int,
-    ) -> "ColumnTree":
+    ) -> "ChordTree":
         """Return the start of a search of all ``columns``.
 
         The empty set has the row sums ``start``, and ``dual_constant`` is added to the value of every set.
@@ -96,7 +96,7 @@ class ColumnTree(NamedTuple):
 
 
 @kernel
-def _compute_chord_bound(tree: ColumnTree, depth: int) -> float:
+def _compute_chord_bound(tree: ChordTree, depth: int) -> float:
     """Return a bound on a subtree, and choose its first branch.
 
     The bound replaces each row's max(0, sum) by its chord, which is the Big-M relaxation of that row.
@@ -122,23 +122,23 @@ def _compute_chord_bound(tree: ColumnTree, depth: int) -> float:
 
 
 @kernel
-def _report_if_above_cutoff(tree: ColumnTree, found: Finds, depth: int) -> None:
+def _report_if_above_cutoff(tree: ChordTree, found: FoundSets, depth: int) -> None:
     """Evaluate the columns taken before ``depth``, and report them if they beat the cutoff."""
     value = -tree.paid[depth]
     for row in range(tree.sums.shape[1]):
         value += max(tree.sums[depth, row], 0.0)
-    if value > found.floor[0]:
+    if value > found.cutoff[0]:
         for column in range(len(tree.columns)):
-            found.sets[found.seen[0], column] = column < depth and tree.taken[column] == 1
-        found.seen[0] += 1
+            found.sets[found.set_count[0], column] = column < depth and tree.taken[column] == 1
+        found.set_count[0] += 1
 
 
 @kernel
-def search_columns(tree: ColumnTree, found: Finds, work: float) -> bool:
+def search_columns(tree: ChordTree, found: FoundSets, work: float) -> bool:
     """Search on for about ``work`` multiplications, or until ``found`` is full. Return whether it is done."""
     column_count, row_count = tree.columns.shape
     depth = tree.depth[0]
-    while depth >= 0 and work > 0 and found.seen[0] < len(found.sets):
+    while depth >= 0 and work > 0 and found.set_count[0] < len(found.sets):
         work -= WORK_PER_ROW * row_count + NODE_OVERHEAD
         tried = tree.tried[depth]
         size = tree.sizes[depth]
@@ -150,7 +150,7 @@ def search_columns(tree: ColumnTree, found: Finds, work: float) -> bool:
             is_closed = True
         elif tried == 0:
             work -= row_count * (column_count - depth)
-            is_closed = _compute_chord_bound(tree, depth) <= found.floor[0]
+            is_closed = _compute_chord_bound(tree, depth) <= found.cutoff[0]
         if is_closed:
             tree.tried[depth] = 0
             depth -= 1

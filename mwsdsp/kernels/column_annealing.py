@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Doubles, Flags, Integers, Integers2, Singles2, Singles3
+from mwsdsp.kernels.array_types import Doubles, Flags, Integers, Integers2, Masks, Singles2, Singles3
 from mwsdsp.kernels.conflict_graph import find_branches, find_component
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.draws import below, uniform
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.sides import Choosing
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import ResponseWorkspace
+from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
 
 #: A move is abandoned when it falls short by this many standard deviations of what the other chunks can add.
 REJECTION_DEVIATIONS = 2.0
@@ -66,8 +66,8 @@ class AnnealingState(NamedTuple):
     column_cost: float
     exclusive_rows: bool
     exclusive_columns: bool
-    masks: Bits
-    best_masks: Bits
+    masks: Masks
+    best_masks: Masks
     sizes: Integers
     shared_columns: Integers2
     sums: Singles3
@@ -117,9 +117,9 @@ class MaskMove(IntEnum):
 def _propose_mask(state: AnnealingState, column: int, rng: Integers) -> int:
     """Return a random new mask for a ``column``."""
     block_count = len(state.sizes)
-    draw = below(rng, MaskMove.COPY_AND_TOGGLE.value)
-    bit = 1 << below(rng, block_count)
-    other_mask = state.masks[below(rng, len(state.masks))]
+    draw = draw_integer(rng, MaskMove.COPY_AND_TOGGLE.value)
+    bit = 1 << draw_integer(rng, block_count)
+    other_mask = state.masks[draw_integer(rng, len(state.masks))]
     if state.exclusive_columns:
         if draw == 0:
             return 0
@@ -131,7 +131,7 @@ def _propose_mask(state: AnnealingState, column: int, rng: Integers) -> int:
     if draw < MaskMove.SINGLE_BLOCK:
         return bit
     if draw < MaskMove.TOGGLE_TWO_BLOCKS:
-        second_bit = 1 << below(rng, block_count)
+        second_bit = 1 << draw_integer(rng, block_count)
         return state.masks[column] ^ bit ^ second_bit
     return other_mask ^ bit
 
@@ -152,7 +152,7 @@ def _update_counts(state: AnnealingState, mask: int, amount: int) -> None:
 
 
 @kernel
-def _update_conflicts(state: AnnealingState, workspace: Choosing) -> bool:
+def _update_conflicts(state: AnnealingState, workspace: ResponseWorkspace) -> bool:
     """Fill in the conflicts among the blocks that keep the size limits, and return whether they changed."""
     block_count = len(state.sizes)
     feasible = 0
@@ -174,7 +174,7 @@ def _update_conflicts(state: AnnealingState, workspace: Choosing) -> bool:
 
 
 @kernel
-def _build_plan(workspace: Choosing, plan: EvaluationPlan) -> int:
+def _build_plan(workspace: ResponseWorkspace, plan: EvaluationPlan) -> int:
     """Record the Bron-Kerbosch enumeration in ``plan``. Return the number of steps, or `PLAN_TOO_LONG`."""
     conflicts = workspace.conflicts
     remaining = 0
@@ -297,9 +297,9 @@ def _try_move(
 
 
 @kernel
-def anneal(
+def anneal_columns(
     state: AnnealingState,
-    workspace: Choosing,
+    workspace: ResponseWorkspace,
     plan: EvaluationPlan,
     rng: Integers,
     moves: int,
@@ -325,7 +325,7 @@ def anneal(
     best_value = value
 
     for move in range(moves):
-        column = below(rng, column_count)
+        column = draw_integer(rng, column_count)
         old_mask = state.masks[column]
         new_mask = _propose_mask(state, column, rng)
         if new_mask == old_mask:
@@ -337,7 +337,7 @@ def anneal(
         if _update_conflicts(state, workspace):
             steps = _build_plan(workspace, plan)
         saved_cost = old_cost - _compute_column_cost(state)
-        threshold = temperature * math.log(1 - uniform(rng)) - saved_cost
+        threshold = temperature * math.log(1 - draw_uniform(rng)) - saved_cost
         is_accepted, change = _try_move(state, plan, steps, column, new_mask, threshold)
         if not is_accepted:
             _update_counts(state, new_mask, -1)

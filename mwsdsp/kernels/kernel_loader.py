@@ -15,18 +15,18 @@ from typing import Any
 
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.errors import MwsdspError
-from mwsdsp.kernels.alive_search import search_alive
-from mwsdsp.kernels.annealing import anneal
-from mwsdsp.kernels.climbing import climb
-from mwsdsp.kernels.column_search import search_columns
-from mwsdsp.kernels.cover_annealing import cover
+from mwsdsp.kernels.chord_search import search_columns
+from mwsdsp.kernels.column_annealing import anneal_columns
+from mwsdsp.kernels.cover_annealing import anneal_covers
 from mwsdsp.kernels.cover_search import search_covers
 from mwsdsp.kernels.doll_search import search_dolls
-from mwsdsp.kernels.local_search import iterate
+from mwsdsp.kernels.forbidden_cell_search import search_with_forbidden_cells
+from mwsdsp.kernels.local_search import run_local_search
 from mwsdsp.kernels.propagating import list_sets, screen
 from mwsdsp.kernels.responding import adjust_sets, bound_sets
 from mwsdsp.kernels.set_annealing import anneal_sets
 from mwsdsp.kernels.sparse_annealing import anneal_sparse
+from mwsdsp.kernels.tabu_search import run_tabu_search
 from mwsdsp.kernels.tuple_search import search_tuples
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
@@ -46,16 +46,16 @@ ENTRY_POINTS = {
     entry.__name__: entry
     for entry in (
         anneal_sets,
-        iterate,
-        cover,
-        climb,
+        run_local_search,
+        anneal_covers,
+        run_tabu_search,
         adjust_sets,
         bound_sets,
-        anneal,
+        anneal_columns,
         list_sets,
         search_dolls,
         screen,
-        search_alive,
+        search_with_forbidden_cells,
         search_tuples,
         search_columns,
         search_covers,
@@ -76,7 +76,7 @@ class Kernels:
     def __getattr__(self, name: str) -> Any:
         if name not in ENTRY_POINTS:
             raise AttributeError(name)
-        from mwsdsp.kernels.compiling import compile_kernel
+        from mwsdsp.kernels.compiler import compile_kernel
 
         return vars(self).setdefault(name, compile_kernel(ENTRY_POINTS[name]))
 
@@ -114,7 +114,7 @@ def is_compiling() -> bool:
     return bool(_workers)
 
 
-def share_done() -> float:
+def compiled_fraction() -> float:
     """Return the fraction that is done of the kernels that had to be compiled."""
     return len(_finished) / max(len(_scheduled), 1)
 
@@ -173,9 +173,9 @@ def fill_cache(tick: Callable[[], object]) -> None:
             job.result()
 
 
-def why_not_loaded() -> str:
+def explain_missing_kernels() -> str:
     """Return the warning for a run that ended before its kernels were compiled."""
-    from mwsdsp.kernels.caching import can_cache
+    from mwsdsp.kernels.code_cache import can_cache
 
     if can_cache():
         return STILL_COMPILING
@@ -242,7 +242,7 @@ def _schedule(name: str) -> None:
 def _compile_into_cache(name: str, *_: Any) -> bool:
     """Compile one kernel. This runs in a worker process."""
     gc.disable()  # The compiler makes many objects, so collecting garbage would take much time.
-    from mwsdsp.kernels.caching import can_cache
+    from mwsdsp.kernels.code_cache import can_cache
 
     if not can_cache():
         raise MwsdspError(NO_CACHE)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, with_finite_weights
-from mwsdsp.kernels.draws import create_random_state
-from mwsdsp.kernels.loading import Kernels
-from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels.kernel_loader import Kernels
+from mwsdsp.kernels.local_search_state import ResponseWorkspace, Side
+from mwsdsp.kernels.random_numbers import create_random_state
 from mwsdsp.rules import NO_RULES, Rules
 
 #: The most blocks that are searched jointly. Their conflict graph has at most 1458 maximal independent sets.
-MOST_SLOTS = 20
+MAX_JOINT_BLOCKS = 20
 
 
 class SearchMatrix(NamedTuple):
@@ -23,13 +23,13 @@ class SearchMatrix(NamedTuple):
     by_column: Floats
 
 
-def search_lines(weights: Floats, rules: Rules = NO_RULES) -> SearchMatrix:
+def prepare_search_matrix(weights: Floats, rules: Rules = NO_RULES) -> SearchMatrix:
     """Return the ``weights`` in the form that the kernels read."""
     finite = with_finite_weights(weights, np.float32, deep=rules.min_rows > 1)
     return SearchMatrix(np.ascontiguousarray(finite), np.ascontiguousarray(finite.T))
 
 
-class Walk:
+class LocalSearch:
     """One run of the local search for up to ``block_count`` blocks. The ``start`` need not be disjoint."""
 
     def __init__(
@@ -67,9 +67,9 @@ class Walk:
         rows = Side.create(self._matrix.by_row, self._row_masks, block_count, self._rules.rows)
         columns = Side.create(self._matrix.by_column, self._column_masks, block_count, self._rules.columns)
         longest_side = max(self._matrix.by_row.shape)
-        workspace = Choosing.empty(block_count, longest_side)
+        workspace = ResponseWorkspace.empty(block_count, longest_side)
         new_masks = np.zeros(longest_side, np.int32)
-        best_value = self._kernels.iterate(
+        best_value = self._kernels.run_local_search(
             rows,
             columns,
             workspace,

@@ -9,8 +9,8 @@ from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.problems.base import Problem
-from mwsdsp.search.searcher import Exchange
-from mwsdsp.tuning.searches import SEARCH
+from mwsdsp.search.iterated_local_search import SharedSearchState
+from mwsdsp.tuning.searches import LOCAL_SEARCH
 
 #: The number of the stream of random numbers for greedy starts.
 GREEDY_RANDOM_STREAM = 3
@@ -21,7 +21,9 @@ class _RankedBlock(NamedTuple):
     block: Block
 
 
-def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Generator) -> Iterator[None]:
+def construct_greedily(
+    run: Run, kept: list[Block], known: list[Block], rng: np.random.Generator
+) -> Iterator[None]:
     """Add to ``kept`` the heaviest blocks among the free cells, until there are K; yield after each batch.
 
     The best solution's blocks and the ``known`` ones compete with each batch, so that no good block is lost.
@@ -31,14 +33,14 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
     rules = problem.rules
     free_weights = rules.without(problem.weights, kept, np.float32)
     while len(kept) < problem.k:
-        limit = SEARCH.greedy_candidates_per_block * problem.k
+        limit = LOCAL_SEARCH.greedy_candidates_per_block * problem.k
         pricing = run.problem.pricing(free_weights, limit=limit, deadline=run.deadline, rng=rng)
         ranked = _rank_blocks(problem, [*known, *run.solution, *alternate(pricing).candidates])
-        known[:] = [candidate.block for candidate in ranked[: SEARCH.remembered_per_block * problem.k]]
+        known[:] = [candidate.block for candidate in ranked[: LOCAL_SEARCH.remembered_per_block * problem.k]]
         addable = _select_addable(problem, kept, ranked)
         if not addable or addable[0].value <= 0:
             return
-        min_value = SEARCH.greedy_batch_fraction * addable[0].value
+        min_value = LOCAL_SEARCH.greedy_batch_fraction * addable[0].value
         heavy = [candidate.block for candidate in addable if candidate.value >= min_value]
         batch = rules.compatible(heavy, problem.shape, problem.k - len(kept))
         kept.extend(batch)
@@ -47,17 +49,17 @@ def construct(run: Run, kept: list[Block], known: list[Block], rng: np.random.Ge
         yield
 
 
-def starts(run: Run, shared: Exchange) -> Iterator[None]:
+def generate_greedy_starts(run: Run, shared: SharedSearchState) -> Iterator[None]:
     """Build a solution greedily. Then, for ever, rebuild the lighter or a random part of the best one."""
     rng = run.rng(GREEDY_RANDOM_STREAM)
     kept: list[Block] = []
     known: list[Block] = []
     while True:
-        yield from construct(run, kept, known, rng)
+        yield from construct_greedily(run, kept, known, rng)
         shared.starts.append(kept)
         yield
         ordered = sorted(run.solution, key=lambda block: -run.problem.value(block))
-        if rng.random() < SEARCH.random_rebuild_probability:
+        if rng.random() < LOCAL_SEARCH.random_rebuild_probability:
             ordered = [ordered[index] for index in rng.permutation(len(ordered))]
         kept_count = rng.integers(max(1, len(ordered)))
         kept = ordered[:kept_count]

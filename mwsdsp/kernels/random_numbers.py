@@ -6,7 +6,7 @@ The state of the generator is an array with one element, which the caller keeps.
 import numpy as np
 
 from mwsdsp.kernels.array_types import Integers
-from mwsdsp.kernels.declaring import kernel
+from mwsdsp.kernels.decorator import kernel
 
 #: Each draw multiplies the state by the first number and adds the second.
 MULTIPLIER = 6364136223846793005
@@ -25,7 +25,7 @@ def create_random_state(rng: np.random.Generator) -> Integers:
 
 
 @kernel
-def uniform(rng: Integers) -> float:
+def draw_uniform(rng: Integers) -> float:
     """Return a random number in [0, 1)."""
     rng[0] = np.uint64(rng[0]) * np.uint64(MULTIPLIER) + np.uint64(INCREMENT)
     high_bits = (rng[0] >> DISCARDED_BITS) & (VALUE_COUNT - 1)
@@ -33,6 +33,6 @@ def uniform(rng: Integers) -> float:
 
 
 @kernel
-def below(rng: Integers, count: int) -> int:
+def draw_integer(rng: Integers, count: int) -> int:
     """Return a random integer from 0 to ``count`` - 1."""
-    return int(uniform(rng) * count)
+    return int(draw_uniform(rng) * count)

@@ -6,18 +6,18 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
-from mwsdsp.kernels.draws import create_random_state
+from mwsdsp.kernels import kernel_loader
+from mwsdsp.kernels.random_numbers import create_random_state
 from mwsdsp.kernels.sparse_annealing import SparseBlock
-from mwsdsp.search.cooling import cooling, linear, log_uniform
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_linearly, plan_cooling
+from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import SPARSE_ANNEALING
 
 #: The number of this search's stream of random numbers.
 RANDOM_STREAM = 10
 
 
-def is_sparse(run: Run) -> bool:
+def suits_sparse_annealing(run: Run) -> bool:
     """Return whether the matrix is mostly 0, and no limits bind the size of a block."""
     problem = run.problem
     if problem.rules.rows.is_limited or problem.rules.columns.is_limited:
@@ -26,12 +26,12 @@ def is_sparse(run: Run) -> bool:
     return nonzero_count <= SPARSE_ANNEALING.max_density * problem.weights.size
 
 
-def sparse_search(run: Run) -> Iterator[None]:
+def anneal_sparse_matrix(run: Run) -> Iterator[None]:
     """For ever, anneal one block of the best solution, or a new one, with the others fixed."""
     problem = run.problem
     rules = problem.rules
     rng = run.rng(RANDOM_STREAM)
-    kernels = loading.load(run.deadline, "anneal_sparse")
+    kernels = kernel_loader.load(run.deadline, "anneal_sparse")
     assert kernels
     cell_size = _compute_median_cell_size(problem.weights)
     last_temperature = cell_size * SPARSE_ANNEALING.last_temperature
@@ -40,11 +40,13 @@ def sparse_search(run: Run) -> Iterator[None]:
         fixed, start_columns = _choose_start(run, rng)
         weights = with_finite_weights(rules.without(problem.weights, fixed))
         block = SparseBlock.from_dense(weights, start_columns, rules.row_cost, rules.column_cost)
-        first_temperature = cell_size * log_uniform(rng, SPARSE_ANNEALING.temperature_range)
+        first_temperature = cell_size * draw_log_uniform(rng, SPARSE_ANNEALING.temperature_range)
         random_state = create_random_state(rng)
-        sweep_work = len(block.cells) + SLICE.sparse_column_overhead * len(start_columns)
-        sweeps_per_slice = int(SLICE.sparse_annealing / sweep_work) + 1
-        for stage in cooling(linear, first_temperature, last_temperature, int(sweeps), sweeps_per_slice):
+        sweep_work = len(block.cells) + SLICE_WORK.sparse_column_overhead * len(start_columns)
+        sweeps_per_slice = int(SLICE_WORK.sparse_annealing / sweep_work) + 1
+        for stage in plan_cooling(
+            interpolate_linearly, first_temperature, last_temperature, int(sweeps), sweeps_per_slice
+        ):
             kernels.anneal_sparse(
                 block, random_state, stage.steps, stage.first_temperature, stage.last_temperature
             )

@@ -9,11 +9,11 @@ is a mask of all ones if the condition holds, and otherwise 0.
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Singles2
+from mwsdsp.kernels.array_types import Masks, Singles2
 from mwsdsp.kernels.conflict_graph import find_branches, find_component
-from mwsdsp.kernels.declaring import kernel
-from mwsdsp.kernels.instructions import lowest_bit
-from mwsdsp.kernels.sides import Choosing, Side
+from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.intrinsics import lowest_bit
+from mwsdsp.kernels.local_search_state import ResponseWorkspace, Side
 from mwsdsp.kernels.size_limits import compute_net_weight, enforce_max_lines, enforce_min_lines
 
 #: How often the lines may choose, if full blocks keep rejecting some of them.
@@ -21,7 +21,9 @@ MAX_CHOICE_ROUNDS = 3
 
 
 @kernel
-def _choose_in_component(component: int, scores: Singles2, line_count: int, workspace: Choosing) -> None:
+def _choose_in_component(
+    component: int, scores: Singles2, line_count: int, workspace: ResponseWorkspace
+) -> None:
     """Set each line's ``choice`` to its best maximal independent set in one component of the conflict graph.
 
     The Bron-Kerbosch method with a pivot enumerates the sets, and each is tried on all lines at once.
@@ -69,7 +71,7 @@ def _choose_in_component(component: int, scores: Singles2, line_count: int, work
 
 
 @kernel
-def _find_conflicts(side: Side, other_masks: Bits, workspace: Choosing) -> int:
+def _find_conflicts(side: Side, other_masks: Masks, workspace: ResponseWorkspace) -> int:
     """Fill in the conflicts, and return the mask of the blocks that have a line on the other side."""
     block_count = len(side.scores)
     nonempty = 0
@@ -89,8 +91,8 @@ def _find_conflicts(side: Side, other_masks: Bits, workspace: Choosing) -> int:
 
 
 @kernel
-def choose_freely(
-    blocks: int, scores: Singles2, line_count: int, workspace: Choosing, new_masks: Bits
+def choose_blocks(
+    blocks: int, scores: Singles2, line_count: int, workspace: ResponseWorkspace, new_masks: Masks
 ) -> float:
     """Let each line choose among the ``blocks`` with no regard to size limits, and return the total gain."""
     for line in range(line_count):
@@ -120,7 +122,7 @@ def _has_rules(side: Side) -> bool:
 
 
 @kernel
-def find_best_response(side: Side, other: Side, workspace: Choosing, new_masks: Bits) -> float:
+def find_best_response(side: Side, other: Side, workspace: ResponseWorkspace, new_masks: Masks) -> float:
     """Put the best masks for the lines of ``side`` in ``new_masks``, and return the weight that they give.
 
     The masks are optimal unless a size limit binds. Then they are repaired greedily.
@@ -128,12 +130,12 @@ def find_best_response(side: Side, other: Side, workspace: Choosing, new_masks: 
     block_count, line_count = side.scores.shape
     nonempty = _find_conflicts(side, other.masks, workspace)
     if not (_has_rules(side) or _has_rules(other)):
-        return choose_freely(nonempty, side.scores, line_count, workspace, new_masks)
+        return choose_blocks(nonempty, side.scores, line_count, workspace, new_masks)
     for block in range(block_count):
         for line in range(line_count):
             workspace.net_scores[block, line] = side.scores[block, line] - np.float32(side.cost)
     for _ in range(MAX_CHOICE_ROUNDS):
-        choose_freely(nonempty, workspace.net_scores, line_count, workspace, new_masks)
+        choose_blocks(nonempty, workspace.net_scores, line_count, workspace, new_masks)
         if side.max_lines >= line_count or not enforce_max_lines(side, workspace, new_masks):
             break
     # Under a cost, a new block keeps one line even at a loss, so that it survives until it pays.

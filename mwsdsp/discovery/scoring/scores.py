@@ -11,14 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Indices, row_runs
+from mwsdsp.blocks import Floats, Indices, row_slabs
+from mwsdsp.discovery.scoring.designs import compute_residuals
+from mwsdsp.discovery.scoring.libraries import compute_library_sizes, find_dominant_genes
+from mwsdsp.discovery.scoring.recipe import Recipe
+from mwsdsp.discovery.scoring.variation import (
+    choose_directions,
+    compute_moments,
+    estimate_trend,
+    rank_varying_genes,
+)
 from mwsdsp.errors import InputError
 from mwsdsp.support.limits import check_shape
-from mwsdsp.support.sparse_storage import dense, entries, is_sparse, sparse_deviations
-from mwsdsp.weighing.designs import compute_residuals
-from mwsdsp.weighing.libraries import compute_library_sizes, find_dominant_genes
-from mwsdsp.weighing.recipe import Recipe
-from mwsdsp.weighing.variation import choose_directions, compute_moments, estimate_trend, rank_varying_genes
+from mwsdsp.support.sparse_storage import is_sparse, sparse_deviations, stored_entries, to_dense
 
 #: Scores are clipped here, so that no single value makes a module.
 MAX_SCORE = 4.0
@@ -118,7 +123,7 @@ class Scorer:
     @classmethod
     def _create_without_genes(cls, values: Any, recipe: Recipe) -> "Scorer":
         """Return a scorer that can compute library sizes and logarithms, but scores no gene yet."""
-        stored = entries(values)
+        stored = stored_entries(values)
         is_counts = recipe.values == "counts"
         floor = 0.0
         if recipe.values == "intensities":
@@ -220,7 +225,7 @@ class Scorer:
         centres = np.zeros(len(self.genes))
         deviations = np.zeros(len(self.genes))
         skewness = np.zeros(len(self.genes))
-        for chunk in row_runs(len(self.genes), sample_count):
+        for chunk in row_slabs(len(self.genes), sample_count):
             logs = levels.of(chunk)
             centres[chunk], deviations[chunk] = compute_moments(logs)
             if self.recipe.directions == "skew":
@@ -260,8 +265,8 @@ def _measure_dense_rows(
     means = np.empty(values.shape[0])
     deviations = np.empty(values.shape[0])
     with np.errstate(over="ignore", invalid="ignore"):
-        for chunk in row_runs(*values.shape):
-            residuals = compute_residuals(transform(dense(values[chunk]), sizes), known)
+        for chunk in row_slabs(*values.shape):
+            residuals = compute_residuals(transform(to_dense(values[chunk]), sizes), known)
             means[chunk], deviations[chunk] = compute_moments(residuals)
     return means, deviations
 
@@ -297,7 +302,7 @@ class Levels:
         searched = self.scorer.searched_places
         totals = np.zeros(sample_count)
         present_counts = np.zeros(sample_count)
-        for chunk in row_runs(len(searched), sample_count):
+        for chunk in row_slabs(len(searched), sample_count):
             deviations = self.logged(searched[chunk]) - self.scorer.means[searched[chunk], None]
             present = ~np.isnan(deviations)
             totals += deviations.sum(axis=0, where=present)
@@ -306,7 +311,7 @@ class Levels:
 
     def raw(self, places: Indices | slice) -> Floats:
         """Return the values as they were read."""
-        return dense(self.values[self.scorer.genes[places]])
+        return to_dense(self.values[self.scorer.genes[places]])
 
     def logged(self, places: Indices | slice) -> Floats:
         """Return the values on a logarithmic scale."""
@@ -320,7 +325,7 @@ class Levels:
         """Return how far each level lies from its gene's centre, in units of the gene's spread."""
         check_shape((max(len(places), 1), len(self.sizes)), "keep fewer genes with --top-rows")
         scores = np.empty((len(places), len(self.sizes)))
-        for chunk in row_runs(*scores.shape):
+        for chunk in row_slabs(*scores.shape):
             centres = self.scorer.centres[places[chunk], None]
             spreads = self.scorer.spreads[places[chunk], None]
             scores[chunk] = (self.of(places[chunk]) - centres) / spreads

@@ -6,12 +6,12 @@ import numpy as np
 
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
-from mwsdsp.kernels import loading
+from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.cover_sides import CoverSide, CoverState
-from mwsdsp.kernels.draws import create_random_state
-from mwsdsp.search.cooling import cooling, linear, log_uniform
-from mwsdsp.search.searcher import Exchange
-from mwsdsp.tuning.schedules import SLICE
+from mwsdsp.kernels.random_numbers import create_random_state
+from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_linearly, plan_cooling
+from mwsdsp.search.iterated_local_search import SharedSearchState
+from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import OVERLAP_ANNEALING
 
 #: The number of this search's stream of random numbers.
@@ -27,13 +27,13 @@ SAMPLED_ROWS = 200
 EXTRA_NOISE = 4096
 
 
-class Coverer:
+class OverlapAnnealer:
     """An annealing that restarts from no blocks, from the best solution, or from a crossover of two.
 
     Copies that run side by side differ in their ``number``, which selects their random numbers.
     """
 
-    def __init__(self, run: Run, shared: Exchange, number: int) -> None:
+    def __init__(self, run: Run, shared: SharedSearchState, number: int) -> None:
         self._run = run
         self._shared = shared
         self._rng = run.rng(RANDOM_STREAM, number)
@@ -80,7 +80,7 @@ class Coverer:
         """Cool from a random temperature to 0 over so many ``rounds``, and return the best solution."""
         run = self._run
         problem = run.problem
-        kernels = loading.load(run.deadline, "cover")
+        kernels = kernel_loader.load(run.deadline, "anneal_covers")
         assert kernels
         matrix = self._shared.get_matrix(problem)
         block_count = min(problem.k, max(problem.shape))
@@ -90,14 +90,16 @@ class Coverer:
         state = _create_state(matrix.by_row, block_count, self._rng)
         random_state = create_random_state(self._rng)
 
-        relative_temperature = log_uniform(self._rng, OVERLAP_ANNEALING.acceptance_temperature_range)
+        relative_temperature = draw_log_uniform(self._rng, OVERLAP_ANNEALING.acceptance_temperature_range)
         temperature = relative_temperature * max(run.objective, problem.largest) / block_count
-        rounds_per_slice = int(SLICE.overlap_search / (matrix.by_row.size + SLICE.overlap_round_overhead))
+        rounds_per_slice = int(
+            SLICE_WORK.overlap_annealing / (matrix.by_row.size + SLICE_WORK.overlap_round_overhead)
+        )
         rounds_per_stage = min(rounds_per_slice, rounds // OVERLAP_ANNEALING.cooling_stages) + 1
         best = list(start)
-        for stage in cooling(linear, temperature, 0.0, rounds, rounds_per_stage):
+        for stage in plan_cooling(interpolate_linearly, temperature, 0.0, rounds, rounds_per_stage):
             previous_best = state.best_value[0]
-            kernels.cover(rows, columns, state, random_state, stage.steps, stage.first_temperature)
+            kernels.anneal_covers(rows, columns, state, random_state, stage.steps, stage.first_temperature)
             if state.best_value[0] > previous_best:
                 best = _read_best_blocks(rows, columns)
                 if state.best_value[0] > run.objective * (1 - RELATIVE_TOLERANCE):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Bits, Integers, Singles, Singles2
+from mwsdsp.kernels.array_types import Integers, Masks, Singles, Singles2
 from mwsdsp.rules import LineRules
 
 
@@ -36,11 +36,11 @@ class Side(NamedTuple):
     """
 
     lines: Singles2
-    masks: Bits
+    masks: Masks
     scores: Singles2
-    accepted_masks: Bits
+    accepted_masks: Masks
     accepted_scores: Singles2
-    best_masks: Bits
+    best_masks: Masks
     min_lines: int
     max_lines: int
     cost: float
@@ -68,7 +68,7 @@ class Side(NamedTuple):
         )
 
 
-class Choosing(NamedTuple):
+class ResponseWorkspace(NamedTuple):
     """The workspace for enumerating the maximal sets of blocks that one line can lie in.
 
     Attributes
@@ -95,11 +95,11 @@ class Choosing(NamedTuple):
     untried: Integers
     sums: Singles2
     net_scores: Singles2
-    choice: Bits
+    choice: Masks
     gain: Singles
 
     @classmethod
-    def empty(cls, block_count: int, line_count: int) -> "Choosing":
+    def empty(cls, block_count: int, line_count: int) -> "ResponseWorkspace":
         """Return a workspace for so many blocks and lines."""
         return cls(
             conflicts=np.zeros(block_count, np.int64),

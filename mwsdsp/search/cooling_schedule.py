@@ -10,12 +10,12 @@ import numpy as np
 Interpolation = Callable[[float, float, float], float]
 
 
-def linear(first: float, last: float, fraction: float) -> float:
+def interpolate_linearly(first: float, last: float, fraction: float) -> float:
     """Return the temperature in a schedule that falls by equal differences in equal times."""
     return first + (last - first) * fraction
 
 
-def geometric(first: float, last: float, fraction: float) -> float:
+def interpolate_geometrically(first: float, last: float, fraction: float) -> float:
     """Return the temperature in a schedule that falls by equal ratios in equal times."""
     return first * math.pow(last / first, fraction)
 
@@ -28,7 +28,7 @@ class CoolingStage(NamedTuple):
     last_temperature: float
 
 
-def cooling(
+def plan_cooling(
     interpolate: Interpolation, first: float, last: float, steps: int, per_stage: int, is_held: bool = False
 ) -> Iterator[CoolingStage]:
     """Yield the stages that go from the ``first`` temperature to the ``last`` in so many ``steps``.
@@ -50,7 +50,7 @@ def cooling(
             yield CoolingStage(length, before, after)
 
 
-def log_uniform(rng: np.random.Generator, ends: tuple[float, float]) -> float:
+def draw_log_uniform(rng: np.random.Generator, ends: tuple[float, float]) -> float:
     """Return a random number between the ``ends``, as likely in one order of magnitude as in another."""
     low, high = np.log(ends)
     return math.exp(rng.uniform(low, high))

@@ -17,17 +17,17 @@ import numba
 from numba.core import compiler, targetconfig
 from numba.extending import lower_builtin, type_callable
 
-from mwsdsp.kernels.caching import compute_cache_key, create_dispatcher
-from mwsdsp.kernels.declaring import DECLARED_KERNELS
-from mwsdsp.kernels.lowering import CODE_GENERATORS
-from mwsdsp.kernels.references import Reference
+from mwsdsp.kernels.code_cache import compute_cache_key, create_dispatcher
+from mwsdsp.kernels.decorator import DECLARED_KERNELS
+from mwsdsp.kernels.intrinsics_llvm import CODE_GENERATORS
+from mwsdsp.kernels.state_references import Reference
 
 Function = Callable[..., Any]
 
 SCALAR_TYPES = {int: numba.int64, float: numba.float64, bool: numba.boolean, None: numba.void}
 
 #: The files that affect the code of every kernel, and their text.
-COMPILER_FILES = ("compiling.py", "lowering.py", "references.py")
+COMPILER_FILES = ("compiler.py", "intrinsics_llvm.py", "state_references.py")
 COMPILER_SOURCE = b"".join(Path(__file__).with_name(name).read_bytes() for name in COMPILER_FILES)
 
 NUMBA_OPTIONS: dict[str, Any] = {

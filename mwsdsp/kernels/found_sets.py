@@ -4,27 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mwsdsp.kernels.array_types import Counter, Flags2, Level
+from mwsdsp.kernels.array_types import DoubleScalar, Flags2, IntegerScalar
 
 
-class Finds(NamedTuple):
+class FoundSets(NamedTuple):
     """A buffer for the sets of columns whose value may exceed a cutoff.
 
     Attributes
     ----------
-    floor
+    cutoff
         The value that a set must exceed to be reported.
     sets
         For each reported set, whether it holds each column.
-    seen
+    set_count
         The number of sets that have been reported.
     """
 
-    floor: Level
+    cutoff: DoubleScalar
     sets: Flags2
-    seen: Counter
+    set_count: IntegerScalar
 
     @classmethod
-    def empty(cls, capacity: int, column_count: int, cutoff: float = 0.0) -> "Finds":
+    def empty(cls, capacity: int, column_count: int, cutoff: float = 0.0) -> "FoundSets":
         """Return an empty buffer for ``capacity`` sets."""
         return cls(np.array([cutoff], float), np.zeros((capacity, column_count), bool), np.zeros(1, np.int64))

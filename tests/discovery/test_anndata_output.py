@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mwsdsp
-from mwsdsp.discovery.writing_back import write_h5ad
+from mwsdsp.discovery.anndata_output import write_h5ad
 
 anndata, h5py = pytest.importorskip("anndata"), pytest.importorskip("h5py")
 pytestmark = pytest.mark.filterwarnings("ignore:Observation names are not unique")

@@ -13,16 +13,16 @@ import numpy as np
 
 from mwsdsp.errors import InputError
 from mwsdsp.reading import ReadOptions
-from mwsdsp.reading.formats.annotated import labels_in
-from mwsdsp.reading.selection import positions
-from mwsdsp.reading.streams import open_bytes, parsing, peek
-from mwsdsp.reports.members import Member, genes_side, members_of
-from mwsdsp.reports.module_wording import associations
-from mwsdsp.reports.suffixes import checked_format
+from mwsdsp.reading.formats.annotated import get_feature_labels
+from mwsdsp.reading.selection import find_positions
+from mwsdsp.reading.streams import open_bytes, peek, translate_errors
+from mwsdsp.reports.members import Member, get_gene_axis, list_members
+from mwsdsp.reports.module_wording import describe_associations
+from mwsdsp.reports.suffixes import check_output_format
 from mwsdsp.result import Result
 from mwsdsp.support.extras import require
 from mwsdsp.support.files import PathLike, atomic_path
-from mwsdsp.support.phrases import quoted
+from mwsdsp.support.phrases import quote_value
 
 #: The modules are written under this name, unless the user gives another.
 DEFAULT_KEY = "mwsdsp"
@@ -77,13 +77,13 @@ def annotate(data: Any, result: Result, key: str = DEFAULT_KEY) -> None:
         raise InputError(f"annotate would overwrite {conflicts[0]}; give it another key, or rename that")
 
     # The format says where var went, even if the user took the other side for the genes.
-    var_side = result.input.get("genes") or genes_side(result)
+    var_side = result.input.get("genes") or get_gene_axis(result)
     if var_side == "columns":
         axes = {"obs": ROW_AXIS, "var": COLUMN_AXIS}
     else:
         axes = {"obs": COLUMN_AXIS, "var": ROW_AXIS}
 
-    members = [members_of(result, index) for index in range(len(result.submatrices))]
+    members = [list_members(result, index) for index in range(len(result.submatrices))]
     frames = {}
     for frame_name, axis in axes.items():
         frame = getattr(data, frame_name).drop(columns=_list_earlier_columns(data, key), errors="ignore")
@@ -159,7 +159,7 @@ class _LineMatcher:
         reading = ReadOptions.recorded(result.input["reading"])
         names = [str(name) for name in frame.index]
         if frame_name == "var" and reading.gene_names:
-            names = labels_in(frame, reading.gene_names) or names
+            names = get_feature_labels(frame, reading.gene_names) or names
         self._frame_name = frame_name
         self._names = names
         self._line_of_name = {name: line for line, name in enumerate(names)}
@@ -172,7 +172,7 @@ class _LineMatcher:
 
         self._searched_lines = np.arange(len(names))
         if frame_name == "obs" and len(names) != result.shape[axis] and reading.drop_rows:
-            dropped = positions("drop_rows", reading.drop_rows, names, len(names))
+            dropped = find_positions("drop_rows", reading.drop_rows, names, len(names))
             self._searched_lines = np.delete(self._searched_lines, dropped)
         self._has_searched_size = len(self._searched_lines) == result.shape[axis]
 
@@ -196,14 +196,14 @@ class _LineMatcher:
         for member in members:
             if member.label in self._ambiguous_names:
                 raise InputError(
-                    f"{quoted(member.label)} names several lines, and {frame_name} is not as it was in the "
+                    f"{quote_value(member.label)} names several lines, and {frame_name} is not as it was in the "
                     f"search; call {frame_name}_names_make_unique() first, or annotate the unchanged AnnData"
                 )
             if member.label in self._line_of_name:
                 by_line[self._line_of_name[member.label]] = member
             elif not self._may_lack_members:
                 raise InputError(
-                    f"the AnnData's {frame_name} has no {quoted(member.label)}, which is in a module"
+                    f"the AnnData's {frame_name} has no {quote_value(member.label)}, which is in a module"
                 )
         return by_line
 
@@ -219,7 +219,7 @@ def _collect_figures(result: Result) -> dict[str, Any]:
         for name in ("log10_p", "stability", "factor", "separation"):
             figures[name] = np.array([module.get(name) for module in discovery["modules"]], float)
         module_count = len(result.submatrices)
-        figures["traits"] = ["; ".join(associations(result, index)) for index in range(module_count)]
+        figures["traits"] = ["; ".join(describe_associations(result, index)) for index in range(module_count)]
         figures["model"] = discovery["model"]
         figures["choices"] = list(discovery["choices"])
     return figures
@@ -273,12 +273,12 @@ def _choose_free_key(data: Any, result: Result) -> str:
 
 def write_h5ad(result: Result, source: PathLike, path: PathLike) -> None:
     """Write a copy of the h5ad file ``source`` with the modules in it, and with its compression."""
-    checked_format("h5ad", path)
+    check_output_format("h5ad", path)
     anndata = require("anndata", "anndata", "writing h5ad")
     h5py = require("h5py", "anndata", "writing h5ad")
 
     with warnings.catch_warnings(action="ignore"):
-        with parsing("h5ad file"), open_bytes(Path(os.path.expanduser(source))) as stream:
+        with translate_errors("h5ad file"), open_bytes(Path(os.path.expanduser(source))) as stream:
             with h5py.File(stream, "r") as file:
                 compression = _detect_compression(file)
             data = anndata.read_h5ad(stream)
