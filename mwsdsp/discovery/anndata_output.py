@@ -196,7 +196,8 @@ class _LineMatcher:
         for member in members:
             if member.label in self._ambiguous_names:
                 raise InputError(
-                    f"{quote_value(member.label)} names several lines, and {frame_name} is not as it was in the "
+                    f"{quote_value(member.label)} names several lines, "
+                    f"and {frame_name} is not as it was in the "
                     f"search; call {frame_name}_names_make_unique() first, or annotate the unchanged AnnData"
                 )
             if member.label in self._line_of_name:

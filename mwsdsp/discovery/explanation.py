@@ -50,7 +50,10 @@ def explain_choices(finder: FactorFinder, model: str, k: int | None, omitted_cou
 def _explain_values(table: WeightedTable) -> Iterator[str]:
     recipe = table.recipe
     gene_count, sample_count = table.values.shape
-    yield f"{format_count(gene_count, 'gene')} as {recipe.genes}, and {format_count(sample_count, 'sample')}. (--genes)"
+    yield (
+        f"{format_count(gene_count, 'gene')} as {recipe.genes}, and "
+        f"{format_count(sample_count, 'sample')}. (--genes)"
+    )
     values = VALUE_SENTENCES[recipe.values]
     if table.scorer.floor:
         values += f" Those below the noise, {table.scorer.floor:.4g}, are raised to it."

@@ -78,7 +78,8 @@ def _find_key_column(sheet: Sequence[SheetColumn], in_table: set[str], samples: 
     if in_table.isdisjoint(key.cells):
         first_named = next((column for column in sheet if column.name), key)
         raise InputError(
-            f"no column of the annotations names a sample: the table has {format_list(samples[:EXAMPLE_COUNT])}, "
+            "no column of the annotations names a sample: the table "
+            f"has {format_list(samples[:EXAMPLE_COUNT])}, "
             f"and the annotations start with {format_list(first_named.cells[:EXAMPLE_COUNT])}"
         )
     return key

@@ -298,7 +298,8 @@ def _build_column(
     if decimal and number_count and (not texts or is_mostly_numeric):
         if texts:
             notes.append(
-                f"{quote_value(name)} holds numbers, so these count as missing: {format_list(sorted(set(texts)))}"
+                f"{quote_value(name)} holds numbers, so these count as "
+                f"missing: {format_list(sorted(set(texts)))}"
             )
         for index, number in enumerate(numbers):
             if number is None:

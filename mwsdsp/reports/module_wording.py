@@ -93,7 +93,10 @@ def describe_annotations(result: Answer) -> str:
     if not result.discovery or not result.discovery.get("annotations"):
         return ""
     annotations = result.discovery["annotations"]
-    text = f"{format_count(len(annotations['traits']), 'trait')} of {format_count(annotations['matched'], 'sample')}"
+    text = (
+        f"{format_count(len(annotations['traits']), 'trait')} of "
+        f"{format_count(annotations['matched'], 'sample')}"
+    )
     if annotations["tests"]:
         text += f"; q is the false discovery rate over {format_count(annotations['tests'], 'test')}"
     text += "."

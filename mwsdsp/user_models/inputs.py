@@ -84,7 +84,8 @@ def spelling_warnings(data: Mapping[str, Any], source: str) -> list[str]:
         alike = [word for words in spellings.values() if len(words) > 1 for word in words]
         if alike:
             warnings.append(
-                f"in {quote_value(name)} of {source}, some values differ only in case, blanks or a full stop, "
+                f"in {quote_value(name)} of {source}, some values "
+                "differ only in case, blanks or a full stop, "
                 f"and a model tells them apart: {format_list(alike)}"
             )
     return warnings

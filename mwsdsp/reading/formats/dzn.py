@@ -105,7 +105,8 @@ def _parse_matrix(name: str, assignments: dict[str, str]) -> np.ndarray:
     column_count = len(_parse_set(array2d["columns"], assignments))
     if len(cells) != row_count * column_count:
         raise InputError(
-            f"{quote_value(name)} has {len(cells):,} cells, but its index sets are {row_count} x {column_count}"
+            f"{quote_value(name)} has {len(cells):,} cells, but its "
+            f"index sets are {row_count} x {column_count}"
         )
     return np.reshape(cells, (row_count, column_count))
 

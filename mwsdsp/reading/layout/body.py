@@ -105,7 +105,8 @@ class Body:
         """Raise `InputError` unless a row differs from the others only in blank cells at its end."""
         if len(cells) < self.preview.filled_width or filled_length(cells) > self.preview.width:
             raise InputError(
-                f"line {line} ({quote_value(cells[0])}) has {format_count(len(cells), 'cell')} but others have "
+                f"line {line} ({quote_value(cells[0])}) has "
+                f"{format_count(len(cells), 'cell')} but others have "
                 f"{self.preview.filled_width}; correct it, or give --separator"
                 f"{self._suggest_header_rows(line)}"
             )

@@ -195,7 +195,10 @@ def warn_about_labels(matrix: LabelledMatrix) -> Iterator[str]:
     prefixes = {name.rpartition("|")[0] for name in labels if "|" in name}
     parents = sorted(prefixes.intersection(labels))
     if parents:
-        yield f"Rows read as data, though other rows are parts of them: {format_list(parents)}; see --drop-rows."
+        yield (
+            "Rows read as data, though other rows are parts of "
+            f"them: {format_list(parents)}; see --drop-rows."
+        )
 
 
 def _find_metadata_labels(labels: tuple[str, ...]) -> list[str]:

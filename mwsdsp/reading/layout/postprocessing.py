@@ -175,7 +175,10 @@ def _drop_summary_rows(
         if note not in matrix.notes:
             matrix = matrix.noted(note)
     if dropped:
-        note = f"{describe_left_out(noun, sorted(dropped), labels)}: {_describe_kinds(dropped)}; {KEEP_ALL_ADVICE}."
+        note = (
+            f"{describe_left_out(noun, sorted(dropped), labels)}: "
+            f"{_describe_kinds(dropped)}; {KEEP_ALL_ADVICE}."
+        )
         matrix = _drop_rows(matrix, dropped).noted(note)
     return matrix
 

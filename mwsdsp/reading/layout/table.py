@@ -172,7 +172,9 @@ def _describe_header(
     """Yield notes on what was skipped above the table, and on where its column labels come from."""
     lines = preview.lines
     if header.start:
-        yield f"Skipped the text above line {lines[header.start]}, from {quote_value(preview.cells[0][0])} on."
+        yield (
+            f"Skipped the text above line {lines[header.start]}, from {quote_value(preview.cells[0][0])} on."
+        )
     if header.names:
         first_line = lines[header.start]
         last_line = lines[header.end - 1]
@@ -184,7 +186,10 @@ def _describe_header(
         yield f"Column labels come from {source}."
         corners = [cells[0] for cells in preview.cells[header.start + 1 : header.end] if cells[0]]
         if corners and options.header_rows is None:
-            yield f"The header takes in the rows {format_list(corners)}; if they are data, give --header-rows 1."
+            yield (
+                f"The header takes in the rows {format_list(corners)}; "
+                "if they are data, give --header-rows 1."
+            )
     elif columns.labels is not None and options.header_rows is None:
         yield f"No header was found; if line {lines[header.end]} is one, give --header-rows 1."
 
