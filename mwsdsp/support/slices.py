@@ -6,12 +6,15 @@ from typing import TypeVar
 Outcome = TypeVar("Outcome")
 
 
-def completed(slices: Generator[None, None, Outcome], between: Callable[[], Outcome | None]) -> Outcome:
-    """What the work returns, unless the call ``between`` two slices returns something first."""
+def run_to_completion(
+    slices: Generator[None, None, Outcome], between: Callable[[], Outcome | None]
+) -> Outcome:
+    """Run all ``slices`` and return their outcome, unless a call ``between`` two returns one first."""
     while True:
         try:
             next(slices)
         except StopIteration as end:
             return end.value
-        if (outcome := between()) is not None:
+        outcome = between()
+        if outcome is not None:
             return outcome

@@ -12,7 +12,7 @@ import mwsdsp
 from mwsdsp.cli import main
 from mwsdsp.discovery.request import Request
 from mwsdsp.reports.tables import write_gmt
-from mwsdsp.reports.trait_tracks import shown_traits
+from mwsdsp.reports.trait_tracks import select_traits
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -92,7 +92,7 @@ def test_noise_is_an_answer(folder, capsys):
     ],
 )
 def test_bad_files_are_refused_before_the_search(flags, message, folder, capsys, monkeypatch):
-    monkeypatch.setattr("mwsdsp.discovery.pipeline.Finder", None)
+    monkeypatch.setattr("mwsdsp.discovery.pipeline.FactorFinder", None)
     assert main(["discover", "x.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
 
@@ -121,7 +121,11 @@ def test_keywords_override_the_toml_file(tmp_path):
         'alpha = 0.01\nshift = 2\nannotations = "s.csv"\nexclusive = "none"\ntranspose = true\nseed = 3'
     )
     request = Request.of({"shift": 3, "alpha": None}, path)
-    assert (request.alpha, request.steps, request.rules) == (0.01, {"shift": 3}, {"exclusive": None})
+    assert (request.alpha, request.recipe_settings, request.rule_settings) == (
+        0.01,
+        {"shift": 3},
+        {"exclusive": None},
+    )
     assert (request.annotations, request.reading.transpose) == (str(tmp_path / "s.csv"), True)
     assert request.config.seed == 3
     path.write_text("shfit = 2")
@@ -210,6 +214,6 @@ def test_transform_weighs_new_rows_as_fit_did(standardize):
 
 def test_no_two_traits_share_a_colour(kernels):
     sheet = SHEET.assign(batch=list("abc") * 8, site=list("xy") * 12, weight=np.arange(24.0) ** 2)
-    traits = shown_traits(mwsdsp.discover(expression(), 1, annotations=sheet, **QUICK))
-    colours = [colour for trait in traits for colour in trait.get("palette", {}).values()]
-    assert len(set(colours)) == 2 + 3 + 2 and len({trait["ramp"].name for trait in traits[3:]}) == 2
+    traits = select_traits(mwsdsp.discover(expression(), 1, annotations=sheet, **QUICK))
+    colours = [colour for trait in traits for colour in getattr(trait, "palette", {}).values()]
+    assert len(set(colours)) == 2 + 3 + 2 and len({trait.colour_map.name for trait in traits[3:]}) == 2

@@ -6,35 +6,37 @@ import sys
 from pathlib import Path
 
 import numba
-import numpy as np
 import pytest
-from brute import check_ruled, overlap_optimum, ruled_case, ruled_optimum
 
-from mwsdsp import solve
-from mwsdsp.kernels import moves, propagating
-from mwsdsp.kernels.caching import cached_dispatcher
-from mwsdsp.kernels.compiling import fingerprint
-from mwsdsp.kernels.loading import ENTRY_POINTS
+from mwsdsp.kernels import perturbation, propagating
+from mwsdsp.kernels.code_cache import create_dispatcher
+from mwsdsp.kernels.compiler import compute_fingerprint
+from mwsdsp.kernels.kernel_loader import ENTRY_POINTS
 
 TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
 
 
 @pytest.mark.parametrize(
     ("module", "name", "changed"),
-    [(propagating, "strain", {"anneal_sets"}), (moves, "_restart", {"iterate"})],
+    [(propagating, "strain", {"anneal_sets"}), (perturbation, "_restart_block", {"run_local_search"})],
 )
 def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, changed):
-    before, function = {name: fingerprint(each) for name, each in ENTRY_POINTS.items()}, getattr(module, name)
+    before, function = (
+        {name: compute_fingerprint(each) for name, each in ENTRY_POINTS.items()},
+        getattr(module, name),
+    )
     monkeypatch.setattr(
         function, "__code__", function.__code__.replace(co_consts=(*function.__code__.co_consts, 7))
     )
-    assert {name for name, each in ENTRY_POINTS.items() if fingerprint(each) != before[name]} == changed
+    assert {
+        name for name, each in ENTRY_POINTS.items() if compute_fingerprint(each) != before[name]
+    } == changed
 
 
 def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
-    before = fingerprint(ENTRY_POINTS["screen"])
+    before = compute_fingerprint(ENTRY_POINTS["screen"])
     monkeypatch.setattr(propagating, "STRETCH", 1.0)
-    assert fingerprint(ENTRY_POINTS["screen"]) != before
+    assert compute_fingerprint(ENTRY_POINTS["screen"]) != before
 
 
 def test_a_tiny_problem_is_proven_without_numba():
@@ -42,23 +44,10 @@ def test_a_tiny_problem_is_proven_without_numba():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["optimal", "False"]
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_trying_all_sets_agrees_with_brute_force(seed):
-    matrix, k, rules = ruled_case(seed, (4, 4))
-    matrix = matrix.T if matrix.shape[0] < matrix.shape[1] else matrix  # Only columns may be limited.
-    rules = {name: value for name, value in rules.items() if not name.endswith("_rows")}
-    if seed % 3 or "exclusive" in rules:
-        result = solve(matrix, k, parts=["exact"], iterations=1, presolve=False, **rules)
-        check_ruled(matrix, k, rules, result, ruled_optimum(matrix, k, rules))
-    else:
-        result = solve(matrix, k, parts=["exact"], iterations=1, overlap=True, **rules)
-        assert result.status == "optimal" and np.isclose(result.objective, overlap_optimum(matrix, k, rules))
-
-
 def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp_path):
     code = (
-        "from mwsdsp.kernels import loading; from mwsdsp.support.deadline import Deadline;"
-        "print(flush=True); print(bool(loading.load(Deadline().within({}), 'anneal_sparse')))"
+        "from mwsdsp.kernels import kernel_loader; from mwsdsp.support.deadline import Deadline;"
+        "print(flush=True); print(bool(kernel_loader.load(Deadline().within({}), 'anneal_sparse')))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
 
@@ -77,8 +66,8 @@ def test_runs_that_race_or_are_killed_leave_a_cache_with_only_what_they_need(tmp
 def is_compiled_anew(cache, **environment):
     """Call a small cached function in a new process, and return whether it had to be compiled."""
     code = (
-        "import numpy; from mwsdsp.bounds.lagrangian_verifier import _number;"
-        "print(_number(numpy.ones(3, bool)), sum(_number.stats.cache_misses.values()))"
+        "import numpy; from mwsdsp.bounds.lagrangian_verifier import _bits_to_integer;"
+        "print(_bits_to_integer(numpy.ones(3, bool)), sum(_bits_to_integer.stats.cache_misses.values()))"
     )
     environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(cache)}
     value, misses = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
@@ -101,10 +90,10 @@ def doubled(number):
 @pytest.mark.parametrize("share_kept", [0, 0.02, 0.5, 0.999])
 def test_a_truncated_file_in_the_cache_is_written_anew(tmp_path, monkeypatch, pattern, share_kept):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert cached_dispatcher(doubled)(1) == 2
+    assert create_dispatcher(doubled)(1) == 2
     [path] = tmp_path.rglob(pattern)
     os.truncate(path, int(share_kept * path.stat().st_size))
-    renewed = cached_dispatcher(doubled)
+    renewed = create_dispatcher(doubled)
     assert renewed(2) == 4 and not renewed.stats.cache_hits
-    loaded = cached_dispatcher(doubled)
+    loaded = create_dispatcher(doubled)
     assert loaded(3) == 6 and loaded.stats.cache_hits

@@ -1,1 +1,0 @@
-"""From expression values to the weights of `mwsdsp.discover`: the recipe, and what it does."""
