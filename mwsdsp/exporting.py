@@ -267,7 +267,7 @@ def _export_mssp(
     constraints = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraints * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraints:,} constraints of pricing do not fit the memory; write .mzn")
-    from mwsdsp.user_models.pyomo_pricing import read_pricing
+    from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 
     demands = read_pricing(own.pricing, own.inputs)[0] if own.pricing else None
     names = dict.fromkeys(demands.names) if demands else ()

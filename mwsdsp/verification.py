@@ -24,7 +24,7 @@ from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import positive_number
-from mwsdsp.user_models.confirming import Confirmation, confirm
+from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
 
 #: A proof that falls short of a stated bound by more than this share rejects the result. A smaller shortfall
 #: may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
@@ -162,7 +162,7 @@ def _in_models(result: Result, instance: Instance, settings: dict[str, Any], dea
     is_weight = found.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
         return _InModels(missing=missing, is_weight=is_weight)
-    faults = found.faults + found.doubts
+    faults = found.faults + found.warnings
     if is_weight and result.bonus and not faults:
         faults.append(f"the models are said to add {result.bonus}, but their objective is the weight")
     return _InModels(faults, tuple(config.user_models.values()), missing, is_weight)

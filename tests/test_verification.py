@@ -24,7 +24,7 @@ from mwsdsp.models.master import master_model
 from mwsdsp.result import NO_SOLUTION
 from mwsdsp.rules import NO_RULES
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.confirming import Confirmation
+from mwsdsp.user_models.last_check.confirmation import Confirmation
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import shutil
 import subprocess
 from collections.abc import Callable, Mapping
@@ -11,12 +12,15 @@ from typing import Any
 
 from mwsdsp.backends import wasm
 from mwsdsp.backends.minizinc_data import data_text
-from mwsdsp.backends.minizinc_files import DATA, MiniZincFiles
-from mwsdsp.backends.minizinc_process import Installation, Search
+from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
+from mwsdsp.backends.minizinc_process import COMPILING, Installation, Search, run
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.package_paths import MINIZINC
 
 LISTING_SECONDS = 20
+
+#: Gecode refuses an integer that is too large for it. Chuffed computes wrongly past this one.
+LARGEST_SAFE_INTEGER = 5 * 10**8
 
 #: FlatZinc keeps an array under its name, but not a single variable whose value is known.
 TOTAL = "array[1..1] of var int: mwsdsp_total :: add_to_output; constraint mwsdsp_total[1] = total;\n"
@@ -94,3 +98,12 @@ def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mappin
 
     minds_ties = bool(user and user.may_have_floats and call.search.installation.takes_floats)
     return call.search.run(texts, deadline, hand_in, minds_ties).checked().is_complete
+
+
+def has_safe_integers(
+    installation: Installation, user: MiniZincFiles, shape: tuple[int, ...], *_: Any
+) -> bool:
+    """Return whether no integer in a user's model is so large that a solver might silently overflow."""
+    flatzinc = run(installation, user.standalone_texts(shape, SATISFY), *COMPILING).checked().text
+    numbers = re.findall(r"(?<![\w.])\d{9,}(?!\d|\.\d|[eE])", flatzinc)
+    return all(int(number) <= LARGEST_SAFE_INTEGER for number in numbers)

@@ -13,10 +13,15 @@ from mwsdsp.backends import highs
 from mwsdsp.backends.catalogue import SOLVERS, Solver, described, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
-from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation, Search
-from mwsdsp.backends.minizinc_solvers import Call, installations, solve_with_minizinc
+from mwsdsp.backends.minizinc_solvers import (
+    LARGEST_SAFE_INTEGER,
+    Call,
+    has_safe_integers,
+    installations,
+    solve_with_minizinc,
+)
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Role
@@ -144,8 +149,8 @@ class ConstraintSolver(_Backend):
     ) -> tuple[list[Mapping[str, Any]], bool]:
         """Return the solutions, best last, and whether it is proven that none is missing or better."""
         if user and self._is_safe is None:
-            model = Alone(self.installation, user, (data["n_rows"], data["n_cols"]))
-            self._is_safe = self.worker.call(model.has_safe_integers, (), deadline, None)
+            arguments = (self.installation, user, (data["n_rows"], data["n_cols"]))
+            self._is_safe = self.worker.call(has_safe_integers, arguments, deadline, None)
         if user and self._is_safe is False:
             raise SolverError(
                 f"{user.name} has integers past {LARGEST_SAFE_INTEGER:,}, on which {self.name} may overflow; "
@@ -156,11 +161,11 @@ class ConstraintSolver(_Backend):
         complete = self.worker.call(solve_with_minizinc, (call,), deadline, solutions.append)
         return solutions, bool(complete) and not self.doubt
 
-    def choose(self, model: Alone, choice: Choice, deadline: Deadline) -> tuple[Mask | None, bool]:
+    def choose(self, model: Any, choice: Any, deadline: Deadline) -> tuple[Mask | None, bool]:
         """The best lines of one side under the user's model alone, and whether none is better."""
         return self.worker.call(model.choose, (choice, self._search), deadline, None) or (None, False)
 
-    def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
+    def allows(self, model: Any, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
         """Whether the user's model holds with this submatrix fixed in it; None if that is not known."""
         return self.worker.call(model.allows, (rows, columns), deadline, None)
 

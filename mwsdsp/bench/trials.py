@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from mwsdsp.backends.catalogue import Solver
-from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.bench.cases import Case
 from mwsdsp.config import DEFAULT_PARTS, PARTS, Config
 from mwsdsp.errors import InputError
 from mwsdsp.rules import NO_RULES
+from mwsdsp.user_models.from_minizinc.model_files import read_model_files
 
 #: What a run leaves behind: its outcome and measurements and, if it gave an answer, the fields of that.
 Record = dict[str, Any]
@@ -45,7 +45,7 @@ class Limits:
 def _content(model: str) -> list[str]:
     """What a user's model says, wherever it lies."""
     if model.endswith(".mzn"):
-        return list(MiniZincFiles.read(model).texts.values())
+        return list(read_model_files(model).texts.values())
     file, _, function = model.rpartition(":")
     return [Path(file).read_bytes().hex(), function]
 

@@ -14,7 +14,7 @@ from mwsdsp.support.cores import available_cores
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES
 from mwsdsp.support.validation import check_choice
-from mwsdsp.user_models.functions import NEEDS
+from mwsdsp.user_models.from_pyomo.model_function import NEEDS
 
 
 def load_settings(path: PathLike) -> tuple[Config, ReadOptions, Preparation]:

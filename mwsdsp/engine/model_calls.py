@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from mwsdsp.engine.supervisor import awaited
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.functions import CALLING
+from mwsdsp.user_models.from_pyomo.model_function import CALLING
 
 Outcome = TypeVar("Outcome")
 

@@ -22,8 +22,8 @@ from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.user_models.conditions import Conditions, best_gain
-from mwsdsp.user_models.confirming import Confirmation, confirm
-from mwsdsp.user_models.reading_models import read_models
+from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
+from mwsdsp.user_models.model_reading import read_models
 from mwsdsp.user_models.tabulating import tabulated
 
 #: Checking takes about as long as reading. That is kept back from the search, up to this share of the time:
@@ -129,7 +129,7 @@ def _best_accepted(run: Run) -> Incumbent:
     if run.is_infeasible:
         raise _infeasible(run.config, run.problem.k)
     answer = run.answer
-    while (found := _checked(run, answer)).faults or (found.doubts and not run.has_solution):
+    while (found := _checked(run, answer)).faults or (found.warnings and not run.has_solution):
         if not run.has_solution:
             names = " and ".join(run.config.user_models.values())
             message = f"the run ended with no answer that meets {names}, and did not prove that there is none"
@@ -142,9 +142,9 @@ def _best_accepted(run: Run) -> Incumbent:
         run.problem = as_modelled(run.problem).barring(rejected, answer.blocks)
         run.retract(rejected)
         answer = run.answer
-    for doubt in found.doubts:
+    for doubt in found.warnings:
         run.warn(doubt)
-    if found.doubts:
+    if found.warnings:
         return answer
     return Confirmed(*answer)
 

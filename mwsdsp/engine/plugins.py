@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation
 from mwsdsp.config import IN_MEMORY_DATA, Config
@@ -15,7 +14,9 @@ from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.reading.data_table import DataTable
 from mwsdsp.rules import Rules
-from mwsdsp.user_models.functions import UserModel
+from mwsdsp.user_models.from_minizinc.model_files import read_model_files
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+from mwsdsp.user_models.from_pyomo.model_function import UserModel
 from mwsdsp.user_models.inputs import ModelInputs, read_data, spelling_warnings
 from mwsdsp.user_models.own_models import OwnModels
 
@@ -39,7 +40,7 @@ class Plugins:
         dzn = config.data if config.data and config.data.endswith(".dzn") else None
         for key, name in config.user_models.items():
             if name.endswith(".mzn") and key not in objects:
-                found["minizinc"] = MiniZincFiles.read(name, dzn)
+                found["minizinc"] = read_model_files(name, dzn)
             else:
                 found[key] = UserModel(key, name, objects.get(key))
         plugins = cls(**found)
@@ -83,10 +84,10 @@ class Plugins:
             return spelling_warnings(self.minizinc.data, self.data_source)
         return spelling_warnings(self.data, self.data_source)
 
-    def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> Alone:
+    def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> StandaloneModel:
         """The MiniZinc model, with the weights and the labels among its data if it asks for them."""
         assert self.minizinc
-        model = Alone(solver, self.minizinc, inputs.weights.shape).with_fitting_data()
+        model = StandaloneModel(solver, self.minizinc, inputs.weights.shape).with_fitting_data()
         if not self.minizinc.reads_inputs:
             return model
         weights = np.where(np.isfinite(inputs.weights), inputs.weights, 0).tolist()
@@ -103,11 +104,11 @@ class Plugins:
         if self.minizinc and solver:
             own = replace(own, minizinc=self._minizinc_for(inputs, solver))
         if self.master:
-            from mwsdsp.user_models.pyomo_master import UserMaster
+            from mwsdsp.user_models.from_pyomo.master_model import UserMaster
 
             own = replace(own, master=UserMaster(self.master, inputs, k, own.rules))
         if self.formulation:
-            from mwsdsp.user_models.formulations import UserFormulation
+            from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
 
             own = replace(own, formulation=UserFormulation(self.formulation, inputs, k, own.rules))
         return own

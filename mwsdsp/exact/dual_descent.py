@@ -74,7 +74,7 @@ class DualDescent:
         )
         cells = self._columns - duals["cells"] if "cells" in duals else self._columns
         block = problem.fees.block / problem.largest
-        paid, responder = [self._models.system.priced(duals["models"])] if self._models else [], None
+        paid, responder = [self._models.system.prices(duals["models"])] if self._models else [], None
         if problem.helpers:
             plane, responder = problem.helpers.stand_ins(self._is_listed)
             paid.append(type(plane)(*(each / problem.largest for each in plane[:4])))

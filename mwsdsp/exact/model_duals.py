@@ -28,7 +28,7 @@ class ModelDuals:
 
     def natural_sizes(self, gains: Floats) -> Floats:
         """For each inequality, the dual at which its terms cost about their ``gains``, given by columns."""
-        parts, by_row, by_column = self.system.parts, gains.sum(axis=0), gains.sum(axis=1)
+        parts, by_row, by_column = self.system.coefficients, gains.sum(axis=0), gains.sum(axis=1)
         of_lines = (by_row + by_row.mean()) / 4, (by_column + by_column.mean()) / 4
         of_own = np.abs(self._scaled.gains) + of_lines[self._gates.side] @ abs(self._gates.matrix)
         of_own[of_own == 0] = of_lines[1].mean()
@@ -54,22 +54,22 @@ class ModelDuals:
         ``usage`` is the shares, the rows and the columns of the blocks.
         """
         system, (side, base, matrix) = self._scaled, self._gates
-        slack = system.slack_of(*usage)
+        slack = system.fractional_slack(*usage)
         if not len(system.low):
             return slack, {}
-        slopes = system.gains + self._gated(duals) @ matrix - duals["models"] @ system.parts.own
+        slopes = system.gains + self._gated(duals) @ matrix - duals["models"] @ system.coefficients.auxiliary
         span = np.nan_to_num(system.high - system.low, posinf=0)
         ends = np.where(np.isfinite(system.low), system.low, np.nan_to_num(system.high, posinf=0))
         own = ends + span * expit(slopes * span / temperature)
         limits = (base + matrix @ own).astype(np.float32)
-        return slack - system.parts.own @ own, {
+        return slack - system.coefficients.auxiliary @ own, {
             SIDES[side]: limits,
             "cells": limits[:, None] if side else limits,
         }
 
     def bounded(self, multipliers: Floats) -> Floats:
         """See `System.bounded`."""
-        return self._scaled.bounded(multipliers)
+        return self._scaled.clip_multipliers(multipliers)
 
     def prices(self, duals: dict[str, Floats]) -> tuple[Prices, Any]:
         """What the ``duals``, now in the problem's units, add to the prices of the lines and of the cells."""

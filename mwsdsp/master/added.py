@@ -41,7 +41,7 @@ class Added(NamedTuple):
         for variable, least, most in ranges:
             low[variable], high[variable] = max(least, low[variable]), min(most, high[variable])
         usage = sparse.csr_array(system.usage(blocks) if blocks else np.zeros((len(system), 1)))
-        matrix = sparse.hstack([usage, system.parts.own], "csr")
+        matrix = sparse.hstack([usage, system.coefficients.auxiliary], "csr")
         return cls(replace(system, low=low, high=high) if ranges else system, matrix, price)
 
     def extend(self, m: Any, relaxed: bool) -> None:

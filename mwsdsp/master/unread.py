@@ -13,8 +13,8 @@ from mwsdsp.master.restricted import Master, chosen_by
 from mwsdsp.models.master_rules import Holders, add_master_rules
 from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.linearising import new_block
-from mwsdsp.user_models.pyomo_master import UserMaster
+from mwsdsp.user_models.from_pyomo.master_model import UserMaster
+from mwsdsp.user_models.from_pyomo.transformations import new_block
 from mwsdsp.user_models.system import System
 
 

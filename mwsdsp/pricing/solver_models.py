@@ -47,8 +47,8 @@ def without_value(
     """
     if not (helpers and (stated := helpers.stated)):
         return problem, None
-    terms = stated.priced(np.ones(1))
-    most_added = float(stated.matrix.maximum(0).sum()) + max(helpers.each.most_gain, 0)
+    terms = stated.prices(np.ones(1))
+    most_added = float(stated.matrix.maximum(0).sum()) + max(helpers.each.max_gain, 0)
     problem = replace(
         problem,
         profits=problem.profits - terms.cells,

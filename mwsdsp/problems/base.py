@@ -14,10 +14,10 @@ from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import CLOSING
 
 if TYPE_CHECKING:
-    from mwsdsp.backends.minizinc_alone import Alone
     from mwsdsp.kernels.loading import Kernels
     from mwsdsp.problems.helpers import Helpers
-    from mwsdsp.user_models.formulations import UserFormulation
+    from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+    from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
     from mwsdsp.user_models.propagation import Propagator
     from mwsdsp.user_models.repair import Repair
     from mwsdsp.user_models.system import System
@@ -54,7 +54,7 @@ class Problem(ProblemData, ABC):
     is_stock = knows_each = knows_together = True
     has_own_pricing = has_own_master = has_own_objective = ties_rows = False
     demands: "System | None" = None
-    minizinc: "Alone | None" = None
+    minizinc: "StandaloneModel | None" = None
     formulation: "UserFormulation | None" = None
     together: "System | None" = None
     propagator: "Propagator | None" = None

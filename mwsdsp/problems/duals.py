@@ -45,10 +45,10 @@ class Prices:
 
         An own variable is taken at the end of its range that gains most, with any ``pulls`` beside its gain.
         """
-        from mwsdsp.user_models.system import most_of
+        from mwsdsp.user_models.system import max_activity
 
-        paid = system.priced(multipliers := system.bounded(multipliers))
-        collected = most_of(system.gains + pulls - paid.own, system.low, system.high)
+        paid = system.prices(multipliers := system.clip_multipliers(multipliers))
+        collected = max_activity(system.gains + pulls - paid.auxiliary, system.low, system.high)
         dual_constant = multipliers @ system.limits + collected - np.sum(paid.cells)
         reach = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
         sizes = np.abs(system.limits) + 2 * max(k, reach.max(initial=0)) * abs(system.matrix).sum(axis=1)

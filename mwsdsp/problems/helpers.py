@@ -21,7 +21,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
 from mwsdsp.user_models.pieces import RESPONDING, Responder
 from mwsdsp.user_models.row_guards import only_row
-from mwsdsp.user_models.system import Parts, System
+from mwsdsp.user_models.system import ByKind, System
 
 if TYPE_CHECKING:
     from mwsdsp.problems.subproblem import PricingProblem
@@ -40,7 +40,7 @@ class Helpers:
 
     def __init__(self, conditions: Conditions, stated: System | None) -> None:
         self._conditions, self.each, self.stated = conditions, conditions.each, stated
-        self.is_piece = (only_row(self.each) >= 0) | (self.each.about_gains & ~self.each.about_rows)
+        self.is_piece = (only_row(self.each) >= 0) | (self.each.involves_gains & ~self.each.involves_rows)
         self.aim_at([])
 
     def gain(self, block: Block) -> float:
@@ -51,28 +51,33 @@ class Helpers:
     @property
     def is_separable(self) -> bool:
         """Whether the pieces are all that is asked of the rows."""
-        return self._conditions.knows_each and not (self.each.about_rows & ~self.is_piece).any()
+        return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_piece).any()
 
     @cached_property
     def responder(self) -> Responder:
         """It answers for the pieces."""
-        return Responder(self.each.only(self.is_piece))
+        return Responder(self.each.subsystem(self.is_piece))
 
     def aim_at(self, blocks: Sequence[Block]) -> None:
         """Lay the planes so that they fit best at the mean of these allowed ``blocks``."""
-        gaining = self.each.about_gains
+        gaining = self.each.involves_gains
         self._planes = [
-            self._plane(self.each.only(kept), blocks) for kept in (gaining, gaining & ~self.is_piece)
+            self._plane(self.each.subsystem(kept), blocks) for kept in (gaining, gaining & ~self.is_piece)
         ]
 
-    def _plane(self, system: System, blocks: Sequence[Block]) -> Parts:
+    def _plane(self, system: System, blocks: Sequence[Block]) -> ByKind:
         """Prices whose sum for any allowed block is at most minus its gain."""
         multipliers: Floats = np.zeros(len(system))
         conditions = self._conditions
         if blocks and system:
             room = system.limits - system.usage(blocks).mean(axis=1)
             program = Program(
-                system.gains, system.parts.own, room, system.low, system.high, system.is_integer & False
+                system.gains,
+                system.coefficients.auxiliary,
+                room,
+                system.low,
+                system.high,
+                system.is_integer & False,
             )
             with suppress(SolverError):
                 outcome = conditions.solver.solve(
@@ -85,9 +90,9 @@ class Helpers:
             + np.sum(cells)
             + rounding_error(system.shape, prices.size + np.sum(np.abs(cells)))
         )
-        return Parts(prices.block - collected, prices.rows, prices.columns, cells)
+        return ByKind(prices.block - collected, prices.rows, prices.columns, cells)
 
-    def stand_ins(self, is_listed: bool) -> tuple[Parts, Responder | None]:
+    def stand_ins(self, is_listed: bool) -> tuple[ByKind, Responder | None]:
         """A plane, and if the sets are listed, the responder for what that leaves out."""
         responds = bool(is_listed and self.is_piece.any() and loading.load(Deadline(0), *RESPONDING))
         return self._planes[responds], self.responder if responds else None

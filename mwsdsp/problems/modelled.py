@@ -17,13 +17,13 @@ from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.user_models.conditions import Conditions
+from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.pieces import RESPONDING
 from mwsdsp.user_models.propagation import Propagator
-from mwsdsp.user_models.reading_models import ModelReading
 from mwsdsp.user_models.repair import Repair
 from mwsdsp.user_models.row_guards import row_guards
-from mwsdsp.user_models.system import System, most_of, unconstrained
+from mwsdsp.user_models.system import System, max_activity, unconstrained
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +74,7 @@ class Modelled(Problem):
 
     @staticmethod
     def _worst_gains(system: System) -> float:
-        return max(most_of(-system.gains, system.low, system.high), 0)
+        return max(max_activity(-system.gains, system.low, system.high), 0)
 
     @cached_property
     def _losses(self) -> float:
@@ -116,7 +116,7 @@ class Modelled(Problem):
     def most_bonus(self) -> float:
         return (
             self._most_from_fees()
-            + self.k * max(self.conditions.each.most_gain, 0)
+            + self.k * max(self.conditions.each.max_gain, 0)
             + self.base_prices.dual_constant
         )
 
@@ -142,7 +142,7 @@ class Modelled(Problem):
 
     @property
     def base_prices(self) -> Prices:
-        return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.most_gain, 0))
+        return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.max_gain, 0))
 
     @property
     def priceable(self) -> System:
@@ -150,8 +150,8 @@ class Modelled(Problem):
         conditions, each = self.conditions, self.conditions.each
         system = conditions.across_rows
         if not self.pricing(self.weights).is_listed:
-            system = system.joined(row_guards(each).as_system(each.shape))
-        return system.joined(conditions.together)
+            system = system.combined_with(row_guards(each).as_system(each.shape))
+        return system.combined_with(conditions.together)
 
     def list_menu(self, kernels: Kernels) -> None:
         each, (rows, _) = self.conditions.each, self.shape
@@ -176,10 +176,12 @@ class Modelled(Problem):
         """A relaxation of the `repair`, in which the responder stands in for the pieces of the rows."""
         repair, helpers = self.repair(), self.helpers
         if not (
-            helpers and (helpers.is_piece & helpers.each.about_rows).any() and loading.is_loaded(*RESPONDING)
+            helpers
+            and (helpers.is_piece & helpers.each.involves_rows).any()
+            and loading.is_loaded(*RESPONDING)
         ):
             return repair
-        return replace(repair, each=helpers.each.only(~helpers.is_piece), responder=helpers.responder)
+        return replace(repair, each=helpers.each.subsystem(~helpers.is_piece), responder=helpers.responder)
 
     def first_bounds(self) -> dict[str, float]:
         ceiling = self.reading.ceiling

@@ -148,11 +148,7 @@ class PricingProblem:
     def bonus(self) -> float:
         """The most that negative prices and a model's helpers can add to a block."""
         gains = (
-            self.helpers.each.most_gain
-            if self.helpers
-            else self.responder.most_gain
-            if self.responder
-            else 0.0
+            self.helpers.each.max_gain if self.helpers else self.responder.max_gain if self.responder else 0.0
         )
         paid = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
         return float(max(gains, 0) + max(self.constant, 0) - paid)

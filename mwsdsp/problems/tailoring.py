@@ -12,9 +12,9 @@ from mwsdsp.problems.base import Problem
 from mwsdsp.problems.data import Fees
 from mwsdsp.problems.presolve import weight_step
 from mwsdsp.rules import LineRules
-from mwsdsp.user_models.reading_models import ModelReading
+from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.row_guards import only_row
-from mwsdsp.user_models.system import SLACK, System, places
+from mwsdsp.user_models.system import SLACK, System, variable_slices
 from mwsdsp.user_models.use_limits import use_limits
 
 #: Exact pricing can search the subsets of about this many lines.
@@ -30,7 +30,7 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
         replace(one, gains=one.gains / problem.scale) for one in (reading.each, reading.together)
     )
     if reading.terms is not None:
-        problem = _with_terms(problem, reading.terms, reading.each.joined(reading.together))
+        problem = _with_terms(problem, reading.terms, reading.each.combined_with(reading.together))
     if reading.ceiling is not None:  # A formulation's own objective need not move in the weights' steps.
         problem = replace(problem, step=0.0, step_error=0.0)
     if not is_compiled:
@@ -40,7 +40,7 @@ def tailored(problem: Problem, reading: ModelReading, is_compiled: bool) -> tupl
             rules = replace(
                 problem.rules, exclusive=name if problem.rules.exclusive in (None, name) else "both"
             )
-            problem, together = replace(problem, rules=rules), together.only(~limits.sources)
+            problem, together = replace(problem, rules=rules), together.subsystem(~limits.sources)
     weights = _forbidding(problem.weights, each, together)
     weights = _gathered(weights, each, problem.rules.rows)
     weights = _gathered(weights.T, turned := each.transposed(), problem.rules.columns).T
@@ -62,15 +62,15 @@ def _is_better_turned(each: System, turned: System) -> bool:
     The rows should then decide alone, if they do on one side only.
     """
     rows, columns = each.shape
-    is_one_sided = bool(each) and not (each.about_rows.any() and turned.about_rows.any())
+    is_one_sided = bool(each) and not (each.involves_rows.any() and turned.involves_rows.any())
     if is_one_sided and max(rows, columns) <= max(SEARCHABLE, 2 * min(rows, columns)):
-        return bool(each.about_rows.any())
-    alone, turned_alone = (bool((only_row(one) >= 0)[one.about_rows].all()) for one in (each, turned))
+        return bool(each.involves_rows.any())
+    alone, turned_alone = (bool((only_row(one) >= 0)[one.involves_rows].all()) for one in (each, turned))
     return turned_alone if alone != turned_alone and not is_one_sided else rows < columns
 
 
 def _with_terms(problem: Problem, terms: System, own: System) -> Problem:
-    scale, rules, gains = problem.scale, problem.rules, terms.priced(np.ones(1))
+    scale, rules, gains = problem.scale, problem.rules, terms.prices(np.ones(1))
     steps = (rules.row_cost * scale, rules.column_cost * scale, *np.unique([*terms.matrix.data, *own.gains]))
     step, error = (
         (0, 0) if own.gains[~own.is_integer].any() else weight_step(problem.weights * scale, steps, True)
@@ -89,8 +89,8 @@ def _forbidding(weights: Floats, each: System, together: System) -> Floats:
     """Forbid the cells that one inequality rules out, by itself, or by its row and its column."""
     weights = weights.copy()
     for system, is_single in ((each, True), (together, False)):
-        system = system.only(~system.mentions.own)
-        parts, others = system.parts, system.matrix[:, int(is_single) :]
+        system = system.subsystem(~system.mentions.auxiliary)
+        parts, others = system.coefficients, system.matrix[:, int(is_single) :]
         # One submatrix has each variable at most 1. Several may have any number, so no term may be negative.
         least = others.minimum(0).sum(axis=1)
         room = system.limits - parts.blocks @ np.ones(1) - least + SLACK * abs(system.matrix).sum(axis=1)
@@ -111,8 +111,8 @@ def _above(terms: sparse.coo_array, levels: Floats) -> sparse.coo_array:
 
 def _leaders(each: System) -> Indices:
     """For each row, the first of those that are taken all or none."""
-    parts, mentions, count = each.parts, each.mentions, each.shape[0]
-    is_pair = (np.diff(parts.rows.indptr) == 2) & ~(mentions.columns | mentions.cells | mentions.own)
+    parts, mentions, count = each.coefficients, each.mentions, each.shape[0]
+    is_pair = (np.diff(parts.rows.indptr) == 2) & ~(mentions.columns | mentions.cells | mentions.auxiliary)
     pairs, room = parts.rows[np.flatnonzero(is_pair)], -(parts.blocks @ np.ones(1))[is_pair]
     lines, factors = pairs.indices.reshape(-1, 2), pairs.data.reshape(-1, 2)
     # A row brings the other one if it breaks the inequality alone. Rows that bring each other go together.
@@ -134,12 +134,12 @@ def _gathered(weights: Floats, each: System, rules: LineRules) -> Floats:
 
 def _shared_out(each: System) -> System:
     """What is asked of one row is also asked of those that go with it. Said so, each can decide alone."""
-    leaders, rows = _leaders(each), np.where(each.mentions.own, -1, only_row(each))
+    leaders, rows = _leaders(each), np.where(each.mentions.auxiliary, -1, only_row(each))
     kin = sparse.csr_array((np.ones(len(leaders)), (np.arange(len(leaders)), leaders)))
     asked = np.flatnonzero(rows >= 0)
     lines, targets = (kin[rows[asked]] @ kin.T).nonzero()
     lines, targets = (one[targets != rows[asked[lines]]] for one in (asked[lines], targets))
-    terms, at = each.matrix[lines].tocoo(), places(each.shape)
+    terms, at = each.matrix[lines].tocoo(), variable_slices(each.shape)
     strides = np.select(
         [terms.col >= at.cells.start, terms.col >= at.columns.start, terms.col > 0], [each.shape[1], 0, 1]
     )

@@ -18,11 +18,11 @@ from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.pieces import RESPONDING
 from mwsdsp.user_models.repair import Filled
-from mwsdsp.user_models.system import Parts
+from mwsdsp.user_models.system import ByKind
 
 KERNELS = ("anneal_sets", *RESPONDING)
 
-FREE = Parts(0.0, 0.0, 0.0, 0.0)
+FREE = ByKind(0.0, 0.0, 0.0, 0.0)
 
 
 class Point(NamedTuple):
@@ -30,13 +30,13 @@ class Point(NamedTuple):
 
     sets: Mask
     value: float
-    prices: list[Parts]
+    prices: list[ByKind]
 
 
-def _mixed(prices: list[Parts], factor: float) -> Parts:
+def _mixed(prices: list[ByKind], factor: float) -> ByKind:
     """The mean of the ``prices``, times ``factor``."""
     kinds = list(zip(*prices, strict=True))[:4]
-    return Parts(*(factor * sum(each) / len(prices) for each in kinds))
+    return ByKind(*(factor * sum(each) / len(prices) for each in kinds))
 
 
 class Repairer:
@@ -140,7 +140,7 @@ class Repairer:
         return point
 
     def _annealed(
-        self, sets: Mask, prices: list[Parts], heat: float, moves: float, tether: float
+        self, sets: Mask, prices: list[ByKind], heat: float, moves: float, tether: float
     ) -> Generator[None, None, Mask]:
         """Anneal a window of the slots, the empty ones first. The cells of the others are forbidden."""
         problem, (slots, count) = self._run.problem, sets.shape

@@ -20,8 +20,8 @@ def _beside(run: Run, pricing: PricingProblem, blocks: Sequence[Block], start: B
     problem, solver = as_modelled(run.problem), run.solvers.mip
     together = problem.conditions.together
     room: Floats = together.limits - together.usage(blocks).sum(axis=1)
-    is_kept = (room >= 0) | together.mentions.own | (len(blocks) + 1 == problem.k)
-    repair = replace(problem.repair(pricing), together=replace(together, limits=room).only(is_kept))
+    is_kept = (room >= 0) | together.mentions.auxiliary | (len(blocks) + 1 == problem.k)
+    repair = replace(problem.repair(pricing), together=replace(together, limits=room).subsystem(is_kept))
     if (start := start or next(iter(alternate(pricing).candidates), None)) is None:
         start = Block(*(pricing.rng.integers(count, size=1) for count in problem.shape))
     settings = pricing.deadline, PRICING.model_gap

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_alone import Choice
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.blocks import Block, Floats, best_lines, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.schedules import ALLOWED
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.from_minizinc.standalone import Choice
 
 
 class SolverRepairer:

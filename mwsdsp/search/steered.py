@@ -18,7 +18,7 @@ from mwsdsp.tuning.schedules import SLICE
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.pieces import Responder
 from mwsdsp.user_models.propagation import Propagator, guard_of
-from mwsdsp.user_models.system import Parts, SystemBuilder, size_limits, unconstrained
+from mwsdsp.user_models.system import ByKind, SystemBuilder, size_limits, unconstrained
 from mwsdsp.user_models.use_limits import use_limits
 
 
@@ -33,7 +33,7 @@ class SteeredAnnealer:
         of_columns = each.on_columns
         if problem.rules.columns.is_limited:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
-            of_columns = of_columns.joined(size_limits(problem.shape, sizes))
+            of_columns = of_columns.combined_with(size_limits(problem.shape, sizes))
         self._guard = Propagator(of_columns).guard
         helpers = problem.helpers
         self._responder = helpers.responder if helpers else Responder(unconstrained(problem.shape))
@@ -42,18 +42,18 @@ class SteeredAnnealer:
             fine,
             fine * use_limits(together, 0).required * problem.rules.rows.exclusive,
         )
-        self._master = together.only(~together.about_rows)
+        self._master = together.subsystem(~together.involves_rows)
         if problem.rules.columns.exclusive:
             builder = SystemBuilder(problem.shape, for_each=False)
             for column in range(problem.shape[1]):
                 builder.require({builder.column(column): 1.0}, -math.inf, 1, "exclusive columns")
-            self._master = self._master.joined(builder.system())
+            self._master = self._master.combined_with(builder.build())
 
     def anneal(
         self,
         sets: Mask,
         others: Sequence[Block],
-        prices: Sequence[Parts],
+        prices: Sequence[ByKind],
         heat: float,
         moves: int,
         unit: float,
@@ -61,7 +61,12 @@ class SteeredAnnealer:
         """Cool from ``heat`` beside the ``others``, which stay as they are, and return the best sets met."""
         state, rng = self._state(sets, others, prices), self._rng
         master, limits = self._master, self._master.limits - self._master.usage(others).sum(axis=1)
-        uses = guard_of(sparse.hstack([master.parts.columns, master.parts.blocks]), len(sets), limits, master)
+        uses = guard_of(
+            sparse.hstack([master.coefficients.columns, master.coefficients.blocks]),
+            len(sets),
+            limits,
+            master,
+        )
         pieces = self._responder.pieces, self._responder.slate()
         guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
         room, seed = Choosing.empty(*state.scores.shape), rng.integers(2**63, size=1)
@@ -86,7 +91,7 @@ class SteeredAnnealer:
                 yield
         return state.best_sets
 
-    def _state(self, sets: Mask, others: Sequence[Block], prices: Sequence[Parts]) -> SetAnnealing:
+    def _state(self, sets: Mask, others: Sequence[Block], prices: Sequence[ByKind]) -> SetAnnealing:
         problem, slots = self._run.problem, len(sets)
         free = problem.rules.without(problem.weights, others)
         cells = [each.cells for each in prices] if any(np.any(each.cells) for each in prices) else [0.0]

@@ -30,7 +30,7 @@ from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 from mwsdsp.rules import Rules
 from mwsdsp.user_models.program_builder import ABSENT, ProgramBuilder
-from mwsdsp.user_models.system import COUNT, System, most_of_each, places
+from mwsdsp.user_models.system import COUNT, System, max_activities, variable_slices
 
 #: The states of a line in a `Neighbourhood`: left out, taken if the submatrix is used, or left to the solver.
 OUT, IN, FREE = range(3)
@@ -97,7 +97,7 @@ class CompactData:
         """Which of the other cells have a weight, or a term in a constraint."""
         is_needed = np.ascontiguousarray(self.weights != 0)
         for system in (self.pricing, self.master):
-            is_needed.flat[system.parts.cells.indices] = True
+            is_needed.flat[system.coefficients.cells.indices] = True
         return is_needed & ~self.is_forbidden
 
     def estimate_nonzeros(self, k: int) -> int:
@@ -226,14 +226,14 @@ class CompactModel:
 
     def _restate(self, system: System, copy: Copy, auxiliary: Indices) -> sparse.csr_array:
         """Return the coefficients in ``system`` of one copy's variables and of the ``auxiliary`` ones."""
-        where = places(system.shape)
+        where = variable_slices(system.shape)
         sources = np.concatenate(
             [
                 [COUNT],
                 where.rows.start + np.arange(len(copy.rows)),
                 where.columns.start + np.arange(len(copy.columns)),
                 where.cells.start + copy.cells,
-                where.own.start + np.arange(len(auxiliary)),
+                where.auxiliary.start + np.arange(len(auxiliary)),
             ]
         )
         targets = np.concatenate([[copy.used], copy.rows, copy.columns, copy.covers, auxiliary])
@@ -252,7 +252,7 @@ class CompactModel:
         lower[copy.used] = 1
         lower[copy.auxiliary] = pricing.low
         upper[copy.auxiliary] = pricing.high
-        binding = np.flatnonzero(most_of_each(matrix, lower, upper) > 0)
+        binding = np.flatnonzero(max_activities(matrix, lower, upper) > 0)
         builder.add_matrix(pricing.names[binding], matrix[binding], 0)
         builder.add_to_objective(copy.auxiliary, pricing.gains)
 

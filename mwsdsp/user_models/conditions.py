@@ -17,7 +17,7 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.propagation import Propagator
 from mwsdsp.user_models.row_guards import only_row
-from mwsdsp.user_models.system import System, SystemBuilder, most_of_each, size_limits
+from mwsdsp.user_models.system import System, SystemBuilder, max_activities, size_limits
 
 #: The seconds for finding values for a model's own variables.
 DECIDING_SECONDS = 5.0
@@ -54,7 +54,7 @@ class Conditions:
     @cached_property
     def ties_rows(self) -> bool:
         """Whether the best rows for a set of columns may not be allowed."""
-        return not self.knows_each or bool(self.each.about_rows.any())
+        return not self.knows_each or bool(self.each.involves_rows.any())
 
     @cached_property
     def on_columns(self) -> Propagator | None:
@@ -66,23 +66,27 @@ class Conditions:
     def across_rows(self) -> System:
         """The inequalities that tie several rows with no helper, which prices carry into compiled pricing."""
         each = self.each
-        return each.only(each.about_rows & ~each.mentions.own & (only_row(each) < 0))
+        return each.subsystem(each.involves_rows & ~each.mentions.auxiliary & (only_row(each) < 0))
 
     def allows_no_block(self, rules: Rules) -> bool:
         """Whether a moment's work shows that the inequalities in the lines and the size limits clash."""
         each = self.each
         return self._clash(
-            each.only(~each.mentions.cells).joined(size_limits(each.shape, rules.sizes(each.shape))), 1, 1
+            each.subsystem(~each.mentions.cells).combined_with(
+                size_limits(each.shape, rules.sizes(each.shape))
+            ),
+            1,
+            1,
         )
 
     def allows_no_answer(self, k: int) -> bool:
         """Whether a moment's work shows that no uses of the lines suit the master."""
-        return self._clash(self.together.only(~self.together.mentions.cells), 0, k)
+        return self._clash(self.together.subsystem(~self.together.mentions.cells), 0, k)
 
     def _clash(self, system: System, least: int, most: int) -> bool:
-        parts, lines = system.parts, np.ones(1 + sum(system.shape))
+        parts, lines = system.coefficients, np.ones(1 + sum(system.shape))
         low, high = np.concatenate([[least], 0 * lines[1:], system.low]), np.append(most * lines, system.high)
-        matrix = sparse.hstack([*parts[:3], parts.own], "csr")
+        matrix = sparse.hstack([*parts[:3], parts.auxiliary], "csr")
         program = Program(
             np.zeros(len(low)), matrix, system.limits, low, high, np.append(lines > 0, system.is_integer)
         )
@@ -102,13 +106,13 @@ class Conditions:
             builder.require(differences, 1 - lines.sum(), np.inf, "the last check")
         worths = self._worths | dict.fromkeys((block.key for block in rejected), -np.inf)
         barred = self._barred | {_solution_key(answer)}
-        return replace(self, each=self.each.joined(builder.system()), _worths=worths, _barred=barred)
+        return replace(self, each=self.each.combined_with(builder.build()), _worths=worths, _barred=barred)
 
     def mark_allowed(self, blocks: Iterable[Block]) -> None:
         """Take note that a solver allows these ``blocks``. What needs no solver is still checked."""
         for block in () if self.each.gains.any() else blocks:
             if self._worths.get(block.key) is None:
-                self._note(block.key, 0.0 if (self._closed.room([block]) >= 0).all() else -np.inf)
+                self._note(block.key, 0.0 if (self._closed.slack([block]) >= 0).all() else -np.inf)
 
     def _note(self, key: Hashable, worth: float | None) -> float | None:
         if len(self._worths) > MOST_VERDICTS and self.knows_each:
@@ -118,7 +122,7 @@ class Conditions:
 
     @cached_property
     def _closed(self) -> System:
-        return self.each.only(~self.each.mentions.own)
+        return self.each.subsystem(~self.each.mentions.auxiliary)
 
     def is_barred(self, blocks: Sequence[Block]) -> bool:
         """Whether the last check has rejected this answer."""
@@ -143,19 +147,19 @@ class Conditions:
             worth = best(system.limits - system.usage(blocks).sum(axis=1))
             if worth != -np.inf:
                 return worth
-        return best(system.room(blocks))
+        return best(system.slack(blocks))
 
 
 def best_gain(solver: LinearSolver, deadline: Deadline, system: System, room: Floats) -> float | None:
     """The most that the own variables gain within the ``room``: -inf if nothing fits, None if unknown."""
-    binds = most_of_each(system.parts.own, system.low, system.high) > room
-    if (binds & ~system.mentions.own).any():
+    binds = max_activities(system.coefficients.auxiliary, system.low, system.high) > room
+    if (binds & ~system.mentions.auxiliary).any():
         return -np.inf
     if not binds.any():
-        return system.most_gain
+        return system.max_gain
     ranges = system.low, system.high, system.is_integer
     program, _ = conditioned(
-        Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
+        Program(system.gains, system.coefficients.auxiliary[np.flatnonzero(binds)], room[binds], *ranges)
     )
     try:
         return _optimum(solver, program, deadline.within(DECIDING_SECONDS))

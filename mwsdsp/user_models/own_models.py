@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.rules import Rules
-from mwsdsp.user_models.functions import UserModel
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+from mwsdsp.user_models.from_pyomo.model_function import UserModel
 from mwsdsp.user_models.inputs import ModelInputs
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.formulations import UserFormulation
-    from mwsdsp.user_models.pyomo_master import UserMaster
+    from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
+    from mwsdsp.user_models.from_pyomo.master_model import UserMaster
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class OwnModels:
     inputs: ModelInputs
     k: int
     rules: Rules
-    minizinc: Alone | None = None
+    minizinc: StandaloneModel | None = None
     pricing: UserModel | None = None
     master: "UserMaster | None" = None
     formulation: "UserFormulation | None" = None

@@ -11,7 +11,7 @@ from mwsdsp.kernels.propagating import RELATIVE_STRETCH, STRETCH
 from mwsdsp.kernels.responding import END, UNLISTED, Pieces, Slate
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.row_guards import only_row
-from mwsdsp.user_models.system import System, most_of_each
+from mwsdsp.user_models.system import System, max_activities
 
 #: The kernels of a `Responder`.
 RESPONDING = ("adjust_sets", "bound_sets")
@@ -22,12 +22,12 @@ TOKEN_FINE = 1e-30
 
 def pieces_of(system: System) -> Pieces:
     """Each group of the ``system`` may mention one row at most. All the ``base`` is yet to be searched."""
-    parts, row, cells = system.parts, only_row(system), system.parts.cells.tocoo()
+    parts, row, cells = system.coefficients, only_row(system), system.coefficients.cells.tocoo()
     rows, of_row = system.shape[0] * bool((row >= 0).any()), np.flatnonzero(row >= 0)
     piece_of = np.where(
-        row >= 0, row, 2 * rows + np.unique(system.groups * (row < 0), return_inverse=True)[1]
+        row >= 0, row, 2 * rows + np.unique(system.components * (row < 0), return_inverse=True)[1]
     )
-    owner, terms = np.zeros(len(system.low), np.int64), parts.own.tocoo()
+    owner, terms = np.zeros(len(system.low), np.int64), parts.auxiliary.tocoo()
     owner[terms.col] = piece_of[terms.row]
     count = max(2 * rows, piece_of.max(initial=-1) + 1)
 
@@ -37,7 +37,9 @@ def pieces_of(system: System) -> Pieces:
     order = np.argsort(owner, kind="stable")
     ranges: tuple[Any, ...] = (system.low, system.high, system.is_integer, system.gains)
     low, high, is_integer, gains = (np.append(each, each[doubled])[order] for each in ranges)
-    own = sparse.csr_array(sparse.block_diag([parts.own, parts.own[of_row][:, doubled]], "csr"))[:, order]
+    own = sparse.csr_array(sparse.block_diag([parts.auxiliary, parts.auxiliary[of_row][:, doubled]], "csr"))[
+        :, order
+    ]
     by_cell = sparse.csr_array((cells.data, (cells.row, cells.col % system.shape[1])), parts.columns.shape)
     loads = sparse.vstack([parts.columns + by_cell, parts.columns[of_row]], "csr")
     limits = system.limits - parts.blocks @ np.ones(1)
@@ -45,7 +47,7 @@ def pieces_of(system: System) -> Pieces:
     reach = np.nan_to_num(np.maximum(np.abs(low), np.abs(high)), posinf=0)
     limits += STRETCH + RELATIVE_STRETCH * (np.abs(limits) + abs(loads).sum(axis=1) + abs(own) @ reach)
 
-    most = most_of_each(own, low, high)
+    most = max_activities(own, low, high)
     kept = np.flatnonzero(most + loads.maximum(0).sum(axis=1) > limits)
     own, loads, piece_of, limits = own[kept], loads[kept].tocsc(), piece_of[kept], limits[kept]
     heads, links = np.full(count, END), np.full(len(kept), UNLISTED)
@@ -83,7 +85,7 @@ class Responder:
         kernels = loading.load(Deadline(), *RESPONDING)
         assert kernels
         self._kernels, (self._rows, columns), self.pieces = kernels, system.shape, pieces_of(system)
-        self.most_gain = system.most_gain
+        self.max_gain = system.max_gain
         slate, nothing = self.slate(), np.zeros((1, columns), bool)
         kernels.adjust_sets(self.pieces, slate, nothing, np.zeros((1, self._rows)), 0.0, False, np.zeros(1))
         self.pieces.base[:] = slate.worths

@@ -22,9 +22,9 @@ LISTING_WORK, SAMPLED_SETS = 1e9, 32
 
 def guard_of(lines: Any, most: int, limits: Floats, system: System) -> Guard:
     """Inequalities in counts from 0 to ``most``, and in the own variables of ``system``."""
-    by_line, count = sparse.hstack([lines, system.parts.own], "csr"), lines.shape[1]
+    by_line, count = sparse.hstack([lines, system.coefficients.auxiliary], "csr"), lines.shape[1]
     # Those that only define an own variable go first.
-    order = np.argsort(np.diff(system.parts.own.indptr), kind="stable")
+    order = np.argsort(np.diff(system.coefficients.auxiliary.indptr), kind="stable")
     by_line = by_line[order]
     by_variable = by_line.tocsc()
     return Guard(
@@ -45,7 +45,7 @@ class Propagator:
     """Inequalities in the columns of one submatrix. It never rules out a set that they allow."""
 
     def __init__(self, system: System) -> None:
-        parts = system.parts
+        parts = system.coefficients
         self.guard = guard_of(parts.columns, 1, system.limits - parts.blocks @ np.ones(1), system)
         self.involved: Mask = np.diff(self.guard.first_uses)[: system.shape[1]] > 0
         self._system = system

@@ -18,7 +18,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.pieces import Responder
 from mwsdsp.user_models.row_guards import only_row
-from mwsdsp.user_models.system import SLACK, Parts, System, unconstrained
+from mwsdsp.user_models.system import SLACK, ByKind, System, unconstrained
 
 #: By how much a solver's values for a model's own variables may miss an inequality.
 FEASIBILITY = 1e-6
@@ -76,7 +76,7 @@ class Repair:
     @cached_property
     def _of_columns(self) -> "Repair":
         """Chooses columns under what is asked of the columns alone, for rows that may not be allowed."""
-        each, turned = self.each.only(~self.each.about_rows).transposed(), self.transposed
+        each, turned = self.each.subsystem(~self.each.involves_rows).transposed(), self.transposed
         prices = turned.row_prices, turned.column_prices, turned.block_price
         return Repair(turned.weights, turned.finite, *prices, turned.rules, each, unconstrained(each.shape))
 
@@ -97,7 +97,8 @@ class Repair:
         shared = sparse.hstack([self._stated(together, one, False) for one in sets])
         clashes = self._clashes(sets)
         matrix = sparse.block_array(
-            [[sparse.block_diag(alone), None], [shared, together.parts.own], [clashes, None]], format="csr"
+            [[sparse.block_diag(alone), None], [shared, together.coefficients.auxiliary], [clashes, None]],
+            format="csr",
         )
         limits = np.concatenate(
             [np.zeros(count * alone[0].shape[0]), together.limits, np.ones(clashes.shape[0])]
@@ -130,7 +131,9 @@ class Repair:
     def _stated(self, system: System, columns: Mask, has_own: bool) -> Any:
         """The coefficients of one submatrix's variables in ``system``."""
         by_row, constant = system.given_columns(columns)
-        own = system.parts.own if has_own else sparse.csr_array((len(system), len(self.each.low)))
+        own = (
+            system.coefficients.auxiliary if has_own else sparse.csr_array((len(system), len(self.each.low)))
+        )
         return sparse.hstack([sparse.csr_array(constant[:, None]), by_row, own])
 
     @cached_property
@@ -261,23 +264,23 @@ class Repair:
 
     def mended(self, solver: LinearSolver, blocks: Sequence[Block], deadline: Deadline, gap: float) -> Filled:
         """Allowed submatrices near ``blocks``: first the columns are put right, then the rows."""
-        if not self.each.about_rows.all():
+        if not self.each.involves_rows.all():
             blocks = self.columns_for(solver, blocks, deadline, gap, alone=True).blocks
         return self.rows_for(solver, memberships(blocks, self.weights.shape)[1], deadline, gap)
 
-    def prices(self, relaxed: RowProblem) -> list[Parts]:
+    def prices(self, relaxed: RowProblem) -> list[ByKind]:
         """For each set, the prices that the duals of a solved LP put on lines and cells."""
         duals, sets, each, together = relaxed.duals, relaxed.sets, self.each, self.together
         end = len(sets) * (len(each) + self._limits.shape[0])
-        shared = together.priced(duals[end : end + len(together)] * together.about_rows)
+        shared = together.prices(duals[end : end + len(together)] * together.involves_rows)
         # With the columns fixed, the duals of what is asked of them, or of them and one row, mean nothing.
         prices, is_priced = (
             [],
-            each.about_rows & (each.about_gains | ~each.mentions.own) & (only_row(each) < 0),
+            each.involves_rows & (each.involves_gains | ~each.mentions.auxiliary) & (only_row(each) < 0),
         )
         for own in duals[:end].reshape(len(sets), -1):
-            paid = each.priced(own[: len(each)] * is_priced)
+            paid = each.prices(own[: len(each)] * is_priced)
             by_size = own[len(each)] - own[len(each) + 1]
             sums = (ours + theirs for ours, theirs in zip(paid[:4], shared[:4], strict=True))
-            prices.append((total := Parts(*sums))._replace(rows=total.rows + by_size))
+            prices.append((total := ByKind(*sums))._replace(rows=total.rows + by_size))
         return prices

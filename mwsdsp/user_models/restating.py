@@ -12,7 +12,7 @@ from mwsdsp.user_models.system import System
 
 def add_demands(m: Any, demands: System) -> None:
     """Add the inequalities and gains. A cell in them gets an exact product: ``covers`` is tied one way."""
-    used = np.unique(demands.parts.cells.indices)
+    used = np.unique(demands.coefficients.cells.indices)
     cells = list(zip(*(each.tolist() for each in np.divmod(used, demands.shape[1])), strict=True))
     m.own = variables_like(demands.low, demands.high, demands.is_integer)
     m.total_profit.expr += sum(gain * m.own[at] for at, gain in enumerate(demands.gains.tolist()) if gain)
@@ -22,7 +22,7 @@ def add_demands(m: Any, demands: System) -> None:
         row, column, product = m.takes_row[i], m.takes_col[j], m.product[i, j]
         for inequality in (product <= row, product <= column, row + column <= 1 + product):
             m.is_product.add(inequality)
-    lines, limits = demands.of_one()
-    matrix = sparse.hstack([lines, demands.parts.cells[:, used]], "csr")
+    lines, limits = demands.for_one_submatrix()
+    matrix = sparse.hstack([lines, demands.coefficients.cells[:, used]], "csr")
     variables = [each for kind in (m.takes_row, m.takes_col, m.own, m.product) for each in kind.values()]
     m.demands = constraints_like(matrix, limits, variables)

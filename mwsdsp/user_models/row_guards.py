@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.user_models.system import SLACK, System, places
+from mwsdsp.user_models.system import SLACK, System, variable_slices
 
 #: How often bounds are passed on from one own variable to the next.
 PASSES = 4
@@ -21,11 +21,11 @@ class RowGuards(NamedTuple):
 
     def as_system(self, shape: tuple[int, ...]) -> System:
         """Each line times its row. That is linear in the cells, and so can be priced."""
-        loads, at, count = self.loads.tocoo(), places(shape), len(self.rows)
+        loads, at, count = self.loads.tocoo(), variable_slices(shape), len(self.rows)
         lines = np.append(loads.row, np.arange(count))
         cells = at.cells.start + self.rows[loads.row] * shape[1] + loads.col
         entries = np.append(loads.data, -self.limits), (lines, np.append(cells, at.rows.start + self.rows))
-        matrix, nothing = sparse.csr_array(entries, (count, at.own.start)), np.zeros(0)
+        matrix, nothing = sparse.csr_array(entries, (count, at.auxiliary.start)), np.zeros(0)
         return System(
             shape, matrix, np.zeros(count), np.full(count, "", object), nothing, nothing, nothing > 0, nothing
         )
@@ -33,28 +33,30 @@ class RowGuards(NamedTuple):
 
 def only_row(system: System) -> Indices:
     """For each inequality, the one row that it and all connected to it mention, or else -1."""
-    rows, cells = system.parts.rows.tocoo(), system.parts.cells.tocoo()
+    rows, cells = system.coefficients.rows.tocoo(), system.coefficients.cells.tocoo()
     groups, lines = (
-        system.groups[np.append(rows.row, cells.row)],
+        system.components[np.append(rows.row, cells.row)],
         np.append(rows.col, cells.col // system.shape[1]),
     )
     first, last = np.full((2, len(system) + len(system.low)), [[system.shape[0]], [-1]])
     np.minimum.at(first, groups, lines)
     np.maximum.at(last, groups, lines)
-    return np.where(first == last, last, -1)[system.groups]
+    return np.where(first == last, last, -1)[system.components]
 
 
 def row_guards(each: System) -> RowGuards:
     """Take each row, and see what the inequalities that concern only that row then leave to the columns."""
     rows = only_row(each)
-    system, rows = each.only(rows >= 0), rows[rows >= 0]
-    parts, cells = system.parts, system.parts.cells.tocoo()
+    system, rows = each.subsystem(rows >= 0), rows[rows >= 0]
+    parts, cells = system.coefficients, system.coefficients.cells.tocoo()
     loads = parts.columns + sparse.csr_array(
         (cells.data, (cells.row, cells.col % each.shape[1])), parts.columns.shape
     )
     limits = system.limits - parts.blocks @ np.ones(1) - parts.rows.sum(axis=1)
     room = limits - loads.minimum(0).sum(axis=1)
-    limits -= _least_of_own(parts.own.tocoo(), room, system.low.copy(), system.high.copy(), system.is_integer)
+    limits -= _least_of_own(
+        parts.auxiliary.tocoo(), room, system.low.copy(), system.high.copy(), system.is_integer
+    )
     limits += SLACK * (abs(loads).sum(axis=1) + np.abs(limits))
     # One column alone makes a forbidden cell, which needs no guard.
     binds = np.flatnonzero((loads.maximum(0).sum(axis=1) > limits) & (np.diff(loads.indptr) > 1))

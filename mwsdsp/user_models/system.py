@@ -21,32 +21,32 @@ SLACK = 1e-9
 COUNT = 0
 
 
-class Parts(NamedTuple):
+class ByKind(NamedTuple):
     """One value for each kind of variable in a `System`."""
 
     blocks: Any
     rows: Any
     columns: Any
     cells: Any
-    own: Any = None
+    auxiliary: Any = None
 
 
-def most_of(factors: Floats, low: Floats, high: Floats) -> float:
+def max_activity(factors: Floats, low: Floats, high: Floats) -> float:
     """The largest value of a linear form within ranges that may be infinite."""
     return float(factors @ np.where(factors > 0, high, np.where(factors < 0, low, 0)))
 
 
-def most_of_each(matrix: Any, low: Floats, high: Floats) -> Floats:
+def max_activities(matrix: Any, low: Floats, high: Floats) -> Floats:
     """The same for each line of a sparse ``matrix``."""
     terms = matrix.tocoo()
     ends = np.where(terms.data > 0, high[terms.col], np.where(terms.data < 0, low[terms.col], 0))
     return np.bincount(terms.row, terms.data * ends, matrix.shape[0]).astype(float)
 
 
-def places(shape: tuple[int, ...]) -> Parts:
+def variable_slices(shape: tuple[int, ...]) -> ByKind:
     """Where each kind of variable lies, as a slice."""
     ends = np.cumsum([0, 1, *shape, shape[0] * shape[1]]).tolist()
-    return Parts(*map(slice, ends, [*ends[1:], None]))
+    return ByKind(*map(slice, ends, [*ends[1:], None]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,43 +77,45 @@ class System:
         return len(self.limits)
 
     @cached_property
-    def parts(self) -> Parts:
+    def coefficients(self) -> ByKind:
         """The coefficients of each kind of variable."""
-        return Parts(*(self.matrix[:, each] for each in places(self.shape)))
+        return ByKind(*(self.matrix[:, each] for each in variable_slices(self.shape)))
 
     @cached_property
-    def mentions(self) -> Parts:
+    def mentions(self) -> ByKind:
         """For each kind of variable, which inequalities have one."""
-        return Parts(*(np.diff(each.indptr) > 0 for each in self.parts))
+        return ByKind(*(np.diff(each.indptr) > 0 for each in self.coefficients))
 
     @cached_property
-    def most_gain(self) -> float:
+    def max_gain(self) -> float:
         """The most that the own variables can add, by their ranges alone."""
-        return most_of(self.gains, self.low, self.high)
+        return max_activity(self.gains, self.low, self.high)
 
     @cached_property
-    def about_gains(self) -> Mask:
+    def involves_gains(self) -> Mask:
         """Which inequalities bear on what the own variables add."""
-        return np.isin(self.groups, self.groups[abs(self.parts.own) @ (self.gains != 0) > 0])
+        return np.isin(
+            self.components, self.components[abs(self.coefficients.auxiliary) @ (self.gains != 0) > 0]
+        )
 
     @cached_property
     def on_columns(self) -> "System":
         """The inequalities in the columns alone that can rule out a set, whatever that set would gain."""
-        system = self.only(~self.about_rows)
-        parts = system.parts
+        system = self.subsystem(~self.involves_rows)
+        parts = system.coefficients
         # A helper that is only ever pushed one way may as well be at that end.
-        rises, falls = ((sign * parts.own).maximum(0).sum(axis=0) == 0 for sign in (1, -1))
+        rises, falls = ((sign * parts.auxiliary).maximum(0).sum(axis=0) == 0 for sign in (1, -1))
         low = np.where(rises, np.nan_to_num(system.high, posinf=1e300), system.low)
         high = np.where(falls & ~rises, np.nan_to_num(system.low, neginf=-1e300), system.high)
         with np.errstate(all="ignore"):
-            most = most_of_each(parts.own, low, high) + parts.columns.maximum(0).sum(axis=1)
-        return system.only(~(most + parts.blocks @ np.ones(1) <= system.limits))
+            most = max_activities(parts.auxiliary, low, high) + parts.columns.maximum(0).sum(axis=1)
+        return system.subsystem(~(most + parts.blocks @ np.ones(1) <= system.limits))
 
-    def bounded(self, multipliers: Floats) -> Floats:
+    def clip_multipliers(self, multipliers: Floats) -> Floats:
         """The ``multipliers``, cut back until no own variable gains by running off to an infinite end."""
         for sign, ends in ((1, self.high), (-1, self.low)):
             if np.isinf(ends).any():
-                terms = (-sign * self.parts.own[:, np.isinf(ends)]).maximum(0).tocoo()
+                terms = (-sign * self.coefficients.auxiliary[:, np.isinf(ends)]).maximum(0).tocoo()
                 push = np.maximum(multipliers @ terms, 1e-300)
                 shares, least = (1 - SLACK) * -sign * self.gains[np.isinf(ends)], np.ones(len(self))
                 shares = np.clip(shares, 0, push) / push
@@ -121,9 +123,9 @@ class System:
                 multipliers = multipliers * least
         return multipliers
 
-    def only(self, kept: Mask) -> "System":
+    def subsystem(self, kept: Mask) -> "System":
         """Some of the inequalities, with the own variables that they have. That is a relaxation."""
-        matrix, first = self.matrix[np.flatnonzero(kept)], places(self.shape).own.start
+        matrix, first = self.matrix[np.flatnonzero(kept)], variable_slices(self.shape).auxiliary.start
         is_own = matrix.indices >= first
         used, renumbered = np.unique(matrix.indices[is_own] - first, return_inverse=True)
         matrix.indices[is_own] = first + renumbered
@@ -131,11 +133,13 @@ class System:
         own = (each[used] for each in (self.low, self.high, self.is_integer, self.gains))
         return System(self.shape, matrix, self.limits[kept], self.names[kept], *own)
 
-    def joined(self, other: "System") -> "System":
+    def combined_with(self, other: "System") -> "System":
         """The inequalities of both, each with its own variables."""
-        first = places(self.shape).own.start
+        first = variable_slices(self.shape).auxiliary.start
         shared = sparse.vstack([self.matrix[:, :first], other.matrix[:, :first]])
-        matrix = sparse.hstack([shared, sparse.block_diag([self.parts.own, other.parts.own])], "csr")
+        matrix = sparse.hstack(
+            [shared, sparse.block_diag([self.coefficients.auxiliary, other.coefficients.auxiliary])], "csr"
+        )
         rest = ("limits", "names", "low", "high", "is_integer", "gains")
         return System(
             self.shape,
@@ -145,52 +149,54 @@ class System:
 
     def transposed(self) -> "System":
         """The same for the transposed matrix."""
-        (rows, columns), parts = self.shape, self.parts
+        (rows, columns), parts = self.shape, self.coefficients
         cells = parts.cells.copy()
         row, column = np.divmod(cells.indices, columns)
         cells.indices, cells.has_sorted_indices = column * rows + row, False
-        matrix = sparse.hstack([parts.blocks, parts.columns, parts.rows, cells, parts.own], "csr")
+        matrix = sparse.hstack([parts.blocks, parts.columns, parts.rows, cells, parts.auxiliary], "csr")
         return replace(self, shape=(columns, rows), matrix=matrix)
 
     @cached_property
-    def groups(self) -> Indices:
+    def components(self) -> Indices:
         """A number for each inequality, which those share that own variables connect."""
         if not len(self.low):
             return np.arange(len(self))
-        graph = sparse.block_array([[None, self.parts.own], [self.parts.own.T, None]])
+        graph = sparse.block_array(
+            [[None, self.coefficients.auxiliary], [self.coefficients.auxiliary.T, None]]
+        )
         return np.asarray(connected_components(graph, directed=False)[1][: len(self)])
 
     @cached_property
-    def about_rows(self) -> Mask:
+    def involves_rows(self) -> Mask:
         """Which inequalities bear on the rows that are taken."""
-        return np.isin(self.groups, self.groups[self.mentions.rows | self.mentions.cells])
+        return np.isin(self.components, self.components[self.mentions.rows | self.mentions.cells])
 
     def given_columns(self, columns: Mask) -> tuple[Any, Floats]:
         """For one submatrix with these ``columns``: the coefficient of each row, and the constant rest."""
-        parts, cells = self.parts, self.parts.cells.tocoo()
+        parts, cells = self.coefficients, self.coefficients.cells.tocoo()
         row, column = np.divmod(cells.col, self.shape[1])
         by_row = sparse.csr_array((cells.data * columns[column], (cells.row, row)), parts.rows.shape)
         return parts.rows + by_row, parts.blocks @ np.ones(1) + parts.columns @ columns
 
-    def of_one(self) -> tuple[Any, Floats]:
+    def for_one_submatrix(self) -> tuple[Any, Floats]:
         """For one submatrix: the coefficients of the rows, columns and own variables, and their limits."""
-        parts = self.parts
+        parts = self.coefficients
         return sparse.hstack(
-            [parts.rows, parts.columns, parts.own], "csr"
+            [parts.rows, parts.columns, parts.auxiliary], "csr"
         ), self.limits - parts.blocks @ np.ones(1)
 
     def usage(self, blocks: Sequence[Block]) -> Floats:
         """What each block adds to each inequality, with one column to a block."""
-        parts, (rows, columns) = self.parts, memberships(blocks, self.shape)
+        parts, (rows, columns) = self.coefficients, memberships(blocks, self.shape)
         usage = parts.blocks.toarray() + parts.rows @ rows.T + parts.columns @ columns.T
         if parts.cells.nnz:
             for place, (in_rows, in_columns) in enumerate(zip(rows, columns, strict=True)):
                 usage[:, place] += parts.cells @ np.outer(in_rows, in_columns).ravel()
         return usage
 
-    def slack_of(self, shares: Floats, rows: Floats, columns: Floats) -> Floats:
+    def fractional_slack(self, shares: Floats, rows: Floats, columns: Floats) -> Floats:
         """The room in each inequality for these ``shares`` of blocks with those memberships."""
-        parts = self.parts
+        parts = self.coefficients
         used = (
             parts.blocks @ shares.sum(keepdims=True)
             + parts.rows @ (shares @ rows)
@@ -202,7 +208,7 @@ class System:
             - (parts.cells @ ((rows.T * shares) @ columns).ravel() if parts.cells.nnz else 0)
         )
 
-    def room(self, blocks: Sequence[Block]) -> Floats:
+    def slack(self, blocks: Sequence[Block]) -> Floats:
         """How far each inequality is from being broken by ``blocks``, with the own variables at 0."""
         sizes = np.abs(self.limits) + self._sizes.usage(blocks).sum(axis=1)
         return self.limits - self.usage(blocks).sum(axis=1) + ROUNDING * sizes
@@ -211,15 +217,19 @@ class System:
     def _sizes(self) -> "System":
         return replace(self, matrix=abs(self.matrix))
 
-    def priced(self, multipliers: Floats) -> Parts:
+    def prices(self, multipliers: Floats) -> ByKind:
         """What each variable pays under these ``multipliers`` of the inequalities."""
         count, rows, columns, own = (each @ multipliers for each in self._by_variable)
-        cells = (multipliers @ self.parts.cells).reshape(self.shape) if self.parts.cells.nnz else 0.0
-        return Parts(float(count[0]), rows, columns, cells, own)
+        cells = (
+            (multipliers @ self.coefficients.cells).reshape(self.shape)
+            if self.coefficients.cells.nnz
+            else 0.0
+        )
+        return ByKind(float(count[0]), rows, columns, cells, own)
 
     @cached_property
     def _by_variable(self) -> list[Any]:
-        return [each.T.tocsr() for each in (*self.parts[:3], self.parts.own)]
+        return [each.T.tocsr() for each in (*self.coefficients[:3], self.coefficients.auxiliary)]
 
 
 class SystemBuilder:
@@ -229,7 +239,7 @@ class SystemBuilder:
     """
 
     def __init__(self, shape: tuple[int, ...], for_each: bool) -> None:
-        self._shape, self._for_each, self._places = shape, for_each, places(shape)
+        self._shape, self._for_each, self._places = shape, for_each, variable_slices(shape)
         self._ends, self._variables, self._coefficients = array("q", [0]), array("q"), array("d")
         self._limits: list[float] = []
         self._names: list[str] = []
@@ -258,14 +268,14 @@ class SystemBuilder:
             return int(self.cell(first - rows.start, second - columns.start))
         return None
 
-    def own(self, low: float, high: float, is_integer: bool) -> int:
+    def add_auxiliary(self, low: float, high: float, is_integer: bool) -> int:
         """A new variable of the model's own."""
         self._own.append(
             (np.ceil(low - SLACK), np.floor(high + SLACK), is_integer)
             if is_integer
             else (low, high, is_integer)
         )
-        return int(self._places.own.start + len(self._own) - 1)
+        return int(self._places.auxiliary.start + len(self._own) - 1)
 
     def require(
         self, terms: Mapping[int, float], lower: float, upper: float, name: str, strict: bool = False
@@ -283,7 +293,7 @@ class SystemBuilder:
 
     def maximise(self, terms: Mapping[int, float], constant: float = 0.0) -> System:
         """Give the own variables their gains. Return the rest as a line with the limit ``-constant``."""
-        first, rest = self._places.own.start, SystemBuilder(self._shape, for_each=False)
+        first, rest = self._places.auxiliary.start, SystemBuilder(self._shape, for_each=False)
         self._gains = {place - first: each for place, each in terms.items() if place >= first}
         rest.require(
             {at: each for at, each in terms.items() if at < first}, -np.inf, -constant, "the objective"
@@ -294,7 +304,7 @@ class SystemBuilder:
         """All that has been required, as it was. Limits stay limits."""
         low, high, is_integer = np.array(self._own, float).reshape(-1, 3).T
         arrays = (np.array(each) for each in (self._coefficients, self._variables, self._ends))
-        matrix = sparse.csr_array(tuple(arrays), (len(self._limits), self._places.own.start + len(low)))
+        matrix = sparse.csr_array(tuple(arrays), (len(self._limits), self._places.auxiliary.start + len(low)))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         names = np.array(self._names, object)
@@ -303,12 +313,12 @@ class SystemBuilder:
             self._shape, matrix, np.array(self._limits, float), names, low, high, is_integer > 0, gains
         )
 
-    def system(self, most: float = np.inf) -> System:
+    def build(self, most: float = np.inf) -> System:
         """The same, `conditioned` for solvers. Several submatrices together are at ``most`` so many."""
         stated = self.stated()
-        matrix, limits, first = stated.matrix, stated.limits, self._places.own.start
+        matrix, limits, first = stated.matrix, stated.limits, self._places.auxiliary.start
         if self._for_each:
-            limits, most = limits - stated.parts.blocks @ np.ones(1), 1
+            limits, most = limits - stated.coefficients.blocks @ np.ones(1), 1
             matrix.data[matrix.indices == COUNT] = 0
         # The cells are many, so only the variables in use take part.
         used = np.union1d(matrix.indices, first + np.arange(len(stated.low)))
@@ -337,11 +347,11 @@ class SystemBuilder:
 
 def _binding(program: Program, names: np.ndarray) -> tuple[Any, Floats, np.ndarray]:
     """The inequalities that the ranges do not imply. A variable that gains is in one, if only its range."""
-    kept = np.flatnonzero(most_of_each(program.matrix, program.low, program.high) > program.limits)
+    kept = np.flatnonzero(max_activities(program.matrix, program.low, program.high) > program.limits)
     matrix, signs = program.matrix[kept], np.sign(program.gains)
     lone = np.setdiff1d(np.flatnonzero(signs), matrix.indices[matrix.data != 0])
     ends = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
-    limits = np.append(program.limits[kept], most_of_each(ends, program.low, program.high))
+    limits = np.append(program.limits[kept], max_activities(ends, program.low, program.high))
     return sparse.vstack([matrix, ends], "csr"), limits, np.append(names[kept], ["the objective"] * len(lone))
 
 
@@ -353,9 +363,9 @@ def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> Sys
     ):
         ends = least or -np.inf, most if most < count else np.inf
         builder.require(dict.fromkeys(map(place, range(count)), 1.0), *ends, "the size limits")
-    return builder.system()
+    return builder.build()
 
 
 def unconstrained(shape: tuple[int, ...]) -> System:
     """The system with no inequality."""
-    return SystemBuilder(shape, for_each=False).system()
+    return SystemBuilder(shape, for_each=False).build()

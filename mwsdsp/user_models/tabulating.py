@@ -21,10 +21,10 @@ Best = Callable[[System, Floats], float | None]
 
 def tabulated(each: System, best: Best) -> System:
     """The same submatrices with the same gains."""
-    of_columns = each.about_gains & ~each.about_rows
-    if not (of_columns.any() and (group := each.only(of_columns)).is_integer.any()):
+    of_columns = each.involves_gains & ~each.involves_rows
+    if not (of_columns.any() and (group := each.subsystem(of_columns)).is_integer.any()):
         return each
-    loads = group.parts.columns
+    loads = group.coefficients.columns
     counted = loads[[int(np.diff(loads.indptr).argmax())]].toarray()[0] != 0
     factors = loads.sum(axis=1) / max(counted.sum(), 1)
     if (
@@ -32,7 +32,7 @@ def tabulated(each: System, best: Best) -> System:
         or abs(loads - sparse.csr_array(np.outer(factors, counted))).sum() > 0
     ):
         return each
-    room = group.limits - group.parts.blocks @ np.ones(1)
+    room = group.limits - group.coefficients.blocks @ np.ones(1)
     gains = np.array([best(group, room - count * factors) for count in range(counted.sum() + 1)], float)
     counts = np.flatnonzero(gains > -np.inf)
     if (
@@ -43,7 +43,10 @@ def tabulated(each: System, best: Best) -> System:
     ):
         return each
     builder, name = SystemBuilder(each.shape, for_each=True), group.names[0]
-    gain, columns = builder.own(gains[counts].min(), gains[counts].max(), False), np.flatnonzero(counted)
+    gain, columns = (
+        builder.add_auxiliary(gains[counts].min(), gains[counts].max(), False),
+        np.flatnonzero(counted),
+    )
     places = [builder.column(column) for column in columns.tolist()]
     builder.require(dict.fromkeys(places, 1.0), counts[0], counts[-1], name)
     for count, slope in zip(counts, np.diff(gains[counts]), strict=False):
@@ -51,4 +54,4 @@ def tabulated(each: System, best: Best) -> System:
             {gain: 1.0} | dict.fromkeys(places, -slope), -np.inf, gains[count] - slope * count, name
         )
     builder.maximise({gain: 1.0})
-    return each.only(~of_columns).joined(builder.system())
+    return each.subsystem(~of_columns).combined_with(builder.build())

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.user_models.system import SLACK, System, most_of_each, places
+from mwsdsp.user_models.system import SLACK, System, max_activities, variable_slices
 
 
 class UseLimits(NamedTuple):
@@ -19,7 +19,7 @@ class UseLimits(NamedTuple):
 
 def use_limits(together: System, side: int) -> UseLimits:
     """For the rows, or for ``side`` 1 the columns."""
-    terms = together.parts[1 + side].tocoo()
+    terms = together.coefficients[1 + side].tocoo()
     is_alone = np.diff(together.matrix.indptr)[terms.row] == 1
     ends, lines = together.limits[terms.row] / terms.data, np.arange(together.shape[side])
     at_most_once = is_alone & (terms.data > 0) & (ends >= 1) & (ends < 2 - SLACK)
@@ -40,16 +40,16 @@ class Gates(NamedTuple):
 
 def gates_of(system: System, k: int) -> Gates:
     """Try each inequality's weightiest binary variable at its worse value, and see which lines then close."""
-    first, own = places(system.shape).own.start, system.parts.own.tocoo()
+    first, own = variable_slices(system.shape).auxiliary.start, system.coefficients.auxiliary.tocoo()
     low, high = np.append(np.zeros(first), system.low), np.append(np.full(first, k), system.high)
-    room = system.limits + most_of_each(-system.matrix, low, high) + SLACK * abs(system.matrix).sum(axis=1)
+    room = system.limits + max_activities(-system.matrix, low, high) + SLACK * abs(system.matrix).sum(axis=1)
     is_binary = (system.is_integer & (system.low == 0) & (system.high == 1))[own.col]
     order = np.flatnonzero(is_binary)[np.argsort(np.abs(own.data[is_binary]), kind="stable")]
     variable, factor = np.zeros(len(system), int), np.zeros(len(system))
     variable[own.row[order]], factor[own.row[order]] = own.col[order], own.data[order]
     found = []
     for side, count in enumerate(system.shape):
-        uses = system.parts[1 + side].tocoo()
+        uses = system.coefficients[1 + side].tocoo()
         closes = (factor[uses.row] != 0) & (uses.data > np.maximum(room - np.abs(factor), 0)[uses.row])
         lines, at = np.unique(uses.col[closes], return_index=True)
         source, base = uses.row[closes][at], np.ones(count)

@@ -157,7 +157,7 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     room = Choosing.empty(*state.scores.shape)
     builder = SystemBuilder((12, 4), for_each=True)
     builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
-    responder = Responder(builder.system())
+    responder = Responder(builder.build())
     kernels.anneal_sets(
         state,
         responder.pieces,
@@ -193,7 +193,7 @@ def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
     )
     builder, objective = SystemBuilder((rows, count), for_each=True), {}
     for piece in range(rows + 1):
-        own = [builder.own(0, 2, True) for _ in range(2)]
+        own = [builder.add_auxiliary(0, 2, True) for _ in range(2)]
         places = [*own, *map(builder.column, range(count)), *([builder.row(piece)] if piece < rows else [])]
         objective |= dict(zip(own, gains[piece], strict=True))
         for line in range(2):
@@ -206,8 +206,8 @@ def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
         values = map(np.array, itertools.product(range(3), repeat=2))
         return max((gains[piece] @ x for x in values if (factors[piece] @ x <= room).all()), default=-np.inf)
 
-    sets, system = all_sets(count), builder.system()
-    responder = Responder(system.only(np.ones(len(system), bool)))
+    sets, system = all_sets(count), builder.build()
+    responder = Responder(system.subsystem(np.ones(len(system), bool)))
     best = [
         worth(rows, one, 0)
         + sum(max(worth(i, one, 1) + one @ weights[:, i], worth(i, one, 0)) for i in range(rows))

@@ -27,17 +27,21 @@ def draw_system(rng, for_each):
     builder = SystemBuilder(SHAPE, for_each)
     variables = [builder.row(0), builder.column(1), builder.cell(1, 2), builder.cell(2, 0)]
     lower = int(rng.integers(-1, 2))
-    extra = builder.own(lower, lower + 1, True)
+    extra = builder.add_auxiliary(lower, lower + 1, True)
     terms = dict(zip([*variables, extra], rng.integers(-2, 3, 5).astype(float), strict=True))
     builder.require(terms, -np.inf, float(rng.integers(0, 3)), "drawn")
     builder.maximise({extra: float(rng.integers(-3, 4))})
-    return builder.system(2)
+    return builder.build(2)
 
 
 def best_gain(system, blocks):
     slack = system.limits - system.usage(blocks).sum(axis=1)
     values = np.arange(system.low[0], system.high[0] + 1)
-    gains = [system.gains[0] * x for x in values if (system.parts.own @ np.array([x]) <= slack + 1e-9).all()]
+    gains = [
+        system.gains[0] * x
+        for x in values
+        if (system.coefficients.auxiliary @ np.array([x]) <= slack + 1e-9).all()
+    ]
     return max(gains, default=-np.inf)
 
 

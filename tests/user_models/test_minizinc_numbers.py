@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from mwsdsp import SolverError, solve
-from mwsdsp.backends.minizinc_alone import Alone
-from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.minizinc_pricing import read_minizinc
+from mwsdsp.user_models.from_minizinc.model_files import read_model_files
+from mwsdsp.user_models.from_minizinc.pricing_model import read_minizinc
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -56,7 +56,7 @@ def drawn(seed, tmp_path):
 
 
 def alone(path):
-    return Alone(installations()["gecode"], MiniZincFiles.read(path), (1, 4))
+    return StandaloneModel(installations()["gecode"], read_model_files(path), (1, 4))
 
 
 @pytest.mark.parametrize("seed", range(19))
@@ -137,6 +137,6 @@ def test_chuffed_says_that_it_has_no_floats(need, tmp_path):
     need("chuffed")
     path = tmp_path / "m.mzn"
     path.write_text('include "mwsdsp_objective.mzn"; var 0..4: y; solve maximize weight - 0.00001 * y;')
-    model = Alone(installations()["chuffed"], MiniZincFiles.read(str(path)), (1, 4))
+    model = StandaloneModel(installations()["chuffed"], read_model_files(str(path)), (1, 4))
     with pytest.raises(SolverError, match="chuffed has no floats"):
         model.value(np.ones(1, bool), SETS[0], Deadline())

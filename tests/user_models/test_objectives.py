@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 from mwsdsp import Config, InfeasibleError, InputError, solve, verify
-from mwsdsp.backends.minizinc_objective import restated
 from mwsdsp.exporting import export
 from mwsdsp.models.master import master_model
 from mwsdsp.tuning.proofs import PRICING
+from mwsdsp.user_models.from_minizinc.solve_item import restated
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

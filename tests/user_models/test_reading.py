@@ -12,7 +12,7 @@ from mwsdsp.models.master import master_model
 from mwsdsp.models.mssp import mssp_model
 from mwsdsp.models.tight import tight_model
 from mwsdsp.support.interception import intercepted
-from mwsdsp.user_models.stock import deferring
+from mwsdsp.user_models.from_pyomo.stock_model import deferring
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

@@ -8,9 +8,9 @@ from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from mwsdsp.backends.minizinc_alone import LINES, VALUE
 from mwsdsp.backends.minizinc_floats import ARGUMENT, COMPARES, SENSES, with_our_comparisons
-from mwsdsp.user_models.system import COUNT, System, SystemBuilder, places
+from mwsdsp.user_models.from_minizinc.standalone import LINES, VALUE
+from mwsdsp.user_models.system import COUNT, System, SystemBuilder, variable_slices
 
 ARRAY = re.compile(r"^array \[[^\]]*\] of [^:]*: (\w+)[^=\n]*= *(\[.*\]);$", re.MULTILINE)
 VARIABLE = re.compile(r"^var ([^:]+): (\w+)[^=\n]*?(?:= *([^;\n]+))?;$", re.MULTILINE)
@@ -52,7 +52,7 @@ class _Reader:
     def __init__(self, text: str, shape: tuple[int, ...], name: str) -> None:
         self.builder, self.is_whole, self._name = SystemBuilder(shape, for_each=True), True, name
         self.terms: System | None = None
-        self._first_own = places(shape).own.start
+        self._first_own = variable_slices(shape).auxiliary.start
         self._arrays = dict(ARRAY.findall(text))
         variables = VARIABLE.findall(text)
         self._domains = {variable: domain for domain, variable, _ in variables}
@@ -92,7 +92,7 @@ class _Reader:
         return self._sums[name] if name in self._sums else {COUNT: float(name)}
 
     def _new(self, low: float, high: float, is_integer: bool) -> Sum:
-        self._ranges[place := self.builder.own(low, high, is_integer)] = low, high, is_integer
+        self._ranges[place := self.builder.add_auxiliary(low, high, is_integer)] = low, high, is_integer
         return {place: 1.0}
 
     def _range(self, name: str) -> tuple[float, float, bool]:
@@ -242,4 +242,4 @@ def read_flatzinc(text: str, shape: tuple[int, ...], name: str) -> tuple[System,
     """What the FlatZinc of a model asks of each submatrix, whether that is all, and its objective."""
     reader = _Reader(with_our_comparisons(text), shape, name)
     reader.read()
-    return reader.builder.system(), reader.is_whole, reader.terms
+    return reader.builder.build(), reader.is_whole, reader.terms

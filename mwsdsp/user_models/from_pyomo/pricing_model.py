@@ -9,11 +9,9 @@ import pyomo.environ as pyo
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.interception import intercepted
-from mwsdsp.user_models.functions import UserModel
-from mwsdsp.user_models.inputs import ModelInputs
-from mwsdsp.user_models.linearising import linearise, objective_of
-from mwsdsp.user_models.pyomo_reader import PyomoReader, unfixed
-from mwsdsp.user_models.stock import (
+from mwsdsp.user_models.from_pyomo.constraint_reader import PyomoReader, unfixed
+from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.stock_model import (
     build_all,
     changed_parts,
     deferring,
@@ -21,6 +19,8 @@ from mwsdsp.user_models.stock import (
     settle,
     stock_parts,
 )
+from mwsdsp.user_models.from_pyomo.transformations import linearise, objective_of
+from mwsdsp.user_models.inputs import ModelInputs
 from mwsdsp.user_models.system import COUNT, System
 
 #: The stock constraints that only make ``covers`` a product.
@@ -69,7 +69,7 @@ def read_pricing(
             reader.mean_binaries(variables, place)
     terms = None if has_stock_objective(model, OBJECTIVE) else _added_terms(reader, model, user.name, weights)
     reader.read_constraints(model, but=set(LINEARISATION) & set(stock_parts(model)))
-    return builder.system(), terms
+    return builder.build(), terms
 
 
 def _added_terms(reader: PyomoReader, model: Any, name: str, weights: np.ndarray) -> System:

@@ -18,13 +18,19 @@ from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.interception import intercepted, is_watching, unwatched
 from mwsdsp.support.named_sums import Uses
-from mwsdsp.user_models.functions import UserModel
+from mwsdsp.user_models.from_pyomo.constraint_reader import PyomoReader, unfixed
+from mwsdsp.user_models.from_pyomo.matrix_form import condition
+from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.stock_model import (
+    StockModel,
+    build_all,
+    changed_parts,
+    deferring,
+    stock_parts,
+)
+from mwsdsp.user_models.from_pyomo.transformations import linearise, new_block, objective_of
 from mwsdsp.user_models.inputs import ModelInputs
-from mwsdsp.user_models.linearising import linearise, new_block, objective_of
-from mwsdsp.user_models.matrix_form import condition
-from mwsdsp.user_models.pyomo_reader import PyomoReader, unfixed
-from mwsdsp.user_models.stock import StockModel, build_all, changed_parts, deferring, stock_parts
-from mwsdsp.user_models.system import COUNT, System, SystemBuilder, places
+from mwsdsp.user_models.system import COUNT, System, SystemBuilder, variable_slices
 
 #: Each use, and the sides that its index counts along.
 USES = {"row_use": (0,), "col_use": (1,), "cell_use": (0, 1), "n_selected": ()}
@@ -200,8 +206,8 @@ class UserMaster:
             reader.forget(selects)
             reader.mean(weight, lambda: self._net_weight(reader.builder))
             reader.read_constraints(model, but=stock_parts(model))
-            together = None if any(map(reader.has_met, selects)) else reader.builder.system(self.k)
-        if together is None and max(terms, default=0) >= places(shape).own.start:
+            together = None if any(map(reader.has_met, selects)) else reader.builder.build(self.k)
+        if together is None and max(terms, default=0) >= variable_slices(shape).auxiliary.start:
             raise self._other_objective()
         if together is None and self.rules.overlap:
             raise InputError(

@@ -10,10 +10,10 @@ from scipy import sparse
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.confirming import confirm
-from mwsdsp.user_models.minizinc_pricing import PricingReading, read_minizinc
+from mwsdsp.user_models.from_minizinc.pricing_model import PricingReading, read_minizinc
+from mwsdsp.user_models.last_check.confirmation import confirm
 from mwsdsp.user_models.own_models import OwnModels
-from mwsdsp.user_models.system import System, places, unconstrained
+from mwsdsp.user_models.system import System, unconstrained, variable_slices
 
 #: The share of the time, and the seconds, that MiniZinc may take to compile a model.
 COMPILING_SHARE, COMPILING_SECONDS = 0.5, 120.0
@@ -64,7 +64,7 @@ def read_models(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> Mo
     if own.formulation:
         return replace(reading, knows_together=False, allows_empty=False, ceiling=own.formulation.ceiling())
     if own.pricing:
-        from mwsdsp.user_models.pyomo_pricing import read_pricing
+        from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 
         each, terms = read_pricing(own.pricing, own.inputs, deadline)
         reading = replace(reading, each=each, pricing_terms=terms)
@@ -91,16 +91,16 @@ def read_models(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> Mo
 
 def _less_weight(terms: System, own: OwnModels) -> System:
     """MiniZinc prints floats to fifteen digits, so a difference within those is none."""
-    weights, cells = np.nan_to_num(own.inputs.weights, neginf=0).ravel(), places(terms.shape).cells
+    weights, cells = np.nan_to_num(own.inputs.weights, neginf=0).ravel(), variable_slices(terms.shape).cells
     line = terms.matrix.toarray()
     line[0, cells] = np.where(np.isclose(line[0, cells], weights, 1e-12, 0), 0, line[0, cells] - weights)
     return replace(terms, matrix=sparse.csr_array(line))
 
 
 def _check_objective(own: OwnModels, name: str, system: System | None, terms: System | None) -> None:
-    if system and not math.isfinite(system.most_gain):
+    if system and not math.isfinite(system.max_gain):
         raise InputError(f"{name}: the objective has no limit; give its variables bounds")
-    if terms and terms.parts.cells.nnz and own.rules.overlap:
+    if terms and terms.coefficients.cells.nnz and own.rules.overlap:
         raise InputError(
             f"{name} changes what a cell is worth, but with --overlap a cell counts once however many "
             "submatrices cover it; change the matrix instead"

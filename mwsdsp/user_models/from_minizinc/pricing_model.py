@@ -6,11 +6,11 @@ from contextlib import suppress
 from subprocess import TimeoutExpired
 from typing import NamedTuple
 
-from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.minizinc_floats import has_floats
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.flatzinc import read_flatzinc
+from mwsdsp.user_models.from_minizinc.flatzinc import read_flatzinc
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
 from mwsdsp.user_models.system import System, unconstrained
 
 #: Each library may take this many times as long to compile a model as the solver's own, or these seconds.
@@ -29,7 +29,7 @@ class PricingReading(NamedTuple):
     terms: System | None = None
 
 
-def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], None]) -> None:
+def read_minizinc(model: StandaloneModel, _: Deadline, report: Callable[[PricingReading], None]) -> None:
     """A worker's job. It reports each reading, so that the last one survives if the time runs out.
 
     The standard library keeps products of rows and columns, which can be priced. The linear library hides
@@ -48,7 +48,9 @@ def read_minizinc(model: Alone, _: Deadline, report: Callable[[PricingReading], 
             start = flattened if has_floats(flattened) else None
             text = model.linearised(seconds, start)
             linear, is_whole, terms = read_flatzinc(text, model.shape, model.user.name)
-            system = linear.joined(system.only(system.mentions.cells & ~system.mentions.own))
+            system = linear.combined_with(
+                system.subsystem(system.mentions.cells & ~system.mentions.auxiliary)
+            )
             if is_whole and has_floats(text):
                 # The library may need strict inequalities of its own. With no margin they are only relaxed.
                 report(PricingReading(system, False, remarks))

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_alone import Alone
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
 from mwsdsp.user_models.own_models import OwnModels
 
 #: The difference allowed between an objective and its value in a model, relative to the size of the terms.
@@ -25,7 +25,7 @@ TOLERANCE = 2e-6
 
 @dataclass
 class Confirmation:
-    """The ``faults`` of an answer, and the ``doubts`` about what could not be decided.
+    """The ``faults`` of an answer, and the ``warnings`` about what could not be decided.
 
     Attributes
     ----------
@@ -38,7 +38,7 @@ class Confirmation:
     """
 
     faults: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     rejected: list[Block] = field(default_factory=list)
     is_weight: bool = True
     added: float = 0.0
@@ -55,7 +55,7 @@ class Confirmation:
         """Take in one verdict, where None is no verdict."""
         if holds is None:
             doubt = f"the answer could not be checked in {name}, for lack of time or of a fit solver"
-            self.doubts[:] = dict.fromkeys([*self.doubts, doubt])
+            self.warnings[:] = dict.fromkeys([*self.warnings, doubt])
         elif not holds:
             self.faults.append(fault)
             self.rejected += about
@@ -83,7 +83,7 @@ def confirm(
         _in_master(own, blocks, deadline, found)
     if own.formulation:
         _in_formulation(own, blocks, objective, deadline, found, mip_solver)
-    elif objective is not None and not (found.faults or found.doubts):
+    elif objective is not None and not (found.faults or found.warnings):
         worth = own.rules.net_weight(own.inputs.weights, blocks) + found.added
         if abs(worth - objective) > _allowance(own, blocks, objective) + found.error:
             names = " and ".join(own.names)
@@ -91,7 +91,7 @@ def confirm(
     return found
 
 
-def _ask_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
+def _ask_minizinc(model: StandaloneModel, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
     def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, float | None]:
         return number, model.value(rows, columns, deadline)
 
@@ -101,14 +101,14 @@ def _ask_minizinc(model: Alone, blocks: Sequence[Block], deadline: Deadline, rep
 
 
 def _in_minizinc(
-    model: Alone, weights: Floats, blocks: Sequence[Block], deadline: Deadline, found: Confirmation
+    model: StandaloneModel, weights: Floats, blocks: Sequence[Block], deadline: Deadline, found: Confirmation
 ) -> None:
     worker, name = SolverProcess("MiniZinc"), model.user.name
     verdicts: dict[int, float | None] = dict.fromkeys(range(1, len(blocks) + 1))
     try:
         worker.call(_ask_minizinc, (model, blocks), deadline, lambda verdict: verdicts.update([verdict]))
     except SolverError as error:
-        found.doubts.append(f"the answer could not be checked in {name}: {error}")
+        found.warnings.append(f"the answer could not be checked in {name}: {error}")
         return
     finally:
         worker.close()
@@ -122,10 +122,10 @@ def _in_minizinc(
 
 
 def _in_pricing(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
-    from mwsdsp.user_models.evaluating import Examiner
-    from mwsdsp.user_models.linearising import objective_of
-    from mwsdsp.user_models.pyomo_pricing import OBJECTIVE, build_pricing
-    from mwsdsp.user_models.stock import has_stock_objective
+    from mwsdsp.user_models.from_pyomo.pricing_model import OBJECTIVE, build_pricing
+    from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
+    from mwsdsp.user_models.from_pyomo.transformations import objective_of
+    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
 
     assert own.pricing
     model, name = build_pricing(own.pricing, own.inputs), own.pricing.name
@@ -152,9 +152,9 @@ def _holds(broken: str | None) -> bool | None:
 
 
 def _in_master(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
-    from mwsdsp.user_models.evaluating import Examiner
-    from mwsdsp.user_models.linearising import objective_of
-    from mwsdsp.user_models.stock import has_stock_objective
+    from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
+    from mwsdsp.user_models.from_pyomo.transformations import objective_of
+    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
 
     assert own.master
     model, name = own.master.build(blocks), own.master.user.name
@@ -180,8 +180,8 @@ def _in_formulation(
     """The order of the submatrices in the model is not known, so a solver seats them."""
     import pyomo.environ as pyo
 
-    from mwsdsp.user_models.evaluating import Examiner
-    from mwsdsp.user_models.linearising import new_block, objective_of
+    from mwsdsp.user_models.from_pyomo.transformations import new_block, objective_of
+    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
 
     assert own.formulation
     model, name, seats = own.formulation.build(), own.formulation.user.name, range(own.k)

@@ -11,19 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
-from mwsdsp.backends.minizinc_files import DATA, INPUTS, MiniZincFiles
+from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
 from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
-from mwsdsp.backends.minizinc_objective import OBJECTIVE
 from mwsdsp.backends.minizinc_process import COMPILING, Installation, Output, Search, run
+from mwsdsp.backends.minizinc_solvers import LARGEST_SAFE_INTEGER
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.support.package_paths import MINIZINC
-
-#: All that a user's model may know of submatrix.mzn.
-OUTLINE = """int: n_rows = {}; int: n_cols = {}; set of int: ROWS = 1..n_rows; set of int: COLS = 1..n_cols;
-array[ROWS] of var bool: takes_row :: add_to_output; array[COLS] of var bool: takes_col :: add_to_output;
-"""
 
 #: The compiler renames and merges variables. A constraint that it cannot look into keeps track of ours.
 LINES = "mwsdsp_lines"
@@ -58,8 +52,6 @@ any: mwsdsp_values :: add_to_output = [mwsdsp_reported(mwsdsp_value)];
 solve :: mwsdsp_search(mwsdsp_values[1]) maximize mwsdsp_values[1];
 """
 
-SATISFY = "solve satisfy;\n"
-
 #: One side is fixed. Of the other, some lines are free, and the rest are left out.
 CHOOSING = """{other} = {fixed};
 {free}
@@ -73,9 +65,6 @@ solve :: int_search([bool2int({side}[line]) | line in {order}], input_order, ind
 GAIN_SCALE = 1e6
 
 LINEAR = ("-G", "linear", "-D", "fMIPdomains=false")
-
-#: Gecode refuses an integer that is too large for it. Chuffed computes wrongly past this one.
-LARGEST_SAFE_INTEGER = 5 * 10**8
 
 #: Gecode splits a domain by adding its ends, and that sum must fit 32 bits.
 LARGEST_SPLIT_BY_GECODE = 2**30 - 1
@@ -101,7 +90,7 @@ def _only(side: str, is_free: Mask) -> str:
 
 
 @dataclass(frozen=True)
-class Alone:
+class StandaloneModel:
     """A user's model for a matrix of this ``shape``. ``assertions`` are items that its data must pass."""
 
     installation: Installation
@@ -110,14 +99,7 @@ class Alone:
     assertions: str = ""
 
     def _texts(self, items: str) -> dict[str, str]:
-        user = self.user
-        return {
-            "main.mzn": f'include "submatrix.mzn";\ninclude "{next(iter(user.texts))}";\n{items}',
-            "submatrix.mzn": OUTLINE.format(*self.shape),
-            **{name: (MINIZINC / name).read_text(encoding="utf-8") for name in (INPUTS, OBJECTIVE)},
-            **user.texts,
-            **({DATA: data_text(user.data)} if user.data else {}),
-        }
+        return self.user.standalone_texts(self.shape, items)
 
     @property
     def _marked(self) -> dict[str, str]:
@@ -159,7 +141,7 @@ class Alone:
             names += [name for name, text in values.items() if any(f'"{word}"' in text for word in names[:1])]
         return next(filter(self.user.supplied.__contains__, names), None)
 
-    def with_fitting_data(self) -> "Alone":
+    def with_fitting_data(self) -> "StandaloneModel":
         """The same with each of the user's values as the type of its parameter. Raise if one cannot be."""
         user = self.user
         if not (names := user.supplied & {*user.data}):
@@ -217,11 +199,6 @@ class Alone:
     def _is_in_library(self, name: str) -> bool:
         output = run(self.installation, {"mwsdsp_probe.mzn": f'include "{name}";\n{SATISFY}'}, *COMPILING)
         return not any(each["what"] == "include error" for each in output.of_type("error"))
-
-    def has_safe_integers(self, *_: Any) -> bool:
-        """A worker's job: whether no integer is so large that the solver might overflow without a word."""
-        numbers = re.findall(r"(?<![\w.])\d{9,}(?!\d|\.\d|[eE])", self._compiled(self._texts(SATISFY)))
-        return all(int(each) <= LARGEST_SAFE_INTEGER for each in numbers)
 
     @property
     def _minds_ties(self) -> bool:

@@ -22,8 +22,8 @@ from mwsdsp.backends.linear import Task, Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.errors import SolverError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.linearising import linearise
-from mwsdsp.user_models.matrix_form import ranges_of
+from mwsdsp.user_models.from_pyomo.matrix_form import ranges_of
+from mwsdsp.user_models.from_pyomo.transformations import linearise
 
 #: How far a solver's value for a real variable may be off, as a share of its size: if linear, and if not.
 LINEAR_ERROR, CURVED_ERROR = 1e-8, 2e-6

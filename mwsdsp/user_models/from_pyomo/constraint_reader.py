@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.linearising import active
+from mwsdsp.user_models.from_pyomo.transformations import active
 from mwsdsp.user_models.system import SystemBuilder
 
 Terms = Mapping[int, float]
@@ -60,7 +60,10 @@ class PyomoReader:
                 index = variable.index()
                 self.mean(variable, {place(*index) if isinstance(index, tuple) else place(index): 1.0})
             else:
-                self.mean(variable, {self.builder.own(*_range(*variable.bounds), variable.is_integer()): 1.0})
+                self.mean(
+                    variable,
+                    {self.builder.add_auxiliary(*_range(*variable.bounds), variable.is_integer()): 1.0},
+                )
         return meaning() if callable(meaning := self._meanings[id(variable)]) else meaning
 
     def terms(self, expression: Any, owner: str) -> tuple[dict[int, float], float]:

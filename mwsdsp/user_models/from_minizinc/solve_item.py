@@ -3,10 +3,8 @@
 import re
 from typing import NamedTuple
 
+from mwsdsp.backends.minizinc_files import OBJECTIVE
 from mwsdsp.errors import InputError
-
-#: The file that a user includes to write a solve item.
-OBJECTIVE = "mwsdsp_objective.mzn"
 
 STRING = re.compile(r'"(?:\\.|[^"\\\n])*"')
 SOLVE = re.compile(r"\bsolve\b.*?\b(maximize|minimize|satisfy)\b", re.DOTALL)

@@ -14,11 +14,11 @@ from mwsdsp.errors import InfeasibleError, InputError
 from mwsdsp.models.milp_rules import add_milp_rules
 from mwsdsp.rules import Rules
 from mwsdsp.support.interception import intercepted
-from mwsdsp.user_models.functions import UserModel
+from mwsdsp.user_models.from_pyomo.matrix_form import condition
+from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.stock_model import changed_parts, noting, stock_parts
+from mwsdsp.user_models.from_pyomo.transformations import linearise, new_block, objective_of
 from mwsdsp.user_models.inputs import ModelInputs
-from mwsdsp.user_models.linearising import linearise, new_block, objective_of
-from mwsdsp.user_models.matrix_form import condition
-from mwsdsp.user_models.stock import changed_parts, noting, stock_parts
 
 #: The stock constraints without which the objective is still the weight.
 OPTIONAL = ("heaviest_first", "widest_first")

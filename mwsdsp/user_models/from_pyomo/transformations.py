@@ -10,8 +10,8 @@ from pyomo.core.expr import RangedExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from mwsdsp.errors import InputError
-from mwsdsp.user_models.functions import CALLING
-from mwsdsp.user_models.matrix_form import bound_variables
+from mwsdsp.user_models.from_pyomo.matrix_form import bound_variables
+from mwsdsp.user_models.from_pyomo.model_function import CALLING
 
 #: The components that say nothing by themselves, and those that any solver takes as they are.
 PLAIN = (

@@ -1,0 +1,1 @@
+"""Compiling a user's MiniZinc model, and reading it into linear inequalities."""

@@ -1,0 +1,1 @@
+"""Building a user's Pyomo models, and reading them into linear inequalities."""

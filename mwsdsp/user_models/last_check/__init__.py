@@ -1,0 +1,1 @@
+"""The check of an answer in the user's own models. It shares no code with their reading."""
