@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import shutil
 import subprocess
 from collections.abc import Callable, Mapping
@@ -11,13 +12,16 @@ from typing import Any
 
 from mwsdsp.backends import wasm
 from mwsdsp.backends.minizinc_data import data_text
-from mwsdsp.backends.minizinc_files import DATA, MiniZincFiles
-from mwsdsp.backends.minizinc_process import Installation, Search
+from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
+from mwsdsp.backends.minizinc_process import COMPILING, Installation, Search, run
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.package_paths import MINIZINC
 
 #: The time that MiniZinc gets to list its solvers.
 LISTING_SECONDS = 20
+
+#: Gecode refuses an integer that is too large for it. Chuffed computes wrongly past this one.
+LARGEST_SAFE_INTEGER = 5 * 10**8
 
 #: FlatZinc keeps an array under its name, but not a single variable whose value is known.
 TOTAL = "array[1..1] of var int: mwsdsp_total :: add_to_output; constraint mwsdsp_total[1] = total;\n"

@@ -13,10 +13,15 @@ from mwsdsp.backends import highs
 from mwsdsp.backends.catalogue import DEFAULT_CORE_SIZE, SOLVERS, Solver, find_solver_entry, unsafe_options
 from mwsdsp.backends.highs_model import HighsModel
 from mwsdsp.backends.linear import Outcome, Task
-from mwsdsp.backends.minizinc_alone import LARGEST_SAFE_INTEGER, Alone, Choice
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation, Search
-from mwsdsp.backends.minizinc_solvers import Call, installations, solve_with_minizinc
+from mwsdsp.backends.minizinc_solvers import (
+    LARGEST_SAFE_INTEGER,
+    Call,
+    has_safe_integers,
+    installations,
+    solve_with_minizinc,
+)
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Pricing, Role

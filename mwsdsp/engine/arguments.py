@@ -15,7 +15,7 @@ from mwsdsp.support.cores import available_cores
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES, find_complete_stage
 from mwsdsp.support.validation import check_choice
-from mwsdsp.user_models.functions import NEEDS
+from mwsdsp.user_models.from_pyomo.model_function import NEEDS
 
 #: The keywords that hold a table of settings for one role of a solver.
 ROLE_TABLES = {"lp", "mip", "pricing"}

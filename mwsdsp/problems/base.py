@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from mwsdsp.backends.minizinc_alone import Alone
     from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.problems.helpers import Helpers
-    from mwsdsp.user_models.formulations import UserFormulation
+    from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+    from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
     from mwsdsp.user_models.propagation import Propagator
     from mwsdsp.user_models.repair import Repair
     from mwsdsp.user_models.system import System
@@ -61,7 +62,7 @@ class Problem(ProblemData, ABC):
     has_own_objective = False
     ties_rows = False
     demands: "System | None" = None
-    minizinc: "Alone | None" = None
+    minizinc: "StandaloneModel | None" = None
     formulation: "UserFormulation | None" = None
     together: "System | None" = None
     propagator: "Propagator | None" = None

@@ -48,7 +48,7 @@ class Prices:
         Each auxiliary variable is taken at the end of its range that gains most. The ``pulls`` are added to
         the objective coefficients of those variables.
         """
-        from mwsdsp.user_models.system import most_of
+        from mwsdsp.user_models.system import max_activity
 
         multipliers = system.bounded(multipliers)
         paid = system.priced(multipliers)
