@@ -380,7 +380,7 @@ def _export_linear_pricing(
     constraint_count = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraint_count * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraint_count:,} constraints of pricing do not fit the memory; write .mzn")
-    from mwsdsp.user_models.pyomo_pricing import read_pricing
+    from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 
     user_constraints = None
     if own_models.pricing:

@@ -25,7 +25,7 @@ from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import validate_positive
-from mwsdsp.user_models.confirming import Confirmation, confirm
+from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
 #: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.

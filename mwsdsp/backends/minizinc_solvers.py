@@ -13,7 +13,7 @@ from typing import Any
 from mwsdsp.backends import wasm
 from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
-from mwsdsp.backends.minizinc_process import COMPILING, Installation, Search, run
+from mwsdsp.backends.minizinc_process import COMPILE_FLAGS, Installation, Search, run
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.package_paths import MINIZINC
 
@@ -135,3 +135,12 @@ def solve_with_minizinc(call: Call, deadline: Deadline, report: Callable[[Mappin
     minds_ties = bool(call.user and call.user.may_have_floats and call.search.installation.takes_floats)
     output = call.search.run(texts, deadline, report_submatrix, minds_ties)
     return output.raise_on_error().is_complete
+
+
+def has_safe_integers(
+    installation: Installation, user: MiniZincFiles, shape: tuple[int, ...], *_: Any
+) -> bool:
+    """Return whether no integer in a user's model is so large that a solver might silently overflow."""
+    flatzinc = run(installation, user.standalone_texts(shape, SATISFY), *COMPILE_FLAGS).raise_on_error().text
+    numbers = re.findall(r"(?<![\w.])\d{9,}(?!\d|\.\d|[eE])", flatzinc)
+    return all(int(number) <= LARGEST_SAFE_INTEGER for number in numbers)

@@ -184,22 +184,22 @@ class ConstraintSolver(_Backend):
     def _check_integers(self, user: MiniZincFiles, data: Mapping[str, Any], deadline: Deadline) -> None:
         """Raise if the user's model has integers on which the solver may overflow."""
         if self._has_safe_integers is None:
-            model = Alone(self.installation, user, (data["n_rows"], data["n_cols"]))
-            self._has_safe_integers = self.worker.call(model.has_safe_integers, (), deadline, None)
+            arguments = (self.installation, user, (data["n_rows"], data["n_cols"]))
+            self._has_safe_integers = self.worker.call(has_safe_integers, arguments, deadline, None)
         if self._has_safe_integers is False:
             raise SolverError(
                 f"{user.name} has integers past {LARGEST_SAFE_INTEGER:,}, on which {self.name} may overflow; "
                 "use smaller ones, or gecode"
             )
 
-    def choose(self, model: Alone, choice: Choice, deadline: Deadline) -> tuple[Mask | None, bool]:
+    def choose(self, model: Any, choice: Any, deadline: Deadline) -> tuple[Mask | None, bool]:
         """Return the best lines of one side under the user's model alone, and whether none are better."""
         answer = self.worker.call(model.choose, (choice, self._search), deadline, None)
         if answer is None:
             return None, False
         return answer
 
-    def allows(self, model: Alone, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
+    def allows(self, model: Any, rows: Mask, columns: Mask, deadline: Deadline) -> bool | None:
         """Return whether the user's model holds with this submatrix fixed, or None if that is not known."""
         return self.worker.call(model.allows, (rows, columns), deadline, None)
 

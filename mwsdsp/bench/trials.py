@@ -125,6 +125,6 @@ def _identify_parts(parts: tuple[str, ...]) -> tuple[str, ...]:
 def _read_model_content(model: str) -> list[str]:
     """Return what a user's model says, which does not depend on where its file lies."""
     if model.endswith(".mzn"):
-        return list(MiniZincFiles.read(model).texts.values())
+        return list(read_model_files(model).texts.values())
     file, _, function = model.rpartition(":")
     return [Path(file).read_bytes().hex(), function]

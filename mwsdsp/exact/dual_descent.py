@@ -132,7 +132,7 @@ class DualDescent:
         model_charges = []
         responder = None
         if self._models:
-            model_charges.append(self._models.system.priced(self._duals["models"]))
+            model_charges.append(self._models.system.prices(self._duals["models"]))
         if problem.helpers:
             plane, responder = problem.helpers.stand_ins(self._is_listed)
             scaled_plane = type(plane)(

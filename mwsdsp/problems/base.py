@@ -14,7 +14,6 @@ from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
-    from mwsdsp.backends.minizinc_alone import Alone
     from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.problems.helpers import Helpers
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel

@@ -50,10 +50,10 @@ class Prices:
         """
         from mwsdsp.user_models.system import max_activity
 
-        multipliers = system.bounded(multipliers)
-        paid = system.priced(multipliers)
+        multipliers = system.clip_multipliers(multipliers)
+        paid = system.prices(multipliers)
         coefficients = system.gains + pulls
-        auxiliary_gain = most_of(coefficients - paid.own, system.low, system.high)
+        auxiliary_gain = max_activity(coefficients - paid.auxiliary, system.low, system.high)
         dual_constant = multipliers @ system.limits + auxiliary_gain - np.sum(paid.cells)
 
         variable_sizes = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)

@@ -116,7 +116,7 @@ class Modelled(Problem):
     def max_bonus(self) -> float:
         return (
             self._max_bonus_from_fees()
-            + self.k * max(self.conditions.each.most_gain, 0)
+            + self.k * max(self.conditions.each.max_gain, 0)
             + self.base_prices.dual_constant
         )
 
@@ -181,7 +181,7 @@ class Modelled(Problem):
         repair, helpers = self.repair(), self.helpers
         if not (
             helpers
-            and (helpers.is_piece & helpers.each.about_rows).any()
+            and (helpers.is_piece & helpers.each.involves_rows).any()
             and kernel_loader.is_loaded(*RESPONDING)
         ):
             return repair

@@ -228,9 +228,9 @@ class PricingProblem:
         """The most that negative prices and a model's auxiliary variables can add to a block."""
         auxiliary_gain = 0.0
         if self.helpers:
-            auxiliary_gain = self.helpers.each.most_gain
+            auxiliary_gain = self.helpers.each.max_gain
         elif self.responder:
-            auxiliary_gain = self.responder.most_gain
+            auxiliary_gain = self.responder.max_gain
         negative_prices = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
         return float(max(auxiliary_gain, 0) + max(self.constant, 0) - negative_prices)
 

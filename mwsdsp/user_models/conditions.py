@@ -159,7 +159,7 @@ def best_gain(solver: LinearSolver, deadline: Deadline, system: System, room: Fl
         return system.max_gain
     ranges = system.low, system.high, system.is_integer
     program, _ = condition_program(
-        Program(system.gains, system.parts.own[np.flatnonzero(binds)], room[binds], *ranges)
+        Program(system.gains, system.coefficients.auxiliary[np.flatnonzero(binds)], room[binds], *ranges)
     )
     try:
         return _optimum(solver, program, deadline.within(DECIDING_SECONDS))

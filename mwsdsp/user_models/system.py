@@ -313,7 +313,7 @@ class SystemBuilder:
             self._shape, matrix, np.array(self._limits, float), names, low, high, is_integer > 0, gains
         )
 
-    def system(self, most: float = np.inf) -> System:
+    def build(self, most: float = np.inf) -> System:
         """The same, conditioned for solvers. Several submatrices together are at ``most`` so many."""
         stated = self.stated()
         matrix, limits, first = stated.matrix, stated.limits, self._places.auxiliary.start
@@ -347,11 +347,13 @@ class SystemBuilder:
 
 def _binding(program: Program, names: np.ndarray) -> tuple[Any, Floats, np.ndarray]:
     """The inequalities that the ranges do not imply. A variable that gains is in one, if only its range."""
-    kept = np.flatnonzero(most_of_each(program.matrix, program.low, program.high) > program.right_hand_sides)
+    kept = np.flatnonzero(
+        max_activities(program.matrix, program.low, program.high) > program.right_hand_sides
+    )
     matrix, signs = program.matrix[kept], np.sign(program.objective_coefficients)
     lone = np.setdiff1d(np.flatnonzero(signs), matrix.indices[matrix.data != 0])
     ends = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
-    limits = np.append(program.right_hand_sides[kept], most_of_each(ends, program.low, program.high))
+    limits = np.append(program.right_hand_sides[kept], max_activities(ends, program.low, program.high))
     return sparse.vstack([matrix, ends], "csr"), limits, np.append(names[kept], ["the objective"] * len(lone))
 
 

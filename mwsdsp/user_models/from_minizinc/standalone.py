@@ -13,8 +13,8 @@ import numpy as np
 from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
 from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
 from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
-from mwsdsp.backends.minizinc_objective import OBJECTIVE
 from mwsdsp.backends.minizinc_process import COMPILE_FLAGS, Installation, Output, Search, run
+from mwsdsp.backends.minizinc_solvers import LARGEST_SAFE_INTEGER
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
