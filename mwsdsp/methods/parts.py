@@ -233,7 +233,7 @@ def _build_annealing(name: str, context: PartContext) -> Iterator[Part]:
 
 def _build_windows(name: str, context: PartContext) -> Iterator[Part]:
     search = IteratedLocalSearch(context.run, context.exchange, context.searchers)
-    yield _search_part(name, search.window_slices, WEIGHTS.window_slices, ("run_local_search",))
+    yield _search_part(name, search.window_slices, WEIGHTS.windows, ("run_local_search",))
 
 
 def _build_sparse_annealing(name: str, context: PartContext) -> Iterator[Part]:
