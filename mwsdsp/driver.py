@@ -26,7 +26,6 @@ from mwsdsp.engine.advice import (
 from mwsdsp.engine.arguments import settle_arguments
 from mwsdsp.engine.first_solutions import offer_first_solutions
 from mwsdsp.engine.hooks import Hooks
-from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.result_builder import build_result
 from mwsdsp.engine.round_log import write_log
 from mwsdsp.engine.run import Incumbent, Run
@@ -47,6 +46,7 @@ from mwsdsp.support.signals import hold_back_signals, signal_scope
 from mwsdsp.support.stock_files import edited_file_warnings
 from mwsdsp.support.validation import validate_integer
 from mwsdsp.tuning.schedules import BUDGETS
+from mwsdsp.user_models.sources import Plugins
 
 if TYPE_CHECKING:
     from mwsdsp.master.loop import Generation, Stabiliser
@@ -297,7 +297,7 @@ def _create_run(
     run = Run(problem, config, session.solvers, session.started, session.deadline, hooks)
     if plugins.decides:
         _let_method_refuse(run)
-        from mwsdsp.engine import modelled_run
+        from mwsdsp.user_models import run as modelled_run
 
         run = modelled_run.under_models(run, plugins, instance, progress)
     run.owns_time_limit = not instance.is_inner
@@ -354,7 +354,7 @@ def _search(
         attempt = partial(supervise, run, work, checkpoints, progress, signals)
         answer = None
         if plugins.decides:
-            from mwsdsp.engine import modelled_run
+            from mwsdsp.user_models import run as modelled_run
 
             reason, answer = modelled_run.confirmed(run, attempt)
         else:
@@ -377,7 +377,7 @@ def _run_method(run: Run, unjudged_start: list[Block]) -> str:
     reason = "solver_failed"
     with run.tolerating_solver_failure(f"the method {run.config.method}"):
         if unjudged_start and not run.is_over:
-            from mwsdsp.methods.adoption import adopt
+            from mwsdsp.user_models.start import adopt
 
             adopt(run, unjudged_start, "start")
         if run.is_over:
@@ -386,7 +386,7 @@ def _run_method(run: Run, unjudged_start: list[Block]) -> str:
             with run.worker_pool.running_workers(_count_pool_threads(run), lambda: run.is_over):
                 reason = resolve_name(method.function)(run)
         if not (run.solution or run.problem.is_stock or method.uses_compiled_search):
-            from mwsdsp.methods.adoption import fall_back
+            from mwsdsp.user_models.start import fall_back
 
             fall_back(run)
     if reason in ("finished", "stalled") and run.deadline.expired():

@@ -24,7 +24,6 @@ from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
 from mwsdsp.engine.arguments import resolve
-from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError, NoSolutionError
 from mwsdsp.instance import Instance
 from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
@@ -41,6 +40,7 @@ from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.support.validation import check_choice, validate_integer
 from mwsdsp.user_models.own_models import OwnModels
+from mwsdsp.user_models.sources import Plugins
 
 # The models are imported where they are used, after `check_model_folders` has found them.
 if TYPE_CHECKING:
@@ -327,9 +327,9 @@ def _export_master(
     path: Path, state: "Round", own_models: OwnModels, scale: float, title: str, relaxed: bool
 ) -> Export:
     """Write the restricted master of one iteration, as an LP if it is ``relaxed``."""
-    from mwsdsp.master.added import Added, build_master
     from mwsdsp.master.restricted import INTEGRALITY
-    from mwsdsp.master.unread import build_users_master
+    from mwsdsp.user_models.master import Added, build_master
+    from mwsdsp.user_models.unread_master import build_users_master
 
     data = _rescale_master(state.master, scale, own_models.rules.overlap)
     if not data.rows:

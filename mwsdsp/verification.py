@@ -14,8 +14,6 @@ from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.engine.arguments import name_objects
-from mwsdsp.engine.model_calls import await_model_call
-from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.problems.kinds import create_problem
@@ -26,6 +24,8 @@ from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import validate_positive
 from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
+from mwsdsp.user_models.model_calls import await_model_call
+from mwsdsp.user_models.sources import Plugins
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
 #: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
@@ -218,7 +218,7 @@ def _check_in_models(
     is_weight = confirmation.is_weight and not missing
     if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
         return _ModelCheck(missing_models=missing, is_weight=is_weight)
-    faults = confirmation.faults + confirmation.doubts
+    faults = confirmation.faults + confirmation.warnings
     if is_weight and result.bonus and not faults:
         faults.append(f"the models are said to add {result.bonus}, but their objective is the weight")
     return _ModelCheck(faults, tuple(config.user_models.values()), missing, is_weight)

@@ -7,7 +7,6 @@ from typing import Any
 
 from mwsdsp.config import IN_MEMORY, IN_MEMORY_DATA, SETTINGS, Config
 from mwsdsp.engine.hooks import Hooks
-from mwsdsp.engine.plugins import Plugins
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
@@ -16,6 +15,7 @@ from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.registry import METHODS, MODEL_STAGES, STAGES, find_complete_stage
 from mwsdsp.support.validation import check_choice
 from mwsdsp.user_models.from_pyomo.model_function import NEEDS
+from mwsdsp.user_models.sources import Plugins
 
 #: The keywords that hold a table of settings for one role of a solver.
 ROLE_TABLES = {"lp", "mip", "pricing"}

@@ -86,7 +86,7 @@ class DualDescent:
         self._models = None
         system = problem.priceable
         if system:
-            from mwsdsp.exact.model_duals import ModelDuals
+            from mwsdsp.user_models.pricing.model_duals import ModelDuals
 
             self._models = ModelDuals(problem, system)
             self._step_sizes["models"] = self._models.natural_sizes(gains)

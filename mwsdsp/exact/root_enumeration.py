@@ -24,7 +24,7 @@ from mwsdsp.tuning.proofs import GAP_CLOSING
 from mwsdsp.tuning.schedules import BUDGETS, SLICE_WORK
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.repair import Repair
+    from mwsdsp.user_models.search.repair import Repair
 
 SOURCE = "root-enumeration"
 
@@ -62,7 +62,7 @@ def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float, i
 
     The whole MILP is solved only if the ``target`` is to be proven, and the LP lies above it.
     """
-    from mwsdsp.problems.modelled import as_modelled
+    from mwsdsp.user_models.problem import as_modelled
 
     solver = run.solvers.mip
     gap = run.config.gap / 2

@@ -16,7 +16,7 @@ from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DUAL_DESCENT
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.pieces import Responder
+    from mwsdsp.user_models.pricing.pieces import Responder
 
 #: A row that is taken at no gain gets this tiny gain, so that it differs from a row that is left out.
 TINY_GAIN = 1e-20

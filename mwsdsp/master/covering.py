@@ -6,10 +6,10 @@ import numpy as np
 
 from mwsdsp.backends.linear import Outcome, Task, solver_scale
 from mwsdsp.engine.run import Run
-from mwsdsp.master.added import build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import NodeRequirements, Relaxation, RestrictedMaster
 from mwsdsp.models.covering_master import CoveringData
+from mwsdsp.user_models.master import build_master
 
 
 class CoveringMaster(RestrictedMaster):

@@ -16,7 +16,6 @@ from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
-from mwsdsp.master.added import Added, Range, build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
@@ -24,6 +23,7 @@ from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import GAP_CLOSING
+from mwsdsp.user_models.master import Added, Range, build_master
 
 #: A variable within this of an integer is taken to be one.
 INTEGRALITY = 1e-6

@@ -19,7 +19,6 @@ from mwsdsp.master.restricted import (
     create_master,
     increase_penalty,
 )
-from mwsdsp.master.variations import vary
 from mwsdsp.methods.greedy import find_greedy_blocks, long_call_deadline
 from mwsdsp.models.covering_master import CoveringData
 from mwsdsp.models.master import MasterData
@@ -35,6 +34,7 @@ from mwsdsp.support.slices import run_to_completion
 from mwsdsp.tuning.proofs import GAP_CLOSING
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.search.variations import vary
 
 
 @dataclass(frozen=True, eq=False)

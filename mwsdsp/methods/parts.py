@@ -18,7 +18,6 @@ from mwsdsp.exact.decomposition import exact_slices, is_within_reach
 from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.exact.exhaustive_search import is_tiny, try_all_sets
 from mwsdsp.kernels import kernel_loader
-from mwsdsp.methods.bare import relax
 from mwsdsp.methods.greedy import find_greedy_blocks
 from mwsdsp.pricing.enumeration import list_pricing_kernels
 from mwsdsp.pricing.stages import StagedPricer
@@ -32,6 +31,7 @@ from mwsdsp.support.registry import PART_GROUPS, START_STAGES, selects_part
 from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import LOCAL_SEARCH
+from mwsdsp.user_models.bare_problem import relax
 
 #: The stream of random numbers for a greedy start.
 GREEDY_STREAM = 3
@@ -249,13 +249,13 @@ def _build_bare(name: str, context: PartContext) -> Iterator[Part]:
 
 
 def _build_repricing(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.search.repricing import reprice
+    from mwsdsp.user_models.search.repricing import reprice
 
     yield Part(name, lambda _: reprice(context.run), Aim.SOLUTION, WEIGHTS.repricing)
 
 
 def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.search.repairing import KERNELS, Repairer
+    from mwsdsp.user_models.search.repairing import KERNELS, Repairer
 
     run = context.run
 
@@ -274,7 +274,7 @@ def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
 
 
 def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.search.solver_repair import SolverRepairer
+    from mwsdsp.user_models.search.solver_repair import SolverRepairer
 
     run = context.run
     due_at = run.elapsed() + BUDGETS.search_before_solver_seconds
@@ -286,13 +286,13 @@ def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
 
 
 def _build_single_lines(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.search.single_lines import single_lines
+    from mwsdsp.user_models.search.single_lines import single_lines
 
     yield Part(name, lambda _: single_lines(context.run), Aim.SOLUTION, WEIGHTS.single_lines)
 
 
 def _build_variations(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.master.variations import vary
+    from mwsdsp.user_models.search.variations import vary
 
     yield Part(name, lambda _: vary(context.run), Aim.SOLUTION, WEIGHTS.variations)
 

@@ -36,7 +36,7 @@ def build_pricing_model(
 
     model = mssp_model(*mssp_arguments)
     if demands:
-        from mwsdsp.user_models.restating import add_demands
+        from mwsdsp.user_models.pricing.restating import add_demands
 
         add_demands(model, demands)
     if rule_arguments:

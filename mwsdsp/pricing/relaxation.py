@@ -9,7 +9,7 @@ from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.problems.subproblem import PricingProblem
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.propagation import Propagator
+    from mwsdsp.user_models.pricing.propagation import Propagator
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,11 @@ from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.kernels.kernel_loader import Kernels
-    from mwsdsp.problems.helpers import Helpers
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
     from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
-    from mwsdsp.user_models.propagation import Propagator
-    from mwsdsp.user_models.repair import Repair
+    from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
+    from mwsdsp.user_models.pricing.propagation import Propagator
+    from mwsdsp.user_models.search.repair import Repair
     from mwsdsp.user_models.system import System
 
 

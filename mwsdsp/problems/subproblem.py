@@ -22,8 +22,8 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.pieces import Responder
-    from mwsdsp.user_models.propagation import Propagator
+    from mwsdsp.user_models.pricing.pieces import Responder
+    from mwsdsp.user_models.pricing.propagation import Propagator
 
 Cell = tuple[int, int]
 

@@ -290,7 +290,7 @@ class CompactModel:
             covers[np.searchsorted(cells, copy.cells), number] = copy.covers
         signed = np.column_stack([covers, weights[cells] > 0])
         groups, group_of = np.unique(signed, axis=0, return_inverse=True)
-        return groups[:, :-1], np.bincount(group_of.ravel(), weights[cells], len(groups))
+        return groups[:, :-1], np.bincount(group_of.ravel(), weights[cells], len(groups)).astype(float)
 
     def _add_coverage(self) -> None:
         """Count each cell once, however many submatrices cover it."""
@@ -365,8 +365,8 @@ class CompactModel:
         if not any(copy.is_product.any() for copy in self.copies):
             return
         rest = builder.build()
-        is_pushed_up = rest.gains > 0
-        is_pushed_down = rest.gains < 0
+        is_pushed_up = rest.objective_coefficients > 0
+        is_pushed_down = rest.objective_coefficients < 0
         # A cut that only tightens the LP needs no exact product.
         terms = rest.matrix[np.flatnonzero(builder.constraint_names() != "cell_used_once")]
         is_pushed_up[terms.indices[terms.data < 0]] = True

@@ -15,8 +15,8 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.propagation import Propagator
-from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.pricing.propagation import Propagator
+from mwsdsp.user_models.pricing.row_guards import only_row
 from mwsdsp.user_models.system import System, SystemBuilder, max_activities, size_limits
 
 #: The seconds for finding values for a model's own variables.

@@ -8,8 +8,8 @@ from brute import ruled_optimum
 from mwsdsp import InputError, solve
 from mwsdsp.models.master import master_model
 from mwsdsp.models.mssp import mssp_model
-from mwsdsp.search.repairing import Repairer
 from mwsdsp.search.warm_start import warm_start
+from mwsdsp.user_models.search.repairing import Repairer
 
 MATRIX = np.array([[9, 3, -9, -2], [-7, 3, -5, 7], [-6, -2, 8, -4], [-9, 9, -7, 2.0]])
 

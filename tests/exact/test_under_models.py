@@ -7,10 +7,10 @@ from brute import check_ruled, optimum, ruled_optimum, separate_blocks
 
 from mwsdsp import solve
 from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
-from mwsdsp.methods.bare import relax
 from mwsdsp.models.big_m import big_m_model
 from mwsdsp.models.master import master_model
 from mwsdsp.problems.duals import DualSolution
+from mwsdsp.user_models.bare_problem import relax
 
 pytestmark = pytest.mark.usefixtures("kernels")
 

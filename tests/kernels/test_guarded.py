@@ -11,7 +11,7 @@ from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.tabu_search import TENURE, TabuSearchState
-from mwsdsp.user_models.pieces import Responder
+from mwsdsp.user_models.pricing.pieces import Responder
 from mwsdsp.user_models.system import SystemBuilder
 
 SEEDS = pytest.mark.parametrize("seed", range(5))

@@ -12,9 +12,10 @@ import pytest
 
 from mwsdsp import NoSolutionError, Result, driver, solve, verify
 from mwsdsp.cli.terminal import summarise_result
-from mwsdsp.engine import modelled_run, supervisor
+from mwsdsp.engine import supervisor
 from mwsdsp.models.mssp import mssp_model
 from mwsdsp.reports.wording import explain_bound
+from mwsdsp.user_models import run as modelled_run
 from mwsdsp.user_models.last_check.confirmation import Confirmation
 
 MATRIX = np.array([[9, 3, -9, -2], [-7, 3, -5, 7], [-6, -2, 8, -4], [-9, 9, -7, 2.0]])

@@ -5,7 +5,7 @@ import numpy as np
 
 from mwsdsp import solve
 from mwsdsp.backends.roles import ConstraintSolver
-from mwsdsp.engine import modelled_run
+from mwsdsp.user_models import run
 from mwsdsp.user_models.system import unconstrained
 
 
@@ -13,7 +13,7 @@ def test_what_a_solver_chooses_wrongly_is_not_taken(need, kernels, tmp_path, mon
     need("gecode")
     matrix, model = np.arange(1.0, 13).reshape(4, 3), tmp_path / "few.mzn"
     model.write_text('include "submatrix.mzn";\nconstraint sum(takes_row) <= 2;\n')
-    read, choose, calls = modelled_run.read_models, ConstraintSolver.choose, itertools.count()
+    read, choose, calls = run.read_models, ConstraintSolver.choose, itertools.count()
 
     def unread(*arguments):
         return replace(read(*arguments), each=unconstrained(matrix.shape), knows_each=False)
@@ -21,7 +21,7 @@ def test_what_a_solver_chooses_wrongly_is_not_taken(need, kernels, tmp_path, mon
     def err_at_first(self, model, choice, deadline):
         return choose(self, model, choice, deadline) if next(calls) else (np.ones(4, bool), True)
 
-    monkeypatch.setattr(modelled_run, "read_models", unread)
+    monkeypatch.setattr(run, "read_models", unread)
     monkeypatch.setattr(ConstraintSolver, "choose", err_at_first)
     result = solve(matrix, 1, pricing_model=str(model), parts=["search"], iterations=6)
     assert next(calls) > 1

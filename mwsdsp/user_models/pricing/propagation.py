@@ -13,7 +13,7 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.propagating import Guard, Ranges
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.pieces import RESPONDING, Responder
+from mwsdsp.user_models.pricing.pieces import RESPONDING, Responder
 from mwsdsp.user_models.system import System
 
 #: The terms that may be visited in listing the allowed sets: a few seconds' work. A sample comes first.

@@ -12,12 +12,12 @@ from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagating import Ranges
 from mwsdsp.kernels.set_annealing import SetAnnealing
-from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_geometrically, plan_cooling
 from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pieces import Responder
-from mwsdsp.user_models.propagation import Propagator, guard_of
+from mwsdsp.user_models.pricing.pieces import Responder
+from mwsdsp.user_models.pricing.propagation import Propagator, guard_of
+from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import ByKind, SystemBuilder, size_limits, unconstrained
 from mwsdsp.user_models.use_limits import use_limits
 

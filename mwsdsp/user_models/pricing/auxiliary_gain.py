@@ -19,8 +19,8 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.duals import Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
-from mwsdsp.user_models.pieces import RESPONDING, Responder
-from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.pricing.pieces import RESPONDING, Responder
+from mwsdsp.user_models.pricing.row_guards import only_row
 from mwsdsp.user_models.system import ByKind, System
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from mwsdsp.blocks import Block, memberships, select_best_lines
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import create_master
-from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.problem import as_modelled
 
 #: The source of the bound that the integer master proves when it is given every submatrix.
 SOURCE = "full-master"

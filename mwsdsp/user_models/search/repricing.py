@@ -9,10 +9,10 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import BUDGETS
+from mwsdsp.user_models.problem import as_modelled
 
 
 def _beside(run: Run, pricing: PricingProblem, blocks: Sequence[Block], start: Block | None) -> Block | None:

@@ -13,7 +13,7 @@ from mwsdsp.problems.data import Fees
 from mwsdsp.problems.presolve import weight_step
 from mwsdsp.rules import LineRules
 from mwsdsp.user_models.model_reading import ModelReading
-from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.pricing.row_guards import only_row
 from mwsdsp.user_models.system import SLACK, System, variable_slices
 from mwsdsp.user_models.use_limits import use_limits
 

@@ -16,8 +16,8 @@ from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pieces import Responder
-from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.pricing.pieces import Responder
+from mwsdsp.user_models.pricing.row_guards import only_row
 from mwsdsp.user_models.system import SLACK, ByKind, System, unconstrained
 
 #: By how much a solver's values for a model's own variables may miss an inequality.

@@ -12,17 +12,17 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Prices
-from mwsdsp.problems.helpers import Helpers
 from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.user_models.conditions import Conditions
 from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
-from mwsdsp.user_models.pieces import RESPONDING
-from mwsdsp.user_models.propagation import Propagator
-from mwsdsp.user_models.repair import Repair
-from mwsdsp.user_models.row_guards import row_guards
+from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
+from mwsdsp.user_models.pricing.pieces import RESPONDING
+from mwsdsp.user_models.pricing.propagation import Propagator
+from mwsdsp.user_models.pricing.row_guards import row_guards
+from mwsdsp.user_models.search.repair import Repair
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
 
@@ -224,7 +224,7 @@ class ModelledPacking(Modelled, Packing):
 
     @property
     def master(self) -> str:
-        return super().master if self.knows_together else "mwsdsp.master.unread:UnreadMaster"
+        return super().master if self.knows_together else "mwsdsp.user_models.unread_master:UnreadMaster"
 
 
 class ModelledCovering(Modelled, Covering):

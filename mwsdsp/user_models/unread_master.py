@@ -11,10 +11,10 @@ from mwsdsp.backends.linear import Task
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.master.restricted import Master, solve_integer_master
 from mwsdsp.models.master_rules import Holders, add_master_rules
-from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.from_pyomo.master_model import UserMaster
 from mwsdsp.user_models.from_pyomo.transformations import new_block
+from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import System
 
 

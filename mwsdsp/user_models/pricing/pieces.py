@@ -10,7 +10,7 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.propagating import RELATIVE_STRETCH, STRETCH
 from mwsdsp.kernels.responding import END, UNLISTED, Pieces, Slate
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.row_guards import only_row
+from mwsdsp.user_models.pricing.row_guards import only_row
 from mwsdsp.user_models.system import System, max_activities
 
 #: The kernels of a `Responder`.

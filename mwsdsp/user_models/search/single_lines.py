@@ -6,10 +6,10 @@ import numpy as np
 
 from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
-from mwsdsp.problems.modelled import as_modelled
-from mwsdsp.search.solver_repair import SolverRepairer
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.user_models.problem import as_modelled
+from mwsdsp.user_models.search.solver_repair import SolverRepairer
 
 
 def single_lines(run: Run) -> Iterator[None]:

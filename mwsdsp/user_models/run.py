@@ -8,14 +8,10 @@ from functools import partial
 
 from mwsdsp.backends.roles import ConstraintSolver
 from mwsdsp.config import Config
-from mwsdsp.engine.model_calls import await_model_call
-from mwsdsp.engine.plugins import Plugins
 from mwsdsp.engine.result_builder import Confirmed
 from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.errors import InfeasibleError, InputError, NoSolutionError, SolverError
 from mwsdsp.instance import Instance
-from mwsdsp.problems.modelled import Modelled, as_modelled
-from mwsdsp.problems.tailoring import tailored
 from mwsdsp.result import TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
@@ -23,7 +19,11 @@ from mwsdsp.support.signals import signal_scope
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.user_models.conditions import Conditions, best_gain
 from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
+from mwsdsp.user_models.model_calls import await_model_call
 from mwsdsp.user_models.model_reading import read_models
+from mwsdsp.user_models.presolve import tailored
+from mwsdsp.user_models.problem import Modelled, as_modelled
+from mwsdsp.user_models.sources import Plugins
 from mwsdsp.user_models.tabulating import tabulated
 
 #: Checking takes about as long as reading. That is kept back from the search, up to this share of the time:

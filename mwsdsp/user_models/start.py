@@ -9,9 +9,9 @@ from mwsdsp.master.restricted import create_master
 from mwsdsp.methods.milp import offer_if_feasible
 from mwsdsp.methods.parts import suits_single_lines
 from mwsdsp.pricing.stages import StagedPricer
-from mwsdsp.search.single_lines import single_lines
 from mwsdsp.support.registry import find_complete_stage
 from mwsdsp.tuning.schedules import BUDGETS
+from mwsdsp.user_models.search.single_lines import single_lines
 
 
 def _ask_pricing(run: Run, block: Block) -> None:

@@ -10,14 +10,14 @@ from mwsdsp.blocks import Block, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduler import IDLE_SECONDS
 from mwsdsp.kernels import kernel_loader
-from mwsdsp.problems.modelled import as_modelled
 from mwsdsp.search.cooling_schedule import draw_log_uniform
-from mwsdsp.search.steered import SteeredAnnealer
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pieces import RESPONDING
-from mwsdsp.user_models.repair import Filled
+from mwsdsp.user_models.pricing.pieces import RESPONDING
+from mwsdsp.user_models.problem import as_modelled
+from mwsdsp.user_models.search.repair import Filled
+from mwsdsp.user_models.search.steered import SteeredAnnealer
 from mwsdsp.user_models.system import ByKind
 
 KERNELS = ("anneal_sets", *RESPONDING)

@@ -1,0 +1,1 @@
+"""The search for good solutions under a user's models."""
