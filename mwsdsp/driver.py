@@ -8,13 +8,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mwsdsp.backends.roles import Solvers
-from mwsdsp.blocks import Block
 from mwsdsp.bounds.certificate import Certificate
-from mwsdsp.bounds.certificate_builder import assemble_certificate, complete_certificate
+from mwsdsp.bounds.certificate_builder import assemble_certificate
 from mwsdsp.bounds.standalone import Bound
 from mwsdsp.config import Config
 from mwsdsp.engine.advice import (
@@ -23,8 +21,7 @@ from mwsdsp.engine.advice import (
     warn_of_bypassed_pricer,
     warn_of_no_search,
 )
-from mwsdsp.engine.arguments import settle_arguments
-from mwsdsp.engine.first_solutions import offer_first_solutions
+from mwsdsp.engine.arguments import split_settings
 from mwsdsp.engine.hooks import Hooks
 from mwsdsp.engine.result_builder import build_result
 from mwsdsp.engine.round_log import write_log
@@ -33,27 +30,22 @@ from mwsdsp.engine.supervisor import Checkpoints, supervise
 from mwsdsp.engine.thread_limits import apply_thread_settings
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import kernel_loader
+from mwsdsp.methods.procedure import Procedure
 from mwsdsp.preparation import Preparation
-from mwsdsp.problems.kinds import create_problem
 from mwsdsp.reading import ReadOptions
 from mwsdsp.result import Result, TracePoint
-from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import OutputFiles, PathLike, check_writable, is_stream
 from mwsdsp.support.package_paths import check_model_folders
-from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import hold_back_signals, signal_scope
 from mwsdsp.support.stock_files import edited_file_warnings
 from mwsdsp.support.validation import validate_integer
-from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.settings import choose_procedure, name_objects
 
 if TYPE_CHECKING:
     from mwsdsp.master.loop import Generation, Stabiliser
     from mwsdsp.methods.cg import Round
     from mwsdsp.problems.subproblem import Pricer
-
-ProgressCallback = Callable[[TracePoint], None]
 
 
 def solve(
@@ -140,23 +132,25 @@ def solve(
         started = time.monotonic()
     check_model_folders()
     k = validate_integer("K", k, 1)
-    hooks = Hooks(pricer, observer, stabiliser, stopping_rule)
     settings["master"] = master
-    config, reading, preparation, plugins = settle_arguments(settings, config, reading, preparation, hooks)
+    model_objects = name_objects(settings)
+    config, reading, preparation = split_settings(settings, config, reading, preparation)
+    hooks = Hooks(pricer, observer, stabiliser, stopping_rule)
+    procedure = choose_procedure(config, model_objects, hooks, progress)
     files = _OutputFiles(output, certificate, config.log)
     files.check_paths()
     earlier = _load_start(start)
 
     with signal_scope() as signals, ExitStack() as until_written:
-        with _start_session(config, started) as session:
+        with _start_session(procedure.config, started) as session:
             instance = Instance.of(matrix, reading, preparation, earlier)
-            run = _create_run(instance, k, plugins, session, progress)
+            run = _create_run(procedure, instance, k, session)
             # Up to here there is no answer to save, and a signal must be able to stop a long read.
             until_written.enter_context(hold_back_signals(signals))
-            _warn_about_inputs(run, instance, plugins)
-            unjudged_start = offer_first_solutions(run, instance, earlier)
-            _check_before_search(run, session, is_matrix_ready=instance is matrix)
-            reason, answer = _search(run, instance, plugins, unjudged_start, files, progress, signals)
+            _warn_about_inputs(procedure, run, instance)
+            procedure.offer_first_solutions(run, instance, earlier)
+            _check_before_search(procedure, run, session, is_matrix_ready=instance is matrix)
+            reason, answer = _search(procedure, run, instance, files, signals)
         result, evidence = _build_final_result(run, instance, answer, reason, signals)
         if files.has_stream():
             until_written.close()  # A pipe can block for ever, and then only a signal helps.
@@ -244,7 +238,7 @@ class _OutputFiles(NamedTuple):
 
 
 class _Session(NamedTuple):
-    """The settings, the solvers and the clock of one solve.
+    """The solvers and the clock of one solve.
 
     Attributes
     ----------
@@ -254,7 +248,6 @@ class _Session(NamedTuple):
         The time that passed before the solvers were checked, and the time that checking them took.
     """
 
-    config: Config
     solvers: Solvers
     deadline: Deadline
     started: float
@@ -270,7 +263,7 @@ def _start_session(config: Config, started: float) -> Iterator[_Session]:
     solvers = Solvers(config, deadline)
     try:
         check_seconds = time.monotonic() - check_started
-        yield _Session(config, solvers, deadline, started, check_started - started, check_seconds)
+        yield _Session(solvers, deadline, started, check_started - started, check_seconds)
     finally:
         deadline.stop.set()
         solvers.close()
@@ -282,47 +275,20 @@ def _load_start(start: Result | PathLike | None) -> Result | None:
     return Result.load(start)
 
 
-def _create_run(
-    instance: Instance, k: int, plugins: Plugins, session: _Session, progress: ProgressCallback | None
-) -> Run:
-    """Presolve the matrix, read any models of the user's, and return the run for that problem."""
-    config = session.config
-    hooks = plugins.hooks
-    config.rules.check_possible(instance.stored)
-    may_transpose = METHODS[config.method].uses_compiled_search and not (hooks.pricer or plugins.decides)
-    # What the user brought counts the rows as the user does, so it needs them all.
-    needs_all_rows = any(hooks) or plugins.decides
-    weights = instance.weights if needs_all_rows else instance.stored
-    problem = create_problem(weights, k, bool(config.presolve), may_transpose, config.rules, plugins.decides)
-    run = Run(problem, config, session.solvers, session.started, session.deadline, hooks)
-    if plugins.decides:
-        _let_method_refuse(run)
-        from mwsdsp.user_models import run as modelled_run
-
-        run = modelled_run.under_models(run, plugins, instance, progress)
+def _create_run(procedure: Procedure, instance: Instance, k: int, session: _Session) -> Run:
+    """Refuse rules that nothing can meet, and return the run for the problem."""
+    procedure.config.rules.check_possible(instance.stored)
+    run = procedure.create_run(instance, k, session.solvers, session.started, session.deadline)
     run.owns_time_limit = not instance.is_inner
     return run
 
 
-def _let_method_refuse(run: Run) -> None:
-    """Call the method's own check of the problem, if it has one."""
-    check = METHODS[run.config.method].check
-    if check:
-        resolve_name(check)(run.problem, run.config)
-
-
-def _warn_about_inputs(run: Run, instance: Instance, plugins: Plugins) -> None:
-    messages = [
-        *edited_file_warnings(),
-        *instance.warnings_for(plugins.decides),
-        *plugins.data_warnings(),
-        *run.solvers.notices,
-    ]
-    for message in messages:
+def _warn_about_inputs(procedure: Procedure, run: Run, instance: Instance) -> None:
+    for message in (*edited_file_warnings(), *procedure.list_input_warnings(instance), *run.solvers.notices):
         run.warn(message)
 
 
-def _check_before_search(run: Run, session: _Session, is_matrix_ready: bool) -> None:
+def _check_before_search(procedure: Procedure, run: Run, session: _Session, is_matrix_ready: bool) -> None:
     """Unless the first solutions are optimal, warn if the time is up and let the method refuse."""
     if run.is_optimal:
         return
@@ -330,35 +296,19 @@ def _check_before_search(run: Run, session: _Session, is_matrix_ready: bool) -> 
         # The time before the call went to reading if the caller brings the matrix ready.
         startup_seconds = 0.0 if is_matrix_ready else session.startup_seconds
         warn_of_no_search(run, startup_seconds, session.solver_check_seconds)
-    if run.problem.is_stock:  # Under a user's models it was asked before they were read.
-        _let_method_refuse(run)
+    procedure.let_method_refuse(run)
 
 
 def _search(
-    run: Run,
-    instance: Instance,
-    plugins: Plugins,
-    unjudged_start: list[Block],
-    files: _OutputFiles,
-    progress: ProgressCallback | None,
-    signals: list[int],
+    procedure: Procedure, run: Run, instance: Instance, files: _OutputFiles, signals: list[int]
 ) -> tuple[str, Incumbent | None]:
-    """Run the method under supervision, and return why it stopped.
-
-    Under a user's models, also return the answer that they accept.
-    """
+    """Run the method under supervision, and return why it stopped and any answer that was checked."""
     checkpoints = files.create_checkpoints(run, instance)
     with apply_thread_settings(run.config, run.problem.weights.size), kernel_loader.in_use():
         run.wants_certificate = files.certificate is not None
-        work = partial(_run_method, run, unjudged_start)
-        attempt = partial(supervise, run, work, checkpoints, progress, signals)
-        answer = None
-        if plugins.decides:
-            from mwsdsp.user_models import run as modelled_run
-
-            reason, answer = modelled_run.confirmed(run, attempt)
-        else:
-            reason = attempt()
+        work = partial(procedure.run_method, run)
+        attempt = partial(supervise, run, work, checkpoints, procedure.progress, signals)
+        reason, answer = procedure.find_answer(run, attempt)
         run.deadline.stop.set()
         warn_of_bypassed_pricer(run)
         if run.owns_time_limit and reason != "interrupted":
@@ -366,43 +316,6 @@ def _search(
         if kernel_loader.is_compiling() and not run.is_optimal:
             run.warn(kernel_loader.explain_missing_kernels())
     return reason, answer
-
-
-def _run_method(run: Run, unjudged_start: list[Block]) -> str:
-    """Run the method, complete any certificate, and return the stop reason."""
-    method = METHODS[run.config.method]
-    full_deadline = run.deadline
-    if run.wants_certificate and not method.parallel:
-        run.deadline = full_deadline.share(1 - BUDGETS.certificate_fraction)
-    reason = "solver_failed"
-    with run.tolerating_solver_failure(f"the method {run.config.method}"):
-        if unjudged_start and not run.is_over:
-            from mwsdsp.user_models.start import adopt
-
-            adopt(run, unjudged_start, "start")
-        if run.is_over:
-            reason = "finished"
-        else:
-            with run.worker_pool.running_workers(_count_pool_threads(run), lambda: run.is_over):
-                reason = resolve_name(method.function)(run)
-        if not (run.solution or run.problem.is_stock or method.uses_compiled_search):
-            from mwsdsp.user_models.start import fall_back
-
-            fall_back(run)
-    if reason in ("finished", "stalled") and run.deadline.expired():
-        reason = "time_limit"
-    run.deadline = full_deadline
-    if run.wants_certificate:
-        complete_certificate(run)
-    return reason
-
-
-def _count_pool_threads(run: Run) -> int:
-    """Return the threads that share exact pricing. A parallel method starts its own workers."""
-    config = run.config
-    if METHODS[config.method].parallel or not run.problem.is_stock or config.iterations:
-        return 1
-    return min(config.threads or 1, available_cores())
 
 
 def _build_final_result(

@@ -3,7 +3,7 @@
 import logging
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,20 +16,18 @@ from pyomo.opt import ProblemFormat
 
 from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import MiniZincFiles, in_one_text
-from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.symbols import Symbols, legal_name
-from mwsdsp.blocks import Block, Floats
+from mwsdsp.blocks import Floats
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import Config
 from mwsdsp.driver import solve
-from mwsdsp.engine.arguments import resolve
 from mwsdsp.errors import InputError, NoSolutionError
 from mwsdsp.instance import Instance
-from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT, check_size, milp_model
+from mwsdsp.methods.exported_models import ExportedModels
+from mwsdsp.methods.milp import BYTES_PER_CONSTRAINT
 from mwsdsp.preparation import Preparation
-from mwsdsp.pricing.minizinc_model import build_minizinc_model, separate_solve_item
-from mwsdsp.pricing.mip_model import build_pricing_task
+from mwsdsp.pricing.minizinc_model import build_minizinc_model
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.kinds import create_problem
 from mwsdsp.problems.subproblem import PricingProblem
@@ -39,7 +37,7 @@ from mwsdsp.support.files import PathLike, atomic_path, check_writable, write_te
 from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.support.validation import check_choice, validate_integer
-from mwsdsp.user_models.own_models import OwnModels
+from mwsdsp.user_models.settings import choose_models_to_export, resolve
 from mwsdsp.user_models.sources import Plugins
 
 # The models are imported where they are used, after `check_model_folders` has found them.
@@ -100,7 +98,7 @@ def export(
         The iteration of column generation to write; the first by default.
     config
         The settings that give the rules, choose the MILP's formulation and the MiniZinc model, and control
-        column generation.
+        column generation. With a pricing model or a master among them, the MILP is their compact model.
     reading, preparation
         How to read the matrix and turn it into signed weights. By default it is taken as given.
     certificate
@@ -134,33 +132,33 @@ def export(
     if certificate is not None and (model != "pricing" or iteration or config.user_models):
         raise InputError("a certificate gives one pricing problem, with no iteration and no model of yours")
     instance = Instance.of(matrix, reading, preparation)
-    plugins = Plugins.of(config, {})
-    _check_overwrites_no_model(path, config, plugins)
-    resolved = resolve(config.updated({"method": _method_of(model)}), plugins)
+    sources = Plugins.of(config, {})
+    _check_overwrites_no_model(path, sources.list_files(config))
+    resolved = resolve(config.updated({"method": _method_of(model)}), sources)
     config = config.updated({"formulation": resolved.formulation})
     config.rules.check_possible(instance.weights)
-    problem = create_problem(instance.weights, k, False, rules=config.rules, modelled=plugins.decides)
-    own_models = _bind_models(plugins, instance, k, config)
+    problem = create_problem(instance.weights, k, False, rules=config.rules, modelled=sources.decides)
+    models = choose_models_to_export(sources, instance, problem, resolved)
     subject = _describe_problem(problem.shape, k, config)
 
     if model == "milp":
-        for message in (*instance.warnings, *plugins.data_warnings()):
+        for message in (*instance.warnings, *sources.data_warnings()):
             logging.getLogger("mwsdsp").warning(message)
-        title = f"The {config.formulation} MILP for {subject}."
-        return _export_milp(path, problem, config, own_models, title)
+        milp, notes = models.build_milp(subject)
+        return _write_linear(path, milp, notes)
     if certificate is not None:
         pricing, notes = _pricing_of_certificate(certificate, instance, problem, config, subject)
     else:
         state = _run_to_iteration(instance, k, iteration or 1, config)
         title = f"The {model} problem at iteration {state.iteration} for {subject}."
         if model != "pricing":
-            return _export_master(path, state, own_models, problem.scale, title, relaxed=model == "master")
+            return _export_master(path, state, models, title, relaxed=model == "master")
         pricing = state.pricing
         theta = pricing.threshold * problem.scale
         notes = [title, f"A candidate improves the master if its profit exceeds theta = {theta:.12g}."]
     if path.suffix == ".mzn":
-        return _export_minizinc_pricing(path, pricing, own_models, problem.scale, config.pricing.model, notes)
-    return _export_linear_pricing(path, pricing, own_models, problem.scale, notes)
+        return _export_minizinc_pricing(path, pricing, models, notes)
+    return _export_linear_pricing(path, pricing, models, notes)
 
 
 def _method_of(model: str) -> str:
@@ -197,25 +195,14 @@ def _check_request(path: Path, model: str, iteration: int | None, config: Config
         raise InputError("an export keeps the numbers of all rows and columns, so presolve must be off")
 
 
-def _check_overwrites_no_model(path: Path, config: Config, plugins: Plugins) -> None:
-    """Raise an `InputError` if the export would replace one of the user's models or its data."""
-    sources = {Path(file).resolve() for file in config.model_files}
-    if plugins.minizinc:
-        sources |= {Path(file).resolve() for file in plugins.minizinc.paths.values()}
+def _check_overwrites_no_model(path: Path, sources: set[Path]) -> None:
+    """Raise an `InputError` if the export would replace one of the ``sources``: a model or its data."""
     targets = [path]
     if path.suffix == ".mzn":
         targets += [path.with_suffix(".dzn"), path.with_suffix(".json")]
     for target in targets:
         if target.resolve() in sources:
             raise InputError(f"cannot write {target}, which is a model of yours or its data")
-
-
-def _bind_models(plugins: Plugins, instance: Instance, k: int, config: Config) -> OwnModels:
-    """Return the user's models for this instance."""
-    minizinc_solver = None
-    if plugins.minizinc:
-        minizinc_solver = installations().get(config.pricing.solver or "gecode")
-    return plugins.bound_to(instance, k, config.rules, minizinc_solver)
 
 
 def _describe_problem(shape: tuple[int, ...], k: int, config: Config) -> str:
@@ -297,113 +284,41 @@ def _run_to_iteration(instance: Instance, k: int, iteration: int, config: Config
     raise InputError(f"there is no iteration {iteration}: column generation ended {ending} ({reason})")
 
 
-def _export_milp(path: Path, problem: Problem, config: Config, own_models: OwnModels, title: str) -> Export:
-    """Write the compact MILP."""
-    check_size(problem, replace(config, time_limit=None))
-    notes = [title]
-    if own_models.formulation:
-        return _write_linear(path, own_models.formulation.linear(), notes)
-    if (problem.finite != problem.weights).any():
-        notes.append("Forbidden and very negative cells are raised to a weight that no row can afford.")
-    weights = problem.finite * problem.scale
-    model = milp_model(config.formulation, weights, problem.k, config.rules.within(problem.shape))
-    return _write_linear(path, model, notes)
-
-
-def _rescale_master(data: Any, scale: float, overlap: bool) -> Any:
-    """Return the data of a master with its objective coefficients multiplied by ``scale``."""
-
-    def rescale(coefficients: Iterable[float]) -> list[float]:
-        return [coefficient * scale for coefficient in coefficients]
-
-    if overlap:
-        return replace(
-            data, costs=rescale(data.costs), gains=rescale(data.gains), losses=rescale(data.losses)
-        )
-    return replace(data, weights=rescale(data.weights))
-
-
-def _export_master(
-    path: Path, state: "Round", own_models: OwnModels, scale: float, title: str, relaxed: bool
-) -> Export:
+def _export_master(path: Path, state: "Round", models: ExportedModels, title: str, relaxed: bool) -> Export:
     """Write the restricted master of one iteration, as an LP if it is ``relaxed``."""
-    from mwsdsp.master.restricted import INTEGRALITY
-    from mwsdsp.user_models.master import Added, build_master
-    from mwsdsp.user_models.unread_master import build_users_master
-
-    data = _rescale_master(state.master, scale, own_models.rules.overlap)
+    data = state.master
     if not data.rows:
         raise InputError(f"the master at iteration {state.iteration} has no candidates; allow more time")
-    candidates = list(zip(data.rows, data.columns, strict=True))
     legend = [
         f"selects({number}): rows {list(rows)}, columns {list(columns)}"
-        for number, (rows, columns) in enumerate(candidates)
+        for number, (rows, columns) in enumerate(zip(data.rows, data.columns, strict=True))
     ]
-    notes = [title]
-    if not own_models.master:
-        if relaxed:
-            notes.append(_maximum_note(state.relaxation.value * scale))
-        return _write_linear(path, build_master(None, data, relaxed, state.holders), notes, legend)
-
-    blocks = [Block(np.array(rows), np.array(columns)) for rows, columns in candidates]
-    constraints, terms, _ = own_models.master.read()
-    if relaxed and constraints is not None:
-        if state.relaxation.shortfall > INTEGRALITY:
-            notes.append("These candidates cannot yet meet your constraints.")
-        else:
-            notes.append(_maximum_note(state.relaxation.value * scale + _objective_constant(terms)))
-    if own_models.rules.overlap:
-        added = None
-        if constraints:
-            added = Added.of(constraints, blocks)
-        model = build_master(added, data, relaxed, None)
-        model.total_weight.expr += _objective_constant(terms)
-    else:
-        weights = np.array(data.weights)
-        model = build_users_master(own_models.master, terms, blocks, weights, relaxed, state.holders)
-    return _write_linear(path, model, notes, legend)
-
-
-def _objective_constant(terms: Any) -> float:
-    """Return the constant in the objective of a user's master, which its ``terms`` hold negated."""
-    return -float(terms.limits[0])
-
-
-def _maximum_note(lp_value: float) -> str:
-    return f"Its maximum in the run was {lp_value:.12g}."
+    master, notes = models.build_master(state, relaxed)
+    return _write_linear(path, master, [title, *notes], legend)
 
 
 def _export_linear_pricing(
-    path: Path, pricing: PricingProblem, own_models: OwnModels, scale: float, notes: list[str]
+    path: Path, pricing: PricingProblem, models: ExportedModels, notes: list[str]
 ) -> Export:
     """Write a pricing problem as a MILP."""
     constraint_count = pricing.profits.size + int((pricing.profits > 0).sum())
     if constraint_count * BYTES_PER_CONSTRAINT > psutil.virtual_memory().available:
         raise InputError(f"the {constraint_count:,} constraints of pricing do not fit the memory; write .mzn")
-    from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
-
-    user_constraints = None
-    if own_models.pricing:
-        user_constraints = read_pricing(own_models.pricing, own_models.inputs)[0]
-    if user_constraints and len(user_constraints.names):
-        distinct_names = dict.fromkeys(user_constraints.names)
-        notes = [*notes, f"The constraints named demands are yours: {', '.join(distinct_names)}."]
-    return _write_linear(path, build_pricing_task(pricing, user_constraints, unit=scale).model(), notes)
+    model, further_notes = models.build_linear_pricing(pricing)
+    return _write_linear(path, model, [*notes, *further_notes])
 
 
 def _export_minizinc_pricing(
-    path: Path, pricing: PricingProblem, own_models: OwnModels, scale: float, model: str, notes: list[str]
+    path: Path, pricing: PricingProblem, models: ExportedModels, notes: list[str]
 ) -> Export:
     """Write a pricing problem as a MiniZinc model with its data."""
-    user = None
-    if own_models.minizinc:
-        user = own_models.minizinc.user
+    scale = models.problem.scale
+    pricing, user, value = models.prepare_minizinc_pricing(pricing)
     row_count, column_count = pricing.profits.shape
     is_transposed = row_count < column_count and not user
-    pricing, value = separate_solve_item(pricing, pricing.helpers, scale)
     if is_transposed:
         pricing = pricing.transposed()
-    file_names, data, factor = build_minizinc_model(pricing, model, value=value)
+    file_names, data, factor = build_minizinc_model(pricing, models.config.pricing.model, value=value)
     notes = [
         *notes,
         f"The scale factor is {Fraction(factor) / Fraction(scale)}: divide total by it.",

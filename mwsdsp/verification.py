@@ -13,7 +13,6 @@ from mwsdsp.backends.roles import unavailable_error
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
-from mwsdsp.engine.arguments import name_objects
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.problems.kinds import create_problem
@@ -25,6 +24,7 @@ from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import validate_positive
 from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
 from mwsdsp.user_models.model_calls import await_model_call
+from mwsdsp.user_models.settings import name_objects
 from mwsdsp.user_models.sources import Plugins
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller

@@ -13,13 +13,13 @@ from mwsdsp.bench.baselines import BASELINES
 from mwsdsp.bench.cases import Case, FileSource, GeneratedSource, Source
 from mwsdsp.bench.trials import Baseline, Limits, Trial
 from mwsdsp.config import Config, Role
-from mwsdsp.engine.arguments import resolve
 from mwsdsp.errors import InputError
 from mwsdsp.preparation import Preparation
 from mwsdsp.reading import ReadOptions
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.validation import check_choice, validate_integer, validate_positive
+from mwsdsp.user_models.settings import resolve
 from mwsdsp.user_models.sources import Plugins
 
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))

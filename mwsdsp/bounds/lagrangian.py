@@ -10,9 +10,9 @@ SOURCE = "lagrangian"
 
 
 def keep_duals_for_certificate(run: Run, dual_solution: DualSolution, dolls: DollSearch | None) -> None:
-    """Keep the duals for the certificate if their bound is the best. It cannot hold a user's models."""
+    """Keep the duals for the certificate if their bound is the best."""
     problem = run.problem
-    if not problem.is_stock:
+    if not problem.is_certifiable:
         return
     with run.lock:
         best_bound = math.inf

@@ -31,7 +31,7 @@ def warn_of_no_search(run: Run, startup_seconds: float, solver_check_seconds: fl
 
 def advise_on_time_limit(run: Run) -> None:
     """Say what time limit would close a good part of the gap, if one within a day would."""
-    if not (run.expected_bound and run.problem.is_stock and run.objective > 0) or run.is_optimal:
+    if not (run.expected_bound and run.objective > 0) or run.is_optimal:
         return
     bound, estimated_seconds = run.expected_bound
     expected_gap = relative_gap(run.objective, bound)

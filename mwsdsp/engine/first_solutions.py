@@ -10,24 +10,14 @@ from mwsdsp.result import Result
 from mwsdsp.support.feasibility import blocks_of, layout_faults, rule_faults
 
 
-def offer_first_solutions(run: Run, instance: Instance, earlier: Result | None) -> list[Block]:
-    """Offer the start, and the K best single lines, which are optimal if K reaches the short side.
-
-    Under a user's models nothing is offered. The start is then returned, for them to judge.
-    """
+def offer_best_lines(run: Run) -> None:
+    """Offer the K best single lines, which are optimal if K reaches the short side."""
     problem = run.problem
-    start: list[Block] = []
-    if earlier is not None:
-        start = _convert_start(run, instance, earlier)
-    if not problem.is_stock:
-        return start
-    run.offer(start, "start")
     row_gains, column_gains = problem.line_gains
     rows = _select_best_rows(problem.weights, row_gains, problem.k)
     columns = [block.transposed() for block in _select_best_rows(problem.weights.T, column_gains, problem.k)]
     for lines in (rows, columns):
         run.offer(problem.rules.compatible(lines, problem.shape, problem.k), "lines")
-    return []
 
 
 def _select_best_rows(weights: Floats, gains: Floats, count: int) -> list[Block]:
@@ -36,8 +26,11 @@ def _select_best_rows(weights: Floats, gains: Floats, count: int) -> list[Block]
     return [Block(np.array([row]), np.flatnonzero(weights[row] > 0)) for row in best_rows]
 
 
-def _convert_start(run: Run, instance: Instance, earlier: Result) -> list[Block]:
-    """Return the heaviest submatrices of ``earlier`` that keep the rules together, for the run's matrix."""
+def convert_start(run: Run, instance: Instance, earlier: Result, may_trim: bool) -> list[Block]:
+    """Return the heaviest submatrices of ``earlier`` that keep the rules together, for the run's matrix.
+
+    If ``may_trim``, they first lose the lines that do not pay.
+    """
     instance.check_shape(earlier)
     faults = layout_faults(earlier.shape, earlier.submatrices, earlier.rules.overlap)
     if faults:
@@ -49,7 +42,7 @@ def _convert_start(run: Run, instance: Instance, earlier: Result) -> list[Block]
     broken_rules += layout_faults(earlier.shape, earlier.submatrices, rules.overlap)
     if broken_rules:
         run.warn(f"the start is used only as far as it keeps the rules: {broken_rules[0]}")
-    if run.problem.is_stock:
+    if may_trim:
         blocks = [rules.trimmed(block, weights) for block in blocks]
     blocks.sort(key=lambda block: rules.cost(block) - block.weight(weights))
     return run.problem.project(weights, rules.compatible(blocks, weights.shape, run.problem.k))

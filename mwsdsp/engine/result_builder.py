@@ -12,10 +12,6 @@ from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.gaps import is_closed, relative_gap
 
 
-class Confirmed(Incumbent):
-    """An answer that the last check has found the user's models to allow."""
-
-
 def build_result(run: Run, answer: Incumbent, instance: Instance, reason: str) -> Result:
     """Return the result for one of the run's answers, with the bounds as they stand now."""
     problem = run.problem
@@ -82,11 +78,8 @@ def _build_submatrices(blocks: list[Block], instance: Instance) -> list[Submatri
 def _decide_status(
     run: Run, answer: Incumbent, has_submatrices: bool, is_gap_closed: bool, reason: str
 ) -> tuple[str, str]:
-    """Return the status and the stop reason.
-
-    Under a user's models only a `Confirmed` answer can be optimal, and so no checkpoint is.
-    """
-    if is_gap_closed and (run.problem.is_stock or isinstance(answer, Confirmed)):
+    """Return the status and the stop reason. Only a confirmed answer can be optimal."""
+    if is_gap_closed and run.is_confirmed(answer):
         return "optimal", "gap_closed"
     if run.failures and not has_submatrices and reason != "interrupted":
         reason = "solver_failed"

@@ -99,8 +99,6 @@ class Run:
         self.objective = problem.floor
         self.bonus = 0.0
         self.has_solution = problem.allows_empty
-        # The answers that were replaced, each with whether it was a solution, in case one is retracted.
-        self._history: list[tuple[Incumbent, bool]] = []
         self.suggestions: deque[list[Block]] = deque(maxlen=MAX_SUGGESTIONS)
 
         self.bounds = problem.first_bounds()
@@ -140,6 +138,11 @@ class Run:
         return is_closed(self.objective + offset, self.upper_bound + offset, self.config.gap)
 
     @property
+    def calls_user_code(self) -> bool:
+        """Whether the method calls functions of the user's, which may never return."""
+        return any(self.hooks)
+
+    @property
     def is_infeasible(self) -> bool:
         """Whether it is proven that there is no solution."""
         return not self.has_solution and self.upper_bound < self.problem.least
@@ -148,6 +151,10 @@ class Run:
     def is_over(self) -> bool:
         """Whether there is nothing left to gain, or no time left to gain it."""
         return self.deadline.expired() or self.is_optimal or self.is_infeasible
+
+    def is_confirmed(self, answer: Incumbent) -> bool:
+        """Return whether the ``answer`` needs no further check, and so may be called optimal."""
+        return True
 
     def cutoff(self) -> float:
         """Return the value that closes the gap once no solution is proven to weigh more."""
@@ -194,24 +201,10 @@ class Run:
         total_bonus = (bonus or 0.0) + problem.auxiliary_gain(solution)
         with self.lock:
             if self._is_improvement(value):
-                if not problem.is_stock:
-                    replaced = Incumbent(self.solution, self.objective, self.bonus)
-                    self._history.append((replaced, self.has_solution))
-                self._set_incumbent(Incumbent(solution, value, total_bonus), is_solution=True)
+                self._replace_incumbent(Incumbent(solution, value, total_bonus))
                 self._drop_refuted_bounds()
                 self._extend_trace(source)
         return value
-
-    def retract(self, rejected: list[Block]) -> None:
-        """Go back to the best answer before this one that has none of the ``rejected`` blocks."""
-        with self.lock:
-            retracted = self.solution
-            rejected_keys = {block.key for block in rejected}
-            while self.solution is retracted or any(block.key in rejected_keys for block in self.solution):
-                incumbent, is_solution = self._history.pop()
-                self._set_incumbent(incumbent, is_solution)
-        if rejected:
-            self.offer([block for block in retracted if block.key not in rejected_keys], "check")
 
     def prove(self, bound: float, source: str, exact: bool = False) -> None:
         """Record that no solution weighs more than ``bound``. An ``exact`` 0 gets no margin for rounding."""
@@ -292,9 +285,9 @@ class Run:
             return value > -np.inf
         return value > self.objective + abs(self.objective) * MIN_IMPROVEMENT
 
-    def _set_incumbent(self, incumbent: Incumbent, is_solution: bool) -> None:
+    def _replace_incumbent(self, incumbent: Incumbent) -> None:
         self.solution, self.objective, self.bonus = incumbent
-        self.has_solution = is_solution
+        self.has_solution = True
 
     def _drop_refuted_bounds(self) -> None:
         if not self.has_solution:

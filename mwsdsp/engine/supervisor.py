@@ -106,9 +106,8 @@ def supervise(
         stop_if_signalled()
 
     stop_if_signalled()
-    runs_users_code = any(run.hooks) or not run.problem.is_stock
     try:
-        return await_in_thread(work, run.deadline, tick, may_hang=runs_users_code)
+        return await_in_thread(work, run.deadline, tick, may_hang=run.calls_user_code)
     except TimeoutError:
         return "time_limit"
 

@@ -22,10 +22,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, Mask, memberships
-from mwsdsp.master.restricted import INTEGRALITY
+from mwsdsp.master.restricted import INTEGRALITY, Range
 from mwsdsp.problems.subproblem import Cell, CellPairDecision, RowPairDecision, satisfies_decisions
 from mwsdsp.tuning.proofs import GAP_CLOSING
-from mwsdsp.user_models.master import Range
 
 #: Two cells, which may be the same.
 Pair = tuple[Cell, Cell]

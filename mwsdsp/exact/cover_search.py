@@ -176,7 +176,10 @@ class CoverProof:
         problem = run.problem
         incumbent_cutoff = math.floor((run.cutoff() - problem.max_bonus) / self._unit)
         tree.cutoff[0] = max(cutoff, incumbent_cutoff)
-        self._advance(tree, stops_at_leaves=problem.is_stock and not problem.rules.binds_lines)
+        is_leaf_a_solution = (
+            problem.allows_every_block and problem.merges_rows and not problem.rules.binds_lines
+        )
+        self._advance(tree, stops_at_leaves=is_leaf_a_solution)
         is_at_leaf = tree.depth[0] == len(tree.masks)
         if is_at_leaf:
             sets = decode_sets(tree.masks[1:], problem.k).T

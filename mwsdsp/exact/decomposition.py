@@ -78,7 +78,7 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
     problem = run.problem
     exact_pricer = ExactPricer(run, pricing_time_limit)
     pricing_is_only_a_bound = problem.needs_solver and exact_pricer.is_compiled
-    is_one_pricing = problem.k == 1 and not (problem.has_own_master or pricing_is_only_a_bound)
+    is_one_pricing = problem.is_one_pricing and not pricing_is_only_a_bound
     if is_one_pricing or not run.objective:
         reason = yield from solve_single(run, exact_pricer, pricing_time_limit)
         if is_one_pricing or run.is_optimal:

@@ -26,7 +26,7 @@ def is_tiny(run: Run) -> bool:
     """Return whether the rows choose alone, and all tuples of column sets can be tried in a moment."""
     problem = run.problem
     rows, columns = problem.shape
-    if max(columns, problem.k) > MAX_TINY_SIZE or problem.rules.rows.is_limited or not problem.is_stock:
+    if max(columns, problem.k) > MAX_TINY_SIZE or problem.rules.rows.is_limited:
         return False
     tuple_count = math.comb(2**columns + problem.k - 1, problem.k)
     work = tuple_count * 2**problem.k * (rows + SUBSET_OVERHEAD)

@@ -16,7 +16,6 @@ from mwsdsp.exact.branching import (
     branch_on_variable,
     choose_pair,
     choose_pair_across_rows,
-    choose_variable,
     merge_by_columns,
     round_to_blocks,
 )
@@ -133,11 +132,9 @@ class Node:
 
     def _create_branches(self, relaxation: Relaxation, pair: Pair | None) -> Sequence[BranchingDecisions]:
         """Branch on a fractional integer of a user's master if there is one, and else on the ``pair``."""
-        master_constraints = self.run.problem.together
-        if master_constraints:
-            variable = choose_variable(relaxation.own, master_constraints.is_integer)
-            if variable is not None:
-                return branch_on_variable(self.decisions, variable, relaxation.own[variable])
+        variable = relaxation.fractional_variable
+        if variable is not None:
+            return branch_on_variable(self.decisions, variable, relaxation.own[variable])
         if pair:
             first, second = pair
             return branch_on_pair(self.decisions, first, second)

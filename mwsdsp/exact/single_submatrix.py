@@ -108,7 +108,7 @@ def _price_once(run: Run, exact_pricer: ExactPricer, pricing_time_limit: float) 
 
 def _is_mip_promising(run: Run) -> bool:
     """Return whether the MIP solver gets a turn. Where one block dominates, its LP is often tight."""
-    if run.problem.has_own_pricing or run.problem.weights.size > GAP_CLOSING.max_mip_cells:
+    if not run.problem.allows_every_block or run.problem.weights.size > GAP_CLOSING.max_mip_cells:
         return False
     is_dominant = run.upper_bound < run.objective * GAP_CLOSING.max_bound_ratio_for_mip
     return is_dominant or not run.objective or bool(run.config.iterations)

@@ -16,7 +16,7 @@ from mwsdsp.exact.root_enumeration import min_useful_profit
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import create_master
 from mwsdsp.pricing.enumeration import Enumeration
-from mwsdsp.pricing.solver_models import is_affordable, solve_pricing_in_minizinc
+from mwsdsp.pricing.solver_models import create_solver_models, is_affordable
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
@@ -74,7 +74,7 @@ def _list_by_enumeration(pricing: PricingProblem) -> list[Block] | None:
 def _list_blocks(run: Run, pricing: PricingProblem) -> list[Block] | None:
     """Return all blocks above the threshold that may be allowed, or None if they cannot be listed."""
     problem = run.problem
-    if can_enumerate(run) and problem.knows_each:
+    if can_enumerate(run) and problem.can_judge_blocks:
         blocks = _list_by_enumeration(pricing)
         if blocks is None:
             return None
@@ -82,7 +82,7 @@ def _list_blocks(run: Run, pricing: PricingProblem) -> list[Block] | None:
         return [block for block in blocks if problem.verdict(block) is not False]
     if isinstance(run.solvers.pricing, ConstraintSolver) and is_affordable(pricing) and not run.hooks.pricer:
         with run.timed("pricing", "listing"):
-            rows, columns, bound = solve_pricing_in_minizinc(run, pricing, listing=True)
+            rows, columns, bound = create_solver_models(run).solve_in_minizinc(pricing, listing=True)
         if bound < np.inf:
             blocks = list(map(Block.where, rows, columns))
             problem.mark_allowed(blocks)

@@ -188,7 +188,7 @@ class Tree:
             self._prove_global_bound(state.bound)
             # With no search, solutions come from the integer master alone. It runs ever more rarely.
             is_power_of_two = state.iteration.bit_count() == 1
-            if not run.problem.is_stock and is_power_of_two:
+            if not run.problem.has_local_search and is_power_of_two:
                 node.master().solve_integer(
                     run.deadline.share(ROOT_INTEGER_SHARE).within(BUDGETS.exact_call_seconds)
                 )
@@ -201,7 +201,7 @@ class Tree:
         run = self._run
         problem = run.problem
         if self._node_number % GAP_CLOSING.nodes_per_integer_master == 0:
-            blocks = state.relaxation.support(node.pool) if problem.is_stock else node.pool.blocks
+            blocks = state.relaxation.support(node.pool) if problem.has_local_search else node.pool.blocks
             create_master(run, Pool(problem, blocks)).solve_integer(
                 run.deadline.within(self._pricing_time_limit)
             )

@@ -6,10 +6,10 @@ import numpy as np
 
 from mwsdsp.backends.linear import Outcome, Task, solver_scale
 from mwsdsp.engine.run import Run
+from mwsdsp.master.model import build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import NodeRequirements, Relaxation, RestrictedMaster
 from mwsdsp.models.covering_master import CoveringData
-from mwsdsp.user_models.master import build_master
 
 
 class CoveringMaster(RestrictedMaster):
@@ -32,7 +32,7 @@ class CoveringMaster(RestrictedMaster):
             groups=pool.groups(),
             gains=self._gains.tolist(),
             losses=losses.tolist(),
-            most_copies=1 if problem.is_stock else problem.k,
+            most_copies=problem.max_copies,
         )
         scale = solver_scale(max(self._gains.max(initial=0), problem.largest))
         # A candidate occurs in the constraints on the gain and on the loss of each of its groups.

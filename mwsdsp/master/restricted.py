@@ -16,6 +16,7 @@ from mwsdsp.backends.linear import Extension, Outcome, Task, solver_scale
 from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import SolverError
+from mwsdsp.master.model import build_master
 from mwsdsp.master.pool import Pool
 from mwsdsp.models.master import MasterData
 from mwsdsp.models.master_rules import Holders
@@ -23,7 +24,9 @@ from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import GAP_CLOSING
-from mwsdsp.user_models.master import Added, Range, build_master
+
+#: A decision of branching on a variable of the master: its index, and the ends of its range.
+Range = tuple[int, float, float]
 
 #: A variable within this of an integer is taken to be one.
 INTEGRALITY = 1e-6
@@ -54,6 +57,8 @@ class Relaxation:
         The duals of constraints on rows, on columns and on the number of blocks.
     own
         The values of the auxiliary variables of a user's master.
+    fractional_variable
+        The index of the most fractional integer among those, or None if all are integral.
     """
 
     value: float
@@ -64,6 +69,7 @@ class Relaxation:
     theta: float
     prices: Prices = NO_PRICES
     own: Sequence[float] = ()
+    fractional_variable: int | None = None
 
     @property
     def is_integral(self) -> bool:
@@ -174,20 +180,9 @@ class RestrictedMaster(ABC):
         self._requirements = requirements
         self._blocks = list(pool.blocks)
 
-    @cached_property
-    def _added(self) -> Added | None:
-        """What a user's master adds to the stock one, if there is such a master."""
-        problem = self._run.problem
-        if not problem.together:
-            return None
-        ranges = self._requirements.ranges
-        may_be_infeasible = bool(ranges) or not problem.allows_empty
-        penalty = self._requirements.penalty if may_be_infeasible else 0
-        return Added.of(problem.together, self._blocks, penalty, ranges)
-
     def _model_arguments(self, data: Any, relaxed: bool) -> tuple[Any, ...]:
         """Return the arguments of `build_master`."""
-        return self._added, data, relaxed, self.holders
+        return data, relaxed, self.holders
 
     @abstractmethod
     def _build_lp(self) -> Task:
@@ -203,28 +198,15 @@ class RestrictedMaster(ABC):
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Return None if it was not solved in time."""
-        added = self._added
-        if not (self._blocks or added):
+        if not self._blocks:
             return self._empty_relaxation()
-        task = self._build_lp()
-        if added:
-            variables = (*task.variables, "own", "excess")
-            task = replace(task, variables=variables, duals=(*task.duals, "added"), step=None)
-        outcome = _solve_lp(self._run, task, deadline)
+        return self._solve_relaxation(deadline)
+
+    def _solve_relaxation(self, deadline: Deadline) -> Relaxation | None:
+        outcome = _solve_lp(self._run, self._build_lp(), deadline)
         if outcome is None:
             return None
-        relaxation = self._read_relaxation(outcome)
-        if not added:
-            return relaxation
-        prices, cell_duals = self._run.problem.prices_for(added.system, outcome.duals["added"])
-        return replace(
-            relaxation,
-            shares=relaxation.shares[: len(self._blocks)],
-            shortfall=relaxation.shortfall + float(outcome.values["excess"].sum()),
-            duals=relaxation.duals + cell_duals,
-            prices=relaxation.prices + prices,
-            own=outcome.values["own"].tolist(),
-        )
+        return self._read_relaxation(outcome)
 
     def solve_integer(self, deadline: Deadline) -> float:
         """Solve the ILP and offer its answer. Return a bound on any solution made of these candidates.
@@ -317,7 +299,7 @@ class Master(RestrictedMaster):
         holders = None
         if self.holders:
             holders = [_select_new_holders(side, old_candidates) for side in self.holders]
-        arguments = (None, replace(self.data, groups=groups), True, holders)
+        arguments = (replace(self.data, groups=groups), True, holders)
         return Extension((pool.identity, pool.last_lp_size), (pool.identity, previous_size), arguments)
 
     def _build_lp(self) -> Task:

@@ -1,9 +1,8 @@
 """Column generation: section 2.3 of the paper, with stabilised duals unless the paper's loop is asked for."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -33,8 +32,6 @@ from mwsdsp.support.registry import STAGES
 from mwsdsp.support.slices import run_to_completion
 from mwsdsp.tuning.proofs import GAP_CLOSING
 from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.search.variations import vary
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +149,7 @@ class _Master:
 def _select_heuristic_stages(run: Run) -> list[str]:
     """Return the configured stages that are cheap enough to run at every point of the stabiliser."""
     heuristics = [name for name in run.config.pricing.stages or () if not STAGES[name].proves]
-    if run.problem.has_own_pricing:  # A heuristic may then need a solver to keep to the user's model.
+    if not run.problem.allows_every_block:  # A heuristic may then need a solver to find an allowed block.
         return [name for name in heuristics if STAGES[name].obeys_models]
     return [name for name in heuristics if not STAGES[name].uses_solver]
 
@@ -316,16 +313,16 @@ def _run_loop(run: Run, master: _Master, pricer: _Pricer) -> str:
 
 def column_generation(run: Run) -> str:
     """Start greedily, alternate the LP master with pricing, and return the stop reason."""
+    reason, _ = generate_from_greedy_start(run)
+    return reason
+
+
+def generate_from_greedy_start(run: Run, known: Sequence[Block] = ()) -> tuple[str, list[Block]]:
+    """Run column generation with the ``known`` candidates too. Return the stop reason and all candidates."""
     rng = run.rng()
     stages = StagedPricer(run)
     greedy_budget = run.deadline.share(BUDGETS.cg_greedy_fraction)
     blocks = find_greedy_blocks(run, stages, greedy_budget, rng, is_quick=run.config.stabilise)
-    if not run.problem.is_stock:
-        blocks = [*blocks, *run.solution]
-    master = _Master(run, blocks)
+    master = _Master(run, [*blocks, *known])
     reason = _run_loop(run, master, _Pricer(run, stages, rng, master.pool))
-    if not run.problem.knows_together:
-        for _ in islice(vary(run, master.pool.blocks), REPAIR.varying_rounds):
-            if run.is_over:
-                break
-    return reason
+    return reason, master.pool.blocks

@@ -1,8 +1,6 @@
 """The compact MILPs: section 2.4 of the paper, and the tight formulation."""
 
 import itertools
-import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +11,7 @@ from mwsdsp.backends.linear import Outcome, Task, Termination, solver_scale
 from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.config import FORMULATIONS, Config
 from mwsdsp.engine.run import GAP_SAFETY_FACTOR, Run
-from mwsdsp.errors import InfeasibleError, ModelTooLargeError, SolverError
+from mwsdsp.errors import ModelTooLargeError
 from mwsdsp.exact.single_submatrix import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
@@ -29,9 +27,6 @@ QUICK_SECONDS = 1.0
 #: A solver can take a coefficient for 0 if it is below this, or below this share of the largest.
 TINY_COEFFICIENT = 1e-5
 TINY_COEFFICIENT_SHARE = 1e-8
-
-#: A solver's value for a solution is its weight if the two differ by less than this share.
-VALUE_TOLERANCE = 1e-7
 
 #: The variables that hold the solution in every formulation.
 SOLUTION_VARIABLES = ("takes_row", "takes_col")
@@ -69,20 +64,25 @@ def check_size(problem: Problem, config: Config) -> None:
     rows, columns = problem.shape
     name = config.formulation if config.formulation in FORMULATIONS else "big-m"
     variables, constraints = model_size(name, problem.shape, problem.k, problem.rules)
+    obstacle = find_size_obstacle(constraints, config.time_limit)
+    if obstacle:
+        raise ModelTooLargeError(
+            f"the {config.formulation} MILP for {rows} x {columns} with K={problem.k} is too large: "
+            f"its {variables:,} variables and {constraints:,} constraints need {obstacle}; "
+            "use --method auto or --method cg"
+        )
+
+
+def find_size_obstacle(constraints: int, time_limit: float | None) -> str | None:
+    """Return what so many ``constraints`` need beyond the memory or the time limit, or None if they fit."""
     seconds = constraints * SECONDS_PER_CONSTRAINT
     memory = constraints * BYTES_PER_CONSTRAINT
     free_memory = psutil.virtual_memory().available
     if memory > free_memory:
-        obstacle = f"about {memory / 1e9:.0f} GB of memory, and {free_memory / 1e9:.1f} GB are free"
-    elif config.time_limit and seconds > max(config.time_limit, QUICK_SECONDS):
-        obstacle = f"about {seconds:.0f} s just to load, and the time limit is {config.time_limit:g} s"
-    else:
-        return
-    raise ModelTooLargeError(
-        f"the {config.formulation} MILP for {rows} x {columns} with K={problem.k} is too large: "
-        f"its {variables:,} variables and {constraints:,} constraints need {obstacle}; "
-        "use --method auto or --method cg"
-    )
+        return f"about {memory / 1e9:.0f} GB of memory, and {free_memory / 1e9:.1f} GB are free"
+    if time_limit and seconds > max(time_limit, QUICK_SECONDS):
+        return f"about {seconds:.0f} s just to load, and the time limit is {time_limit:g} s"
+    return None
 
 
 def milp_model(name: str, weights: Floats, k: int, rules: Rules) -> Any:
@@ -101,117 +101,100 @@ def milp_model(name: str, weights: Floats, k: int, rules: Rules) -> Any:
     return add_milp_rules(model, rules.sizes(weights.shape), exclusive, costs)
 
 
-def _build_task(run: Run) -> tuple[Task, float]:
-    """Return the MILP, and its objective for a weight of 1. A user's formulation gets the user's units."""
-    problem = run.problem
-    config = run.config
-    scale = solver_scale(problem.largest if problem.largest > 0 else 1)
-    settings: dict[str, Any] = {"gap": GAP_SAFETY_FACTOR * config.gap, "threads": config.threads or 1}
-    if problem.formulation:
-        task = Task(
-            problem.formulation.linear, (), SOLUTION_VARIABLES, scale=scale / problem.scale, **settings
-        )
-        return task, problem.scale
-    rules = replace(
-        problem.rules, row_cost=problem.rules.row_cost * scale, column_cost=problem.rules.column_cost * scale
-    )
-    arguments = (config.formulation, problem.finite * scale, problem.k, rules)
-    return Task(milp_model, arguments, SOLUTION_VARIABLES, **settings), scale
-
-
-def _overlooked_weight(run: Run, unit: float) -> float:
-    """Return the weight that a solver may overlook, since the weights are coefficients of constraints too."""
-    problem = run.problem
-    magnitudes = np.abs(problem.weights[np.isfinite(problem.weights)])
-    is_tiny = magnitudes < max(TINY_COEFFICIENT / unit, TINY_COEFFICIENT_SHARE * problem.largest)
-    return problem.k * float(magnitudes.sum(where=is_tiny))
-
-
-def _build_start(run: Run, blocks: list[Block]) -> dict[str, Floats]:
-    """Return the values of the variables for these blocks, in the order that breaks the model's symmetry."""
-    problem = run.problem
-    if problem.is_additive:
-        blocks = sorted(blocks, key=lambda block: -block.weight(problem.weights))
-    else:
-        blocks = sorted(blocks, key=lambda block: -len(block.columns))
-    empty_block = Block(np.zeros(0, int), np.zeros(0, int))
-    blocks += [empty_block] * (problem.k - len(blocks))
-    rows, columns = memberships(blocks, problem.shape)
-    takes_row = rows.T.astype(float)
-    takes_column = columns.T.astype(float)
-    start = {"takes_row": takes_row, "takes_col": takes_column}
-    if not problem.formulation:
-        start["covers"] = takes_row[:, None] * takes_column
-        if problem.rules:
-            start["used"] = takes_row.max(axis=0)
-    return start
-
-
-def offer_if_feasible(run: Run, blocks: list[Block], source: str) -> None:
-    """Offer ``blocks`` if the user's formulation allows them, heaviest first."""
-    task, unit = _build_task(run)
-    _complete_and_offer(run, replace(task, start=_build_start(run, blocks)), unit, source)
-
-
-def _complete_and_offer(run: Run, task: Task, unit: float, source: str) -> None:
-    """Fix the start of the ``task``, let the solver find the best values for all else, and offer that."""
-    with suppress(SolverError):  # Some interfaces fail on a constraint that the fixed values alone break.
-        fixed_task = replace(task, fixed=True, gap=0)
-        outcome = run.solvers.mip.solve(fixed_task, run.deadline.share(BUDGETS.start_fraction))
-        if outcome.values:
-            _offer_outcome(run, outcome, unit, source)
-
-
-def _read_blocks(outcome: Outcome, k: int) -> list[Block]:
-    """Return the submatrices of a solver's solution that are not empty."""
-    rows = outcome.values["takes_row"].reshape(-1, k).T > 0.5
-    columns = outcome.values["takes_col"].reshape(-1, k).T > 0.5
-    return [block for block in map(Block.where, rows, columns) if block.size]
-
-
-def _offer_outcome(run: Run, outcome: Outcome, unit: float, source: str = "milp") -> None:
-    problem = run.problem
-    blocks = _read_blocks(outcome, problem.k)
-    if not problem.formulation:  # A solver whose options relax the model can answer with overlaps.
-        blocks = [problem.rules.trimmed(block, problem.weights) for block in blocks]
-        blocks = problem.rules.compatible(blocks, problem.shape, problem.k)
-    bonus = 0.0
-    if problem.has_own_objective:
-        weight = problem.total(blocks)
-        solver_value = outcome.objective / unit
-        if not math.isclose(solver_value, weight, rel_tol=VALUE_TOLERANCE):
-            bonus = solver_value - weight
-    run.offer(blocks, source, bonus)
-
-
 def milp(run: Run) -> str:
     """Give the whole problem to the MIP solver, and take each solution that it reports on the way."""
-    task, unit = _build_task(run)
-    if run.config.formulation == "tight":
-        from mwsdsp.search.warm_start import warm_start
+    return Milp(run).solve()
 
-        warm_start(run, run.deadline.share(BUDGETS.start_fraction))
-        task = replace(task, start=_build_start(run, run.solution))
-    if run.is_over:
-        return "finished"
-    outcome = run.solvers.mip.solve(
-        task, run.deadline, report=lambda interim: _offer_outcome(run, interim, unit)
-    )
-    if outcome.values:
-        _offer_outcome(run, outcome, unit)
-        if run.problem.has_own_objective:  # The variables that only count may still have slack.
-            start = {name: values.round() for name, values in outcome.values.items()}
-            _complete_and_offer(run, replace(task, start=start), unit, "milp")
-    if run.problem.formulation and outcome.termination is Termination.INFEASIBLE:
-        message = f"{run.config.formulation} has no solution"
-        if run.config.rules:
-            message += f" with {run.config.rules}"
-        raise InfeasibleError(message)
-    run.prove(outcome.bound / unit + _overlooked_weight(run, unit), "milp")
+
+def finish_milp(run: Run, termination: Termination) -> str:
+    """Return the stop reason of a run whose MILP has ended with this ``termination``."""
     # If nothing pays, only a bound of exactly 0 closes the gap, and one pricing can prove that.
-    needs_exact_zero = not (run.objective or run.is_over or run.problem.has_own_objective)
-    if outcome.termination is Termination.FINISHED and needs_exact_zero:
+    if termination is Termination.FINISHED and not (run.objective or run.is_over):
         price_by_mip(run)
-    if outcome.termination is Termination.TIME_LIMIT:
+    if termination is Termination.TIME_LIMIT:
         return "time_limit"
     return "finished"
+
+
+class Milp:
+    """The run of one formulation in the MIP solver. A subclass puts another model in its place.
+
+    Attributes
+    ----------
+    task, unit
+        The model for the solver, and its objective for a weight of 1.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        largest = run.problem.largest
+        task, self.unit = self._build_task(solver_scale(largest if largest > 0 else 1))
+        self.task = replace(task, gap=GAP_SAFETY_FACTOR * run.config.gap, threads=run.config.threads or 1)
+
+    def solve(self) -> str:
+        """Solve the model, prove the solver's bound, and return the stop reason."""
+        run = self.run
+        task = self.task
+        if run.config.formulation == "tight":
+            from mwsdsp.search.warm_start import warm_start
+
+            warm_start(run, run.deadline.share(BUDGETS.start_fraction))
+            task = replace(task, start=self._build_start(run.solution))
+        if run.is_over:
+            return "finished"
+        outcome = run.solvers.mip.solve(task, run.deadline, report=self._offer)
+        if outcome.values:
+            self._offer(outcome)
+        run.prove(outcome.bound / self.unit + self._find_overlooked_weight(), "milp")
+        return self._finish(outcome)
+
+    def _build_task(self, scale: float) -> tuple[Task, float]:
+        """Return the model with its objective multiplied by ``scale``, and its unit."""
+        problem = self.run.problem
+        rules = problem.rules
+        rules = replace(rules, row_cost=rules.row_cost * scale, column_cost=rules.column_cost * scale)
+        arguments = (self.run.config.formulation, problem.finite * scale, problem.k, rules)
+        return Task(milp_model, arguments, SOLUTION_VARIABLES), scale
+
+    def _finish(self, outcome: Outcome) -> str:
+        return finish_milp(self.run, outcome.termination)
+
+    def _find_overlooked_weight(self) -> float:
+        """Return the weight that a solver may overlook, since weights are coefficients of constraints too."""
+        problem = self.run.problem
+        magnitudes = np.abs(problem.weights[np.isfinite(problem.weights)])
+        is_tiny = magnitudes < max(TINY_COEFFICIENT / self.unit, TINY_COEFFICIENT_SHARE * problem.largest)
+        return problem.k * float(magnitudes.sum(where=is_tiny))
+
+    def _build_line_values(self, blocks: list[Block]) -> dict[str, Floats]:
+        """Return the values of the lines for these blocks, in the order that breaks the model's symmetry."""
+        problem = self.run.problem
+        if problem.is_additive:
+            blocks = sorted(blocks, key=lambda block: -block.weight(problem.weights))
+        else:
+            blocks = sorted(blocks, key=lambda block: -len(block.columns))
+        empty_block = Block(np.zeros(0, int), np.zeros(0, int))
+        blocks += [empty_block] * (problem.k - len(blocks))
+        rows, columns = memberships(blocks, problem.shape)
+        return {"takes_row": rows.T.astype(float), "takes_col": columns.T.astype(float)}
+
+    def _build_start(self, blocks: list[Block]) -> dict[str, Floats]:
+        """Return the values of all variables for these blocks."""
+        start = self._build_line_values(blocks)
+        start["covers"] = start["takes_row"][:, None] * start["takes_col"]
+        if self.run.problem.rules:
+            start["used"] = start["takes_row"].max(axis=0)
+        return start
+
+    def _read_blocks(self, outcome: Outcome) -> list[Block]:
+        """Return the submatrices of a solver's solution that are not empty."""
+        k = self.run.problem.k
+        rows = outcome.values["takes_row"].reshape(-1, k).T > 0.5
+        columns = outcome.values["takes_col"].reshape(-1, k).T > 0.5
+        return [block for block in map(Block.where, rows, columns) if block.size]
+
+    def _offer(self, outcome: Outcome) -> None:
+        """Offer a solution. A solver whose options relax the model can answer with overlaps."""
+        problem = self.run.problem
+        blocks = [problem.rules.trimmed(block, problem.weights) for block in self._read_blocks(outcome)]
+        self.run.offer(problem.rules.compatible(blocks, problem.shape, problem.k), "milp")

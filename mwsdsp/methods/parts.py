@@ -4,13 +4,13 @@
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from mwsdsp.bounds.low_rank import improve_low_rank_bound
-from mwsdsp.engine.run import MAX_FAILURES, Run
+from mwsdsp.engine.run import Run
 from mwsdsp.engine.scheduler import Part
 from mwsdsp.engine.time_policy import Aim
 from mwsdsp.exact.cover_search import CoverProof, can_prove_covers
@@ -28,10 +28,8 @@ from mwsdsp.search.local_search import MAX_JOINT_BLOCKS
 from mwsdsp.search.overlap_annealing import OverlapAnnealer
 from mwsdsp.search.sparse_annealing import anneal_sparse_matrix, suits_sparse_annealing
 from mwsdsp.support.registry import PART_GROUPS, START_STAGES, selects_part
-from mwsdsp.tuning.proofs import GAP_CLOSING, PRICING
-from mwsdsp.tuning.schedules import BUDGETS
+from mwsdsp.tuning.proofs import GAP_CLOSING
 from mwsdsp.tuning.searches import LOCAL_SEARCH
-from mwsdsp.user_models.bare_problem import relax
 
 #: The stream of random numbers for a greedy start.
 GREEDY_STREAM = 3
@@ -63,9 +61,8 @@ class PartWeights:
     #: The low-rank bound is often the only bound for disjoint submatrices. Annealing takes some of its time.
     low_rank: float = 5.0
     low_rank_beside_annealing: float = 3.0
-    #: It is weak with overlap, and it knows nothing of a user's constraints.
+    #: It is weak with overlap.
     low_rank_with_overlap: float = 0.2
-    low_rank_under_models: float = 0.5
 
     #: A proof gets a whole core, unless the search has just improved the solution.
     branch_and_price: float = 12.0
@@ -73,24 +70,9 @@ class PartWeights:
     #: With overlap the Lagrangian bound weakens with each submatrix, so the search for overlap proves more.
     branch_and_price_with_overlap: float = 0.3
     overlap_proof: float = 6.0
-    #: Under a user's models a proof leaves more to the search, which is slower there.
-    branch_and_price_under_models: float = 6.0
     #: A worker weighs as much as the proof that it works for: that of disjoint submatrices, or another.
     worker: float = 12.0
     worker_for_other_proofs: float = 6.0
-
-    #: Under a user's models, the problem without them gives the first bound and the first suggestions.
-    bare: float = 4.0
-    #: One copy of the repair is the main search there. The copies for further threads fill idle time.
-    repair: float = 4.0
-    further_repair: float = 0.3
-    #: With overlap, repricing is the only search under a user's models.
-    repricing: float = 6.0
-    #: Where only the user's model can judge a block or a solution, these find the allowed ones.
-    solver_repair: float = 16.0
-    variations: float = 16.0
-    #: Single lines are tried only while there is no answer.
-    single_lines: float = 2.0
 
 
 WEIGHTS = PartWeights()
@@ -124,11 +106,11 @@ class PartContext:
 
 def suits_search(run: Run) -> bool:
     """Return whether the local search for disjoint blocks applies."""
-    return run.problem.is_stock and run.problem.is_additive
+    return run.problem.is_additive
 
 
 def _suits_overlap_search(run: Run) -> bool:
-    return run.problem.is_stock and not run.problem.is_additive
+    return not run.problem.is_additive
 
 
 def _suits_windows(run: Run) -> bool:
@@ -156,33 +138,6 @@ def _suits_maximal_submatrices(run: Run) -> bool:
 
 def _suits_every_problem(run: Run) -> bool:
     return True
-
-
-def _has_user_models(run: Run) -> bool:
-    return not run.problem.is_stock
-
-
-def _suits_repair(run: Run) -> bool:
-    has_restricting_pricer = run.hooks.pricer and run.problem.has_own_pricing
-    return _has_user_models(run) and run.problem.is_additive and not has_restricting_pricer
-
-
-def _suits_solver_repair(run: Run) -> bool:
-    return _suits_repair(run) and not run.problem.knows_each
-
-
-def _suits_repricing(run: Run) -> bool:
-    return _has_user_models(run) and not run.problem.is_additive
-
-
-def _suits_variations(run: Run) -> bool:
-    return not run.problem.knows_together
-
-
-def suits_single_lines(run: Run) -> bool:
-    """Return whether a solver can complete a line under the user's models."""
-    problem = run.problem
-    return _has_user_models(run) and problem.knows_together and bool(problem.knows_each or problem.minizinc)
 
 
 # The parts that find and improve solutions.
@@ -241,68 +196,10 @@ def _build_sparse_annealing(name: str, context: PartContext) -> Iterator[Part]:
     yield _search_part(name, slices, WEIGHTS.sparse_annealing, ("anneal_sparse",))
 
 
-# The parts that run only under a user's models.
-
-
-def _build_bare(name: str, context: PartContext) -> Iterator[Part]:
-    yield Part(name, lambda _: relax(context.run, _solver_time_limit(context)), Aim.SETUP, WEIGHTS.bare)
-
-
-def _build_repricing(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.repricing import reprice
-
-    yield Part(name, lambda _: reprice(context.run), Aim.SOLUTION, WEIGHTS.repricing)
-
-
-def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.repairing import KERNELS, Repairer
-
-    run = context.run
-
-    def start(thread: int, failures: int) -> Iterator[None]:
-        if run.config.iterations:
-            kernel_loader.load(run.deadline, *KERNELS)
-        random_stream = thread * MAX_FAILURES + failures
-        return Repairer(run, random_stream).slices()
-
-    def is_due() -> bool:
-        return bool(run.suggestions) or bool(kernel_loader.load(run.deadline.within(0), *KERNELS))
-
-    yield Part(name, partial(start, 0), Aim.SOLUTION, WEIGHTS.repair, is_due)
-    for thread in range(1, context.threads):
-        yield Part(name, partial(start, thread), Aim.SOLUTION, WEIGHTS.further_repair, is_due)
-
-
-def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.solver_repair import SolverRepairer
-
-    run = context.run
-    due_at = run.elapsed() + BUDGETS.search_before_solver_seconds
-
-    def is_due() -> bool:
-        return bool(run.suggestions and (run.config.iterations or run.elapsed() > due_at))
-
-    yield Part(name, lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, WEIGHTS.solver_repair, is_due)
-
-
-def _build_single_lines(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.single_lines import single_lines
-
-    yield Part(name, lambda _: single_lines(context.run), Aim.SOLUTION, WEIGHTS.single_lines)
-
-
-def _build_variations(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.variations import vary
-
-    yield Part(name, lambda _: vary(context.run), Aim.SOLUTION, WEIGHTS.variations)
-
-
 # The parts that prove bounds.
 
 
 def _low_rank_weight(run: Run) -> float:
-    if _has_user_models(run):
-        return WEIGHTS.low_rank_under_models
     if not run.problem.is_additive:
         return WEIGHTS.low_rank_with_overlap
     if column_annealing.suits(run):
@@ -311,12 +208,16 @@ def _low_rank_weight(run: Run) -> float:
 
 
 def _build_low_rank(name: str, context: PartContext) -> Iterator[Part]:
-    run = context.run
-    yield Part(
+    yield create_low_rank_part(name, context.run, _low_rank_weight(context.run))
+
+
+def create_low_rank_part(name: str, run: Run, weight: float) -> Part:
+    """Return the part that improves the low-rank bound."""
+    return Part(
         name,
         lambda _: improve_low_rank_bound(run),
         Aim.BOUND,
-        _low_rank_weight(run),
+        weight,
         is_awaited=run.config.parts == (name,),
         # The first bound that beats the positive sum takes a while, and on sparse data it may never come.
         awaited_evidence="low-rank",
@@ -324,13 +225,18 @@ def _build_low_rank(name: str, context: PartContext) -> Iterator[Part]:
 
 
 def _build_overlap_proof(name: str, context: PartContext) -> Iterator[Part]:
-    yield Part(
+    yield create_overlap_proof_part(name, context.run, is_awaited=context.pricing_time_limit == math.inf)
+
+
+def create_overlap_proof_part(name: str, run: Run, is_awaited: bool) -> Part:
+    """Return the part that bounds a few overlapping submatrices by Russian dolls."""
+    return Part(
         name,
-        lambda _: CoverProof(context.run).slices(),
+        lambda _: CoverProof(run).slices(),
         Aim.BOUND,
         WEIGHTS.overlap_proof,
         kernels=("search_covers",),
-        is_awaited=context.pricing_time_limit == math.inf and context.run.problem.is_stock,
+        is_awaited=is_awaited,
     )
 
 
@@ -353,29 +259,23 @@ def _solver_time_limit(context: PartContext) -> float:
     run = context.run
     if run.config.iterations and not _suits_overlap_search(run):
         return math.inf  # A counted run has no clock.
-    is_small = run.problem.weights.size <= PRICING.max_solver_cells
-    if _has_user_models(run) and (is_small or run.hooks.pricer):
-        return math.inf  # A solver may be all that can price.
     return context.pricing_time_limit
 
 
-def _branch_and_price_kernels(run: Run) -> list[str]:
+def list_branch_and_price_kernels(run: Run) -> list[str]:
+    """Return the kernels that exact pricing and the work at the root call."""
     problem = run.problem
     kernels: list[str] = []
     if can_enumerate(run):
         kernels += list_pricing_kernels(problem.pricing(problem.weights))
-    if problem.k > 1 or not problem.is_stock:
+    if problem.needs_solver or not problem.is_one_pricing:
         kernels.append("run_tabu_search")
         if problem.is_additive and problem.k <= GAP_CLOSING.max_enumeration_k:
             kernels.append("search_tuples")
-    if problem.helpers or problem.propagator:
-        kernels += ["adjust_sets", "bound_sets"]
     return kernels
 
 
 def _branch_and_price_weight(run: Run) -> float:
-    if _has_user_models(run):
-        return WEIGHTS.branch_and_price_under_models
     if run.problem.is_additive or run.problem.k == 1:
         return WEIGHTS.branch_and_price
     return WEIGHTS.branch_and_price_with_overlap
@@ -383,37 +283,32 @@ def _branch_and_price_weight(run: Run) -> float:
 
 def _build_branch_and_price(name: str, context: PartContext) -> Iterator[Part]:
     run = context.run
-    problem = run.problem
     pricing_time_limit = _solver_time_limit(context)
     is_awaited = pricing_time_limit == math.inf and not suits_search(run)
 
     def start(failures: int) -> Iterator[None]:
-        if run.hooks.pricer and problem.has_own_pricing:
-            deadline = run.deadline.share(BUDGETS.start_fraction)
-            find_greedy_blocks(run, StagedPricer(run), deadline, run.rng(GREEDY_STREAM))
-            yield
-        if problem.has_own_pricing:
-            kernels = kernel_loader.load(run.deadline, "screen", "list_sets")
-            if kernels:
-                problem.list_menu(kernels)
-        if is_awaited or is_within_reach(run):
-            yield from exact_slices(run, pricing_time_limit)
+        return exact_slices(run, pricing_time_limit)
 
-    if is_awaited or is_within_reach(run) or problem.has_own_pricing:
+    if is_awaited or is_within_reach(run):
         yield Part(
             name,
             start,
             Aim.BOUND,
             _branch_and_price_weight(run),
-            kernels=_branch_and_price_kernels(run),
+            kernels=list_branch_and_price_kernels(run),
             is_awaited=is_awaited,
         )
 
 
 def _build_workers(name: str, context: PartContext) -> Iterator[Part]:
+    weight = WEIGHTS.worker if suits_search(context.run) else WEIGHTS.worker_for_other_proofs
+    return build_worker_parts(name, context, weight)
+
+
+def build_worker_parts(name: str, context: PartContext, weight: float) -> Iterator[Part]:
+    """Yield a part for each further thread, in which it joins the search of a proof."""
     worker_pool = context.run.worker_pool
     worker_pool.size = context.threads
-    weight = WEIGHTS.worker if suits_search(context.run) else WEIGHTS.worker_for_other_proofs
     for _ in range(context.threads - 1):
         yield Part(name, lambda _: worker_pool.slices(), Aim.HELP, weight, worker_pool.is_wanted)
 
@@ -430,16 +325,10 @@ class PartKind(NamedTuple):
 PART_KINDS = (
     PartKind("construction", suits_search, _build_construction),
     PartKind("greedy-start", _suits_overlap_search, _build_greedy_start),
-    PartKind("bare", _has_user_models, _build_bare),
     PartKind("exhaustive-search", is_tiny, _build_exhaustive_search),
     PartKind("maximal-submatrices", _suits_maximal_submatrices, _build_maximal_submatrices),
     PartKind("local-search", suits_search, _build_local_search),
     PartKind("overlap-search", _suits_overlap_search, _build_overlap_search),
-    PartKind("repricing", _suits_repricing, _build_repricing),
-    PartKind("repair", _suits_repair, _build_repair),
-    PartKind("solver", _suits_solver_repair, _build_solver_repair),
-    PartKind("variations", _suits_variations, _build_variations),
-    PartKind("lines", suits_single_lines, _build_single_lines),
     PartKind("low-rank", _suits_low_rank, _build_low_rank),
     PartKind("windows", _suits_windows, _build_windows),
     PartKind("annealing", _suits_annealing, _build_annealing),
@@ -450,11 +339,11 @@ PART_KINDS = (
 )
 
 
-def build_parts(context: PartContext) -> list[Part]:
-    """Return all parts that the settings select and that apply to the problem."""
+def build_parts(context: PartContext, kinds: Sequence[PartKind]) -> list[Part]:
+    """Return all parts of these ``kinds`` that the settings select and that apply to the problem."""
     run = context.run
     parts: list[Part] = []
-    for kind in PART_KINDS:
+    for kind in kinds:
         if _is_selected(run, kind.name) and kind.suits(run):
             parts.extend(kind.build(kind.name, context))
     _insert_kernel_request(parts)

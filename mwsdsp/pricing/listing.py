@@ -7,8 +7,7 @@ import numpy as np
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Mask
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.mip_model import build_pricing_task
-from mwsdsp.pricing.solver_models import BINARY_THRESHOLD, solve_pricing_in_minizinc
+from mwsdsp.pricing.solver_models import BINARY_THRESHOLD, create_solver_models
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 
@@ -19,16 +18,17 @@ def list_column_sets(run: Run, problem: PricingProblem) -> Generator[None, None,
     A constraint solver lists them in one call. A MIP solver finds one in each solve, which is one slice.
     """
     solver = run.solvers.pricing
+    models = create_solver_models(run)
     with run.timed("pricing", "listing"):
         if not isinstance(solver, LinearSolver):
-            _, column_sets, bound = solve_pricing_in_minizinc(run, problem, listing=True)
+            _, column_sets, bound = models.solve_in_minizinc(problem, listing=True)
             if bound == np.inf:
                 return None
             return np.unique(column_sets, axis=0)
     listed: list[Mask] = []
     while len(listed) < min(problem.limit, PRICING.max_sets_by_mip):
         with run.timed("pricing", "listing"):
-            outcome = solver.solve(build_pricing_task(problem, run.problem.demands, listed), problem.deadline)
+            outcome = solver.solve(models.build_task(problem, listed), problem.deadline)
         if outcome.bound <= problem.threshold:
             return np.array(listed, bool).reshape(-1, problem.profits.shape[1])
         if not outcome.values or outcome.bound == np.inf:

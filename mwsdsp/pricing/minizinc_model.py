@@ -1,7 +1,6 @@
 """A pricing problem as MiniZinc files with integer data, for a constraint solver."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,31 +26,6 @@ class SolveItem(NamedTuple):
 
     constant: float
     scale: float
-
-
-def separate_solve_item(
-    problem: PricingProblem, helpers: Any, scale: float
-) -> tuple[PricingProblem, SolveItem | None]:
-    """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item.
-
-    The most that the item can add becomes the problem's constant. What it can take away does not matter,
-    however wide its variables' domains are, since a candidate must beat the threshold.
-    """
-    if not helpers or not helpers.stated:
-        return problem, None
-    terms = helpers.stated.priced(np.ones(1))
-    max_added = float(helpers.stated.matrix.maximum(0).sum()) + max(helpers.each.most_gain, 0)
-    problem = replace(
-        problem,
-        profits=problem.profits - terms.cells,
-        row_prices=problem.row_prices + terms.rows,
-        column_prices=problem.column_prices + terms.columns,
-        threshold=problem.threshold + terms.blocks,
-        ties_rows=True,
-        helpers=None,
-        constant=max_added,
-    )
-    return problem, SolveItem(terms.blocks, scale)
 
 
 def build_minizinc_model(

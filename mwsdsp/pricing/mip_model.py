@@ -1,7 +1,7 @@
 """A pricing problem as a Pyomo model, for a MIP solver."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from mwsdsp.backends.linear import Task, solver_scale
 from mwsdsp.blocks import Mask
 from mwsdsp.problems.subproblem import PricingProblem
 
-if TYPE_CHECKING:
-    from mwsdsp.user_models.system import System
+#: A function that adds constraints or terms of the objective to the pricing model.
+Extension = Callable[[Any], None]
 
 #: The model has about this many nonzero coefficients for each cell.
 NONZEROS_PER_CELL = 3
@@ -28,17 +28,15 @@ def model_size_limits(problem: PricingProblem) -> tuple[int, int, int, int]:
 
 
 def build_pricing_model(
-    demands: "System | None", mssp_arguments: tuple[Any, ...], rule_arguments: tuple[Any, ...]
+    extend: Extension | None, mssp_arguments: tuple[Any, ...], rule_arguments: tuple[Any, ...]
 ) -> Any:
-    """Return our Pyomo model, with the ``demands`` of a user's model and the rules added if there are any."""
+    """Return our Pyomo model, with what ``extend`` adds and with the rules, if there are any."""
     from mwsdsp.models.mssp import mssp_model
     from mwsdsp.models.mssp_rules import add_pricing_rules
 
     model = mssp_model(*mssp_arguments)
-    if demands:
-        from mwsdsp.user_models.pricing.restating import add_demands
-
-        add_demands(model, demands)
+    if extend:
+        extend(model)
     if rule_arguments:
         return add_pricing_rules(model, *rule_arguments)
     return model
@@ -46,7 +44,7 @@ def build_pricing_model(
 
 def build_pricing_task(
     problem: PricingProblem,
-    demands: "System | None" = None,
+    extend: Extension | None = None,
     seen: Sequence[Mask] = (),
     unit: float = 1.0,
 ) -> Task:
@@ -63,7 +61,7 @@ def build_pricing_task(
     mssp_arguments = (profits * unit, together, apart)
 
     rule_arguments: tuple[Any, ...] = ()
-    if demands or seen or not problem.is_bare or problem.threshold < 0:
+    if extend or seen or not problem.is_bare or problem.threshold < 0:
         rule_arguments = _collect_rule_arguments(problem, seen, unit)
 
     magnitude = max(float(profits.max()), problem.bonus, -problem.threshold, 0)
@@ -71,7 +69,7 @@ def build_pricing_task(
         magnitude = 1.0
     return Task(
         build_pricing_model,
-        (demands, mssp_arguments, rule_arguments),
+        (extend, mssp_arguments, rule_arguments),
         ("takes_row", "takes_col"),
         scale=solver_scale(magnitude),
         nonzeros=NONZEROS_PER_CELL * profits.size,

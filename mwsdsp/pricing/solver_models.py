@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
+from mwsdsp.backends.linear import Task
+from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.roles import ConstraintSolver, LinearSolver
 from mwsdsp.blocks import Block, Mask
 from mwsdsp.engine.run import Run
-from mwsdsp.pricing.minizinc_model import build_minizinc_model, separate_solve_item
+from mwsdsp.pricing.minizinc_model import SolveItem, build_minizinc_model
 from mwsdsp.pricing.mip_model import build_pricing_task
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 
@@ -31,7 +33,7 @@ def price_whole(run: Run, problem: PricingProblem) -> Priced:
 
 
 def price_with_solver(run: Run, solver: LinearSolver | ConstraintSolver, problem: PricingProblem) -> Priced:
-    """Solve the pricing problem with the user's model or ours, unless stating it would use up the time."""
+    """Solve the pricing problem with a solver, unless stating it would use up the time."""
     if problem.profits.max() <= 0 and not problem.bonus and problem.threshold >= 0:
         return Priced(bound=0.0)
     if not is_affordable(problem):
@@ -39,7 +41,7 @@ def price_with_solver(run: Run, solver: LinearSolver | ConstraintSolver, problem
     if isinstance(solver, LinearSolver):
         row_sets, column_sets, bound = _solve_as_mip(run, solver, problem)
     else:
-        row_sets, column_sets, bound = solve_pricing_in_minizinc(run, problem)
+        row_sets, column_sets, bound = create_solver_models(run).solve_in_minizinc(problem)
     if problem.is_completable:
         return Priced(problem.completed(column_sets), bound)
     blocks = [Block.where(rows, columns) for rows, columns in zip(row_sets, column_sets, strict=True)]
@@ -55,7 +57,7 @@ def is_affordable(problem: PricingProblem) -> bool:
 
 def _solve_as_mip(run: Run, solver: LinearSolver, problem: PricingProblem) -> tuple[Mask, Mask, float]:
     """Return the rows and columns of the MIP solver's solution, if it has one, and its bound."""
-    outcome = solver.solve(build_pricing_task(problem, run.problem.demands), problem.deadline)
+    outcome = solver.solve(create_solver_models(run).build_task(problem), problem.deadline)
     solutions = []
     if outcome.values:
         solutions.append(outcome.values)
@@ -67,39 +69,48 @@ def _solve_as_mip(run: Run, solver: LinearSolver, problem: PricingProblem) -> tu
     return row_sets, column_sets, bound
 
 
-def solve_pricing_in_minizinc(
-    run: Run, problem: PricingProblem, listing: bool = False
-) -> tuple[Mask, Mask, float]:
-    """Return the rows and columns of the constraint solver's solutions, best last, and a bound.
+def create_solver_models(run: Run) -> "SolverModels":
+    """Return the object that states the pricing problems of the ``run`` to a solver."""
+    return resolve_name(run.problem.solver_models)(run)
 
-    The bound is infinite unless the search was complete.
-    """
-    solver = run.solvers.pricing
-    assert isinstance(solver, ConstraintSolver)
-    user_model = None
-    if run.problem.minizinc:
-        user_model = run.problem.minizinc.user
-    # A user's model speaks of the rows and columns as the user has them.
-    is_transposed = bool(user_model and run.problem.transposed)
-    if is_transposed:
-        problem = replace(problem.transposed(), ties_rows=True)
-    problem, solve_item = separate_solve_item(problem, run.problem.helpers, run.problem.scale)
-    files, data, factor = build_minizinc_model(problem, run.config.pricing.model, listing, solve_item)
-    max_solutions = None
-    if listing:
-        max_solutions = problem.limit
-    solutions, is_complete = solver.solve(files, data, problem.deadline, user_model, max_solutions)
 
-    bound = math.inf
-    if is_complete:
-        best_total = max((solution["total"] for solution in solutions), default=data["threshold"])
-        bound = best_total / factor
-        if solve_item:
-            bound -= solve_item.constant
-    row_sets, column_sets = _read_memberships(solutions[-problem.limit :], problem.profits.shape)
-    if is_transposed:
-        return column_sets, row_sets, bound
-    return row_sets, column_sets, bound
+class SolverModels:
+    """Our pricing models, as a solver gets them. A subclass adds a user's model."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def build_task(self, problem: PricingProblem, seen: Sequence[Mask] = ()) -> Task:
+        """Return the task for a MIP solver, in which the column sets ``seen`` are ruled out."""
+        return build_pricing_task(problem, None, seen)
+
+    def solve_in_minizinc(self, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
+        """Return the rows and columns of the constraint solver's solutions, best last, and a bound.
+
+        The bound is infinite unless the search was complete.
+        """
+        return self._call_minizinc(problem, listing)
+
+    def _call_minizinc(
+        self,
+        problem: PricingProblem,
+        listing: bool,
+        further_files: MiniZincFiles | None = None,
+        solve_item: SolveItem | None = None,
+    ) -> tuple[Mask, Mask, float]:
+        solver = self._run.solvers.pricing
+        assert isinstance(solver, ConstraintSolver)
+        files, data, factor = build_minizinc_model(
+            problem, self._run.config.pricing.model, listing, solve_item
+        )
+        max_solutions = problem.limit if listing else None
+        solutions, is_complete = solver.solve(files, data, problem.deadline, further_files, max_solutions)
+        bound = math.inf
+        if is_complete:
+            best_total = max((solution["total"] for solution in solutions), default=data["threshold"])
+            bound = best_total / factor
+        row_sets, column_sets = _read_memberships(solutions[-problem.limit :], problem.profits.shape)
+        return row_sets, column_sets, bound
 
 
 def _read_memberships(solutions: Sequence[Any], shape: tuple[int, ...]) -> tuple[Mask, Mask]:

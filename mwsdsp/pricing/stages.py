@@ -26,8 +26,7 @@ def _load_stage(run: Run, name: str) -> Pricer:
     """Return the registered stage of this ``name`` as a pricer for ``run``."""
     stage = STAGES[name]
     pricer = partial(resolve_name(stage.function), run)
-    # A user's model speaks of the rows and columns as they are.
-    if stage.short_side and not run.problem.has_own_pricing:
+    if stage.short_side and run.problem.allows_every_block:
         return partial(on_short_side, pricer)
     return pricer
 

@@ -15,8 +15,6 @@ from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.kernels.kernel_loader import Kernels
-    from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
-    from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
     from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
     from mwsdsp.user_models.pricing.propagation import Propagator
     from mwsdsp.user_models.search.repair import Repair
@@ -30,18 +28,16 @@ class Problem(ProblemData, ABC):
     ----------
     is_additive
         Whether a solution is worth the sum of its blocks.
-    is_stock
-        Whether the rules are all that is asked, so that any search may change any block.
-    has_own_pricing, has_own_master, has_own_objective
-        Whether the user says which blocks are allowed, which go together, and what they are worth.
+    allows_every_block
+        Whether any block that keeps the rules is allowed, whichever way the matrix is turned.
+    can_judge_blocks
+        Whether `verdict` can decide on any block. If not, only the pricing solver finds allowed ones.
+    has_local_search
+        Whether a fast search supplies good solutions. If not, the tree solves its integer master more often.
+    is_certifiable
+        Whether a certificate can hold its Lagrangian bound.
     ties_rows
         Whether the best rows for a set of columns may not be allowed.
-    knows_each, knows_together
-        Whether a block, and a whole solution, can be judged here. If not, only the user's model can.
-    demands, minizinc, formulation
-        What a MIP solver adds to its pricing model, what a constraint solver adds, and the user's MILP.
-    together
-        The inequalities that join the master.
     propagator
         The side constraints that rule out column sets.
     helpers
@@ -53,17 +49,11 @@ class Problem(ProblemData, ABC):
     """
 
     is_additive: bool
-    is_stock = True
-    knows_each = True
-    knows_together = True
-    has_own_pricing = False
-    has_own_master = False
-    has_own_objective = False
+    allows_every_block = True
+    can_judge_blocks = True
+    has_local_search = True
+    is_certifiable = True
     ties_rows = False
-    demands: "System | None" = None
-    minizinc: "StandaloneModel | None" = None
-    formulation: "UserFormulation | None" = None
-    together: "System | None" = None
     propagator: "Propagator | None" = None
     helpers: "Helpers | None" = None
     menu: np.ndarray | None = None
@@ -101,7 +91,27 @@ class Problem(ProblemData, ABC):
     @property
     def can_branch(self) -> bool:
         """Whether the tree applies: its cells have one owner, and the LP master has all constraints."""
-        return self.is_additive and self.knows_together
+        return self.is_additive
+
+    @property
+    def solver_models(self) -> str:
+        """The class that states its pricing problems to a solver, as ``module:name``."""
+        return "mwsdsp.pricing.solver_models:SolverModels"
+
+    @property
+    def is_one_pricing(self) -> bool:
+        """Whether the best block of one pricing with no duals is the best solution."""
+        return self.k == 1
+
+    @property
+    def max_copies(self) -> int:
+        """The most times that one block can be of use in a solution."""
+        return 1
+
+    @property
+    def may_reward_empty_block(self) -> bool:
+        """Whether a block with no rows could seem to pay, even if no price is negative."""
+        return False
 
     @property
     def has_small_master(self) -> bool:
@@ -127,7 +137,7 @@ class Problem(ProblemData, ABC):
     @property
     def merges_rows(self) -> bool:
         """Whether the rows of a block may go to another with the same columns, size limits aside."""
-        return not (self.ties_rows or self.has_own_master or self.has_own_objective)
+        return True
 
     @abstractmethod
     def to_pricing_weights(self, weights: Floats) -> Floats:
@@ -179,7 +189,7 @@ class Problem(ProblemData, ABC):
             row_prices=row_prices,
             column_prices=column_prices,
             sizes=self.rules,
-            needs_row=bool(has_negative_price or self.has_own_objective),
+            needs_row=bool(has_negative_price or self.may_reward_empty_block),
             ties_rows=self.ties_rows,
             menu=self.menu,
             propagator=self.propagator,

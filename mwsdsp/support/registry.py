@@ -98,6 +98,11 @@ MODEL_STAGES = ("core", "enumeration", "whole")
 START_STAGES = ("alternation",)
 
 
+def list_solver_stages() -> tuple[str, ...]:
+    """Return the stages that call the pricing solver, which are the default if that solver is named."""
+    return tuple(name for name, stage in STAGES.items() if stage.uses_solver)
+
+
 def find_enumeration_stage(names: Iterable[str]) -> str | None:
     """Return the first of these stages that is the compiled enumeration, or None if there is none."""
     for name in names:
@@ -123,14 +128,21 @@ METHODS = {
 #: `mwsdsp.methods.parts` builds them. The group master is empty, and stays because stored settings have it.
 PART_GROUPS = {
     "starts": ("construction", "greedy-start"),
-    "search": ("local-search", "windows", "annealing", "sparse-annealing", "overlap-search", "repair"),
+    "search": ("local-search", "windows", "annealing", "sparse-annealing", "overlap-search"),
     "low-rank": ("low-rank",),
     "master": (),
-    "exact": ("exhaustive-search", "maximal-submatrices", "overlap-proof", "branch-and-price", "workers"),
+    "exact": (
+        "exhaustive-search",
+        "compact-model",
+        "maximal-submatrices",
+        "overlap-proof",
+        "branch-and-price",
+        "workers",
+    ),
 }
 
 #: The parts that run wherever they apply, whatever the setting says.
-REQUIRED_PARTS = ("kernels", "bare", "repricing", "solver", "variations", "lines")
+REQUIRED_PARTS = ("kernels", "bare", "fix-and-optimise", "variations")
 
 
 def _list_part_choices() -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -25,6 +25,10 @@ from mwsdsp.user_models.pricing.row_guards import row_guards
 from mwsdsp.user_models.search.repair import Repair
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
+if TYPE_CHECKING:
+    from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+    from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Modelled(Problem):
@@ -41,27 +45,17 @@ class Modelled(Problem):
     conditions: Conditions
 
     def __post_init__(self) -> None:
-        own, conditions, terms, stated = (
-            self.own,
-            self.conditions,
-            self.reading.terms,
-            self.reading.stated_terms,
-        )
-        each, has_gains = conditions.each, conditions.each.gains.any() or conditions.together.gains.any()
+        own = self.own
+        conditions = self.conditions
+        stated = self.reading.stated_terms
+        each = conditions.each
         helpers = Helpers(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
         vars(self).update(
-            is_stock=False,
-            knows_each=conditions.knows_each,
-            knows_together=conditions.knows_together,
-            has_own_pricing=bool(own.pricing or own.minizinc) or not conditions.knows_each,
-            has_own_master=bool(own.master),
-            has_own_objective=self.reading.ceiling is not None
-            or bool(terms and (terms.matrix.nnz or self.offset or has_gains)),
+            has_local_search=False,
+            is_certifiable=False,
+            can_judge_blocks=conditions.knows_each,
+            allows_every_block=conditions.knows_each and not (own.pricing or own.minizinc),
             ties_rows=conditions.ties_rows,
-            demands=each if own.pricing else None,
-            minizinc=own.minizinc,
-            formulation=own.formulation,
-            together=conditions.together,
             propagator=conditions.on_columns,
             helpers=helpers if helpers.is_piece.any() or each.gains.any() or stated else None,
         )
@@ -71,6 +65,59 @@ class Modelled(Problem):
             vars(self).update(
                 floor=floor, least=-np.inf if worst == np.inf or own.formulation else 0.75 * floor
             )
+
+    @property
+    def knows_each(self) -> bool:
+        """Whether the reading holds all that is asked of a block."""
+        return self.conditions.knows_each
+
+    @property
+    def knows_together(self) -> bool:
+        """Whether the reading holds all that is asked of the blocks together."""
+        return self.conditions.knows_together
+
+    @property
+    def minizinc(self) -> "StandaloneModel | None":
+        """The user's MiniZinc pricing model, if there is one."""
+        return self.own.minizinc
+
+    @property
+    def formulation(self) -> "UserFormulation | None":
+        """The user's MILP for all K submatrices, if there is one."""
+        return self.own.formulation
+
+    @cached_property
+    def has_own_objective(self) -> bool:
+        """Whether the models add anything to the weight."""
+        if self.reading.ceiling is not None:
+            return True
+        terms = self.reading.terms
+        has_gains = self.conditions.each.gains.any() or self.conditions.together.gains.any()
+        return bool(terms and (terms.matrix.nnz or self.offset or has_gains))
+
+    @property
+    def solver_models(self) -> str:
+        return "mwsdsp.user_models.pricing.solver_models:ExtendedSolverModels"
+
+    @property
+    def can_branch(self) -> bool:
+        return super().can_branch and self.knows_together
+
+    @property
+    def is_one_pricing(self) -> bool:
+        return super().is_one_pricing and not self.own.master
+
+    @property
+    def max_copies(self) -> int:
+        return self.k
+
+    @property
+    def may_reward_empty_block(self) -> bool:
+        return self.has_own_objective
+
+    @property
+    def merges_rows(self) -> bool:
+        return not (self.ties_rows or self.own.master or self.has_own_objective)
 
     @staticmethod
     def _worst_gains(system: System) -> float:
@@ -224,11 +271,21 @@ class ModelledPacking(Modelled, Packing):
 
     @property
     def master(self) -> str:
-        return super().master if self.knows_together else "mwsdsp.user_models.unread_master:UnreadMaster"
+        if not self.knows_together:
+            return "mwsdsp.user_models.unread_master:UnreadMaster"
+        if self.conditions.together:
+            return "mwsdsp.user_models.master:ExtendedPackingMaster"
+        return super().master
 
 
 class ModelledCovering(Modelled, Covering):
     """Overlapping blocks under the user's models."""
+
+    @property
+    def master(self) -> str:
+        if self.conditions.together:
+            return "mwsdsp.user_models.master:ExtendedCoveringMaster"
+        return super().master
 
 
 def as_modelled(problem: Problem) -> Modelled:

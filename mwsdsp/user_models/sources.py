@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,17 @@ class Plugins:
             if self.minizinc and isinstance(self.data, DataTable):
                 message += f"; {self.data.headings_in_words()}"
             raise InputError(message)
+
+    def list_files(self, config: Config) -> set[Path]:
+        """Return the files that hold the models of ``config``, what they include, and their data."""
+        files = list(config.model_files)
+        if self.minizinc:
+            files += self.minizinc.paths.values()
+        return {Path(file).resolve() for file in files}
+
+    def function_warnings(self) -> list[str]:
+        """Return what Pyomo has warned of while the user's functions ran."""
+        return [warning for function in self._functions for warning in function.remarks.values()]
 
     def data_warnings(self) -> list[str]:
         """The warnings about the part of the data that a model may read."""

@@ -6,40 +6,42 @@ from mwsdsp.blocks import Block
 from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import create_master
-from mwsdsp.methods.milp import offer_if_feasible
-from mwsdsp.methods.parts import suits_single_lines
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.support.registry import find_complete_stage
 from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.user_models.search.single_lines import single_lines
-
-
-def _ask_pricing(run: Run, block: Block) -> None:
-    """Price a matrix in which nothing but ``block`` itself beats the threshold, so that it is vouched for."""
-    problem, deadline = run.problem, run.deadline.within(BUDGETS.heuristic_call_seconds)
-    each = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
-    profits = np.full(problem.shape, -np.inf)
-    profits[block.cells] = each
-    threshold = run.problem.pricing(profits).profit(block) - problem.largest / 2
-    stages = None if run.hooks.pricer else [find_complete_stage(run.config.pricing.stages or ())]
-    StagedPricer(run, stages).price(run.problem.pricing(profits, threshold=threshold, deadline=deadline))
+from mwsdsp.user_models.formulation_milp import FormulationMilp
+from mwsdsp.user_models.problem import as_modelled
 
 
 def adopt(run: Run, blocks: list[Block], source: str) -> None:
-    """Offer those of the ``blocks`` that the user's models allow, which keep the rules together."""
-    if (problem := run.problem).formulation:
-        offer_if_feasible(run, blocks, source)
+    """Offer those of the ``blocks`` that the user's models allow. They must keep the rules together."""
+    problem = as_modelled(run.problem)
+    if problem.formulation:
+        FormulationMilp(run).offer_if_feasible(blocks, source)
         return
-    for block in () if problem.knows_each else blocks:
-        if not problem.allows(block):
+    for block in blocks:
+        if not (problem.knows_each or problem.allows(block)):
             _ask_pricing(run, block)
-    blocks = list(filter(problem.allows, blocks))
-    if problem.allows_together(blocks):
-        run.offer(blocks, source)
+    allowed = [block for block in blocks if problem.allows(block)]
+    if problem.allows_together(allowed):
+        run.offer(allowed, source)
     else:
-        create_master(run, Pool(run.problem, blocks)).solve_integer(
-            run.deadline.within(BUDGETS.heuristic_call_seconds)
-        )
+        master = create_master(run, Pool(problem, allowed))
+        master.solve_integer(run.deadline.within(BUDGETS.heuristic_call_seconds))
+
+
+def _ask_pricing(run: Run, block: Block) -> None:
+    """Price a matrix in which only ``block`` beats the threshold. If it is returned, it is allowed."""
+    problem = run.problem
+    cell_profit = problem.largest + 2 * sum(np.abs(costs).max() for costs in problem.line_costs)
+    profits = np.full(problem.shape, -np.inf)
+    profits[block.cells] = cell_profit
+    threshold = problem.pricing(profits).profit(block) - problem.largest / 2
+    stages = None
+    if not run.hooks.pricer:
+        stages = [find_complete_stage(run.config.pricing.stages or ())]
+    deadline = run.deadline.within(BUDGETS.heuristic_call_seconds)
+    StagedPricer(run, stages).price(problem.pricing(profits, threshold=threshold, deadline=deadline))
 
 
 def fall_back(run: Run) -> None:

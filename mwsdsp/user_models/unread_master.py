@@ -26,7 +26,7 @@ def build_users_master(
     relaxed: bool,
     holders: tuple[Holders, Holders] | None,
 ) -> Any:
-    """The model of the user's own function, for these ``blocks`` of the user's matrix."""
+    """Return the model of the user's own function, for these ``blocks`` of the user's matrix."""
     m = master.linear(blocks, values, terms, relaxed)
     if holders:
         rules = new_block(m, "rules")
@@ -40,7 +40,8 @@ class UnreadMaster(Master):
 
     def _choose(self, task: Task, blocks: Sequence[Block], deadline: Deadline) -> float:
         problem = as_modelled(self._run.problem)
-        lifted, values = list(map(problem.lift, blocks)), np.array(self.data.weights) * problem.scale
+        lifted = [problem.lift(block) for block in blocks]
+        values = np.array(self.data.weights) * problem.scale
         arguments = (problem.own.master, problem.reading.master_terms, lifted, values, False, self.holders)
         task = replace(task, build=build_users_master, arguments=arguments, scale=task.scale / problem.scale)
         return solve_integer_master(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset
