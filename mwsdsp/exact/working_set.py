@@ -8,7 +8,7 @@ import numpy as np
 from mwsdsp.blocks import Floats, Mask, memberships, select_best_lines, unpack_sets
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import kernel_loader
-from mwsdsp.kernels.propagating import Guard, Ranges
+from mwsdsp.kernels.propagation import Domains, SideConstraints
 from mwsdsp.kernels.tabu_search import TabuSearchState
 from mwsdsp.pricing.alternation import drop_duplicate_sets
 from mwsdsp.problems.subproblem import Priced, PricingProblem
@@ -16,7 +16,7 @@ from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DUAL_DESCENT
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.pieces import Responder
+    from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 
 #: A row that is taken at no gain gets this tiny gain, so that it differs from a row that is left out.
 TINY_GAIN = 1e-20
@@ -51,7 +51,7 @@ class ApproximatePricing:
     column_prices: Floats
     rules: Rules
     block_price: float
-    responder: "Responder | None"
+    responder: "RowSubproblemSolver | None"
     unit: float
 
     def evaluate(self, sets: Floats) -> tuple[Floats, Floats]:
@@ -209,12 +209,12 @@ class WorkingSet:
             trial_row_sums,
         )
         if self._propagator:
-            side_constraints = self._propagator.guard
+            side_constraints = self._propagator.side_constraints
             random_state = self._rng.integers(2**63, size=1)
         else:
-            side_constraints = Guard.none(column_count)
+            side_constraints = SideConstraints.none(column_count)
             random_state = np.zeros(1, np.int64)
-        ranges = Ranges.of(side_constraints)
+        ranges = Domains.of(side_constraints)
 
         paths = np.zeros((len(starts), DUAL_DESCENT.tabu_steps + 1, column_count), bool)
         paths[:, 0] = starts

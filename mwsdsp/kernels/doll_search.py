@@ -8,7 +8,7 @@ from mwsdsp.kernels.array_types import Flags, Integers, IntegerScalar, Shorts2
 from mwsdsp.kernels.decorator import kernel
 from mwsdsp.kernels.found_sets import FoundSets
 from mwsdsp.kernels.intrinsics import branch_and_evaluate, branch_on_column
-from mwsdsp.kernels.propagating import Guard, Ranges, assign, copy_level, settle
+from mwsdsp.kernels.propagation import Domains, SideConstraints, assign, copy_level, settle
 
 #: A bound that prunes nothing.
 UNKNOWN_BOUND = 2**52
@@ -124,7 +124,7 @@ def _push(
 
 
 @kernel
-def _propagate(guard: Guard, ranges: Ranges, depth: int, variable: int, is_taken: bool) -> bool:
+def _propagate(guard: SideConstraints, ranges: Domains, depth: int, variable: int, is_taken: bool) -> bool:
     """Fix a column's ``variable``, and return whether the side constraints may still hold."""
     copy_level(ranges, depth - 1, depth)
     return assign(guard, ranges, depth, variable, is_taken) and settle(guard, ranges, depth)
@@ -134,8 +134,8 @@ def _propagate(guard: Guard, ranges: Ranges, depth: int, variable: int, is_taken
 def search_dolls(
     dolls: Dolls,
     stack: DollStack,
-    guard: Guard,
-    ranges: Ranges,
+    guard: SideConstraints,
+    ranges: Domains,
     found: FoundSets,
     solves_doll: bool,
     max_nodes: int,

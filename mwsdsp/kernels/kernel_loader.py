@@ -22,8 +22,8 @@ from mwsdsp.kernels.cover_search import search_covers
 from mwsdsp.kernels.doll_search import search_dolls
 from mwsdsp.kernels.forbidden_cell_search import search_with_forbidden_cells
 from mwsdsp.kernels.local_search import run_local_search
-from mwsdsp.kernels.propagating import list_sets, screen
-from mwsdsp.kernels.responding import adjust_sets, bound_sets
+from mwsdsp.kernels.propagation import list_sets, screen
+from mwsdsp.kernels.row_subproblems import adjust_sets, bound_sets
 from mwsdsp.kernels.set_annealing import anneal_sets
 from mwsdsp.kernels.sparse_annealing import anneal_sparse
 from mwsdsp.kernels.tabu_search import run_tabu_search

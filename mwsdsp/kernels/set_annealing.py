@@ -18,9 +18,15 @@ from mwsdsp.kernels.array_types import (
 from mwsdsp.kernels.best_response import choose_blocks
 from mwsdsp.kernels.decorator import kernel
 from mwsdsp.kernels.local_search_state import ResponseWorkspace
-from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root, strain
+from mwsdsp.kernels.propagation import (
+    Domains,
+    SideConstraints,
+    measure_violation,
+    propagate_root,
+    repair_columns,
+)
 from mwsdsp.kernels.random_numbers import draw_integer, draw_uniform
-from mwsdsp.kernels.responding import Pieces, Slate, adjust
+from mwsdsp.kernels.row_subproblems import RowSubproblems, SubproblemWorkspace, solve_row_subproblems
 
 
 class SetAnnealing(NamedTuple):
@@ -79,12 +85,14 @@ def _add_column(state: SetAnnealing, slot: int, column: int, sign: float) -> Non
 
 
 @kernel
-def _score(state: SetAnnealing, pieces: Pieces, slate: Slate, slot: int) -> None:
+def _score(state: SetAnnealing, pieces: RowSubproblems, slate: SubproblemWorkspace, slot: int) -> None:
     sums, scores, adjusted = state.sums[slot], state.scores[slot], slate.sums
     for row in range(len(sums)):
         adjusted[row] = sums[row]
     if len(pieces.base):
-        state.constants[slot] = adjust(pieces, slate, state.sets[slot], adjusted, state.row_fine, True)
+        state.constants[slot] = solve_row_subproblems(
+            pieces, slate, state.sets[slot], adjusted, state.row_fine, True
+        )
     for row in range(len(sums)):
         scores[row] = adjusted[row]
 
@@ -112,7 +120,7 @@ def _value(state: SetAnnealing, room: ResponseWorkspace) -> float:
 
 
 @kernel
-def _excess(state: SetAnnealing, master: Guard, uses: Ranges) -> float:
+def _excess(state: SetAnnealing, master: SideConstraints, uses: Domains) -> float:
     """How far the sets are from what the ``master`` asks of the columns' uses and of their number."""
     slots, count = state.sets.shape
     if not len(master.limits):
@@ -124,11 +132,11 @@ def _excess(state: SetAnnealing, master: Guard, uses: Ranges) -> float:
         for slot in range(slots):
             use += state.sets[slot, column] if column < count else _is_used(state, slot)
         uses.low[0, column] = uses.high[0, column] = use
-    return strain(master, uses)
+    return measure_violation(master, uses)
 
 
 @kernel
-def _master_gain(master: Guard, uses: Ranges) -> float:
+def _master_gain(master: SideConstraints, uses: Domains) -> float:
     """The most that the master's own variables add within the ranges that `_excess` has left."""
     total = 0.0
     for variable in range(len(master.gains)):
@@ -172,13 +180,13 @@ def _copy_slots(state: SetAnnealing, changed: int, is_accepted: bool) -> None:
 @kernel
 def anneal_sets(
     state: SetAnnealing,
-    pieces: Pieces,
-    slate: Slate,
+    pieces: RowSubproblems,
+    slate: SubproblemWorkspace,
     room: ResponseWorkspace,
-    guard: Guard,
-    ranges: Ranges,
-    master: Guard,
-    uses: Ranges,
+    guard: SideConstraints,
+    ranges: Domains,
+    master: SideConstraints,
+    uses: Domains,
     rng: Integers,
     moves: int,
     heat: float,
@@ -189,10 +197,10 @@ def anneal_sets(
     The best sets with no excess are kept, if they beat the ``record``.
     """
     slots, count = state.sets.shape
-    if not open_root(guard, ranges):
+    if not propagate_root(guard, ranges):
         return
     for slot in range(slots):
-        is_allowed = _is_used(state, slot) and mend(guard, ranges, state.sets[slot], -1, rng)
+        is_allowed = _is_used(state, slot) and repair_columns(guard, ranges, state.sets[slot], -1, rng)
         for row in range(state.sums.shape[1]):
             state.sums[slot, row] = state.starts[slot, row]
         for column in range(count):
@@ -212,7 +220,7 @@ def anneal_sets(
             is_new = not _is_used(state, slot) and guard.first_uses[column] == guard.first_uses[column + 1]
             state.sets[slot, column] = not state.sets[slot, column]
             if _is_used(state, slot):
-                is_allowed = mend(guard, ranges, state.sets[slot], -1 if is_new else column, rng)
+                is_allowed = repair_columns(guard, ranges, state.sets[slot], -1 if is_new else column, rng)
             for each in range(count):
                 if is_allowed and state.sets[slot, each] != state.kept_sets[slot, each]:
                     _add_column(state, slot, each, 1.0 if state.sets[slot, each] else -1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mwsdsp.kernels.array_types import Flags, Flags2, Integers, Singles, Singles2
 from mwsdsp.kernels.decorator import kernel
-from mwsdsp.kernels.propagating import Guard, Ranges, mend, open_root
+from mwsdsp.kernels.propagation import Domains, SideConstraints, propagate_root, repair_columns
 
 #: A column that has changed is tabu for this many steps.
 TENURE = 4
@@ -101,14 +101,19 @@ def _evaluate_trial(state: TabuSearchState, taken: Flags, price: float) -> float
 
 @kernel
 def run_tabu_search(
-    state: TabuSearchState, guard: Guard, ranges: Ranges, rng: Integers, path: Flags2, values: Singles
+    state: TabuSearchState,
+    guard: SideConstraints,
+    ranges: Domains,
+    rng: Integers,
+    path: Flags2,
+    values: Singles,
 ) -> None:
     """Start from the set ``path[0]``, and take or drop the best column at each step.
 
     The set and the value after each step go into ``path`` and ``values``. Where the side constraints in
     ``guard`` require it, other columns change together with that column.
     """
-    if not (open_root(guard, ranges) and mend(guard, ranges, path[0], NO_COLUMN, rng)):
+    if not (propagate_root(guard, ranges) and repair_columns(guard, ranges, path[0], NO_COLUMN, rng)):
         return
     column_count = len(state.columns)
     tenure = min(TENURE, column_count // COLUMNS_PER_TABU_STEP)
@@ -140,7 +145,7 @@ def run_tabu_search(
             if is_constrained:
                 _copy_set(taken, state.trial)
                 state.trial[column] = not taken[column]
-                if not mend(guard, ranges, state.trial, column, rng):
+                if not repair_columns(guard, ranges, state.trial, column, rng):
                     continue
                 value = _evaluate_trial(state, taken, price)
             else:

@@ -8,12 +8,12 @@ from mwsdsp.engine.parallel_search import ParallelTreeSearch
 from mwsdsp.kernels.doll_search import Dolls, DollStack
 from mwsdsp.kernels.found_sets import FoundSets
 from mwsdsp.kernels.kernel_loader import Kernels
-from mwsdsp.kernels.propagating import Guard, Ranges
+from mwsdsp.kernels.propagation import Domains, SideConstraints
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import SLICE_WORK
 
 
-class DollJob(ParallelTreeSearch[tuple[DollStack, Ranges]]):
+class DollJob(ParallelTreeSearch[tuple[DollStack, Domains]]):
     """The open branches of one search, each with the state of the user's side constraints.
 
     Attributes
@@ -29,12 +29,12 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Ranges]]):
         self,
         kernels: Kernels,
         dolls: Dolls,
-        side_constraints: Guard,
+        side_constraints: SideConstraints,
         root: DollStack,
         cutoff: int,
         solves_doll: bool,
     ) -> None:
-        root_ranges = Ranges.of(side_constraints, len(dolls.guarded) + 1)
+        root_ranges = Domains.of(side_constraints, len(dolls.guarded) + 1)
         super().__init__((root, root_ranges), cutoff)
         self._kernels = kernels
         self._dolls = dolls
@@ -55,7 +55,7 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Ranges]]):
         for _ in range(PRICING.bursts_per_slice):
             super().work()
 
-    def advance(self, branch: tuple[DollStack, Ranges]) -> bool:
+    def advance(self, branch: tuple[DollStack, Domains]) -> bool:
         """Search a branch for one burst, split it if few others wait, and return whether it is open."""
         stack, ranges = branch
         found = FoundSets.empty(PRICING.max_reported_sets, len(self._dolls.columns), self.cutoff)
@@ -76,6 +76,6 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Ranges]]):
         if found.set_count[0]:
             self.reported_batches.append(found.sets[: found.set_count[0]])
         while stack.height[0] > 1 and self.waiting_count < PRICING.spare_branches:
-            copied_ranges = Ranges(*(array.copy() for array in ranges))
+            copied_ranges = Domains(*(array.copy() for array in ranges))
             self.add((stack.split(), copied_ranges))
         return bool(stack.height[0])

@@ -15,7 +15,7 @@ from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels.doll_search import UNKNOWN_BOUND, Dolls, DollStack
 from mwsdsp.kernels.intrinsics import LANES
 from mwsdsp.kernels.kernel_loader import Kernels
-from mwsdsp.kernels.propagating import Guard
+from mwsdsp.kernels.propagation import SideConstraints
 from mwsdsp.pricing.doll_job import DollJob
 from mwsdsp.pricing.doll_shifts import EliteSets, fit_shifts, guess_shifts
 from mwsdsp.pricing.frontier import Frontier
@@ -147,9 +147,9 @@ class DollSearch:
             guarded=relaxed.order[: relaxed.constrained_count].astype(np.int64),
         )
         if relaxed.propagator:
-            self._side_constraints = relaxed.propagator.guard
+            self._side_constraints = relaxed.propagator.side_constraints
         else:
-            self._side_constraints = Guard.none(0)
+            self._side_constraints = SideConstraints.none(0)
         self._rng = np.random.default_rng(0)
         self._nodes_by_doll: list[int] = []
         self._total_nodes = 0

@@ -9,7 +9,7 @@ from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.problems.subproblem import PricingProblem
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.propagation import Propagator
+    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class RelaxedPricing:
     original_column_count: int
     is_row_kept: Mask
     limit_price: float = 0.0
-    propagator: "Propagator | None" = None
+    propagator: "ColumnPropagator | None" = None
     constrained_count: int = 0
 
     @classmethod

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
     from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
-    from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
-    from mwsdsp.user_models.pricing.propagation import Propagator
+    from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
+    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
     from mwsdsp.user_models.search.repair import Repair
     from mwsdsp.user_models.system import System
 
@@ -64,8 +64,8 @@ class Problem(ProblemData, ABC):
     minizinc: "StandaloneModel | None" = None
     formulation: "UserFormulation | None" = None
     together: "System | None" = None
-    propagator: "Propagator | None" = None
-    helpers: "Helpers | None" = None
+    propagator: "ColumnPropagator | None" = None
+    helpers: "AuxiliaryGain | None" = None
     menu: np.ndarray | None = None
     floor = 0.0
     least = -np.inf

@@ -22,8 +22,8 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.pieces import Responder
-    from mwsdsp.user_models.pricing.propagation import Propagator
+    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
+    from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 
 Cell = tuple[int, int]
 
@@ -165,10 +165,10 @@ class PricingProblem:
     needs_row: bool = False
     ties_rows: bool = False
     menu: np.ndarray | None = None
-    propagator: "Propagator | None" = None
+    propagator: "ColumnPropagator | None" = None
     helpers: Any = None
     constant: float = 0.0
-    responder: "Responder | None" = None
+    responder: "RowSubproblemSolver | None" = None
 
     def __post_init__(self) -> None:
         row_count, column_count = self.profits.shape

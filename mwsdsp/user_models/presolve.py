@@ -13,7 +13,7 @@ from mwsdsp.problems.data import Fees
 from mwsdsp.problems.presolve import weight_step
 from mwsdsp.rules import LineRules
 from mwsdsp.user_models.model_reading import ModelReading
-from mwsdsp.user_models.pricing.row_guards import only_row
+from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.system import SLACK, System, variable_slices
 from mwsdsp.user_models.use_limits import use_limits
 
@@ -65,7 +65,9 @@ def _is_better_turned(each: System, turned: System) -> bool:
     is_one_sided = bool(each) and not (each.involves_rows.any() and turned.involves_rows.any())
     if is_one_sided and max(rows, columns) <= max(SEARCHABLE, 2 * min(rows, columns)):
         return bool(each.involves_rows.any())
-    alone, turned_alone = (bool((only_row(one) >= 0)[one.involves_rows].all()) for one in (each, turned))
+    alone, turned_alone = (
+        bool((find_single_rows(one) >= 0)[one.involves_rows].all()) for one in (each, turned)
+    )
     return turned_alone if alone != turned_alone and not is_one_sided else rows < columns
 
 
@@ -134,7 +136,7 @@ def _gathered(weights: Floats, each: System, rules: LineRules) -> Floats:
 
 def _shared_out(each: System) -> System:
     """What is asked of one row is also asked of those that go with it. Said so, each can decide alone."""
-    leaders, rows = _leaders(each), np.where(each.mentions.auxiliary, -1, only_row(each))
+    leaders, rows = _leaders(each), np.where(each.mentions.auxiliary, -1, find_single_rows(each))
     kin = sparse.csr_array((np.ones(len(leaders)), (np.arange(len(leaders)), leaders)))
     asked = np.flatnonzero(rows >= 0)
     lines, targets = (kin[rows[asked]] @ kin.T).nonzero()

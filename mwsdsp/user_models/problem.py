@@ -18,10 +18,10 @@ from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.user_models.conditions import Conditions
 from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
-from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
-from mwsdsp.user_models.pricing.pieces import RESPONDING
-from mwsdsp.user_models.pricing.propagation import Propagator
-from mwsdsp.user_models.pricing.row_guards import row_guards
+from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
+from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
+from mwsdsp.user_models.pricing.row_constraints import row_guards
+from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.search.repair import Repair
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
@@ -48,7 +48,7 @@ class Modelled(Problem):
             self.reading.stated_terms,
         )
         each, has_gains = conditions.each, conditions.each.gains.any() or conditions.together.gains.any()
-        helpers = Helpers(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
+        helpers = AuxiliaryGain(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
         vars(self).update(
             is_stock=False,
             knows_each=conditions.knows_each,
@@ -162,7 +162,7 @@ class Modelled(Problem):
                 if is_hidden
                 else PRICING.max_enumerated_sets
             )
-            propagator = self.propagator or Propagator(unconstrained(self.shape))
+            propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
             vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
 
     def repair(self, pricing: PricingProblem | None = None) -> Repair:
@@ -182,7 +182,7 @@ class Modelled(Problem):
         if not (
             helpers
             and (helpers.is_piece & helpers.each.involves_rows).any()
-            and kernel_loader.is_loaded(*RESPONDING)
+            and kernel_loader.is_loaded(*ROW_SUBPROBLEM_KERNELS)
         ):
             return repair
         return replace(repair, each=helpers.each.subsystem(~helpers.is_piece), responder=helpers.responder)

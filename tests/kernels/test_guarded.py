@@ -8,10 +8,10 @@ from scipy import sparse
 
 from mwsdsp.blocks import unpack_sets
 from mwsdsp.kernels.local_search_state import ResponseWorkspace
-from mwsdsp.kernels.propagating import Guard, Ranges
+from mwsdsp.kernels.propagation import Domains, SideConstraints
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.kernels.tabu_search import TENURE, TabuSearchState
-from mwsdsp.user_models.pricing.pieces import Responder
+from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 from mwsdsp.user_models.system import SystemBuilder
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
@@ -25,10 +25,10 @@ def guarded(factors, limits, most=1):
     """The guard ``factors @ x <= limits`` for whole x from 0 to ``most``, and room for its ranges."""
     by_line, by_variable = sparse.csr_array(factors), sparse.csc_array(factors)
     count = by_line.shape[1]
-    guard = Guard(
+    guard = SideConstraints(
         starts=by_line.indptr.astype(np.int64),
         variables=by_line.indices.astype(np.int64),
-        factors=by_line.data.astype(float),
+        coefficients=by_line.data.astype(float),
         limits=np.array(limits, float),
         first_uses=by_variable.indptr.astype(np.int64),
         uses=by_variable.indices.astype(np.int64),
@@ -37,7 +37,7 @@ def guarded(factors, limits, most=1):
         is_integer=np.ones(count, bool),
         gains=np.zeros(count),
     )
-    return guard, Ranges.of(guard)
+    return guard, Domains.of(guard)
 
 
 def survives(factors, limits, left):
@@ -157,11 +157,11 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     room = ResponseWorkspace.empty(*state.scores.shape)
     builder = SystemBuilder((12, 4), for_each=True)
     builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
-    responder = Responder(builder.build())
+    responder = RowSubproblemSolver(builder.build())
     kernels.anneal_sets(
         state,
-        responder.pieces,
-        responder.slate(),
+        responder.subproblems,
+        responder.new_workspace(),
         room,
         *guarded(factors, limits),
         *master,
@@ -207,7 +207,7 @@ def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
         return max((gains[piece] @ x for x in values if (factors[piece] @ x <= room).all()), default=-np.inf)
 
     sets, system = all_sets(count), builder.build()
-    responder = Responder(system.subsystem(np.ones(len(system), bool)))
+    responder = RowSubproblemSolver(system.subsystem(np.ones(len(system), bool)))
     best = [
         worth(rows, one, 0)
         + sum(max(worth(i, one, 1) + one @ weights[:, i], worth(i, one, 0)) for i in range(rows))
@@ -223,7 +223,7 @@ def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
 def test_listing_gives_the_sets_of_fit_size_that_keep_the_guard(kernels, seed):
     factors, limits = np.random.default_rng(seed).integers(-1, 3, (2, 10)) * (np.arange(10) < 6), [2, 3]
     (guard, _), packed = guarded(factors, limits), np.zeros((1000, 2), np.uint8)
-    arguments = guard, Ranges.of(guard, 7), np.arange(10), (2, 4)
+    arguments = guard, Domains.of(guard, 7), np.arange(10), (2, 4)
     found = kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed)
     wanted = [one.tolist() for one in all_sets(10) if 2 <= one.sum() <= 4 and (factors @ one <= limits).all()]
     assert sorted(unpack_sets(packed[:found], 10).tolist()) == wanted

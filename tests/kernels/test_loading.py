@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from mwsdsp.kernels import perturbation, propagating
+from mwsdsp.kernels import perturbation, propagation
 from mwsdsp.kernels.code_cache import create_dispatcher
 from mwsdsp.kernels.compiler import compute_fingerprint
 from mwsdsp.kernels.kernel_loader import ENTRY_POINTS
@@ -18,7 +18,10 @@ TINY = Path(__file__).parents[2] / "examples" / "tiny.csv"
 
 @pytest.mark.parametrize(
     ("module", "name", "changed"),
-    [(propagating, "strain", {"anneal_sets"}), (perturbation, "_restart_block", {"run_local_search"})],
+    [
+        (propagation, "measure_violation", {"anneal_sets"}),
+        (perturbation, "_restart_block", {"run_local_search"}),
+    ],
 )
 def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, changed):
     before, function = (
@@ -35,7 +38,7 @@ def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, cha
 
 def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
     before = compute_fingerprint(ENTRY_POINTS["screen"])
-    monkeypatch.setattr(propagating, "STRETCH", 1.0)
+    monkeypatch.setattr(propagation, "STRETCH", 1.0)
     assert compute_fingerprint(ENTRY_POINTS["screen"]) != before
 
 

@@ -1,6 +1,6 @@
 """A pricing model's own variables, and what it asks of single rows, as compiled pricing sees them.
 
-Where the sets of columns are listed, a `Responder` answers for each. Elsewhere, and for helpers that tie
+Where the sets of columns are listed, a `RowSubproblemSolver` answers for each. Elsewhere, and for helpers that tie
 several rows, a plane that lies above their gain takes their place. It comes from the duals of a small LP.
 """
 
@@ -19,15 +19,15 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.duals import Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
-from mwsdsp.user_models.pricing.pieces import RESPONDING, Responder
-from mwsdsp.user_models.pricing.row_guards import only_row
+from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
 from mwsdsp.user_models.system import ByKind, System
 
 if TYPE_CHECKING:
     from mwsdsp.problems.subproblem import PricingProblem
 
 
-class Helpers:
+class AuxiliaryGain:
     """They change nothing for a pricing solver, which gets the model itself.
 
     Attributes
@@ -40,7 +40,9 @@ class Helpers:
 
     def __init__(self, conditions: Conditions, stated: System | None) -> None:
         self._conditions, self.each, self.stated = conditions, conditions.each, stated
-        self.is_piece = (only_row(self.each) >= 0) | (self.each.involves_gains & ~self.each.involves_rows)
+        self.is_piece = (find_single_rows(self.each) >= 0) | (
+            self.each.involves_gains & ~self.each.involves_rows
+        )
         self.aim_at([])
 
     def gain(self, block: Block) -> float:
@@ -54,9 +56,9 @@ class Helpers:
         return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_piece).any()
 
     @cached_property
-    def responder(self) -> Responder:
+    def responder(self) -> RowSubproblemSolver:
         """It answers for the pieces."""
-        return Responder(self.each.subsystem(self.is_piece))
+        return RowSubproblemSolver(self.each.subsystem(self.is_piece))
 
     def aim_at(self, blocks: Sequence[Block]) -> None:
         """Lay the planes so that they fit best at the mean of these allowed ``blocks``."""
@@ -92,9 +94,11 @@ class Helpers:
         )
         return ByKind(prices.block - collected, prices.rows, prices.columns, cells)
 
-    def stand_ins(self, is_listed: bool) -> tuple[ByKind, Responder | None]:
+    def stand_ins(self, is_listed: bool) -> tuple[ByKind, RowSubproblemSolver | None]:
         """A plane, and if the sets are listed, the responder for what that leaves out."""
-        responds = bool(is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *RESPONDING))
+        responds = bool(
+            is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS)
+        )
         return self._planes[responds], self.responder if responds else None
 
     def relaxed(self, problem: "PricingProblem") -> "PricingProblem":

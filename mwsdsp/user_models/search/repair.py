@@ -16,8 +16,8 @@ from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pricing.pieces import Responder
-from mwsdsp.user_models.pricing.row_guards import only_row
+from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 from mwsdsp.user_models.system import SLACK, ByKind, System, unconstrained
 
 #: By how much a solver's values for a model's own variables may miss an inequality.
@@ -64,7 +64,7 @@ class Repair:
     rules: Rules
     each: System
     together: System
-    responder: Responder | None = None
+    responder: RowSubproblemSolver | None = None
 
     @cached_property
     def transposed(self) -> "Repair":
@@ -280,7 +280,9 @@ class Repair:
         # With the columns fixed, the duals of what is asked of them, or of them and one row, mean nothing.
         prices, is_priced = (
             [],
-            each.involves_rows & (each.involves_gains | ~each.mentions.auxiliary) & (only_row(each) < 0),
+            each.involves_rows
+            & (each.involves_gains | ~each.mentions.auxiliary)
+            & (find_single_rows(each) < 0),
         )
         for own in duals[:end].reshape(len(sets), -1):
             paid = each.prices(own[: len(each)] * is_priced)

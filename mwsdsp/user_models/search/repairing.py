@@ -14,13 +14,13 @@ from mwsdsp.search.cooling_schedule import draw_log_uniform
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pricing.pieces import RESPONDING
+from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.search.repair import Filled
 from mwsdsp.user_models.search.steered import SteeredAnnealer
 from mwsdsp.user_models.system import ByKind
 
-KERNELS = ("anneal_sets", *RESPONDING)
+KERNELS = ("anneal_sets", *ROW_SUBPROBLEM_KERNELS)
 
 FREE = ByKind(0.0, 0.0, 0.0, 0.0)
 

@@ -10,13 +10,13 @@ from mwsdsp.blocks import Block, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.kernels.local_search_state import ResponseWorkspace
-from mwsdsp.kernels.propagating import Ranges
+from mwsdsp.kernels.propagation import Domains
 from mwsdsp.kernels.set_annealing import SetAnnealing
 from mwsdsp.search.cooling_schedule import draw_log_uniform, interpolate_geometrically, plan_cooling
 from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import REPAIR
-from mwsdsp.user_models.pricing.pieces import Responder
-from mwsdsp.user_models.pricing.propagation import Propagator, guard_of
+from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator, build_side_constraints
+from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import ByKind, SystemBuilder, size_limits, unconstrained
 from mwsdsp.user_models.use_limits import use_limits
@@ -34,9 +34,9 @@ class SteeredAnnealer:
         if problem.rules.columns.is_limited:
             sizes = 0, problem.shape[0], *problem.rules.sizes(problem.shape)[2:]
             of_columns = of_columns.combined_with(size_limits(problem.shape, sizes))
-        self._guard = Propagator(of_columns).guard
+        self._guard = ColumnPropagator(of_columns).side_constraints
         helpers = problem.helpers
-        self._responder = helpers.responder if helpers else Responder(unconstrained(problem.shape))
+        self._responder = helpers.responder if helpers else RowSubproblemSolver(unconstrained(problem.shape))
         # A row that no second submatrix can take may be paid any price for being taken.
         self._fine, self._rewards = (
             fine,
@@ -61,19 +61,19 @@ class SteeredAnnealer:
         """Cool from ``heat`` beside the ``others``, which stay as they are, and return the best sets met."""
         state, rng = self._state(sets, others, prices), self._rng
         master, limits = self._master, self._master.limits - self._master.usage(others).sum(axis=1)
-        uses = guard_of(
+        uses = build_side_constraints(
             sparse.hstack([master.coefficients.columns, master.coefficients.blocks]),
             len(sets),
             limits,
             master,
         )
-        pieces = self._responder.pieces, self._responder.slate()
-        guards = self._guard, Ranges.of(self._guard), uses, Ranges.of(uses)
+        pieces = self._responder.subproblems, self._responder.new_workspace()
+        guards = self._guard, Domains.of(self._guard), uses, Domains.of(uses)
         room, seed = ResponseWorkspace.empty(*state.scores.shape), rng.integers(2**63, size=1)
         work = (
             4 * state.sums.size
-            + 60 * len(self._guard.factors)
-            + 20 * len(uses.factors)
+            + 60 * len(self._guard.coefficients)
+            + 20 * len(uses.coefficients)
             + self._responder.work
         )
         moves = math.ceil(moves * math.sqrt(4 * state.sums.size / work))

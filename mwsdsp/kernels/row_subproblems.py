@@ -23,7 +23,7 @@ LEAST_CHANGE = 1e-3
 END, UNLISTED = -1, -2
 
 
-class Pieces(NamedTuple):
+class RowSubproblems(NamedTuple):
     """Inequalities ``loads @ columns + factors @ helpers <= limits``, each in one piece.
 
     Attributes
@@ -49,7 +49,7 @@ class Pieces(NamedTuple):
     limits: Doubles
     starts: Integers
     helpers: Integers
-    factors: Doubles
+    coefficients: Doubles
     heads: Integers
     links: Integers
     first_helpers: Integers
@@ -61,7 +61,7 @@ class Pieces(NamedTuple):
     ceilings: Doubles
 
 
-class Slate(NamedTuple):
+class SubproblemWorkspace(NamedTuple):
     """Scratch space.
 
     Attributes
@@ -85,7 +85,7 @@ class Slate(NamedTuple):
     taken: Flags
 
     @classmethod
-    def of(cls, pieces: Pieces, rows: int) -> "Slate":
+    def of(cls, pieces: RowSubproblems, rows: int) -> "SubproblemWorkspace":
         """A clean one, for a matrix with so many ``rows``."""
         low, high = np.zeros((2, MOST_DEPTHS, np.diff(pieces.first_helpers).max(initial=0)))
         lists = pieces.limits.copy(), pieces.heads.copy(), pieces.links.copy()
@@ -96,7 +96,7 @@ class Slate(NamedTuple):
 
 
 @kernel
-def _narrow(pieces: Pieces, slate: Slate, piece: int, depth: int) -> int:
+def _narrow(pieces: RowSubproblems, slate: SubproblemWorkspace, piece: int, depth: int) -> int:
     """Propagate. Return -2 if the piece cannot hold, else an integer that is still in doubt, or -1."""
     first, low, high, doubtful = pieces.first_helpers[piece], slate.low[depth], slate.high[depth], -1
     for _ in range(MOST_PASSES):
@@ -104,7 +104,7 @@ def _narrow(pieces: Pieces, slate: Slate, piece: int, depth: int) -> int:
         while line != END:
             room, spread, endless = slate.rooms[line], 0.0, 0
             for term in range(pieces.starts[line], pieces.starts[line + 1]):
-                factor, at = pieces.factors[term], pieces.helpers[term]
+                factor, at = pieces.coefficients[term], pieces.helpers[term]
                 least = factor * (low[at] if factor > 0 else high[at])
                 endless += least == -math.inf
                 room -= least if least > -math.inf else 0.0
@@ -112,7 +112,7 @@ def _narrow(pieces: Pieces, slate: Slate, piece: int, depth: int) -> int:
             if room < 0 and not endless:
                 return -2
             for term in range(pieces.starts[line], pieces.starts[line + 1] if spread > room else 0):
-                factor, at = pieces.factors[term], pieces.helpers[term]
+                factor, at = pieces.coefficients[term], pieces.helpers[term]
                 cheapest, span = low[at] if factor > 0 else high[at], high[at] - low[at]
                 is_whole = pieces.is_integer[first + at]
                 if endless == (abs(cheapest) == math.inf):
@@ -135,7 +135,7 @@ def _narrow(pieces: Pieces, slate: Slate, piece: int, depth: int) -> int:
 
 
 @kernel
-def _search(pieces: Pieces, slate: Slate, piece: int) -> float:
+def _search(pieces: RowSubproblems, slate: SubproblemWorkspace, piece: int) -> float:
     first, low, high = pieces.first_helpers[piece], slate.low, slate.high
     count = pieces.first_helpers[piece + 1] - first
     for at in range(count):
@@ -168,7 +168,7 @@ def _search(pieces: Pieces, slate: Slate, piece: int) -> float:
 
 
 @kernel
-def _answer(pieces: Pieces, slate: Slate, taken: Flags) -> None:
+def _answer(pieces: RowSubproblems, slate: SubproblemWorkspace, taken: Flags) -> None:
     """Find the worth of each piece that the columns touch, and leave the lists clean."""
     for column in range(len(taken)):
         for touch in range(pieces.first_touches[column], pieces.first_touches[column + 1] * taken[column]):
@@ -193,7 +193,14 @@ def _answer(pieces: Pieces, slate: Slate, taken: Flags) -> None:
 
 
 @kernel
-def adjust(pieces: Pieces, slate: Slate, taken: Flags, sums: Doubles, fine: float, is_lazy: bool) -> float:
+def solve_row_subproblems(
+    pieces: RowSubproblems,
+    slate: SubproblemWorkspace,
+    taken: Flags,
+    sums: Doubles,
+    fine: float,
+    is_lazy: bool,
+) -> float:
     """Turn each row's sum into what taking the row adds, and return what the set gains with no row.
 
     A barred row adds -inf. A forced one adds at least the ``fine``, which the set pays in advance. If
@@ -220,17 +227,23 @@ def adjust(pieces: Pieces, slate: Slate, taken: Flags, sums: Doubles, fine: floa
 
 @kernel
 def adjust_sets(
-    pieces: Pieces, slate: Slate, sets: Flags2, sums: Doubles2, fine: float, is_lazy: bool, constants: Doubles
+    pieces: RowSubproblems,
+    slate: SubproblemWorkspace,
+    sets: Flags2,
+    sums: Doubles2,
+    fine: float,
+    is_lazy: bool,
+    constants: Doubles,
 ) -> None:
-    """`adjust` for each of the ``sets``."""
+    """`solve_row_subproblems` for each of the ``sets``."""
     for number in range(len(sets)):
-        constants[number] = adjust(pieces, slate, sets[number], sums[number], fine, is_lazy)
+        constants[number] = solve_row_subproblems(pieces, slate, sets[number], sums[number], fine, is_lazy)
 
 
 @kernel
 def bound_sets(
-    pieces: Pieces,
-    slate: Slate,
+    pieces: RowSubproblems,
+    slate: SubproblemWorkspace,
     columns: Doubles2,
     start: Doubles,
     prices: Doubles,
@@ -249,7 +262,7 @@ def bound_sets(
                 value, cells = value - prices[column], columns[column]
                 for row in range(len(sums)):
                     sums[row] += cells[row]
-        value += adjust(pieces, slate, taken, sums, 0.0, True)
+        value += solve_row_subproblems(pieces, slate, taken, sums, 0.0, True)
         for row in range(len(sums)):
             value += max(sums[row], 0.0)
         values[number] = value

@@ -31,7 +31,7 @@ class RowGuards(NamedTuple):
         )
 
 
-def only_row(system: System) -> Indices:
+def find_single_rows(system: System) -> Indices:
     """For each inequality, the one row that it and all connected to it mention, or else -1."""
     rows, cells = system.coefficients.rows.tocoo(), system.coefficients.cells.tocoo()
     groups, lines = (
@@ -46,7 +46,7 @@ def only_row(system: System) -> Indices:
 
 def row_guards(each: System) -> RowGuards:
     """Take each row, and see what the inequalities that concern only that row then leave to the columns."""
-    rows = only_row(each)
+    rows = find_single_rows(each)
     system, rows = each.subsystem(rows >= 0), rows[rows >= 0]
     parts, cells = system.coefficients, system.coefficients.cells.tocoo()
     loads = parts.columns + sparse.csr_array(

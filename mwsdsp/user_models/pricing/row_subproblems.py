@@ -7,22 +7,22 @@ from scipy import sparse
 
 from mwsdsp.blocks import Floats, Mask
 from mwsdsp.kernels import kernel_loader
-from mwsdsp.kernels.propagating import RELATIVE_STRETCH, STRETCH
-from mwsdsp.kernels.responding import END, UNLISTED, Pieces, Slate
+from mwsdsp.kernels.propagation import RELATIVE_STRETCH, STRETCH
+from mwsdsp.kernels.row_subproblems import END, UNLISTED, RowSubproblems, SubproblemWorkspace
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.pricing.row_guards import only_row
+from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.system import System, max_activities
 
-#: The kernels of a `Responder`.
-RESPONDING = ("adjust_sets", "bound_sets")
+#: The kernels of a `RowSubproblemSolver`.
+ROW_SUBPROBLEM_KERNELS = ("adjust_sets", "bound_sets")
 
 #: A fine that only makes a forced row add more than nothing.
 TOKEN_FINE = 1e-30
 
 
-def pieces_of(system: System) -> Pieces:
+def pieces_of(system: System) -> RowSubproblems:
     """Each group of the ``system`` may mention one row at most. All the ``base`` is yet to be searched."""
-    parts, row, cells = system.coefficients, only_row(system), system.coefficients.cells.tocoo()
+    parts, row, cells = system.coefficients, find_single_rows(system), system.coefficients.cells.tocoo()
     rows, of_row = system.shape[0] * bool((row >= 0).any()), np.flatnonzero(row >= 0)
     piece_of = np.where(
         row >= 0, row, 2 * rows + np.unique(system.components * (row < 0), return_inverse=True)[1]
@@ -56,7 +56,7 @@ def pieces_of(system: System) -> Pieces:
     first_helpers = np.searchsorted(owner[order], np.arange(count + 1))
     best = np.bincount(owner[order], gains * np.where(gains > 0, high, np.where(gains < 0, low, 0)), count)
     is_free = np.bincount(piece_of, minlength=count)[rows : 2 * rows] == 0
-    return Pieces(
+    return RowSubproblems(
         first_touches=loads.indptr.astype(np.int64),
         touched=loads.indices.astype(np.int64),
         loads=loads.data.astype(float),
@@ -64,7 +64,7 @@ def pieces_of(system: System) -> Pieces:
         limits=limits,
         starts=own.indptr.astype(np.int64),
         helpers=(own.indices - first_helpers[owner[order][own.indices]]).astype(np.int64),
-        factors=own.data.astype(float),
+        coefficients=own.data.astype(float),
         heads=heads,
         links=links,
         first_helpers=first_helpers,
@@ -77,30 +77,32 @@ def pieces_of(system: System) -> Pieces:
     )
 
 
-class Responder:
+class RowSubproblemSolver:
     """Says for sets of columns which rows are barred or forced, and what the helpers gain at most."""
 
     def __init__(self, system: System) -> None:
         """It waits for the kernels."""
-        kernels = kernel_loader.load(Deadline(), *RESPONDING)
+        kernels = kernel_loader.load(Deadline(), *ROW_SUBPROBLEM_KERNELS)
         assert kernels
-        self._kernels, (self._rows, columns), self.pieces = kernels, system.shape, pieces_of(system)
+        self._kernels, (self._rows, columns), self.subproblems = kernels, system.shape, pieces_of(system)
         self.max_gain = system.max_gain
-        slate, nothing = self.slate(), np.zeros((1, columns), bool)
-        kernels.adjust_sets(self.pieces, slate, nothing, np.zeros((1, self._rows)), 0.0, False, np.zeros(1))
-        self.pieces.base[:] = slate.worths
+        slate, nothing = self.new_workspace(), np.zeros((1, columns), bool)
+        kernels.adjust_sets(
+            self.subproblems, slate, nothing, np.zeros((1, self._rows)), 0.0, False, np.zeros(1)
+        )
+        self.subproblems.base[:] = slate.worths
 
-    def slate(self) -> Slate:
+    def slate(self) -> SubproblemWorkspace:
         """Scratch space for one thread."""
-        return Slate.of(self.pieces, self._rows)
+        return SubproblemWorkspace.of(self.subproblems, self._rows)
 
     @property
     def work(self) -> float:
         """About the additions for one set with a few columns."""
-        pieces = self.pieces
+        pieces = self.subproblems
         touches = 3 * np.diff(pieces.first_touches).mean()
         return float(
-            4 * len(pieces.base) + 25 * touches * (1 + len(pieces.factors) / (len(pieces.limits) + 1))
+            4 * len(pieces.base) + 25 * touches * (1 + len(pieces.coefficients) / (len(pieces.limits) + 1))
         )
 
     def adjusted(
@@ -108,18 +110,22 @@ class Responder:
     ) -> tuple[Floats, Floats]:
         """What each row adds to each set, from its ``sums``, and what each set gains with no row.
 
-        `mwsdsp.kernels.responding.adjust` explains the rest.
+        `mwsdsp.kernels.row_subproblems.solve_row_subproblems` explains the rest.
         """
         sums, constants, sets = (
             np.array(sums, float, order="C"),
             np.zeros(len(sets)),
             np.ascontiguousarray(sets, bool),
         )
-        self._kernels.adjust_sets(self.pieces, self.slate(), sets, sums, fine, is_lazy, constants)
+        self._kernels.adjust_sets(
+            self.subproblems, self.new_workspace(), sets, sums, fine, is_lazy, constants
+        )
         return sums, constants
 
     def bounds(self, packed: np.ndarray, columns: Floats, start: Floats, prices: Floats) -> Floats:
         """The most profit of each packed set, from the profits of the ``columns`` and the prices."""
         values = np.zeros(len(packed))
-        self._kernels.bound_sets(self.pieces, self.slate(), columns, start, prices, packed, values)
+        self._kernels.bound_sets(
+            self.subproblems, self.new_workspace(), columns, start, prices, packed, values
+        )
         return values

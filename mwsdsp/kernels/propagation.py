@@ -1,6 +1,6 @@
 """Compiled propagation of bounds through a user's linear inequalities.
 
-A level of the `Ranges` holds what is left to each variable. Nothing that the inequalities allow is lost.
+A level of the `Domains` holds what is left to each variable. Nothing that the inequalities allow is lost.
 """
 
 import math
@@ -19,7 +19,7 @@ STRETCH, RELATIVE_STRETCH = 2e-6, 1e-8
 LEAST_CHANGE, MOST_VISITS = 1e-3, 20
 
 
-class Guard(NamedTuple):
+class SideConstraints(NamedTuple):
     """Inequalities ``factors @ variables <= limits``. The first variables are the columns of one submatrix.
 
     Attributes
@@ -34,7 +34,7 @@ class Guard(NamedTuple):
 
     starts: Integers
     variables: Integers
-    factors: Doubles
+    coefficients: Doubles
     limits: Doubles
     first_uses: Integers
     uses: Integers
@@ -44,14 +44,14 @@ class Guard(NamedTuple):
     gains: Doubles
 
     @classmethod
-    def none(cls, columns: int) -> "Guard":
+    def none(cls, columns: int) -> "SideConstraints":
         """The guard that allows everything."""
         places, numbers, ends = np.zeros(0, np.int64), np.zeros(0), np.zeros(columns + 1, np.int64)
         ranges = np.zeros(columns), np.ones(columns), np.ones(columns, bool), np.zeros(columns)
         return cls(ends[:1], places, numbers, numbers, ends, places, *ranges)
 
 
-class Ranges(NamedTuple):
+class Domains(NamedTuple):
     """What is left to a guard's variables at each level of a search, and a stack of inequalities to visit."""
 
     low: Doubles2
@@ -61,7 +61,7 @@ class Ranges(NamedTuple):
     height: IntegerScalar
 
     @classmethod
-    def of(cls, guard: Guard, levels: int = 3) -> "Ranges":
+    def of(cls, guard: SideConstraints, levels: int = 3) -> "Domains":
         """Room for so many levels."""
         count, low, high = (
             len(guard.limits),
@@ -72,7 +72,7 @@ class Ranges(NamedTuple):
 
 
 @kernel
-def _wake(guard: Guard, ranges: Ranges, variable: int) -> None:
+def _wake(guard: SideConstraints, ranges: Domains, variable: int) -> None:
     for use in range(guard.first_uses[variable], guard.first_uses[variable + 1]):
         line = guard.uses[use]
         if not ranges.is_waiting[line]:
@@ -81,12 +81,12 @@ def _wake(guard: Guard, ranges: Ranges, variable: int) -> None:
 
 
 @kernel
-def _tighten(guard: Guard, ranges: Ranges, level: int, line: int) -> bool:
+def _tighten(guard: SideConstraints, ranges: Domains, level: int, line: int) -> bool:
     """Narrow the ranges by one inequality, and return whether it can still hold."""
     low, high = ranges.low[level], ranges.high[level]
     room, size, unbounded = guard.limits[line], abs(guard.limits[line]), 0
     for term in range(guard.starts[line], guard.starts[line + 1]):
-        factor, variable = guard.factors[term], guard.variables[term]
+        factor, variable = guard.coefficients[term], guard.variables[term]
         least = factor * (low[variable] if factor > 0 else high[variable])
         if least == -math.inf:
             unbounded += 1
@@ -96,7 +96,7 @@ def _tighten(guard: Guard, ranges: Ranges, level: int, line: int) -> bool:
     if unbounded > 1 or (room < 0 and not unbounded):
         return unbounded > 1
     for term in range(guard.starts[line], guard.starts[line + 1]):
-        factor, variable = guard.factors[term], guard.variables[term]
+        factor, variable = guard.coefficients[term], guard.variables[term]
         cheapest = low[variable] if factor > 0 else high[variable]
         if low[variable] == high[variable] or (unbounded and abs(cheapest) < math.inf):
             continue
@@ -112,7 +112,7 @@ def _tighten(guard: Guard, ranges: Ranges, level: int, line: int) -> bool:
 
 
 @kernel
-def settle(guard: Guard, ranges: Ranges, level: int) -> bool:
+def settle(guard: SideConstraints, ranges: Domains, level: int) -> bool:
     """Visit the waiting inequalities until none is left. Return whether all can still hold."""
     holds, visits = True, MOST_VISITS * len(guard.limits)
     while ranges.height[0]:
@@ -125,7 +125,7 @@ def settle(guard: Guard, ranges: Ranges, level: int) -> bool:
 
 
 @kernel
-def strain(guard: Guard, ranges: Ranges) -> float:
+def measure_violation(guard: SideConstraints, ranges: Domains) -> float:
     """By how much the ranges of level 0 break the inequalities, as each in turn narrows them if it can.
 
     Each excess counts in units of the inequality's largest coefficient.
@@ -135,7 +135,7 @@ def strain(guard: Guard, ranges: Ranges) -> float:
         if not _tighten(guard, ranges, 0, line):
             excess, unit = -guard.limits[line], 1e-300
             for term in range(guard.starts[line], guard.starts[line + 1]):
-                factor, variable = guard.factors[term], guard.variables[term]
+                factor, variable = guard.coefficients[term], guard.variables[term]
                 excess += factor * (ranges.low[0, variable] if factor > 0 else ranges.high[0, variable])
                 unit = max(unit, abs(factor))
             total += excess / unit
@@ -143,7 +143,7 @@ def strain(guard: Guard, ranges: Ranges) -> float:
 
 
 @kernel
-def copy_level(ranges: Ranges, source: int, target: int) -> None:
+def copy_level(ranges: Domains, source: int, target: int) -> None:
     """Start one level from another."""
     for variable in range(ranges.low.shape[1]):
         ranges.low[target, variable] = ranges.low[source, variable]
@@ -151,7 +151,7 @@ def copy_level(ranges: Ranges, source: int, target: int) -> None:
 
 
 @kernel
-def assign(guard: Guard, ranges: Ranges, level: int, column: int, is_taken: bool) -> bool:
+def assign(guard: SideConstraints, ranges: Domains, level: int, column: int, is_taken: bool) -> bool:
     """Decide a column, if its range allows that. `settle` must follow."""
     value = 1.0 if is_taken else 0.0
     if ranges.low[level, column] == ranges.high[level, column]:
@@ -162,7 +162,7 @@ def assign(guard: Guard, ranges: Ranges, level: int, column: int, is_taken: bool
 
 
 @kernel
-def open_root(guard: Guard, ranges: Ranges) -> bool:
+def propagate_root(guard: SideConstraints, ranges: Domains) -> bool:
     """Put in level 0 what holds before any decision, and return whether anything is allowed."""
     for variable in range(len(guard.low)):
         ranges.low[0, variable], ranges.high[0, variable] = guard.low[variable], guard.high[variable]
@@ -173,7 +173,7 @@ def open_root(guard: Guard, ranges: Ranges) -> bool:
 
 
 @kernel
-def _admits(guard: Guard, ranges: Ranges, taken: Flags) -> bool:
+def _admits(guard: SideConstraints, ranges: Domains, taken: Flags) -> bool:
     """Decide all columns in level 1, and return whether that may be allowed."""
     copy_level(ranges, 0, 1)
     holds = True
@@ -183,9 +183,9 @@ def _admits(guard: Guard, ranges: Ranges, taken: Flags) -> bool:
 
 
 @kernel
-def screen(guard: Guard, ranges: Ranges, order: Integers, sets: Flags2, verdicts: Flags) -> None:
+def screen(guard: SideConstraints, ranges: Domains, order: Integers, sets: Flags2, verdicts: Flags) -> None:
     """For each set, whose entries are for the columns in ``order``, note whether it may be allowed."""
-    is_possible = open_root(guard, ranges)
+    is_possible = propagate_root(guard, ranges)
     for number in range(len(sets)):
         copy_level(ranges, 0, 1)
         holds = is_possible
@@ -196,8 +196,8 @@ def screen(guard: Guard, ranges: Ranges, order: Integers, sets: Flags2, verdicts
 
 @kernel
 def list_sets(
-    guard: Guard,
-    ranges: Ranges,
+    guard: SideConstraints,
+    ranges: Domains,
     order: Integers,
     sizes: tuple[int, int],
     nodes: int,
@@ -211,7 +211,7 @@ def list_sets(
     """
     count, guarded, (least, most) = len(order), len(ranges.low) - 1, sizes
     # At each depth, 2 is untried, 1 takes the column and 0 leaves it out.
-    depth, size, found, path[0] = 0 if open_root(guard, ranges) else -1, 0, 0, 2
+    depth, size, found, path[0] = 0 if propagate_root(guard, ranges) else -1, 0, 0, 2
     while depth >= 0:
         path[depth] -= 1
         if path[depth] < 0:
@@ -237,7 +237,7 @@ def list_sets(
 
 
 @kernel
-def mend(guard: Guard, ranges: Ranges, taken: Flags, kept: int, rng: Integers) -> bool:
+def repair_columns(guard: SideConstraints, ranges: Domains, taken: Flags, kept: int, rng: Integers) -> bool:
     """Change ``taken`` as far as the guard forces, but not the column ``kept``; -1 is none.
 
     The columns keep their values in turn, from a random one on. Return whether that led to a set.
