@@ -331,7 +331,8 @@ class SystemBuilder:
             matrix = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape)
             limits = np.zeros(len(lines))
         matrix.eliminate_zeros()
-        own = {name: getattr(program, name)[~ours] for name in ("low", "high", "gains")}
+        own = {"low": program.low[~ours], "high": program.high[~ours]}
+        own["gains"] = program.objective_coefficients[~ours]
         return replace(stated, matrix=matrix, limits=limits, names=names, **own)
 
 
