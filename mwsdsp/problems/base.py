@@ -154,7 +154,10 @@ class Problem(ProblemData, ABC):
         return Prices(block=self.fees.block)
 
     def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
-        """Return what the duals of a system with ``together`` add to the `base_prices` and to the cells."""
+        """Return what the duals of ``system`` add to the `base_prices` and to the cells.
+
+        The system must include the inequalities in `together`.
+        """
         prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
         return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
 
