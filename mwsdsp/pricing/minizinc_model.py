@@ -39,8 +39,8 @@ def separate_solve_item(
     """
     if not helpers or not helpers.stated:
         return problem, None
-    terms = helpers.stated.priced(np.ones(1))
-    max_added = float(helpers.stated.matrix.maximum(0).sum()) + max(helpers.each.most_gain, 0)
+    terms = helpers.stated.prices(np.ones(1))
+    max_added = float(helpers.stated.matrix.maximum(0).sum()) + max(helpers.each.max_gain, 0)
     problem = replace(
         problem,
         profits=problem.profits - terms.cells,
