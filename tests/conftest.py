@@ -18,6 +18,7 @@ from mwsdsp.kernels import kernel_loader
 from mwsdsp.problems.kinds import create_problem
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import DUAL_DESCENT, GAP_CLOSING, DualDescentParameters
+from mwsdsp.user_models.compact_milp import COMPACT
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -113,6 +114,13 @@ def tune(monkeypatch):
 def no_exhaustive_search(tune):
     """Keep the shortcut for tiny problems from answering in the place of the algorithm under test."""
     tune(GAP_CLOSING, max_exhaustive_work=0)
+
+
+@pytest.fixture(autouse=True)
+def no_compact_model(request, tune):
+    """The compact model would answer most tests before the algorithm under test could run."""
+    if not (request.node.get_closest_marker("compact_model") or request.path.parent.name == "manual"):
+        tune(COMPACT, max_tiny_nonzeros=0, max_nonzeros=0)
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float, i
     for solve in solve_steps:
         if bound > max(cutoff, run.cutoff()):
             solution = solve(solver, relaxation, deadline, gap)
-            if run.problem.knows_each:
+            if run.problem.can_judge_blocks:
                 run.problem.mark_allowed(solution.blocks)
             run.offer(solution.blocks, SOURCE)
             bound = min(bound, solution.bound)
@@ -183,11 +183,9 @@ def search_tuples(
 def _bound_rounding_error(run: Run, dual_solution: DualSolution) -> float:
     """Return more than the rounding error in the value of a tuple under these duals."""
     problem = run.problem
-    magnitude = problem.magnitude
-    if not problem.is_stock:
-        magnitude = magnitude + dual_solution.prices.size
+    magnitude = problem.magnitude + dual_solution.prices.size
     # A forced row can lose, and a limit's price can gain, as much as the whole matrix holds.
-    rows_are_free = problem.is_stock and not problem.rules.rows.is_limited
+    rows_are_free = not (problem.forces_rows or problem.rules.rows.is_limited)
     terms = 1 if rows_are_free else problem.shape[0]
     return rounding_error(problem.shape, abs(dual_solution.dual_constant) + 2 * problem.k * terms * magnitude)
 

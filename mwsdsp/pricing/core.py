@@ -24,12 +24,12 @@ def fits_core(shape: tuple[int, ...], size: int) -> bool:
 
 def price_core(run: Run, problem: PricingProblem) -> Priced:
     """Let the pricing solver search the neighbourhood of a local optimum. This proves no bound."""
-    if not (problem.is_completable or run.problem.has_own_pricing):
+    if run.problem.allows_every_block and not problem.is_completable:
         return Priced()
     local_optima = list(alternate(replace(problem, limit=1)).candidates)
     if not local_optima:
         return Priced()
-    if run.problem.has_own_pricing:
+    if not run.problem.allows_every_block:
         return Priced(_alternate_under_user_model(run, problem, local_optima[0]))
     return Priced(_solve_core(run, problem, local_optima[0]))
 

@@ -15,8 +15,8 @@ from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.kernels.kernel_loader import Kernels
-    from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
-    from mwsdsp.user_models.pricing.propagation import Propagator
+    from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
+    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
     from mwsdsp.user_models.search.repair import Repair
     from mwsdsp.user_models.system import System
 
@@ -54,8 +54,8 @@ class Problem(ProblemData, ABC):
     has_local_search = True
     is_certifiable = True
     ties_rows = False
-    propagator: "Propagator | None" = None
-    helpers: "Helpers | None" = None
+    propagator: "ColumnPropagator | None" = None
+    helpers: "AuxiliaryGain | None" = None
     menu: np.ndarray | None = None
     floor = 0.0
     least = -np.inf
@@ -164,7 +164,10 @@ class Problem(ProblemData, ABC):
         return Prices(block=self.fees.block)
 
     def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
-        """Return what the duals of a system with ``together`` add to the `base_prices` and to the cells."""
+        """Return what the duals of ``system`` add to the `base_prices` and to the cells.
+
+        The system must include the inequalities in `together`.
+        """
         prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
         return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
 

@@ -70,8 +70,6 @@ class Covering(Problem):
     @cached_property
     def favours_maximal(self) -> bool:
         rules = self.rules
-        if not self.is_stock:
-            return False
         if rules.max_rows or rules.max_columns or rules.row_cost or rules.column_cost:
             return False
         is_negative = self.weights < 0

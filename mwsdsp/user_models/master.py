@@ -39,7 +39,7 @@ class AddedConstraints(NamedTuple):
     def of(
         cls, system: System, blocks: Sequence[Block], penalty: float = 0.0, ranges: Sequence[Range] = ()
     ) -> "AddedConstraints":
-        """Return the constraints for these candidates. Pyomo needs one, so an empty one stands in for none."""
+        """Return the constraints for these candidates, or for an empty one if there are none."""
         usage = system.usage(blocks) if blocks else np.zeros((len(system), 1))
         matrix = sparse.hstack([sparse.csr_array(usage), system.coefficients.auxiliary], "csr")
         if ranges:

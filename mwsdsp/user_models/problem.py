@@ -18,10 +18,10 @@ from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.user_models.conditions import Conditions
 from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
-from mwsdsp.user_models.pricing.auxiliary_gain import Helpers
-from mwsdsp.user_models.pricing.pieces import RESPONDING
-from mwsdsp.user_models.pricing.propagation import Propagator
-from mwsdsp.user_models.pricing.row_guards import row_guards
+from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
+from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
+from mwsdsp.user_models.pricing.row_constraints import row_guards
+from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.search.repair import Repair
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
@@ -49,7 +49,7 @@ class Modelled(Problem):
         conditions = self.conditions
         stated = self.reading.stated_terms
         each = conditions.each
-        helpers = Helpers(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
+        helpers = AuxiliaryGain(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
         vars(self).update(
             has_local_search=False,
             is_certifiable=False,
@@ -106,6 +106,10 @@ class Modelled(Problem):
     @property
     def is_one_pricing(self) -> bool:
         return super().is_one_pricing and not self.own.master
+
+    @property
+    def favours_maximal(self) -> bool:
+        return False
 
     @property
     def max_copies(self) -> int:
@@ -209,7 +213,7 @@ class Modelled(Problem):
                 if is_hidden
                 else PRICING.max_enumerated_sets
             )
-            propagator = self.propagator or Propagator(unconstrained(self.shape))
+            propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
             vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
 
     def repair(self, pricing: PricingProblem | None = None) -> Repair:
@@ -229,7 +233,7 @@ class Modelled(Problem):
         if not (
             helpers
             and (helpers.is_piece & helpers.each.involves_rows).any()
-            and kernel_loader.is_loaded(*RESPONDING)
+            and kernel_loader.is_loaded(*ROW_SUBPROBLEM_KERNELS)
         ):
             return repair
         return replace(repair, each=helpers.each.subsystem(~helpers.is_piece), responder=helpers.responder)

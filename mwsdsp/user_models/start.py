@@ -45,7 +45,16 @@ def _ask_pricing(run: Run, block: Block) -> None:
 
 
 def fall_back(run: Run) -> None:
-    """Try single lines in the time that a method has left, if it found no submatrix."""
-    for _ in single_lines(run) if suits_single_lines(run) and not run.is_over else ():
-        if run.is_over:
+    """Search in the time that a method has left, until there is a submatrix."""
+    from mwsdsp.user_models.search.fix_and_optimise import FixAndOptimise
+
+    problem = as_modelled(run.problem)
+    can_choose_lines = problem.knows_together and (problem.knows_each or problem.minizinc)
+    if run.is_over or not can_choose_lines:
+        return
+    deadline = run.deadline
+    if not run.config.time_limit:
+        deadline = deadline.within(BUDGETS.heuristic_call_seconds)
+    for _ in FixAndOptimise(run, 0).slices():
+        if run.solution or run.is_over or deadline.expired():
             return

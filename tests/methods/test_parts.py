@@ -10,6 +10,7 @@ from mwsdsp.engine.run import MAX_FAILURES
 from mwsdsp.errors import SolverError
 from mwsdsp.methods.parts import PART_KINDS
 from mwsdsp.support.registry import PART_CHOICES, PART_GROUPS
+from mwsdsp.user_models import parts as model_parts
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -24,6 +25,7 @@ def run_parts(parts, k=3, **settings):
 def test_each_part_has_a_name_of_its_own_that_the_settings_and_the_manual_know():
     names = [kind.name for kind in PART_KINDS]
     assert len(set(names)) == len(names)
+    names += [kind.name for kind in model_parts.PART_KINDS]
     assert {*names, "kernels", *PART_GROUPS} == set(PART_CHOICES)
     manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
     assert [name for name in names if f"`{name}`" not in manual] == []

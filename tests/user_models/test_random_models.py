@@ -10,7 +10,20 @@ pytestmark = pytest.mark.usefixtures("kernels")
 
 
 def check(matrix, k, rules, drawn, exact=True, **settings):
+    """Hold the decomposition against brute force, and so the compact model too, if there is one."""
     optimum, allowed = models.brute_force(matrix, k, rules, drawn)
+    result = check_one(matrix, k, rules, drawn, optimum, allowed, exact, settings)
+    assert result is None or "compact-model" not in result.bounds
+    is_read_in_full = result is None or not any(
+        "bound ignores" in each or "looks at" in each for each in result.warnings
+    )
+    if "formulation" not in drawn.settings and is_read_in_full and result is not None:
+        compact = check_one(matrix, k, rules, drawn, optimum, allowed, True, {"method": "milp"})
+        assert "compact-model" in compact.bounds or compact.bound_source == "positive-sum"
+    return result
+
+
+def check_one(matrix, k, rules, drawn, optimum, allowed, exact, settings):
     try:
         result = solve(matrix, k, **rules, **drawn.settings, **settings)
     except InputError as error:

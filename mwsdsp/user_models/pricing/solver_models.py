@@ -20,7 +20,7 @@ from mwsdsp.user_models.system import System
 
 
 class ExtendedSolverModels(SolverModels):
-    """A MIP solver gets what was read from the user's model, and a constraint solver gets the model itself."""
+    """A MIP solver gets what was read from the user's model, and a constraint solver gets its files."""
 
     def build_task(self, problem: PricingProblem, seen: Sequence[Mask] = ()) -> Task:
         """Return the task for a MIP solver, with the user's constraints."""

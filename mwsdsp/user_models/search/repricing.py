@@ -37,12 +37,12 @@ def reprice(run: Run) -> Iterator[None]:
 
     Under a master, it first mends each answer that was suggested, one submatrix after another.
     """
-    problem, pricer, rng, mended = run.problem, StagedPricer(run), run.rng(15), None
+    problem, pricer, rng, mended = as_modelled(run.problem), StagedPricer(run), run.rng(15), None
     while True:
         kept = max(len(run.solution) - rng.geometric(0.5), 0)
         blocks, starts = [run.solution[place] for place in rng.permutation(len(run.solution))[:kept]], []
         if (
-            problem.together
+            problem.conditions.together
             and (latest := max(run.suggestions.copy(), key=problem.total, default=None)) is not mended
         ):
             blocks, starts, mended = [], sorted(latest or (), key=problem.value), latest
@@ -50,7 +50,7 @@ def reprice(run: Run) -> Iterator[None]:
             profits = problem.rules.without(problem.weights, blocks)
             turn = run.deadline.share(0.5 / problem.k).within(BUDGETS.heuristic_call_seconds)
             pricing = problem.pricing(profits, deadline=turn, rng=rng, threshold=problem.fees.block)
-            if problem.together and problem.knows_each:
+            if problem.conditions.together and problem.knows_each:
                 block = _beside(run, pricing, blocks, starts.pop() if starts else None)
             else:
                 block = next(iter(pricer.price(pricing).candidates), None)

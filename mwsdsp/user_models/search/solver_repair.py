@@ -11,6 +11,7 @@ from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import REPAIR
 from mwsdsp.user_models.from_minizinc.standalone import Choice
+from mwsdsp.user_models.problem import as_modelled
 
 
 class SolverRepairer:
@@ -18,11 +19,12 @@ class SolverRepairer:
 
     def __init__(self, run: Run) -> None:
         self._run, self._rng, self._breadth = run, run.rng(13), REPAIR.first_breadth
+        self._problem = as_modelled(run.problem)
 
     def _choose(self, pricing: PricingProblem, block: Block, side: int) -> Block | None:
         """The best rows, or for ``side`` 1 columns, that the solver finds for the other side of ``block``."""
         run, solver = self._run, self._run.solvers.pricing
-        assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
+        assert self._problem.minizinc and isinstance(solver, ConstraintSolver)
         fixed = memberships([block], pricing.profits.shape)[1 - side][0]
         cells = pricing.profits[:, fixed] if side == 0 else pricing.profits[fixed].T
         gains: Floats = cells.sum(axis=1) - (pricing.row_prices, pricing.column_prices)[side]
@@ -33,7 +35,7 @@ class SolverRepairer:
         choice = Choice(is_rows, fixed, is_free, np.where(is_free, gains, 0), least, most)
         with run.timed("pricing", "repair"):
             lines, is_complete = solver.choose(
-                run.problem.minizinc, choice, run.deadline.within(BUDGETS.heuristic_call_seconds)
+                self._problem.minizinc, choice, run.deadline.within(BUDGETS.heuristic_call_seconds)
             )
         self._breadth *= (
             REPAIR.widening if is_complete else REPAIR.narrowing if lines is None else 1 / REPAIR.widening
@@ -45,10 +47,10 @@ class SolverRepairer:
     def _holds(self, block: Block) -> bool:
         """Ask again with all lines fixed. In a search, Chuffed has called rows connected that were not."""
         run, solver = self._run, self._run.solvers.pricing
-        assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
-        rows, columns = memberships([run.problem.lift(block)], run.problem.minizinc.shape)
+        assert self._problem.minizinc and isinstance(solver, ConstraintSolver)
+        rows, columns = memberships([run.problem.lift(block)], self._problem.minizinc.shape)
         if solver.allows(
-            run.problem.minizinc, rows[0], columns[0], run.deadline.within(BUDGETS.heuristic_call_seconds)
+            self._problem.minizinc, rows[0], columns[0], run.deadline.within(BUDGETS.heuristic_call_seconds)
         ):
             run.problem.mark_allowed([block])
         return run.problem.allows(block)
