@@ -5,12 +5,13 @@ import math
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mwsdsp.backends.linear import Outcome, Termination
 from mwsdsp.backends.roles import LinearSolver
+from mwsdsp.config import Role
 from mwsdsp.engine.run import GAP_SAFETY_FACTOR, Run
 from mwsdsp.errors import InputError, ModelTooLargeError
 from mwsdsp.exact.exact_pricer import can_enumerate
@@ -23,6 +24,15 @@ SOURCE = "compact-model"
 #: A constraint of the compact model has about this many coefficients.
 NONZEROS_PER_CONSTRAINT = 3
 
+#: On a tiny model, strong branching, restarts and sub-MIP heuristics take HiGHS longer than the tree does.
+HIGHS_OPTIONS_FOR_TINY_MODELS = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
 
 @dataclass(frozen=True)
 class CompactModelUse:
@@ -30,7 +40,7 @@ class CompactModelUse:
 
     #: A model with at most so many coefficients is tried for these seconds before any kernel is loaded.
     max_tiny_nonzeros: int = 4_000
-    tiny_seconds: float = 3.0
+    tiny_seconds: float = 4.0
     #: One with at most so many runs beside the other parts.
     max_nonzeros: int = 40_000
     #: It starts again and again with a longer time limit, since a solver cannot be paused.
@@ -125,12 +135,19 @@ def compact_model_slices(run: Run, time_limits: Iterable[float]) -> Iterator[Non
     for seconds in time_limits:
         deadline = Deadline(run.deadline.within(seconds).end, _StopWhenOver(run))
         # The other parts need the run's own solver in the meantime.
-        solver = LinearSolver("mip", run.config.mip, run.config)
+        solver = LinearSolver("mip", _choose_settings(run.config.mip, is_tiny), run.config)
         with closing(solver.worker):
             termination = _solve(run, model, solver, deadline, threads=1, is_watched=not is_tiny)
         if termination is not Termination.TIME_LIMIT:
             return
         yield
+
+
+def _choose_settings(role: Role, is_tiny: bool) -> Role:
+    """Return the settings of the MIP solver. Any options of the user's are left as they are."""
+    if is_tiny and role.solver in (None, "highs") and not role.options:
+        return replace(role, options=HIGHS_OPTIONS_FOR_TINY_MODELS)
+    return role
 
 
 class _StopWhenOver(threading.Event):
