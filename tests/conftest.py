@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from mwsdsp import solve
 from mwsdsp.backends import pyomo_solvers, solver_process
+from mwsdsp.backends.catalogue import SOLVERS
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.backends.roles import Solvers
 from mwsdsp.config import Config
@@ -34,6 +35,8 @@ def pytest_make_parametrize_id(val, argname):
 def is_installed(name):
     if name in ("gecode", "chuffed"):
         return name in installations()
+    if name == "cp-sat":
+        return not SOLVERS[name].is_absent()
     return pyomo_solvers.installed_version(name) is not None
 
 

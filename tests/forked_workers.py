@@ -50,7 +50,12 @@ class Forked:
 
 
 def _popen(command, **settings):
-    """A worker whose output is shown needs this process's standard error, so it starts as usual."""
+    """A worker whose output is shown needs this process's standard error, so it starts as usual.
+
+    So does CP-SAT's, since the server has loaded highspy.
+    """
+    if "'cp-sat'" in command[-1]:
+        return subprocess.Popen(command, **settings)
     return (Forked if settings["stderr"] else subprocess.Popen)(command, **settings)
 
 

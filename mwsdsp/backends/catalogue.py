@@ -36,7 +36,7 @@ class Solver:
     name
         The name by which users choose it.
     route
-        What carries a model to it: our own matrix interface, Pyomo's ``SolverFactory``, or MiniZinc.
+        What carries a model to it: one of our two matrix interfaces, Pyomo's ``SolverFactory``, or MiniZinc.
     roles
         The roles that it can fill.
     how_to_get
@@ -60,7 +60,7 @@ class Solver:
     """
 
     name: str
-    route: Literal["highspy", "pyomo", "minizinc"]
+    route: Literal["highspy", "ortools", "pyomo", "minizinc"]
     roles: tuple[str, ...] = ("lp", "mip", "pricing")
     how_to_get: str = ""
     program: str | None = None
@@ -128,6 +128,18 @@ _ENTRIES = (
         safe_options="limits/time limits/*gap limits/*nodes limits/memory limits/solutions limits/bestsol "
         "randomization/* display/* heuristics/* nodeselection/* branching/*/priority "
         "separating/maxrounds* separating/*/freq presolving/maxrounds presolving/maxrestarts",
+    ),
+    Solver(
+        "cp-sat",
+        "ortools",
+        roles=("mip", "pricing"),
+        how_to_get="pip install '.[cpsat]' in the mwsdsp checkout",
+        package="ortools",
+        safe_options="max_time_in_seconds max_deterministic_time max_number_of_conflicts max_memory_in_mb "
+        "relative_gap_limit absolute_gap_limit num_workers num_full_subsolvers interleave_* random_seed "
+        "log_* cp_model_presolve cp_model_probing_level max_presolve_iterations symmetry_level "
+        "linearization_level cut_level max_num_cuts add_*_cuts search_branching optimize_with_core "
+        "subsolvers extra_subsolvers ignore_subsolvers use_lns use_feasibility_* stop_after_first_solution",
     ),
     Solver(
         "gurobi",

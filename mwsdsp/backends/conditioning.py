@@ -125,6 +125,32 @@ class _Constraints:
         is_valid = self.sum_by_constraint(is_unbounded)[self.constraint] == is_unbounded
         return bounds, is_valid
 
+    def drop_dominated_values(self, objective_coefficients: Floats, direction: int) -> None:
+        """Tighten the bounds of the variables that lose nothing by moving `UP`, or `DOWN`.
+
+        Such a variable can always move as far as its constraints allow with all other terms at their maximum.
+        """
+        maxima = self.coefficients * self.extreme_values(UP)
+        is_unbounded = np.isinf(maxima)
+        maxima[is_unbounded] = 0
+        others = self.sum_by_constraint(maxima)[self.constraint] - maxima
+        sizes = np.abs(self.right_hand_sides) + self.sum_by_constraint(np.abs(maxima))
+        slack = self.right_hand_sides[self.constraint] - others - ROUNDING * sizes[self.constraint]
+        slack[self.sum_by_constraint(is_unbounded)[self.constraint] > is_unbounded] = -np.inf
+
+        # The reach is measured along the direction.
+        reach = np.maximum(direction * self.low, direction * self.high)
+        resists = direction * self.coefficients > 0
+        np.minimum.at(reach, self.variable[resists], slack[resists] / np.abs(self.coefficients[resists]))
+        reach = np.where(self.is_integer, np.floor(reach), reach)
+        # A variable that nothing holds back can move to any value, of which 0 is one.
+        reach[reach == np.inf] = 0
+        reach[direction * objective_coefficients < 0] = -np.inf
+        if direction == UP:
+            self.low = np.maximum(self.low, reach)
+        else:
+            self.high = np.minimum(self.high, -reach)
+
     def make_integral(self, is_strict: Mask, step_slack: float) -> Mask:
         """Give integer coefficients to the constraints in integer variables that can have them.
 
@@ -243,6 +269,22 @@ def implied_ranges(program: Program) -> tuple[Floats, Floats]:
     constraints = _Constraints(program)
     with np.errstate(all="ignore"):
         constraints.tighten_bounds(np.ones(len(program.low), bool))
+    return constraints.low, constraints.high
+
+
+def undominated_ranges(program: Program) -> tuple[Floats, Floats]:
+    """Return lower and upper bounds on the variables within which an optimal solution lies, if any does."""
+    constraints = _Constraints(program)
+    is_wide = ~program.is_integer | (program.high - program.low > 1)
+    if not is_wide.any():
+        return constraints.low, constraints.high
+    with np.errstate(all="ignore"):
+        for _ in range(PROPAGATION_PASSES):
+            constraints.tighten_bounds(is_wide)
+            constraints.drop_dominated_values(program.objective_coefficients, UP)
+            constraints.drop_dominated_values(program.objective_coefficients, DOWN)
+            if np.isfinite([constraints.low, constraints.high]).all():
+                break
     return constraints.low, constraints.high
 
 

@@ -1,17 +1,16 @@
 """A linear Pyomo model inside HiGHS, which can grow from one solve to the next."""
 
 import math
-from array import array
 from collections.abc import Hashable
-from itertools import chain
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from mwsdsp.backends.program import Program
+from mwsdsp.backends.pyomo_matrix import LinearModel
 from mwsdsp.blocks import Floats, Indices, Mask
-from mwsdsp.errors import InputError, SolverError
+from mwsdsp.errors import SolverError
 
 
 class _Positions:
@@ -56,37 +55,6 @@ class _Positions:
             by_index = self._by_component.get(name, {})
             arrays[name] = values[[by_index[index] for index in sorted(by_index)]]
         return arrays
-
-
-class _LinearConstraints:
-    """The terms and the sides of some Pyomo constraints.
-
-    Attributes
-    ----------
-    lengths
-        The number of terms in each constraint.
-    variables, coefficients
-        The terms of all constraints, one constraint after another.
-    sides
-        The lower and the upper side of each constraint, or None for a side that it lacks.
-    """
-
-    def __init__(self, constraints: list[Any]) -> None:
-        self.lengths: list[int] = []
-        self.variables: list[Any] = []
-        self.coefficients = array("d")
-        self.sides: list[tuple[float | None, float | None]] = []
-        for constraint in constraints:
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            form = _linear_form(body, constraint)
-            self.lengths.append(len(form.linear_vars))
-            self.variables.extend(form.linear_vars)
-            self.coefficients.extend(form.linear_coefs)
-            if lower is not None:
-                lower = lower - form.constant
-            if upper is not None:
-                upper = upper - form.constant
-            self.sides.append((lower, upper))
 
 
 class _Entries(NamedTuple):
@@ -156,39 +124,29 @@ class HighsModel:
 
         Coefficients of known variables in known constraints are left as they are.
         """
-        from pyomo.core import Constraint, Objective, Var, maximize
-
-        constraints = list(model.component_data_objects(Constraint, active=True))
-        objective = next(model.component_data_objects(Objective, active=True))
-        if objective.sense != maximize:
-            raise InputError(f"the objective {objective.name} must be maximised")
-        objective_form = _linear_form(objective.expr, objective)
-        linear = _LinearConstraints(constraints)
-        # A variable in use may lie in a block that is switched off.
-        mentioned = chain(model.component_data_objects(Var), linear.variables, objective_form.linear_vars)
-        variables = list({id(variable): variable for variable in mentioned}.values())
+        linear = LinearModel(model, "HiGHS")
+        variables = linear.variables
 
         old_variable_count = self.variables.count
         old_constraint_count = self.constraints.count
         variable_positions = self.variables.register(variables)
-        constraint_positions = self.constraints.register(constraints)
+        constraint_positions = self.constraints.register(linear.constraints)
         position_by_id = dict(zip(map(id, variables), variable_positions.tolist(), strict=True))
         entries = _Entries(
             constraints=np.repeat(constraint_positions, linear.lengths),
-            variables=np.array([position_by_id[id(variable)] for variable in linear.variables], np.intp),
+            variables=np.array([position_by_id[id(variable)] for variable in linear.term_variables], np.intp),
             values=np.array(linear.coefficients),
         )
 
         # The new variables go into the old constraints first. The new constraints then bring all their terms.
         in_new_constraint = entries.constraints >= old_constraint_count
         of_new_variable = entries.variables >= old_variable_count
-        bounds = _as_array([_variable_bounds(variable) for variable in variables])
-        new_bounds = bounds[variable_positions >= old_variable_count]
-        new_sides = _as_array(linear.sides)[constraint_positions >= old_constraint_count]
+        new_bounds = linear.bounds[variable_positions >= old_variable_count]
+        new_sides = linear.sides[constraint_positions >= old_constraint_count]
         self._add_variables(new_bounds, entries.select(of_new_variable & ~in_new_constraint))
         self._add_constraints(new_sides, entries.select(in_new_constraint))
 
-        self._set_objective(objective_form, position_by_id, scale)
+        self._set_objective(linear.objective, position_by_id, scale)
         self._mark_integers(variable_positions[[variable.is_integer() for variable in variables]])
         return np.array([variable.value or 0.0 for variable in variables])
 
@@ -196,7 +154,7 @@ class HighsModel:
         """Add the variables that were registered last, with their ``entries`` in the old constraints."""
         count = len(bounds)
         first = self.variables.count - count
-        lower, upper = _split_ranges(bounds)
+        lower, upper = np.ascontiguousarray(bounds.T)
         sparse_form = _compress(entries.variables - first, entries.constraints, entries.values, count)
         _check_accepted(self.highs.addCols(count, np.zeros(count), lower, upper, *sparse_form))
 
@@ -204,7 +162,7 @@ class HighsModel:
         """Add the constraints that were registered last, with all their ``entries``."""
         count = len(sides)
         first = self.constraints.count - count
-        lower, upper = _split_ranges(sides)
+        lower, upper = np.ascontiguousarray(sides.T)
         sparse_form = _compress(entries.constraints - first, entries.variables, entries.values, count)
         _check_accepted(self.highs.addRows(count, lower, upper, *sparse_form))
 
@@ -227,33 +185,6 @@ class HighsModel:
 def _check_accepted(status: highspy.HighsStatus) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS rejected the model")
-
-
-def _linear_form(expression: Any, owner: Any) -> Any:
-    """Return the terms and the constant of an expression, which belongs to the component ``owner``."""
-    from pyomo.repn import generate_standard_repn
-
-    form = generate_standard_repn(expression, quadratic=False)
-    if not form.is_linear():
-        raise InputError(f"{owner.name} is not linear, so HiGHS cannot solve this model")
-    return form
-
-
-def _variable_bounds(variable: Any) -> tuple[float | None, float | None]:
-    if variable.fixed:
-        return variable.value, variable.value
-    return variable.bounds
-
-
-def _as_array(ranges: list[tuple[float | None, float | None]]) -> Floats:
-    """Return pairs of a lower and an upper end as an array, with NaN for None."""
-    return np.array(ranges, float).reshape(-1, 2)
-
-
-def _split_ranges(ranges: Floats) -> tuple[Any, Any]:
-    """Return the lower and the upper ends of ``ranges``. A missing end is infinite."""
-    lower, upper = ranges.T
-    return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)
 
 
 def _compress(major: Indices, minor: Indices, values: Floats, count: int) -> tuple[Any, ...]:

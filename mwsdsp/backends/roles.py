@@ -11,8 +11,10 @@ from typing import Any
 
 from mwsdsp.backends import highs
 from mwsdsp.backends.catalogue import DEFAULT_CORE_SIZE, SOLVERS, Solver, find_solver_entry, unsafe_options
+from mwsdsp.backends.cp_sat import CpSatCall, choose_parameters
+from mwsdsp.backends.cp_sat_process import check_parameters
 from mwsdsp.backends.highs_model import HighsModel
-from mwsdsp.backends.linear import Outcome, Task
+from mwsdsp.backends.linear import Outcome, Task, Termination
 from mwsdsp.backends.minizinc_files import MiniZincFiles
 from mwsdsp.backends.minizinc_process import Installation, Search
 from mwsdsp.backends.minizinc_solvers import (
@@ -22,6 +24,8 @@ from mwsdsp.backends.minizinc_solvers import (
     installations,
     solve_with_minizinc,
 )
+from mwsdsp.backends.program import program_model
+from mwsdsp.backends.pyomo_matrix import MatrixTask, build_matrix_task
 from mwsdsp.backends.solver_process import SolverProcess
 from mwsdsp.blocks import Mask
 from mwsdsp.config import PRICING_MODELS, Config, Pricing, Role
@@ -77,6 +81,10 @@ class _Backend:
             self.distrust_reason = f"is not known to give valid bounds with {given}"
         self.worker = SolverProcess(self.name, self._echo)
 
+    def close(self) -> None:
+        """End the solver's child processes."""
+        self.worker.close()
+
 
 class LinearSolver(_Backend):
     """An LP or MIP solver."""
@@ -84,6 +92,15 @@ class LinearSolver(_Backend):
     def __init__(self, role: str, settings: Role, config: Config) -> None:
         super().__init__(role, settings, config, in_minizinc=False)
         self._kept_models: list[HighsModel] = []
+        self._cp_sat: _CpSat | None = None
+        if self.name == "cp-sat" and role != "lp":
+            self._cp_sat = _CpSat(self._options, config, self.worker)
+
+    def close(self) -> None:
+        """End the solver's child processes."""
+        super().close()
+        if self._cp_sat:
+            self._cp_sat.close()
 
     def check(self, deadline: Deadline) -> str | None:
         """Raise unless the solver is installed, takes its options and can do the job. Return any notice."""
@@ -98,6 +115,10 @@ class LinearSolver(_Backend):
             lookup_deadline = Deadline(deadline.end + LOOKUP_SECONDS, deadline.stop)
         elif SOLVERS[self.name].is_absent():
             raise unavailable_error(self.name)
+        if self._cp_sat:
+            self.version = importlib.metadata.version("ortools")
+            self._cp_sat.check(deadline)
+            return None
         version = self.worker.call(_look_up_version, (self.name,), lookup_deadline, None)
         if version is None:
             return f"the time ran out before the solver {self.name} was checked"
@@ -123,6 +144,8 @@ class LinearSolver(_Backend):
         self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None
     ) -> Outcome | None:
         """Solve ``task`` in the worker, unless it is a small one for HiGHS with no interim reports."""
+        if self._cp_sat:
+            return self._cp_sat.solve(task, deadline, report)
         if self.name != "highs":
             arguments = ("solve_with_pyomo", self.name, task, self._options)
             return self.worker.call(call_pyomo_solvers, arguments, deadline, report)
@@ -134,6 +157,61 @@ class LinearSolver(_Backend):
             raise
         except Exception as error:
             raise SolverError(f"highs failed: {error!r}") from error
+
+
+class _CpSat:
+    """CP-SAT with what it needs beside it: a process that never loads highspy, and a solver for LPs.
+
+    Building a Pyomo model can import highspy, so that happens here or in the usual ``worker``.
+    """
+
+    def __init__(self, options: Mapping[str, Any], config: Config, worker: SolverProcess) -> None:
+        self._options = options
+        self._is_counted = config.iterations is not None
+        self._worker = worker
+        self._process = SolverProcess("cp-sat", echo=config.verbose > 1)
+        self._lp_solver = LinearSolver("lp", config.lp, config)
+
+    def check(self, deadline: Deadline) -> None:
+        """Raise unless OR-Tools can be loaded and takes the options."""
+        self._process.call(check_parameters, (self._options,), deadline, None)
+
+    def solve(
+        self, task: Task, deadline: Deadline, report: Callable[[Outcome], object] | None
+    ) -> Outcome | None:
+        """Solve ``task``. CP-SAT has no duals, so the solver of the role ``lp`` takes an LP."""
+        if task.duals:
+            return self._solve_lp(task, deadline)
+        model = self._build(task, deadline, is_large=bool(report) or task.nonzeros > MAX_NONZEROS_IN_PROCESS)
+        if model is None or deadline.expired():
+            return None
+        if self._is_counted:
+            task = replace(task, threads=1)  # Several workers race, so their answer is not repeatable.
+        call = CpSatCall(model, self._solve_lp, deadline)
+        return call.solve(self._process, choose_parameters(task, self._options), report)
+
+    def _build(self, task: Task, deadline: Deadline, is_large: bool) -> MatrixTask | None:
+        """Return the matrix of the task's model. A large one is built where the deadline can stop it."""
+        if is_large and task.build is not program_model:
+            return self._worker.call(build_matrix_task, (task, "CP-SAT"), deadline, None)
+        try:
+            return build_matrix_task(task, "CP-SAT")
+        except MwsdspError:
+            raise
+        except Exception as error:
+            raise SolverError(f"cp-sat failed: {error!r}") from error
+
+    def _solve_lp(self, task: Task, deadline: Deadline) -> Outcome:
+        outcome = self._lp_solver.solve(task, deadline)
+        # The options of the role lp are free, so under some of them infeasibility is not proven.
+        if outcome.termination is Termination.INFEASIBLE and self._lp_solver.distrust_reason:
+            return Outcome(Termination.OTHER_LIMIT)
+        return outcome
+
+    def close(self) -> None:
+        """End the child processes."""
+        self._process.close()
+        self._lp_solver.close()
 
 
 class ConstraintSolver(_Backend):
@@ -216,6 +294,8 @@ def _wrong_role_error(entry: Solver, name: str, role: str) -> SolverUnavailableE
     reason = "returns no duals through Pyomo"
     if entry.route == "minizinc":
         reason = "only prices"
+    elif entry.route == "ortools":
+        reason = "returns no duals"
     choices = ", ".join(solver.name for solver in SOLVERS.values() if role in solver.roles)
     return SolverUnavailableError(f"{name} {reason}; the {role} choices include {choices}")
 
@@ -303,7 +383,7 @@ class Solvers:
     def close(self) -> None:
         """End the child process of every solver."""
         for solver in self._all:
-            solver.worker.close()
+            solver.close()
 
 
 def _preferred_pricing_solver(config: Config) -> str:

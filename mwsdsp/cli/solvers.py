@@ -1,6 +1,7 @@
 """The command ``mwsdsp solvers``, which lists the solvers, installs MiniZinc or compiles the kernels."""
 
 import argparse
+import importlib.metadata
 import logging
 import time
 import warnings
@@ -72,6 +73,10 @@ def _list_solvers() -> list[tuple[str, str, str]]:
 def _find_installed_version(solver: Solver) -> str | None:
     if solver.route == "highspy":
         return str(highs.create_highs({}).version())
+    if solver.route == "ortools":
+        if solver.is_absent():
+            return None
+        return importlib.metadata.version("ortools")
     if solver.route == "pyomo":
         with warnings.catch_warnings(action="ignore"):  # Free editions remark on their licence.
             return pyomo_solvers.installed_version(solver.name)
