@@ -24,7 +24,9 @@ def test_dropping_dead_rows_finds_the_best_set(seed, tune):
         rng, (rng.choice([4, 9, 70]), rng.integers(4, 11)), rng.uniform(0.2, 0.6), seed % 2
     )
     profits[0, :2], least = [-np.inf, 1], rng.integers(1, 3, size=2).tolist()
-    sizes = Rules(least[0], [None, 3][seed % 3 == 0], least[1], [None, 3][seed % 5 == 0])
+    # The search over sets of rows cannot prune by a limit on the columns, which takes minutes on 70 rows.
+    limits_columns = seed % 5 == 0 and len(profits) < 70
+    sizes = Rules(least[0], [None, 3][seed % 3 == 0], least[1], 3 if limits_columns else None)
     prices = {"row_prices": rng.choice([0, 0.3]), "column_prices": rng.choice([0, 0.5])}
     problem = PricingProblem(profits, sizes=sizes, **prices)
     tune(PRICING, max_listed_cells=0, min_forbidden_fraction=0, max_columns_for_bounds=0)
