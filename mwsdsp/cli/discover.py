@@ -5,9 +5,9 @@ from functools import partial
 
 from mwsdsp.cli import EXIT_SUCCESS
 from mwsdsp.cli.input_flags import add_reading_arguments
+from mwsdsp.cli.module_summary import summarise_discovery
 from mwsdsp.cli.outputs import check_outputs, reserve_time_to_draw, write_outputs
 from mwsdsp.cli.progress import live_status
-from mwsdsp.cli.summarise_discovery import summarise_discovery
 from mwsdsp.cli.terminal import print_summary
 from mwsdsp.config import SETTINGS
 from mwsdsp.discovery.anndata_output import check_h5ad, write_h5ad

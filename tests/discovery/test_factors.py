@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mwsdsp.cli.summarise_discovery import summarise_discovery
 
 from mwsdsp import InputError, Result, discover, verify
+from mwsdsp.cli.module_summary import summarise_discovery
 from mwsdsp.discovery.criteria import CRITERIA
 from mwsdsp.discovery.factors import compute_ashman_d, compute_separations
 from mwsdsp.discovery.subtypes import Partitions

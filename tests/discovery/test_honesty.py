@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from mwsdsp.cli.summarise_discovery import summarise_discovery
 from scipy import stats
 
 from mwsdsp import Result, discover, gene_table
+from mwsdsp.cli.module_summary import summarise_discovery
 from mwsdsp.discovery.thinning import Thinning
 from mwsdsp.reports.tables import write_gmt
 

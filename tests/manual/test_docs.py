@@ -36,7 +36,7 @@ def test_a_minizinc_page_explains_exactly_the_declared_names(name):
     page = (ROOT / f"docs/models/{name}.md").read_text("utf-8")
     source = "".join((ROOT / part[3]).read_text("utf-8") for part in generate.PART.finditer(page))
     symbols = page.partition("## Symbols")[2].partition("\n## ")[0]
-    declared = re.findall(r"^ *(?:int|bool|ann|set|array|var)\b[^:]*: (\w+)", source, re.M)
+    declared = re.findall(r"^(?:int|float|bool|ann|set|array|var)\b[^:]*: (\w+)", source, re.M)
     assert sorted(re.findall(r"`(\w+)`", symbols)) == sorted(declared)
 
 
