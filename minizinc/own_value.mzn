@@ -19,7 +19,12 @@ predicate mwsdsp_counts(var int: value) = let {
   else let { int: divisor = round(1 / mwsdsp_factor); } in
     divisor * mwsdsp_bonus >= copy /\ divisor * mwsdsp_bonus < copy + divisor
   endif;
-predicate mwsdsp_counts(var float: value) =
-  value * mwsdsp_factor - mwsdsp_bonus <= 1.0 /\ value * mwsdsp_factor - mwsdsp_bonus >= -1.0;
+
+% A float may have no range at all, as a ratio has none.
+predicate mwsdsp_counts(var float: value) = let {
+  float: size = (mwsdsp_most + 1) / mwsdsp_factor;
+  var -size..size: copy;
+} in copy = value /\
+  copy * mwsdsp_factor - mwsdsp_bonus <= 1.0 /\ copy * mwsdsp_factor - mwsdsp_bonus >= -1.0;
 
 constraint mwsdsp_counts(mwsdsp_value);

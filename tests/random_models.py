@@ -275,6 +275,66 @@ def draw_value(rng, matrix, path=None):
     )
 
 
+def draw_nonlinear_value(rng, matrix, path=None):
+    """A value in the weight w, the numbers of rows and of columns, and a signed sum s of the lines."""
+    form = draw_form(rng, matrix.shape, "rows columns")
+    text, value = [
+        ("w / (r + c)", lambda f, w, r, c, s: w / (r + c)),
+        ("w / sqrt(r * c)", lambda f, w, r, c, s: w / f.sqrt(r * c)),
+        ("w * c - s", lambda f, w, r, c, s: w * c - s),
+        ("w + 3 * ln(r) - exp(0.5 * s)", lambda f, w, r, c, s: w + 3 * f.log(r) - f.exp(0.5 * s)),
+        ("w + pow(s, 2.0) / c", lambda f, w, r, c, s: w + s**2 / c),
+        ("0.1 * w * w - r", lambda f, w, r, c, s: 0.1 * w * w - r),
+        ("sqrt(abs(w) + 1) * c", lambda f, w, r, c, s: f.sqrt(abs(w) + 1) * c),
+        ("(w - abs(w - s)) / r", lambda f, w, r, c, s: (w - abs(w - s)) / r),
+    ][rng.integers(8)]
+
+    def model(*arguments):
+        m = mssp_model(*arguments)
+        signed = stated(form, m.takes_row.__getitem__, m.takes_col.__getitem__, None)
+        sizes = sum(m.takes_row.values()), sum(m.takes_col.values())
+        m.total_profit.expr = value(pyo, m.total_profit.expr, *sizes, signed)
+        return m
+
+    def bonus(rows, columns):
+        weight = matrix[np.ix_(rows, columns)].sum()
+        if weight == -np.inf:
+            return 0
+        return value(np, weight, len(rows), len(columns), used(form, rows, columns)) - weight
+
+    if path:
+        path.write_text(
+            'include "mwsdsp_objective.mzn";\n'
+            "var float: w = weight; var float: r = sum(takes_row); var float: c = sum(takes_col);\n"
+            f"var float: s = {form.count} + sum(i in ROWS)({form.rows.tolist()}[i] * takes_row[i])"
+            f" + sum(j in COLS)({form.columns.tolist()}[j] * takes_col[j]);\nsolve maximize {text};\n"
+        )
+    settings = {"pricing_model": str(path) if path else model}
+    return Drawn(settings, bonus=lambda blocks: sum(bonus(*block) for block in blocks))
+
+
+def draw_rescaling_master(rng, matrix, rules):
+    """It demands some rows, and its objective holds any multiple of the weight, or none."""
+    factor, charge = float(rng.choice([0, 0, 0.5, 3, -1])), float(rng.choice([1, 2.5]))
+    wanted = range(rng.integers(1, 3))
+
+    def model(data, relaxed):
+        m = master_model(data, relaxed)
+        m.wanted = pyo.Constraint(wanted, rule=lambda m, i: m.row_use[i] >= 1)
+        m.total_weight.expr = factor * m.total_weight.expr - charge * m.n_selected
+        return m
+
+    def bonus(blocks):
+        net_weight = worth(matrix, rules, Drawn({}), blocks)
+        return 0 if net_weight == -np.inf else (factor - 1) * net_weight - charge * len(blocks)
+
+    return Drawn(
+        {"master": model},
+        together=lambda blocks: set(wanted) <= {i for rows, _ in blocks for i in rows},
+        bonus=bonus,
+    )
+
+
 def draw_demanding_master(rng, matrix):
     """It counts its own variables, or asks for something that no answer may have."""
     form, kind = draw_form(rng, matrix.shape), rng.integers(6)

@@ -1,7 +1,7 @@
-"""Comparisons of floats in FlatZinc, which are taken out of the hands of MiniZinc's libraries.
+"""Making a solver count two floats that differ only by rounding as a tie.
 
-The linear library moves a strict limit by 1e-6, and a solver takes 0.1 + 0.2 for more than 0.3. So each
-comparison becomes one constraint of ours, and the FlatZinc is compiled again as a model.
+A solver takes 0.1 + 0.2 for more than 0.3. So each comparison in the FlatZinc becomes one constraint of
+ours, and the FlatZinc is compiled again as a model.
 """
 
 import re
@@ -34,50 +34,44 @@ COMPARISON = re.compile(
 ARGUMENT = re.compile(r"\[[^\]]*\]|\{[^}]*\}|[^,]+")
 FLOAT = r"-?\d+(?:\.\d+(?:[eE][-+]?\d+)?|[eE][-+]?\d+)"
 FLOAT_VARIABLE = re.compile(rf"^var (float\b|\{{?{FLOAT})", re.MULTILINE)
+CAST = re.compile(r"^constraint int2float\((\w+),(\w+)\).*", re.MULTILINE)
 DEFINED_RANGE = re.compile(rf"^var ({FLOAT})\.\.({FLOAT})(?=:.*is_defined_var)", re.MULTILINE)
 
 
 def has_floats(flatzinc: str) -> bool:
-    """Whether any variable is a float."""
+    """Return whether any variable is a float."""
     return bool(FLOAT_VARIABLE.search(flatzinc))
 
 
-def with_our_comparisons(flatzinc: str) -> str:
-    """The same with `COMPARES` for each comparison of floats that does not define one."""
-
-    def ours(found: re.Match[str]) -> str:
-        is_linear, sense, form, listed, annotations = found.groups()
-        if sense == "eq" and not form and "defines_var" in annotations:
-            return found[0]
-        arguments = ARGUMENT.findall(listed)
-        truth = arguments.pop() if form else "true"
-        terms = ",".join(arguments) if is_linear else f"[1.0,-1.0],[{','.join(arguments)}],0.0"
-        return f"constraint {COMPARES}({SENSES.index(sense)},{terms},{truth},{str(form == '_reif').lower()});"
-
-    return COMPARISON.sub(ours, flatzinc)
-
-
-def _as_model(flatzinc: str) -> str:
-    """Without the annotations that only the compiler may give."""
-    text = re.sub(r"::\s*(is_defined_var|var_is_introduced)", "", with_our_comparisons(flatzinc))
-    # MiniZinc crashes on a cast that is written as FlatZinc has it.
-    text = re.sub(
-        r"^constraint int2float\((\w+),(\w+)\).*", r"constraint \2 = int2float(\1);", text, flags=re.M
-    )
-    return re.sub(r"::\s*(output_var|output_array\(\[[^\]]*\]\))", ":: add_to_output", text)
-
-
-def with_comparisons_hidden(flatzinc: str) -> str:
-    """A model in which no library can look into the comparisons."""
-    return f"{SIGNATURE};\n{_as_model(flatzinc)}"
-
-
 def with_ties(flatzinc: str) -> str:
-    """A model in which a difference within rounding is a tie, also at the ends of a domain."""
+    """Return a model in which a difference within rounding is a tie, also at the ends of a domain."""
+    text = DEFINED_RANGE.sub(_widen_range, flatzinc)
+    text = COMPARISON.sub(_restate_comparison, text)
+    # Only the compiler may give these annotations.
+    text = re.sub(r"::\s*(is_defined_var|var_is_introduced)", "", text)
+    text = re.sub(r"::\s*(output_var|output_array\(\[[^\]]*\]\))", ":: add_to_output", text)
+    # MiniZinc crashes on a cast that is written as FlatZinc has it.
+    text = CAST.sub(r"constraint \2 = int2float(\1);", text)
+    return WITH_TIES + text
 
-    def widened(found: re.Match[str]) -> str:
-        low, high = map(float, found.groups())
-        tie = TIE * max(abs(low), abs(high))
-        return f"var {low - tie!r}..{high + tie!r}"
 
-    return WITH_TIES + _as_model(DEFINED_RANGE.sub(widened, flatzinc))
+def _widen_range(declaration: re.Match[str]) -> str:
+    low, high = map(float, declaration.groups())
+    tie = TIE * max(abs(low), abs(high))
+    return f"var {low - tie!r}..{high + tie!r}"
+
+
+def _restate_comparison(comparison: re.Match[str]) -> str:
+    """Return our constraint for a comparison of floats, unless that defines one."""
+    is_linear, sense, reification, listed, annotations = comparison.groups()
+    if sense == "eq" and not reification and "defines_var" in annotations:
+        return comparison[0]
+    arguments = ARGUMENT.findall(listed)
+    truth = "true"
+    if reification:
+        truth = arguments.pop()
+    terms = ",".join(arguments)
+    if not is_linear:
+        terms = f"[1.0,-1.0],[{terms}],0.0"
+    is_iff = str(reification == "_reif").lower()
+    return f"constraint {COMPARES}({SENSES.index(sense)},{terms},{truth},{is_iff});"

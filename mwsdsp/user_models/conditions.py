@@ -18,6 +18,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.system import System, SystemBuilder, max_activities, size_limits
+from mwsdsp.user_models.true_gain import true_gain
 
 #: The seconds for finding values for a model's own variables.
 DECIDING_SECONDS = 5.0
@@ -131,8 +132,11 @@ class Conditions:
     def worth(self, block: Block) -> float | None:
         """What the pricing's own variables add to ``block``: -inf if it is not allowed, None if unknown."""
         if (worth := self._worths.get(block.key)) is None and self.knows_each:
-            worth = self._note(block.key, self._best(self.each, [block]))
+            worth = self._note(block.key, self._best_of_block(block))
         return worth
+
+    def _best_of_block(self, block: Block) -> float | None:
+        return true_gain(self.each, block, lambda system: self._best(system, [block]))
 
     def worth_together(self, blocks: Sequence[Block]) -> float | None:
         """The same for the master's own variables and a whole answer."""

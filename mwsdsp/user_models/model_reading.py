@@ -1,6 +1,7 @@
 """Reading all of a user's models before any work starts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,15 +9,21 @@ import numpy as np
 from scipy import sparse
 
 from mwsdsp.backends.solver_process import SolverProcess
+from mwsdsp.blocks import Block
 from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.from_minizinc.pricing_model import PricingReading, read_minizinc
+from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
 from mwsdsp.user_models.last_check.confirmation import confirm
 from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.system import System, unconstrained, variable_slices
 
 #: The share of the time, and the seconds, that MiniZinc may take to compile a model.
-COMPILING_SHARE, COMPILING_SECONDS = 0.5, 120.0
+COMPILING_SHARE = 0.5
+COMPILING_SECONDS = 120.0
+
+#: MiniZinc prints floats to about fifteen digits, so a weight that is off by this share is unchanged.
+PRINTING_ERROR = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +56,22 @@ class ModelReading:
     @cached_property
     def terms(self) -> System | None:
         """What both models add."""
-        master, pricing = self.master_terms, self.pricing_terms
-        return (
-            replace(master, matrix=master.matrix + pricing.matrix)
-            if master and pricing
-            else master or pricing
-        )
+        master = self.master_terms
+        if master and self.pricing_terms:
+            return replace(master, matrix=master.matrix + self.pricing_terms.matrix)
+        return master or self.pricing_terms
+
+    def added_by_terms(self, blocks: Sequence[Block]) -> float:
+        """Return what the `terms` add to an answer. A cell counts once, however many blocks cover it."""
+        if self.terms is None:
+            return 0.0
+        gains = self.terms.prices(np.ones(1))
+        added = gains.blocks * len(blocks) - self.terms.limits[0]
+        is_covered = np.zeros(self.terms.shape, bool)
+        for block in blocks:
+            added += gains.rows[block.rows].sum() + gains.columns[block.columns].sum()
+            is_covered[block.cells] = True
+        return float(added + np.sum(gains.cells * is_covered))
 
 
 def read_models(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> ModelReading:
@@ -67,74 +84,100 @@ def read_models(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> Mo
         from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 
         each, terms = read_pricing(own.pricing, own.inputs, deadline)
-        reading = replace(reading, each=each, pricing_terms=terms)
-        _check_objective(own, own.pricing.name, each, terms)
+        reading = _with_value(replace(reading, each=each), terms, own, own.pricing.name)
     if own.minizinc:
-        each, is_whole, remarks, stated = _compiled(own, worker, deadline)
-        if (user := own.minizinc.user).has_value:
-            if not (is_whole and stated):
-                raise InputError(
-                    f"{user.name} could not be made linear, or not in time, so no bound holds for its "
-                    "solve item; give its variables small ranges, or allow more time"
-                )
-            terms = stated if user.adds_weight else _less_weight(stated, own)
-            reading = replace(reading, pricing_terms=terms, stated_terms=stated)
-            _check_objective(own, user.name, each, terms)
-        if not is_whole:
-            remarks.append(
-                f"{own.minizinc.user.name} could not be made linear, or not in time, so the bound ignores "
-                "it and each submatrix costs a call of the pricing solver; chuffed is best on graphs"
-            )
-        reading = replace(reading, each=each, knows_each=is_whole, remarks=tuple(remarks))
-    return _with_master(reading, own, deadline) if own.master else reading
+        reading = _with_minizinc(reading, _read_in_worker(own.minizinc, worker, deadline), own)
+    if own.master:
+        reading = _with_master(reading, own, deadline)
+    return reading
+
+
+def _read_in_worker(model: StandaloneModel, worker: SolverProcess, deadline: Deadline) -> PricingReading:
+    readings = [PricingReading.out_of_time(model, [])]
+    turn = deadline.share(COMPILING_SHARE).within(COMPILING_SECONDS)
+    try:
+        worker.call(read_minizinc, (model,), turn, readings.append)
+    except SolverError as error:  # The pricing solver gets the model all the same, and may fail there.
+        return readings[-1]._replace(obstacle=f"{model.user.name} could not be read ({error})")
+    return readings[-1]
+
+
+def _with_minizinc(reading: ModelReading, pricing: PricingReading, own: OwnModels) -> ModelReading:
+    assert own.minizinc
+    user = own.minizinc.user
+    reading = replace(reading, each=pricing.system, remarks=tuple(pricing.warnings))
+    if pricing.obstacle and user.has_value:
+        raise InputError(f"{pricing.obstacle}, and a solve item needs a model that was read in full")
+    if pricing.obstacle:
+        warning = (
+            f"{pricing.obstacle}, so the bound ignores what was not read, and each submatrix costs a call "
+            "of the pricing solver"
+        )
+        return replace(reading, knows_each=False, remarks=(*reading.remarks, warning))
+    if not user.has_value:
+        return reading
+    # The compiler keeps nothing of a model that it finds to have no solution, not even its solve item.
+    terms = pricing.terms
+    if terms and not user.adds_weight:
+        terms = _less_weight(terms, own)
+    return _with_value(replace(reading, stated_terms=pricing.terms), terms, own, user.name)
 
 
 def _less_weight(terms: System, own: OwnModels) -> System:
-    """MiniZinc prints floats to fifteen digits, so a difference within those is none."""
-    weights, cells = np.nan_to_num(own.inputs.weights, neginf=0).ravel(), variable_slices(terms.shape).cells
-    line = terms.matrix.toarray()
-    line[0, cells] = np.where(np.isclose(line[0, cells], weights, 1e-12, 0), 0, line[0, cells] - weights)
-    return replace(terms, matrix=sparse.csr_array(line))
+    weights = np.nan_to_num(own.inputs.weights, neginf=0).ravel()
+    coefficients = terms.matrix.toarray()
+    stated = coefficients[0, variable_slices(terms.shape).cells]
+    stated[:] = np.where(np.isclose(stated, weights, PRINTING_ERROR, 0), 0, stated - weights)
+    return replace(terms, matrix=sparse.csr_array(coefficients))
 
 
-def _check_objective(own: OwnModels, name: str, system: System | None, terms: System | None) -> None:
-    if system and not math.isfinite(system.max_gain):
-        raise InputError(f"{name}: the objective has no limit; give its variables bounds")
+def _with_value(reading: ModelReading, terms: System | None, own: OwnModels, name: str) -> ModelReading:
+    """Add what a pricing model's objective adds to the weight, if a bound can hold for that."""
+    _check_gains(reading.each, name)
     if terms and terms.coefficients.cells.nnz and own.rules.overlap:
         raise InputError(
             f"{name} changes what a cell is worth, but with --overlap a cell counts once however many "
             "submatrices cover it; change the matrix instead"
         )
+    warnings = reading.remarks
+    if reading.each.nonlinear and not reading.each.nonlinear.is_estimate_exact:
+        warnings += (
+            f"the value of a submatrix in {name} is not linear, so the bound rests on a piecewise linear "
+            "over-estimate of it and may stay far above the optimum; the objective is exact",
+        )
+    return replace(reading, pricing_terms=terms, remarks=warnings)
 
 
-def _compiled(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> PricingReading:
-    readings: list[PricingReading] = []
-    turn = deadline.share(COMPILING_SHARE).within(COMPILING_SECONDS)
-    remarks = []
-    try:
-        worker.call(read_minizinc, (own.minizinc,), turn, readings.append)
-    except SolverError as error:  # The pricing solver gets the model all the same, and may fail there.
-        remarks.append(str(error))
-    return (
-        readings[-1] if readings else PricingReading(unconstrained(own.inputs.weights.shape), False, remarks)
-    )
+def _check_gains(system: System, name: str) -> None:
+    if math.isfinite(system.max_gain):
+        return
+    advice = "give its variables bounds"
+    if system.nonlinear:
+        advice += ", and keep each denominator away from 0, as by adding a constant to it"
+    raise InputError(f"{name}: the objective has no limit; {advice}")
 
 
 def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> ModelReading:
     assert own.master
-    name, (together, terms, remarks) = own.master.user.name, own.master.read(deadline)
-    _check_objective(own, name, together, terms)
-    if together is None:
-        remarks += (
-            f"{name} looks at the candidates, so pricing cannot see its constraints: its best submatrices "
-            "may be missed and the gap may stay open; a master that uses only row_use, col_use, cell_use "
-            "and n_selected reaches pricing",
+    name = own.master.user.name
+    master = own.master.read(deadline)
+    if master.weight_factor != 1 and reading.pricing_terms:
+        raise InputError(
+            f"{name} rescales or replaces total_weight, and {own.names[0]} gives each submatrix a value of "
+            "its own; state the objective in only one of them"
         )
+    reading = replace(reading, master_terms=master.terms, remarks=reading.remarks + master.warnings)
+    if master.constraints is not None:
+        _check_gains(master.constraints, name)
+        return replace(reading, together=master.constraints)
+    warning = (
+        f"{name} looks at the candidates, so pricing cannot see its constraints: its best submatrices "
+        "may be missed and the gap may stay open; a master that uses only row_use, col_use, cell_use "
+        "and n_selected reaches pricing"
+    )
     return replace(
         reading,
-        together=reading.together if together is None else together,
-        knows_together=together is not None,
-        master_terms=terms,
-        allows_empty=together is not None or not confirm(own, [], None, deadline).faults,
-        remarks=reading.remarks + remarks,
+        knows_together=False,
+        allows_empty=not confirm(own, [], None, deadline).faults,
+        remarks=(*reading.remarks, warning),
     )

@@ -159,8 +159,7 @@ class Modelled(Problem):
         return self._master_gain(blocks) + (sum(map(self.helpers.gain, blocks)) if self.helpers else 0.0)
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
-        terms, lifted = self.reading.terms, list(map(self.lift, blocks))
-        added = float(terms.usage(lifted).sum() - terms.limits[0]) if terms else 0.0
+        added = self.reading.added_by_terms(list(map(self.lift, blocks)))
         return found * self.scale + added if self.has_own_objective else None
 
     @cached_property

@@ -9,12 +9,11 @@ from mwsdsp.errors import InfeasibleError, InputError
 from mwsdsp.instance import Instance
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
-from mwsdsp.user_models.conditions import Conditions, best_gain
+from mwsdsp.user_models.conditions import Conditions
 from mwsdsp.user_models.model_reading import read_models
 from mwsdsp.user_models.presolve import tailored
 from mwsdsp.user_models.problem import Modelled
 from mwsdsp.user_models.sources import Plugins
-from mwsdsp.user_models.tabulating import tabulated
 
 
 def read_problem(stock_run: Run, sources: Plugins, instance: Instance, deadline: Deadline) -> Modelled:
@@ -32,7 +31,6 @@ def read_problem(stock_run: Run, sources: Plugins, instance: Instance, deadline:
 
     is_for_compiled_code = METHODS[config.method].uses_compiled_search and not has_pricer
     stock, each, together = tailored(stock_run.problem, reading, is_for_compiled_code)
-    each = tabulated(each, lambda system, slack: best_gain(solvers.mip, deadline, system, slack))
     conditions = Conditions(
         each, together, reading.knows_each, reading.knows_together, solvers.mip, stock_run.deadline
     )

@@ -1,9 +1,11 @@
 """Linear inequalities about submatrices: the one form that every model of a user's is read into."""
 
+import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +15,24 @@ from scipy.sparse.csgraph import connected_components
 from mwsdsp.backends.conditioning import ROUNDING, STEP_SLACK, condition_program
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, Indices, Mask, memberships
+from mwsdsp.user_models.nonlinear import Expression
 
 #: What rules a submatrix out in advance leaves this share of an inequality's terms for rounding.
 SLACK = 1e-9
 
-#: The place of the count among the variables.
+#: The index of the variable that counts the submatrices.
 COUNT = 0
+
+#: The name of the inequalities that only serve to over-estimate a nonlinear value.
+OVER_ESTIMATE = "the over-estimate of the objective"
+
+#: Finite numbers that stand in for infinity and for 0.
+HUGE = 1e300
+TINY = 1e-300
 
 
 class ByKind(NamedTuple):
-    """One value for each kind of variable in a `System`."""
+    """One value for each kind of variable in a `System`. ``blocks`` is for the count of submatrices."""
 
     blocks: Any
     rows: Any
@@ -32,36 +42,73 @@ class ByKind(NamedTuple):
 
 
 def max_activity(factors: Floats, low: Floats, high: Floats) -> float:
-    """The largest value of a linear form within ranges that may be infinite."""
+    """Return the largest value of a linear form within ranges that may be infinite."""
     return float(factors @ np.where(factors > 0, high, np.where(factors < 0, low, 0)))
 
 
 def max_activities(matrix: Any, low: Floats, high: Floats) -> Floats:
-    """The same for each line of a sparse ``matrix``."""
+    """Return the `max_activity` of each constraint in a sparse ``matrix``."""
     terms = matrix.tocoo()
     ends = np.where(terms.data > 0, high[terms.col], np.where(terms.data < 0, low[terms.col], 0))
     return np.bincount(terms.row, terms.data * ends, matrix.shape[0]).astype(float)
 
 
 def variable_slices(shape: tuple[int, ...]) -> ByKind:
-    """Where each kind of variable lies, as a slice."""
-    ends = np.cumsum([0, 1, *shape, shape[0] * shape[1]]).tolist()
-    return ByKind(*map(slice, ends, [*ends[1:], None]))
+    """Return where each kind of variable lies among those of a system."""
+    rows, columns, cells, auxiliary = accumulate([1, shape[0], shape[1], shape[0] * shape[1]])
+    return ByKind(
+        slice(COUNT, rows),
+        slice(rows, columns),
+        slice(columns, cells),
+        slice(cells, auxiliary),
+        slice(auxiliary, None),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearValue:
+    """The part of a submatrix's value that is not linear.
+
+    Attributes
+    ----------
+    expression, sums
+        The value in the user's units is the expression of these linear sums. They are stated as a system
+        with one row for each argument, whose limits mean nothing.
+    estimate, unit
+        The auxiliary variable that stands for the value among the inequalities, and the unit that it counts
+        in. The inequalities named `OVER_ESTIMATE` let it reach at least the true value.
+    is_estimate_exact
+        Whether they also keep it from exceeding the true value.
+    """
+
+    expression: Expression
+    sums: "System"
+    estimate: int
+    unit: float = 1.0
+    is_estimate_exact: bool = False
+
+    @property
+    def needs_auxiliaries(self) -> bool:
+        """Whether a sum holds an auxiliary variable, so that the lines alone do not give the value."""
+        return bool(self.sums.mentions.auxiliary.any())
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """``matrix @ x <= limits``, for one submatrix or for several together.
+    """The inequalities ``matrix @ x <= limits``, for one submatrix or for several together.
 
-    x counts the submatrices, then those that hold each row, each column and each cell. The model's own
-    variables come last.
+    x counts the submatrices, then those that hold each row, each column and each cell. The model's
+    auxiliary variables come last.
 
     Attributes
     ----------
     names
         What the user calls each inequality.
-    low, high, whole, gains
-        The range of each own variable, whether it is an integer, and what it adds to the objective.
+    low, high, is_integer, gains
+        The range of each auxiliary variable, whether it is an integer, and what it adds to the objective.
+    nonlinear
+        A value that one of the auxiliary variables only over-estimates. Code that ignores this still gets
+        valid bounds, but not the true value of a submatrix.
     """
 
     shape: tuple[int, ...]
@@ -72,6 +119,7 @@ class System:
     high: Floats
     is_integer: Mask
     gains: Floats
+    nonlinear: NonlinearValue | None = None
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -79,157 +127,220 @@ class System:
     @cached_property
     def coefficients(self) -> ByKind:
         """The coefficients of each kind of variable."""
-        return ByKind(*(self.matrix[:, each] for each in variable_slices(self.shape)))
+        return ByKind(*(self.matrix[:, kind] for kind in variable_slices(self.shape)))
 
     @cached_property
     def mentions(self) -> ByKind:
         """For each kind of variable, which inequalities have one."""
-        return ByKind(*(np.diff(each.indptr) > 0 for each in self.coefficients))
+        return ByKind(*(np.diff(kind.indptr) > 0 for kind in self.coefficients))
+
+    @cached_property
+    def _count_coefficients(self) -> Floats:
+        return self.coefficients.blocks @ np.ones(1)
 
     @cached_property
     def max_gain(self) -> float:
-        """The most that the own variables can add, by their ranges alone."""
+        """The most that the auxiliary variables can add, by their ranges alone."""
         return max_activity(self.gains, self.low, self.high)
 
     @cached_property
-    def involves_gains(self) -> Mask:
-        """Which inequalities bear on what the own variables add."""
-        return np.isin(
-            self.components, self.components[abs(self.coefficients.auxiliary) @ (self.gains != 0) > 0]
-        )
-
-    @cached_property
-    def on_columns(self) -> "System":
-        """The inequalities in the columns alone that can rule out a set, whatever that set would gain."""
-        system = self.subsystem(~self.involves_rows)
-        parts = system.coefficients
-        # A helper that is only ever pushed one way may as well be at that end.
-        rises, falls = ((sign * parts.auxiliary).maximum(0).sum(axis=0) == 0 for sign in (1, -1))
-        low = np.where(rises, np.nan_to_num(system.high, posinf=1e300), system.low)
-        high = np.where(falls & ~rises, np.nan_to_num(system.low, neginf=-1e300), system.high)
-        with np.errstate(all="ignore"):
-            most = max_activities(parts.auxiliary, low, high) + parts.columns.maximum(0).sum(axis=1)
-        return system.subsystem(~(most + parts.blocks @ np.ones(1) <= system.limits))
-
-    def clip_multipliers(self, multipliers: Floats) -> Floats:
-        """The ``multipliers``, cut back until no own variable gains by running off to an infinite end."""
-        for sign, ends in ((1, self.high), (-1, self.low)):
-            if np.isinf(ends).any():
-                terms = (-sign * self.coefficients.auxiliary[:, np.isinf(ends)]).maximum(0).tocoo()
-                push = np.maximum(multipliers @ terms, 1e-300)
-                shares, least = (1 - SLACK) * -sign * self.gains[np.isinf(ends)], np.ones(len(self))
-                shares = np.clip(shares, 0, push) / push
-                np.minimum.at(least, terms.row[terms.data > 0], shares[terms.col[terms.data > 0]])
-                multipliers = multipliers * least
-        return multipliers
-
-    def subsystem(self, kept: Mask) -> "System":
-        """Some of the inequalities, with the own variables that they have. That is a relaxation."""
-        matrix, first = self.matrix[np.flatnonzero(kept)], variable_slices(self.shape).auxiliary.start
-        is_own = matrix.indices >= first
-        used, renumbered = np.unique(matrix.indices[is_own] - first, return_inverse=True)
-        matrix.indices[is_own] = first + renumbered
-        matrix.resize(matrix.shape[0], first + len(used))
-        own = (each[used] for each in (self.low, self.high, self.is_integer, self.gains))
-        return System(self.shape, matrix, self.limits[kept], self.names[kept], *own)
-
-    def combined_with(self, other: "System") -> "System":
-        """The inequalities of both, each with its own variables."""
-        first = variable_slices(self.shape).auxiliary.start
-        shared = sparse.vstack([self.matrix[:, :first], other.matrix[:, :first]])
-        matrix = sparse.hstack(
-            [shared, sparse.block_diag([self.coefficients.auxiliary, other.coefficients.auxiliary])], "csr"
-        )
-        rest = ("limits", "names", "low", "high", "is_integer", "gains")
-        return System(
-            self.shape,
-            sparse.csr_array(matrix),
-            *(np.concatenate([getattr(self, name), getattr(other, name)]) for name in rest),
-        )
-
-    def transposed(self) -> "System":
-        """The same for the transposed matrix."""
-        (rows, columns), parts = self.shape, self.coefficients
-        cells = parts.cells.copy()
-        row, column = np.divmod(cells.indices, columns)
-        cells.indices, cells.has_sorted_indices = column * rows + row, False
-        matrix = sparse.hstack([parts.blocks, parts.columns, parts.rows, cells, parts.auxiliary], "csr")
-        return replace(self, shape=(columns, rows), matrix=matrix)
-
-    @cached_property
     def components(self) -> Indices:
-        """A number for each inequality, which those share that own variables connect."""
+        """A number for each inequality, which those share that auxiliary variables connect."""
         if not len(self.low):
             return np.arange(len(self))
-        graph = sparse.block_array(
-            [[None, self.coefficients.auxiliary], [self.coefficients.auxiliary.T, None]]
-        )
-        return np.asarray(connected_components(graph, directed=False)[1][: len(self)])
+        auxiliary = self.coefficients.auxiliary
+        graph = sparse.block_array([[None, auxiliary], [auxiliary.T, None]])
+        _, labels = connected_components(graph, directed=False)
+        return np.asarray(labels[: len(self)])
+
+    @cached_property
+    def involves_gains(self) -> Mask:
+        """Which inequalities bear on what the auxiliary variables add."""
+        holds_gain = abs(self.coefficients.auxiliary) @ (self.gains != 0) > 0
+        return np.isin(self.components, self.components[holds_gain])
 
     @cached_property
     def involves_rows(self) -> Mask:
         """Which inequalities bear on the rows that are taken."""
         return np.isin(self.components, self.components[self.mentions.rows | self.mentions.cells])
 
+    @cached_property
+    def on_columns(self) -> "System":
+        """The inequalities in the columns alone that can rule out a set, whatever that set would gain."""
+        system = self.subsystem(~self.involves_rows)
+        auxiliary = system.coefficients.auxiliary
+        # A variable that is only ever pushed one way may as well be at that end.
+        only_rises = auxiliary.maximum(0).sum(axis=0) == 0
+        only_falls = auxiliary.minimum(0).sum(axis=0) == 0
+        low = np.where(only_rises, np.nan_to_num(system.high, posinf=HUGE), system.low)
+        high = np.where(only_falls & ~only_rises, np.nan_to_num(system.low, neginf=-HUGE), system.high)
+        with np.errstate(all="ignore"):
+            activities = max_activities(auxiliary, low, high)
+            activities += system.coefficients.columns.maximum(0).sum(axis=1)
+        always_holds = activities + system._count_coefficients <= system.limits
+        return system.subsystem(~always_holds)
+
+    def clip_multipliers(self, multipliers: Floats) -> Floats:
+        """Cut the ``multipliers`` back until no auxiliary variable gains by running to an infinite end."""
+        for sign, ends in ((1, self.high), (-1, self.low)):
+            is_unbounded = np.isinf(ends)
+            if not is_unbounded.any():
+                continue
+            terms = (-sign * self.coefficients.auxiliary[:, is_unbounded]).maximum(0).tocoo()
+            pushes = np.maximum(multipliers @ terms, TINY)
+            allowed_pushes = (1 - SLACK) * -sign * self.gains[is_unbounded]
+            shares = np.clip(allowed_pushes, 0, pushes) / pushes
+            factors = np.ones(len(self))
+            np.minimum.at(factors, terms.row[terms.data > 0], shares[terms.col[terms.data > 0]])
+            multipliers = multipliers * factors
+        return multipliers
+
+    def subsystem(self, kept: Mask) -> "System":
+        """Return some of the inequalities, with the auxiliary variables that they have.
+
+        That is a relaxation. Of a nonlinear value it knows only the over-estimate.
+        """
+        matrix = self.matrix[np.flatnonzero(kept)]
+        first = variable_slices(self.shape).auxiliary.start
+        is_auxiliary = matrix.indices >= first
+        used, renumbered = np.unique(matrix.indices[is_auxiliary] - first, return_inverse=True)
+        matrix.indices[is_auxiliary] = first + renumbered
+        matrix.resize(matrix.shape[0], first + len(used))
+        return System(
+            self.shape,
+            matrix,
+            self.limits[kept],
+            self.names[kept],
+            self.low[used],
+            self.high[used],
+            self.is_integer[used],
+            self.gains[used],
+        )
+
+    def combined_with(self, other: "System") -> "System":
+        """Return the inequalities and auxiliary variables of both, with this one's nonlinear value."""
+        first = variable_slices(self.shape).auxiliary.start
+        shared = sparse.vstack([self.matrix[:, :first], other.matrix[:, :first]])
+        auxiliary = sparse.block_diag([self.coefficients.auxiliary, other.coefficients.auxiliary])
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("limits", "names", "low", "high", "is_integer", "gains")
+        }
+        return replace(self, matrix=sparse.csr_array(sparse.hstack([shared, auxiliary], "csr")), **arrays)
+
+    def transposed(self) -> "System":
+        """Return the same system for the transposed matrix."""
+        row_count, column_count = self.shape
+        old = self.coefficients
+        cells = old.cells.copy()
+        rows, columns = np.divmod(cells.indices, column_count)
+        cells.indices = columns * row_count + rows
+        cells.has_sorted_indices = False
+        matrix = sparse.hstack([old.blocks, old.columns, old.rows, cells, old.auxiliary], "csr")
+        nonlinear = self.nonlinear
+        if nonlinear:
+            nonlinear = replace(nonlinear, sums=nonlinear.sums.transposed())
+        return replace(self, shape=(column_count, row_count), matrix=matrix, nonlinear=nonlinear)
+
     def given_columns(self, columns: Mask) -> tuple[Any, Floats]:
-        """For one submatrix with these ``columns``: the coefficient of each row, and the constant rest."""
-        parts, cells = self.coefficients, self.coefficients.cells.tocoo()
-        row, column = np.divmod(cells.col, self.shape[1])
-        by_row = sparse.csr_array((cells.data * columns[column], (cells.row, row)), parts.rows.shape)
-        return parts.rows + by_row, parts.blocks @ np.ones(1) + parts.columns @ columns
+        """Return each row's coefficient for one submatrix with these ``columns``, and the constant rest."""
+        coefficients = self.coefficients
+        cells = coefficients.cells.tocoo()
+        cell_rows, cell_columns = np.divmod(cells.col, self.shape[1])
+        entries = (cells.data * columns[cell_columns], (cells.row, cell_rows))
+        by_row = coefficients.rows + sparse.csr_array(entries, coefficients.rows.shape)
+        return by_row, self._count_coefficients + coefficients.columns @ columns
 
     def for_one_submatrix(self) -> tuple[Any, Floats]:
-        """For one submatrix: the coefficients of the rows, columns and own variables, and their limits."""
-        parts = self.coefficients
-        return sparse.hstack(
-            [parts.rows, parts.columns, parts.auxiliary], "csr"
-        ), self.limits - parts.blocks @ np.ones(1)
+        """Return the coefficients of the rows, the columns and the auxiliary variables, and their limits."""
+        coefficients = self.coefficients
+        matrix = sparse.hstack([coefficients.rows, coefficients.columns, coefficients.auxiliary], "csr")
+        return matrix, self.limits - self._count_coefficients
 
     def usage(self, blocks: Sequence[Block]) -> Floats:
-        """What each block adds to each inequality, with one column to a block."""
-        parts, (rows, columns) = self.coefficients, memberships(blocks, self.shape)
-        usage = parts.blocks.toarray() + parts.rows @ rows.T + parts.columns @ columns.T
-        if parts.cells.nnz:
-            for place, (in_rows, in_columns) in enumerate(zip(rows, columns, strict=True)):
-                usage[:, place] += parts.cells @ np.outer(in_rows, in_columns).ravel()
+        """Return what each block adds to each inequality, with one column to a block."""
+        coefficients = self.coefficients
+        rows, columns = memberships(blocks, self.shape)
+        usage = coefficients.blocks.toarray() + coefficients.rows @ rows.T + coefficients.columns @ columns.T
+        if coefficients.cells.nnz:
+            for number in range(len(blocks)):
+                usage[:, number] += coefficients.cells @ np.outer(rows[number], columns[number]).ravel()
         return usage
 
-    def fractional_slack(self, shares: Floats, rows: Floats, columns: Floats) -> Floats:
-        """The room in each inequality for these ``shares`` of blocks with those memberships."""
-        parts = self.coefficients
-        used = (
-            parts.blocks @ shares.sum(keepdims=True)
-            + parts.rows @ (shares @ rows)
-            + parts.columns @ (shares @ columns)
-        )
-        return (
-            self.limits
-            - used
-            - (parts.cells @ ((rows.T * shares) @ columns).ravel() if parts.cells.nnz else 0)
-        )
+    def fractional_slack(self, values: Floats, rows: Floats, columns: Floats) -> Floats:
+        """Return the slack of each inequality for these fractional ``values`` of blocks with those lines."""
+        coefficients = self.coefficients
+        used = coefficients.blocks @ values.sum(keepdims=True) + coefficients.rows @ (values @ rows)
+        slack = self.limits - (used + coefficients.columns @ (values @ columns))
+        if coefficients.cells.nnz:
+            slack -= coefficients.cells @ ((rows.T * values) @ columns).ravel()
+        return slack
 
     def slack(self, blocks: Sequence[Block]) -> Floats:
-        """How far each inequality is from being broken by ``blocks``, with the own variables at 0."""
-        sizes = np.abs(self.limits) + self._sizes.usage(blocks).sum(axis=1)
+        """Return how far each inequality is from being broken by ``blocks``, with all auxiliaries at 0."""
+        sizes = np.abs(self.limits) + self._absolute.usage(blocks).sum(axis=1)
         return self.limits - self.usage(blocks).sum(axis=1) + ROUNDING * sizes
 
     @cached_property
-    def _sizes(self) -> "System":
+    def _absolute(self) -> "System":
         return replace(self, matrix=abs(self.matrix))
 
     def prices(self, multipliers: Floats) -> ByKind:
-        """What each variable pays under these ``multipliers`` of the inequalities."""
-        count, rows, columns, own = (each @ multipliers for each in self._by_variable)
-        cells = (
-            (multipliers @ self.coefficients.cells).reshape(self.shape)
-            if self.coefficients.cells.nnz
-            else 0.0
+        """Return what each variable pays under these ``multipliers`` of the inequalities."""
+        by_variable = self._by_variable
+        cells = 0.0
+        if self.coefficients.cells.nnz:
+            cells = (multipliers @ self.coefficients.cells).reshape(self.shape)
+        return ByKind(
+            float((by_variable.blocks @ multipliers)[0]),
+            by_variable.rows @ multipliers,
+            by_variable.columns @ multipliers,
+            cells,
+            by_variable.auxiliary @ multipliers,
         )
-        return ByKind(float(count[0]), rows, columns, cells, own)
 
     @cached_property
-    def _by_variable(self) -> list[Any]:
-        return [each.T.tocsr() for each in (*self.coefficients[:3], self.coefficients.auxiliary)]
+    def _by_variable(self) -> ByKind:
+        blocks, rows, columns, _, auxiliary = self.coefficients
+        return ByKind(blocks.T.tocsr(), rows.T.tocsr(), columns.T.tocsr(), None, auxiliary.T.tocsr())
+
+    @cached_property
+    def without_estimate(self) -> "System":
+        """The constraints and the linear gains alone. The auxiliary variables keep their indices."""
+        if self.nonlinear is None:
+            return self
+        kept = np.flatnonzero(self.names != OVER_ESTIMATE)
+        gains = self.gains.copy()
+        gains[self.nonlinear.estimate] = 0
+        return replace(
+            self,
+            matrix=self.matrix[kept],
+            limits=self.limits[kept],
+            names=self.names[kept],
+            gains=gains,
+            nonlinear=None,
+        )
+
+    def nonlinear_gain(self, sums: Any) -> Any:
+        """Return the nonlinear value in the units of the ``gains``, or -inf where it is not defined.
+
+        The ``sums`` have one row for each argument, as ``nonlinear.sums.usage(blocks)`` gives them.
+        """
+        assert self.nonlinear
+        with np.errstate(all="ignore"):
+            values = self._nonlinear_scale * self.nonlinear.expression.evaluate(sums)
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def nonlinear_slopes(self, sums: Floats) -> ByKind:
+        """Return what each variable adds to the `nonlinear_gain`, to first order near these ``sums``."""
+        assert self.nonlinear
+        return self.nonlinear.sums.prices(self._nonlinear_scale * self.nonlinear.expression.gradient(sums))
+
+    @property
+    def _nonlinear_scale(self) -> float:
+        """The factor from the user's units to those of the gains, which may have been rescaled."""
+        assert self.nonlinear
+        return float(self.gains[self.nonlinear.estimate] / self.nonlinear.unit)
 
 
 class SystemBuilder:
@@ -239,29 +350,41 @@ class SystemBuilder:
     """
 
     def __init__(self, shape: tuple[int, ...], for_each: bool) -> None:
-        self._shape, self._for_each, self._places = shape, for_each, variable_slices(shape)
-        self._ends, self._variables, self._coefficients = array("q", [0]), array("q"), array("d")
+        self.shape = shape
+        self._for_each = for_each
+        self._slices = variable_slices(shape)
+        self._ends = array("q", [0])
+        self._variables = array("q")
+        self._coefficients = array("d")
         self._limits: list[float] = []
         self._names: list[str] = []
         self._is_strict: list[bool] = []
-        self._own: list[tuple[float, float, bool]] = []
+        self._auxiliaries: list[tuple[float, float, bool]] = []
         self._gains: dict[int, float] = {}
+        self._nonlinear: NonlinearValue | None = None
+
+    @property
+    def first_auxiliary(self) -> int:
+        """The index of the first auxiliary variable."""
+        return self._slices.auxiliary.start
 
     def row(self, row: int) -> int:
-        """The variable of a row."""
-        return int(self._places.rows.start + row)
+        """Return the variable of a row."""
+        return int(self._slices.rows.start + row)
 
     def column(self, column: int) -> int:
-        """The variable of a column."""
-        return int(self._places.columns.start + column)
+        """Return the variable of a column."""
+        return int(self._slices.columns.start + column)
 
     def cell(self, row: Indices | int, column: Indices | int) -> Any:
-        """The variable of a cell, or those of several."""
-        return self._places.cells.start + row * self._shape[1] + column
+        """Return the variable of a cell, or those of several."""
+        return self._slices.cells.start + row * self.shape[1] + column
 
     def product(self, first: int, second: int) -> int | None:
-        """The variable that is the product of two for a single submatrix, if there is one."""
-        (first, second), (_, rows, columns, cells, _) = sorted((first, second)), self._places
+        """Return the variable that is the product of two for a single submatrix, if there is one."""
+        if first > second:
+            first, second = second, first
+        _, rows, columns, cells, _ = self._slices
         if first == COUNT or first == second < cells.stop:
             return second
         if first < rows.stop <= second < columns.stop:
@@ -269,106 +392,158 @@ class SystemBuilder:
         return None
 
     def add_auxiliary(self, low: float, high: float, is_integer: bool) -> int:
-        """A new variable of the model's own."""
-        self._own.append(
-            (np.ceil(low - SLACK), np.floor(high + SLACK), is_integer)
-            if is_integer
-            else (low, high, is_integer)
-        )
-        return int(self._places.auxiliary.start + len(self._own) - 1)
+        """Return a new auxiliary variable."""
+        if is_integer:
+            low = float(np.ceil(low - SLACK))
+            high = float(np.floor(high + SLACK))
+        self._auxiliaries.append((low, high, is_integer))
+        return self.first_auxiliary + len(self._auxiliaries) - 1
+
+    def range_of(self, variable: int) -> tuple[float, float, bool]:
+        """Return the ends of an auxiliary variable, and whether it is an integer."""
+        return self._auxiliaries[variable - self.first_auxiliary]
 
     def require(
         self, terms: Mapping[int, float], lower: float, upper: float, name: str, strict: bool = False
     ) -> None:
         """Have the sum of the ``terms`` lie between ``lower`` and ``upper``, which may be infinite."""
-        for sign, limit in ((1, upper), (-1, -lower)):
-            if limit == np.inf:
-                continue
-            self._variables.extend(terms)
-            self._coefficients.extend([sign * each for each in terms.values()])
-            self._ends.append(len(self._variables))
-            self._limits.append(limit)
-            self._names.append(name)
-            self._is_strict.append(strict)
+        if upper != math.inf:
+            self._add_inequality(terms, terms.values(), upper, name, strict)
+        if lower != -math.inf:
+            self._add_inequality(terms, [-factor for factor in terms.values()], -lower, name, strict)
+
+    def _add_inequality(
+        self, variables: Iterable[int], coefficients: Iterable[float], limit: float, name: str, strict: bool
+    ) -> None:
+        self._variables.extend(variables)
+        self._coefficients.extend(coefficients)
+        self._ends.append(len(self._variables))
+        self._limits.append(limit)
+        self._names.append(name)
+        self._is_strict.append(strict)
 
     def maximise(self, terms: Mapping[int, float], constant: float = 0.0) -> System:
-        """Give the own variables their gains. Return the rest as a line with the limit ``-constant``."""
-        first, rest = self._places.auxiliary.start, SystemBuilder(self._shape, for_each=False)
-        self._gains = {place - first: each for place, each in terms.items() if place >= first}
-        rest.require(
-            {at: each for at, each in terms.items() if at < first}, -np.inf, -constant, "the objective"
-        )
-        return rest.stated()
+        """Give the auxiliaries their gains. Return the other terms as a row with the limit ``-constant``."""
+        first = self.first_auxiliary
+        self._gains = {variable - first: gain for variable, gain in terms.items() if variable >= first}
+        others = {variable: gain for variable, gain in terms.items() if variable < first}
+        rest = SystemBuilder(self.shape, for_each=False)
+        rest.require(others, -math.inf, -constant, "the objective")
+        return rest._build_as_stated()
 
-    def stated(self) -> System:
-        """All that has been required, as it was. Limits stay limits."""
-        low, high, is_integer = np.array(self._own, float).reshape(-1, 3).T
-        arrays = (np.array(each) for each in (self._coefficients, self._variables, self._ends))
-        matrix = sparse.csr_array(tuple(arrays), (len(self._limits), self._places.auxiliary.start + len(low)))
+    def set_nonlinear_value(
+        self, expression: Expression, sums: Sequence[Mapping[int, float]], estimate: int, is_exact: bool
+    ) -> None:
+        """Say that the variable ``estimate`` stands for this expression of the ``sums``."""
+        builder = SystemBuilder(self.shape, for_each=False)
+        builder._auxiliaries = self._auxiliaries
+        for terms in sums:
+            builder.require(terms, -math.inf, 0.0, "the objective")
+        self._nonlinear = NonlinearValue(
+            expression,
+            builder._build_as_stated(),
+            estimate - self.first_auxiliary,
+            is_estimate_exact=is_exact,
+        )
+
+    def _build_as_stated(self) -> System:
+        low, high, is_integer = np.array(self._auxiliaries, float).reshape(-1, 3).T
+        arrays = (np.array(self._coefficients), np.array(self._variables), np.array(self._ends))
+        matrix = sparse.csr_array(arrays, (len(self._limits), self.first_auxiliary + len(low)))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        names = np.array(self._names, object)
-        gains = np.array([self._gains.get(place, 0.0) for place in range(len(low))])
+        limits = np.array(self._limits, float)
+        gains = np.zeros(len(low))
+        gains[list(self._gains)] = list(self._gains.values())
         return System(
-            self._shape, matrix, np.array(self._limits, float), names, low, high, is_integer > 0, gains
+            self.shape, matrix, limits, np.array(self._names, object), low, high, is_integer > 0, gains
         )
 
-    def build(self, most: float = np.inf) -> System:
-        """The same, conditioned for solvers. Several submatrices together are at ``most`` so many."""
-        stated = self.stated()
-        matrix, limits, first = stated.matrix, stated.limits, self._places.auxiliary.start
+    def build(self, max_count: float = math.inf) -> System:
+        """Return the system, conditioned for solvers. One for all submatrices has ``max_count`` at most."""
+        stated = self._build_as_stated()
+        matrix = stated.matrix
+        limits = stated.limits
         if self._for_each:
-            limits, most = limits - stated.coefficients.blocks @ np.ones(1), 1
+            max_count = 1
+            limits = limits - matrix[:, [COUNT]] @ np.ones(1)
             matrix.data[matrix.indices == COUNT] = 0
+
         # The cells are many, so only the variables in use take part.
-        used = np.union1d(matrix.indices, first + np.arange(len(stated.low)))
-        ours, places = used < first, np.searchsorted(used, matrix.indices)
+        used = np.union1d(matrix.indices, self.first_auxiliary + np.arange(len(stated.low)))
+        is_auxiliary = used >= self.first_auxiliary
+        zeros = np.zeros(len(used) - len(stated.low))
+        arrays = (matrix.data, np.searchsorted(used, matrix.indices), matrix.indptr)
         program = Program(
-            np.append(np.zeros(ours.sum()), stated.gains),
-            sparse.csr_array((matrix.data, places, matrix.indptr), (len(limits), len(used))),
+            np.append(zeros, stated.gains),
+            sparse.csr_array(arrays, (len(limits), len(used))),
             limits,
-            np.append(np.zeros(ours.sum()), stated.low),
-            np.append(np.full(ours.sum(), most), stated.high),
-            np.append(ours[ours], stated.is_integer),
+            np.append(zeros, stated.low),
+            np.append(zeros + max_count, stated.high),
+            np.append(zeros == 0, stated.is_integer),
         )
-        program, _ = condition_program(program, ~ours, np.array(self._is_strict, bool), STEP_SLACK)
-        found, limits, names = _binding(program, stated.names)
+        program, units = condition_program(program, is_auxiliary, np.array(self._is_strict, bool), STEP_SLACK)
+
+        binding, limits, names = _binding(program, stated.names)
         matrix = sparse.csr_array(
-            (found.data, used[found.indices], found.indptr), (len(limits), matrix.shape[1])
+            (binding.data, used[binding.indices], binding.indptr), (len(limits), matrix.shape[1])
         )
         if self._for_each:
-            lines = np.arange(len(limits))
-            matrix = matrix - sparse.csr_array((limits, (lines, 0 * lines)), matrix.shape)
-            limits = np.zeros(len(lines))
+            entries = (limits, (np.arange(len(limits)), np.full(len(limits), COUNT)))
+            matrix = matrix - sparse.csr_array(entries, matrix.shape)
+            limits = np.zeros(len(limits))
         matrix.eliminate_zeros()
-        own = {"low": program.low[~ours], "high": program.high[~ours]}
-        own["gains"] = program.objective_coefficients[~ours]
-        return replace(stated, matrix=matrix, limits=limits, names=names, **own)
+        return System(
+            self.shape,
+            matrix,
+            limits,
+            names,
+            program.low[is_auxiliary],
+            program.high[is_auxiliary],
+            stated.is_integer,
+            program.objective_coefficients[is_auxiliary],
+            self._nonlinear_in(units[is_auxiliary]),
+        )
+
+    def _nonlinear_in(self, units: Floats) -> NonlinearValue | None:
+        """Return the nonlinear value for auxiliary variables that now count in these ``units``."""
+        if self._nonlinear is None:
+            return None
+        sums = self._nonlinear.sums
+        matrix = sums.matrix.copy()
+        matrix.data *= np.append(np.ones(self.first_auxiliary), units)[matrix.indices]
+        unit = float(units[self._nonlinear.estimate])
+        return replace(self._nonlinear, sums=replace(sums, matrix=matrix), unit=unit)
 
 
 def _binding(program: Program, names: np.ndarray) -> tuple[Any, Floats, np.ndarray]:
-    """The inequalities that the ranges do not imply. A variable that gains is in one, if only its range."""
+    """Return the inequalities that the ranges do not imply, with their limits and names.
+
+    A variable that gains is in at least one of them, if that only states its range.
+    """
     kept = np.flatnonzero(
         max_activities(program.matrix, program.low, program.high) > program.right_hand_sides
     )
-    matrix, signs = program.matrix[kept], np.sign(program.objective_coefficients)
+    matrix = program.matrix[kept]
+    signs = np.sign(program.objective_coefficients)
     lone = np.setdiff1d(np.flatnonzero(signs), matrix.indices[matrix.data != 0])
-    ends = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
-    limits = np.append(program.right_hand_sides[kept], max_activities(ends, program.low, program.high))
-    return sparse.vstack([matrix, ends], "csr"), limits, np.append(names[kept], ["the objective"] * len(lone))
+    ranges = sparse.csr_array((signs[lone], (np.arange(len(lone)), lone)), (len(lone), len(signs)))
+    limits = np.append(program.right_hand_sides[kept], max_activities(ranges, program.low, program.high))
+    names = np.append(names[kept], ["the objective"] * len(lone))
+    return sparse.vstack([matrix, ranges], "csr"), limits, names
 
 
 def size_limits(shape: tuple[int, ...], sizes: tuple[int, int, int, int]) -> System:
-    """The least and the most rows, then columns, of each submatrix; left out where they say nothing."""
+    """Return the limits on the rows and the columns of each submatrix, without those that say nothing."""
     builder = SystemBuilder(shape, for_each=True)
-    for place, count, (least, most) in zip(
-        (builder.row, builder.column), shape, (sizes[:2], sizes[2:]), strict=True
-    ):
-        ends = least or -np.inf, most if most < count else np.inf
-        builder.require(dict.fromkeys(map(place, range(count)), 1.0), *ends, "the size limits")
+    min_rows, max_rows, min_columns, max_columns = sizes
+    rows = dict.fromkeys(map(builder.row, range(shape[0])), 1.0)
+    columns = dict.fromkeys(map(builder.column, range(shape[1])), 1.0)
+    builder.require(rows, min_rows, max_rows, "the size limits")
+    builder.require(columns, min_columns, max_columns, "the size limits")
     return builder.build()
 
 
 def unconstrained(shape: tuple[int, ...]) -> System:
-    """The system with no inequality."""
+    """Return the system with no inequality."""
     return SystemBuilder(shape, for_each=False).build()

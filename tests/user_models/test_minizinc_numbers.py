@@ -76,13 +76,14 @@ def test_the_last_check_counts_a_tie_as_a_tie(need, tmp_path, seed):
     assert alone(path).allows(np.ones(1, bool), SETS[tie], Deadline()) == allowed[tie]
 
 
-@pytest.mark.parametrize(("sense", "is_whole"), [("<", False), ("<=", True)])
-def test_a_strict_limit_on_a_real_variable_is_only_relaxed(need, tmp_path, sense, is_whole):
+@pytest.mark.parametrize(("sense", "is_exact"), [("<", False), ("<=", True)])
+def test_a_strict_limit_on_a_real_variable_is_only_relaxed(need, tmp_path, sense, is_exact):
     need("gecode")
-    path = written(tmp_path, f"constraint max(j in COLS)(1e-7 * j * takes_col[j]) {sense} 2.5e-7;")
+    above = "var 0.0..1.0: top; constraint forall(j in COLS)(top >= 0.1 * j * takes_col[j]);"
+    path = written(tmp_path, f"{above} constraint top {sense} 0.25 * takes_row[1];")
     readings = []
     read_minizinc(alone(path), Deadline(), readings.append)
-    assert readings[-1].is_whole == is_whole
+    assert (readings[-1].obstacle is None) == is_exact
     result = solve([[4.0, 3, 2, 1]], 1, pricing_model=path, method="greedy")
     assert result.objective == 7 <= result.upper_bound
 

@@ -9,7 +9,7 @@ from mwsdsp import Config, InfeasibleError, InputError, solve, verify
 from mwsdsp.exporting import export
 from mwsdsp.models.master import master_model
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.user_models.from_minizinc.solve_item import restated
+from mwsdsp.user_models.from_minizinc.solve_item import restate_solve_item
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -35,7 +35,7 @@ def best_with_square_cost(matrix):
     ],
 )
 def test_the_weight_is_taken_out_of_a_solve_item_only_as_a_plain_term(item, value, adds_weight):
-    found = restated(f'string: s = "solve";\nsolve :: hint maximize {item}; int: x;', "m.mzn", True)
+    found = restate_solve_item(f'string: s = "solve";\nsolve :: hint maximize {item}; int: x;', "m.mzn", True)
     assert found == (
         f'string: s = "solve";\nany: mwsdsp_value = 0 + ( {value or item}); int: x;',
         True,
@@ -45,7 +45,7 @@ def test_the_weight_is_taken_out_of_a_solve_item_only_as_a_plain_term(item, valu
 
 def test_a_solve_item_must_maximize():
     with pytest.raises(InputError, match=r"m\.mzn, line 2: the solve item must maximize"):
-        restated("\nsolve minimize weight;", "m.mzn", True)
+        restate_solve_item("\nsolve minimize weight;", "m.mzn", True)
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,30 @@ def test_a_value_in_minizinc(seed, need, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(24))
+def test_a_nonlinear_value(seed, need, tmp_path):
+    """Where the bounds rest on an over-estimate, the optimum need not be proven."""
+    path = None
+    if seed % 3 == 2:
+        need("gecode")
+        path = tmp_path / "m.mzn"
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([11, seed]))
+    drawn = models.draw_nonlinear_value(rng, matrix, path)
+    result = check(matrix, k, rules, drawn, **settings_of(seed) | {"exact": False, "iterations": 30})
+    assert not any("could not be checked" in warning for warning in result.warnings)
+    assert path or verify(matrix, result, **drawn.settings)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_master_that_rescales_or_replaces_the_weight(seed):
+    matrix, k, rules = models.draw_case(rng := np.random.default_rng([12, seed]))
+    if seed % 3 == 0:
+        rules = {"overlap": True, "row_cost": 0.5 * (seed % 2)}
+    drawn = models.draw_rescaling_master(rng, matrix, rules)
+    result = check(matrix, k, rules, drawn, **settings_of(seed))
+    assert result is None or verify(matrix, result, **drawn.settings)
+
+
+@pytest.mark.parametrize("seed", range(24))
 def test_a_master_that_demands_or_counts_its_own_variables(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([9, seed]))
     matrix, drawn = matrix - rng.choice([0, 0, 3, 12]), models.draw_demanding_master(rng, matrix)

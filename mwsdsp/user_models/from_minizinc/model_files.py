@@ -17,7 +17,7 @@ from mwsdsp.backends.minizinc_files import (
 )
 from mwsdsp.errors import InputError
 from mwsdsp.support.package_paths import MINIZINC
-from mwsdsp.user_models.from_minizinc.solve_item import restated
+from mwsdsp.user_models.from_minizinc.solve_item import restate_solve_item
 
 
 def read_model_files(path: str, dzn: str | None = None) -> MiniZincFiles:
@@ -32,7 +32,7 @@ def read_model_files(path: str, dzn: str | None = None) -> MiniZincFiles:
         _refuse_unstable_names(text, paths[name])
 
     may_solve = includes(texts, OBJECTIVE)
-    files = {name: restated(text, paths[name], may_solve) for name, text in texts.items()}
+    files = {name: restate_solve_item(text, paths[name], may_solve) for name, text in texts.items()}
     return MiniZincFiles(
         texts=_without_unused_includes({name: file.text for name, file in files.items()}),
         paths=paths,

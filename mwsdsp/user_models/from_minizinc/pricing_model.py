@@ -1,58 +1,80 @@
-"""A user's MiniZinc pricing model, which MiniZinc itself turns into linear constraints."""
+"""Reading a user's MiniZinc pricing model."""
 
+import gc
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from subprocess import TimeoutExpired
 from typing import NamedTuple
 
-from mwsdsp.backends.minizinc_floats import has_floats
-from mwsdsp.errors import InputError, SolverError
+import numpy as np
+
+from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.from_minizinc.flatzinc import read_flatzinc
+from mwsdsp.user_models.from_minizinc.compiling import compile_model, place_of
+from mwsdsp.user_models.from_minizinc.flatzinc_reader import read_flatzinc
 from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
 from mwsdsp.user_models.system import System, unconstrained
 
-#: Each library may take this many times as long to compile a model as the solver's own, or these seconds.
-PATIENCE, LEAST_SECONDS = 4.0, 6.0
+#: The most seconds that are spent on finding the line of a constraint that is not linear.
+LOCATING_SECONDS = 5.0
 
 
 class PricingReading(NamedTuple):
-    """What a model asks of each submatrix. Unless that ``is_whole``, it is a relaxation.
+    """What a model asks of each submatrix.
 
-    ``terms`` is the part of its solve item that is linear in the lines and cells.
+    Attributes
+    ----------
+    obstacle
+        Why the system is only a relaxation, as a sentence that starts with the place. None if it is exact.
+    terms
+        The part of the solve item that is linear in the lines and cells.
     """
 
     system: System
-    is_whole: bool
-    remarks: list[str]
+    obstacle: str | None
+    warnings: list[str]
     terms: System | None = None
 
+    @classmethod
+    def out_of_time(cls, model: StandaloneModel, warnings: list[str]) -> "PricingReading":
+        """Return the reading of a model about which nothing was learnt in time."""
+        obstacle = f"{model.user.name} could not be compiled and read within its share of the time limit"
+        return cls(unconstrained(model.shape), obstacle, warnings)
 
-def read_minizinc(model: StandaloneModel, _: Deadline, report: Callable[[PricingReading], None]) -> None:
-    """A worker's job. It reports each reading, so that the last one survives if the time runs out.
 
-    The standard library keeps products of rows and columns, which can be priced. The linear library hides
-    them behind large constants, but it can state almost anything.
-    """
-    began, remarks = time.monotonic(), model.vet()
-    # A solver may have a propagator for a global constraint whose decomposition takes for ever.
-    seconds = max(LEAST_SECONDS, PATIENCE * (time.monotonic() - began))
-    report(PricingReading(unconstrained(model.shape), False, remarks))
-    with suppress(InputError, SolverError, TimeoutExpired):
-        system, is_whole, terms = read_flatzinc(
-            flattened := model.flattened(seconds), model.shape, model.user.name
-        )
-        report(PricingReading(system, is_whole, remarks, terms))
-        if not is_whole:
-            start = flattened if has_floats(flattened) else None
-            text = model.linearised(seconds, start)
-            linear, is_whole, terms = read_flatzinc(text, model.shape, model.user.name)
-            system = linear.combined_with(
-                system.subsystem(system.mentions.cells & ~system.mentions.auxiliary)
-            )
-            if is_whole and has_floats(text):
-                # The library may need strict inequalities of its own. With no margin they are only relaxed.
-                report(PricingReading(system, False, remarks))
-                is_whole = text == model.linearised(seconds, start, margin=1.0)
-            report(PricingReading(system, is_whole, remarks, terms))
+def read_minizinc(
+    model: StandaloneModel, deadline: Deadline, report: Callable[[PricingReading], None]
+) -> None:
+    """Read the model in a worker. Each reading is reported, so that the last survives a timeout."""
+    warnings = model.check_types()
+    report(PricingReading.out_of_time(model, warnings))
+    weights = np.broadcast_to(0.0, model.shape)
+    if model.user.reads_inputs:
+        weights = np.array(model.user.data["weights"], float)
+    started = time.monotonic()
+    try:
+        compiled = compile_model(model, weights, deadline)
+    except TimeoutExpired:
+        return
+    except InputError as error:
+        # The solver's own library may have what the standard one lacks. If not, the model is wrong.
+        warnings += model.check_compilation()
+        report(PricingReading(unconstrained(model.shape), str(error), warnings))
+        return
+    compiling_seconds = time.monotonic() - started
+    warnings = compiled.warnings + warnings
+
+    gc.disable()  # Reading makes millions of small objects and no garbage, so collecting doubles its time.
+    try:
+        system, terms, omissions = read_flatzinc(compiled.flatzinc, weights, model.user.name)
+    finally:
+        gc.enable()
+    if not omissions:
+        report(PricingReading(system, None, warnings, terms))
+        return
+    origin, reason = omissions[0]
+    report(PricingReading(system, f"{model.user.name}: the model {reason}", warnings))
+    if model.user.has_value or compiling_seconds < LOCATING_SECONDS:
+        turn = deadline if model.user.has_value else deadline.within(LOCATING_SECONDS)
+        place = place_of(origin, model, compiled, turn)
+        report(PricingReading(system, f"{place}: the model {reason}", warnings))

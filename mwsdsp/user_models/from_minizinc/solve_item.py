@@ -28,53 +28,67 @@ class Restated(NamedTuple):
     adds_weight: bool = False
 
 
-def blanked(text: str) -> str:
-    """The ``text`` with spaces in the place of its strings."""
-    return STRING.sub(lambda found: " " * len(found[0]), text)
+def _without_strings(text: str) -> str:
+    """Return the ``text`` with spaces in the place of its strings."""
+    return STRING.sub(lambda string: " " * len(string[0]), text)
 
 
 def _outermost(text: str) -> str:
-    """The ``text`` up to the end of its item, with spaces in the place of what stands in brackets."""
-    depth, kept = 0, []
+    """Return the ``text`` up to the end of its item, with spaces in the place of what stands in brackets."""
+    depth = 0
+    kept = []
     for character in text:
         if character == ";" and not depth:
             break
-        depth -= character in ")]}"
+        if character in ")]}":
+            depth -= 1
         kept.append(" " if depth else character)
-        depth += character in "([{"
+        if character in "([{":
+            depth += 1
     return "".join(kept)
 
 
-def restated(text: str, path: str, may_solve: bool) -> Restated:
-    """Pricing knows the weight already, so a weight that is only added costs no floats and no compiling."""
-    if not (found := SOLVE.search(code := blanked(text))):
+def restate_solve_item(text: str, path: str, may_solve: bool) -> Restated:
+    """Return a file's text with a variable for the value of its solve item. All lines keep their numbers.
+
+    Pricing knows the weight already, so a weight that is only added is left out. It then needs no floats.
+    """
+    code = _without_strings(text)
+    head = SOLVE.search(code)
+    if not head:
         return Restated(text)
-    place = f"{path}, line {text.count(chr(10), 0, found.start()) + 1}"
+    before = text[: head.start()]
+    line = before.count("\n") + 1
+    place = f"{path}, line {line}"
     if not may_solve:
         raise InputError(
             f'{place}: remove the solve item, or include "{OBJECTIVE}" to have it value a submatrix'
         )
-    if found[1] == "minimize":
+    if head[1] == "minimize":
         raise InputError(f"{place}: the solve item must maximize, as in `solve maximize weight - cost;`")
-    outer = _outermost(code[found.end() :])
-    end, lines = found.end() + len(outer), "\n" * found[0].count("\n")
+    outer = _outermost(code[head.end() :])
+    end = head.end() + len(outer)
     if SOLVE.search(code, end):
         raise InputError(f"{place}: a model has one solve item, and this is not the last")
-    value, term = text[found.end() : end], _added_weight(outer)
-    if found[1] == "satisfy" or value.strip() == "weight":
-        return Restated(text[: found.start()] + lines + "\n" * value.count("\n") + text[end + 1 :])
-    if term:
-        value = f"{value[: term.start()]}0{value[term.end() :]}"
-    return Restated(
-        f"{text[: found.start()]}{lines}any: mwsdsp_value = 0 + ({value});{text[end + 1 :]}", True, bool(term)
-    )
+
+    before += "\n" * head[0].count("\n")
+    value = text[head.end() : end]
+    after = text[end + 1 :]
+    if head[1] == "satisfy" or value.strip() == "weight":
+        return Restated(before + "\n" * value.count("\n") + after)
+    weight = _find_added_weight(outer)
+    if weight:
+        value = f"{value[: weight.start()]}0{value[weight.end() :]}"
+    return Restated(f"{before}any: mwsdsp_value = 0 + ({value});{after}", True, adds_weight=bool(weight))
 
 
-def _added_weight(outer: str) -> re.Match[str] | None:
-    """The weight as a term of its own, if the expression is a sum that has one."""
-    for name in () if LOOSE.search(outer) else WEIGHT.finditer(outer):
-        if re.fullmatch(r"(.*[\w)\]}]\s*\+)?\s*", outer[: name.start()], re.DOTALL) and re.match(
-            r"\s*([-+]|$)", outer[name.end() :]
-        ):
-            return name
+def _find_added_weight(outer: str) -> re.Match[str] | None:
+    """Return the weight as a term of its own, if the expression is a sum that has one."""
+    if LOOSE.search(outer):
+        return None
+    for weight in WEIGHT.finditer(outer):
+        starts_term = re.fullmatch(r"(.*[\w)\]}]\s*\+)?\s*", outer[: weight.start()], re.DOTALL)
+        ends_term = re.match(r"\s*([-+]|$)", outer[weight.end() :])
+        if starts_term and ends_term:
+            return weight
     return None

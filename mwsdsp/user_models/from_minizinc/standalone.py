@@ -10,29 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mwsdsp.backends.minizinc_data import data_text, fitted, size_assertions
+from mwsdsp.backends.minizinc_data import data_text
 from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
-from mwsdsp.backends.minizinc_floats import with_comparisons_hidden
 from mwsdsp.backends.minizinc_process import COMPILE_FLAGS, Installation, Output, Search, run
 from mwsdsp.backends.minizinc_solvers import LARGEST_SAFE_INTEGER
 from mwsdsp.blocks import Floats, Mask
-from mwsdsp.errors import InputError
+from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
-
-#: The compiler renames and merges variables. A constraint that it cannot look into keeps track of ours.
-LINES = "mwsdsp_lines"
-MARKER = f"""predicate {LINES}(array[int] of var int: taken);
-constraint {LINES}([bool2int(taken) | taken in takes_row ++ takes_col]);
-"""
-
-#: Another keeps track of the value that the user's solve item gives.
-VALUE = "mwsdsp_value_is"
-VALUE_MARKER = f"""predicate {VALUE}_int(var int: value);
-predicate {VALUE}(var int: value) = {VALUE}_int(value);
-predicate {VALUE}_float(var float: value);
-predicate {VALUE}(var float: value) = {VALUE}_float(value);
-constraint {VALUE}(mwsdsp_value);
-"""
+from mwsdsp.user_models.from_minizinc.parameters import fit_value, size_assertions
 
 #: Gecode 6.2 prints a float of one digit as in 3e-05.0, which MiniZinc cannot read. So a float is multiplied
 #: by this for the output, which gives it more digits.
@@ -64,13 +49,14 @@ solve :: int_search([bool2int({side}[line]) | line in {order}], input_order, ind
 #: The gains of a choice are rounded to whole numbers whose sizes total this.
 GAIN_SCALE = 1e6
 
-LINEAR = ("-G", "linear", "-D", "fMIPdomains=false")
-
 #: Gecode splits a domain by adding its ends, and that sum must fit 32 bits.
 LARGEST_SPLIT_BY_GECODE = 2**30 - 1
 
 #: Debian 12 pairs MiniZinc with an older Gecode, whose library does not compile as a whole.
 GLOBALS_HINT = 'If globals.mzn is the cause, include only the files that you need, such as "regular.mzn"'
+
+#: The characters of an error in the library that are quoted before that hint.
+QUOTED_LENGTH = 120
 
 
 class Choice(NamedTuple):
@@ -84,9 +70,17 @@ class Choice(NamedTuple):
     most: int
 
 
-def _only(side: str, is_free: Mask) -> str:
-    """The item that leaves out the other lines. MiniZinc refuses an array of all _."""
-    return "" if is_free.all() else f"{side} = [{', '.join('_' if each else 'false' for each in is_free)}];\n"
+def _leave_out_others(side: str, is_free: Mask) -> str:
+    """Return the item that leaves out the lines that are not free. MiniZinc refuses an array of all _."""
+    if is_free.all():
+        return ""
+    return f"{side} = [{', '.join(np.where(is_free, '_', 'false'))}];\n"
+
+
+def _places_in(message: Mapping[str, Any]) -> list[tuple[str, int]]:
+    """Return the file and the line of each step that led to a message of MiniZinc's, innermost last."""
+    locations = [step["location"] for step in (*message.get("stack", ()), message) if "location" in step]
+    return [(Path(location["filename"] or "").name, location["firstLine"]) for location in locations]
 
 
 @dataclass(frozen=True)
@@ -101,137 +95,145 @@ class StandaloneModel:
     def _texts(self, items: str) -> dict[str, str]:
         return self.user.standalone_texts(self.shape, items)
 
-    @property
-    def _marked(self) -> dict[str, str]:
-        return self._texts(MARKER + (VALUE_MARKER if self.user.has_value else "") + SATISFY)
-
-    def _remarks(self, output: Output) -> list[str]:
+    def warnings_in(self, output: Output) -> list[str]:
         """Raise for an error in the model, and return the warnings about it, each with its place."""
-        paths, remarks = self.user.paths, []
+        paths = self.user.paths
+        warnings = []
         for message in output.messages:
-            places = [
-                (Path(each["location"]["filename"] or "").name, each["location"]["firstLine"])
-                for each in (*message.get("stack", ()), message)
-                if "location" in each
-            ]
-            lines = [f"{paths[name]}, line {number}" for name, number in places if name in paths]
+            lines = [f"{paths[name]}, line {number}" for name, number in _places_in(message) if name in paths]
             text = " ".join(message.get("message", "").split())
             if message["type"] == "error":
-                if not lines and any('"globals.mzn"' in each for each in self.user.texts.values()):
-                    text = f"{text[:120]} ... {GLOBALS_HINT}"
-                fault = f"{lines[-1] if lines else self.user.name}: {message['what']}: {text}"
-                if name := self._misfit(message, places):
-                    fault = f"the value of {name} in {self.user.source} does not fit the model: {fault}"
-                raise InputError(fault)
+                raise InputError(self._explain_error(message, text, lines))
             if message["type"] == "warning" and lines:
-                remarks.append(f"{lines[-1]}: {text}")
-        return list(dict.fromkeys(remarks))
+                warnings.append(f"{lines[-1]}: {text}")
+        return list(dict.fromkeys(warnings))
 
-    def _misfit(self, error: Mapping[str, Any], places: list[tuple[str, int]]) -> str | None:
-        """The parameter whose value an error is about: by its words, or by the item in which it arose."""
-        descriptions = [each.get("description", "") for each in reversed(error.get("stack", ()))]
+    def _explain_error(self, error: Mapping[str, Any], text: str, lines: list[str]) -> str:
+        place = self.user.name
+        if lines:
+            place = lines[-1]
+        elif any('"globals.mzn"' in file for file in self.user.texts.values()):
+            text = f"{text[:QUOTED_LENGTH]} ... {GLOBALS_HINT}"
+        fault = f"{place}: {error['what']}: {text}"
+        parameter = self._parameter_at_fault(error)
+        if parameter:
+            return f"the value of {parameter} in {self.user.source} does not fit the model: {fault}"
+        return fault
+
+    def _parameter_at_fault(self, error: Mapping[str, Any]) -> str | None:
+        """Return the parameter whose value an error is about: by its words, or by the item that it is in."""
+        user = self.user
+        places = _places_in(error)
+        descriptions = [step.get("description", "") for step in reversed(error.get("stack", ()))]
         names = re.findall(r"[`'](\w+)'", " ".join([error.get("message", ""), *descriptions]))
         texts = self._texts("")
         for file, number in reversed(places):
-            if file == DATA or self.user.paths.get(file) == self.user.source:
+            if file == DATA or user.paths.get(file) == user.source:
+                assignment = r'^"(\w+)":' if file == DATA else r"(\w+)\s*="
                 before = "\n".join(texts[file].split("\n")[:number])
-                names += re.findall(r'^"(\w+)":' if file == DATA else r"(\w+)\s*=", before, re.MULTILINE)[-1:]
-        if not any(file in self.user.paths for file, _ in places):  # Such as a word that no enum has.
-            values = {name: data_text({"": value}) for name, value in self.user.data.items()}
-            names += [name for name, text in values.items() if any(f'"{word}"' in text for word in names[:1])]
-        return next(filter(self.user.supplied.__contains__, names), None)
+                names += re.findall(assignment, before, re.MULTILINE)[-1:]
+        if names and not any(file in user.paths for file, _ in places):  # Such as a word that no enum has.
+            word = f'"{names[0]}"'
+            names += [name for name, value in user.data.items() if word in data_text({"": value})]
+        supplied = user.supplied
+        return next((name for name in names if name in supplied), None)
 
     def with_fitting_data(self) -> "StandaloneModel":
-        """The same with each of the user's values as the type of its parameter. Raise if one cannot be."""
+        """Return the model with each of the user's values as the type of its parameter, or raise."""
         user = self.user
-        if not (names := user.supplied & {*user.data}):
+        names = sorted(user.supplied & user.data.keys())
+        if not names:
             return self
-        bare = replace(self, user=replace(user, data={}))
-        output = run(self.installation, bare._texts(SATISFY), "--model-interface-only")
-        bare._remarks(output)
-        declared, data = output.of_type("interface")[0]["input"], dict(user.data)
+        declared = self._open_parameters()
         # A table may have a column with the name of a variable, of a loop's index or of a function.
-        if not names & {*declared}:
-            raise InputError(
-                f"{user.name} leaves no parameter open for {', '.join(sorted(names))} in {user.source}"
-            )
-        for name in sorted(names):
+        if declared.keys().isdisjoint(names):
+            raise InputError(f"{user.name} leaves no parameter open for {', '.join(names)} in {user.source}")
+        data = dict(user.data)
+        assertions = ""
+        for name in names:
             value = data.pop(name)
             try:
                 if name in declared:
-                    data[name] = fitted(value, {**declared[name], "may_be_enum": user.has_enums}, name)
+                    data[name] = fit_value(value, {**declared[name], "may_be_enum": user.has_enums}, name)
+                    assertions += size_assertions(data[name], declared[name], name)
                 elif any(re.search(rf":\s*{name}\s*=", text) for text in user.texts.values()):
                     raise InputError(f"{name} has a value in the model already")
             except InputError as error:
-                raise InputError(
-                    f"the value of {name} in {user.source} does not fit {user.name}: {error}"
-                ) from error
-        assertions = (
-            size_assertions(data[name], declared[name], name) for name in sorted(names & {*declared})
-        )
-        return replace(self, user=replace(user, data=data), assertions="".join(assertions))
+                message = f"the value of {name} in {user.source} does not fit {user.name}: {error}"
+                raise InputError(message) from error
+        return replace(self, user=replace(user, data=data), assertions=assertions)
 
-    def _compiled(self, texts: Mapping[str, str], *flags: str, seconds: float = math.inf) -> str:
-        output = run(self.installation, texts, *COMPILE_FLAGS, *flags, seconds=seconds)
-        self._remarks(output)
-        return output.text
+    def _open_parameters(self) -> dict[str, Any]:
+        """Return MiniZinc's description of each parameter to which the model gives no value."""
+        without_data = replace(self, user=replace(self.user, data={}))
+        output = run(self.installation, without_data._texts(SATISFY), "--model-interface-only")
+        without_data.warnings_in(output)
+        return dict(output.of_type("interface")[0]["input"])
 
-    def flattened(self, seconds: float) -> str:
-        """The FlatZinc under the standard library. Raise `TimeoutExpired` if it is late."""
-        return self._compiled(self._marked, "-G", "std", seconds=seconds)
+    def check_types(self) -> list[str]:
+        """Raise unless the model's types fit the solver's library. Warn of files that hide the library's."""
+        self.warnings_in(run(self.installation, self._texts(SATISFY), "--instance-check-only"))
+        warnings = []
+        for path in list(self.user.paths.values())[1:]:
+            name = Path(path).name
+            if name.endswith(".mzn") and self._is_in_library(name):
+                warnings.append(
+                    f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
+                )
+        return warnings
 
-    def linearised(self, seconds: float, flattened: str | None = None, margin: float = 0.0) -> str:
-        """The FlatZinc under the linear library, which tightens a strict float inequality by the ``margin``.
-
-        If it starts from what was ``flattened``, the model's own comparisons of floats stay as they are.
-        """
-        texts = {"flat.mzn": with_comparisons_hidden(flattened)} if flattened else self._marked
-        return self._compiled(texts, *LINEAR, "-D", f"float_EPS={margin}", seconds=seconds)
-
-    def vet(self) -> list[str]:
-        """Raise if the model does not compile. Return the warnings, and name files that hide others."""
-        return self._remarks(
+    def check_compilation(self) -> list[str]:
+        """Raise unless the model compiles under the solver's library, and return the compiler's warnings."""
+        return self.warnings_in(
             run(self.installation, self._texts(self.assertions + SATISFY), *COMPILE_FLAGS)
-        ) + [
-            f"{path} hides MiniZinc's own {name}; give it another name if you mean that one"
-            for path in list(self.user.paths.values())[1:]
-            if (name := Path(path).name).endswith(".mzn") and self._is_in_library(name)
-        ]
+        )
 
     def _is_in_library(self, name: str) -> bool:
         output = run(self.installation, {"mwsdsp_probe.mzn": f'include "{name}";\n{SATISFY}'}, *COMPILE_FLAGS)
-        return not any(each["what"] == "include error" for each in output.of_type("error"))
+        return not any(error["what"] == "include error" for error in output.of_type("error"))
 
     @property
     def _minds_ties(self) -> bool:
         return self.user.may_have_floats and self.installation.takes_floats
 
     def choose(self, choice: Choice, search: Search, deadline: Deadline, _: Any) -> tuple[Mask | None, bool]:
-        """A worker's job: the best lines that the solver finds, and whether its search was complete."""
+        """Return the best lines that the solver finds, and whether its search was complete."""
         gains = np.rint(choice.gains * GAIN_SCALE / (np.abs(choice.gains).sum() or 1)).astype(int)
-        side, other = ("takes_row", "takes_col") if choice.is_of_rows else ("takes_col", "takes_row")
+        gaining_lines = np.argsort(-gains, kind="stable")[: max(1, (gains > 0).sum())]
+        side = "takes_col"
+        other = "takes_row"
+        if choice.is_of_rows:
+            side, other = other, side
         items = CHOOSING.format(
             side=side,
             other=other,
             fixed=json.dumps(choice.fixed.tolist()),
-            free=_only(side, choice.is_free),
+            free=_leave_out_others(side, choice.is_free),
             gains=gains.tolist(),
-            order=(np.argsort(-gains, kind="stable")[: max(1, (gains > 0).sum())] + 1).tolist(),
+            order=(gaining_lines + 1).tolist(),
             least=choice.least,
             most=choice.most,
         )
         search = replace(search, options={"-f": True, **search.options})
         output = search.run(self._texts(items), deadline, minds_ties=self._minds_ties).raise_on_error()
-        return np.array(output.solutions[-1][side], bool) if output.solutions else None, output.is_complete
+        if not output.solutions:
+            return None, output.is_complete
+        return np.array(output.solutions[-1][side], bool), output.is_complete
 
     def value(self, rows: Mask, columns: Mask, deadline: Deadline) -> float | None:
-        """The best of any solve item for this submatrix: -inf if it is not allowed, and None if not known."""
+        """Return the best value of this submatrix: -inf if it is not allowed, and None if unknown."""
         value: float | None = 0.0
         if self.user.has_value:
             value = self._best_value(rows, columns, deadline)
             if value is not None and not self._minds_ties:
                 return value
-        is_allowed = self.allows(rows, columns, deadline)
+        try:
+            is_allowed = self.allows(rows, columns, deadline)
+        except SolverError:
+            # The solver may lack a function, such as a power, that the compiler evaluated for fixed lines.
+            if value is None or not self.user.has_value:
+                raise
+            return value
         if is_allowed is None:
             return None
         if not is_allowed:
@@ -246,7 +248,7 @@ class StandaloneModel:
         items = data_text({"takes_row": rows.tolist(), "takes_col": columns.tolist()}, ".dzn")
         items += BEST_VALUE.format(limit=limit, many_digits=MANY_DIGITS)
         output = Search(self.installation, max_solutions=0).run(self._texts(items), deadline)
-        self._remarks(output)
+        self.warnings_in(output)
         if not (output.is_complete and output.solutions):
             return None
         reported = output.solutions[-1]["mwsdsp_values"][0]
@@ -257,18 +259,22 @@ class StandaloneModel:
         return float(reported)
 
     def allows(self, rows: Mask, columns: Mask, deadline: Deadline, _: Any = None) -> bool | None:
-        """Whether the solver can complete this submatrix to a solution; None if it cannot tell in time."""
+        """Return whether the solver can complete this submatrix to a solution, or None if it cannot tell."""
         sides = {"takes_row": rows, "takes_col": columns}
+        first_items = SATISFY
+        last_items = ""
         if self._minds_ties:  # The compiler would add up the floats of fixed lines, and see no tie.
-            first = "".join(_only(side, lines) for side, lines in sides.items() if lines.any())
-            last = "".join(
-                f"constraint {side} = {json.dumps(lines.tolist())};\n" for side, lines in sides.items()
-            )
+            for side, lines in sides.items():
+                if lines.any():
+                    first_items += _leave_out_others(side, lines)
+                last_items += f"constraint {side} = {json.dumps(lines.tolist())};\n"
         else:
-            first, last = "", data_text({side: lines.tolist() for side, lines in sides.items()}, ".dzn")
+            last_items = data_text({side: lines.tolist() for side, lines in sides.items()}, ".dzn")
         search = Search(self.installation, max_solutions=0)
-        output = search.run(self._texts(first + SATISFY), deadline, None, self._minds_ties, last)
-        self._remarks(output)
+        output = search.run(self._texts(first_items), deadline, None, self._minds_ties, last_items)
+        self.warnings_in(output)
         if output.of_type("solution"):
             return True
-        return False if any(each["status"] == "UNSATISFIABLE" for each in output.of_type("status")) else None
+        if any(message["status"] == "UNSATISFIABLE" for message in output.of_type("status")):
+            return False
+        return None

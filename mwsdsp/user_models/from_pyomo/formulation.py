@@ -23,6 +23,10 @@ from mwsdsp.user_models.inputs import ModelInputs
 #: The stock constraints without which the objective is still the weight.
 OPTIONAL = ("heaviest_first", "widest_first")
 
+#: How often bounds are passed through the constraints, and the share by which the result is raised.
+PROPAGATION_PASSES = 2
+BOUND_MARGIN = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class UserFormulation:
@@ -34,54 +38,71 @@ class UserFormulation:
     rules: Rules
 
     def build(self) -> Any:
-        """The model as the user states it. A forbidden cell has a weight that no solution can afford."""
+        """Return the user's model. A forbidden cell has a weight in it that no solution can afford."""
         weights = self.inputs.weights
         finite = np.where(np.isfinite(weights), weights, with_finite_weights(weights, deep=True))
-        stock: list[bool] = []
+        has_our_weights = True
 
-        def noting_weights(build: Callable[..., Any], given: Any, k: int) -> Any:
-            stock.append(np.array_equal(given, finite))
+        def build_stock(build: Callable[..., Any], given: Any, k: int) -> Any:
+            nonlocal has_our_weights
+            has_our_weights &= np.array_equal(given, finite)
             return noting(build, given, k)
 
-        with intercepted(noting_weights):
+        with intercepted(build_stock):
             model = self.user.build((finite.copy(), self.k), self.inputs)
-        for name, count in zip(("takes_row", "takes_col"), weights.shape, strict=True):
-            lines = model.component(name)
-            if lines.ctype is not pyo.Var or list(lines) != list(
-                itertools.product(range(count), range(self.k))
-            ):
-                raise InputError(f"{self.user.name} must index {name} by line and submatrix, both from 0")
-            if not all(
-                each.is_integer() and None not in each.bounds and each.lb >= 0 for each in lines.values()
-            ):
-                raise InputError(f"{self.user.name}: {name} must be binary")
+        self._check_lines(model.takes_row, "takes_row", weights.shape[0])
+        self._check_lines(model.takes_col, "takes_col", weights.shape[1])
         objective_of(model, self.user.name)
-        model._is_weight = bool(stock_parts(model)) and all(stock) and not changed_parts(model, OPTIONAL)
+        model._is_weight = bool(stock_parts(model)) and has_our_weights and not changed_parts(model, OPTIONAL)
         return model
 
+    def _check_lines(self, lines: Any, name: str, count: int) -> None:
+        indices = list(itertools.product(range(count), range(self.k)))
+        if lines.ctype is not pyo.Var or list(lines) != indices:
+            raise InputError(f"{self.user.name} must index {name} by line and submatrix, both from 0")
+        for variable in lines.values():
+            if not variable.is_integer() or None in variable.bounds or variable.lb < 0:
+                raise InputError(f"{self.user.name}: {name} must be binary")
+
     def linear(self) -> Any:
-        """The model for a solver: linear, and with the forbidden cells and the rules in a block of ours."""
-        model, shape, k = self.build(), self.inputs.weights.shape, self.k
+        """Return the linear model for a solver, with forbidden cells and rules in a block of ours."""
+        model = self.build()
         linearise(model, self.user.name)
-        lines = model.takes_row, model.takes_col
-        condition(model, new_block(model, "conditioned"), objective_of(model, self.user.name), lines)
-        (rows, columns), ours = lines, new_block(model, "rules")
-        ours.kept_apart = pyo.ConstraintList()
-        for (i, j), s in itertools.product(np.argwhere(np.isneginf(self.inputs.weights)).tolist(), range(k)):
-            ours.kept_apart.add(rows[i, s] + columns[j, s] <= 1)
-        is_disjoint = model._is_weight and "cell_used_once" in stock_parts(model)
-        if not (is_disjoint or self.rules.overlap):  # The model may have lost that no cell is covered twice.
-            for (i, j), (s, t) in itertools.product(np.ndindex(shape), itertools.combinations(range(k), 2)):
-                ours.kept_apart.add(rows[i, s] + columns[j, s] + rows[i, t] + columns[j, t] <= 3)
+        objective = objective_of(model, self.user.name)
+        condition(model, new_block(model, "conditioned"), objective, (model.takes_row, model.takes_col))
+        ours = new_block(model, "rules")
+        self._keep_cells_apart(model, ours)
         if self.rules.binds_lines:
-            base, rules = objective_of(model, self.user.name), self.rules
-            ours.ROWS, ours.COLS, ours.SUBMATRICES = (pyo.Set(initialize=range(n)) for n in (*shape, k))
-            ours.takes_row, ours.takes_col = pyo.Reference(rows), pyo.Reference(columns)
-            ours.base = pyo.Objective(expr=base.expr, sense=pyo.maximize)
-            base.deactivate()
-            exclusive = rules.rows.exclusive, rules.columns.exclusive
-            add_milp_rules(ours, rules.sizes(shape), exclusive, (rules.row_cost, rules.column_cost))
+            self._add_rules(model, ours, objective)
         return model
+
+    def _keep_cells_apart(self, model: Any, ours: Any) -> None:
+        """Keep forbidden cells uncovered, and the submatrices disjoint if the model may not do that."""
+        weights = self.inputs.weights
+        rows = model.takes_row
+        columns = model.takes_col
+        ours.kept_apart = pyo.ConstraintList()
+        for i, j in np.argwhere(np.isneginf(weights)).tolist():
+            for s in range(self.k):
+                ours.kept_apart.add(rows[i, s] + columns[j, s] <= 1)
+        if self.rules.overlap or (model._is_weight and "cell_used_once" in stock_parts(model)):
+            return
+        for i, j in np.ndindex(weights.shape):
+            for s, t in itertools.combinations(range(self.k), 2):
+                ours.kept_apart.add(rows[i, s] + columns[j, s] + rows[i, t] + columns[j, t] <= 3)
+
+    def _add_rules(self, model: Any, ours: Any, objective: Any) -> None:
+        shape = self.inputs.weights.shape
+        rules = self.rules
+        ours.ROWS = pyo.Set(initialize=range(shape[0]))
+        ours.COLS = pyo.Set(initialize=range(shape[1]))
+        ours.SUBMATRICES = pyo.Set(initialize=range(self.k))
+        ours.takes_row = pyo.Reference(model.takes_row)
+        ours.takes_col = pyo.Reference(model.takes_col)
+        ours.base = pyo.Objective(expr=objective.expr, sense=pyo.maximize)
+        objective.deactivate()
+        exclusive = (rules.rows.exclusive, rules.columns.exclusive)
+        add_milp_rules(ours, rules.sizes(shape), exclusive, (rules.row_cost, rules.column_cost))
 
     def ceiling(self) -> float | None:
         """Read the model. Return None if its objective is the weight, and else a first bound on it."""
@@ -94,11 +115,12 @@ class UserFormulation:
 
         objective = objective_of(model, self.user.name).expr
         try:
-            if (bound := compute_bounds_on_expr(objective)[1]) is None:
-                fbbt(model, max_iter=2)
-                bound = compute_bounds_on_expr(objective)[1]
+            _, bound = compute_bounds_on_expr(objective)
+            if bound is None:
+                fbbt(model, max_iter=PROPAGATION_PASSES)
+                _, bound = compute_bounds_on_expr(objective)
         except InfeasibleConstraintException as error:
             raise InfeasibleError(f"{self.user.name} has no solution") from error
         if bound is None or not math.isfinite(bound):
             raise InputError(f"{self.user.name}: the objective has no limit; give its variables bounds")
-        return float(bound) + 1e-9 * abs(bound)
+        return float(bound) + BOUND_MARGIN * abs(bound)

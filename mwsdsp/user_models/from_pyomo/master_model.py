@@ -4,14 +4,14 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.blocks import Block, Floats, Indices, memberships
 from mwsdsp.errors import InputError
 from mwsdsp.models.master import MasterData
 from mwsdsp.rules import Rules
@@ -26,21 +26,30 @@ from mwsdsp.user_models.from_pyomo.stock_model import (
     build_all,
     changed_parts,
     deferring,
+    place_of,
     stock_parts,
 )
 from mwsdsp.user_models.from_pyomo.transformations import linearise, new_block, objective_of
 from mwsdsp.user_models.inputs import ModelInputs
-from mwsdsp.user_models.system import COUNT, System, SystemBuilder, variable_slices
+from mwsdsp.user_models.system import COUNT, System, SystemBuilder
 
-#: Each use, and the sides that its index counts along.
+#: Each use, and the axes of the matrix that its index counts along.
 USES = {"row_use": (0,), "col_use": (1,), "cell_use": (0, 1), "n_selected": ()}
 
-#: A master that reads its candidates is tried on all submatrices up to this many, or else on a sample.
-MOST_SAMPLES, SAMPLED_SIZES = 300, 6
-
-
 #: What a function may name and still mean the same for all candidates.
-GENERAL = {*USES, "total_weight", "limit", "k", "shape"}
+GENERAL_NAMES = {*USES, "total_weight", "limit", "k", "shape"}
+
+#: A master is read on all submatrices if there are at most this many, and else on a sample.
+MAX_SAMPLES = 300
+
+#: The sample has this many different numbers of rows, and of columns.
+SAMPLED_SIZES = 6
+
+#: An objective's coefficient may differ from a candidate's weight by this share, when it is read.
+READING_TOLERANCE = 1e-12
+
+#: The same when it is compared with sums of the terms that were read.
+COMPARING_TOLERANCE = 1e-9
 
 
 class _WatchedData(MasterData):
@@ -61,12 +70,23 @@ class MasterReading(NamedTuple):
     constraints
         None if they depend on the candidates.
     terms
-        One line: what the objective gains from each use. Its limit is minus the constant.
+        One row: what the objective gains from each use, beyond the weight. Its limit is minus the constant.
+    weight_factor
+        The multiple of the weight that the objective holds. The ``terms`` make up the difference from 1.
     """
 
     constraints: System | None
     terms: System
-    remarks: tuple[str, ...]
+    weight_factor: float
+    warnings: tuple[str, ...]
+
+
+class _Objective(NamedTuple):
+    """A master's objective: the coefficients of some chosen variables, its other terms, and its constant."""
+
+    coefficients: Floats
+    terms: dict[int, float]
+    constant: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,196 +99,282 @@ class UserMaster:
     rules: Rules
 
     def data(self, blocks: Sequence[Block]) -> MasterData:
-        """The data for these candidates."""
-        weights = self.inputs.weights
-        groups: set[tuple[int, ...]] = set()
-        if not (self.rules.exclusive or self.rules.overlap):
-            rows, columns = (np.unique(side.T, axis=0) for side in memberships(blocks, weights.shape))
-            for column in columns:
-                groups.update(
-                    tuple(np.flatnonzero(each).tolist()) for each in np.unique(rows & column, axis=0)
-                )
+        """Return the data for these candidates."""
         return MasterData(
             k=self.k,
-            weights=[block.weight(weights) - self.rules.cost(block) for block in blocks],
+            weights=self._net_weights(blocks),
             rows=[block.rows.tolist() for block in blocks],
             columns=[block.columns.tolist() for block in blocks],
-            groups=[list(members) for members in sorted(groups) if members],
-            shape=weights.shape,
+            groups=self._overlap_groups(blocks),
+            shape=self.inputs.weights.shape,
         )
+
+    def _net_weights(self, blocks: Sequence[Block]) -> list[float]:
+        return [block.weight(self.inputs.weights) - self.rules.cost(block) for block in blocks]
+
+    def _overlap_groups(self, blocks: Sequence[Block]) -> list[list[int]]:
+        """Return each distinct set of candidates that share a cell, if they must be kept from that."""
+        if self.rules.exclusive or self.rules.overlap:
+            return []
+        rows, columns = memberships(blocks, self.inputs.weights.shape)
+        holders_of_rows = np.unique(rows.T, axis=0)
+        groups = set()
+        for holders_of_column in np.unique(columns.T, axis=0):
+            for holders in np.unique(holders_of_rows & holders_of_column, axis=0):
+                groups.add(tuple(np.flatnonzero(holders).tolist()))
+        return [list(members) for members in sorted(groups) if members]
 
     @property
     def samples_all(self) -> bool:
         """Whether the `samples` are all the submatrices that there are."""
         shape = self.inputs.weights.shape
-        return sum(shape) < MOST_SAMPLES and math.prod(2**count - 1 for count in shape) <= MOST_SAMPLES
+        return sum(shape) < MAX_SAMPLES and math.prod(2**count - 1 for count in shape) <= MAX_SAMPLES
 
     def samples(self) -> list[Block]:
-        """Submatrices of all sizes that hold no forbidden cell."""
-        shape, rng = self.inputs.weights.shape, np.random.default_rng(0)
+        """Return submatrices of all sizes that hold no forbidden cell."""
+        weights = self.inputs.weights
+        rng = np.random.default_rng(0)
+        row_sets = self._sample_lines(weights.shape[0], rng)
+        column_sets = self._sample_lines(weights.shape[1], rng)
+        blocks = [Block(rows, columns) for rows in row_sets for columns in column_sets]
+        if not self.samples_all:  # The others may all hold a forbidden cell.
+            row, column = np.unravel_index(weights.argmax(), weights.shape)
+            blocks.append(Block(np.array([row]), np.array([column])))
+        return [block for block in blocks if block.weight(weights) > -np.inf]
+
+    def _sample_lines(self, count: int, rng: np.random.Generator) -> list[Indices]:
         if self.samples_all:
-            sides = [list(map(np.flatnonzero, itertools.product((0, 1), repeat=n)))[1:] for n in shape]
-        else:
-            sizes = (np.unique(np.geomspace(1, count, SAMPLED_SIZES).round().astype(int)) for count in shape)
-            sides = [
-                [rng.permutation(n)[:size] for size in each] for n, each in zip(shape, sizes, strict=True)
-            ]
-        blocks = list(itertools.starmap(Block, itertools.product(*sides)))
-        if not self.samples_all:  # The others may all hold one.
-            blocks.append(Block(*np.transpose([np.unravel_index(self.inputs.weights.argmax(), shape)])))
-        return [block for block in blocks if block.weight(self.inputs.weights) > -np.inf]
+            return [np.flatnonzero(taken) for taken in itertools.product((0, 1), repeat=count) if any(taken)]
+        sizes = np.unique(np.geomspace(1, count, SAMPLED_SIZES).round().astype(int))
+        return [rng.permutation(count)[:size] for size in sizes]
 
-    def build(self, blocks: Sequence[Block], relaxed: bool = False) -> Any:
-        """The user's model in which only ``blocks`` can be selected. They are its first candidates.
+    def build(self, blocks: Sequence[Block], relaxed: bool = False, weights: Sequence[float] = ()) -> Any:
+        """Return the user's model in which only ``blocks`` can be selected. They are its first candidates.
 
-        Pyomo refuses a constraint over no candidate at all, so a function that fails gets the samples too.
+        Any ``weights`` replace theirs. Pyomo refuses a constraint over no candidate at all, so a function
+        that fails gets the samples too.
         """
-        with suppress(InputError):
-            if blocks:
-                return self._built(self.data(blocks), relaxed)
+
+        def build_for(candidates: Sequence[Block]) -> Any:
+            data = self.data(candidates)
+            return self._call(replace(data, weights=[*weights, *data.weights[len(weights) :]]), relaxed)
+
+        if blocks:
+            with suppress(InputError):
+                return build_for(blocks)
         known = {block.key for block in blocks}
         others = [block for block in self.samples() if block.key not in known]
-        model = self._built(self.data([*blocks, *others]), relaxed)
+        model = build_for([*blocks, *others])
         if others:
-            unselected = sum(model.selects[len(blocks) + place] for place in range(len(others))) <= 0
-            new_block(model, "samples").unselected = pyo.Constraint(expr=unselected)
+            selected = sum(model.selects[len(blocks) + number] for number in range(len(others)))
+            new_block(model, "samples").unselected = pyo.Constraint(expr=selected <= 0)
         return model
 
-    def _built(self, data: MasterData, relaxed: bool) -> Any:
-        """The model, with ``_reads_candidates`` noted on it."""
-        watched, named = _WatchedData(**vars(data)), set[str]()
+    def _call(self, data: MasterData, relaxed: bool) -> Any:
+        """Return the function's model, with ``_reads_candidates`` noted on it."""
+        watched = _WatchedData(**vars(data))
+        named: set[str] = set()
         object.__setattr__(watched, "named", named)
 
-        def stock(build: Callable[..., Any], given: MasterData, is_relaxed: bool) -> Any:
+        def build_stock(build: Callable[..., Any], given: MasterData, is_relaxed: bool) -> Any:
             with unwatched():
-                build_all(model := deferring(build, given, is_relaxed))
+                model = deferring(build, given, is_relaxed)
+                build_all(model)
             model._has_our_data = given is watched and is_relaxed == relaxed
             return model
 
-        with intercepted(stock):
+        with intercepted(build_stock):
             model = self.user.build((watched, relaxed), self.inputs)
         is_ours = getattr(model, "_has_our_data", False)
-        model._reads_candidates = not is_ours or bool((named | model._named) - GENERAL)
+        model._reads_candidates = not is_ours or bool((named | model._named) - GENERAL_NAMES)
         return model
 
     def linear(self, blocks: Sequence[Block], values: Floats, terms: System, relaxed: bool = False) -> Any:
-        """The same for a solver, with these ``values`` of the blocks, which a pricing model may change.
+        """Return the model for a solver, with the ``values`` that a pricing model gives the blocks.
 
         It is refused unless its objective has the ``terms`` that were read.
         """
         model = self.build(blocks, relaxed)
         self._check_stock(model)
         reader = PyomoReader(self.user.name, terms.shape, for_each=False)
-        stated, others, constant = self._objective(reader, model, list(model.selects.values()))
-        weights = [block.weight(self.inputs.weights) - self.rules.cost(block) for block in blocks]
-        errors = np.abs(stated[: len(blocks)] - weights - terms.usage(blocks)[0])
-        is_same = (errors <= 1e-9 * (np.abs(weights) + abs(terms.matrix).sum())).all()
-        if (others and model._reads_candidates) or not (is_same and math.isclose(constant, -terms.limits[0])):
-            raise self._other_objective()
-        for place, added in enumerate(values - stated[: len(blocks)]):
-            if abs(added) > 1e-9 * abs(values[place]):
-                objective_of(model, self.user.name).expr += float(added) * model.selects[place]
+        stated = self._read_objective(reader, model, list(model.selects.values()))
+        coefficients = stated.coefficients[: len(blocks)]
+        weights = np.array(self._net_weights(blocks))
+        errors = np.abs(coefficients - weights - terms.usage(blocks)[0])
+        has_same_terms = (errors <= COMPARING_TOLERANCE * (np.abs(weights) + abs(terms.matrix).sum())).all()
+        has_same_constant = math.isclose(stated.constant, -terms.limits[0])
+        if (stated.terms and model._reads_candidates) or not (has_same_terms and has_same_constant):
+            raise self._unknown_objective(model)
+
+        objective = objective_of(model, self.user.name)
+        for candidate, added in enumerate(values - coefficients):
+            if abs(added) > COMPARING_TOLERANCE * abs(values[candidate]):
+                objective.expr += float(added) * model.selects[candidate]
         linearise(model, self.user.name)
-        condition(
-            model, new_block(model, "conditioned"), objective_of(model, self.user.name), (model.selects,)
-        )
+        condition(model, new_block(model, "conditioned"), objective, (model.selects,))
         if relaxed:
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
         return model
 
-    def _objective(
-        self, reader: PyomoReader, model: Any, variables: list[Any]
-    ) -> tuple[np.ndarray, dict[int, float], float]:
-        """The coefficients of the ``variables`` in the objective, its other terms, and its constant."""
-        for place, each in enumerate(variables):
-            reader.mean(each, {-1 - place: 1.0})
+    def _read_objective(self, reader: PyomoReader, model: Any, variables: list[Any]) -> _Objective:
+        """The ``variables`` get negative indices, which no variable of a system has."""
+        for number, variable in enumerate(variables):
+            reader.mean(variable, {-1 - number: 1.0})
+        objective = objective_of(model, self.user.name)
         with unfixed(variables):
-            terms, constant = reader.terms(objective_of(model, self.user.name).expr, "the objective")
-        stated = np.array([terms.pop(-1 - place, 0.0) for place in range(len(variables))])
-        return stated, {place: value for place, value in terms.items() if value}, constant
+            terms, constant = reader.terms(objective.expr, objective)
+        coefficients = np.array([terms.pop(-1 - number, 0.0) for number in range(len(variables))])
+        return _Objective(coefficients, {index: gain for index, gain in terms.items() if gain}, constant)
 
     def read(self, deadline: Deadline | None = None) -> MasterReading:
         """Read the master on the `samples`. If it looks at them, only its objective is read."""
-        shape, data = self.inputs.weights.shape, self.data(self.samples())
-        reader = PyomoReader(self.user.name, shape, for_each=False, deadline=deadline)
-        self._check_stock(model := self._built(data, False))
+        data = self.data(self.samples())
+        model = self._call(data, False)
+        self._check_stock(model)
         selects = list(model.selects.values())
-        if len(selects) != len(data.weights) or not all(each.is_binary() for each in selects):
+        if len(selects) != len(data.weights) or not all(variable.is_binary() for variable in selects):
             raise InputError(f"{self.user.name}: selects must be a binary variable for each candidate")
-        remarks, weight = self._read_uses(reader, model), self._weight_variable(model)
+
+        reader = PyomoReader(self.user.name, self.inputs.weights.shape, for_each=False, deadline=deadline)
+        warnings = self._read_uses(reader, model)
+        weight = self._weight_variable(model)
         linearise(model, self.user.name)
-        stated, terms, constant = self._objective(reader, model, [weight, *selects])
-        stated = stated[0] * np.array(data.weights) + stated[1:]
-        if not np.allclose(stated, data.weights, 1e-12, 0):
-            raise self._other_objective()
-        line, together = reader.builder.maximise(terms, constant), None
+        objective = self._read_objective(reader, model, [weight, *selects])
+        weight_factor = self._weight_factor(model, objective.coefficients, np.array(data.weights))
+        terms = self._terms_beyond_weight(reader.builder, objective, weight_factor)
+
+        constraints = None
         if not model._reads_candidates:
             reader.forget(selects)
-            reader.mean(weight, lambda: self._net_weight(reader.builder))
+            reader.mean(weight, lambda: self._weight_in_constraint(reader.builder))
             reader.read_constraints(model, but=stock_parts(model))
-            together = None if any(map(reader.has_met, selects)) else reader.builder.build(self.k)
-        if together is None and max(terms, default=0) >= variable_slices(shape).auxiliary.start:
-            raise self._other_objective()
-        if together is None and self.rules.overlap:
+            if not any(map(reader.has_met, selects)):
+                constraints = reader.builder.build(self.k)
+        if constraints is None and max(objective.terms, default=0) >= reader.builder.first_auxiliary:
+            raise self._unknown_objective(model)
+        if constraints is None and self.rules.overlap:
             raise InputError(
                 f"{self.user.name} looks at the candidates, but with --overlap a master may use only "
                 "row_use, col_use, cell_use and n_selected"
             )
-        return MasterReading(together, line, remarks)
+        return MasterReading(constraints, terms, weight_factor, warnings)
+
+    def _weight_factor(self, model: Any, coefficients: Floats, weights: Floats) -> float:
+        """Return the multiple of the weight in an objective, from the coefficients of it and ``selects``."""
+        of_weight = float(coefficients[0])
+        of_selects = coefficients[1:]
+        if not of_selects.any():
+            return of_weight
+        heaviest = np.abs(weights).argmax()
+        factor = float(of_selects[heaviest] / (weights[heaviest] or 1.0))
+        if not np.allclose(of_selects, factor * weights, READING_TOLERANCE, 0):
+            raise self._unknown_objective(model)
+        if math.isclose(of_weight + factor, 1, rel_tol=READING_TOLERANCE):
+            return 1.0
+        return of_weight + factor
+
+    def _terms_beyond_weight(
+        self, builder: SystemBuilder, objective: _Objective, weight_factor: float
+    ) -> System:
+        cells = range(builder.cell(0, 0), builder.first_auxiliary)
+        if self.rules.overlap and any(variable in cells for variable in objective.terms):
+            raise InputError(
+                f"{self.user.name} changes what a cell is worth, but with --overlap a cell counts once "
+                "however many submatrices cover it; change the matrix instead"
+            )
+        terms = dict(objective.terms)
+        if weight_factor != 1:
+            for variable, coefficient in self._net_weight_terms(builder).items():
+                terms[variable] = terms.get(variable, 0.0) + (weight_factor - 1) * coefficient
+        return builder.maximise(terms, objective.constant)
 
     def _weight_variable(self, model: Any) -> Any:
-        """A variable in the place of the stock objective, wherever the user has put that."""
-        weights, rules = self.inputs.weights, self.rules
-        most = np.abs(weights[np.isfinite(weights)]).sum() + weights.size * (
-            rules.row_cost + rules.column_cost
-        )
-        (block := new_block(model, "weight")).total = pyo.Var(bounds=(-most, most))
+        """Put a variable in the place of the stock objective, wherever the user has put that."""
+        weights = self.inputs.weights
+        max_costs = weights.size * (self.rules.row_cost + self.rules.column_cost)
+        max_size = np.abs(weights[np.isfinite(weights)]).sum() + max_costs
+        block = new_block(model, "weight")
+        block.total = pyo.Var(bounds=(-max_size, max_size))
         if isinstance(model, StockModel) and not model._reads_candidates:
             model._sums["total_weight"].set_value(block.total)
         return block.total
 
-    def _net_weight(self, builder: SystemBuilder) -> dict[int, float]:
-        """The stock objective in the uses, for a constraint that mentions it."""
+    def _weight_in_constraint(self, builder: SystemBuilder) -> dict[int, float]:
         if self.rules.overlap:
             raise InputError(f"{self.user.name}: with --overlap, no constraint may hold total_weight")
-        weights, cells = self.inputs.weights, np.nonzero(np.isfinite(self.inputs.weights))
+        return self._net_weight_terms(builder)
+
+    def _net_weight_terms(self, builder: SystemBuilder) -> dict[int, float]:
+        """Return the stock objective in the uses."""
+        weights = self.inputs.weights
+        cells = np.nonzero(np.isfinite(weights))
         terms = dict(zip(builder.cell(*cells).tolist(), weights[cells].tolist(), strict=True))
-        terms |= {builder.row(row): -self.rules.row_cost for row in range(len(weights))}
+        terms |= {builder.row(row): -self.rules.row_cost for row in range(weights.shape[0])}
         return terms | {builder.column(column): -self.rules.column_cost for column in range(weights.shape[1])}
 
     def _read_uses(self, reader: PyomoReader, model: Any) -> tuple[str, ...]:
-        """Put a variable of known meaning in the place of each use. Return remarks on absent lines."""
-        shape, builder = self.inputs.weights.shape, reader.builder
-        remarks: dict[str, str] = {}
-        variable_of: dict[str, Any] = dict(
-            zip(USES, (builder.row, builder.column, builder.cell), strict=False)
-        )
+        """Put a variable of known meaning in the place of each use. Return warnings about absent lines."""
+        if not isinstance(model, StockModel):
+            return ()
+        shape = self.inputs.weights.shape
+        builder = reader.builder
+        index_of: dict[str, Callable[..., int]] = {
+            "row_use": builder.row,
+            "col_use": builder.column,
+            "cell_use": builder.cell,
+            "n_selected": lambda: COUNT,
+        }
         block = new_block(model, "uses")
         block.use = pyo.VarList(bounds=(0, self.k))
-        for name, sides in USES.items() if isinstance(model, StockModel) else ():
-            if not isinstance(uses := model.component(name), Uses if sides else pyo.Expression):
-                raise InputError(f"{self.user.name} replaces {name}; name your own components otherwise")
-            for lines, use in uses.sums.items() if sides else [((), model._sums[name])]:
-                label = f"{name}{list(lines) or ''}"
-                if uses[lines[0] if len(lines) == 1 else lines or None].expr is not use:
-                    raise InputError(f"{self.user.name} changes {label}; only add to the stock master")
-                if not all(isinstance(at, Integral) and int(at) >= 0 for at in lines):
-                    raise InputError(f"{self.user.name}: {label} names no line; lines are counted from 0")
-                if any(line >= shape[side] for line, side in zip(lines, sides, strict=True)):
-                    remarks.setdefault(name, f"{self.user.name}: {label} is outside the matrix, and so 0")
+        warnings: dict[str, str] = {}
+        for name, axes in USES.items():
+            for lines, use in self._named_uses(model, name).items():
+                if any(line >= shape[axis] for line, axis in zip(lines, axes, strict=True)):
+                    warnings.setdefault(
+                        name, f"{self.user.name}: {name}{list(lines)} is outside the matrix, and so 0"
+                    )
                     use.set_value(0)
                 else:
-                    use.set_value(variable := block.use.add())
-                    reader.mean(variable, {variable_of[name](*lines) if lines else COUNT: 1.0})
-        return tuple(remarks.values())
+                    variable = block.use.add()
+                    use.set_value(variable)
+                    reader.mean(variable, {index_of[name](*lines): 1.0})
+        return tuple(warnings.values())
+
+    def _named_uses(self, model: StockModel, name: str) -> dict[tuple[int, ...], Any]:
+        """Return the sums of one kind of use that the function has named, by their lines."""
+        component = model.component(name)
+        if USES[name] and isinstance(component, Uses):
+            sums = dict(component.sums)
+        elif not USES[name] and isinstance(component, pyo.Expression):
+            sums = {(): model._sums[name]}
+        else:
+            raise InputError(f"{self.user.name} replaces {name}; name your own components otherwise")
+        for lines, use in sums.items():
+            label = f"{name}{list(lines) or ''}"
+            if _entry_of(component, lines).expr is not use:
+                raise InputError(f"{self.user.name} changes {label}; only add to the stock master")
+            if not all(isinstance(line, Integral) and int(line) >= 0 for line in lines):
+                raise InputError(f"{self.user.name}: {label} names no line; lines are counted from 0")
+        return sums
 
     def _check_stock(self, model: Any) -> None:
-        if changed := changed_parts(model, but=("total_weight",)):
+        changed = changed_parts(model, but=("total_weight",))
+        if changed:
             raise InputError(f"{self.user.name} changes {changed[0]}; only add to the stock master")
 
-    def _other_objective(self) -> InputError:
+    def _unknown_objective(self, model: Any) -> InputError:
+        place = place_of(objective_of(model, self.user.name), self.user.name)
         return InputError(
-            f"{self.user.name}: the objective must be the weight plus fixed multiples of row_use, col_use, "
+            f"{place}: the objective must be a sum of fixed multiples of total_weight, row_use, col_use, "
             "cell_use, n_selected and, if the master never looks at the candidates, its own variables; "
             "no bound holds for another"
         )
+
+
+def _entry_of(component: Any, lines: tuple[int, ...]) -> Any:
+    """Return the entry of a use for no line, one line or two. Pyomo indexes each case in another way."""
+    if not lines:
+        return component
+    if len(lines) == 1:
+        return component[lines[0]]
+    return component[lines]

@@ -11,78 +11,112 @@ from scipy import sparse
 
 from mwsdsp.backends.conditioning import STEP_SLACK, condition_program, implied_ranges
 from mwsdsp.backends.program import Program, build_constraints
+from mwsdsp.blocks import Floats, Mask
 
 
 class MatrixForm(NamedTuple):
-    """The linear constraints, with the owner of each inequality, and the ``curved`` ones."""
+    """The active constraints of a model. A fixed variable is a number in them.
+
+    Attributes
+    ----------
+    program, variables, owners
+        The linear constraints, and what each of their variables and inequalities is in the model.
+    nonlinear
+        The other constraints.
+    """
 
     program: Program
     variables: list[Any]
     owners: list[Any]
-    curved: list[Any]
+    nonlinear: list[Any]
 
     @classmethod
     def of(cls, model: Any) -> "MatrixForm":
-        """The active constraints. A fixed variable is a number."""
-        known: dict[int, tuple[int, Any]] = {}
-        ends, places, factors, limits, owners, curved = [0], [], [], [], [], []
-        for each in model.component_data_objects(pyo.Constraint, active=True):
-            lower, body, upper = each.to_bounded_expression(evaluate_bounds=True)
-            if not (form := generate_standard_repn(body, quadratic=False)).is_linear():
-                curved.append(each)
+        """Return the matrix form of a model."""
+        variables: dict[int, Any] = {}
+        terms: list[Any] = []
+        coefficients: list[float] = []
+        ends = [0]
+        limits = []
+        owners = []
+        nonlinear = []
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            form = generate_standard_repn(body, quadratic=False)
+            if not form.is_linear():
+                nonlinear.append(constraint)
                 continue
             for sign, limit in ((1, upper), (-1, lower)):
                 if limit is not None:
-                    places += [known.setdefault(id(one), (len(known), one))[0] for one in form.linear_vars]
-                    factors += [sign * factor for factor in form.linear_coefs]
-                    ends.append(len(places))
+                    variables.update((id(variable), variable) for variable in form.linear_vars)
+                    terms += form.linear_vars
+                    coefficients += [sign * coefficient for coefficient in form.linear_coefs]
+                    ends.append(len(terms))
                     limits.append(sign * (limit - form.constant))
-                    owners.append(each)
-        variables = [variable for _, variable in known.values()]
-        matrix = sparse.csr_array((np.array(factors, float), places, ends), (len(limits), len(known)))
-        program = Program(np.zeros(len(known)), matrix, np.array(limits, float), *ranges_of(variables))
-        return cls(program, variables, owners, curved)
+                    owners.append(constraint)
+        index_of = {identity: index for index, identity in enumerate(variables)}
+        indices = [index_of[id(variable)] for variable in terms]
+        matrix = sparse.csr_array(
+            (np.array(coefficients, float), indices, ends), (len(limits), len(variables))
+        )
+        listed = list(variables.values())
+        program = Program(np.zeros(len(listed)), matrix, np.array(limits, float), *ranges_of(listed))
+        return cls(program, listed, owners, nonlinear)
 
 
-def ranges_of(variables: list[Any]) -> tuple[Any, Any, Any]:
-    """The lower ends, the upper ends, and which are integers."""
-    low, high = np.array([each.bounds for each in variables], float).reshape(-1, 2).T
-    is_integer = np.array([each.is_integer() for each in variables], bool)
+def ranges_of(variables: list[Any]) -> tuple[Floats, Floats, Mask]:
+    """Return the lower ends of some variables, their upper ends, and which are integers."""
+    low, high = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T
+    is_integer = np.array([variable.is_integer() for variable in variables], bool)
     return np.where(np.isnan(low), -math.inf, low), np.where(np.isnan(high), math.inf, high), is_integer
 
 
-def _bounded(variable: Any, low: float, high: float) -> None:
+def _set_bounds(variable: Any, low: float, high: float) -> None:
     variable.bounds = tuple(float(end) if math.isfinite(end) else None for end in (low, high))
 
 
 def bound_variables(model: Any) -> None:
     """Give a variable that lacks a bound what the linear constraints imply."""
-    if any(None in each.bounds for each in model.component_data_objects(pyo.Var)):
+    if any(None in variable.bounds for variable in model.component_data_objects(pyo.Var)):
         form = MatrixForm.of(model)
         for variable, low, high in zip(form.variables, *implied_ranges(form.program), strict=True):
             if None in variable.bounds:
-                _bounded(variable, low, high)
+                _set_bounds(variable, low, high)
 
 
 def condition(model: Any, block: Any, objective: Any, kept: tuple[Any, ...]) -> None:
-    """Put in ``block`` what is better conditioned, in the place of the model's own statement of it.
+    """Replace each constraint that can be better conditioned by its new form, which goes in ``block``.
 
     The variables of the ``kept`` components keep their ranges.
     """
-    form, components = MatrixForm.of(model), set(map(id, kept))
-    is_movable = np.array([id(each.parent_component()) not in components for each in form.variables], bool)
+    form = MatrixForm.of(model)
+    kept_ids = {id(component) for component in kept}
+    is_movable = np.array(
+        [id(variable.parent_component()) not in kept_ids for variable in form.variables], bool
+    )
     program, units = condition_program(form.program, is_movable, step_slack=STEP_SLACK)
+    variables = _change_units(form, units, block, objective)
+    for index in np.flatnonzero(is_movable):
+        _set_bounds(variables[index], program.low[index], program.high[index])
+
+    differences = abs(program.matrix - form.program.matrix) + abs(program.matrix).multiply(units != 1)
+    is_changed = (differences.sum(axis=1) > 0) | (program.right_hand_sides != form.program.right_hand_sides)
+    for inequality in np.flatnonzero(is_changed):
+        form.owners[inequality].deactivate()
+    restated = np.flatnonzero([not owner.active for owner in form.owners])
+    block.holds = build_constraints(program.matrix[restated], program.right_hand_sides[restated], variables)
+
+
+def _change_units(form: MatrixForm, units: Floats, block: Any, objective: Any) -> list[Any]:
+    """Return the variables in their ``units``, and state the objective and nonlinear constraints in those."""
     block.in_units = pyo.Var(np.flatnonzero(units != 1).tolist())
-    variables = [block.in_units[at] if units[at] != 1 else each for at, each in enumerate(form.variables)]
-    for place in np.flatnonzero(is_movable):
-        _bounded(variables[place], program.low[place], program.high[place])
-    replaced = {id(form.variables[at]): float(units[at]) * variables[at] for at in block.in_units}
-    for each in (objective, *form.curved) if replaced else ():
-        if any(id(variable) in replaced for variable in identify_variables(each.expr)):
-            each.set_value(replace_expressions(each.expr, replaced))
-    differs = abs(program.matrix - form.program.matrix) + abs(program.matrix).multiply(units != 1)
-    is_changed = (differs.sum(axis=1) > 0) | (program.right_hand_sides != form.program.right_hand_sides)
-    for line in np.flatnonzero(is_changed):
-        form.owners[line].deactivate()
-    lines = np.flatnonzero([not each.active for each in form.owners])
-    block.holds = build_constraints(program.matrix[lines], program.right_hand_sides[lines], variables)
+    variables = list(form.variables)
+    replacements = {}
+    for index, variable in block.in_units.items():
+        variables[index] = variable
+        replacements[id(form.variables[index])] = float(units[index]) * variable
+    if replacements:
+        for component in (objective, *form.nonlinear):
+            if any(id(variable) in replacements for variable in identify_variables(component.expr)):
+                component.set_value(replace_expressions(component.expr, replacements))
+    return variables

@@ -25,6 +25,13 @@ NEEDS = {
     "pricing_model": ("takes_row", "takes_col"),
 }
 
+#: How many arguments the stock model of each kind takes.
+STOCK_ARGUMENTS = {"master": 2, "formulation": 2, "pricing_model": 3}
+
+#: The characters of a warning, and of an error, that a message quotes.
+WARNING_LENGTH = 300
+ERROR_LENGTH = 400
+
 
 class _CallLock:
     """A lock that can be taken away from a thread that hangs while it holds it."""
@@ -45,8 +52,8 @@ class _CallLock:
 CALLING = _CallLock()
 
 
-class _Remarks(logging.Formatter):
-    """Takes Pyomo's warnings. It also logs a failure before it raises, which would say the same twice."""
+class _WarningCollector(logging.Formatter):
+    """A formatter that passes Pyomo's warnings on. It drops its errors, which are also raised."""
 
     def __init__(self, note: Callable[[str], None]) -> None:
         super().__init__()
@@ -70,10 +77,13 @@ class UserModel:
     def __init__(self, role: str, name: str, function: Callable[..., Any] | None) -> None:
         if function is None and name.startswith(IN_MEMORY):
             raise InputError(f"these settings were used with {name}; pass that function again")
-        self.role, self.name = role, name
+        self.role = role
+        self.name = name
         self.remarks: dict[str, str] = {}
         self._given = self._function = function
-        self._file = getattr(getattr(function, "__code__", None), "co_filename", name.rpartition(":")[0])
+        self._file = name.rpartition(":")[0]
+        if function is not None and hasattr(function, "__code__"):
+            self._file = function.__code__.co_filename
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": self._given, "remarks": self.remarks.copy()}
@@ -83,16 +93,18 @@ class UserModel:
         """Whether it has a parameter for the `ModelInputs`, after those of the stock model."""
         with self._reporting():
             parameters = list(inspect.signature(self._loaded()).parameters.values())
-        stock = 3 if self.role == "pricing_model" else 2
-        return any(
-            each.name == "inputs" and (each.kind is each.KEYWORD_ONLY or place >= stock)
-            for place, each in enumerate(parameters)
-        )
+        for position, parameter in enumerate(parameters):
+            if parameter.name == "inputs":
+                return parameter.kind is parameter.KEYWORD_ONLY or position >= STOCK_ARGUMENTS[self.role]
+        return False
 
     def build(self, arguments: tuple[Any, ...], inputs: ModelInputs) -> Any:
-        """Call it. A mistake is an `InputError` with the file, the line and the message."""
+        """Return the function's model. A mistake in it is an `InputError` with the file and the line."""
+        keywords = {}
+        if self.takes_inputs:
+            keywords["inputs"] = inputs
         with self._reporting():
-            model = self._loaded()(*arguments, **({"inputs": inputs} if self.takes_inputs else {}))
+            model = self._loaded()(*arguments, **keywords)
         if not hasattr(model, "component_data_objects"):
             raise InputError(f"{self.name} must return a Pyomo model, not {type(model).__name__}")
         if not model.is_constructed():
@@ -109,23 +121,25 @@ class UserModel:
         from pyomo.common.log import LoggingIntercept
 
         try:
-            remarks = LoggingIntercept(module="pyomo", formatter=_Remarks(self._remark))
-            with CALLING.current(), remarks, PauseGC():
+            collecting = LoggingIntercept(module="pyomo", formatter=_WarningCollector(self._note_warning))
+            with CALLING.current(), collecting, PauseGC():
                 yield
         except MwsdspError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(self._explained(error)) from error
+            raise InputError(self._explain(error)) from error
 
-    def _remark(self, message: str) -> None:
-        place = self._place(
-            [each.lineno for each in traceback.extract_stack() if each.filename == self._file]
-        )
-        text = " ".join(re.sub(r" ?\(type=<class[^>]*>\)", "", message).split())[:300]
+    def _note_warning(self, message: str) -> None:
+        place = self._place_in(traceback.extract_stack())
+        text = " ".join(re.sub(r" ?\(type=<class[^>]*>\)", "", message).split())[:WARNING_LENGTH]
         self.remarks.setdefault(place, f"{place}: Pyomo warns: {text}")
 
-    def _place(self, lines: list[int | None]) -> str:
-        return f"{self._file}, line {lines[-1]}" if lines else self.name
+    def _place_in(self, stack: traceback.StackSummary) -> str:
+        """Return the innermost line of the user's file, or else the function's name."""
+        lines = [frame.lineno for frame in stack if frame.filename == self._file]
+        if not lines:
+            return self.name
+        return f"{self._file}, line {lines[-1]}"
 
     def _loaded(self) -> Callable[..., Any]:
         self._function = self._function or self._load()
@@ -137,7 +151,8 @@ class UserModel:
         except OSError as error:
             raise InputError(f"cannot read {self._file}: {error.strerror}") from error
         module = types.ModuleType(f"user_model_{uuid.uuid4().hex}")
-        module.__file__, folder = self._file, str(Path(self._file).absolute().parent)
+        module.__file__ = self._file
+        folder = str(Path(self._file).absolute().parent)
         # As for a script: dataclasses look their module up, and the file may import its neighbours.
         sys.modules[module.__name__] = module
         sys.path.append(folder)
@@ -146,15 +161,16 @@ class UserModel:
         finally:
             sys.path.remove(folder)
             del sys.modules[module.__name__]
-        if not callable(function := getattr(module, name := self.name.rpartition(":")[2], None)):
+        name = self.name.rpartition(":")[2]
+        function = getattr(module, name, None)
+        if not callable(function):
             raise InputError(f"{self._file} has no function {name}")
         return function
 
-    def _explained(self, error: BaseException) -> str:
-        lines = [
-            each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == self._file
-        ]
-        text = " ".join(str(error).split())[:400]
+    def _explain(self, error: BaseException) -> str:
+        kind = type(error).__name__
         if isinstance(error, SyntaxError) and error.filename == self._file:
-            lines, text = [error.lineno], error.msg
-        return f"{self._place(lines)}: {type(error).__name__}: {text}"
+            return f"{self._file}, line {error.lineno}: {kind}: {error.msg}"
+        place = self._place_in(traceback.extract_tb(error.__traceback__))
+        text = " ".join(str(error).split())[:ERROR_LENGTH]
+        return f"{place}: {kind}: {text}"

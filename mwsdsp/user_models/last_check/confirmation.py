@@ -4,7 +4,7 @@ Each model is built anew and the answer is fixed in it. It is then evaluated, or
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.backends.solver_process import SolverProcess
-from mwsdsp.blocks import Block, Floats, memberships
+from mwsdsp.blocks import Block, Floats, Mask, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
@@ -35,6 +35,8 @@ class Confirmation:
         Whether the models are known to leave the objective as it is.
     added, error
         What the models add to the net weight, and how far that may be off.
+    may_add_more
+        Whether better values of a model's auxiliary variables may have been missed.
     """
 
     faults: list[str] = field(default_factory=list)
@@ -43,22 +45,28 @@ class Confirmation:
     is_weight: bool = True
     added: float = 0.0
     error: float = 0.0
+    may_add_more: bool = False
 
     @classmethod
     def undecided(cls, names: Iterable[str]) -> "Confirmation":
         """Return the outcome of a check in the named models that did not end in time."""
-        found = cls(is_weight=False)
-        found.note(None, "", " and ".join(names))
-        return found
+        confirmation = cls(is_weight=False)
+        confirmation.note_undecided(" and ".join(names))
+        return confirmation
 
-    def note(self, holds: bool | None, fault: str, name: str, *about: Block) -> None:
-        """Take in one verdict, where None is no verdict."""
-        if holds is None:
-            doubt = f"the answer could not be checked in {name}, for lack of time or of a fit solver"
-            self.warnings[:] = dict.fromkeys([*self.warnings, doubt])
-        elif not holds:
+    def note_undecided(self, name: str) -> None:
+        """Note that the model of this name gave no verdict."""
+        warning = f"the answer could not be checked in {name}, for lack of time or of a fit solver"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def note(self, broken: str | None, fault: str, name: str, *rejected: Block) -> None:
+        """Take in what is ``broken`` in a model: something, nothing, or None if that is not known."""
+        if broken is None:
+            self.note_undecided(name)
+        elif broken:
             self.faults.append(fault)
-            self.rejected += about
+            self.rejected += rejected
 
 
 def confirm(
@@ -68,151 +76,201 @@ def confirm(
     deadline: Deadline,
     mip_solver: str = "highs",
 ) -> Confirmation:
-    """Whether the models allow ``blocks``, and whether these are worth any ``objective`` in them.
+    """Return whether the models allow ``blocks``, and whether these are worth any ``objective`` in them.
 
-    The ``mip_solver`` is called only for a formulation that is not linear.
+    The ``mip_solver`` is called only for a model that is not linear in the variables that are left open.
     """
-    found = Confirmation()
+    confirmation = Confirmation()
     if own.minizinc:
-        found.is_weight = not own.minizinc.user.has_value
+        confirmation.is_weight = not own.minizinc.user.has_value
     if own.minizinc and blocks:
-        _in_minizinc(own.minizinc, own.inputs.weights, blocks, deadline, found)
+        _check_in_minizinc(own.minizinc, own.inputs.weights, blocks, deadline, confirmation)
     if own.pricing:
-        _in_pricing(own, blocks, deadline, found)
+        _check_in_pricing(own, blocks, deadline, confirmation, mip_solver)
     if own.master:
-        _in_master(own, blocks, deadline, found)
+        _check_in_master(own, blocks, deadline, confirmation)
     if own.formulation:
-        _in_formulation(own, blocks, objective, deadline, found, mip_solver)
-    elif objective is not None and not (found.faults or found.warnings):
-        worth = own.rules.net_weight(own.inputs.weights, blocks) + found.added
-        if abs(worth - objective) > _allowance(own, blocks, objective) + found.error:
-            names = " and ".join(own.names)
-            found.faults.append(f"the objective is said to be {objective}, but in {names} it is {worth}")
-    return found
+        _check_in_formulation(own, blocks, objective, deadline, confirmation, mip_solver)
+    elif objective is not None and not (confirmation.faults or confirmation.warnings):
+        _check_objective(own, blocks, objective, confirmation)
+    return confirmation
 
 
-def _ask_minizinc(model: StandaloneModel, blocks: Sequence[Block], deadline: Deadline, report: Any) -> None:
-    def ask(number: int, rows: np.ndarray, columns: np.ndarray) -> tuple[int, float | None]:
-        return number, model.value(rows, columns, deadline)
+def _check_objective(
+    own: OwnModels, blocks: Sequence[Block], objective: float, confirmation: Confirmation
+) -> None:
+    value = own.rules.net_weight(own.inputs.weights, blocks) + confirmation.added
+    if abs(value - objective) <= _allowance(own, blocks, objective) + confirmation.error:
+        return
+    names = " and ".join(own.names)
+    if value < objective and confirmation.may_add_more:
+        confirmation.note_undecided(names)
+    else:
+        confirmation.faults.append(f"the objective is said to be {objective}, but in {names} it is {value}")
+
+
+def _allowance(own: OwnModels, blocks: Sequence[Block], objective: float) -> float:
+    sizes = sum(np.abs(own.inputs.weights[block.cells]).sum() for block in blocks)
+    return TOLERANCE * (abs(objective) + sizes)
+
+
+def _ask_minizinc(
+    model: StandaloneModel, blocks: Sequence[Block], deadline: Deadline, report: Callable[[Any], None]
+) -> None:
+    """Report the value of each block, in their order. This runs in a worker."""
+
+    def ask(rows: Mask, columns: Mask) -> float | None:
+        return model.value(rows, columns, deadline)
 
     with ThreadPoolExecutor(available_cores()) as threads:
-        for verdict in threads.map(ask, itertools.count(1), *memberships(blocks, model.shape)):
-            report(verdict)
+        for value in threads.map(ask, *memberships(blocks, model.shape)):
+            report(value)
 
 
-def _in_minizinc(
-    model: StandaloneModel, weights: Floats, blocks: Sequence[Block], deadline: Deadline, found: Confirmation
+def _check_in_minizinc(
+    model: StandaloneModel,
+    weights: Floats,
+    blocks: Sequence[Block],
+    deadline: Deadline,
+    confirmation: Confirmation,
 ) -> None:
-    worker, name = SolverProcess("MiniZinc"), model.user.name
-    verdicts: dict[int, float | None] = dict.fromkeys(range(1, len(blocks) + 1))
+    name = model.user.name
+    values: list[float | None] = []
+    worker = SolverProcess("MiniZinc")
     try:
-        worker.call(_ask_minizinc, (model, blocks), deadline, lambda verdict: verdicts.update([verdict]))
+        worker.call(_ask_minizinc, (model, blocks), deadline, values.append)
     except SolverError as error:
-        found.warnings.append(f"the answer could not be checked in {name}: {error}")
+        confirmation.warnings.append(f"the answer could not be checked in {name}: {error}")
         return
     finally:
         worker.close()
-    for block, (number, value) in zip(blocks, verdicts.items(), strict=True):
-        found.note(
-            None if value is None else value > -np.inf, f"submatrix {number} breaks {name}", name, block
-        )
-        if model.user.has_value and value is not None:
-            found.added += value - (0 if model.user.adds_weight else block.weight(weights))
-            found.error += TOLERANCE * abs(value)
+    for number, (block, value) in enumerate(itertools.zip_longest(blocks, values), 1):
+        if value is None:
+            confirmation.note_undecided(name)
+        elif value == -np.inf:
+            confirmation.note(name, f"submatrix {number} breaks {name}", name, block)
+        elif model.user.has_value:
+            confirmation.added += value
+            confirmation.error += TOLERANCE * abs(value)
+            if not model.user.adds_weight:
+                confirmation.added -= block.weight(weights)
 
 
-def _in_pricing(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
+def _check_in_pricing(
+    own: OwnModels, blocks: Sequence[Block], deadline: Deadline, confirmation: Confirmation, solver: str
+) -> None:
     from mwsdsp.user_models.from_pyomo.pricing_model import OBJECTIVE, build_pricing
     from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
     from mwsdsp.user_models.from_pyomo.transformations import objective_of
-    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
+    from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
     assert own.pricing
-    model, name = build_pricing(own.pricing, own.inputs), own.pricing.name
-    found.is_weight &= (is_weight := has_stock_objective(model, OBJECTIVE))
-    examiner, covers = (
-        Examiner(model, name, None if is_weight else objective_of(model, name)),
-        getattr(model, "covers", {}),
-    )
-    variables = [*model.takes_row.values(), *model.takes_col.values(), *covers.values()]
-    lines = list(model.takes_row), list(model.takes_col), np.array(list(covers), int).reshape(-1, 2).T
-    examiner.will_fix(variables)
-    for number, block in enumerate(blocks, 1):
-        (rows,), (columns,) = memberships([block], own.inputs.weights.shape)
-        values = np.concatenate([rows[lines[0]], columns[lines[1]], rows[lines[2][0]] & columns[lines[2][1]]])
-        broken = examiner.broken(values, deadline)
-        found.note(_holds(broken), f"submatrix {number} breaks {broken} of {name}", name, block)
-        if not is_weight:
-            found.added += examiner.worth - block.weight(own.inputs.weights)
-            found.error += examiner.error
+    name = own.pricing.name
+    model = build_pricing(own.pricing, own.inputs)
+    objective = None
+    if not has_stock_objective(model, OBJECTIVE):
+        objective = objective_of(model, name)
+        confirmation.is_weight = False
+    check = PyomoCheck(model, name, objective, solver)
+    covers = getattr(model, "covers", {})
+    check.will_fix([*model.takes_row.values(), *model.takes_col.values(), *covers.values()])
+    cell_rows, cell_columns = np.array(list(covers), int).reshape(-1, 2).T
+    lines = zip(blocks, *memberships(blocks, own.inputs.weights.shape), strict=True)
+    for number, (block, rows, columns) in enumerate(lines, 1):
+        cells = rows[cell_rows] & columns[cell_columns]
+        values = np.concatenate([rows[list(model.takes_row)], columns[list(model.takes_col)], cells])
+        broken = check.find_broken(values, deadline)
+        confirmation.note(broken, f"submatrix {number} breaks {broken} of {name}", name, block)
+        if objective is not None:
+            confirmation.added += check.value - block.weight(own.inputs.weights)
+            confirmation.error += check.error
+            confirmation.may_add_more |= not check.is_maximum
 
 
-def _holds(broken: str | None) -> bool | None:
-    return None if broken is None else not broken
-
-
-def _in_master(own: OwnModels, blocks: Sequence[Block], deadline: Deadline, found: Confirmation) -> None:
+def _check_in_master(
+    own: OwnModels, blocks: Sequence[Block], deadline: Deadline, confirmation: Confirmation
+) -> None:
     from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
     from mwsdsp.user_models.from_pyomo.transformations import objective_of
-    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
+    from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
     assert own.master
-    model, name = own.master.build(blocks), own.master.user.name
-    found.is_weight &= has_stock_objective(model, "total_weight") and not model._reads_candidates
-    examiner = Examiner(model, name, objective_of(model, name))
-    examiner.will_fix(list(model.selects.values()))
-    broken = examiner.broken(np.arange(len(model.selects)) < len(blocks), deadline)
-    found.note(_holds(broken), f"the submatrices break {broken} of {name}", name)
-    found.added += examiner.worth - sum(
-        each.weight(own.inputs.weights) - own.rules.cost(each) for each in blocks
-    )
-    found.error += examiner.error
+    name = own.master.user.name
+    weights = _shares_of_net_weight(own, blocks)
+    model = own.master.build(blocks, weights=weights)
+    confirmation.is_weight &= has_stock_objective(model, "total_weight") and not model._reads_candidates
+    check = PyomoCheck(model, name, objective_of(model, name))
+    check.will_fix(list(model.selects.values()))
+    broken = check.find_broken(np.arange(len(model.selects)) < len(blocks), deadline)
+    confirmation.note(broken, f"the submatrices break {broken} of {name}", name)
+    confirmation.added += check.value - sum(weights)
+    confirmation.error += check.error
 
 
-def _in_formulation(
+def _shares_of_net_weight(own: OwnModels, blocks: Sequence[Block]) -> list[float]:
+    """Return each block's weight less its costs. A cell that several cover counts for the first of them."""
+    uncovered = np.array(own.inputs.weights)
+    shares = []
+    for block in blocks:
+        shares.append(block.weight(uncovered) - own.rules.cost(block))
+        uncovered[block.cells] = 0
+    return shares
+
+
+def _check_in_formulation(
     own: OwnModels,
     blocks: Sequence[Block],
     objective: float | None,
     deadline: Deadline,
-    found: Confirmation,
+    confirmation: Confirmation,
     solver: str,
 ) -> None:
-    """The order of the submatrices in the model is not known, so a solver seats them."""
-    import pyomo.environ as pyo
-
-    from mwsdsp.user_models.from_pyomo.transformations import new_block, objective_of
-    from mwsdsp.user_models.last_check.pyomo_evaluation import Examiner
+    from mwsdsp.user_models.from_pyomo.transformations import objective_of
+    from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
     assert own.formulation
-    model, name, seats = own.formulation.build(), own.formulation.user.name, range(own.k)
-    found.is_weight &= model._is_weight
-    seating, numbers = new_block(model, "seating"), range(len(blocks))
-    seating.sits, seating.holds = pyo.Var(numbers, seats, domain=pyo.Binary), pyo.ConstraintList()
-    # An empty seat may have rows or columns, but not both.
-    seating.spares = pyo.Var(range(2), seats, domain=pyo.Binary)
+    name = own.formulation.user.name
+    model = own.formulation.build()
+    confirmation.is_weight &= model._is_weight
+    _assign_blocks(model, own, blocks)
+    check = PyomoCheck(model, name, objective_of(model, name), solver)
+    broken = check.find_broken([], deadline)
+    confirmation.note(broken, f"the submatrices are no solution of {name}", name)
+    if broken != "" or objective is None:
+        return
+    value = check.value - sum(map(own.rules.cost, blocks))
+    if value >= objective - _allowance(own, blocks, objective) - check.error:
+        return
+    if check.is_maximum:
+        confirmation.faults.append(f"the objective is said to be {objective}, but in {name} it is {value}")
+    else:
+        confirmation.note_undecided(name)
+
+
+def _assign_blocks(model: Any, own: OwnModels, blocks: Sequence[Block]) -> None:
+    """The order of the submatrices in a formulation is not known, so a solver assigns each to a slot."""
+    import pyomo.environ as pyo
+
+    from mwsdsp.user_models.from_pyomo.transformations import new_block
+
+    slots = range(own.k)
+    numbers = range(len(blocks))
+    assignment = new_block(model, "assignment")
+    assignment.fills = pyo.Var(numbers, slots, domain=pyo.Binary)
+    # An empty slot may have rows or columns, but not both.
+    assignment.has_spare_lines = pyo.Var(["takes_row", "takes_col"], slots, domain=pyo.Binary)
+    assignment.holds = pyo.ConstraintList()
     for number in numbers:
-        seating.holds.add(sum(seating.sits[number, s] for s in seats) == 1)
-    for s in seats:
-        seating.holds.add(sum(seating.sits[n, s] for n in numbers) + sum(seating.spares[:, s]) <= 1)
-    sides = zip(
-        (model.takes_row, model.takes_col), memberships(blocks, own.inputs.weights.shape), strict=True
-    )
-    for side, (takes, members) in enumerate(sides):
-        for (line, s), variable in takes.items():
-            seated = sum(seating.sits[n, s] for n in numbers if members[n, line])
-            seating.holds.add(variable >= seated)
-            seating.holds.add(variable <= seated + (0 if own.rules.binds_lines else seating.spares[side, s]))
-    examiner = Examiner(model, name, objective_of(model, name), solver)
-    broken = examiner.broken([], deadline)
-    found.note(_holds(broken), f"the submatrices are no solution of {name}", name)
-    worth = examiner.worth - sum(map(own.rules.cost, blocks))
-    if (
-        broken == ""
-        and objective is not None
-        and worth < objective - _allowance(own, blocks, objective) - examiner.error
-    ):
-        found.faults.append(f"the objective is said to be {objective}, but in {name} it is {worth}")
-
-
-def _allowance(own: OwnModels, blocks: Sequence[Block], objective: float) -> float:
-    return TOLERANCE * (abs(objective) + sum(np.abs(own.inputs.weights[each.cells]).sum() for each in blocks))
+        assignment.holds.add(sum(assignment.fills[number, slot] for slot in slots) == 1)
+    for slot in slots:
+        is_filled = sum(assignment.fills[number, slot] for number in numbers)
+        assignment.holds.add(is_filled + sum(assignment.has_spare_lines[:, slot]) <= 1)
+    rows, columns = memberships(blocks, own.inputs.weights.shape)
+    for side, members in (("takes_row", rows), ("takes_col", columns)):
+        for (line, slot), takes in model.component(side).items():
+            is_member = sum(assignment.fills[number, slot] for number in numbers if members[number, line])
+            assignment.holds.add(takes >= is_member)
+            if own.rules.binds_lines:
+                assignment.holds.add(takes <= is_member)
+            else:
+                assignment.holds.add(takes <= is_member + assignment.has_spare_lines[side, slot])

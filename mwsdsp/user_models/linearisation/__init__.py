@@ -1,0 +1,1 @@
+"""Stating logic and arithmetic as linear inequalities, whichever language they were written in."""
