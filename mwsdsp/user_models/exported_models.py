@@ -13,6 +13,7 @@ from mwsdsp.backends.roles import Solvers
 from mwsdsp.blocks import Block
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
+from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.master.model import build_master
 from mwsdsp.master.restricted import INTEGRALITY
@@ -57,6 +58,12 @@ class ExportedUserModels(ExportedModels):
             stock_run = Run(self.problem, config, solvers, time.monotonic(), deadline)
             problem = read_problem(stock_run, self._sources, self._instance, deadline)
             check_compact_model(problem, time_limit=None)
+            nonlinear = problem.conditions.each.nonlinear
+            if nonlinear and not nonlinear.is_estimate_exact:
+                raise InputError(
+                    f"the value of a submatrix in {self._models.names[0]} is not linear, so no LP or MPS file "
+                    "can state it"
+                )
             model = state_in_pyomo(build_compact_model(problem), problem.scale, problem.offset)
         notes = [
             f"The compact model of {' and '.join(self._models.names)} for {subject}.",
