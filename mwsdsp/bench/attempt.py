@@ -3,10 +3,12 @@
 import importlib
 from collections.abc import Callable
 
-from mwsdsp.bench.baselines import BASELINES, BaselineRun
+from mwsdsp.bench.baselines import CP_SAT, TOOLS, BaselineRun, configure_cp_sat
 from mwsdsp.bench.recovery import measure_recovery
 from mwsdsp.bench.trials import Baseline, Record, Trial
 from mwsdsp.blocks import Floats
+from mwsdsp.config import Config
+from mwsdsp.driver import solve
 from mwsdsp.errors import InputError, ModelTooLargeError, SolverError
 from mwsdsp.instance import Instance
 from mwsdsp.kernels import kernel_loader
@@ -23,10 +25,15 @@ def solve_trial(trial: Trial, start_clock: Callable[[], None]) -> Record:
         raise InputError("the instance is not the one that was read when the study started")
     weights = loaded.instance.weights
 
-    if trial.baseline:
-        record = _solve_with_baseline(trial, trial.baseline, weights, start_clock)
+    if trial.baseline is None:
+        if METHODS[trial.config.method].uses_compiled_search or trial.config.formulation == "tight":
+            kernel_loader.load_all()
+        record = _solve_with_mwsdsp(loaded.instance, trial.case.k, trial.config, start_clock)
+    elif trial.baseline.name == CP_SAT:
+        config = configure_cp_sat(trial.config, trial.baseline.options)
+        record = _solve_with_mwsdsp(loaded.instance, trial.case.k, config, start_clock)
     else:
-        record = _solve_with_mwsdsp(trial, loaded.instance, start_clock)
+        record = _solve_with_baseline(trial, trial.baseline, weights, start_clock)
     if record["status"] == "refused":
         return record
 
@@ -45,7 +52,7 @@ def solve_trial(trial: Trial, start_clock: Callable[[], None]) -> Record:
 def _solve_with_baseline(
     trial: Trial, baseline: Baseline, weights: Floats, start_clock: Callable[[], None]
 ) -> Record:
-    tool = BASELINES[baseline.name]
+    tool = TOOLS[baseline.name]
     module = importlib.import_module(f"mwsdsp.bench.{tool.module}")
     run_tool = getattr(module, tool.function)
     start_clock()
@@ -54,16 +61,11 @@ def _solve_with_baseline(
     return run.build_record(baseline.name)
 
 
-def _solve_with_mwsdsp(trial: Trial, instance: Instance, start_clock: Callable[[], None]) -> Record:
-    # Imported here, because the process of the baseline cp-sat must never load highspy.
-    from mwsdsp.driver import solve
-
-    if METHODS[trial.config.method].uses_compiled_search or trial.config.formulation == "tight":
-        kernel_loader.load_all()
+def _solve_with_mwsdsp(instance: Instance, k: int, config: Config, start_clock: Callable[[], None]) -> Record:
     start_clock()
     try:
         with signal_scope() as received_signals:
-            result = solve(instance, trial.case.k, config=trial.config)
+            result = solve(instance, k, config=config)
     except ModelTooLargeError as error:
         return {"status": "refused", "message": str(error)}
     if received_signals:

@@ -1,10 +1,12 @@
 """What the other tools have in common: where each is found, and how its answers are scored and traced."""
 
 import importlib.metadata
+import os
 import time
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
+from mwsdsp.backends.cp_sat import FULL_PORTFOLIO
 from mwsdsp.bench.trials import Record
 from mwsdsp.blocks import Block, Floats
 from mwsdsp.config import Config
@@ -27,11 +29,25 @@ class Tool(NamedTuple):
     distribution: str
 
 
-BASELINES = {
-    "cp-sat": Tool("cpsat", "solve_directly", "ortools"),
+TOOLS = {
     "spectral-biclustering": Tool("spectral", "bicluster", "scikit-learn"),
     "spectral-coclustering": Tool("spectral", "cocluster", "scikit-learn"),
 }
+
+#: This baseline is no tool of its own, but a name for the settings of `configure_cp_sat`.
+CP_SAT = "cp-sat"
+
+BASELINES = (CP_SAT, *TOOLS)
+
+
+def configure_cp_sat(config: Config, options: Mapping[str, Any]) -> Config:
+    """Return the settings under which CP-SAT solves the tight MILP, with no start from our own search."""
+    if config.threads is None:
+        # CP-SAT does better with its whole portfolio even on two cores.
+        options = {"num_workers": max(FULL_PORTFOLIO, os.cpu_count() or 1), **options}
+    shared = Config(time_limit=config.time_limit, gap=config.gap, seed=config.seed, threads=config.threads)
+    milp = {"method": "milp", "formulation": "tight", "parts": ["exact"]}
+    return shared.updated(milp | {"mip_solver": CP_SAT, "mip_options": dict(options)})
 
 
 class BaselineRun:
@@ -63,7 +79,7 @@ class BaselineRun:
 
     def build_record(self, baseline_name: str) -> Record:
         """Return the best solution, under the same keys as in a result."""
-        distribution = BASELINES[baseline_name].distribution
+        distribution = TOOLS[baseline_name].distribution
         return {
             "status": self._decide_status(),
             "stop_reason": self._decide_stop_reason(),

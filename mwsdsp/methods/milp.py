@@ -15,6 +15,7 @@ from mwsdsp.errors import ModelTooLargeError
 from mwsdsp.exact.single_submatrix import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
+from mwsdsp.support.registry import selects_part
 from mwsdsp.tuning.schedules import BUDGETS
 
 #: Measured cost of one constraint, from building the model to the solver's first node.
@@ -138,7 +139,8 @@ class Milp:
         if run.config.formulation == "tight":
             from mwsdsp.search.warm_start import warm_start
 
-            warm_start(run, run.deadline.share(BUDGETS.start_fraction))
+            if selects_part(run.config.parts, "local-search"):
+                warm_start(run, run.deadline.share(BUDGETS.start_fraction))
             task = replace(task, start=self._build_start(run.solution))
         if run.is_over:
             return "finished"

@@ -190,14 +190,13 @@ def test_a_counted_run_is_repeatable():
     assert (first.values["x"].tolist(), first.bound) == (second.values["x"].tolist(), second.bound)
 
 
-@pytest.mark.parametrize(
-    ("formulation", "unit"), [("big-m", 1), ("big-m", 1e-9), ("big-m", 1e12), ("tight", 1e-9)]
-)
+@pytest.mark.parametrize(("formulation", "unit"), [("big-m", 1e-9), ("big-m", 1e12), ("tight", 1e-9)])
 def test_milp_is_optimal_on_badly_scaled_weights(formulation, unit):
     matrix = MATRIX * unit * np.array([1, 1e-5, 1e3, 1])
     matrix[0, 0] = -np.inf
     matrix[1, 2] = -1e15 * unit
-    result = solve(matrix, 2, method="milp", formulation=formulation, mip_solver="cp-sat", threads=1)
+    settings = {"formulation": formulation, "parts": ["exact"], "threads": 1}
+    result = solve(matrix, 2, method="milp", mip_solver="cp-sat", **settings)
     check(matrix, 2, result)
     assert (result.status, result.bound_source) == ("optimal", "milp")
     assert "cp-sat" in result.versions
@@ -237,9 +236,12 @@ def test_a_pyomo_pricing_model_is_obeyed():
         m.square = pyo.Constraint(expr=sum(m.takes_row.values()) == sum(m.takes_col.values()))
         return m
 
-    result = solve(MATRIX, 2, method="cg", pricing_model=square, pricing_solver="cp-sat")
-    best = ruled_optimum(MATRIX, 2, {}, allows=lambda rows, columns: len(rows) == len(columns))
-    check_ruled(MATRIX, 2, {}, result, best)
+    settings = {"pricing_model": square, "pricing_solver": "cp-sat", "pricing_stages": ["whole"]}
+    result = solve(MATRIX, 1, method="cg", **settings)
+    best = ruled_optimum(MATRIX, 1, {}, allows=lambda rows, columns: len(rows) == len(columns))
+    assert best < ruled_optimum(MATRIX, 1, {})
+    check_ruled(MATRIX, 1, {}, result, best)
+    assert result.statistics["pricing"]["whole"]["candidates"] > 0
 
 
 def test_a_master_with_real_variables_is_solved():

@@ -52,15 +52,16 @@ def test_cp_sat_finds_the_optimum_and_bounds_it(trial, unit):
     matrix = np.random.default_rng(0).normal(0.3, 1, size=(6, 5)) * unit
     matrix[0, 0] = -np.inf
     record, optimum = apart(trial("cp-sat", matrix, "time_limit = 600")), best_pair(matrix)
-    assert record["status"] == "optimal"
+    assert (record["status"], record["config"]["mip"]["solver"]) == ("optimal", "cp-sat")
+    assert {point["source"] for point in record["trace"]} <= {"start", "lines", "milp", "end"}
     assert record["objective"] == record["trace"][-1]["objective"] == pytest.approx(optimum, rel=1e-4, abs=0)
     assert optimum <= record["upper_bound"] < np.maximum(matrix, 0).sum()
 
 
-def test_cp_sat_stops_building_at_the_time_limit(trial):
-    record = apart(trial("cp-sat", "shape = [2000, 500], k = 10", "time_limit = 0.01"))
-    assert (record["stop_reason"], record["objective"]) == ("time_limit", 0)
-    assert record["upper_bound"] > record["truth_weight"]
+def test_cp_sat_refuses_a_model_that_cannot_be_built_in_time(trial):
+    record = here(trial("cp-sat", "shape = [2000, 500], k = 10", "time_limit = 5"))
+    assert record["status"] == "refused"
+    assert "too large" in record["message"]
 
 
 def test_cp_sat_names_a_bad_option(trial):
