@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mwsdsp.backends.minizinc_process import Installation
-from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.backends.roles import unavailable_error
+from mwsdsp.backends.roles import find_model_installation
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.config import IN_MEMORY, Config
@@ -183,11 +182,7 @@ def _find_minizinc_solver(plugins: Plugins, config: Config) -> Installation | No
     """Return the solver for the user's MiniZinc model, or None if there is no such model."""
     if not plugins.minizinc:
         return None
-    name = config.pricing.solver or "gecode"
-    solver = installations().get(name)
-    if solver is None:
-        raise unavailable_error(name)
-    return solver
+    return find_model_installation(config.pricing.solver)
 
 
 def _check_in_models(

@@ -182,7 +182,7 @@ class _CpSat:
         """Solve ``task``. CP-SAT has no duals, so the solver of the role ``lp`` takes an LP."""
         if task.duals:
             return self._solve_lp(task, deadline)
-        model = self._build(task, deadline, is_large=bool(report) or task.nonzeros > MAX_NONZEROS_IN_PROCESS)
+        model = self._build(task, deadline)
         if model is None or deadline.expired():
             return None
         if self._is_counted:
@@ -190,9 +190,9 @@ class _CpSat:
         call = CpSatCall(model, self._solve_lp, deadline)
         return call.solve(self._process, choose_parameters(task, self._options), report)
 
-    def _build(self, task: Task, deadline: Deadline, is_large: bool) -> MatrixTask | None:
+    def _build(self, task: Task, deadline: Deadline) -> MatrixTask | None:
         """Return the matrix of the task's model. A large one is built where the deadline can stop it."""
-        if is_large and task.build is not program_model:
+        if task.nonzeros > MAX_NONZEROS_IN_PROCESS and task.build is not program_model:
             return self._worker.call(build_matrix_task, (task, "CP-SAT"), deadline, None)
         try:
             return build_matrix_task(task, "CP-SAT")
@@ -404,9 +404,23 @@ def _find_in_minizinc(name: str) -> Installation | None:
     return installations().get(name)
 
 
+def find_model_installation(pricing_solver: str | None) -> Installation:
+    """Return the MiniZinc solver that compiles and checks a user's model under this pricing solver.
+
+    CP-SAT gets only the inequalities that are read from the model, so Gecode does the rest.
+    """
+    name = pricing_solver
+    if name is None or name == "cp-sat":
+        name = "gecode"
+    installation = installations().get(name)
+    if installation is None:
+        raise unavailable_error(name)
+    return installation
+
+
 def _check_model_language(settings: Pricing, installation: Installation | None) -> None:
     """Raise if the user's pricing model is in a language that the pricing solver cannot run."""
-    if settings.model in PRICING_MODELS:
+    if settings.model in PRICING_MODELS or settings.solver == "cp-sat":
         return
     entry = SOLVERS.get(str(settings.solver))
     runs_minizinc = installation is not None or (entry is not None and entry.route == "minizinc")

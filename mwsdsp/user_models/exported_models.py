@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.backends.minizinc_files import MiniZincFiles
-from mwsdsp.backends.minizinc_solvers import installations
-from mwsdsp.backends.roles import Solvers
+from mwsdsp.backends.roles import Solvers, find_model_installation
 from mwsdsp.blocks import Block
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
@@ -43,7 +42,7 @@ class ExportedUserModels(ExportedModels):
         self._instance = instance
         minizinc_solver = None
         if sources.minizinc:
-            minizinc_solver = installations().get(config.pricing.solver or "gecode")
+            minizinc_solver = find_model_installation(config.pricing.solver)
         self._models = sources.bound_to(instance, problem.k, config.rules, minizinc_solver)
 
     def build_milp(self, subject: str) -> tuple[Any, list[str]]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mwsdsp.backends.roles import ConstraintSolver
+from mwsdsp.backends.roles import LinearSolver, find_model_installation
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InfeasibleError, InputError
@@ -22,10 +22,16 @@ def read_problem(stock_run: Run, sources: Plugins, instance: Instance, deadline:
     config = stock_run.config
     solvers = stock_run.solvers
     installation = None
-    if isinstance(solvers.pricing, ConstraintSolver):
-        installation = solvers.pricing.installation
+    if sources.minizinc:
+        installation = find_model_installation(solvers.pricing.name)
     models = sources.bound_to(instance, stock_run.problem.k, config.rules, installation)
     reading = read_models(models, solvers.pricing.worker, deadline)
+    if sources.minizinc and isinstance(solvers.pricing, LinearSolver) and not reading.knows_each:
+        message = (
+            f"the pricing solver {solvers.pricing.name} cannot run {config.pricing.model}, "
+            "which could not be read as linear constraints; use gecode or chuffed"
+        )
+        raise InputError("; ".join([message, *reading.remarks[:1]]))
     has_pricer = bool(sources.hooks.pricer)
     if has_pricer and sources.restricts:
         reading = replace(reading, knows_each=False)

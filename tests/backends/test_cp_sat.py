@@ -231,15 +231,26 @@ def test_overlap_is_optimal(method):
 
 
 def test_a_pyomo_pricing_model_is_obeyed():
-    def square(*arguments):
+    def wide(*arguments):
         m = mssp_model(*arguments)
-        m.square = pyo.Constraint(expr=sum(m.takes_row.values()) == sum(m.takes_col.values()))
+        m.wide = pyo.Constraint(expr=sum(m.takes_row.values()) + 1 <= sum(m.takes_col.values()))
         return m
 
-    settings = {"pricing_model": square, "pricing_solver": "cp-sat", "pricing_stages": ["whole"]}
+    settings = {"pricing_model": wide, "pricing_solver": "cp-sat", "pricing_stages": ["whole"]}
     result = solve(MATRIX, 1, method="cg", **settings)
-    best = ruled_optimum(MATRIX, 1, {}, allows=lambda rows, columns: len(rows) == len(columns))
+    best = ruled_optimum(MATRIX, 1, {}, allows=lambda rows, columns: len(rows) < len(columns))
     assert best < ruled_optimum(MATRIX, 1, {})
+    check_ruled(MATRIX, 1, {}, result, best)
+    assert result.statistics["pricing"]["whole"]["candidates"] > 0
+
+
+def test_a_minizinc_pricing_model_is_obeyed(need, tmp_path):
+    need("gecode")
+    (tmp_path / "wide.mzn").write_text("constraint sum(takes_row) < sum(takes_col);")
+    model = str(tmp_path / "wide.mzn")
+    settings = {"pricing_model": model, "pricing_solver": "cp-sat", "pricing_stages": ["whole"]}
+    result = solve(MATRIX, 1, method="cg", **settings)
+    best = ruled_optimum(MATRIX, 1, {}, allows=lambda rows, columns: len(rows) < len(columns))
     check_ruled(MATRIX, 1, {}, result, best)
     assert result.statistics["pricing"]["whole"]["candidates"] > 0
 
