@@ -124,12 +124,7 @@ def _write_model(request: Request) -> Iterator[str]:
     for low, high in zip(program.low.tolist(), program.high.tolist(), strict=True):
         yield f"variables{{domain:[{low},{high}]}}"
 
-    starts = program.starts.tolist()
-    variables = program.variables.tolist()
-    coefficients = program.coefficients.tolist()
-    for start, end, side in zip(starts[:-1], starts[1:], program.right_hand_sides.tolist(), strict=True):
-        terms = f"vars:{variables[start:end]} coeffs:{coefficients[start:end]}"
-        yield f"constraints{{linear{{{terms} domain:[{NO_LOWER_SIDE},{side}]}}}}"
+    yield from _write_constraints(program)
 
     # CP-SAT minimises.
     paying = np.flatnonzero(program.objective)
@@ -141,6 +136,32 @@ def _write_model(request: Request) -> Iterator[str]:
     if len(hinted):
         values = np.clip(request.hint.round(), program.low, program.high)[hinted].astype(np.int64)
         yield f"solution_hint{{vars:{hinted.tolist()} values:{values.tolist()}}}"
+
+
+def _write_constraints(program: IntegerProgram) -> Iterator[str]:
+    """Yield the constraints, as clauses where they are ones. That saves CP-SAT's presolve much work."""
+    count = len(program.right_hand_sides)
+    constraint = np.repeat(np.arange(count), np.diff(program.starts))
+    is_binary = (program.low >= 0) & (program.high <= 1)
+    is_literal = is_binary[program.variables] & (np.abs(program.coefficients) == 1)
+    is_positive = program.coefficients > 0
+    has_only_literals = np.bincount(constraint[~is_literal], minlength=count) == 0
+    max_activities = np.bincount(constraint[is_positive], minlength=count)
+    is_clause = has_only_literals & (program.right_hand_sides == max_activities - 1)
+
+    starts = program.starts.tolist()
+    # CP-SAT writes the negation of the variable i as -i - 1.
+    literals = np.where(is_positive, -program.variables - 1, program.variables).tolist()
+    for index in np.flatnonzero(is_clause).tolist():
+        yield f"constraints{{bool_or{{literals:{literals[starts[index] : starts[index + 1]]}}}}}"
+
+    variables = program.variables.tolist()
+    coefficients = program.coefficients.tolist()
+    sides = program.right_hand_sides.tolist()
+    for index in np.flatnonzero(~is_clause).tolist():
+        span = slice(starts[index], starts[index + 1])
+        terms = f"vars:{variables[span]} coeffs:{coefficients[span]}"
+        yield f"constraints{{linear{{{terms} domain:[{NO_LOWER_SIDE},{sides[index]}]}}}}"
 
 
 def _read_solution(response: Any) -> Any:

@@ -17,6 +17,9 @@ from mwsdsp.support.feasibility import blocks_of, solution_faults
 from mwsdsp.support.registry import METHODS
 from mwsdsp.support.signals import signal_scope
 
+#: The baseline cp-sat builds its model with these modules, which take seconds to import.
+CP_SAT_IMPORTS = ("pyomo.environ", "scipy.sparse")
+
 
 def solve_trial(trial: Trial, start_clock: Callable[[], None]) -> Record:
     """Return the checked answer. Loading the matrix and importing the tool come before ``start_clock``."""
@@ -30,6 +33,8 @@ def solve_trial(trial: Trial, start_clock: Callable[[], None]) -> Record:
             kernel_loader.load_all()
         record = _solve_with_mwsdsp(loaded.instance, trial.case.k, trial.config, start_clock)
     elif trial.baseline.name == CP_SAT:
+        for module in CP_SAT_IMPORTS:
+            importlib.import_module(module)
         config = configure_cp_sat(trial.config, trial.baseline.options)
         record = _solve_with_mwsdsp(loaded.instance, trial.case.k, config, start_clock)
     else:

@@ -22,6 +22,9 @@ from mwsdsp.tuning.schedules import BUDGETS
 SECONDS_PER_CONSTRAINT = 6e-5
 BYTES_PER_CONSTRAINT = 3000
 
+#: A formulation has about this many nonzero coefficients for each cell of each submatrix.
+NONZEROS_PER_CELL = 10
+
 #: Models that load faster than this are never refused, however short the limit.
 QUICK_SECONDS = 1.0
 
@@ -130,7 +133,12 @@ class Milp:
         self.run = run
         largest = run.problem.largest
         task, self.unit = self._build_task(solver_scale(largest if largest > 0 else 1))
-        self.task = replace(task, gap=GAP_SAFETY_FACTOR * run.config.gap, threads=run.config.threads or 1)
+        self.task = replace(
+            task,
+            gap=GAP_SAFETY_FACTOR * run.config.gap,
+            threads=run.config.threads or 1,
+            nonzeros=NONZEROS_PER_CELL * run.problem.weights.size * run.problem.k,
+        )
 
     def solve(self) -> str:
         """Solve the model, prove the solver's bound, and return the stop reason."""
