@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mwsdsp.backends.program import Program
-from mwsdsp.blocks import Floats, Mask
+from mwsdsp.blocks import Floats, Indices, Mask
+from mwsdsp.support.narrowing import narrow
 
 #: Two sums that differ by less than this fraction of the size of their terms are a tie.
 ROUNDING = 2.0**-46
@@ -88,42 +89,46 @@ class _Constraints:
 
     def tighten_bounds(self, is_movable: Mask) -> None:
         """Tighten the bounds of the movable variables to what the constraints imply one at a time."""
-        stated_low = self.low.copy()
-        stated_high = self.high.copy()
-        is_positive = self.coefficients > 0
         for _ in range(PROPAGATION_PASSES):
-            implied, is_valid = self._implied_bounds(is_positive)
-            is_valid &= is_movable[self.variable]
-            gives_high = is_valid & is_positive
-            gives_low = is_valid & ~is_positive
-            implied_low = self.low.copy()
-            implied_high = self.high.copy()
-            np.minimum.at(implied_high, self.variable[gives_high], implied[gives_high])
-            np.maximum.at(implied_low, self.variable[gives_low], implied[gives_low])
-            # Bounds that cross mean that there is no solution, which the constraints still show.
-            low = np.clip(np.minimum(implied_low, implied_high), stated_low, stated_high)
-            high = np.clip(np.maximum(implied_low, implied_high), stated_low, stated_high)
-            if np.array_equal(low, self.low) and np.array_equal(high, self.high):
+            if not self._narrow_by(self._find_narrowing_constraints(is_movable), is_movable):
                 return
-            self.low = low
-            self.high = high
 
-    def _implied_bounds(self, is_positive: Mask) -> tuple[Floats, Mask]:
-        """Return, for each term, the bound on its variable when all other terms are at their minimum.
-
-        Also return whether that bound is valid, which it is if none of the other terms is unbounded.
-        """
+    def _find_narrowing_constraints(self, is_movable: Mask) -> Indices:
+        """Return the constraints in which the term of a movable variable can span more than the slack."""
         minima = self.coefficients * self.extreme_values(DOWN)
-        is_unbounded = np.isinf(minima)
-        minima[is_unbounded] = 0
-        others = self.sum_by_constraint(minima)[self.constraint] - minima
-        sizes = np.abs(self.right_hand_sides) + self.sum_by_constraint(np.abs(minima))
-        slack = self.right_hand_sides[self.constraint] - others + ROUNDING * sizes[self.constraint]
-        bounds = slack / self.coefficients
-        rounded = np.where(is_positive, np.floor(bounds), np.ceil(bounds))
-        bounds = np.where(self.is_integer[self.variable], rounded, bounds)
-        is_valid = self.sum_by_constraint(is_unbounded)[self.constraint] == is_unbounded
-        return bounds, is_valid
+        slacks = self.right_hand_sides - self.sum_by_constraint(minima)
+        spans = np.abs(self.coefficients) * (self.high - self.low)[self.variable]
+        is_wide = (spans > slacks[self.constraint]) | np.isinf(spans)
+        return np.flatnonzero(self.sum_by_constraint(is_wide & is_movable[self.variable]))
+
+    def _narrow_by(self, constraints: Indices, is_movable: Mask) -> bool:
+        """Let each of the ``constraints`` narrow the movable variables, and return whether any did.
+
+        One that cannot hold narrows nothing, and still shows a solver that there is no solution.
+        """
+        previous_low = self.low.copy()
+        previous_high = self.high.copy()
+        # Plain Python reads a memory view several times faster than an array.
+        starts: Any = self.matrix.indptr.data
+        variables: Any = self.variable.data
+        coefficients: Any = self.coefficients.data
+        limits: Any = self.right_hand_sides.data
+        is_integer: Any = self.is_integer.data
+        low: Any = self.low.data
+        high: Any = self.high.data
+        narrowed: Any = np.zeros(len(low), np.int64).data
+        for constraint in constraints.tolist():
+            terms = slice(starts[constraint], starts[constraint + 1])
+            limit = limits[constraint]
+            narrowed_count = narrow(
+                variables[terms], coefficients[terms], limit, is_integer, low, high, narrowed, ROUNDING, 0.0
+            )
+            for index in range(narrowed_count):
+                variable = narrowed[index]
+                if not is_movable[variable] or low[variable] > high[variable]:
+                    low[variable] = previous_low[variable]
+                    high[variable] = previous_high[variable]
+        return not (np.array_equal(self.low, previous_low) and np.array_equal(self.high, previous_high))
 
     def make_integral(self, is_strict: Mask, step_slack: float) -> Mask:
         """Give integer coefficients to the constraints in integer variables that can have them.

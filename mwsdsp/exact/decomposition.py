@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import islice
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def is_within_reach(run: Run) -> bool:
         and has_many_forbidden_cells(problem.weights, problem.finite)
     ):
         return True
-    if problem.menu is not None:
+    if problem.has_few_column_sets:
         return True
     return estimate_min_doll_work(rows, columns, problem.rules.max_columns) <= PRICING.max_affordable_slices
 
@@ -134,7 +135,7 @@ def _work_at_root(
     if run.hooks.pricer or exact_pricer.stage not in _select_tree_stages(run, exact_pricer):
         return root
     head_start = GAP_CLOSING.small_master_head_start if prefers_lp else GAP_CLOSING.root_head_start
-    descent = DualDescent(run, exact_pricer)
+    descent: DualDescent = resolve_name(run.problem.descent)(run, exact_pricer)
     root.remaining_slices = root_slices(run, exact_pricer, descent)
     for count, _ in enumerate(root.remaining_slices):
         yield

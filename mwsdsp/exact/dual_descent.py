@@ -7,7 +7,7 @@ sets costs two matrix products a step, and one exact pricing then proves what wa
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,17 +44,26 @@ FINAL_RENEWALS = 3
 PRICED_SETS = 50
 
 
-def _line_step_sizes(line_gains: Floats) -> Floats:
+def compute_line_step_sizes(line_gains: Floats) -> Floats:
     """Return the natural size of each line's dual, which is half the mean of its gain and the mean gain."""
     return (line_gains + line_gains.mean()) / 4
+
+
+class SoftChoice(NamedTuple):
+    """K blocks as a soft maximum chooses them: the value, the rows and the columns of each that it uses."""
+
+    values: Floats
+    rows: Floats
+    columns: Floats
+    temperature: float
 
 
 class DualDescent:
     """A descent by Adam on the duals, against a soft maximum over the working set.
 
     The duals are those of the exclusive ``rows`` and ``columns`` if there are any, and else those of the
-    ``cells``. The inequalities of a user's ``models`` have theirs too. They are kept by those names, in
-    single precision and in units of the largest weight, with the matrix stored by columns.
+    ``cells``. They are kept by those names, in single precision and in units of the largest weight, with the
+    matrix stored by columns. A subclass may add the duals of further constraints.
 
     Attributes
     ----------
@@ -78,33 +87,30 @@ class DualDescent:
 
         self._step_sizes: dict[str, Floats] = {}
         self._duals: dict[str, Floats] = {}
-        if problem.rules.exclusive:
-            self._add_line_duals(gains)
-        else:
-            self._add_cell_duals(gains)
-        self._is_listed = problem.pricing(problem.weights).is_listed
-        self._models = None
-        system = problem.priceable
-        if system:
-            from mwsdsp.user_models.pricing.model_duals import ModelDuals
-
-            self._models = ModelDuals(problem, system)
-            self._step_sizes["models"] = self._models.natural_sizes(gains)
-            self._duals["models"] = np.zeros(len(system), np.float32)
-
-        self.working_set = WorkingSet(run, self._rng)
+        self._add_duals(gains)
+        self.working_set = self._create_working_set()
         # The factor on the step and on the temperature with which the next descent starts.
         self._start_factor = 1.0
         self.best: DualSolution | None = None
         self.estimate = math.inf
         self.bound = math.inf
 
+    def _create_working_set(self) -> WorkingSet:
+        return WorkingSet(self._run, self._rng)
+
+    def _add_duals(self, gains: Floats) -> None:
+        """Choose the first duals and their step sizes from the ``gains`` of the cells."""
+        if self._run.problem.rules.exclusive:
+            self._add_line_duals(gains)
+        else:
+            self._add_cell_duals(gains)
+
     def _add_line_duals(self, gains: Floats) -> None:
         rules = self._run.problem.rules
         if rules.rows.exclusive:
-            self._step_sizes["rows"] = _line_step_sizes(gains.sum(axis=0))
+            self._step_sizes["rows"] = compute_line_step_sizes(gains.sum(axis=0))
         if rules.columns.exclusive:
-            self._step_sizes["columns"] = _line_step_sizes(gains.sum(axis=1))
+            self._step_sizes["columns"] = compute_line_step_sizes(gains.sum(axis=1))
         side_count = len(self._step_sizes)
         for name, step_sizes in self._step_sizes.items():
             self._duals[name] = step_sizes / (2 * side_count)
@@ -128,43 +134,22 @@ class DualDescent:
         if "cells" in self._duals:
             profits = self._columns - self._duals["cells"]
         block_price = problem.fees.block / problem.largest
-
-        model_charges = []
-        responder = None
-        if self._models:
-            model_charges.append(self._models.system.prices(self._duals["models"]))
-        if problem.helpers:
-            plane, responder = problem.helpers.stand_ins(self._is_listed)
-            scaled_plane = type(plane)(
-                plane.blocks / problem.largest,
-                plane.rows / problem.largest,
-                plane.columns / problem.largest,
-                plane.cells / problem.largest,
-            )
-            model_charges.append(scaled_plane)
-        for charges in model_charges:
-            row_prices = (row_prices + charges.rows).astype(np.float32)
-            column_prices = (column_prices + charges.columns).astype(np.float32)
-            if np.ndim(charges.cells):
-                profits = np.subtract(profits, charges.cells.T, dtype=np.float32, order="C")
-            block_price += charges.blocks
-        return ApproximatePricing(
-            profits, row_prices, column_prices, problem.rules, block_price, responder, problem.largest
-        )
+        return ApproximatePricing(profits, row_prices, column_prices, problem.rules, block_price)
 
     def dual_solution(self) -> DualSolution:
         """Return the present duals in the problem's units, with a profit of 0."""
+        unit = self._run.problem.largest
+        duals = {name: values.astype(float) * unit for name, values in self._duals.items()}
+        return self._to_dual_solution(duals)
+
+    def _to_dual_solution(self, duals: dict[str, Floats]) -> DualSolution:
+        """Return the dual solution for ``duals`` that are already in the problem's units."""
         problem = self._run.problem
-        duals = {name: values.astype(float) * problem.largest for name, values in self._duals.items()}
         prices = problem.base_prices + Prices.of_exclusive(duals.get("rows", 0.0), duals.get("columns", 0.0))
         if "cells" in duals:
             cell_duals = problem.project_duals(duals["cells"].T, problem.weights)
         else:
             cell_duals = np.zeros(problem.shape)
-        if self._models:
-            model_prices, model_cell_duals = self._models.prices(duals)
-            prices = prices + model_prices
-            cell_duals = cell_duals + model_cell_duals
         return DualSolution(cell_duals, 0.0, prices)
 
     def _exact_pricing(self, dual_solution: DualSolution) -> PricingProblem:
@@ -181,12 +166,7 @@ class DualDescent:
 
     def _renew_working_set(self) -> None:
         pricing = self._approximate_pricing()
-        enumerated_sets = self._run.problem.menu
-        if enumerated_sets is None:
-            new_sets = self.working_set.search_new_sets(pricing)
-        else:
-            new_sets = self.working_set.sample_new_sets(enumerated_sets)
-        self.working_set.renew(pricing, new_sets)
+        self.working_set.renew(pricing, self.working_set.find_new_sets(pricing))
 
     def _temperature(self, best_profit: float, cooling_factor: float) -> float:
         run = self._run
@@ -194,8 +174,8 @@ class DualDescent:
         profit_scale = max(best_profit, min_profit) or 1.0
         return DUAL_DESCENT.temperature * cooling_factor * profit_scale
 
-    def _compute_slacks(self, sets: Floats, cooling_factor: float) -> dict[str, Floats]:
-        """Return the gradient: the slack of each constraint when K blocks are chosen by a soft maximum."""
+    def _choose_softly(self, sets: Floats, cooling_factor: float) -> SoftChoice:
+        """Choose K blocks from the ``sets`` by a soft maximum of their profits."""
         row_gains, profits = self._approximate_pricing().evaluate(sets)
         best_profit = float(profits.max(initial=0))
         temperature = self._temperature(best_profit, cooling_factor)
@@ -204,45 +184,40 @@ class DualDescent:
         values *= self._run.problem.k / (values.sum() + value_of_no_block)
         is_used = values > MIN_SET_VALUE
         rows = (row_gains[is_used] != 0).astype(np.float32)
-        values = values[is_used]
-        sets = sets[is_used]
+        return SoftChoice(values[is_used], rows, sets[is_used], temperature)
 
-        slacks: dict[str, Floats] = {}
-        right_hand_sides: dict[str, Any] = {}
-        if self._models:
-            model_slack, right_hand_sides = self._models.slack(self._duals, temperature, (values, rows, sets))
-            slacks["models"] = np.asarray(model_slack, np.float32)
+    def _compute_slacks(self, choice: SoftChoice) -> dict[str, Floats]:
+        """Return the gradient, which is the slack of each constraint under the ``choice``."""
         usage = {}
         if "cells" in self._duals:
-            usage["cells"] = (sets.T * values) @ rows
+            usage["cells"] = (choice.columns.T * choice.values) @ choice.rows
         if "rows" in self._duals:
-            usage["rows"] = values @ rows
+            usage["rows"] = choice.values @ choice.rows
         if "columns" in self._duals:
-            usage["columns"] = values @ sets
-        for name, used in usage.items():
-            slacks[name] = np.subtract(right_hand_sides.get(name, 1), used, out=used)
-        return slacks
+            usage["columns"] = choice.values @ choice.columns
+        return {name: np.subtract(1, used, out=used) for name, used in usage.items()}
 
     def _take_step(self, sets: Floats, cooling_factor: float, optimisers: dict[str, Adam]) -> None:
-        """Move the duals against the gradient, and project them back to where they give a bound."""
-        slacks = self._compute_slacks(sets, cooling_factor)
+        """Move the duals against the gradient."""
+        slacks = self._compute_slacks(self._choose_softly(sets, cooling_factor))
         for name, duals in self._duals.items():
             step = optimisers[name].direction(slacks[name])
             step *= self._step_sizes[name]
             duals -= np.float32(DUAL_DESCENT.step_size * cooling_factor) * step
+        self._project_duals()
+
+    def _project_duals(self) -> None:
+        """Project the duals back to where they give a bound."""
+        for name, duals in self._duals.items():
             if name == "cells":
                 self._run.problem.project_duals(duals, self._columns)
             else:
                 np.maximum(duals, 0, out=duals)
-        if self._models:
-            self._duals["models"][:] = self._models.bounded(self._duals["models"])
 
     def descend(self, steps: int) -> Iterator[None]:
         """Take ``steps`` steps while cooling, and update the estimate."""
         run = self._run
         working_set = self.working_set
-        if run.problem.helpers:
-            run.problem.helpers.aim_at(run.solution)
         optimisers = {
             name: Adam(duals.shape, MOMENTUM, dtype=np.float32) for name, duals in self._duals.items()
         }
@@ -261,6 +236,10 @@ class DualDescent:
         dual_solution = self.dual_solution()
         profit = working_set.best_profit * run.problem.largest + dual_solution.prices.block
         self.estimate = replace(dual_solution, profit=profit).bound(run.problem.k)
+
+    def _evaluate_priced(self, pricing: PricingProblem, blocks: list[Block]) -> list[float]:
+        """Return the profits that exact pricing has seen in the ``blocks`` that it found."""
+        return [pricing.profit(block) for block in blocks]
 
     def prove(self, slices: float) -> Generator[None, None, None]:
         """Price exactly under the present duals, in about so many ``slices`` or else in the time left."""
@@ -283,10 +262,6 @@ class DualDescent:
         blocks = yield from self._exact_pricer.price(pricing, record_bound, slices, max_useful_profit)
         _, sets = memberships(blocks, run.problem.shape)
         self.working_set.renew(self._approximate_pricing(), sets)
-        if pricing.helpers:
-            profits = list(pricing.relaxed().values(sets))
-        else:
-            profits = [pricing.profit(block) for block in blocks]
-        best_profit = max([pricing.threshold, *profits])
+        best_profit = max([pricing.threshold, *self._evaluate_priced(pricing, blocks)])
         self.estimate = replace(dual_solution, profit=best_profit).bound(k)
         run.record_round(None, len(blocks), self._exact_pricer.stage)

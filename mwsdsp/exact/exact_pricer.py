@@ -56,7 +56,7 @@ class ExactPricer:
         self.is_cheap = True
         self.is_tight = True
         self.budget = PricingBudget(run, is_awaited=pricing_time_limit == math.inf)
-        if self.is_compiled and run.problem.menu is None:
+        if self.is_compiled and not run.problem.has_few_column_sets:
             rows, columns = run.problem.shape
             min_slices = estimate_min_doll_work(rows, columns, run.problem.rules.max_columns)
             self.budget.expect_at_least(min_slices, fitting_work(rows, columns))

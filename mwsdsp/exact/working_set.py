@@ -1,11 +1,10 @@
 """The working set of the dual descent: the column sets that it evaluates, and the search for new ones."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mwsdsp.blocks import Floats, Mask, memberships, select_best_lines, unpack_sets
+from mwsdsp.blocks import Floats, Mask, memberships, select_best_lines
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.propagation import Domains, SideConstraints
@@ -14,12 +13,6 @@ from mwsdsp.pricing.alternation import drop_duplicate_sets
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.rules import Rules
 from mwsdsp.tuning.proofs import DUAL_DESCENT
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
-
-#: A row that is taken at no gain gets this tiny gain, so that it differs from a row that is left out.
-TINY_GAIN = 1e-20
 
 #: At least one in so many of the most sets that may be active always is.
 MIN_ACTIVE_DIVISOR = 8
@@ -33,37 +26,27 @@ ALTERNATION_ROUNDS = 2
 #: A tabu search returns so many of the best sets on its path.
 SETS_PER_SEARCH = 4
 
-#: The moves that make a neighbour of a set. The other two of the four moves swap a column for another.
-ADD_MOVE = 0
-DROP_MOVE = 1
-MOVE_COUNT = 4
-
 
 @dataclass(frozen=True, eq=False)
 class ApproximatePricing:
-    """A pricing problem in single precision, stored by columns. Nothing is proven with it.
-
-    Its numbers are multiples of the ``unit``, and those of the ``responder`` are not.
-    """
+    """A pricing problem in single precision, stored by columns. Nothing is proven with it."""
 
     columns: Floats
     row_prices: Floats
     column_prices: Floats
     rules: Rules
     block_price: float
-    responder: "RowSubproblemSolver | None"
-    unit: float
+
+    def _sum_rows(self, sets: Floats) -> tuple[Floats, Floats]:
+        """Return what each row would add to each set, and what each set gains with no row."""
+        sums = sets @ self.columns
+        if self.row_prices.any():
+            sums -= self.row_prices
+        return sums, np.full(len(sets), -self.block_price, np.float32)
 
     def evaluate(self, sets: Floats) -> tuple[Floats, Floats]:
         """Return what each row adds to each set, with 0 for a row that is left out, and the sets' profits."""
-        gains = sets @ self.columns
-        constants = np.full(len(sets), -self.block_price, np.float32)
-        if self.row_prices.any():
-            gains -= self.row_prices
-        if self.responder:
-            adjusted, bonuses = self.responder.adjusted(sets > 0, gains * self.unit, TINY_GAIN * self.unit)
-            gains = (adjusted / self.unit).astype(np.float32)
-            constants = (constants + bonuses / self.unit).astype(np.float32)
+        gains, constants = self._sum_rows(sets)
         if self.rules.rows.is_limited:
             gains = np.where(select_best_lines(gains, self.rules.rows.forced, self.rules.max_rows), gains, 0)
         else:
@@ -84,13 +67,7 @@ class WorkingSet:
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
         self._run = run
         self._rng = rng
-        self._propagator = run.problem.propagator
-        column_count = run.problem.shape[1]
-        self.sets: Mask
-        if self._propagator:  # A single column may break the side constraints.
-            self.sets = np.zeros((0, column_count), bool)
-        else:
-            self.sets = np.eye(column_count, dtype=bool)
+        self.sets: Mask = np.eye(run.problem.shape[1], dtype=bool)
         self.profits: Floats = np.zeros(0)
 
     @property
@@ -100,8 +77,6 @@ class WorkingSet:
 
     def renew(self, pricing: ApproximatePricing, new_sets: Mask) -> None:
         """Take in the ``new_sets`` and those of the best solution, evaluate all, and drop the worst."""
-        if self._propagator:
-            new_sets = new_sets[self._propagator.passes(new_sets)]
         _, solution_sets = memberships(self._run.solution, self._run.problem.shape)
         sets = np.vstack([self.sets, new_sets, solution_sets])
         sets = drop_duplicate_sets(sets[pricing.rules.columns.admits(sets.sum(axis=1))])
@@ -127,37 +102,18 @@ class WorkingSet:
             column_prices=np.ascontiguousarray(problem.column_prices / unit, np.float32),
             rules=problem.sizes,
             block_price=0.0,
-            responder=None,
-            unit=unit,
         )
         _, hinted_sets = memberships(problem.hints, problem.profits.shape)
         self.renew(pricing, hinted_sets)
         for _ in range(DUAL_DESCENT.pricing_renewals):
-            self.renew(pricing, self.search_new_sets(pricing))
+            self.renew(pricing, self._search_new_sets(pricing))
         return Priced(problem.completed(self.sets[: DUAL_DESCENT.priced_sets]))
 
-    def _draw(self, population: np.ndarray, count: int) -> np.ndarray:
-        """Return so many random members, with replacement, or none if there are none."""
-        if len(population) == 0:
-            return population
-        return population[self._rng.integers(len(population), size=count)]
+    def find_new_sets(self, pricing: ApproximatePricing) -> Mask:
+        """Return the sets with which the descent renews this working set."""
+        return self._search_new_sets(pricing)
 
-    def sample_new_sets(self, enumerated_sets: np.ndarray) -> Mask:
-        """Return some of the packed ``enumerated_sets``, and the best sets with one column changed."""
-        rng = self._rng
-        sample = unpack_sets(self._draw(enumerated_sets, DUAL_DESCENT.sampled_sets), self.sets.shape[1])
-        parents = np.vstack([self.sets[: DUAL_DESCENT.perturbed_starts * 2], sample[:1]])
-        neighbours = self._draw(parents, DUAL_DESCENT.neighbours)
-        priorities = rng.random(neighbours.shape)
-        moves = rng.integers(MOVE_COUNT, size=len(neighbours))
-        dropped_columns = (priorities * neighbours).argmax(axis=1)
-        added_columns = (priorities * ~neighbours).argmax(axis=1)
-        indices = np.arange(len(neighbours))
-        neighbours[indices, dropped_columns] &= moves == ADD_MOVE
-        neighbours[indices, added_columns] |= moves != DROP_MOVE
-        return np.vstack([sample, neighbours])
-
-    def search_new_sets(self, pricing: ApproximatePricing) -> Mask:
+    def _search_new_sets(self, pricing: ApproximatePricing) -> Mask:
         """Return the best sets on the paths of short tabu searches."""
         row_count = pricing.columns.shape[1]
         random_rows = self._rng.integers(row_count, size=DUAL_DESCENT.fresh_starts)
@@ -188,6 +144,10 @@ class WorkingSet:
             row_sums = row_sums - min(gains[gains != 0], default=np.float32(0))
         return row_sums
 
+    def _prepare_side_constraints(self) -> tuple[SideConstraints, np.ndarray]:
+        """Return the side constraints of the tabu searches, and the random state for repairing a set."""
+        return SideConstraints.none(self.sets.shape[1]), np.zeros(1, np.int64)
+
     def _run_tabu_searches(
         self, kernels: kernel_loader.Kernels, pricing: ApproximatePricing, starts: Mask
     ) -> Mask:
@@ -208,19 +168,14 @@ class WorkingSet:
             trial_set,
             trial_row_sums,
         )
-        if self._propagator:
-            side_constraints = self._propagator.side_constraints
-            random_state = self._rng.integers(2**63, size=1)
-        else:
-            side_constraints = SideConstraints.none(column_count)
-            random_state = np.zeros(1, np.int64)
-        ranges = Domains.of(side_constraints)
+        side_constraints, random_state = self._prepare_side_constraints()
+        domains = Domains.of(side_constraints)
 
         paths = np.zeros((len(starts), DUAL_DESCENT.tabu_steps + 1, column_count), bool)
         paths[:, 0] = starts
         profits = np.zeros(paths.shape[:2], np.float32)
         for path, path_profits in zip(paths, profits, strict=True):
-            kernels.run_tabu_search(search, side_constraints, ranges, random_state, path, path_profits)
+            kernels.run_tabu_search(search, side_constraints, domains, random_state, path, path_profits)
         best_steps = np.argsort(-profits, axis=1)[:, :SETS_PER_SEARCH, None]
         return np.take_along_axis(paths, best_steps, axis=1).reshape(-1, column_count)
 

@@ -1,8 +1,8 @@
-"""Compiled answers of a user's pricing model to a set of columns.
+"""The small subproblems into which a pricing model falls once the columns are fixed.
 
-With the columns fixed, the model falls into small pieces: one for each row if it is taken, one if it is left
-out, and those that concern only the columns. Each piece has its own helpers. A short search gives the
-most that they can gain, or -inf if they have no values. It never gives too little.
+Each row has one subproblem for being taken and one for being left out, and others concern only the columns.
+No two share an auxiliary variable. A short branch and bound gives the most that those variables can gain, or
+-inf if they have no values. It never gives too little.
 """
 
 import math
@@ -12,257 +12,350 @@ import numpy as np
 
 from mwsdsp.kernels.array_types import Bytes2, Doubles, Doubles2, Flags, Flags2, Integers
 from mwsdsp.kernels.decorator import kernel
+from mwsdsp.kernels.propagation import MIN_CHANGE, maximise_term, narrow
+from mwsdsp.support.narrowing import VIOLATED
 
-#: The most nodes and depths of the search in one piece, and passes over its inequalities in one node.
-MOST_NODES, MOST_DEPTHS, MOST_PASSES = 200, 40, 30
+#: The search in one subproblem has at most so many nodes and depths.
+MAX_NODES = 200
+MAX_DEPTHS = 40
 
-#: A real helper's range must shrink by this much to call for another pass.
-LEAST_CHANGE = 1e-3
+#: One node makes at most so many passes over the constraints.
+MAX_PASSES = 30
 
-#: Marks the end of a list of inequalities, and one that is in no list.
-END, UNLISTED = -1, -2
+#: The link of the last constraint in a list, and that of a constraint which is in no list.
+END = -1
+UNLISTED = -2
+
+#: The value of a subproblem that has yet to be solved.
+UNSOLVED = math.inf
+
+#: The branching variable of a node that needs none.
+NO_VARIABLE = -1
 
 
 class RowSubproblems(NamedTuple):
-    """Inequalities ``loads @ columns + factors @ helpers <= limits``, each in one piece.
+    """Constraints ``L @ columns + A @ auxiliary <= limits``, each of which belongs to one subproblem.
+
+    The subproblems of the taken rows come first, then those of the rows left out, and then the others. The
+    limits already have the tolerance for rounding.
 
     Attributes
     ----------
-    first_touches, touched, loads
-        For each column, the inequalities that have it, and where they begin.
-    starts, helpers, factors
-        For each inequality, its helpers, counted within its piece, and where they begin.
+    first_loads, loaded, loads
+        The matrix L in compressed sparse columns.
+    starts, variables, coefficients
+        The matrix A in compressed sparse rows. The variables are counted within their subproblem.
     heads, links
-        For each piece, the list of the inequalities that can bind when none of their columns is taken.
-    first_helpers, low, high, whole, gains
-        Where each piece's helpers begin, and their ranges, kinds and objective.
+        For each subproblem, a linked list of the constraints that can bind with none of their columns taken.
+    first_variables, low, high, is_integer, gains
+        Where each subproblem's variables begin, and their ranges, kinds and objective coefficients.
     base
-        Each piece's gain for no columns. Those of the taken rows come first, then those of the rows left out.
-    ceilings
-        For each row, the most that taking it can gain over leaving it out. Empty if no piece has a row.
+        The value of each subproblem with no column taken.
+    max_row_gains
+        For each row, the most that taking it can gain over leaving it out. It is empty if no subproblem
+        has a row.
     """
 
-    first_touches: Integers
-    touched: Integers
+    first_loads: Integers
+    loaded: Integers
     loads: Doubles
-    piece_of: Integers
+    subproblem_of: Integers
     limits: Doubles
     starts: Integers
-    helpers: Integers
+    variables: Integers
     coefficients: Doubles
     heads: Integers
     links: Integers
-    first_helpers: Integers
+    first_variables: Integers
     low: Doubles
     high: Doubles
     is_integer: Flags
     gains: Doubles
     base: Doubles
-    ceilings: Doubles
+    max_row_gains: Doubles
 
 
 class SubproblemWorkspace(NamedTuple):
-    """Scratch space.
+    """The arrays in which one thread solves the subproblems of a column set.
 
     Attributes
     ----------
-    rooms, heads, links
-        The limits less the loads, and the lists with the touched inequalities added.
-    worths
-        Each piece's gain, which is +inf while it waits for its search.
-    low, high
-        The ranges of one piece's helpers at each depth.
+    limits, heads, links
+        The limits less the loads of the set, and the lists with the loaded constraints added.
+    values, is_skipped
+        The value of each subproblem, and whether it is not needed.
+    low, high, narrowed
+        The ranges of one subproblem's variables at each depth, and those that were last narrowed.
+    sums, taken
+        The sum of each row, and the set.
     """
 
-    rooms: Doubles
+    limits: Doubles
     heads: Integers
     links: Integers
-    worths: Doubles
+    values: Doubles
     is_skipped: Flags
     low: Doubles2
     high: Doubles2
+    narrowed: Integers
     sums: Doubles
     taken: Flags
 
     @classmethod
-    def of(cls, pieces: RowSubproblems, rows: int) -> "SubproblemWorkspace":
-        """A clean one, for a matrix with so many ``rows``."""
-        low, high = np.zeros((2, MOST_DEPTHS, np.diff(pieces.first_helpers).max(initial=0)))
-        lists = pieces.limits.copy(), pieces.heads.copy(), pieces.links.copy()
-        taken = np.zeros(len(pieces.first_touches) - 1, bool)
+    def of(cls, subproblems: RowSubproblems, rows: int) -> "SubproblemWorkspace":
+        """Return a workspace for a matrix with so many ``rows``."""
+        max_variables = np.diff(subproblems.first_variables).max(initial=0)
         return cls(
-            *lists, pieces.base.copy(), np.zeros(len(pieces.base), bool), low, high, np.zeros(rows), taken
+            limits=subproblems.limits.copy(),
+            heads=subproblems.heads.copy(),
+            links=subproblems.links.copy(),
+            values=subproblems.base.copy(),
+            is_skipped=np.zeros(len(subproblems.base), bool),
+            low=np.zeros((MAX_DEPTHS, max_variables)),
+            high=np.zeros((MAX_DEPTHS, max_variables)),
+            narrowed=np.zeros(max_variables, np.int64),
+            sums=np.zeros(rows),
+            taken=np.zeros(len(subproblems.first_loads) - 1, bool),
         )
 
 
+# One subproblem.
+
+
 @kernel
-def _narrow(pieces: RowSubproblems, slate: SubproblemWorkspace, piece: int, depth: int) -> int:
-    """Propagate. Return -2 if the piece cannot hold, else an integer that is still in doubt, or -1."""
-    first, low, high, doubtful = pieces.first_helpers[piece], slate.low[depth], slate.high[depth], -1
-    for _ in range(MOST_PASSES):
-        line, has_changed, doubtful = slate.heads[piece], False, -1
-        while line != END:
-            room, spread, endless = slate.rooms[line], 0.0, 0
-            for term in range(pieces.starts[line], pieces.starts[line + 1]):
-                factor, at = pieces.coefficients[term], pieces.helpers[term]
-                least = factor * (low[at] if factor > 0 else high[at])
-                endless += least == -math.inf
-                room -= least if least > -math.inf else 0.0
-                spread += abs(factor) * (high[at] - low[at])
-            if room < 0 and not endless:
-                return -2
-            for term in range(pieces.starts[line], pieces.starts[line + 1] if spread > room else 0):
-                factor, at = pieces.coefficients[term], pieces.helpers[term]
-                cheapest, span = low[at] if factor > 0 else high[at], high[at] - low[at]
-                is_whole = pieces.is_integer[first + at]
-                if endless == (abs(cheapest) == math.inf):
-                    end = room / factor + (0.0 if endless else cheapest)
-                    if factor > 0:
-                        high[at] = min(high[at], np.floor(end) if is_whole else end)
-                    else:
-                        low[at] = max(low[at], np.ceil(end) if is_whole else end)
-                    has_changed |= high[at] - low[at] < span - LEAST_CHANGE
-                if (
-                    is_whole
-                    and 0 < span < math.inf
-                    and (doubtful < 0 or span < high[doubtful] - low[doubtful])
-                ):
-                    doubtful = at
-            line = slate.links[line]
+def _propagate(subproblems: RowSubproblems, workspace: SubproblemWorkspace, index: int, depth: int) -> bool:
+    """Narrow the ranges at ``depth`` by the listed constraints, and return whether those can still hold."""
+    is_integer = subproblems.is_integer[subproblems.first_variables[index] :]
+    for _ in range(MAX_PASSES):
+        has_changed = False
+        constraint = workspace.heads[index]
+        while constraint != END:
+            start = subproblems.starts[constraint]
+            stop = subproblems.starts[constraint + 1]
+            narrowed_count = narrow(
+                subproblems.variables[start:stop],
+                subproblems.coefficients[start:stop],
+                workspace.limits[constraint],
+                is_integer,
+                workspace.low[depth],
+                workspace.high[depth],
+                workspace.narrowed,
+                0.0,
+                MIN_CHANGE,
+            )
+            if narrowed_count == VIOLATED:
+                return False
+            has_changed |= narrowed_count > 0
+            constraint = workspace.links[constraint]
         if not has_changed:
             break
-    return doubtful
+    return True
 
 
 @kernel
-def _search(pieces: RowSubproblems, slate: SubproblemWorkspace, piece: int) -> float:
-    first, low, high = pieces.first_helpers[piece], slate.low, slate.high
-    count = pieces.first_helpers[piece + 1] - first
-    for at in range(count):
-        low[0, at], high[0, at] = pieces.low[first + at], pieces.high[first + at]
-    best, depth, nodes = -math.inf, 0, 0
+def _choose_branching_variable(
+    subproblems: RowSubproblems, workspace: SubproblemWorkspace, index: int, depth: int
+) -> int:
+    """Return the open integer with the smallest range in any constraint that may still be violated."""
+    first = subproblems.first_variables[index]
+    low = workspace.low[depth]
+    high = workspace.high[depth]
+    chosen = NO_VARIABLE
+    chosen_width = math.inf
+    constraint = workspace.heads[index]
+    while constraint != END:
+        max_activity = 0.0
+        narrowest = chosen
+        narrowest_width = chosen_width
+        for term in range(subproblems.starts[constraint], subproblems.starts[constraint + 1]):
+            variable = subproblems.variables[term]
+            max_activity += maximise_term(subproblems.coefficients[term], low[variable], high[variable])
+            width = high[variable] - low[variable]
+            if subproblems.is_integer[first + variable] and 0 < width < narrowest_width:
+                narrowest = variable
+                narrowest_width = width
+        if max_activity > workspace.limits[constraint]:
+            chosen = narrowest
+            chosen_width = narrowest_width
+        constraint = workspace.links[constraint]
+    return chosen
+
+
+@kernel
+def _branch_and_bound(subproblems: RowSubproblems, workspace: SubproblemWorkspace, index: int) -> float:
+    """Return an upper bound on a subproblem with variables. A node that is not split counts by its bound."""
+    first = subproblems.first_variables[index]
+    variable_count = subproblems.first_variables[index + 1] - first
+    low = workspace.low
+    high = workspace.high
+    for variable in range(variable_count):
+        low[0, variable] = subproblems.low[first + variable]
+        high[0, variable] = subproblems.high[first + variable]
+
+    best = -math.inf
+    nodes = 0
+    depth = 0
     while depth >= 0:
-        split, promise = _narrow(pieces, slate, piece, depth), 0.0
-        for at in range(count):
-            gain = pieces.gains[first + at]
-            promise += gain * (high[depth, at] if gain > 0 else low[depth, at] if gain < 0 else 0.0)
-        if split == -2 or promise <= best:
+        if not _propagate(subproblems, workspace, index, depth):
             depth -= 1
-        elif (
-            split == -1
-            or nodes == MOST_NODES
-            or depth + 1 == MOST_DEPTHS
-            or low[depth, split] == high[depth, split]
-        ):
-            best, depth = promise, depth - 1
+            continue
+        bound = 0.0
+        has_open_integer = False
+        for variable in range(variable_count):
+            gain = subproblems.gains[first + variable]
+            bound += maximise_term(gain, low[depth, variable], high[depth, variable])
+            is_open = low[depth, variable] < high[depth, variable]
+            has_open_integer |= is_open and subproblems.is_integer[first + variable]
+
+        chosen = NO_VARIABLE
+        if bound > best and has_open_integer and nodes < MAX_NODES and depth + 1 < MAX_DEPTHS:
+            chosen = _choose_branching_variable(subproblems, workspace, index, depth)
+        if chosen == NO_VARIABLE:
+            best = max(best, bound)
+            depth -= 1
+            continue
+
+        # The half of the range that gains more is searched first, one level deeper.
+        for variable in range(variable_count):
+            low[depth + 1, variable] = low[depth, variable]
+            high[depth + 1, variable] = high[depth, variable]
+        middle = np.floor((low[depth, chosen] + high[depth, chosen]) / 2)
+        if subproblems.gains[first + chosen] > 0:
+            low[depth + 1, chosen] = middle + 1
+            high[depth, chosen] = middle
         else:
-            for at in range(count):
-                low[depth + 1, at], high[depth + 1, at] = low[depth, at], high[depth, at]
-            middle, rises = (
-                np.floor((low[depth, split] + high[depth, split]) / 2),
-                pieces.gains[first + split] > 0,
-            )
-            high[depth + 1 - rises, split], low[depth + rises, split] = middle, middle + 1
-            depth, nodes = depth + 1, nodes + 1
+            high[depth + 1, chosen] = middle
+            low[depth, chosen] = middle + 1
+        depth += 1
+        nodes += 1
     return best
 
 
+# All subproblems of a column set.
+
+
 @kernel
-def _answer(pieces: RowSubproblems, slate: SubproblemWorkspace, taken: Flags) -> None:
-    """Find the worth of each piece that the columns touch, and leave the lists clean."""
+def _load_columns(subproblems: RowSubproblems, workspace: SubproblemWorkspace, taken: Flags) -> None:
+    """Subtract the loads of the ``taken`` columns, list their constraints, and mark those subproblems."""
     for column in range(len(taken)):
-        for touch in range(pieces.first_touches[column], pieces.first_touches[column + 1] * taken[column]):
-            line = pieces.touched[touch]
-            piece = pieces.piece_of[line]
-            if not slate.is_skipped[piece]:
-                slate.rooms[line] -= pieces.loads[touch]
-                slate.worths[piece] = math.inf
-                if slate.links[line] == UNLISTED:
-                    slate.links[line], slate.heads[piece] = slate.heads[piece], line
-    for piece in range(len(slate.worths)):
-        if slate.worths[piece] == math.inf:
-            has_helpers = pieces.first_helpers[piece] < pieces.first_helpers[piece + 1]
-            slate.worths[piece] = _search(pieces, slate, piece) if has_helpers else 0.0
-            line, slate.heads[piece] = slate.heads[piece], pieces.heads[piece]
-            while line != END:
-                following = slate.links[line]
-                if slate.rooms[line] < 0 and not has_helpers:
-                    slate.worths[piece] = -math.inf
-                slate.rooms[line], slate.links[line] = pieces.limits[line], pieces.links[line]
-                line = following
+        if not taken[column]:
+            continue
+        for entry in range(subproblems.first_loads[column], subproblems.first_loads[column + 1]):
+            constraint = subproblems.loaded[entry]
+            index = subproblems.subproblem_of[constraint]
+            if workspace.is_skipped[index]:
+                continue
+            workspace.limits[constraint] -= subproblems.loads[entry]
+            workspace.values[index] = UNSOLVED
+            if workspace.links[constraint] == UNLISTED:
+                workspace.links[constraint] = workspace.heads[index]
+                workspace.heads[index] = constraint
+
+
+@kernel
+def _solve_marked(subproblems: RowSubproblems, workspace: SubproblemWorkspace) -> None:
+    """Find the value of each unsolved subproblem, and restore its limits and its list."""
+    for index in range(len(workspace.values)):
+        if workspace.values[index] != UNSOLVED:
+            continue
+        has_variables = subproblems.first_variables[index] < subproblems.first_variables[index + 1]
+        value = 0.0
+        if has_variables:
+            value = _branch_and_bound(subproblems, workspace, index)
+        constraint = workspace.heads[index]
+        while constraint != END:
+            if workspace.limits[constraint] < 0 and not has_variables:
+                value = -math.inf
+            following = workspace.links[constraint]
+            workspace.limits[constraint] = subproblems.limits[constraint]
+            workspace.links[constraint] = subproblems.links[constraint]
+            constraint = following
+        workspace.heads[index] = subproblems.heads[index]
+        workspace.values[index] = value
 
 
 @kernel
 def solve_row_subproblems(
-    pieces: RowSubproblems,
-    slate: SubproblemWorkspace,
+    subproblems: RowSubproblems,
+    workspace: SubproblemWorkspace,
     taken: Flags,
     sums: Doubles,
-    fine: float,
+    penalty: float,
     is_lazy: bool,
 ) -> float:
     """Turn each row's sum into what taking the row adds, and return what the set gains with no row.
 
-    A barred row adds -inf. A forced one adds at least the ``fine``, which the set pays in advance. If
-    ``is_lazy``, a row that cannot add anything may seem to lose less than it does.
+    A row that cannot be taken adds -inf. One that must be taken adds at least the ``penalty``, which the set
+    pays in advance. If ``is_lazy``, a row that cannot add anything may seem to lose less than it does.
     """
-    rows = len(pieces.ceilings)
-    for piece in range(len(slate.worths)):
-        slate.worths[piece] = pieces.base[piece]
-    for row in range(rows):
-        slate.is_skipped[row] = is_lazy and sums[row] <= -pieces.ceilings[row]
-    _answer(pieces, slate, taken)
+    row_count = len(subproblems.max_row_gains)
+    for index in range(len(workspace.values)):
+        workspace.values[index] = subproblems.base[index]
+    for row in range(row_count):
+        workspace.is_skipped[row] = is_lazy and sums[row] <= -subproblems.max_row_gains[row]
+    _load_columns(subproblems, workspace, taken)
+    _solve_marked(subproblems, workspace)
+
     constant = 0.0
-    for piece in range(2 * rows, len(slate.worths)):
-        constant += slate.worths[piece]
-    for row in range(rows):
-        inside, outside = sums[row] + slate.worths[row], slate.worths[rows + row]
-        if outside == -math.inf:
-            sums[row], constant = max(inside, 0.0) + fine, constant + min(inside, 0.0) - fine
+    for index in range(2 * row_count, len(workspace.values)):
+        constant += workspace.values[index]
+    for row in range(row_count):
+        value_if_taken = sums[row] + workspace.values[row]
+        value_if_left_out = workspace.values[row_count + row]
+        if value_if_left_out == -math.inf:
+            sums[row] = max(value_if_taken, 0.0) + penalty
+            constant += min(value_if_taken, 0.0) - penalty
+            continue
+        if workspace.is_skipped[row]:
+            sums[row] += subproblems.max_row_gains[row]
         else:
-            sums[row] = sums[row] + pieces.ceilings[row] if slate.is_skipped[row] else inside - outside
-            constant += outside
+            sums[row] = value_if_taken - value_if_left_out
+        constant += value_if_left_out
     return constant
 
 
 @kernel
 def adjust_sets(
-    pieces: RowSubproblems,
-    slate: SubproblemWorkspace,
+    subproblems: RowSubproblems,
+    workspace: SubproblemWorkspace,
     sets: Flags2,
     sums: Doubles2,
-    fine: float,
+    penalty: float,
     is_lazy: bool,
     constants: Doubles,
 ) -> None:
-    """`solve_row_subproblems` for each of the ``sets``."""
-    for number in range(len(sets)):
-        constants[number] = solve_row_subproblems(pieces, slate, sets[number], sums[number], fine, is_lazy)
+    """Call `solve_row_subproblems` for each of the ``sets``, and write its results to ``constants``."""
+    for index in range(len(sets)):
+        constants[index] = solve_row_subproblems(
+            subproblems, workspace, sets[index], sums[index], penalty, is_lazy
+        )
 
 
 @kernel
 def bound_sets(
-    pieces: RowSubproblems,
-    slate: SubproblemWorkspace,
+    subproblems: RowSubproblems,
+    workspace: SubproblemWorkspace,
     columns: Doubles2,
-    start: Doubles,
+    initial_sums: Doubles,
     prices: Doubles,
     packed: Bytes2,
-    values: Doubles,
+    bounds: Doubles,
 ) -> None:
-    """For each set, with eight columns to a byte, its profit if each row that may choose takes its best."""
-    sums, taken = slate.sums, slate.taken
-    for number in range(len(packed)):
-        value = 0.0
+    """Write to ``bounds`` the profit of each packed set if every row that has a choice takes its best."""
+    sums = workspace.sums
+    taken = workspace.taken
+    for index in range(len(packed)):
+        profit = 0.0
         for row in range(len(sums)):
-            sums[row] = start[row]
+            sums[row] = initial_sums[row]
         for column in range(len(taken)):
-            taken[column] = packed[number, column >> 3] >> (7 - (column & 7)) & 1
+            taken[column] = packed[index, column >> 3] & (0x80 >> (column & 7)) != 0
             if taken[column]:
-                value, cells = value - prices[column], columns[column]
+                profit -= prices[column]
+                cells = columns[column]
                 for row in range(len(sums)):
                     sums[row] += cells[row]
-        value += solve_row_subproblems(pieces, slate, taken, sums, 0.0, True)
+        profit += solve_row_subproblems(subproblems, workspace, taken, sums, 0.0, True)
         for row in range(len(sums)):
-            value += max(sums[row], 0.0)
-        values[number] = value
+            profit += max(sums[row], 0.0)
+        bounds[index] = profit

@@ -14,7 +14,7 @@ from mwsdsp.tuning.schedules import SLICE_WORK
 
 
 class DollJob(ParallelTreeSearch[tuple[DollStack, Domains]]):
-    """The open branches of one search, each with the state of the user's side constraints.
+    """The open branches of one search, each with the state of the side constraints.
 
     Attributes
     ----------
@@ -34,8 +34,8 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Domains]]):
         cutoff: int,
         solves_doll: bool,
     ) -> None:
-        root_ranges = Domains.of(side_constraints, len(dolls.guarded) + 1)
-        super().__init__((root, root_ranges), cutoff)
+        root_domains = Domains.of(side_constraints, len(dolls.guarded) + 1)
+        super().__init__((root, root_domains), cutoff)
         self._kernels = kernels
         self._dolls = dolls
         self._side_constraints = side_constraints
@@ -57,14 +57,14 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Domains]]):
 
     def advance(self, branch: tuple[DollStack, Domains]) -> bool:
         """Search a branch for one burst, split it if few others wait, and return whether it is open."""
-        stack, ranges = branch
+        stack, domains = branch
         found = FoundSets.empty(PRICING.max_reported_sets, len(self._dolls.columns), self.cutoff)
         started = time.monotonic()
         nodes = self._kernels.search_dolls(
             self._dolls,
             stack,
             self._side_constraints,
-            ranges,
+            domains,
             found,
             self._solves_doll,
             self._nodes_per_burst,
@@ -76,6 +76,6 @@ class DollJob(ParallelTreeSearch[tuple[DollStack, Domains]]):
         if found.set_count[0]:
             self.reported_batches.append(found.sets[: found.set_count[0]])
         while stack.height[0] > 1 and self.waiting_count < PRICING.spare_branches:
-            copied_ranges = Domains(*(array.copy() for array in ranges))
-            self.add((stack.split(), copied_ranges))
+            copied_domains = Domains(*(array.copy() for array in domains))
+            self.add((stack.split(), copied_domains))
         return bool(stack.height[0])

@@ -15,7 +15,6 @@ from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels.doll_search import UNKNOWN_BOUND, Dolls, DollStack
 from mwsdsp.kernels.intrinsics import LANES
 from mwsdsp.kernels.kernel_loader import Kernels
-from mwsdsp.kernels.propagation import SideConstraints
 from mwsdsp.pricing.doll_job import DollJob
 from mwsdsp.pricing.doll_shifts import EliteSets, fit_shifts, guess_shifts
 from mwsdsp.pricing.frontier import Frontier
@@ -144,12 +143,9 @@ class DollSearch:
             min_columns=relaxed.min_columns,
             max_columns=relaxed.max_columns,
             slack=max(0, int(accuracy.slack * self._to_integer_cutoff(cutoff))),
-            guarded=relaxed.order[: relaxed.constrained_count].astype(np.int64),
+            guarded=relaxed.order[: relaxed.column_constraints.involved.sum()].astype(np.int64),
         )
-        if relaxed.propagator:
-            self._side_constraints = relaxed.propagator.side_constraints
-        else:
-            self._side_constraints = SideConstraints.none(0)
+        self._side_constraints = relaxed.column_constraints.side_constraints
         self._rng = np.random.default_rng(0)
         self._nodes_by_doll: list[int] = []
         self._total_nodes = 0
@@ -321,7 +317,7 @@ class DollSearch:
     def search_work(self, cutoff: float) -> float:
         """Estimate the work of a search above ``cutoff``, from a sample of the nodes of each depth."""
         dolls = self._dolls
-        propagator = self.relaxed.propagator
+        column_constraints = self.relaxed.column_constraints
         integer_cutoff = self._to_integer_cutoff(cutoff)
         sample_size = int(np.clip(PRICING.sample_cells / len(self._initial_sums), *PRICING.sample_size_range))
         frontier = Frontier(self._initial_sums, sample_size, self._rng)
@@ -332,8 +328,8 @@ class DollSearch:
             shifts = self._shifts[depth]
             doll_value = dolls.shifted_bounds[depth] - shifts.sum()
             excesses = frontier.partial_bounds(shifts) + (doll_value - integer_cutoff)
-            if propagator and depth <= len(dolls.guarded):
-                excesses *= propagator.passes(frontier.taken, dolls.guarded[:depth])
+            if depth <= len(dolls.guarded):
+                excesses *= column_constraints.passes(frontier.taken, dolls.guarded[:depth])
             can_grow = frontier.sizes < self.relaxed.max_columns
             frontier.prune(excesses * can_grow)
         return self._work_of(nodes)

@@ -50,13 +50,6 @@ def _run_one_slice(search: Iterator[None]) -> bool:
     return True
 
 
-def _all_packed_sets(column_count: int) -> np.ndarray:
-    """Return all sets of so many columns, packed into bits. Set n holds column j if bit j of n is 1."""
-    numbers = np.arange(2**column_count)
-    bits = (numbers[:, None] >> np.arange(column_count)) & 1
-    return np.packbits(bits, axis=1)
-
-
 class Enumeration:
     """A search for the ``limit`` most profitable column sets above the threshold, run a slice at a time.
 
@@ -168,24 +161,15 @@ class Enumeration:
         return self._search_with_pruning()
 
     def _evaluate_every_set(self) -> Iterator[None]:
-        """Evaluate all sets, or all that a user's model allows, one chunk in each slice."""
+        """Evaluate all the listed sets, one chunk in each slice."""
         problem = self._problem
-        row_count, column_count = problem.profits.shape
-        packed_sets = problem.menu
-        if packed_sets is None:
-            packed_sets = _all_packed_sets(column_count)
-        chunk_size = max(1, PRICING.chunk_cells // row_count)
-        if problem.responder:
-            chunk_size *= PRICING.screened_chunks
-        columns = np.ascontiguousarray(problem.finite.T, float)
+        packed_sets = problem.listed_sets
+        chunk_size = problem.sets_per_slice
         for start in range(0, len(packed_sets), chunk_size):
             if start > 0:
                 yield
-            chunk = packed_sets[start : start + chunk_size]
-            if problem.responder:
-                bounds = problem.responder.bounds(chunk, columns, -problem.row_prices, problem.column_prices)
-                chunk = chunk[bounds + problem.constant > self._cutoff - problem.margin]
-            self._evaluate(unpack_sets(chunk, column_count))
+            chunk = problem.screen_sets(packed_sets[start : start + chunk_size], self._cutoff)
+            self._evaluate(unpack_sets(chunk, problem.profits.shape[1]))
         self._finish()
 
     def _search_with_pruning(self) -> Iterator[None]:
@@ -245,7 +229,7 @@ class Enumeration:
         """Run the search with the chord bound to its end."""
         problem = self._problem
         batch_size = CHORD_BATCH_SIZE
-        if self._best_only and problem.rows_follow and not problem.propagator:
+        if self._best_only and problem.rows_follow and problem.column_constraints.is_empty:
             batch_size = 1
         search = ChordSearch(kernels, relaxed, batch_size)
         while not search.is_done:
@@ -313,9 +297,7 @@ def enumerate_columns(run: Run, problem: PricingProblem) -> Priced:
 
     It returns nothing for a problem that only a model can state.
     """
-    is_separable = bool(problem.helpers and problem.helpers.is_separable)
-    can_solve_row_subproblems = is_separable and problem.is_listed and not problem.links
-    if not (problem.is_completable or can_solve_row_subproblems):
+    if not problem.suits_enumeration:
         return Priced()
     enumeration = Enumeration(problem, worker_pool=run.worker_pool)
     for _ in enumeration.slices():

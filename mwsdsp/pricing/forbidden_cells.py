@@ -27,7 +27,7 @@ def suits_forbidden_cell_search(problem: PricingProblem) -> bool:
 
     It counts no bonus, and it needs the best lines of either side to follow from those of the other.
     """
-    if not problem.is_completable or problem.rules or problem.propagator:
+    if not problem.is_completable or problem.rules or not problem.column_constraints.is_empty:
         return False
     if problem.constant or problem.bonus or problem.threshold < 0:
         return False

@@ -1,15 +1,12 @@
 """A pricing problem as the compiled searches take it: ordered columns, and rows that choose independently."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mwsdsp.blocks import Floats, Indices, Mask
+from mwsdsp.problems.column_constraints import ColumnConstraints
 from mwsdsp.problems.subproblem import PricingProblem
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +30,8 @@ class RelaxedPricing:
         Which rows of the pricing problem can gain, and so are kept.
     limit_price
         The multiplier of the row limits, which every row pays.
-    propagator, constrained_count
-        What a user's model asks of the columns, and how many columns it involves. Those come first.
+    column_constraints
+        The side constraints on the columns. The columns that they involve come first.
     """
 
     columns: Floats
@@ -46,9 +43,8 @@ class RelaxedPricing:
     max_columns: int
     original_column_count: int
     is_row_kept: Mask
-    limit_price: float = 0.0
-    propagator: "ColumnPropagator | None" = None
-    constrained_count: int = 0
+    limit_price: float
+    column_constraints: ColumnConstraints
 
     @classmethod
     def from_problem(cls, problem: PricingProblem, guess: Mask, best_only: bool) -> "RelaxedPricing":
@@ -64,9 +60,7 @@ class RelaxedPricing:
         gains = np.maximum(problem.finite, 0)
         is_row_kept = gains.sum(axis=1) + initial_sums > 0
 
-        is_constrained = np.zeros(column_count, bool)
-        if problem.propagator:
-            is_constrained = problem.propagator.involved
+        is_constrained = problem.column_constraints.involved
         kept_columns = np.arange(column_count)
         if best_only:
             kept_columns = np.flatnonzero(_mark_useful_columns(problem) | is_constrained)
@@ -85,8 +79,7 @@ class RelaxedPricing:
             original_column_count=column_count,
             is_row_kept=is_row_kept,
             limit_price=limit_price,
-            propagator=problem.propagator,
-            constrained_count=int(is_constrained.sum()),
+            column_constraints=problem.column_constraints,
         )
 
     def to_original_columns(self, sets: Mask) -> Mask:

@@ -164,8 +164,8 @@ def _make_bound_safe(problem: PricingProblem, name: str, bound: float, candidate
 def _proves_none_improves(problem: PricingProblem, bound: float) -> bool:
     """Return whether a stage that has this finite ``bound`` and no candidate has settled the problem.
 
-    With auxiliary variables in a user's model, the stage may have solved only a relaxation.
+    If the problem has a relaxation, the stage may have solved only that.
     """
-    if not problem.helpers:
+    if not problem.needs_relaxing:
         return True
     return bound <= problem.threshold + TIGHT_BOUND_MARGINS * problem.margin

@@ -1,14 +1,11 @@
 """Duals on cells and on entire lines, and the Lagrangian bound that they prove."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mwsdsp.blocks import Block, Floats, rounding_error
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +35,6 @@ class Prices:
         """Return the prices for the duals of exclusive lines, each of which a solution pays at most once."""
         total = float(np.sum(rows) + np.sum(columns))
         return cls(rows, columns, block=0.0, dual_constant=total, size=total)
-
-    @classmethod
-    def of_system(
-        cls, system: "System", multipliers: Floats, k: int, pulls: Any = 0.0
-    ) -> "tuple[Prices, Any]":
-        """Return the prices for these ``multipliers`` of a user's inequalities, and those on single cells.
-
-        Each auxiliary variable is taken at the end of its range that gains most. The ``pulls`` are added to
-        the objective coefficients of those variables.
-        """
-        from mwsdsp.user_models.system import max_activity
-
-        multipliers = system.clip_multipliers(multipliers)
-        paid = system.prices(multipliers)
-        coefficients = system.gains + pulls
-        auxiliary_gain = max_activity(coefficients - paid.auxiliary, system.low, system.high)
-        dual_constant = multipliers @ system.limits + auxiliary_gain - np.sum(paid.cells)
-
-        variable_sizes = np.nan_to_num(np.abs([system.low, system.high]), posinf=0).max(axis=0)
-        largest_value = max(k, variable_sizes.max(initial=0))
-        constraint_sizes = np.abs(system.limits) + 2 * largest_value * abs(system.matrix).sum(axis=1)
-        size = multipliers @ constraint_sizes + np.abs(coefficients) @ variable_sizes
-        return cls(paid.rows, paid.columns, paid.blocks, float(dual_constant), float(size)), paid.cells
 
     def __add__(self, other: "Prices") -> "Prices":
         return Prices(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,10 @@ from mwsdsp.blocks import (
     select_best_lines,
     with_finite_weights,
 )
+from mwsdsp.problems.column_constraints import ColumnConstraints
 from mwsdsp.rules import NO_RULES, Rules
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-    from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 
 Cell = tuple[int, int]
 
@@ -127,17 +124,11 @@ class PricingProblem:
     needs_row : bool
         Whether a block with no rows could seem to pay, and so must be ruled out.
     ties_rows : bool
-        Whether a user's model may forbid the best rows for a column set.
-    menu : numpy.ndarray or None
-        All the column sets that a user's model may allow, packed into bits, if they are few.
-    propagator : Propagator or None
-        The side constraints that a user's model puts on the columns.
-    helpers : Helpers or None
-        The auxiliary variables of a user's model.
+        Whether the best rows for a column set may be forbidden, so that a pricer must choose the rows too.
     constant : float
-        What every block gains in place of those variables once the problem is `relaxed`.
-    responder : Responder or None
-        The solver of each row's subproblem in those variables once the problem is `relaxed`.
+        What every block gains, once the problem is `relaxed`.
+    menu, propagator, helpers, responder : object or None
+        What was read from a user's pricing model. Only the subclass for such models fills and uses them.
 
     Examples
     --------
@@ -164,11 +155,11 @@ class PricingProblem:
     links: Sequence[CellPairDecision] = ()
     needs_row: bool = False
     ties_rows: bool = False
-    menu: np.ndarray | None = None
-    propagator: "ColumnPropagator | None" = None
+    menu: Any = None
+    propagator: Any = None
     helpers: Any = None
     constant: float = 0.0
-    responder: "RowSubproblemSolver | None" = None
+    responder: Any = None
 
     def __post_init__(self) -> None:
         row_count, column_count = self.profits.shape
@@ -178,11 +169,54 @@ class PricingProblem:
     @property
     def is_listed(self) -> bool:
         """Whether exact pricing evaluates every column set, since they are few."""
-        if self.menu is not None:
-            return True
         row_count, column_count = self.profits.shape
         set_count = 1 << column_count
         return row_count * set_count <= PRICING.max_listed_cells
+
+    @property
+    def listed_sets(self) -> np.ndarray:
+        """The sets that exact pricing then evaluates, packed into bits. Set n has column j if n has bit j."""
+        column_count = self.profits.shape[1]
+        numbers = np.arange(2**column_count)
+        bits = (numbers[:, None] >> np.arange(column_count)) & 1
+        return np.packbits(bits, axis=1)
+
+    @property
+    def sets_per_slice(self) -> int:
+        """How many of the `listed_sets` exact pricing handles between two pauses."""
+        return max(1, PRICING.chunk_cells // self.profits.shape[0])
+
+    def screen_sets(self, packed_sets: np.ndarray, cutoff: float) -> np.ndarray:
+        """Drop column sets that cannot beat a cutoff, where that is cheaper than to compute their `values`.
+
+        Parameters
+        ----------
+        packed_sets : numpy.ndarray
+            Some of the `listed_sets`.
+        cutoff : float
+            The profit to beat.
+
+        Returns
+        -------
+        numpy.ndarray
+            The packed sets that are left.
+        """
+        return packed_sets
+
+    @property
+    def suits_enumeration(self) -> bool:
+        """Whether an enumeration of the column sets finds the best block, and not only a bound."""
+        return self.is_completable
+
+    @property
+    def column_constraints(self) -> ColumnConstraints:
+        """The side constraints on the columns of a block."""
+        return ColumnConstraints(self.profits.shape[1])
+
+    @property
+    def needs_relaxing(self) -> bool:
+        """Whether the `relaxed` problem differs from this one."""
+        return False
 
     def relaxed(self) -> "PricingProblem":
         """Relax the auxiliary variables of a user's model.
@@ -193,8 +227,6 @@ class PricingProblem:
             A problem whose `values` bound the profit of every allowed block, whatever those variables gain.
             With no such variables it is this one.
         """
-        if self.helpers:
-            return self.helpers.relaxed(self)
         return self
 
     @property
@@ -226,13 +258,11 @@ class PricingProblem:
     @cached_property
     def bonus(self) -> float:
         """The most that negative prices and a model's auxiliary variables can add to a block."""
-        auxiliary_gain = 0.0
-        if self.helpers:
-            auxiliary_gain = self.helpers.each.max_gain
-        elif self.responder:
-            auxiliary_gain = self.responder.max_gain
+        return self._bonus_from_prices()
+
+    def _bonus_from_prices(self) -> float:
         negative_prices = np.minimum(self.row_prices, 0).sum() + np.minimum(self.column_prices, 0).sum()
-        return float(max(auxiliary_gain, 0) + max(self.constant, 0) - negative_prices)
+        return float(max(self.constant, 0) - negative_prices)
 
     @cached_property
     def finite(self) -> Floats:
@@ -278,10 +308,7 @@ class PricingProblem:
             Its profits less the prices of its lines, with what a model's auxiliary variables gain.
         """
         paid = self.row_prices[block.rows].sum() + self.column_prices[block.columns].sum()
-        profit = block.weight(self.profits) - float(paid)
-        if self.helpers:
-            profit += self.helpers.gain(block)
-        return profit
+        return block.weight(self.profits) - float(paid)
 
     def responses(self, column_sets: Mask) -> tuple[Floats, Floats]:
         """Compute the parts of the profit of each column set, before any rows are chosen.
@@ -301,9 +328,6 @@ class PricingProblem:
         sums = column_sets @ self.finite.T - self.row_prices
         for decision in self.rules:
             sums[decision.broken_by(column_sets), decision.row] = -np.inf
-        if self.responder:
-            adjusted_sums, set_gains = self.responder.adjusted(column_sets, sums)
-            return adjusted_sums, set_gains + self.constant
         return sums, np.full(len(sums), self.constant)
 
     def row_sums(self, column_sets: Mask) -> Floats:
@@ -374,8 +398,6 @@ class PricingProblem:
         sums, constants = self.responses(column_sets)
         values = self._zero_unselected_rows(sums).sum(axis=1) - column_sets @ self.column_prices + constants
         is_allowed = self.sizes.columns.admits(column_sets.sum(axis=1))
-        if self.propagator:
-            is_allowed = is_allowed & self.propagator.passes(column_sets)
         return np.where(is_allowed, values, -np.inf)
 
     def limit_prices(self, sums: Floats) -> tuple[Floats, Floats]:
@@ -436,9 +458,6 @@ class PricingProblem:
             self,
             rules=(),
             links=cell_decisions,
-            menu=None,
-            propagator=None,
-            helpers=None,
             profits=self.profits.T,
             hints=[hint.transposed() for hint in self.hints],
             row_prices=self.column_prices,

@@ -1,14 +1,13 @@
-"""A pricing model's own variables, and what it asks of single rows, as compiled pricing sees them.
+"""What the auxiliary variables of a pricing model gain, and how compiled pricing bounds that.
 
-Where the sets of columns are listed, a `RowSubproblemSolver` answers for each. Elsewhere, and for helpers that tie
-several rows, a plane that lies above their gain takes their place. It comes from the duals of a small LP.
+Where the column sets are enumerated, the row subproblems are solved for each. Elsewhere, and for variables
+that tie several rows, a plane above the gain takes its place. The plane comes from the duals of a small LP.
 """
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,100 +15,91 @@ from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
 from mwsdsp.kernels import kernel_loader
-from mwsdsp.problems.duals import Prices
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
+from mwsdsp.user_models.pricing.system_prices import compute_system_prices
 from mwsdsp.user_models.system import ByKind, System
-
-if TYPE_CHECKING:
-    from mwsdsp.problems.subproblem import PricingProblem
 
 
 class AuxiliaryGain:
-    """They change nothing for a pricing solver, which gets the model itself.
+    """The auxiliary variables of a pricing model, and its constraints on single rows.
+
+    They change nothing for a pricing solver, which gets the model itself.
 
     Attributes
     ----------
+    each
+        The inequalities on each submatrix.
     is_piece
-        Which inequalities concern a single row, or the columns and what they gain.
+        Which of them belong to a row subproblem: they concern one row, or the columns and what those gain.
     stated
         The linear terms of a MiniZinc solve item, in the user's orientation and the problem's units.
     """
 
     def __init__(self, conditions: Conditions, stated: System | None) -> None:
-        self._conditions, self.each, self.stated = conditions, conditions.each, stated
-        self.is_piece = (find_single_rows(self.each) >= 0) | (
-            self.each.involves_gains & ~self.each.involves_rows
-        )
-        self.aim_at([])
+        each = conditions.each
+        self._conditions = conditions
+        self.each = each
+        self.stated = stated
+        self.is_piece = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
+        self.fit_planes([])
 
     def gain(self, block: Block) -> float:
-        """What the own variables add to a block. For one that is not allowed, that means nothing."""
-        worth = self._conditions.worth(block) if self.each.gains.any() else 0.0
-        return worth if worth and worth > -np.inf else 0.0
+        """Return what the auxiliary variables add to a block, or 0 if it is not known to be allowed."""
+        if not self.each.gains.any():
+            return 0.0
+        gain = self._conditions.worth(block)
+        if gain is None or gain == -np.inf:
+            return 0.0
+        return gain
 
     @property
     def is_separable(self) -> bool:
-        """Whether the pieces are all that is asked of the rows."""
+        """Whether the row subproblems are all that the model asks of the rows."""
         return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_piece).any()
 
     @cached_property
     def responder(self) -> RowSubproblemSolver:
-        """It answers for the pieces."""
+        """The solver of the row subproblems."""
         return RowSubproblemSolver(self.each.subsystem(self.is_piece))
 
-    def aim_at(self, blocks: Sequence[Block]) -> None:
-        """Lay the planes so that they fit best at the mean of these allowed ``blocks``."""
-        gaining = self.each.involves_gains
-        self._planes = [
-            self._plane(self.each.subsystem(kept), blocks) for kept in (gaining, gaining & ~self.is_piece)
-        ]
+    def relax(self, is_listed: bool) -> tuple[ByKind, RowSubproblemSolver | None]:
+        """Return a plane, and if the sets are listed, the solver for the subproblems that it leaves out.
 
-    def _plane(self, system: System, blocks: Sequence[Block]) -> ByKind:
-        """Prices whose sum for any allowed block is at most minus its gain."""
+        The plane is given as prices, whose sum for any allowed block is at most minus its gain.
+        """
+        if is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS):
+            return self._plane_beside_subproblems, self.responder
+        return self._plane, None
+
+    def fit_planes(self, blocks: Sequence[Block]) -> None:
+        """Choose the planes that are tightest at the mean of these allowed ``blocks``."""
+        if os.environ.get("X_PLANES"):
+            blocks = []
+        involves_gains = self.each.involves_gains
+        self._plane = self._fit_plane(self.each.subsystem(involves_gains), blocks)
+        beside_subproblems = self.each.subsystem(involves_gains & ~self.is_piece)
+        self._plane_beside_subproblems = self._fit_plane(beside_subproblems, blocks)
+
+    def _fit_plane(self, system: System, blocks: Sequence[Block]) -> ByKind:
+        prices, cell_prices = compute_system_prices(system, self._find_multipliers(system, blocks), 1)
+        error = rounding_error(system.shape, prices.size + np.sum(np.abs(cell_prices)))
+        intercept = prices.dual_constant + np.sum(cell_prices) + error
+        return ByKind(prices.block - intercept, prices.rows, prices.columns, cell_prices)
+
+    def _find_multipliers(self, system: System, blocks: Sequence[Block]) -> Floats:
+        """Return the duals of the LP in the auxiliary variables at the mean of the ``blocks``, or else 0."""
         multipliers: Floats = np.zeros(len(system))
-        conditions = self._conditions
-        if blocks and system:
-            room = system.limits - system.usage(blocks).mean(axis=1)
-            program = Program(
-                system.gains,
-                system.coefficients.auxiliary,
-                room,
-                system.low,
-                system.high,
-                system.is_integer & False,
-            )
-            with suppress(SolverError):
-                outcome = conditions.solver.solve(
-                    program.task(), conditions.deadline.within(DECIDING_SECONDS)
-                )
-                multipliers = outcome.duals.get("within", multipliers)
-        prices, cells = Prices.of_system(system, multipliers, 1)
-        collected = (
-            prices.dual_constant
-            + np.sum(cells)
-            + rounding_error(system.shape, prices.size + np.sum(np.abs(cells)))
-        )
-        return ByKind(prices.block - collected, prices.rows, prices.columns, cells)
-
-    def stand_ins(self, is_listed: bool) -> tuple[ByKind, RowSubproblemSolver | None]:
-        """A plane, and if the sets are listed, the responder for what that leaves out."""
-        responds = bool(
-            is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS)
-        )
-        return self._planes[responds], self.responder if responds else None
-
-    def relaxed(self, problem: "PricingProblem") -> "PricingProblem":
-        """The pricing problem with the stand-ins. No allowed block has less profit in it."""
-        plane, responder = self.stand_ins(problem.is_listed)
-        return replace(
-            problem,
-            profits=problem.profits - plane.cells,
-            row_prices=problem.row_prices + plane.rows,
-            column_prices=problem.column_prices + plane.columns,
-            constant=-plane.blocks,
-            responder=responder,
-            helpers=None,
-        )
+        if not (blocks and system):
+            return multipliers
+        limits = system.limits - system.usage(blocks).mean(axis=1)
+        no_integers = np.zeros(len(system.low), bool)
+        matrix = system.coefficients.auxiliary
+        program = Program(system.gains, matrix, limits, system.low, system.high, no_integers)
+        deadline = self._conditions.deadline.within(DECIDING_SECONDS)
+        with suppress(SolverError):
+            outcome = self._conditions.solver.solve(program.task(), deadline)
+            multipliers = outcome.duals.get("within", multipliers)
+        return multipliers
