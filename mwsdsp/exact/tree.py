@@ -122,7 +122,7 @@ class Tree:
         problem = run.problem
         decisions = open_node.decisions
         inherited = [*open_node.blocks, *run.solution]
-        blocks = decisions.select_blocks(inherited, problem.shape, repair=not problem.ties_rows)
+        blocks = decisions.select_blocks(inherited, problem.shape, repair=not problem.needs_solver)
         pool = Pool(problem, filter(problem.rules.admits, blocks))
         penalty = GAP_CLOSING.initial_penalty * problem.largest
         node = Node(run, self._pricer, self._rng, self._pricing_time_limit, decisions, pool, penalty)

@@ -14,11 +14,8 @@ from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
-    from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
     from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
-    from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
-    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
     from mwsdsp.user_models.search.repair import Repair
     from mwsdsp.user_models.system import System
 
@@ -34,20 +31,12 @@ class Problem(ProblemData, ABC):
         Whether the rules are all that is asked, so that any search may change any block.
     has_own_pricing, has_own_master, has_own_objective
         Whether the user says which blocks are allowed, which go together, and what they are worth.
-    ties_rows
-        Whether the best rows for a set of columns may not be allowed.
     knows_each, knows_together
         Whether a block, and a whole solution, can be judged here. If not, only the user's model can.
     demands, minizinc, formulation
         What a MIP solver adds to its pricing model, what a constraint solver adds, and the user's MILP.
     together
         The inequalities that join the master.
-    propagator
-        The side constraints that rule out column sets.
-    helpers
-        The auxiliary variables of the user's pricing model, and its constraints on single rows.
-    menu
-        All the column sets that may be allowed, packed into bits, once `list_menu` has found them to be few.
     floor, least
         What a run is worth while it has no solution, and a value that every solution is known to reach.
     """
@@ -59,14 +48,12 @@ class Problem(ProblemData, ABC):
     has_own_pricing = False
     has_own_master = False
     has_own_objective = False
-    ties_rows = False
     demands: "System | None" = None
     minizinc: "StandaloneModel | None" = None
     formulation: "UserFormulation | None" = None
     together: "System | None" = None
-    propagator: "ColumnPropagator | None" = None
-    helpers: "AuxiliaryGain | None" = None
-    menu: np.ndarray | None = None
+    propagator: Any = None
+    helpers: Any = None
     floor = 0.0
     least = -np.inf
 
@@ -122,12 +109,12 @@ class Problem(ProblemData, ABC):
     @property
     def needs_solver(self) -> bool:
         """Whether compiled pricing may only bound the best profit."""
-        return self.ties_rows or bool(self.helpers)
+        return False
 
     @property
     def merges_rows(self) -> bool:
         """Whether the rows of a block may go to another with the same columns, size limits aside."""
-        return not (self.ties_rows or self.has_own_master or self.has_own_objective)
+        return True
 
     @abstractmethod
     def to_pricing_weights(self, weights: Floats) -> Floats:
@@ -153,22 +140,15 @@ class Problem(ProblemData, ABC):
         """What a block pays under no duals, beyond the costs of its lines."""
         return Prices(block=self.fees.block)
 
-    def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
-        """Return what the duals of ``system`` add to the `base_prices` and to the cells.
-
-        The system must include the inequalities in `together`.
-        """
-        prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
-        return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
+    @property
+    def descent(self) -> str:
+        """The class of its dual descent, as ``module:name``."""
+        return "mwsdsp.exact.dual_descent:DualDescent"
 
     @property
-    def priceable(self) -> "System | None":
-        """The inequalities that hold for a solution, and that compiled pricing knows only by their duals."""
-        return None
-
-    def list_menu(self, kernels: "Kernels") -> None:
-        """Enumerate the column sets that a user's model allows, if they are few, for exact pricing."""
-        return
+    def has_few_column_sets(self) -> bool:
+        """Whether the allowed column sets are known to be few, however many columns there are."""
+        return False
 
     def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
         """Return the problem of pricing ``profits``. The ``fields`` are those of `PricingProblem`."""
@@ -183,10 +163,6 @@ class Problem(ProblemData, ABC):
             column_prices=column_prices,
             sizes=self.rules,
             needs_row=bool(has_negative_price or self.has_own_objective),
-            ties_rows=self.ties_rows,
-            menu=self.menu,
-            propagator=self.propagator,
-            helpers=self.helpers,
         )
 
     def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:

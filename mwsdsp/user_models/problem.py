@@ -1,7 +1,7 @@
 """A stock problem under the user's models."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from mwsdsp.blocks import Block, Floats, with_finite_weights
 from mwsdsp.kernels import kernel_loader
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
-from mwsdsp.problems.duals import Prices
+from mwsdsp.problems.duals import NO_PRICES, Prices
 from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
@@ -20,8 +20,9 @@ from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-from mwsdsp.user_models.pricing.row_constraints import row_guards
+from mwsdsp.user_models.pricing.pricing_problem import ModelledPricing
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
+from mwsdsp.user_models.pricing.system_prices import compute_system_prices
 from mwsdsp.user_models.search.repair import Repair
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
@@ -34,11 +35,23 @@ class Modelled(Problem):
     ----------
     own, reading, conditions
         The models, what they were read to say, and their inequalities in this problem's orientation.
+    ties_rows
+        Whether the best rows for a set of columns may not be allowed.
+    propagator
+        The side constraints that rule out column sets, if there are any.
+    helpers
+        The auxiliary variables of the pricing model and its constraints on single rows, if there are any.
+    enumerated_sets
+        All the column sets that may be allowed, packed into bits, once they have been found to be few.
     """
 
     own: OwnModels
     reading: ModelReading
     conditions: Conditions
+    ties_rows: bool = field(init=False)
+    propagator: ColumnPropagator | None = field(init=False)
+    helpers: AuxiliaryGain | None = field(init=False)
+    enumerated_sets: np.ndarray | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         own, conditions, terms, stated = (
@@ -71,6 +84,10 @@ class Modelled(Problem):
             vars(self).update(
                 floor=floor, least=-np.inf if worst == np.inf or own.formulation else 0.75 * floor
             )
+
+    @property
+    def merges_rows(self) -> bool:
+        return not (self.ties_rows or self.own.master or self.has_own_objective)
 
     @staticmethod
     def _worst_gains(system: System) -> float:
@@ -144,26 +161,49 @@ class Modelled(Problem):
     def base_prices(self) -> Prices:
         return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.max_gain, 0))
 
+    def prices_for(self, system: System, multipliers: Floats, extra_gains: Any = 0.0) -> tuple[Prices, Any]:
+        """Return what the ``multipliers`` of a ``system`` add to the `base_prices` and to the cells.
+
+        The system must include the inequalities of the master.
+        """
+        prices, cell_prices = compute_system_prices(system, multipliers, self.k, extra_gains)
+        return prices + Prices(dual_constant=-self.base_prices.dual_constant), cell_prices
+
     @property
-    def priceable(self) -> System:
-        """What one row asks of the columns needs no duals where the sets are listed."""
-        conditions, each = self.conditions, self.conditions.each
-        system = conditions.across_rows
-        if not self.pricing(self.weights).is_listed:
-            system = system.combined_with(row_guards(each).as_system(each.shape))
-        return system.combined_with(conditions.together)
+    def descent(self) -> str:
+        return "mwsdsp.user_models.pricing.dual_descent:ModelledDescent"
+
+    @property
+    def needs_solver(self) -> bool:
+        return self.ties_rows or self.helpers is not None
+
+    @property
+    def has_few_column_sets(self) -> bool:
+        return self.enumerated_sets is not None
 
     def list_menu(self, kernels: Kernels) -> None:
-        each, (rows, _) = self.conditions.each, self.shape
-        if self.propagator or self.helpers:
-            is_hidden = self.helpers or each.low.size
-            most = (
-                min(PRICING.max_enumerated_sets_if_hidden, PRICING.max_enumerated_cells // rows)
-                if is_hidden
-                else PRICING.max_enumerated_sets
-            )
-            propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
-            vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
+        """Enumerate the column sets that the pricing model allows, if they are few, for exact pricing."""
+        if not (self.propagator or self.helpers):
+            return
+        max_sets = PRICING.max_enumerated_sets
+        if self.helpers or self.conditions.each.low.size:  # The bounds of a pruned search are then weak.
+            affordable_sets = PRICING.max_enumerated_cells // self.shape[0]
+            max_sets = min(PRICING.max_enumerated_sets_if_hidden, affordable_sets)
+        propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
+        _, _, min_columns, max_columns = self.rules.sizes(self.shape)
+        vars(self)["enumerated_sets"] = propagator.enumerate_sets(
+            kernels, (min_columns, max_columns), max_sets
+        )
+
+    def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
+        arguments = vars(super().pricing(profits, prices, **fields))
+        arguments.update(
+            ties_rows=self.ties_rows,
+            menu=self.enumerated_sets,
+            propagator=self.propagator,
+            helpers=self.helpers,
+        )
+        return ModelledPricing(**arguments)
 
     def repair(self, pricing: PricingProblem | None = None) -> Repair:
         each, together = self.conditions.each, self.conditions.together

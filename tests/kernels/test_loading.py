@@ -38,7 +38,7 @@ def test_editing_a_kernel_renews_only_its_callers(monkeypatch, module, name, cha
 
 def test_editing_a_constant_renews_the_kernels_that_read_it(monkeypatch):
     before = compute_fingerprint(ENTRY_POINTS["screen"])
-    monkeypatch.setattr(propagation, "STRETCH", 1.0)
+    monkeypatch.setattr(propagation, "ABSOLUTE_TOLERANCE", 1.0)
     assert compute_fingerprint(ENTRY_POINTS["screen"]) != before
 
 

@@ -95,7 +95,10 @@ class ColumnPropagator(ColumnConstraints):
 
     def enumerate_sets(self, kernels: Kernels, sizes: tuple[int, int], max_sets: int) -> np.ndarray | None:
         """Return all sets within the ``sizes`` that pass, packed into bits, or None if they are too many."""
-        if not os.environ.get("X_SAMPLE") and self._estimate_set_count(*sizes) > MAX_ESTIMATE_RATIO * max_sets:
+        if (
+            not os.environ.get("X_SAMPLE")
+            and self._estimate_set_count(*sizes) > MAX_ESTIMATE_RATIO * max_sets
+        ):
             return None
         constraints = self.side_constraints
         column_count = len(self.involved)

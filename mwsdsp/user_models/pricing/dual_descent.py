@@ -122,7 +122,9 @@ class ModelledDescent(DualDescent):
             return pricing
         unit = self._problem.largest
         plane, solver = auxiliary.relax(self._is_listed)
-        scaled_plane = ByKind(plane.blocks / unit, plane.rows / unit, plane.columns / unit, plane.cells / unit)
+        scaled_plane = ByKind(
+            plane.blocks / unit, plane.rows / unit, plane.columns / unit, plane.cells / unit
+        )
         pricing = _add_charges(pricing, scaled_plane)
         if not solver:
             return pricing

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mwsdsp.backends.conditioning import implied_ranges
 from mwsdsp.backends.program import Program
 from mwsdsp.blocks import Floats, Indices
 from mwsdsp.kernels.propagation import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
-from mwsdsp.backends.conditioning import implied_ranges
 from mwsdsp.user_models.system import SLACK, System, max_activities, variable_slices
 
 
