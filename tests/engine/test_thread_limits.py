@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from mwsdsp import driver, solve
+from mwsdsp import solve
 from mwsdsp.engine import supervisor
+from mwsdsp.methods.procedure import Procedure
 
 MATRIX = np.random.default_rng(0).normal(size=(8, 6))
 
@@ -24,14 +25,14 @@ def gates(monkeypatch):
     """For each seed, the event that its method has begun and the one that lets it end."""
     events = [(threading.Event(), threading.Event()) for _ in range(2)]
 
-    def work(run, *_):
+    def work(_, run):
         begun, may_end = events[run.config.seed]
         begun.set()
         may_end.wait()
         return "finished"
 
     solve([[1]], 1)  # This loads every library that a solve needs.
-    monkeypatch.setattr(driver, "_run_method", work)
+    monkeypatch.setattr(Procedure, "run_method", work)
     yield events
     for _, may_end in events:
         may_end.set()

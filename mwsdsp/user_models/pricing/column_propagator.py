@@ -18,9 +18,6 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
 from mwsdsp.user_models.system import System
 
-#: The kernels that `ColumnPropagator.enumerate_sets` needs.
-ENUMERATION_KERNELS = ("screen", "list_sets")
-
 #: The enumeration of the allowed sets may visit so many terms, which takes a few seconds.
 MAX_ENUMERATION_WORK = 1e9
 

@@ -52,7 +52,7 @@ def _variations(
 def _try_all(run: Run) -> None:
     """On a tiny matrix the master can choose among all submatrices, which proves the optimum."""
     master = as_modelled(run.problem).own.master
-    if master and master.samples_all and run.problem.knows_each:
+    if master and master.samples_all and run.problem.can_judge_blocks:
         blocks = [block.transposed() if run.problem.transposed else block for block in master.samples()]
         blocks = [
             each
