@@ -4,7 +4,6 @@ Where the column sets are enumerated, the row subproblems are solved for each. E
 that tie several rows, a plane above the gain takes its place. The plane comes from the duals of a small LP.
 """
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -76,8 +75,6 @@ class AuxiliaryGain:
 
     def fit_planes(self, blocks: Sequence[Block]) -> None:
         """Choose the planes that are tightest at the mean of these allowed ``blocks``."""
-        if os.environ.get("X_PLANES"):
-            blocks = []
         involves_gains = self.each.involves_gains
         self._plane = self._fit_plane(self.each.subsystem(involves_gains), blocks)
         beside_subproblems = self.each.subsystem(involves_gains & ~self.is_piece)

@@ -1,7 +1,6 @@
 """The constraints of a `System` on the columns alone, which rule out column sets by bound propagation."""
 
 import math
-import os
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -92,10 +91,7 @@ class ColumnPropagator(ColumnConstraints):
 
     def enumerate_sets(self, kernels: Kernels, sizes: tuple[int, int], max_sets: int) -> np.ndarray | None:
         """Return all sets within the ``sizes`` that pass, packed into bits, or None if they are too many."""
-        if (
-            not os.environ.get("X_SAMPLE")
-            and self._estimate_set_count(*sizes) > MAX_ESTIMATE_RATIO * max_sets
-        ):
+        if self._estimate_set_count(*sizes) > MAX_ESTIMATE_RATIO * max_sets:
             return None
         constraints = self.side_constraints
         column_count = len(self.involved)

@@ -4,7 +4,6 @@ A master's auxiliary variables stay in the bound, each at the end of its range t
 closes a line also collects the duals of that line and its cells, since their limits are then 0 instead of 1.
 """
 
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -58,15 +57,13 @@ class ModelledDescent(DualDescent):
         self._system = self._collect_priced_inequalities()
         self._scaled_system = replace(self._system, gains=self._system.gains / problem.largest)
         self._gates = gates_of(self._system, problem.k)
-        if os.environ.get("X_GATES"):
-            self._gates = self._gates._replace(base=0 * self._gates.base + 1, matrix=0 * self._gates.matrix)
         super().__init__(run, exact_pricer)
 
     def _collect_priced_inequalities(self) -> System:
         """Return the inequalities that get multipliers. Listed sets need none for those of single rows."""
         conditions = self._problem.conditions
         system = conditions.across_rows
-        if not self._is_listed and not os.environ.get("X_ROWS"):
+        if not self._is_listed:
             system = system.combined_with(derive_cell_inequalities(conditions.each))
         return system.combined_with(conditions.together)
 
