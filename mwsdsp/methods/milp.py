@@ -144,11 +144,10 @@ class Milp:
         """Solve the model, prove the solver's bound, and return the stop reason."""
         run = self.run
         task = self.task
-        if run.config.formulation == "tight":
+        if run.config.formulation == "tight" and selects_part(run.config.parts, "local-search"):
             from mwsdsp.search.warm_start import warm_start
 
-            if selects_part(run.config.parts, "local-search"):
-                warm_start(run, run.deadline.share(BUDGETS.start_fraction))
+            warm_start(run, run.deadline.share(BUDGETS.start_fraction))
             task = replace(task, start=self._build_start(run.solution))
         if run.is_over:
             return "finished"
