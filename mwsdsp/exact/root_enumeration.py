@@ -8,7 +8,6 @@ to the best, and the rows for any tuple of sets follow directly.
 import itertools
 import math
 from collections.abc import Generator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,10 +20,7 @@ from mwsdsp.kernels.tuple_search import EXHAUSTED, PAUSED, ColumnSets, TupleTree
 from mwsdsp.problems.duals import DualSolution
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
-from mwsdsp.tuning.schedules import BUDGETS, SLICE_WORK
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.search.repair import Repair
+from mwsdsp.tuning.schedules import SLICE_WORK
 
 SOURCE = "root-enumeration"
 
@@ -55,41 +51,6 @@ def _assign_rows_by_mip(run: Run, gains: Floats, conflicts: Mask) -> tuple[Mask 
         return None, outcome.bound
     rows = outcome.values["takes_row"].reshape(-1, len(gains)).T > 0.5
     return rows, outcome.bound
-
-
-def _offer_allowed_rows(run: Run, repair: "Repair", sets: Mask, target: float, is_proving: bool) -> float:
-    """Offer a heavy solution that the user's models allow, and return a bound on all that use every set.
-
-    The whole MILP is solved only if the ``target`` is to be proven, and the LP lies above it.
-    """
-    from mwsdsp.user_models.problem import as_modelled
-
-    solver = run.solvers.mip
-    gap = run.config.gap / 2
-    deadline = run.deadline.within(math.inf if run.config.iterations else BUDGETS.short_call_seconds)
-    cutoff = run.cutoff()
-    solve_steps = [repair.rounded]
-    if is_proving:
-        cutoff = max(target, cutoff)
-        solve_steps.append(repair.exactly)
-
-    quick_repair = as_modelled(run.problem).quick_repair()
-    if quick_repair.responder:
-        bound = quick_repair.relaxation(solver, sets, deadline, uses_all=True).bound
-        if bound <= cutoff:
-            return bound
-    relaxation = repair.relaxation(solver, sets, deadline, uses_all=True)
-    bound = relaxation.bound
-    for solve in solve_steps:
-        if bound > max(cutoff, run.cutoff()):
-            solution = solve(solver, relaxation, deadline, gap)
-            if run.problem.knows_each:
-                run.problem.mark_allowed(solution.blocks)
-            run.offer(solution.blocks, SOURCE)
-            bound = min(bound, solution.bound)
-            if solution.bound < math.inf:
-                break
-    return bound
 
 
 def offer_best_rows(run: Run, sets: Mask) -> float:
@@ -159,8 +120,6 @@ def search_tuples(
     description = _describe_sets(run, pricing, sets, values[order], dual_solution)
     tree = TupleTree.root(problem.k, problem.shape[0], description.column_bits.shape[1])
     is_proving = target > -math.inf
-    repair = problem.repair()
-    may_call_solver = problem.rules.rows.is_limited or bool(repair)
     while kernels and not run.deadline.expired() and target < math.inf:
         target = max(target, run.cutoff())
         length = kernels.search_tuples(description, tree, target - error, SLICE_WORK.tuple_search)
@@ -170,12 +129,12 @@ def search_tuples(
             yield
             continue
         chosen_sets = sets[tree.next_set[:length] - 1]
-        if repair:
-            bound = _offer_allowed_rows(run, repair, chosen_sets, target, is_proving)
-        else:
+        bound = problem.choose_rows(run, chosen_sets, target if is_proving else -math.inf, SOURCE)
+        may_have_called_solver = bound is not None or problem.rules.rows.is_limited
+        if bound is None:
             bound = offer_best_rows(run, chosen_sets)
         target = max(target, bound + 2 * error)
-        if may_call_solver:
+        if may_have_called_solver:
             yield
     return math.inf
 

@@ -33,7 +33,7 @@ from mwsdsp.support.registry import STAGES
 from mwsdsp.support.slices import run_to_completion
 from mwsdsp.tuning.proofs import GAP_CLOSING
 from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.tuning.searches import VARIATIONS
 from mwsdsp.user_models.search.variations import vary
 
 
@@ -325,7 +325,7 @@ def column_generation(run: Run) -> str:
     master = _Master(run, blocks)
     reason = _run_loop(run, master, _Pricer(run, stages, rng, master.pool))
     if not run.problem.knows_together:
-        for _ in islice(vary(run, master.pool.blocks), REPAIR.varying_rounds):
+        for _ in islice(vary(run, master.pool.blocks), VARIATIONS.varying_rounds):
             if run.is_over:
                 break
     return reason

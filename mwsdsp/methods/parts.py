@@ -82,15 +82,10 @@ class PartWeights:
     #: Under a user's models, the problem without them gives the first bound and the first suggestions.
     bare: float = 4.0
     #: One copy of the repair is the main search there. The copies for further threads fill idle time.
-    repair: float = 4.0
+    repair: float = 6.0
     further_repair: float = 0.3
-    #: With overlap, repricing is the only search under a user's models.
-    repricing: float = 6.0
     #: Where only the user's model can judge a block or a solution, these find the allowed ones.
-    solver_repair: float = 16.0
     variations: float = 16.0
-    #: Single lines are tried only while there is no answer.
-    single_lines: float = 2.0
 
 
 WEIGHTS = PartWeights()
@@ -164,25 +159,11 @@ def _has_user_models(run: Run) -> bool:
 
 def _suits_repair(run: Run) -> bool:
     has_restricting_pricer = run.hooks.pricer and run.problem.has_own_pricing
-    return _has_user_models(run) and run.problem.is_additive and not has_restricting_pricer
-
-
-def _suits_solver_repair(run: Run) -> bool:
-    return _suits_repair(run) and not run.problem.knows_each
-
-
-def _suits_repricing(run: Run) -> bool:
-    return _has_user_models(run) and not run.problem.is_additive
+    return _has_user_models(run) and not (run.problem.is_additive and has_restricting_pricer)
 
 
 def _suits_variations(run: Run) -> bool:
     return not run.problem.knows_together
-
-
-def suits_single_lines(run: Run) -> bool:
-    """Return whether a solver can complete a line under the user's models."""
-    problem = run.problem
-    return _has_user_models(run) and problem.knows_together and bool(problem.knows_each or problem.minizinc)
 
 
 # The parts that find and improve solutions.
@@ -248,14 +229,8 @@ def _build_bare(name: str, context: PartContext) -> Iterator[Part]:
     yield Part(name, lambda _: relax(context.run, _solver_time_limit(context)), Aim.SETUP, WEIGHTS.bare)
 
 
-def _build_repricing(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.repricing import reprice
-
-    yield Part(name, lambda _: reprice(context.run), Aim.SOLUTION, WEIGHTS.repricing)
-
-
 def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.repairing import KERNELS, Repairer
+    from mwsdsp.user_models.search.fix_and_optimise import KERNELS, FixAndOptimise
 
     run = context.run
 
@@ -263,32 +238,11 @@ def _build_repair(name: str, context: PartContext) -> Iterator[Part]:
         if run.config.iterations:
             kernel_loader.load(run.deadline, *KERNELS)
         random_stream = thread * MAX_FAILURES + failures
-        return Repairer(run, random_stream).slices()
+        return FixAndOptimise(run, random_stream).slices()
 
-    def is_due() -> bool:
-        return bool(run.suggestions) or bool(kernel_loader.load(run.deadline.within(0), *KERNELS))
-
-    yield Part(name, partial(start, 0), Aim.SOLUTION, WEIGHTS.repair, is_due)
+    yield Part(name, partial(start, 0), Aim.SOLUTION, WEIGHTS.repair)
     for thread in range(1, context.threads):
-        yield Part(name, partial(start, thread), Aim.SOLUTION, WEIGHTS.further_repair, is_due)
-
-
-def _build_solver_repair(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.solver_repair import SolverRepairer
-
-    run = context.run
-    due_at = run.elapsed() + BUDGETS.search_before_solver_seconds
-
-    def is_due() -> bool:
-        return bool(run.suggestions and (run.config.iterations or run.elapsed() > due_at))
-
-    yield Part(name, lambda _: SolverRepairer(run).slices(), Aim.SOLUTION, WEIGHTS.solver_repair, is_due)
-
-
-def _build_single_lines(name: str, context: PartContext) -> Iterator[Part]:
-    from mwsdsp.user_models.search.single_lines import single_lines
-
-    yield Part(name, lambda _: single_lines(context.run), Aim.SOLUTION, WEIGHTS.single_lines)
+        yield Part(name, partial(start, thread), Aim.SOLUTION, WEIGHTS.further_repair)
 
 
 def _build_variations(name: str, context: PartContext) -> Iterator[Part]:
@@ -435,11 +389,8 @@ PART_KINDS = (
     PartKind("maximal-submatrices", _suits_maximal_submatrices, _build_maximal_submatrices),
     PartKind("local-search", suits_search, _build_local_search),
     PartKind("overlap-search", _suits_overlap_search, _build_overlap_search),
-    PartKind("repricing", _suits_repricing, _build_repricing),
     PartKind("repair", _suits_repair, _build_repair),
-    PartKind("solver", _suits_solver_repair, _build_solver_repair),
     PartKind("variations", _suits_variations, _build_variations),
-    PartKind("lines", suits_single_lines, _build_single_lines),
     PartKind("low-rank", _suits_low_rank, _build_low_rank),
     PartKind("windows", _suits_windows, _build_windows),
     PartKind("annealing", _suits_annealing, _build_annealing),

@@ -4,17 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwsdsp.backends.roles import LinearSolver
-from mwsdsp.blocks import Block, Floats, Indices, memberships
+from mwsdsp.blocks import Block, Floats, Indices
 from mwsdsp.engine.run import Run
 from mwsdsp.pricing.alternation import alternate
 from mwsdsp.pricing.solver_models import price_whole
 from mwsdsp.problems.subproblem import Priced, PricingProblem
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.tuning.schedules import BUDGETS
-
-#: Under a user's model, this stage may take this fraction of the time for pricing.
-USER_MODEL_TIME_FRACTION = 0.5
 
 
 def fits_core(shape: tuple[int, ...], size: int) -> bool:
@@ -24,13 +19,14 @@ def fits_core(shape: tuple[int, ...], size: int) -> bool:
 
 def price_core(run: Run, problem: PricingProblem) -> Priced:
     """Let the pricing solver search the neighbourhood of a local optimum. This proves no bound."""
-    if not (problem.is_completable or run.problem.has_own_pricing):
+    blocks = run.problem.search_core(run, problem)
+    if blocks is not None:
+        return Priced(blocks)
+    if not problem.is_completable:
         return Priced()
     local_optima = list(alternate(replace(problem, limit=1)).candidates)
     if not local_optima:
         return Priced()
-    if run.problem.has_own_pricing:
-        return Priced(_alternate_under_user_model(run, problem, local_optima[0]))
     return Priced(_solve_core(run, problem, local_optima[0]))
 
 
@@ -75,26 +71,4 @@ def _solve_core(run: Run, problem: PricingProblem, start: Block) -> list[Block]:
     blocks = problem.completed(column_sets)
     if problem.sizes.columns.is_limited or problem.limits_rows:
         blocks.append(start)
-    return blocks
-
-
-def _alternate_under_user_model(run: Run, problem: PricingProblem, start: Block) -> list[Block]:
-    """Let a MIP solver choose allowed rows for the columns and allowed columns for the rows, in turns."""
-    solver = run.solvers.pricing
-    if not isinstance(solver, LinearSolver):
-        solver = run.solvers.mip
-    repair = run.problem.repair(problem)
-    assert repair
-    deadline = problem.deadline.share(USER_MODEL_TIME_FRACTION).within(BUDGETS.heuristic_call_seconds)
-
-    with_best_rows = repair.mended(solver, [start], deadline, PRICING.model_gap)
-    blocks = list(with_best_rows.blocks)
-    for _ in range(PRICING.model_steps):
-        with_best_columns = repair.columns_for(solver, with_best_rows.blocks, deadline, PRICING.model_gap)
-        if with_best_columns.value <= with_best_rows.value * (1 + PRICING.model_gap):
-            break
-        _, column_sets = memberships(with_best_columns.blocks, problem.profits.shape)
-        with_best_rows = repair.rows_for(solver, column_sets, deadline, PRICING.model_gap)
-        blocks.extend(with_best_columns.blocks)
-        blocks.extend(with_best_rows.blocks)
     return blocks

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats
+from mwsdsp.blocks import Block, Floats, Mask
 from mwsdsp.problems.data import ProblemData
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
+    from mwsdsp.engine.run import Run
     from mwsdsp.kernels.kernel_loader import Kernels
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
     from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
     from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
     from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-    from mwsdsp.user_models.search.repair import Repair
     from mwsdsp.user_models.system import System
 
 
@@ -190,8 +190,16 @@ class Problem(ProblemData, ABC):
         """Return the pricing problem of these duals."""
         return self.pricing(self.pricing_weights - dual_solution.duals, dual_solution.prices, **fields)
 
-    def repair(self, pricing: PricingProblem | None = None) -> "Repair | None":
-        """Return the MILP that chooses allowed rows: for a solution, or for one block of ``pricing``."""
+    def search_core(self, run: "Run", pricing: PricingProblem) -> list[Block] | None:
+        """Return good blocks for the pricing stage ``core``, or None if that stage's own search serves."""
+        return None
+
+    def choose_rows(self, run: "Run", sets: Mask, target: float, source: str) -> float | None:
+        """Offer a good solution with these column sets, and return a bound on all that use every set.
+
+        The bound need not be tight at or below the ``target``, or if that is -inf. Return None if the rules
+        alone decide the rows.
+        """
         return None
 
     # Bounds.

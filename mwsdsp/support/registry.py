@@ -130,7 +130,7 @@ PART_GROUPS = {
 }
 
 #: The parts that run wherever they apply, whatever the setting says.
-REQUIRED_PARTS = ("kernels", "bare", "repricing", "solver", "variations", "lines")
+REQUIRED_PARTS = ("kernels", "bare", "variations")
 
 
 def _list_part_choices() -> tuple[str, ...]:

@@ -152,47 +152,82 @@ OVERLAP_ANNEALING = OverlapAnnealingParameters()
 
 
 @dataclass(frozen=True)
-class Repairing:
-    """The search under a user's models. Temperatures and prices are shares of the mean weight of a column."""
+class FixAndOptimiseParameters:
+    """The search under a user's models. Temperatures and prices are shares of the mean value of a column."""
 
-    #: The range of the first temperature of a jump, and that of a step.
-    jump_heat: tuple[float, float] = (0.04, 0.3)
-    step_heat: float = 0.025
-    #: The last temperature, and the steps down to it.
-    last_heat: float = 0.012
-    cooling_steps: int = 12
-    #: The moves of a jump for each membership: at first, at most, and their growth. Then those of a step.
-    first_moves: int = 40
-    most_moves: int = 400
-    growth: float = 1.1
-    step_moves: int = 12
-    #: A jump may start where the last descent ended, if that is worth more than this share of the best.
-    least_start: float = 0.85
+    #: The relative gap of each MILP.
+    gap: float = 2e-5
+    #: The free lines that a MILP decides, beside those that are fractional in its LP.
+    core_lines: int = 200
+    #: The share by which the relaxed choice of rows may overestimate its answer.
+    max_overestimate: float = 1e-4
+    #: The single lines that are completed in each round while there is no answer.
+    single_lines_per_round: int = 4
+
+    #: The largest number of submatrices that are annealed together.
+    window: int = 8
+    #: The range of the first temperature of a jump, and the first temperature of a step of a descent.
+    jump_temperatures: tuple[float, float] = (0.04, 0.3)
+    descent_temperature: float = 0.025
+    #: The last temperature, and the least number of stages down to it.
+    last_temperature: float = 0.012
+    cooling_stages: int = 12
+    #: The moves of a jump for each column of each submatrix: at first, at most, and their growth.
+    first_jump_moves: int = 40
+    max_jump_moves: int = 400
+    jump_growth: float = 1.1
+    #: Those of a step of a descent.
+    descent_moves: int = 12
+    #: Further columns than these bring no more moves.
+    max_counted_columns: int = 200
+    #: A jump may start where the last descent ended, if that is at most this share below the best.
+    max_start_loss: float = 0.15
+    #: The probability that a jump restarts submatrices from single rows, and not from empty sets.
+    row_pattern_probability: float = 0.4
     #: The factors on the prices in a jump.
     price_factors: tuple[float, ...] = (0.3, 0.55, 0.75, 1.0, 1.0, 1.3, 1.8)
-    #: A step's first price for changing a membership, and the failed steps that end a descent.
-    first_tether: float = 0.01
-    most_failures: int = 4
-    #: The range of the first price of a column too many. It rises in cooling.
-    fine: tuple[float, float] = (0.3, 3.0)
-    #: The most submatrices that are annealed together, and the relative gap of each MILP.
-    window: int = 8
-    gap: float = 2e-5
-    #: The share by which the quick choice of rows may overrate its answer.
-    shortfall: float = 1e-4
-    #: The rows that such a MILP decides, beside those that are fractional in its LP.
-    core_rows: int = 200
-    #: The lines that a constraint solver may choose from, for each that gains; and how that changes after a
-    #: call.
+    #: A descent's first price for changing a column, and its factors after no change and after a bad one.
+    first_proximal_weight: float = 0.01
+    proximal_decrease: float = 0.25
+    proximal_increase: float = 3.0
+    #: The failed steps in a row that end a descent.
+    max_descent_failures: int = 4
+    #: The range of the first penalty for breaking a master's constraint on columns. It rises in cooling.
+    master_penalties: tuple[float, float] = (0.3, 3.0)
+
+    #: The rows, and the columns, that are freed together near the best solution: at first, and at least.
+    first_free_lines: int = 24
+    min_free_lines: int = 6
+    #: The time for one such neighbourhood.
+    nearby_seconds: float = 0.3
+    #: The failures in a row that end the search of them, if it has last raised the objective by this share.
+    max_nearby_failures: int = 12
+    min_nearby_improvement: float = 1e-3
+    #: The probability that the entering lines are chosen among those that the constraints connect most
+    #: closely to the submatrix, and the number of those for each that enters.
+    affinity_probability: float = 0.5
+    affinity_pool: int = 3
+
+    #: The lines that a constraint solver may choose from: at first for each line that gains, and at least.
     first_breadth: float = 0.8
+    min_solver_lines: int = 64
+    #: The factors on the size of a neighbourhood after a solver has finished it, and has found nothing.
     widening: float = 1.1
     narrowing: float = 0.4
-    #: For a master that reads its candidates: the variations in a round, and the suggestions that they come
-    #: from.
+
+
+FIX_AND_OPTIMISE = FixAndOptimiseParameters()
+
+
+@dataclass(frozen=True)
+class VariationParameters:
+    """The search under a master that reads its candidates."""
+
+    #: The variations in a round, and the suggestions that they come from.
     variations: int = 60
     remembered: int = 40
     #: The rounds of those at the end of `cg`.
     varying_rounds: int = 30
 
 
-REPAIR = Repairing()
+VARIATIONS = VariationParameters()

@@ -53,6 +53,16 @@ class Neighbourhood(NamedTuple):
         rows, columns = memberships(blocks, shape)
         return cls(np.where(rows, IN, OUT), np.where(columns, IN, OUT))
 
+    @classmethod
+    def with_free_rows(cls, column_sets: Mask, shape: tuple[int, ...]) -> "Neighbourhood":
+        """Return the neighbourhood of all submatrices with these ``column_sets``."""
+        return cls(np.full((len(column_sets), shape[0]), FREE), np.where(column_sets, IN, OUT))
+
+    @classmethod
+    def with_free_columns(cls, blocks: Sequence[Block], shape: tuple[int, ...]) -> "Neighbourhood":
+        """Return the neighbourhood of all submatrices with the rows of the ``blocks``."""
+        return cls(cls.around(blocks, shape).rows, np.full((len(blocks), shape[1]), FREE))
+
     def without_forbidden_lines(self, is_forbidden: Mask) -> "Neighbourhood":
         """Leave out each free line that has a forbidden cell in a line that is fixed in."""
         rows = self.rows.copy()
@@ -141,13 +151,19 @@ class CompactModel:
         Where the variables of each submatrix are, and the master's own.
     constraint_names
         What each constraint guarantees, or what the user calls it.
+    pricing_constraints, row_limits, master_constraints
+        Where these constraints are in the program. The first two have an entry for each copy: the pricing
+        model's constraints, with `ABSENT` for those that cannot bind, and the least and the most rows.
     """
 
     program: Program
+    master_constraints: Indices
 
     def __init__(self, data: CompactData, neighbourhood: Neighbourhood) -> None:
         self.data = data
         self._builder = ProgramBuilder()
+        self.pricing_constraints: list[Indices] = []
+        self.row_limits: list[Indices] = []
         self._states = neighbourhood.without_forbidden_lines(data.is_forbidden)
         self.copies = [self._add_variables(*states) for states in zip(*self._states, strict=True)]
         for copy in self.copies:
@@ -209,7 +225,7 @@ class CompactModel:
         builder.add_to_objective(copy.columns, -data.column_costs)
 
         min_rows, max_rows, min_columns, max_columns = data.rules.sizes(data.weights.shape)
-        self._limit_size("rows", copy.rows, copy.used, min_rows, max_rows)
+        self.row_limits.append(self._limit_size("rows", copy.rows, copy.used, min_rows, max_rows))
         self._limit_size("cols", copy.columns, copy.used, min_columns, max_columns)
 
         may_be_covered = np.outer(copy.rows != ABSENT, copy.columns != ABSENT)
@@ -217,12 +233,13 @@ class CompactModel:
         variables = np.column_stack([copy.rows[rows], copy.columns[columns], np.full(len(rows), copy.used)])
         builder.add_sums("forbidden_avoided", variables, [1, 1, -1], 0)
 
-    def _limit_size(self, side: str, lines: Indices, used: int, minimum: int, maximum: int) -> None:
+    def _limit_size(self, side: str, lines: Indices, used: int, minimum: int, maximum: int) -> Indices:
         variables = np.append(lines, used)[None]
         ones = np.ones(len(lines))
         maximum = min(maximum, int((lines != ABSENT).sum()))
-        self._builder.add_sums(f"enough_{side}", variables, np.append(-ones, minimum), 0)
-        self._builder.add_sums(f"not_too_many_{side}", variables, np.append(ones, -maximum), 0)
+        lower = self._builder.add_sums(f"enough_{side}", variables, np.append(-ones, minimum), 0)
+        upper = self._builder.add_sums(f"not_too_many_{side}", variables, np.append(ones, -maximum), 0)
+        return np.append(lower, upper)
 
     def _restate(self, system: System, copy: Copy, auxiliary: Indices) -> sparse.csr_array:
         """Return the coefficients in ``system`` of one copy's variables and of the ``auxiliary`` ones."""
@@ -253,7 +270,9 @@ class CompactModel:
         lower[copy.auxiliary] = pricing.low
         upper[copy.auxiliary] = pricing.high
         binding = np.flatnonzero(max_activities(matrix, lower, upper) > 0)
-        builder.add_matrix(pricing.names[binding], matrix[binding], 0)
+        constraints = np.full(len(pricing), ABSENT)
+        constraints[binding] = builder.add_matrix(pricing.names[binding], matrix[binding], 0)
+        self.pricing_constraints.append(constraints)
         builder.add_to_objective(copy.auxiliary, pricing.gains)
 
         # A range was widened to hold 0. It must hold again in a used copy, and an unused one must not gain.
@@ -275,7 +294,7 @@ class CompactModel:
         matrix = self._restate(master, self.copies[0], auxiliary)
         for copy in self.copies[1:]:
             matrix = matrix + self._restate(master, copy, auxiliary[:0])
-        builder.add_matrix(master.names, matrix, master.limits)
+        self.master_constraints = builder.add_matrix(master.names, matrix, master.limits)
         return auxiliary
 
     def _covers_by_cell(self) -> tuple[Indices, Floats]:

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, with_finite_weights
-from mwsdsp.kernels import kernel_loader
+from mwsdsp.blocks import Block, Floats, Mask, with_finite_weights
+from mwsdsp.engine.run import Run
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import Prices
@@ -21,8 +21,7 @@ from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 from mwsdsp.user_models.pricing.row_constraints import row_guards
-from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
-from mwsdsp.user_models.search.repair import Repair
+from mwsdsp.user_models.search.for_proofs import alternate_allowed_sides, offer_allowed_rows
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
 
@@ -165,27 +164,13 @@ class Modelled(Problem):
             propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
             vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
 
-    def repair(self, pricing: PricingProblem | None = None) -> Repair:
-        each, together = self.conditions.each, self.conditions.together
-        if pricing is None:
-            return Repair(
-                self.weights, self.finite, *self.line_costs, self.fees.block, self.rules, each, together
-            )
-        prices = pricing.row_prices, pricing.column_prices, 0.0
-        return Repair(
-            pricing.profits, pricing.finite, *prices, pricing.sizes, each, unconstrained(self.shape)
-        )
+    def search_core(self, run: Run, pricing: PricingProblem) -> list[Block] | None:
+        if not self.has_own_pricing:
+            return None
+        return alternate_allowed_sides(run, pricing, self.conditions.each)
 
-    def quick_repair(self) -> Repair:
-        """A relaxation of the `repair`, in which the responder stands in for the pieces of the rows."""
-        repair, helpers = self.repair(), self.helpers
-        if not (
-            helpers
-            and (helpers.is_piece & helpers.each.involves_rows).any()
-            and kernel_loader.is_loaded(*ROW_SUBPROBLEM_KERNELS)
-        ):
-            return repair
-        return replace(repair, each=helpers.each.subsystem(~helpers.is_piece), responder=helpers.responder)
+    def choose_rows(self, run: Run, sets: Mask, target: float, source: str) -> float:
+        return offer_allowed_rows(run, self, sets, target, source)
 
     def first_bounds(self) -> dict[str, float]:
         ceiling = self.reading.ceiling

@@ -7,11 +7,10 @@ from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import create_master
 from mwsdsp.methods.milp import offer_if_feasible
-from mwsdsp.methods.parts import suits_single_lines
 from mwsdsp.pricing.stages import StagedPricer
 from mwsdsp.support.registry import find_complete_stage
 from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.user_models.search.single_lines import single_lines
+from mwsdsp.user_models.search.fix_and_optimise import FixAndOptimise
 
 
 def _ask_pricing(run: Run, block: Block) -> None:
@@ -43,7 +42,9 @@ def adopt(run: Run, blocks: list[Block], source: str) -> None:
 
 
 def fall_back(run: Run) -> None:
-    """Try single lines in the time that a method has left, if it found no submatrix."""
-    for _ in single_lines(run) if suits_single_lines(run) and not run.is_over else ():
+    """Look for a first answer in the time that a method has left, if it found no submatrix."""
+    if run.is_over or not run.problem.knows_together:
+        return
+    for _ in FixAndOptimise(run, 0).find_first_answer():
         if run.is_over:
             return

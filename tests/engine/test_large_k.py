@@ -9,7 +9,7 @@ from mwsdsp import InputError, solve
 from mwsdsp.models.master import master_model
 from mwsdsp.models.mssp import mssp_model
 from mwsdsp.search.warm_start import warm_start
-from mwsdsp.user_models.search.repairing import Repairer
+from mwsdsp.user_models.search.fix_and_optimise import FixAndOptimise
 
 MATRIX = np.array([[9, 3, -9, -2], [-7, 3, -5, 7], [-6, -2, 8, -4], [-9, 9, -7, 2.0]])
 
@@ -36,14 +36,14 @@ def test_a_k_too_large_to_compute_with_is_refused(k, settings):
 
 
 def test_the_repair_keeps_no_more_slots_than_the_matrix_has_cells(kernels, monkeypatch):
-    padded, slots = Repairer._padded, set()
+    padded, slots = FixAndOptimise._list_column_sets, set()
 
     def counting(repairer, blocks):
         sets = padded(repairer, blocks)
         slots.add(len(sets))
         return sets
 
-    monkeypatch.setattr(Repairer, "_padded", counting)
+    monkeypatch.setattr(FixAndOptimise, "_list_column_sets", counting)
     result = solve(MATRIX, 10**9, master=two_at_most, iterations=3, threads=1)
     assert slots == {MATRIX.size}
     assert result.objective <= 33 <= result.upper_bound

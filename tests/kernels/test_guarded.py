@@ -9,7 +9,7 @@ from scipy import sparse
 from mwsdsp.blocks import unpack_sets
 from mwsdsp.kernels.local_search_state import ResponseWorkspace
 from mwsdsp.kernels.propagation import Domains, SideConstraints
-from mwsdsp.kernels.set_annealing import SetAnnealing
+from mwsdsp.kernels.set_annealing import ScoredSets, SetAnnealing
 from mwsdsp.kernels.tabu_search import TENURE, TabuSearchState
 from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
 from mwsdsp.user_models.system import SystemBuilder
@@ -110,40 +110,33 @@ def test_a_climb_is_a_plain_tabu_search_in_which_tied_columns_move_together(
 
 def set_annealing(rng, slots, count, rows, exclusive_rows):
     """Profits and prices for each slot. Row 0 is barred from a set with column 0."""
-    columns = rng.integers(-4, 7, (slots, count, rows)).astype(np.float32)
-    starts = -rng.integers(3, size=(slots, rows)).astype(np.float32)
-    sets, kept_sets, best_sets = np.zeros((3, slots, count), bool)
-    sums, kept_sums, scores, kept_scores = np.zeros((4, slots, rows), np.float32)
+    sets = np.zeros((slots, count), bool)
     return SetAnnealing(
-        columns=columns,
-        starts=starts,
-        prices=rng.integers(4, size=(slots, count)).astype(float),
-        fees=rng.integers(4, size=slots).astype(float),
+        profits=rng.integers(-4, 7, (slots, count, rows)).astype(np.float32),
+        shared_weights=np.zeros((0, rows), np.float32),
+        row_gains=-rng.integers(3, size=(slots, rows)).astype(np.float32),
+        column_prices=rng.integers(4, size=(slots, count)).astype(float),
+        set_prices=rng.integers(4, size=slots).astype(float),
         exclusive_rows=exclusive_rows,
-        row_fine=0.0,
-        sets=sets,
-        sums=sums,
-        kept_sets=kept_sets,
-        kept_sums=kept_sums,
-        best_sets=best_sets,
-        record=np.array([-np.inf]),
-        scores=scores,
-        kept_scores=kept_scores,
-        constants=np.zeros(slots),
-        kept_constants=np.zeros(slots),
-        wanted=np.zeros(rows, np.int32),
+        row_penalty=0.0,
+        trial=ScoredSets.of(sets, rows),
+        accepted=ScoredSets.of(sets, rows),
+        best_sets=sets.copy(),
+        best_value=np.array([-np.inf]),
+        row_slots=np.zeros(rows, np.int32),
     )
 
 
 def value_of_sets(state, sets):
     """Each row takes its best choice of the used sets that share no column."""
     used, choices = sets.any(axis=1), all_sets(len(sets)).astype(int)
-    scores = (state.starts + np.einsum("kj,kji->ki", sets, state.columns)) * used[:, None]
+    scores = (state.row_gains + np.einsum("kj,kji->ki", sets, state.profits)) * used[:, None]
     scores[sets[:, 0], 0] = 0
     is_allowed = ((choices @ sets).max(axis=1) <= 1) & (
         (choices.sum(axis=1) <= 1) | (not state.exclusive_rows)
     )
-    return (choices[is_allowed] @ scores).max(axis=0).sum() - (state.prices * sets).sum() - state.fees @ used
+    paid = (state.column_prices * sets).sum() + state.set_prices @ used
+    return (choices[is_allowed] @ scores).max(axis=0).sum() - paid
 
 
 @SEEDS
@@ -154,7 +147,7 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     # A set has at most one of columns 0 and 1, and column 3 if it has column 2.
     factors, limits = np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [1, 0]
     master = guarded(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
-    room = ResponseWorkspace.empty(*state.scores.shape)
+    room = ResponseWorkspace.empty(*state.row_gains.shape)
     builder = SystemBuilder((12, 4), for_each=True)
     builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
     responder = RowSubproblemSolver(builder.build())
@@ -176,8 +169,10 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
         for sets in map(np.array, itertools.product(allowed, repeat=2))
         if sets.sum() <= most_uses
     }
-    assert state.record[0] == values[state.best_sets.tobytes()] == max(values.values())
-    assert (state.sums == state.starts + np.einsum("kj,kji->ki", state.sets, state.columns)).all()
+    assert state.best_value[0] == values[state.best_sets.tobytes()] == max(values.values())
+    assert (
+        state.trial.sums == state.row_gains + np.einsum("kj,kji->ki", state.trial.sets, state.profits)
+    ).all()
 
 
 @pytest.mark.parametrize("seed", range(12))

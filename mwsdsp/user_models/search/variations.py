@@ -10,7 +10,7 @@ from mwsdsp.engine.run import Run
 from mwsdsp.master.pool import Pool
 from mwsdsp.master.restricted import create_master
 from mwsdsp.tuning.schedules import BUDGETS
-from mwsdsp.tuning.searches import REPAIR
+from mwsdsp.tuning.searches import VARIATIONS
 from mwsdsp.user_models.problem import as_modelled
 
 #: The source of the bound that the integer master proves when it is given every submatrix.
@@ -24,7 +24,7 @@ def _variations(
     problem = run.problem
     pricing = run.problem.pricing(problem.rules.without(problem.weights, kept))
     rows, columns = memberships(
-        [parents[at] for at in rng.integers(len(parents), size=REPAIR.variations)], problem.shape
+        [parents[at] for at in rng.integers(len(parents), size=VARIATIONS.variations)], problem.shape
     )
 
     def varied(members: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def _variations(
     answering = select_best_lines(varied(rows) @ pricing.finite - pricing.column_prices, *sizes)
     found = []
     for one, parent in zip(
-        np.where(rng.random((REPAIR.variations, 1)) < 0.75, varied(columns), answering), rows, strict=True
+        np.where(rng.random((VARIATIONS.variations, 1)) < 0.75, varied(columns), answering), rows, strict=True
     ):
         # The master may limit the size, so some take only the best rows: about as many as their parent.
         sums, most = pricing.row_sums(one[None]), parent.sum() * 2 ** rng.normal(0, rng.choice([0, 0.1, 1.5]))
@@ -69,7 +69,7 @@ def _try_all(run: Run) -> None:
 
 def vary(run: Run, known: Sequence[Block] = ()) -> Iterator[None]:
     """For ever, let the user's master choose among the solution, the suggestions, and their variations."""
-    rng, parents = run.rng(11), deque(known, REPAIR.remembered)
+    rng, parents = run.rng(11), deque(known, VARIATIONS.remembered)
     _try_all(run)
     while True:
         suggested = list(run.suggestions.pop()) if run.suggestions else []

@@ -1,0 +1,69 @@
+"""The prices on lines and cells that stand in for a user's constraints on rows while columns are annealed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mwsdsp.blocks import Floats
+from mwsdsp.problems.base import Problem
+from mwsdsp.user_models.compact import CompactModel
+from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.program_builder import ABSENT
+from mwsdsp.user_models.system import ByKind, System
+
+NO_PRICES = ByKind(0.0, 0.0, 0.0, 0.0)
+
+
+def combine_prices(prices: Sequence[ByKind], factor: float) -> ByKind:
+    """Return the sum of the ``prices``, times ``factor``."""
+    return ByKind(
+        blocks=factor * sum(price.blocks for price in prices),
+        rows=factor * sum(price.rows for price in prices),
+        columns=factor * sum(price.columns for price in prices),
+        cells=factor * sum(price.cells for price in prices),
+    )
+
+
+def read_prices(model: CompactModel, duals: Floats) -> list[ByKind]:
+    """Return the prices for each submatrix, from the ``duals`` of an LP in which the columns are fixed."""
+    pricing = model.data.pricing
+    master = model.data.master
+    master_prices = master.prices(duals[model.master_constraints] * master.involves_rows)
+
+    # The annealing keeps the constraints on the columns, and on them and one row, so those need no price.
+    # The duals of a constraint with auxiliary variables say little, unless those variables gain.
+    ties_rows = pricing.involves_rows & (find_single_rows(pricing) < 0)
+    is_priced = ties_rows & (pricing.involves_gains | ~pricing.mentions.auxiliary)
+
+    prices = []
+    for constraints, size_limits in zip(model.pricing_constraints, model.row_limits, strict=True):
+        multipliers = np.where(is_priced & (constraints != ABSENT), duals[constraints], 0)
+        size_prices = NO_PRICES
+        if model.data.rules.rows.is_limited:
+            minimum_dual, maximum_dual = duals[size_limits]
+            size_prices = NO_PRICES._replace(rows=maximum_dual - minimum_dual)
+        prices.append(combine_prices([pricing.prices(multipliers), master_prices, size_prices], 1.0))
+    return prices
+
+
+def estimate_row_penalty(problem: Problem) -> float:
+    """Return more than one row is worth to a submatrix, as a rule."""
+    magnitudes = np.minimum(np.abs(problem.weights), np.abs(problem.finite))
+    row_costs, _ = problem.line_costs
+    row_magnitudes = magnitudes.sum(axis=1, where=np.isfinite(problem.weights)) + np.abs(row_costs)
+    return 2 * float(row_magnitudes.max()) or 1.0
+
+
+def make_elastic(master: System, penalty: float) -> System:
+    """Return the ``master`` in which each constraint may be broken, for a ``penalty`` on each unit."""
+    count = len(master)
+    return replace(
+        master,
+        matrix=sparse.hstack([master.matrix, -sparse.eye_array(count)], "csr"),
+        low=np.append(master.low, np.zeros(count)),
+        high=np.append(master.high, np.full(count, np.inf)),
+        is_integer=np.append(master.is_integer, np.zeros(count, bool)),
+        gains=np.append(master.gains, np.full(count, -penalty)),
+    )
