@@ -150,7 +150,7 @@ def _score_rows(
 
 @kernel
 def _choose_overlapping_sets(state: SetAnnealing, used: int, response: ResponseWorkspace) -> float:
-    """Let each row join each ``used`` slot in turn if that gains, with a cell counted once. Return the gain."""
+    """Return the gain if each row joins each ``used`` slot in turn where that pays. A cell counts once."""
     sets = state.trial.sets
     row_slots = state.row_slots
     gains = response.gain
@@ -306,9 +306,9 @@ def _copy_slots(source: ScoredSets, target: ScoredSets, slots: int) -> None:
 def _update_sums(state: SetAnnealing, slot: int) -> None:
     """Bring the trial sums of a slot from its accepted set to its trial set."""
     for column in range(state.trial.sets.shape[1]):
-        change = float(state.trial.sets[slot, column]) - float(state.accepted.sets[slot, column])
-        if change:
-            _add_column(state, slot, column, change)
+        is_taken = state.trial.sets[slot, column]
+        if is_taken != state.accepted.sets[slot, column]:
+            _add_column(state, slot, column, 1.0 if is_taken else -1.0)
 
 
 @kernel

@@ -92,7 +92,7 @@ class RowSubproblemSolver:
         )
         self.subproblems.base[:] = slate.worths
 
-    def slate(self) -> SubproblemWorkspace:
+    def new_workspace(self) -> SubproblemWorkspace:
         """Scratch space for one thread."""
         return SubproblemWorkspace.of(self.subproblems, self._rows)
 

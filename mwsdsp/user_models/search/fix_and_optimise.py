@@ -51,7 +51,7 @@ RANDOM_STREAM = 12
 
 
 class PricedSets(NamedTuple):
-    """A column set for each slot, their value with the best rows, and the prices of their LP for each slot."""
+    """A column set for each slot, their value with the best rows, and each slot's prices from their LP."""
 
     sets: Mask
     value: float

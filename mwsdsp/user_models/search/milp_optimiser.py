@@ -166,7 +166,7 @@ class RowOptimiser(MilpOptimiser):
 
     @classmethod
     def relaxing(cls, full: MilpOptimiser, problem: "Modelled") -> "RowOptimiser | None":
-        """Return the relaxation of ``full``, or None if nothing concerns single rows or no kernel is ready."""
+        """Return the relaxation of ``full``, or None if there is none or its kernels are not ready."""
         helpers = problem.helpers
         if not (helpers and (helpers.is_piece & helpers.each.involves_rows).any()):
             return None
@@ -176,6 +176,7 @@ class RowOptimiser(MilpOptimiser):
         return cls(data, full.solver, full.gap, helpers.responder)
 
     def build_model(self, neighbourhood: Neighbourhood) -> CompactModel:
+        """Return the model in which barred and forced rows are fixed. All columns must be fixed."""
         column_sets = neighbourhood.columns == IN
         no_sums = np.zeros(neighbourhood.rows.shape)
         row_gains, set_gains = self.responder.adjusted(column_sets, no_sums, 0.0, is_lazy=False)

@@ -34,7 +34,7 @@ def list_single_lines(problem: Problem) -> Iterator[Neighbourhood]:
 
 
 def draw_row_pattern(problem: Problem, rng: np.random.Generator) -> Mask:
-    """Return the columns in which a random row loses nothing. Few other rows fit them, so they start small."""
+    """Return the columns in which a random row loses nothing. As a rule, few other rows fit them all."""
     _, column_costs = problem.line_costs
     row = rng.integers(problem.shape[0])
     return np.asarray(problem.weights[row] >= np.minimum(column_costs, 0))

@@ -135,7 +135,7 @@ class SetAnnealer:
         return build_side_constraints(coefficients, slot_count, limits, master)
 
     def _by_column(self, cells: Floats) -> Floats:
-        """Return the ``cells`` as the kernel takes them: finite, in single precision, and column by column."""
+        """Return the ``cells`` as the kernel takes them: finite, in single precision, and by column."""
         problem = self._problem
         to_outweigh = problem.max_bonus + self._row_penalty * problem.shape[0]
         return np.ascontiguousarray(with_finite_weights(cells, np.float32, deep=True, bonus=to_outweigh).T)
