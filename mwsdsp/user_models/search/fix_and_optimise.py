@@ -46,6 +46,9 @@ from mwsdsp.user_models.system import ByKind
 #: The kernels for the annealing. The search begins without them.
 KERNELS = ("anneal_sets", *ROW_SUBPROBLEM_KERNELS)
 
+#: The name of this search in the trace of a run.
+SOURCE = "repair"
+
 #: The stream of random numbers for this search.
 RANDOM_STREAM = 12
 
@@ -138,12 +141,12 @@ class FixAndOptimise:
         if answer.value > self._best.value:
             self._best = answer
         if answer.value > -math.inf:
-            self._run.offer(answer.blocks, "repair")
+            self._run.offer(answer.blocks, SOURCE)
 
     def _offer_allowed(self, answer: Answer) -> None:
         """Offer an answer of the model's own solver. If the master rejects it, that solver cannot help."""
         suggestion = self._latest_suggestion()
-        self._run.offer(answer.blocks, "repair")
+        self._run.offer(answer.blocks, SOURCE)
         if self._latest_suggestion() is not suggestion:
             self._repaired_suggestion = self._latest_suggestion()
 

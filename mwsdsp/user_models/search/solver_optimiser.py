@@ -14,6 +14,7 @@ from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
 from mwsdsp.user_models.compact import FREE, IN, Neighbourhood
 from mwsdsp.user_models.from_minizinc.standalone import Choice
+from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.search.milp_optimiser import NO_ANSWER, Answer
 
 
@@ -25,6 +26,7 @@ class SolverOptimiser:
 
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
         self._run = run
+        self._problem = as_modelled(run.problem)
         self._rng = rng
         self._breadth = FIX_AND_OPTIMISE.first_breadth
 
@@ -44,7 +46,7 @@ class SolverOptimiser:
 
     def repair(self, blocks: Sequence[Block], deadline: Deadline) -> Answer:
         """Return allowed submatrices near ``blocks``. The heaviest gets the first choice of new lines."""
-        problem = self._run.problem
+        problem = self._problem
         repaired = [block for block in blocks if problem.allows(block)]
         rejected = [block for block in blocks if not problem.allows(block)]
         rejected.sort(key=problem.value, reverse=True)
@@ -59,14 +61,14 @@ class SolverOptimiser:
     def _evaluate(self, blocks: list[Block]) -> Answer:
         if not blocks:
             return NO_ANSWER
-        return Answer(blocks, self._run.problem.total(blocks))
+        return Answer(blocks, self._problem.total(blocks))
 
     def _complete(
         self, others: list[Block], fixed_lines: Mask, chooses_rows: bool, deadline: Deadline
     ) -> Block | None:
         """Return an allowed submatrix with the ``fixed_lines`` that fits beside the ``others``."""
         run = self._run
-        problem = run.problem
+        problem = self._problem
         if deadline.expired():
             return None
         pricing = problem.pricing(
@@ -90,7 +92,7 @@ class SolverOptimiser:
         """Let the solver choose among the lines that gain most. It gets more of them if it was quick."""
         run = self._run
         solver = run.solvers.pricing
-        assert run.problem.minizinc and isinstance(solver, ConstraintSolver)
+        assert self._problem.minizinc and isinstance(solver, ConstraintSolver)
         if not chooses_rows:
             pricing = pricing.transposed()
         gains = pricing.profits[:, fixed_lines].sum(axis=1) - pricing.row_prices
@@ -99,12 +101,12 @@ class SolverOptimiser:
         count = max(min_lines, round(self._breadth * (gains > 0).sum()), FIX_AND_OPTIMISE.min_solver_lines)
         count = min(count, len(gains))
         is_free = select_best_lines(gains[None], count, count)[0] & np.isfinite(gains)
-        chooses_users_rows = chooses_rows != run.problem.transposed
+        chooses_users_rows = chooses_rows != self._problem.transposed
         choice = Choice(
             chooses_users_rows, fixed_lines, is_free, np.where(is_free, gains, 0), min_lines, max_lines
         )
         with run.timed("pricing", "repair"):
-            lines, is_complete = solver.choose(run.problem.minizinc, choice, pricing.deadline)
+            lines, is_complete = solver.choose(self._problem.minizinc, choice, pricing.deadline)
 
         if is_complete:
             self._breadth = min(self._breadth * FIX_AND_OPTIMISE.widening, len(gains))
@@ -116,7 +118,7 @@ class SolverOptimiser:
 
     def _is_confirmed(self, block: Block, deadline: Deadline) -> bool:
         """Ask again with all lines fixed. In a search, Chuffed has called rows connected that were not."""
-        problem = self._run.problem
+        problem = self._problem
         solver = self._run.solvers.pricing
         assert problem.minizinc and isinstance(solver, ConstraintSolver)
         if not problem.rules.admits(block):
