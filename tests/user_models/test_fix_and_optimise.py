@@ -71,7 +71,7 @@ def best_pair(matrix, model, overlap):
 
 @pytest.fixture
 def with_run(monkeypatch):
-    """Return what a function makes of the run under a model, to which nothing has been offered by a search."""
+    """Return what a function makes of the run under a model, in the place of the search."""
 
     def call(function, matrix, k, **settings):
         results = []

@@ -23,6 +23,6 @@ def test_what_a_solver_chooses_wrongly_is_not_taken(need, kernels, tmp_path, mon
 
     monkeypatch.setattr(problem_reading, "read_models", unread)
     monkeypatch.setattr(ConstraintSolver, "choose", err_at_first)
-    result = solve(matrix, 1, pricing_model=str(model), parts=["search"], iterations=6)
+    result = solve(matrix, 1, pricing_model=str(model), parts=["search"], iterations=15)
     assert next(calls) > 1
     assert ([each.rows for each in result.submatrices], result.objective) == ([(2, 3)], 57)

@@ -78,7 +78,8 @@ class FixAndOptimise:
         if not self._problem.knows_each:
             self._solver_optimiser = SolverOptimiser(run, self._rng)
 
-        self._repaired_suggestion: list[Block] | None = None
+        self._seen_suggestion: list[Block] | None = None
+        self._unrepaired: list[Block] = []
         self._suggested_weight = run.problem.largest
         self._single_lines = list_single_lines(run.problem)
         self._nearby_improved_last = False
@@ -148,7 +149,7 @@ class FixAndOptimise:
         suggestion = self._latest_suggestion()
         self._run.offer(answer.blocks, SOURCE)
         if self._latest_suggestion() is not suggestion:
-            self._repaired_suggestion = self._latest_suggestion()
+            self._seen_suggestion = self._latest_suggestion()
 
     def _offer_rows(self, answer: Answer) -> Answer:
         """Offer and return rows for fixed columns. If a relaxation overrated them, the full MILP chooses."""
@@ -177,14 +178,19 @@ class FixAndOptimise:
     def _repair_suggestion(self) -> Iterator[None]:
         """Look for an allowed answer near the last one that the models rejected."""
         blocks = self._latest_suggestion()
-        may_do_better_now = self._solver_optimiser and not self._run.solution
-        if not blocks or (blocks is self._repaired_suggestion and not may_do_better_now):
+        if blocks is self._seen_suggestion:
+            blocks = self._unrepaired
+        else:
+            self._seen_suggestion = blocks
+        if not blocks:
             return
-        self._repaired_suggestion = blocks
         weight = sum(self._problem.value(block) for block in blocks)
         self._suggested_weight = max(self._suggested_weight, weight)
         if self._solver_optimiser:
-            self._offer_allowed(self._solver_optimiser.repair(blocks, self._run.deadline))
+            answer = self._solver_optimiser.repair(blocks, self._run.deadline)
+            self._offer_allowed(answer)
+            # The solver gets fewer lines after it has run out of time, so another try may succeed.
+            self._unrepaired = blocks if len(answer.blocks) < len(blocks) else []
         elif self._row_optimiser:
             self._offer_rows(self._row_optimiser.repair(blocks, self._step_deadline()))
         else:
