@@ -15,11 +15,15 @@ from mwsdsp.errors import ModelTooLargeError
 from mwsdsp.exact.single_submatrix import price_by_mip
 from mwsdsp.problems.base import Problem
 from mwsdsp.rules import Rules
+from mwsdsp.support.registry import selects_part
 from mwsdsp.tuning.schedules import BUDGETS
 
 #: Measured cost of one constraint, from building the model to the solver's first node.
 SECONDS_PER_CONSTRAINT = 6e-5
 BYTES_PER_CONSTRAINT = 3000
+
+#: A formulation has about this many nonzero coefficients for each cell of each submatrix.
+NONZEROS_PER_CELL = 10
 
 #: Models that load faster than this are never refused, however short the limit.
 QUICK_SECONDS = 1.0
@@ -129,7 +133,12 @@ class Milp:
         self.run = run
         largest = run.problem.largest
         task, self.unit = self._build_task(solver_scale(largest if largest > 0 else 1))
-        self.task = replace(task, gap=GAP_SAFETY_FACTOR * run.config.gap, threads=run.config.threads or 1)
+        self.task = replace(
+            task,
+            gap=GAP_SAFETY_FACTOR * run.config.gap,
+            threads=run.config.threads or 1,
+            nonzeros=NONZEROS_PER_CELL * run.problem.weights.size * run.problem.k,
+        )
 
     def solve(self) -> str:
         """Solve the model, prove the solver's bound, and return the stop reason."""
@@ -138,7 +147,8 @@ class Milp:
         if run.config.formulation == "tight":
             from mwsdsp.search.warm_start import warm_start
 
-            warm_start(run, run.deadline.share(BUDGETS.start_fraction))
+            if selects_part(run.config.parts, "local-search"):
+                warm_start(run, run.deadline.share(BUDGETS.start_fraction))
             task = replace(task, start=self._build_start(run.solution))
         if run.is_over:
             return "finished"

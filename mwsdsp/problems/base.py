@@ -15,10 +15,6 @@ from mwsdsp.tuning.proofs import GAP_CLOSING
 
 if TYPE_CHECKING:
     from mwsdsp.engine.run import Run
-    from mwsdsp.kernels.kernel_loader import Kernels
-    from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
-    from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-    from mwsdsp.user_models.system import System
 
 
 class Problem(ProblemData, ABC):
@@ -36,14 +32,6 @@ class Problem(ProblemData, ABC):
         Whether a fast search supplies good solutions. If not, the tree solves its integer master more often.
     is_certifiable
         Whether a certificate can hold its Lagrangian bound.
-    ties_rows
-        Whether the best rows for a set of columns may not be allowed.
-    propagator
-        The side constraints that rule out column sets.
-    helpers
-        The auxiliary variables of the user's pricing model, and its constraints on single rows.
-    menu
-        All the column sets that may be allowed, packed into bits, once `list_menu` has found them to be few.
     floor, least
         What a run is worth while it has no solution, and a value that every solution is known to reach.
     """
@@ -53,10 +41,6 @@ class Problem(ProblemData, ABC):
     can_judge_blocks = True
     has_local_search = True
     is_certifiable = True
-    ties_rows = False
-    propagator: "ColumnPropagator | None" = None
-    helpers: "AuxiliaryGain | None" = None
-    menu: np.ndarray | None = None
     floor = 0.0
     least = -np.inf
 
@@ -132,7 +116,7 @@ class Problem(ProblemData, ABC):
     @property
     def needs_solver(self) -> bool:
         """Whether compiled pricing may only bound the best profit."""
-        return self.ties_rows or bool(self.helpers)
+        return False
 
     @property
     def merges_rows(self) -> bool:
@@ -163,22 +147,15 @@ class Problem(ProblemData, ABC):
         """What a block pays under no duals, beyond the costs of its lines."""
         return Prices(block=self.fees.block)
 
-    def prices_for(self, system: "System", multipliers: Floats, pulls: Any = 0.0) -> tuple[Prices, Any]:
-        """Return what the duals of ``system`` add to the `base_prices` and to the cells.
-
-        The system must include the inequalities in `together`.
-        """
-        prices, cells = Prices.of_system(system, multipliers, self.k, pulls)
-        return prices + Prices(dual_constant=-self.base_prices.dual_constant), cells
+    @property
+    def descent(self) -> str:
+        """The class of its dual descent, as ``module:name``."""
+        return "mwsdsp.exact.dual_descent:DualDescent"
 
     @property
-    def priceable(self) -> "System | None":
-        """The inequalities that hold for a solution, and that compiled pricing knows only by their duals."""
-        return None
-
-    def list_menu(self, kernels: "Kernels") -> None:
-        """Enumerate the column sets that a user's model allows, if they are few, for exact pricing."""
-        return
+    def has_few_column_sets(self) -> bool:
+        """Whether the allowed column sets are known to be few, however many columns there are."""
+        return False
 
     def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
         """Return the problem of pricing ``profits``. The ``fields`` are those of `PricingProblem`."""
@@ -193,10 +170,6 @@ class Problem(ProblemData, ABC):
             column_prices=column_prices,
             sizes=self.rules,
             needs_row=bool(has_negative_price or self.may_reward_empty_block),
-            ties_rows=self.ties_rows,
-            menu=self.menu,
-            propagator=self.propagator,
-            helpers=self.helpers,
         )
 
     def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:

@@ -1,7 +1,7 @@
 """A stock problem under the user's models."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +11,7 @@ from mwsdsp.blocks import Block, Floats, Mask, with_finite_weights
 from mwsdsp.engine.run import Run
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
-from mwsdsp.problems.duals import Prices
+from mwsdsp.problems.duals import NO_PRICES, Prices
 from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
@@ -20,7 +20,8 @@ from mwsdsp.user_models.model_reading import ModelReading
 from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-from mwsdsp.user_models.pricing.row_constraints import row_guards
+from mwsdsp.user_models.pricing.pricing_problem import ModelledPricing
+from mwsdsp.user_models.pricing.system_prices import compute_system_prices
 from mwsdsp.user_models.search.for_proofs import alternate_allowed_sides, offer_allowed_rows
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
@@ -37,11 +38,23 @@ class Modelled(Problem):
     ----------
     own, reading, conditions
         The models, what they were read to say, and their inequalities in this problem's orientation.
+    ties_rows
+        Whether the best rows for a set of columns may not be allowed.
+    propagator
+        The side constraints that rule out column sets, if there are any.
+    helpers
+        The auxiliary variables of the pricing model and its constraints on single rows, if there are any.
+    enumerated_sets
+        All the column sets that may be allowed, packed into bits, once they have been found to be few.
     """
 
     own: OwnModels
     reading: ModelReading
     conditions: Conditions
+    ties_rows: bool = field(init=False)
+    propagator: ColumnPropagator | None = field(init=False)
+    helpers: AuxiliaryGain | None = field(init=False)
+    enumerated_sets: np.ndarray | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         own = self.own
@@ -158,8 +171,7 @@ class Modelled(Problem):
         return self._master_gain(blocks) + (sum(map(self.helpers.gain, blocks)) if self.helpers else 0.0)
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
-        terms, lifted = self.reading.terms, list(map(self.lift, blocks))
-        added = float(terms.usage(lifted).sum() - terms.limits[0]) if terms else 0.0
+        added = self.reading.added_by_terms(list(map(self.lift, blocks)))
         return found * self.scale + added if self.has_own_objective else None
 
     @cached_property
@@ -194,26 +206,49 @@ class Modelled(Problem):
     def base_prices(self) -> Prices:
         return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.max_gain, 0))
 
-    @property
-    def priceable(self) -> System:
-        """What one row asks of the columns needs no duals where the sets are listed."""
-        conditions, each = self.conditions, self.conditions.each
-        system = conditions.across_rows
-        if not self.pricing(self.weights).is_listed:
-            system = system.combined_with(row_guards(each).as_system(each.shape))
-        return system.combined_with(conditions.together)
+    def prices_for(self, system: System, multipliers: Floats, extra_gains: Any = 0.0) -> tuple[Prices, Any]:
+        """Return what the ``multipliers`` of a ``system`` add to the `base_prices` and to the cells.
 
-    def list_menu(self, kernels: Kernels) -> None:
-        each, (rows, _) = self.conditions.each, self.shape
-        if self.propagator or self.helpers:
-            is_hidden = self.helpers or each.low.size
-            most = (
-                min(PRICING.max_enumerated_sets_if_hidden, PRICING.max_enumerated_cells // rows)
-                if is_hidden
-                else PRICING.max_enumerated_sets
-            )
-            propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
-            vars(self)["menu"] = propagator.menu(kernels, self.rules.sizes(self.shape)[2:], most)
+        The system must include the inequalities of the master.
+        """
+        prices, cell_prices = compute_system_prices(system, multipliers, self.k, extra_gains)
+        return prices + Prices(dual_constant=-self.base_prices.dual_constant), cell_prices
+
+    @property
+    def descent(self) -> str:
+        return "mwsdsp.user_models.pricing.dual_descent:ModelledDescent"
+
+    @property
+    def needs_solver(self) -> bool:
+        return self.ties_rows or self.helpers is not None
+
+    @property
+    def has_few_column_sets(self) -> bool:
+        return self.enumerated_sets is not None
+
+    def enumerate_column_sets(self, kernels: Kernels) -> None:
+        """Enumerate the column sets that the pricing model allows, if they are few, for exact pricing."""
+        if not (self.propagator or self.helpers):
+            return
+        max_sets = PRICING.max_enumerated_sets
+        if self.helpers or self.conditions.each.low.size:  # The bounds of a pruned search are then weak.
+            affordable_sets = PRICING.max_enumerated_cells // self.shape[0]
+            max_sets = min(PRICING.max_enumerated_sets_if_hidden, affordable_sets)
+        propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
+        _, _, min_columns, max_columns = self.rules.sizes(self.shape)
+        vars(self)["enumerated_sets"] = propagator.enumerate_sets(
+            kernels, (min_columns, max_columns), max_sets
+        )
+
+    def pricing(self, profits: Floats, prices: Prices = NO_PRICES, **fields: Any) -> PricingProblem:
+        arguments = vars(super().pricing(profits, prices, **fields))
+        arguments.update(
+            ties_rows=self.ties_rows,
+            menu=self.enumerated_sets,
+            propagator=self.propagator,
+            helpers=self.helpers,
+        )
+        return ModelledPricing(**arguments)
 
     def search_core(self, run: Run, pricing: PricingProblem) -> list[Block] | None:
         if self.allows_every_block:

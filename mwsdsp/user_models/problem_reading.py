@@ -2,19 +2,18 @@
 
 from dataclasses import replace
 
-from mwsdsp.backends.roles import ConstraintSolver
+from mwsdsp.backends.roles import LinearSolver, find_model_installation
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Run
 from mwsdsp.errors import InfeasibleError, InputError
 from mwsdsp.instance import Instance
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.registry import METHODS
-from mwsdsp.user_models.conditions import Conditions, best_gain
+from mwsdsp.user_models.conditions import Conditions
 from mwsdsp.user_models.model_reading import read_models
 from mwsdsp.user_models.presolve import tailored
 from mwsdsp.user_models.problem import Modelled
 from mwsdsp.user_models.sources import Plugins
-from mwsdsp.user_models.tabulating import tabulated
 
 
 def read_problem(stock_run: Run, sources: Plugins, instance: Instance, deadline: Deadline) -> Modelled:
@@ -22,17 +21,22 @@ def read_problem(stock_run: Run, sources: Plugins, instance: Instance, deadline:
     config = stock_run.config
     solvers = stock_run.solvers
     installation = None
-    if isinstance(solvers.pricing, ConstraintSolver):
-        installation = solvers.pricing.installation
+    if sources.minizinc:
+        installation = find_model_installation(solvers.pricing.name)
     models = sources.bound_to(instance, stock_run.problem.k, config.rules, installation)
     reading = read_models(models, solvers.pricing.worker, deadline)
+    if sources.minizinc and isinstance(solvers.pricing, LinearSolver) and not reading.knows_each:
+        message = (
+            f"the pricing solver {solvers.pricing.name} cannot run {config.pricing.model}, "
+            "which could not be read as linear constraints; use gecode or chuffed"
+        )
+        raise InputError("; ".join([message, *reading.remarks[:1]]))
     has_pricer = bool(sources.hooks.pricer)
     if has_pricer and sources.restricts:
         reading = replace(reading, knows_each=False)
 
     is_for_compiled_code = METHODS[config.method].uses_compiled_search and not has_pricer
     stock, each, together = tailored(stock_run.problem, reading, is_for_compiled_code)
-    each = tabulated(each, lambda system, slack: best_gain(solvers.mip, deadline, system, slack))
     conditions = Conditions(
         each, together, reading.knows_each, reading.knows_together, solvers.mip, stock_run.deadline
     )
