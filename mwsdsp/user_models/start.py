@@ -55,6 +55,9 @@ def fall_back(run: Run) -> None:
     deadline = run.deadline
     if not run.config.time_limit:
         deadline = deadline.within(BUDGETS.heuristic_call_seconds)
-    for _ in FixAndOptimise(run, 0).slices():
+    search = FixAndOptimise(run, 0)
+    # Where the empty answer is allowed it may be the best, so only what ends by itself is tried.
+    slices = search.find_first_answer() if problem.allows_empty else search.slices()
+    for _ in slices:
         if run.solution or run.is_over or deadline.expired():
             return
