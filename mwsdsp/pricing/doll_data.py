@@ -8,6 +8,7 @@ from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.kernels import kernel_loader
 from mwsdsp.pricing.dolls import DollSearch
 from mwsdsp.pricing.relaxation import RelaxedPricing
+from mwsdsp.problems.column_constraints import ColumnConstraints
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.proofs import PRICING
 
@@ -42,6 +43,8 @@ def compute_doll_data(data: dict[str, Any], deadline: Deadline) -> dict[str, Any
         max_columns=column_count,
         original_column_count=column_count,
         is_row_kept=np.ones(row_count, bool),
+        limit_price=0.0,
+        column_constraints=ColumnConstraints(column_count),
     )
     search = DollSearch(kernels, relaxed, 0, WorkerPool())
     for _ in search.build(until=depths[0]):

@@ -15,8 +15,6 @@ from mwsdsp.blocks import Block, Floats, memberships
 from mwsdsp.errors import SolverError
 from mwsdsp.rules import Rules
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
-from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.system import System, SystemBuilder, max_activities, size_limits
 from mwsdsp.user_models.true_gain import true_gain
 
@@ -56,18 +54,6 @@ class Conditions:
     def ties_rows(self) -> bool:
         """Whether the best rows for a set of columns may not be allowed."""
         return not self.knows_each or bool(self.each.involves_rows.any())
-
-    @cached_property
-    def on_columns(self) -> ColumnPropagator | None:
-        """Rules out sets of columns, if anything is asked of the columns alone."""
-        system = self.each.on_columns
-        return ColumnPropagator(system) if len(system) else None
-
-    @cached_property
-    def across_rows(self) -> System:
-        """The inequalities that tie several rows with no helper, which prices carry into compiled pricing."""
-        each = self.each
-        return each.subsystem(each.involves_rows & ~each.mentions.auxiliary & (find_single_rows(each) < 0))
 
     def allows_no_block(self, rules: Rules) -> bool:
         """Whether a moment's work shows that the inequalities in the lines and the size limits clash."""

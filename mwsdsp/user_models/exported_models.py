@@ -27,8 +27,8 @@ from mwsdsp.user_models.compact_milp import build_compact_model, check_compact_m
 from mwsdsp.user_models.compact_pyomo import state_in_pyomo
 from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 from mwsdsp.user_models.master import AddedConstraints
-from mwsdsp.user_models.pricing.solver_models import as_extension, separate_solve_item
 from mwsdsp.user_models.problem_reading import read_problem
+from mwsdsp.user_models.solver_models import as_extension, separate_solve_item
 from mwsdsp.user_models.sources import Plugins
 from mwsdsp.user_models.unread_master import build_users_master
 

@@ -26,6 +26,7 @@ from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.user_models.bare_problem import bare_problem_slices
 from mwsdsp.user_models.compact_milp import COMPACT, compact_model_slices, has_at_most_nonzeros
+from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
 
 
@@ -144,8 +145,8 @@ def _build_branch_and_price(name: str, context: PartContext) -> Iterator[Part]:
             yield from exact_slices(run, pricing_time_limit)
 
     kernels = list_branch_and_price_kernels(run)
-    if problem.helpers or problem.propagator:
-        kernels += ["adjust_sets", "bound_sets"]
+    if problem.auxiliary or problem.propagator:
+        kernels += ROW_SUBPROBLEM_KERNELS
     yield Part(name, start, Aim.BOUND, WEIGHTS.proof, kernels=kernels, is_awaited=is_awaited)
 
 

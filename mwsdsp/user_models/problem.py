@@ -42,7 +42,7 @@ class Modelled(Problem):
         Whether the best rows for a set of columns may not be allowed.
     propagator
         The side constraints that rule out column sets, if there are any.
-    helpers
+    auxiliary
         The auxiliary variables of the pricing model and its constraints on single rows, if there are any.
     enumerated_sets
         All the column sets that may be allowed, packed into bits, once they have been found to be few.
@@ -53,7 +53,7 @@ class Modelled(Problem):
     conditions: Conditions
     ties_rows: bool = field(init=False)
     propagator: ColumnPropagator | None = field(init=False)
-    helpers: AuxiliaryGain | None = field(init=False)
+    auxiliary: AuxiliaryGain | None = field(init=False)
     enumerated_sets: np.ndarray | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
@@ -61,15 +61,18 @@ class Modelled(Problem):
         conditions = self.conditions
         stated = self.reading.stated_terms
         each = conditions.each
-        helpers = AuxiliaryGain(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
+        auxiliary = AuxiliaryGain(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
+        propagator = None
+        if each.on_columns:
+            propagator = ColumnPropagator(each.on_columns)
         vars(self).update(
             has_local_search=False,
             is_certifiable=False,
             can_judge_blocks=conditions.knows_each,
             allows_every_block=conditions.knows_each and not (own.pricing or own.minizinc),
             ties_rows=conditions.ties_rows,
-            propagator=conditions.on_columns,
-            helpers=helpers if helpers.is_piece.any() or each.gains.any() or stated else None,
+            propagator=propagator,
+            auxiliary=auxiliary if auxiliary.is_in_subproblem.any() or each.gains.any() or stated else None,
         )
         if not self.allows_empty:
             worst = self._worst_gains(conditions.together) + self.k * self._worst_gains(each)
@@ -109,7 +112,7 @@ class Modelled(Problem):
 
     @property
     def solver_models(self) -> str:
-        return "mwsdsp.user_models.pricing.solver_models:ExtendedSolverModels"
+        return "mwsdsp.user_models.solver_models:ExtendedSolverModels"
 
     @property
     def can_branch(self) -> bool:
@@ -158,7 +161,7 @@ class Modelled(Problem):
         return replace(self, conditions=self.conditions.barring(rejected, answer))
 
     def charge(self, block: Block) -> float:
-        return super().charge(block) - (self.helpers.gain(block) if self.helpers else 0.0)
+        return super().charge(block) - (self.auxiliary.gain(block) if self.auxiliary else 0.0)
 
     def _master_gain(self, blocks: Sequence[Block]) -> float:
         worth = self.conditions.worth_together(blocks) if self.conditions.together.gains.any() else 0.0
@@ -168,7 +171,7 @@ class Modelled(Problem):
         return super().total(blocks) + self._master_gain(blocks)  # type: ignore[safe-super]
 
     def auxiliary_gain(self, blocks: Sequence[Block]) -> float:
-        return self._master_gain(blocks) + (sum(map(self.helpers.gain, blocks)) if self.helpers else 0.0)
+        return self._master_gain(blocks) + (sum(map(self.auxiliary.gain, blocks)) if self.auxiliary else 0.0)
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
         added = self.reading.added_by_terms(list(map(self.lift, blocks)))
@@ -193,7 +196,7 @@ class Modelled(Problem):
 
     @cached_property
     def largest(self) -> float:
-        """If nothing gains but the helpers, or an answer may have to lose, the losses set the scale too."""
+        """If only auxiliary variables gain, or an answer may have to lose, the losses set the scale too."""
         cost = max(self.rules.row_cost, self.rules.column_cost)
         bonus = self.max_bonus - self._max_bonus_from_fees()
         largest = max(self._largest_weight_or_reward(), max(bonus, cost) / self.weights.size)
@@ -216,11 +219,11 @@ class Modelled(Problem):
 
     @property
     def descent(self) -> str:
-        return "mwsdsp.user_models.pricing.dual_descent:ModelledDescent"
+        return "mwsdsp.user_models.exact.dual_descent:ModelledDescent"
 
     @property
     def needs_solver(self) -> bool:
-        return self.ties_rows or self.helpers is not None
+        return self.ties_rows or self.auxiliary is not None
 
     @property
     def has_few_column_sets(self) -> bool:
@@ -228,10 +231,10 @@ class Modelled(Problem):
 
     def enumerate_column_sets(self, kernels: Kernels) -> None:
         """Enumerate the column sets that the pricing model allows, if they are few, for exact pricing."""
-        if not (self.propagator or self.helpers):
+        if not (self.propagator or self.auxiliary):
             return
         max_sets = PRICING.max_enumerated_sets
-        if self.helpers or self.conditions.each.low.size:  # The bounds of a pruned search are then weak.
+        if self.auxiliary or self.conditions.each.low.size:  # The bounds of a pruned search are then weak.
             affordable_sets = PRICING.max_enumerated_cells // self.shape[0]
             max_sets = min(PRICING.max_enumerated_sets_if_hidden, affordable_sets)
         propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
@@ -246,7 +249,7 @@ class Modelled(Problem):
             ties_rows=self.ties_rows,
             menu=self.enumerated_sets,
             propagator=self.propagator,
-            helpers=self.helpers,
+            helpers=self.auxiliary,
         )
         return ModelledPricing(**arguments)
 

@@ -1,1 +1,1 @@
-"""What compiled pricing and the pricing solver get to know of a user's models."""
+"""What compiled pricing gets to know of a user's models."""

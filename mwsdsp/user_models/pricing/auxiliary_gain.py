@@ -31,7 +31,7 @@ class AuxiliaryGain:
     ----------
     each
         The inequalities on each submatrix.
-    is_piece
+    is_in_subproblem
         Which of them belong to a row subproblem: they concern one row, or the columns and what those gain.
     stated
         The linear terms of a MiniZinc solve item, in the user's orientation and the problem's units.
@@ -42,7 +42,7 @@ class AuxiliaryGain:
         self._conditions = conditions
         self.each = each
         self.stated = stated
-        self.is_piece = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
+        self.is_in_subproblem = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
         self.fit_planes([])
 
     def gain(self, block: Block) -> float:
@@ -57,27 +57,31 @@ class AuxiliaryGain:
     @property
     def is_separable(self) -> bool:
         """Whether the row subproblems are all that the model asks of the rows."""
-        return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_piece).any()
+        return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_in_subproblem).any()
 
     @cached_property
-    def responder(self) -> RowSubproblemSolver:
+    def subproblem_solver(self) -> RowSubproblemSolver:
         """The solver of the row subproblems."""
-        return RowSubproblemSolver(self.each.subsystem(self.is_piece))
+        return RowSubproblemSolver(self.each.subsystem(self.is_in_subproblem))
 
     def relax(self, is_listed: bool) -> tuple[ByKind, RowSubproblemSolver | None]:
         """Return a plane, and if the sets are listed, the solver for the subproblems that it leaves out.
 
         The plane is given as prices, whose sum for any allowed block is at most minus its gain.
         """
-        if is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS):
-            return self._plane_beside_subproblems, self.responder
+        if (
+            is_listed
+            and self.is_in_subproblem.any()
+            and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS)
+        ):
+            return self._plane_beside_subproblems, self.subproblem_solver
         return self._plane, None
 
     def fit_planes(self, blocks: Sequence[Block]) -> None:
         """Choose the planes that are tightest at the mean of these allowed ``blocks``."""
         involves_gains = self.each.involves_gains
         self._plane = self._fit_plane(self.each.subsystem(involves_gains), blocks)
-        beside_subproblems = self.each.subsystem(involves_gains & ~self.is_piece)
+        beside_subproblems = self.each.subsystem(involves_gains & ~self.is_in_subproblem)
         self._plane_beside_subproblems = self._fit_plane(beside_subproblems, blocks)
 
     def _fit_plane(self, system: System, blocks: Sequence[Block]) -> ByKind:

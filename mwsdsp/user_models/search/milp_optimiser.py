@@ -162,26 +162,26 @@ class RowOptimiser(MilpOptimiser):
     than the full one, but it is a relaxation, so its answers must be checked.
     """
 
-    responder: RowSubproblemSolver
+    subproblem_solver: RowSubproblemSolver
 
     @classmethod
     def relaxing(cls, full: MilpOptimiser, problem: "Modelled") -> "RowOptimiser | None":
         """Return the relaxation of ``full``, or None if there is none or its kernels are not ready."""
-        helpers = problem.helpers
-        if not (helpers and (helpers.is_piece & helpers.each.involves_rows).any()):
+        auxiliary = problem.auxiliary
+        if not (auxiliary and (auxiliary.is_in_subproblem & auxiliary.each.involves_rows).any()):
             return None
         if not kernel_loader.is_loaded(*ROW_SUBPROBLEM_KERNELS):
             return None
-        data = replace(full.data, pricing=helpers.each.subsystem(~helpers.is_piece))
-        return cls(data, full.solver, full.gap, helpers.responder)
+        data = replace(full.data, pricing=auxiliary.each.subsystem(~auxiliary.is_in_subproblem))
+        return cls(data, full.solver, full.gap, auxiliary.subproblem_solver)
 
     def build_model(self, neighbourhood: Neighbourhood) -> CompactModel:
         """Return the model in which barred and forced rows are fixed. All columns must be fixed."""
         column_sets = neighbourhood.columns == IN
         no_sums = np.zeros(neighbourhood.rows.shape)
-        row_gains, set_gains = self.responder.adjusted(column_sets, no_sums, 0.0, is_lazy=False)
+        row_gains, set_gains = self.subproblem_solver.adjusted(column_sets, no_sums, 0.0, is_lazy=False)
         # Only what a forced row adds depends on the penalty for missing it.
-        penalised_gains, _ = self.responder.adjusted(column_sets, no_sums, 1.0, is_lazy=False)
+        penalised_gains, _ = self.subproblem_solver.adjusted(column_sets, no_sums, 1.0, is_lazy=False)
         row_states = np.where(penalised_gains > row_gains, IN, FREE)
         row_states[np.isneginf(row_gains)] = OUT
         model = CompactModel(self.data, Neighbourhood(row_states, neighbourhood.columns))

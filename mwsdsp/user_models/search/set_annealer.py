@@ -59,8 +59,8 @@ class SetAnnealer:
         self._rng = rng
         self._set_constraints = ColumnPropagator(_constraints_on_one_set(problem)).side_constraints
         self._master = _constraints_on_all_sets(problem)
-        if problem.helpers:
-            self._row_solver = problem.helpers.responder
+        if problem.auxiliary:
+            self._row_solver = problem.auxiliary.subproblem_solver
         else:
             self._row_solver = RowSubproblemSolver(unconstrained(problem.shape))
 

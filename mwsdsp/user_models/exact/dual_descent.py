@@ -17,8 +17,8 @@ from mwsdsp.exact.exact_pricer import ExactPricer
 from mwsdsp.exact.working_set import ApproximatePricing, WorkingSet
 from mwsdsp.problems.duals import DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
-from mwsdsp.user_models.pricing.row_constraints import derive_cell_inequalities
-from mwsdsp.user_models.pricing.working_set import ModelledWorkingSet, SubproblemPricing
+from mwsdsp.user_models.exact.working_set import ModelledWorkingSet, SubproblemPricing
+from mwsdsp.user_models.pricing.row_constraints import derive_cell_inequalities, find_single_rows
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import ByKind, System
 from mwsdsp.user_models.use_limits import gates_of
@@ -62,9 +62,11 @@ class ModelledDescent(DualDescent):
     def _collect_priced_inequalities(self) -> System:
         """Return the inequalities that get multipliers. Listed sets need none for those of single rows."""
         conditions = self._problem.conditions
-        system = conditions.across_rows
+        each = conditions.each
+        spans_rows = each.involves_rows & (find_single_rows(each) < 0)
+        system = each.subsystem(spans_rows & ~each.mentions.auxiliary)
         if not self._is_listed:
-            system = system.combined_with(derive_cell_inequalities(conditions.each))
+            system = system.combined_with(derive_cell_inequalities(each))
         return system.combined_with(conditions.together)
 
     def _create_working_set(self) -> WorkingSet:
@@ -114,7 +116,7 @@ class ModelledDescent(DualDescent):
         pricing = super()._approximate_pricing()
         if self._system:
             pricing = _add_charges(pricing, self._system.prices(self._duals[MODELS]))
-        auxiliary = self._problem.helpers
+        auxiliary = self._problem.auxiliary
         if not auxiliary:
             return pricing
         unit = self._problem.largest
@@ -155,8 +157,8 @@ class ModelledDescent(DualDescent):
     # The steps.
 
     def descend(self, steps: int) -> Iterator[None]:
-        if self._problem.helpers:
-            self._problem.helpers.fit_planes(self._run.solution)
+        if self._problem.auxiliary:
+            self._problem.auxiliary.fit_planes(self._run.solution)
         yield from super().descend(steps)
 
     def _choose_auxiliary_softly(self, temperature: float) -> Floats:

@@ -43,7 +43,7 @@ class ModelledWorkingSet(WorkingSet):
     def __init__(self, run: Run, rng: np.random.Generator) -> None:
         super().__init__(run, rng)
         problem = as_modelled(run.problem)
-        self._propagator = problem.conditions.on_columns
+        self._propagator = problem.propagator
         self._enumerated_sets = problem.enumerated_sets
         if self._propagator:  # A single column may break the side constraints.
             self.sets = self.sets[:0]

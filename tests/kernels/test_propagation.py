@@ -21,11 +21,11 @@ def all_sets(count):
     return np.array(list(itertools.product([False, True], repeat=count)))
 
 
-def guarded(factors, limits, most=1):
-    """The guard ``factors @ x <= limits`` for whole x from 0 to ``most``, and room for its ranges."""
+def side_constraints(factors, limits, most=1):
+    """The constraints ``factors @ x <= limits`` for integer x from 0 to ``most``, and their domains."""
     by_line, by_variable = sparse.csr_array(factors), sparse.csc_array(factors)
     count = by_line.shape[1]
-    guard = SideConstraints(
+    constraints = SideConstraints(
         starts=by_line.indptr.astype(np.int64),
         variables=by_line.indices.astype(np.int64),
         coefficients=by_line.data.astype(float),
@@ -37,7 +37,7 @@ def guarded(factors, limits, most=1):
         is_integer=np.ones(count, bool),
         gains=np.zeros(count),
     )
-    return guard, Domains.of(guard)
+    return constraints, Domains.of(constraints)
 
 
 def survives(factors, limits, left):
@@ -58,7 +58,7 @@ def test_screening_rules_out_what_plain_propagation_does_and_nothing_allowed(ker
     rng = np.random.default_rng(seed)
     factors, limits = rng.integers(-3, 4, (6, 7)) * (rng.random((6, 7)) < 0.6), rng.integers(0, 3, 6)
     order, sets, verdicts = rng.permutation(7)[:decided], all_sets(decided), np.zeros(2**decided, bool)
-    kernels.screen(*guarded(factors, limits), order, sets, verdicts)
+    kernels.screen(*side_constraints(factors, limits), order, sets, verdicts)
     allowed = all_sets(7)[(all_sets(7) @ factors.T <= limits).all(axis=1)]
     for each, verdict in zip(sets, verdicts, strict=True):
         values = dict(zip(order, map(int, each), strict=True))
@@ -96,9 +96,13 @@ def test_a_climb_is_a_plain_tabu_search_in_which_tied_columns_move_together(
     scratch = sums, np.zeros(count, np.int64), np.zeros(count, bool), trial_sums
     path, values = np.zeros((steps + 1, count), bool), np.zeros(steps + 1, np.float32)
     path[0, -5:] = True
-    guard = guarded(np.vstack([ties, -ties]), np.zeros(2 * pairs))
+    constraints = side_constraints(np.vstack([ties, -ties]), np.zeros(2 * pairs))
     kernels.run_tabu_search(
-        TabuSearchState(columns, prices, start, least, most, *scratch), *guard, np.array([seed]), path, values
+        TabuSearchState(columns, prices, start, least, most, *scratch),
+        *constraints,
+        np.array([seed]),
+        path,
+        values,
     )
 
     def value(taken):
@@ -146,17 +150,17 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
     state = set_annealing(np.random.default_rng(seed), 2, 4, 12, exclusive_rows)
     # A set has at most one of columns 0 and 1, and column 3 if it has column 2.
     factors, limits = np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [1, 0]
-    master = guarded(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
+    master = side_constraints(np.array([[1, 1, 1, 1, 0]]), [most_uses], most=2)
     room = ResponseWorkspace.empty(*state.row_gains.shape)
     builder = SystemBuilder((12, 4), for_each=True)
     builder.require({builder.row(0): 1, builder.column(0): 1}, -np.inf, 1, "apart")
-    responder = RowSubproblemSolver(builder.build())
+    solver = RowSubproblemSolver(builder.build())
     kernels.anneal_sets(
         state,
-        responder.subproblems,
-        responder.new_workspace(),
+        solver.subproblems,
+        solver.new_workspace(),
         room,
-        *guarded(factors, limits),
+        *side_constraints(factors, limits),
         *master,
         np.array([seed]),
         3000,
@@ -176,7 +180,7 @@ def test_annealing_sets_finds_the_best_that_both_models_allow(kernels, seed, exc
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
+def test_the_row_subproblems_give_each_set_its_best_rows_and_auxiliary_values(kernels, seed):
     """Each row has two small integers in two inequalities, and so have the columns."""
     rng, rows, count = np.random.default_rng(seed), 3, 4
     loads, factors = rng.integers(-1, 3, (rows + 1, 2, count + 1)), rng.integers(-2, 3, (rows + 1, 2, 2)) | 1
@@ -187,38 +191,45 @@ def test_the_pieces_give_each_set_its_best_rows_and_helpers(kernels, seed):
         rng.normal(size=(count, rows)),
     )
     builder, objective = SystemBuilder((rows, count), for_each=True), {}
-    for piece in range(rows + 1):
+    for subproblem in range(rows + 1):
         own = [builder.add_auxiliary(0, 2, True) for _ in range(2)]
-        places = [*own, *map(builder.column, range(count)), *([builder.row(piece)] if piece < rows else [])]
-        objective |= dict(zip(own, gains[piece], strict=True))
+        places = [
+            *own,
+            *map(builder.column, range(count)),
+            *([builder.row(subproblem)] if subproblem < rows else []),
+        ]
+        objective |= dict(zip(own, gains[subproblem], strict=True))
         for line in range(2):
-            terms = dict(zip(places, [*factors[piece, line], *loads[piece, line]], strict=False))
-            builder.require(terms, -np.inf, limits[piece, line], "")
+            terms = dict(zip(places, [*factors[subproblem, line], *loads[subproblem, line]], strict=False))
+            builder.require(terms, -np.inf, limits[subproblem, line], "")
     builder.maximise(objective)
 
-    def worth(piece, columns, is_taken):
-        room = limits[piece] - loads[piece] @ [*columns, is_taken]
+    def worth(subproblem, columns, is_taken):
+        room = limits[subproblem] - loads[subproblem] @ [*columns, is_taken]
         values = map(np.array, itertools.product(range(3), repeat=2))
-        return max((gains[piece] @ x for x in values if (factors[piece] @ x <= room).all()), default=-np.inf)
+        return max(
+            (gains[subproblem] @ x for x in values if (factors[subproblem] @ x <= room).all()),
+            default=-np.inf,
+        )
 
     sets, system = all_sets(count), builder.build()
-    responder = RowSubproblemSolver(system.subsystem(np.ones(len(system), bool)))
+    solver = RowSubproblemSolver(system.subsystem(np.ones(len(system), bool)))
     best = [
         worth(rows, one, 0)
         + sum(max(worth(i, one, 1) + one @ weights[:, i], worth(i, one, 0)) for i in range(rows))
         for one in sets
     ]
-    adjusted, constants = responder.adjusted(sets, sets @ weights)
+    adjusted, constants = solver.adjusted(sets, sets @ weights)
     assert np.maximum(adjusted, 0).sum(axis=1) + constants == pytest.approx(best)
-    bounds = responder.bounds(np.packbits(sets, axis=1), weights, np.zeros(rows), np.ones(count))
+    bounds = solver.bounds(np.packbits(sets, axis=1), weights, np.zeros(rows), np.ones(count))
     assert bounds == pytest.approx(best - sets.sum(axis=1))
 
 
 @SEEDS
-def test_listing_gives_the_sets_of_fit_size_that_keep_the_guard(kernels, seed):
+def test_listing_gives_the_sets_of_fit_size_that_keep_the_side_constraints(kernels, seed):
     factors, limits = np.random.default_rng(seed).integers(-1, 3, (2, 10)) * (np.arange(10) < 6), [2, 3]
-    (guard, _), packed = guarded(factors, limits), np.zeros((1000, 2), np.uint8)
-    arguments = guard, Domains.of(guard, 7), np.arange(10), (2, 4)
+    (constraints, _), packed = side_constraints(factors, limits), np.zeros((1000, 2), np.uint8)
+    arguments = constraints, Domains.of(constraints, 7), np.arange(10), (2, 4)
     found = kernels.list_sets(*arguments, 10**6, np.zeros(10, np.int64), packed)
     wanted = [one.tolist() for one in all_sets(10) if 2 <= one.sum() <= 4 and (factors @ one <= limits).all()]
     assert sorted(unpack_sets(packed[:found], 10).tolist()) == wanted

@@ -15,6 +15,7 @@ from mwsdsp.pricing.minizinc_model import SolveItem
 from mwsdsp.pricing.mip_model import Extension, build_pricing_task
 from mwsdsp.pricing.solver_models import SolverModels
 from mwsdsp.problems.subproblem import PricingProblem
+from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import System
 
@@ -33,7 +34,7 @@ class ExtendedSolverModels(SolverModels):
             return super().solve_in_minizinc(problem, listing)
         if modelled.transposed:
             problem = replace(problem.transposed(), ties_rows=True)
-        problem, solve_item = separate_solve_item(problem, modelled.helpers, modelled.scale)
+        problem, solve_item = separate_solve_item(problem, modelled.auxiliary, modelled.scale)
         row_sets, column_sets, bound = self._call_minizinc(
             problem, listing, modelled.minizinc.user, solve_item
         )
@@ -75,17 +76,17 @@ def _add_system(system: System, m: Any) -> None:
 
 
 def separate_solve_item(
-    problem: PricingProblem, helpers: Any, scale: float
+    problem: PricingProblem, auxiliary: AuxiliaryGain | None, scale: float
 ) -> tuple[PricingProblem, SolveItem | None]:
     """Take out of the profits and prices what MiniZinc will count by itself, in the user's solve item.
 
     The most that the item can add becomes the problem's constant. What it can take away does not matter,
     however wide its variables' domains are, since a candidate must beat the threshold.
     """
-    if not helpers or not helpers.stated:
+    if not auxiliary or not auxiliary.stated:
         return problem, None
-    terms = helpers.stated.prices(np.ones(1))
-    max_added = float(helpers.stated.matrix.maximum(0).sum()) + max(helpers.each.max_gain, 0)
+    terms = auxiliary.stated.prices(np.ones(1))
+    max_added = float(auxiliary.stated.matrix.maximum(0).sum()) + max(auxiliary.each.max_gain, 0)
     problem = replace(
         problem,
         profits=problem.profits - terms.cells,

@@ -1,0 +1,1 @@
+"""The dual descent and its working set under a user's models."""
