@@ -62,6 +62,9 @@ class ExportedUserModels(ExportedModels):
             f"The compact model of {' and '.join(self._models.names)} for {subject}.",
             "takes_row(i_k) and takes_col(j_k) say whether submatrix k takes a line, if used(k) is 1.",
         ]
+        nonlinear = problem.conditions.each.nonlinear
+        if nonlinear and not nonlinear.is_estimate_exact:
+            notes.append("A submatrix's value is not linear, so this model only over-estimates it.")
         return model, notes
 
     def build_master(self, state: Round, relaxed: bool) -> tuple[Any, list[str]]:

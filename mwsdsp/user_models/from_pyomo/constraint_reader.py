@@ -5,7 +5,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.core import expr as nodes
+from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
 
 from mwsdsp.errors import InputError
@@ -15,6 +18,11 @@ from mwsdsp.user_models.from_pyomo.transformations import active
 from mwsdsp.user_models.system import SystemBuilder
 
 Terms = Mapping[int, float]
+
+#: The classes of plain numbers, of sums and of products in an expression.
+NUMBERS = (int, float, np.int64, np.float64)
+SUMS = (nodes.LinearExpression, nodes.SumExpression)
+PRODUCTS = (nodes.MonomialTermExpression, nodes.ProductExpression)
 
 
 class PyomoReader:
@@ -91,6 +99,38 @@ class PyomoReader:
         """
         if self._deadline.expired():
             raise TimeoutError
+        terms: dict[int, float] = {}
+        constant = self._add_sum([expression], 1.0, terms, owner)
+        if not math.isfinite(constant + sum(terms.values())):
+            raise self.refusal(owner, "has a number that is not finite")
+        return terms, float(constant)
+
+    def _add_sum(self, summands: Iterable[Any], factor: float, terms: dict[int, float], owner: Any) -> float:
+        """Add a multiple of the ``summands`` to the ``terms``, and return its constant.
+
+        Most expressions are nested sums of multiples of variables. Pyomo takes far longer over those.
+        """
+        constant = 0.0
+        for node in summands:
+            kind = node.__class__
+            if kind is VarData and not node.fixed:
+                for index, coefficient in self._meaning(node).items():
+                    terms[index] = terms.get(index, 0.0) + factor * coefficient
+            elif kind in NUMBERS:
+                constant += factor * node
+            elif kind in SUMS:
+                constant += self._add_sum(node.args, factor, terms, owner)
+            elif kind is nodes.NegationExpression:
+                constant += self._add_sum(node.args, -factor, terms, owner)
+            elif kind in PRODUCTS and node.args[0].__class__ in NUMBERS and node.args[0]:
+                constant += self._add_sum(node.args[1:], factor * node.args[0], terms, owner)
+            else:
+                constant += self._add_any_expression(node, factor, terms, owner)
+        return constant
+
+    def _add_any_expression(
+        self, expression: Any, factor: float, terms: dict[Any, float], owner: Any
+    ) -> float:
         try:
             form = generate_standard_repn(expression, quadratic=self._for_each)
         except (ValueError, TypeError, ArithmeticError) as error:
@@ -101,15 +141,12 @@ class PyomoReader:
             if self._for_each:
                 fault += "; the one product allowed in a constraint is of a takes_row and a takes_col"
             raise self.refusal(owner, fault)
-        terms: dict[Any, float] = {}
-        for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
+        for variable, multiple in zip(form.linear_vars, form.linear_coefs, strict=True):
             for index, coefficient in self._meaning(variable).items():
-                terms[index] = terms.get(index, 0.0) + factor * coefficient
-        for product, factor in zip(products, form.quadratic_coefs, strict=True):
-            terms[product] = terms.get(product, 0.0) + factor
-        if not math.isfinite(form.constant + sum(terms.values())):
-            raise self.refusal(owner, "has a number that is not finite")
-        return terms, float(form.constant)
+                terms[index] = terms.get(index, 0.0) + factor * multiple * coefficient
+        for product, multiple in zip(products, form.quadratic_coefs, strict=True):
+            terms[product] = terms.get(product, 0.0) + factor * multiple
+        return float(factor * form.constant)
 
     def _product(self, first: Any, second: Any) -> int | None:
         indices = [*self._meaning(first), *self._meaning(second)]

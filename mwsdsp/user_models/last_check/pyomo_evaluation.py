@@ -47,7 +47,7 @@ class Evaluator:
     def __init__(self) -> None:
         self.open_variables: list[Any] = []
         self._indices: dict[int, int] = {}
-        self._proposed: dict[int, Form] = {}
+        self._known: dict[int, Form] = {}
 
     def form(self, node: Any) -> Form:
         """Evaluate an expression. Integers are exact, so a big M that is switched off leaves no error."""
@@ -60,7 +60,7 @@ class Evaluator:
         if isinstance(node, nodes.Expr_ifExpression):
             condition, if_true, if_false = node.args
             return self.form(if_true if self._holds(condition) else if_false)
-        parts = [self.form(argument) for argument in node.args]
+        parts = [self._known.get(id(argument)) or self.form(argument) for argument in node.args]
         if isinstance(node, nodes.SumExpression):
             return _sum(parts)
         if isinstance(node, nodes.ProductExpression):
@@ -75,9 +75,9 @@ class Evaluator:
 
     def _variable(self, variable: Any) -> Form:
         if variable.fixed:
-            return self.form(variable.value)
-        if id(variable) in self._proposed:
-            return self._proposed[id(variable)]
+            self._known[id(variable)] = self.form(variable.value)
+        if id(variable) in self._known:
+            return self._known[id(variable)]
         if id(variable) not in self._indices:
             self._indices[id(variable)] = len(self.open_variables)
             self.open_variables.append(variable)
@@ -123,7 +123,7 @@ class Evaluator:
             proposed = Form(float(value), float(error), NO_TERMS)
             if rounds and variable.is_integer():
                 proposed = Form(round(value), 0.0, NO_TERMS)
-            self._proposed[id(variable)] = proposed
+            self._known[id(variable)] = proposed
             variable.set_value(proposed.value, skip_validation=True)
 
 

@@ -26,7 +26,7 @@ from mwsdsp.user_models.linearisation.sums import (
 from mwsdsp.user_models.system import SystemBuilder
 
 #: A definition takes the place of a variable that is used several times if that repeats at most these terms.
-MAX_REPEATED_TERMS = 32
+MAX_REPEATED_TERMS = 128
 
 #: A list of terms or conditions up to this length is short, so it may be repeated for each entry of another.
 SHORT = 4
