@@ -139,7 +139,7 @@ def _build_branch_and_price(name: str, context: PartContext) -> Iterator[Part]:
         if not problem.allows_every_block:
             kernels = kernel_loader.load(run.deadline, "screen", "list_sets")
             if kernels:
-                problem.list_menu(kernels)
+                problem.enumerate_column_sets(kernels)
         if is_awaited or is_within_reach(run):
             yield from exact_slices(run, pricing_time_limit)
 
