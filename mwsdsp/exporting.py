@@ -38,7 +38,7 @@ from mwsdsp.support.package_paths import check_model_folders
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.support.validation import check_choice, validate_integer
 from mwsdsp.user_models.settings import choose_models_to_export, resolve
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 
 # The models are imported where they are used, after `check_model_folders` has found them.
 if TYPE_CHECKING:
@@ -132,12 +132,14 @@ def export(
     if certificate is not None and (model != "pricing" or iteration or config.user_models):
         raise InputError("a certificate gives one pricing problem, with no iteration and no model of yours")
     instance = Instance.of(matrix, reading, preparation)
-    sources = Plugins.of(config, {})
+    sources = ModelSources.of(config, {})
     _check_overwrites_no_model(path, sources.list_files(config))
     resolved = resolve(config.updated({"method": _method_of(model)}), sources)
     config = config.updated({"formulation": resolved.formulation})
     config.rules.check_possible(instance.weights)
-    problem = create_problem(instance.weights, k, False, rules=config.rules, modelled=sources.decides)
+    problem = create_problem(
+        instance.weights, k, False, rules=config.rules, modelled=sources.constrain_solutions
+    )
     models = choose_models_to_export(sources, instance, problem, resolved)
     subject = _describe_problem(problem.shape, k, config)
 

@@ -24,7 +24,7 @@ from mwsdsp.support.validation import validate_positive
 from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
 from mwsdsp.user_models.model_calls import await_model_call
 from mwsdsp.user_models.settings import name_objects
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
 #: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
@@ -178,9 +178,9 @@ def _missing_models(result: Result, config: Config) -> tuple[str, ...]:
     return tuple(missing)
 
 
-def _find_minizinc_solver(plugins: Plugins, config: Config) -> Installation | None:
+def _find_minizinc_solver(sources: ModelSources, config: Config) -> Installation | None:
     """Return the solver for the user's MiniZinc model, or None if there is no such model."""
-    if not plugins.minizinc:
+    if not sources.minizinc:
         return None
     return find_model_installation(config.pricing.solver)
 
@@ -191,19 +191,19 @@ def _check_in_models(
     """Hold the answer against the models among the ``settings``."""
     objects = name_objects(settings)
     config = Config().updated(settings)
-    plugins = Plugins.of(config, objects)
-    for message in plugins.data_warnings():
+    sources = ModelSources.of(config, objects)
+    for message in sources.data_warnings():
         logging.getLogger("mwsdsp").warning(message)
     missing = _missing_models(result, config)
-    if not plugins.decides:
+    if not sources.constrain_solutions:
         return _ModelCheck(missing_models=missing, is_weight=not missing)
-    minizinc_solver = _find_minizinc_solver(plugins, config)
+    minizinc_solver = _find_minizinc_solver(sources, config)
     mip_solver = result.config.get("mip", {}).get("solver") or "highs"
     # A model that is missing may have added to the objective.
     objective = None if missing else result.objective
 
     def confirm_answer() -> Confirmation:
-        own_models = plugins.bound_to(instance, result.k, result.rules, minizinc_solver)
+        own_models = sources.instantiate(instance, result.k, result.rules, minizinc_solver)
         return confirm(own_models, blocks_of(result.submatrices), objective, deadline, mip_solver)
 
     try:

@@ -20,7 +20,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.files import PathLike, read_toml
 from mwsdsp.support.validation import check_choice, validate_integer, validate_positive
 from mwsdsp.user_models.settings import resolve
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 
 LIMIT_KEYS = tuple(field.name for field in fields(Limits))
 STUDY_KEYS = ("instances", "configurations", "settings", "seeds", *LIMIT_KEYS)
@@ -89,7 +89,7 @@ def check_configurations(trials: Iterable[Trial], is_local: bool) -> None:
     configs = {trial.configuration: trial.config for trial in trials if not trial.baseline}
     for name, config in configs.items():
         with _locate_errors(f"configuration {name!r}"):
-            resolved_config = resolve(config, Plugins.of(config, {}))
+            resolved_config = resolve(config, ModelSources.of(config, {}))
             solver_names = {role.solver for role in (config.lp, config.mip, config.pricing) if role.solver}
             if is_local or not solver_names.issubset(SOLVERS):
                 Solvers(resolved_config, Deadline().within(SOLVER_CHECK_SECONDS)).close()

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from mwsdsp.backends.linear import Outcome, Termination
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.config import Role
@@ -16,8 +14,8 @@ from mwsdsp.engine.run import GAP_SAFETY_FACTOR, Run
 from mwsdsp.errors import InputError, ModelTooLargeError
 from mwsdsp.exact.exact_pricer import can_enumerate
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.compact import CompactData, CompactModel, Neighbourhood
-from mwsdsp.user_models.problem import Modelled, as_modelled
+from mwsdsp.user_models.compact import CompactModel, Neighbourhood
+from mwsdsp.user_models.problem import ModelledProblem, as_modelled
 
 SOURCE = "compact-model"
 
@@ -57,41 +55,24 @@ class CompactModelUse:
 COMPACT = CompactModelUse()
 
 
-def describe_compact_model(problem: Modelled) -> CompactData:
-    """Return the data of the problem's compact model."""
-    # A cell that no good solution can afford is better forbidden than a huge coefficient.
-    weights = np.where(problem.finite > problem.weights, -np.inf, problem.weights)
-    row_costs, column_costs = problem.line_costs
-    conditions = problem.conditions
-    return CompactData(
-        weights,
-        row_costs,
-        column_costs,
-        problem.fees.block,
-        problem.rules,
-        conditions.each,
-        conditions.together,
-    )
-
-
-def build_compact_model(problem: Modelled) -> CompactModel:
+def build_compact_model(problem: ModelledProblem) -> CompactModel:
     """Return the compact model in which no line is fixed."""
     neighbourhood = Neighbourhood.all_free(_count_copies(problem), problem.shape)
-    return CompactModel(describe_compact_model(problem), neighbourhood)
+    return CompactModel(problem.user_model.describe_compact_model(problem), neighbourhood)
 
 
-def _count_copies(problem: Modelled) -> int:
+def _count_copies(problem: ModelledProblem) -> int:
     """Return K, or the number of cells if no more disjoint submatrices can exist."""
     if problem.is_additive:
         return min(problem.k, problem.weights.size)
     return problem.k
 
 
-def _estimate_nonzeros(problem: Modelled) -> int:
-    return describe_compact_model(problem).estimate_nonzeros(_count_copies(problem))
+def _estimate_nonzeros(problem: ModelledProblem) -> int:
+    return problem.user_model.describe_compact_model(problem).estimate_nonzeros(_count_copies(problem))
 
 
-def check_compact_model(problem: Modelled, time_limit: float | None) -> None:
+def check_compact_model(problem: ModelledProblem, time_limit: float | None) -> None:
     """Refuse models that have no compact model, or one that could not even be loaded."""
     from mwsdsp.methods.milp import find_size_obstacle
 

@@ -30,21 +30,21 @@ from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 from mwsdsp.user_models.master import AddedConstraints
 from mwsdsp.user_models.problem_reading import read_problem
 from mwsdsp.user_models.solver_models import as_extension, separate_solve_item
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 from mwsdsp.user_models.unread_master import build_users_master
 
 
 class ExportedUserModels(ExportedModels):
     """The models for one problem, with those of the user in them."""
 
-    def __init__(self, sources: Plugins, instance: Instance, problem: Problem, config: Config) -> None:
+    def __init__(self, sources: ModelSources, instance: Instance, problem: Problem, config: Config) -> None:
         super().__init__(problem, config)
         self._sources = sources
         self._instance = instance
         minizinc_solver = None
         if sources.minizinc:
             minizinc_solver = find_model_installation(config.pricing.solver)
-        self._models = sources.bound_to(instance, problem.k, config.rules, minizinc_solver)
+        self._models = sources.instantiate(instance, problem.k, config.rules, minizinc_solver)
 
     def build_milp(self, subject: str) -> tuple[Any, list[str]]:
         """Return the user's formulation, or else the compact model of their pricing model and master."""
@@ -57,7 +57,7 @@ class ExportedUserModels(ExportedModels):
             stock_run = Run(self.problem, config, solvers, time.monotonic(), deadline)
             problem = read_problem(stock_run, self._sources, self._instance, deadline)
             check_compact_model(problem, time_limit=None)
-            nonlinear = problem.conditions.each.nonlinear
+            nonlinear = problem.user_model.each.nonlinear
             if nonlinear and not nonlinear.is_estimate_exact:
                 raise InputError(
                     f"the value of a submatrix in {self._models.names[0]} is not linear, so no LP or MPS file "
@@ -68,7 +68,7 @@ class ExportedUserModels(ExportedModels):
             f"The compact model of {' and '.join(self._models.names)} for {subject}.",
             "takes_row(i_k) and takes_col(j_k) say whether submatrix k takes a line, if used(k) is 1.",
         ]
-        nonlinear = problem.conditions.each.nonlinear
+        nonlinear = problem.user_model.each.nonlinear
         if nonlinear and not nonlinear.is_estimate_exact:
             notes.append("A submatrix's value is not linear, so this model only over-estimates it.")
         return model, notes

@@ -73,7 +73,7 @@ class _ExtendedMaster(RestrictedMaster):
         ranges = self._requirements.ranges
         may_be_infeasible = bool(ranges) or not problem.allows_empty
         penalty = self._requirements.penalty if may_be_infeasible else 0
-        return AddedConstraints.of(problem.conditions.together, self._blocks, penalty, ranges)
+        return AddedConstraints.of(problem.user_model.together, self._blocks, penalty, ranges)
 
     def relax(self, deadline: Deadline) -> Relaxation | None:
         """Solve the LP. Even with no candidates it has duals to give."""

@@ -14,8 +14,8 @@ from mwsdsp.errors import InputError, SolverError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.from_minizinc.pricing_model import PricingReading, read_minizinc
 from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
+from mwsdsp.user_models.instantiated import InstantiatedModels
 from mwsdsp.user_models.last_check.confirmation import confirm
-from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.system import System, unconstrained, variable_slices
 
 #: The share of the time, and the seconds, that MiniZinc may take to compile a model.
@@ -28,7 +28,7 @@ PRINTING_ERROR = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class ModelReading:
-    """What the models say, in the user's orientation and units. `Conditions` has the first four fields.
+    """What the models say, in the user's orientation and units. `UserModel` has the first four fields.
 
     Attributes
     ----------
@@ -74,21 +74,23 @@ class ModelReading:
         return float(added + np.sum(gains.cells * is_covered))
 
 
-def read_models(own: OwnModels, worker: SolverProcess, deadline: Deadline) -> ModelReading:
+def read_models(models: InstantiatedModels, worker: SolverProcess, deadline: Deadline) -> ModelReading:
     """Read the pricing model and the master, and raise an `InputError` for what is not understood."""
-    nothing = unconstrained(own.inputs.weights.shape)
+    nothing = unconstrained(models.inputs.weights.shape)
     reading = ModelReading(nothing, nothing)
-    if own.formulation:
-        return replace(reading, knows_together=False, allows_empty=False, ceiling=own.formulation.ceiling())
-    if own.pricing:
+    if models.formulation:
+        return replace(
+            reading, knows_together=False, allows_empty=False, ceiling=models.formulation.ceiling()
+        )
+    if models.pricing:
         from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 
-        each, terms = read_pricing(own.pricing, own.inputs, deadline)
-        reading = _with_value(replace(reading, each=each), terms, own, own.pricing.name)
-    if own.minizinc:
-        reading = _with_minizinc(reading, _read_in_worker(own.minizinc, worker, deadline), own)
-    if own.master:
-        reading = _with_master(reading, own, deadline)
+        each, terms = read_pricing(models.pricing, models.inputs, deadline)
+        reading = _with_value(replace(reading, each=each), terms, models, models.pricing.name)
+    if models.minizinc:
+        reading = _with_minizinc(reading, _read_in_worker(models.minizinc, worker, deadline), models)
+    if models.master:
+        reading = _with_master(reading, models, deadline)
     return reading
 
 
@@ -102,9 +104,11 @@ def _read_in_worker(model: StandaloneModel, worker: SolverProcess, deadline: Dea
     return readings[-1]
 
 
-def _with_minizinc(reading: ModelReading, pricing: PricingReading, own: OwnModels) -> ModelReading:
-    assert own.minizinc
-    user = own.minizinc.user
+def _with_minizinc(
+    reading: ModelReading, pricing: PricingReading, models: InstantiatedModels
+) -> ModelReading:
+    assert models.minizinc
+    user = models.minizinc.user
     reading = replace(reading, each=pricing.system, remarks=tuple(pricing.warnings))
     if pricing.obstacle and user.has_value:
         raise InputError(f"{pricing.obstacle}, and a solve item needs a model that was read in full")
@@ -119,22 +123,24 @@ def _with_minizinc(reading: ModelReading, pricing: PricingReading, own: OwnModel
     # The compiler keeps nothing of a model that it finds to have no solution, not even its solve item.
     terms = pricing.terms
     if terms and not user.adds_weight:
-        terms = _less_weight(terms, own)
-    return _with_value(replace(reading, stated_terms=pricing.terms), terms, own, user.name)
+        terms = _less_weight(terms, models)
+    return _with_value(replace(reading, stated_terms=pricing.terms), terms, models, user.name)
 
 
-def _less_weight(terms: System, own: OwnModels) -> System:
-    weights = np.nan_to_num(own.inputs.weights, neginf=0).ravel()
+def _less_weight(terms: System, models: InstantiatedModels) -> System:
+    weights = np.nan_to_num(models.inputs.weights, neginf=0).ravel()
     coefficients = terms.matrix.toarray()
     stated = coefficients[0, variable_slices(terms.shape).cells]
     stated[:] = np.where(np.isclose(stated, weights, PRINTING_ERROR, 0), 0, stated - weights)
     return replace(terms, matrix=sparse.csr_array(coefficients))
 
 
-def _with_value(reading: ModelReading, terms: System | None, own: OwnModels, name: str) -> ModelReading:
+def _with_value(
+    reading: ModelReading, terms: System | None, models: InstantiatedModels, name: str
+) -> ModelReading:
     """Add what a pricing model's objective adds to the weight, if a bound can hold for that."""
     _check_gains(reading.each, name)
-    if terms and terms.coefficients.cells.nnz and own.rules.overlap:
+    if terms and terms.coefficients.cells.nnz and models.rules.overlap:
         raise InputError(
             f"{name} changes what a cell is worth, but with --overlap a cell counts once however many "
             "submatrices cover it; change the matrix instead"
@@ -157,13 +163,13 @@ def _check_gains(system: System, name: str) -> None:
     raise InputError(f"{name}: the objective has no limit; {advice}")
 
 
-def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> ModelReading:
-    assert own.master
-    name = own.master.user.name
-    master = own.master.read(deadline)
+def _with_master(reading: ModelReading, models: InstantiatedModels, deadline: Deadline) -> ModelReading:
+    assert models.master
+    name = models.master.user.name
+    master = models.master.read(deadline)
     if master.weight_factor != 1 and reading.pricing_terms:
         raise InputError(
-            f"{name} rescales or replaces total_weight, and {own.names[0]} gives each submatrix a value of "
+            f"{name} rescales or replaces total_weight, and {models.names[0]} gives each submatrix a value of "
             "its own; state the objective in only one of them"
         )
     reading = replace(reading, master_terms=master.terms, remarks=reading.remarks + master.warnings)
@@ -178,6 +184,6 @@ def _with_master(reading: ModelReading, own: OwnModels, deadline: Deadline) -> M
     return replace(
         reading,
         knows_together=False,
-        allows_empty=not confirm(own, [], None, deadline).faults,
+        allows_empty=not confirm(models, [], None, deadline).faults,
         remarks=(*reading.remarks, warning),
     )

@@ -15,9 +15,9 @@ from mwsdsp.problems.duals import NO_PRICES, Prices
 from mwsdsp.problems.kinds import Covering, Packing
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
-from mwsdsp.user_models.conditions import Conditions
+from mwsdsp.user_models.instantiated import InstantiatedModels
+from mwsdsp.user_models.model import UserModel
 from mwsdsp.user_models.model_reading import ModelReading
-from mwsdsp.user_models.own_models import OwnModels
 from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 from mwsdsp.user_models.pricing.pricing_problem import ModelledPricing
@@ -29,14 +29,24 @@ if TYPE_CHECKING:
     from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
     from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
 
+#: Where a solution may lose, "no solution" counts as this many times the largest possible loss. A bound
+#: below the given share of that value shows that there is no solution.
+FLOOR_FACTOR = 2
+LEAST_SHARE_OF_FLOOR = 0.75
+
+
+def _max_loss(system: System) -> float:
+    """Return the most that the auxiliary variables of the ``system`` can take from the objective."""
+    return max(max_activity(-system.gains, system.low, system.high), 0)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Modelled(Problem):
+class ModelledProblem(Problem):
     """Answers for the user's models, and leaves all else to the stock problem that it wraps.
 
     Attributes
     ----------
-    own, reading, conditions
+    models, reading, user_model
         The models, what they were read to say, and their inequalities in this problem's orientation.
     ties_rows
         Whether the best rows for a set of columns may not be allowed.
@@ -48,58 +58,72 @@ class Modelled(Problem):
         All the column sets that may be allowed, packed into bits, once they have been found to be few.
     """
 
-    own: OwnModels
+    models: InstantiatedModels
     reading: ModelReading
-    conditions: Conditions
+    user_model: UserModel
     ties_rows: bool = field(init=False)
     propagator: ColumnPropagator | None = field(init=False)
     auxiliary: AuxiliaryGain | None = field(init=False)
     enumerated_sets: np.ndarray | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
-        own = self.own
-        conditions = self.conditions
-        stated = self.reading.stated_terms
-        each = conditions.each
-        auxiliary = AuxiliaryGain(conditions, stated and replace(stated, matrix=stated.matrix / self.scale))
+        user_model = self.user_model
+        has_pricing_model = bool(self.models.pricing or self.models.minizinc)
         propagator = None
-        if each.on_columns:
-            propagator = ColumnPropagator(each.on_columns)
+        if user_model.each.on_columns:
+            propagator = ColumnPropagator(user_model.each.on_columns)
         vars(self).update(
             has_local_search=False,
             is_certifiable=False,
-            can_judge_blocks=conditions.knows_each,
-            allows_every_block=conditions.knows_each and not (own.pricing or own.minizinc),
-            ties_rows=conditions.ties_rows,
+            can_judge_blocks=user_model.knows_each,
+            allows_every_block=user_model.knows_each and not has_pricing_model,
+            ties_rows=user_model.ties_rows,
             propagator=propagator,
-            auxiliary=auxiliary if auxiliary.is_in_subproblem.any() or each.gains.any() or stated else None,
+            auxiliary=self._create_auxiliary_gain(),
         )
         if not self.allows_empty:
-            worst = self._worst_gains(conditions.together) + self.k * self._worst_gains(each)
-            floor = -2 * (self._losses + np.nan_to_num(worst, posinf=0)) - self.largest
-            vars(self).update(
-                floor=floor, least=-np.inf if worst == np.inf or own.formulation else 0.75 * floor
-            )
+            self._lower_floor()
+
+    def _create_auxiliary_gain(self) -> AuxiliaryGain | None:
+        """Return what evaluates the pricing model's auxiliary variables, or None if they never matter."""
+        stated_terms = self.reading.stated_terms
+        if stated_terms:
+            stated_terms = replace(stated_terms, matrix=stated_terms.matrix / self.scale)
+        auxiliary = AuxiliaryGain(self.user_model, stated_terms)
+        if auxiliary.is_in_subproblem.any() or self.user_model.each.gains.any() or stated_terms:
+            return auxiliary
+        return None
+
+    def _lower_floor(self) -> None:
+        """Put the value that stands for "no solution" well below that of any solution, which may lose."""
+        user_model = self.user_model
+        auxiliary_loss = _max_loss(user_model.together) + self.k * _max_loss(user_model.each)
+        finite_loss = self._losses + np.nan_to_num(auxiliary_loss, posinf=0)
+        floor = -FLOOR_FACTOR * finite_loss - self.largest
+        least = LEAST_SHARE_OF_FLOOR * floor
+        if auxiliary_loss == np.inf or self.formulation:
+            least = -np.inf
+        vars(self).update(floor=floor, least=least)
 
     @property
     def knows_each(self) -> bool:
         """Whether the reading holds all that is asked of a block."""
-        return self.conditions.knows_each
+        return self.user_model.knows_each
 
     @property
     def knows_together(self) -> bool:
         """Whether the reading holds all that is asked of the blocks together."""
-        return self.conditions.knows_together
+        return self.user_model.knows_together
 
     @property
     def minizinc(self) -> "StandaloneModel | None":
         """The user's MiniZinc pricing model, if there is one."""
-        return self.own.minizinc
+        return self.models.minizinc
 
     @property
     def formulation(self) -> "UserFormulation | None":
         """The user's MILP for all K submatrices, if there is one."""
-        return self.own.formulation
+        return self.models.formulation
 
     @cached_property
     def has_own_objective(self) -> bool:
@@ -107,7 +131,7 @@ class Modelled(Problem):
         if self.reading.ceiling is not None:
             return True
         terms = self.reading.terms
-        has_gains = self.conditions.each.gains.any() or self.conditions.together.gains.any()
+        has_gains = self.user_model.each.gains.any() or self.user_model.together.gains.any()
         return bool(terms and (terms.matrix.nnz or self.offset or has_gains))
 
     @property
@@ -120,7 +144,7 @@ class Modelled(Problem):
 
     @property
     def is_one_pricing(self) -> bool:
-        return super().is_one_pricing and not self.own.master
+        return super().is_one_pricing and not self.models.master
 
     @property
     def favours_maximal(self) -> bool:
@@ -136,11 +160,7 @@ class Modelled(Problem):
 
     @property
     def merges_rows(self) -> bool:
-        return not (self.ties_rows or self.own.master or self.has_own_objective)
-
-    @staticmethod
-    def _worst_gains(system: System) -> float:
-        return max(max_activity(-system.gains, system.low, system.high), 0)
+        return not (self.ties_rows or self.models.master or self.has_own_objective)
 
     @cached_property
     def _losses(self) -> float:
@@ -151,27 +171,35 @@ class Modelled(Problem):
         )
 
     @staticmethod
-    def around(stock: Problem, **models: Any) -> "Modelled":
-        """The ``stock`` problem under the ``models``, which are the fields of this class."""
+    def around(stock: Problem, **models: Any) -> "ModelledProblem":
+        """Return the ``stock`` problem under the ``models``, which are the fields of this class."""
         kind = ModelledPacking if stock.is_additive else ModelledCovering
         return kind(**{each.name: getattr(stock, each.name) for each in fields(stock)}, **models)
 
     def barring(self, rejected: Sequence[Block], answer: Sequence[Block]) -> Self:
-        """The same without the ``rejected`` blocks, and without that whole ``answer``."""
-        return replace(self, conditions=self.conditions.barring(rejected, answer))
+        """Return this problem without the ``rejected`` blocks, and without that whole ``answer``."""
+        return replace(self, user_model=self.user_model.barring(rejected, answer))
 
     def charge(self, block: Block) -> float:
         return super().charge(block) - (self.auxiliary.gain(block) if self.auxiliary else 0.0)
 
     def _master_gain(self, blocks: Sequence[Block]) -> float:
-        worth = self.conditions.worth_together(blocks) if self.conditions.together.gains.any() else 0.0
-        return worth if worth and worth > -np.inf else 0.0
+        """Return what the master's auxiliary variables add, or zero if the solution is not allowed."""
+        if not self.user_model.together.gains.any():
+            return 0.0
+        worth = self.user_model.worth_together(blocks)
+        if worth is None or worth == -np.inf:
+            return 0.0
+        return worth
 
     def total(self, blocks: Sequence[Block]) -> float:
         return super().total(blocks) + self._master_gain(blocks)  # type: ignore[safe-super]
 
     def auxiliary_gain(self, blocks: Sequence[Block]) -> float:
-        return self._master_gain(blocks) + (sum(map(self.auxiliary.gain, blocks)) if self.auxiliary else 0.0)
+        gain = self._master_gain(blocks)
+        if self.auxiliary:
+            gain += sum(self.auxiliary.gain(block) for block in blocks)
+        return gain
 
     def bonus(self, blocks: Sequence[Block], found: float) -> float | None:
         added = self.reading.added_by_terms(list(map(self.lift, blocks)))
@@ -181,7 +209,7 @@ class Modelled(Problem):
     def max_bonus(self) -> float:
         return (
             self._max_bonus_from_fees()
-            + self.k * max(self.conditions.each.max_gain, 0)
+            + self.k * max(self.user_model.each.max_gain, 0)
             + self.base_prices.dual_constant
         )
 
@@ -207,7 +235,7 @@ class Modelled(Problem):
 
     @property
     def base_prices(self) -> Prices:
-        return Prices(block=self.fees.block, dual_constant=max(self.conditions.together.max_gain, 0))
+        return Prices(block=self.fees.block, dual_constant=max(self.user_model.together.max_gain, 0))
 
     def prices_for(self, system: System, multipliers: Floats, extra_gains: Any = 0.0) -> tuple[Prices, Any]:
         """Return what the ``multipliers`` of a ``system`` add to the `base_prices` and to the cells.
@@ -234,7 +262,7 @@ class Modelled(Problem):
         if not (self.propagator or self.auxiliary):
             return
         max_sets = PRICING.max_enumerated_sets
-        if self.auxiliary or self.conditions.each.low.size:  # The bounds of a pruned search are then weak.
+        if self.auxiliary or self.user_model.each.low.size:  # The bounds of a pruned search are then weak.
             affordable_sets = PRICING.max_enumerated_cells // self.shape[0]
             max_sets = min(PRICING.max_enumerated_sets_if_hidden, affordable_sets)
         propagator = self.propagator or ColumnPropagator(unconstrained(self.shape))
@@ -256,7 +284,7 @@ class Modelled(Problem):
     def search_core(self, run: Run, pricing: PricingProblem) -> list[Block] | None:
         if self.allows_every_block:
             return None
-        return alternate_allowed_sides(run, pricing, self.conditions.each)
+        return alternate_allowed_sides(run, pricing, self.user_model.each)
 
     def choose_rows(self, run: Run, sets: Mask, target: float, source: str) -> float:
         return offer_allowed_rows(run, self, sets, target, source)
@@ -272,50 +300,54 @@ class Modelled(Problem):
     @cached_property
     def allows_empty(self) -> bool:
         return self.reading.allows_empty and (
-            not self.knows_together or self.conditions.worth_together([]) == 0
+            not self.knows_together or self.user_model.worth_together([]) == 0
         )
 
     def clean_solution(self, blocks: Iterable[Block]) -> list[Block]:
         """Trimming a block could break the user's pricing, and dropping one their master."""
         kept = list(filter(self.rules.admits, blocks))
-        return kept if self.own.master or self.formulation else self.drop_useless_blocks(kept)
+        return kept if self.models.master or self.formulation else self.drop_useless_blocks(kept)
 
     def verdict(self, block: Block) -> bool | None:
-        return None if (worth := self.conditions.worth(block)) is None else worth > -np.inf
+        worth = self.user_model.worth(block)
+        if worth is None:
+            return None
+        return worth > -np.inf
 
     def allows_together(self, blocks: Sequence[Block]) -> bool:
-        return (worth := self.conditions.worth_together(blocks)) is not None and worth > -np.inf
+        worth = self.user_model.worth_together(blocks)
+        return worth is not None and worth > -np.inf
 
     def is_barred(self, blocks: Sequence[Block]) -> bool:
-        return self.conditions.is_barred(blocks)
+        return self.user_model.is_barred(blocks)
 
     def mark_allowed(self, blocks: Iterable[Block]) -> None:
-        self.conditions.mark_allowed(blocks)
+        self.user_model.mark_allowed(blocks)
 
 
-class ModelledPacking(Modelled, Packing):
+class ModelledPacking(ModelledProblem, Packing):
     """Disjoint blocks under the user's models."""
 
     @property
     def master(self) -> str:
         if not self.knows_together:
             return "mwsdsp.user_models.unread_master:UnreadMaster"
-        if self.conditions.together:
+        if self.user_model.together:
             return "mwsdsp.user_models.master:ExtendedPackingMaster"
         return super().master
 
 
-class ModelledCovering(Modelled, Covering):
+class ModelledCovering(ModelledProblem, Covering):
     """Overlapping blocks under the user's models."""
 
     @property
     def master(self) -> str:
-        if self.conditions.together:
+        if self.user_model.together:
             return "mwsdsp.user_models.master:ExtendedCoveringMaster"
         return super().master
 
 
-def as_modelled(problem: Problem) -> Modelled:
-    """For an algorithm that suits only a problem under the user's models."""
-    assert isinstance(problem, Modelled)
+def as_modelled(problem: Problem) -> ModelledProblem:
+    """Return the ``problem`` with its full type, for an algorithm that runs only under a user's models."""
+    assert isinstance(problem, ModelledProblem)
     return problem

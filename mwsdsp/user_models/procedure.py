@@ -24,7 +24,7 @@ from mwsdsp.user_models.parts import PART_KINDS
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.problem_reading import read_problem
 from mwsdsp.user_models.run import ModelledRun, find_latest_end
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 
 #: The last check takes about as long as reading. That time is kept back from the search, up to this share
 #: of what is left. The check of a MiniZinc model is quicker, since nothing is made linear for it.
@@ -38,7 +38,7 @@ VARIATION_ROUNDS = 30
 class ModelledProcedure(Procedure):
     """The procedure in which a solution counts only if the user's models accept it."""
 
-    def __init__(self, config: Config, sources: Plugins, progress: ProgressCallback | None) -> None:
+    def __init__(self, config: Config, sources: ModelSources, progress: ProgressCallback | None) -> None:
         super().__init__(config, sources.hooks, progress)
         self._sources = sources
         self._start: list[Block] = []

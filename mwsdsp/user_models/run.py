@@ -84,7 +84,7 @@ class ModelledRun(Run):
         deadline = Deadline(min(latest_end, time.monotonic() + MAX_CHECK_SECONDS))
         blocks = [problem.lift(block) for block in answer.blocks]
         objective = problem.in_user_units(answer.value)
-        check = partial(confirm, problem.own, blocks, objective, deadline, self.solvers.mip.name)
+        check = partial(confirm, problem.models, blocks, objective, deadline, self.solvers.mip.name)
         with signal_scope() as signals:
             try:
                 return await_model_call(check, deadline, _stop_after_signal(signals, deadline))

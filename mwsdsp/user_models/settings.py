@@ -12,7 +12,7 @@ from mwsdsp.methods.procedure import Procedure, ProgressCallback
 from mwsdsp.problems.base import Problem
 from mwsdsp.support.registry import MODEL_STAGES, STAGES, find_complete_stage, list_solver_stages
 from mwsdsp.user_models.from_pyomo.model_function import NEEDS
-from mwsdsp.user_models.sources import Plugins
+from mwsdsp.user_models.sources import ModelSources
 
 if TYPE_CHECKING:
     from mwsdsp.methods.exported_models import ExportedModels
@@ -36,9 +36,9 @@ def choose_procedure(
 
     The ``objects`` are the models and data that `name_objects` took out of the settings.
     """
-    sources = Plugins.of(config, objects, hooks)
+    sources = ModelSources.of(config, objects, hooks)
     config = resolve(config, sources)
-    if not sources.decides:
+    if not sources.constrain_solutions:
         return Procedure(config, hooks, progress)
     from mwsdsp.user_models.procedure import ModelledProcedure  # It imports SciPy and Pyomo.
 
@@ -46,10 +46,10 @@ def choose_procedure(
 
 
 def choose_models_to_export(
-    sources: Plugins, instance: Instance, problem: Problem, config: Config
+    sources: ModelSources, instance: Instance, problem: Problem, config: Config
 ) -> "ExportedModels":
     """Return the object that builds the models for an export, with those of the user if there are any."""
-    if not sources.decides:
+    if not sources.constrain_solutions:
         from mwsdsp.methods.exported_models import ExportedModels
 
         return ExportedModels(problem, config)
@@ -58,12 +58,12 @@ def choose_models_to_export(
     return ExportedUserModels(sources, instance, problem, config)
 
 
-def resolve(config: Config, sources: Plugins) -> Config:
+def resolve(config: Config, sources: ModelSources) -> Config:
     """Settle what the user left open, and refuse settings under which a model of theirs would be ignored."""
     changes: dict[str, Any] = {"method": _choose_method(config, sources)}
     if changes["method"] == "milp":
         _check_formulation(config, sources)
-    if sources.decides:
+    if sources.constrain_solutions:
         if config.presolve:
             raise InputError("presolve could break the constraints of your model; leave it off")
         changes["presolve"] = False
@@ -74,7 +74,7 @@ def resolve(config: Config, sources: Plugins) -> Config:
     return fill_in_defaults(config.updated(changes), sources.hooks)
 
 
-def _list_method_requirements(sources: Plugins) -> dict[str, tuple[str, ...]]:
+def _list_method_requirements(sources: ModelSources) -> dict[str, tuple[str, ...]]:
     """Return the methods that can run each thing that the user brought, the preferred one first."""
     hooks = sources.hooks
     requirements: dict[str, tuple[str, ...]] = {}
@@ -86,7 +86,7 @@ def _list_method_requirements(sources: Plugins) -> dict[str, tuple[str, ...]]:
         requirements["a stabiliser"] = ("cg",)
     if hooks.stopping_rule:
         requirements["a stopping rule"] = ("cg",)
-    if hooks.pricer and sources.restricts:
+    if hooks.pricer and sources.restrict_submatrices:
         requirements["a restricting pricer"] = ("bnp", "cg", "greedy")
     if hooks.pricer and sources.master:
         requirements["a custom pricer"] = ("bnp", "cg")
@@ -97,7 +97,7 @@ def _list_method_requirements(sources: Plugins) -> dict[str, tuple[str, ...]]:
     return requirements
 
 
-def _choose_method(config: Config, sources: Plugins) -> str:
+def _choose_method(config: Config, sources: ModelSources) -> str:
     """Return the method that runs all that the user brought."""
     method = config.method
     explanation = ""
@@ -111,7 +111,7 @@ def _choose_method(config: Config, sources: Plugins) -> str:
     return method
 
 
-def _check_formulation(config: Config, sources: Plugins) -> None:
+def _check_formulation(config: Config, sources: ModelSources) -> None:
     """Refuse a named formulation beside the models from which the compact model is built."""
     if (sources.has_pricing_model or sources.master) and (
         sources.formulation or config.formulation == "tight"
@@ -122,8 +122,8 @@ def _check_formulation(config: Config, sources: Plugins) -> None:
         )
 
 
-def _check_pricer_works_alone(config: Config, sources: Plugins) -> None:
-    if sources.restricts and (config.pricing.stages or sources.has_pricing_model):
+def _check_pricer_works_alone(config: Config, sources: ModelSources) -> None:
+    if sources.restrict_submatrices and (config.pricing.stages or sources.has_pricing_model):
         raise InputError("a restricting pricer works alone: no pricing stage or model knows its restriction")
 
 

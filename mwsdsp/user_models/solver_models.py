@@ -25,7 +25,7 @@ class ExtendedSolverModels(SolverModels):
 
     def build_task(self, problem: PricingProblem, seen: Sequence[Mask] = ()) -> Task:
         """Return the task for a MIP solver, with the user's constraints."""
-        return build_pricing_task(problem, as_extension(as_modelled(self._run.problem).conditions.each), seen)
+        return build_pricing_task(problem, as_extension(as_modelled(self._run.problem).user_model.each), seen)
 
     def solve_in_minizinc(self, problem: PricingProblem, listing: bool = False) -> tuple[Mask, Mask, float]:
         """Run the user's file beside ours. It speaks of the rows and columns as the user has them."""

@@ -17,52 +17,59 @@ from mwsdsp.reading.data_table import DataTable
 from mwsdsp.rules import Rules
 from mwsdsp.user_models.from_minizinc.model_files import read_model_files
 from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
-from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.model_function import ModelFunction
 from mwsdsp.user_models.inputs import ModelInputs, read_data, spelling_warnings
-from mwsdsp.user_models.own_models import OwnModels
+from mwsdsp.user_models.instantiated import InstantiatedModels
 
 
 @dataclass(frozen=True)
-class Plugins:
-    """What the user brings; see `mwsdsp.solve`."""
+class ModelSources:
+    """The hooks, model functions, MiniZinc files and data that the user brings; see `mwsdsp.solve`."""
 
     hooks: Hooks = NO_HOOKS
-    master: UserModel | None = None
-    formulation: UserModel | None = None
-    pricing_model: UserModel | None = None
+    master: ModelFunction | None = None
+    formulation: ModelFunction | None = None
+    pricing_model: ModelFunction | None = None
     minizinc: MiniZincFiles | None = None
     data: Mapping[str, Any] = field(default_factory=dict)
     data_source: str | None = None
 
     @classmethod
-    def of(cls, config: Config, objects: dict[str, Any], hooks: Hooks = NO_HOOKS) -> "Plugins":
+    def of(cls, config: Config, objects: dict[str, Any], hooks: Hooks = NO_HOOKS) -> "ModelSources":
         """Gather the models and the data that ``config`` names. ``objects`` were passed directly."""
         found: dict[str, Any] = {"hooks": hooks}
-        dzn = config.data if config.data and config.data.endswith(".dzn") else None
+        dzn = None
+        if config.data and config.data.endswith(".dzn"):
+            dzn = config.data
         for key, name in config.user_models.items():
             if name.endswith(".mzn") and key not in objects:
                 found["minizinc"] = read_model_files(name, dzn)
             else:
-                found[key] = UserModel(key, name, objects.get(key))
-        plugins = cls(**found)
-        return plugins._with_data(config.data, objects.get("data")) if config.data else plugins
+                found[key] = ModelFunction(key, name, objects.get(key))
+        sources = cls(**found)
+        if not config.data:
+            return sources
+        return sources._with_data(config.data, objects.get("data"))
 
-    def _with_data(self, name: str, data: Mapping[str, Any] | None) -> "Plugins":
+    def _with_data(self, name: str, data: Mapping[str, Any] | None) -> "ModelSources":
         if name.endswith(".dzn"):
             if not self.minizinc:
                 raise InputError(f"{name} is for a MiniZinc model; give a Pyomo model JSON, TOML or CSV")
             return self
         if data is None and name == IN_MEMORY_DATA:
             raise InputError(f"these settings were used with {name} as data; pass that again")
-        data = read_data(name) if data is None else data
-        minizinc = self.minizinc and replace(self.minizinc, data=self.minizinc.among(data), source=name)
-        plugins = replace(self, minizinc=minizinc, data=data, data_source=name)
-        if not plugins._functions:  # Loading a function runs its file, so that waits for a deadline.
-            plugins._check_data_is_read()
-        return plugins
+        if data is None:
+            data = read_data(name)
+        minizinc = self.minizinc
+        if minizinc:
+            minizinc = replace(minizinc, data=minizinc.among(data), source=name)
+        sources = replace(self, minizinc=minizinc, data=data, data_source=name)
+        if not sources._functions:  # Loading a function runs its file, so that waits for a deadline.
+            sources._check_data_is_read()
+        return sources
 
     @property
-    def _functions(self) -> list[UserModel]:
+    def _functions(self) -> list[ModelFunction]:
         return [each for each in (self.master, self.formulation, self.pricing_model) if each]
 
     def _check_data_is_read(self) -> None:
@@ -89,7 +96,7 @@ class Plugins:
         return [warning for function in self._functions for warning in function.remarks.values()]
 
     def data_warnings(self) -> list[str]:
-        """The warnings about the part of the data that a model may read."""
+        """Return the warnings about the part of the data that a model may read."""
         if self.data_source is None:
             return []
         if self.minizinc and not self._functions:
@@ -97,7 +104,7 @@ class Plugins:
         return spelling_warnings(self.data, self.data_source)
 
     def _minizinc_for(self, inputs: ModelInputs, solver: Installation) -> StandaloneModel:
-        """The MiniZinc model, with the weights and the labels among its data if it asks for them."""
+        """Return the MiniZinc model, with the weights and the labels among its data if it asks for them."""
         assert self.minizinc
         model = StandaloneModel(solver, self.minizinc, inputs.weights.shape).with_fitting_data()
         if not self.minizinc.reads_inputs:
@@ -108,22 +115,24 @@ class Plugins:
             model, user=replace(model.user, data={**model.user.data, **labels, "weights": weights})
         )
 
-    def bound_to(self, instance: Instance, k: int, rules: Rules, solver: Installation | None) -> OwnModels:
-        """The models for one matrix. A MiniZinc model is for that ``solver``."""
+    def instantiate(
+        self, instance: Instance, k: int, rules: Rules, solver: Installation | None
+    ) -> InstantiatedModels:
+        """Return the models for one matrix. A MiniZinc model is compiled for that ``solver``."""
         self._check_data_is_read()
         inputs = ModelInputs.of(instance, self.data)
-        own = OwnModels(inputs, k, rules.within(inputs.weights.shape), pricing=self.pricing_model)
+        models = InstantiatedModels(inputs, k, rules.within(inputs.weights.shape), pricing=self.pricing_model)
         if self.minizinc and solver:
-            own = replace(own, minizinc=self._minizinc_for(inputs, solver))
+            models = replace(models, minizinc=self._minizinc_for(inputs, solver))
         if self.master:
             from mwsdsp.user_models.from_pyomo.master_model import UserMaster
 
-            own = replace(own, master=UserMaster(self.master, inputs, k, own.rules))
+            models = replace(models, master=UserMaster(self.master, inputs, k, models.rules))
         if self.formulation:
             from mwsdsp.user_models.from_pyomo.formulation import UserFormulation
 
-            own = replace(own, formulation=UserFormulation(self.formulation, inputs, k, own.rules))
-        return own
+            models = replace(models, formulation=UserFormulation(self.formulation, inputs, k, models.rules))
+        return models
 
     @property
     def has_pricing_model(self) -> bool:
@@ -131,11 +140,11 @@ class Plugins:
         return bool(self.pricing_model or self.minizinc)
 
     @property
-    def restricts(self) -> bool:
+    def restrict_submatrices(self) -> bool:
         """Whether the user's pricing says which submatrices are allowed."""
         return self.has_pricing_model or bool(getattr(self.hooks.pricer, "restricts", False))
 
     @property
-    def decides(self) -> bool:
+    def constrain_solutions(self) -> bool:
         """Whether a solution must obey the user's models, and so must be left as it is."""
-        return self.restricts or bool(self.master or self.formulation)
+        return self.restrict_submatrices or bool(self.master or self.formulation)

@@ -42,6 +42,6 @@ class UnreadMaster(Master):
         problem = as_modelled(self._run.problem)
         lifted = [problem.lift(block) for block in blocks]
         values = np.array(self.data.weights) * problem.scale
-        arguments = (problem.own.master, problem.reading.master_terms, lifted, values, False, self.holders)
+        arguments = (problem.models.master, problem.reading.master_terms, lifted, values, False, self.holders)
         task = replace(task, build=build_users_master, arguments=arguments, scale=task.scale / problem.scale)
         return solve_integer_master(self._run, task, blocks, deadline, 0.0) / problem.scale - problem.offset

@@ -13,7 +13,7 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
 from mwsdsp.user_models.compact import Neighbourhood
 from mwsdsp.user_models.search.fix_and_optimise import FixAndOptimise
-from mwsdsp.user_models.search.milp_optimiser import MilpOptimiser, RowOptimiser
+from mwsdsp.user_models.search.milp_optimiser import RowOptimiser
 from mwsdsp.user_models.search.prices import read_prices
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -116,7 +116,7 @@ def test_the_search_needs_no_kernel_to_begin(monkeypatch):
 @pytest.mark.parametrize("overlap", [False, True])
 def test_fixing_the_rows_that_follow_leaves_the_answer_of_the_full_model(with_run, overlap):
     def compare(run):
-        full = MilpOptimiser.of(run.problem, run.solvers.mip, 0.0)
+        full = run.problem.user_model.create_optimiser(run.problem, 0.0)
         relaxed = RowOptimiser.relaxing(full, run.problem)
         values = []
         for sets in np.random.default_rng(0).random((6, 2, run.problem.shape[1])) < 0.4:
@@ -134,7 +134,7 @@ def test_a_limit_on_rows_is_priced_at_the_margin_and_kept_by_the_core(with_run, 
     matrix = np.column_stack([np.arange(1.0, 81), np.ones(80)])
 
     def optimise(run):
-        optimiser = MilpOptimiser.of(run.problem, run.solvers.mip, 0.0)
+        optimiser = run.problem.user_model.create_optimiser(run.problem, 0.0)
         model = optimiser.build_model(Neighbourhood.with_free_rows(np.array([[True, False]]), matrix.shape))
         relaxation = optimiser.relax(model, Deadline())
         (prices,) = read_prices(model, relaxation.duals)

@@ -19,7 +19,7 @@ from mwsdsp.exporting import export
 from mwsdsp.models.master import master_model
 from mwsdsp.models.mssp import mssp_model
 from mwsdsp.models.tight import tight_model
-from mwsdsp.user_models.conditions import Conditions
+from mwsdsp.user_models.model import UserModel
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -272,7 +272,7 @@ def test_verify_rejects_an_answer_that_breaks_the_given_model(need, given):
 @pytest.mark.parametrize("given", GIVEN[:3], ids=lambda given: next(iter(given)))
 def test_a_fault_in_the_solve_cannot_get_past_the_model(need, monkeypatch, given):
     need("gecode")
-    monkeypatch.setattr(Conditions, "_best", lambda *_: 0.0)
+    monkeypatch.setattr(UserModel, "_find_best_gain", lambda *_: 0.0)
     result = solve(MATRIX, 2, **given)
     assert "failed the last check" in result.warnings[0] and result.submatrices
     assert verify(MATRIX, result, **given)

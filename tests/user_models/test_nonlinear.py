@@ -12,7 +12,7 @@ from mwsdsp import InputError, ModelInputs, solve, verify
 from mwsdsp.blocks import Block
 from mwsdsp.models.master import master_model
 from mwsdsp.models.mssp import mssp_model
-from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.model_function import ModelFunction
 from mwsdsp.user_models.from_pyomo.pricing_model import read_pricing
 from mwsdsp.user_models.linearisation import over_estimate
 from mwsdsp.user_models.nonlinear import FORMULAS, Applied, Argument, Curve, Interval, Maximum, Product, Sum
@@ -41,7 +41,7 @@ def test_an_enclosure_holds_all_values_and_slopes(curve):
 
 
 def read(function, matrix):
-    return read_pricing(UserModel("pricing_model", "m", function), ModelInputs(matrix, (), (), {}))
+    return read_pricing(ModelFunction("pricing_model", "m", function), ModelInputs(matrix, (), (), {}))
 
 
 def blocks_of(shape):

@@ -61,13 +61,13 @@ class ModelledDescent(DualDescent):
 
     def _collect_priced_inequalities(self) -> System:
         """Return the inequalities that get multipliers. Listed sets need none for those of single rows."""
-        conditions = self._problem.conditions
-        each = conditions.each
+        user_model = self._problem.user_model
+        each = user_model.each
         spans_rows = each.involves_rows & (find_single_rows(each) < 0)
         system = each.subsystem(spans_rows & ~each.mentions.auxiliary)
         if not self._is_listed:
             system = system.combined_with(derive_cell_inequalities(each))
-        return system.combined_with(conditions.together)
+        return system.combined_with(user_model.together)
 
     def _create_working_set(self) -> WorkingSet:
         return ModelledWorkingSet(self._run, self._rng)

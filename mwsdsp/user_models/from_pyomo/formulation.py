@@ -15,7 +15,7 @@ from mwsdsp.models.milp_rules import add_milp_rules
 from mwsdsp.rules import Rules
 from mwsdsp.support.interception import intercepted
 from mwsdsp.user_models.from_pyomo.matrix_form import condition
-from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.model_function import ModelFunction
 from mwsdsp.user_models.from_pyomo.stock_model import changed_parts, noting, stock_parts
 from mwsdsp.user_models.from_pyomo.transformations import linearise, new_block, objective_of
 from mwsdsp.user_models.inputs import ModelInputs
@@ -32,7 +32,7 @@ BOUND_MARGIN = 1e-9
 class UserFormulation:
     """A user's formulation for one matrix, in the user's units."""
 
-    user: UserModel
+    user: ModelFunction
     inputs: ModelInputs
     k: int
     rules: Rules

@@ -20,7 +20,7 @@ from mwsdsp.support.interception import intercepted, is_watching, unwatched
 from mwsdsp.support.named_sums import Uses
 from mwsdsp.user_models.from_pyomo.constraint_reader import PyomoReader, unfixed
 from mwsdsp.user_models.from_pyomo.matrix_form import condition
-from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.model_function import ModelFunction
 from mwsdsp.user_models.from_pyomo.stock_model import (
     StockModel,
     build_all,
@@ -93,7 +93,7 @@ class _Objective(NamedTuple):
 class UserMaster:
     """A user's master for one matrix, in the user's orientation and units."""
 
-    user: UserModel
+    user: ModelFunction
     inputs: ModelInputs
     k: int
     rules: Rules

@@ -65,7 +65,7 @@ class _WarningCollector(logging.Formatter):
         return ""
 
 
-class UserModel:
+class ModelFunction:
     """The function of one ``role``. One named as ``FILE.py:function`` is loaded anew in each process.
 
     Attributes

@@ -11,7 +11,7 @@ from mwsdsp.errors import InputError
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.interception import intercepted
 from mwsdsp.user_models.from_pyomo.constraint_reader import PyomoReader, unfixed
-from mwsdsp.user_models.from_pyomo.model_function import UserModel
+from mwsdsp.user_models.from_pyomo.model_function import ModelFunction
 from mwsdsp.user_models.from_pyomo.objective_reader import ObjectiveReader
 from mwsdsp.user_models.from_pyomo.stock_model import (
     build_all,
@@ -39,7 +39,7 @@ STOCK_VARIABLES = ("takes_row", "takes_col", "covers")
 WEIGHT_TOLERANCE = 1e-12
 
 
-def build_pricing(user: UserModel, inputs: ModelInputs) -> Any:
+def build_pricing(user: ModelFunction, inputs: ModelInputs) -> Any:
     """Return the user's model, without the stock parts that its function never named."""
 
     def build_stock(build: Callable[..., Any], profits: Any, *pairs: Any) -> Any:
@@ -63,7 +63,7 @@ def build_pricing(user: UserModel, inputs: ModelInputs) -> Any:
 
 
 def read_pricing(
-    user: UserModel, inputs: ModelInputs, deadline: Deadline | None = None
+    user: ModelFunction, inputs: ModelInputs, deadline: Deadline | None = None
 ) -> tuple[System, System | None]:
     """Return what the model asks of each submatrix, and any linear terms that it adds to the weight."""
     model = build_pricing(user, inputs)

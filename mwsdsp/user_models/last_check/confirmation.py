@@ -17,7 +17,7 @@ from mwsdsp.errors import SolverError
 from mwsdsp.support.cores import available_cores
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.from_minizinc.standalone import StandaloneModel
-from mwsdsp.user_models.own_models import OwnModels
+from mwsdsp.user_models.instantiated import InstantiatedModels
 
 #: The difference allowed between an objective and its value in a model, relative to the size of the terms.
 TOLERANCE = 2e-6
@@ -70,7 +70,7 @@ class Confirmation:
 
 
 def confirm(
-    own: OwnModels,
+    models: InstantiatedModels,
     blocks: Sequence[Block],
     objective: float | None,
     deadline: Deadline,
@@ -81,36 +81,36 @@ def confirm(
     The ``mip_solver`` is called only for a model that is not linear in the variables that are left open.
     """
     confirmation = Confirmation()
-    if own.minizinc:
-        confirmation.is_weight = not own.minizinc.user.has_value
-    if own.minizinc and blocks:
-        _check_in_minizinc(own.minizinc, own.inputs.weights, blocks, deadline, confirmation)
-    if own.pricing:
-        _check_in_pricing(own, blocks, deadline, confirmation, mip_solver)
-    if own.master:
-        _check_in_master(own, blocks, deadline, confirmation)
-    if own.formulation:
-        _check_in_formulation(own, blocks, objective, deadline, confirmation, mip_solver)
+    if models.minizinc:
+        confirmation.is_weight = not models.minizinc.user.has_value
+    if models.minizinc and blocks:
+        _check_in_minizinc(models.minizinc, models.inputs.weights, blocks, deadline, confirmation)
+    if models.pricing:
+        _check_in_pricing(models, blocks, deadline, confirmation, mip_solver)
+    if models.master:
+        _check_in_master(models, blocks, deadline, confirmation)
+    if models.formulation:
+        _check_in_formulation(models, blocks, objective, deadline, confirmation, mip_solver)
     elif objective is not None and not (confirmation.faults or confirmation.warnings):
-        _check_objective(own, blocks, objective, confirmation)
+        _check_objective(models, blocks, objective, confirmation)
     return confirmation
 
 
 def _check_objective(
-    own: OwnModels, blocks: Sequence[Block], objective: float, confirmation: Confirmation
+    models: InstantiatedModels, blocks: Sequence[Block], objective: float, confirmation: Confirmation
 ) -> None:
-    value = own.rules.net_weight(own.inputs.weights, blocks) + confirmation.added
-    if abs(value - objective) <= _allowance(own, blocks, objective) + confirmation.error:
+    value = models.rules.net_weight(models.inputs.weights, blocks) + confirmation.added
+    if abs(value - objective) <= _allowance(models, blocks, objective) + confirmation.error:
         return
-    names = " and ".join(own.names)
+    names = " and ".join(models.names)
     if value < objective and confirmation.may_add_more:
         confirmation.note_undecided(names)
     else:
         confirmation.faults.append(f"the objective is said to be {objective}, but in {names} it is {value}")
 
 
-def _allowance(own: OwnModels, blocks: Sequence[Block], objective: float) -> float:
-    sizes = sum(np.abs(own.inputs.weights[block.cells]).sum() for block in blocks)
+def _allowance(models: InstantiatedModels, blocks: Sequence[Block], objective: float) -> float:
+    sizes = sum(np.abs(models.inputs.weights[block.cells]).sum() for block in blocks)
     return TOLERANCE * (abs(objective) + sizes)
 
 
@@ -157,16 +157,20 @@ def _check_in_minizinc(
 
 
 def _check_in_pricing(
-    own: OwnModels, blocks: Sequence[Block], deadline: Deadline, confirmation: Confirmation, solver: str
+    models: InstantiatedModels,
+    blocks: Sequence[Block],
+    deadline: Deadline,
+    confirmation: Confirmation,
+    solver: str,
 ) -> None:
     from mwsdsp.user_models.from_pyomo.pricing_model import OBJECTIVE, build_pricing
     from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
     from mwsdsp.user_models.from_pyomo.transformations import objective_of
     from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
-    assert own.pricing
-    name = own.pricing.name
-    model = build_pricing(own.pricing, own.inputs)
+    assert models.pricing
+    name = models.pricing.name
+    model = build_pricing(models.pricing, models.inputs)
     objective = None
     if not has_stock_objective(model, OBJECTIVE):
         objective = objective_of(model, name)
@@ -175,29 +179,29 @@ def _check_in_pricing(
     covers = getattr(model, "covers", {})
     check.will_fix([*model.takes_row.values(), *model.takes_col.values(), *covers.values()])
     cell_rows, cell_columns = np.array(list(covers), int).reshape(-1, 2).T
-    lines = zip(blocks, *memberships(blocks, own.inputs.weights.shape), strict=True)
+    lines = zip(blocks, *memberships(blocks, models.inputs.weights.shape), strict=True)
     for number, (block, rows, columns) in enumerate(lines, 1):
         cells = rows[cell_rows] & columns[cell_columns]
         values = np.concatenate([rows[list(model.takes_row)], columns[list(model.takes_col)], cells])
         broken = check.find_broken(values, deadline)
         confirmation.note(broken, f"submatrix {number} breaks {broken} of {name}", name, block)
         if objective is not None:
-            confirmation.added += check.value - block.weight(own.inputs.weights)
+            confirmation.added += check.value - block.weight(models.inputs.weights)
             confirmation.error += check.error
             confirmation.may_add_more |= not check.is_maximum
 
 
 def _check_in_master(
-    own: OwnModels, blocks: Sequence[Block], deadline: Deadline, confirmation: Confirmation
+    models: InstantiatedModels, blocks: Sequence[Block], deadline: Deadline, confirmation: Confirmation
 ) -> None:
     from mwsdsp.user_models.from_pyomo.stock_model import has_stock_objective
     from mwsdsp.user_models.from_pyomo.transformations import objective_of
     from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
-    assert own.master
-    name = own.master.user.name
-    weights = _shares_of_net_weight(own, blocks)
-    model = own.master.build(blocks, weights=weights)
+    assert models.master
+    name = models.master.user.name
+    weights = _shares_of_net_weight(models, blocks)
+    model = models.master.build(blocks, weights=weights)
     confirmation.is_weight &= has_stock_objective(model, "total_weight") and not model._reads_candidates
     check = PyomoCheck(model, name, objective_of(model, name))
     check.will_fix(list(model.selects.values()))
@@ -207,18 +211,18 @@ def _check_in_master(
     confirmation.error += check.error
 
 
-def _shares_of_net_weight(own: OwnModels, blocks: Sequence[Block]) -> list[float]:
+def _shares_of_net_weight(models: InstantiatedModels, blocks: Sequence[Block]) -> list[float]:
     """Return each block's weight less its costs. A cell that several cover counts for the first of them."""
-    uncovered = np.array(own.inputs.weights)
+    uncovered = np.array(models.inputs.weights)
     shares = []
     for block in blocks:
-        shares.append(block.weight(uncovered) - own.rules.cost(block))
+        shares.append(block.weight(uncovered) - models.rules.cost(block))
         uncovered[block.cells] = 0
     return shares
 
 
 def _check_in_formulation(
-    own: OwnModels,
+    models: InstantiatedModels,
     blocks: Sequence[Block],
     objective: float | None,
     deadline: Deadline,
@@ -228,18 +232,18 @@ def _check_in_formulation(
     from mwsdsp.user_models.from_pyomo.transformations import objective_of
     from mwsdsp.user_models.last_check.pyomo_check import PyomoCheck
 
-    assert own.formulation
-    name = own.formulation.user.name
-    model = own.formulation.build()
+    assert models.formulation
+    name = models.formulation.user.name
+    model = models.formulation.build()
     confirmation.is_weight &= model._is_weight
-    _assign_blocks(model, own, blocks)
+    _assign_blocks(model, models, blocks)
     check = PyomoCheck(model, name, objective_of(model, name), solver)
     broken = check.find_broken([], deadline)
     confirmation.note(broken, f"the submatrices are no solution of {name}", name)
     if broken != "" or objective is None:
         return
-    value = check.value - sum(map(own.rules.cost, blocks))
-    if value >= objective - _allowance(own, blocks, objective) - check.error:
+    value = check.value - sum(map(models.rules.cost, blocks))
+    if value >= objective - _allowance(models, blocks, objective) - check.error:
         return
     if check.is_maximum:
         confirmation.faults.append(f"the objective is said to be {objective}, but in {name} it is {value}")
@@ -247,13 +251,13 @@ def _check_in_formulation(
         confirmation.note_undecided(name)
 
 
-def _assign_blocks(model: Any, own: OwnModels, blocks: Sequence[Block]) -> None:
+def _assign_blocks(model: Any, models: InstantiatedModels, blocks: Sequence[Block]) -> None:
     """The order of the submatrices in a formulation is not known, so a solver assigns each to a slot."""
     import pyomo.environ as pyo
 
     from mwsdsp.user_models.from_pyomo.transformations import new_block
 
-    slots = range(own.k)
+    slots = range(models.k)
     numbers = range(len(blocks))
     assignment = new_block(model, "assignment")
     assignment.fills = pyo.Var(numbers, slots, domain=pyo.Binary)
@@ -265,12 +269,12 @@ def _assign_blocks(model: Any, own: OwnModels, blocks: Sequence[Block]) -> None:
     for slot in slots:
         is_filled = sum(assignment.fills[number, slot] for number in numbers)
         assignment.holds.add(is_filled + sum(assignment.has_spare_lines[:, slot]) <= 1)
-    rows, columns = memberships(blocks, own.inputs.weights.shape)
+    rows, columns = memberships(blocks, models.inputs.weights.shape)
     for side, members in (("takes_row", rows), ("takes_col", columns)):
         for (line, slot), takes in model.component(side).items():
             is_member = sum(assignment.fills[number, slot] for number in numbers if members[number, line])
             assignment.holds.add(takes >= is_member)
-            if own.rules.binds_lines:
+            if models.rules.binds_lines:
                 assignment.holds.add(takes <= is_member)
             else:
                 assignment.holds.add(takes <= is_member + assignment.has_spare_lines[side, slot])

@@ -15,7 +15,8 @@ from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
 from mwsdsp.kernels import kernel_loader
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
+from mwsdsp.user_models.auxiliary_milp import DECIDING_SECONDS
+from mwsdsp.user_models.model import UserModel
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
 from mwsdsp.user_models.pricing.system_prices import compute_system_prices
@@ -37,9 +38,9 @@ class AuxiliaryGain:
         The linear terms of a MiniZinc solve item, in the user's orientation and the problem's units.
     """
 
-    def __init__(self, conditions: Conditions, stated: System | None) -> None:
-        each = conditions.each
-        self._conditions = conditions
+    def __init__(self, user_model: UserModel, stated: System | None) -> None:
+        each = user_model.each
+        self._user_model = user_model
         self.each = each
         self.stated = stated
         self.is_in_subproblem = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
@@ -49,7 +50,7 @@ class AuxiliaryGain:
         """Return what the auxiliary variables add to a block, or 0 if it is not known to be allowed."""
         if not self.each.gains.any():
             return 0.0
-        gain = self._conditions.worth(block)
+        gain = self._user_model.worth(block)
         if gain is None or gain == -np.inf:
             return 0.0
         return gain
@@ -57,7 +58,7 @@ class AuxiliaryGain:
     @property
     def is_separable(self) -> bool:
         """Whether the row subproblems are all that the model asks of the rows."""
-        return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_in_subproblem).any()
+        return self._user_model.knows_each and not (self.each.involves_rows & ~self.is_in_subproblem).any()
 
     @cached_property
     def subproblem_solver(self) -> RowSubproblemSolver:
@@ -99,8 +100,8 @@ class AuxiliaryGain:
         no_integers = np.zeros(len(system.low), bool)
         matrix = system.coefficients.auxiliary
         program = Program(system.gains, matrix, limits, system.low, system.high, no_integers)
-        deadline = self._conditions.deadline.within(DECIDING_SECONDS)
+        deadline = self._user_model.deadline.within(DECIDING_SECONDS)
         with suppress(SolverError):
-            outcome = self._conditions.solver.solve(program.task(), deadline)
+            outcome = self._user_model.solver.solve(program.task(), deadline)
             multipliers = outcome.duals.get("within", multipliers)
         return multipliers

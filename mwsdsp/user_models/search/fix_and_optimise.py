@@ -71,7 +71,7 @@ class FixAndOptimise:
         self._slot_count = min(run.problem.k, run.problem.weights.size)
 
         # The MILP knows only what could be read of the models, so the run may reject its best answer.
-        self._milp = MilpOptimiser.of(self._problem, run.solvers.mip, TUNING.gap)
+        self._milp = self._problem.user_model.create_optimiser(self._problem, TUNING.gap)
         self._best = Answer([], run.problem.floor)
         self._row_optimiser: RowOptimiser | None = None
         self._solver_optimiser: SolverOptimiser | None = None
@@ -118,7 +118,7 @@ class FixAndOptimise:
     @cached_property
     def _ties_rows(self) -> bool:
         """Whether the rows of one submatrix depend on each other, which the annealing sees only by prices."""
-        pricing = self._problem.conditions.each
+        pricing = self._problem.user_model.each
         return not self._problem.knows_each or bool(
             (pricing.involves_rows & (find_single_rows(pricing) < 0)).any()
         )
@@ -208,7 +208,7 @@ class FixAndOptimise:
 
     @cached_property
     def _nearby_lines(self) -> NearbyLines:
-        return NearbyLines(self._problem, self._problem.conditions.each, self._rng)
+        return NearbyLines(self._problem, self._problem.user_model.each, self._rng)
 
     def _search_nearby(self) -> Iterator[None]:
         """Optimise neighbourhoods of the best solution, for longer if that brought the last improvement."""

@@ -18,7 +18,7 @@ from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, RowO
 from mwsdsp.user_models.system import System, unconstrained
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.problem import Modelled
+    from mwsdsp.user_models.problem import ModelledProblem
 
 #: The search around a local optimum may take this fraction of the time for pricing.
 CORE_TIME_FRACTION = 0.5
@@ -63,12 +63,12 @@ def _optimiser_for_pricing(run: Run, pricing: PricingProblem, constraints: Syste
     return MilpOptimiser(data, solver, PRICING.model_gap)
 
 
-def offer_allowed_rows(run: Run, problem: "Modelled", sets: Mask, target: float, source: str) -> float:
+def offer_allowed_rows(run: Run, problem: "ModelledProblem", sets: Mask, target: float, source: str) -> float:
     """Offer a good solution with these column sets, and return a bound on all that use every set.
 
     The MILP of all rows is solved only if there is a ``target`` to prove, and the LP lies above it.
     """
-    optimiser = MilpOptimiser.of(problem, run.solvers.mip, run.config.gap / 2)
+    optimiser = problem.user_model.create_optimiser(problem, run.config.gap / 2)
     neighbourhood = Neighbourhood.with_free_rows(sets, problem.shape)
     deadline = run.deadline
     if not run.config.iterations:

@@ -20,7 +20,7 @@ from mwsdsp.user_models.program_builder import ABSENT
 from mwsdsp.user_models.system import SLACK
 
 if TYPE_CHECKING:
-    from mwsdsp.user_models.problem import Modelled
+    from mwsdsp.user_models.problem import ModelledProblem
 
 #: By how much a solver's values for real variables may miss a constraint, and an integer its value.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -53,18 +53,6 @@ class MilpOptimiser:
     data: CompactData
     solver: LinearSolver
     gap: float
-
-    @classmethod
-    def of(cls, problem: "Modelled", solver: LinearSolver, gap: float) -> "MilpOptimiser":
-        """Return the optimiser for the solutions of ``problem``."""
-        # A hugely negative cell gets a value that a solver can handle, and that no solution can afford.
-        weights = np.where(np.isneginf(problem.weights), -np.inf, problem.finite)
-        row_costs, column_costs = problem.line_costs
-        model = problem.conditions
-        data = CompactData(
-            weights, row_costs, column_costs, problem.fees.block, problem.rules, model.each, model.together
-        )
-        return cls(data, solver, gap)
 
     def optimise(self, neighbourhood: Neighbourhood, deadline: Deadline) -> Answer:
         """Return a good choice of the free lines, which is the best if they are few."""
@@ -165,7 +153,7 @@ class RowOptimiser(MilpOptimiser):
     subproblem_solver: RowSubproblemSolver
 
     @classmethod
-    def relaxing(cls, full: MilpOptimiser, problem: "Modelled") -> "RowOptimiser | None":
+    def relaxing(cls, full: MilpOptimiser, problem: "ModelledProblem") -> "RowOptimiser | None":
         """Return the relaxation of ``full``, or None if there is none or its kernels are not ready."""
         auxiliary = problem.auxiliary
         if not (auxiliary and (auxiliary.is_in_subproblem & auxiliary.each.involves_rows).any()):

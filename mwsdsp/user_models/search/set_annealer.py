@@ -17,7 +17,7 @@ from mwsdsp.tuning.schedules import SLICE_WORK
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator, build_side_constraints
 from mwsdsp.user_models.pricing.row_subproblems import RowSubproblemSolver
-from mwsdsp.user_models.problem import Modelled, as_modelled
+from mwsdsp.user_models.problem import ModelledProblem, as_modelled
 from mwsdsp.user_models.search.prices import estimate_row_penalty
 from mwsdsp.user_models.system import ByKind, System, SystemBuilder, size_limits, unconstrained
 from mwsdsp.user_models.use_limits import find_use_limits
@@ -29,8 +29,8 @@ WORK_PER_SET_TERM = 60
 WORK_PER_MASTER_TERM = 20
 
 
-def _constraints_on_one_set(problem: Modelled) -> System:
-    constraints = problem.conditions.each.on_columns
+def _constraints_on_one_set(problem: ModelledProblem) -> System:
+    constraints = problem.user_model.each.on_columns
     if not problem.rules.columns.is_limited:
         return constraints
     _, _, min_columns, max_columns = problem.rules.sizes(problem.shape)
@@ -38,8 +38,8 @@ def _constraints_on_one_set(problem: Modelled) -> System:
     return constraints.combined_with(size_limits(problem.shape, sizes))
 
 
-def _constraints_on_all_sets(problem: Modelled) -> System:
-    master = problem.conditions.together
+def _constraints_on_all_sets(problem: ModelledProblem) -> System:
+    master = problem.user_model.together
     constraints = master.subsystem(~master.involves_rows)
     if not problem.rules.columns.exclusive:
         return constraints
@@ -69,7 +69,7 @@ class SetAnnealer:
         self._row_gains = -row_costs
         if problem.rules.rows.exclusive:
             # A required row that no second submatrix can take may get any reward for being taken.
-            is_required = find_use_limits(problem.conditions.together, "rows").is_required
+            is_required = find_use_limits(problem.user_model.together, "rows").is_required
             self._row_gains = self._row_gains + self._row_penalty * is_required
 
     def anneal(
