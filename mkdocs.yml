@@ -52,6 +52,7 @@ nav:
       - models/tight.md
       - models/coverage.md
       - models/covering-master.md
+      - models/compact.md
       - models/rules.md
       - models/assignment.md
       - export.md

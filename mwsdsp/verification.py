@@ -1,17 +1,12 @@
 """Re-checking a stored result: its submatrices, the user's models if they are given, and its bounds."""
 
-import logging
 import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from mwsdsp.backends.minizinc_process import Installation
-from mwsdsp.backends.roles import find_model_installation
 from mwsdsp.bounds.certificate import Certificate
 from mwsdsp.bounds.price_certificate import PriceCertificate
-from mwsdsp.config import IN_MEMORY, Config
 from mwsdsp.errors import InputError
 from mwsdsp.instance import Instance
 from mwsdsp.problems.kinds import create_problem
@@ -21,10 +16,7 @@ from mwsdsp.support.feasibility import blocks_of, solution_faults, wrong_cells
 from mwsdsp.support.files import PathLike
 from mwsdsp.support.gaps import exceeds, is_closed, relative_gap
 from mwsdsp.support.validation import validate_positive
-from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
-from mwsdsp.user_models.model_calls import await_model_call
-from mwsdsp.user_models.settings import name_objects
-from mwsdsp.user_models.sources import ModelSources
+from mwsdsp.user_models.stored_results import ModelCheck, check_in_models
 
 #: A proof that falls short of a stated bound by more than this fraction rejects the result. A smaller
 #: shortfall may come from its margins. It confirms nothing either, unless it is below `GAP_FLOOR`.
@@ -146,77 +138,6 @@ def _wrong_cell_faults(result: Result, instance: Instance) -> list[str]:
     if count == result.wrong_cells:
         return []
     return [f"{result.wrong_cells} cells are said to be wrong, but {count} are"]
-
-
-@dataclass(frozen=True)
-class _ModelCheck:
-    """The outcome of holding an answer against the user's models. `Verdict` explains the fields."""
-
-    faults: list[str] = field(default_factory=list)
-    models: tuple[str, ...] = ()
-    missing_models: tuple[str, ...] = ()
-    is_weight: bool = False
-
-
-def _is_same_model(recorded: str, given: str) -> bool:
-    """Return whether two names agree but for the folder. Of a function in memory, only its name counts."""
-    separators = r"[/\\]"
-    if recorded.startswith(IN_MEMORY) or given.startswith(IN_MEMORY):
-        separators = r"[/\\:. ]"
-    return re.split(separators, recorded)[-1] == re.split(separators, given)[-1]
-
-
-def _missing_models(result: Result, config: Config) -> tuple[str, ...]:
-    """Return the models that the result names and that ``config`` does not give."""
-    if result.config.get("data") and not config.data:
-        return result.user_models  # A model without its data is another model.
-    given = config.user_models
-    missing = []
-    for setting, name in result.models_by_setting.items():
-        if setting not in given or not _is_same_model(name, given[setting]):
-            missing.append(name)
-    return tuple(missing)
-
-
-def _find_minizinc_solver(sources: ModelSources, config: Config) -> Installation | None:
-    """Return the solver for the user's MiniZinc model, or None if there is no such model."""
-    if not sources.minizinc:
-        return None
-    return find_model_installation(config.pricing.solver)
-
-
-def _check_in_models(
-    result: Result, instance: Instance, settings: dict[str, Any], deadline: Deadline
-) -> _ModelCheck:
-    """Hold the answer against the models among the ``settings``."""
-    objects = name_objects(settings)
-    config = Config().updated(settings)
-    sources = ModelSources.of(config, objects)
-    for message in sources.data_warnings():
-        logging.getLogger("mwsdsp").warning(message)
-    missing = _missing_models(result, config)
-    if not sources.constrain_solutions:
-        return _ModelCheck(missing_models=missing, is_weight=not missing)
-    minizinc_solver = _find_minizinc_solver(sources, config)
-    mip_solver = result.config.get("mip", {}).get("solver") or "highs"
-    # A model that is missing may have added to the objective.
-    objective = None if missing else result.objective
-
-    def confirm_answer() -> Confirmation:
-        own_models = sources.instantiate(instance, result.k, result.rules, minizinc_solver)
-        return confirm(own_models, blocks_of(result.submatrices), objective, deadline, mip_solver)
-
-    try:
-        confirmation = await_model_call(confirm_answer, deadline)
-    except TimeoutError:
-        confirmation = Confirmation.undecided(config.user_models.values())
-    is_weight = confirmation.is_weight and not missing
-    if result.status == NO_SOLUTION and not result.submatrices:  # It does not claim to obey the models.
-        return _ModelCheck(missing_models=missing, is_weight=is_weight)
-    faults = confirmation.faults + confirmation.warnings
-    if is_weight and result.bonus and not faults:
-        faults.append(f"the models are said to add {result.bonus}, but their objective is the weight")
-    return _ModelCheck(faults, tuple(config.user_models.values()), missing, is_weight)
 
 
 class _BoundCheck:
@@ -385,10 +306,10 @@ def verify(
         instance.stored, result.k, result.submatrices, result.objective, result.rules, result.bonus
     )
     weight = 0.0
-    model_check = _ModelCheck()
+    model_check = ModelCheck()
     if not faults:
         weight = result.rules.net_weight(instance.stored, blocks_of(result.submatrices))
-        model_check = _check_in_models(result, instance, model_settings, deadline)
+        model_check = check_in_models(result, instance, model_settings, deadline)
         faults = model_check.faults + _label_faults(result, instance)
     faults += _claim_faults(result)
     if not faults:
@@ -411,7 +332,7 @@ def verify(
 
 
 def _make_verdict(
-    result: Result, faults: list[str], weight: float, model_check: _ModelCheck, bound_check: _BoundCheck
+    result: Result, faults: list[str], weight: float, model_check: ModelCheck, bound_check: _BoundCheck
 ) -> Verdict:
     """Return the verdict, in which only a result without ``faults`` has anything confirmed."""
     source = min(bound_check.bounds, key=lambda name: bound_check.bounds[name])

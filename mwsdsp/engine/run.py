@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mwsdsp.backends.roles import Solvers
-from mwsdsp.blocks import Block
+from mwsdsp.blocks import Block, Mask
 from mwsdsp.config import Config
 from mwsdsp.engine.hooks import NO_HOOKS, Hooks
 from mwsdsp.engine.round_log import show_round
 from mwsdsp.engine.worker_pool import WorkerPool
 from mwsdsp.errors import SolverError
 from mwsdsp.problems.base import Problem
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.result import RoundRecord, TracePoint
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.gaps import GAP_FLOOR, allowed_absolute_gap, is_closed
@@ -220,6 +221,18 @@ class Run:
             self._drop_refuted_bounds()
             if self.upper_bound < previous_bound:
                 self._extend_trace(source)
+
+    def search_core(self, pricing: PricingProblem) -> list[Block] | None:
+        """Return good blocks for the pricing stage ``core``, or None if that stage's own search serves."""
+        return None
+
+    def choose_rows(self, sets: Mask, target: float, source: str) -> float | None:
+        """Offer a good solution with these column sets, and return a bound on all that use every set.
+
+        The bound need not be tight at or below the ``target``, or if that is -inf. Return None if the rules
+        alone decide the rows.
+        """
+        return None
 
     def record_round(self, lp_value: float | None, candidates: int, stage: str, node: int = 0) -> None:
         """Add a round to the log, with the state that it has left."""

@@ -129,7 +129,7 @@ def search_tuples(
             yield
             continue
         chosen_sets = sets[tree.next_set[:length] - 1]
-        bound = problem.choose_rows(run, chosen_sets, target if is_proving else -math.inf, SOURCE)
+        bound = run.choose_rows(chosen_sets, target if is_proving else -math.inf, SOURCE)
         may_have_called_solver = bound is not None or problem.rules.rows.is_limited
         if bound is None:
             bound = offer_best_rows(run, chosen_sets)

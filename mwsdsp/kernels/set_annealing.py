@@ -175,7 +175,7 @@ def _choose_overlapping_sets(state: SetAnnealing, used: int, response: ResponseW
                     gains[row] -= cells[row] * np.float32(is_covered)
         for row in range(len(row_slots)):
             row_slots[row] |= bit * np.int32(gains[row] > 0)
-            total += max(gains[row], np.float32(0))
+            total += max(gains[row], np.float32(0))  # type: ignore[assignment]
     return total
 
 

@@ -19,7 +19,7 @@ def fits_core(shape: tuple[int, ...], size: int) -> bool:
 
 def price_core(run: Run, problem: PricingProblem) -> Priced:
     """Let the pricing solver search the neighbourhood of a local optimum. This proves no bound."""
-    blocks = run.problem.search_core(run, problem)
+    blocks = run.search_core(problem)
     if blocks is not None:
         return Priced(blocks)
     if not problem.is_completable:

@@ -3,18 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask
+from mwsdsp.blocks import Block, Floats
 from mwsdsp.problems.data import ProblemData
 from mwsdsp.problems.duals import NO_PRICES, DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import GAP_CLOSING
-
-if TYPE_CHECKING:
-    from mwsdsp.engine.run import Run
 
 
 class Problem(ProblemData, ABC):
@@ -175,18 +172,6 @@ class Problem(ProblemData, ABC):
     def pricing_under(self, dual_solution: DualSolution, **fields: Any) -> PricingProblem:
         """Return the pricing problem of these duals."""
         return self.pricing(self.pricing_weights - dual_solution.duals, dual_solution.prices, **fields)
-
-    def search_core(self, run: "Run", pricing: PricingProblem) -> list[Block] | None:
-        """Return good blocks for the pricing stage ``core``, or None if that stage's own search serves."""
-        return None
-
-    def choose_rows(self, run: "Run", sets: Mask, target: float, source: str) -> float | None:
-        """Offer a good solution with these column sets, and return a bound on all that use every set.
-
-        The bound need not be tight at or below the ``target``, or if that is -inf. Return None if the rules
-        alone decide the rows.
-        """
-        return None
 
     # Bounds.
 

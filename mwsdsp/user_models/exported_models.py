@@ -60,7 +60,8 @@ class ExportedUserModels(ExportedModels):
             nonlinear = problem.user_model.each.nonlinear
             if nonlinear and not nonlinear.is_estimate_exact:
                 raise InputError(
-                    f"the value of a submatrix in {self._models.names[0]} is not linear, so no LP or MPS file "
+                    f"the value of a submatrix in {self._models.names[0]} "
+                    "is not linear, so no LP or MPS file "
                     "can state it"
                 )
             model = state_in_pyomo(build_compact_model(problem), problem.scale, problem.offset)

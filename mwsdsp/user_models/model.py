@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from mwsdsp.problems.base import Problem
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.user_models.auxiliary_milp import find_best_gain
 from mwsdsp.user_models.compact import CompactData
+from mwsdsp.user_models.milp_optimiser import MilpOptimiser
 from mwsdsp.user_models.system import System, SystemBuilder
 from mwsdsp.user_models.true_gain import true_gain
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.search.milp_optimiser import MilpOptimiser
 
 #: No more answers to the second question are remembered, unless they could not be worked out again.
 MAX_REMEMBERED_WORTHS = 100_000
@@ -90,13 +87,11 @@ class UserModel:
             weights, row_costs, column_costs, problem.fees.block, problem.rules, self.each, self.together
         )
 
-    def create_optimiser(self, problem: Problem, gap: float) -> "MilpOptimiser":
+    def create_optimiser(self, problem: Problem, gap: float) -> MilpOptimiser:
         """Return what chooses the free lines of a neighbourhood by the compact model, to a relative ``gap``.
 
         If the pricing model was not read in full, the choice is only a suggestion for a `SolverOptimiser`.
         """
-        from mwsdsp.user_models.search.milp_optimiser import MilpOptimiser
-
         return MilpOptimiser(self.describe_compact_model(problem), self.solver, gap)
 
     def mark_allowed(self, blocks: Iterable[Block]) -> None:

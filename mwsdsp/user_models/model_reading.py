@@ -169,7 +169,8 @@ def _with_master(reading: ModelReading, models: InstantiatedModels, deadline: De
     master = models.master.read(deadline)
     if master.weight_factor != 1 and reading.pricing_terms:
         raise InputError(
-            f"{name} rescales or replaces total_weight, and {models.names[0]} gives each submatrix a value of "
+            f"{name} rescales or replaces total_weight, and "
+            f"{models.names[0]} gives each submatrix a value of "
             "its own; state the objective in only one of them"
         )
     reading = replace(reading, master_terms=master.terms, remarks=reading.remarks + master.warnings)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from mwsdsp.blocks import Block, Floats, Mask, with_finite_weights
-from mwsdsp.engine.run import Run
+from mwsdsp.blocks import Block, Floats, with_finite_weights
 from mwsdsp.kernels.kernel_loader import Kernels
 from mwsdsp.problems.base import Problem
 from mwsdsp.problems.duals import NO_PRICES, Prices
@@ -22,7 +21,6 @@ from mwsdsp.user_models.pricing.auxiliary_gain import AuxiliaryGain
 from mwsdsp.user_models.pricing.column_propagator import ColumnPropagator
 from mwsdsp.user_models.pricing.pricing_problem import ModelledPricing
 from mwsdsp.user_models.pricing.system_prices import compute_system_prices
-from mwsdsp.user_models.search.for_proofs import alternate_allowed_sides, offer_allowed_rows
 from mwsdsp.user_models.system import System, max_activity, unconstrained
 
 if TYPE_CHECKING:
@@ -280,14 +278,6 @@ class ModelledProblem(Problem):
             helpers=self.auxiliary,
         )
         return ModelledPricing(**arguments)
-
-    def search_core(self, run: Run, pricing: PricingProblem) -> list[Block] | None:
-        if self.allows_every_block:
-            return None
-        return alternate_allowed_sides(run, pricing, self.user_model.each)
-
-    def choose_rows(self, run: Run, sets: Mask, target: float, source: str) -> float:
-        return offer_allowed_rows(run, self, sets, target, source)
 
     def first_bounds(self) -> dict[str, float]:
         ceiling = self.reading.ceiling

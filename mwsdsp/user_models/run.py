@@ -6,16 +6,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mwsdsp.blocks import Block
+from mwsdsp.blocks import Block, Mask
 from mwsdsp.config import Config
 from mwsdsp.engine.run import Incumbent, Run
 from mwsdsp.errors import NoSolutionError, SolverError
+from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.support.signals import signal_scope
 from mwsdsp.user_models.last_check.confirmation import Confirmation, confirm
 from mwsdsp.user_models.model_calls import await_model_call
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.problem_reading import infeasibility_error
+from mwsdsp.user_models.search.for_proofs import alternate_allowed_sides, offer_allowed_rows
 
 #: Reading and checking may overrun a time limit by this share of it, plus these seconds.
 OVERRUN_SHARE = 0.1
@@ -52,6 +54,17 @@ class ModelledRun(Run):
     def is_confirmed(self, answer: Incumbent) -> bool:
         """Return whether this very ``answer`` has passed the last check. No checkpoint has."""
         return answer is self._confirmed
+
+    def search_core(self, pricing: PricingProblem) -> list[Block] | None:
+        """Return good blocks that keep the pricing model, if there is one."""
+        problem = as_modelled(self.problem)
+        if problem.allows_every_block:
+            return None
+        return alternate_allowed_sides(self, pricing, problem.user_model.each)
+
+    def choose_rows(self, sets: Mask, target: float, source: str) -> float:
+        """Offer rows for these column sets that keep the models, and return a bound on all such rows."""
+        return offer_allowed_rows(self, sets, target, source)
 
     def find_accepted_answer(self) -> Incumbent:
         """Return the best answer that the last check does not reject. What it rejects stays barred."""

@@ -22,10 +22,10 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE as TUNING
 from mwsdsp.user_models.compact import Neighbourhood
+from mwsdsp.user_models.milp_optimiser import Answer, MilpOptimiser, Relaxation
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
-from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, Relaxation, RowOptimiser
 from mwsdsp.user_models.search.neighbourhoods import (
     NearbyLines,
     draw_row_pattern,
@@ -39,6 +39,7 @@ from mwsdsp.user_models.search.prices import (
     make_elastic,
     read_prices,
 )
+from mwsdsp.user_models.search.row_optimiser import RowOptimiser
 from mwsdsp.user_models.search.set_annealer import SetAnnealer
 from mwsdsp.user_models.search.solver_optimiser import SolverOptimiser
 from mwsdsp.user_models.system import ByKind

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.tuning.proofs import PRICING
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.user_models.compact import CompactData, Neighbourhood
-from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, RowOptimiser
+from mwsdsp.user_models.milp_optimiser import Answer, MilpOptimiser
+from mwsdsp.user_models.problem import as_modelled
+from mwsdsp.user_models.search.row_optimiser import RowOptimiser
 from mwsdsp.user_models.system import System, unconstrained
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.problem import ModelledProblem
 
 #: The search around a local optimum may take this fraction of the time for pricing.
 CORE_TIME_FRACTION = 0.5
@@ -63,11 +61,12 @@ def _optimiser_for_pricing(run: Run, pricing: PricingProblem, constraints: Syste
     return MilpOptimiser(data, solver, PRICING.model_gap)
 
 
-def offer_allowed_rows(run: Run, problem: "ModelledProblem", sets: Mask, target: float, source: str) -> float:
+def offer_allowed_rows(run: Run, sets: Mask, target: float, source: str) -> float:
     """Offer a good solution with these column sets, and return a bound on all that use every set.
 
     The MILP of all rows is solved only if there is a ``target`` to prove, and the LP lies above it.
     """
+    problem = as_modelled(run.problem)
     optimiser = problem.user_model.create_optimiser(problem, run.config.gap / 2)
     neighbourhood = Neighbourhood.with_free_rows(sets, problem.shape)
     deadline = run.deadline

@@ -14,8 +14,8 @@ from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
 from mwsdsp.user_models.compact import FREE, IN, Neighbourhood
 from mwsdsp.user_models.from_minizinc.standalone import Choice
+from mwsdsp.user_models.milp_optimiser import NO_ANSWER, Answer
 from mwsdsp.user_models.problem import as_modelled
-from mwsdsp.user_models.search.milp_optimiser import NO_ANSWER, Answer
 
 
 class SolverOptimiser:
