@@ -200,9 +200,12 @@ class FixAndOptimiseParameters:
     min_free_lines: int = 6
     #: The time for one such neighbourhood.
     nearby_seconds: float = 0.3
-    #: The failures in a row that end the search of them, if it has last raised the objective by this share.
-    max_nearby_failures: int = 12
+    #: Their time for each second of annealing: at least, and after one has improved the objective by this
+    #: share. Each failure then multiplies it by the decay.
+    min_nearby_share: float = 0.2
+    max_nearby_share: float = 3.0
     min_nearby_improvement: float = 1e-3
+    nearby_share_decay: float = 0.8
     #: The probability that the entering lines are chosen among those that the constraints connect most
     #: closely to the submatrix, and the number of those for each that enters.
     affinity_probability: float = 0.5

@@ -6,8 +6,8 @@ freeing a few dozen lines of the best solution.
 """
 
 import math
+import time
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from mwsdsp.user_models.compact import Neighbourhood
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
-from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, Relaxation, RowOptimiser
+from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, RowOptimiser
 from mwsdsp.user_models.search.neighbourhoods import (
     NearbyLines,
     draw_row_pattern,
@@ -35,8 +35,6 @@ from mwsdsp.user_models.search.neighbourhoods import (
 from mwsdsp.user_models.search.prices import (
     NO_PRICES,
     combine_prices,
-    estimate_row_penalty,
-    make_elastic,
     read_prices,
 )
 from mwsdsp.user_models.search.set_annealer import SetAnnealer
@@ -82,7 +80,11 @@ class FixAndOptimise:
         self._unrepaired: list[Block] = []
         self._suggested_weight = run.problem.largest
         self._single_lines = list_single_lines(run.problem)
-        self._nearby_improved_last = False
+        # The search near the best solution gets this effort for each unit that goes into annealing.
+        self._nearby_share = TUNING.min_nearby_share
+        if self._solver_optimiser:
+            self._nearby_share = TUNING.max_nearby_share
+        self._nearby_credit = 0.0
 
         self._annealer: SetAnnealer | None = None
         self._jump_moves = float(TUNING.first_jump_moves)
@@ -97,15 +99,28 @@ class FixAndOptimise:
             self._load_kernels()
             yield from self._repair_suggestion()
             yield from islice(self._try_single_lines(), TUNING.single_lines_per_round)
-            if self._annealer:
-                yield from self._search_column_sets()
-            if self._ties_rows or not self._annealer:
+            if not self._annealer:
                 yield from self._search_nearby()
+            elif self._ties_rows and self._nearby_credit > 0:
+                self._nearby_credit -= yield from self._measure_effort(self._search_nearby())
+            else:
+                effort = yield from self._measure_effort(self._search_column_sets())
+                self._nearby_credit += effort * self._nearby_share
 
     def find_first_answer(self) -> Iterator[None]:
         """Search until the run has a submatrix, or until the latest suggestion and all lines were tried."""
         yield from self._repair_suggestion()
         yield from self._try_single_lines()
+
+    def _measure_effort(self, slices: Iterator[None]) -> Generator[None, None, float]:
+        """Run the ``slices`` and return their seconds, or in a run that has no clock, their number."""
+        effort = 0.0
+        started = time.monotonic()
+        for _ in slices:
+            effort += 1 if self._run.config.iterations else time.monotonic() - started
+            yield
+            started = time.monotonic()
+        return effort
 
     def _load_kernels(self) -> None:
         if self._annealer:
@@ -211,25 +226,18 @@ class FixAndOptimise:
         return NearbyLines(self._problem, self._problem.conditions.each, self._rng)
 
     def _search_nearby(self) -> Iterator[None]:
-        """Optimise neighbourhoods of the best solution, for longer if that brought the last improvement."""
+        """Optimise one neighbourhood of the best solution. A success earns more time for such steps."""
         run = self._run
-        failures = 0
-        while True:
-            objective = run.objective
-            if self._solver_optimiser:
-                self._optimise(vary_columns(self._problem, run.solution, self._draw_template(), self._rng))
-            else:
-                self._optimise_nearby_lines()
-            yield
-            if run.objective > objective + TUNING.min_nearby_improvement * abs(objective):
-                self._nearby_improved_last = True
-                failures = 0
-            else:
-                failures += 1
-            if failures >= (TUNING.max_nearby_failures if self._nearby_improved_last else 1):
-                return
-            if not self._annealer and kernel_loader.is_loaded(*KERNELS):
-                return
+        objective = run.objective
+        if self._solver_optimiser:
+            self._optimise(vary_columns(self._problem, run.solution, self._draw_template(), self._rng))
+        else:
+            self._optimise_nearby_lines()
+        if run.objective > objective + TUNING.min_nearby_improvement * abs(objective):
+            self._nearby_share = TUNING.max_nearby_share
+        elif not self._solver_optimiser:  # Beside a solver, the annealing can only suggest.
+            self._nearby_share = max(self._nearby_share * TUNING.nearby_share_decay, TUNING.min_nearby_share)
+        yield
 
     def _draw_template(self) -> Block | None:
         """Return a block of the best answer under the part of the models that could be read."""
@@ -264,14 +272,11 @@ class FixAndOptimise:
         allowed_loss = self._rng.uniform(0, TUNING.max_start_loss) * abs(start.value)
         if self._last_sets.value > start.value - allowed_loss:
             start = self._last_sets
-        best_value = self._best.value
         landing = yield from self._jump(start)
         self._last_sets = yield from self._descend(landing)
 
         if self._last_sets.value > self._best_sets.value:
             self._best_sets = self._last_sets
-        if self._best.value > best_value:
-            self._nearby_improved_last = False
         self._jump_moves = min(self._jump_moves * TUNING.jump_growth, TUNING.max_jump_moves)
 
     def _jump(self, start: PricedSets) -> Generator[None, None, PricedSets]:
@@ -370,9 +375,6 @@ class FixAndOptimise:
         optimiser = self._row_optimiser or self._milp
         neighbourhood = Neighbourhood.with_free_rows(sets[is_used], problem.shape)
         relaxation = optimiser.relax(optimiser.build_model(neighbourhood), self._step_deadline())
-        is_feasible = relaxation.duals is not None
-        if not (is_feasible or problem.allows_empty):
-            relaxation = self._relax_elastically(optimiser, neighbourhood)
         if relaxation.duals is None or relaxation.values is None:
             return unpriced
 
@@ -382,7 +384,7 @@ class FixAndOptimise:
             prices[slot] = slot_prices
 
         value = float(relaxation.model.program.objective_coefficients @ relaxation.values)
-        if is_feasible and value > self._best.value + TUNING.gap * abs(self._best.value):
+        if value > self._best.value + TUNING.gap * abs(self._best.value):
             answer = self._offer_rows(optimiser.solve_core(relaxation, self._step_deadline()))
             value = max(answer.value, problem.floor)  # The LP may promise far more than there is.
             if answer.blocks and answer.value >= self._best.value and not self._row_optimiser:
@@ -390,9 +392,3 @@ class FixAndOptimise:
                 neighbourhood = Neighbourhood.with_free_columns(answer.blocks, problem.shape)
                 self._offer(self._milp.optimise(neighbourhood, self._step_deadline()))
         return PricedSets(sets, value, prices)
-
-    def _relax_elastically(self, optimiser: MilpOptimiser, neighbourhood: Neighbourhood) -> Relaxation:
-        """Solve the LP that may break the master's constraints, whose duals lead towards meeting them."""
-        master = make_elastic(optimiser.data.master, estimate_row_penalty(self._problem))
-        elastic = replace(optimiser, data=replace(optimiser.data, master=master))
-        return elastic.relax(elastic.build_model(neighbourhood), self._step_deadline())

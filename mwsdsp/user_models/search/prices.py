@@ -1,17 +1,15 @@
 """The prices on lines and cells that stand in for a user's constraints on rows while columns are annealed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from mwsdsp.blocks import Floats
 from mwsdsp.problems.base import Problem
 from mwsdsp.user_models.compact import CompactModel
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.program_builder import ABSENT
-from mwsdsp.user_models.system import ByKind, System
+from mwsdsp.user_models.system import ByKind
 
 NO_PRICES = ByKind(0.0, 0.0, 0.0, 0.0)
 
@@ -54,16 +52,3 @@ def estimate_row_penalty(problem: Problem) -> float:
     row_costs, _ = problem.line_costs
     row_magnitudes = magnitudes.sum(axis=1, where=np.isfinite(problem.weights)) + np.abs(row_costs)
     return 2 * float(row_magnitudes.max()) or 1.0
-
-
-def make_elastic(master: System, penalty: float) -> System:
-    """Return the ``master`` in which each constraint may be broken, for a ``penalty`` on each unit."""
-    count = len(master)
-    return replace(
-        master,
-        matrix=sparse.hstack([master.matrix, -sparse.eye_array(count)], "csr"),
-        low=np.append(master.low, np.zeros(count)),
-        high=np.append(master.high, np.full(count, np.inf)),
-        is_integer=np.append(master.is_integer, np.zeros(count, bool)),
-        gains=np.append(master.gains, np.full(count, -penalty)),
-    )
