@@ -182,7 +182,7 @@ class FixAndOptimiseParameters:
     max_counted_columns: int = 200
     #: A jump may start where the last descent ended, if that is at most this share below the best.
     max_start_loss: float = 0.15
-    #: The probability that a jump restarts submatrices from single rows, and not from empty sets.
+    #: Where a model forces rows, the probability that a jump restarts from single rows and not empty sets.
     row_pattern_probability: float = 0.4
     #: The factors on the prices in a jump.
     price_factors: tuple[float, ...] = (0.3, 0.55, 0.75, 1.0, 1.0, 1.3, 1.8)

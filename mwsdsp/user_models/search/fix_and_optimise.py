@@ -281,6 +281,7 @@ class FixAndOptimise:
 
     def _jump(self, start: PricedSets) -> Generator[None, None, PricedSets]:
         """Restart none, one or all of the slots, and anneal under prices that are a little off."""
+        assert self._annealer
         rng = self._rng
         sets = start.sets.copy()
         restart_count = rng.choice([0, 1, 1, min(len(sets), TUNING.window)])
@@ -292,7 +293,7 @@ class FixAndOptimise:
         for slot in np.flatnonzero(sets.any(axis=1)):
             prices[slot] = combine_prices([start.prices[slot]], factor)
 
-        if rng.random() < TUNING.row_pattern_probability:
+        if self._annealer.may_force_rows and rng.random() < TUNING.row_pattern_probability:
             for slot in restarted:
                 sets[slot] = draw_row_pattern(self._problem, rng)
         temperature = draw_log_uniform(rng, TUNING.jump_temperatures)

@@ -72,6 +72,11 @@ class SetAnnealer:
             is_required = find_use_limits(problem.conditions.together, "rows").is_required
             self._row_gains = self._row_gains + self._row_penalty * is_required
 
+    @property
+    def may_force_rows(self) -> bool:
+        """Whether the model may force rows on a column set, so that few columns need not mean few cells."""
+        return bool(np.isposinf(self._row_solver.subproblems.max_row_gains).any())
+
     def anneal(
         self,
         sets: Mask,
