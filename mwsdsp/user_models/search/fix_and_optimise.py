@@ -22,21 +22,18 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE as TUNING
 from mwsdsp.user_models.compact import Neighbourhood
+from mwsdsp.user_models.milp_optimiser import Answer
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
-from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, RowOptimiser
 from mwsdsp.user_models.search.neighbourhoods import (
     NearbyLines,
     draw_row_pattern,
     list_single_lines,
     vary_columns,
 )
-from mwsdsp.user_models.search.prices import (
-    NO_PRICES,
-    combine_prices,
-    read_prices,
-)
+from mwsdsp.user_models.search.prices import NO_PRICES, combine_prices, read_prices
+from mwsdsp.user_models.search.row_optimiser import RowOptimiser
 from mwsdsp.user_models.search.set_annealer import SetAnnealer
 from mwsdsp.user_models.search.solver_optimiser import SolverOptimiser
 from mwsdsp.user_models.system import ByKind
@@ -69,7 +66,7 @@ class FixAndOptimise:
         self._slot_count = min(run.problem.k, run.problem.weights.size)
 
         # The MILP knows only what could be read of the models, so the run may reject its best answer.
-        self._milp = MilpOptimiser.of(self._problem, run.solvers.mip, TUNING.gap)
+        self._milp = self._problem.user_model.create_optimiser(self._problem, TUNING.gap)
         self._best = Answer([], run.problem.floor)
         self._row_optimiser: RowOptimiser | None = None
         self._solver_optimiser: SolverOptimiser | None = None
@@ -133,7 +130,7 @@ class FixAndOptimise:
     @cached_property
     def _ties_rows(self) -> bool:
         """Whether the rows of one submatrix depend on each other, which the annealing sees only by prices."""
-        pricing = self._problem.conditions.each
+        pricing = self._problem.user_model.each
         return not self._problem.knows_each or bool(
             (pricing.involves_rows & (find_single_rows(pricing) < 0)).any()
         )
@@ -150,14 +147,19 @@ class FixAndOptimise:
         else:
             self._offer(self._milp.optimise(neighbourhood, self._step_deadline()))
 
-    def _offer(self, answer: Answer) -> None:
-        """Offer an answer of the full MILP to the run."""
-        if self._problem.knows_each:
-            self._problem.mark_allowed(answer.blocks)
+    def _offer(self, answer: Answer) -> Answer:
+        """Offer an answer of the full MILP. Return it, with the models' own value if it may be the best."""
+        problem = self._problem
+        if answer.value == -math.inf:
+            return answer
+        if problem.knows_each:
+            problem.mark_allowed(answer.blocks)
+            if answer.value > self._best.value:
+                answer = answer._replace(value=problem.total(answer.blocks))
         if answer.value > self._best.value:
             self._best = answer
-        if answer.value > -math.inf:
-            self._run.offer(answer.blocks, SOURCE)
+        self._run.offer(answer.blocks, SOURCE)
+        return answer
 
     def _offer_allowed(self, answer: Answer) -> None:
         """Offer an answer of the model's own solver. If the master rejects it, that solver cannot help."""
@@ -181,8 +183,7 @@ class FixAndOptimise:
                 _, column_sets = memberships(answer.blocks, problem.shape)
                 neighbourhood = Neighbourhood.with_free_rows(column_sets, problem.shape)
                 answer = self._milp.optimise(neighbourhood, self._step_deadline())
-        self._offer(answer)
-        return answer
+        return self._offer(answer)
 
     # The neighbourhoods that need no kernel.
 
@@ -223,7 +224,7 @@ class FixAndOptimise:
 
     @cached_property
     def _nearby_lines(self) -> NearbyLines:
-        return NearbyLines(self._problem, self._problem.conditions.each, self._rng)
+        return NearbyLines(self._problem, self._problem.user_model.each, self._rng)
 
     def _search_nearby(self) -> Iterator[None]:
         """Optimise one neighbourhood of the best solution. A success earns more time for such steps."""
