@@ -162,7 +162,7 @@ class FixAndOptimiseParameters:
     #: The share by which the relaxed choice of rows may overestimate its answer.
     max_overestimate: float = 1e-4
     #: The single lines that are completed in each round while there is no answer.
-    single_lines_per_round: int = 4
+    single_lines_per_round: int = 2
 
     #: The largest number of submatrices that are annealed together.
     window: int = 8
