@@ -12,9 +12,9 @@ from mwsdsp.models.mssp import mssp_model
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
 from mwsdsp.user_models.compact import Neighbourhood
-from mwsdsp.user_models.milp_optimiser import RowOptimiser
 from mwsdsp.user_models.search.fix_and_optimise import FixAndOptimise
 from mwsdsp.user_models.search.prices import read_prices
+from mwsdsp.user_models.search.row_optimiser import RowOptimiser
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
