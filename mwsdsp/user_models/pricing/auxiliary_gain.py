@@ -15,7 +15,8 @@ from mwsdsp.blocks import Block, Floats, rounding_error
 from mwsdsp.errors import SolverError
 from mwsdsp.kernels import kernel_loader
 from mwsdsp.support.deadline import Deadline
-from mwsdsp.user_models.conditions import DECIDING_SECONDS, Conditions
+from mwsdsp.user_models.auxiliary_milp import DECIDING_SECONDS
+from mwsdsp.user_models.model import UserModel
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
 from mwsdsp.user_models.pricing.system_prices import compute_system_prices
@@ -31,25 +32,25 @@ class AuxiliaryGain:
     ----------
     each
         The inequalities on each submatrix.
-    is_piece
+    is_in_subproblem
         Which of them belong to a row subproblem: they concern one row, or the columns and what those gain.
     stated
         The linear terms of a MiniZinc solve item, in the user's orientation and the problem's units.
     """
 
-    def __init__(self, conditions: Conditions, stated: System | None) -> None:
-        each = conditions.each
-        self._conditions = conditions
+    def __init__(self, user_model: UserModel, stated: System | None) -> None:
+        each = user_model.each
+        self._user_model = user_model
         self.each = each
         self.stated = stated
-        self.is_piece = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
+        self.is_in_subproblem = (find_single_rows(each) >= 0) | (each.involves_gains & ~each.involves_rows)
         self.fit_planes([])
 
     def gain(self, block: Block) -> float:
         """Return what the auxiliary variables add to a block, or 0 if it is not known to be allowed."""
         if not self.each.gains.any():
             return 0.0
-        gain = self._conditions.worth(block)
+        gain = self._user_model.worth(block)
         if gain is None or gain == -np.inf:
             return 0.0
         return gain
@@ -57,27 +58,31 @@ class AuxiliaryGain:
     @property
     def is_separable(self) -> bool:
         """Whether the row subproblems are all that the model asks of the rows."""
-        return self._conditions.knows_each and not (self.each.involves_rows & ~self.is_piece).any()
+        return self._user_model.knows_each and not (self.each.involves_rows & ~self.is_in_subproblem).any()
 
     @cached_property
-    def responder(self) -> RowSubproblemSolver:
+    def subproblem_solver(self) -> RowSubproblemSolver:
         """The solver of the row subproblems."""
-        return RowSubproblemSolver(self.each.subsystem(self.is_piece))
+        return RowSubproblemSolver(self.each.subsystem(self.is_in_subproblem))
 
     def relax(self, is_listed: bool) -> tuple[ByKind, RowSubproblemSolver | None]:
         """Return a plane, and if the sets are listed, the solver for the subproblems that it leaves out.
 
         The plane is given as prices, whose sum for any allowed block is at most minus its gain.
         """
-        if is_listed and self.is_piece.any() and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS):
-            return self._plane_beside_subproblems, self.responder
+        if (
+            is_listed
+            and self.is_in_subproblem.any()
+            and kernel_loader.load(Deadline(0), *ROW_SUBPROBLEM_KERNELS)
+        ):
+            return self._plane_beside_subproblems, self.subproblem_solver
         return self._plane, None
 
     def fit_planes(self, blocks: Sequence[Block]) -> None:
         """Choose the planes that are tightest at the mean of these allowed ``blocks``."""
         involves_gains = self.each.involves_gains
         self._plane = self._fit_plane(self.each.subsystem(involves_gains), blocks)
-        beside_subproblems = self.each.subsystem(involves_gains & ~self.is_piece)
+        beside_subproblems = self.each.subsystem(involves_gains & ~self.is_in_subproblem)
         self._plane_beside_subproblems = self._fit_plane(beside_subproblems, blocks)
 
     def _fit_plane(self, system: System, blocks: Sequence[Block]) -> ByKind:
@@ -95,8 +100,8 @@ class AuxiliaryGain:
         no_integers = np.zeros(len(system.low), bool)
         matrix = system.coefficients.auxiliary
         program = Program(system.gains, matrix, limits, system.low, system.high, no_integers)
-        deadline = self._conditions.deadline.within(DECIDING_SECONDS)
+        deadline = self._user_model.deadline.within(DECIDING_SECONDS)
         with suppress(SolverError):
-            outcome = self._conditions.solver.solve(program.task(), deadline)
+            outcome = self._user_model.solver.solve(program.task(), deadline)
             multipliers = outcome.duals.get("within", multipliers)
         return multipliers

@@ -22,10 +22,10 @@ from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE as TUNING
 from mwsdsp.user_models.compact import Neighbourhood
+from mwsdsp.user_models.milp_optimiser import Answer, MilpOptimiser, Relaxation
 from mwsdsp.user_models.pricing.row_constraints import find_single_rows
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
-from mwsdsp.user_models.search.milp_optimiser import Answer, MilpOptimiser, Relaxation, RowOptimiser
 from mwsdsp.user_models.search.neighbourhoods import (
     NearbyLines,
     draw_row_pattern,
@@ -39,6 +39,7 @@ from mwsdsp.user_models.search.prices import (
     make_elastic,
     read_prices,
 )
+from mwsdsp.user_models.search.row_optimiser import RowOptimiser
 from mwsdsp.user_models.search.set_annealer import SetAnnealer
 from mwsdsp.user_models.search.solver_optimiser import SolverOptimiser
 from mwsdsp.user_models.system import ByKind
@@ -71,7 +72,7 @@ class FixAndOptimise:
         self._slot_count = min(run.problem.k, run.problem.weights.size)
 
         # The MILP knows only what could be read of the models, so the run may reject its best answer.
-        self._milp = MilpOptimiser.of(self._problem, run.solvers.mip, TUNING.gap)
+        self._milp = self._problem.user_model.create_optimiser(self._problem, TUNING.gap)
         self._best = Answer([], run.problem.floor)
         self._row_optimiser: RowOptimiser | None = None
         self._solver_optimiser: SolverOptimiser | None = None
@@ -118,7 +119,7 @@ class FixAndOptimise:
     @cached_property
     def _ties_rows(self) -> bool:
         """Whether the rows of one submatrix depend on each other, which the annealing sees only by prices."""
-        pricing = self._problem.conditions.each
+        pricing = self._problem.user_model.each
         return not self._problem.knows_each or bool(
             (pricing.involves_rows & (find_single_rows(pricing) < 0)).any()
         )
@@ -208,7 +209,7 @@ class FixAndOptimise:
 
     @cached_property
     def _nearby_lines(self) -> NearbyLines:
-        return NearbyLines(self._problem, self._problem.conditions.each, self._rng)
+        return NearbyLines(self._problem, self._problem.user_model.each, self._rng)
 
     def _search_nearby(self) -> Iterator[None]:
         """Optimise neighbourhoods of the best solution, for longer if that brought the last improvement."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,11 @@ from mwsdsp.backends.linear import Termination
 from mwsdsp.backends.program import Program
 from mwsdsp.backends.roles import LinearSolver
 from mwsdsp.blocks import Block, Floats, Indices, memberships
-from mwsdsp.kernels import kernel_loader
 from mwsdsp.support.deadline import Deadline
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE
-from mwsdsp.user_models.compact import FREE, IN, OUT, CompactData, CompactModel, Neighbourhood
-from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS, RowSubproblemSolver
+from mwsdsp.user_models.compact import CompactData, CompactModel, Neighbourhood
 from mwsdsp.user_models.program_builder import ABSENT
 from mwsdsp.user_models.system import SLACK
-
-if TYPE_CHECKING:
-    from mwsdsp.user_models.problem import Modelled
 
 #: By how much a solver's values for real variables may miss a constraint, and an integer its value.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -53,18 +48,6 @@ class MilpOptimiser:
     data: CompactData
     solver: LinearSolver
     gap: float
-
-    @classmethod
-    def of(cls, problem: "Modelled", solver: LinearSolver, gap: float) -> "MilpOptimiser":
-        """Return the optimiser for the solutions of ``problem``."""
-        # A hugely negative cell gets a value that a solver can handle, and that no solution can afford.
-        weights = np.where(np.isneginf(problem.weights), -np.inf, problem.finite)
-        row_costs, column_costs = problem.line_costs
-        model = problem.conditions
-        data = CompactData(
-            weights, row_costs, column_costs, problem.fees.block, problem.rules, model.each, model.together
-        )
-        return cls(data, solver, gap)
 
     def optimise(self, neighbourhood: Neighbourhood, deadline: Deadline) -> Answer:
         """Return a good choice of the free lines, which is the best if they are few."""
@@ -152,49 +135,6 @@ class MilpOptimiser:
         if not _is_feasible(program, values):
             return Answer([], -math.inf, outcome.bound)
         return Answer(model.blocks_in(values), float(program.objective_coefficients @ values), outcome.bound)
-
-
-@dataclass(frozen=True, eq=False)
-class RowOptimiser(MilpOptimiser):
-    """Chooses rows for fixed columns, with compiled code in place of the constraints on single rows.
-
-    That code bars and forces rows, and bounds what their auxiliary variables gain. The model is far smaller
-    than the full one, but it is a relaxation, so its answers must be checked.
-    """
-
-    responder: RowSubproblemSolver
-
-    @classmethod
-    def relaxing(cls, full: MilpOptimiser, problem: "Modelled") -> "RowOptimiser | None":
-        """Return the relaxation of ``full``, or None if there is none or its kernels are not ready."""
-        helpers = problem.helpers
-        if not (helpers and (helpers.is_piece & helpers.each.involves_rows).any()):
-            return None
-        if not kernel_loader.is_loaded(*ROW_SUBPROBLEM_KERNELS):
-            return None
-        data = replace(full.data, pricing=helpers.each.subsystem(~helpers.is_piece))
-        return cls(data, full.solver, full.gap, helpers.responder)
-
-    def build_model(self, neighbourhood: Neighbourhood) -> CompactModel:
-        """Return the model in which barred and forced rows are fixed. All columns must be fixed."""
-        column_sets = neighbourhood.columns == IN
-        no_sums = np.zeros(neighbourhood.rows.shape)
-        row_gains, set_gains = self.responder.adjusted(column_sets, no_sums, 0.0, is_lazy=False)
-        # Only what a forced row adds depends on the penalty for missing it.
-        penalised_gains, _ = self.responder.adjusted(column_sets, no_sums, 1.0, is_lazy=False)
-        row_states = np.where(penalised_gains > row_gains, IN, FREE)
-        row_states[np.isneginf(row_gains)] = OUT
-        model = CompactModel(self.data, Neighbourhood(row_states, neighbourhood.columns))
-
-        objective = model.program.objective_coefficients
-        for copy, gains, set_gain in zip(model.copies, row_gains, set_gains, strict=True):
-            is_present = copy.rows != ABSENT
-            np.add.at(objective, copy.rows[is_present], gains[is_present])
-            if set_gain == -math.inf:
-                model.program.high[copy.used] = 0
-            else:
-                objective[copy.used] += set_gain
-        return model
 
 
 def _free_lines(model: CompactModel) -> tuple[Indices, Indices]:
