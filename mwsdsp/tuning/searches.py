@@ -162,7 +162,7 @@ class FixAndOptimiseParameters:
     #: The share by which the relaxed choice of rows may overestimate its answer.
     max_overestimate: float = 1e-4
     #: The single lines that are completed in each round while there is no answer.
-    single_lines_per_round: int = 4
+    single_lines_per_round: int = 2
 
     #: The largest number of submatrices that are annealed together.
     window: int = 8
@@ -182,7 +182,7 @@ class FixAndOptimiseParameters:
     max_counted_columns: int = 200
     #: A jump may start where the last descent ended, if that is at most this share below the best.
     max_start_loss: float = 0.15
-    #: The probability that a jump restarts submatrices from single rows, and not from empty sets.
+    #: Where a model forces rows, the probability that a jump restarts from single rows and not empty sets.
     row_pattern_probability: float = 0.4
     #: The factors on the prices in a jump.
     price_factors: tuple[float, ...] = (0.3, 0.55, 0.75, 1.0, 1.0, 1.3, 1.8)
@@ -200,9 +200,12 @@ class FixAndOptimiseParameters:
     min_free_lines: int = 6
     #: The time for one such neighbourhood.
     nearby_seconds: float = 0.3
-    #: The failures in a row that end the search of them, if it has last raised the objective by this share.
-    max_nearby_failures: int = 12
+    #: Their time for each second of annealing: at least, and after one has improved the objective by this
+    #: share. Each failure then multiplies it by the decay.
+    min_nearby_share: float = 0.2
+    max_nearby_share: float = 3.0
     min_nearby_improvement: float = 1e-3
+    nearby_share_decay: float = 0.8
     #: The probability that the entering lines are chosen among those that the constraints connect most
     #: closely to the submatrix, and the number of those for each that enters.
     affinity_probability: float = 0.5
