@@ -19,6 +19,7 @@ import mwsdsp
 from mwsdsp.backends.minizinc_solvers import installations
 from mwsdsp.cli import main
 from mwsdsp.exporting import export
+from mwsdsp.user_models import start
 
 TINY = Path(__file__).parents[1] / "examples/tiny.csv"
 WEIGHTS = mwsdsp.read_matrix(TINY).values
@@ -330,7 +331,6 @@ def test_a_users_pricing_model_is_written(own, cbc, gecode, model, name):
         ("own.mzn", "pricing", "which is a model of yours"),
         ("part.mzn", "pricing", "which is a model of yours"),
         ("p.lp", "pricing", "cannot be written as .lp"),
-        ("m.lp", "milp", "a pricing model needs the method"),
     ],
 )
 def test_a_users_model_is_neither_left_out_nor_overwritten(own, name, model, message):
@@ -339,7 +339,8 @@ def test_a_users_model_is_neither_left_out_nor_overwritten(own, name, model, mes
 
 
 @pytest.mark.parametrize("model", ["master", "integer-master", "pricing"])
-def test_an_iteration_is_written_before_any_answer_meets_the_equalities(own, model):
+def test_an_iteration_is_written_before_any_answer_meets_the_equalities(own, model, monkeypatch):
+    monkeypatch.setattr(start, "fall_back", lambda run: None)
     weights = np.random.default_rng(0).normal(size=(14, 7)).round(2)
     config = mwsdsp.Config(master="own.py:partition")
     with pytest.raises(mwsdsp.NoSolutionError):

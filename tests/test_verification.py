@@ -13,7 +13,7 @@ import pytest
 from brute import optimum
 
 import mwsdsp
-from mwsdsp import Certificate, InputError, Result, Sweep, solve, verification, verify
+from mwsdsp import Certificate, InputError, Result, Sweep, solve, verify
 from mwsdsp.bounds.lagrangian_verifier import verify_lagrangian_bound
 from mwsdsp.bounds.price_certificate import PriceCertificate
 from mwsdsp.cli import main
@@ -24,6 +24,7 @@ from mwsdsp.models.master import master_model
 from mwsdsp.result import NO_SOLUTION
 from mwsdsp.rules import NO_RULES
 from mwsdsp.support.deadline import Deadline
+from mwsdsp.user_models import stored_results
 from mwsdsp.user_models.last_check.confirmation import Confirmation
 
 pytestmark = pytest.mark.usefixtures("kernels")
@@ -89,7 +90,7 @@ def test_nor_under_a_model_that_is_only_named(whole, capsys, named, bonus):
     ids=str,
 )
 def test_each_named_model_must_be_given_and_leave_the_weight(whole, monkeypatch, named, is_confirmed):
-    monkeypatch.setattr(verification, "confirm", lambda *_: Confirmation(is_weight=True))
+    monkeypatch.setattr(stored_results, "confirm", lambda *_: Confirmation(is_weight=True))
     verdict = verify(MATRIX, under(whole, **named), master=rewarding)
     assert verdict and verdict.optimality_confirmed == verdict.bound_confirmed == is_confirmed
 

@@ -28,7 +28,7 @@ class Interruption:
 @pytest.mark.parametrize(
     ("make", "lazy_attribute"),
     [
-        (lambda: unconstrained((3, 2)), "parts"),
+        (lambda: unconstrained((3, 2)), "coefficients"),
         (lambda: sparse.csr_array(([1.0], [0], [0, 1, 1, 1]), (3, 2)), "has_sorted_indices"),
     ],
 )

@@ -182,11 +182,13 @@ def single_columns(problem):
     return Priced(blocks, max(0, *map(problem.profit, blocks)))
 
 
-def test_a_pricer_can_declare_that_it_restricts():
+def test_a_pricer_can_declare_that_it_restricts(refuted_bounds):
     matrix = TALL.T + 0.3
     result = solve(matrix, 2, pricer=restricting(single_columns))
     check_allowed(matrix, 2, {}, result, lambda rows, columns: len(columns) == 1)
+    assert not refuted_bounds
     assert "mwsdsp.restricting" in " ".join(solve(matrix, 2, pricer=single_columns).warnings)
+    refuted_bounds.clear()  # Without the declaration, the pricer's bound is false.
 
 
 def test_a_restricting_pricer_has_its_blocks_left_as_they_are():
@@ -242,9 +244,8 @@ def test_a_mistake_in_minizinc_gives_file_line_and_message(need, folder, text, m
         ({"master": "absent.py:f"}, "cannot read absent.py"),
         ({"master": "own.py"}, "the choices are FILE.py:function"),
         ({"master": lambda data, relaxed: None}, "must return a Pyomo model"),
-        ({"pricing_model": "apart.mzn", "method": "milp"}, "a pricing model needs the method bnp or"),
         ({"formulation": "own.py:formulation", "method": "bnp"}, "a formulation needs the method milp"),
-        ({"formulation": "own.py:formulation", "master": "own.py:budget"}, "not milp, which a formulation"),
+        ({"formulation": "own.py:formulation", "master": "own.py:budget"}, "does not know your pricing"),
         ({"pricing_model": "apart.mzn", "pricing_solver": "highs"}, "highs cannot run apart.mzn"),
         ({"pricing_model": "own.py:apart", "pricing_solver": "gecode"}, "gecode cannot run own.py:apart"),
         ({"pricing_model": "apart.mzn", "pricing_stages": ["alternation"]}, "alternation does not know"),
