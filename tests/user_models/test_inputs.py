@@ -188,12 +188,8 @@ REFUSED = [
     ),
     (master_model, lambda m: m.within_limit.deactivate(), "changes within_limit"),
     (master_model, lambda m: m.total_weight.set_sense(pyo.minimize), "must be maximised"),
-    (master_model, extend("total_weight", lambda m: m.selects[3]), "the objective must be the weight plus"),
-    (
-        master_model,
-        extend("total_weight", lambda m: m.total_weight.expr),
-        "the objective must be the weight plus",
-    ),
+    (master_model, extend("total_weight", lambda m: m.selects[3]), "a sum of fixed multiples"),
+    (master_model, extend("total_weight", lambda m: m.n_selected**2), "total_weight is not linear"),
     (master_model, with_no_limit("total_weight"), "the objective has no limit"),
     (master_model, add("c", lambda m: pyo.Constraint(expr=m.col_use[-1] <= 0)), "names no line"),
     (

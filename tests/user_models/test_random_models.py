@@ -18,7 +18,8 @@ def check(matrix, k, rules, drawn, exact=True, **settings):
         "bound ignores" in each or "looks at" in each for each in result.warnings
     )
     if "formulation" not in drawn.settings and is_read_in_full and result is not None:
-        compact = check_one(matrix, k, rules, drawn, optimum, allowed, True, {"method": "milp"})
+        is_exact = not any("over-estimate" in warning for warning in result.warnings)
+        compact = check_one(matrix, k, rules, drawn, optimum, allowed, is_exact, {"method": "milp"})
         assert "compact-model" in compact.bounds or compact.bound_source == "positive-sum"
     return result
 
