@@ -5,6 +5,7 @@ The root work of `root` gets a head start. If that leaves a gap, the tree joins,
 
 import math
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, field
 from itertools import islice
@@ -80,9 +81,11 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
     exact_pricer = ExactPricer(run, pricing_time_limit)
     pricing_is_only_a_bound = problem.needs_solver and exact_pricer.is_compiled
     is_one_pricing = problem.is_one_pricing and not pricing_is_only_a_bound
-    if is_one_pricing or not run.objective:
-        reason = yield from solve_single(run, exact_pricer, pricing_time_limit)
-        if is_one_pricing or run.is_optimal:
+    if is_one_pricing:
+        return (yield from solve_single(run, exact_pricer, pricing_time_limit))
+    if not run.objective:
+        reason = yield from _seek_first_solution(run, exact_pricer, pricing_time_limit)
+        if run.is_optimal:
             return reason
 
     may_branch = branches and problem.can_branch and _can_price_nodes(run)
@@ -107,6 +110,24 @@ def exact_slices(run: Run, pricing_time_limit: float, branches: bool = True) -> 
         GAP_CLOSING.small_master_slices_per_round if prefers_lp else GAP_CLOSING.root_slices_per_round
     )
     return (yield from _interleave(tree.slices(), root.remaining_slices, slices_per_round))
+
+
+def _seek_first_solution(
+    run: Run, exact_pricer: ExactPricer, pricing_time_limit: float
+) -> Generator[None, None, str]:
+    """Price with no duals, which finds a solution or shows that no block pays. Return why that ended.
+
+    A pass over enumerated sets costs as much as one under good duals, so it ends once there is a solution.
+    """
+    pricing = solve_single(run, exact_pricer, pricing_time_limit)
+    if not run.problem.has_few_column_sets:
+        return (yield from pricing)
+    with closing(pricing):
+        for _ in pricing:
+            if run.objective:
+                break
+            yield
+    return "finished"
 
 
 def _can_price_nodes(run: Run) -> bool:
