@@ -5,5 +5,8 @@
 
 include "mwsdsp_inputs.mzn";
 
-% The sum of the submatrix's cells, in your units.
-var float: weight = sum(i in ROWS, j in COLS)(weights[i, j] * (takes_row[i] * takes_col[j]));
+% The sum of the submatrix's cells, in your units. Lines that are known to be left out are skipped, so that
+% one given submatrix is checked quickly.
+var float: weight =
+  sum(i in ROWS where ub(bool2int(takes_row[i])) = 1, j in COLS where ub(bool2int(takes_col[j])) = 1)(
+    weights[i, j] * (takes_row[i] * takes_col[j]));

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mwsdsp.backends.minizinc_data import data_text
-from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles
+from mwsdsp.backends.minizinc_files import DATA, SATISFY, MiniZincFiles, words_in
 from mwsdsp.backends.minizinc_process import COMPILE_FLAGS, Installation, Output, Search, run
 from mwsdsp.backends.minizinc_solvers import LARGEST_SAFE_INTEGER
 from mwsdsp.blocks import Floats, Mask
@@ -225,7 +225,9 @@ class StandaloneModel:
         value: float | None = 0.0
         if self.user.has_value:
             value = self._best_value(rows, columns, deadline)
-            if value is not None and not self._minds_ties:
+            # The compiler may have let a tie pass for a strict inequality, but only in a constraint.
+            has_constraints = any("constraint" in words_in(text) for text in self.user.texts.values())
+            if value is not None and not (self._minds_ties and has_constraints):
                 return value
         try:
             is_allowed = self.allows(rows, columns, deadline)
