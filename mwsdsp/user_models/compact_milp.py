@@ -94,7 +94,7 @@ def solve_compact_model(run: Run) -> str:
     from mwsdsp.methods.milp import finish_milp
 
     model = build_compact_model(as_modelled(run.problem))
-    termination = _solve(run, model, run.solvers.mip, run.deadline, run.config.threads or 1, is_watched=True)
+    termination = _solve(run, model, run.config.mip, run.deadline, run.config.threads or 1, is_watched=True)
     return finish_milp(run, termination)
 
 
@@ -115,10 +115,8 @@ def compact_model_slices(run: Run, time_limits: Iterable[float]) -> Iterator[Non
     is_tiny = model.program.matrix.nnz <= COMPACT.max_tiny_nonzeros
     for seconds in time_limits:
         deadline = Deadline(run.deadline.within(seconds).end, _StopWhenOver(run))
-        # The other parts need the run's own solver in the meantime.
-        solver = LinearSolver("mip", _choose_settings(run.config.mip, is_tiny), run.config)
-        with closing(solver.worker):
-            termination = _solve(run, model, solver, deadline, threads=1, is_watched=not is_tiny)
+        settings = _choose_settings(run.config.mip, is_tiny)
+        termination = _solve(run, model, settings, deadline, threads=1, is_watched=not is_tiny)
         if termination is not Termination.TIME_LIMIT:
             return
         yield
@@ -143,7 +141,7 @@ class _StopWhenOver(threading.Event):
 
 
 def _solve(
-    run: Run, model: CompactModel, solver: LinearSolver, deadline: Deadline, threads: int, is_watched: bool
+    run: Run, model: CompactModel, settings: Role, deadline: Deadline, threads: int, is_watched: bool
 ) -> Termination:
     """Solve the model, offer its solution and prove its bound. If ``is_watched``, offer interim ones too."""
 
@@ -156,7 +154,9 @@ def _solve(
     # The solver's gap is a share of its own objective, which lacks the constant of a user's master.
     gap = 0.0 if run.problem.offset else GAP_SAFETY_FACTOR * run.config.gap
     task = model.program.task(gap=gap, threads=threads)
-    outcome = solver.solve(task, deadline, offer if is_watched else None)
+    # The run's own solver must stay free, for other parts and for judging the interim solutions.
+    with closing(LinearSolver("mip", settings, run.config)) as solver:
+        outcome = solver.solve(task, deadline, offer if is_watched else None)
     if outcome.values:
         offer(outcome)
     if outcome.termination is Termination.INFEASIBLE and not solver.distrust_reason:

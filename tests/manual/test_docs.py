@@ -73,7 +73,7 @@ def test_the_site_builds_with_its_mathematics(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
-    assert "Checked against the matrix" in (tmp_path / "api/index.html").read_text("utf-8")
+    assert "The best solution, checked against the matrix" in (tmp_path / "api/index.html").read_text("utf-8")
     for notebook in ROOT.glob("docs/notebooks/*.ipynb"):
         assert "data:image/png" in (tmp_path / f"notebooks/{notebook.stem}/index.html").read_text("utf-8")
     page = (tmp_path / "models/big-m/index.html").read_text("utf-8")

@@ -152,7 +152,7 @@ def test_an_example_model_proves_what_its_page_says(line, need, kernels, tmp_pat
 
 def test_every_example_model_is_run():
     assert all(f"models/{path.name}" in " ".join(WITH_MODELS) for path in ROOT.glob("examples/models/*.*"))
-    (in_readme,) = (line for line in commands_of("README.md") if "--pricing-model" in line)
+    in_readme = next(line for line in commands_of("README.md") if "--pricing-model" in line)
     assert in_readme.removesuffix(" -v") in " ".join(WITH_MODELS)
 
 

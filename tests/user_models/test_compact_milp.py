@@ -75,7 +75,7 @@ def test_the_method_the_export_and_the_decomposition_agree(rules, tmp_path, kern
     assert all(name in text for name in ("takes_row(5_1)", "counted", "budget"))
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk", "scip"])
+@pytest.mark.parametrize("solver", ["cbc", "glpk", "scip", "cp-sat"])
 def test_any_solver_takes_a_minizinc_model(need, solver):
     need("gecode", solver)
     model = str(EXAMPLES / "models" / "consecutive.mzn")
@@ -83,10 +83,29 @@ def test_any_solver_takes_a_minizinc_model(need, solver):
     assert (result.status, result.objective, result.bound_source) == ("optimal", 39, "compact-model")
 
 
+@pytest.mark.parametrize("solver", ["highs", "cp-sat"])
+def test_an_interim_solution_is_judged_while_the_solver_is_busy(need, monkeypatch, solver):
+    need(solver)
+    monkeypatch.setattr("mwsdsp.backends.roles.MAX_NONZEROS_IN_PROCESS", 0)
+
+    def two_columns(*arguments):
+        m = mssp_model(*arguments)
+        m.width = pyo.Var(bounds=(0, 2), domain=pyo.Integers)
+        m.counted = pyo.Constraint(expr=sum(m.takes_col.values()) == m.width)
+        return m
+
+    matrix = np.random.default_rng(0).normal(size=(6, 4)).round(2)
+    result = solve(matrix, 2, pricing_model=two_columns, method="milp", mip_solver=solver, time_limit=60)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(solve(matrix, 2, max_columns=2, gap=0).objective)
+
+
 def test_a_tiny_problem_needs_no_compiled_code(need):
     need("gecode")
     program = (
-        "import sys, mwsdsp; result = mwsdsp.solve(sys.argv[1], 3, pricing_model=sys.argv[2]);"
+        "import sys, mwsdsp; from mwsdsp.user_models.compact_milp import COMPACT;"
+        "vars(COMPACT)['tiny_seconds'] = 60;"  # The test must not depend on the machine's speed.
+        "result = mwsdsp.solve(sys.argv[1], 3, pricing_model=sys.argv[2]);"
         "print(result.status, result.objective, result.bound_source, 'numba' in sys.modules)"
     )
     files = [EXAMPLES / "series.csv", EXAMPLES / "models" / "consecutive.mzn"]
