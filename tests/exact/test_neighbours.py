@@ -30,7 +30,7 @@ def test_dropping_dead_rows_finds_the_best_set(seed, tune):
     prices = {"row_prices": rng.choice([0, 0.3]), "column_prices": rng.choice([0, 0.5])}
     problem = PricingProblem(profits, sizes=sizes, **prices)
     tune(PRICING, max_listed_cells=0, min_forbidden_fraction=0, max_columns_for_bounds=0)
-    tune(SLICE_WORK, forbidden_cell_search=30.0)
+    tune(SLICE_WORK, forbidden_cell_search=30.0 if len(profits) < 70 else 3e4)
     enumeration, count = Enumeration(problem), profits.shape[1]
     list(enumeration.slices())
     best = problem.values((np.arange(2**count)[:, None] >> np.arange(count) & 1) > 0).max(initial=0)

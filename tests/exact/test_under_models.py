@@ -10,7 +10,7 @@ from mwsdsp.exact.submatrix_enumeration import close_with_all_blocks
 from mwsdsp.models.big_m import big_m_model
 from mwsdsp.models.master import master_model
 from mwsdsp.problems.duals import DualSolution
-from mwsdsp.user_models.bare_problem import relax
+from mwsdsp.user_models.bare_problem import bare_problem_slices
 
 pytestmark = pytest.mark.usefixtures("kernels")
 
@@ -67,7 +67,7 @@ def test_submatrix_enumeration_keeps_one_that_only_just_reaches_the_target(make_
 @SEEDS
 def test_the_bound_of_the_bare_problem_is_the_optimum_without_a_model(make_run, seed):
     run = make_run(noise(seed, (6, 4)) - 0.5, 2, gap=0)
-    list(relax(run, np.inf))
+    list(bare_problem_slices(run, np.inf))
     best = optimum(run.problem.weights, 2)
     assert best - 1e-12 <= run.bounds["bare-problem"] <= best + 1e-4
 

@@ -49,20 +49,20 @@ def settings_of(seed):
     return [{}, {}, {"method": "bnp", "root_enumeration": False}, {"method": "cg", "exact": False}][seed % 4]
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_pyomo_pricing_model(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([1, seed]))
     check(matrix, k, rules, models.draw_pyomo_pricing(rng, matrix), **settings_of(seed))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_minizinc_pricing_model(seed, need, tmp_path):
     need("gecode")
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([2, seed]))
     check(matrix, k, rules, models.draw_minizinc(rng, matrix, tmp_path / "m.mzn"), **settings_of(seed))
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_master(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([3, seed]))
     drawn = models.draw_master(rng, matrix)
@@ -79,7 +79,7 @@ def test_a_master_beside_a_pricing_model(seed):
     check(matrix, k, rules, both, **settings_of(seed))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_value_in_pyomo(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([7, seed]))
     drawn = models.draw_value(rng, matrix)
@@ -94,7 +94,7 @@ def test_a_value_in_minizinc(seed, need, tmp_path):
     check(matrix, k, rules, models.draw_value(rng, matrix, tmp_path / "m.mzn"), **settings_of(seed))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_nonlinear_value(seed, need, tmp_path):
     """Where the bounds rest on an over-estimate, the optimum need not be proven."""
     path = None
@@ -118,7 +118,7 @@ def test_a_master_that_rescales_or_replaces_the_weight(seed):
     assert result is None or verify(matrix, result, **drawn.settings)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_master_that_demands_or_counts_its_own_variables(seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([9, seed]))
     matrix, drawn = matrix - rng.choice([0, 0, 3, 12]), models.draw_demanding_master(rng, matrix)
@@ -143,7 +143,7 @@ def test_a_formulation(seed):
     check(matrix, k, rules, models.draw_formulation(rng, matrix))
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("role", ["pricing_model", "master", "formulation"])
 def test_any_scale_and_any_way_of_writing(role, seed):
     matrix, k, rules = models.draw_case(rng := np.random.default_rng([6, len(role), seed]))

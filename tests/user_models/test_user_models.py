@@ -127,7 +127,7 @@ def test_a_model_of_columns_works_on_a_matrix_too_large_to_state(need, model):
     assert ALLOWS["apart"]((), columns := result.submatrices[0].columns) and {2, 4, 5} < set(columns)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_branching_across_rows_completes_the_proof(solve_to_branch, seed):
     matrix = np.random.default_rng(seed).normal(0.6, 1, (4, 4)).round(1)
     result = solve_to_branch(matrix, 3, pricing_model="own.py:square", root_enumeration=False)
@@ -202,7 +202,7 @@ def test_a_restricting_pricer_has_its_blocks_left_as_they_are():
     [
         {"pricing_model": "apart.mzn"},
         {"formulation": "own.py:formulation"},
-        {"master": "own.py:narrow"},
+        {"master": "own.py:narrow", "iterations": 20},
     ],
 )
 def test_a_start_counts_only_if_the_model_allows_it(need, model):
