@@ -202,7 +202,7 @@ def test_a_restricting_pricer_has_its_blocks_left_as_they_are():
     [
         {"pricing_model": "apart.mzn"},
         {"formulation": "own.py:formulation"},
-        {"master": "own.py:narrow", "iterations": 20},
+        {"master": "own.py:narrow"},
     ],
 )
 def test_a_start_counts_only_if_the_model_allows_it(need, model):
