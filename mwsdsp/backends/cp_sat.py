@@ -84,7 +84,7 @@ class CpSatCall:
 
         def on_solution(solution: Any) -> None:
             values = solution * discretisation.steps
-            if not _is_feasible(discretisation.program, values):
+            if not discretisation.program.is_feasible(values, RELATIVE_TOLERANCE, LP_TOLERANCE):
                 values = self._repair(values)
             if self._keep_if_better(values) and report:
                 report(self._best)
@@ -151,7 +151,7 @@ class CpSatCall:
         """Keep a solution of the scaled program if it is feasible and the best yet, and say if it was."""
         scaled = self._discretisation.program
         values = np.clip(values, scaled.low, scaled.high)
-        if not _is_feasible(scaled, values):
+        if not scaled.is_feasible(values, RELATIVE_TOLERANCE, LP_TOLERANCE):
             return False
         values = values * self._discretisation.units
         objective = float(self._model.program.objective_coefficients @ values) + self._model.constant
@@ -160,11 +160,3 @@ class CpSatCall:
         wanted = {name: values[positions] for name, positions in self._model.positions.items()}
         self._best = Outcome(objective=objective, values=wanted)
         return True
-
-
-def _is_feasible(program: Program, values: Floats) -> bool:
-    """Return whether ``values`` meet the constraints of a well-scaled program."""
-    sizes = abs(program.matrix)
-    has_continuous = sizes @ ~program.is_integer > 0
-    tolerances = RELATIVE_TOLERANCE * (sizes @ np.abs(values)) + LP_TOLERANCE * has_continuous
-    return bool((program.matrix @ values <= program.right_hand_sides + tolerances).all())

@@ -60,6 +60,17 @@ class Program:
         magnitude = cost_sizes @ np.maximum(np.abs(best_values), 1) + duals @ np.abs(self.right_hand_sides)
         return dual_objective + rounding_error(self.matrix.shape, float(magnitude))
 
+    def is_feasible(self, values: Floats, relative_tolerance: float, continuous_tolerance: float) -> bool:
+        """Return whether the ``values`` meet the constraints.
+
+        Each may be violated by ``relative_tolerance`` of the size of its terms, and by
+        ``continuous_tolerance`` more if it has a continuous variable.
+        """
+        sizes = abs(self.matrix)
+        has_continuous = sizes @ ~self.is_integer > 0
+        tolerances = relative_tolerance * (sizes @ np.abs(values)) + continuous_tolerance * has_continuous
+        return bool((self.matrix @ values <= self.right_hand_sides + tolerances).all())
+
     def aggregate(self, follows: Indices) -> "tuple[Program, Any]":
         """Return the program in which each variable equals the one that it ``follows``, or is 0 for -1.
 

@@ -132,7 +132,7 @@ class MilpOptimiser:
             return Answer([], -math.inf, outcome.bound)
         values = expansion @ np.clip(outcome.values["x"], core.low, core.high)
         values = np.where(program.is_integer, values.round(), values)
-        if not _is_feasible(program, values):
+        if not program.is_feasible(values, SLACK, FEASIBILITY_TOLERANCE):
             return Answer([], -math.inf, outcome.bound)
         return Answer(model.blocks_in(values), float(program.objective_coefficients @ values), outcome.bound)
 
@@ -147,11 +147,3 @@ def _free_lines(model: CompactModel) -> tuple[Indices, Indices]:
         lines.append(free)
         uses.append(np.full(len(free), copy.used))
     return np.concatenate(lines), np.concatenate(uses)
-
-
-def _is_feasible(program: Program, values: Floats) -> bool:
-    """Return whether the ``values`` keep the constraints without leaning on the solver's tolerances."""
-    magnitudes = abs(program.matrix)
-    has_real_variable = magnitudes @ ~program.is_integer > 0
-    tolerances = SLACK * (magnitudes @ np.abs(values)) + FEASIBILITY_TOLERANCE * has_real_variable
-    return bool((program.matrix @ values <= program.right_hand_sides + tolerances).all())

@@ -13,7 +13,7 @@ from mwsdsp.problems.data import Fees
 from mwsdsp.problems.presolve import weight_step
 from mwsdsp.rules import LineRules
 from mwsdsp.user_models.model_reading import ModelReading
-from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.pricing.row_constraints import find_row_ties, find_single_rows
 from mwsdsp.user_models.system import SLACK, System, variable_slices
 from mwsdsp.user_models.use_limits import find_use_limits
 
@@ -138,7 +138,7 @@ def _is_better_transposed(pricing: System, transposed_pricing: System) -> bool:
 def _share_of_tied_rows(pricing: System) -> float:
     """Return the share of the rows that cannot decide alone once the columns are fixed."""
     row_count, column_count = pricing.shape
-    ties = np.flatnonzero(pricing.involves_rows & (find_single_rows(pricing) < 0))
+    ties = np.flatnonzero(find_row_ties(pricing))
     parts = pricing.coefficients
     tied_rows = np.union1d(parts.rows[ties].indices, parts.cells[ties].indices // column_count)
     return len(tied_rows) / row_count

@@ -18,7 +18,10 @@ from mwsdsp.exact.working_set import ApproximatePricing, WorkingSet
 from mwsdsp.problems.duals import DualSolution, Prices
 from mwsdsp.problems.subproblem import PricingProblem
 from mwsdsp.user_models.exact.working_set import ModelledWorkingSet, SubproblemPricing
-from mwsdsp.user_models.pricing.row_constraints import derive_cell_inequalities, find_single_rows
+from mwsdsp.user_models.pricing.row_constraints import (
+    derive_cell_inequalities,
+    find_row_ties,
+)
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.system import ByKind, System
 from mwsdsp.user_models.use_limits import gates_of
@@ -63,7 +66,7 @@ class ModelledDescent(DualDescent):
         """Return the inequalities that get multipliers. Listed sets need none for those of single rows."""
         user_model = self._problem.user_model
         each = user_model.each
-        spans_rows = each.involves_rows & (find_single_rows(each) < 0)
+        spans_rows = find_row_ties(each)
         system = each.subsystem(spans_rows & ~each.mentions.auxiliary)
         if not self._is_listed:
             system = system.combined_with(derive_cell_inequalities(each))

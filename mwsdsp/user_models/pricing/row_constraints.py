@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mwsdsp.backends.conditioning import implied_ranges
 from mwsdsp.backends.program import Program
-from mwsdsp.blocks import Floats, Indices
+from mwsdsp.blocks import Floats, Indices, Mask
 from mwsdsp.kernels.propagation import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from mwsdsp.user_models.system import SLACK, System, max_activities, variable_slices
 
@@ -78,3 +78,8 @@ def _multiply_by_rows(shape: tuple[int, ...], rows: Indices, loads: Any, limits:
         is_integer=np.zeros(0, bool),
         gains=np.zeros(0),
     )
+
+
+def find_row_ties(system: System) -> Mask:
+    """Return which inequalities involve rows, but not one row alone."""
+    return system.involves_rows & (find_single_rows(system) < 0)

@@ -23,7 +23,7 @@ from mwsdsp.tuning.schedules import BUDGETS
 from mwsdsp.tuning.searches import FIX_AND_OPTIMISE as TUNING
 from mwsdsp.user_models.compact import Neighbourhood
 from mwsdsp.user_models.milp_optimiser import Answer
-from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.pricing.row_constraints import find_row_ties
 from mwsdsp.user_models.pricing.row_subproblems import ROW_SUBPROBLEM_KERNELS
 from mwsdsp.user_models.problem import as_modelled
 from mwsdsp.user_models.search.neighbourhoods import (
@@ -131,9 +131,7 @@ class FixAndOptimise:
     def _ties_rows(self) -> bool:
         """Whether the rows of one submatrix depend on each other, which the annealing sees only by prices."""
         pricing = self._problem.user_model.each
-        return not self._problem.knows_each or bool(
-            (pricing.involves_rows & (find_single_rows(pricing) < 0)).any()
-        )
+        return not self._problem.knows_each or bool(find_row_ties(pricing).any())
 
     # The step.
 

@@ -7,7 +7,7 @@ import numpy as np
 from mwsdsp.blocks import Floats
 from mwsdsp.problems.base import Problem
 from mwsdsp.user_models.compact import CompactModel
-from mwsdsp.user_models.pricing.row_constraints import find_single_rows
+from mwsdsp.user_models.pricing.row_constraints import find_row_ties
 from mwsdsp.user_models.program_builder import ABSENT
 from mwsdsp.user_models.system import ByKind
 
@@ -32,7 +32,7 @@ def read_prices(model: CompactModel, duals: Floats) -> list[ByKind]:
 
     # The annealing keeps the constraints on the columns, and on them and one row, so those need no price.
     # The duals of a constraint with auxiliary variables say little, unless those variables gain.
-    ties_rows = pricing.involves_rows & (find_single_rows(pricing) < 0)
+    ties_rows = find_row_ties(pricing)
     is_priced = ties_rows & (pricing.involves_gains | ~pricing.mentions.auxiliary)
 
     prices = []
